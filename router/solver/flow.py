@@ -1,0 +1,121 @@
+"""Minimum-cost flow by successive shortest paths, with any source going to any sink."""
+
+import numpy as np
+
+from router.compiled import Array, kernel
+from router.progress import advance
+from router.solver.errors import GraphError
+from router.solver.graph import PlanarGraph
+from router.solver.proofs import Cut
+from router.solver.search import (
+    FAR,
+    OPEN,
+    ROOT,
+    SELF,
+    UNSEEN,
+    Darts,
+    Matching,
+    Scratch,
+    new_scratch,
+    rematch,
+    scan,
+    trace,
+)
+
+
+class Network:
+    """A graph with its terminals, and the work arrays of one solve."""
+
+    def __init__(self, graph: PlanarGraph, sources: Array, sinks: Array, seam_length: int = 0) -> None:
+        # A price moves by at most the total length for each source and for each crossing of the seam.
+        if graph.total_length * (len(sources) + 2 * seam_length + 4) >= FAR:
+            raise GraphError(
+                f"lengths that add up to {graph.total_length:.3g} could overflow 64-bit prices "
+                f"with {len(sources)} paths; scale them down"
+            )
+        self.graph, self.sources, self.sinks = graph, sources, sinks
+        crossing = np.zeros(len(graph.dart_head), np.int8)
+        self.darts = Darts(graph.dart_start, graph.dart_head, graph.dart_twin, graph.dart_length, crossing)
+        self.scratch = new_scratch(graph.vertex_count)
+
+    def touched(self) -> Array:
+        return self.scratch.touched[: self.scratch.counts[0]]
+
+    def path_darts(self, matching: Matching, source: int) -> Array:
+        count = _follow(self.darts.head, matching.tail_dart, int(source), self.scratch.stack)
+        return self.scratch.stack[:count].copy()
+
+
+def cheapest_flow(network: Network) -> Matching | Cut:
+    """The cheapest disjoint paths from all sources, or a cut that forbids them. O(k m log n)."""
+    darts, scratch = network.darts, network.scratch
+    matching = _empty_matching(network)
+    scratch.reach[network.sources] = -FAR
+    stranded = []
+    for done, source in enumerate(_spread_out(network.sources)):
+        advance("finding paths", done, len(network.sources))
+        scratch.reach[source], scratch.parent[source] = 0, ROOT
+        seeds = np.array([source], np.int32)
+        sink = scan(darts, matching, scratch, seeds, 0, True)
+        scratch.reach[source] = -FAR
+        if sink < 0:
+            # No later path can leave this region either, so shut it and keep its nodes for the cut.
+            stranded += [seeds, network.touched().copy()]
+            scratch.reach[network.touched()] = -FAR
+            scratch.counts[0] = 0
+            continue
+        nodes = scratch.stack[: trace(darts, matching, scratch.parent, sink, scratch.stack)]
+        rematch(darts, matching, nodes, scratch.parent[nodes])
+        _lower_prices(matching.price, scratch, scratch.reach[sink] - matching.price[sink])
+    return _cut(network, matching, np.concatenate(stranded)) if stranded else matching
+
+
+def _empty_matching(network: Network) -> Matching:
+    """No paths yet, and prices that steer each search toward its nearest sink."""
+    darts, scratch, count = network.darts, network.scratch, network.graph.vertex_count
+    matching = Matching(
+        np.full(count, SELF, np.int32), np.arange(count, dtype=np.int32), np.zeros(count, np.int64)
+    )
+    scratch.reach[network.sinks] = 0
+    scan(darts._replace(length=darts.length[darts.twin]), matching, scratch, network.sinks, 0, False)
+    np.minimum(scratch.reach, network.graph.total_length + 1, out=matching.price)
+    np.negative(matching.price, out=matching.price)
+    scratch.reach[:], scratch.parent[:], scratch.counts[0] = FAR, UNSEEN, 0
+    matching.head_tail[network.sinks] = OPEN
+    return matching
+
+
+def _spread_out(sources: Array) -> Array:
+    """The sources in an order that ignores the caller's, and that keeps early searches apart."""
+    return np.sort(sources)[np.argsort(np.arange(len(sources)) * 0.6180339887498949 % 1)]
+
+
+def _cut(network: Network, matching: Matching, nodes: Array) -> Cut:
+    """Read a cut off the nodes that stranded sources reach: heads whose own tail is out of reach."""
+    is_head, is_tail = np.zeros((2, network.graph.vertex_count), np.bool_)
+    is_head[nodes] = True
+    is_tail[matching.head_tail[nodes]] = True
+    beyond = network.sinks[~is_head[network.sinks]]
+    is_head[network.sinks] = False
+    parts = network.sources[is_tail[network.sources]], beyond, np.flatnonzero(is_head & ~is_tail)
+    return Cut(*(tuple(part.tolist()) for part in parts))
+
+
+@kernel
+def _lower_prices(price: Array, scratch: Scratch, distance: int) -> None:
+    """Make the path just found tight, and clear the search's marks."""
+    for index in range(scratch.counts[0]):
+        node = scratch.touched[index]
+        price[node] = min(price[node], scratch.reach[node] - distance)
+        scratch.reach[node], scratch.parent[node] = FAR, UNSEEN
+    scratch.counts[0] = 0
+
+
+@kernel
+def _follow(dart_head: Array, tail_dart: Array, source: int, darts: Array) -> int:
+    count, vertex = 0, source
+    while tail_dart[vertex] != SELF:
+        darts[count] = tail_dart[vertex]
+        vertex = dart_head[darts[count]]
+        count += 1
+    return count

@@ -1,0 +1,195 @@
+"""Dijkstra's search in the residual graph of a matching.
+
+Disjoint paths are a perfect matching of tails to heads, in which an unused vertex matches itself
+at no cost. Sources are only tails and sinks only heads. A search *node* is a head; leaving it means
+giving its tail another head. An arc costs `length - theta * crossing`.
+
+Invariant between searches: for each node v with tail u, and each other head w that u could take,
+`price[v] - cost(u, v) + cost(u, w) >= price[w]`. A search lowers `reach`, and a node's key is
+`reach - price`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from router.compiled import Array, kernel, step
+
+FAR = 1 << 60
+SELF = -1
+"""In `tail_dart` and `parent`: the vertex is matched to itself."""
+OPEN = -1
+"""In `head_tail`: a sink that no path ends at."""
+UNSEEN = -2
+ROOT = -3
+_IDLE, _PENDING = -1, -2
+
+
+class Darts(NamedTuple):
+    start: Array
+    head: Array
+    twin: Array
+    length: Array
+    crossing: Array
+
+
+class Matching(NamedTuple):
+    tail_dart: Array
+    head_tail: Array
+    price: Array
+
+    def copy(self) -> "Matching":
+        return Matching(self.tail_dart.copy(), self.head_tail.copy(), self.price.copy())
+
+
+class Scratch(NamedTuple):
+    """Work arrays, one entry a vertex. `touched[: counts[0]]` are the nodes whose `parent` is set."""
+
+    reach: Array
+    parent: Array
+    touched: Array
+    stack: Array
+    slot: Array
+    heap_node: Array
+    heap_key: Array
+    counts: Array
+
+
+def new_scratch(vertices: int) -> Scratch:
+    return Scratch(
+        reach=np.full(vertices, FAR, np.int64),
+        parent=np.full(vertices, UNSEEN, np.int32),
+        touched=np.empty(vertices, np.int32),
+        stack=np.empty(2 * vertices + 1, np.int32),
+        slot=np.full(vertices, _IDLE, np.int32),
+        heap_node=np.empty(vertices + 1, np.int32),
+        heap_key=np.empty(vertices + 1, np.int64),
+        counts=np.zeros(2, np.int64),
+    )
+
+
+@step
+def _sift_up(nodes: Array, keys: Array, slot: Array, place: int, node: int, key: int) -> None:
+    while place > 0 and keys[(place - 1) >> 1] > key:
+        above = (place - 1) >> 1
+        nodes[place], keys[place] = nodes[above], keys[above]
+        slot[nodes[place]] = place
+        place = above
+    nodes[place], keys[place], slot[node] = node, key, place
+
+
+@kernel
+def scan(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, theta: int, stop: bool) -> int:
+    """Relax the arcs that leave `seeds`, then settle nodes in the order of their keys.
+
+    Arcs of negative reduced cost count only when they leave a seed. With `stop`, returns the first
+    open sink that is settled; otherwise, or if there is none, -1. `counts[1]` becomes the number
+    of nodes taken up. Takes O(m log n).
+    """
+    start, head, _, length, crossing = darts
+    tail_dart, head_tail, price = matching
+    reach, parent, touched, stack, slot, nodes, keys, counts = scratch
+    seen, taken = counts[0], 0
+    # Nodes at the current key sit at the bottom of `stack`. The others wait at its top until that
+    # key is used up: on a grid most are reached for free by then, and never enter the heap.
+    ready, waiting, heaped = len(seeds), len(stack), 0
+    for index in range(ready):
+        stack[index] = seeds[index]
+    level, found = -FAR, -1
+    while True:
+        if ready:
+            ready -= 1
+            node = stack[ready]
+        else:
+            for index in range(waiting, len(stack)):
+                node = stack[index]
+                key = reach[node] - price[node]
+                slot[node] = _IDLE
+                if key > level:
+                    _sift_up(nodes, keys, slot, heaped, node, key)
+                    heaped += 1
+            waiting = len(stack)
+            if not heaped:
+                break
+            node, key = nodes[0], keys[0]
+            heaped -= 1
+            place = 0
+            while 2 * place + 2 < heaped:
+                child = 2 * place + 1 + (keys[2 * place + 2] < keys[2 * place + 1])
+                nodes[place], keys[place] = nodes[child], keys[child]
+                slot[nodes[place]] = place
+                place = child
+            if 2 * place + 1 < heaped:
+                nodes[place], keys[place] = nodes[2 * place + 1], keys[2 * place + 1]
+                slot[nodes[place]] = place
+                place = 2 * place + 1
+            _sift_up(nodes, keys, slot, place, nodes[heaped], keys[heaped])
+            slot[node] = _IDLE
+            if key != reach[node] - price[node]:
+                continue
+            level = key
+            taken += 1
+        tail = head_tail[node]
+        if tail == OPEN:
+            if stop:
+                found = node
+                break
+            continue
+        base, last = reach[node], start[tail + 1]
+        matched = tail_dart[tail]
+        if matched != SELF:
+            base -= length[matched] - theta * crossing[matched]
+        # One extra turn offers a used tail its own head.
+        for dart in range(start[tail], last + (matched != SELF)):
+            other, offer, via = tail, base, SELF
+            if dart < last:
+                other, offer, via = head[dart], base + length[dart] - theta * crossing[dart], dart
+            if offer >= reach[other]:
+                continue
+            key = offer - price[other]
+            if key < level:
+                continue
+            if parent[other] == UNSEEN:
+                touched[seen] = other
+                seen += 1
+            reach[other], parent[other] = offer, via
+            if key == level:
+                stack[ready] = other
+                ready += 1
+            elif slot[other] == _IDLE:
+                waiting -= 1
+                stack[waiting], slot[other] = other, _PENDING
+            elif slot[other] >= 0:
+                _sift_up(nodes, keys, slot, slot[other], other, key)
+    for index in range(waiting, len(stack)):
+        slot[stack[index]] = _IDLE
+    for index in range(heaped):
+        slot[nodes[index]] = _IDLE
+    counts[0], counts[1] = seen, taken
+    return found
+
+
+@step
+def parent_node(darts: Darts, matching: Matching, parent: Array, node: int) -> int:
+    """The node from which the search reached `node`."""
+    tail: int = node if parent[node] == SELF else darts.head[darts.twin[parent[node]]]
+    previous: int = tail if matching.tail_dart[tail] == SELF else darts.head[matching.tail_dart[tail]]
+    return previous
+
+
+@kernel
+def trace(darts: Darts, matching: Matching, parent: Array, last: int, nodes: Array) -> int:
+    """List the nodes from `last` back to a root (left out), or once round a circuit of parents."""
+    count, node = 0, last
+    while parent[node] != ROOT and (count == 0 or node != last):
+        nodes[count] = node
+        count += 1
+        node = parent_node(darts, matching, parent, node)
+    return count
+
+
+def rematch(darts: Darts, matching: Matching, nodes: Array, via: Array) -> None:
+    """Give each of the heads `nodes` the tail of its dart in `via`."""
+    tails = np.where(via == SELF, nodes, darts.head[darts.twin[via]])
+    matching.head_tail[nodes] = tails
+    matching.tail_dart[tails] = via
