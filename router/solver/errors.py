@@ -11,6 +11,10 @@ class GraphError(SolverError, ValueError):
     """The graph, its terminals or an argument is malformed."""
 
 
+class NotPlanar(GraphError):
+    """The order of arcs round the vertices is not that of a drawing without crossings."""
+
+
 class NotTwoFaces(GraphError):
     """The sources or the sinks share no face, so the theorem says nothing."""
 

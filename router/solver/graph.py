@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from router.compiled import Array
 from router.solver import embedding
 from router.solver.embedding import NO_ARC
-from router.solver.errors import GraphError
+from router.solver.errors import GraphError, NotPlanar
 
 MAX_TOTAL = 1 << 56
 _FLOAT_TOTAL_BITS = 42
@@ -202,7 +202,7 @@ def _planar_components(start: Array, head: Array, twin: Array) -> Array:
     component = np.full(len(start) - 1, -1, np.int32)
     scratch = np.empty_like(component), np.zeros(len(head), np.bool_)
     if embedding.count_handles(start, head, twin, component, *scratch):
-        raise GraphError("the embedding is not planar: some edges cross")
+        raise NotPlanar("the embedding is not planar: some edges cross")
     return component
 
 

@@ -1,0 +1,1 @@
+"""Cells of other layout libraries, in and out."""

@@ -1,0 +1,17 @@
+"""The final check of finished polygons, which shares no logic with the stages that drew them."""
+
+from collections.abc import Sequence
+
+import klayout.db as db
+
+from router.checks.connectivity import conductors_of, connection_faults
+from router.checks.rules import rule_violations
+from router.errors import Problem
+from router.model import Design, Net
+
+
+def violations(design: Design, wires: db.Region, nets: Sequence[Net]) -> list[Problem]:
+    """Everything that is wrong with `wires` as the routing of `nets`."""
+    merged = wires.merged(False, 0)
+    conductors = conductors_of(design, merged)
+    return connection_faults(design, nets, conductors) + rule_violations(design, merged, conductors)

@@ -1,0 +1,117 @@
+"""Width, spacing, clearance, angle and grid rules, measured by KLayout's engine."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import klayout.db as db
+import numpy as np
+import shapely
+
+from router.checks.connectivity import Conductor
+from router.errors import Problem
+from router.geometry.regions import to_region
+from router.model import Design, listed, position
+
+CORNER_ANGLE = 85
+"""Edges that meet at this many degrees or more are a corner: a round pad is square only up to rounding."""
+_MOST_REPORTED = 200
+
+Finding = tuple[str, str, Sequence[db.Point]]
+
+
+def rule_violations(design: Design, wires: db.Region, conductors: Sequence[Conductor]) -> list[Problem]:
+    """Violations that the merged `wires` cause. Those among the layout's own shapes are not theirs."""
+    pads = to_region(pad.shape for pad in design.pads).merged()
+    tree = shapely.STRtree([conductor.shape for conductor in conductors])
+    findings = (
+        *_widths(design, conductors),
+        *_spaces(design, wires, pads),
+        *_clearances(design, wires - pads, pads),
+        *_vertices(design, conductors),
+    )
+    problems = []
+    for kind, complaint, points in findings:
+        corners = [(point.x, point.y) for point in points]
+        near = tree.query(shapely.multipoints(corners), "dwithin", 2)
+        names = tuple(sorted({name for index in near for name in conductors[index].names}))
+        where = position(np.mean(corners, axis=0), design.dbu_um)
+        message = f"{listed(names) or 'A wire'}: {complaint} at {where} um."
+        problems.append(Problem(kind, message, names, (design.place(corners),)))
+    return problems
+
+
+def _pairs(kind: str, complaint: str, found: db.EdgePairs, design: Design) -> Iterator[Finding]:
+    for pair in islice(found.each(), _MOST_REPORTED):
+        ends = pair.first.p1, pair.first.p2, pair.second.p1, pair.second.p2
+        yield kind, complaint.format(f"{design.um(pair.distance()):g} um"), ends
+
+
+def _areas(kind: str, complaint: str, found: db.Region) -> Iterator[Finding]:
+    for polygon in islice(found.each(), _MOST_REPORTED):
+        yield kind, complaint, list(polygon.each_point_hull())
+
+
+def _widths(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+    for width in sorted({conductor.width for conductor in conductors}):
+        found = db.EdgePairs()
+        for conductor in conductors:
+            if conductor.width == width:
+                found += db.Region(conductor.polygon).width_check(
+                    width, False, db.Metrics.Euclidian, CORNER_ANGLE
+                )
+        yield from _pairs("width", f"{{}} wide, below {design.um(width):g} um,", found, design)
+
+
+def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
+    spacing = design.rules.spacing
+    other = to_region(shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes)
+    metal = (wires + pads + other).merged()
+    checks = {
+        "spacing": metal.isolated_check(spacing),
+        "notch": metal.notch_check(spacing, False, db.Metrics.Euclidian, CORNER_ANGLE),
+    }
+    for kind, found in checks.items():
+        if not found.is_empty():
+            # Slanted edges move a little when they are merged with a pad.
+            new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
+            complaint = f"a {'notch' if kind == 'notch' else 'gap'} of {{}}, below {design.um(spacing):g} um,"
+            yield from _pairs(kind, complaint, found.interacting(new_edges), design)
+    yield from _areas("short", "touches other metal", other.interacting(wires).and_(wires.sized(1)))
+
+
+def _clearances(design: Design, exposed: db.Region, pads: db.Region) -> Iterator[Finding]:
+    for blocks in design.blocks:
+        if not blocks.is_metal and blocks.shapes:
+            blocked = to_region(blocks.shapes)
+            yield from _areas("clearance", f"overlaps {blocks.source}", exposed & blocked)
+            if blocks.clearance:
+                complaint = f"{{}} from {blocks.source}, below {design.um(blocks.clearance):g} um,"
+                yield from _pairs(
+                    "clearance", complaint, exposed.separation_check(blocked, blocks.clearance), design
+                )
+    trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
+    if design.core is not None:
+        trespass["enters the core"] = exposed & to_region([design.core]).sized(-1)
+    for complaint, found in trespass.items():
+        if not found.is_empty():
+            # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.
+            reach = 2 * design.rules.half(max(design.widest, design.rules.outer_width or 0))
+            yield from _areas("boundary", complaint, found - pads.sized(reach))
+
+
+def _vertices(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+    rules = design.rules
+    rings = shapely.get_rings([conductor.shape for conductor in conductors])
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    dx, dy = np.abs(np.diff(points, axis=0)).T
+    allowed = (
+        (dx * dy == 0)
+        | (ring[1:] != ring[:-1])
+        | (rules.angles == "any")
+        | ((dx == dy) & (rules.angles == "45"))
+    )
+    for edge in np.flatnonzero(~allowed)[:_MOST_REPORTED]:
+        ends = [db.Point(int(x), int(y)) for x, y in points[edge : edge + 2]]
+        yield "angle", f"an edge at no multiple of {rules.angles} degrees", ends
+    for x, y in np.unique(points[(points % rules.snap).any(axis=1)], axis=0)[:_MOST_REPORTED]:
+        yield "snap", f"a corner off the {design.um(rules.snap):g} um grid", [db.Point(int(x), int(y))]

@@ -1,0 +1,1 @@
+"""From a layout's shapes and a job's options to a Design."""

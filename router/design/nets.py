@@ -1,0 +1,108 @@
+"""Find the pads that a user's nets, or equal labels, refer to."""
+
+import difflib
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+
+import shapely
+
+from router.errors import InputError
+from router.job import NetRequest
+from router.model import Pad, Point, listed, pad_name, position
+
+
+class PadFinder:
+    """Looks pads up among one side's `candidates`. A name on several goes to one of `likely`."""
+
+    def __init__(
+        self, side: str, pads: Sequence[Pad], candidates: Sequence[int], likely: Sequence[int], dbu_um: float
+    ) -> None:
+        self.side, self.pads, self.candidates, self.dbu_um = side, pads, candidates, dbu_um
+        self.likely = set(likely)
+        self.tree = shapely.STRtree([pads[index].shape for index in candidates])
+        self.by_name: dict[str, list[int]] = defaultdict(list)
+        for index in candidates:
+            for name in pads[index].names:
+                self.by_name[unicodedata.normalize("NFC", name)].append(index)
+
+    def find(self, key: str | Point, origin: str, other: "PadFinder") -> int:
+        if not isinstance(key, str):
+            return self._at(key, origin)
+        name = unicodedata.normalize("NFC", key)
+        found = self.by_name.get(name, [])
+        if len(found) > 1:
+            found = [index for index in found if index in self.likely] or found
+        if len(found) > 1:
+            where = listed(position(self.pads[index].centre, self.dbu_um) for index in found)
+            raise InputError(
+                f"{origin}: {len(found)} {self.side} pads are named {key!r}, at {where} um. "
+                "Give this net's pads by position, or label them apart."
+            )
+        if not found:
+            raise InputError(f"{origin}: no {self.side} pad is named {key!r}. {self._hint(name, other)}")
+        return found[0]
+
+    def _hint(self, name: str, other: "PadFinder") -> str:
+        if name in other.by_name:
+            return f"An {other.side} pad is: are the two swapped?"
+        if not self.by_name:
+            return "These pads have no labels; give them by position, as `ring-router inspect` lists them."
+        folded = {known.casefold(): known for known in self.by_name}
+        near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, 3, 0.4)]
+        return (
+            f"Did you mean {' or '.join(near)}?" if near else f"The names are {listed(sorted(self.by_name))}."
+        )
+
+    def _at(self, point_um: Point, origin: str) -> int:
+        if max(map(abs, point_um)) > 1e12:
+            raise InputError(f"{origin}: {point_um} um lies outside any layout")
+        point = shapely.Point(point_um[0] / self.dbu_um, point_um[1] / self.dbu_um)
+        nearest = self.candidates[int(self.tree.nearest(point))]
+        if self.pads[nearest].shape.distance(point) > 1:
+            raise InputError(
+                f"{origin}: no {self.side} pad lies at {position(point_um)} um. "
+                f"The nearest is at {position(self.pads[nearest].centre, self.dbu_um)} um."
+            )
+        return nearest
+
+
+def requests_from_labels(
+    inner: PadFinder, outer: PadFinder, source: str
+) -> tuple[list[NetRequest], list[str]]:
+    """A net for each label on both rings, and the inner labels that have no partner."""
+    names = [
+        {name for name, found in side.by_name.items() if side.likely.intersection(found)}
+        for side in (inner, outer)
+    ]
+    shared = sorted(names[0] & names[1])
+    if not shared:
+        seen = [listed(sorted(side), 4) or "none" for side in names]
+        raise InputError(
+            f"{source}: no label is on both an inner pad ({seen[0]}) and an outer pad ({seen[1]}). "
+            "Give a nets file, or choose the pairing 'order' or 'free'."
+        )
+    requests = {(tuple(inner.by_name[name]), tuple(outer.by_name[name])): name for name in reversed(shared)}
+    return [NetRequest(name, name, origin=source) for name in requests.values()], sorted(names[0] - names[1])
+
+
+def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) -> list[tuple[int, int]]:
+    """Each request's two pads. No pad may serve twice."""
+    if not requests:
+        raise InputError("there are no nets to route")
+    pairs, user = [], dict[int, NetRequest]()
+    for request in requests:
+        pair = (
+            inner.find(request.inner, request.origin, outer),
+            outer.find(request.outer, request.origin, inner),
+        )
+        for pad in pair:
+            if pad in user:
+                where = "at both its ends" if user[pad] is request else f"as does {user[pad].origin}"
+                raise InputError(
+                    f"{request.origin}: this net uses pad {pad_name(inner.pads[pad], inner.dbu_um)}, {where}. "
+                    "A pad takes one wire, and shapes that touch are one pad."
+                )
+            user[pad] = request
+        pairs.append(pair)
+    return pairs

@@ -1,0 +1,54 @@
+"""What routing raises, and the findings that its errors and reports carry."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from router.routing import Routing
+
+Place = tuple[tuple[float, float], ...]
+"""A point, a line or a polygon, as one, two or more (x, y) in um."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A reason why nets are not routed, or a rule violation.
+
+    For a bottleneck, `needed` wires must pass where `fits` have room. `routes_at_um` is a
+    (width, spacing) at which the job was routed and checked.
+    """
+
+    kind: str
+    message: str
+    nets: tuple[str, ...] = ()
+    places: tuple[Place, ...] = ()
+    needed: int | None = None
+    fits: int | None = None
+    routes_at_um: tuple[float, float] | None = None
+
+
+class RouterError(Exception):
+    """Base of every error that `route` and `check` raise."""
+
+
+class InputError(RouterError, ValueError):
+    """A file, a layer, a net or an option is wrong, or is past a limit."""
+
+
+class NotRouted(RouterError):
+    """Some nets have no wire. `routing` holds the status, the problems and the report."""
+
+    def __init__(self, routing: "Routing") -> None:
+        super().__init__(routing)
+        self.routing = routing
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        return self.routing.problems
+
+    def __str__(self) -> str:
+        return "\n".join(problem.message for problem in self.problems)
+
+
+class RouterWarning(UserWarning):
+    """Something about the input that is allowed but may be a slip."""

@@ -1,0 +1,1 @@
+"""Files in and out: layouts, nets, jobs, reports, markers and pictures."""

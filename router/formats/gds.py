@@ -1,0 +1,182 @@
+"""GDS at the level of records: validate a stream, and splice a cell into it.
+
+Library writers drop records that they do not model, so a routed file is the input's own bytes
+with one cell and one reference added.
+"""
+
+import re
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from router.compiled import Array, kernel
+from router.errors import InputError
+from router.job import Layer
+
+MAGIC = b"\x00\x06\x00\x02"
+MOST_POINTS = 8190
+NET_NAME_PROPERTY = 1
+
+_UNITS, _ENDLIB, _BGNSTR, _STRNAME, _ENDSTR, _BOUNDARY, _PATH, _SREF, _AREF, _TEXT, _LAYER, _DATATYPE = range(
+    3, 15
+)
+_XY, _ENDEL, _SNAME, _COLROW, _NODE, _STRING, _PROPATTR, _PROPVALUE, _BOX = 16, 17, 18, 19, 21, 25, 43, 44, 45
+_FAULTS = (
+    "",
+    "it ends early, or a record has an impossible length",
+    "an element lacks its coordinates or its cell name",
+    "an array has no columns or no rows, or more than 32767",
+)
+
+
+@dataclass
+class Structure:
+    """A cell's bytes run from `start` to the end of the ENDSTR record at `end`."""
+
+    start: int
+    end: int = 0
+
+
+@dataclass
+class Stream:
+    """`readable` is `data` with every name and label in UTF-8, which KLayout insists on."""
+
+    data: bytes
+    readable: bytes = b""
+    cells: dict[str, Structure] = field(default_factory=dict)
+    end: int = 0
+
+
+def parse(data: bytes, source: str) -> Stream:
+    octets, marks = np.frombuffer(data, np.uint8), np.empty(4096, np.int64)
+    while (found := _scan(octets, marks))[0] > len(marks):
+        marks = np.empty(found[0], np.int64)
+    count, fault, offset = found
+    if fault:
+        raise InputError(f"{source} is truncated or damaged at byte {offset}: {_FAULTS[fault]}")
+    stream, cell, has_units = Stream(data, end=offset), Structure(0), False
+    pieces, copied = [], 0
+    for at in marks[:count].tolist():
+        size, kind = struct.unpack_from(">HB", data, at)
+        body = data[at + 4 : at + size]
+        if kind == _UNITS:
+            has_units = len(body) == 16 and any(body[9:]) and body[8] < 128
+        elif kind == _BGNSTR:
+            cell = Structure(at)
+        elif kind == _ENDSTR:
+            cell.end = at
+        else:
+            text = _decoded(body)
+            if not body.isascii():
+                pieces += [data[copied:at], _text_record(kind, text[:8000])]
+                copied = at + size
+            if kind == _STRNAME and stream.cells.setdefault(text, cell) is not cell:
+                raise InputError(f"{source} defines the cell {text!r} twice")
+    if not has_units:
+        raise InputError(f"{source} does not state its units")
+    stream.readable = b"".join([*pieces, data[copied:]]) if pieces else data
+    return stream
+
+
+def splice(
+    stream: Stream,
+    top: str,
+    name: str,
+    emptied: Sequence[str],
+    layer: Layer,
+    wires: Sequence[tuple[str, Array]],
+) -> bytes:
+    """The stream with `wires` as the cell `name` under `top`, and nothing left in the cells `emptied`."""
+    data, parent = stream.data, stream.cells[top]
+    opening = data[parent.start : parent.start + int.from_bytes(data[parent.start : parent.start + 2])]
+
+    def cell(title: str, content: bytes) -> bytes:
+        return opening + _text_record(_STRNAME, title) + content + _record(_ENDSTR)
+
+    drawn = cell(name, b"".join(_boundary(layer, net, outline) for net, outline in wires))
+    edits = [
+        (stream.cells[old].start, stream.cells[old].end + 4, drawn if old == name else cell(old, b""))
+        for old in emptied
+    ]
+    if name not in emptied:
+        reference = _record(_SREF) + _text_record(_SNAME, name) + _record(_XY, 3, bytes(8)) + _record(_ENDEL)
+        edits += [(parent.end, parent.end, reference), (stream.end, stream.end, drawn)]
+    pieces, copied = [], 0
+    for start, end, replacement in sorted(edits):
+        pieces += [data[copied:start], replacement]
+        copied = end
+    return b"".join([*pieces, data[copied:]])
+
+
+def _decoded(body: bytes) -> str:
+    raw = re.split(b"\0", body, maxsplit=1)[0]
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def _record(kind: int, datatype: int = 0, body: bytes = b"") -> bytes:
+    return struct.pack(">HBB", len(body) + 4, kind, datatype) + body
+
+
+def _text_record(kind: int, text: str) -> bytes:
+    body = text.encode()
+    return _record(kind, 6, body + bytes(len(body) % 2))
+
+
+def _boundary(layer: Layer, net: str, outline: Array) -> bytes:
+    if len(outline) > MOST_POINTS:
+        raise InputError(
+            f"wire {net} has {len(outline)} corners; GDS holds at most {MOST_POINTS}. Write OASIS instead."
+        )
+    points = np.rint(np.vstack([outline, outline[:1]])).astype(">i4")
+    records = (
+        _record(_BOUNDARY),
+        _record(_LAYER, 2, struct.pack(">H", layer[0])),
+        _record(_DATATYPE, 2, struct.pack(">H", layer[1])),
+        _record(_XY, 3, points.tobytes()),
+        _record(_PROPATTR, 2, struct.pack(">H", NET_NAME_PROPERTY)),
+        _text_record(_PROPVALUE, net),
+        _record(_ENDEL),
+    )
+    return b"".join(records)
+
+
+@kernel
+def _scan(data: Array, marks: Array) -> tuple[int, int, int]:
+    """Mark the records that frame cells, the units, and text beyond ASCII.
+
+    Returns the number of marks, an index into `_FAULTS`, and the offset of the fault or of ENDLIB.
+    """
+    at = count = 0
+    lacks_points = lacks_name = False
+    while at + 4 <= len(data):
+        size, kind = data[at] * 256 + data[at + 1], data[at + 2]
+        if size < 4 or size % 2 or at + size > len(data):
+            break
+        if kind == _ENDLIB:
+            return count, 0, at
+        marked = _UNITS <= kind <= _ENDSTR
+        if _BOUNDARY <= kind <= _TEXT or kind == _NODE or kind == _BOX:
+            lacks_points, lacks_name = True, _SREF <= kind <= _AREF
+        elif kind == _XY:
+            lacks_points = lacks_points and size < 12
+        elif kind == _ENDEL and (lacks_points or lacks_name):
+            return count, 2, at
+        elif kind == _COLROW:
+            for word in range(at + 4, at + size, 2):
+                if not 0 < data[word] * 256 + data[word + 1] < 32768:
+                    return count, 3, at
+        elif kind == _SNAME or kind == _STRING:
+            lacks_name = False
+            for byte in range(at + 4, at + size):
+                marked |= data[byte] > 127
+        if marked:
+            if count < len(marks):
+                marks[count] = at
+            count += 1
+        at += size
+    return count, 1, at

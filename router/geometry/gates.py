@@ -1,0 +1,96 @@
+"""Where on its outline a pad can be entered without leaving a notch.
+
+A *gate* is a row (dx, dy, low, high, level, pad). A wire leaves along the unit vector d, with its
+centre line anywhere from `low` to `high` on the axis to the left of d. The pad's edge is at `level`
+along d. Gates are candidates: `ports` tests each use of one.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import shapely
+
+from router.compiled import Array
+from router.model import Design, Rules
+
+DX, DY, LOW, HIGH, LEVEL, PAD = range(6)
+_SQUARE_ENOUGH = math.cos(math.radians(3))
+_ROUND = math.cos(math.radians(31))
+_MOST_GATES = 40
+
+
+def gates_of(design: Design, pad: int, width: float) -> Array:
+    rules, prescribed = design.rules, design.pads[pad].exit
+    if prescribed is not None:
+        x, y, dx, dy = prescribed
+        return np.array([[dx, dy, y * dx - x * dy, y * dx - x * dy, x * dx + y * dy, pad]])
+    ring = shapely.get_coordinates(design.pads[pad].shape.exterior)[:-1]
+    x, y = origin = ring[0] // rules.snap * rules.snap
+    gates = _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules).copy()
+    gates[:, LOW : HIGH + 1] += (y * gates[:, DX] - x * gates[:, DY])[:, None]
+    gates[:, LEVEL] += x * gates[:, DX] + y * gates[:, DY]
+    gates[:, PAD] = pad
+    return gates
+
+
+def is_square(gates: Array) -> Array:
+    """Which gates face along an axis."""
+    square: Array = gates[:, DX] * gates[:, DY] == 0
+    return square
+
+
+@lru_cache(maxsize=256)
+def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
+    """Pads are mostly copies of a few shapes, so this is cached."""
+    ring = np.frombuffer(ring_bytes).reshape(-1, 2)
+    sides = np.roll(ring, -1, axis=0) - ring
+    lengths = np.hypot(*sides.T)
+    normals = np.column_stack([sides[:, 1], -sides[:, 0]]) / lengths[:, None]
+    before = np.roll(normals, 1, axis=0)
+    convex = before[:, 0] * normals[:, 1] - before[:, 1] * normals[:, 0] > 0
+    rounded = (before * normals).sum(axis=1) > _ROUND
+    count = {"90": 4, "45": 8, "any": 16}[rules.angles]
+    turns = np.arange(count) * 2 * np.pi / count
+    directions = np.column_stack([np.cos(turns), np.sin(turns)])
+    directions[np.abs(directions) < 1e-9] = 0
+
+    found: list[tuple[float, ...]] = []
+
+    def add(direction: Array, start: Array, end: Array) -> None:
+        dx, dy = direction
+        low, high = sorted(point[1] * dx - point[0] * dy for point in (start, end))
+        size, middle = high - low, (low + high) / 2
+        # Slanted sides are rounded outward, so they keep a little away from the pad's corners.
+        inset = half + (2 * rules.snap if dx * dy else 0)
+        low, high = low + inset, high - inset
+        if not dx * dy:
+            low, high = math.ceil(low / rules.snap) * rules.snap, math.floor(high / rules.snap) * rules.snap
+        if low > high:
+            # Off its middle, a wire must still cover the pad's tip and stay within the pad's width.
+            across = ring[:, 1] * dx - ring[:, 0] * dy
+            play = (
+                max(0, min(half - size / 2, middle - across.min() - half, across.max() - middle - half)) / 2
+            )
+            low, high = middle - play, middle + play
+            if not dx * dy:
+                low, high = (round(value / rules.snap) * rules.snap for value in (low, high))
+        found.append((dx, dy, low, high, max(start @ direction, end @ direction), size))
+
+    for direction in directions:
+        facing = normals @ direction
+        square = not direction[0] * direction[1]
+        on_edge = (facing > _SQUARE_ENOUGH) & ((lengths >= 2 * half) | (convex & np.roll(convex, -1)))
+        for edge in np.flatnonzero(on_edge):
+            if lengths[edge] >= 2 * half or facing[edge] >= facing[on_edge].max():
+                add(direction, ring[edge], ring[edge] + sides[edge])
+        across = normals[:, 0] * direction[1] - normals[:, 1] * direction[0]
+        tips = convex & (np.roll(across, 1) > 0) & (across < 0) & ~on_edge & ~np.roll(on_edge, 1)
+        for tip in np.flatnonzero(tips & (rounded | square)):
+            add(direction, ring[tip], ring[tip])
+    if rules.angles == "any":
+        flat = (lengths >= half) & ~(rounded & np.roll(rounded, -1))
+        for edge in np.flatnonzero(flat & ((normals @ directions.T).max(axis=1) <= _SQUARE_ENOUGH)):
+            add(normals[edge], ring[edge], ring[edge] + sides[edge])
+    found.sort(key=lambda gate: (bool(gate[DX] * gate[DY]), -gate[-1]))
+    return np.array(found[:_MOST_GATES], np.float64).reshape(-1, 6)

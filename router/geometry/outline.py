@@ -1,0 +1,217 @@
+"""Draw a centre line's polygon on the manufacturing grid, and test it against the rules."""
+
+import math
+
+import numpy as np
+
+from router.compiled import Array, kernel, step
+from router.geometry.space import (
+    ANY_ANGLE,
+    FENCE,
+    FIRST_EDGE,
+    IGNORED,
+    LAST_EDGE,
+    MODE,
+    SNAP,
+    SPACING,
+    TOLERANCE,
+    EdgeIndex,
+    Space,
+    blocker,
+    gap_between,
+)
+from router.model import Wire
+
+ROOT_2 = math.sqrt(2)
+# Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
+_FACING = math.cos(math.radians(86))
+
+
+def outline_of(space: Space, wire: Wire) -> Array:
+    """The wire's polygon, counter-clockwise: its right side outward, then its left side back."""
+    outline = np.empty((2 * len(wire.points), 2))
+    draw(space.index, wire.points, wire.net.width / 2, outline)
+    return outline
+
+
+def exposed_outline(space: Space, wire: Wire) -> Array:
+    """The polygon without the two stretches that lie wholly in pads."""
+    outline = outline_of(space, wire)
+    trim(wire.points, *wire.hidden, outline)
+    return outline
+
+
+def is_clean(space: Space, wire: Wire) -> bool:
+    """Whether the wire keeps every rule. Its own slot of the space must be empty or ignored.
+
+    A wire without an outer pad ends in the open.
+    """
+    outline, outer = exposed_outline(space, wire), -1 if wire.net.outer is None else wire.net.outer
+    return fits(space.index, wire.points, outline, float(wire.net.width), wire.net.inner, outer)
+
+
+def without_straight_points(points: Array) -> Array:
+    """A centre line with just its ends and its bends."""
+    points = points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]
+    steps = points[1:] - points[:-1]
+    turning = steps[:-1, 0] * steps[1:, 1] != steps[:-1, 1] * steps[1:, 0]
+    kept: Array = points[np.concatenate([[True], turning, [True]])]
+    return kept
+
+
+@step
+def unit(dx: float, dy: float) -> tuple[float, float, float]:
+    length = math.sqrt(dx * dx + dy * dy)
+    return dx / max(length, 1e-30), dy / max(length, 1e-30), length
+
+
+@step
+def side_offset(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
+    """How far a side lies from the centre line, so that it runs through points of the snap grid."""
+    snap = index.number[SNAP]
+    if dx != 0 and dy != 0:
+        if index.count[MODE] == ANY_ANGLE:
+            return half
+        snap /= ROOT_2
+    offset: float = math.ceil(half / snap - 1e-9) * snap
+    return offset
+
+
+@step
+def reach_of(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
+    """`side_offset`, plus what rounding a slanted side's corners can add to it."""
+    slanted = index.count[MODE] == ANY_ANGLE and dx != 0 and dy != 0
+    reach: float = side_offset(index, half, dx, dy) + slanted * 2 * index.number[SNAP]
+    return reach
+
+
+@kernel
+def draw(index: EdgeIndex, points: Array, half: float, outline: Array) -> None:
+    """Put each corner on the grid point nearest the mitre that leaves both sides their width."""
+    last, snap = len(points) - 1, index.number[SNAP]
+    for vertex in range(last + 1):
+        before, after = max(vertex - 1, 0), min(vertex, last - 1)
+        ax, ay, _ = unit(points[before + 1, 0] - points[before, 0], points[before + 1, 1] - points[before, 1])
+        bx, by, _ = unit(points[after + 1, 0] - points[after, 0], points[after + 1, 1] - points[after, 1])
+        a_half, b_half = side_offset(index, half, ax, ay), side_offset(index, half, bx, by)
+        # Sides at the permitted angles, and horizontal or vertical ones always, must stay exact.
+        a_weight = 1e3 if index.count[MODE] != ANY_ANGLE or ax * ay == 0 else 2.0
+        b_weight = 1e3 if index.count[MODE] != ANY_ANGLE or bx * by == 0 else 2.0
+        for side in range(2):
+            sign = 1.0 - 2 * side
+            anx, any_, bnx, bny = sign * ay, -sign * ax, sign * by, -sign * bx
+            sine = anx * bny - any_ * bnx
+            x, y = (a_half * bny - b_half * any_) / sine, (b_half * anx - a_half * bnx) / sine
+            if abs(sine) < 0.5:
+                stretch = (a_half if a_weight > b_weight else b_half) / (1 + anx * bnx + any_ * bny)
+                x, y = (anx + bnx) * stretch, (any_ + bny) * stretch
+            best, best_x, best_y = math.inf, 0.0, 0.0
+            for nearby in range(25):
+                gx, gy = (round(x / snap) + nearby // 5 - 2) * snap, (round(y / snap) + nearby % 5 - 2) * snap
+                a_spare, b_spare = gx * anx + gy * any_ - a_half, gx * bnx + gy * bny - b_half
+                score = a_weight * abs(a_spare) + b_weight * abs(b_spare) + abs(gx - x) + abs(gy - y)
+                # The last term breaks ties the same way on both sides, which keeps an end square.
+                score += 1e6 * snap * (min(a_spare, b_spare) < -1e-6) + 1e-3 * ((gx - x) * ax + (gy - y) * ay)
+                if score < best:
+                    best, best_x, best_y = score, gx, gy
+            corner = 2 * last + 1 - vertex if side else vertex
+            outline[corner, 0], outline[corner, 1] = points[vertex, 0] + best_x, points[vertex, 1] + best_y
+
+
+@kernel
+def trim(points: Array, at_start: float, at_end: float, outline: Array) -> None:
+    last = len(points) - 1
+    for end in range(2):
+        tip, inward, hidden = (last, last - 1, at_end) if end else (0, 1, at_start)
+        dx, dy, _ = unit(points[inward, 0] - points[tip, 0], points[inward, 1] - points[tip, 1])
+        for corner in (tip, 2 * last + 1 - tip):
+            outline[corner, 0] += hidden * dx
+            outline[corner, 1] += hidden * dy
+
+
+@step
+def _part_outside(
+    ax: float, ay: float, bx: float, by: float, cx: float, cy: float, ux: float, uy: float
+) -> tuple[bool, float, float, float, float]:
+    """The part of the segment a-b that lies to the right of the line through c along u."""
+    a_out, b_out = (ax - cx) * uy - (ay - cy) * ux, (bx - cx) * uy - (by - cy) * ux
+    if max(a_out, b_out) <= TOLERANCE:
+        return False, ax, ay, bx, by
+    start = a_out / (a_out - b_out) if a_out < 0 else 0.0
+    end = a_out / (a_out - b_out) if b_out < 0 else 1.0
+    return True, ax + start * (bx - ax), ay + start * (by - ay), ax + end * (bx - ax), ay + end * (by - ay)
+
+
+@step
+def face_within(
+    ax: float, ay: float, bx: float, by: float, cx: float, cy: float, dx: float, dy: float, limit: float
+) -> bool:
+    """Whether two edges face each other, on their right, across less than `limit`."""
+    if min(ax, bx) - max(cx, dx) >= limit or min(cx, dx) - max(ax, bx) >= limit:
+        return False
+    if min(ay, by) - max(cy, dy) >= limit or min(cy, dy) - max(ay, by) >= limit:
+        return False
+    ux, uy, _ = unit(bx - ax, by - ay)
+    vx, vy, _ = unit(dx - cx, dy - cy)
+    if ux * vx + uy * vy > -_FACING:
+        return False
+    seen, px, py, qx, qy = _part_outside(ax, ay, bx, by, cx, cy, vx, vy)
+    sees, rx, ry, sx, sy = _part_outside(cx, cy, dx, dy, ax, ay, ux, uy)
+    return seen and sees and gap_between(px, py, qx, qy, rx, ry, sx, sy)[0] < limit - TOLERANCE
+
+
+@step
+def notches_pad(index: EdgeIndex, pad: int, ax: float, ay: float, bx: float, by: float) -> bool:
+    edges = index.edge
+    for edge in range(index.owner[pad, FIRST_EDGE], index.owner[pad, LAST_EDGE]):
+        if face_within(
+            ax,
+            ay,
+            bx,
+            by,
+            edges[edge, 0],
+            edges[edge, 1],
+            edges[edge, 2],
+            edges[edge, 3],
+            index.number[SPACING],
+        ):
+            return True
+    return False
+
+
+@kernel
+def fits(index: EdgeIndex, points: Array, outline: Array, width: float, inner: int, outer: int) -> bool:
+    """Test an exposed outline against the obstacles, its own two pads, and itself."""
+    corners, last, owners = len(outline), len(points) - 1, index.owner
+    for corner in range(corners):
+        ax, ay = outline[corner, 0], outline[corner, 1]
+        bx, by = outline[(corner + 1) % corners, 0], outline[(corner + 1) % corners, 1]
+        segment = corner if corner <= last else 2 * last - corner
+        if 0 <= segment < last:
+            dx, dy = points[segment + 1, 0] - points[segment, 0], points[segment + 1, 1] - points[segment, 1]
+            if ((bx - ax) * dx + (by - ay) * dy) * (1 if corner < last else -1) <= 0:
+                return False
+        # The sides that enter a pad may touch it, and a fence that runs through it.
+        at_inner, at_outer = segment <= 0, segment >= last - 1 and outer >= 0
+        owners[inner, IGNORED], owners[index.count[FENCE], IGNORED] = at_inner, at_inner or at_outer
+        if outer >= 0:
+            owners[outer, IGNORED] = at_outer
+        blocked = blocker(index, ax, ay, bx, by, 0.0, 0.0) >= 0
+        owners[inner, IGNORED] = owners[index.count[FENCE], IGNORED] = owners[max(outer, 0), IGNORED] = 0
+        if blocked or (at_inner and segment >= 0 and notches_pad(index, inner, ax, ay, bx, by)):
+            return False
+        if at_outer and segment < last and notches_pad(index, outer, ax, ay, bx, by):
+            return False
+        for other in range(corner):
+            cx, cy, dx, dy = (
+                outline[other, 0],
+                outline[other, 1],
+                outline[other + 1, 0],
+                outline[other + 1, 1],
+            )
+            if face_within(ax, ay, bx, by, cx, cy, dx, dy, index.number[SPACING]):
+                return False
+            sides = 0 <= segment < last and other != last
+            if sides and face_within(bx, by, ax, ay, dx, dy, cx, cy, width):
+                return False
+    return True

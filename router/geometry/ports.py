@@ -1,0 +1,157 @@
+"""Turn a position on a gate into a straight stub that is known to be clean.
+
+A *port* is a row (end x, end y, stub x, stub y, buried, hidden): the wire ends inside the pad, and
+may first bend at the stub's end. `buried` and `hidden` are as in `Wire`.
+"""
+
+import math
+
+import numpy as np
+
+from router.compiled import Array, kernel, step
+from router.geometry.gates import DX, DY, LEVEL, PAD
+from router.geometry.outline import notches_pad, reach_of, side_offset, unit
+from router.geometry.space import (
+    ANY_ANGLE,
+    DIAGONAL,
+    FENCE,
+    FIRST_EDGE,
+    IGNORED,
+    LAST_EDGE,
+    MODE,
+    SNAP,
+    SPACING,
+    EdgeIndex,
+    Space,
+    blocker,
+)
+
+END_X, END_Y, STUB_X, STUB_Y, BURIED, HIDDEN = range(6)
+# A side that has not met the pad this many half widths behind its tip passes it by.
+_DEEPEST = 25
+
+
+def ports_at(
+    space: Space, gates: Array, offsets: Array, width: float, ends: Array | None = None
+) -> tuple[Array, Array]:
+    """A port for each row of `gates` at its offset, and whether it is clean.
+
+    `ends` gives the stubs' ends as levels along the gates; by default they are as short as allowed.
+    """
+    ports, clean = np.zeros((len(gates), 6)), np.zeros(len(gates), np.bool_)
+    levels = np.full(len(gates), -np.inf) if ends is None else ends.astype(np.float64)
+    _make_ports(
+        space.index, np.ascontiguousarray(gates), offsets.astype(np.float64), levels, width / 2, ports, clean
+    )
+    return ports, clean
+
+
+@kernel
+def _make_ports(
+    index: EdgeIndex, gates: Array, offsets: Array, ends: Array, half: float, ports: Array, clean: Array
+) -> None:
+    for row in range(len(gates)):
+        clean[row] = make_port(index, gates[row], offsets[row], ends[row], half, ports[row])
+
+
+@step
+def _crossing(index: EdgeIndex, pad: int, dx: float, dy: float, offset: float, below: float) -> float:
+    """The highest level under `below` at which the line along d at `offset` meets the pad's outline."""
+    best = -math.inf
+    for edge in range(index.owner[pad, FIRST_EDGE], index.owner[pad, LAST_EDGE]):
+        x0, y0, x1, y1 = index.edge[edge, 0], index.edge[edge, 1], index.edge[edge, 2], index.edge[edge, 3]
+        start, end = y0 * dx - x0 * dy - offset, y1 * dx - x1 * dy - offset
+        if start != end and min(start, end) <= 1e-6 and max(start, end) >= -1e-6:
+            along = min(max(start / (start - end), 0.0), 1.0)
+            level = (x0 + along * (x1 - x0)) * dx + (y0 + along * (y1 - y0)) * dy
+            if best < level < below:
+                best = level
+    return best
+
+
+@step
+def _widest_level(index: EdgeIndex, pad: int, dx: float, dy: float, sign: float, below: float) -> float:
+    """The level at which the pad reaches farthest to one side."""
+    farthest, level = -math.inf, below
+    for edge in range(index.owner[pad, FIRST_EDGE], index.owner[pad, LAST_EDGE]):
+        x, y = index.edge[edge, 0], index.edge[edge, 1]
+        if sign * (y * dx - x * dy) > farthest:
+            farthest, level = sign * (y * dx - x * dy), x * dx + y * dy
+    return min(level, below)
+
+
+@step
+def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: float, port: Array) -> bool:
+    dx, dy, pad, snap = gate[DX], gate[DY], int(gate[PAD]), index.number[SNAP]
+    free_angle = index.count[MODE] == ANY_ANGLE and dx * dy != 0
+    x = round((gate[LEVEL] * dx - offset * dy) / snap) * snap
+    y = round((gate[LEVEL] * dy + offset * dx) / snap) * snap
+    offset, origin, top = y * dx - x * dy, x * dx + y * dy, gate[LEVEL] + snap
+    # Steps of this length along d stay on the grid.
+    stride = snap if free_angle else snap / max(abs(dx), abs(dy))
+    side = reach_of(index, half, dx, dy)
+    edge = _crossing(index, pad, dx, dy, offset, top)
+    if edge < top - 2 * snap - _DEEPEST * half:
+        return False
+    thickness = edge - _crossing(index, pad, dx, dy, offset, edge - 1e-3)
+    overlap = min(2 * half, thickness / 2)
+    right, left = (
+        _crossing(index, pad, dx, dy, offset - side, top),
+        _crossing(index, pad, dx, dy, offset + side, top),
+    )
+    covered = min(right, left)
+
+    if end == -math.inf:
+        rounding = 3 if index.count[MODE] == ANY_ANGLE else index.count[MODE] == DIAGONAL
+        end = gate[LEVEL] + index.number[SPACING] + side_offset(index, half, 1.0, 0.0) + rounding * snap
+    ahead = math.ceil((end - origin) / stride - 1e-6) * stride
+    port[STUB_X], port[STUB_Y] = round((x + ahead * dx) / snap) * snap, round((y + ahead * dy) / snap) * snap
+
+    for lane in range(-1, 2):
+        if _crossing(index, pad, dx, dy, offset + lane * side, origin + ahead + side) > top + side:
+            return False
+
+    # Go deeper only where the pad still widens behind the wire's end and would form a notch with it.
+    for attempt in range(3):
+        level = edge - overlap
+        if attempt == 1:
+            level = covered - min(overlap, half)
+        elif attempt == 2:
+            level = min(
+                _widest_level(index, pad, dx, dy, 1.0, level), _widest_level(index, pad, dx, dy, -1.0, level)
+            )
+        if level < edge - min(thickness, _DEEPEST * half):
+            continue
+        behind = math.ceil((origin - level) / stride - 1e-6) * stride
+        port[END_X], port[END_Y] = (
+            round((x - behind * dx) / snap) * snap,
+            round((y - behind * dy) / snap) * snap,
+        )
+        ux, uy, run = unit(port[STUB_X] - port[END_X], port[STUB_Y] - port[END_Y])
+        level = port[END_X] * dx + port[END_Y] * dy
+        port[BURIED], port[HIDDEN] = edge - level, max(min(covered, edge) - level, 0.0)
+        ax, ay = port[END_X] + side * uy, port[END_Y] - side * ux
+        bx, by = port[END_X] - side * uy, port[END_Y] + side * ux
+        if (
+            notches_pad(index, pad, bx, by, ax, ay)
+            or notches_pad(index, pad, ax, ay, ax + run * ux, ay + run * uy)
+            or notches_pad(index, pad, bx + run * ux, by + run * uy, bx, by)
+        ):
+            continue
+        hidden, start = port[HIDDEN], min(port[BURIED] + side, run)
+        index.owner[pad, IGNORED] = 1
+        blocked = blocker(
+            index, port[END_X] + start * ux, port[END_Y] + start * uy, port[STUB_X], port[STUB_Y], side, 0.0
+        )
+        # A fence may run through the pad, so only the stretch above has to keep off it.
+        index.owner[index.count[FENCE], IGNORED] = 1
+        cx, cy, ex, ey = ax + hidden * ux, ay + hidden * uy, bx + hidden * ux, by + hidden * uy
+        blocked = max(
+            blocked,
+            blocker(index, cx, cy, ex, ey, 0.0, 0.0),
+            blocker(index, cx, cy, ax + run * ux, ay + run * uy, 0.0, 0.0),
+            blocker(index, ex, ey, bx + run * ux, by + run * uy, 0.0, 0.0),
+        )
+        index.owner[pad, IGNORED] = index.owner[index.count[FENCE], IGNORED] = 0
+        return blocked < 0
+    return False

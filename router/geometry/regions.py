@@ -1,0 +1,46 @@
+"""Between KLayout's regions, which are exact, and shapely's polygons, which are arrays."""
+
+from collections.abc import Iterable, Iterator
+
+import klayout.db as db
+import numpy as np
+import shapely
+
+from router.model import Points
+
+
+def to_shapes(region: db.Region) -> list[shapely.Polygon]:
+    """The region's polygons, sorted by position, with their insides to the left of each edge."""
+
+    def ring(points: Iterator[db.Point]) -> list[tuple[int, int]]:
+        return [(point.x, point.y) for point in points][::-1]
+
+    shapes = [
+        shapely.Polygon(
+            ring(polygon.each_point_hull()),
+            [ring(polygon.each_point_hole(n)) for n in range(polygon.holes())],
+        )
+        for polygon in region.each()
+    ]
+    return [shapes[index] for index in np.lexsort(shapely.bounds(shapes).reshape(-1, 4).T)]
+
+
+def to_polygon(points: Points) -> db.Polygon:
+    return db.Polygon(_points(points))
+
+
+def to_region(shapes: Iterable[shapely.Polygon]) -> db.Region:
+    region = db.Region()
+    for shape in shapes:
+        if shapely.get_num_interior_rings(shape):
+            polygon = to_polygon(shapely.get_coordinates(shape.exterior))
+            for hole in shape.interiors:
+                polygon.insert_hole(_points(shapely.get_coordinates(hole)))
+        else:
+            polygon = to_polygon(shapely.get_coordinates(shape))
+        region.insert(polygon)
+    return region
+
+
+def _points(points: Points) -> list[db.Point]:
+    return [db.Point(x, y) for x, y in np.rint(points).astype(np.int64).tolist()]

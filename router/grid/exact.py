@@ -1,0 +1,194 @@
+"""Route a design on a square grid with the exact solver, trying several track placements."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from router.compiled import Array
+from router.design.rings import core_of, depths
+from router.geometry.space import Space
+from router.grid.access import usable_gates
+from router.grid.annulus import Grid, build_grid
+from router.grid.channels import find_channels
+from router.grid.slits import slits
+from router.grid.tracks import Tracks, place_tracks, require_modest_grid
+from router.model import Design, Wire
+from router.progress import advance
+from router.solver import (
+    Crossing,
+    Cut,
+    Infeasible,
+    NotPlanar,
+    NotTwoFaces,
+    Solution,
+    Twist,
+    solve,
+    solve_free,
+    verify,
+    verify_free,
+    verify_free_witness,
+    verify_witness,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Shut:
+    """No entry leads from these pads onto the grid."""
+
+    pads: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Squeezed:
+    """`needed` wires, of these nets, must pass `points`, which take one each."""
+
+    nets: tuple[int, ...]
+    needed: int
+    points: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Twisted:
+    """The wires cannot turn far enough: the line through `points` is `shortfall` wires short of room."""
+
+    nets: tuple[int, ...]
+    shortfall: int
+    points: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Disordered:
+    """The nets, as they follow each other round either ring."""
+
+    inner_order: tuple[int, ...]
+    outer_order: tuple[int, ...]
+
+
+Obstruction = Shut | Squeezed | Twisted | Disordered
+"""What a checked witness says, in the design's terms. Nets are indices into `Design.nets`."""
+
+
+def route_exactly(design: Design, placements: int = 4) -> Iterator[list[Wire] | Obstruction]:
+    """For each track placement in turn, the shortest wires or the reason why there are none.
+
+    Yields nothing for a placement on which the job is not a two-face problem.
+    """
+    require_modest_grid(design)
+    design, two_faced = _with_inner_face(design)
+    space = Space(design, len(design.pads))
+    terminals = [net.inner for net in design.nets] + list(design.outer_terminals)
+    gates = dict(zip(terminals, usable_gates(design, space, terminals)))
+    tried: list[Tracks] = []
+    trouble, radial = np.empty((0, 2)), False
+    for attempt in range(placements):
+        advance("placing tracks")
+        tracks = _tracks(design, space, gates, trouble, attempt)
+        if any(all(map(np.array_equal, tracks.at, other.at)) for other in tried):
+            continue
+        tried.append(tracks)
+        cuts = slits(design, radial) if two_faced else np.empty((0, 4))
+        try:
+            result = _solve(design, build_grid(design, space, tracks, gates, cuts), two_faced)
+        except (NotTwoFaces, NotPlanar):
+            continue
+        if result is None:
+            return
+        yield result
+        if isinstance(result, Disordered):
+            # Other tracks keep the order; other slits may change it, where pads stand in rows.
+            if radial or not has_rows(design):
+                return
+            radial = True
+            tried.pop()
+        elif isinstance(result, Squeezed | Twisted):
+            trouble = np.vstack([trouble, result.points])
+
+
+def has_rows(design: Design) -> bool:
+    """Whether some terminals stand well behind others, so that slits had a say in their order."""
+    for pads in ([net.inner for net in design.nets], design.outer_terminals):
+        sizes = [np.sqrt(design.pads[pad].shape.area) for pad in pads]
+        if (depths(design.centres(pads)) > np.array(sizes) / 2).any():
+            return True
+    return False
+
+
+def _with_inner_face(design: Design) -> tuple[Design, bool]:
+    """The design as the grid sees it, and whether slits can put its terminals on two faces."""
+    if design.pairing == "free":
+        return design, False
+    if design.core is not None:
+        return design, True
+    centres = design.centres(net.inner for net in design.nets)
+    core = core_of(centres)
+    in_a_line = (
+        len(centres) < 3 or np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False)[1] < design.widest
+    )
+    return replace(design, core=core), core is not None or in_a_line
+
+
+def _tracks(design: Design, space: Space, gates: dict[int, Array], trouble: Array, attempt: int) -> Tracks:
+    half, pitch = design.rules.half(design.widest), design.rules.pitch(design.widest)
+    channels = find_channels(space, half, (len(design.nets) if attempt else 4) * pitch)
+    if not attempt and design.core is not None:
+        channels = [channel for channel in channels if not channel.between_pads]
+    channels.sort(key=lambda channel: channel.high - channel.low)
+    # Channels at a known bottleneck go before the pins, which can make do with a jog.
+    first = [
+        c for c in channels if attempt % 2 and (c.high - c.low < pitch or c.distance_to(trouble) < 2 * pitch)
+    ]
+    return place_tracks(design, list(gates.values()), first, channels, attempt // 2 / 2)
+
+
+def _solve(design: Design, grid: Grid, two_faced: bool) -> list[Wire] | Obstruction | None:
+    vertex = {pad: index for index, pad in enumerate(grid.pads)}
+    outer = [pad for pad in design.outer_terminals if pad in vertex]
+    shut = [net.inner for net in design.nets if net.inner not in vertex]
+    if len(outer) < len(design.nets):
+        shut += [pad for pad in design.outer_terminals if pad not in vertex]
+    if shut:
+        return Shut(tuple(shut))
+    sources, sinks = [vertex[net.inner] for net in design.nets], [vertex[pad] for pad in outer]
+    pairs = list(zip(sources, sinks)) if two_faced and design.pairing == "nets" else None
+    try:
+        solution = solve_free(grid.graph, sources, sinks) if pairs is None else solve(grid.graph, pairs)
+    except Infeasible as error:
+        if pairs is None:
+            verify_free_witness(grid.graph, sources, sinks, error.witness)
+        else:
+            verify_witness(grid.graph, pairs, error.witness)
+        return _obstruction(design, grid, error.witness, sources, sinks, pairs is not None)
+    advance("checking the proof")
+    if pairs is not None:
+        verify(grid.graph, pairs, solution)
+    else:
+        verify_free(grid.graph, sources, sinks, solution)
+        # The best of all pairings is also the best for the prescribed one, if the two agree.
+        if design.pairing == "nets" and [path[-1] for path in solution.paths] != sinks:
+            return None
+    return _wires(design, grid, solution)
+
+
+def _wires(design: Design, grid: Grid, solution: Solution) -> list[Wire]:
+    return [grid.wire(net, path, arcs) for net, path, arcs in zip(design.nets, solution.paths, solution.arcs)]
+
+
+def _obstruction(
+    design: Design,
+    grid: Grid,
+    witness: Cut | Crossing | Twist,
+    sources: list[int],
+    sinks: list[int],
+    paired: bool,
+) -> Obstruction:
+    if isinstance(witness, Crossing):
+        return Disordered(witness.source_order, witness.sink_order)
+    if isinstance(witness, Twist):
+        nearer = int(np.argmin(witness.shortfall))
+        component = grid.graph.vertex_component
+        nets = np.flatnonzero(component[sources] == component[witness.proof.vertex])
+        return Twisted(tuple(nets.tolist()), witness.shortfall[nearer], grid.xy(witness.lines[nearer]))
+    nets = np.flatnonzero(np.isin(sources, witness.sources))
+    needed = len(nets) - (0 if paired else len(sinks) - len(witness.sinks))
+    return Squeezed(tuple(nets.tolist()), needed, grid.xy(witness.vertices))

@@ -1,0 +1,11 @@
+"""Sizes past which a job is refused, before memory is spent on it."""
+
+GRID_POINTS = 40_000_000
+FLAT_SHAPES = 2_000_000
+"""Shapes and labels on the layers that a job reads, with the hierarchy expanded."""
+OBSTACLE_CORNERS = 4_000_000
+UNPACKED_BYTES = 2 << 30
+TEXT_FILE_BYTES = 16 << 20
+NAME_LENGTH = 500
+COORDINATE = (1 << 31) - 1
+"""Layout files hold 32-bit coordinates."""

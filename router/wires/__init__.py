@@ -1,0 +1,1 @@
+"""From rough centre lines to finished polygons."""

@@ -1,0 +1,126 @@
+"""A design with some wires in place, on which one wire at a time can be routed anew."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from router.compiled import Array
+from router.geometry.gates import gates_of
+from router.geometry.outline import exposed_outline, is_clean, without_straight_points
+from router.geometry.ports import BURIED, HIDDEN
+from router.geometry.space import Space
+from router.model import Design, Net, Wire
+from router.wires import taut
+from router.wires.corners import OUT_X, SLACK, find_corners
+
+# What a bend is worth, in pitches of length.
+_BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
+_MOST_OWN_POINTS = 120
+
+
+class Board:
+    """Slot i holds the wire of `design.nets[i]`, or None."""
+
+    def __init__(self, design: Design, wires: Sequence[Wire | None]) -> None:
+        self.design, self.space = design, Space(design, len(design.nets))
+        self.wires: list[Wire | None] = [None] * len(design.nets)
+        self.bend = _BEND[design.rules.angles] * design.rules.pitch(design.rules.width)
+        self._work = taut.new_workspace()
+        self._gates: dict[tuple[int, float], Array] = {}
+        for slot, wire in enumerate(wires):
+            self.put(slot, wire)
+
+    def put(self, slot: int, wire: Wire | None) -> None:
+        self.wires[slot] = wire
+        if wire is None:
+            self.space.remove(slot)
+        else:
+            self.space.put(slot, exposed_outline(self.space, wire))
+
+    def placed(self) -> dict[int, Wire]:
+        return {slot: wire for slot, wire in enumerate(self.wires) if wire is not None}
+
+    def is_clean(self, slot: int, wire: Wire) -> bool:
+        self.space.ignore(slot, True)
+        clean = is_clean(self.space, wire)
+        self.space.ignore(slot, False)
+        return clean
+
+    def cost(self, wire: Wire, bend: float) -> float:
+        """The wire's length plus the price of its bends."""
+        return (
+            taut.path_cost(self.space.index, wire.points, wire.buried[0], wire.net.width / 2, bend)
+            - wire.buried[1]
+        )
+
+    def gates(self, pad: int, width: float) -> Array:
+        if (pad, width) not in self._gates:
+            self._gates[pad, width] = gates_of(self.design, pad, width)
+        return self._gates[pad, width]
+
+    def reroute(self, slot: int, guide: Wire, bound: float, bend: float, room: float = 0) -> Wire | None:
+        """The cheapest clean wire that costs less than `bound`, found near `guide`. Changes nothing.
+
+        The guide gives the net, and the width that the outer entry needs room for.
+        """
+        self.space.ignore(slot, True)
+        try:
+            wire = self._search(guide, bound, bend, float(room))
+            return wire if wire is not None and is_clean(self.space, wire) else None
+        finally:
+            self.space.ignore(slot, False)
+
+    def insert(self, slot: int, net: Net, guide: Wire | None = None) -> bool:
+        """Route a net that has no wire, if there is room near `guide` or the straight line."""
+        assert net.outer is not None
+        guide = guide or Wire(net, self.design.centres([net.inner, net.outer]), (0, 0), (0, 0))
+        bound = 2 * guide.length + 40 * self.design.rules.pitch(net.width)
+        wire = self.reroute(slot, guide, bound, self.bend)
+        self.put(slot, wire)
+        return wire is not None
+
+    def _search(self, guide: Wire, bound: float, bend: float, room: float) -> Wire | None:
+        index, work, half = self.space.index, self._work, guide.net.width / 2
+        inner, outer = guide.pads
+        outer_half = max(half, guide.outer_half)
+        gates = self.gates(inner, 2 * half), self.gates(outer, 2 * outer_half)
+        if not len(gates[0]) or not len(gates[1]):
+            return None
+        own = self._own_points(guide.points)
+        nodes = work.node[2 * taut.MOST_PORTS :]
+        nodes[: len(own), :2], nodes[: len(own), OUT_X:SLACK], nodes[: len(own), SLACK] = own, 0, 2
+        count = find_corners(index, guide.points, inner, outer, half, room, bound, nodes, len(own))
+        offered = work.port[: taut.MOST_PORTS]
+        sources = taut.offer_ports(index, *gates, nodes[:count], half, bound, offered)
+        offered = work.port[sources : sources + taut.MOST_PORTS]
+        ports = sources + taut.offer_ports(index, *gates[::-1], nodes[:count], outer_half, bound, offered)
+        # The guide's two ends gave ports their positions, but lie in the pads.
+        work.node[ports : ports + count - 2] = nodes[2:count]
+        state = taut.search(index, work, sources, ports, ports + count - 2, half, room, bend, bound)
+        if state < 0:
+            return None
+        end = work.port[state // 8]
+        points = [end[:2]]
+        while state >= 0:
+            start, label = work.port[min(state // 8, ports - 1)], work.label[state]
+            points += [work.node[state // 8, :2], label[taut.ELBOW_X :]]
+            state = int(label[taut.PARENT])
+        line = without_straight_points(np.array([start[:2], *points[::-1]]))
+        return replace(
+            guide, points=line, buried=(start[BURIED], end[BURIED]), hidden=(start[HIDDEN], end[HIDDEN])
+        )
+
+    def _own_points(self, points: Array) -> Array:
+        """A wire's two ends, then its bends; at any angle, also where two bends could merge into one."""
+        bends = points[1:-1]
+        if len(bends) > _MOST_OWN_POINTS:
+            bends = bends[np.linspace(0, len(bends) - 1, _MOST_OWN_POINTS).astype(int)]
+        elif self.design.rules.angles == "any" and len(bends) > 1:
+            steps = points[1:] - points[:-1]
+            before, between, after = steps[:-2], steps[1:-1], steps[2:]
+            sine = before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]
+            share = (between[:, 0] * after[:, 1] - between[:, 1] * after[:, 0]) / np.where(sine, sine, np.inf)
+            merged = (bends[:-1] + share[:, None] * before)[(share != 0) & (np.abs(share) < 1e3)]
+            bends = np.vstack([bends, np.rint(merged / self.design.rules.snap) * self.design.rules.snap])
+        return np.vstack([points[[0, -1]], bends])
