@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -62,6 +62,7 @@ class Blocks:
     clearance: int
     source: str
     is_metal: bool = False
+    follows_spacing: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,9 @@ class Design:
         if self.pairing == "nets":
             return tuple(net.outer for net in self.nets if net.outer is not None)
         return self.outer_ring
+
+    def at_angles(self, angles: Angles) -> "Design":
+        return replace(self, rules=replace(self.rules, angles=angles))
 
     def centres(self, pads: Iterable[int]) -> Points:
         return np.array([self.pads[pad].centre for pad in pads], np.float64).reshape(-1, 2)
@@ -154,3 +158,8 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     """Names for a message, cut short if there are many."""
     items = list(names)
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def printable(text: str) -> str:
+    """The text without the control characters that XML forbids and terminals act on."""
+    return "".join(char if char.isprintable() or char == "\n" else "\ufffd" for char in text)

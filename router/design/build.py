@@ -210,6 +210,5 @@ def _avoided(
         warnings.warn(f"the avoid layer {layer_name(layer)} is empty", RouterWarning, stacklevel=1)
     clearance = _units(job.spacing_um if clearance_um is None else clearance_um, "clearance", artwork.dbu_um)
     window = db.Region(to_region([boundary]).bbox().enlarged(clearance + 1))
-    return Blocks(
-        tuple(_shapes(region.interacting(window), layer)), clearance, f"a shape on {layer_name(layer)}"
-    )
+    shapes = tuple(_shapes(region.interacting(window), layer))
+    return Blocks(shapes, clearance, f"a shape on {layer_name(layer)}", follows_spacing=clearance_um is None)

@@ -1,6 +1,5 @@
 """Nets files: tables as spreadsheets and people save them."""
 
-import codecs
 import csv
 import io
 import math
@@ -11,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from router import limits
 from router.errors import InputError
 from router.formats.files import PathLike, read_bytes
+from router.formats.text import decoded
 from router.job import NetRequest, Point
 
 Row = tuple[int, list[str]]
@@ -48,7 +48,7 @@ def read_nets(path: PathLike) -> tuple[NetRequest, ...]:
 
 
 def parse_nets(data: bytes, source: str) -> tuple[NetRequest, ...]:
-    text = _decoded(data, source)
+    text = decoded(data, source)
     tables = {delimiter: _rows(text, delimiter) for delimiter in ("\t", ";", ",", "|", " ")}
     headed = [(at, d) for d, rows in tables.items() if rows and (at := _header_place(rows)) is not None]
     if headed:
@@ -81,26 +81,6 @@ def nets_bytes(header: Sequence[str], rows: Iterable[Sequence[str | float | None
     csv.writer(out).writerows([header, *([cell(value) for value in row] for row in rows)])
     text = out.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
-
-
-def _decoded(data: bytes, source: str) -> str:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{source} is a workbook; save the sheet as CSV")
-    encodings = ["utf-8-sig", "cp1252"]
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif data.count(0) > len(data) / 4:
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding).rstrip("\0\x1a")
-        except UnicodeError:
-            continue
-        if "\0" not in text:
-            return re.sub("[\ufeff\u200b]", "", text)
-    raise InputError(f"{source} is not text in UTF-8, UTF-16 or Windows-1252")
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:

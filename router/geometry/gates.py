@@ -15,6 +15,8 @@ from router.compiled import Array
 from router.model import Design, Rules
 
 DX, DY, LOW, HIGH, LEVEL, PAD = range(6)
+SLIVER = 14
+"""An edge shorter than this, in database units, can turn by 4 degrees when one end is rounded."""
 _SQUARE_ENOUGH = math.cos(math.radians(3))
 _ROUND = math.cos(math.radians(31))
 _MOST_GATES = 40
@@ -61,8 +63,9 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
         dx, dy = direction
         low, high = sorted(point[1] * dx - point[0] * dy for point in (start, end))
         size, middle = high - low, (low + high) / 2
-        # Slanted sides are rounded outward, so they keep a little away from the pad's corners.
-        inset = half + (2 * rules.snap if dx * dy else 0)
+        # Where a side meets the edge between grid points, it keeps a little away from the corners.
+        exact = not dx * dy and (start == end).any()
+        inset = half + (0 if exact else 3 * rules.snap + SLIVER)
         low, high = low + inset, high - inset
         if not dx * dy:
             low, high = math.ceil(low / rules.snap) * rules.snap, math.floor(high / rules.snap) * rules.snap

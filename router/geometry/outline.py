@@ -27,16 +27,16 @@ ROOT_2 = math.sqrt(2)
 _FACING = math.cos(math.radians(86))
 
 
-def outline_of(space: Space, wire: Wire) -> Array:
-    """The wire's polygon, counter-clockwise: its right side outward, then its left side back."""
-    outline = np.empty((2 * len(wire.points), 2))
-    draw(space.index, wire.points, wire.net.width / 2, outline)
+def outline_of(space: Space, points: Array, halves: float | Array) -> Array:
+    """A centre line's polygon, counter-clockwise: its right side outward, then its left side back."""
+    outline = np.empty((2 * len(points), 2))
+    draw(space.index, points, np.full(len(points), halves, np.float64), outline)
     return outline
 
 
 def exposed_outline(space: Space, wire: Wire) -> Array:
     """The polygon without the two stretches that lie wholly in pads."""
-    outline = outline_of(space, wire)
+    outline = outline_of(space, wire.points, wire.net.width / 2)
     trim(wire.points, *wire.hidden, outline)
     return outline
 
@@ -86,14 +86,17 @@ def reach_of(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
 
 
 @kernel
-def draw(index: EdgeIndex, points: Array, half: float, outline: Array) -> None:
+def draw(index: EdgeIndex, points: Array, halves: Array, outline: Array) -> None:
     """Put each corner on the grid point nearest the mitre that leaves both sides their width."""
     last, snap = len(points) - 1, index.number[SNAP]
     for vertex in range(last + 1):
         before, after = max(vertex - 1, 0), min(vertex, last - 1)
         ax, ay, _ = unit(points[before + 1, 0] - points[before, 0], points[before + 1, 1] - points[before, 1])
         bx, by, _ = unit(points[after + 1, 0] - points[after, 0], points[after + 1, 1] - points[after, 1])
-        a_half, b_half = side_offset(index, half, ax, ay), side_offset(index, half, bx, by)
+        a_half, b_half = (
+            side_offset(index, halves[vertex], ax, ay),
+            side_offset(index, halves[vertex], bx, by),
+        )
         # Sides at the permitted angles, and horizontal or vertical ones always, must stay exact.
         a_weight = 1e3 if index.count[MODE] != ANY_ANGLE or ax * ay == 0 else 2.0
         b_weight = 1e3 if index.count[MODE] != ANY_ANGLE or bx * by == 0 else 2.0

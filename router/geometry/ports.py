@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from router.compiled import Array, kernel, step
-from router.geometry.gates import DX, DY, LEVEL, PAD
+from router.geometry.gates import DX, DY, LEVEL, PAD, SLIVER
 from router.geometry.outline import notches_pad, reach_of, side_offset, unit
 from router.geometry.space import (
     ANY_ANGLE,
@@ -81,6 +81,23 @@ def _widest_level(index: EdgeIndex, pad: int, dx: float, dy: float, sign: float,
 
 
 @step
+def _leaves_sliver(
+    index: EdgeIndex, pad: int, dx: float, dy: float, offset: float, side: float, level: float
+) -> bool:
+    """Whether the side at `offset + side` cuts a slanted pad edge, at `level`, just short of its end."""
+    play = 3 * index.number[SNAP] if index.count[MODE] == ANY_ANGLE and dx * dy != 0 else 0.0
+    for edge in range(index.owner[pad, FIRST_EDGE], index.owner[pad, LAST_EDGE]):
+        x0, y0, x1, y1 = index.edge[edge, 0], index.edge[edge, 1], index.edge[edge, 2], index.edge[edge, 3]
+        x, y = (x1, y1) if side > 0 else (x0, y0)
+        beyond = (y * dx - x * dy - offset - side) * math.copysign(1.0, side)
+        exact = dx * dy == 0 and (x0 == x1 or y0 == y1)
+        near = 1e-3 - play < beyond < SLIVER and abs(x * dx + y * dy - level) < 2 * SLIVER + play
+        if near and not exact and abs(x1 - x0) + abs(y1 - y0) > 4 * SLIVER:
+            return True
+    return False
+
+
+@step
 def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: float, port: Array) -> bool:
     dx, dy, pad, snap = gate[DX], gate[DY], int(gate[PAD]), index.number[SNAP]
     free_angle = index.count[MODE] == ANY_ANGLE and dx * dy != 0
@@ -100,6 +117,10 @@ def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: fl
         _crossing(index, pad, dx, dy, offset + side, top),
     )
     covered = min(right, left)
+    if _leaves_sliver(index, pad, dx, dy, offset, -side, right) or _leaves_sliver(
+        index, pad, dx, dy, offset, side, left
+    ):
+        return False
 
     if end == -math.inf:
         rounding = 3 if index.count[MODE] == ANY_ANGLE else index.count[MODE] == DIAGONAL

@@ -44,3 +44,7 @@ def to_region(shapes: Iterable[shapely.Polygon]) -> db.Region:
 
 def _points(points: Points) -> list[db.Point]:
     return [db.Point(x, y) for x, y in np.rint(points).astype(np.int64).tolist()]
+
+
+def outlines_region(outlines: Iterable[Points]) -> db.Region:
+    return db.Region([to_polygon(outline) for outline in outlines])

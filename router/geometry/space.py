@@ -24,7 +24,7 @@ LEFT, BOTTOM, CELL, SPACING, SNAP, ROOM_X, ROOM_Y, ROOM_START, ROOM_SLOPE, ROOM_
 COLUMNS, ROWS, ENTRIES, CLOCK, MODE, FENCE, FIRST_WIRE = range(7)
 # Columns of `EdgeIndex.link` and `EdgeIndex.owner`.
 OWNER, NEXT, VISITED = range(3)
-FIRST_EDGE, LAST_EDGE, IGNORED, MET = range(4)
+FIRST_EDGE, LAST_EDGE, IGNORED, MET, WIRED = range(5)
 
 
 class EdgeIndex(NamedTuple):
@@ -63,7 +63,7 @@ class Space:
         columns, rows = int((right - left) / cell) + 1, int((top - bottom) / cell) + 1
         link = np.column_stack([shape_owner[shape], following, np.zeros(len(ends))]).astype(np.int64)
         # The last owner is always ignored: edges of removed wires pass to it.
-        owner = np.zeros((self.first_wire + slots + 1, 4), np.int64)
+        owner = np.zeros((self.first_wire + slots + 1, 5), np.int64)
         starts = np.searchsorted(link[:, OWNER], np.arange(self.first_wire + 1))
         owner[: self.first_wire, FIRST_EDGE], owner[: self.first_wire, LAST_EDGE] = starts[:-1], starts[1:]
         owner[-1, IGNORED] = 1
@@ -227,11 +227,11 @@ def gap_between(
 
 
 @step
-def room_at(index: EdgeIndex, x: float, y: float) -> float:
-    """The extra half width that a widening lead wants here."""
+def room_at(index: EdgeIndex, x: float, y: float, share: float) -> float:
+    """`share` of the extra half width that a widening lead wants here, but never more than its most."""
     number = index.number
     outward = math.sqrt((x - number[ROOM_X]) ** 2 + (y - number[ROOM_Y]) ** 2) - number[ROOM_START]
-    room: float = min(max(outward, 0.0) * number[ROOM_SLOPE], number[ROOM_MOST])
+    room: float = min(max(outward, 0.0) * number[ROOM_SLOPE] * share, number[ROOM_MOST] * min(share, 1.0))
     return room
 
 
@@ -239,14 +239,14 @@ def room_at(index: EdgeIndex, x: float, y: float) -> float:
 def blocker(index: EdgeIndex, x0: float, y0: float, x1: float, y1: float, radius: float, room: float) -> int:
     """An edge that comes within its clearance plus `radius` of a segment, or -1.
 
-    `room` scales the extra distance of `room_at`, which a wire claims twice. A negative `radius`
-    asks only for a wire that the segment crosses. Cells are searched from the segment's start.
+    `room` is the share of `room_at` to keep free as well, which a wire claims twice. A negative `radius`
+    asks only for a wire, or a pad marked `WIRED`, that the segment crosses. Cells are searched from the segment's start.
     """
     edges, link, owners, count = index.edge, index.link, index.owner, index.count
     count[CLOCK] += 1
     reach = max(radius, 0.0)
     if room > 0:
-        reach += 3 * room * max(room_at(index, x0, y0), room_at(index, x1, y1))
+        reach += 3 * max(room_at(index, x0, y0, room), room_at(index, x1, y1, room))
     eastward = 1 if x1 >= x0 else -1
     column = _cell_of(x0 - eastward * reach, index.number[LEFT], index.number[CELL], count[COLUMNS])
     last_column = _cell_of(x1 + eastward * reach, index.number[LEFT], index.number[CELL], count[COLUMNS])
@@ -281,9 +281,15 @@ def blocker(index: EdgeIndex, x0: float, y0: float, x1: float, y1: float, radius
                 gap, x, y = gap_between(x0, y0, x1, y1, ax, ay, bx, by)
                 need += radius
                 if radius < 0:
-                    need = 0.0 if is_wire else -2.0
+                    need = 0.0 if is_wire or owners[owner, WIRED] else -2.0
                 elif room > 0 and owner != count[FENCE]:
-                    need += (1 + is_wire) * room * room_at(index, x, y)
+                    need += (1 + is_wire) * room_at(index, x, y, room)
+                if gap < need - TOLERANCE and radius > 0 and (ax == bx or ay == by) and x0 != x1 and y0 != y1:
+                    # A slanted line is rounded wider, but not at its ends, where a straight one takes over.
+                    ends = min(nearest_on(x0, y0, ax, ay, bx, by)[0], nearest_on(x1, y1, ax, ay, bx, by)[0])
+                    if math.sqrt(ends) <= gap + TOLERANCE:
+                        snap = index.number[SNAP]
+                        need -= 2 * snap if count[MODE] == ANY_ANGLE else radius % snap
                 if gap < need - TOLERANCE:
                     owners[owner, MET] = 1
                     return int(edge)

@@ -59,10 +59,11 @@ class Twisted:
 
 @dataclass(frozen=True, eq=False)
 class Disordered:
-    """The nets, as they follow each other round either ring."""
+    """The nets, as they follow each other round either ring, or along it where a block cuts it open."""
 
     inner_order: tuple[int, ...]
     outer_order: tuple[int, ...]
+    cyclic: bool
 
 
 Obstruction = Shut | Squeezed | Twisted | Disordered
@@ -183,7 +184,7 @@ def _obstruction(
     paired: bool,
 ) -> Obstruction:
     if isinstance(witness, Crossing):
-        return Disordered(witness.source_order, witness.sink_order)
+        return Disordered(witness.source_order, witness.sink_order, len(witness.pairs) == 3)
     if isinstance(witness, Twist):
         nearer = int(np.argmin(witness.shortfall))
         component = grid.graph.vertex_component

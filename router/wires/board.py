@@ -9,7 +9,7 @@ from router.compiled import Array
 from router.geometry.gates import gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
 from router.geometry.ports import BURIED, HIDDEN
-from router.geometry.space import Space
+from router.geometry.space import WIRED, Space
 from router.model import Design, Net, Wire
 from router.wires import taut
 from router.wires.corners import OUT_X, SLACK, find_corners
@@ -32,7 +32,9 @@ class Board:
             self.put(slot, wire)
 
     def put(self, slot: int, wire: Wire | None) -> None:
+        self._mark_pads(slot, False)
         self.wires[slot] = wire
+        self._mark_pads(slot, True)
         if wire is None:
             self.space.remove(slot)
         else:
@@ -59,28 +61,38 @@ class Board:
             self._gates[pad, width] = gates_of(self.design, pad, width)
         return self._gates[pad, width]
 
-    def reroute(self, slot: int, guide: Wire, bound: float, bend: float, room: float = 0) -> Wire | None:
+    def reroute(
+        self, slot: int, guide: Wire, bound: float, bend: float, room: float = 0, boxed_in: bool = True
+    ) -> Wire | None:
         """The cheapest clean wire that costs less than `bound`, found near `guide`. Changes nothing.
 
-        The guide gives the net, and the width that the outer entry needs room for.
+        The guide gives the net, and the width that the outer entry needs room for. With `boxed_in`,
+        its own two stubs are known to be clean and stay on offer.
         """
         self.space.ignore(slot, True)
+        self._mark_pads(slot, False)
         try:
-            wire = self._search(guide, bound, bend, float(room))
+            wire = self._search(guide, boxed_in, bound, bend, float(room))
             return wire if wire is not None and is_clean(self.space, wire) else None
         finally:
             self.space.ignore(slot, False)
+            self._mark_pads(slot, True)
 
     def insert(self, slot: int, net: Net, guide: Wire | None = None) -> bool:
         """Route a net that has no wire, if there is room near `guide` or the straight line."""
         assert net.outer is not None
         guide = guide or Wire(net, self.design.centres([net.inner, net.outer]), (0, 0), (0, 0))
         bound = 2 * guide.length + 40 * self.design.rules.pitch(net.width)
-        wire = self.reroute(slot, guide, bound, self.bend)
+        wire = self.reroute(slot, guide, bound, self.bend, boxed_in=False)
         self.put(slot, wire)
         return wire is not None
 
-    def _search(self, guide: Wire, bound: float, bend: float, room: float) -> Wire | None:
+    def _mark_pads(self, slot: int, wired: bool) -> None:
+        wire = self.wires[slot]
+        for pad in () if wire is None else wire.pads:
+            self.space.index.owner[pad, WIRED] = wired
+
+    def _search(self, guide: Wire, boxed_in: bool, bound: float, bend: float, room: float) -> Wire | None:
         index, work, half = self.space.index, self._work, guide.net.width / 2
         inner, outer = guide.pads
         outer_half = max(half, guide.outer_half)
@@ -91,10 +103,17 @@ class Board:
         nodes = work.node[2 * taut.MOST_PORTS :]
         nodes[: len(own), :2], nodes[: len(own), OUT_X:SLACK], nodes[: len(own), SLACK] = own, 0, 2
         count = find_corners(index, guide.points, inner, outer, half, room, bound, nodes, len(own))
-        offered = work.port[: taut.MOST_PORTS]
-        sources = taut.offer_ports(index, *gates, nodes[:count], half, bound, offered)
-        offered = work.port[sources : sources + taut.MOST_PORTS]
-        ports = sources + taut.offer_ports(index, *gates[::-1], nodes[:count], outer_half, bound, offered)
+        ports = sources = 0
+        for side, width in enumerate((half, outer_half)):
+            sources, points = ports, guide.points[:: 1 - 2 * side]
+            # A wire that is boxed in at one end must still be able to improve elsewhere.
+            if boxed_in and len(points) > 2:
+                work.port[ports] = *points[0], *points[1], guide.buried[side], guide.hidden[side], 0
+                ports += 1
+            offered = work.port[ports : ports + taut.MOST_PORTS - 1]
+            ports += taut.offer_ports(
+                index, gates[side], gates[1 - side], nodes[:count], width, bound, offered
+            )
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
         state = taut.search(index, work, sources, ports, ports + count - 2, half, room, bend, bound)

@@ -21,6 +21,7 @@ from router.geometry.space import (
     NEXT,
     SNAP,
     SQUARE,
+    WIRED,
     EdgeIndex,
     blocker,
     nearest_on,
@@ -68,10 +69,11 @@ def _level(index: EdgeIndex, owner: int, edge: int, nx: float, ny: float, half: 
     x, y, snap = index.edge[edge, 2], index.edge[edge, 3], index.number[SNAP]
     level: float = x * nx + y * ny + index.edge[edge, 4]
     if owner != index.count[FENCE]:
-        level += (1 + (owner >= index.count[FIRST_WIRE])) * room * 1.05 * room_at(index, x, y)
+        level += (1 + (owner >= index.count[FIRST_WIRE])) * 1.05 * room_at(index, x, y, room)
     if index.count[MODE] == ANY_ANGLE:
         return level + reach_of(index, half, 1.0, 1.0) + 2 * snap
-    stride = snap * max(abs(nx), abs(ny))
+    # Merging a diagonal side with a round pad rounds its end, which can shift it by a unit.
+    stride, level = snap * max(abs(nx), abs(ny)), level + 0.7 * (nx * ny != 0)
     return float(math.ceil((level + side_offset(index, half, nx, ny)) / stride - 1e-6) * stride)
 
 
@@ -165,13 +167,13 @@ def find_corners(
     Corners behind another wire, as seen from `path`, are left out. So are all once `rows` is full.
     """
     snap, box = index.number[SNAP], index.owner_box
-    for owner in range(len(box)):
+    for owner in range(len(box) - 1, -1, -1):
         if index.owner[owner, IGNORED] or index.owner[owner, FIRST_EDGE] == index.owner[owner, LAST_EDGE]:
             continue
         margin = 2 * (
             index.edge[index.owner[owner, FIRST_EDGE], 4]
             + half
-            + 2 * room * room_at(index, box[owner, 0], box[owner, 1])
+            + 2 * room_at(index, box[owner, 2], box[owner, 3], room)
         )
         west, south, east, north = box[owner, 0], box[owner, 1], box[owner, 2], box[owner, 3]
         detour = span_to(index, inner, west, south, east, north) + span_to(
@@ -193,7 +195,10 @@ def find_corners(
                     )
                     if squared < nearest:
                         nearest, px, py = squared, qx, qy
-                if blocker(index, px, py, x, y, -1.0, 0.0) < 0 and blocker(index, x, y, x, y, half, room) < 0:
+                wired, index.owner[owner, WIRED] = index.owner[owner, WIRED], 0
+                hidden = blocker(index, px, py, x, y, -1.0, 0.0) >= 0
+                index.owner[owner, WIRED] = wired
+                if not hidden and blocker(index, x, y, x, y, half, room) < 0:
                     rows[count, X], rows[count, Y], rows[count, SLACK] = x, y, rows[row, SLACK]
                     rows[count, OUT_X], rows[count, OUT_Y] = rows[row, OUT_X], rows[row, OUT_Y]
                     index.owner[owner, MET] = 1

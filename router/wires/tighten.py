@@ -37,7 +37,7 @@ def _sweep(board: Board, bends: Mapping[int, float], budget: float, room: Mappin
             restless.remove(slot)
             for bend in (bends[slot], board.bend / 100):
                 bound = board.cost(wire, bend) - least_gain
-                better = board.reroute(slot, wire, bound, bend, room[slot] if room else 0)
+                better = board.reroute(slot, wire, bound, bend, room[slot] if room else 0, boxed_in=not room)
                 if better is None or board.cost(better, bend) >= bound:
                     break
                 if total + better.length - wire.length <= max(budget, total):

@@ -1,0 +1,150 @@
+"""The two calls of the package: `route` and `check`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from router.adapters import cells
+from router.arguments import job_from
+from router.checks import violations
+from router.design.artwork import Artwork, flatten
+from router.design.build import build_design
+from router.design.existing import design_and_wires
+from router.errors import InputError, NotRouted, Problem
+from router.formats.files import PathLike
+from router.formats.layout import LayoutFile, read_layout
+from router.job import Job, layer_name, parse_size
+from router.pipeline import route_design
+from router.progress import advance
+from router.routing import Routing
+
+LayerLike = tuple[int, int] | int | str
+Pads = LayerLike | Iterable[Any] | Mapping[str, Any]
+Nets = PathLike | Iterable[Any] | None
+
+
+def route(
+    layout: Any,
+    *,
+    inner: Pads,
+    outer: Pads,
+    layer: LayerLike,
+    width: float,
+    spacing: float,
+    nets: Nets = None,
+    pairing: Literal["labels", "order", "free"] = "labels",
+    avoid: Iterable[LayerLike | tuple[LayerLike, float]] = (),
+    angles: Literal["90", "45", "any", 90, 45] = "45",
+    boundary: LayerLike | None = None,
+    min_pad_size: float | None = None,
+    outer_width: float | None = None,
+    snap: float | None = None,
+    sheet_resistance: float | None = None,
+    partial: bool = False,
+    replace: bool = False,
+    cell: str | None = None,
+    unit: float = 1e-6,
+    precision: float = 1e-9,
+) -> Routing:
+    """Connect inner pads to outer pads by short, checked wires on one layer. Lengths are in um.
+
+    The layout is not changed: call `add_to` or `write` on the result.
+
+    Args:
+        layout: A GDS or OASIS file, a gdstk cell, a KLayout cell or a gdsfactory Component.
+        inner: The inner pads' layer; or the pads themselves, as polygons or points, in a dict by
+            name or in a list, where they are named I0, I1 and so on.
+        outer: The same for the outer pads, which a list names O0, O1 and so on. Two lists pair off
+            in order, unless `nets` or `pairing` is given.
+        layer: The wires' layer.
+        width: The wires' width.
+        spacing: The least distance between metal of different nets.
+        nets: A nets file, or (inner, outer) pairs of names or points. A dict with the keys inner
+            and outer, in place of a pair, may also give net and width.
+        pairing: Without nets: pair equal "labels", keep the cyclic "order", or pair "free"ly.
+        avoid: Layers to keep off, each alone or as (layer, clearance).
+        angles: The directions that wires may take.
+        boundary: A layer with one shape that wires stay within.
+        min_pad_size: Shapes on pad layers that are smaller than this are not pads.
+        outer_width: Widen leads up to this width at the outer pad.
+        snap: The manufacturing grid for all corners.
+        sheet_resistance: In ohms per square; gives each net its `ohms`.
+        partial: Return as many nets as fit, instead of raising `NotRouted`.
+        replace: Route afresh where this router has drawn wires before.
+        cell: The cell to route, in a file with several top cells.
+        unit: A gdstk cell's user unit, in metres.
+        precision: A gdstk cell's database unit, in metres.
+
+    Raises:
+        InputError: Something about the input is wrong.
+        NotRouted: Not every net has a wire.
+    """
+    loaded = load(dict(locals()))
+    routing = route_loaded(loaded)
+    if routing.status != "routed" and not partial:
+        raise NotRouted(routing)
+    return routing
+
+
+def check(
+    layout: Any,
+    *,
+    inner: Pads,
+    outer: Pads,
+    layer: LayerLike,
+    width: float,
+    spacing: float,
+    nets: Nets = None,
+    pairing: Literal["labels", "order", "free"] = "labels",
+    avoid: Iterable[LayerLike | tuple[LayerLike, float]] = (),
+    angles: Literal["90", "45", "any", 90, 45] = "45",
+    boundary: LayerLike | None = None,
+    min_pad_size: float | None = None,
+    outer_width: float | None = None,
+    snap: float | None = None,
+    cell: str | None = None,
+    unit: float = 1e-6,
+    precision: float = 1e-9,
+) -> list[Problem]:
+    """The opens, shorts and rule violations of a routed layout. The arguments are those of `route`."""
+    loaded = load(dict(locals()))
+    design, wires = design_and_wires(loaded.artwork, loaded.job)
+    return violations(design, wires, design.nets)
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    job: Job
+    artwork: Artwork
+    source: LayoutFile | cells.Units
+    top: str
+
+
+def load(options: Mapping[str, Any]) -> Loaded:
+    """Check the keywords of `route`, and read the layers that they name from `options["layout"]`."""
+    units = cells.Units(
+        *(parse_size(options.get(name, value), name) for name, value in vars(cells.Units()).items())
+    )
+    job, layout = job_from(options, units.unit * 1e6), options["layout"]
+    advance("reading the layout")
+    source: LayoutFile | cells.Units = units
+    if isinstance(layout, str | os.PathLike):
+        source = read_layout(layout, options.get("cell"))
+        name, top = source.name, source.top
+    elif options.get("cell") is not None:
+        raise InputError("`cell` picks a cell in a file; here, pass that cell itself as the layout")
+    else:
+        _keep_alive, top = cells.as_klayout(layout, {number for number, _ in job.layers}, job.layer, units)
+        name = f"the cell {top.name}"
+    return Loaded(job, flatten(top, job.layers, job.pad_layers, job.layer, name), source, top.name)
+
+
+def route_loaded(loaded: Loaded) -> Routing:
+    job, artwork = loaded.job, loaded.artwork
+    if not job.replace and not artwork.wires.is_empty():
+        raise InputError(
+            f"{artwork.source} is already routed: it has {artwork.wires.count()} wires of this router on "
+            f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them."
+        )
+    return Routing(route_design(build_design(artwork, job), job.partial), job, loaded.source, loaded.top)

@@ -1,0 +1,33 @@
+"""The `ring-router` command. Exit 0: done and checked; 1: not routed, or a violation; 2: bad input."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from router.cli.parser import build_parser
+from router.errors import InputError
+
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(build_parser().parse_args(arguments))
+    try:
+        # Imported only now, so that --help is instant.
+        from router.cli import commands, console
+
+        with console.reporting():
+            status: int = getattr(commands, options.pop("command"))(options)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        console.say(f"error: {error}")
+    except MemoryError:
+        print("error: out of memory. Raise width or spacing, or draw a smaller boundary.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 2

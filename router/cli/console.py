@@ -1,0 +1,73 @@
+"""Messages, warnings and progress, all on stderr."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+
+from router.errors import RouterWarning
+from router.model import printable
+from router.progress import listening
+
+_QUIET_SECONDS = 2
+_ERASE = "\r\x1b[K"
+
+
+def say(message: str) -> None:
+    print(_ERASE * sys.stderr.isatty() + printable(message), file=sys.stderr)
+
+
+def show(line: str) -> None:
+    """Print a result, whatever names it holds and whatever the terminal can encode."""
+    sys.stderr.write(_ERASE * sys.stderr.isatty())
+    sys.stderr.flush()
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+
+
+class ProgressLine:
+    """One line that rewrites itself, on a terminal, once the work has taken a while."""
+
+    def __init__(self) -> None:
+        self.due = time.monotonic() + _QUIET_SECONDS
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        if time.monotonic() >= self.due and sys.stderr.isatty():
+            self.due = time.monotonic() + 0.1
+            sys.stderr.write(f"{_ERASE}{stage}{f' {done}/{total}' if total else ' ...'}")
+            sys.stderr.flush()
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            say("Compiling kernels for this machine. That takes up to 20 s, and is needed only once.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    said = set()
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {message}")
+
+    with (
+        warnings.catch_warnings(),
+        listening(ProgressLine()),
+        event.install_listener("numba:compile", _CompileNotice()),
+    ):
+        warnings.simplefilter("always", RouterWarning)
+        warnings.showwarning = warn
+        yield

@@ -1,0 +1,233 @@
+"""Put the solver's witnesses into the user's names and um, and say what to change."""
+
+import bisect
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from router.compiled import Array
+from router.errors import Place, Problem
+from router.geometry.space import OWNER, Space
+from router.grid.exact import Disordered, Obstruction, Shut, Squeezed, Twisted
+from router.model import Design, listed, position
+
+
+def explain(design: Design, obstruction: Obstruction) -> list[Problem]:
+    if isinstance(obstruction, Shut):
+        return [_shut(design, pad) for pad in obstruction.pads]
+    if isinstance(obstruction, Disordered):
+        return [_crossing(design, obstruction)]
+    if isinstance(obstruction, Twisted):
+        return [_twist(design, obstruction)]
+    return [_bottleneck(design, obstruction) if len(obstruction.points) else _walled_in(design, obstruction)]
+
+
+def with_advice(problem: Problem, smaller: Design) -> Problem:
+    """The problem, with the finer rules at which the job was found to route."""
+    width, spacing = smaller.um(smaller.rules.width), smaller.um(smaller.rules.spacing)
+    own = (
+        ", with the nets' own widths in proportion"
+        if any(n.width != smaller.rules.width for n in smaller.nets)
+        else ""
+    )
+    advice = f" The job does route at width {width:g} um and spacing {spacing:g} um{own}."
+    return replace(problem, message=problem.message + advice, routes_at_um=(width, spacing))
+
+
+def congestion(design: Design, missing: Sequence[int], place: Array | None) -> Problem:
+    """What a heuristic can say when it gives up."""
+    names = _names(design, missing)
+    message = f"Found no routing for {listed(names)}; one may still exist."
+    if place is None:
+        places = tuple(_pads_place(design, net) for net in missing)
+        return Problem(
+            "congestion", f"{message} Nothing led from pad to pad; check the room round them.", names, places
+        )
+    message += f" Wires competed most for the room at {position(place, design.dbu_um)} um."
+    return Problem(
+        "congestion",
+        f"{message} Change the pin-out there, or reduce width or spacing.",
+        names,
+        (design.place([place]),),
+    )
+
+
+def fewest_to_drop(order: Disordered) -> list[int]:
+    """A smallest set of nets without which the rest are in order."""
+    return sorted(
+        set(order.inner_order) - set(_longest_in_order(order.inner_order, order.outer_order, order.cyclic))
+    )
+
+
+def _longest_in_order(inner: Sequence[int], outer: Sequence[int], cyclic: bool) -> list[int]:
+    """A longest common subsequence of two orders of the same nets."""
+    rank, count, best = {net: place for place, net in enumerate(outer)}, len(inner), list[int]()
+    for first in range(count if cyclic else 1):
+        # A longer answer leaves out fewer nets than have been tried as its start.
+        if first > count - len(best):
+            break
+        zero = rank[inner[first]] if cyclic else 0
+        tops, top_net, before = list[int](), list[int](), {}
+        for net in [*inner[first:], *inner[:first]]:
+            pile = bisect.bisect_left(tops, (rank[net] - zero) % count)
+            before[net] = top_net[pile - 1] if pile else -1
+            tops[pile : pile + 1], top_net[pile : pile + 1] = [(rank[net] - zero) % count], [net]
+        if len(tops) > len(best):
+            best = [top_net[-1]]
+            while before[best[-1]] >= 0:
+                best.append(before[best[-1]])
+    return best
+
+
+def _crossing(design: Design, order: Disordered) -> Problem:
+    inner, outer, count = order.inner_order, order.outer_order, len(order.inner_order)
+    drop = fewest_to_drop(order)
+    rank = {net: place for place, net in enumerate(outer)}
+    shifts = [(rank[net] - place) % count for place, net in enumerate(inner)]
+    usual = Counter(shifts).most_common(1)[0][0] if order.cyclic else 0
+    misplaced = sorted(net for net, shift in zip(inner, shifts) if shift != usual)
+    message = "No routing exists on this grid: the nets do not follow each other in the same order round both rings, so some must cross."
+    culprits = drop
+    if count > 3 and len(_longest_in_order(inner, outer[::-1], order.cyclic)) > max(
+        0.8 * count, count - len(drop)
+    ):
+        message += " The pin-out is mirrored: it runs one way round the inner ring and the other way round the outer. Is the die seen from the wrong side?"
+    elif len(misplaced) == 2:
+        message += " Swap the outer pads of {} and {}.".format(*_names(design, misplaced))
+        culprits = sorted({*drop, *misplaced})
+    elif len(misplaced) <= 2 * len(drop):
+        message += f" Exchange the outer pads among {listed(_names(design, misplaced))}."
+        culprits = sorted({*drop, *misplaced})
+    message += f" The fewest nets to drop instead: {listed(_names(design, drop))}."
+    return Problem(
+        "crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits)
+    )
+
+
+def _shut(design: Design, pad: int) -> Problem:
+    shape, rules = design.pads[pad].shape, design.rules
+    nets = _names(design, [index for index, net in enumerate(design.nets) if pad in (net.inner, net.outer)])
+    reach, causes, kind = 2 * rules.pitch(design.widest), [], "walled-in"
+    for blocks in design.blocks:
+        if shapely.covers(blocks.shapes, shape).any():
+            causes, kind = [f"it is buried under {blocks.source}"], "buried"
+            break
+        if shapely.dwithin(blocks.shapes, shape, reach + blocks.clearance).any():
+            causes.append(f"{blocks.source} is in the way")
+    if kind != "buried":
+        near = np.flatnonzero(
+            shapely.dwithin([other.shape for other in design.pads], shape, rules.pitch(design.widest))
+        )
+        if len(near) > 1:
+            causes.append(f"too close to it: {listed((design.pad_name(p) for p in near if p != pad), 4)}")
+        if not design.boundary.intersects(shape):
+            causes = ["it lies outside the boundary"]
+    name, where = design.pad_name(pad), position(design.pads[pad].centre, design.dbu_um)
+    message = (
+        f"No routing exists on this grid: no wire can leave pad {name}{f' at {where}' * (name != where)} um"
+        f"{f' (net {nets[0]})' if nets else ''} {_rules(design)}: {'; '.join(causes) or 'no side of it can be entered cleanly'}."
+    )
+    return Problem(kind, message, nets, (design.place(shapely.get_coordinates(shape.exterior)),))
+
+
+def _walled_in(design: Design, cut: Squeezed) -> Problem:
+    names, ends = _names(design, cut.nets), [design.nets[net] for net in cut.nets]
+    pairs = (
+        f"{design.pad_name(n.inner)} to {'an outer pad' if n.outer is None else design.pad_name(n.outer)}"
+        for n in ends
+    )
+    message = (
+        f"No routing exists on this grid: {listed(names)} {'is' if len(names) == 1 else 'are'} walled in. "
+        f"No opening that fits a wire {_rules(design)} leads from {listed(pairs, 3)}."
+    )
+    return Problem(
+        "walled-in", message, names, tuple(_pads_place(design, net) for net in cut.nets), cut.needed, 0
+    )
+
+
+def _bottleneck(design: Design, cut: Squeezed) -> Problem:
+    names, gaps = _names(design, cut.nets), _gaps(design, cut.points)
+    where = listed((f"between {position(gap[0])} and {position(gap[1])}" for gap in gaps), 4)
+    message = (
+        f"No routing exists on this grid: {cut.needed} wires ({listed(names)}) must pass {where} um, "
+        f"where only {len(cut.points)} {'fits' if len(cut.points) == 1 else 'fit'} {_rules(design)}. "
+        f"Widen the {'gap' if len(gaps) == 1 else 'gaps'}, or reduce width or spacing."
+    )
+    return Problem("bottleneck", message, names, gaps, cut.needed, len(cut.points))
+
+
+def _twist(design: Design, twist: Twisted) -> Problem:
+    names, points = _names(design, twist.nets), twist.points
+    message = "No routing exists on this grid: the pairing is turned further than the ring has room for."
+    places: tuple[Place, ...] = ()
+    if len(points):
+        radius = np.hypot(*(points - design.centres(design.inner_ring).mean(axis=0)).T)
+        places = (design.place(points[[radius.argmin(), radius.argmax()]]),)
+        message += (
+            f" {len(points) + twist.shortfall} wires would have to cross the line from {position(places[0][0])} to "
+            f"{position(places[0][1])} um, where only {len(points)} fit {_rules(design)}."
+        )
+    message += f" Turn the pin-out back by at least {twist.shortfall} {'net' if twist.shortfall == 1 else 'nets'}, or reduce width or spacing."
+    return Problem("twist", message, names, places, len(points) + twist.shortfall, len(points))
+
+
+def _gaps(design: Design, points: Array) -> tuple[Place, ...]:
+    """The narrowest line between two obstacles through each group of a cut's points."""
+    space = Space(design, 0)
+    edges = shapely.linestrings(space.static[:, :4].reshape(-1, 2, 2))
+    tree, owner = shapely.STRtree(edges), space.index.link[: len(edges), OWNER]
+    pitch = design.rules.pitch(design.widest)
+    reach = (len(points) + 2) * 2 * pitch + 2 * space.static[:, 4].max()
+    found: dict[tuple[tuple[int, ...], int], shapely.LineString] = {}
+    for point in points:
+        chords, here = [], shapely.Point(point)
+        for heading in np.array([(1, 0), (0, 1), (0.7, 0.7), (0.7, -0.7)]) * reach:
+            hits = []
+            for ray in (
+                shapely.LineString([point, point + heading]),
+                shapely.LineString([point, point - heading]),
+            ):
+                if len(met := tree.query(ray, "intersects")):
+                    distances = shapely.distance(here, shapely.intersection(edges[met], ray))
+                    hits.append(
+                        (
+                            distances.min(),
+                            met[distances.argmin()],
+                            shapely.line_interpolate_point(ray, distances.min()),
+                        )
+                    )
+            if len(hits) == 2:
+                chords.append(
+                    (
+                        hits[0][0] + hits[1][0],
+                        sorted(owner[[hits[0][1], hits[1][1]]]),
+                        [hits[0][2], hits[1][2]],
+                    )
+                )
+        _, owners, ends = min(chords, key=lambda chord: chord[0], default=(0, [], [here, here]))
+        line = shapely.LineString(ends)
+        same = [
+            key
+            for key, other in found.items()
+            if key[0] == tuple(owners) and other.distance(line) < 3 * pitch
+        ]
+        key = same[0] if same else (tuple(owners), len(found))
+        found[key] = min(found.get(key, line), line, key=lambda candidate: candidate.length)
+    return tuple(design.place(np.rint(line.coords)) for line in found.values())
+
+
+def _names(design: Design, nets: Sequence[int]) -> tuple[str, ...]:
+    return tuple(design.nets[net].name for net in nets)
+
+
+def _pads_place(design: Design, net: int) -> Place:
+    return design.place(
+        design.centres(pad for pad in (design.nets[net].inner, design.nets[net].outer) if pad is not None)
+    )
+
+
+def _rules(design: Design) -> str:
+    return f"at width {design.um(design.widest):g} um and spacing {design.um(design.rules.spacing):g} um"

@@ -1,0 +1,157 @@
+"""Negotiated congestion: re-route clashing wires while overlap grows dearer, and remember where it was."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from router.compiled import Array
+from router.geometry.outline import exposed_outline, without_straight_points
+from router.model import Design, Wire
+from router.negotiation.entries import leads_from
+from router.negotiation.lattice import Lattice
+from router.progress import advance
+from router.wires.board import Board
+
+# Lattice points for each pitch, and the most points in all, of each try.
+_LATTICES = (5, 1_500_000), (14, 4_000_000)
+_MOST_ROUNDS = 80
+_PATIENCE = 15
+# Counted in settled states rather than seconds, so that every machine gives the same result.
+_MOST_WORK = 60_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Clean wires, None where a net has none, and the place that was most fought over."""
+
+    wires: list[Wire | None]
+    congested: Array | None
+
+    @property
+    def missing(self) -> int:
+        return sum(wire is None for wire in self.wires)
+
+
+def negotiate(design: Design, seeds: Sequence[Wire] = ()) -> Outcome:
+    """Look for a routing on finer and finer lattices. `seeds` say roughly where the wires belong."""
+    design = design.at_angles("45") if design.rules.angles == "any" else design
+    left, bottom, right, top = design.boundary.bounds
+    pitch, snap = design.rules.pitch(min(net.width for net in design.nets)), design.rules.snap
+    outcomes, previous = [], math.inf
+    for fineness, most_points in _LATTICES:
+        fineness = max(
+            min(fineness, int(pitch / math.sqrt((right - left) * (top - bottom) / most_points))), 1
+        )
+        # The margin of a bend must not push the next wire a whole stride further.
+        stride = math.ceil((pitch + 3 * snap) / fineness / snap) * snap
+        if stride < previous:
+            outcomes.append(_Negotiation(design, stride).run(seeds))
+            if not outcomes[-1].missing:
+                break
+        previous = stride
+    return min(outcomes, key=lambda outcome: outcome.missing)
+
+
+class _Negotiation:
+    def __init__(self, design: Design, stride: int) -> None:
+        self.design, self.board = design, Board(design, [])
+        self.lattice = Lattice(design, self.board.space, stride)
+        self.leads = [
+            [
+                leads_from(design, self.board.space, self.lattice, pad, net.width)
+                for pad in (net.inner, net.outer)
+                if pad is not None
+            ]
+            for net in design.nets
+        ]
+
+    def run(self, seeds: Sequence[Wire]) -> Outcome:
+        board, nets = self.board, self.design.nets
+        for slot, seed in enumerate(seeds):
+            self._put(slot, seed)
+        spans = [math.dist(*self.design.centres([net.inner, net.outer or 0])) for net in nets]
+        clashing = sorted(range(len(nets)), key=spans.__getitem__)
+        best, fewest, since, pressure = list(board.wires), math.inf, 0, 0.5
+        for number in range(_MOST_ROUNDS):
+            for done, slot in enumerate(clashing):
+                advance(f"negotiating, round {number + 1}", done, len(clashing))
+                self._reroute(slot, pressure)
+            for slot in self._clashing():
+                self._slip_through(slot)
+            clashing = sorted(self._clashing(), key=lambda slot: (slot * 0.618 + number * spans[slot]) % 1)
+            since += 1
+            if len(clashing) < fewest:
+                best, fewest, since = list(board.wires), len(clashing), 0
+            if not clashing or since > _PATIENCE or self.lattice.work > _MOST_WORK:
+                break
+            for slot in clashing:
+                self._remember(slot)
+            pressure = min(pressure * 1.4, 200)
+        return self._settled(best)
+
+    def _put(self, slot: int, wire: Wire | None) -> None:
+        for painted, amount in ((self.board.wires[slot], -1), (wire, 1)):
+            if painted is not None:
+                self.lattice.paint(exposed_outline(self.board.space, painted), amount)
+        self.board.put(slot, wire)
+
+    def _clashing(self) -> list[int]:
+        return [slot for slot, wire in self.board.placed().items() if not self.board.is_clean(slot, wire)]
+
+    def _reroute(self, slot: int, pressure: float) -> None:
+        net, (starts, goals), wire = self.design.nets[slot], self.leads[slot], self.board.wires[slot]
+        self._put(slot, None)
+        found = None
+        if starts.wires and goals.wires:
+            found = self.lattice.cheapest(
+                net.width, starts.rows, goals.rows, pressure, _MOST_WORK - self.lattice.work
+            )
+        if found is not None:
+            start, goal = starts.wires[found[0]], goals.wires[found[-1]]
+            points = without_straight_points(
+                np.vstack([start.points, self.lattice.xy(found[1:-1]), goal.points[::-1]])
+            )
+            wire = Wire(net, points, (start.buried[0], goal.buried[0]), (start.hidden[0], goal.hidden[0]))
+        self._put(slot, wire)
+
+    def _slip_through(self, slot: int) -> None:
+        """Try a clashing wire off the lattice, where a gap needs no room to spare."""
+        wire = self.board.wires[slot]
+        assert wire is not None
+        bound = 1.1 * self.board.cost(wire, self.board.bend)
+        taut = self.board.reroute(slot, wire, bound, self.board.bend, boxed_in=False)
+        if taut is not None:
+            self._put(slot, taut)
+
+    def _remember(self, slot: int) -> None:
+        """Make the places where this wire is too near others dearer from now on."""
+        wire, lattice = self.board.wires[slot], self.lattice
+        assert wire is not None
+        along = np.concatenate([[0], np.cumsum(np.abs(np.diff(wire.points, axis=0)).max(axis=1))])
+        samples = np.arange(0, along[-1], lattice.stride)
+        points = lattice.point_at(
+            np.column_stack([np.interp(samples, along, wire.points[:, axis]) for axis in range(2)])
+        )
+        self._put(slot, None)
+        crowded = points[lattice.layers_for(wire.net.width).crowd[1, points] > 0]
+        self._put(slot, wire)
+        reach = max(self.design.rules.pitch(wire.net.width) // (2 * lattice.stride), 1)
+        shifts = np.arange(-reach, reach + 1)
+        around = (crowded[:, None] + (shifts[:, None] * lattice.columns + shifts).ravel()).ravel()
+        # A wire that is at odds only with itself, or with a block, just needs to try another way.
+        touched = np.unique(np.clip(around, 0, len(lattice.history) - 1)) if len(crowded) else points
+        lattice.history[touched] += 0.3
+
+    def _settled(self, wires: Sequence[Wire | None]) -> Outcome:
+        """Keep what is clean, and fit in as many of the others as there is room for."""
+        board = Board(self.design, [])
+        for slot, wire in enumerate(wires):
+            if wire is not None and board.is_clean(slot, wire):
+                board.put(slot, wire)
+        for slot, net in enumerate(self.design.nets):
+            if board.wires[slot] is None:
+                board.insert(slot, net, wires[slot])
+        history = self.lattice.history
+        return Outcome(board.wires, self.lattice.xy(history.argmax()[None])[0] if history.any() else None)

@@ -1,0 +1,121 @@
+"""From a Design to checked polygons: plan, tighten, widen, draw, check."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from router.checks import violations
+from router.errors import Problem
+from router.geometry.outline import outline_of
+from router.geometry.regions import outlines_region
+from router.model import Design, Drawn, Wire
+from router.progress import advance
+from router.strategy import Plan, plans
+from router.wires.board import Board
+from router.wires.bound import lower_bound
+from router.wires.room import make_room
+from router.wires.taper import Widener
+from router.wires.tighten import tighten
+
+Status = Literal["routed", "partial", "unroutable", "not-found"]
+
+_WIDENING_SHARES = 1, 0.9, 0.75, 0.5, 0.25, 0
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`drawn` has passed the final check. `grid_length` is the certified optimum on the grid, if any."""
+
+    design: Design
+    status: Status
+    drawn: tuple[Drawn, ...]
+    grid_length: float | None
+    lower_bound: float
+    problems: tuple[Problem, ...]
+
+
+def route_design(design: Design, partial: bool = False) -> Result:
+    rejected: list[Problem] = []
+    for plan in plans(design, partial):
+        drawn, faults = _finish(design, plan, partial)
+        if plan.failure is None and faults:
+            rejected = faults
+            continue
+        drawn = [] if faults else drawn
+        status: Status = (
+            "routed"
+            if len(drawn) == len(design.nets)
+            else "partial"
+            if drawn
+            else plan.failure or "not-found"
+        )
+        advance("bounding the length")
+        bound = lower_bound(design, [one.wire.net for one in drawn] or design.nets)
+        problems = () if status == "routed" else (*plan.problems, *(faults or rejected)[:5])
+        return Result(design, status, tuple(drawn), plan.grid_length, bound, problems)
+    raise AssertionError("the last plan is always a failed one")
+
+
+def _finish(design: Design, plan: Plan, partial: bool) -> tuple[list[Drawn], list[Problem]]:
+    """The most refined form of a plan that passes the final check, or else that check's findings."""
+    if not any(plan.wires):
+        return [], []
+    budget = math.inf if plan.grid_length is None else plan.grid_length
+    stages = [plan.wires]
+    # Straightening the grid's staircases first keeps whole bundles from following them at a slant.
+    for angles in dict.fromkeys(["90" if plan.on_grid else design.rules.angles, design.rules.angles]):
+        board = Board(design.at_angles(angles), stages[-1])
+        _mend(board)
+        tighten(board, budget)
+        stages.append(board.wires)
+    if partial and design.pairing == "nets":
+        missing = [slot for slot, wire in enumerate(board.wires) if wire is None]
+        if sum(board.insert(slot, design.nets[slot]) for slot in missing):
+            tighten(board)
+    faults: list[Problem] = []
+    for wires in reversed(stages):
+        drawn, faults = _drawn(Board(design, wires))
+        if not faults:
+            return drawn, []
+    return [], faults
+
+
+def _mend(board: Board) -> None:
+    """Re-route the wires that a grid made for another width leaves with a poor entry."""
+    if len({net.width for net in board.design.nets}) > 1:
+        for slot, wire in board.placed().items():
+            if not board.is_clean(slot, wire) and not board.insert(slot, wire.net, wire):
+                board.put(slot, wire)
+
+
+def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
+    design = board.design
+    if design.rules.outer_width is None:
+        drawn = [_plain(board, wire) for wire in board.placed().values()]
+        return drawn, _checked(design, drawn)
+    make_room(board, design.rules.outer_width)
+    widener, tries = Widener(board), dict.fromkeys(board.placed(), 0)
+    by_slot = {slot: widener.widened(slot, 1) for slot in tries}
+    while faults := _checked(design, list(by_slot.values())):
+        names = {name for fault in faults for name in fault.nets}
+        blamed = [
+            slot
+            for slot in tries
+            if design.nets[slot].name in names and tries[slot] + 1 < len(_WIDENING_SHARES)
+        ]
+        if not blamed:
+            break
+        for slot in blamed:
+            tries[slot] += 1
+            by_slot[slot] = widener.widened(slot, _WIDENING_SHARES[tries[slot]])
+    return list(by_slot.values()), faults
+
+
+def _plain(board: Board, wire: Wire) -> Drawn:
+    return Drawn(wire, outline_of(board.space, wire.points, wire.net.width / 2), wire.length / wire.net.width)
+
+
+def _checked(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:
+    advance("checking the wires")
+    return violations(design, outlines_region(one.outline for one in drawn), [one.wire.net for one in drawn])

@@ -1,0 +1,181 @@
+"""The result of `route`: figures and polygons in um, and ways to put them to use."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from router.adapters import cells
+from router.errors import InputError, Problem
+from router.formats.files import PathLike, write_files
+from router.formats.layout import LayoutFile, routed_bytes
+from router.formats.markers import markers_bytes
+from router.formats.nets_file import nets_bytes
+from router.formats.plot import plot_bytes, plot_format
+from router.job import Job
+from router.model import Drawn, Point, Points
+from router.pipeline import Result, Status
+
+REPORT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class RoutedNet:
+    """One wire. `polygon` and `centre_line` are arrays of (x, y) in um.
+
+    The centre line and `length_um` run from pad edge to pad edge; the polygon overlaps both pads.
+    `inner` and `outer` are the pads' names, or their positions where they have none.
+    """
+
+    name: str
+    inner: str
+    outer: str
+    inner_xy_um: Point
+    outer_xy_um: Point
+    width_um: float
+    length_um: float
+    bends: int
+    squares: float
+    ohms: float | None
+    polygon: Points
+    centre_line: Points
+
+
+class Routing:
+    """Checked wires, and what is known about them. `route` makes these.
+
+    Attributes:
+        status: "routed", "partial", "unroutable" (proved, at least on this grid) or "not-found".
+        guarantee: "grid-optimal" if the wires are no longer than the certified optimum on the grid.
+        nets: The routed nets, counter-clockwise round the inner ring.
+        unrouted: The names of the other nets.
+        problems: Why those have no wire.
+        length_um: The total length of the wires.
+        grid_length_um: The certified optimum on the routing grid, or None.
+        lower_bound_um: No legal routing of these nets at these angles is shorter.
+        layer: The wires' layer and datatype.
+    """
+
+    def __init__(self, result: Result, job: Job, source: LayoutFile | cells.Units, top: str) -> None:
+        design, length = result.design, sum(one.wire.length for one in result.drawn)
+        self._result, self._job, self._source, self._top = result, job, source, top
+        routed = {one.wire.net.inner for one in result.drawn}
+        certified = result.grid_length is not None and length <= result.grid_length + 1e-3
+        self.status: Status = result.status
+        self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if certified else "heuristic"
+        self.nets: tuple[RoutedNet, ...] = tuple(map(self._routed_net, result.drawn))
+        self.unrouted: tuple[str, ...] = tuple(net.name for net in design.nets if net.inner not in routed)
+        self.problems: tuple[Problem, ...] = result.problems
+        self.length_um: float = design.um(length)
+        self.grid_length_um: float | None = (
+            None if result.grid_length is None else design.um(result.grid_length)
+        )
+        self.lower_bound_um: float = design.um(result.lower_bound)
+        self.layer: tuple[int, int] = job.layer
+
+    def add_to(self, cell: Any) -> None:
+        """Draw the wires into a gdstk cell, a KLayout cell or a gdsfactory Component.
+
+        Wires that an earlier call left on this layer are replaced.
+        """
+        units = self._source if isinstance(self._source, cells.Units) else cells.Units()
+        cells.add_wires(cell, self.layer, self._outlines(), self._result.design.dbu_um, units)
+
+    def write(self, path: PathLike) -> None:
+        """Write the file that was routed, with the wires added, as GDS or OASIS by its suffix."""
+        write_files({path: self._layout_bytes(path)})
+
+    def report(self) -> dict[str, Any]:
+        """The figures, nets and problems as data that `json` can write."""
+        totals = "status", "guarantee", "length_um", "grid_length_um", "lower_bound_um"
+        return {
+            "format_version": REPORT_VERSION,
+            **{name: getattr(self, name) for name in totals},
+            "layer": list(self.layer),
+            "unrouted": list(self.unrouted),
+            "nets": [
+                {k: v for k, v in vars(net).items() if not isinstance(v, np.ndarray)} for net in self.nets
+            ],
+            "problems": [asdict(problem) for problem in self.problems],
+        }
+
+    def plot(self, path: PathLike) -> None:
+        """Draw pads, blocks, wires and problems into a PNG or SVG file."""
+        write_files({path: self._plot_bytes(plot_format(path))})
+
+    def save_nets(self, path: PathLike) -> None:
+        """Write the pin-out as a nets file that routes again."""
+        write_files({path: self._nets_bytes()})
+
+    def save_markers(self, path: PathLike) -> None:
+        """Write the problems' places as a KLayout marker database."""
+        write_files({path: markers_bytes(self.problems, self._top)})
+
+    def __str__(self) -> str:
+        count = f"{len(self.nets)} of {len(self.nets) + len(self.unrouted)} nets"
+        if not self.nets:
+            return f"Routed {count}: {self.status}"
+        gap = f" (+{self.length_um / self.lower_bound_um - 1:.1%})" if self.lower_bound_um else ""
+        figures = f"length {self.length_um:,.1f} um, lower bound {self.lower_bound_um:,.1f} um{gap}"
+        return f"Routed {count}: {figures}, {self.guarantee}"
+
+    def __repr__(self) -> str:
+        return f"<Routing: {self}>"
+
+    def _repr_png_(self) -> bytes:
+        return self._plot_bytes("png", inches=7)
+
+    def _plot_bytes(self, kind: str, inches: float = 11) -> bytes:
+        outlines = [one.outline for one in self._result.drawn]
+        return plot_bytes(self._result.design, outlines, self.problems, str(self), kind, inches)
+
+    def _outlines(self) -> Sequence[tuple[str, Points]]:
+        return [(one.wire.net.name, one.outline) for one in self._result.drawn]
+
+    def _layout_bytes(self, path: PathLike) -> bytes:
+        if not isinstance(self._source, LayoutFile):
+            raise InputError(
+                "this routing is of a cell in memory; call add_to(cell) and save that cell's library"
+            )
+        return routed_bytes(self._source, path, self.layer, self._outlines())
+
+    def _nets_bytes(self) -> bytes:
+        header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"
+        usual = self._result.design.um(self._result.design.rules.width)
+        return nets_bytes(
+            header,
+            (
+                (
+                    n.name,
+                    n.inner,
+                    n.outer,
+                    *n.inner_xy_um,
+                    *n.outer_xy_um,
+                    None if n.width_um == usual else n.width_um,
+                )
+                for n in self.nets
+            ),
+        )
+
+    def _routed_net(self, drawn: Drawn) -> RoutedNet:
+        design, wire, resistance = self._result.design, drawn.wire, self._job.sheet_resistance
+        line = wire.points.copy()
+        for tip, inward, buried in ((0, 1, wire.buried[0]), (-1, -2, wire.buried[1])):
+            step = wire.points[inward] - wire.points[tip]
+            line[tip] += step * buried / np.hypot(*step)
+        inner_xy, outer_xy = design.place(design.centres(wire.pads))
+        return RoutedNet(
+            name=wire.net.name,
+            inner=design.pad_name(wire.pads[0]),
+            outer=design.pad_name(wire.pads[1]),
+            inner_xy_um=inner_xy,
+            outer_xy_um=outer_xy,
+            width_um=design.um(wire.net.width),
+            length_um=design.um(wire.length),
+            bends=len(line) - 2,
+            squares=round(drawn.squares, 4),
+            ohms=None if resistance is None else float(f"{drawn.squares * resistance:.6g}"),
+            polygon=drawn.outline * design.dbu_um,
+            centre_line=line * design.dbu_um,
+        )

@@ -1,0 +1,141 @@
+"""Decide how a design gets its first, rough wires. This is the one place that picks a method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from router import diagnosis
+from router.checks import violations
+from router.errors import Problem
+from router.geometry.outline import outline_of
+from router.geometry.regions import outlines_region
+from router.grid.exact import Disordered, Obstruction, Squeezed, has_rows, route_exactly
+from router.grid.tracks import grid_points
+from router.model import Design, Wire
+from router.negotiation.rounds import Outcome, negotiate
+from router.partial import most_nets
+from router.wires.board import Board
+
+# Across a diagonal gap the square grid carries 1/sqrt(2) of what fits. A job that fails on the grid
+# even with rules this much finer is not worth the finer search.
+_DIAGONAL_LOSS = 0.7
+_LARGEST_PROBE = 8_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Rough wires, None where a net has none. `grid_length` is set when they are a certified optimum."""
+
+    wires: list[Wire | None]
+    on_grid: bool
+    grid_length: float | None = None
+    failure: Literal["unroutable", "not-found"] | None = None
+    problems: tuple[Problem, ...] = ()
+
+
+def plans(design: Design, partial: bool) -> Iterator[Plan]:
+    """Complete plans, best first, for as long as the caller finds fault with them; then a failed one."""
+    # The grid suits the widest wire, so with mixed widths it proves nothing.
+    uniform = len({net.width for net in design.nets}) == 1
+    obstruction, solvable = None, False
+    for result in route_exactly(design):
+        if isinstance(result, list):
+            solvable = True
+            yield Plan(list(result), True, sum(wire.length for wire in result) if uniform else None)
+        elif obstruction is None or _severity(result) < _severity(obstruction):
+            obstruction = result
+
+    proved = obstruction is not None and not solvable and _is_proof(design, obstruction, uniform)
+    finer = None
+    if not (proved and isinstance(obstruction, Disordered)) and (proved or design.pairing != "nets"):
+        finer = _probe(design, _DIAGONAL_LOSS)
+    outcome = None
+    if finer is not None or (not proved and design.pairing == "nets"):
+        outcome = _negotiated(design, finer[1] if finer else [])
+        if not outcome.missing:
+            yield Plan(outcome.wires, False)
+    yield _failed(design, obstruction if not solvable else None, proved, finer and finer[0], outcome, partial)
+
+
+def _severity(obstruction: Obstruction) -> float:
+    """Of several placements' witnesses, the mildest describes the layout rather than the tracks."""
+    if isinstance(obstruction, Squeezed):
+        return obstruction.needed - len(obstruction.points)
+    return {"Disordered": -1, "Twisted": 0}.get(type(obstruction).__name__, 1e9)
+
+
+def _is_proof(design: Design, obstruction: Obstruction, uniform: bool) -> bool:
+    """Whether the witness holds for the job as stated, rather than for choices made to fit the theorem."""
+    if design.pairing == "nets" and design.core is None and len(design.nets) > 1:
+        return False
+    if isinstance(obstruction, Disordered):
+        return not has_rows(design)
+    return uniform
+
+
+def _negotiated(design: Design, seeds: list[Wire]) -> Outcome:
+    """Run the finer search. Seeds from finer rules fix a free pairing, and are a good place to start."""
+    if seeds:
+        seeds = [
+            replace(seed, net=replace(seed.net, width=net.width)) for seed, net in zip(seeds, design.nets)
+        ]
+        design = replace(design, nets=tuple(seed.net for seed in seeds))
+    return negotiate(design, seeds)
+
+
+def _probe(design: Design, scale: float) -> tuple[Design, list[Wire]] | None:
+    """The design with finer rules and its checked wires, if it routes on the grid that way."""
+
+    def scaled(size: int) -> int:
+        """Two significant digits in um make for advice that can be typed in."""
+        return max(round(float(f"{design.um(size) * scale:.2g}") / design.dbu_um), design.rules.snap)
+
+    rules = replace(
+        design.rules, width=scaled(design.rules.width), spacing=scaled(design.rules.spacing), outer_width=None
+    )
+    finer = replace(
+        design,
+        rules=rules,
+        nets=tuple(replace(net, width=scaled(net.width)) for net in design.nets),
+        blocks=tuple(replace(b, clearance=rules.spacing) if b.follows_spacing else b for b in design.blocks),
+    )
+    if grid_points(finer, rules.pitch(finer.widest)) > _LARGEST_PROBE:
+        return None
+    wires = next((result for result in route_exactly(finer, placements=2) if isinstance(result, list)), None)
+    if wires is None:
+        return None
+    space = Board(finer, []).space
+    region = outlines_region(outline_of(space, wire.points, wire.net.width / 2) for wire in wires)
+    return None if violations(finer, region, [wire.net for wire in wires]) else (finer, wires)
+
+
+def _failed(
+    design: Design,
+    obstruction: Obstruction | None,
+    proved: bool,
+    finer: Design | None,
+    outcome: Outcome | None,
+    partial: bool,
+) -> Plan:
+    if proved and obstruction is not None:
+        problems = diagnosis.explain(design, obstruction)
+        if not isinstance(obstruction, Disordered) and problems[0].kind != "buried":
+            for scale in (0.85,) if finer else (0.5, 0.3):
+                if probed := _probe(design, scale):
+                    finer = probed[0]
+                    break
+            if finer is not None:
+                problems[-1] = diagnosis.with_advice(problems[-1], finer)
+    else:
+        missing = [slot for slot in range(len(design.nets)) if outcome is None or outcome.wires[slot] is None]
+        problems = [
+            diagnosis.congestion(design, missing or range(len(design.nets)), outcome and outcome.congested)
+        ]
+
+    wires: list[Wire | None] = [None] * len(design.nets)
+    on_grid = False
+    if partial and obstruction is not None:
+        wires, on_grid = most_nets(design, obstruction), True
+    if partial and outcome is not None and outcome.missing < wires.count(None):
+        wires, on_grid = outcome.wires, False
+    return Plan(wires, on_grid, None, "unroutable" if proved else "not-found", tuple(problems))
