@@ -123,9 +123,7 @@ class Loaded:
 
 def load(options: Mapping[str, Any]) -> Loaded:
     """Check the keywords of `route`, and read the layers that they name from `options["layout"]`."""
-    units = cells.Units(
-        *(parse_size(options.get(name, value), name) for name, value in vars(cells.Units()).items())
-    )
+    units = cells.Units(*(parse_size(options.get(name, value), name) for name, value in vars(cells.Units()).items()))
     job, layout = job_from(options, units.unit * 1e6), options["layout"]
     advance("reading the layout")
     source: LayoutFile | cells.Units = units

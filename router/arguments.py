@@ -17,26 +17,16 @@ def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
     """`options` has the keywords of `route`. Polygon objects of gdstk are in `user_unit_um`."""
     inner, outer = (_pads(options[side], side, user_unit_um) for side in ("inner", "outer"))
     nets, pairing = _nets(options.get("nets")), options.get("pairing") or "labels"
-    if (
-        nets is None
-        and pairing == "labels"
-        and all(_is_list_of_pads(options[side]) for side in ("inner", "outer"))
-    ):
+    if nets is None and pairing == "labels" and all(_is_list_of_pads(options[side]) for side in ("inner", "outer")):
         if len(inner) != len(outer):
             raise InputError(
                 f"{len(inner)} inner pads cannot pair off with {len(outer)} outer pads; give nets or a pairing"
             )
         nets = tuple(NetRequest(f"I{n}", f"O{n}") for n in range(len(inner)))
     avoid = options.get("avoid") or ()
-    if (
-        isinstance(avoid, str)
-        or not isinstance(avoid, Iterable)
-        or (isinstance(avoid, tuple) and _is_layer(avoid))
-    ):
+    if isinstance(avoid, str) or not isinstance(avoid, Iterable) or (isinstance(avoid, tuple) and _is_layer(avoid)):
         avoid = [avoid]
-    sizes = {
-        f"{n}_um": parse_size(options[n], n.replace("_", " ")) for n in _SIZES if options.get(n) is not None
-    }
+    sizes = {f"{n}_um": parse_size(options[n], n.replace("_", " ")) for n in _SIZES if options.get(n) is not None}
     resistance, boundary = options.get("sheet_resistance"), options.get("boundary")
     return Job(
         inner,
@@ -69,20 +59,14 @@ def _is_list_of_pads(value: Any) -> bool:
 def _pads(value: Any, side: str, user_unit_um: float) -> Layer | tuple[GivenPad, ...]:
     if _is_layer(value):
         return parse_layer(value, side)
-    named = (
-        value.items()
-        if isinstance(value, Mapping)
-        else ((f"{side[0].upper()}{n}", v) for n, v in enumerate(value))
-    )
+    named = value.items() if isinstance(value, Mapping) else ((f"{side[0].upper()}{n}", v) for n, v in enumerate(value))
     pads = []
     for name, shape in named:
         if isinstance(shape, GivenPad):
             pads.append(shape)
             continue
         try:
-            points = np.array(
-                shape.points * user_unit_um if hasattr(shape, "points") else shape, np.float64, ndmin=2
-            )
+            points = np.array(shape.points * user_unit_um if hasattr(shape, "points") else shape, np.float64, ndmin=2)
         except (TypeError, ValueError):
             points = np.empty((0, 0))
         if points.ndim != 2 or points.shape[1] != 2 or not len(points) or not np.isfinite(points).all():
@@ -103,6 +87,9 @@ def _nets(value: Any) -> tuple[NetRequest, ...] | None:
     requests = []
     for number, net in enumerate(value.items() if isinstance(value, Mapping) else value):
         origin = f"nets[{number}]"
+        if isinstance(net, NetRequest):
+            requests.append(net)
+            continue
         if isinstance(net, tuple | list) and len(net) == 2:
             net = {"inner": net[0], "outer": net[1]}
         if not isinstance(net, Mapping) or not {"inner", "outer"} <= set(net) <= {
@@ -111,14 +98,10 @@ def _nets(value: Any) -> tuple[NetRequest, ...] | None:
             "net",
             "width",
         }:
-            raise InputError(
-                f"{origin} must be (inner, outer), or a dict of inner, outer and perhaps net and width"
-            )
+            raise InputError(f"{origin} must be (inner, outer), or a dict of inner, outer and perhaps net and width")
         width = None if net.get("width") is None else parse_size(net["width"], f"{origin}: width")
         name = None if net.get("net") is None else str(net["net"])
-        requests.append(
-            NetRequest(_pad_key(net["inner"], origin), _pad_key(net["outer"], origin), name, width, origin)
-        )
+        requests.append(NetRequest(_pad_key(net["inner"], origin), _pad_key(net["outer"], origin), name, width, origin))
     return tuple(requests)
 
 

@@ -1,6 +1,7 @@
 """Put the solver's witnesses into the user's names and um, and say what to change."""
 
 import bisect
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +11,7 @@ import shapely
 
 from router.compiled import Array
 from router.errors import Place, Problem
-from router.geometry.space import OWNER, Space
+from router.geometry.gaps import gaps_through
 from router.grid.exact import Disordered, Obstruction, Shut, Squeezed, Twisted
 from router.model import Design, listed, position
 
@@ -29,9 +30,7 @@ def with_advice(problem: Problem, smaller: Design) -> Problem:
     """The problem, with the finer rules at which the job was found to route."""
     width, spacing = smaller.um(smaller.rules.width), smaller.um(smaller.rules.spacing)
     own = (
-        ", with the nets' own widths in proportion"
-        if any(n.width != smaller.rules.width for n in smaller.nets)
-        else ""
+        ", with the nets' own widths in proportion" if any(n.width != smaller.rules.width for n in smaller.nets) else ""
     )
     advice = f" The job does route at width {width:g} um and spacing {spacing:g} um{own}."
     return replace(problem, message=problem.message + advice, routes_at_um=(width, spacing))
@@ -57,9 +56,7 @@ def congestion(design: Design, missing: Sequence[int], place: Array | None) -> P
 
 def fewest_to_drop(order: Disordered) -> list[int]:
     """A smallest set of nets without which the rest are in order."""
-    return sorted(
-        set(order.inner_order) - set(_longest_in_order(order.inner_order, order.outer_order, order.cyclic))
-    )
+    return sorted(set(order.inner_order) - set(_longest_in_order(order.inner_order, order.outer_order, order.cyclic)))
 
 
 def _longest_in_order(inner: Sequence[int], outer: Sequence[int], cyclic: bool) -> list[int]:
@@ -89,12 +86,13 @@ def _crossing(design: Design, order: Disordered) -> Problem:
     shifts = [(rank[net] - place) % count for place, net in enumerate(inner)]
     usual = Counter(shifts).most_common(1)[0][0] if order.cyclic else 0
     misplaced = sorted(net for net, shift in zip(inner, shifts) if shift != usual)
-    message = "No routing exists on this grid: the nets do not follow each other in the same order round both rings, so some must cross."
+    message = "No routing exists on this grid: the nets' order differs between the rings, so some must cross."
     culprits = drop
-    if count > 3 and len(_longest_in_order(inner, outer[::-1], order.cyclic)) > max(
-        0.8 * count, count - len(drop)
-    ):
-        message += " The pin-out is mirrored: it runs one way round the inner ring and the other way round the outer. Is the die seen from the wrong side?"
+    if count > 3 and len(_longest_in_order(inner, outer[::-1], order.cyclic)) > max(0.8 * count, count - len(drop)):
+        message += (
+            " The pin-out is mirrored: it runs one way round the inner ring and the other way round the outer."
+            " Is the die seen from the wrong side?"
+        )
     elif len(misplaced) == 2:
         message += " Swap the outer pads of {} and {}.".format(*_names(design, misplaced))
         culprits = sorted({*drop, *misplaced})
@@ -102,9 +100,7 @@ def _crossing(design: Design, order: Disordered) -> Problem:
         message += f" Exchange the outer pads among {listed(_names(design, misplaced))}."
         culprits = sorted({*drop, *misplaced})
     message += f" The fewest nets to drop instead: {listed(_names(design, drop))}."
-    return Problem(
-        "crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits)
-    )
+    return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
 
 
 def _shut(design: Design, pad: int) -> Problem:
@@ -122,13 +118,14 @@ def _shut(design: Design, pad: int) -> Problem:
             shapely.dwithin([other.shape for other in design.pads], shape, rules.pitch(design.widest))
         )
         if len(near) > 1:
-            causes.append(f"too close to it: {listed((design.pad_name(p) for p in near if p != pad), 4)}")
+            causes.append(f"too close to it: {listed((design.pad_name(p) for p in near.tolist() if p != pad), 4)}")
         if not design.boundary.intersects(shape):
             causes = ["it lies outside the boundary"]
     name, where = design.pad_name(pad), position(design.pads[pad].centre, design.dbu_um)
     message = (
         f"No routing exists on this grid: no wire can leave pad {name}{f' at {where}' * (name != where)} um"
-        f"{f' (net {nets[0]})' if nets else ''} {_rules(design)}: {'; '.join(causes) or 'no side of it can be entered cleanly'}."
+        f"{f' (net {nets[0]})' if nets else ''} {_rules(design)}: "
+        f"{'; '.join(causes) or 'no side of it can be entered cleanly'}."
     )
     return Problem(kind, message, nets, (design.place(shapely.get_coordinates(shape.exterior)),))
 
@@ -136,21 +133,19 @@ def _shut(design: Design, pad: int) -> Problem:
 def _walled_in(design: Design, cut: Squeezed) -> Problem:
     names, ends = _names(design, cut.nets), [design.nets[net] for net in cut.nets]
     pairs = (
-        f"{design.pad_name(n.inner)} to {'an outer pad' if n.outer is None else design.pad_name(n.outer)}"
-        for n in ends
+        f"{design.pad_name(n.inner)} to {'an outer pad' if n.outer is None else design.pad_name(n.outer)}" for n in ends
     )
     message = (
         f"No routing exists on this grid: {listed(names)} {'is' if len(names) == 1 else 'are'} walled in. "
         f"No opening that fits a wire {_rules(design)} leads from {listed(pairs, 3)}."
     )
-    return Problem(
-        "walled-in", message, names, tuple(_pads_place(design, net) for net in cut.nets), cut.needed, 0
-    )
+    return Problem("walled-in", message, names, tuple(_pads_place(design, net) for net in cut.nets), cut.needed, 0)
 
 
 def _bottleneck(design: Design, cut: Squeezed) -> Problem:
-    names, gaps = _names(design, cut.nets), _gaps(design, cut.points)
-    where = listed((f"between {position(gap[0])} and {position(gap[1])}" for gap in gaps), 4)
+    names = _names(design, cut.nets)
+    gaps = tuple(design.place(np.rint(gap.line.coords)) for gap in gaps_through(design, cut.points))
+    where = listed((f"between {position(a)} and {position(b)}" if a != b else position(a) for a, b in gaps), 4)
     message = (
         f"No routing exists on this grid: {cut.needed} wires ({listed(names)}) must pass {where} um, "
         f"where only {len(cut.points)} {'fits' if len(cut.points) == 1 else 'fit'} {_rules(design)}. "
@@ -170,57 +165,15 @@ def _twist(design: Design, twist: Twisted) -> Problem:
             f" {len(points) + twist.shortfall} wires would have to cross the line from {position(places[0][0])} to "
             f"{position(places[0][1])} um, where only {len(points)} fit {_rules(design)}."
         )
-    message += f" Turn the pin-out back by at least {twist.shortfall} {'net' if twist.shortfall == 1 else 'nets'}, or reduce width or spacing."
+    message += f" Turn the pin-out back by {twist.shortfall} or more nets, or reduce width or spacing."
     return Problem("twist", message, names, places, len(points) + twist.shortfall, len(points))
 
 
-def _gaps(design: Design, points: Array) -> tuple[Place, ...]:
-    """The narrowest line between two obstacles through each group of a cut's points."""
-    space = Space(design, 0)
-    edges = shapely.linestrings(space.static[:, :4].reshape(-1, 2, 2))
-    tree, owner = shapely.STRtree(edges), space.index.link[: len(edges), OWNER]
-    pitch = design.rules.pitch(design.widest)
-    reach = (len(points) + 2) * 2 * pitch + 2 * space.static[:, 4].max()
-    found: dict[tuple[tuple[int, ...], int], shapely.LineString] = {}
-    for point in points:
-        chords, here = [], shapely.Point(point)
-        for heading in np.array([(1, 0), (0, 1), (0.7, 0.7), (0.7, -0.7)]) * reach:
-            hits = []
-            for ray in (
-                shapely.LineString([point, point + heading]),
-                shapely.LineString([point, point - heading]),
-            ):
-                if len(met := tree.query(ray, "intersects")):
-                    distances = shapely.distance(here, shapely.intersection(edges[met], ray))
-                    hits.append(
-                        (
-                            distances.min(),
-                            met[distances.argmin()],
-                            shapely.line_interpolate_point(ray, distances.min()),
-                        )
-                    )
-            if len(hits) == 2:
-                chords.append(
-                    (
-                        hits[0][0] + hits[1][0],
-                        sorted(owner[[hits[0][1], hits[1][1]]]),
-                        [hits[0][2], hits[1][2]],
-                    )
-                )
-        _, owners, ends = min(chords, key=lambda chord: chord[0], default=(0, [], [here, here]))
-        line = shapely.LineString(ends)
-        same = [
-            key
-            for key, other in found.items()
-            if key[0] == tuple(owners) and other.distance(line) < 3 * pitch
-        ]
-        key = same[0] if same else (tuple(owners), len(found))
-        found[key] = min(found.get(key, line), line, key=lambda candidate: candidate.length)
-    return tuple(design.place(np.rint(line.coords)) for line in found.values())
-
-
 def _names(design: Design, nets: Sequence[int]) -> tuple[str, ...]:
-    return tuple(design.nets[net].name for net in nets)
+    def naturally(name: str) -> list[str]:
+        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+    return tuple(sorted((design.nets[net].name for net in nets), key=naturally))
 
 
 def _pads_place(design: Design, net: int) -> Place:

@@ -25,9 +25,7 @@ class NetRequest:
 
     def __post_init__(self) -> None:
         if self.name is not None and (len(self.name) > limits.NAME_LENGTH or "\0" in self.name):
-            raise InputError(
-                f"{self.origin}: a net name must be text of at most {limits.NAME_LENGTH} characters"
-            )
+            raise InputError(f"{self.origin}: a net name must be text of at most {limits.NAME_LENGTH} characters")
 
 
 @dataclass(frozen=True)
@@ -100,11 +98,7 @@ def parse_layer(value: Any, option: str) -> Layer:
         parts = value.layer, value.datatype
     elif _is_whole(value):
         parts = value, 0
-    if (
-        isinstance(parts, tuple | list)
-        and len(parts) == 2
-        and all(_is_whole(n) and 0 <= n < 65536 for n in parts)
-    ):
+    if isinstance(parts, tuple | list) and len(parts) == 2 and all(_is_whole(n) and 0 <= n < 65536 for n in parts):
         return int(parts[0]), int(parts[1])
     raise InputError(f"{option} must be a layer and datatype from 0 to 65535, such as 10/0, not {value!r}")
 
@@ -116,9 +110,7 @@ def parse_avoid(value: Any) -> tuple[Layer, float | None]:
         layer, _, clearance = value.partition(":")
     elif isinstance(value, tuple | list) and len(value) == 2 and not _is_whole(value[0]):
         layer, clearance = value
-    return parse_layer(layer, "avoid"), None if clearance is None else parse_size(
-        clearance, "clearance", zero=True
-    )
+    return parse_layer(layer, "avoid"), None if clearance is None else parse_size(clearance, "clearance", zero=True)
 
 
 def parse_size(value: Any, option: str, zero: bool = False) -> float:
@@ -127,9 +119,7 @@ def parse_size(value: Any, option: str, zero: bool = False) -> float:
     except (TypeError, ValueError, OverflowError):
         size = math.nan
     if not math.isfinite(size) or size < 0 or (size == 0 and not zero):
-        raise InputError(
-            f"{option} must be a number {'of zero or more' if zero else 'above zero'}, not {value!r}"
-        )
+        raise InputError(f"{option} must be a number {'of zero or more' if zero else 'above zero'}, not {value!r}")
     return size
 
 

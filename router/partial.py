@@ -46,18 +46,11 @@ def _blamed(design: Design, obstruction: Obstruction) -> list[int]:
     if isinstance(obstruction, Disordered):
         return fewest_to_drop(obstruction)
     if isinstance(obstruction, Shut):
-        nets = [
-            index for index, net in enumerate(design.nets) if {net.inner, net.outer} & set(obstruction.pads)
-        ]
+        nets = [index for index, net in enumerate(design.nets) if {net.inner, net.outer} & set(obstruction.pads)]
         return nets or [len(design.nets) - 1]
     # Thinning the nets evenly leaves those that stay nearest to the openings.
     excess = (
-        obstruction.needed - len(obstruction.points)
-        if isinstance(obstruction, Squeezed)
-        else obstruction.shortfall
+        obstruction.needed - len(obstruction.points) if isinstance(obstruction, Squeezed) else obstruction.shortfall
     )
     count = min(excess, len(obstruction.nets))
-    return [
-        obstruction.nets[place]
-        for place in ((np.arange(count) + 0.5) * len(obstruction.nets) / count).astype(int)
-    ]
+    return [obstruction.nets[place] for place in ((np.arange(count) + 0.5) * len(obstruction.nets) / count).astype(int)]

@@ -44,11 +44,7 @@ def route_design(design: Design, partial: bool = False) -> Result:
             continue
         drawn = [] if faults else drawn
         status: Status = (
-            "routed"
-            if len(drawn) == len(design.nets)
-            else "partial"
-            if drawn
-            else plan.failure or "not-found"
+            "routed" if len(drawn) == len(design.nets) else "partial" if drawn else plan.failure or "not-found"
         )
         advance("bounding the length")
         bound = lower_bound(design, [one.wire.net for one in drawn] or design.nets)
@@ -99,11 +95,7 @@ def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
     by_slot = {slot: widener.widened(slot, 1) for slot in tries}
     while faults := _checked(design, list(by_slot.values())):
         names = {name for fault in faults for name in fault.nets}
-        blamed = [
-            slot
-            for slot in tries
-            if design.nets[slot].name in names and tries[slot] + 1 < len(_WIDENING_SHARES)
-        ]
+        blamed = [slot for slot in tries if design.nets[slot].name in names and tries[slot] + 1 < len(_WIDENING_SHARES)]
         if not blamed:
             break
         for slot in blamed:

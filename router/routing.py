@@ -68,9 +68,7 @@ class Routing:
         self.unrouted: tuple[str, ...] = tuple(net.name for net in design.nets if net.inner not in routed)
         self.problems: tuple[Problem, ...] = result.problems
         self.length_um: float = design.um(length)
-        self.grid_length_um: float | None = (
-            None if result.grid_length is None else design.um(result.grid_length)
-        )
+        self.grid_length_um: float | None = None if result.grid_length is None else design.um(result.grid_length)
         self.lower_bound_um: float = design.um(result.lower_bound)
         self.layer: tuple[int, int] = job.layer
 
@@ -94,9 +92,7 @@ class Routing:
             **{name: getattr(self, name) for name in totals},
             "layer": list(self.layer),
             "unrouted": list(self.unrouted),
-            "nets": [
-                {k: v for k, v in vars(net).items() if not isinstance(v, np.ndarray)} for net in self.nets
-            ],
+            "nets": [{k: v for k, v in vars(net).items() if not isinstance(v, np.ndarray)} for net in self.nets],
             "problems": [asdict(problem) for problem in self.problems],
         }
 
@@ -135,9 +131,7 @@ class Routing:
 
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):
-            raise InputError(
-                "this routing is of a cell in memory; call add_to(cell) and save that cell's library"
-            )
+            raise InputError("this routing is of a cell in memory; call add_to(cell) and save that cell's library")
         return routed_bytes(self._source, path, self.layer, self._outlines())
 
     def _nets_bytes(self) -> bytes:

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import shapely
+
 from router import diagnosis
 from router.checks import violations
 from router.errors import Problem
+from router.geometry.gaps import gaps_through
 from router.geometry.outline import outline_of
 from router.geometry.regions import outlines_region
 from router.grid.exact import Disordered, Obstruction, Squeezed, has_rows, route_exactly
@@ -50,7 +53,11 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
     if not (proved and isinstance(obstruction, Disordered)) and (proved or design.pairing != "nets"):
         finer = _probe(design, _DIAGONAL_LOSS)
     outcome = None
-    if finer is not None or (not proved and design.pairing == "nets"):
+    if proved:
+        worth_a_search = finer is not None and _might_fit(design, obstruction, finer[1])
+    else:
+        worth_a_search = finer is not None or design.pairing == "nets"
+    if worth_a_search:
         outcome = _negotiated(design, finer[1] if finer else [])
         if not outcome.missing:
             yield Plan(outcome.wires, False)
@@ -73,12 +80,20 @@ def _is_proof(design: Design, obstruction: Obstruction, uniform: bool) -> bool:
     return uniform
 
 
+def _might_fit(design: Design, obstruction: Obstruction | None, finer: list[Wire]) -> bool:
+    """Whether a bottleneck's gaps at their true widths, and any other ways that finer wires find, could do."""
+    if not isinstance(obstruction, Squeezed):
+        return True
+    gaps = gaps_through(design, obstruction.points)
+    lines = shapely.multilinestrings([gap.line for gap in gaps]) if gaps else shapely.Point()
+    elsewhere = sum(not lines.intersects(shapely.LineString(finer[net].points)) for net in obstruction.nets)
+    return elsewhere > 0 or sum(gap.wires for gap in gaps) >= obstruction.needed
+
+
 def _negotiated(design: Design, seeds: list[Wire]) -> Outcome:
     """Run the finer search. Seeds from finer rules fix a free pairing, and are a good place to start."""
     if seeds:
-        seeds = [
-            replace(seed, net=replace(seed.net, width=net.width)) for seed, net in zip(seeds, design.nets)
-        ]
+        seeds = [replace(seed, net=replace(seed.net, width=net.width)) for seed, net in zip(seeds, design.nets)]
         design = replace(design, nets=tuple(seed.net for seed in seeds))
     return negotiate(design, seeds)
 
@@ -129,7 +144,9 @@ def _failed(
     else:
         missing = [slot for slot in range(len(design.nets)) if outcome is None or outcome.wires[slot] is None]
         problems = [
-            diagnosis.congestion(design, missing or range(len(design.nets)), outcome and outcome.congested)
+            diagnosis.congestion(
+                design, missing or range(len(design.nets)), None if outcome is None else outcome.congested
+            )
         ]
 
     wires: list[Wire | None] = [None] * len(design.nets)

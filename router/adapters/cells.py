@@ -25,9 +25,7 @@ def is_gdstk(cell: Any) -> bool:
     return type(cell).__module__.partition(".")[0] == "gdstk" and type(cell).__name__ == "Cell"
 
 
-def as_klayout(
-    cell: Any, numbers: Collection[int], wire_layer: Layer, units: Units
-) -> tuple[db.Layout, db.Cell]:
+def as_klayout(cell: Any, numbers: Collection[int], wire_layer: Layer, units: Units) -> tuple[db.Layout, db.Cell]:
     """The cell as KLayout's, with at least the layers `numbers`, and the layout that keeps it alive."""
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import converted
@@ -37,9 +35,7 @@ def as_klayout(
     return native.layout(), native
 
 
-def add_wires(
-    cell: Any, layer: Layer, wires: Sequence[tuple[str, Points]], dbu_um: float, units: Units
-) -> None:
+def add_wires(cell: Any, layer: Layer, wires: Sequence[tuple[str, Points]], dbu_um: float, units: Units) -> None:
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import draw
 
@@ -52,7 +48,8 @@ def add_wires(
         )
     if native.is_locked():
         raise InputError(
-            f"the cell {native.name} is locked, as cached gdsfactory cells are; route a copy, or route before it is cached"
+            f"the cell {native.name} is locked, as cached gdsfactory cells are; "
+            "route a copy, or route before it is cached"
         )
     insert_wires(native, layer, wires)
 

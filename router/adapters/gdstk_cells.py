@@ -33,12 +33,10 @@ def converted(
     except RecursionError:
         raise InputError(f"the hierarchy of {cell.name} is too deep") from None
     if earlier := _own_wires(cell, wire_layer):
-        holder = copier.layout.create_cell(
-            wire_cell_name(wire_layer, (c.name for c in copier.layout.each_cell()))
-        )
+        holder = copier.layout.create_cell(wire_cell_name(wire_layer, (c.name for c in copier.layout.each_cell())))
         top.insert(db.CellInstArray(holder.cell_index(), db.Trans()))
         index = copier.layout.layer(*wire_layer)
-        own = {to_polygon(polygon.points * copier.scale) for polygon in earlier}
+        own = {to_polygon(np.array(polygon.points) * copier.scale) for polygon in earlier}
         for shape in [shape for shape in top.shapes(index).each() if shape.polygon in own]:
             holder.shapes(index).insert(shape.polygon)
             shape.delete()
@@ -47,9 +45,7 @@ def converted(
 
 def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[tuple[str, Points]]) -> None:
     """Add polygons to the cell itself: a new sub-cell would be missing from the caller's library."""
-    cell.remove(
-        *_own_wires(cell, layer), *(ref for ref in cell.references if is_wire_cell(ref.cell_name, layer))
-    )
+    cell.remove(*_own_wires(cell, layer), *(ref for ref in cell.references if is_wire_cell(ref.cell_name, layer)))
     for net, outline in wires:
         polygon = gdstk.Polygon(outline.tolist(), *layer)
         polygon.set_gds_property(NET_NAME_PROPERTY, net)
@@ -97,9 +93,7 @@ class _Copier:
                 self._place(made, (label.layer, label.texttype), text, label.repetition)
         for reference in cell.references:
             if not isinstance(reference.cell, gdstk.Cell):
-                message = (
-                    f"the cell {reference.cell_name} is missing or raw, so wires cannot avoid its shapes"
-                )
+                message = f"the cell {reference.cell_name} is missing or raw, so wires cannot avoid its shapes"
                 warnings.warn(message, RouterWarning, stacklevel=1)
             elif child := self.copy(reference.cell):
                 turn = round(math.degrees(reference.rotation), 10)
@@ -125,8 +119,8 @@ class _Copier:
             # Too many to list. It is refused later, unless only its labels or other datatypes are here.
             spacing = repetition.spacing
             steps = ((spacing[0], 0), (0, spacing[1])) if spacing else (repetition.v1, repetition.v2)
-            counts = repetition.columns, repetition.rows
-            made.insert(db.CellInstArray(child.cell_index(), where, *map(self._vector, steps), *counts))
+            across, up = map(self._vector, steps)
+            made.insert(db.CellInstArray(child.cell_index(), where, across, up, repetition.columns, repetition.rows))
             return
         for offset in repetition.get_offsets() if repetition.size else [(0, 0)]:
             made.insert(db.CellInstArray(child.cell_index(), db.ICplxTrans(self._vector(offset)) * where))

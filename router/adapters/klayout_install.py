@@ -41,9 +41,7 @@ def install(home: PathLike | None = None) -> Path:
         .joinpath("klayout_macro.py")
         .read_bytes(),
         # KLayout's own Python lacks numpy, so the macro calls this one.
-        package / "python" / "ring_router_command.json": json.dumps(
-            [sys.executable, "-P", "-m", "router"]
-        ).encode(),
+        package / "python" / "ring_router_command.json": json.dumps([sys.executable, "-P", "-m", "router"]).encode(),
     }
     try:
         for path in files:

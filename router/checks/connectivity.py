@@ -34,9 +34,7 @@ def conductors_of(design: Design, wires: db.Region) -> list[Conductor]:
         contacts = frozenset(pad for pad in pads if _is_contact(shape, design.pads[pad]))
         nets = [net_at[pad] for pad in sorted(pads) if pad in net_at]
         width = min((net.width for net in nets), default=design.rules.width)
-        conductors.append(
-            Conductor(polygon, shape, pads, contacts, tuple(dict.fromkeys(n.name for n in nets)), width)
-        )
+        conductors.append(Conductor(polygon, shape, pads, contacts, tuple(dict.fromkeys(n.name for n in nets)), width))
     return sorted(conductors, key=lambda conductor: conductor.shape.bounds)
 
 

@@ -56,9 +56,7 @@ def _widths(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding
         found = db.EdgePairs()
         for conductor in conductors:
             if conductor.width == width:
-                found += db.Region(conductor.polygon).width_check(
-                    width, False, db.Metrics.Euclidian, CORNER_ANGLE
-                )
+                found += db.Region(conductor.polygon).width_check(width, False, db.Metrics.Euclidian, CORNER_ANGLE)
         yield from _pairs("width", f"{{}} wide, below {design.um(width):g} um,", found, design)
 
 
@@ -86,9 +84,7 @@ def _clearances(design: Design, exposed: db.Region, pads: db.Region) -> Iterator
             yield from _areas("clearance", f"overlaps {blocks.source}", exposed & blocked)
             if blocks.clearance:
                 complaint = f"{{}} from {blocks.source}, below {design.um(blocks.clearance):g} um,"
-                yield from _pairs(
-                    "clearance", complaint, exposed.separation_check(blocked, blocks.clearance), design
-                )
+                yield from _pairs("clearance", complaint, exposed.separation_check(blocked, blocks.clearance), design)
     trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
     if design.core is not None:
         trespass["enters the core"] = exposed & to_region([design.core]).sized(-1)
@@ -104,12 +100,7 @@ def _vertices(design: Design, conductors: Sequence[Conductor]) -> Iterator[Findi
     rings = shapely.get_rings([conductor.shape for conductor in conductors])
     points, ring = shapely.get_coordinates(rings, return_index=True)
     dx, dy = np.abs(np.diff(points, axis=0)).T
-    allowed = (
-        (dx * dy == 0)
-        | (ring[1:] != ring[:-1])
-        | (rules.angles == "any")
-        | ((dx == dy) & (rules.angles == "45"))
-    )
+    allowed = (dx * dy == 0) | (ring[1:] != ring[:-1]) | (rules.angles == "any") | ((dx == dy) & (rules.angles == "45"))
     for edge in np.flatnonzero(~allowed)[:_MOST_REPORTED]:
         ends = [db.Point(int(x), int(y)) for x, y in points[edge : edge + 2]]
         yield "angle", f"an edge at no multiple of {rules.angles} degrees", ends

@@ -63,27 +63,19 @@ def check(flags: Options) -> int:
     stored = _from_file(flags)
     # A job file describes a routing: its output is what there is to check, and its other files stay.
     stored |= {"input": stored["output"]} if "output" in stored else {}
-    options = _complete(
-        flags, {key: value for key, value in stored.items() if key not in _OUTPUTS}, _REQUIRED
-    )
+    options = _complete(flags, {key: value for key, value in stored.items() if key not in _OUTPUTS}, _REQUIRED)
     loaded = load(options)
     design, wires = design_and_wires(loaded.artwork, loaded.job)
     problems = violations(design, wires, design.nets)
-    summary = (
-        f"Checked {len(design.nets)} nets: {len(problems) or 'no'} violation{'s' * (len(problems) != 1)}"
-    )
+    summary = f"Checked {len(design.nets)} nets: {len(problems) or 'no'} violation{'s' * (len(problems) != 1)}"
     files: dict[PathLike, bytes] = {}
     if "report" in options:
-        files[options["report"]] = _json(
-            {"format_version": REPORT_VERSION, "problems": list(map(asdict, problems))}
-        )
+        files[options["report"]] = _json({"format_version": REPORT_VERSION, "problems": list(map(asdict, problems))})
     if "markers" in options:
         files[options["markers"]] = markers_bytes(problems, loaded.top)
     if "plot" in options:
         outlines = [shapely.get_coordinates(shape.exterior) for shape in to_shapes(wires)]
-        files[options["plot"]] = plot_bytes(
-            design, outlines, problems, summary, plot_format(options["plot"]), 11
-        )
+        files[options["plot"]] = plot_bytes(design, outlines, problems, summary, plot_format(options["plot"]), 11)
     write_files(files)
     for problem in problems[:_MOST_SHOWN]:
         say(problem.message)
@@ -94,9 +86,7 @@ def check(flags: Options) -> int:
 
 
 def klayout(flags: Options) -> int:
-    show(
-        f"Installed in {install(flags.get('home'))}. Restart KLayout and look under Tools > Route Pad Rings."
-    )
+    show(f"Installed in {install(flags.get('home'))}. Restart KLayout and look under Tools > Route Pad Rings.")
     return 0
 
 
@@ -112,14 +102,14 @@ def _complete(flags: Options, stored: Options, required: tuple[str, ...]) -> Opt
     if missing := [name for name in required if name not in options]:
         names = [{"input": "the input layout", "output": "-o"}.get(name, f"--{name}") for name in missing]
         raise InputError(f"missing: {', '.join(names)}. See --help.")
-    role = {os.path.realpath(options[name]): name for name in ("input", "nets", "job") if name in options}
+    role: dict[str, str] = {
+        os.path.realpath(options[name]): name for name in ("input", "nets", "job") if name in options
+    }
     for name in (name for name in _OUTPUTS if name in options):
         require_writable(options[name])
         other = role.setdefault(os.path.realpath(options[name]), name)
         if other != name and (other, name) != ("input", "output"):
-            raise InputError(
-                f"{options[name]} is given as both the {other} and the {name.replace('_', '-')} file"
-            )
+            raise InputError(f"{options[name]} is given as both the {other} and the {name.replace('_', '-')} file")
     if "plot" in options:
         plot_format(options["plot"])
     return options | {"layout": options["input"]}

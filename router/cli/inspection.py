@@ -40,10 +40,7 @@ def inspect(flags: dict[str, Any]) -> int:
 
     chosen = [parse_layer(flags[side], side) for side in ("inner", "outer") if side in flags]
     layers = chosen or [layer for layer, count in counts.items() if 2 <= count <= _MOST_SHAPES]
-    found = {
-        layer: [pad for pad in _pads(source, layer) if size_of(pad) * dbu >= smallest - 1e-9]
-        for layer in layers
-    }
+    found = {layer: [pad for pad in _pads(source, layer) if size_of(pad) * dbu >= smallest - 1e-9] for layer in layers}
     rings = [(layer, pads) for layer, pads in found.items() if chosen or 2 <= len(pads) <= _MOST_PADS]
     if len(chosen) == 2 and len(found) == 1 and len(pads := found[chosen[0]]) > 1:
         inside = split_rings(_centres(pads))
@@ -54,25 +51,18 @@ def inspect(flags: dict[str, Any]) -> int:
         show(f"\n{len(pads)} pads on {layer_name(layer)}, counter-clockwise from the east (um):")
         for number, pad in enumerate(pads):
             width, height = np.subtract(pad.shape.bounds[2:], pad.shape.bounds[:2]) * dbu
-            show(
-                f"{number:>5}  {position(pad.centre, dbu):<26} {f'{width:g} x {height:g}':<18} {', '.join(pad.names)}".rstrip()
-            )
+            size = f"{width:g} x {height:g}"
+            show(f"{number:>5}  {position(pad.centre, dbu):<26} {size:<18} {', '.join(pad.names)}".rstrip())
     if "save_nets" in flags:
         if len(rings) != 2:
-            raise InputError(
-                "--save-nets needs two rings of pads; name their layers with --inner and --outer"
-            )
+            raise InputError("--save-nets needs two rings of pads; name their layers with --inner and --outer")
         if os.path.lexists(flags["save_nets"]):
-            raise InputError(
-                f"{flags['save_nets']} exists, and may hold your edits; remove it or choose another name"
-            )
+            raise InputError(f"{flags['save_nets']} exists, and may hold your edits; remove it or choose another name")
         inner, outer = (pads for _, pads in rings)
         if not chosen and np.ptp(_centres(inner), axis=0).sum() > np.ptp(_centres(outer), axis=0).sum():
             inner, outer = outer, inner
         write_files({flags["save_nets"]: _starter(inner, outer, dbu)})
-        show(
-            f"\nWrote {min(len(inner), len(outer))} nets in ring order to {flags['save_nets']}; edit it to your pin-out."
-        )
+        show(f"\nWrote {min(len(inner), len(outer))} nets in ring order to {flags['save_nets']}; now edit it.")
     return 0
 
 
@@ -92,16 +82,10 @@ def _starter(inner: list[Pad], outer: list[Pad], dbu_um: float) -> bytes:
     count = min(len(inner), len(outer))
     picks = [np.arange(count) * len(ring) // count for ring in (inner, outer)]
     starts, ends = _centres(inner)[picks[0]], _centres(outer)
-    turn = min(
-        range(len(outer)), key=lambda n: np.hypot(*(ends[(picks[1] + n) % len(outer)] - starts).T).sum()
-    )
+    turn = min(range(len(outer)), key=lambda n: np.hypot(*(ends[(picks[1] + n) % len(outer)] - starts).T).sum())
     pairs = [(inner[one], outer[(other + turn) % len(outer)]) for one, other in zip(*picks)]
     names = [pad.names[:1] for ring in (inner, outer) for pad in ring]
-    if (
-        all(names)
-        and len(set(names[: len(inner)])) == len(inner)
-        and len(set(names[len(inner) :])) == len(outer)
-    ):
+    if all(names) and len(set(names[: len(inner)])) == len(inner) and len(set(names[len(inner) :])) == len(outer):
         rows = [(f"N{n}", *(pad_name(pad, dbu_um) for pad in pair)) for n, pair in enumerate(pairs)]
         return nets_bytes(("net", "inner", "outer"), rows)
     places = [[round(value * dbu_um, 6) for pad in pair for value in pad.centre] for pair in pairs]

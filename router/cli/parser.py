@@ -20,9 +20,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     route = command("route", "route a layout and write it with the wires added")
     _job_options(route)
-    route.add_argument(
-        "-o", "--output", metavar="OUT", help="the routed layout: .gds or .oas, perhaps with .gz"
-    )
+    route.add_argument("-o", "--output", metavar="OUT", help="the routed layout: .gds or .oas, perhaps with .gz")
     switch: Any = argparse.BooleanOptionalAction
     route.add_argument("--partial", action=switch, help="write as many nets as fit; still exits 1")
     route.add_argument("--replace", action=switch, help="redo the wires of an earlier run")
@@ -33,9 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "list a layout's layers and pads, and start a nets file")
     inspect.add_argument("input", metavar="FILE")
     _pad_options(inspect)
-    inspect.add_argument(
-        "--save-nets", metavar="FILE", help="write a nets file that pairs the pads in ring order"
-    )
+    inspect.add_argument("--save-nets", metavar="FILE", help="write a nets file that pairs the pads in ring order")
 
     klayout = command("klayout", "set up the menu entry in KLayout")
     klayout.add_argument("action", choices=["install"])
@@ -59,12 +55,8 @@ def _job_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--spacing", metavar="S", help="the least distance between nets")
     pairs = parser.add_mutually_exclusive_group()
     pairs.add_argument("--nets", metavar="FILE", help="a table of pad pairs, by name or position")
-    pairs.add_argument(
-        "--pairing", choices=["labels", "order", "free"], help="without nets (default: labels)"
-    )
-    parser.add_argument(
-        "--avoid", metavar="L/D[:C]", action="append", help="keep C (default: S) off this layer"
-    )
+    pairs.add_argument("--pairing", choices=["labels", "order", "free"], help="without nets (default: labels)")
+    parser.add_argument("--avoid", metavar="L/D[:C]", action="append", help="keep C (default: S) off this layer")
     parser.add_argument("--angles", choices=["90", "45", "any"], help="(default: 45)")
     parser.add_argument("--boundary", metavar="L/D", help="stay inside this layer's shape")
     parser.add_argument("--outer-width", metavar="W", help="widen leads to this width at the outer pad")

@@ -52,13 +52,8 @@ def wire_cells(top: db.Cell, layer: Layer) -> list[db.Cell]:
 def drawn_layers(top: db.Cell) -> dict[Layer, int]:
     """The index of each layer that has shapes or labels in or below `top`."""
     layout = top.layout()
-    found = {
-        (layout.get_info(index).layer, layout.get_info(index).datatype): index
-        for index in layout.layer_indexes()
-    }
-    return {
-        layer: found[layer] for layer in sorted(found) if layer[0] >= 0 and not top.bbox(found[layer]).empty()
-    }
+    found = {(layout.get_info(index).layer, layout.get_info(index).datatype): index for index in layout.layer_indexes()}
+    return {layer: found[layer] for layer in sorted(found) if layer[0] >= 0 and not top.bbox(found[layer]).empty()}
 
 
 def flatten(
@@ -131,9 +126,7 @@ def _labels(top: db.Cell, layer_index: int) -> list[Label]:
         try:
             labels.append(Label(len(found.path()), text.string.strip()[: limits.NAME_LENGTH], text.x, text.y))
         except (RuntimeError, UnicodeError):
-            raise InputError(
-                f"the label at {text.position().to_dtype(top.layout().dbu)} um is not UTF-8"
-            ) from None
+            raise InputError(f"the label at {text.position().to_dtype(top.layout().dbu)} um is not UTF-8") from None
     return labels
 
 

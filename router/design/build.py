@@ -54,18 +54,14 @@ def build_design(artwork: Artwork, job: Job) -> Design:
     nets.sort(key=lambda net: place[net.inner])
     nets = [net if net.name else replace(net, name=f"N{index}") for index, net in enumerate(nets)]
     pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
-    return Design(
-        dbu, rules, tuple(pads), inner_ring, outer_ring, tuple(nets), pairing, tuple(blocks), core, boundary
-    )
+    return Design(dbu, rules, tuple(pads), inner_ring, outer_ring, tuple(nets), pairing, tuple(blocks), core, boundary)
 
 
 def _units(size_um: float, option: str, dbu_um: float) -> int:
     """A rule in database units, rounded up so that it is still met."""
     units = size_um / dbu_um
     if 0 < units < 1 - 1e-6 or units > limits.COORDINATE / 8:
-        limit = (
-            f"below the layout's database unit of {dbu_um:g} um" if units < 1 else "too large for this layout"
-        )
+        limit = f"below the layout's database unit of {dbu_um:g} um" if units < 1 else "too large for this layout"
         raise InputError(f"the {option} of {size_um:g} um is {limit}. Lengths are in um.")
     return math.ceil(units - 1e-6)
 
@@ -74,13 +70,9 @@ def _rules(job: Job, dbu_um: float) -> Rules:
     width, spacing = _units(job.width_um, "width", dbu_um), _units(job.spacing_um, "spacing", dbu_um)
     snap = 1 if job.snap_um is None else _units(job.snap_um, "snap grid", dbu_um)
     if job.snap_um is not None and not math.isclose(snap * dbu_um, job.snap_um, rel_tol=1e-6):
-        raise InputError(
-            f"the snap grid of {job.snap_um:g} um is no multiple of the database unit, {dbu_um:g} um"
-        )
+        raise InputError(f"the snap grid of {job.snap_um:g} um is no multiple of the database unit, {dbu_um:g} um")
     if snap > width:
-        raise InputError(
-            f"the snap grid of {job.snap_um:g} um is coarser than the width of {job.width_um:g} um"
-        )
+        raise InputError(f"the snap grid of {job.snap_um:g} um is coarser than the width of {job.width_um:g} um")
     outer = None if job.outer_width_um is None else _units(job.outer_width_um, "outer width", dbu_um)
     return Rules(width, spacing, cast(Angles, job.angles), snap, outer)
 
@@ -95,9 +87,7 @@ def _shapes(region: db.Region, layer: Layer) -> list[shapely.Polygon]:
     return to_shapes(merged)
 
 
-def _pads(
-    artwork: Artwork, job: Job, source: Layer | tuple[GivenPad, ...], side: str, rules: Rules
-) -> list[Pad]:
+def _pads(artwork: Artwork, job: Job, source: Layer | tuple[GivenPad, ...], side: str, rules: Rules) -> list[Pad]:
     layer = layer_of(source)
     if layer is None:
         return [_given_pad(pad, artwork.dbu_um, rules) for pad in cast(tuple[GivenPad, ...], source)]
@@ -110,20 +100,14 @@ def _given_pad(given: GivenPad, dbu_um: float, rules: Rules) -> Pad:
     points = np.rint(np.array(given.points) / dbu_um)
     if len(points) == 1:
         points = points + rules.half(rules.width) * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
-    shapes = (
-        to_shapes(db.Region(to_polygon(points)).merged()) if np.abs(points).max() < limits.COORDINATE else []
-    )
+    shapes = to_shapes(db.Region(to_polygon(points)).merged()) if np.abs(points).max() < limits.COORDINATE else []
     if len(shapes) != 1:
-        raise InputError(
-            f"pad {given.name} must be a point, or one polygon with an area, within the layout's range"
-        )
+        raise InputError(f"pad {given.name} must be a point, or one polygon with an area, within the layout's range")
     way_out = given.exit and (given.exit[0] / dbu_um, given.exit[1] / dbu_um, given.exit[2], given.exit[3])
     return Pad(shapes[0], centre_of(shapes[0]), (given.name,), exit=way_out)
 
 
-def _nets(
-    artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: Sides
-) -> tuple[list[Net], Sides]:
+def _nets(artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: Sides) -> tuple[list[Net], Sides]:
     """The nets, and the pads that make up either ring."""
     dbu, shared = artwork.dbu_um, job.inner == job.outer
     smallest = (job.min_pad_size_um or 0) / dbu - 1e-6
@@ -142,20 +126,18 @@ def _nets(
         return [Net(next(iter(pads[pad].names), ""), pad, None, rules.width) for pad in likely[0]], likely
 
     inner, outer = (
-        PadFinder(name, pads, *lists, dbu) for name, *lists in zip(("inner", "outer"), sides, likely)
+        PadFinder("inner", pads, sides[0], likely[0], dbu),
+        PadFinder("outer", pads, sides[1], likely[1], dbu),
     )
     requests = job.nets
     if requests is None:
         from_labels, lonely = requests_from_labels(inner, outer, artwork.source)
         requests = tuple(from_labels)
         if lonely:
-            warnings.warn(
-                f"no outer pad is labelled {listed(lonely)}; those get no wire", RouterWarning, stacklevel=1
-            )
+            warnings.warn(f"no outer pad is labelled {listed(lonely)}; those get no wire", RouterWarning, stacklevel=1)
     nets = [
         Net(
-            request.name
-            or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), "")),
+            request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), "")),
             start,
             end,
             _units(request.width_um, f"width ({request.origin})", dbu) if request.width_um else rules.width,
@@ -196,15 +178,11 @@ def _boundary(artwork: Artwork, job: Job, inner: list[Pad], outer: list[Pad], ro
             )
         boundary = parts[0]
     if max(map(abs, boundary.bounds)) > limits.COORDINATE // 2:
-        raise InputError(
-            "the layout reaches past half the range of 32-bit coordinates; use a larger database unit"
-        )
+        raise InputError("the layout reaches past half the range of 32-bit coordinates; use a larger database unit")
     return boundary
 
 
-def _avoided(
-    artwork: Artwork, job: Job, layer: Layer, clearance_um: float | None, boundary: shapely.Polygon
-) -> Blocks:
+def _avoided(artwork: Artwork, job: Job, layer: Layer, clearance_um: float | None, boundary: shapely.Polygon) -> Blocks:
     region = artwork.regions[layer]
     if region.is_empty():
         warnings.warn(f"the avoid layer {layer_name(layer)} is empty", RouterWarning, stacklevel=1)

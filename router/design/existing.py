@@ -23,25 +23,17 @@ def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, db.Region]:
         keys = [key for net in job.nets or () for key in (net.inner, net.outer) if not isinstance(key, str)]
         points += [db.DPoint(*key).to_itype(artwork.dbu_um) for key in keys]
         for point in points:
-            kept.insert(
-                [shape for shape in shapes if shape.bbox().contains(point) and shape.inside(point)][:1]
-            )
+            kept.insert([shape for shape in shapes if shape.bbox().contains(point) and shape.inside(point)][:1])
         taken = set(kept.each())
         loose = db.Region([shape for shape in shapes if shape not in taken]) if taken else loose
         artwork = replace(artwork, regions=artwork.regions | {job.layer: kept if taken else metal})
 
     bare = (
-        artwork
-        if job.layer in job.pad_layers
-        else replace(artwork, regions=artwork.regions | {job.layer: db.Region()})
+        artwork if job.layer in job.pad_layers else replace(artwork, regions=artwork.regions | {job.layer: db.Region()})
     )
     design = build_design(bare, job)
     pads = to_region(pad.shape for pad in design.pads)
-    used = to_region(
-        design.pads[pad].shape for pad in (*(net.inner for net in design.nets), *design.outer_terminals)
-    )
+    used = to_region(design.pads[pad].shape for pad in (*(net.inner for net in design.nets), *design.outer_terminals))
     wires = loose.merged(False, 0).interacting(pads, 2).interacting(used)
     others = loose.merged(False, 0).not_interacting(wires) + bare.regions[job.layer]
-    return build_design(
-        replace(artwork, regions=artwork.regions | {job.layer: others}), job
-    ), wires + artwork.wires
+    return build_design(replace(artwork, regions=artwork.regions | {job.layer: others}), job), wires + artwork.wires

@@ -50,9 +50,7 @@ class PadFinder:
             return "These pads have no labels; give them by position, as `ring-router inspect` lists them."
         folded = {known.casefold(): known for known in self.by_name}
         near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, 3, 0.4)]
-        return (
-            f"Did you mean {' or '.join(near)}?" if near else f"The names are {listed(sorted(self.by_name))}."
-        )
+        return f"Did you mean {' or '.join(near)}?" if near else f"The names are {listed(sorted(self.by_name))}."
 
     def _at(self, point_um: Point, origin: str) -> int:
         if max(map(abs, point_um)) > 1e12:
@@ -67,13 +65,10 @@ class PadFinder:
         return nearest
 
 
-def requests_from_labels(
-    inner: PadFinder, outer: PadFinder, source: str
-) -> tuple[list[NetRequest], list[str]]:
+def requests_from_labels(inner: PadFinder, outer: PadFinder, source: str) -> tuple[list[NetRequest], list[str]]:
     """A net for each label on both rings, and the inner labels that have no partner."""
     names = [
-        {name for name, found in side.by_name.items() if side.likely.intersection(found)}
-        for side in (inner, outer)
+        {name for name, found in side.by_name.items() if side.likely.intersection(found)} for side in (inner, outer)
     ]
     shared = sorted(names[0] & names[1])
     if not shared:

@@ -49,9 +49,7 @@ def core_of(centres: Points) -> shapely.Polygon | None:
 def depths(centres: Points) -> Points:
     """How far each point lies inside the convex hull of them all."""
     hull = shapely.convex_hull(shapely.multipoints(centres))
-    return shapely.distance(
-        hull.exterior if isinstance(hull, shapely.Polygon) else hull, shapely.points(centres)
-    )
+    return shapely.distance(hull.exterior if isinstance(hull, shapely.Polygon) else hull, shapely.points(centres))
 
 
 def default_boundary(inner: Sequence[Pad], outer: Sequence[Pad], room_for_all: int) -> shapely.Polygon:
@@ -90,7 +88,11 @@ def _single_row(centres: Points, hull: shapely.Polygon) -> Points | None:
         apart = np.abs(place[one] - place[other])
         # In an array or a second row, most pads have a close neighbour from elsewhere on the tour.
         crowded = len(np.unique(one[np.minimum(apart, len(order) - apart) > 2]))
-        if crowded > 0.2 * len(order) or shapely.LinearRing(centres[order]).length > 1.6 * rim.length:
+        tour = shapely.Polygon(centres[order])
+        if crowded > 0.05 * len(order) or tour.length > 1.6 * rim.length or not tour.is_valid:
+            return None
+        # A tour through a sparse array is a snake, with no room inside.
+        if shapely.maximum_inscribed_circle(tour).length < 1.05 * np.median(nearest):
             return None
     outline = shapely.Polygon(centres[order])
     if not outline.is_valid:
@@ -106,9 +108,7 @@ def _shortened(centres: Points, order: Points) -> Points:
         for first in range(len(order) - 2):
             tour = centres[np.append(order[first:], order[0])]
             kept = np.hypot(*np.diff(tour, axis=0).T)
-            gain = (
-                kept[0] + kept[2:] - np.hypot(*(tour[2:-1] - tour[0]).T) - np.hypot(*(tour[3:] - tour[1]).T)
-            )
+            gain = kept[0] + kept[2:] - np.hypot(*(tour[2:-1] - tour[0]).T) - np.hypot(*(tour[3:] - tour[1]).T)
             if gain.max() > 1e-3:
                 stretch = slice(first + 1, first + 3 + int(gain.argmax()))
                 order[stretch], improved = order[stretch][::-1].copy(), True

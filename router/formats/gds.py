@@ -4,6 +4,7 @@ Library writers drop records that they do not model, so a routed file is the inp
 with one cell and one reference added.
 """
 
+import graphlib
 import re
 import struct
 from collections.abc import Sequence
@@ -19,9 +20,7 @@ MAGIC = b"\x00\x06\x00\x02"
 MOST_POINTS = 8190
 NET_NAME_PROPERTY = 1
 
-_UNITS, _ENDLIB, _BGNSTR, _STRNAME, _ENDSTR, _BOUNDARY, _PATH, _SREF, _AREF, _TEXT, _LAYER, _DATATYPE = range(
-    3, 15
-)
+_UNITS, _ENDLIB, _BGNSTR, _STRNAME, _ENDSTR, _BOUNDARY, _PATH, _SREF, _AREF, _TEXT, _LAYER, _DATATYPE = range(3, 15)
 _XY, _ENDEL, _SNAME, _COLROW, _NODE, _STRING, _PROPATTR, _PROPVALUE, _BOX = 16, 17, 18, 19, 21, 25, 43, 44, 45
 _FAULTS = (
     "",
@@ -37,6 +36,7 @@ class Structure:
 
     start: int
     end: int = 0
+    children: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -72,10 +72,16 @@ def parse(data: bytes, source: str) -> Stream:
             if not body.isascii():
                 pieces += [data[copied:at], _text_record(kind, text[:8000])]
                 copied = at + size
-            if kind == _STRNAME and stream.cells.setdefault(text, cell) is not cell:
+            if kind == _SNAME:
+                cell.children.add(text)
+            elif kind == _STRNAME and stream.cells.setdefault(text, cell) is not cell:
                 raise InputError(f"{source} defines the cell {text!r} twice")
     if not has_units:
         raise InputError(f"{source} does not state its units")
+    try:
+        graphlib.TopologicalSorter({name: cell.children for name, cell in stream.cells.items()}).prepare()
+    except graphlib.CycleError as error:
+        raise InputError(f"{source}: a cell contains itself ({' in '.join(error.args[1][:9])})") from None
     stream.readable = b"".join([*pieces, data[copied:]]) if pieces else data
     return stream
 
@@ -147,11 +153,11 @@ def _boundary(layer: Layer, net: str, outline: Array) -> bytes:
 
 @kernel
 def _scan(data: Array, marks: Array) -> tuple[int, int, int]:
-    """Mark the records that frame cells, the units, and text beyond ASCII.
+    """Mark the records that frame cells, the units, each new name of a child, and labels beyond ASCII.
 
     Returns the number of marks, an index into `_FAULTS`, and the offset of the fault or of ENDLIB.
     """
-    at = count = 0
+    at = count = last_name = 0
     lacks_points = lacks_name = False
     while at + 4 <= len(data):
         size, kind = data[at] * 256 + data[at + 1], data[at + 2]
@@ -160,7 +166,7 @@ def _scan(data: Array, marks: Array) -> tuple[int, int, int]:
         if kind == _ENDLIB:
             return count, 0, at
         marked = _UNITS <= kind <= _ENDSTR
-        if _BOUNDARY <= kind <= _TEXT or kind == _NODE or kind == _BOX:
+        if _BOUNDARY <= kind <= _TEXT or kind in (_NODE, _BOX):
             lacks_points, lacks_name = True, _SREF <= kind <= _AREF
         elif kind == _XY:
             lacks_points = lacks_points and size < 12
@@ -170,10 +176,15 @@ def _scan(data: Array, marks: Array) -> tuple[int, int, int]:
             for word in range(at + 4, at + size, 2):
                 if not 0 < data[word] * 256 + data[word + 1] < 32768:
                     return count, 3, at
-        elif kind == _SNAME or kind == _STRING:
-            lacks_name = False
+        elif kind == _STRING:
             for byte in range(at + 4, at + size):
                 marked |= data[byte] > 127
+        elif kind == _SNAME:
+            for byte in range(size):
+                marked |= data[at + byte] != data[last_name + byte] or data[at + byte] > 127
+            lacks_name, last_name = False, at
+        elif kind == _BGNSTR:
+            last_name = at
         if marked:
             if count < len(marks):
                 marks[count] = at

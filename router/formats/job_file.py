@@ -23,9 +23,7 @@ def read_job(path: PathLike) -> dict[str, Any]:
     """The options, named as in `route`. Paths in the file are relative to the file."""
     try:
         table = tomllib.loads(
-            decoded(read_bytes(path, limits.TEXT_FILE_BYTES), str(path))
-            .replace("\r\n", "\n")
-            .replace("\r", "\n")
+            decoded(read_bytes(path, limits.TEXT_FILE_BYTES), str(path)).replace("\r\n", "\n").replace("\r", "\n")
         )
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
@@ -36,17 +34,13 @@ def read_job(path: PathLike) -> dict[str, Any]:
         key, known = written.lower().replace("-", "_"), (*PATHS, *_SWITCHES, *_OTHERS)
         if key not in known:
             near = difflib.get_close_matches(key, known, 1)
-            raise InputError(
-                f"{path}: {written!r} is not an option." + "".join(f" Did you mean {n}?" for n in near)
-            )
+            raise InputError(f"{path}: {written!r} is not an option." + "".join(f" Did you mean {n}?" for n in near))
         if key in options:
             raise InputError(f"{path}: {key} is given twice")
         if key in _SWITCHES and not isinstance(value, bool):
             raise InputError(f"{path}: {written} must be true or false, not {value!r}")
         if key in (*PATHS, "cell") and (not isinstance(value, str) or not value.isprintable()):
-            raise InputError(
-                f"{path}: {written} must be text in quotes, with / between folders, not {value!r}"
-            )
+            raise InputError(f"{path}: {written} must be text in quotes, with / between folders, not {value!r}")
         options[key] = str(Path(path).parent / value) if key in PATHS else value
     if (version := options.pop("format_version", JOB_VERSION)) != JOB_VERSION:
         raise InputError(f"{path} has format_version {version!r}; this release reads version {JOB_VERSION}")

@@ -56,9 +56,7 @@ def read_layout(path: PathLike, cell: str | None = None) -> LayoutFile:
         cause = "a cell contains itself" if "ecursive" in reason or "topolog" in reason else reason
         raise InputError(f"{name} cannot be read: {cause}") from None
     if missing:
-        message = (
-            f"{name} refers to cells that it lacks, so wires cannot avoid their shapes: {listed(missing)}"
-        )
+        message = f"{name} refers to cells that it lacks, so wires cannot avoid their shapes: {listed(missing)}"
         warnings.warn(message, RouterWarning, stacklevel=1)
     return LayoutFile(name, layout, top, stream)
 
@@ -131,9 +129,7 @@ def _top_cell(layout: db.Layout, name: str, wanted: str | None) -> db.Cell:
         return layout.cell(wanted)
     if len(tops) != 1:
         raise InputError(
-            f"{name} has several top cells: {names}. Choose one with --cell."
-            if tops
-            else f"{name} has no cells"
+            f"{name} has several top cells: {names}. Choose one with --cell." if tops else f"{name} has no cells"
         )
     return tops[0]
 

@@ -15,9 +15,7 @@ def markers_bytes(problems: Sequence[Problem], top: str) -> bytes:
     database = rdb.ReportDatabase("ring-router")
     database.top_cell_name, database.generator = printable(top), "ring-router"
     cell = database.create_cell(printable(top))
-    categories = {
-        kind: database.create_category(kind) for kind in sorted({problem.kind for problem in problems})
-    }
+    categories = {kind: database.create_category(kind) for kind in sorted({problem.kind for problem in problems})}
     for problem in problems:
         for place in problem.places or [()]:
             item = database.create_item(cell.rdb_id(), categories[problem.kind].rdb_id())

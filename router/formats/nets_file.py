@@ -59,9 +59,7 @@ def parse_nets(data: bytes, source: str) -> tuple[NetRequest, ...]:
     columns = _columns(header, source)
     # Pasted sheets repeat their header; a line of dashes only underlines it.
     rows = [
-        (line, cells)
-        for line, cells in rows
-        if cells != header[1] and not re.fullmatch(r"[-=_:| ]*", "".join(cells))
+        (line, cells) for line, cells in rows if cells != header[1] and not re.fullmatch(r"[-=_:| ]*", "".join(cells))
     ]
     if not rows:
         raise InputError(f"{source} lists no nets")
@@ -155,9 +153,7 @@ def _columns(header: Row, source: str) -> dict[str, tuple[int, float]]:
 
 
 class _Reader:
-    def __init__(
-        self, columns: dict[str, tuple[int, float]], count: int, delimiter: str, rows: Sequence[Row]
-    ) -> None:
+    def __init__(self, columns: dict[str, tuple[int, float]], count: int, delimiter: str, rows: Sequence[Row]) -> None:
         self.columns, self.count = columns, count
         places = [place for name, (place, _) in columns.items() if name == "width" or "_" in name]
         numbers = [cells[place] for _, cells in rows for place in places if place < len(cells)]
@@ -174,14 +170,8 @@ class _Reader:
 
     def request(self, cells: list[str], origin: str) -> NetRequest:
         extra = [cell for cell in cells[self.count :] if cell]
-        if (
-            extra
-            and re.fullmatch(r"[-+]?[\d.]+", extra[0])
-            and any("_" in n or n == "width" for n in self.columns)
-        ):
-            raise InputError(
-                f"{origin}: more cells than the header has. Put numbers with decimal commas in quotes."
-            )
+        if extra and re.fullmatch(r"[-+]?[\d.]+", extra[0]) and any("_" in n or n == "width" for n in self.columns):
+            raise InputError(f"{origin}: more cells than the header has. Put numbers with decimal commas in quotes.")
         width = self._number(cells, "width", origin)
         if width is not None and width <= 0:
             raise InputError(f"{origin}: the width must be above zero, not {width:g}")
@@ -227,8 +217,6 @@ class _Reader:
         if re.match(rf"[-+]?\d{{1,3}}(\{group}\d{{3}})+(\{decimal}|$)", text):
             text = text.replace(group, "")
         text = text.replace(decimal, ".")
-        if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text) or not math.isfinite(
-            float(text) * scale
-        ):
+        if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text) or not math.isfinite(float(text) * scale):
             raise InputError(f"{origin}: {column} must be a number in um, not {given!r}")
         return float(text) * scale

@@ -49,9 +49,7 @@ def plot_bytes(
     inner = set(design.inner_ring)
     fence = {"fill": False, "linewidth": 0.8, "edgecolor": "#555555"}
     _fill(axes, design, [design.boundary], "boundary", linestyle="--", **fence)
-    _fill(
-        axes, design, [shape for blocks in design.blocks for shape in blocks.shapes], "blocks", color=_BLOCK
-    )
+    _fill(axes, design, [shape for blocks in design.blocks for shape in blocks.shapes], "blocks", color=_BLOCK)
     _fill(axes, design, [] if design.core is None else [design.core], "core", linestyle=":", **fence)
     _fill(
         axes,
@@ -61,9 +59,7 @@ def plot_bytes(
         color=_OUTER,
     )
     _fill(axes, design, [design.pads[pad].shape for pad in inner], "inner pads", color=_INNER)
-    _fill(
-        axes, design, [shapely.Polygon(outline) for outline in outlines], "wires", color=_WIRE, linewidth=0.25
-    )
+    _fill(axes, design, [shapely.Polygon(outline) for outline in outlines], "wires", color=_WIRE, linewidth=0.25)
     _names(axes, design, inches)
     for number, place in enumerate(place for problem in problems for place in problem.places):
         label = None if number else problems[0].kind
@@ -98,9 +94,7 @@ def _fill(axes: "Axes", design: Design, shapes: Sequence[shapely.Polygon], label
     if shapes:
         points, ring = shapely.get_coordinates(shapely.get_rings(shapes), return_index=True)
         codes = np.where(np.diff(ring, prepend=-1), Outline.MOVETO, Outline.LINETO)
-        axes.add_artist(
-            PathPatch(Outline(points * design.dbu_um, codes), label=label, **{"linewidth": 0} | style)
-        )
+        axes.add_artist(PathPatch(Outline(points * design.dbu_um, codes), label=label, **{"linewidth": 0} | style))
 
 
 def _names(axes: "Axes", design: Design, inches: float) -> None:
@@ -115,12 +109,14 @@ def _names(axes: "Axes", design: Design, inches: float) -> None:
             if design.pads[pad].names:
                 x, y = (centre - middle) * sense
                 upright = abs(y) > abs(x)
-                reach = np.ptp(shapely.get_coordinates(design.pads[pad].shape), axis=0)[
-                    int(upright)
-                ] / 2 + 0.004 * (right - left)
+                reach = np.ptp(shapely.get_coordinates(design.pads[pad].shape), axis=0)[int(upright)] / 2 + 0.004 * (
+                    right - left
+                )
                 ahead = math.copysign(1, y if upright else x)
+                x, y = (centre + np.array([not upright, upright]) * ahead * reach) * design.dbu_um
                 axes.text(
-                    *((centre + np.array([not upright, upright]) * ahead * reach) * design.dbu_um),
+                    x,
+                    y,
                     printable(design.pads[pad].names[0])[:24],
                     fontsize=size,
                     rotation=90 * upright,

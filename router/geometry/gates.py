@@ -72,19 +72,19 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
         if low > high:
             # Off its middle, a wire must still cover the pad's tip and stay within the pad's width.
             across = ring[:, 1] * dx - ring[:, 0] * dy
-            play = (
-                max(0, min(half - size / 2, middle - across.min() - half, across.max() - middle - half)) / 2
-            )
+            play = max(0, min(half - size / 2, middle - across.min() - half, across.max() - middle - half)) / 2
             low, high = middle - play, middle + play
             if not dx * dy:
                 low, high = (round(value / rules.snap) * rules.snap for value in (low, high))
-        found.append((dx, dy, low, high, max(start @ direction, end @ direction), size))
+        found.append((dx, dy, low, high, float(np.max([start @ direction, end @ direction])), size))
 
     for direction in directions:
         facing = normals @ direction
         square = not direction[0] * direction[1]
         on_edge = (facing > _SQUARE_ENOUGH) & ((lengths >= 2 * half) | (convex & np.roll(convex, -1)))
-        for edge in np.flatnonzero(on_edge):
+        # A wire much wider than a small facet would enter a corner rather than an edge.
+        flush = square | (lengths >= 1.5 * half) | (rounded & np.roll(rounded, -1))
+        for edge in np.flatnonzero(on_edge & flush):
             if lengths[edge] >= 2 * half or facing[edge] >= facing[on_edge].max():
                 add(direction, ring[edge], ring[edge] + sides[edge])
         across = normals[:, 0] * direction[1] - normals[:, 1] * direction[0]

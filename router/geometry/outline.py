@@ -70,7 +70,7 @@ def side_offset(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
     """How far a side lies from the centre line, so that it runs through points of the snap grid."""
     snap = index.number[SNAP]
     if dx != 0 and dy != 0:
-        if index.count[MODE] == ANY_ANGLE:
+        if index.whole[MODE] == ANY_ANGLE:
             return half
         snap /= ROOT_2
     offset: float = math.ceil(half / snap - 1e-9) * snap
@@ -80,7 +80,7 @@ def side_offset(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
 @step
 def reach_of(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
     """`side_offset`, plus what rounding a slanted side's corners can add to it."""
-    slanted = index.count[MODE] == ANY_ANGLE and dx != 0 and dy != 0
+    slanted = index.whole[MODE] == ANY_ANGLE and dx != 0 and dy != 0
     reach: float = side_offset(index, half, dx, dy) + slanted * 2 * index.number[SNAP]
     return reach
 
@@ -98,8 +98,8 @@ def draw(index: EdgeIndex, points: Array, halves: Array, outline: Array) -> None
             side_offset(index, halves[vertex], bx, by),
         )
         # Sides at the permitted angles, and horizontal or vertical ones always, must stay exact.
-        a_weight = 1e3 if index.count[MODE] != ANY_ANGLE or ax * ay == 0 else 2.0
-        b_weight = 1e3 if index.count[MODE] != ANY_ANGLE or bx * by == 0 else 2.0
+        a_weight = 1e3 if index.whole[MODE] != ANY_ANGLE or ax * ay == 0 else 2.0
+        b_weight = 1e3 if index.whole[MODE] != ANY_ANGLE or bx * by == 0 else 2.0
         for side in range(2):
             sign = 1.0 - 2 * side
             anx, any_, bnx, bny = sign * ay, -sign * ax, sign * by, -sign * bx
@@ -196,11 +196,11 @@ def fits(index: EdgeIndex, points: Array, outline: Array, width: float, inner: i
                 return False
         # The sides that enter a pad may touch it, and a fence that runs through it.
         at_inner, at_outer = segment <= 0, segment >= last - 1 and outer >= 0
-        owners[inner, IGNORED], owners[index.count[FENCE], IGNORED] = at_inner, at_inner or at_outer
+        owners[inner, IGNORED], owners[index.whole[FENCE], IGNORED] = at_inner, at_inner or at_outer
         if outer >= 0:
             owners[outer, IGNORED] = at_outer
         blocked = blocker(index, ax, ay, bx, by, 0.0, 0.0) >= 0
-        owners[inner, IGNORED] = owners[index.count[FENCE], IGNORED] = owners[max(outer, 0), IGNORED] = 0
+        owners[inner, IGNORED] = owners[index.whole[FENCE], IGNORED] = owners[max(outer, 0), IGNORED] = 0
         if blocked or (at_inner and segment >= 0 and notches_pad(index, inner, ax, ay, bx, by)):
             return False
         if at_outer and segment < last and notches_pad(index, outer, ax, ay, bx, by):

@@ -40,9 +40,7 @@ def ports_at(
     """
     ports, clean = np.zeros((len(gates), 6)), np.zeros(len(gates), np.bool_)
     levels = np.full(len(gates), -np.inf) if ends is None else ends.astype(np.float64)
-    _make_ports(
-        space.index, np.ascontiguousarray(gates), offsets.astype(np.float64), levels, width / 2, ports, clean
-    )
+    _make_ports(space.index, np.ascontiguousarray(gates), offsets.astype(np.float64), levels, width / 2, ports, clean)
     return ports, clean
 
 
@@ -81,11 +79,9 @@ def _widest_level(index: EdgeIndex, pad: int, dx: float, dy: float, sign: float,
 
 
 @step
-def _leaves_sliver(
-    index: EdgeIndex, pad: int, dx: float, dy: float, offset: float, side: float, level: float
-) -> bool:
+def _leaves_sliver(index: EdgeIndex, pad: int, dx: float, dy: float, offset: float, side: float, level: float) -> bool:
     """Whether the side at `offset + side` cuts a slanted pad edge, at `level`, just short of its end."""
-    play = 3 * index.number[SNAP] if index.count[MODE] == ANY_ANGLE and dx * dy != 0 else 0.0
+    play = 3 * index.number[SNAP] if index.whole[MODE] == ANY_ANGLE and dx * dy != 0 else 0.0
     for edge in range(index.owner[pad, FIRST_EDGE], index.owner[pad, LAST_EDGE]):
         x0, y0, x1, y1 = index.edge[edge, 0], index.edge[edge, 1], index.edge[edge, 2], index.edge[edge, 3]
         x, y = (x1, y1) if side > 0 else (x0, y0)
@@ -93,14 +89,17 @@ def _leaves_sliver(
         exact = dx * dy == 0 and (x0 == x1 or y0 == y1)
         near = 1e-3 - play < beyond < SLIVER and abs(x * dx + y * dy - level) < 2 * SLIVER + play
         if near and not exact and abs(x1 - x0) + abs(y1 - y0) > 4 * SLIVER:
-            return True
+            # The more the edge falls away from the wire, the more it can turn before it makes a notch.
+            fall = -math.copysign(1.0, side) * ((x1 - x0) * dx + (y1 - y0) * dy)
+            if math.atan2(1.0, max(beyond, 0.0)) > math.atan2(fall, (y1 - y0) * dx - (x1 - x0) * dy) + 0.07:
+                return True
     return False
 
 
 @step
 def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: float, port: Array) -> bool:
     dx, dy, pad, snap = gate[DX], gate[DY], int(gate[PAD]), index.number[SNAP]
-    free_angle = index.count[MODE] == ANY_ANGLE and dx * dy != 0
+    free_angle = index.whole[MODE] == ANY_ANGLE and dx * dy != 0
     x = round((gate[LEVEL] * dx - offset * dy) / snap) * snap
     y = round((gate[LEVEL] * dy + offset * dx) / snap) * snap
     offset, origin, top = y * dx - x * dy, x * dx + y * dy, gate[LEVEL] + snap
@@ -123,7 +122,7 @@ def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: fl
         return False
 
     if end == -math.inf:
-        rounding = 3 if index.count[MODE] == ANY_ANGLE else index.count[MODE] == DIAGONAL
+        rounding = 3 if index.whole[MODE] == ANY_ANGLE else index.whole[MODE] == DIAGONAL
         end = gate[LEVEL] + index.number[SPACING] + side_offset(index, half, 1.0, 0.0) + rounding * snap
     ahead = math.ceil((end - origin) / stride - 1e-6) * stride
     port[STUB_X], port[STUB_Y] = round((x + ahead * dx) / snap) * snap, round((y + ahead * dy) / snap) * snap
@@ -138,9 +137,7 @@ def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: fl
         if attempt == 1:
             level = covered - min(overlap, half)
         elif attempt == 2:
-            level = min(
-                _widest_level(index, pad, dx, dy, 1.0, level), _widest_level(index, pad, dx, dy, -1.0, level)
-            )
+            level = min(_widest_level(index, pad, dx, dy, 1.0, level), _widest_level(index, pad, dx, dy, -1.0, level))
         if level < edge - min(thickness, _DEEPEST * half):
             continue
         behind = math.ceil((origin - level) / stride - 1e-6) * stride
@@ -165,7 +162,7 @@ def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: fl
             index, port[END_X] + start * ux, port[END_Y] + start * uy, port[STUB_X], port[STUB_Y], side, 0.0
         )
         # A fence may run through the pad, so only the stretch above has to keep off it.
-        index.owner[index.count[FENCE], IGNORED] = 1
+        index.owner[index.whole[FENCE], IGNORED] = 1
         cx, cy, ex, ey = ax + hidden * ux, ay + hidden * uy, bx + hidden * ux, by + hidden * uy
         blocked = max(
             blocked,
@@ -173,6 +170,6 @@ def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: fl
             blocker(index, cx, cy, ax + run * ux, ay + run * uy, 0.0, 0.0),
             blocker(index, ex, ey, bx + run * ux, by + run * uy, 0.0, 0.0),
         )
-        index.owner[pad, IGNORED] = index.owner[index.count[FENCE], IGNORED] = 0
+        index.owner[pad, IGNORED] = index.owner[index.whole[FENCE], IGNORED] = 0
         return blocked < 0
     return False

@@ -20,7 +20,7 @@ _MOST_CELLS = 384
 
 # Slots of `EdgeIndex.number`.
 LEFT, BOTTOM, CELL, SPACING, SNAP, ROOM_X, ROOM_Y, ROOM_START, ROOM_SLOPE, ROOM_MOST = range(10)
-# Slots of `EdgeIndex.count`.
+# Slots of `EdgeIndex.whole`.
 COLUMNS, ROWS, ENTRIES, CLOCK, MODE, FENCE, FIRST_WIRE = range(7)
 # Columns of `EdgeIndex.link` and `EdgeIndex.owner`.
 OWNER, NEXT, VISITED = range(3)
@@ -37,7 +37,7 @@ class EdgeIndex(NamedTuple):
     cell: Array
     entry: Array
     number: Array
-    count: Array
+    whole: Array
 
 
 class Space:
@@ -130,9 +130,9 @@ class Space:
         link = np.concatenate([self.index.link[:fixed], np.zeros((spare, 3), np.int64)])
         while True:
             self.index = self.index._replace(edge=edge, link=link, entry=np.empty((entries, 2), np.int32))
-            self.index.cell[:], self.index.count[ENTRIES], self._used = -1, 0, fixed
+            self.index.cell[:], self.index.whole[ENTRIES], self._used = -1, 0, fixed
             filed = _file_edges(self.index, 0, fixed) and all(map(self._append, self._outlines))
-            if filed and 3 * self.index.count[ENTRIES] < 2 * entries:
+            if filed and 3 * self.index.whole[ENTRIES] < 2 * entries:
                 return
             entries *= 2
 
@@ -160,19 +160,19 @@ def _rows_near(
 ) -> tuple[int, int]:
     """The first and last row of `column` within `reach` of a segment, counted from its start."""
     size, start, end = index.number[CELL], 0.0, 1.0
-    if x0 != x1 and 0 < column < index.count[COLUMNS] - 1:
+    if x0 != x1 and 0 < column < index.whole[COLUMNS] - 1:
         left = index.number[LEFT] + column * size
         enter, leave = (left - reach - x0) / (x1 - x0), (left + size + reach - x0) / (x1 - x0)
         start, end = max(min(enter, leave), 0.0), min(max(enter, leave), 1.0)
     margin = reach if y1 >= y0 else -reach
-    first = _cell_of(y0 + start * (y1 - y0) - margin, index.number[BOTTOM], size, index.count[ROWS])
-    return first, _cell_of(y0 + end * (y1 - y0) + margin, index.number[BOTTOM], size, index.count[ROWS])
+    first = _cell_of(y0 + start * (y1 - y0) - margin, index.number[BOTTOM], size, index.whole[ROWS])
+    return first, _cell_of(y0 + end * (y1 - y0) + margin, index.number[BOTTOM], size, index.whole[ROWS])
 
 
 @kernel
 def _file_edges(index: EdgeIndex, first: int, last: int) -> bool:
     """Chain edges into the cells within their clearance. Returns False if the entries run out."""
-    left, size, columns = index.number[LEFT], index.number[CELL], index.count[COLUMNS]
+    left, size, columns = index.number[LEFT], index.number[CELL], index.whole[COLUMNS]
     for edge in range(first, last):
         x0, y0, x1, y1 = index.edge[edge, 0], index.edge[edge, 1], index.edge[edge, 2], index.edge[edge, 3]
         reach = index.edge[edge, 4] + 1
@@ -180,11 +180,11 @@ def _file_edges(index: EdgeIndex, first: int, last: int) -> bool:
         for column in range(west, _cell_of(max(x0, x1) + reach, left, size, columns) + 1):
             one, other = _rows_near(index, x0, y0, x1, y1, reach, column)
             for row in range(min(one, other), max(one, other) + 1):
-                entry, cell = index.count[ENTRIES], row * columns + column
+                entry, cell = index.whole[ENTRIES], row * columns + column
                 if entry == len(index.entry):
                     return False
                 index.entry[entry, 0], index.entry[entry, 1] = edge, index.cell[cell]
-                index.cell[cell], index.count[ENTRIES] = entry, entry + 1
+                index.cell[cell], index.whole[ENTRIES] = entry, entry + 1
     return True
 
 
@@ -240,9 +240,10 @@ def blocker(index: EdgeIndex, x0: float, y0: float, x1: float, y1: float, radius
     """An edge that comes within its clearance plus `radius` of a segment, or -1.
 
     `room` is the share of `room_at` to keep free as well, which a wire claims twice. A negative `radius`
-    asks only for a wire, or a pad marked `WIRED`, that the segment crosses. Cells are searched from the segment's start.
+    asks only for a wire, or a pad marked `WIRED`, that the segment crosses.
+    Cells are searched from the segment's start.
     """
-    edges, link, owners, count = index.edge, index.link, index.owner, index.count
+    edges, link, owners, count = index.edge, index.link, index.owner, index.whole
     count[CLOCK] += 1
     reach = max(radius, 0.0)
     if room > 0:

@@ -31,9 +31,7 @@ class Grid:
 
     def xy(self, vertices: Sequence[int]) -> Array:
         """The positions of vertices that are grid points."""
-        rows, columns = np.divmod(
-            self.flat_point[np.array(vertices, int) - len(self.pads)], len(self.tracks.at[0])
-        )
+        rows, columns = np.divmod(self.flat_point[np.array(vertices, int) - len(self.pads)], len(self.tracks.at[0]))
         return np.column_stack([self.tracks.at[0][columns], self.tracks.at[1][rows]])
 
     def wire(self, net: Net, path: Sequence[int], arcs: Sequence[int]) -> Wire:
@@ -82,9 +80,7 @@ def build_grid(design: Design, space: Space, tracks: Tracks, gates: dict[int, Ar
     count = _join(vertex, live, across, tracks.at[0], EAST, count, *arcs)
     count = _join(vertex.T.copy(), live.T.copy(), upward, tracks.at[1], NORTH, count, *arcs)
     rotation = np.concatenate([np.arange(len(entries.pad), dtype=np.int32), around[around >= 0]])
-    graph = PlanarGraph.from_rotation(
-        rotation, tails[:count], heads[:count], lengths[:count], undirected=True
-    )
+    graph = PlanarGraph.from_rotation(rotation, tails[:count], heads[:count], lengths[:count], undirected=True)
     return Grid(graph, pads, entries, tracks, flat_point)
 
 
@@ -105,9 +101,7 @@ def _uncut(entries: Entries, cuts: Array) -> Entries:
     kept = np.ones(len(entries.pad), np.bool_)
     if len(cuts) and len(kept):
         stubs = shapely.linestrings(np.stack([entries.on_edge, entries.port[:, 2:4]], axis=1))
-        kept[shapely.STRtree(stubs).query(shapely.linestrings(cuts.reshape(-1, 2, 2)), "intersects")[1]] = (
-            False
-        )
+        kept[shapely.STRtree(stubs).query(shapely.linestrings(cuts.reshape(-1, 2, 2)), "intersects")[1]] = False
     return entries[kept]
 
 
@@ -119,9 +113,7 @@ def _in_order(design: Design, entries: Entries) -> Entries:
     rims = shapely.get_exterior_ring([pad.shape for pad in design.pads])[entries.pad]
     along = shapely.line_locate_point(rims, shapely.points(entries.on_edge + entries.heading))
     # Two entries can share a corner of the pad; their headings then tell which comes first.
-    beside = shapely.get_coordinates(shapely.line_interpolate_point(rims, along)) - design.centres(
-        entries.pad
-    )
+    beside = shapely.get_coordinates(shapely.line_interpolate_point(rims, along)) - design.centres(entries.pad)
     turn = beside[:, 0] * entries.heading[:, 1] - beside[:, 1] * entries.heading[:, 0]
     return entries[np.lexsort([turn, along, entries.pad])]
 

@@ -40,9 +40,7 @@ def find_channels(space: Space, half: float, widest: float) -> list[Channel]:
             continue
         tree = shapely.STRtree(shapely.box(west[:, 0], west[:, 1], west[:, 0], west[:, 2]))
         lookback = 2 * (half + edges[:, 4].max())
-        one, other = tree.query(
-            shapely.box(east[:, 0] - lookback, east[:, 1], east[:, 0] + widest, east[:, 2])
-        )
+        one, other = tree.query(shapely.box(east[:, 0] - lookback, east[:, 1], east[:, 0] + widest, east[:, 2]))
         ahead = edges[west[other, 3].astype(int), 2] > edges[east[one, 3].astype(int), 2]
         one, other = one[ahead], other[ahead]
         order = np.lexsort([west[other, 0], one])
@@ -63,6 +61,4 @@ def _walls(edges: Array, following: Array, half: float, facing: int) -> Array:
     tip = (dx > 0) & (dx[following] < 0) & (dx * dy[following] - dy * dx[following] > 0)
     found = np.flatnonzero(upright | tip)
     ends = np.sort([np.where(tip[found], edges[found, 3], edges[found, 1]), edges[found, 3]], axis=0)
-    return np.column_stack(
-        [edges[found, 2] + facing * (edges[found, 4] + half), ends[0] - half, ends[1] + half, found]
-    )
+    return np.column_stack([edges[found, 2] + facing * (edges[found, 4] + half), ends[0] - half, ends[1] + half, found])

@@ -123,9 +123,7 @@ def _with_inner_face(design: Design) -> tuple[Design, bool]:
         return design, True
     centres = design.centres(net.inner for net in design.nets)
     core = core_of(centres)
-    in_a_line = (
-        len(centres) < 3 or np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False)[1] < design.widest
-    )
+    in_a_line = len(centres) < 3 or np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False)[1] < design.widest
     return replace(design, core=core), core is not None or in_a_line
 
 
@@ -136,9 +134,7 @@ def _tracks(design: Design, space: Space, gates: dict[int, Array], trouble: Arra
         channels = [channel for channel in channels if not channel.between_pads]
     channels.sort(key=lambda channel: channel.high - channel.low)
     # Channels at a known bottleneck go before the pins, which can make do with a jog.
-    first = [
-        c for c in channels if attempt % 2 and (c.high - c.low < pitch or c.distance_to(trouble) < 2 * pitch)
-    ]
+    first = [c for c in channels if attempt % 2 and (c.high - c.low < pitch or c.distance_to(trouble) < 2 * pitch)]
     return place_tracks(design, list(gates.values()), first, channels, attempt // 2 / 2)
 
 

@@ -57,9 +57,7 @@ def _mark(along: Array, across: Array, edges: Array, half: float, flags: Array, 
             for candidate in range(4):
                 share = float(candidate)
                 if candidate > 1:
-                    share = (
-                        0.0 if dy == 0 else min(max((y + (2 * candidate - 5) * tangent - y0) / dy, 0.0), 1.0)
-                    )
+                    share = 0.0 if dy == 0 else min(max((y + (2 * candidate - 5) * tangent - y0) / dy, 0.0), 1.0)
                 apart = max(abs(y0 + share * dy - y) - half, 0.0)
                 if apart <= clearance + 1e-5:
                     spread = half + math.sqrt(max(clearance * clearance - apart * apart, 0.0))

@@ -58,9 +58,7 @@ def _outward(design: Design, points: Array, middle: Array, radial: bool) -> Arra
     return np.where(np.isfinite(depth.min(axis=1))[:, None], normals[depth.argmin(axis=1)], away)
 
 
-def _joined(
-    design: Design, pads: Sequence[int], ends: Array, rank: Mapping[int, int], middle: Array
-) -> list[Array]:
+def _joined(design: Design, pads: Sequence[int], ends: Array, rank: Mapping[int, int], middle: Array) -> list[Array]:
     """A line from each pad to its end, passing other pads of the ring on the side that keeps `rank`."""
     others = list(rank)
     tree = shapely.STRtree([design.pads[pad].shape for pad in others])

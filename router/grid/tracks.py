@@ -5,6 +5,7 @@ each half therefore has tracks of its own, which suits pins with another offset 
 """
 
 import bisect
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -65,14 +66,10 @@ class _Axis:
         own = self.chosen[halves[0]]
         anchor = own[max(bisect.bisect_left(own, low) - 1, 0)] if own else self.origin
         middle = round((low + high) / 2 / self.snap) * self.snap
-        others = [
-            track + shift for tracks in near for track in tracks for shift in (0, self.pitch, -self.pitch)
-        ]
+        others = [track + shift for tracks in near for track in tracks for shift in (0, self.pitch, -self.pitch)]
         in_step = anchor + round((middle - anchor) / self.pitch) * self.pitch
         for track in (in_step, *sorted([middle, *others], key=lambda track: abs(track - middle))):
-            if low <= track <= high and all(
-                track == t or abs(track - t) >= self.pitch for ts in near for t in ts
-            ):
+            if low <= track <= high and all(track == t or abs(track - t) >= self.pitch for ts in near for t in ts):
                 for half, tracks in zip(halves, near):
                     if track not in tracks:
                         bisect.insort(self.chosen[half], track)
@@ -92,7 +89,7 @@ class _Axis:
                 np.arange(fixed[0], self.low - 1, -self.pitch),
                 np.arange(fixed[-1], self.high + 1, self.pitch),
             ]
-            for start, end in zip(fixed, fixed[1:]):
+            for start, end in itertools.pairwise(fixed):
                 steps = (end - start) // self.pitch
                 parts.append(start + np.arange(steps) * ((end - start) // self.snap) // steps * self.snap)
             halves.append(np.concatenate(parts))
@@ -129,9 +126,7 @@ def place_tracks(
     inner = shapely.total_bounds([design.pads[pad].shape for pad in design.inner_ring])
     centre = (inner[:2] + inner[2:]) / 2
     # Diagonally opposite quarters share no tracks, so only a core keeps their wires apart.
-    parted = design.core is not None and design.core.contains(
-        shapely.box(*(centre - pitch), *(centre + pitch))
-    )
+    parted = design.core is not None and design.core.contains(shapely.box(*(centre - pitch), *(centre + pitch)))
     axes = [
         _Axis(
             (bounds[axis] + half, bounds[axis + 2] - half),

@@ -89,9 +89,7 @@ class Lattice:
                 radius = (self.rules.spacing + reach - 0.01) / self.stride
                 _paint((outline - self.origin) / self.stride, radius, amount, self.columns, crowd)
 
-    def cheapest(
-        self, width: int, starts: Array, goals: Array, pressure: float, most_work: int
-    ) -> Array | None:
+    def cheapest(self, width: int, starts: Array, goals: Array, pressure: float, most_work: int) -> Array | None:
         """The points of a cheapest path, with the row of `starts` and `goals` that it uses before and after.
 
         Their rows are (point, heading away from the pad, cost in strides).
@@ -110,9 +108,7 @@ class Lattice:
             0.5 * pitch / self.stride,
             float(pressure),
         )
-        state, work = _search(
-            self.layers_for(width), labels, starts, goals, box, HEADINGS, *setting, most_work
-        )
+        state, work = _search(self.layers_for(width), labels, starts, goals, box, HEADINGS, *setting, most_work)
         self.work += work
         goal = labels.goal[state // 8]
         labels.goal[goals[:, 0].astype(int)] = -1
@@ -131,9 +127,7 @@ class Lattice:
         """How far a wire's outline lies from its centre line, beside it and at a bend."""
         half = self.rules.half(width)
         return (
-            (half, half * math.sqrt(2))
-            if self.square
-            else (half + self.rules.snap, 1.083 * half + 2 * self.rules.snap)
+            (half, half * math.sqrt(2)) if self.square else (half + self.rules.snap, 1.083 * half + 2 * self.rules.snap)
         )
 
 
@@ -147,9 +141,7 @@ def _paint(outline: Array, radius: float, amount: int, columns: int, crowd: Arra
             outline[corner, 0],
             outline[corner, 1],
         )
-        for row in range(
-            max(math.ceil(min(y0, y1) - radius), 0), min(math.floor(max(y0, y1) + radius) + 1, rows)
-        ):
+        for row in range(max(math.ceil(min(y0, y1) - radius), 0), min(math.floor(max(y0, y1) + radius) + 1, rows)):
             west, east = min(x0, x1), max(x0, x1)
             if y0 != y1:
                 one, other = (
@@ -157,9 +149,7 @@ def _paint(outline: Array, radius: float, amount: int, columns: int, crowd: Arra
                     x0 + (row + radius - y0) / (y1 - y0) * (x1 - x0),
                 )
                 west, east = max(west, min(one, other)), min(east, max(one, other))
-            for column in range(
-                max(math.ceil(west - radius), 0), min(math.floor(east + radius) + 1, columns)
-            ):
+            for column in range(max(math.ceil(west - radius), 0), min(math.floor(east + radius) + 1, columns)):
                 if nearest_on(float(column), float(row), x0, y0, x1, y1)[0] < radius * radius:
                     crowd[row * columns + column] += amount
 
@@ -206,11 +196,11 @@ def _search(
     Returns the last state, or -1, and the number of states settled.
     """
     allowed, crowd, history = layers
-    keys, items, size, work = labels.heap_key, labels.heap_item, np.int64(0), 0
+    keys, items, size, work = labels.heap_key, labels.heap_item, 0, 0
     for row in range(len(starts)):
         point = int(starts[row, 0])
         cost = starts[row, 2] * (1 + history[point]) * (1 + pressure * (crowd[0, point] > 0))
-        if _improves(labels, stamp, 8 * point + int(starts[row, 1]), cost, np.int64(_START)):
+        if _improves(labels, stamp, 8 * point + int(starts[row, 1]), cost, _START):
             size = push(
                 keys,
                 items,
@@ -243,13 +233,7 @@ def _search(
                 if not allowed[there]:
                     cost = math.inf
                     break
-                cost += (
-                    (1.41421 if onward & 1 else 1.0)
-                    * (1 + history[there])
-                    * (1 + pressure * (crowd[0, there] > 0))
-                )
+                cost += (1.41421 if onward & 1 else 1.0) * (1 + history[there]) * (1 + pressure * (crowd[0, there] > 0))
             if cost < math.inf and _improves(labels, stamp, 8 * there + onward, cost, heading):
-                size = push(
-                    keys, items, size, cost + _estimate(box, there, columns, turn), 8 * there + onward
-                )
+                size = push(keys, items, size, cost + _estimate(box, there, columns, turn), 8 * there + onward)
     return -1, work

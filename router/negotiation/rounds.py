@@ -41,9 +41,7 @@ def negotiate(design: Design, seeds: Sequence[Wire] = ()) -> Outcome:
     pitch, snap = design.rules.pitch(min(net.width for net in design.nets)), design.rules.snap
     outcomes, previous = [], math.inf
     for fineness, most_points in _LATTICES:
-        fineness = max(
-            min(fineness, int(pitch / math.sqrt((right - left) * (top - bottom) / most_points))), 1
-        )
+        fineness = max(min(fineness, int(pitch / math.sqrt((right - left) * (top - bottom) / most_points))), 1)
         # The margin of a bend must not push the next wire a whole stride further.
         stride = math.ceil((pitch + 3 * snap) / fineness / snap) * snap
         if stride < previous:
@@ -105,14 +103,10 @@ class _Negotiation:
         self._put(slot, None)
         found = None
         if starts.wires and goals.wires:
-            found = self.lattice.cheapest(
-                net.width, starts.rows, goals.rows, pressure, _MOST_WORK - self.lattice.work
-            )
+            found = self.lattice.cheapest(net.width, starts.rows, goals.rows, pressure, _MOST_WORK - self.lattice.work)
         if found is not None:
             start, goal = starts.wires[found[0]], goals.wires[found[-1]]
-            points = without_straight_points(
-                np.vstack([start.points, self.lattice.xy(found[1:-1]), goal.points[::-1]])
-            )
+            points = without_straight_points(np.vstack([start.points, self.lattice.xy(found[1:-1]), goal.points[::-1]]))
             wire = Wire(net, points, (start.buried[0], goal.buried[0]), (start.hidden[0], goal.hidden[0]))
         self._put(slot, wire)
 
@@ -154,4 +148,4 @@ class _Negotiation:
             if board.wires[slot] is None:
                 board.insert(slot, net, wires[slot])
         history = self.lattice.history
-        return Outcome(board.wires, self.lattice.xy(history.argmax()[None])[0] if history.any() else None)
+        return Outcome(board.wires, self.lattice.xy(np.array([history.argmax()]))[0] if history.any() else None)

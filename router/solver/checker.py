@@ -24,9 +24,7 @@ _LARGEST = 1 << 60
 def verify(graph: PlanarGraph, pairs: ArrayLike, solution: Solution, *, winding: int | None = None) -> None:
     """Raise `ProofError` unless `solution` is a shortest one, among those of `winding` if given."""
     sources, sinks = np.asarray(pairs).T
-    _require(
-        [path[-1:] for path in solution.paths] == sinks[:, None].tolist(), "a path ends at the wrong sink"
-    )
+    _require([path[-1:] for path in solution.paths] == sinks[:, None].tolist(), "a path ends at the wrong sink")
     _require(winding in (None, solution.winding), "the solution has another winding")
     _Checker(graph, sources, sinks, paired=True).optimal(solution, winding is not None)
 
@@ -36,9 +34,7 @@ def verify_free(graph: PlanarGraph, sources: ArrayLike, sinks: ArrayLike, soluti
     _Checker(graph, np.asarray(sources), np.asarray(sinks), paired=False).optimal(solution, False)
 
 
-def verify_witness(
-    graph: PlanarGraph, pairs: ArrayLike, witness: Witness, *, winding: int | None = None
-) -> None:
+def verify_witness(graph: PlanarGraph, pairs: ArrayLike, witness: Witness, *, winding: int | None = None) -> None:
     """Raise `ProofError` unless `witness` proves that the pairs cannot connect (at `winding`)."""
     sources, sinks = np.asarray(pairs).T
     checker = _Checker(graph, sources, sinks, paired=True)
@@ -82,9 +78,7 @@ class _Checker:
         self.face, self.place = np.full((2, darts), -1, np.int32)
         self.component, self.queue = np.full((2, count), -1, np.int32)
         arrays = graph.dart_start, graph.dart_head, graph.dart_twin
-        _require(
-            _is_planar(*arrays, self.face, self.place, self.component, self.queue), "not a planar embedding"
-        )
+        _require(_is_planar(*arrays, self.face, self.place, self.component, self.queue), "not a planar embedding")
         self.members = np.argsort(self.component, kind="stable")
         self.first_member = np.concatenate([[0], np.cumsum(np.bincount(self.component))])
 
@@ -96,9 +90,7 @@ class _Checker:
         graph, darts = self.graph, self.path_darts(solution)
         proofs = solution.certificate.components
         labels = self.component[_within([proof.vertex for proof in proofs], graph.vertex_count, "vertex")]
-        _require(
-            sorted(labels) == sorted(set(self.component[self.sources])), "each component needs one proof"
-        )
+        _require(sorted(labels) == sorted(set(self.component[self.sources])), "each component needs one proof")
         _require(not fixed or sum(len(proof.seam) > 0 for proof in proofs) < 2, "no one winding to fix")
         dart_label = self.component[graph.dart_head[darts]]
         for label, proof in zip(labels, proofs):
@@ -115,12 +107,8 @@ class _Checker:
     def path_darts(self, solution: Solution) -> Array:
         """The darts of all paths, once these are known to be disjoint paths between terminals."""
         graph, paths = self.graph, solution.paths
-        _require(
-            [path[:1] for path in paths] == self.sources[:, None].tolist(), "a path has the wrong source"
-        )
-        _require(
-            [len(a) + 1 for a in solution.arcs] == [len(path) for path in paths], "arcs do not match paths"
-        )
+        _require([path[:1] for path in paths] == self.sources[:, None].tolist(), "a path has the wrong source")
+        _require([len(a) + 1 for a in solution.arcs] == [len(path) for path in paths], "arcs do not match paths")
         vertices = _within(list(chain.from_iterable(paths)), graph.vertex_count, "path vertex")
         _require(np.bincount(vertices).max() == 1, "a vertex is used twice")
         is_last = np.zeros(len(vertices), np.bool_)
@@ -130,9 +118,7 @@ class _Checker:
         arcs = np.array(list(chain.from_iterable(solution.arcs)), np.int64)
         darts, lost = graph.dart_start[tails], np.arange(len(tails))
         while len(lost):
-            _require(
-                (darts[lost] < graph.dart_start[tails[lost] + 1]).all(), "a path leaves the graph's arcs"
-            )
+            _require((darts[lost] < graph.dart_start[tails[lost] + 1]).all(), "a path leaves the graph's arcs")
             tried = darts[lost]
             wrong = (graph.dart_head[tried] != heads[lost]) | (graph.dart_arc[tried] != arcs[lost])
             lost = lost[wrong | (graph.dart_length[tried] == NO_ARC)]
@@ -191,12 +177,8 @@ class _Checker:
         graph, label = self.graph, self.component[proof.vertex]
         members = self.members[self.first_member[label] : self.first_member[label + 1]]
         prices = np.asarray(bound.prices)
-        _require(
-            prices.shape == members.shape and prices.dtype.kind == "i", "each vertex needs a whole price"
-        )
-        _require(
-            max(-int(prices.min()), int(prices.max()), abs(bound.theta)) <= _LARGEST, "a price is too large"
-        )
+        _require(prices.shape == members.shape and prices.dtype.kind == "i", "each vertex needs a whole price")
+        _require(max(-int(prices.min()), int(prices.max()), abs(bound.theta)) <= _LARGEST, "a price is too large")
         self.price[members] = prices
         arrays = graph.dart_start, graph.dart_head, graph.dart_length, self.crossing_of, self.role, self.price
         upper, lower = _dual_value(*arrays, members, int(bound.theta), 0 if bound.wall else 1)
@@ -225,9 +207,7 @@ class _Checker:
             return bool((place[a] < place[b]) + (place[b] < place[c]) + (place[c] < place[a]) == 2)
 
         if len(pairs) == 2:
-            _require(
-                len(set(face)) == 1 and in_order(0, 1, 2) != in_order(0, 3, 2), "the pairs do not alternate"
-            )
+            _require(len(set(face)) == 1 and in_order(0, 1, 2) != in_order(0, 3, 2), "the pairs do not alternate")
         else:
             apart = len(pairs) == 3 and len({*face[:3]}) == len({*face[3:]}) == 1 and face[0] != face[3]
             _require(apart and in_order(0, 1, 2) == in_order(3, 4, 5), "the pairs are in order")
@@ -240,9 +220,7 @@ class _Checker:
 
 
 @kernel
-def _is_planar(
-    start: Array, head: Array, twin: Array, face: Array, place: Array, label: Array, queue: Array
-) -> bool:
+def _is_planar(start: Array, head: Array, twin: Array, face: Array, place: Array, label: Array, queue: Array) -> bool:
     """Label faces and components, and test that vertices - edges + faces is 2 in each component."""
     for vertex in range(len(label)):
         for dart in range(start[vertex], start[vertex + 1]):
@@ -303,9 +281,7 @@ def _dual_value(
 
 
 @kernel
-def _flood(
-    start: Array, head: Array, length: Array, role: Array, shut: Array, queue: Array, size: int
-) -> int:
+def _flood(start: Array, head: Array, length: Array, role: Array, shut: Array, queue: Array, size: int) -> int:
     done = 0
     while done < size:
         vertex = queue[done]

@@ -73,9 +73,7 @@ def cheapest_flow(network: Network) -> Matching | Cut:
 def _empty_matching(network: Network) -> Matching:
     """No paths yet, and prices that steer each search toward its nearest sink."""
     darts, scratch, count = network.darts, network.scratch, network.graph.vertex_count
-    matching = Matching(
-        np.full(count, SELF, np.int32), np.arange(count, dtype=np.int32), np.zeros(count, np.int64)
-    )
+    matching = Matching(np.full(count, SELF, np.int32), np.arange(count, dtype=np.int32), np.zeros(count, np.int64))
     scratch.reach[network.sinks] = 0
     scan(darts._replace(length=darts.length[darts.twin]), matching, scratch, network.sinks, 0, False)
     np.minimum(scratch.reach, network.graph.total_length + 1, out=matching.price)

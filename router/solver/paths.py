@@ -115,8 +115,7 @@ def _prepare(graph: PlanarGraph, pairs: Pairs, faces: Faces) -> tuple[Network, l
     if faces is not None and len(groups) > 1:
         raise GraphError("faces can be given only when all terminals lie in one connected component")
     components = [
-        _Component(sources[group], find_annulus(graph, sources[group], sinks[group], group, faces))
-        for group in groups
+        _Component(sources[group], find_annulus(graph, sources[group], sinks[group], group, faces)) for group in groups
     ]
     seams = np.concatenate([component.annulus.seam for component in components])
     network = Network(graph, sources, sinks, len(seams))
@@ -148,9 +147,7 @@ def _flow_or_raise(network: Network, paired: bool) -> Matching:
         return found
     if paired:
         both = np.isin(network.sources, found.sources) & np.isin(network.sinks, found.sinks)
-        found = Cut(
-            tuple(network.sources[both].tolist()), tuple(network.sinks[both].tolist()), found.vertices
-        )
+        found = Cut(tuple(network.sources[both].tolist()), tuple(network.sinks[both].tolist()), found.vertices)
     need = len(found.sources) - (0 if paired else len(network.sinks) - len(found.sinks))
     raise Infeasible(f"{need} paths must pass a cut of {len(found.vertices)} vertices", found)
 
@@ -159,9 +156,7 @@ def _winding(network: Network, matching: Matching, sources: Array) -> int:
     return sum(int(network.darts.crossing[network.path_darts(matching, s)].sum()) for s in sources)
 
 
-def _rotate(
-    network: Network, matching: Matching, component: _Component, winding: int | None
-) -> ComponentProof:
+def _rotate(network: Network, matching: Matching, component: _Component, winding: int | None) -> ComponentProof:
     """Turn one component's paths in `matching` to the best winding that connects its pairs."""
     seam, count = component.annulus.seam, len(component.sources)
     inside, vertex = component.vertices(network.graph), int(component.sources[0])
@@ -216,9 +211,7 @@ def _solution(network: Network, matching: Matching, proofs: tuple[ComponentProof
     if graph.float_lengths is not None:
         length = math.fsum(graph.float_lengths[graph.dart_arc[darts]])
     return Solution(
-        paths=[
-            [int(source), *graph.dart_head[walk].tolist()] for source, walk in zip(network.sources, walks)
-        ],
+        paths=[[int(source), *graph.dart_head[walk].tolist()] for source, walk in zip(network.sources, walks)],
         arcs=[graph.dart_arc[walk].tolist() for walk in walks],
         length=length,
         winding=int(network.darts.crossing[darts].sum()),

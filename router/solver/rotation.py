@@ -115,9 +115,7 @@ class Rotor:
             node = _cheapest_circuit(self.network.darts, matching, scratch, seeds, self.direction)
             if node >= 0:
                 nodes = scratch.stack[: trace(darts, matching, scratch.parent, node, scratch.stack)].copy()
-                circuit = _measured(
-                    self.network.darts, matching, nodes, scratch.parent[nodes], self.direction
-                )
+                circuit = _measured(self.network.darts, matching, nodes, scratch.parent[nodes], self.direction)
         _finish(matching.price, scratch, circuit is None)
         return circuit
 
@@ -130,9 +128,7 @@ def _change(values: Array, matching: Matching, nodes: Array, via: Array) -> Arra
 
 
 def _measured(darts: Darts, matching: Matching, nodes: Array, via: Array, direction: int) -> Circuit:
-    length, winding = (
-        int(_change(values, matching, nodes, via).sum()) for values in (darts.length, darts.crossing)
-    )
+    length, winding = (int(_change(values, matching, nodes, via).sum()) for values in (darts.length, darts.crossing))
     return Circuit(nodes, via, length, direction * winding)
 
 
@@ -158,9 +154,7 @@ def single_turn(darts: Darts, matching: Matching, circuit: Circuit, direction: i
 
 
 @kernel
-def _cheapest_circuit(
-    darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, direction: int
-) -> int:
+def _cheapest_circuit(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, direction: int) -> int:
     """A node on the circuit of parents with the least length for each winding, or -1."""
     parent, mark, marked = scratch.parent, scratch.slot, scratch.stack
     best, best_ratio, count = -1, FAR, 0

@@ -1,5 +1,6 @@
 """A design with some wires in place, on which one wire at a time can be routed anew."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,7 +26,10 @@ class Board:
     def __init__(self, design: Design, wires: Sequence[Wire | None]) -> None:
         self.design, self.space = design, Space(design, len(design.nets))
         self.wires: list[Wire | None] = [None] * len(design.nets)
-        self.bend = _BEND[design.rules.angles] * design.rules.pitch(design.rules.width)
+        self.dear_bend = _BEND[design.rules.angles] * design.rules.pitch(design.rules.width)
+        # Where wires are short for their width, even that would be a noticeable detour.
+        spans = [math.dist(*design.centres([net.inner, net.outer])) for net in design.nets if net.outer is not None]
+        self.bend = min(self.dear_bend, 0.01 * float(np.mean(spans))) if spans else self.dear_bend
         self._work = taut.new_workspace()
         self._gates: dict[tuple[int, float], Array] = {}
         for slot, wire in enumerate(wires):
@@ -51,10 +55,7 @@ class Board:
 
     def cost(self, wire: Wire, bend: float) -> float:
         """The wire's length plus the price of its bends."""
-        return (
-            taut.path_cost(self.space.index, wire.points, wire.buried[0], wire.net.width / 2, bend)
-            - wire.buried[1]
-        )
+        return taut.path_cost(self.space.index, wire.points, wire.buried[0], wire.net.width / 2, bend) - wire.buried[1]
 
     def gates(self, pad: int, width: float) -> Array:
         if (pad, width) not in self._gates:
@@ -105,15 +106,13 @@ class Board:
         count = find_corners(index, guide.points, inner, outer, half, room, bound, nodes, len(own))
         ports = sources = 0
         for side, width in enumerate((half, outer_half)):
-            sources, points = ports, guide.points[:: 1 - 2 * side]
+            sources, inward = ports, guide.points[:: 1 - 2 * side]
             # A wire that is boxed in at one end must still be able to improve elsewhere.
-            if boxed_in and len(points) > 2:
-                work.port[ports] = *points[0], *points[1], guide.buried[side], guide.hidden[side], 0
+            if boxed_in and len(inward) > 2:
+                work.port[ports] = *inward[0], *inward[1], guide.buried[side], guide.hidden[side], 0
                 ports += 1
             offered = work.port[ports : ports + taut.MOST_PORTS - 1]
-            ports += taut.offer_ports(
-                index, gates[side], gates[1 - side], nodes[:count], width, bound, offered
-            )
+            ports += taut.offer_ports(index, gates[side], gates[1 - side], nodes[:count], width, bound, offered)
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
         state = taut.search(index, work, sources, ports, ports + count - 2, half, room, bend, bound)
@@ -126,9 +125,7 @@ class Board:
             points += [work.node[state // 8, :2], label[taut.ELBOW_X :]]
             state = int(label[taut.PARENT])
         line = without_straight_points(np.array([start[:2], *points[::-1]]))
-        return replace(
-            guide, points=line, buried=(start[BURIED], end[BURIED]), hidden=(start[HIDDEN], end[HIDDEN])
-        )
+        return replace(guide, points=line, buried=(start[BURIED], end[BURIED]), hidden=(start[HIDDEN], end[HIDDEN]))
 
     def _own_points(self, points: Array) -> Array:
         """A wire's two ends, then its bends; at any angle, also where two bends could merge into one."""

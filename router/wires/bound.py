@@ -54,9 +54,9 @@ def lower_bound(design: Design, nets: Sequence[Net]) -> float:
     outer = design.outer_ring
     behind = np.array([bounds.extent(pad)[0] for pad in outer])
     table = np.array([np.maximum(behind - bounds.extent(net.inner)[1], 0).max(axis=1) for net in nets])
-    known = set()
+    known: set[tuple[int, int]] = set()
     for _ in range(_REASSIGNMENTS):
-        for row, column in set(zip(*linear_sum_assignment(table))) - known:
+        for row, column in set(zip(*(side.tolist() for side in linear_sum_assignment(table)))) - known:
             table[row, column] = bounds.around_blocks(nets[row].inner, outer[column])
             known.add((row, column))
     return float(table[linear_sum_assignment(table)].sum())
@@ -65,9 +65,7 @@ def lower_bound(design: Design, nets: Sequence[Net]) -> float:
 class _Bounds:
     def __init__(self, design: Design, width: int) -> None:
         self.design, self.half = design, width / 2
-        self.steps = {"90": _DIRECTIONS[::64], "45": _DIRECTIONS[::32], "any": _DIRECTIONS}[
-            design.rules.angles
-        ]
+        self.steps = {"90": _DIRECTIONS[::64], "45": _DIRECTIONS[::32], "any": _DIRECTIONS}[design.rules.angles]
         # No wire gains more than its own length along any of these vectors.
         self.gauges = _DIRECTIONS / (_DIRECTIONS @ self.steps.T).max(axis=1, keepdims=True)
         self.shapes = [shape for blocks in design.blocks for shape in blocks.shapes]
@@ -94,15 +92,9 @@ class _Bounds:
         direct = max(float((extents[1][0] - extents[0][1]).max()), 0)
         best, line, pieces = direct, shapely.shortest_line(*ends), list[_Piece]()
         while len(pieces) < _MOST_PIECES:
-            near = [
-                piece
-                for shape in self.tree.query(line, "dwithin", self.reach)
-                for piece in self.pieces(shape)
-            ]
+            near = [piece for shape in self.tree.query(line, "dwithin", self.reach) for piece in self.pieces(shape)]
             near = [piece for piece in near if piece not in pieces]
-            depth = (
-                shapely.length(shapely.intersection(line, [piece.shape for piece in near])) if near else []
-            )
+            depth = shapely.length(shapely.intersection(line, [piece.shape for piece in near])) if near else []
             hit = [near[index] for index in np.argsort(depth)[::-1][:4] if depth[index] > 1]
             if not hit:
                 break
@@ -111,8 +103,7 @@ class _Bounds:
             if not len(bends):
                 break
             tips = [
-                shapely.shortest_line(end, shapely.Point(bend)).coords[0]
-                for end, bend in zip(ends, bends[[0, -1]])
+                shapely.shortest_line(end, shapely.Point(bend)).coords[0] for end, bend in zip(ends, bends[[0, -1]])
             ]
             best, line = max(best, length), shapely.LineString([tips[0], *bends, tips[1]])
         return best
@@ -181,9 +172,7 @@ def _convex_parts(shape: shapely.Geometry) -> list[shapely.Polygon]:
 
 def _piece(convex: shapely.Polygon, margin: float) -> _Piece:
     grown = (shapely.get_coordinates(convex)[:, None] + margin * _DIRECTIONS[::32]).reshape(-1, 2)
-    corners = shapely.get_coordinates(
-        shapely.orient_polygons(shapely.convex_hull(shapely.multipoints(grown)))
-    )[:-1]
+    corners = shapely.get_coordinates(shapely.orient_polygons(shapely.convex_hull(shapely.multipoints(grown))))[:-1]
     if len(corners) > _MOST_CORNERS:
         corners = corners[np.unique((corners @ _DIRECTIONS[8 :: 256 // _MOST_CORNERS].T).argmax(axis=0))]
     sides = np.roll(corners, -1, axis=0) - corners
@@ -194,6 +183,6 @@ def _piece(convex: shapely.Polygon, margin: float) -> _Piece:
 def _hull(pad: shapely.Polygon) -> Array:
     """The corners of a simple convex polygon round the pad."""
     hull = pad.convex_hull
-    return shapely.get_coordinates(
-        hull if shapely.get_num_coordinates(hull) <= 9 else shapely.oriented_envelope(hull)
-    )[:-1]
+    return shapely.get_coordinates(hull if shapely.get_num_coordinates(hull) <= 9 else shapely.oriented_envelope(hull))[
+        :-1
+    ]

@@ -48,7 +48,7 @@ def span_to(index: EdgeIndex, owner: int, west: float, south: float, east: float
     box = index.owner_box
     dx = max(box[owner, 0] - east, west - box[owner, 2], 0.0)
     dy = max(box[owner, 1] - north, south - box[owner, 3], 0.0)
-    return span(index.count[MODE], dx, dy)
+    return span(index.whole[MODE], dx, dy)
 
 
 @step
@@ -68,10 +68,10 @@ def _level(index: EdgeIndex, owner: int, edge: int, nx: float, ny: float, half: 
     """How far along the normal n a centre line must pass the end of `edge`."""
     x, y, snap = index.edge[edge, 2], index.edge[edge, 3], index.number[SNAP]
     level: float = x * nx + y * ny + index.edge[edge, 4]
-    if owner != index.count[FENCE]:
-        level += (1 + (owner >= index.count[FIRST_WIRE])) * 1.05 * room_at(index, x, y, room)
-    if index.count[MODE] == ANY_ANGLE:
-        return level + reach_of(index, half, 1.0, 1.0) + 2 * snap
+    if owner != index.whole[FENCE]:
+        level += (1 + (owner >= index.whole[FIRST_WIRE])) * 1.05 * room_at(index, x, y, room)
+    if index.whole[MODE] == ANY_ANGLE and nx * ny != 0:
+        return float(level + reach_of(index, half, 1.0, 1.0) + 2 * snap)
     # Merging a diagonal side with a round pad rounds its end, which can shift it by a unit.
     stride, level = snap * max(abs(nx), abs(ny)), level + 0.7 * (nx * ny != 0)
     return float(math.ceil((level + side_offset(index, half, nx, ny)) / stride - 1e-6) * stride)
@@ -89,7 +89,7 @@ def _meeting(ax: float, ay: float, a_level: float, bx: float, by: float, b_level
 @step
 def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, room: float, rows: Array) -> int:
     """Write the corners that the vertex at the end of `edge` gives rise to, and return their number."""
-    mode, following, count = index.count[MODE], index.link[edge, NEXT], 0
+    mode, following, count = index.whole[MODE], index.link[edge, NEXT], 0
     ax, ay, a_length = _normal(index, edge)
     bx, by, b_length = _normal(index, following)
     cosine = ax * bx + ay * by
@@ -97,7 +97,7 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, room: f
         return 0
     x, y = index.edge[edge, 2], index.edge[edge, 3]
     if mode == ANY_ANGLE and (
-        cosine < _SMOOTH or max(a_length, b_length) > 8 * half or owner >= index.count[FIRST_WIRE]
+        cosine < _SMOOTH or max(a_length, b_length) > 8 * half or owner >= index.whole[FIRST_WIRE]
     ):
         mx, my, _ = unit(ax + bx, ay + by)
         for piece in range(1 if cosine > _SHARP else 3):
@@ -176,9 +176,7 @@ def find_corners(
             + 2 * room_at(index, box[owner, 2], box[owner, 3], room)
         )
         west, south, east, north = box[owner, 0], box[owner, 1], box[owner, 2], box[owner, 3]
-        detour = span_to(index, inner, west, south, east, north) + span_to(
-            index, outer, west, south, east, north
-        )
+        detour = span_to(index, inner, west, south, east, north) + span_to(index, outer, west, south, east, north)
         if detour > limit + 2 * margin:
             continue
         for edge in range(index.owner[owner, FIRST_EDGE], index.owner[owner, LAST_EDGE]):

@@ -19,9 +19,7 @@ def make_room(board: Board, outer_width: int) -> None:
     """Re-route each wire with a clearance that grows outward, and with an entry for the full width."""
     design, wires = board.design, board.placed()
     centre = design.centres(design.inner_ring).mean(axis=0)
-    starts, ends = (
-        np.hypot(*(np.array([w.points[end] for w in wires.values()]) - centre).T) for end in (0, -1)
-    )
+    starts, ends = (np.hypot(*(np.array([w.points[end] for w in wires.values()]) - centre).T) for end in (0, -1))
     start, most = starts.max() + design.rules.pitch(design.widest), (outer_width - design.rules.width) / 2
     slope = most / max(0.8 * (np.median(ends) - start), outer_width)
     board.space.index.number[ROOM_X : ROOM_MOST + 1] = *centre, start, slope, most
@@ -48,9 +46,7 @@ def _roomiest(board: Board, slot: int, outer_half: float, shares: tuple[float, .
         for share in shares:
             # The room at the pad cannot exceed what its own entry leaves.
             share = share if half == outer_half else min(share, half / outer_half)
-            moved = board.reroute(
-                slot, replace(wire, outer_half=half), bound, board.bend, share, boxed_in=False
-            )
+            moved = board.reroute(slot, replace(wire, outer_half=half), bound, board.bend, share, boxed_in=False)
             if moved is not None:
                 board.put(slot, moved)
                 return min(share, 1)

@@ -119,7 +119,7 @@ class Widener:
         """Square shoulders on the straight runs, each well clear of the bends."""
         thin, rules = wire.net.width / 2, self.rules
         tangents, end = np.abs(_half_turn_tangents(wire.points)), bends[-1] - wire.buried[1]
-        steps, level = {}, thin
+        steps, level = dict[float, float](), thin
         for segment, (first, last) in enumerate(pairwise(bends)):
             run = np.abs(wire.points[segment + 1] - wire.points[segment]).max()
             stride = rules.snap * (last - first) / run
@@ -129,9 +129,7 @@ class Widener:
                 half = self._exact_half(min(planned, caps[np.searchsorted(stations, at, "right") - 1]), thin)
                 behind = first + (2 * half * tangents[segment] or wire.buried[0]) + 2 * rules.spacing
                 ahead = last - 2 * (half + thin) * tangents[segment + 1] - rules.spacing * (last < end)
-                worth = (
-                    half >= _STEP_RATIO * level + 0.05 * wire.outer_half or half >= 0.97 * caps[-1] > level
-                )
+                worth = half >= _STEP_RATIO * level + 0.05 * wire.outer_half or half >= 0.97 * caps[-1] > level
                 if worth and max(behind, max(steps, default=0) + rules.spacing) <= at <= ahead:
                     steps[at] = level = half
         at = np.union1d(bends, list(steps))
@@ -142,10 +140,7 @@ class Widener:
         """A half width whose diagonal sides lie an even number of grid steps outside the thin wire's."""
         snap = self.rules.snap
         half = most // snap * snap
-        while (
-            half > thin
-            and (math.ceil(half * math.sqrt(2) / snap) - math.ceil(thin * math.sqrt(2) / snap)) % 2
-        ):
+        while half > thin and (math.ceil(half * math.sqrt(2) / snap) - math.ceil(thin * math.sqrt(2) / snap)) % 2:
             half -= snap
         return max(half, thin)
 

@@ -68,9 +68,7 @@ def offer_ports(
                 offset = nodes[choice - 3 - len(facing), Y] * dx - nodes[choice - 3 - len(facing), X] * dy
             elif choice >= 3:
                 other = facing[choice - 3]
-                if dx * other[DX] + dy * other[DY] > -1 + 1e-12 or max(low, -other[HIGH]) > min(
-                    high, -other[LOW]
-                ):
+                if dx * other[DX] + dy * other[DY] > -1 + 1e-12 or max(low, -other[HIGH]) > min(high, -other[LOW]):
                     continue
                 offset = (max(low, -other[HIGH]) + min(high, -other[LOW])) / 2
             run = index.number[SPACING] + half
@@ -116,14 +114,13 @@ def turn_cost(
     turn = sine / (1 + cosine)
     # Two bends one way shorten the inner side, and past a right angle their sides face each other.
     need = (
-        abs(turn + tangent) * reach_of(index, half, dx, dy)
-        + (index.count[MODE] != SQUARE) * 0.5 * index.number[SNAP]
+        abs(turn + tangent) * reach_of(index, half, dx, dy) + (index.whole[MODE] != SQUARE) * 0.5 * index.number[SNAP]
     )
     if abs(turn + tangent) > _U_TURN * (1 - turn * tangent):
         need += index.number[SPACING]
     if run < need:
         return math.inf, 0.0
-    sharp = index.count[MODE] != SQUARE and cosine < 0.45
+    sharp = index.whole[MODE] != SQUARE and cosine < 0.45
     return bend * (1 + 4 * sharp + 2 * (run < 2 * half)), turn
 
 
@@ -149,11 +146,7 @@ def _tip_is_clear(
         return True
     side = math.copysign(1.0, sine)
     a_half, b_half = side * reach_of(index, half, dx, dy), side * reach_of(index, half, ux, uy)
-    ahead = (
-        max((b_half - a_half * (dx * ux + dy * uy)) / sine, 0.0)
-        if abs(sine) > 0.5
-        else abs(b_half * sine) / 1.86
-    )
+    ahead = max((b_half - a_half * (dx * ux + dy * uy)) / sine, 0.0) if abs(sine) > 0.5 else abs(b_half * sine) / 1.86
     ax, ay = x + a_half * dy, y - a_half * dx
     tip_x, tip_y = ax + ahead * dx, ay + ahead * dy
     clear = blocker(index, ax, ay, tip_x, tip_y, 0.0, 0.0) < 0
@@ -166,7 +159,7 @@ def _move(
 ) -> tuple[float, float, float, float, float, float, float]:
     """The label after a move between two nodes, without its parent; the cost is infinite if illegal."""
     cost, run, tangent, dx, dy = label[COST], label[RUN], label[TANGENT], label[HEAD_X], label[HEAD_Y]
-    ex, ey = _elbow(index.count[MODE], start[X], start[Y], end[X], end[Y], shape)
+    ex, ey = _elbow(index.whole[MODE], start[X], start[Y], end[X], end[Y], shape)
     leaving = True
     for leg in range(2):
         ux, uy, length = unit(end[X] - ex, end[Y] - ey) if leg else unit(ex - start[X], ey - start[Y])
@@ -207,12 +200,11 @@ def search(
     the first of the `count` nodes.
     """
     node, port, label, remaining, tested, keys, items = work
-    mode, size = index.count[MODE], np.int64(0)
+    mode, size = index.whole[MODE], 0
     for row in range(ports):
         node[row, X], node[row, Y], node[row, SLACK] = port[row, STUB_X], port[row, STUB_Y], 2.0
         port[row, 6] += (
-            unit(port[row, STUB_X] - port[row, END_X], port[row, STUB_Y] - port[row, END_Y])[2]
-            - port[row, BURIED]
+            unit(port[row, STUB_X] - port[row, END_X], port[row, STUB_Y] - port[row, END_Y])[2] - port[row, BURIED]
         )
     for row in range(count):
         remaining[row] = math.inf
@@ -255,9 +247,7 @@ def search(
                 -1,
             )
         else:
-            cost, run, tangent, dx, dy, ex, ey = _move(
-                index, label[parent], node[start], node[here], shape, half, bend
-            )
+            cost, run, tangent, dx, dy, ex, ey = _move(index, label[parent], node[start], node[here], shape, half, bend)
         state = 8 * here + _heading(dx, dy)
         if label[state, COST] < math.inf:
             continue
@@ -270,10 +260,7 @@ def search(
                 clear = length == 0 or blocker(index, x, y, ex, ey, reach_of(index, half, ux, uy), room) < 0
                 clear = (
                     clear
-                    and blocker(
-                        index, ex, ey, node[here, X], node[here, Y], reach_of(index, half, dx, dy), room
-                    )
-                    < 0
+                    and blocker(index, ex, ey, node[here, X], node[here, Y], reach_of(index, half, dx, dy), room) < 0
                 )
                 tested[pair] = 1 if clear and _tip_is_clear(index, ex, ey, ux, uy, dx, dy, half) else 2
             if tested[pair] == 2 or not _tip_is_clear(
@@ -306,13 +293,8 @@ def search(
             single = mode == ANY_ANGLE or across * up == 0 or (mode != SQUARE and abs(across) == abs(up))
             for shape in range(2 - single):
                 if tested[2 * (here * count + there) + shape] != 2:
-                    onward, _, _, ux, uy, _, _ = _move(
-                        index, label[state], node[here], node[there], shape, half, bend
-                    )
-                    if (
-                        onward + remaining[there] < bound
-                        and label[8 * there + _heading(ux, uy), COST] == math.inf
-                    ):
+                    onward, _, _, ux, uy, _, _ = _move(index, label[state], node[here], node[there], shape, half, bend)
+                    if onward + remaining[there] < bound and label[8 * there + _heading(ux, uy), COST] == math.inf:
                         size = push(
                             keys,
                             items,
@@ -329,9 +311,7 @@ def path_cost(index: EdgeIndex, points: Array, buried: float, half: float, bend:
     dx, dy, cost = unit(points[1, 0] - points[0, 0], points[1, 1] - points[0, 1])
     cost, run, tangent = cost - buried, math.inf, 0.0
     for point in range(1, len(points) - 1):
-        ux, uy, length = unit(
-            points[point + 1, 0] - points[point, 0], points[point + 1, 1] - points[point, 1]
-        )
+        ux, uy, length = unit(points[point + 1, 0] - points[point, 0], points[point + 1, 1] - points[point, 1])
         extra, tangent = turn_cost(index, dx, dy, ux, uy, run, tangent, half, bend)
         cost, run, dx, dy = cost + min(extra, 8 * bend) + EARLY * cost + length, length, ux, uy
     return cost

@@ -21,7 +21,7 @@ def tighten(board: Board, budget: float = math.inf, room: Mapping[int, float] | 
     _sweep(board, dict.fromkeys(board.placed(), board.bend), budget, room)
     # A wire that hugs its neighbour inherits every wiggle of it, and passes them on through the bundle.
     wiggly = [slot for slot, wire in board.placed().items() if len(wire.points) - 2 > _FEW_BENDS]
-    _sweep(board, dict.fromkeys(wiggly, _WIGGLE * board.bend), budget, room)
+    _sweep(board, dict.fromkeys(wiggly, _WIGGLE * board.dear_bend), budget, room)
 
 
 def _sweep(board: Board, bends: Mapping[int, float], budget: float, room: Mapping[int, float] | None) -> None:

@@ -40,9 +40,7 @@ def random_annulus(seed, rings, spokes, nets, keep=0.9, longest=9, shuffle=False
         if rng.random() < keep
     ]
     sources = np.sort(rng.choice(spokes, nets, replace=False))
-    sinks = (
-        np.roll(np.sort(rng.choice(spokes, nets, replace=False)), rng.integers(nets)) + (rings - 1) * spokes
-    )
+    sinks = np.roll(np.sort(rng.choice(spokes, nets, replace=False)), rng.integers(nets)) + (rings - 1) * spokes
     if shuffle:
         rng.shuffle(sinks)
     xy = np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])

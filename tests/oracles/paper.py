@@ -98,9 +98,7 @@ def augment(ring, flow, kappa):
 
 def rotate(ring, flow, kappa, start, goal):
     """Section 7: a maximum flow between two faces in the dual; its least cut is the circuit to add."""
-    capacity = dict.fromkeys(ring.left, math.inf) | {
-        side: side[1] * kappa[side[0]] for side in residual(flow)
-    }
+    capacity = dict.fromkeys(ring.left, math.inf) | {side: side[1] * kappa[side[0]] for side in residual(flow)}
     phi = dict.fromkeys(ring.left, 0)
     bounding = defaultdict(list)
     for side, face in ring.left.items():
@@ -127,9 +125,7 @@ def rotate(ring, flow, kappa, start, goal):
             phi[reverse(side)] -= amount
     # The faces that the goal reaches without entering the near side make the cut minimal.
     far = explore(goal, lambda side: ring.left[reverse(side)] not in near)
-    for arc, sign in [
-        side for side in ring.left if ring.left[side] in near and ring.left[reverse(side)] in far
-    ]:
+    for arc, sign in [side for side in ring.left if ring.left[side] in near and ring.left[reverse(side)] in far]:
         flow[arc] += sign
     for arc in range(len(flow)):
         kappa[arc] -= phi[arc, 1]

@@ -30,9 +30,7 @@ def best():
 
 
 def with_proof(solution, **changes):
-    return replace(
-        solution, certificate=Certificate((replace(solution.certificate.components[0], **changes),))
-    )
+    return replace(solution, certificate=Certificate((replace(solution.certificate.components[0], **changes),)))
 
 
 def rejected(solution, complaint, graph=None):
@@ -85,9 +83,7 @@ def test_a_tampered_embedding(best):
     first = graph.dart_start[50]
     swap[[first, first + 1]] = first + 1, first
     darts = {name: getattr(graph, name)[swap] for name in ("dart_head", "dart_length", "dart_arc")}
-    rejected(
-        best, "not a planar", replace(graph, dart_twin=swap[graph.dart_twin[swap]].astype(np.int32), **darts)
-    )
+    rejected(best, "not a planar", replace(graph, dart_twin=swap[graph.dart_twin[swap]].astype(np.int32), **darts))
 
 
 def test_a_witness_holds_only_for_a_problem_without_a_solution():

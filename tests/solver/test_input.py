@@ -104,9 +104,7 @@ def test_the_caller_may_name_the_faces():
 
 
 def test_whole_lengths_are_exact_beyond_float_precision():
-    graph = PlanarGraph.from_coordinates(
-        [(0, 0), (1, 1), (2, 0)], [0, 1, 0], [1, 2, 2], [2**53, 0, 2**53 + 1]
-    )
+    graph = PlanarGraph.from_coordinates([(0, 0), (1, 1), (2, 0)], [0, 1, 0], [1, 2, 2], [2**53, 0, 2**53 + 1])
     solution = solved(graph, [(0, 2)])
     assert (solution.paths, solution.length) == ([[0, 1, 2]], 2**53)
 

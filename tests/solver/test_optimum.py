@@ -58,9 +58,7 @@ def test_agrees_with_the_paper(seed):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_cost_is_convex_in_the_winding_and_each_winding_can_be_asked_for(seed):
-    problem = random_annulus(
-        seed, rings=9, spokes=12, nets=1 + seed % 5, keep=0.97, longest=[1, 3, 900][seed % 3]
-    )
+    problem = random_annulus(seed, rings=9, spokes=12, nets=1 + seed % 5, keep=0.97, longest=[1, 3, 900][seed % 3])
     graph, count = problem.graph, len(problem.pairs)
     costs, best = winding_costs(graph, problem.pairs), solve(graph, problem.pairs)
     assert list(costs) == list(range(min(costs), max(costs) + 1))
@@ -106,9 +104,7 @@ def test_order_of_vertices_and_pairs_does_not_matter(seed):
     length = proved_length(problem)
     assert proved_length(renamed) == length
     assert (
-        proved_length(
-            Problem(problem.xy, [(h, t, c) for t, h, c in problem.arcs], [p[::-1] for p in problem.pairs])
-        )
+        proved_length(Problem(problem.xy, [(h, t, c) for t, h, c in problem.arcs], [p[::-1] for p in problem.pairs]))
         == length
     )
     if length is not None:
@@ -122,9 +118,7 @@ def test_free_pairing_is_the_best_of_all_pairings(seed):
     terminals = np.random.default_rng(seed).permutation(15)[:7].tolist()
     sources, sinks = terminals[:3], terminals[3:]
     arcs = [arc for arc in problem.arcs if arc[0] not in sinks]
-    lengths = [
-        by_enumeration(Problem(problem.xy, arcs, list(zip(sources, c)))) for c in permutations(sinks, 3)
-    ]
+    lengths = [by_enumeration(Problem(problem.xy, arcs, list(zip(sources, c)))) for c in permutations(sinks, 3)]
     best = min((length for length in lengths if length is not None), default=None)
     if best is None:
         with pytest.raises(Infeasible) as caught:

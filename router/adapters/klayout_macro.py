@@ -1,0 +1,211 @@
+"""The KLayout menu entry. This file is copied into KLayout, whose Python has only `pya` and the standard library."""
+
+import contextlib
+import json
+import os
+import shlex
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pya
+
+TITLE = "Route Pad Rings"
+SETTINGS = "ring-router-options"
+# The flag, its label, and its default or its choices.
+FIELDS: tuple[tuple[str, str, Any], ...] = (
+    ("inner", "Inner pad layer", "1/0"),
+    ("outer", "Outer pad layer", "2/0"),
+    ("layer", "Wire layer", "10/0"),
+    ("width", "Width (um)", "10"),
+    ("spacing", "Spacing (um)", "10"),
+    ("avoid", "Layers to avoid", ""),
+    ("angles", "Angles", ("45", "90", "any")),
+    ("pairing", "Pairing, without a nets file", ("labels", "order", "free")),
+    ("nets", "Nets file", ""),
+    ("more", "More flags", ""),
+)
+
+_menu_action: Any = None
+
+
+def add_menu_entry() -> None:
+    global _menu_action
+    window = pya.Application.instance().main_window()
+    if window is not None and _menu_action is None:
+        # The menu does not keep its action alive.
+        _menu_action = pya.Action()
+        _menu_action.title = f"{TITLE}..."
+        _menu_action.on_triggered = _ask_and_route
+        window.menu().insert_item("tools_menu.end", "ring_router", _menu_action)
+
+
+def flags_for(values: dict[str, str]) -> list[str]:
+    skipped = {"avoid", "more", "pairing" if values.get("nets") else "nets"}
+    flags = [f"--{name}={value}" for name, value in values.items() if value and name not in skipped]
+    flags += [f"--avoid={layer}" for layer in values.get("avoid", "").replace(",", " ").split()]
+    return flags + shlex.split(values.get("more", ""), posix=os.name != "nt")
+
+
+def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = lambda: True) -> tuple[int, str]:
+    """Route the view's cell. Returns the command's exit status and what it said.
+
+    Wires arrive as one undoable step, in place of earlier ones. Problems open as markers.
+    """
+    shown = view.active_cellview()
+    with tempfile.TemporaryDirectory() as name:
+        source, routed, report, markers = (
+            Path(name, file) for file in ("layout.oas", "routed.oas", "report.json", "ring-router.lyrdb")
+        )
+        # Writing a copy leaves the open layout's file name and its unsaved state alone.
+        shown.layout().dup().write(str(source))
+        files = [
+            str(source),
+            f"--cell={shown.cell.name}",
+            f"--output={routed}",
+            f"--report={report}",
+            f"--markers={markers}",
+        ]
+        status, said = _run(["route", *files, "--replace", *flags], Path(name, "log"), keep_waiting)
+        if routed.exists():
+            result = pya.Layout()
+            result.read(str(routed))
+            with _one_step(view):
+                _copy_wires(result.cell(shown.cell.name), shown.cell, json.loads(report.read_bytes())["layer"])
+            view.add_missing_layers()
+            view.max_hier_levels = max(view.max_hier_levels, 2)
+        if status == 1 and markers.exists():
+            index = view.create_rdb("ring-router")
+            view.rdb(index).load(str(markers))
+            if hasattr(view, "show_rdb"):
+                view.show_rdb(index, view.active_cellview_index)
+    return status, said.replace(str(source), "the layout")
+
+
+def _run(arguments: list[str], log: Path, keep_waiting: Callable[[], bool]) -> tuple[int, str]:
+    command = json.loads(Path(__file__).with_name("ring_router_command.json").read_bytes())
+    # KLayout points these at its own libraries and its own Python.
+    environment = {k: v for k, v in os.environ.items() if k not in ("LD_LIBRARY_PATH", "PYTHONHOME", "PYTHONPATH")}
+    with log.open("wb") as output:
+        try:
+            process = subprocess.Popen(
+                command + arguments, stdout=output, stderr=output, env=environment | {"PYTHONUTF8": "1"}
+            )
+        except OSError as error:
+            return 2, f"Cannot start {command[0]}: {error.strerror}. Run `ring-router klayout install` again."
+        while process.poll() is None:
+            if not keep_waiting():
+                process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.05)
+    return process.returncode, log.read_text("utf-8", "replace").strip()
+
+
+@contextlib.contextmanager
+def _one_step(view: Any) -> Iterator[None]:
+    view.transaction(TITLE)
+    try:
+        yield
+    finally:
+        view.commit()
+
+
+def _copy_wires(routed_top: Any, top: Any, layer: list[int]) -> None:
+    layout, stem = top.layout(), "RING_ROUTER_{}_{}".format(*layer)
+    for wires in map(routed_top.layout().cell, routed_top.each_child_cell()):
+        if wires.name.partition("$")[0] == stem:
+            cell = layout.cell(wires.name)
+            if cell is None:
+                cell = layout.create_cell(wires.name)
+                top.insert(pya.CellInstArray(cell.cell_index(), pya.Trans()))
+            shapes = cell.shapes(layout.layer(*layer))
+            for old in list(shapes.each()):
+                old.delete()
+            for wire in wires.each_shape(wires.layout().layer(*layer)):
+                shapes.insert(wire.polygon, layout.properties_id([[1, wire.property(1)]]))
+
+
+def _ask(window: Any) -> dict[str, str] | None:
+    application = pya.Application.instance()
+    stored = json.loads(application.get_config(SETTINGS) or "{}")
+    dialog = pya.QDialog(window)
+    dialog.windowTitle = TITLE
+    dialog.minimumWidth = 460
+    form, inputs = pya.QFormLayout(dialog), {}
+    for name, label, default in FIELDS:
+        if isinstance(default, tuple):
+            inputs[name] = pya.QComboBox(dialog)
+            inputs[name].addItems(list(default))
+            inputs[name].currentText = stored.get(name, default[0])
+        else:
+            inputs[name] = pya.QLineEdit(stored.get(name, default), dialog)
+        form.addRow(label, inputs[name])
+        if name == "nets":
+            browse = pya.QPushButton("Choose a nets file...", dialog)
+            browse.autoDefault = False
+            browse.clicked = lambda *_: _choose_file(inputs["nets"])
+            form.addRow("", browse)
+    inputs["avoid"].placeholderText, inputs["more"].placeholderText = "3/0 4/0:20", "--snap 0.005 --partial"
+    buttons = pya.QDialogButtonBox(dialog)
+    buttons.addButton("Route", pya.QDialogButtonBox.AcceptRole).clicked = lambda *_: dialog.accept()
+    buttons.addButton("Cancel", pya.QDialogButtonBox.RejectRole).clicked = lambda *_: dialog.reject()
+    form.addRow(buttons)
+    if not dialog.exec_():
+        return None
+    values = {
+        name: (inputs[name].currentText if isinstance(default, tuple) else inputs[name].text).strip()
+        for name, _, default in FIELDS
+    }
+    application.set_config(SETTINGS, json.dumps(values))
+    return values
+
+
+def _choose_file(field: Any) -> None:
+    field.text = (
+        pya.FileDialog.ask_open_file_name("Nets file", field.text, "Tables (*.csv *.tsv *.txt);;All files (*)")
+        or field.text
+    )
+
+
+def _tell(window: Any, message: str) -> None:
+    box = pya.QMessageBox(window)
+    # Messages hold the user's names, which Qt would otherwise read as HTML.
+    box.windowTitle, box.textFormat, box.text = TITLE, pya.Qt.PlainText, message[:3000]
+    box.exec_()
+
+
+def _ask_and_route() -> None:
+    application = pya.Application.instance()
+    window = application.main_window()
+    view = window.current_view()
+    if view is None or not view.active_cellview().is_valid():
+        return _tell(window, "Open a layout first.")
+    if not view.is_editable():
+        return _tell(window, "KLayout is in viewer mode. Start it as the editor (klayout -e) to add wires.")
+    values = _ask(window)
+    if values is None:
+        return None
+    try:
+        flags = flags_for(values)
+    except ValueError as error:
+        return _tell(window, f"More flags: {error}")
+    busy = pya.QProgressDialog("Routing...", "Cancel", 0, 0, window)
+    busy.windowTitle, busy.windowModality = TITLE, pya.Qt.WindowModal
+    busy.show()
+
+    def keep_waiting() -> bool:
+        application.process_events()
+        return not busy.wasCanceled
+
+    try:
+        status, said = route_view(view, flags, keep_waiting)
+    finally:
+        cancelled = busy.wasCanceled
+        busy.close()
+    if status == 0 and "warning:" not in said:
+        window.message(said.splitlines()[-1], 20000)
+    elif not cancelled:
+        _tell(window, said)
+    return None
