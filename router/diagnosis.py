@@ -20,7 +20,7 @@ def explain(design: Design, obstruction: Obstruction) -> list[Problem]:
     if isinstance(obstruction, Shut):
         return [_shut(design, pad) for pad in obstruction.pads]
     if isinstance(obstruction, Disordered):
-        return [_crossing(design, obstruction)]
+        return [(_crossing if obstruction.blames_pinout else _cut_open)(design, obstruction)]
     if isinstance(obstruction, Twisted):
         return [_twist(design, obstruction)]
     return [_bottleneck(design, obstruction) if len(obstruction.points) else _walled_in(design, obstruction)]
@@ -101,6 +101,16 @@ def _crossing(design: Design, order: Disordered) -> Problem:
         culprits = sorted({*drop, *misplaced})
     message += f" The fewest nets to drop instead: {listed(_names(design, drop))}."
     return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
+
+
+def _cut_open(design: Design, order: Disordered) -> Problem:
+    stuck = fewest_to_drop(order)
+    message = (
+        f"No routing exists on this grid: blocks cut the ring open from the core to the boundary, and "
+        f"{listed(_names(design, stuck))} would have to pass them {_rules(design)}. "
+        f"Open a way through, or turn the pin-out back by {len(stuck)}."
+    )
+    return Problem("twist", message, _names(design, stuck), tuple(_pads_place(design, n) for n in stuck), len(stuck), 0)
 
 
 def _shut(design: Design, pad: int) -> Problem:

@@ -1,5 +1,6 @@
 """Decide how a design gets its first, rough wires. This is the one place that picks a method."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -12,7 +13,7 @@ from router.errors import Problem
 from router.geometry.gaps import gaps_through
 from router.geometry.outline import outline_of
 from router.geometry.regions import outlines_region
-from router.grid.exact import Disordered, Obstruction, Squeezed, has_rows, route_exactly
+from router.grid.exact import Obstruction, Squeezed, Twisted, has_rows, is_crossed, route_exactly
 from router.grid.tracks import grid_points
 from router.model import Design, Wire
 from router.negotiation.rounds import Outcome, negotiate
@@ -50,7 +51,7 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
 
     proved = obstruction is not None and not solvable and _is_proof(design, obstruction, uniform)
     finer = None
-    if not (proved and isinstance(obstruction, Disordered)) and (proved or design.pairing != "nets"):
+    if not (proved and is_crossed(obstruction)) and (proved or design.pairing != "nets"):
         finer = _probe(design, _DIAGONAL_LOSS)
     outcome = None
     if proved:
@@ -68,14 +69,14 @@ def _severity(obstruction: Obstruction) -> float:
     """Of several placements' witnesses, the mildest describes the layout rather than the tracks."""
     if isinstance(obstruction, Squeezed):
         return obstruction.needed - len(obstruction.points)
-    return {"Disordered": -1, "Twisted": 0}.get(type(obstruction).__name__, 1e9)
+    return -1 if is_crossed(obstruction) else 0 if isinstance(obstruction, Twisted) else math.inf
 
 
 def _is_proof(design: Design, obstruction: Obstruction, uniform: bool) -> bool:
     """Whether the witness holds for the job as stated, rather than for choices made to fit the theorem."""
     if design.pairing == "nets" and design.core is None and len(design.nets) > 1:
         return False
-    if isinstance(obstruction, Disordered):
+    if is_crossed(obstruction):
         return not has_rows(design)
     return uniform
 
@@ -134,7 +135,7 @@ def _failed(
 ) -> Plan:
     if proved and obstruction is not None:
         problems = diagnosis.explain(design, obstruction)
-        if not isinstance(obstruction, Disordered) and problems[0].kind != "buried":
+        if not is_crossed(obstruction) and problems[0].kind != "buried":
             for scale in (0.85,) if finer else (0.5, 0.3):
                 if probed := _probe(design, scale):
                     finer = probed[0]

@@ -65,6 +65,12 @@ class Disordered:
     outer_order: tuple[int, ...]
     cyclic: bool
 
+    @property
+    def blames_pinout(self) -> bool:
+        """False if the nets are in order, and would route but for whatever cuts the ring open."""
+        start = self.outer_order.index(self.inner_order[0])
+        return self.outer_order[start:] + self.outer_order[:start] != self.inner_order
+
 
 Obstruction = Shut | Squeezed | Twisted | Disordered
 """What a checked witness says, in the design's terms. Nets are indices into `Design.nets`."""
@@ -96,7 +102,7 @@ def route_exactly(design: Design, placements: int = 4) -> Iterator[list[Wire] | 
         if result is None:
             return
         yield result
-        if isinstance(result, Disordered):
+        if is_crossed(result):
             # Other tracks keep the order; other slits may change it, where pads stand in rows.
             if radial or not has_rows(design):
                 return
@@ -104,6 +110,11 @@ def route_exactly(design: Design, placements: int = 4) -> Iterator[list[Wire] | 
             tried.pop()
         elif isinstance(result, Squeezed | Twisted):
             trouble = np.vstack([trouble, result.points])
+
+
+def is_crossed(result: list[Wire] | Obstruction | None) -> bool:
+    """Whether the pin-out itself is at fault, so that no finer rules or other tracks can help."""
+    return isinstance(result, Disordered) and result.blames_pinout
 
 
 def has_rows(design: Design) -> bool:

@@ -19,7 +19,7 @@ _LATTICES = (5, 1_500_000), (14, 4_000_000)
 _MOST_ROUNDS = 80
 _PATIENCE = 15
 # Counted in settled states rather than seconds, so that every machine gives the same result.
-_MOST_WORK = 60_000_000
+_BASE_WORK, _WORK_PER_NET, _MOST_WORK = 9_000_000, 200_000, 60_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,7 @@ class _Negotiation:
     def __init__(self, design: Design, stride: int) -> None:
         self.design, self.board = design, Board(design, [])
         self.lattice = Lattice(design, self.board.space, stride)
+        self.budget = min(_BASE_WORK + _WORK_PER_NET * len(design.nets), _MOST_WORK)
         self.leads = [
             [
                 leads_from(design, self.board.space, self.lattice, pad, net.width)
@@ -82,7 +83,7 @@ class _Negotiation:
             since += 1
             if len(clashing) < fewest:
                 best, fewest, since = list(board.wires), len(clashing), 0
-            if not clashing or since > _PATIENCE or self.lattice.work > _MOST_WORK:
+            if not clashing or since > _PATIENCE or self.lattice.work >= self.budget:
                 break
             for slot in clashing:
                 self._remember(slot)
@@ -103,7 +104,7 @@ class _Negotiation:
         self._put(slot, None)
         found = None
         if starts.wires and goals.wires:
-            found = self.lattice.cheapest(net.width, starts.rows, goals.rows, pressure, _MOST_WORK - self.lattice.work)
+            found = self.lattice.cheapest(net.width, starts.rows, goals.rows, pressure, self.budget - self.lattice.work)
         if found is not None:
             start, goal = starts.wires[found[0]], goals.wires[found[-1]]
             points = without_straight_points(np.vstack([start.points, self.lattice.xy(found[1:-1]), goal.points[::-1]]))
