@@ -1,7 +1,5 @@
 """`python -m router` is the `ring-router` command."""
 
-import sys
+from router.cli import run
 
-from router.cli import main
-
-sys.exit(main())
+run()

@@ -1,13 +1,26 @@
 """The `ring-router` command. Exit 0: done and checked; 1: not routed, or a violation; 2: bad input."""
 
+import contextlib
+import gc
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from router.cli.parser import build_parser
 from router.errors import InputError
 
 INTERRUPTED = 130
+
+
+def run() -> NoReturn:
+    """The process's entry point. Collecting and tearing down numba's objects takes longer than a small job."""
+    gc.set_threshold(500_000, 50, 50)
+    status = main()
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
