@@ -8,7 +8,9 @@ from router.solver.errors import GraphError
 from router.solver.graph import PlanarGraph
 from router.solver.proofs import Cut
 from router.solver.search import (
+    EVERYTHING,
     FAR,
+    FIRST_SINK,
     OPEN,
     ROOT,
     SELF,
@@ -28,7 +30,7 @@ class Network:
 
     def __init__(self, graph: PlanarGraph, sources: Array, sinks: Array, seam_length: int = 0) -> None:
         # A price moves by at most the total length for each source and for each crossing of the seam.
-        if graph.total_length * (len(sources) + 2 * seam_length + 4) >= FAR:
+        if graph.total_length * (len(sources) + 2 * seam_length + 4) >= FAR // 2:
             raise GraphError(
                 f"lengths that add up to {graph.total_length:.3g} could overflow 64-bit prices "
                 f"with {len(sources)} paths; scale them down"
@@ -56,7 +58,7 @@ def cheapest_flow(network: Network) -> Matching | Cut:
         advance("finding paths", done, len(network.sources))
         scratch.reach[source], scratch.parent[source] = 0, ROOT
         seeds = np.array([source], np.int32)
-        sink = scan(darts, matching, scratch, seeds, 0, True)
+        sink = scan(darts, matching, scratch, seeds, 0, FIRST_SINK)
         scratch.reach[source] = -FAR
         if sink < 0:
             # No later path can leave this region either, so shut it and keep its nodes for the cut.
@@ -71,13 +73,18 @@ def cheapest_flow(network: Network) -> Matching | Cut:
 
 
 def _empty_matching(network: Network) -> Matching:
-    """No paths yet, and prices that steer each search toward its nearest sink."""
+    """No paths yet, and prices that steer each search toward the sinks."""
     darts, scratch, count = network.darts, network.scratch, network.graph.vertex_count
     matching = Matching(np.full(count, SELF, np.int32), np.arange(count, dtype=np.int32), np.zeros(count, np.int64))
-    scratch.reach[network.sinks] = 0
-    scan(darts._replace(length=darts.length[darts.twin]), matching, scratch, network.sinks, 0, False)
+    # Sinks that may stay open must share the highest price. If none may, pricing by the distance from
+    # the sources is allowed, and halves the searches: the far corners are then as attractive as the rest.
+    spare = len(network.sinks) > len(network.sources)
+    roots = network.sinks if spare else network.sources
+    scratch.reach[roots] = 0
+    scan(darts._replace(length=darts.length[darts.twin]) if spare else darts, matching, scratch, roots, 0, EVERYTHING)
     np.minimum(scratch.reach, network.graph.total_length + 1, out=matching.price)
-    np.negative(matching.price, out=matching.price)
+    if spare:
+        np.negative(matching.price, out=matching.price)
     scratch.reach[:], scratch.parent[:], scratch.counts[0] = FAR, UNSEEN, 0
     matching.head_tail[network.sinks] = OPEN
     return matching

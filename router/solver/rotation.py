@@ -11,14 +11,18 @@ import numpy as np
 
 from router.compiled import Array, kernel
 from router.solver.embedding import NO_ARC
+from router.solver.errors import GraphError
 from router.solver.flow import Network
 from router.solver.search import (
+    EVERYTHING,
     FAR,
+    SEEDS_ONLY,
     SELF,
     UNSEEN,
     Darts,
     Matching,
     Scratch,
+    U,
     parent_node,
     rematch,
     scan,
@@ -52,6 +56,10 @@ class Rotor:
         self.wall: Array | None = None
         darts = network.darts
         self._tails = np.setdiff1d(darts.head[np.concatenate([seam, darts.twin[seam]])], network.sinks)
+        degree = darts.start[self._tails + 1] - darts.start[self._tails]
+        leaving = np.repeat(darts.start[self._tails + 1] - np.cumsum(degree), degree) + np.arange(degree.sum())
+        self._heads = np.setdiff1d(np.concatenate([self._tails, darts.head[leaving]]), network.sources)
+        self._unsettled = False
         lengths = darts.length[seam]
         self._stride = 1 + 2 * int(np.median(np.where(lengths == NO_ARC, 0, lengths)))
         self._start_from(matching.price)
@@ -67,7 +75,8 @@ class Rotor:
                     return False
             guess = self.slope + stride if circuit is None else circuit.length // circuit.winding
             guess = min(guess, enough, self.network.graph.total_length + 1)
-            cheaper = self._reprice(self.network.darts, self.matching, guess) if guess > self.slope else None
+            stale = guess > self.slope or self._unsettled
+            cheaper = self._reprice(self.network.darts, self.matching, guess) if stale else None
             if cheaper is not None:
                 circuit = cheaper
                 continue
@@ -99,25 +108,37 @@ class Rotor:
         return circuit
 
     def _reprice(self, darts: Darts, matching: Matching, slope: int) -> Circuit | None:
-        """Lower the prices to suit `slope`, or leave them and return a circuit that is cheaper.
+        """Lower the prices to suit `slope`, or return a circuit that is cheaper than that.
 
-        Only arcs from the seam's tails turn negative, so each pass relaxes those and then runs
-        Dijkstra's search over the rest.
+        Only arcs from the seam's tails turn negative, so each pass relaxes those, looks for a circuit
+        of parents, and otherwise runs Dijkstra's search over the rest.
         """
-        scratch = self.network.scratch
+        scratch, true_darts, theta = self.network.scratch, self.network.darts, slope * self.direction
         matched = matching.tail_dart[self._tails]
         seeds = np.where(matched == SELF, self._tails, darts.head[matched])
-        circuit = None
-        while circuit is None:
-            scan(darts, matching, scratch, seeds, slope * self.direction, False)
-            if not scratch.counts[1]:
+        around = np.union1d(seeds, self._heads)
+        while True:
+            settled = scratch.reach[around]
+            scan(darts, matching, scratch, seeds, theta, SEEDS_ONLY)
+            if (settled == scratch.reach[around]).all():
+                _lower_to_labels(matching.price, scratch, 0)
+                self._unsettled = False
                 break
-            node = _cheapest_circuit(self.network.darts, matching, scratch, seeds, self.direction)
-            if node >= 0:
-                nodes = scratch.stack[: trace(darts, matching, scratch.parent, node, scratch.stack)].copy()
-                circuit = _measured(self.network.darts, matching, nodes, scratch.parent[nodes], self.direction)
-        _finish(matching.price, scratch, circuit is None)
-        return circuit
+            node = _cheapest_circuit(true_darts, matching, scratch, seeds, self.direction)
+            if node < 0:
+                scan(darts, matching, scratch, around, theta, EVERYTHING)
+                continue
+            nodes = scratch.stack[: trace(darts, matching, scratch.parent, node, scratch.stack)].copy()
+            circuit = _measured(true_darts, matching, nodes, scratch.parent[nodes], self.direction)
+            # Labels less the overshoot are feasible off the seam, and nearly right for the circuit's slope.
+            ratio, scratch.reach[around] = circuit.length // circuit.winding, settled
+            keep = darts is true_darts and (self._unsettled or ratio > self.slope)
+            _lower_to_labels(matching.price, scratch, slope - ratio if keep else FAR)
+            self._unsettled |= keep
+            return circuit
+        if matching.price.min() < -FAR // 2:
+            raise GraphError("the lengths would overflow 64-bit prices; scale them down")
+        return None
 
 
 def _change(values: Array, matching: Matching, nodes: Array, via: Array) -> Array:
@@ -184,13 +205,10 @@ def _cheapest_circuit(darts: Darts, matching: Matching, scratch: Scratch, seeds:
 
 
 @kernel
-def _finish(price: Array, scratch: Scratch, keep: bool) -> None:
-    """Take the search's labels as prices, or drop them."""
+def _lower_to_labels(price: Array, scratch: Scratch, margin: int) -> None:
+    """Lower each price to its label plus `margin`, and clear the search's marks."""
     for index in range(scratch.counts[0]):
-        node = scratch.touched[index]
-        if keep:
-            price[node] = scratch.reach[node]
-        else:
-            scratch.reach[node] = price[node]
+        node = U(scratch.touched[index])
+        price[node] = scratch.reach[node] = min(price[node], scratch.reach[node] + margin)
         scratch.parent[node] = UNSEEN
     scratch.counts[0] = 0

@@ -9,7 +9,7 @@ Invariant between searches: for each node v with tail u, and each other head w t
 `reach - price`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,12 @@ OPEN = -1
 """In `head_tail`: a sink that no path ends at."""
 UNSEEN = -2
 ROOT = -3
+SEEDS_ONLY, FIRST_SINK, EVERYTHING = range(3)
+"""How far a search goes."""
 _IDLE, _PENDING = -1, -2
+SIGNED: Any = np.int32
+U: Any = np.uint32
+"""Marks an index as not negative, which spares numba's test for counting from the end."""
 
 
 class Darts(NamedTuple):
@@ -59,7 +64,7 @@ def new_scratch(vertices: int) -> Scratch:
     return Scratch(
         reach=np.full(vertices, FAR, np.int64),
         parent=np.full(vertices, UNSEEN, np.int32),
-        touched=np.empty(vertices, np.int32),
+        touched=np.empty(vertices + 1, np.int32),
         stack=np.empty(2 * vertices + 1, np.int32),
         slot=np.full(vertices, _IDLE, np.int32),
         heap_node=np.empty(vertices + 1, np.int32),
@@ -78,13 +83,26 @@ def _sift_up(nodes: Array, keys: Array, slot: Array, place: int, node: int, key:
     nodes[place], keys[place], slot[node] = node, key, place
 
 
+@step
+def _drop_top(nodes: Array, keys: Array, slot: Array, size: int) -> None:
+    """Remove the least key from a heap that then has `size` entries."""
+    top, place = nodes[0], 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1 + (keys[2 * place + 2] < keys[2 * place + 1] and 2 * place + 2 < size)
+        nodes[place], keys[place] = nodes[child], keys[child]
+        slot[nodes[place]] = place
+        place = child
+    _sift_up(nodes, keys, slot, place, nodes[size], keys[size])
+    slot[top] = _IDLE
+
+
 @kernel
-def scan(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, theta: int, stop: bool) -> int:
+def scan(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, theta: int, until: int) -> int:
     """Relax the arcs that leave `seeds`, then settle nodes in the order of their keys.
 
-    Arcs of negative reduced cost count only when they leave a seed. With `stop`, returns the first
-    open sink that is settled; otherwise, or if there is none, -1. `counts[1]` becomes the number
-    of nodes taken up. Takes O(m log n).
+    Arcs of negative reduced cost count only when they leave a seed. Returns the open sink at which
+    the search stopped, or -1. `counts[1]` becomes the number
+    of nodes taken from the heap. Takes O(m log n).
     """
     start, head, _, length, crossing = darts
     tail_dart, head_tail, price = matching
@@ -99,68 +117,57 @@ def scan(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, theta
     while True:
         if ready:
             ready -= 1
-            node = stack[ready]
+            node = U(stack[U(ready)])
+        elif until == SEEDS_ONLY:
+            break
         else:
             for index in range(waiting, len(stack)):
-                node = stack[index]
-                key = reach[node] - price[node]
-                slot[node] = _IDLE
+                late = U(stack[U(index)])
+                key = reach[late] - price[late]
+                slot[late] = _IDLE
                 if key > level:
-                    _sift_up(nodes, keys, slot, heaped, node, key)
+                    _sift_up(nodes, keys, slot, heaped, stack[index], key)
                     heaped += 1
             waiting = len(stack)
             if not heaped:
                 break
-            node, key = nodes[0], keys[0]
+            node, key = U(nodes[0]), keys[0]
             heaped -= 1
-            place = 0
-            while 2 * place + 2 < heaped:
-                child = 2 * place + 1 + (keys[2 * place + 2] < keys[2 * place + 1])
-                nodes[place], keys[place] = nodes[child], keys[child]
-                slot[nodes[place]] = place
-                place = child
-            if 2 * place + 1 < heaped:
-                nodes[place], keys[place] = nodes[2 * place + 1], keys[2 * place + 1]
-                slot[nodes[place]] = place
-                place = 2 * place + 1
-            _sift_up(nodes, keys, slot, place, nodes[heaped], keys[heaped])
-            slot[node] = _IDLE
+            _drop_top(nodes, keys, slot, heaped)
             if key != reach[node] - price[node]:
                 continue
             level = key
             taken += 1
-        tail = head_tail[node]
-        if tail == OPEN:
-            if stop:
+        if head_tail[node] == OPEN:
+            if until == FIRST_SINK:
                 found = node
                 break
             continue
-        base, last = reach[node], start[tail + 1]
-        matched = tail_dart[tail]
+        tail = U(head_tail[node])
+        base, last, matched = reach[node], start[tail + 1], tail_dart[tail]
         if matched != SELF:
-            base -= length[matched] - theta * crossing[matched]
+            base -= length[U(matched)] - theta * crossing[U(matched)]
         # One extra turn offers a used tail its own head.
         for dart in range(start[tail], last + (matched != SELF)):
             other, offer, via = tail, base, SELF
             if dart < last:
-                other, offer, via = head[dart], base + length[dart] - theta * crossing[dart], dart
+                other, offer, via = U(head[U(dart)]), base + length[U(dart)] - theta * crossing[U(dart)], dart
             if offer >= reach[other]:
                 continue
             key = offer - price[other]
             if key < level:
                 continue
-            if parent[other] == UNSEEN:
-                touched[seen] = other
-                seen += 1
+            touched[U(seen)] = other
+            seen += parent[other] == UNSEEN
             reach[other], parent[other] = offer, via
             if key == level:
-                stack[ready] = other
+                stack[U(ready)] = other
                 ready += 1
             elif slot[other] == _IDLE:
                 waiting -= 1
-                stack[waiting], slot[other] = other, _PENDING
+                stack[U(waiting)], slot[other] = other, _PENDING
             elif slot[other] >= 0:
-                _sift_up(nodes, keys, slot, slot[other], other, key)
+                _sift_up(nodes, keys, slot, slot[other], SIGNED(other), key)
     for index in range(waiting, len(stack)):
         slot[stack[index]] = _IDLE
     for index in range(heaped):

@@ -33,7 +33,9 @@ def assert_clean(chip, routing, options=None):
         assert wire.buffer(-width / 2 + 1e-4, quad_segs=32).geom_type == "Polygon", f"{net.name} has a neck"
         inside = wire.buffer(SLACK, join_style="mitre") | own[0] | own[1]
         half = width / 2 - (snap if "outer_width" in options else 1e-4)
-        assert inside.contains(shapely.LineString(net.centre_line).buffer(half, cap_style="flat")), f"{net.name} is thin"
+        assert inside.contains(shapely.LineString(net.centre_line).buffer(half, cap_style="flat")), (
+            f"{net.name} is thin"
+        )
         _assert_no_notch(net, wire, own, spacing)
 
         units = net.polygon / snap
