@@ -63,17 +63,13 @@ def _widths(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding
 def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
     spacing = design.rules.spacing
     other = to_region(shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes)
-    metal = (wires + pads + other).merged()
-    checks = {
-        "spacing": metal.isolated_check(spacing),
-        "notch": metal.notch_check(spacing, False, db.Metrics.Euclidian, CORNER_ANGLE),
-    }
-    for kind, found in checks.items():
-        if not found.is_empty():
-            # Slanted edges move a little when they are merged with a pad.
-            new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
-            complaint = f"a {'notch' if kind == 'notch' else 'gap'} of {{}}, below {design.um(spacing):g} um,"
-            yield from _pairs(kind, complaint, found.interacting(new_edges), design)
+    # On edges, not polygons: those take many times as long over bundles of long diagonals.
+    found = (wires + pads + other).merged().edges().space_check(spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
+    if not found.is_empty():
+        # Slanted edges move a little when they are merged with a pad.
+        new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
+        complaint = f"a gap or notch of {{}}, below {design.um(spacing):g} um,"
+        yield from _pairs("spacing", complaint, found.interacting(new_edges), design)
     yield from _areas("short", "touches other metal", other.interacting(wires).and_(wires.sized(1)))
 
 
@@ -84,7 +80,9 @@ def _clearances(design: Design, exposed: db.Region, pads: db.Region) -> Iterator
             yield from _areas("clearance", f"overlaps {blocks.source}", exposed & blocked)
             if blocks.clearance:
                 complaint = f"{{}} from {blocks.source}, below {design.um(blocks.clearance):g} um,"
-                yield from _pairs("clearance", complaint, exposed.separation_check(blocked, blocks.clearance), design)
+                yield from _pairs(
+                    "clearance", complaint, exposed.edges().separation_check(blocked.edges(), blocks.clearance), design
+                )
     trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
     if design.core is not None:
         trespass["enters the core"] = exposed & to_region([design.core]).sized(-1)

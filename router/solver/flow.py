@@ -24,6 +24,9 @@ from router.solver.search import (
     trace,
 )
 
+# Searches that pay may cover the graph this many times over before the prices are refreshed.
+_REFRESH = 8
+
 
 class Network:
     """A graph with its terminals, and the work arrays of one solve."""
@@ -53,13 +56,17 @@ def cheapest_flow(network: Network) -> Matching | Cut:
     darts, scratch = network.darts, network.scratch
     matching = _empty_matching(network)
     scratch.reach[network.sources] = -FAR
-    stranded = []
-    for done, source in enumerate(_spread_out(network.sources)):
-        advance("finding paths", done, len(network.sources))
+    stranded, order, work = [], _spread_out(network.sources), 0
+    for done, source in enumerate(order):
+        advance("finding paths", done, len(order))
+        if work > _REFRESH * network.graph.vertex_count and len(network.sinks) == len(order):
+            _refresh_prices(network, matching, order[done:])
+            work = 0
         scratch.reach[source], scratch.parent[source] = 0, ROOT
         seeds = np.array([source], np.int32)
         sink = scan(darts, matching, scratch, seeds, 0, FIRST_SINK)
         scratch.reach[source] = -FAR
+        work += scratch.counts[0] * (scratch.counts[1] > 1)
         if sink < 0:
             # No later path can leave this region either, so shut it and keep its nodes for the cut.
             stranded += [seeds, network.touched().copy()]
@@ -90,6 +97,22 @@ def _empty_matching(network: Network) -> Matching:
     return matching
 
 
+def _refresh_prices(network: Network, matching: Matching, sources: Array) -> None:
+    """Make every open sink free to reach from one of the waiting sources.
+
+    A search that must pay anything at all first covers everything that is free, which on a grid is
+    most of it. After this, many searches in a row pay nothing.
+    """
+    darts, scratch = network.darts, network.scratch
+    for source in sources:
+        leaving = slice(darts.start[source], darts.start[source + 1])
+        offers = matching.price[darts.head[leaving]] - darts.length[leaving]
+        scratch.reach[source] = max(offers[offers > -FAR], default=0)
+    scan(darts, matching, scratch, sources, 0, EVERYTHING)
+    scratch.reach[sources], reached = -FAR, network.touched()
+    _lower_prices(matching.price, scratch, (scratch.reach[reached] - matching.price[reached]).max(initial=0))
+
+
 def _spread_out(sources: Array) -> Array:
     """The sources in an order that ignores the caller's, and that keeps early searches apart."""
     return np.sort(sources)[np.argsort(np.arange(len(sources)) * 0.6180339887498949 % 1)]
@@ -108,7 +131,7 @@ def _cut(network: Network, matching: Matching, nodes: Array) -> Cut:
 
 @kernel
 def _lower_prices(price: Array, scratch: Scratch, distance: int) -> None:
-    """Make the path just found tight, and clear the search's marks."""
+    """Make the paths just found tight, and clear the search's marks."""
     for index in range(scratch.counts[0]):
         node = scratch.touched[index]
         price[node] = min(price[node], scratch.reach[node] - distance)

@@ -102,7 +102,7 @@ def scan(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, theta
 
     Arcs of negative reduced cost count only when they leave a seed. Returns the open sink at which
     the search stopped, or -1. `counts[1]` becomes the number
-    of nodes taken from the heap. Takes O(m log n).
+    of keys that were reached. Takes O(m log n).
     """
     start, head, _, length, crossing = darts
     tail_dart, head_tail, price = matching
@@ -121,23 +121,28 @@ def scan(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, theta
         elif until == SEEDS_ONLY:
             break
         else:
+            least = keys[0] if heaped else FAR
+            for index in range(waiting, len(stack)):
+                key = reach[U(stack[U(index)])] - price[U(stack[U(index)])]
+                least = min(least, key if key > level else FAR)
+            if least == FAR:
+                break
             for index in range(waiting, len(stack)):
                 late = U(stack[U(index)])
-                key = reach[late] - price[late]
-                slot[late] = _IDLE
-                if key > level:
-                    _sift_up(nodes, keys, slot, heaped, stack[index], key)
+                key, slot[late] = reach[late] - price[late], _IDLE
+                if key == least:
+                    stack[U(ready)] = late
+                    ready += 1
+                elif key > level:
+                    _sift_up(nodes, keys, slot, heaped, SIGNED(late), key)
                     heaped += 1
-            waiting = len(stack)
-            if not heaped:
-                break
-            node, key = U(nodes[0]), keys[0]
-            heaped -= 1
-            _drop_top(nodes, keys, slot, heaped)
-            if key != reach[node] - price[node]:
-                continue
-            level = key
-            taken += 1
+            while heaped and keys[0] == least:
+                stack[U(ready)] = nodes[0]
+                ready += reach[U(nodes[0])] - price[U(nodes[0])] == least
+                heaped -= 1
+                _drop_top(nodes, keys, slot, heaped)
+            level, waiting, taken = least, len(stack), taken + 1
+            continue
         if head_tail[node] == OPEN:
             if until == FIRST_SINK:
                 found = node

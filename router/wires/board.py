@@ -18,6 +18,7 @@ from router.wires.corners import OUT_X, SLACK, find_corners
 # What a bend is worth, in pitches of length.
 _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
 _MOST_OWN_POINTS = 120
+_STAIRCASE, _EAGER = 20, 1.03
 
 
 class Board:
@@ -115,7 +116,9 @@ class Board:
             ports += taut.offer_ports(index, gates[side], gates[1 - side], nodes[:count], width, bound, offered)
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
-        state = taut.search(index, work, sources, ports, ports + count - 2, half, room, bend, bound)
+        # A staircase has so many ties that any great improvement will do, for a start.
+        eager = _EAGER if len(guide.points) > _STAIRCASE else 1.0
+        state = taut.search(index, work, sources, ports, ports + count - 2, half, room, bend, bound, eager)
         if state < 0:
             return None
         end = work.port[state // 8]

@@ -182,6 +182,9 @@ def find_corners(
         for edge in range(index.owner[owner, FIRST_EDGE], index.owner[owner, LAST_EDGE]):
             if count + 20 > len(rows):
                 return count
+            x, y = index.edge[edge, 2], index.edge[edge, 3]
+            if span_to(index, inner, x, y, x, y) + span_to(index, outer, x, y, x, y) > limit + 2 * margin:
+                continue
             for row in range(count, count + _corners_after(index, owner, edge, half, room, rows[count:])):
                 x, y = round(rows[row, X] / snap) * snap, round(rows[row, Y] / snap) * snap
                 if span_to(index, inner, x, y, x, y) + span_to(index, outer, x, y, x, y) > limit:

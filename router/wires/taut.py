@@ -193,11 +193,12 @@ def search(
     room: float,
     bend: float,
     bound: float,
+    eager: float,
 ) -> int:
     """Find a path that costs less than `bound`, and return its last label or -1.
 
     The first `sources` of the `ports` start a path and the others end one; their stubs' ends are
-    the first of the `count` nodes.
+    the first of the `count` nodes. An `eager` above 1 heads for the goal, and may miss the best path.
     """
     node, port, label, remaining, tested, keys, items = work
     mode, size = index.whole[MODE], 0
@@ -216,9 +217,9 @@ def search(
     for pair in range(2 * count * count):
         tested[pair] = 0
     for row in range(sources):
-        size = push(keys, items, size, port[row, 6] + remaining[row], row * 4 + _START)
+        size = push(keys, items, size, port[row, 6] + eager * remaining[row], row * 4 + _START)
 
-    while size and keys[0] < bound:
+    while size:
         item = items[0]
         size = pop(keys, items, size)
         shape, here, parent = item % 4, item // 4 % MOST_NODES, item // (4 * MOST_NODES)
@@ -284,7 +285,8 @@ def search(
             ux, uy, _ = unit(port[here, END_X] - port[here, STUB_X], port[here, END_Y] - port[here, STUB_Y])
             extra = turn_cost(index, dx, dy, ux, uy, run, tangent, half, bend)[0]
             total = cost + extra + (extra > 0) * EARLY * cost + port[here, 6]
-            size = push(keys, items, size, total, (state * MOST_NODES + here) * 4 + _GOAL)
+            if total < bound:
+                size = push(keys, items, size, total, (state * MOST_NODES + here) * 4 + _GOAL)
             continue
         for there in range(sources, count):
             across, up = node[there, X] - node[here, X], node[there, Y] - node[here, Y]
@@ -299,7 +301,7 @@ def search(
                             keys,
                             items,
                             size,
-                            onward + remaining[there],
+                            onward + eager * remaining[there],
                             (state * MOST_NODES + there) * 4 + shape,
                         )
     return -1
