@@ -80,17 +80,16 @@ def _clearances(design: Design, exposed: db.Region, pads: db.Region) -> Iterator
             yield from _areas("clearance", f"overlaps {blocks.source}", exposed & blocked)
             if blocks.clearance:
                 complaint = f"{{}} from {blocks.source}, below {design.um(blocks.clearance):g} um,"
-                yield from _pairs(
-                    "clearance", complaint, exposed.edges().separation_check(blocked.edges(), blocks.clearance), design
-                )
+                found = exposed.edges().separation_check(blocked.edges(), blocks.clearance)
+                yield from _pairs("clearance", complaint, found, design)
     trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
     if design.core is not None:
         trespass["enters the core"] = exposed & to_region([design.core]).sized(-1)
-    for complaint, found in trespass.items():
-        if not found.is_empty():
+    for complaint, area in trespass.items():
+        if not area.is_empty():
             # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.
             reach = 2 * design.rules.half(max(design.widest, design.rules.outer_width or 0))
-            yield from _areas("boundary", complaint, found - pads.sized(reach))
+            yield from _areas("boundary", complaint, area - pads.sized(reach))
 
 
 def _vertices(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:

@@ -18,6 +18,7 @@ from router.solver.search import (
     Darts,
     Matching,
     Scratch,
+    U,
     new_scratch,
     rematch,
     scan,
@@ -25,7 +26,8 @@ from router.solver.search import (
 )
 
 # Searches that pay may cover the graph this many times over before the prices are refreshed.
-_REFRESH = 8
+_REFRESH = 4
+_GOOD_ROUND = 8
 
 
 class Network:
@@ -53,30 +55,61 @@ class Network:
 
 def cheapest_flow(network: Network) -> Matching | Cut:
     """The cheapest disjoint paths from all sources, or a cut that forbids them. O(k m log n)."""
-    darts, scratch = network.darts, network.scratch
+    scratch, size, total = network.scratch, network.graph.vertex_count, len(network.sources)
     matching = _empty_matching(network)
     scratch.reach[network.sources] = -FAR
-    stranded, order, work = [], _spread_out(network.sources), 0
-    for done, source in enumerate(order):
-        advance("finding paths", done, len(order))
-        if work > _REFRESH * network.graph.vertex_count and len(network.sinks) == len(order):
-            _refresh_prices(network, matching, order[done:])
-            work = 0
-        scratch.reach[source], scratch.parent[source] = 0, ROOT
-        seeds = np.array([source], np.int32)
-        sink = scan(darts, matching, scratch, seeds, 0, FIRST_SINK)
-        scratch.reach[source] = -FAR
-        work += scratch.counts[0] * (scratch.counts[1] > 1)
+    waiting, stranded = _spread_out(network.sources).tolist(), []
+    paid_work = free_work = 0
+    while waiting:
+        advance("finding paths", total - len(waiting), total)
+        if paid_work > _REFRESH * size and len(network.sinks) == total:
+            _refresh_prices(network, matching, np.array(waiting, np.int32))
+            paid_work, free_work = 0, size
+        if free_work >= size:
+            waiting, free_work = _take_free_paths(network, matching, waiting), 0
+            continue
+        seeds = np.array([waiting.pop(0)], np.int32)
+        scratch.reach[seeds], scratch.parent[seeds] = 0, ROOT
+        sink = scan(network.darts, matching, scratch, seeds, 0, FIRST_SINK)
+        scratch.reach[seeds] = -FAR
         if sink < 0:
             # No later path can leave this region either, so shut it and keep its nodes for the cut.
             stranded += [seeds, network.touched().copy()]
             scratch.reach[network.touched()] = -FAR
             scratch.counts[0] = 0
             continue
-        nodes = scratch.stack[: trace(darts, matching, scratch.parent, sink, scratch.stack)]
-        rematch(darts, matching, nodes, scratch.parent[nodes])
+        covered, keys = scratch.counts
+        paid_work, free_work = paid_work + covered * (keys > 1), free_work + covered * (keys <= 1)
+        _augment(network, matching, sink)
         _lower_prices(matching.price, scratch, scratch.reach[sink] - matching.price[sink])
     return _cut(network, matching, np.concatenate(stranded)) if stranded else matching
+
+
+def _augment(network: Network, matching: Matching, sink: int) -> None:
+    scratch = network.scratch
+    nodes = scratch.stack[: trace(network.darts, matching, scratch.parent, sink, scratch.stack)]
+    rematch(network.darts, matching, nodes, scratch.parent[nodes])
+
+
+def _take_free_paths(network: Network, matching: Matching, sources: list[int]) -> list[int]:
+    """Serve the sources that reach a sink at no reduced cost, and return the others.
+
+    The searches of one round share their marks, so together they cover the graph at most once.
+    """
+    scratch = network.scratch
+    while True:
+        left = []
+        for source in sources:
+            scratch.parent[source] = ROOT
+            sink = _free_path(network.darts, matching, scratch, source)
+            if sink < 0:
+                left.append(source)
+            else:
+                _augment(network, matching, sink)
+        scratch.parent[network.touched()], scratch.counts[0] = UNSEEN, 0
+        if len(sources) - len(left) < _GOOD_ROUND:
+            return left
+        sources = left
 
 
 def _empty_matching(network: Network) -> Matching:
@@ -127,6 +160,38 @@ def _cut(network: Network, matching: Matching, nodes: Array) -> Cut:
     is_head[network.sinks] = False
     parts = network.sources[is_tail[network.sources]], beyond, np.flatnonzero(is_head & ~is_tail)
     return Cut(*(tuple(part.tolist()) for part in parts))
+
+
+@kernel
+def _free_path(darts: Darts, matching: Matching, scratch: Scratch, source: int) -> int:
+    """Search depth first, through unmarked nodes and along tight arcs, for an open sink. Returns it or -1."""
+    start, head, _, length, _ = darts
+    tail_dart, head_tail, price = matching
+    parent, trail, resume = scratch.parent, scratch.stack, scratch.heap_node
+    source_price = -FAR
+    for dart in range(start[source], start[source + 1]):
+        source_price = max(source_price, price[head[dart]] - length[dart])
+    depth, trail[0], resume[0] = 0, source, start[source]
+    while depth >= 0:
+        node = U(trail[U(depth)])
+        tail = U(head_tail[node])
+        base, last, matched = price[node] if depth else source_price, start[tail + 1], tail_dart[tail]
+        if matched != SELF:
+            base -= length[U(matched)]
+        depth -= 1
+        for dart in range(resume[U(depth + 1)], last + (matched != SELF)):
+            other, offer, via = tail, base, SELF
+            if dart < last:
+                other, offer, via = U(head[U(dart)]), base + length[U(dart)], dart
+            if offer == price[other] and parent[other] == UNSEEN and scratch.reach[other] == FAR:
+                parent[other], scratch.touched[scratch.counts[0]] = via, other
+                scratch.counts[0] += 1
+                if head_tail[other] == OPEN:
+                    return int(other)
+                depth += 2
+                resume[U(depth - 1)], trail[U(depth)], resume[U(depth)] = dart + 1, other, start[U(head_tail[other])]
+                break
+    return -1
 
 
 @kernel
