@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from router.errors import InputError, NotRouted, Problem, RouterError, RouterWarning
 
 if TYPE_CHECKING:
-    from router.adapters.ports import route_ports
     from router.api import check, route
+    from router.ports import route_ports
     from router.routing import RoutedNet, Routing
 
 __all__ = [
@@ -29,7 +29,7 @@ _HOMES = {
     "check": "api",
     "Routing": "routing",
     "RoutedNet": "routing",
-    "route_ports": "adapters.ports",
+    "route_ports": "ports",
 }
 
 

@@ -1,8 +1,8 @@
 """The two calls of the package: `route` and `check`."""
 
+import dataclasses
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any, Literal
 
 from router.adapters import cells
@@ -14,7 +14,7 @@ from router.design.existing import design_and_wires
 from router.errors import InputError, NotRouted, Problem
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, read_layout
-from router.job import Job, layer_name, parse_size
+from router.job import Job, Layer, layer_name, parse_size
 from router.pipeline import route_design
 from router.progress import advance
 from router.routing import Routing
@@ -113,7 +113,7 @@ def check(
     return violations(design, wires, design.nets)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Loaded:
     job: Job
     artwork: Artwork
@@ -127,15 +127,18 @@ def load(options: Mapping[str, Any]) -> Loaded:
     job, layout = job_from(options, units.unit * 1e6), options["layout"]
     advance("reading the layout")
     source: LayoutFile | cells.Units = units
+    uncopied: set[Layer] = set()
     if isinstance(layout, str | os.PathLike):
         source = read_layout(layout, options.get("cell"))
         name, top = source.name, source.top
     elif options.get("cell") is not None:
         raise InputError("`cell` picks a cell in a file; here, pass that cell itself as the layout")
     else:
-        _keep_alive, top = cells.as_klayout(layout, {number for number, _ in job.layers}, job.layer, units)
+        _keep_alive, top, uncopied = cells.as_klayout(layout, {number for number, _ in job.layers}, job.layer, units)
         name = f"the cell {top.name}"
-    return Loaded(job, flatten(top, job.layers, job.pad_layers, job.layer, name), source, top.name)
+    artwork = flatten(top, job.layers, job.pad_layers, job.layer, name)
+    artwork = dataclasses.replace(artwork, drawn_layers=tuple(sorted({*artwork.drawn_layers, *uncopied})))
+    return Loaded(job, artwork, source, top.name)
 
 
 def route_loaded(loaded: Loaded) -> Routing:

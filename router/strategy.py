@@ -9,20 +9,20 @@ import shapely
 
 from router import diagnosis
 from router.checks import violations
-from router.errors import Problem
+from router.errors import InputError, Problem
 from router.geometry.gaps import gaps_through
 from router.geometry.outline import outline_of
 from router.geometry.regions import outlines_region
-from router.grid.exact import Obstruction, Squeezed, Twisted, has_rows, is_crossed, route_exactly
+from router.grid.exact import Obstruction, Squeezed, Twisted, has_rows, has_two_faces, is_crossed, route_exactly
 from router.grid.tracks import grid_points
 from router.model import Design, Wire
 from router.negotiation.rounds import Outcome, negotiate
 from router.partial import most_nets
 from router.wires.board import Board
 
-# Across a diagonal gap the square grid carries 1/sqrt(2) of what fits. A job that fails on the grid
-# even with rules this much finer is not worth the finer search.
-_DIAGONAL_LOSS = 0.7
+# Across a diagonal gap the square grid carries 0.7 of what fits, and less if the gap is narrow. A job
+# that fails on the grid even with rules this much finer is not worth the finer search.
+_DIAGONAL_LOSS = 0.5
 _LARGEST_PROBE = 8_000_000
 
 
@@ -39,6 +39,8 @@ class Plan:
 
 def plans(design: Design, partial: bool) -> Iterator[Plan]:
     """Complete plans, best first, for as long as the caller finds fault with them; then a failed one."""
+    if design.pairing == "order" and not has_two_faces(design):
+        raise InputError("the inner pads form an array, which has no cyclic order; use the pairing 'free', or nets")
     # The grid suits the widest wire, so with mixed widths it proves nothing.
     uniform = len({net.width for net in design.nets}) == 1
     obstruction, solvable = None, False
@@ -49,10 +51,13 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
         elif obstruction is None or _severity(result) < _severity(obstruction):
             obstruction = result
 
+    if not solvable and uniform and design.pairing == "nets" and (wires := _as_free(design)):
+        yield Plan(list(wires), True, sum(wire.length for wire in wires))
+
     proved = obstruction is not None and not solvable and _is_proof(design, obstruction, uniform)
     finer = None
     if not (proved and is_crossed(obstruction)) and (proved or design.pairing != "nets"):
-        finer = _probe(design, _DIAGONAL_LOSS)
+        finer = _probe(design, 0.7) or _probe(design, _DIAGONAL_LOSS)
     outcome = None
     if proved:
         worth_a_search = finer is not None and _might_fit(design, obstruction, finer[1])
@@ -63,6 +68,13 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
         if not outcome.missing:
             yield Plan(outcome.wires, False)
     yield _failed(design, obstruction if not solvable else None, proved, finer and finer[0], outcome, partial)
+
+
+def _as_free(design: Design) -> list[Wire]:
+    """The best wires for any pairing, if they happen to have the prescribed one: a saved pin-out does."""
+    free = replace(design, pairing="free", nets=tuple(replace(net, outer=None) for net in design.nets))
+    wires = next((result for result in route_exactly(free) if isinstance(result, list)), [])
+    return wires if tuple(wire.net for wire in wires) == design.nets else []
 
 
 def _severity(obstruction: Obstruction) -> float:
@@ -136,10 +148,9 @@ def _failed(
     if proved and obstruction is not None:
         problems = diagnosis.explain(design, obstruction)
         if not is_crossed(obstruction) and problems[0].kind != "buried":
-            for scale in (0.85,) if finer else (0.5, 0.3):
-                if probed := _probe(design, scale):
-                    finer = probed[0]
-                    break
+            scale = 0.3 if finer is None else 1.2 * finer.rules.width / design.rules.width
+            if probed := _probe(design, scale):
+                finer = probed[0]
             if finer is not None:
                 problems[-1] = diagnosis.with_advice(problems[-1], finer)
     else:

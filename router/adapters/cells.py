@@ -25,14 +25,19 @@ def is_gdstk(cell: Any) -> bool:
     return type(cell).__module__.partition(".")[0] == "gdstk" and type(cell).__name__ == "Cell"
 
 
-def as_klayout(cell: Any, numbers: Collection[int], wire_layer: Layer, units: Units) -> tuple[db.Layout, db.Cell]:
-    """The cell as KLayout's, with at least the layers `numbers`, and the layout that keeps it alive."""
+def as_klayout(
+    cell: Any, numbers: Collection[int], wire_layer: Layer, units: Units
+) -> tuple[db.Layout, db.Cell, set[Layer]]:
+    """The cell as KLayout's, with at least the layers `numbers`.
+
+    Also returns the layout that keeps it alive, and layers that the original has besides.
+    """
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import converted
 
         return converted(cell, numbers, wire_layer, units.unit, units.precision)
     native = _native(cell)
-    return native.layout(), native
+    return native.layout(), native, set()
 
 
 def add_wires(cell: Any, layer: Layer, wires: Sequence[tuple[str, Points]], dbu_um: float, units: Units) -> None:

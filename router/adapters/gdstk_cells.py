@@ -26,7 +26,7 @@ _MARK = "ring-router"
 
 def converted(
     cell: gdstk.Cell, numbers: Collection[int], wire_layer: Layer, unit: float, precision: float
-) -> tuple[db.Layout, db.Cell]:
+) -> tuple[db.Layout, db.Cell, set[Layer]]:
     copier = _Copier(numbers, unit, precision)
     try:
         top = copier.copy(cell) or copier.layout.create_cell(cell.name)
@@ -40,7 +40,7 @@ def converted(
         for shape in [shape for shape in top.shapes(index).each() if shape.polygon in own]:
             holder.shapes(index).insert(shape.polygon)
             shape.delete()
-    return copier.layout, top
+    return copier.layout, top, copier.layers
 
 
 def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[tuple[str, Points]]) -> None:
@@ -63,6 +63,7 @@ class _Copier:
         self.layout.dbu = float(f"{precision * 1e6:.12g}")
         self.done: dict[int, db.Cell | None] = {}
         self.open: set[int] = set()
+        self.layers: set[Layer] = set()
 
     def copy(self, cell: gdstk.Cell) -> db.Cell | None:
         """The cell's copy, or None if nothing in or below it matters."""
@@ -77,6 +78,8 @@ class _Copier:
         return self.done[id(cell)]
 
     def _fill(self, cell: gdstk.Cell, made: db.Cell) -> None:
+        self.layers.update((polygon.layer, polygon.datatype) for polygon in cell.polygons)
+        self.layers.update(layer for path in cell.paths for layer in zip(path.layers, path.datatypes))
         paths = [path for path in cell.paths if any(number in self.numbers for number in path.layers)]
         for polygon in [*cell.polygons, *(part for path in paths for part in path.to_polygons())]:
             if polygon.layer in self.numbers:

@@ -80,7 +80,7 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
             index = view.create_rdb("ring-router")
             view.rdb(index).load(str(markers))
             if hasattr(view, "show_rdb"):
-                view.show_rdb(index, view.active_cellview_index)
+                view.show_rdb(index, shown.index())
     return status, said.replace(str(source), "the layout")
 
 

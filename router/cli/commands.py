@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -14,7 +15,7 @@ from router.checks import violations
 from router.cli.console import say, show
 from router.cli.inspection import inspect
 from router.design.existing import design_and_wires
-from router.errors import InputError
+from router.errors import InputError, Problem
 from router.formats.files import PathLike, require_writable, write_files
 from router.formats.job_file import read_job
 from router.formats.markers import markers_bytes
@@ -51,8 +52,7 @@ def route(flags: Options) -> int:
         "markers": lambda: markers_bytes(routing.problems, loaded.top),
     }
     write_files({options[name]: make() for name, make in makers.items() if name in options})
-    for problem in routing.problems[:_MOST_SHOWN]:
-        say(problem.message)
+    _tell(routing.problems)
     if routing.nets and routing.unrouted:
         say(f"Left without a wire: {listed(routing.unrouted, 200)}.")
     show(f"{routing}, {time.monotonic() - started:.1f} s")
@@ -77,10 +77,7 @@ def check(flags: Options) -> int:
         outlines = [shapely.get_coordinates(shape.exterior) for shape in to_shapes(wires)]
         files[options["plot"]] = plot_bytes(design, outlines, problems, summary, plot_format(options["plot"]), 11)
     write_files(files)
-    for problem in problems[:_MOST_SHOWN]:
-        say(problem.message)
-    if len(problems) > _MOST_SHOWN:
-        say(f"... and {len(problems) - _MOST_SHOWN} more; --report and --markers list them.")
+    _tell(problems)
     show(summary)
     return int(bool(problems))
 
@@ -88,6 +85,17 @@ def check(flags: Options) -> int:
 def klayout(flags: Options) -> int:
     show(f"Installed in {install(flags.get('home'))}. Restart KLayout and look under Tools > Route Pad Rings.")
     return 0
+
+
+def _tell(problems: Sequence[Problem]) -> None:
+    """Say one problem of each kind for each net: a wire that is too thin is so all along."""
+    shown = list({(problem.kind, problem.nets or problem.message): problem for problem in problems}.values())[
+        :_MOST_SHOWN
+    ]
+    for problem in shown:
+        say(problem.message)
+    if len(problems) > len(shown):
+        say(f"... and {len(problems) - len(shown)} more; --report and --markers list them.")
 
 
 def _from_file(flags: Options) -> Options:

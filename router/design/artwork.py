@@ -83,6 +83,9 @@ def flatten(
                 _require_in_place(top, cell, source)
                 wires.insert(cell.begin_shapes_rec(index))
         regions[layer].insert(shapes)
+    # Shapes with different properties would not merge.
+    for region in (*regions.values(), wires):
+        region.remove_properties()
     labels: dict[int, list[Label]] = {number: [] for number in numbers}
     for layer, index in labelled.items():
         if text_counts[layer]:

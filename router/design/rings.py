@@ -33,17 +33,41 @@ def core_of(centres: Points) -> shapely.Polygon | None:
     hull = shapely.convex_hull(shapely.multipoints(centres))
     if not isinstance(hull, shapely.Polygon) or hull.area < hull.length:
         return None
+    depth, hole = depths(centres), _hole(centres, np.array(hull.centroid.coords[0]))
+    # Rows round a hole are a ring only while the hole is the main thing.
+    in_rows = hole is not None and shapely.maximum_inscribed_circle(hull).length > 2.5 * depth.max()
+    if in_rows and hole is not None and shapely.get_num_coordinates(hole) < 0.75 * len(centres):
+        behind = shapely.distance(hole, shapely.points(centres)) > 0.5 * _nearest(centres)
+        if behind.mean() > 0.25 and (depth > 0.5 * _nearest(centres)).mean() > 0.25:
+            return hole
     order = _single_row(centres, hull)
     if order is not None:
         return shapely.Polygon(centres[order])
-    depth = depths(centres)
-    # Rows round a hole are a ring only while the hole is the main thing.
-    if shapely.maximum_inscribed_circle(hull).length < 2.5 * depth.max():
+    return hole if in_rows else None
+
+
+def _hole(centres: Points, middle: Points) -> shapely.Polygon | None:
+    """The polygon through the innermost row: inverted in a circle, that row is the convex hull."""
+    offset = centres - middle
+    squared = (offset**2).sum(axis=1, keepdims=True)
+    if squared.min() < 1:
         return None
-    hole = shapely.convex_hull(shapely.multipoints(centres[depth > 0.9 * depth.max()]))
-    if not isinstance(hole, shapely.Polygon) or hole.area < 0.25 * hull.area:
-        return None
-    return shapely.orient_polygons(hole)
+    inverted = shapely.points(offset / squared * squared.min())
+    rim = shapely.convex_hull(shapely.multipoints(inverted)).boundary
+    row = np.flatnonzero(shapely.distance(rim, inverted) < 1e-6 * np.sqrt(squared.min()))
+    hole = (
+        shapely.Polygon(centres[row[np.argsort(np.arctan2(offset[row, 1], offset[row, 0]))]]) if len(row) > 2 else None
+    )
+    return hole if hole is not None and hole.is_valid else None
+
+
+def _nearest(centres: Points) -> Points:
+    """Each point's distance from its nearest neighbour."""
+    points, nearest = shapely.points(centres), np.zeros(len(centres))
+    tree = shapely.STRtree(points)
+    (which, _), distance = tree.query_nearest(points, exclusive=True, return_distance=True, all_matches=False)
+    nearest[which] = distance
+    return nearest
 
 
 def depths(centres: Points) -> Points:
@@ -70,10 +94,7 @@ def _single_row(centres: Points, hull: shapely.Polygon) -> Points | None:
     points = shapely.points(centres)
     rim = shapely.orient_polygons(hull).exterior
     order = np.argsort(shapely.line_locate_point(rim, points), kind="stable")
-    tree = shapely.STRtree(points)
-    nearest = np.zeros(len(centres))
-    (which, _), distance = tree.query_nearest(points, exclusive=True, return_distance=True, all_matches=False)
-    nearest[which] = distance
+    nearest = _nearest(centres)
     if not (shapely.distance(rim, points) < 0.25 * nearest).all():
         if len(centres) > _LONGEST_TOUR:
             return None
@@ -84,7 +105,7 @@ def _single_row(centres: Points, hull: shapely.Polygon) -> Points | None:
             key=lambda o: shapely.LinearRing(centres[o]).length,
         )
         place = np.argsort(order)
-        one, other = tree.query(points, "dwithin", 1.2 * nearest)
+        one, other = shapely.STRtree(points).query(points, "dwithin", 1.2 * nearest)
         apart = np.abs(place[one] - place[other])
         # In an array or a second row, most pads have a close neighbour from elsewhere on the tour.
         crowded = len(np.unique(one[np.minimum(apart, len(order) - apart) > 2]))

@@ -40,7 +40,7 @@ _HEADERLESS = {
 }
 _UNITS = {"nm": 1e-3, "um": 1.0, "μm": 1.0, "micron": 1.0, "microns": 1.0, "mm": 1e3}
 _UNIT = "|".join(sorted(_UNITS, key=len, reverse=True))
-_FORMULA = tuple("=+-@\t\r'#")
+_FORMULA = (*"=+-@\t\r'#", "//")
 
 
 def read_nets(path: PathLike) -> tuple[NetRequest, ...]:

@@ -82,33 +82,37 @@ def route_exactly(design: Design, placements: int = 4) -> Iterator[list[Wire] | 
     Yields nothing for a placement on which the job is not a two-face problem.
     """
     require_modest_grid(design)
-    design, two_faced = _with_inner_face(design)
+    if design.pairing != "free" and design.core is None:
+        if not has_two_faces(design):
+            return
+        design = replace(design, core=core_of(design.centres(net.inner for net in design.nets)))
     space = Space(design, len(design.pads))
     terminals = [net.inner for net in design.nets] + list(design.outer_terminals)
     gates = dict(zip(terminals, usable_gates(design, space, terminals)))
+    # Where pads stand in rows, the way that slits run decides the order of the pads.
+    styles = ["box", "hull", "radial"] if design.pairing == "nets" and has_rows(design) else ["hull"]
     tried: list[Tracks] = []
-    trouble, radial = np.empty((0, 2)), False
+    trouble = np.empty((0, 2))
     for attempt in range(placements):
         advance("placing tracks")
         tracks = _tracks(design, space, gates, trouble, attempt)
         if any(all(map(np.array_equal, tracks.at, other.at)) for other in tried):
             continue
         tried.append(tracks)
-        cuts = slits(design, radial) if two_faced else np.empty((0, 4))
-        try:
-            result = _solve(design, build_grid(design, space, tracks, gates, cuts), two_faced)
-        except (NotTwoFaces, NotPlanar):
-            continue
-        if result is None:
-            return
-        yield result
+        while True:
+            cuts = np.empty((0, 4)) if design.pairing == "free" else slits(design, styles[0])
+            try:
+                result = _solve(design, build_grid(design, space, tracks, gates, cuts))
+            except (NotTwoFaces, NotPlanar):
+                result = None
+            if len(styles) == 1 or not (result is None or is_crossed(result)):
+                break
+            styles.pop(0)
+        if result is not None:
+            yield result
         if is_crossed(result):
-            # Other tracks keep the order; other slits may change it, where pads stand in rows.
-            if radial or not has_rows(design):
-                return
-            radial = True
-            tried.pop()
-        elif isinstance(result, Squeezed | Twisted):
+            return
+        if isinstance(result, Squeezed | Twisted):
             trouble = np.vstack([trouble, result.points])
 
 
@@ -126,16 +130,12 @@ def has_rows(design: Design) -> bool:
     return False
 
 
-def _with_inner_face(design: Design) -> tuple[Design, bool]:
-    """The design as the grid sees it, and whether slits can put its terminals on two faces."""
-    if design.pairing == "free":
-        return design, False
-    if design.core is not None:
-        return design, True
+def has_two_faces(design: Design) -> bool:
+    """Whether the inner pads that have nets stand round a core, or in a line."""
     centres = design.centres(net.inner for net in design.nets)
-    core = core_of(centres)
-    in_a_line = len(centres) < 3 or np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False)[1] < design.widest
-    return replace(design, core=core), core is not None or in_a_line
+    if design.core is not None or len(centres) < 3 or core_of(centres) is not None:
+        return True
+    return np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False)[1] < design.widest
 
 
 def _tracks(design: Design, space: Space, gates: dict[int, Array], trouble: Array, attempt: int) -> Tracks:
@@ -149,7 +149,7 @@ def _tracks(design: Design, space: Space, gates: dict[int, Array], trouble: Arra
     return place_tracks(design, list(gates.values()), first, channels, attempt // 2 / 2)
 
 
-def _solve(design: Design, grid: Grid, two_faced: bool) -> list[Wire] | Obstruction | None:
+def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
     vertex = {pad: index for index, pad in enumerate(grid.pads)}
     outer = [pad for pad in design.outer_terminals if pad in vertex]
     shut = [net.inner for net in design.nets if net.inner not in vertex]
@@ -158,7 +158,7 @@ def _solve(design: Design, grid: Grid, two_faced: bool) -> list[Wire] | Obstruct
     if shut:
         return Shut(tuple(shut))
     sources, sinks = [vertex[net.inner] for net in design.nets], [vertex[pad] for pad in outer]
-    pairs = list(zip(sources, sinks)) if two_faced and design.pairing == "nets" else None
+    pairs = list(zip(sources, sinks)) if design.pairing == "nets" else None
     try:
         solution = solve_free(grid.graph, sources, sinks) if pairs is None else solve(grid.graph, pairs)
     except Infeasible as error:
@@ -172,9 +172,6 @@ def _solve(design: Design, grid: Grid, two_faced: bool) -> list[Wire] | Obstruct
         verify(grid.graph, pairs, solution)
     else:
         verify_free(grid.graph, sources, sinks, solution)
-        # The best of all pairings is also the best for the prescribed one, if the two agree.
-        if design.pairing == "nets" and [path[-1] for path in solution.paths] != sinks:
-            return None
     return _wires(design, grid, solution)
 
 

@@ -12,10 +12,10 @@ from router.model import Design
 _OFF_TRACK = 0.37
 
 
-def slits(design: Design, radial: bool) -> Array:
+def slits(design: Design, style: str) -> Array:
     """Rows (x0, y0, x1, y1) that join outer pads to the boundary, and inner pads to the core.
 
-    Outer slits leave their ring at right angles, or run away from its middle if `radial`.
+    Outer slits leave at right angles to the ring's "box" or "hull", or run "radial"ly from its middle.
     """
     inner, outer = [net.inner for net in design.nets], list(design.outer_terminals)
     middle = design.centres(design.inner_ring).mean(axis=0)
@@ -28,7 +28,7 @@ def slits(design: Design, radial: bool) -> Array:
 
     left, bottom, right, top = design.boundary.bounds
     starts = design.centres(outer)
-    ends = starts + _outward(design, starts, middle, radial) * 2 * np.hypot(right - left, top - bottom)
+    ends = starts + _outward(design, starts, middle, style) * 2 * np.hypot(right - left, top - bottom)
     lines = _joined(design, outer, ends, outer_rank, middle)
     if design.core is None:
         lines += _comb(design)
@@ -42,12 +42,13 @@ def slits(design: Design, radial: bool) -> Array:
     return kept
 
 
-def _outward(design: Design, points: Array, middle: Array, radial: bool) -> Array:
+def _outward(design: Design, points: Array, middle: Array, style: str) -> Array:
     away = points - middle
     away[~away.any(axis=1)] = 1, 0
     away /= np.hypot(*away.T)[:, None]
-    hull = shapely.convex_hull(shapely.multipoints(design.centres(design.outer_ring)))
-    if radial or not isinstance(hull, shapely.Polygon):
+    ring = shapely.multipoints(design.centres(design.outer_ring))
+    hull = ring.envelope if style == "box" else ring.convex_hull
+    if style == "radial" or not isinstance(hull, shapely.Polygon) or not hull.area:
         return away
     rim = shapely.get_coordinates(shapely.orient_polygons(hull))
     sides = np.diff(rim, axis=0)

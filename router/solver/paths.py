@@ -62,6 +62,8 @@ def solve_free(graph: PlanarGraph, sources: ArrayLike, sinks: ArrayLike) -> Solu
     if len(network.sinks) < len(network.sources):
         raise GraphError(f"{len(network.sources)} sources need as many sinks, not {len(network.sinks)}")
     matching = _flow_or_raise(network, paired=False)
+    # The bound counts a sink's price only below zero, since a sink may stay unused.
+    matching.price[:] -= matching.price[network.sinks].max()
     labels, first = np.unique(graph.vertex_component[network.sources], return_index=True)
     proofs = tuple(
         ComponentProof(int(source), NO_SEAM, (Bound(matching.price[graph.vertex_component == label], 0),))

@@ -115,7 +115,7 @@ def test_order_of_vertices_and_pairs_does_not_matter(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_free_pairing_is_the_best_of_all_pairings(seed):
     problem = random_annulus(seed, rings=3, spokes=5, nets=1, keep=[0.9, 0.5][seed % 2])
-    terminals = np.random.default_rng(seed).permutation(15)[:7].tolist()
+    terminals = np.random.default_rng(seed).permutation(15)[: 6 + seed // 2 % 2].tolist()
     sources, sinks = terminals[:3], terminals[3:]
     arcs = [arc for arc in problem.arcs if arc[0] not in sinks]
     lengths = [by_enumeration(Problem(problem.xy, arcs, list(zip(sources, c)))) for c in permutations(sinks, 3)]

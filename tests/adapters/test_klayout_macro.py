@@ -1,0 +1,72 @@
+"""The macro package, inside the real KLayout."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.oracles.chips import frame
+
+pytestmark = pytest.mark.skipif(
+    not (shutil.which("klayout") and shutil.which("xvfb-run")) and "CI" not in os.environ,
+    reason="needs the programs klayout and xvfb-run",
+)
+
+PRELUDE = """
+import json, sys, pya
+sys.path.insert(0, "home/salt/ring-router/python")
+import ring_router_macro as macro
+values = {name: default if isinstance(default, str) else default[0] for name, _, default in macro.FIELDS}
+values |= {"width": "4", "spacing": "4", "avoid": "3/0", "nets": "nets.csv"}
+def wires(view):
+    layout = view.active_cellview().layout()
+    return sorted(at.shape().property(1) for at in layout.cell("TOP").begin_shapes_rec(layout.layer(10, 0)).each())
+"""
+
+
+def in_klayout(command, script, *launch):
+    assert command("klayout install --home home").status == 0
+    Path("script.py").write_text(PRELUDE + script + "\njson.dump(seen, open('seen.json', 'w'))\n")
+    environment = os.environ | {"KLAYOUT_HOME": str(Path("home").resolve())}
+    done = subprocess.run(
+        [*launch, "-e", "-r", "script.py"], env=environment, capture_output=True, text=True, timeout=200
+    )
+    assert Path("seen.json").exists(), done.stdout + done.stderr
+    return json.loads(Path("seen.json").read_text())
+
+
+def test_in_batch_mode_wires_arrive_and_a_failure_opens_markers(command, job):
+    job()
+    script = """
+manager = pya.Manager()
+view = pya.LayoutView(True, manager)
+view.load_layout("chip.gds")
+seen = [macro.route_view(view, macro.flags_for(values))[0], wires(view)]
+seen += [macro.route_view(view, macro.flags_for(values | {"width": "5"}))[0], len(wires(view))]
+open("nets.csv", "w").write("I0,O1\\nI1,O0\\nI2,O2\\nI3,O3\\n")
+seen += [*macro.route_view(view, macro.flags_for(values)), view.rdb(0).num_items()]
+"""
+    seen = in_klayout(command, script, "klayout", "-b")
+    assert seen[:5] == [0, [f"N{n}" for n in range(8)], 0, 8, 1]
+    assert "Swap the outer pads" in seen[5] and seen[6] == 2
+
+
+def test_the_menu_entry_routes_in_one_undoable_step(command, job):
+    job(frame())
+    script = """
+application = pya.Application.instance()
+window = application.main_window()
+window.load_layout("chip.gds", 0)
+application.set_config(macro.SETTINGS, json.dumps(values))
+timer = pya.QTimer(window)
+timer.singleShot, timer.timeout = True, lambda: pya.QApplication.activeModalWidget().accept()
+timer.start(500)
+window.menu().action("tools_menu.ring_router").trigger()
+seen = [len(wires(window.current_view()))]
+window.manager().undo()
+seen.append(len(wires(window.current_view())))
+"""
+    assert in_klayout(command, script, "xvfb-run", "-a", "klayout", "-z") == [8, 0]

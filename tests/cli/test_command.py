@@ -1,0 +1,117 @@
+"""The command: exit codes, files, and what is left on the disk when things go wrong."""
+
+import errno
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from router.cli import console
+from tests.oracles.chips import frame, moat
+
+
+def files():
+    return {path.name: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_route_then_check(command, job):
+    flags = job()
+    done = command(f"route chip.gds -o out.gds {flags} --report r.json --plot p.png --markers m.lyrdb")
+    assert done.status == 0 and done.out.startswith("Routed 8 of 8 nets: length ") and "grid-optimal" in done.out
+    report = json.loads(Path("r.json").read_text())
+    assert (report["format_version"], report["status"], report["unrouted"]) == (1, "routed", [])
+    assert report["lower_bound_um"] < report["length_um"] < report["grid_length_um"]
+    assert report["length_um"] == pytest.approx(sum(net["length_um"] for net in report["nets"]))
+    assert [report["nets"][0][key] for key in ("name", "inner", "outer", "bends")] == ["N1", "I1", "O1", 2]
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+    assert command(f"check out.gds {flags}").status == 0
+    failed = command(f"check out.gds {flags} --width 5 --markers m.lyrdb --plot p.svg")
+    assert failed.status == 1 and "N0: 4" in failed.err and "um wide, below 5 um" in failed.err
+    assert "<name>width</name>" in Path("m.lyrdb").read_text()
+
+
+def test_no_layout_is_written_without_a_routing_unless_partial(command, job):
+    line = f"route chip.gds -o out.gds {job(frame(blocks=moat(13)))} --report r.json --plot p.svg"
+    failed = command(line)
+    assert failed.status == 1 and "only 4 fit" in failed.err and not Path("out.gds").exists()
+    assert json.loads(Path("r.json").read_text())["problems"][0]["needed"] == 8
+    assert "bottleneck" in Path("p.svg").read_text()
+    partial = command(line, "--partial")
+    assert partial.status == 1 and "Left without a wire" in partial.err and Path("out.gds").exists()
+
+
+@pytest.mark.parametrize(
+    ("more", "complaint"),
+    [
+        ("-o missing/out.gds", "folder does not exist"),
+        ("-o .", "not a regular file"),
+        ("-o nets.csv", "both the nets and the output"),
+        ("-o out.gds --report chip.gds", "both the input and the report"),
+        ("-o out.gds --plot p.jpg", ".png or .svg"),
+        ("-o out.gds --width 1e999", "width must be"),
+        ("-o out.gds --nets none.csv", "cannot read none.csv"),
+        ("", "missing: -o"),
+    ],
+)
+def test_bad_input_is_one_line_and_touches_nothing(command, job, more, complaint):
+    flags, before = job(), files()
+    done = command(f"route chip.gds {flags} {more}")
+    assert done.status == 2 and complaint in done.err.splitlines()[-1] and files() == before
+
+
+@pytest.mark.parametrize(("fault", "status"), [(OSError(errno.ENOSPC, "No space left"), 2), (KeyboardInterrupt(), 130)])
+def test_a_full_disk_or_an_interrupt_spares_the_input(command, job, monkeypatch, fault, status):
+    flags, before, calls = job(), files(), []
+
+    def fsync(_):
+        calls.append(None)
+        if len(calls) == 2:
+            raise fault
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    assert command(f"route chip.gds -o chip.gds --report r.json {flags}").status == status
+    assert files() == before
+
+
+def test_a_job_file_with_flags_on_top(command, job):
+    command(f"route chip.gds -o flags.gds {job()} --width 5")
+    Path("jobs").mkdir()
+    Path("jobs/a.toml").write_text(
+        'input = "../chip.gds"\noutput = "out.gds"\npairing = "free"\ninner = "1/0"\nouter = [2, 0]\nlayer = 10\n'
+        'width = 4\nspacing = 4\navoid = "3/0"\nangles = 45\nmin-pad-size = 1\n'
+    )
+    assert command("route --job jobs/a.toml --width 5 --nets nets.csv").status == 0
+    assert Path("jobs/out.gds").read_bytes() == Path("flags.gds").read_bytes()
+    assert command("check --job jobs/a.toml").status == 0
+    Path("jobs/a.toml").write_text("widht = 4")
+    assert "Did you mean width?" in command("route --job jobs/a.toml").err
+
+
+def test_inspect_lists_pads_and_starts_a_nets_file_that_routes(command, job):
+    flags = job()
+    assert "0  (50, 15)" in (listing := command("inspect chip.gds").out) and "10 x 10" in listing and "I1" in listing
+    frame().write("chip.gds", labels=False)
+    assert "exists" in command("inspect chip.gds --save-nets nets.csv").err
+    Path("nets.csv").unlink()
+    assert command("inspect chip.gds --inner 1/0 --outer 2/0 --save-nets nets.csv").status == 0
+    assert Path("nets.csv").read_text().splitlines()[1] == "N0,50,15,300,120"
+    assert command(f"route chip.gds -o out.gds {flags}").status == 0
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(command, job, monkeypatch, terminal):
+    monkeypatch.setattr(console, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    assert ("reading the layout" in command(f"route chip.gds -o out.gds {job()}").err) == terminal
+
+
+def test_a_first_run_says_that_it_compiles_and_needs_no_cache_folder(job, tmp_path):
+    job()
+    # With only the locator for notebooks left, numba finds nowhere to cache, as on a read-only install.
+    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    line = [sys.executable, "-m", "router", "inspect", "chip.gds"]
+    done = subprocess.run(line, capture_output=True, text=True, env=environment)
+    assert done.returncode == 0 and "Compiling" in done.stderr and "8 pads on 1/0" in done.stdout

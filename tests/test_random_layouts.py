@@ -1,0 +1,20 @@
+"""Random rings, arrays, rows, widths and tapers end clean, or with a reason that holds."""
+
+import router
+from tests.oracles.chips import random_chip
+from tests.oracles.clean import assert_clean, assert_justified
+
+
+def test_random_layout_is_clean_or_justified(case, tmp_path):
+    chip, must_route = random_chip(case)
+    path = chip.write(tmp_path / "chip.gds")
+    try:
+        routing = router.route(path, **chip.options())
+    except router.NotRouted as error:
+        assert not must_route, f"{path}: {error}"
+        assert_justified(chip, error.routing)
+    else:
+        routing.write(path)
+        assert routing.status == "routed"
+        assert_clean(chip, routing)
+        assert router.check(path, **chip.options()) == []
