@@ -74,7 +74,8 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
             result.read(str(routed))
             with _one_step(view):
                 _copy_wires(result.cell(shown.cell.name), shown.cell, json.loads(report.read_bytes())["layer"])
-            view.add_missing_layers()
+                # Outside the step, this would clear the undo history.
+                view.add_missing_layers()
             view.max_hier_levels = max(view.max_hier_levels, 2)
         if status == 1 and markers.exists():
             index = view.create_rdb("ring-router")

@@ -89,9 +89,8 @@ def klayout(flags: Options) -> int:
 
 def _tell(problems: Sequence[Problem]) -> None:
     """Say one problem of each kind for each net: a wire that is too thin is so all along."""
-    shown = list({(problem.kind, problem.nets or problem.message): problem for problem in problems}.values())[
-        :_MOST_SHOWN
-    ]
+    distinct = {(problem.kind, problem.nets or problem.message): problem for problem in problems}
+    shown = list(distinct.values())[:_MOST_SHOWN]
     for problem in shown:
         say(problem.message)
     if len(problems) > len(shown):

@@ -166,13 +166,23 @@ def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
             verify_free_witness(grid.graph, sources, sinks, error.witness)
         else:
             verify_witness(grid.graph, pairs, error.witness)
-        return _obstruction(design, grid, error.witness, sources, sinks, pairs is not None)
+        obstruction = _obstruction(design, grid, error.witness, sources, sinks, pairs is not None)
+        if is_crossed(obstruction) and _in_ring_order(design):
+            # Where several wires hang on one point, the graph has no order for them; the point is the news.
+            squeezed = _solve(replace(design, pairing="free"), grid)
+            return squeezed if isinstance(squeezed, Squeezed) else obstruction
+        return obstruction
     advance("checking the proof")
     if pairs is not None:
         verify(grid.graph, pairs, solution)
     else:
         verify_free(grid.graph, sources, sinks, solution)
     return _wires(design, grid, solution)
+
+
+def _in_ring_order(design: Design) -> bool:
+    places = [design.outer_ring.index(pad) for pad in design.outer_terminals]
+    return sum(one > other for one, other in zip(places, places[1:] + places[:1])) <= 1
 
 
 def _wires(design: Design, grid: Grid, solution: Solution) -> list[Wire]:

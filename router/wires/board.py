@@ -74,7 +74,14 @@ class Board:
         self.space.ignore(slot, True)
         self._mark_pads(slot, False)
         try:
-            wire = self._search(guide, boxed_in, bound, bend, float(room))
+            # A staircase among staircases has corners without end; its own are enough to straighten it.
+            wire = (
+                self._search(guide, boxed_in, bound, bend, float(room), True)
+                if len(guide.points) > _STAIRCASE
+                else None
+            )
+            if wire is None:
+                wire = self._search(guide, boxed_in, bound, bend, float(room), False)
             return wire if wire is not None and is_clean(self.space, wire) else None
         finally:
             self.space.ignore(slot, False)
@@ -94,7 +101,7 @@ class Board:
         for pad in () if wire is None else wire.pads:
             self.space.index.owner[pad, WIRED] = wired
 
-    def _search(self, guide: Wire, boxed_in: bool, bound: float, bend: float, room: float) -> Wire | None:
+    def _search(self, guide: Wire, boxed_in: bool, bound: float, bend: float, room: float, quick: bool) -> Wire | None:
         index, work, half = self.space.index, self._work, guide.net.width / 2
         inner, outer = guide.pads
         outer_half = max(half, guide.outer_half)
@@ -104,7 +111,9 @@ class Board:
         own = self._own_points(guide.points)
         nodes = work.node[2 * taut.MOST_PORTS :]
         nodes[: len(own), :2], nodes[: len(own), OUT_X:SLACK], nodes[: len(own), SLACK] = own, 0, 2
-        count = find_corners(index, guide.points, inner, outer, half, room, bound, nodes, len(own))
+        count = (
+            len(own) if quick else find_corners(index, guide.points, inner, outer, half, room, bound, nodes, len(own))
+        )
         ports = sources = 0
         for side, width in enumerate((half, outer_half)):
             sources, inward = ports, guide.points[:: 1 - 2 * side]
@@ -116,7 +125,6 @@ class Board:
             ports += taut.offer_ports(index, gates[side], gates[1 - side], nodes[:count], width, bound, offered)
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
-        # A staircase has so many ties that any great improvement will do, for a start.
         eager = _EAGER if len(guide.points) > _STAIRCASE else 1.0
         state = taut.search(index, work, sources, ports, ports + count - 2, half, room, bend, bound, eager)
         if state < 0:

@@ -40,7 +40,9 @@ def _roomiest(board: Board, slot: int, outer_half: float, shares: tuple[float, .
     wire = board.wires[slot]
     assert wire is not None
     pad = board.design.pads[wire.pads[1]].shape
-    half = min(outer_half, round(shapely.maximum_inscribed_circle(pad, 0.25).length))
+    # Only a rectangle can be entered across its whole width.
+    usable = 1 if shapely.get_num_coordinates(pad) == 5 else 0.8
+    half = min(outer_half, round(usable * shapely.maximum_inscribed_circle(pad, 0.25).length))
     bound = 1.3 * board.cost(wire, board.bend) + 8 * outer_half
     while half > wire.net.width / 2:
         for share in shares:

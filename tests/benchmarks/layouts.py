@@ -1,0 +1,89 @@
+"""Whole layouts: the command from start to finish, and how each stage grows."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import router
+from router.progress import listening
+from tests.benchmarks.instances import pad_frame
+from tests.benchmarks.peers import measured
+
+STAGES = (
+    "reading",
+    "placing",
+    "finding",
+    "turning",
+    "checking the proof",
+    "tightening",
+    "checking the wires",
+    "bounding",
+)
+
+
+def run(*arguments, **environment):
+    """The seconds and the peak megabytes of a fresh Python."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, env=os.environ | environment)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, arguments
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def routed(chip, angles, runs, **environment):
+    with tempfile.TemporaryDirectory() as folder:
+        nets, report = Path(folder, "nets.csv"), Path(folder, "report.json")
+        nets.write_text("".join(f"I{inner},O{outer}\n" for inner, outer in chip.pairs))
+        flags = f"--inner 1/0 --outer 2/0 --layer 10/0 --angles {angles}".split() + ["--avoid=3/0"] * bool(chip.blocks)
+        flags += [f"--{name}={value}" for name, value in (chip.rules | {"nets": nets, "report": report}).items()]
+        line = "-m", "router", "route", chip.write(f"{folder}/in.gds"), "-o", f"{folder}/out.gds", *flags
+        seconds, megabytes = min(run(*line, **environment) for _ in range(runs))
+        figures = json.loads(report.read_text())
+    gap = figures["length_um"] / figures["lower_bound_um"] - 1
+    return f"{seconds:.1f}", f"{megabytes:.0f}", f"{figures['length_um']:,.0f}", f"{gap:.1%}"
+
+
+def command():
+    yield "job", "time (s)", "memory (MB)", "length (um)", "above the bound"
+    for title, arguments in (("`import router`", ("-c", "import router")), ("`--help`", ("-m", "router", "--help"))):
+        yield title, f"{min(run(*arguments)[0] for _ in range(3)):.2f}", "", "", ""
+    with tempfile.TemporaryDirectory() as empty:
+        yield "32 nets, first run", *routed(pad_frame(32, 2000, 10), "45", 1, NUMBA_CACHE_DIR=empty)
+    for frame in ((32, 2000, 10), (128, 4000, 10)):
+        for angles in ("90", "45", "any"):
+            yield f"{frame[0]} nets, angles {angles}", *routed(pad_frame(*frame), angles, 3)
+        theirs = measured("bundles", *frame)
+        figures = (theirs, "", "") if isinstance(theirs, str) else (f"{theirs[1]:.1f}", "", f"{theirs[0]:,.0f}")
+        yield f"{frame[0]} nets, gdsfactory's bundles, routing calls only", *figures, ""
+    yield "512 nets turned by 12, 60 blocks, angles 45", *routed(pad_frame(512, 6500, 5, 12, 60), "45", 1)
+
+
+def stage_seconds(chip):
+    seconds, cell, now = Counter(), chip.cell(), ["reading", time.perf_counter()]
+
+    def listener(stage, *_):
+        seconds[next((name for name in STAGES if now[0].startswith(name)), now[0])] += time.perf_counter() - now[1]
+        now[:] = stage, time.perf_counter()
+
+    with listening(listener):
+        router.route(cell, **chip.options())
+    listener("done")
+    return seconds
+
+
+def growth():
+    yield "job", *STAGES, "total"
+    stage_seconds(pad_frame(8, 500, 5, 1, 2))
+    for title, frame in {
+        "32 nets, 20 blocks, 360,000 points": (32, 3000, 5, 1, 20),
+        "ten times the points": (32, 3000, 1.58, 1, 20),
+        "ten times the nets": (320, 3000, 5, 1, 20),
+        "ten times the blocks": (32, 3000, 5, 1, 200),
+    }.items():
+        seconds = stage_seconds(pad_frame(*frame))
+        yield title, *(f"{seconds[stage]:.2f}" for stage in STAGES), f"{seconds.total():.2f}"

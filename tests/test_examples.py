@@ -1,0 +1,65 @@
+"""The scripts in layouts/ and the snippets in the docs run as written."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import klayout.db as db
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True)
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "layouts", tmp_path / "layouts")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_stored_example_is_what_its_script_draws():
+    runpy.run_path("layouts/die_in_frame.py")
+    for name in ("die_in_frame.gds", "die_in_frame.csv"):
+        assert Path(name).read_bytes() == Path("layouts", name).read_bytes()
+
+
+@pytest.mark.parametrize(("name", "wires"), [("quantum_dot", 20), ("bump_array", 36), ("gdsfactory_chip", 16)])
+def test_a_script_draws_its_wires(name, wires):
+    runpy.run_path(f"layouts/{name}.py")
+    layout = db.Layout()
+    layout.read(f"{name}.gds")
+    shapes = [
+        shape for cell in layout.each_cell() for layer in layout.layer_indexes() for shape in cell.each_shape(layer)
+    ]
+    assert sum(shape.property(1) is not None for shape in shapes) == wires
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md", "docs/api.md", "docs/formats.md"])
+def test_a_page_s_snippets_run_in_order(page, command, tmp_path):
+    snippets = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.S)
+    environment = os.environ | {"KLAYOUT_HOME": str(tmp_path)}
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
+    assert snippets
+    for language, code in snippets:
+        if language == "python":
+            exec(code, {})
+        elif language == "sh":
+            subprocess.run(["sh", "-ec", code.replace("pip install .\n", "")], env=environment, check=True)
+        else:
+            Path(f"snippet.{language}").write_text(code)
+            more = (
+                f"--job snippet.{language}"
+                if language == "toml"
+                else "--job layouts/die_in_frame.toml --nets snippet.csv"
+            )
+            assert command(f"route {more} -o out.gds").status == 0
+
+
+def test_the_other_pages_have_no_code_and_no_link_is_broken():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        text = page.read_text()
+        assert page.stem in ("README", "getting-started", "api", "formats") or not re.search("```(sh|python)", text)
+        assert all((page.parent / target).exists() for target in re.findall(r"\]\(([^)#]+)", text)), page
