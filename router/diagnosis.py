@@ -172,11 +172,11 @@ def _twist(design: Design, twist: Twisted) -> Problem:
         radius = np.hypot(*(points - design.centres(design.inner_ring).mean(axis=0)).T)
         places = (design.place(points[[radius.argmin(), radius.argmax()]]),)
         message += (
-            f" {len(points) + twist.shortfall} wires would have to cross the line from {position(places[0][0])} to "
+            f" {twist.needed} wires would have to cross the line from {position(places[0][0])} to "
             f"{position(places[0][1])} um, where only {len(points)} fit {_rules(design)}."
         )
     message += f" Turn the pin-out back by {twist.shortfall} or more nets, or reduce width or spacing."
-    return Problem("twist", message, names, places, len(points) + twist.shortfall, len(points))
+    return Problem("twist", message, names, places, twist.needed, len(points))
 
 
 def _names(design: Design, nets: Sequence[int]) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from router.diagnosis import fewest_to_drop
-from router.grid.exact import Disordered, Obstruction, Shut, Squeezed, route_exactly
+from router.grid.exact import Disordered, Obstruction, Shut, route_exactly
 from router.grid.tracks import grid_points
 from router.model import Design, Wire
 
@@ -49,8 +49,6 @@ def _blamed(design: Design, obstruction: Obstruction) -> list[int]:
         nets = [index for index, net in enumerate(design.nets) if {net.inner, net.outer} & set(obstruction.pads)]
         return nets or [len(design.nets) - 1]
     # Thinning the nets evenly leaves those that stay nearest to the openings.
-    excess = (
-        obstruction.needed - len(obstruction.points) if isinstance(obstruction, Squeezed) else obstruction.shortfall
-    )
+    excess = obstruction.needed - len(obstruction.points)
     count = min(excess, len(obstruction.nets))
     return [obstruction.nets[place] for place in ((np.arange(count) + 0.5) * len(obstruction.nets) / count).astype(int)]

@@ -19,6 +19,7 @@ from router.model import Design, Wire
 from router.negotiation.rounds import Outcome, negotiate
 from router.partial import most_nets
 from router.wires.board import Board
+from router.wires.tighten import tighten
 
 # Across a diagonal gap the square grid carries 0.7 of what fits, and less if the gap is narrow. A job
 # that fails on the grid even with rules this much finer is not worth the finer search.
@@ -51,20 +52,21 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
         elif obstruction is None or _severity(result) < _severity(obstruction):
             obstruction = result
 
-    if not solvable and uniform and design.pairing == "nets" and (wires := _as_free(design)):
+    outside_theorem = obstruction is None or is_crossed(obstruction) or design.core is None
+    if outside_theorem and not solvable and uniform and design.pairing == "nets" and (wires := _as_free(design)):
         yield Plan(list(wires), True, sum(wire.length for wire in wires))
 
     proved = obstruction is not None and not solvable and _is_proof(design, obstruction, uniform)
     finer = None
     if not (proved and is_crossed(obstruction)) and (proved or design.pairing != "nets"):
-        finer = _probe(design, 0.7) or _probe(design, _DIAGONAL_LOSS)
+        finer = next(filter(None, (_probe(design, scale) for scale in _scales(obstruction))), None)
     outcome = None
     if proved:
         worth_a_search = finer is not None and _might_fit(design, obstruction, finer[1])
     else:
         worth_a_search = finer is not None or design.pairing == "nets"
     if worth_a_search:
-        outcome = _negotiated(design, finer[1] if finer else [])
+        outcome = _negotiated(design, finer)
         if not outcome.missing:
             yield Plan(outcome.wires, False)
     yield _failed(design, obstruction if not solvable else None, proved, finer and finer[0], outcome, partial)
@@ -93,6 +95,14 @@ def _is_proof(design: Design, obstruction: Obstruction, uniform: bool) -> bool:
     return uniform
 
 
+def _scales(obstruction: Obstruction | None) -> list[float]:
+    """The finer rules to try. A witness with many wires says about how much finer they must be."""
+    share = 1.0
+    if isinstance(obstruction, Squeezed | Twisted) and len(obstruction.points) >= 8:
+        share = len(obstruction.points) / obstruction.needed
+    return [scale for scale in (0.7, _DIAGONAL_LOSS) if scale <= 1.1 * share]
+
+
 def _might_fit(design: Design, obstruction: Obstruction | None, finer: list[Wire]) -> bool:
     """Whether a bottleneck's gaps at their true widths, and any other ways that finer wires find, could do."""
     if not isinstance(obstruction, Squeezed):
@@ -103,9 +113,13 @@ def _might_fit(design: Design, obstruction: Obstruction | None, finer: list[Wire
     return elsewhere > 0 or sum(gap.wires for gap in gaps) >= obstruction.needed
 
 
-def _negotiated(design: Design, seeds: list[Wire]) -> Outcome:
-    """Run the finer search. Seeds from finer rules fix a free pairing, and are a good place to start."""
-    if seeds:
+def _negotiated(design: Design, finer: tuple[Design, list[Wire]] | None) -> Outcome:
+    """Run the finer search. Wires for finer rules fix a free pairing, and are a good place to start."""
+    seeds: list[Wire] = []
+    if finer is not None:
+        board = Board(finer[0].at_angles("90" if design.rules.angles == "90" else "45"), finer[1])
+        tighten(board)
+        seeds = list(board.placed().values())
         seeds = [replace(seed, net=replace(seed.net, width=net.width)) for seed, net in zip(seeds, design.nets)]
         design = replace(design, nets=tuple(seed.net for seed in seeds))
     return negotiate(design, seeds)
@@ -127,7 +141,8 @@ def _probe(design: Design, scale: float) -> tuple[Design, list[Wire]] | None:
         nets=tuple(replace(net, width=scaled(net.width)) for net in design.nets),
         blocks=tuple(replace(b, clearance=rules.spacing) if b.follows_spacing else b for b in design.blocks),
     )
-    if grid_points(finer, rules.pitch(finer.widest)) > _LARGEST_PROBE:
+    # A failure should not take much longer than a routing.
+    if grid_points(finer, rules.pitch(finer.widest)) > (_LARGEST_PROBE if scale > 0.45 else _LARGEST_PROBE / 8):
         return None
     wires = next((result for result in route_exactly(finer, placements=2) if isinstance(result, list)), None)
     if wires is None:

@@ -67,6 +67,12 @@ def test_a_bottleneck_is_located_and_its_advice_works():
     assert len(routing.nets) == len(routing.unrouted) == 4
 
 
+def test_a_wide_bottleneck_names_each_gap_once():
+    _, problem = failure(frame(16, blocks=moat(100, reach=480), reach=700))
+    assert (problem.needed, problem.fits) == (64, 48)
+    assert [shapely.LineString(gap).length for gap in problem.places] == [100] * 4
+
+
 def test_a_buried_pad_is_named():
     chip = frame(blocks=[square(50, 15, 20)])
     _, problem = failure(chip)

@@ -76,6 +76,10 @@ def test_a_diagonal_channel_too_narrow_for_the_grid_is_still_used(angles):
     assert (routing.status, routing.guarantee) == ("routed", "heuristic")
 
 
+def test_a_bundle_of_eight_passes_a_diagonal_gap_with_little_to_spare():
+    assert routed(frame(8, blocks=moat(74, reach=330, tilt=45), reach=650)).status == "routed"
+
+
 @pytest.mark.parametrize("angles", ANGLES)
 def test_fine_pins_with_another_offset_on_each_side(angles):
     chip = frame(6, width=2, spacing=2)

@@ -77,7 +77,7 @@ def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: NamedO
                 f"the cell {source.top.name!r} is a library's or has no definition, so it cannot take wires"
             )
         earlier = [cell.name for cell in wire_cells(source.top, layer) if cell.name in stream.cells]
-        taken = {*stream.cells, *(cell.name for cell in source.layout.each_cell())}
+        taken = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
         name = earlier[0] if earlier else wire_cell_name(layer, taken)
         data = gds.splice(stream, source.top.name, name, earlier, layer, wires)
     return gzip.compress(data, mtime=0) if suffixes[-1:] == [".gz"] else data

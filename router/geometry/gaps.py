@@ -37,27 +37,27 @@ def gaps_through(design: Design, points: Array) -> list[Gap]:
         distances = shapely.distance(shapely.Point(point), shapely.intersection(edges[met], ray))
         return (met[distances.argmin()], point + heading / np.hypot(*heading) * distances.min()) if len(met) else None
 
-    gaps: list[Gap] = []
-    for point in points:
-        if any(gap.owners and gap.line.distance(shapely.Point(point)) < pitch for gap in gaps):
-            continue
-        across = []
+    def narrowest(point: Array) -> Gap:
         # A cut often lies just before the mouth of its channel.
-        nearby = [
-            point + step
+        steps = [
+            step
             for step in _AROUND * pitch
             if not len(tree.query(shapely.LineString([point, point + step]), "intersects"))
         ]
-        for start, heading in product([point, *nearby], _HEADINGS):
-            if (one := first_hit(start, heading)) and (other := first_hit(start, -heading)):
+        across = []
+        for step, heading in product([0, *steps], _HEADINGS):
+            if (one := first_hit(point + step, heading)) and (other := first_hit(point + step, -heading)):
                 line, walls = shapely.LineString([one[1], other[1]]), [one[0], other[0]]
                 wires = int((line.length + 1e-3 - clearance[walls].sum() + spacing) // pitch)
                 across += [Gap(line, tuple(sorted(owner[walls].tolist())), wires)] * (wires > 0)
-        gap = min(
-            across,
-            key=lambda gap: gap.line.length,
-            default=Gap(shapely.LineString([point, point]), (), len(design.nets)),
-        )
-        same = [other for other in gaps if other.owners == gap.owners and other.line.distance(gap.line) < 3 * pitch]
-        gaps = [other for other in gaps if other not in same] + [min([gap, *same], key=lambda gap: gap.line.length)]
+        unbounded = Gap(shapely.LineString([point, point]), (), len(design.nets))
+        return min(across, key=lambda gap: gap.line.length, default=unbounded)
+
+    gaps: list[Gap] = []
+    found = [(narrowest(point), shapely.Point(point)) for point in points]
+    for gap, point in sorted(found, key=lambda item: (not item[0].owners, item[0].line.length)):
+        # Points in front of a gap are that gap again, unless they have walls of their own as close.
+        near = [kept for kept in gaps if kept.line.distance(point) < kept.line.length + 2 * pitch]
+        if all(kept.owners != gap.owners and 0 < gap.line.length < 1.5 * kept.line.length for kept in near):
+            gaps.append(gap)
     return gaps

@@ -1,6 +1,6 @@
 """Route a design on a square grid with the exact solver, trying several track placements."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,6 +56,10 @@ class Twisted:
     shortfall: int
     points: Array
 
+    @property
+    def needed(self) -> int:
+        return len(self.points) + self.shortfall
+
 
 @dataclass(frozen=True, eq=False)
 class Disordered:
@@ -89,6 +93,9 @@ def route_exactly(design: Design, placements: int = 4) -> Iterator[list[Wire] | 
     space = Space(design, len(design.pads))
     terminals = [net.inner for net in design.nets] + list(design.outer_terminals)
     gates = dict(zip(terminals, usable_gates(design, space, terminals)))
+    if shut := _shut_pads(design, [pad for pad in terminals if len(gates[pad])]):
+        yield shut
+        return
     # Where pads stand in rows, the way that slits run decides the order of the pads.
     styles = ["box", "hull", "radial"] if design.pairing == "nets" and has_rows(design) else ["hull"]
     tried: list[Tracks] = []
@@ -113,6 +120,8 @@ def route_exactly(design: Design, placements: int = 4) -> Iterator[list[Wire] | 
         if is_crossed(result):
             return
         if isinstance(result, Squeezed | Twisted):
+            if result.needed > 2 * len(result.points) + 8:
+                return  # other tracks gain a wire here and there, not half of them
             trouble = np.vstack([trouble, result.points])
 
 
@@ -149,14 +158,20 @@ def _tracks(design: Design, space: Space, gates: dict[int, Array], trouble: Arra
     return place_tracks(design, list(gates.values()), first, channels, attempt // 2 / 2)
 
 
+def _shut_pads(design: Design, open_pads: Iterable[int]) -> Shut | None:
+    """The pads that are needed but have no way out. A spare one is not needed."""
+    usable = set(open_pads)
+    shut = [net.inner for net in design.nets if net.inner not in usable]
+    if len(usable.intersection(design.outer_terminals)) < len(design.nets):
+        shut += [pad for pad in design.outer_terminals if pad not in usable]
+    return Shut(tuple(shut)) if shut else None
+
+
 def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
     vertex = {pad: index for index, pad in enumerate(grid.pads)}
+    if shut := _shut_pads(design, grid.pads):
+        return shut
     outer = [pad for pad in design.outer_terminals if pad in vertex]
-    shut = [net.inner for net in design.nets if net.inner not in vertex]
-    if len(outer) < len(design.nets):
-        shut += [pad for pad in design.outer_terminals if pad not in vertex]
-    if shut:
-        return Shut(tuple(shut))
     sources, sinks = [vertex[net.inner] for net in design.nets], [vertex[pad] for pad in outer]
     pairs = list(zip(sources, sinks)) if design.pairing == "nets" else None
     try:

@@ -14,12 +14,16 @@ from router.negotiation.lattice import Lattice
 from router.progress import advance
 from router.wires.board import Board
 
-# Lattice points for each pitch, and the most points in all, of each try.
-_LATTICES = (5, 1_500_000), (14, 4_000_000)
+# Points for each pitch, chosen so that diagonal lines too can lie just over a pitch apart.
+_FINENESS = 1, 2, 4, 7, 12
+# The finest lattice, and the most points in all, of each try.
+_LATTICES = (4, 1_500_000), (7, 4_000_000), (12, 4_000_000)
 _MOST_ROUNDS = 80
 _PATIENCE = 15
 # Counted in settled states rather than seconds, so that every machine gives the same result.
 _BASE_WORK, _WORK_PER_NET, _MOST_WORK = 9_000_000, 200_000, 60_000_000
+# Ctrl-C waits for one search.
+_LONGEST_SEARCH = 6_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +44,9 @@ def negotiate(design: Design, seeds: Sequence[Wire] = ()) -> Outcome:
     left, bottom, right, top = design.boundary.bounds
     pitch, snap = design.rules.pitch(min(net.width for net in design.nets)), design.rules.snap
     outcomes, previous = [], math.inf
-    for fineness, most_points in _LATTICES:
-        fineness = max(min(fineness, int(pitch / math.sqrt((right - left) * (top - bottom) / most_points))), 1)
+    for finest, most_points in _LATTICES:
+        affordable = pitch / math.sqrt((right - left) * (top - bottom) / most_points)
+        fineness = max(n for n in _FINENESS if n <= max(min(finest, affordable), 1))
         # The margin of a bend must not push the next wire a whole stride further.
         stride = math.ceil((pitch + 3 * snap) / fineness / snap) * snap
         if stride < previous:
@@ -104,7 +109,9 @@ class _Negotiation:
         self._put(slot, None)
         found = None
         if starts.wires and goals.wires:
-            found = self.lattice.cheapest(net.width, starts.rows, goals.rows, pressure, self.budget - self.lattice.work)
+            found = self.lattice.cheapest(
+                net.width, starts.rows, goals.rows, pressure, min(self.budget - self.lattice.work, _LONGEST_SEARCH)
+            )
         if found is not None:
             start, goal = starts.wires[found[0]], goals.wires[found[-1]]
             points = without_straight_points(np.vstack([start.points, self.lattice.xy(found[1:-1]), goal.points[::-1]]))

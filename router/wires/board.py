@@ -17,7 +17,7 @@ from router.wires.corners import OUT_X, SLACK, find_corners
 
 # What a bend is worth, in pitches of length.
 _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
-_MOST_OWN_POINTS = 120
+_MOST_OWN_POINTS, _MOST_CORNERS = 120, 280
 _STAIRCASE, _EAGER = 20, 1.03
 
 
@@ -111,9 +111,13 @@ class Board:
         own = self._own_points(guide.points)
         nodes = work.node[2 * taut.MOST_PORTS :]
         nodes[: len(own), :2], nodes[: len(own), OUT_X:SLACK], nodes[: len(own), SLACK] = own, 0, 2
-        count = (
-            len(own) if quick else find_corners(index, guide.points, inner, outer, half, room, bound, nodes, len(own))
-        )
+        count = len(own)
+        # Among very many obstacles, look only near the wire; later sweeps carry it further.
+        for pitches in () if quick else (math.inf, 24, 8, 3):
+            near = pitches * float(self.design.rules.pitch(guide.net.width))
+            count = find_corners(index, guide.points, inner, outer, half, room, bound, near, nodes, len(own))
+            if count < len(own) + _MOST_CORNERS:
+                break
         ports = sources = 0
         for side, width in enumerate((half, outer_half)):
             sources, inward = ports, guide.points[:: 1 - 2 * side]

@@ -150,6 +150,16 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, room: f
     return count
 
 
+@step
+def _nearest_on_path(path: Array, x: float, y: float) -> tuple[float, float, float]:
+    best = math.inf, 0.0, 0.0
+    for point in range(len(path) - 1):
+        found = nearest_on(x, y, path[point, 0], path[point, 1], path[point + 1, 0], path[point + 1, 1])
+        if found[0] < best[0]:
+            best = found
+    return best
+
+
 @kernel
 def find_corners(
     index: EdgeIndex,
@@ -159,12 +169,14 @@ def find_corners(
     half: float,
     room: float,
     limit: float,
+    near: float,
     rows: Array,
     count: int,
 ) -> int:
     """Append the corners that a wire shorter than `limit` could use, and return the new count.
 
-    Corners behind another wire, as seen from `path`, are left out. So are all once `rows` is full.
+    Corners farther from `path` than `near`, or behind another wire as seen from it, are left out. So
+    are all once `rows` is full.
     """
     snap, box = index.number[SNAP], index.owner_box
     for owner in range(len(box) - 1, -1, -1):
@@ -179,6 +191,9 @@ def find_corners(
         detour = span_to(index, inner, west, south, east, north) + span_to(index, outer, west, south, east, north)
         if detour > limit + 2 * margin:
             continue
+        radius = (east - west + north - south) / 2 + margin + near
+        if near < math.inf and _nearest_on_path(path, (west + east) / 2, (south + north) / 2)[0] > radius * radius:
+            continue
         for edge in range(index.owner[owner, FIRST_EDGE], index.owner[owner, LAST_EDGE]):
             if count + 20 > len(rows):
                 return count
@@ -189,13 +204,9 @@ def find_corners(
                 x, y = round(rows[row, X] / snap) * snap, round(rows[row, Y] / snap) * snap
                 if span_to(index, inner, x, y, x, y) + span_to(index, outer, x, y, x, y) > limit:
                     continue
-                nearest, px, py = math.inf, 0.0, 0.0
-                for point in range(len(path) - 1):
-                    squared, qx, qy = nearest_on(
-                        x, y, path[point, 0], path[point, 1], path[point + 1, 0], path[point + 1, 1]
-                    )
-                    if squared < nearest:
-                        nearest, px, py = squared, qx, qy
+                squared, px, py = _nearest_on_path(path, x, y)
+                if squared > near * near:
+                    continue
                 wired, index.owner[owner, WIRED] = index.owner[owner, WIRED], 0
                 hidden = blocker(index, px, py, x, y, -1.0, 0.0) >= 0
                 index.owner[owner, WIRED] = wired
