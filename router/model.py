@@ -138,11 +138,12 @@ class Wire:
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """A wire with its polygon, and its length in squares of metal."""
+    """A wire with its polygon, its length in squares of metal, and its width at the outer pad."""
 
     wire: Wire
     outline: Points
     squares: float
+    outer_width: float
 
 
 def position(point: Iterable[float], dbu_um: float = 1) -> str:
@@ -152,6 +153,11 @@ def position(point: Iterable[float], dbu_um: float = 1) -> str:
 
 def pad_name(pad: Pad, dbu_um: float) -> str:
     return pad.names[0] if pad.names else position(pad.centre, dbu_um)
+
+
+def pad_at(pad: Pad, dbu_um: float) -> str:
+    """The pad's name and position, since an inner and an outer pad often share a name."""
+    return " at ".join([*pad.names[:1], position(pad.centre, dbu_um)])
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:

@@ -1,15 +1,16 @@
 """From a Design to checked polygons: plan, tighten, widen, draw, check."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from router.checks import violations
-from router.errors import Problem
+from router.errors import Problem, RouterWarning
 from router.geometry.outline import outline_of
 from router.geometry.regions import outlines_region
-from router.model import Design, Drawn, Wire
+from router.model import Design, Drawn, Wire, listed
 from router.progress import advance
 from router.strategy import Plan, plans
 from router.wires.board import Board
@@ -46,11 +47,18 @@ def route_design(design: Design, partial: bool = False) -> Result:
         status: Status = (
             "routed" if len(drawn) == len(design.nets) else "partial" if drawn else plan.failure or "not-found"
         )
+        _warn_of_narrow_leads(design, drawn)
         advance("bounding the length")
         bound = lower_bound(design, [one.wire.net for one in drawn] or design.nets)
         problems = () if status == "routed" else (*plan.problems, *(faults or rejected)[:5])
         return Result(design, status, tuple(drawn), plan.grid_length, bound, problems)
     raise AssertionError("the last plan is always a failed one")
+
+
+def _warn_of_narrow_leads(design: Design, drawn: Sequence[Drawn]) -> None:
+    if narrow := [one.wire.net.name for one in drawn if one.outer_width < 0.9 * (design.rules.outer_width or 0)]:
+        message = f"these leads stay below the outer width, for want of room or a square pad edge: {listed(narrow)}"
+        warnings.warn(message, RouterWarning, stacklevel=1)
 
 
 def _finish(design: Design, plan: Plan, partial: bool) -> tuple[list[Drawn], list[Problem]]:
@@ -105,7 +113,9 @@ def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
 
 
 def _plain(board: Board, wire: Wire) -> Drawn:
-    return Drawn(wire, outline_of(board.space, wire.points, wire.net.width / 2), wire.length / wire.net.width)
+    return Drawn(
+        wire, outline_of(board.space, wire.points, wire.net.width / 2), wire.length / wire.net.width, wire.net.width
+    )
 
 
 def _checked(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:

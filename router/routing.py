@@ -34,6 +34,7 @@ class RoutedNet:
     inner_xy_um: Point
     outer_xy_um: Point
     width_um: float
+    outer_width_um: float
     length_um: float
     bends: int
     squares: float
@@ -166,6 +167,7 @@ class Routing:
             inner_xy_um=inner_xy,
             outer_xy_um=outer_xy,
             width_um=design.um(wire.net.width),
+            outer_width_um=design.um(drawn.outer_width),
             length_um=design.um(wire.length),
             bends=len(line) - 2,
             squares=round(drawn.squares, 4),

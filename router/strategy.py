@@ -13,7 +13,16 @@ from router.errors import InputError, Problem
 from router.geometry.gaps import gaps_through
 from router.geometry.outline import outline_of
 from router.geometry.regions import outlines_region
-from router.grid.exact import Obstruction, Squeezed, Twisted, has_rows, has_two_faces, is_crossed, route_exactly
+from router.grid.exact import (
+    Obstruction,
+    Squeezed,
+    Twisted,
+    has_rows,
+    has_two_faces,
+    in_ring_order,
+    is_crossed,
+    route_exactly,
+)
 from router.grid.tracks import grid_points
 from router.model import Design, Wire
 from router.negotiation.rounds import Outcome, negotiate
@@ -69,6 +78,8 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
         outcome = _negotiated(design, finer)
         if not outcome.missing:
             yield Plan(outcome.wires, False)
+    if design.pairing == "nets" and not has_two_faces(design) and (wires := _from_the_middle(design)):
+        yield Plan(list(wires), True)
     yield _failed(design, obstruction if not solvable else None, proved, finer and finer[0], outcome, partial)
 
 
@@ -77,6 +88,20 @@ def _as_free(design: Design) -> list[Wire]:
     free = replace(design, pairing="free", nets=tuple(replace(net, outer=None) for net in design.nets))
     wires = next((result for result in route_exactly(free) if isinstance(result, list)), [])
     return wires if tuple(wire.net for wire in wires) == design.nets else []
+
+
+def _from_the_middle(design: Design) -> list[Wire]:
+    """Treat an array as rows round a tiny core. That untangles a plain fan-out, where negotiation may not."""
+    middle = design.centres(design.inner_ring).mean(axis=0)
+    pads = shapely.multipolygons([design.pads[pad].shape for pad in design.inner_ring])
+    if not pads.intersects(spot := shapely.Point(middle)):
+        core = spot.buffer(pads.distance(spot) / 4, cap_style="square")
+    else:
+        near = pads.convex_hull.intersection(spot.buffer(math.sqrt(pads.convex_hull.area / len(design.inner_ring))))
+        free = shapely.maximum_inscribed_circle(near.difference(shapely.union_all(pads.geoms)))
+        core = shapely.Point(free.coords[0]).buffer(free.length / 4, cap_style="square")
+    results = route_exactly(replace(design, core=shapely.orient_polygons(core)))
+    return next((result for result in results if isinstance(result, list)), [])
 
 
 def _severity(obstruction: Obstruction) -> float:
@@ -90,9 +115,9 @@ def _is_proof(design: Design, obstruction: Obstruction, uniform: bool) -> bool:
     """Whether the witness holds for the job as stated, rather than for choices made to fit the theorem."""
     if design.pairing == "nets" and design.core is None and len(design.nets) > 1:
         return False
-    if is_crossed(obstruction):
-        return not has_rows(design)
-    return uniform
+    if design.pairing == "nets" and has_rows(design) and (is_crossed(obstruction) or not in_ring_order(design)):
+        return False
+    return uniform or is_crossed(obstruction)
 
 
 def _scales(obstruction: Obstruction | None) -> list[float]:

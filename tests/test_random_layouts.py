@@ -1,10 +1,13 @@
 """Random rings, arrays, rows, widths and tapers end clean, or with a reason that holds."""
 
+import pytest
+
 import router
 from tests.oracles.chips import random_chip
 from tests.oracles.clean import assert_clean, assert_justified
 
 
+@pytest.mark.filterwarnings("ignore:these leads")
 def test_random_layout_is_clean_or_justified(case, tmp_path):
     chip, must_route = random_chip(case)
     path = chip.write(tmp_path / "chip.gds")

@@ -173,6 +173,33 @@ def test_a_free_pin_out_is_exact_and_routes_again_from_its_nets_file(tmp_path):
     assert [(net.inner, net.outer) for net in again.nets] == [(net.inner, net.outer) for net in free.nets]
 
 
+def test_an_array_whose_pairs_follow_the_bearings():
+    def by_bearing(pads):
+        return sorted(
+            pads,
+            key=lambda pad: (math.atan2(pad.centroid.y, pad.centroid.x), pad.centroid.distance(shapely.Point(0, 0))),
+        )
+
+    bumps = [square(60 * x - 150, 60 * y - 150, 24) for x in range(6) for y in range(6)]
+    chip = Chip(by_bearing(bumps), by_bearing(frame(9, reach=400).outer), [(n, n) for n in range(36)])
+    assert routed(chip).guarantee == "heuristic"
+
+
+def test_three_staggered_rows_outside_and_two_inside():
+    def rows(reach, pitch, size, steps):
+        places = np.array(round_a_square(12, reach, pitch))
+        outward = np.repeat([(1, 0), (0, 1), (-1, 0), (0, -1)], 12, axis=0)
+        return [square(*place, size) for place in places + outward * np.resize(steps, 48)[:, None]]
+
+    chip = Chip(rows(160, 20, 16, [0, -28]), rows(400, 32, 32, [0, 56, 112]), [(n, n) for n in range(48)])
+    assert routed(chip).guarantee == "grid-optimal"
+
+
+def test_a_lead_that_cannot_reach_the_outer_width_is_named():
+    with pytest.warns(router.RouterWarning, match="stay below the outer width.*N0"):
+        assert {net.outer_width_um for net in routed(frame(), angles="any", outer_width=60).nets} == {40}
+
+
 def test_order_pairing_picks_the_best_turn():
     chip = frame(3)
     chip.outer = [on_grid(affinity.rotate(pad, 90, (0, 0))) for pad in chip.outer]

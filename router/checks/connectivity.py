@@ -9,7 +9,7 @@ import shapely
 
 from router.errors import Problem
 from router.geometry.regions import to_shapes
-from router.model import Design, Net, Pad, listed, position
+from router.model import Design, Net, Pad, listed, pad_at, position
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,9 @@ def connection_faults(design: Design, nets: Sequence[Net], conductors: Sequence[
         joined = {pad for end in conductor.pads for other in at_pad[end] for pad in other.pads}
         proper = any(is_wire_of(conductor, pad) for pad in conductor.pads if pad in partner)
         if len(conductor.pads) > 1 and (not proper or len(joined) > 2):
-            message = f"A short joins the pads {listed(design.pad_name(pad) for pad in sorted(joined))}."
+            message = (
+                f"A short joins the pads {listed(pad_at(design.pads[pad], design.dbu_um) for pad in sorted(joined))}."
+            )
             problems.append(
                 Problem("short", message, conductor.names, (design.place(conductor.shape.exterior.coords),))
             )
@@ -66,9 +68,9 @@ def connection_faults(design: Design, nets: Sequence[Net], conductors: Sequence[
     for net in nets:
         goals = outer if net.outer is None else {net.outer}
         if not any(net.inner in c.contacts and c.contacts & goals for c in at_pad[net.inner]):
-            goal = "an outer pad" if net.outer is None else design.pad_name(net.outer)
+            goal = "an outer pad" if net.outer is None else pad_at(design.pads[net.outer], design.dbu_um)
             ends = design.centres(pad for pad in (net.inner, net.outer) if pad is not None)
-            message = f"{net.name}: open; no wire joins {design.pad_name(net.inner)} to {goal}."
+            message = f"{net.name}: open; no wire joins {pad_at(design.pads[net.inner], design.dbu_um)} to {goal}."
             problems.append(Problem("open", message, (net.name,), (design.place(ends),)))
     return problems
 

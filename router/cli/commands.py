@@ -18,6 +18,7 @@ from router.design.existing import design_and_wires
 from router.errors import InputError, Problem
 from router.formats.files import PathLike, require_writable, write_files
 from router.formats.job_file import read_job
+from router.formats.layout import layout_suffixes
 from router.formats.markers import markers_bytes
 from router.formats.plot import plot_bytes, plot_format
 from router.geometry.regions import to_shapes
@@ -30,7 +31,7 @@ Options = dict[str, Any]
 
 _REQUIRED = "input", "inner", "outer", "layer", "width", "spacing"
 _OUTPUTS = "output", "report", "plot", "markers", "save_nets"
-_MOST_SHOWN = 20
+_MOST_SHOWN = 10
 
 
 def route(flags: Options) -> int:
@@ -108,7 +109,8 @@ def _complete(flags: Options, stored: Options, required: tuple[str, ...]) -> Opt
     options = stored | flags
     if missing := [name for name in required if name not in options]:
         names = [{"input": "the input layout", "output": "-o"}.get(name, f"--{name}") for name in missing]
-        raise InputError(f"missing: {', '.join(names)}. See --help.")
+        hint = "A job file goes after --job." if options.get("input", "").lower().endswith(".toml") else "See --help."
+        raise InputError(f"missing: {', '.join(names)}. {hint}")
     role: dict[str, str] = {
         os.path.realpath(options[name]): name for name in ("input", "nets", "job") if name in options
     }
@@ -117,6 +119,8 @@ def _complete(flags: Options, stored: Options, required: tuple[str, ...]) -> Opt
         other = role.setdefault(os.path.realpath(options[name]), name)
         if other != name and (other, name) != ("input", "output"):
             raise InputError(f"{options[name]} is given as both the {other} and the {name.replace('_', '-')} file")
+    if "output" in options:
+        layout_suffixes(options["output"])
     if "plot" in options:
         plot_format(options["plot"])
     return options | {"layout": options["input"]}

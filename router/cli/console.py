@@ -48,7 +48,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: Any) -> None:
         if not self.said:
             self.said = True
-            say("Compiling kernels for this machine. That takes up to 20 s, and is needed only once.")
+            say("Compiling the kernels that no earlier job has needed. That takes up to 20 s; they are then cached.")
 
     def on_end(self, _: Any) -> None:
         pass

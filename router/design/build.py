@@ -44,7 +44,7 @@ def build_design(artwork: Artwork, job: Job) -> Design:
     room = (len(nets) + 2) * rules.pitch(max(net.width for net in nets))
     boundary = _boundary(artwork, job, [pads[p] for p in inner_ring], [pads[p] for p in outer_ring], room)
     blocks = [Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.layer)}", is_metal=True)]
-    blocks += [_avoided(artwork, job, layer, clearance, boundary) for layer, clearance in job.avoid]
+    blocks += [_avoided(artwork, job, layer, clearance, boundary, metal) for layer, clearance in job.avoid]
     core = core_of(centres[0])
     if core is not None and shapely.contains_xy(core, *centres[1].T).all():
         raise InputError("the outer pads lie inside the inner ring: are inner and outer swapped?")
@@ -182,11 +182,21 @@ def _boundary(artwork: Artwork, job: Job, inner: list[Pad], outer: list[Pad], ro
     return boundary
 
 
-def _avoided(artwork: Artwork, job: Job, layer: Layer, clearance_um: float | None, boundary: shapely.Polygon) -> Blocks:
+def _avoided(
+    artwork: Artwork,
+    job: Job,
+    layer: Layer,
+    clearance_um: float | None,
+    boundary: shapely.Polygon,
+    metal: list[shapely.Polygon],
+) -> Blocks:
+    if layer in job.pad_layers:
+        raise InputError(f"{layer_name(layer)} is a pad layer, so it cannot be avoided; its unused pads are anyway")
     region = artwork.regions[layer]
     if region.is_empty():
         warnings.warn(f"the avoid layer {layer_name(layer)} is empty", RouterWarning, stacklevel=1)
     clearance = _units(job.spacing_um if clearance_um is None else clearance_um, "clearance", artwork.dbu_um)
     window = db.Region(to_region([boundary]).bbox().enlarged(clearance + 1))
-    shapes = tuple(_shapes(region.interacting(window), layer))
+    # Metal that belongs to a pad is no block, whatever the clearance.
+    shapes = tuple(metal if layer == job.layer else _shapes(region.interacting(window), layer))
     return Blocks(shapes, clearance, f"a shape on {layer_name(layer)}", follows_spacing=clearance_um is None)

@@ -8,7 +8,7 @@ import shapely
 
 from router.errors import InputError
 from router.geometry.regions import to_region, to_shapes
-from router.model import Pad, listed, pad_name
+from router.model import Pad, listed, pad_at
 
 
 def absorb_metal(
@@ -23,7 +23,7 @@ def absorb_metal(
             pieces[touched[0]].append(metal[piece])
         elif any(pad in used for pad in touched):
             raise InputError(
-                f"metal on the wire layer already joins the pads {listed(pad_name(pads[p], dbu_um) for p in touched)}. "
+                f"metal on the wire layer already joins the pads {listed(pad_at(pads[p], dbu_um) for p in touched)}. "
                 "Remove that metal, or leave those pads out of the nets."
             )
     grown = list(pads)
@@ -36,7 +36,7 @@ def absorb_metal(
 def require_apart(pads: Sequence[Pad], used: Collection[int], dbu_um: float) -> None:
     for one, other in _contacts([pad.shape for pad in pads], pads):
         if one < other and one in used and other in used:
-            names = pad_name(pads[one], dbu_um), pad_name(pads[other], dbu_um)
+            names = pad_at(pads[one], dbu_um), pad_at(pads[other], dbu_um)
             raise InputError("pads {} and {} touch each other, so no wire can reach just one".format(*names))
 
 

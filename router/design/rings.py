@@ -1,5 +1,6 @@
 """The order of pads round a ring, the core that the inner ring encloses, and the boundary."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,19 +11,22 @@ from router.model import Pad, Points
 _LONGEST_TOUR = 1500
 
 
-def ring_order(centres: Points, around: Points | None = None) -> Points:
+def ring_order(centres: Points) -> Points:
     """Indices of `centres`, counter-clockwise from the east. Rows at the back slot in between."""
-    middle = centres.mean(axis=0) if around is None else around
-    offset = centres - middle
+    offset, points = centres - centres.mean(axis=0), shapely.points(centres)
+    bearing, radius = np.arctan2(offset[:, 1], offset[:, 0]) % (2 * np.pi), np.hypot(*offset.T)
     hull = shapely.convex_hull(shapely.multipoints(centres))
-    if isinstance(hull, shapely.Polygon) and around is None:
-        order = _single_row(centres, hull)
-        if order is None:
-            along = shapely.line_locate_point(shapely.orient_polygons(hull).exterior, shapely.points(centres))
-            order = np.lexsort([np.hypot(*offset.T), np.rint(along)])
-        first = np.argmin(np.arctan2(offset[order, 1], offset[order, 0]) % (2 * np.pi))
-        return np.roll(order, -first)
-    return np.lexsort([np.hypot(*offset.T), np.arctan2(offset[:, 1], offset[:, 0]) % (2 * np.pi)])
+    if not isinstance(hull, shapely.Polygon) or core_of(centres) is None:
+        return np.lexsort([radius, bearing])
+    box = hull.envelope
+    depth = shapely.distance(box.exterior, points)
+    # Straight rows keep their order along the frame's sides, which the hull cuts off at the corners.
+    is_frame = (depth < 1).sum() >= max(8, 0.15 * len(centres)) and depth.max() < 0.2 * math.sqrt(box.area)
+    order = None if is_frame else _single_row(centres, hull)
+    if order is None:
+        along = shapely.line_locate_point(shapely.orient_polygons(box if is_frame else hull).exterior, points)
+        order = np.lexsort([radius, np.rint(along)])
+    return np.roll(order, -np.argmin(bearing[order]))
 
 
 def core_of(centres: Points) -> shapely.Polygon | None:

@@ -61,9 +61,16 @@ def read_layout(path: PathLike, cell: str | None = None) -> LayoutFile:
     return LayoutFile(name, layout, top, stream)
 
 
+def layout_suffixes(path: PathLike) -> list[str]:
+    suffixes = [suffix.lower() for suffix in Path(path).suffixes[-2:]]
+    if {".dxf", ".cif", ".def", ".mag", ".gbr", ".png", ".svg", ".json", ".csv"}.intersection(suffixes[-1:]):
+        raise InputError(f"cannot write {path}: routed layouts are GDS (.gds) or OASIS (.oas)")
+    return suffixes
+
+
 def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: NamedOutlines) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests."""
-    suffixes = [suffix.lower() for suffix in Path(path).suffixes[-2:]]
+    suffixes = layout_suffixes(path)
     as_oasis = bool({".oas", ".oasis"}.intersection(suffixes)) or (
         source.stream is None and not {".gds", ".gds2", ".gdsii"}.intersection(suffixes)
     )

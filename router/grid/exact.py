@@ -182,7 +182,7 @@ def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
         else:
             verify_witness(grid.graph, pairs, error.witness)
         obstruction = _obstruction(design, grid, error.witness, sources, sinks, pairs is not None)
-        if is_crossed(obstruction) and _in_ring_order(design):
+        if is_crossed(obstruction) and in_ring_order(design):
             # Where several wires hang on one point, the graph has no order for them; the point is the news.
             squeezed = _solve(replace(design, pairing="free"), grid)
             return squeezed if isinstance(squeezed, Squeezed) else obstruction
@@ -195,7 +195,7 @@ def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
     return _wires(design, grid, solution)
 
 
-def _in_ring_order(design: Design) -> bool:
+def in_ring_order(design: Design) -> bool:
     places = [design.outer_ring.index(pad) for pad in design.outer_terminals]
     return sum(one > other for one, other in zip(places, places[1:] + places[:1])) <= 1
 

@@ -28,7 +28,9 @@ def slits(design: Design, style: str) -> Array:
 
     left, bottom, right, top = design.boundary.bounds
     starts = design.centres(outer)
-    ends = starts + _outward(design, starts, middle, style) * 2 * np.hypot(right - left, top - bottom)
+    ends = starts + _outward(design.centres(design.outer_ring), starts, middle, style) * 2 * np.hypot(
+        right - left, top - bottom
+    )
     lines = _joined(design, outer, ends, outer_rank, middle)
     if design.core is None:
         lines += _comb(design)
@@ -36,17 +38,26 @@ def slits(design: Design, style: str) -> Array:
         starts = design.centres(inner)
         ends = shapely.get_coordinates(shapely.shortest_line(shapely.points(starts), design.core))[1::2]
         apart = np.hypot(*(ends - starts).T) > 1
+        if style == "box":
+            # Straight inward where that meets the core, so that the slits of a row stay parallel.
+            inward = -_outward(design.centres(design.inner_ring), starts, middle, style)
+            rays = shapely.linestrings(
+                np.stack([starts, starts + inward * np.hypot(*(starts - middle).T)[:, None]], axis=1)
+            )
+            for row in np.flatnonzero(apart & shapely.intersects(rays, design.core)):
+                met = shapely.shortest_line(shapely.Point(starts[row]), shapely.intersection(rays[row], design.core))
+                ends[row] = met.coords[1]
         lines += _joined(design, np.array(inner)[apart].tolist(), ends[apart], inner_rank, middle)
     rows = np.vstack([np.hstack([line[:-1], line[1:]]) for line in lines]) + _OFF_TRACK
     kept: Array = rows[(rows[:, :2] != rows[:, 2:]).any(axis=1)]
     return kept
 
 
-def _outward(design: Design, points: Array, middle: Array, style: str) -> Array:
+def _outward(centres: Array, points: Array, middle: Array, style: str) -> Array:
     away = points - middle
     away[~away.any(axis=1)] = 1, 0
     away /= np.hypot(*away.T)[:, None]
-    ring = shapely.multipoints(design.centres(design.outer_ring))
+    ring = shapely.multipoints(centres)
     hull = ring.envelope if style == "box" else ring.convex_hull
     if style == "radial" or not isinstance(hull, shapely.Polygon) or not hull.area:
         return away

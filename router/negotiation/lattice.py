@@ -12,8 +12,8 @@ from router.heap import pop, push
 from router.model import Design
 
 HEADINGS = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
-PASS, BEND = 1, 2
-"""Levels of `Layers.allowed`: a centre line may run straight through a point, or also bend there."""
+_BEND = 2
+"""Levels of `Layers.allowed`: at 1 a centre line may run straight through a point, at 2 also bend."""
 _MOST_WIDTHS = 4
 _START = 8
 # Overestimating the rest of the way a little spares the search the wide plateaus of equal length.
@@ -218,7 +218,7 @@ def _search(
             continue
         labels.cost[state] = -1
         work += 1
-        turning = bend + pressure * (crowd[1, point] > 0) if allowed[point] == BEND else math.inf
+        turning = bend + pressure * (crowd[1, point] > 0) if allowed[point] == _BEND else math.inf
         goal = labels.goal[point]
         for change in range(-turn, turn + 1, turn):
             onward = (heading + change) & 7

@@ -37,7 +37,7 @@ class Widener:
         assert wire is not None
         thin, space = wire.net.width / 2, self.board.space
         if wire.outer_half <= thin or share == 0:
-            return Drawn(wire, outline_of(space, wire.points, thin), wire.length / wire.net.width)
+            return Drawn(wire, outline_of(space, wire.points, thin), wire.length / wire.net.width, wire.net.width)
         bends = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(wire.points, axis=0).T))])
         stations, caps = self._caps(slot, wire, bends)
         caps = thin + share * (np.maximum(caps, thin) - thin)
@@ -52,7 +52,7 @@ class Widener:
         along = np.diff(np.clip(at, wire.buried[0], bends[-1] - wire.buried[1]))
         start, end = after[:-1], before[1:]
         mean = np.where(start == end, start, (end - start) / np.log(np.where(start == end, 2, end / start)))
-        return Drawn(wire, outline, float((along / (2 * mean)).sum()))
+        return Drawn(wire, outline, float((along / (2 * mean)).sum()), 2 * after[-1])
 
     def _caps(self, slot: int, wire: Wire, bends: Array) -> tuple[Array, Array]:
         """Stations along the wire, and for each the largest half width from there on."""

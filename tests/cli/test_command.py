@@ -47,6 +47,7 @@ def test_no_layout_is_written_without_a_routing_unless_partial(command, job):
     ("more", "complaint"),
     [
         ("-o missing/out.gds", "folder does not exist"),
+        ("-o out.dxf", "are GDS"),
         ("-o .", "not a regular file"),
         ("-o nets.csv", "both the nets and the output"),
         ("-o out.gds --report chip.gds", "both the input and the report"),

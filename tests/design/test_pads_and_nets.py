@@ -69,13 +69,15 @@ def test_metal_on_the_wire_layer_is_a_block_unless_it_touches_one_pad():
     wires = {net.name: shapely.Polygon(net.polygon) for net in routing.nets}
     assert wires["N1"].intersects(stub) and not wires["N1"].intersects(chip.outer[1])
     assert shapely.distance(list(wires.values()), loose).min() >= 4
+    wider = router.route(cell, **chip.options(avoid=["3/0", "10/0:9"]))
+    assert min(shapely.Polygon(net.polygon).distance(loose) for net in wider.nets) >= 9
     routing.add_to(cell)
     assert router.check(cell, **chip.options()) == []
 
 
 def test_metal_that_already_joins_pads_is_refused():
     cell = frame().cell().add(gdstk.rectangle((48, -15), (52, 15), 10))
-    with pytest.raises(router.InputError, match="already joins the pads I0, I1"):
+    with pytest.raises(router.InputError, match=r"already joins the pads I0 at \(50, -15\), I1 at"):
         router.route(cell, **frame().options())
 
 
@@ -109,6 +111,7 @@ def test_rings_have_a_core_and_arrays_have_none():
         ({"snap": 0.0015}, "no multiple of the database unit"),
         ({"outer_width": 2}, "1 to 100 times"),
         ({"angles": 30}, "angles must be"),
+        ({"avoid": ["1/0"]}, "1/0 is a pad layer"),
         ({"layer": "ten"}, "layer must be"),
         ({"avoid": ["3/0:wide"]}, "clearance must be"),
     ],
