@@ -21,3 +21,10 @@ def test_random_layout_is_clean_or_justified(case, tmp_path):
         assert routing.status == "routed"
         assert_clean(chip, routing)
         assert router.check(path, **chip.options()) == []
+
+
+@pytest.mark.filterwarnings("ignore:these leads")
+@pytest.mark.parametrize("seed", [112, 128, 133, 619, 853])
+def test_awkward_layouts(seed, tmp_path):
+    """A tiny tilted pad, two sparse arrays, a ring cut open, and two pads that hang on one grid point."""
+    test_random_layout_is_clean_or_justified(seed, tmp_path)

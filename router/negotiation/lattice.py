@@ -21,10 +21,14 @@ _EAGER = 1.1
 
 
 class Layers(NamedTuple):
-    """What a wire of one width sees. `crowd[0]` and `crowd[1]` count wires too near to pass or bend."""
+    """What a wire of one width sees. `crowd[0]` and `crowd[1]` count wires too near to pass or bend.
+
+    `spine` counts the centre lines at each point.
+    """
 
     allowed: Array
     crowd: Array
+    spine: Array
     history: Array
 
 
@@ -45,7 +49,7 @@ class Lattice:
         self.origin = centre - np.ceil((centre - (left, bottom)) / stride + 1) * stride
         xs, ys = (np.arange(start, end + 2 * stride, stride) for start, end in zip(self.origin, (right, top)))
         self.columns, points = len(xs), len(xs) * len(ys)
-        self.history = np.zeros(points, np.float32)
+        self.history, self.spine = np.zeros(points, np.float32), np.zeros(points, np.int16)
         widths = sorted({net.width for net in design.nets})
         self.widths = widths[:: -math.ceil(len(widths) / _MOST_WIDTHS)][::-1]
         self.layers = []
@@ -59,7 +63,7 @@ class Lattice:
                 )
                 half = rules.half(width) if self.square else 0.01
                 allowed += (rasterise(xs, ys, solids, half) & POINT == 0).ravel()
-            self.layers.append(Layers(allowed, np.zeros((2, points), np.int16), self.history))
+            self.layers.append(Layers(allowed, np.zeros((2, points), np.int16), self.spine, self.history))
         self._labels = Labels(
             np.empty(8 * points, np.float32),
             np.empty(8 * points, np.int8),
@@ -82,14 +86,17 @@ class Lattice:
         xy: Array = np.column_stack(np.divmod(points, self.columns)[::-1]) * self.stride + self.origin
         return xy
 
-    def paint(self, outline: Array, amount: int) -> None:
+    def paint(self, line: Array, outline: Array, amount: int) -> None:
         """Count a wire's polygon into (1) or out of (-1) the crowd that each width sees."""
+        _paint((np.vstack([line, line[-2:0:-1]]) - self.origin) / self.stride, 0.75, amount, self.columns, self.spine)
         for width, layers in zip(self.widths, self.layers):
             for crowd, reach in zip(layers.crowd, self._reaches(width)):
                 radius = (self.rules.spacing + reach - 0.01) / self.stride
                 _paint((outline - self.origin) / self.stride, radius, amount, self.columns, crowd)
 
-    def cheapest(self, width: int, starts: Array, goals: Array, pressure: float, most_work: int) -> Array | None:
+    def cheapest(
+        self, width: int, starts: Array, goals: Array, pressure: float, crossing: float, most_work: int
+    ) -> Array | None:
         """The points of a cheapest path, with the row of `starts` and `goals` that it uses before and after.
 
         Their rows are (point, heading away from the pad, cost in strides).
@@ -108,7 +115,9 @@ class Lattice:
             0.5 * pitch / self.stride,
             float(pressure),
         )
-        state, work = _search(self.layers_for(width), labels, starts, goals, box, HEADINGS, *setting, most_work)
+        state, work = _search(
+            self.layers_for(width), labels, starts, goals, box, HEADINGS, *setting, float(crossing), most_work
+        )
         self.work += work
         goal = labels.goal[state // 8]
         labels.goal[goals[:, 0].astype(int)] = -1
@@ -189,13 +198,14 @@ def _search(
     run: int,
     bend: float,
     pressure: float,
+    crossing: float,
     most_work: int,
 ) -> tuple[int, int]:
     """A* over (point, heading). A bend turns by `turn` eighths and then runs straight for `run` points.
 
     Returns the last state, or -1, and the number of states settled.
     """
-    allowed, crowd, history = layers
+    allowed, crowd, spine, history = layers
     keys, items, size, work = labels.heap_key, labels.heap_item, 0, 0
     for row in range(len(starts)):
         point = int(starts[row, 0])
@@ -234,6 +244,7 @@ def _search(
                     cost = math.inf
                     break
                 cost += (1.41421 if onward & 1 else 1.0) * (1 + history[there]) * (1 + pressure * (crowd[0, there] > 0))
+                cost += crossing * (spine[there] > 0)
             if cost < math.inf and _improves(labels, stamp, 8 * there + onward, cost, heading):
                 size = push(keys, items, size, cost + _estimate(box, there, columns, turn), 8 * there + onward)
     return -1, work

@@ -20,6 +20,7 @@ _FINENESS = 1, 2, 4, 7, 12
 _LATTICES = (4, 1_500_000), (7, 4_000_000), (12, 4_000_000)
 _MOST_ROUNDS = 80
 _PATIENCE = 15
+_CROSSING = 1e5
 # Counted in settled states rather than seconds, so that every machine gives the same result.
 _BASE_WORK, _WORK_PER_NET, _MOST_WORK = 9_000_000, 200_000, 60_000_000
 # Ctrl-C waits for one search.
@@ -73,6 +74,8 @@ class _Negotiation:
 
     def run(self, seeds: Sequence[Wire]) -> Outcome:
         board, nets = self.board, self.design.nets
+        # Seeds are in the right order already, and a crossing is the one clash that no shoving mends.
+        self.crossing = _CROSSING if seeds else 0.0
         for slot, seed in enumerate(seeds):
             self._put(slot, seed)
         spans = [math.dist(*self.design.centres([net.inner, net.outer or 0])) for net in nets]
@@ -98,7 +101,7 @@ class _Negotiation:
     def _put(self, slot: int, wire: Wire | None) -> None:
         for painted, amount in ((self.board.wires[slot], -1), (wire, 1)):
             if painted is not None:
-                self.lattice.paint(exposed_outline(self.board.space, painted), amount)
+                self.lattice.paint(painted.points, exposed_outline(self.board.space, painted), amount)
         self.board.put(slot, wire)
 
     def _clashing(self) -> list[int]:
@@ -110,7 +113,12 @@ class _Negotiation:
         found = None
         if starts.wires and goals.wires:
             found = self.lattice.cheapest(
-                net.width, starts.rows, goals.rows, pressure, min(self.budget - self.lattice.work, _LONGEST_SEARCH)
+                net.width,
+                starts.rows,
+                goals.rows,
+                pressure,
+                self.crossing,
+                min(self.budget - self.lattice.work, _LONGEST_SEARCH),
             )
         if found is not None:
             start, goal = starts.wires[found[0]], goals.wires[found[-1]]
