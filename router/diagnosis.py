@@ -26,6 +26,14 @@ def explain(design: Design, obstruction: Obstruction) -> list[Problem]:
     return [_bottleneck(design, obstruction) if len(obstruction.points) else _walled_in(design, obstruction)]
 
 
+def buried_pads(design: Design) -> list[Problem]:
+    """A problem for each pad of a net that a block covers."""
+    pads = [pad for net in design.nets for pad in (net.inner, net.outer) if pad is not None]
+    blocks = shapely.STRtree([shape for blocks in design.blocks for shape in blocks.shapes])
+    covered = np.unique(blocks.query([design.pads[pad].shape for pad in pads], "covered_by")[0])
+    return [_shut(design, pads[index]) for index in covered]
+
+
 def with_advice(problem: Problem, smaller: Design) -> Problem:
     """The problem, with the finer rules at which the job was found to route."""
     width, spacing = smaller.um(smaller.rules.width), smaller.um(smaller.rules.spacing)

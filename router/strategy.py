@@ -8,11 +8,7 @@ from typing import Literal
 import shapely
 
 from router import diagnosis
-from router.checks import violations
 from router.errors import InputError, Problem
-from router.geometry.gaps import gaps_through
-from router.geometry.outline import outline_of
-from router.geometry.regions import outlines_region
 from router.grid.exact import (
     Obstruction,
     Squeezed,
@@ -23,17 +19,12 @@ from router.grid.exact import (
     is_crossed,
     route_exactly,
 )
-from router.grid.tracks import grid_points
 from router.model import Design, Wire
 from router.negotiation.rounds import Outcome, negotiate
 from router.partial import most_nets
+from router.probing import Finer, might_fit, nearest_routable, rules_to_advise
 from router.wires.board import Board
 from router.wires.tighten import tighten
-
-# Across a diagonal gap the square grid carries 0.7 of what fits, and less if the gap is narrow. A job
-# that fails on the grid even with rules this much finer is not worth the finer search.
-_DIAGONAL_LOSS = 0.5
-_LARGEST_PROBE = 8_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +59,10 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
     proved = obstruction is not None and not solvable and _is_proof(design, obstruction, uniform)
     finer = None
     if not (proved and is_crossed(obstruction)) and (proved or design.pairing != "nets"):
-        finer = next(filter(None, (_probe(design, scale) for scale in _scales(obstruction))), None)
+        finer = nearest_routable(design, obstruction)
     outcome = None
     if proved:
-        worth_a_search = finer is not None and _might_fit(design, obstruction, finer[1])
+        worth_a_search = finer is not None and might_fit(design, obstruction, finer)
     else:
         worth_a_search = finer is not None or design.pairing == "nets"
     if worth_a_search:
@@ -80,7 +71,7 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
             yield Plan(outcome.wires, False)
     if design.pairing == "nets" and not has_two_faces(design) and (wires := _from_the_middle(design)):
         yield Plan(list(wires), True)
-    yield _failed(design, obstruction if not solvable else None, proved, finer and finer[0], outcome, partial)
+    yield _failed(design, obstruction if not solvable else None, proved, finer, outcome, partial)
 
 
 def _as_free(design: Design) -> list[Wire]:
@@ -120,29 +111,11 @@ def _is_proof(design: Design, obstruction: Obstruction, uniform: bool) -> bool:
     return uniform or is_crossed(obstruction)
 
 
-def _scales(obstruction: Obstruction | None) -> list[float]:
-    """The finer rules to try. A witness with many wires says about how much finer they must be."""
-    share = 1.0
-    if isinstance(obstruction, Squeezed | Twisted) and len(obstruction.points) >= 8:
-        share = len(obstruction.points) / obstruction.needed
-    return [scale for scale in (0.7, _DIAGONAL_LOSS) if scale <= 1.1 * share]
-
-
-def _might_fit(design: Design, obstruction: Obstruction | None, finer: list[Wire]) -> bool:
-    """Whether a bottleneck's gaps at their true widths, and any other ways that finer wires find, could do."""
-    if not isinstance(obstruction, Squeezed):
-        return True
-    gaps = gaps_through(design, obstruction.points)
-    lines = shapely.multilinestrings([gap.line for gap in gaps]) if gaps else shapely.Point()
-    elsewhere = sum(not lines.intersects(shapely.LineString(finer[net].points)) for net in obstruction.nets)
-    return elsewhere > 0 or sum(gap.wires for gap in gaps) >= obstruction.needed
-
-
-def _negotiated(design: Design, finer: tuple[Design, list[Wire]] | None) -> Outcome:
+def _negotiated(design: Design, finer: Finer | None) -> Outcome:
     """Run the finer search. Wires for finer rules fix a free pairing, and are a good place to start."""
     seeds: list[Wire] = []
     if finer is not None:
-        board = Board(finer[0].at_angles("90" if design.rules.angles == "90" else "45"), finer[1])
+        board = Board(finer.design.at_angles("90" if design.rules.angles == "90" else "45"), finer.wires)
         tighten(board)
         seeds = list(board.placed().values())
         seeds = [replace(seed, net=replace(seed.net, width=net.width)) for seed, net in zip(seeds, design.nets)]
@@ -150,56 +123,25 @@ def _negotiated(design: Design, finer: tuple[Design, list[Wire]] | None) -> Outc
     return negotiate(design, seeds)
 
 
-def _probe(design: Design, scale: float) -> tuple[Design, list[Wire]] | None:
-    """The design with finer rules and its checked wires, if it routes on the grid that way."""
-
-    def scaled(size: int) -> int:
-        """Two significant digits in um make for advice that can be typed in."""
-        return max(round(float(f"{design.um(size) * scale:.2g}") / design.dbu_um), design.rules.snap)
-
-    rules = replace(
-        design.rules, width=scaled(design.rules.width), spacing=scaled(design.rules.spacing), outer_width=None
-    )
-    finer = replace(
-        design,
-        rules=rules,
-        nets=tuple(replace(net, width=scaled(net.width)) for net in design.nets),
-        blocks=tuple(replace(b, clearance=rules.spacing) if b.follows_spacing else b for b in design.blocks),
-    )
-    # A failure should not take much longer than a routing.
-    if grid_points(finer, rules.pitch(finer.widest)) > (_LARGEST_PROBE if scale > 0.45 else _LARGEST_PROBE / 8):
-        return None
-    wires = next((result for result in route_exactly(finer, placements=2) if isinstance(result, list)), None)
-    if wires is None:
-        return None
-    space = Board(finer, []).space
-    region = outlines_region(outline_of(space, wire.points, wire.net.width / 2) for wire in wires)
-    return None if violations(finer, region, [wire.net for wire in wires]) else (finer, wires)
-
-
 def _failed(
     design: Design,
     obstruction: Obstruction | None,
     proved: bool,
-    finer: Design | None,
+    finer: Finer | None,
     outcome: Outcome | None,
     partial: bool,
 ) -> Plan:
-    if proved and obstruction is not None:
+    # A pad under a block is a proof for every kind of job.
+    if buried := diagnosis.buried_pads(design):
+        proved, problems = True, buried
+    elif proved and obstruction is not None:
         problems = diagnosis.explain(design, obstruction)
-        if not is_crossed(obstruction) and problems[0].kind != "buried":
-            scale = 0.3 if finer is None else 1.2 * finer.rules.width / design.rules.width
-            if probed := _probe(design, scale):
-                finer = probed[0]
-            if finer is not None:
-                problems[-1] = diagnosis.with_advice(problems[-1], finer)
+        if not is_crossed(obstruction) and (advised := rules_to_advise(design, finer)):
+            problems[-1] = diagnosis.with_advice(problems[-1], advised)
     else:
-        missing = [slot for slot in range(len(design.nets)) if outcome is None or outcome.wires[slot] is None]
-        problems = [
-            diagnosis.congestion(
-                design, missing or range(len(design.nets)), None if outcome is None else outcome.congested
-            )
-        ]
+        missing = [slot for slot, wire in enumerate(outcome.wires if outcome else []) if wire is None]
+        place = outcome.congested if outcome else None
+        problems = [diagnosis.congestion(design, missing or range(len(design.nets)), place)]
 
     wires: list[Wire | None] = [None] * len(design.nets)
     on_grid = False

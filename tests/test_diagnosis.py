@@ -81,6 +81,13 @@ def test_a_buried_pad_is_named():
     assert partly(chip).unrouted == ("N1",)
 
 
+def test_a_buried_pad_is_named_even_where_only_a_heuristic_applies():
+    chip = frame(blocks=[square(50, 15, 20)])
+    chip.widths = {4: 8}
+    status, problem = failure(chip)
+    assert (status, problem.kind, problem.nets) == ("unroutable", "buried", ("N1",))
+
+
 def test_a_walled_in_pad_is_named():
     cup = shapely.box(240, 60, 330, 180) - shapely.box(245, 65, 340, 175)
     _, problem = failure(frame(blocks=[cup]))

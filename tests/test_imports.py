@@ -16,7 +16,7 @@ LEVELS = [
     {"grid"},
     {"negotiation"},
     {"diagnosis"},
-    {"partial"},
+    {"partial", "probing"},
     {"strategy"},
     {"pipeline"},
     {"formats"},

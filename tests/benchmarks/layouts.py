@@ -26,13 +26,21 @@ STAGES = (
 )
 
 
+# A child's peak memory starts at its parent's size, so a small process stands between.
+_METER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss / 1024)
+sys.exit(bool(status))
+"""
+
+
 def run(*arguments, **environment):
     """The seconds and the peak megabytes of a fresh Python."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, env=os.environ | environment)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    line = sys.executable, "-c", _METER, sys.executable, *arguments
+    done = subprocess.run(line, capture_output=True, text=True, env=os.environ | environment, check=True)
+    return tuple(map(float, done.stdout.split()))
 
 
 def routed(chip, angles, runs, **environment):
