@@ -12,7 +12,7 @@ import shapely
 from router.compiled import Array
 from router.errors import Place, Problem
 from router.geometry.gaps import gaps_through
-from router.grid.exact import Disordered, Obstruction, Shut, Squeezed, Twisted, in_ring_order
+from router.grid.exact import Disordered, Obstruction, Shut, Squeezed, Twisted, in_ring_order, ring_orders
 from router.model import Design, listed, position
 
 
@@ -49,8 +49,7 @@ def congestion(design: Design, missing: Sequence[int], place: Array | None) -> P
     names = _names(design, missing)
     message = f"Found no routing for {listed(names)}; one may still exist."
     if design.core is not None and design.pairing == "nets" and not in_ring_order(design):
-        by_outer = np.argsort([design.outer_ring.index(pad) for pad in design.outer_terminals])
-        odd = fewest_to_drop(Disordered(tuple(range(len(design.nets))), tuple(by_outer.tolist()), True))
+        odd = fewest_to_drop(ring_orders(design))
         message += f" Going round the rings, these seem out of order: {listed(_names(design, odd))}."
     if place is None:
         places = tuple(_pads_place(design, net) for net in missing)

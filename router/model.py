@@ -89,6 +89,10 @@ class Design:
         return max(net.width for net in self.nets)
 
     @property
+    def has_mixed_widths(self) -> bool:
+        return len({net.width for net in self.nets}) > 1
+
+    @property
     def outer_terminals(self) -> tuple[int, ...]:
         """The outer pads that may get a wire."""
         if self.pairing == "nets":

@@ -8,9 +8,9 @@ from typing import Literal
 
 from router.checks import violations
 from router.errors import Problem, RouterWarning
-from router.geometry.outline import outline_of
+from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
-from router.model import Design, Drawn, Wire, listed
+from router.model import Design, Drawn, listed
 from router.progress import advance
 from router.strategy import Plan, plans
 from router.wires.board import Board
@@ -87,7 +87,7 @@ def _finish(design: Design, plan: Plan, partial: bool) -> tuple[list[Drawn], lis
 
 def _mend(board: Board) -> None:
     """Re-route the wires that a grid made for another width leaves with a poor entry."""
-    if len({net.width for net in board.design.nets}) > 1:
+    if board.design.has_mixed_widths:
         for slot, wire in board.placed().items():
             if not board.is_clean(slot, wire) and not board.insert(slot, wire.net, wire):
                 board.put(slot, wire)
@@ -96,7 +96,7 @@ def _mend(board: Board) -> None:
 def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
     design = board.design
     if design.rules.outer_width is None:
-        drawn = [_plain(board, wire) for wire in board.placed().values()]
+        drawn = [drawn_evenly(board.space, wire) for wire in board.placed().values()]
         return drawn, _checked(design, drawn)
     make_room(board, design.rules.outer_width)
     widener, tries = Widener(board), dict.fromkeys(board.placed(), 0)
@@ -110,12 +110,6 @@ def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
             tries[slot] += 1
             by_slot[slot] = widener.widened(slot, _WIDENING_SHARES[tries[slot]])
     return list(by_slot.values()), faults
-
-
-def _plain(board: Board, wire: Wire) -> Drawn:
-    return Drawn(
-        wire, outline_of(board.space, wire.points, wire.net.width / 2), wire.length / wire.net.width, wire.net.width
-    )
 
 
 def _checked(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:

@@ -6,7 +6,7 @@ import shapely
 
 from router.checks import violations
 from router.geometry.gaps import gaps_through
-from router.geometry.outline import outline_of
+from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
 from router.geometry.space import Space
 from router.grid.exact import Obstruction, Squeezed, Twisted, route_exactly
@@ -75,5 +75,5 @@ def _probe(design: Design, scale: float) -> Finer | None:
     if wires is None:
         return None
     space = Space(finer, 0)
-    region = outlines_region(outline_of(space, wire.points, wire.net.width / 2) for wire in wires)
+    region = outlines_region(drawn_evenly(space, wire).outline for wire in wires)
     return None if violations(finer, region, [wire.net for wire in wires]) else Finer(finer, wires)

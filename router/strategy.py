@@ -43,7 +43,7 @@ def plans(design: Design, partial: bool) -> Iterator[Plan]:
     if design.pairing == "order" and not has_two_faces(design):
         raise InputError("the inner pads form an array, which has no cyclic order; use the pairing 'free', or nets")
     # The grid suits the widest wire, so with mixed widths it proves nothing.
-    uniform = len({net.width for net in design.nets}) == 1
+    uniform = not design.has_mixed_widths
     obstruction, solvable = None, False
     for result in route_exactly(design):
         if isinstance(result, list):

@@ -1,6 +1,7 @@
 """What the router promises about the wires of layouts drawn on purpose."""
 
 import math
+from dataclasses import replace
 
 import gdstk
 import numpy as np
@@ -10,6 +11,7 @@ from shapely import affinity
 
 import router
 import router.pipeline
+from router.geometry.outline import drawn_evenly, outline_of
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_clean
 
@@ -243,8 +245,10 @@ def test_wires_stay_inside_a_drawn_boundary():
 
 
 def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
-    real = router.pipeline.outline_of
-    monkeypatch.setattr(router.pipeline, "outline_of", lambda space, points, half: real(space, points, half - 1))
+    def too_thin(space, wire):
+        return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, wire.net.width / 2 - 1))
+
+    monkeypatch.setattr(router.pipeline, "drawn_evenly", too_thin)
     with pytest.raises(router.NotRouted) as caught:
         router.route(frame().cell(), **frame().options(angles="90"))
     assert caught.value.routing.nets == () and caught.value.routing.status == "not-found"

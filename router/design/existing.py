@@ -32,8 +32,11 @@ def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, db.Region]:
         artwork if job.layer in job.pad_layers else replace(artwork, regions=artwork.regions | {job.layer: db.Region()})
     )
     design = build_design(bare, job)
+    if loose.is_empty():
+        return design, artwork.wires
+    loose = loose.merged(False, 0)
     pads = to_region(pad.shape for pad in design.pads)
     used = to_region(design.pads[pad].shape for pad in (*(net.inner for net in design.nets), *design.outer_terminals))
-    wires = loose.merged(False, 0).interacting(pads, 2).interacting(used)
-    others = loose.merged(False, 0).not_interacting(wires) + bare.regions[job.layer]
+    wires = loose.interacting(pads, 2).interacting(used)
+    others = loose.not_interacting(wires) + bare.regions[job.layer]
     return build_design(replace(artwork, regions=artwork.regions | {job.layer: others}), job), wires + artwork.wires

@@ -41,8 +41,9 @@ def core_of(centres: Points) -> shapely.Polygon | None:
     # Rows round a hole are a ring only while the hole is the main thing.
     in_rows = hole is not None and shapely.maximum_inscribed_circle(hull).length > 2.5 * depth.max()
     if in_rows and hole is not None and shapely.get_num_coordinates(hole) < 0.75 * len(centres):
-        behind = shapely.distance(hole, shapely.points(centres)) > 0.5 * _nearest(centres)
-        if behind.mean() > 0.25 and (depth > 0.5 * _nearest(centres)).mean() > 0.25:
+        half_step = 0.5 * _nearest(centres)
+        behind = shapely.distance(hole, shapely.points(centres)) > half_step
+        if behind.mean() > 0.25 and (depth > half_step).mean() > 0.25:
             return hole
     order = _single_row(centres, hull)
     if order is not None:

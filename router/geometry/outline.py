@@ -20,7 +20,7 @@ from router.geometry.space import (
     blocker,
     gap_between,
 )
-from router.model import Wire
+from router.model import Drawn, Wire
 
 ROOT_2 = math.sqrt(2)
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
@@ -32,6 +32,12 @@ def outline_of(space: Space, points: Array, halves: float | Array) -> Array:
     outline = np.empty((2 * len(points), 2))
     draw(space.index, points, np.full(len(points), halves, np.float64), outline)
     return outline
+
+
+def drawn_evenly(space: Space, wire: Wire) -> Drawn:
+    """The wire at its net's width all along."""
+    width = wire.net.width
+    return Drawn(wire, outline_of(space, wire.points, width / 2), wire.length / width, width)
 
 
 def exposed_outline(space: Space, wire: Wire) -> Array:

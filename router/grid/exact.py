@@ -21,7 +21,6 @@ from router.solver import (
     Infeasible,
     NotPlanar,
     NotTwoFaces,
-    Solution,
     Twist,
     solve,
     solve_free,
@@ -130,6 +129,16 @@ def is_crossed(result: list[Wire] | Obstruction | None) -> bool:
     return isinstance(result, Disordered) and result.blames_pinout
 
 
+def ring_orders(design: Design) -> Disordered:
+    """The order of prescribed nets round either ring, going by the pads' positions rather than by a graph."""
+    by_outer = np.argsort([design.outer_ring.index(pad) for pad in design.outer_terminals])
+    return Disordered(tuple(range(len(design.nets))), tuple(by_outer.tolist()), True)
+
+
+def in_ring_order(design: Design) -> bool:
+    return not ring_orders(design).blames_pinout
+
+
 def has_rows(design: Design) -> bool:
     """Whether some terminals stand well behind others, so that slits had a say in their order."""
     for pads in ([net.inner for net in design.nets], design.outer_terminals):
@@ -192,15 +201,6 @@ def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
         verify(grid.graph, pairs, solution)
     else:
         verify_free(grid.graph, sources, sinks, solution)
-    return _wires(design, grid, solution)
-
-
-def in_ring_order(design: Design) -> bool:
-    places = [design.outer_ring.index(pad) for pad in design.outer_terminals]
-    return sum(one > other for one, other in zip(places, places[1:] + places[:1])) <= 1
-
-
-def _wires(design: Design, grid: Grid, solution: Solution) -> list[Wire]:
     return [grid.wire(net, path, arcs) for net, path, arcs in zip(design.nets, solution.paths, solution.arcs)]
 
 

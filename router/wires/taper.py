@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from router.compiled import Array
-from router.geometry.outline import outline_of
+from router.geometry.outline import drawn_evenly, outline_of
 from router.geometry.space import OWNER
 from router.model import Drawn, Wire
 from router.wires.board import Board
@@ -37,7 +37,7 @@ class Widener:
         assert wire is not None
         thin, space = wire.net.width / 2, self.board.space
         if wire.outer_half <= thin or share == 0:
-            return Drawn(wire, outline_of(space, wire.points, thin), wire.length / wire.net.width, wire.net.width)
+            return drawn_evenly(space, wire)
         bends = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(wire.points, axis=0).T))])
         stations, caps = self._caps(slot, wire, bends)
         caps = thin + share * (np.maximum(caps, thin) - thin)
