@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from router.errors import InputError, NotRouted, Problem, RouterError, RouterWarning
+from router.errors import InputError, InternalError, NotRouted, Problem, RouterError, RouterWarning
 
 if TYPE_CHECKING:
     from router.api import check, route
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "InternalError",
     "NotRouted",
     "Problem",
     "RoutedNet",

@@ -5,16 +5,19 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
+import klayout.db as db
+
 from router.adapters import cells
 from router.arguments import job_from
 from router.checks import violations
 from router.design.artwork import Artwork, flatten
 from router.design.build import build_design
-from router.design.existing import design_and_wires
-from router.errors import InputError, NotRouted, Problem
+from router.design.existing import design_and_wires, with_unmarked_wires
+from router.errors import InputError, NotRouted, Problem, Shorted
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, read_layout
 from router.job import Job, Layer, layer_name, parse_size
+from router.model import Design
 from router.pipeline import route_design
 from router.progress import advance
 from router.routing import Routing
@@ -37,6 +40,9 @@ def route(
     avoid: Iterable[LayerLike | tuple[LayerLike, float]] = (),
     angles: Literal["90", "45", "any", 90, 45] = "45",
     boundary: LayerLike | None = None,
+    core: LayerLike | None = None,
+    label_layer: LayerLike | None = None,
+    device: Iterable[LayerLike | tuple[LayerLike, float]] = (),
     min_pad_size: float | None = None,
     outer_width: float | None = None,
     snap: float | None = None,
@@ -66,6 +72,9 @@ def route(
         avoid: Layers to keep off, each alone or as (layer, clearance).
         angles: The directions that wires may take.
         boundary: A layer with one shape that wires stay within.
+        core: A layer with one shape that wires stay out of, or "none". By default it is inferred.
+        label_layer: Where the pads' names lie, if not on the pads' layer number.
+        device: Like `avoid`, for what contacts sit on. Near its own pad, a wire need only keep off it.
         min_pad_size: Shapes on pad layers that are smaller than this are not pads.
         outer_width: Widen leads up to this width at the outer pad.
         snap: The manufacturing grid for all corners.
@@ -79,6 +88,7 @@ def route(
     Raises:
         InputError: Something about the input is wrong.
         NotRouted: Not every net has a wire.
+        InternalError: The router itself failed, and no other method gave an answer.
     """
     loaded = load(dict(locals()))
     routing = route_loaded(loaded)
@@ -100,6 +110,9 @@ def check(
     avoid: Iterable[LayerLike | tuple[LayerLike, float]] = (),
     angles: Literal["90", "45", "any", 90, 45] = "45",
     boundary: LayerLike | None = None,
+    core: LayerLike | None = None,
+    label_layer: LayerLike | None = None,
+    device: Iterable[LayerLike | tuple[LayerLike, float]] = (),
     min_pad_size: float | None = None,
     outer_width: float | None = None,
     snap: float | None = None,
@@ -108,9 +121,7 @@ def check(
     precision: float = 1e-9,
 ) -> list[Problem]:
     """The opens, shorts and rule violations of a routed layout. The arguments are those of `route`."""
-    loaded = load(dict(locals()))
-    design, wires = design_and_wires(loaded.artwork, loaded.job)
-    return violations(design, wires, design.nets)
+    return check_loaded(load(dict(locals())))[2]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -134,18 +145,28 @@ def load(options: Mapping[str, Any]) -> Loaded:
     elif options.get("cell") is not None:
         raise InputError("`cell` picks a cell in a file; here, pass that cell itself as the layout")
     else:
-        _keep_alive, top, uncopied = cells.as_klayout(layout, {number for number, _ in job.layers}, job.layer, units)
+        _keep_alive, top, uncopied = cells.as_klayout(layout, job, units)
         name = f"the cell {top.name}"
-    artwork = flatten(top, job.layers, job.pad_layers, job.layer, name)
+    artwork = flatten(top, job.layers, job.has_names_on, job.layer, name)
     artwork = dataclasses.replace(artwork, drawn_layers=tuple(sorted({*artwork.drawn_layers, *uncopied})))
     return Loaded(job, artwork, source, top.name)
 
 
 def route_loaded(loaded: Loaded) -> Routing:
-    job, artwork = loaded.job, loaded.artwork
+    job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)
     if not job.replace and not artwork.wires.is_empty():
         raise InputError(
             f"{artwork.source} is already routed: it has {artwork.wires.count()} wires of this router on "
             f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them."
         )
-    return Routing(route_design(build_design(artwork, job), job.partial), job, loaded.source, loaded.top)
+    return Routing(route_design(build_design(artwork, job), job.partial), job, loaded.source, artwork, loaded.top)
+
+
+def check_loaded(loaded: Loaded) -> tuple[Design | None, db.Region, list[Problem]]:
+    """There is no design if pads are shorted, since nets cannot then be told apart."""
+    try:
+        design, wires = design_and_wires(loaded.artwork, loaded.job)
+    except Shorted as error:
+        message = f"{error.problem.message} Nothing else can be checked until they are apart."
+        return None, db.Region(), [dataclasses.replace(error.problem, message=message)]
+    return design, wires, violations(design, wires, design.nets)

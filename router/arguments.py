@@ -16,18 +16,18 @@ _SIZES = "min_pad_size", "outer_width", "snap"
 def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
     """`options` has the keywords of `route`. Polygon objects of gdstk are in `user_unit_um`."""
     inner, outer = (_pads(options[side], side, user_unit_um) for side in ("inner", "outer"))
-    nets, pairing = _nets(options.get("nets")), options.get("pairing") or "labels"
+    given, pairing = options.get("nets"), options.get("pairing") or "labels"
+    table = read_nets(given) if isinstance(given, str | os.PathLike) else None
+    nets = table.requests if table else _nets(given)
     if nets is None and pairing == "labels" and all(_is_list_of_pads(options[side]) for side in ("inner", "outer")):
         if len(inner) != len(outer):
             raise InputError(
                 f"{len(inner)} inner pads cannot pair off with {len(outer)} outer pads; give nets or a pairing"
             )
         nets = tuple(NetRequest(f"I{n}", f"O{n}") for n in range(len(inner)))
-    avoid = options.get("avoid") or ()
-    if isinstance(avoid, str) or not isinstance(avoid, Iterable) or (isinstance(avoid, tuple) and _is_layer(avoid)):
-        avoid = [avoid]
     sizes = {f"{n}_um": parse_size(options[n], n.replace("_", " ")) for n in _SIZES if options.get(n) is not None}
     resistance, boundary = options.get("sheet_resistance"), options.get("boundary")
+    core, labels = options.get("core"), options.get("label_layer")
     return Job(
         inner,
         outer,
@@ -36,14 +36,26 @@ def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
         parse_size(options["spacing"], "spacing"),
         nets,
         pairing,
-        tuple(map(parse_avoid, avoid)),
+        _avoided(options, "avoid"),
         str(options.get("angles", "45")).lower(),
         None if boundary is None else parse_layer(boundary, "boundary"),
         sheet_resistance=None if resistance is None else parse_size(resistance, "sheet resistance"),
         partial=bool(options.get("partial")),
         replace=bool(options.get("replace")),
+        core="none" if str(core).lower() == "none" and core else None if core is None else parse_layer(core, "core"),
+        label_layer=None if labels is None else parse_layer(labels, "label layer"),
+        device=_avoided(options, "device"),
+        nets_account=table.account if table else None,
         **sizes,
     )
+
+
+def _avoided(options: Mapping[str, Any], option: str) -> tuple[tuple[Layer, float | None], ...]:
+    entries = options.get(option) or ()
+    is_single = isinstance(entries, str) or not isinstance(entries, Iterable)
+    if is_single or (isinstance(entries, tuple) and _is_layer(entries)):
+        entries = [entries]
+    return tuple(parse_avoid(entry, option) for entry in entries)
 
 
 def _is_layer(value: Any) -> bool:
@@ -80,8 +92,6 @@ def _pads(value: Any, side: str, user_unit_um: float) -> Layer | tuple[GivenPad,
 def _nets(value: Any) -> tuple[NetRequest, ...] | None:
     if value is None:
         return None
-    if isinstance(value, str | os.PathLike):
-        return read_nets(value)
     if not isinstance(value, Iterable):
         raise InputError(f"nets must be a file or a list of (inner, outer), not {value!r}")
     requests = []

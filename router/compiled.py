@@ -4,13 +4,16 @@ Kernels allocate nothing: their wrappers pass every array in. That lets numba dr
 counting, which shortens both compilation and inner loops.
 """
 
+import pickle
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -18,6 +21,40 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _module_stamp: dict[str, int] = {}
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Damaged machine code would crash the process, so it is stored with a checksum."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        packed = self._dump(data)
+        super()._save_data(name, (zlib.crc32(packed), packed))
+
+    def _load_data(self, name: str) -> Any:
+        checksum, packed = super()._load_data(name)
+        return pickle.loads(packed) if zlib.crc32(packed) == checksum else None
+
+    def _load_index(self) -> Any:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # unpickling damaged bytes can raise anything
+            return {}
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A cache that is damaged, or has no room, only costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, *key: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(*key)
+
+    def save_overload(self, *entry: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*entry)
 
 
 @cache
@@ -40,10 +77,10 @@ def kernel(function: F) -> F:
     # Numba watches only the kernel's own file. The name picks the cache entry, so the stamp
     # makes an edit to a callee in another file count too.
     function.__qualname__ += f"_{_stamp(function):08x}"
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # neither the install folder nor the user's cache folder is writable
+        compiled._cache = _ForgivingCache(function)
+    return cast(F, compiled)
 
 
 def step(function: F) -> F:

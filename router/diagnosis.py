@@ -13,7 +13,7 @@ from router.compiled import Array
 from router.errors import Place, Problem
 from router.geometry.gaps import gaps_through
 from router.grid.exact import Disordered, Obstruction, Shut, Squeezed, Twisted, in_ring_order, ring_orders
-from router.model import Design, listed, position
+from router.model import Design, Net, listed, pad_at, position
 
 
 def explain(design: Design, obstruction: Obstruction) -> list[Problem]:
@@ -29,7 +29,7 @@ def explain(design: Design, obstruction: Obstruction) -> list[Problem]:
 def buried_pads(design: Design) -> list[Problem]:
     """A problem for each pad of a net that a block covers."""
     pads = [pad for net in design.nets for pad in (net.inner, net.outer) if pad is not None]
-    blocks = shapely.STRtree([shape for blocks in design.blocks for shape in blocks.shapes])
+    blocks = shapely.STRtree([shape for blocks in design.blocks if not blocks.is_device for shape in blocks.shapes])
     covered = np.unique(blocks.query([design.pads[pad].shape for pad in pads], "covered_by")[0])
     return [_shut(design, pads[index]) for index in covered]
 
@@ -47,10 +47,10 @@ def with_advice(problem: Problem, smaller: Design) -> Problem:
 def congestion(design: Design, missing: Sequence[int], place: Array | None) -> Problem:
     """What a heuristic can say when it gives up."""
     names = _names(design, missing)
-    message = f"Found no routing for {listed(names)}; one may still exist."
+    message = f"Found no routing for {listed(_labels(design, missing))}; one may still exist."
     if design.core is not None and design.pairing == "nets" and not in_ring_order(design):
         odd = fewest_to_drop(ring_orders(design))
-        message += f" Going round the rings, these seem out of order: {listed(_names(design, odd))}."
+        message += f" Going round the rings, these seem out of order: {listed(_labels(design, odd))}."
     if place is None:
         places = tuple(_pads_place(design, net) for net in missing)
         return Problem(
@@ -105,12 +105,12 @@ def _crossing(design: Design, order: Disordered) -> Problem:
             " Is the die seen from the wrong side?"
         )
     elif len(misplaced) == 2:
-        message += " Swap the outer pads of {} and {}.".format(*_names(design, misplaced))
+        message += " Swap the outer pads of {} and {}.".format(*_labels(design, misplaced))
         culprits = sorted({*drop, *misplaced})
     elif len(misplaced) <= 2 * len(drop):
-        message += f" Exchange the outer pads among {listed(_names(design, misplaced))}."
+        message += f" Exchange the outer pads among {listed(_labels(design, misplaced))}."
         culprits = sorted({*drop, *misplaced})
-    message += f" The fewest nets to drop instead: {listed(_names(design, drop))}."
+    message += f" The fewest nets to drop instead: {listed(_labels(design, drop))}."
     return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
 
 
@@ -118,7 +118,7 @@ def _cut_open(design: Design, order: Disordered) -> Problem:
     stuck = fewest_to_drop(order)
     message = (
         f"No routing exists on this grid: blocks cut the ring open from the core to the boundary, and "
-        f"{listed(_names(design, stuck))} would have to pass them {_rules(design)}. "
+        f"{listed(_labels(design, stuck))} would have to pass them {_rules(design)}. "
         f"Open a way through, or turn the pin-out back by {len(stuck)}."
     )
     return Problem("twist", message, _names(design, stuck), tuple(_pads_place(design, n) for n in stuck), len(stuck), 0)
@@ -127,38 +127,52 @@ def _cut_open(design: Design, order: Disordered) -> Problem:
 def _shut(design: Design, pad: int) -> Problem:
     shape, rules = design.pads[pad].shape, design.rules
     nets = _names(design, [index for index, net in enumerate(design.nets) if pad in (net.inner, net.outer)])
-    reach, causes, kind = 2 * rules.pitch(design.widest), [], "walled-in"
+    reach, causes, kind, hint = 2 * rules.pitch(design.widest), [], "walled-in", ""
     for blocks in design.blocks:
-        if shapely.covers(blocks.shapes, shape).any():
+        if not blocks.is_device and not blocks.is_metal and shapely.intersects(blocks.shapes, shape).any():
+            hint = " If the pad is a contact on that shape, name its layer with --device in place of --avoid."
+        if shapely.covers(blocks.shapes, shape).any() and not blocks.is_device:
             causes, kind = [f"it is buried under {blocks.source}"], "buried"
             break
         if shapely.dwithin(blocks.shapes, shape, reach + blocks.clearance).any():
             causes.append(f"{blocks.source} is in the way")
     if kind != "buried":
-        near = np.flatnonzero(
-            shapely.dwithin([other.shape for other in design.pads], shape, rules.pitch(design.widest))
-        )
+        near = np.flatnonzero(shapely.dwithin([other.shape for other in design.pads], shape, reach / 2))
         if len(near) > 1:
-            causes.append(f"too close to it: {listed((design.pad_name(p) for p in near.tolist() if p != pad), 4)}")
+            causes.append(f"too close to it: {listed((design.pad_label(p) for p in near.tolist() if p != pad), 4)}")
+        if design.core is not None and design.core.dwithin(shape, reach):
+            causes.append("it lies in the core" if design.core.covers(shape) else "the core closes its inner side")
+            hint += " If wires may enter the core, draw a smaller one for --core, or give --core none."
         if not design.boundary.intersects(shape):
-            causes = ["it lies outside the boundary"]
-    name, where = design.pad_name(pad), position(design.pads[pad].centre, design.dbu_um)
+            causes, hint = ["it lies outside the boundary"], ""
     message = (
-        f"No routing exists on this grid: no wire can leave pad {name}{f' at {where}' * (name != where)} um"
+        f"No routing exists on this grid: no wire can leave pad {pad_at(design.pads[pad], design.dbu_um)} um"
         f"{f' (net {nets[0]})' if nets else ''} {_rules(design)}: "
-        f"{'; '.join(causes) or 'no side of it can be entered cleanly'}."
+        f"{'; '.join(causes) or 'no side of it can be entered cleanly'}.{hint}"
     )
     return Problem(kind, message, nets, (design.place(shapely.get_coordinates(shape.exterior)),))
 
 
+def _walls(design: Design, cut: Squeezed) -> str:
+    """Name what the straight lines of these nets meet."""
+    nets = [design.nets[net] for net in cut.nets]
+    ways = shapely.multilinestrings([design.centres([n.inner, n.outer or design.outer_ring[0]]) for n in nets])
+    names = [blocks.source for blocks in design.blocks if shapely.intersects(blocks.shapes, ways).any()]
+    if design.core is not None and ways.intersects(design.core.buffer(-design.widest)):
+        names.append("the core (see --core)")
+    return f"; in the way: {listed(names)}" if names else ""
+
+
 def _walled_in(design: Design, cut: Squeezed) -> Problem:
     names, ends = _names(design, cut.nets), [design.nets[net] for net in cut.nets]
+    labels = listed(_labels(design, cut.nets))
     pairs = (
-        f"{design.pad_name(n.inner)} to {'an outer pad' if n.outer is None else design.pad_name(n.outer)}" for n in ends
+        f"{design.pad_label(n.inner)} to {'an outer pad' if n.outer is None else design.pad_label(n.outer)}"
+        for n in ends
     )
     message = (
-        f"No routing exists on this grid: {listed(names)} {'is' if len(names) == 1 else 'are'} walled in. "
-        f"No opening that fits a wire {_rules(design)} leads from {listed(pairs, 3)}."
+        f"No routing exists on this grid: {labels} {'is' if len(names) == 1 else 'are'} walled in. "
+        f"No opening that fits a wire {_rules(design)} leads from {listed(pairs, 3)}{_walls(design, cut)}."
     )
     return Problem("walled-in", message, names, tuple(_pads_place(design, net) for net in cut.nets), cut.needed, 0)
 
@@ -168,7 +182,8 @@ def _bottleneck(design: Design, cut: Squeezed) -> Problem:
     gaps = tuple(design.place(np.rint(gap.line.coords)) for gap in gaps_through(design, cut.points))
     where = listed((f"between {position(a)} and {position(b)}" if a != b else position(a) for a, b in gaps), 4)
     message = (
-        f"No routing exists on this grid: {cut.needed} wires ({listed(names)}) must pass {where} um, "
+        f"No routing exists on this grid: {cut.needed} wires ({listed(_labels(design, cut.nets))}) "
+        f"must pass {where} um, "
         f"where only {len(cut.points)} {'fits' if len(cut.points) == 1 else 'fit'} {_rules(design)}. "
         f"Widen the {'gap' if len(gaps) == 1 else 'gaps'}, or reduce width or spacing."
     )
@@ -190,11 +205,19 @@ def _twist(design: Design, twist: Twisted) -> Problem:
     return Problem("twist", message, names, places, twist.needed, len(points))
 
 
-def _names(design: Design, nets: Sequence[int]) -> tuple[str, ...]:
-    def naturally(name: str) -> list[str]:
-        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+def _in_natural_order(design: Design, nets: Sequence[int]) -> list[Net]:
+    def naturally(net: Net) -> list[str]:
+        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", net.name)]
 
-    return tuple(sorted((design.nets[net].name for net in nets), key=naturally))
+    return sorted((design.nets[net] for net in nets), key=naturally)
+
+
+def _names(design: Design, nets: Sequence[int]) -> tuple[str, ...]:
+    return tuple(net.name for net in _in_natural_order(design, nets))
+
+
+def _labels(design: Design, nets: Sequence[int]) -> list[str]:
+    return [design.net_label(net) for net in _in_natural_order(design, nets)]
 
 
 def _pads_place(design: Design, net: int) -> Place:

@@ -1,6 +1,9 @@
 """What routing raises, and the findings that its errors and reports carry."""
 
+import traceback
+import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -35,6 +38,21 @@ class InputError(RouterError, ValueError):
     """A file, a layer, a net or an option is wrong, or is past a limit."""
 
 
+class Shorted(InputError):
+    """Two nets' pads are one piece of metal: bad input for `route`, and a finding for `check`."""
+
+    def __init__(self, message: str, problem: Problem) -> None:
+        super().__init__(message, problem)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class InternalError(RouterError):
+    """A fault of the router's own kept it from an answer. `__cause__` is that fault."""
+
+
 class NotRouted(RouterError):
     """Some nets have no wire. `routing` holds the status, the problems and the report."""
 
@@ -52,3 +70,15 @@ class NotRouted(RouterError):
 
 class RouterWarning(UserWarning):
     """Something about the input that is allowed but may be a slip."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RouterWarning, stacklevel=2)
+
+
+def describe_fault(error: BaseException) -> str:
+    """An unexpected exception in one line, with the place that raised it."""
+    where = "".join(
+        f" in {Path(at.filename).name}:{at.lineno}" for at in traceback.extract_tb(error.__traceback__)[-1:]
+    )
+    return f"{type(error).__name__}{where}: {str(error).strip().partition(chr(10))[0][:200]}"

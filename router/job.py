@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from router import limits
 from router.errors import InputError
@@ -55,6 +55,10 @@ class Job:
     sheet_resistance: float | None = None
     partial: bool = False
     replace: bool = False
+    core: Layer | Literal["none"] | None = None
+    label_layer: Layer | None = None
+    device: tuple[tuple[Layer, float | None], ...] = ()
+    nets_account: str | None = None
 
     def __post_init__(self) -> None:
         if self.angles not in ("90", "45", "any"):
@@ -76,8 +80,12 @@ class Job:
     @property
     def layers(self) -> set[Layer]:
         """Every layer whose shapes matter."""
-        boundary = [self.boundary] if self.boundary else []
-        return {*self.pad_layers, self.layer, *(layer for layer, _ in self.avoid), *boundary}
+        outlines = [layer for layer in (self.boundary, self.core) if isinstance(layer, tuple)]
+        return {*self.pad_layers, self.layer, *(layer for layer, _ in self.avoid + self.device), *outlines}
+
+    def has_names_on(self, layer: Layer) -> bool:
+        """Whether the texts on a layer may name pads."""
+        return layer == self.label_layer if self.label_layer else any(layer[0] == own[0] for own in self.pad_layers)
 
 
 def layer_of(pads: Layer | tuple[GivenPad, ...]) -> Layer | None:
@@ -103,14 +111,14 @@ def parse_layer(value: Any, option: str) -> Layer:
     raise InputError(f"{option} must be a layer and datatype from 0 to 65535, such as 10/0, not {value!r}")
 
 
-def parse_avoid(value: Any) -> tuple[Layer, float | None]:
+def parse_avoid(value: Any, option: str) -> tuple[Layer, float | None]:
     """A layer and its clearance from a layer, "3/0:8" or ((3, 0), 8)."""
     layer, clearance = value, None
     if isinstance(value, str) and ":" in value:
         layer, _, clearance = value.partition(":")
     elif isinstance(value, tuple | list) and len(value) == 2 and not _is_whole(value[0]):
         layer, clearance = value
-    return parse_layer(layer, "avoid"), None if clearance is None else parse_size(clearance, "clearance", zero=True)
+    return parse_layer(layer, option), None if clearance is None else parse_size(clearance, "clearance", zero=True)
 
 
 def parse_size(value: Any, option: str, zero: bool = False) -> float:

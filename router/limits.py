@@ -3,9 +3,13 @@
 GRID_POINTS = 40_000_000
 FLAT_SHAPES = 2_000_000
 """Shapes and labels on the layers that a job reads, with the hierarchy expanded."""
-OBSTACLE_CORNERS = 4_000_000
+FLAT_CORNERS = 16_000_000
+"""Corners of those shapes, as drawn."""
+MERGED_CORNERS = 4_000_000
+"""Corners on one layer, once its shapes are merged."""
 UNPACKED_BYTES = 2 << 30
 TEXT_FILE_BYTES = 16 << 20
+WORKBOOK_BYTES = 128 << 20
 NAME_LENGTH = 500
 COORDINATE = (1 << 31) - 1
 """Layout files hold 32-bit coordinates."""

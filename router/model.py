@@ -35,9 +35,13 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class Pad:
-    """`centre` lies on the pad. `exit` is (x, y, dx, dy) where a port prescribes the way out."""
+    """`shape` is `drawn`, or a plain outline round it if that is ragged. `centre` lies on the pad.
+
+    `exit` is (x, y, dx, dy) where a port prescribes the way out.
+    """
 
     shape: Polygon
+    drawn: Polygon
     centre: Point
     names: tuple[str, ...] = ()
     on_wire_layer: bool = False
@@ -46,23 +50,32 @@ class Pad:
 
 @dataclass(frozen=True)
 class Net:
-    """Pads are indices into `Design.pads`. `outer` is None until a free pairing is chosen."""
+    """Pads are indices into `Design.pads`. `outer` is None until a free pairing is chosen.
+
+    A net `is_numbered` if the router made its name up.
+    """
 
     name: str
     inner: int
     outer: int | None
     width: int
+    is_numbered: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Shapes that wires keep `clearance` away from; `source` names them in messages."""
+    """Shapes that wires keep `clearance` away from; `source` names them in messages.
+
+    `open_to` has a pad for each shape, if that pad's own wire may cross it.
+    """
 
     shapes: tuple[Polygon, ...]
     clearance: int
     source: str
-    is_metal: bool = False
     follows_spacing: bool = True
+    is_metal: bool = False
+    is_device: bool = False
+    open_to: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +83,8 @@ class Design:
     """Everything that routing needs to know.
 
     `inner_ring` and `outer_ring` index the pads of either ring, counter-clockwise. Other pads are
-    lettering and the like. Every pad is an obstacle to all wires but its own.
+    lettering and the like. Every pad is an obstacle to all wires but its own. `blocks` are as the job
+    states them; `obstacles` are the same with each device layer worked out. `notes` say what was inferred.
     """
 
     dbu_um: float
@@ -83,6 +97,8 @@ class Design:
     blocks: tuple[Blocks, ...]
     core: Polygon | None
     boundary: Polygon
+    obstacles: tuple[Blocks, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def widest(self) -> int:
@@ -113,6 +129,16 @@ class Design:
 
     def pad_name(self, pad: int) -> str:
         return pad_name(self.pads[pad], self.dbu_um)
+
+    def pad_label(self, pad: int) -> str:
+        """The pad for a message: with its position, unless it has a name of its own."""
+        namesakes = sum(other.names[:1] == self.pads[pad].names[:1] for other in self.pads)
+        return (pad_name if namesakes == 1 else pad_at)(self.pads[pad], self.dbu_um)
+
+    def net_label(self, net: Net) -> str:
+        """The net for a message: with its inner pad, unless the user gave it a name of its own."""
+        is_telling = not net.is_numbered and sum(other.name == net.name for other in self.nets) == 1
+        return net.name if is_telling else f"{net.name} from {self.pad_label(net.inner)}"
 
 
 @dataclass(frozen=True, eq=False)

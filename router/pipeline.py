@@ -1,18 +1,17 @@
 """From a Design to checked polygons: plan, tighten, widen, draw, check."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from router.checks import violations
-from router.errors import Problem, RouterWarning
+from router.errors import InternalError, Problem, describe_fault, warn
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
 from router.model import Design, Drawn, listed
 from router.progress import advance
-from router.strategy import Plan, plans
+from router.strategy import Plan, plans, surviving
 from router.wires.board import Board
 from router.wires.bound import lower_bound
 from router.wires.room import make_room
@@ -37,32 +36,39 @@ class Result:
 
 
 def route_design(design: Design, partial: bool = False) -> Result:
-    rejected: list[Problem] = []
-    for plan in plans(design, partial):
-        drawn, faults = _finish(design, plan, partial)
-        if plan.failure is None and faults:
-            rejected = faults
-            continue
-        drawn = [] if faults else drawn
-        status: Status = (
-            "routed" if len(drawn) == len(design.nets) else "partial" if drawn else plan.failure or "not-found"
-        )
-        _warn_of_narrow_leads(design, drawn)
-        advance("bounding the length")
-        bound = lower_bound(design, [one.wire.net for one in drawn] or design.nets)
-        problems = () if status == "routed" else (*plan.problems, *(faults or rejected)[:5])
-        return Result(design, status, tuple(drawn), plan.grid_length, bound, problems)
-    raise AssertionError("the last plan is always a failed one")
+    faults: list[Exception] = []
+    best: tuple[list[Drawn], list[Problem]] | None = None
+    for plan in plans(design, partial, faults):
+        drawn, rejected = list[Drawn](), list[Problem]()
+        with surviving(faults):
+            drawn, rejected = _finish(design, plan, partial)
+        if len(drawn) == len(design.nets) or plan.failure:
+            break
+        if rejected and (best is None or len(drawn) > len(best[0])):
+            best = drawn, rejected
+    problems = (*plan.problems, *rejected[:5])
+    if best is not None and len(drawn) <= len(best[0]):
+        # A routing was found, and all that is wrong is what the check says of some of its wires.
+        drawn, problems = best[0] if partial else [], tuple(best[1])
+    status: Status = "routed" if len(drawn) == len(design.nets) else "partial" if drawn else plan.failure or "not-found"
+    if faults and status != "routed" and plan.failure != "unroutable":
+        raise InternalError(describe_fault(faults[0])) from faults[0]
+    if faults:
+        warn(f"one method failed with an internal error ({describe_fault(faults[0])}); another gave this result")
+    _warn_of_narrow_leads(design, drawn)
+    advance("bounding the length")
+    bound = lower_bound(design, [one.wire.net for one in drawn] or design.nets)
+    return Result(design, status, tuple(drawn), plan.grid_length, bound, () if status == "routed" else problems)
 
 
 def _warn_of_narrow_leads(design: Design, drawn: Sequence[Drawn]) -> None:
-    if narrow := [one.wire.net.name for one in drawn if one.outer_width < 0.9 * (design.rules.outer_width or 0)]:
-        message = f"these leads stay below the outer width, for want of room or a square pad edge: {listed(narrow)}"
-        warnings.warn(message, RouterWarning, stacklevel=1)
+    if narrow := [one.wire.net for one in drawn if one.outer_width < 0.9 * (design.rules.outer_width or 0)]:
+        names = listed(map(design.net_label, narrow))
+        warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
 
 
 def _finish(design: Design, plan: Plan, partial: bool) -> tuple[list[Drawn], list[Problem]]:
-    """The most refined form of a plan that passes the final check, or else that check's findings."""
+    """The most refined form of a plan that passes the final check; or else its clean wires, and the findings."""
     if not any(plan.wires):
         return [], []
     budget = math.inf if plan.grid_length is None else plan.grid_length
@@ -77,12 +83,26 @@ def _finish(design: Design, plan: Plan, partial: bool) -> tuple[list[Drawn], lis
         missing = [slot for slot, wire in enumerate(board.wires) if wire is None]
         if sum(board.insert(slot, design.nets[slot]) for slot in missing):
             tighten(board)
-    faults: list[Problem] = []
+    rejected = []
     for wires in reversed(stages):
         drawn, faults = _drawn(Board(design, wires))
         if not faults:
             return drawn, []
-    return [], faults
+        rejected.append((drawn, faults))
+    drawn, faults = rejected[0]
+    return _clean_part(design, drawn, faults), faults
+
+
+def _clean_part(design: Design, drawn: list[Drawn], faults: list[Problem]) -> list[Drawn]:
+    """Drop one wire for each fault, until the rest pass."""
+    while faults and drawn:
+        blamed: set[str] = set()
+        for fault in faults:
+            blamed.update(fault.nets[-1:] if blamed.isdisjoint(fault.nets) else ())
+        kept = [one for one in drawn if one.wire.net.name not in blamed]
+        drawn = kept if len(kept) < len(drawn) else []
+        faults = _checked(design, drawn)
+    return drawn
 
 
 def _mend(board: Board) -> None:

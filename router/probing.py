@@ -66,6 +66,7 @@ def _probe(design: Design, scale: float) -> Finer | None:
         design,
         rules=rules,
         nets=tuple(replace(net, width=scaled(net.width)) for net in design.nets),
+        obstacles=tuple(replace(b, clearance=rules.spacing) if b.follows_spacing else b for b in design.obstacles),
         blocks=tuple(replace(b, clearance=rules.spacing) if b.follows_spacing else b for b in design.blocks),
     )
     # A failure should not take much longer than a routing.

@@ -7,13 +7,14 @@ from typing import Any, Literal
 import numpy as np
 
 from router.adapters import cells
+from router.design.artwork import Artwork
 from router.errors import InputError, Problem
 from router.formats.files import PathLike, write_files
 from router.formats.layout import LayoutFile, routed_bytes
 from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
-from router.job import Job
+from router.job import Job, parse_size
 from router.model import Drawn, Point, Points
 from router.pipeline import Result, Status
 
@@ -56,11 +57,13 @@ class Routing:
         grid_length_um: The certified optimum on the routing grid, or None.
         lower_bound_um: No legal routing of these nets at these angles is shorter.
         layer: The wires' layer and datatype.
+        notes: What was read from a nets file, and what was inferred.
     """
 
-    def __init__(self, result: Result, job: Job, source: LayoutFile | cells.Units, top: str) -> None:
+    def __init__(self, result: Result, job: Job, source: LayoutFile | cells.Units, artwork: Artwork, top: str) -> None:
         design, length = result.design, sum(one.wire.length for one in result.drawn)
         self._result, self._job, self._source, self._top = result, job, source, top
+        self._artwork = artwork
         routed = {one.wire.net.inner for one in result.drawn}
         certified = result.grid_length is not None and length <= result.grid_length + 1e-3
         self.status: Status = result.status
@@ -72,14 +75,21 @@ class Routing:
         self.grid_length_um: float | None = None if result.grid_length is None else design.um(result.grid_length)
         self.lower_bound_um: float = design.um(result.lower_bound)
         self.layer: tuple[int, int] = job.layer
+        self.notes: tuple[str, ...] = design.notes
 
-    def add_to(self, cell: Any) -> None:
+    def add_to(self, cell: Any, *, unit: float | None = None) -> None:
         """Draw the wires into a gdstk cell, a KLayout cell or a gdsfactory Component.
 
-        Wires that an earlier call left on this layer are replaced.
+        Wires that an earlier call left on this layer are replaced. `unit` is a gdstk cell's user unit in
+        metres. By default it is the one given to `route`, or the one at which the cell matches the routed file.
         """
-        units = self._source if isinstance(self._source, cells.Units) else cells.Units()
-        cells.add_wires(cell, self.layer, self._outlines(), self._result.design.dbu_um, units)
+        if unit is None and isinstance(self._source, cells.Units):
+            unit = self._source.unit
+        elif unit is None and isinstance(self._source, LayoutFile) and cells.is_gdstk(cell):
+            unit = cells.unit_of(cell, self._job, self._source, self._artwork)
+        cells.add_wires(
+            cell, self.layer, self._outlines(), self._artwork, parse_size(1e-6 if unit is None else unit, "unit")
+        )
 
     def write(self, path: PathLike) -> None:
         """Write the file that was routed, with the wires added, as GDS or OASIS by its suffix."""
@@ -92,6 +102,7 @@ class Routing:
             "format_version": REPORT_VERSION,
             **{name: getattr(self, name) for name in totals},
             "layer": list(self.layer),
+            "notes": list(self.notes),
             "unrouted": list(self.unrouted),
             "nets": [{k: v for k, v in vars(net).items() if not isinstance(v, np.ndarray)} for net in self.nets],
             "problems": [asdict(problem) for problem in self.problems],
@@ -110,6 +121,9 @@ class Routing:
         write_files({path: markers_bytes(self.problems, self._top)})
 
     def __str__(self) -> str:
+        return "\n".join([self._headline(), *self.notes])
+
+    def _headline(self) -> str:
         count = f"{len(self.nets)} of {len(self.nets) + len(self.unrouted)} nets"
         if not self.nets:
             return f"Routed {count}: {self.status}"
@@ -118,14 +132,18 @@ class Routing:
         return f"Routed {count}: {figures}, {self.guarantee}"
 
     def __repr__(self) -> str:
-        return f"<Routing: {self}>"
+        return f"<Routing: {self._headline()}>"
 
     def _repr_png_(self) -> bytes:
         return self._plot_bytes("png", inches=7)
 
     def _plot_bytes(self, kind: str, inches: float = 11) -> bytes:
         outlines = [one.outline for one in self._result.drawn]
-        return plot_bytes(self._result.design, outlines, self.problems, str(self), kind, inches)
+        return plot_bytes(self._result.design, outlines, self.problems, self._headline(), kind, inches)
+
+    def _unrouted_labels(self) -> list[str]:
+        design, routed = self._result.design, {one.wire.net.inner for one in self._result.drawn}
+        return [design.net_label(net) for net in design.nets if net.inner not in routed]
 
     def _outlines(self) -> Sequence[tuple[str, Points]]:
         return [(one.wire.net.name, one.outline) for one in self._result.drawn]
@@ -133,7 +151,7 @@ class Routing:
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):
             raise InputError("this routing is of a cell in memory; call add_to(cell) and save that cell's library")
-        return routed_bytes(self._source, path, self.layer, self._outlines())
+        return routed_bytes(self._source, path, self.layer, self._outlines(), self._artwork.loose)
 
     def _nets_bytes(self) -> bytes:
         header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -38,39 +39,54 @@ class Plan:
     problems: tuple[Problem, ...] = ()
 
 
-def plans(design: Design, partial: bool) -> Iterator[Plan]:
+@contextmanager
+def surviving(faults: list[Exception]) -> Iterator[None]:
+    """Record a fault of the router's own, so that the next method still gets its try."""
+    try:
+        yield
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as fault:
+        faults.append(fault)
+
+
+def plans(design: Design, partial: bool, faults: list[Exception]) -> Iterator[Plan]:
     """Complete plans, best first, for as long as the caller finds fault with them; then a failed one."""
     if design.pairing == "order" and not has_two_faces(design):
         raise InputError("the inner pads form an array, which has no cyclic order; use the pairing 'free', or nets")
     # The grid suits the widest wire, so with mixed widths it proves nothing.
     uniform = not design.has_mixed_widths
     obstruction, solvable = None, False
-    for result in route_exactly(design):
-        if isinstance(result, list):
-            solvable = True
-            yield Plan(list(result), True, sum(wire.length for wire in result) if uniform else None)
-        elif obstruction is None or _severity(result) < _severity(obstruction):
-            obstruction = result
+    with surviving(faults):
+        for result in route_exactly(design):
+            if isinstance(result, list):
+                solvable = True
+                yield Plan(list(result), True, sum(wire.length for wire in result) if uniform else None)
+            elif obstruction is None or _severity(result) < _severity(obstruction):
+                obstruction = result
 
     outside_theorem = obstruction is None or is_crossed(obstruction) or design.core is None
-    if outside_theorem and not solvable and uniform and design.pairing == "nets" and (wires := _as_free(design)):
-        yield Plan(list(wires), True, sum(wire.length for wire in wires))
+    with surviving(faults):
+        if outside_theorem and not solvable and uniform and design.pairing == "nets" and (wires := _as_free(design)):
+            yield Plan(list(wires), True, sum(wire.length for wire in wires))
 
     proved = obstruction is not None and not solvable and _is_proof(design, obstruction, uniform)
-    finer = None
-    if not (proved and is_crossed(obstruction)) and (proved or design.pairing != "nets"):
-        finer = nearest_routable(design, obstruction)
-    outcome = None
-    if proved:
-        worth_a_search = finer is not None and might_fit(design, obstruction, finer)
-    else:
-        worth_a_search = finer is not None or design.pairing == "nets"
-    if worth_a_search:
-        outcome = _negotiated(design, finer)
-        if not outcome.missing:
-            yield Plan(outcome.wires, False)
-    if design.pairing == "nets" and not has_two_faces(design) and (wires := _from_the_middle(design)):
-        yield Plan(list(wires), True)
+    finer = outcome = None
+    with surviving(faults):
+        if not (proved and is_crossed(obstruction)) and (proved or design.pairing != "nets"):
+            finer = nearest_routable(design, obstruction)
+    with surviving(faults):
+        if proved:
+            worth_a_search = finer is not None and might_fit(design, obstruction, finer)
+        else:
+            worth_a_search = finer is not None or design.pairing == "nets"
+        if worth_a_search:
+            outcome = _negotiated(design, finer)
+            if not outcome.missing:
+                yield Plan(outcome.wires, False)
+    with surviving(faults):
+        if design.pairing == "nets" and not has_two_faces(design) and (wires := _from_the_middle(design)):
+            yield Plan(list(wires), True)
     yield _failed(design, obstruction if not solvable else None, proved, finer, outcome, partial)
 
 

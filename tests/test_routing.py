@@ -253,3 +253,30 @@ def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
         router.route(frame().cell(), **frame().options(angles="90"))
     assert caught.value.routing.nets == () and caught.value.routing.status == "not-found"
     assert "width" in {problem.kind for problem in caught.value.problems}
+
+
+def test_one_wire_that_fails_the_final_check_costs_only_itself(monkeypatch):
+    def one_too_thin(space, wire):
+        half = wire.net.width / 2 - (wire.net.name == "N3")
+        return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, half))
+
+    monkeypatch.setattr(router.pipeline, "drawn_evenly", one_too_thin)
+    routing = routed(frame(), angles="90", partial=True)
+    assert routing.unrouted == ("N3",) and {problem.nets for problem in routing.problems} == {("N3",)}
+
+
+@pytest.mark.parametrize("degrees", [0.3, 1, 2.5])
+def test_long_pad_edges_a_little_off_the_axis(degrees):
+    finger = on_grid(affinity.rotate(shapely.box(-900, -60, 0, 60), degrees))
+    assert routed(Chip([finger], [square(-1200, 200, 100)], [(0, 0)]), angles="45").guarantee == "grid-optimal"
+
+
+@pytest.mark.parametrize("degrees", [3.5, 6, 10])
+def test_a_small_pad_a_little_off_the_axis_is_met_across_the_wire_s_width(degrees):
+    chip = frame()
+    chip.inner, chip.blocks = (
+        [on_grid(affinity.rotate(square(*pad.centroid.coords[0], 5.2), degrees)) for pad in chip.inner],
+        [],
+    )
+    for net in routed(chip).nets:
+        assert (shapely.Polygon(net.polygon) & chip.inner[int(net.inner[1:])].exterior).length > 3.9

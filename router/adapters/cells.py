@@ -1,16 +1,17 @@
 """Tell the libraries' cells apart, without importing a library that the caller does not use."""
 
+import contextlib
 import math
-from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import klayout.db as db
 
-from router.errors import InputError
-from router.formats.layout import insert_wires
-from router.job import Layer
-from router.model import Points
+from router.design.artwork import Artwork
+from router.design.own_wires import NamedOutlines
+from router.errors import InputError, warn
+from router.formats.layout import LayoutFile, insert_wires
+from router.job import Job, Layer
 
 
 @dataclass(frozen=True)
@@ -25,26 +26,47 @@ def is_gdstk(cell: Any) -> bool:
     return type(cell).__module__.partition(".")[0] == "gdstk" and type(cell).__name__ == "Cell"
 
 
-def as_klayout(
-    cell: Any, numbers: Collection[int], wire_layer: Layer, units: Units
-) -> tuple[db.Layout, db.Cell, set[Layer]]:
-    """The cell as KLayout's, with at least the layers `numbers`.
+def as_klayout(cell: Any, job: Job, units: Units) -> tuple[db.Layout, db.Cell, set[Layer]]:
+    """The cell as KLayout's, with at least the shapes and labels that the job reads.
 
     Also returns the layout that keeps it alive, and layers that the original has besides.
     """
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import converted
 
-        return converted(cell, numbers, wire_layer, units.unit, units.precision)
+        shaped = job.layers
+        return converted(
+            cell, lambda on, is_text: job.has_names_on(on) if is_text else on in shaped, units.unit, units.precision
+        )
     native = _native(cell)
     return native.layout(), native, set()
 
 
-def add_wires(cell: Any, layer: Layer, wires: Sequence[tuple[str, Points]], dbu_um: float, units: Units) -> None:
+def unit_of(cell: Any, job: Job, source: LayoutFile, artwork: Artwork) -> float:
+    """The user unit, in metres, of a gdstk cell that is to take the wires of a file.
+
+    A cell does not know its unit, and gdstk may have read the file in the file's or in another.
+    """
+    precision = artwork.dbu_um * 1e-6
+    stated = precision * source.stream.user_unit_in_dbu if source.stream else Units.unit
+    layers = [layer for layer in sorted(job.layers) if not artwork.regions[layer].is_empty()]
+    for unit in dict.fromkeys([float(f"{stated:.9g}"), 1e-6, 1e-9, 1e-3]) if layers else ():
+        with contextlib.suppress(InputError):
+            layout, top, _ = as_klayout(cell, job, Units(unit, precision))
+            there, known = top.bbox(layout.layer(*layers[0])), artwork.regions[layers[0]].bbox()
+            if not there.empty() and 0.5 < there.perimeter() / known.perimeter() < 2:
+                return unit
+    if not math.isclose(stated, Units.unit):
+        warn(f"the cell {cell.name} lacks the shapes of {source.name}, so its unit is taken as 1 um (see unit=)")
+    return Units.unit
+
+
+def add_wires(cell: Any, layer: Layer, wires: NamedOutlines, artwork: Artwork, unit: float) -> None:
+    dbu_um = artwork.dbu_um
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import draw
 
-        draw(cell, layer, [(net, outline * (dbu_um * 1e-6 / units.unit)) for net, outline in wires])
+        draw(cell, layer, wires, artwork.loose, unit / (dbu_um * 1e-6))
         return
     native = _native(cell)
     if not math.isclose(native.layout().dbu, dbu_um):
@@ -56,7 +78,7 @@ def add_wires(cell: Any, layer: Layer, wires: Sequence[tuple[str, Points]], dbu_
             f"the cell {native.name} is locked, as cached gdsfactory cells are; "
             "route a copy, or route before it is cached"
         )
-    insert_wires(native, layer, wires)
+    insert_wires(native, layer, wires, artwork.loose)
 
 
 def _native(cell: Any) -> db.Cell:

@@ -1,12 +1,11 @@
 """gdstk cells in and out.
 
 gdstk's own flattening crashes on cycles and on huge arrays, so the hierarchy is copied into KLayout
-cell by cell, with arrays kept as arrays.
+cell by cell.
 """
 
 import math
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection
 from typing import Any
 
 import gdstk
@@ -14,52 +13,68 @@ import klayout.db as db
 import numpy as np
 
 from router import limits
-from router.design.artwork import is_wire_cell, wire_cell_name
-from router.errors import InputError, RouterWarning
-from router.formats.gds import NET_NAME_PROPERTY
+from router.design.own_wires import (
+    MARK,
+    MARK_PROPERTY,
+    NET_NAME_PROPERTY,
+    PROPERTY_BYTES,
+    NamedOutlines,
+    is_wire_cell,
+    wire_cell_name,
+    with_short_names,
+)
+from router.errors import InputError, warn
 from router.geometry.regions import to_polygon
 from router.job import Layer
 from router.model import Points
 
-_MARK = "ring-router"
-
 
 def converted(
-    cell: gdstk.Cell, numbers: Collection[int], wire_layer: Layer, unit: float, precision: float
+    cell: gdstk.Cell, matters: Callable[[Layer, bool], bool], unit: float, precision: float
 ) -> tuple[db.Layout, db.Cell, set[Layer]]:
-    copier = _Copier(numbers, unit, precision)
+    copier = _Copier(matters, unit, precision)
     try:
         top = copier.copy(cell) or copier.layout.create_cell(cell.name)
     except RecursionError:
         raise InputError(f"the hierarchy of {cell.name} is too deep") from None
-    if earlier := _own_wires(cell, wire_layer):
-        holder = copier.layout.create_cell(wire_cell_name(wire_layer, (c.name for c in copier.layout.each_cell())))
-        top.insert(db.CellInstArray(holder.cell_index(), db.Trans()))
-        index = copier.layout.layer(*wire_layer)
-        own = {to_polygon(np.array(polygon.points) * copier.scale) for polygon in earlier}
-        for shape in [shape for shape in top.shapes(index).each() if shape.polygon in own]:
-            holder.shapes(index).insert(shape.polygon)
-            shape.delete()
     return copier.layout, top, copier.layers
 
 
-def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[tuple[str, Points]]) -> None:
-    """Add polygons to the cell itself: a new sub-cell would be missing from the caller's library."""
-    cell.remove(*_own_wires(cell, layer), *(ref for ref in cell.references if is_wire_cell(ref.cell_name, layer)))
-    for net, outline in wires:
-        polygon = gdstk.Polygon(outline.tolist(), *layer)
+def draw(cell: gdstk.Cell, layer: Layer, wires: NamedOutlines, loose: Collection[db.Polygon], scale: float) -> None:
+    """Add wires in database units, of which the cell's own unit is `scale`, in place of earlier ones.
+
+    They go into the cell itself, since a new sub-cell would be missing from the caller's library. A wire
+    cell that is there already is used again, since dropping it would leave it in the library as a top cell.
+    """
+    named = [p for p in cell.polygons if (p.layer, p.datatype) == layer and _properties(p)]
+    cell.remove(
+        *(p for p in named if MARK_PROPERTY in _properties(p) or to_polygon(np.array(p.points) * scale) in loose)
+    )
+    holders = [r.cell for r in cell.references if isinstance(r.cell, gdstk.Cell) and is_wire_cell(r.cell.name, layer)]
+    for holder in holders:
+        holder.remove(*holder.polygons, *holder.paths)
+    if holders:
+        holders[0].name = wire_cell_name(cell.name, layer, wires, [holder.name for holder in holders[1:]].__contains__)
+    # gdstk ends each value with a zero, and each property takes two bytes more.
+    for net, outline in with_short_names(wires, PROPERTY_BYTES - len(MARK) - 5):
+        polygon = gdstk.Polygon((outline / scale).tolist(), *layer)
         polygon.set_gds_property(NET_NAME_PROPERTY, net)
-        polygon.set_property(_MARK, net)
-        cell.add(polygon)
+        polygon.set_gds_property(MARK_PROPERTY, MARK)
+        (holders[0] if holders else cell).add(polygon)
 
 
-def _own_wires(cell: gdstk.Cell, layer: Layer) -> list[gdstk.Polygon]:
-    return [p for p in cell.polygons if (p.layer, p.datatype) == layer and p.get_property(_MARK) is not None]
+def _properties(polygon: gdstk.Polygon) -> dict[int, str]:
+    """The properties that tell a wire. Only their presence matters, so no text is decoded."""
+    numbered = {entry[1]: entry[2] for entry in polygon.properties if entry[0] == "S_GDS_PROPERTY" and len(entry) > 2}
+    if NET_NAME_PROPERTY not in numbered:
+        return {}
+    is_marked = numbered.get(MARK_PROPERTY) in (MARK.encode(), MARK.encode() + b"\0")
+    return {NET_NAME_PROPERTY: "net"} | ({MARK_PROPERTY: MARK} if is_marked else {})
 
 
 class _Copier:
-    def __init__(self, numbers: Collection[int], unit: float, precision: float) -> None:
-        self.numbers, self.scale, self.layout = numbers, unit / precision, db.Layout(True)
+    def __init__(self, matters: Callable[[Layer, bool], bool], unit: float, precision: float) -> None:
+        self.matters, self.scale, self.layout = matters, unit / precision, db.Layout(True)
         self.layout.dbu = float(f"{precision * 1e6:.12g}")
         self.done: dict[int, db.Cell | None] = {}
         self.open: set[int] = set()
@@ -80,13 +95,17 @@ class _Copier:
     def _fill(self, cell: gdstk.Cell, made: db.Cell) -> None:
         self.layers.update((polygon.layer, polygon.datatype) for polygon in cell.polygons)
         self.layers.update(layer for path in cell.paths for layer in zip(path.layers, path.datatypes))
-        paths = [path for path in cell.paths if any(number in self.numbers for number in path.layers)]
+        paths = [
+            path for path in cell.paths if any(self.matters(layer, False) for layer in zip(path.layers, path.datatypes))
+        ]
         for polygon in [*cell.polygons, *(part for path in paths for part in path.to_polygons())]:
-            if polygon.layer in self.numbers:
+            if self.matters((polygon.layer, polygon.datatype), False):
                 shape = to_polygon(self._units(polygon.points))
+                if properties := _properties(polygon):
+                    shape = db.PolygonWithProperties(shape, properties)
                 self._place(made, (polygon.layer, polygon.datatype), shape, polygon.repetition)
         for label in cell.labels:
-            if label.layer in self.numbers:
+            if self.matters((label.layer, label.texttype), True):
                 try:
                     text = db.Text(label.text, db.Trans(self._vector(label.origin)))
                 except TypeError:
@@ -96,8 +115,7 @@ class _Copier:
                 self._place(made, (label.layer, label.texttype), text, label.repetition)
         for reference in cell.references:
             if not isinstance(reference.cell, gdstk.Cell):
-                message = f"the cell {reference.cell_name} is missing or raw, so wires cannot avoid its shapes"
-                warnings.warn(message, RouterWarning, stacklevel=1)
+                warn(f"the cell {reference.cell_name} is missing or raw, so wires cannot avoid its shapes")
             elif child := self.copy(reference.cell):
                 turn = round(math.degrees(reference.rotation), 10)
                 where = db.ICplxTrans(
@@ -118,8 +136,9 @@ class _Copier:
         return holder
 
     def _repeat(self, made: db.Cell, child: db.Cell, where: db.ICplxTrans, repetition: Any) -> None:
-        if repetition.size > limits.FLAT_SHAPES and repetition.columns is not None:
-            # Too many to list. It is refused later, unless only its labels or other datatypes are here.
+        regular = repetition.columns is not None
+        # Rounding a step that is off the grid would move the far end of an array, so those are listed if they can be.
+        if regular and (repetition.size > limits.FLAT_SHAPES or self._is_on_grid(repetition)):
             spacing = repetition.spacing
             steps = ((spacing[0], 0), (0, spacing[1])) if spacing else (repetition.v1, repetition.v2)
             across, up = map(self._vector, steps)
@@ -127,6 +146,10 @@ class _Copier:
             return
         for offset in repetition.get_offsets() if repetition.size else [(0, 0)]:
             made.insert(db.CellInstArray(child.cell_index(), db.ICplxTrans(self._vector(offset)) * where))
+
+    def _is_on_grid(self, repetition: Any) -> bool:
+        steps = np.array(repetition.spacing or (repetition.v1, repetition.v2)) * self.scale
+        return bool(np.abs(steps - np.rint(steps)).max() < 1e-6)
 
     def _units(self, points: Any) -> Points:
         scaled = np.asarray(points) * self.scale

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shlex
 import subprocess
 import tempfile
@@ -60,7 +61,9 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
             Path(name, file) for file in ("layout.oas", "routed.oas", "report.json", "ring-router.lyrdb")
         )
         # Writing a copy leaves the open layout's file name and its unsaved state alone.
-        shown.layout().dup().write(str(source))
+        options = pya.SaveLayoutOptions()
+        options.format, options.oasis_substitution_char = "OASIS", ""
+        shown.layout().dup().write(str(source), options)
         files = [
             str(source),
             f"--cell={shown.cell.name}",
@@ -114,18 +117,24 @@ def _one_step(view: Any) -> Iterator[None]:
 
 
 def _copy_wires(routed_top: Any, top: Any, layer: list[int]) -> None:
-    layout, stem = top.layout(), "RING_ROUTER_{}_{}".format(*layer)
-    for wires in map(routed_top.layout().cell, routed_top.each_child_cell()):
-        if wires.name.partition("$")[0] == stem:
-            cell = layout.cell(wires.name)
-            if cell is None:
-                cell = layout.create_cell(wires.name)
-                top.insert(pya.CellInstArray(cell.cell_index(), pya.Trans()))
-            shapes = cell.shapes(layout.layer(*layer))
-            for old in list(shapes.each()):
-                old.delete()
-            for wire in wires.each_shape(wires.layout().layer(*layer)):
-                shapes.insert(wire.polygon, layout.properties_id([[1, wire.property(1)]]))
+    def wire_cells(parent: Any) -> list[Any]:
+        pattern = r"RING_ROUTER_{}_{}(_[0-9A-F]{{8}})?(\$\d+)*".format(*layer)
+        return [
+            cell for cell in map(parent.layout().cell, parent.each_child_cell()) if re.fullmatch(pattern, cell.name)
+        ]
+
+    layout, index, routed_index = top.layout(), top.layout().layer(*layer), routed_top.layout().layer(*layer)
+    for earlier in wire_cells(top):
+        earlier.delete()
+    # Wires that gdstk left in the cell itself are gone from the routed copy.
+    kept = {shape.polygon for shape in routed_top.each_shape(routed_index) if shape.property(1) is not None}
+    for shape in [s for s in top.each_shape(index) if s.property(1) is not None and s.polygon not in kept]:
+        shape.delete()
+    for wires in (cell for cell in wire_cells(routed_top) if not cell.is_empty()):
+        cell = layout.create_cell(wires.name)
+        top.insert(pya.CellInstArray(cell.cell_index(), pya.Trans()))
+        for wire in wires.each_shape(routed_index):
+            cell.shapes(index).insert(wire.polygon, layout.properties_id([[1, wire.property(1)]]))
 
 
 def _ask(window: Any) -> dict[str, str] | None:
@@ -165,7 +174,7 @@ def _ask(window: Any) -> dict[str, str] | None:
 
 def _choose_file(field: Any) -> None:
     field.text = (
-        pya.FileDialog.ask_open_file_name("Nets file", field.text, "Tables (*.csv *.tsv *.txt);;All files (*)")
+        pya.FileDialog.ask_open_file_name("Nets file", field.text, "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)")
         or field.text
     )
 
@@ -206,7 +215,7 @@ def _ask_and_route() -> None:
         cancelled = busy.wasCanceled
         busy.close()
     if status == 0 and "warning:" not in said:
-        window.message(said.splitlines()[-1], 20000)
+        window.message(next(line for line in said.splitlines() if line.startswith("Routed")), 20000)
     elif not cancelled:
         _tell(window, said)
     return None

@@ -5,11 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import klayout.db as db
+import numpy as np
 import shapely
 
 from router.errors import Problem
 from router.geometry.regions import to_shapes
 from router.model import Design, Net, Pad, listed, pad_at, position
+
+# A round pad is met a little behind its widest chord.
+_FULL_WIDTH = 0.9
+# Pads that are not the wire's own metal only mark a contact, so the overlap must have some depth too.
+_LEAST_DEPTH = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,21 +26,25 @@ class Conductor:
     shape: shapely.Polygon
     pads: frozenset[int]
     contacts: frozenset[int]
-    names: tuple[str, ...]
+    nets: tuple[Net, ...]
     width: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(net.name for net in self.nets)
 
 
 def conductors_of(design: Design, wires: db.Region) -> list[Conductor]:
-    tree = shapely.STRtree([pad.shape for pad in design.pads])
+    tree = shapely.STRtree([pad.drawn for pad in design.pads])
     net_at = {pad: net for net in design.nets for pad in (net.inner, net.outer)}
     conductors = []
     for polygon in wires.each():
         (shape,) = to_shapes(db.Region(polygon))
         pads = frozenset(tree.query(shape, "intersects").tolist())
-        contacts = frozenset(pad for pad in pads if _is_contact(shape, design.pads[pad]))
         nets = [net_at[pad] for pad in sorted(pads) if pad in net_at]
         width = min((net.width for net in nets), default=design.rules.width)
-        conductors.append(Conductor(polygon, shape, pads, contacts, tuple(dict.fromkeys(n.name for n in nets)), width))
+        contacts = frozenset(pad for pad in pads if _is_contact(shape, design.pads[pad], width, design.rules.spacing))
+        conductors.append(Conductor(polygon, shape, pads, contacts, tuple(dict.fromkeys(nets)), width))
     return sorted(conductors, key=lambda conductor: conductor.shape.bounds)
 
 
@@ -70,12 +80,33 @@ def connection_faults(design: Design, nets: Sequence[Net], conductors: Sequence[
         if not any(net.inner in c.contacts and c.contacts & goals for c in at_pad[net.inner]):
             goal = "an outer pad" if net.outer is None else pad_at(design.pads[net.outer], design.dbu_um)
             ends = design.centres(pad for pad in (net.inner, net.outer) if pad is not None)
-            message = f"{net.name}: open; no wire joins {pad_at(design.pads[net.inner], design.dbu_um)} to {goal}."
+            why = f"no wire joins {pad_at(design.pads[net.inner], design.dbu_um)} to {goal}."
+            for wire in (c for c in at_pad[net.inner] if c.pads & goals and c.pads - c.contacts):
+                ends = design.centres(wire.pads - wire.contacts)[:1]
+                grazed = listed(pad_at(design.pads[pad], design.dbu_um) for pad in sorted(wire.pads - wire.contacts))
+                why = f"its wire only grazes {grazed}. A contact must be as wide as the wire or the pad."
+            message = f"{design.net_label(net)}: open; {why}"
             problems.append(Problem("open", message, (net.name,), (design.place(ends),)))
     return problems
 
 
-def _is_contact(wire: shapely.Polygon, pad: Pad) -> bool:
-    """An overlap, or a shared edge if the pad is metal on the same layer."""
-    relation = shapely.relate(wire, pad.shape)
-    return relation[0] == "2" or (pad.on_wire_layer and relation[4] == "1")
+def _is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bool:
+    """Whether the wire meets the pad across its own width, or across the pad's where that is less."""
+    solid = pad.drawn if pad.drawn.is_valid else shapely.make_valid(pad.drawn, method="structure")
+    wire = wire if wire.is_valid else shapely.make_valid(wire, method="structure")
+    overlap = shapely.intersection(wire, solid)
+    # The pad may be a thin pin here, and wide elsewhere.
+    nearby = shapely.intersection(solid, overlap.convex_hull.buffer(min(width, spacing), quad_segs=2))
+    # A wire that is too thin is a fault of another kind.
+    end = shapely.intersection(wire, overlap.convex_hull.buffer(2 * width, quad_segs=2))
+    need = min(width, _thickness(nearby, width), _thickness(end, width))
+    crossing = shapely.get_coordinates(shapely.convex_hull(shapely.intersection(solid.boundary, overlap.buffer(1))))
+    across = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
+    is_deep = pad.on_wire_layer or _thickness(overlap, width) >= _LEAST_DEPTH * need
+    return bool(across >= _FULL_WIDTH * need and is_deep)
+
+
+def _thickness(shape: shapely.Geometry, scale: float) -> float:
+    """The diameter of the largest circle in a shape."""
+    parts = [part for part in shapely.get_parts(shape) if part.area]
+    return 2 * float(max((shapely.maximum_inscribed_circle(part, scale / 100).length for part in parts), default=0))

@@ -10,33 +10,34 @@ import shapely
 from router.checks.connectivity import Conductor
 from router.errors import Problem
 from router.geometry.regions import to_region
-from router.model import Design, listed, position
+from router.model import Blocks, Design, listed, position
 
 CORNER_ANGLE = 85
 """Edges that meet at this many degrees or more are a corner: a round pad is square only up to rounding."""
 _MOST_REPORTED = 200
+_FEW_EDGES = 500
 
 Finding = tuple[str, str, Sequence[db.Point]]
 
 
 def rule_violations(design: Design, wires: db.Region, conductors: Sequence[Conductor]) -> list[Problem]:
     """Violations that the merged `wires` cause. Those among the layout's own shapes are not theirs."""
-    pads = to_region(pad.shape for pad in design.pads).merged()
+    pads = to_region(pad.drawn for pad in design.pads).merged()
     tree = shapely.STRtree([conductor.shape for conductor in conductors])
     findings = (
         *_widths(design, conductors),
         *_spaces(design, wires, pads),
-        *_clearances(design, wires - pads, pads),
+        *_clearances(design, wires - pads, pads, conductors),
         *_vertices(design, conductors),
     )
     problems = []
     for kind, complaint, points in findings:
         corners = [(point.x, point.y) for point in points]
         near = tree.query(shapely.multipoints(corners), "dwithin", 2)
-        names = tuple(sorted({name for index in near for name in conductors[index].names}))
+        nets = sorted({net for index in near for net in conductors[index].nets}, key=lambda net: (net.name, net.inner))
         where = position(np.mean(corners, axis=0), design.dbu_um)
-        message = f"{listed(names) or 'A wire'}: {complaint} at {where} um."
-        problems.append(Problem(kind, message, names, (design.place(corners),)))
+        message = f"{listed(map(design.net_label, nets)) or 'A wire'}: {complaint} at {where} um."
+        problems.append(Problem(kind, message, tuple(net.name for net in nets), (design.place(corners),)))
     return problems
 
 
@@ -64,7 +65,9 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
     spacing = design.rules.spacing
     other = to_region(shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes)
     # On edges, not polygons: those take many times as long over bundles of long diagonals.
-    found = (wires + pads + other).merged().edges().space_check(spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
+    found = _within_reach((wires + pads + other).merged(), wires, spacing).space_check(
+        spacing, False, db.Metrics.Euclidian, CORNER_ANGLE
+    )
     if not found.is_empty():
         # Slanted edges move a little when they are merged with a pad.
         new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
@@ -73,14 +76,18 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
     yield from _areas("short", "touches other metal", other.interacting(wires).and_(wires.sized(1)))
 
 
-def _clearances(design: Design, exposed: db.Region, pads: db.Region) -> Iterator[Finding]:
+def _clearances(
+    design: Design, exposed: db.Region, pads: db.Region, conductors: Sequence[Conductor]
+) -> Iterator[Finding]:
     for blocks in design.blocks:
         if not blocks.is_metal and blocks.shapes:
             blocked = to_region(blocks.shapes)
             yield from _areas("clearance", f"overlaps {blocks.source}", exposed & blocked)
             if blocks.clearance:
                 complaint = f"{{}} from {blocks.source}, below {design.um(blocks.clearance):g} um,"
-                found = exposed.edges().separation_check(blocked.edges(), blocks.clearance)
+                bound = _away_from_contacts(design, blocks, conductors) - pads if blocks.is_device else exposed
+                near = _within_reach(blocked, bound, blocks.clearance)
+                found = bound.edges().separation_check(near, blocks.clearance)
                 yield from _pairs("clearance", complaint, found, design)
     trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
     if design.core is not None:
@@ -90,6 +97,29 @@ def _clearances(design: Design, exposed: db.Region, pads: db.Region) -> Iterator
             # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.
             reach = 2 * design.rules.half(max(design.widest, design.rules.outer_width or 0))
             yield from _areas("boundary", complaint, area - pads.sized(reach))
+
+
+def _within_reach(shapes: db.Region, wires: db.Region, distance: int) -> db.Edges:
+    """The shapes' edges, without fine ones far from any wire: KLayout would compare all those with each other."""
+    edges = shapes.edges()
+    edges.merged_semantics = False
+    fine = edges.with_length(0, max(distance // 4, 1), False)
+    if fine.count() < _FEW_EDGES:
+        return edges
+    near = edges.with_length(0, max(distance // 4, 1), True) + fine.interacting(wires.sized(distance + 1))
+    near.merged_semantics = False
+    return near
+
+
+def _away_from_contacts(design: Design, device: Blocks, conductors: Sequence[Conductor]) -> db.Region:
+    """The wires, without the stretches near their own pads on a device."""
+    tree, rest = shapely.STRtree(device.shapes), db.Region()
+    for conductor in conductors:
+        own = [
+            design.pads[pad].shape for pad in conductor.pads if len(tree.query(design.pads[pad].shape, "intersects"))
+        ]
+        rest.insert(db.Region(conductor.polygon) - to_region(own).sized(device.clearance + conductor.width))
+    return rest
 
 
 def _vertices(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:

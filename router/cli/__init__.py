@@ -1,26 +1,41 @@
-"""The `ring-router` command. Exit 0: done and checked; 1: not routed, or a violation; 2: bad input."""
+"""The `ring-router` command. Exit 0: done and checked; 1: not routed, or a violation; 2: bad input; 3: our fault."""
 
 import contextlib
 import gc
 import importlib
 import os
+import signal
 import sys
+import traceback
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from router.cli.parser import build_parser
-from router.errors import InputError
+from router.errors import InputError, InternalError, describe_fault
 
-INTERRUPTED = 130
+BAD_INPUT, INTERNAL_ERROR = 2, 3
+# A shell's status for a process that a signal ends.
+_SIGNALLED = 128
+
+
+class _Stopped(KeyboardInterrupt):
+    """Unwinds like Ctrl-C, so that staged files are removed."""
 
 
 def run() -> NoReturn:
     """The process's entry point. Collecting and tearing down numba's objects takes longer than a small job."""
+
+    def stop(number: int, _: Any) -> NoReturn:
+        raise _Stopped(number)
+
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), stop)
     gc.set_threshold(500_000, 50, 50)
     status = main()
-    with contextlib.suppress(OSError):
-        sys.stdout.flush()
-        sys.stderr.flush()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
     os._exit(status)
 
 
@@ -33,19 +48,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with console.reporting():
             status: int = getattr(commands, options.pop("command"))(options)
-        sys.stdout.flush()
         return status
     except InputError as error:
-        console.say(f"error: {error}")
+        return _fail(BAD_INPUT, f"error: {error}")
     except MemoryError:
-        print("error: out of memory. Raise width or spacing, or draw a smaller boundary.", file=sys.stderr)
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return INTERRUPTED
+        return _fail(BAD_INPUT, "error: out of memory. Raise width or spacing, or draw a smaller boundary.")
+    except KeyboardInterrupt as error:
+        return _fail(_SIGNALLED + (error.args[0] if isinstance(error, _Stopped) else signal.SIGINT), "Interrupted.")
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    return 2
+        return _SIGNALLED + 13
+    except Exception as error:
+        if os.environ.get("RING_ROUTER_DEBUG"):
+            traceback.print_exc()
+        fault = error if isinstance(error, InternalError) else describe_fault(error)
+        return _fail(
+            INTERNAL_ERROR,
+            f"internal error: {fault}. This says nothing about the layout; RING_ROUTER_DEBUG=1 shows more.",
+        )
+
+
+def _fail(status: int, message: str) -> int:
+    from router.cli.console import say
+
+    say(message)
+    return status
 
 
 def _load_numba_without_blas() -> None:

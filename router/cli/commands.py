@@ -10,11 +10,9 @@ from typing import Any
 import shapely
 
 from router.adapters.klayout_install import install
-from router.api import load, route_loaded
-from router.checks import violations
+from router.api import check_loaded, load, route_loaded
 from router.cli.console import say, show
 from router.cli.inspection import inspect
-from router.design.existing import design_and_wires
 from router.errors import InputError, Problem
 from router.formats.files import PathLike, require_writable, write_files
 from router.formats.job_file import read_job
@@ -55,8 +53,8 @@ def route(flags: Options) -> int:
     write_files({options[name]: make() for name, make in makers.items() if name in options})
     _tell(routing.problems)
     if routing.nets and routing.unrouted:
-        say(f"Left without a wire: {listed(routing.unrouted, 200)}.")
-    show(f"{routing}, {time.monotonic() - started:.1f} s")
+        say(f"Left without a wire: {listed(routing._unrouted_labels(), 200)}.")
+    show("\n".join([f"{routing._headline()}, {time.monotonic() - started:.1f} s", *routing.notes]))
     return int(routing.status != "routed")
 
 
@@ -66,20 +64,20 @@ def check(flags: Options) -> int:
     stored |= {"input": stored["output"]} if "output" in stored else {}
     options = _complete(flags, {key: value for key, value in stored.items() if key not in _OUTPUTS}, _REQUIRED)
     loaded = load(options)
-    design, wires = design_and_wires(loaded.artwork, loaded.job)
-    problems = violations(design, wires, design.nets)
-    summary = f"Checked {len(design.nets)} nets: {len(problems) or 'no'} violation{'s' * (len(problems) != 1)}"
+    design, wires, problems = check_loaded(loaded)
+    count = len(design.nets) if design else 0
+    summary = f"Checked {count} nets: {len(problems) or 'no'} violation{'s' * (len(problems) != 1)}"
     files: dict[PathLike, bytes] = {}
     if "report" in options:
         files[options["report"]] = _json({"format_version": REPORT_VERSION, "problems": list(map(asdict, problems))})
     if "markers" in options:
         files[options["markers"]] = markers_bytes(problems, loaded.top)
-    if "plot" in options:
+    if "plot" in options and design:
         outlines = [shapely.get_coordinates(shape.exterior) for shape in to_shapes(wires)]
         files[options["plot"]] = plot_bytes(design, outlines, problems, summary, plot_format(options["plot"]), 11)
     write_files(files)
     _tell(problems)
-    show(summary)
+    show("\n".join([summary, *(design.notes if design else ())]))
     return int(bool(problems))
 
 

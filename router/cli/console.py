@@ -4,12 +4,12 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core import event
 
-from router.errors import RouterWarning
+from router.errors import InputError, RouterWarning
 from router.model import printable
 from router.progress import listening
 
@@ -18,15 +18,30 @@ _ERASE = "\r\x1b[K"
 
 
 def say(message: str) -> None:
-    print(_ERASE * sys.stderr.isatty() + printable(message), file=sys.stderr)
+    _on_stderr(_ERASE * _is_terminal() + printable(message) + "\n")
 
 
 def show(line: str) -> None:
     """Print a result, whatever names it holds and whatever the terminal can encode."""
-    sys.stderr.write(_ERASE * sys.stderr.isatty())
-    sys.stderr.flush()
-    encoding = sys.stdout.encoding or "utf-8"
-    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))
+    _on_stderr(_ERASE * _is_terminal())
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    try:
+        print(printable(line).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot print to stdout: {error.strerror}. Any files were written all the same.") from None
+
+
+def _is_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def _on_stderr(text: str) -> None:
+    # A message that cannot be shown must not change the outcome.
+    with suppress(OSError, AttributeError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
 
 
 class ProgressLine:
@@ -36,10 +51,9 @@ class ProgressLine:
         self.due = time.monotonic() + _QUIET_SECONDS
 
     def __call__(self, stage: str, done: int, total: int) -> None:
-        if time.monotonic() >= self.due and sys.stderr.isatty():
+        if time.monotonic() >= self.due and _is_terminal():
             self.due = time.monotonic() + 0.1
-            sys.stderr.write(f"{_ERASE}{stage}{f' {done}/{total}' if total else ' ...'}")
-            sys.stderr.flush()
+            _on_stderr(f"{_ERASE}{stage}{f' {done}/{total}' if total else ' ...'}")
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

@@ -8,7 +8,8 @@ import numpy as np
 
 from router import limits
 from router.cli.console import say, show
-from router.design.artwork import drawn_layers, flat_count, flatten, require_shapes
+from router.design.artwork import drawn_layers, flat_size, flatten, require_shapes
+from router.design.core import core_of
 from router.design.pads import named_pads, size_of, split_rings
 from router.design.rings import ring_order
 from router.errors import InputError
@@ -31,22 +32,29 @@ def inspect(flags: dict[str, Any]) -> int:
     show(f"\n{'layer':>11} {'shapes':>12} {'labels':>12}")
     counts = {}
     for layer, index in drawn_layers(source.top).items():
-        counts[layer] = flat_count(source.top, index)
+        counts[layer] = flat_size(source.top, index).shapes
         shapes, labels = (
             f"{count:,}" if count <= limits.FLAT_SHAPES else f">{limits.FLAT_SHAPES:,}"
-            for count in (counts[layer], flat_count(source.top, index, db.Shapes.STexts))
+            for count in (counts[layer], flat_size(source.top, index, db.Shapes.STexts).shapes)
         )
         show(f"{layer_name(layer):>11} {shapes:>12} {labels:>12}")
 
     chosen = [parse_layer(flags[side], side) for side in ("inner", "outer") if side in flags]
+    names = parse_layer(flags["label_layer"], "label layer") if "label_layer" in flags else None
     layers = chosen or [layer for layer, count in counts.items() if 2 <= count <= _MOST_SHAPES]
-    found = {layer: [pad for pad in _pads(source, layer) if size_of(pad) * dbu >= smallest - 1e-9] for layer in layers}
+    found = {
+        layer: [pad for pad in _pads(source, layer, names) if size_of(pad) * dbu >= smallest - 1e-9] for layer in layers
+    }
     rings = [(layer, pads) for layer, pads in found.items() if chosen or 2 <= len(pads) <= _MOST_PADS]
     if len(chosen) == 2 and len(found) == 1 and len(pads := found[chosen[0]]) > 1:
         inside = split_rings(_centres(pads))
         rings = [(chosen[0], [pad for pad, kept in zip(pads, mask) if kept]) for mask in (inside, ~inside)]
         say("The pads share one layer; they are split at the widest gap between rings.")
-    rings = [(layer, [pads[index] for index in ring_order(_centres(pads))]) for layer, pads in rings if pads]
+    rings = [
+        (layer, [pads[index] for index in ring_order(_centres(pads), core_of(_centres(pads)))])
+        for layer, pads in rings
+        if pads
+    ]
     for layer, pads in rings:
         show(f"\n{len(pads)} pads on {layer_name(layer)}, counter-clockwise from the east (um):")
         for number, pad in enumerate(pads):
@@ -66,11 +74,11 @@ def inspect(flags: dict[str, Any]) -> int:
     return 0
 
 
-def _pads(source: LayoutFile, layer: Layer) -> list[Pad]:
-    artwork = flatten(source.top, [layer], [layer], layer, source.name)
+def _pads(source: LayoutFile, layer: Layer, names: Layer | None) -> list[Pad]:
+    artwork = flatten(source.top, [layer], lambda on: on == names if names else on[0] == layer[0], layer, source.name)
     if artwork.regions[layer].is_empty() and not artwork.wires.is_empty():
         return []
-    return named_pads(to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels[layer[0]], False)
+    return named_pads(to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels_for(layer, names), False)
 
 
 def _centres(pads: list[Pad]) -> Points:

@@ -42,6 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _pad_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--inner", metavar="L/D", help="the inner pads' layer")
     parser.add_argument("--outer", metavar="L/D", help="the outer pads' layer")
+    parser.add_argument("--label-layer", metavar="L/D", help="the pads' names (default: the pads' layer number)")
     parser.add_argument("--min-pad-size", metavar="D", help="smaller shapes on pad layers are not pads")
     parser.add_argument("--cell", metavar="NAME", help="the cell, if the file has several top cells")
 
@@ -57,6 +58,8 @@ def _job_options(parser: argparse.ArgumentParser) -> None:
     pairs.add_argument("--nets", metavar="FILE", help="a table of pad pairs, by name or position")
     pairs.add_argument("--pairing", choices=["labels", "order", "free"], help="without nets (default: labels)")
     parser.add_argument("--avoid", metavar="L/D[:C]", action="append", help="keep C (default: S) off this layer")
+    parser.add_argument("--device", metavar="L/D[:C]", action="append", help="like --avoid, for what contacts sit on")
+    parser.add_argument("--core", metavar="L/D|none", help="stay out of this layer's shape (default: inferred)")
     parser.add_argument("--angles", choices=["90", "45", "any"], help="(default: 45)")
     parser.add_argument("--boundary", metavar="L/D", help="stay inside this layer's shape")
     parser.add_argument("--outer-width", metavar="W", help="widen leads to this width at the outer pad")

@@ -1,15 +1,16 @@
 """The flattened shapes and labels of just the layers that a job reads."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import klayout.db as db
 
 from router import limits
+from router.design.own_wires import is_marked, named_shapes, wire_cells
+from router.design.shapes import merged
 from router.errors import InputError
+from router.geometry.regions import polygons_of
 from router.job import Layer, layer_name
 from router.model import listed
 
@@ -23,30 +24,33 @@ class Label(NamedTuple):
     y: int
 
 
+class Size(NamedTuple):
+    shapes: int
+    corners: int
+
+
 @dataclass(frozen=True, eq=False)
 class Artwork:
-    """`regions` are not merged, and leave out `wires`: the router's own, from an earlier run."""
+    """`regions` are not merged, and leave out `wires`: the router's own, from an earlier run.
+
+    `loose` are those wires that lie in the top cell itself. `named` are its other polygons with a net's name.
+    """
 
     source: str
     dbu_um: float
     regions: dict[Layer, db.Region]
-    labels: dict[int, list[Label]]
+    labels: dict[Layer, list[Label]]
     drawn_layers: tuple[Layer, ...]
     wires: db.Region
+    loose: frozenset[db.Polygon] = frozenset()
+    named: tuple[db.Polygon, ...] = ()
 
+    def labels_for(self, pad_layer: Layer, label_layer: Layer | None) -> list[Label]:
+        layers = [label_layer] if label_layer else [layer for layer in self.labels if layer[0] == pad_layer[0]]
+        return [label for layer in layers for label in self.labels.get(layer, ())]
 
-def wire_cell_name(layer: Layer, taken: Iterable[str]) -> str:
-    names, stem = set(taken), "RING_ROUTER_{}_{}".format(*layer)
-    return next(name for n in range(len(names) + 1) if (name := f"{stem}${n}" if n else stem) not in names)
-
-
-def is_wire_cell(name: str, layer: Layer) -> bool:
-    return re.fullmatch(r"RING_ROUTER_{}_{}(\$\d+)*".format(*layer), name) is not None
-
-
-def wire_cells(top: db.Cell, layer: Layer) -> list[db.Cell]:
-    children = map(top.layout().cell, top.each_child_cell())
-    return [cell for cell in children if is_wire_cell(cell.name, layer)]
+    def having(self, layer: Layer, shapes: db.Region) -> "Artwork":
+        return replace(self, regions=self.regions | {layer: shapes})
 
 
 def drawn_layers(top: db.Cell) -> dict[Layer, int]:
@@ -57,22 +61,27 @@ def drawn_layers(top: db.Cell) -> dict[Layer, int]:
 
 
 def flatten(
-    top: db.Cell, layers: Iterable[Layer], pad_layers: Iterable[Layer], wire_layer: Layer | None, source: str
+    top: db.Cell, layers: Collection[Layer], has_names: Callable[[Layer], bool], wire_layer: Layer, source: str
 ) -> Artwork:
     drawn = drawn_layers(top)
     shaped = {layer: drawn[layer] for layer in layers if layer in drawn}
-    numbers = {number for number, _ in pad_layers}
-    labelled = {layer: index for layer, index in drawn.items() if layer[0] in numbers}
-    text_counts = {layer: flat_count(top, index, db.Shapes.STexts) for layer, index in labelled.items()}
-    counts = {layer: flat_count(top, index, _SHAPES) for layer, index in shaped.items()}
-    if sum(counts.values()) + sum(text_counts.values()) > limits.FLAT_SHAPES:
-        worst = max([*counts.items(), *text_counts.items()], key=lambda item: item[1])[0]
-        raise InputError(
-            f"{source} flattens to more than the limit of {limits.FLAT_SHAPES:,} shapes and labels, most of them "
-            f"on layer {layer_name(worst)}. Draw pads, or outlines of what to avoid, on layers of their own."
-        )
+    text_counts = {
+        layer: flat_size(top, at, db.Shapes.STexts).shapes for layer, at in drawn.items() if has_names(layer)
+    }
+    sizes = {layer: flat_size(top, index) for layer, index in shaped.items()}
+    counts = [*((size.shapes, layer) for layer, size in sizes.items()), *((n, at) for at, n in text_counts.items())]
+    corners = [(size.corners, layer) for layer, size in sizes.items()]
+    for what, amounts, limit in (
+        ("shapes and labels", counts, limits.FLAT_SHAPES),
+        ("corners", corners, limits.FLAT_CORNERS),
+    ):
+        if sum(amount for amount, _ in amounts) > limit:
+            raise InputError(
+                f"{source} flattens to more than the limit of {limit:,} {what}, most of them on layer "
+                f"{layer_name(max(amounts)[1])}. Draw pads, or outlines of what to avoid, on layers of their own."
+            )
 
-    earlier = [] if wire_layer is None else wire_cells(top, wire_layer)
+    earlier = wire_cells(top, wire_layer)
     regions, wires = {layer: db.Region() for layer in layers}, db.Region()
     for layer, index in shaped.items():
         shapes = top.begin_shapes_rec(index)
@@ -86,32 +95,43 @@ def flatten(
     # Shapes with different properties would not merge.
     for region in (*regions.values(), wires):
         region.remove_properties()
-    labels: dict[int, list[Label]] = {number: [] for number in numbers}
-    for layer, index in labelled.items():
-        if text_counts[layer]:
-            labels[layer[0]] += _labels(top, index)
-    return Artwork(source, top.layout().dbu, regions, labels, tuple(drawn), wires)
+    named = named_shapes(top, shaped[wire_layer]) if wire_layer in shaped else []
+    if loose := frozenset(shape.polygon for shape in named if is_marked(shape)):
+        regions[wire_layer] = db.Region(
+            [polygon for polygon in polygons_of(regions[wire_layer]) if polygon not in loose]
+        )
+        wires.insert(list(loose))
+    labels = {layer: _labels(top, drawn[layer]) for layer, count in text_counts.items() if count}
+    unmarked = tuple(shape.polygon for shape in named if not is_marked(shape))
+    return Artwork(source, top.layout().dbu, regions, labels, tuple(drawn), wires, loose, unmarked)
 
 
-def flat_count(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> int:
-    """How many shapes a layer would flatten to. Counts above the limit may be too low."""
-    layout, below, counts = top.layout(), {top.cell_index(), *top.called_cells()}, dict[int, int]()
+def flat_size(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> Size:
+    """What a layer would flatten to. A figure above its limit may be too low."""
+    layout, below, sizes = top.layout(), {top.cell_index(), *top.called_cells()}, dict[int, Size]()
     for index in layout.each_cell_bottom_up():
-        cell = layout.cell(index)
+        cell, count, corners = layout.cell(index), 0, 0
         if index not in below or cell.bbox(layer_index).empty():
             continue
         # Shapes are walked, since the size of a container counts an OASIS repetition once.
-        count = sum(1 for _ in islice(cell.shapes(layer_index).each(kinds), limits.FLAT_SHAPES + 1))
-        if any(counts.get(child) for child in cell.each_child_cell()):
-            count += sum(counts.get(inst.cell_index, 0) * inst.size() for inst in cell.each_inst())
-        if count > limits.FLAT_SHAPES:
-            return count
-        counts[index] = count
-    return counts.get(top.cell_index(), 0)
+        for shape in cell.shapes(layer_index).each(kinds):
+            count += 1
+            corners += 4 if shape.is_box() or shape.is_text() else shape.polygon.num_points()
+            if count > limits.FLAT_SHAPES or corners > limits.FLAT_CORNERS:
+                break
+        if any(child in sizes for child in cell.each_child_cell()):
+            for instance in cell.each_inst():
+                each = sizes.get(instance.cell_index, Size(0, 0))
+                count, corners = count + each.shapes * instance.size(), corners + each.corners * instance.size()
+        if count > limits.FLAT_SHAPES or corners > limits.FLAT_CORNERS:
+            return Size(count, corners)
+        if count:
+            sizes[index] = Size(count, corners)
+    return sizes.get(top.cell_index(), Size(0, 0))
 
 
 def require_shapes(artwork: Artwork, layer: Layer, role: str) -> db.Region:
-    region = artwork.regions[layer].merged()
+    region = merged(artwork.regions[layer], layer)
     if region.is_empty():
         there = listed(map(layer_name, artwork.drawn_layers), 40) or "none"
         raise InputError(

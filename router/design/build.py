@@ -1,7 +1,6 @@
 """Assemble a Design from a layout's artwork and a job's options."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
@@ -12,20 +11,28 @@ import shapely
 
 from router import limits
 from router.design.artwork import Artwork, require_shapes
+from router.design.core import core_of
+from router.design.devices import around_devices
 from router.design.metal import absorb_metal, require_apart
 from router.design.nets import PadFinder, requests_from_labels, resolve
 from router.design.pads import centre_of, like, named_pads, size_of, split_rings
-from router.design.rings import core_of, default_boundary, ring_order
-from router.errors import InputError, RouterWarning
-from router.geometry.regions import to_polygon, to_region, to_shapes
+from router.design.rings import default_boundary, ring_order
+from router.design.shapes import merged, plain_outline
+from router.errors import InputError, warn
+from router.geometry.regions import polygons_of, to_polygon, to_region, to_shapes
 from router.job import GivenPad, Job, Layer, layer_name, layer_of
-from router.model import Angles, Blocks, Design, Net, Pad, Pairing, Rules, listed
+from router.model import Angles, Blocks, Design, Net, Pad, Pairing, Points, Rules, listed
 
 Sides = tuple[list[int], list[int]]
 
 
 def build_design(artwork: Artwork, job: Job) -> Design:
     dbu = artwork.dbu_um
+    if job.label_layer and job.label_layer not in artwork.labels:
+        there = listed(map(layer_name, artwork.drawn_layers), 40)
+        raise InputError(
+            f"{artwork.source} has no text on the label layer {layer_name(job.label_layer)}. Its layers: {there}."
+        )
     rules = _rules(job, dbu)
     pads = _pads(artwork, job, job.inner, "inner", rules)
     sides = list(range(len(pads))), list(range(len(pads)))
@@ -35,26 +42,63 @@ def build_design(artwork: Artwork, job: Job) -> Design:
         pads += outer
     nets, rings = _nets(artwork, job, rules, pads, sides)
     used = {pad for net in nets for pad in (net.inner, net.outer) if pad is not None}
-    metal = [] if job.layer in job.pad_layers else _shapes(artwork.regions[job.layer], job.layer)
+    metal = [] if job.layer in job.pad_layers else to_shapes(merged(artwork.regions[job.layer], job.layer))
     pads, metal = absorb_metal(pads, metal, used, dbu)
     require_apart(pads, used, dbu)
 
-    centres = [np.array([pads[pad].centre for pad in ring], np.float64) for ring in rings]
-    inner_ring, outer_ring = (tuple(np.array(r)[ring_order(c)].tolist()) for r, c in zip(rings, centres))
+    pads = [replace(pad, shape=plain_outline(pad.shape, min(rules.width, rules.spacing) / 8)) for pad in pads]
+
+    inside, outside = (np.array([pads[pad].centre for pad in ring], np.float64) for ring in rings)
+    outer_ring = tuple(np.array(rings[1])[ring_order(outside, core_of(outside))].tolist())
+    core, core_note = _core(artwork, job, inside, _pin_out(nets, rings[0], outer_ring))
+    if core is not None and shapely.contains_xy(core, *outside.T).all():
+        raise InputError("the outer pads lie inside the inner ring: are inner and outer swapped?")
+    inner_ring = tuple(np.array(rings[0])[ring_order(inside, core or core_of(inside))].tolist())
     room = (len(nets) + 2) * rules.pitch(max(net.width for net in nets))
     boundary = _boundary(artwork, job, [pads[p] for p in inner_ring], [pads[p] for p in outer_ring], room)
     blocks = [Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.layer)}", is_metal=True)]
-    blocks += [_avoided(artwork, job, layer, clearance, boundary, metal) for layer, clearance in job.avoid]
-    core = core_of(centres[0])
-    if core is not None and shapely.contains_xy(core, *centres[1].T).all():
-        raise InputError("the outer pads lie inside the inner ring: are inner and outer swapped?")
+    blocks += [_avoided(artwork, job, "avoid", *entry, boundary, metal) for entry in job.avoid]
+    devices = [_avoided(artwork, job, "device", *entry, boundary, metal) for entry in job.device]
+    widths = dict.fromkeys(() if job.pairing == "labels" else outer_ring, rules.width)
+    widths |= {pad: net.width for net in nets for pad in (net.inner, net.outer) if pad is not None}
+    obstacles = blocks + [part for device in devices for part in around_devices(device, pads, widths)]
 
     # Names and order follow the ring, so that the order of the user's rows changes nothing.
     place = {pad: index for index, pad in enumerate(inner_ring)}
     nets.sort(key=lambda net: place[net.inner])
-    nets = [net if net.name else replace(net, name=f"N{index}") for index, net in enumerate(nets)]
+    nets = [net if net.name else replace(net, name=f"N{index}", is_numbered=True) for index, net in enumerate(nets)]
     pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
-    return Design(dbu, rules, tuple(pads), inner_ring, outer_ring, tuple(nets), pairing, tuple(blocks), core, boundary)
+    return Design(
+        *(dbu, rules, tuple(pads), inner_ring, outer_ring, tuple(nets), pairing, (*blocks, *devices), core, boundary),
+        obstacles=tuple(obstacles),
+        notes=tuple(note for note in (job.nets_account, core_note) if note),
+    )
+
+
+def _pin_out(nets: Sequence[Net], inner: list[int], outer_ring: tuple[int, ...]) -> Points | None:
+    """The places in `inner` of the nets' pads, in the order of their outer pads."""
+    start = {net.outer: inner.index(net.inner) for net in nets}
+    return None if None in start else np.array([start[pad] for pad in outer_ring if pad in start])
+
+
+def _core(artwork: Artwork, job: Job, centres: Points, pin_out: Points | None) -> tuple[shapely.Polygon | None, str]:
+    """The core, and what to tell the user if it is a guess."""
+    if job.core == "none":
+        return None, ""
+    if job.core is not None:
+        parts = to_shapes(require_shapes(artwork, job.core, "core"))
+        if len(parts) != 1:
+            raise InputError(
+                f"the core layer {layer_name(job.core)} has {len(parts)} shapes, and must have one. "
+                "To keep wires off several, use --avoid."
+            )
+        return shapely.Polygon(parts[0].exterior), ""
+    core = core_of(centres, pin_out)
+    if core is None:
+        return None, "Inferred no core: the inner pads form no ring, so wires may pass between them (see --core)"
+    size = " x ".join(f"{side * artwork.dbu_um:.6g}" for side in np.subtract(core.bounds[2:], core.bounds[:2]))
+    form = "convex" if core.area > 0.98 * core.convex_hull.area else "concave"
+    return core, f"Inferred a {form} core of {size} um inside the inner pads; wires stay out of it (see --core)"
 
 
 def _units(size_um: float, option: str, dbu_um: float) -> int:
@@ -77,22 +121,12 @@ def _rules(job: Job, dbu_um: float) -> Rules:
     return Rules(width, spacing, cast(Angles, job.angles), snap, outer)
 
 
-def _shapes(region: db.Region, layer: Layer) -> list[shapely.Polygon]:
-    merged = region.merged(False, 0)
-    if sum(polygon.num_points() for polygon in merged.each()) > limits.OBSTACLE_CORNERS:
-        raise InputError(
-            f"the shapes on layer {layer_name(layer)} have more than the limit of {limits.OBSTACLE_CORNERS:,} "
-            "corners. Draw a simpler outline of them on a layer of its own."
-        )
-    return to_shapes(merged)
-
-
 def _pads(artwork: Artwork, job: Job, source: Layer | tuple[GivenPad, ...], side: str, rules: Rules) -> list[Pad]:
     layer = layer_of(source)
     if layer is None:
         return [_given_pad(pad, artwork.dbu_um, rules) for pad in cast(tuple[GivenPad, ...], source)]
-    shapes = _shapes(require_shapes(artwork, layer, f"{side} pad"), layer)
-    return named_pads(shapes, artwork.labels[layer[0]], layer == job.layer)
+    shapes = to_shapes(require_shapes(artwork, layer, f"{side} pad"))
+    return named_pads(shapes, artwork.labels_for(layer, job.label_layer), layer == job.layer)
 
 
 def _given_pad(given: GivenPad, dbu_um: float, rules: Rules) -> Pad:
@@ -104,7 +138,7 @@ def _given_pad(given: GivenPad, dbu_um: float, rules: Rules) -> Pad:
     if len(shapes) != 1:
         raise InputError(f"pad {given.name} must be a point, or one polygon with an area, within the layout's range")
     way_out = given.exit and (given.exit[0] / dbu_um, given.exit[1] / dbu_um, given.exit[2], given.exit[3])
-    return Pad(shapes[0], centre_of(shapes[0]), (given.name,), exit=way_out)
+    return Pad(shapes[0], shapes[0], centre_of(shapes[0]), (given.name,), exit=way_out)
 
 
 def _nets(artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: Sides) -> tuple[list[Net], Sides]:
@@ -131,10 +165,15 @@ def _nets(artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: 
     )
     requests = job.nets
     if requests is None:
-        from_labels, lonely = requests_from_labels(inner, outer, artwork.source)
-        requests = tuple(from_labels)
-        if lonely:
-            warnings.warn(f"no outer pad is labelled {listed(lonely)}; those get no wire", RouterWarning, stacklevel=1)
+        texts = [label for labels in artwork.labels.values() for label in labels]
+        on_pads = shapely.STRtree([pad.shape for pad in pads]).query(
+            shapely.points([(t.x, t.y) for t in texts] or np.empty((0, 2))), "intersects"
+        )
+        astray = {texts[at].text for at in np.setdiff1d(np.arange(len(texts)), on_pads[0])}
+        requests = tuple(requests_from_labels(inner, outer, astray, artwork.source))
+    if thin := [r for r in requests if r.width_um is not None and r.width_um < job.width_um * (1 - 1e-9)]:
+        widths = listed((f"{request.width_um:g} um ({request.origin})" for request in thin), 3)
+        warn(f"{len(thin)} nets are narrower than the job's width of {job.width_um:g} um: {widths}")
     nets = [
         Net(
             request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), "")),
@@ -160,8 +199,7 @@ def _split(pads: Sequence[Pad], candidates: list[int], announce: bool) -> Sides:
     if announce and not inner:
         raise InputError("the pads share one layer and form a single ring; give nets to say which are inner")
     if announce:
-        message = f"the pads share one layer; split at the widest gap into {len(inner)} inner and {len(outer)} outer"
-        warnings.warn(message, RouterWarning, stacklevel=1)
+        warn(f"the pads share one layer; split at the widest gap into {len(inner)} inner and {len(outer)} outer")
     return inner, outer
 
 
@@ -169,7 +207,7 @@ def _boundary(artwork: Artwork, job: Job, inner: list[Pad], outer: list[Pad], ro
     if job.boundary is None:
         boundary = default_boundary(inner, outer, room)
     else:
-        parts = _shapes(require_shapes(artwork, job.boundary, "boundary"), job.boundary)
+        parts = to_shapes(require_shapes(artwork, job.boundary, "boundary"))
         parts = [part for part in parts if shapely.intersects(part, [pad.shape for pad in inner]).any()]
         if len(parts) != 1:
             raise InputError(
@@ -185,6 +223,7 @@ def _boundary(artwork: Artwork, job: Job, inner: list[Pad], outer: list[Pad], ro
 def _avoided(
     artwork: Artwork,
     job: Job,
+    option: str,
     layer: Layer,
     clearance_um: float | None,
     boundary: shapely.Polygon,
@@ -194,9 +233,14 @@ def _avoided(
         raise InputError(f"{layer_name(layer)} is a pad layer, so it cannot be avoided; its unused pads are anyway")
     region = artwork.regions[layer]
     if region.is_empty():
-        warnings.warn(f"the avoid layer {layer_name(layer)} is empty", RouterWarning, stacklevel=1)
+        warn(f"the {option} layer {layer_name(layer)} is empty")
     clearance = _units(job.spacing_um if clearance_um is None else clearance_um, "clearance", artwork.dbu_um)
-    window = db.Region(to_region([boundary]).bbox().enlarged(clearance + 1))
+    window = to_region([boundary]).bbox().enlarged(clearance + 1)
+    # By boxes alone: any boolean would spend the memory that the limits guard.
+    if not region.bbox().inside(window):
+        region = db.Region([polygon for polygon in polygons_of(region) if polygon.bbox().touches(window)])
     # Metal that belongs to a pad is no block, whatever the clearance.
-    shapes = tuple(metal if layer == job.layer else _shapes(region.interacting(window), layer))
-    return Blocks(shapes, clearance, f"a shape on {layer_name(layer)}", follows_spacing=clearance_um is None)
+    shapes = tuple(metal if layer == job.layer else to_shapes(merged(region, layer)))
+    return Blocks(
+        shapes, clearance, f"a shape on {layer_name(layer)}", clearance_um is None, is_device=option == "device"
+    )

@@ -1,42 +1,154 @@
 """Find the wires of a layout that is already routed, by this router or by any other means."""
 
+from collections import Counter, defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import klayout.db as db
+import shapely
 
 from router.design.artwork import Artwork
 from router.design.build import build_design
-from router.geometry.regions import to_region
+from router.design.shapes import merged
+from router.geometry.regions import polygons_of, to_region, to_shapes
 from router.job import Job
 from router.model import Design
 
 
-def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, db.Region]:
-    """The design, and as its wires the wire cell plus all other metal that touches two pads."""
-    metal, loose = artwork.regions[job.layer], db.Region()
-    if job.layer not in job.pad_layers:
-        loose = metal
-    elif artwork.wires.is_empty():
-        # Pads and wires share the layer, so a pad is the smallest shape under each label or point of a net.
-        shapes, kept = sorted(metal.each(), key=lambda polygon: polygon.area()), db.Region()
-        points = [db.Point(label.x, label.y) for label in artwork.labels[job.layer[0]]]
-        keys = [key for net in job.nets or () for key in (net.inner, net.outer) if not isinstance(key, str)]
-        points += [db.DPoint(*key).to_itype(artwork.dbu_um) for key in keys]
-        for point in points:
-            kept.insert([shape for shape in shapes if shape.bbox().contains(point) and shape.inside(point)][:1])
-        taken = set(kept.each())
-        loose = db.Region([shape for shape in shapes if shape not in taken]) if taken else loose
-        artwork = replace(artwork, regions=artwork.regions | {job.layer: kept if taken else metal})
+class _Anchor(NamedTuple):
+    """A label or a net's point, which says that a pad is there. `key` is its text or its position."""
 
-    bare = (
-        artwork if job.layer in job.pad_layers else replace(artwork, regions=artwork.regions | {job.layer: db.Region()})
-    )
-    design = build_design(bare, job)
+    key: object
+    point: db.Point
+
+
+def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, db.Region]:
+    """The design, and as its wires the router's own plus all other metal that touches two pads."""
+    metal = artwork.regions[job.layer]
+    pads, loose = _parted(artwork, job) if job.layer in job.pad_layers else (db.Region(), metal)
+    design = build_design(artwork.having(job.layer, pads), job)
     if loose.is_empty():
         return design, artwork.wires
-    loose = loose.merged(False, 0)
-    pads = to_region(pad.shape for pad in design.pads)
-    used = to_region(design.pads[pad].shape for pad in (*(net.inner for net in design.nets), *design.outer_terminals))
-    wires = loose.interacting(pads, 2).interacting(used)
-    others = loose.not_interacting(wires) + bare.regions[job.layer]
-    return build_design(replace(artwork, regions=artwork.regions | {job.layer: others}), job), wires + artwork.wires
+    loose = merged(loose, job.layer)
+    wires = _joining(design, loose)
+    others = loose.not_interacting(wires)
+    if not others.is_empty():
+        design = build_design(artwork.having(job.layer, others + pads), job)
+    return design, wires + artwork.wires
+
+
+def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
+    """Count as the router's own the named polygons that join a net's pad to another.
+
+    Version 1 left wires in a gdstk cell so, with no other mark that a file keeps.
+    """
+    if not artwork.named:
+        return artwork
+
+    def without(polygons: set[db.Polygon]) -> Artwork:
+        rest = db.Region([polygon for polygon in polygons_of(artwork.regions[job.layer]) if polygon not in polygons])
+        return artwork.having(job.layer, rest)
+
+    bare = without(set(artwork.named))
+    pads = db.Region()
+    for layer in job.pad_layers:
+        pads.insert(bare.regions[layer])
+    # Pads may carry names too, and must stay.
+    likely = {p for p in artwork.named if not job.pad_layers or pads.interacting(db.Region(p)).count() == 2}
+    if not likely:
+        return artwork
+    design = build_design(without(likely), job)
+    own = {polygon for polygon in likely if not _joining(design, db.Region(polygon)).is_empty()}
+    return replace(without(own), wires=artwork.wires + db.Region(list(own)), loose=artwork.loose | own)
+
+
+def _joining(design: Design, metal: db.Region) -> db.Region:
+    """The pieces that touch two pads, of which one is a net's."""
+    used = (*(net.inner for net in design.nets), *design.outer_terminals)
+    pads = to_region(pad.drawn for pad in design.pads)
+    return metal.interacting(pads, 2).interacting(to_region(design.pads[pad].drawn for pad in used))
+
+
+def _parted(artwork: Artwork, job: Job) -> tuple[db.Region, db.Region]:
+    """Tell pads from wires on a layer that they share. Only metal with several anchors has wires in it."""
+    drawn = artwork.regions[job.layer]
+    blobs = polygons_of(merged(drawn, job.layer))
+    anchors = _anchors(artwork, job, blobs)
+    joined = db.Region([blobs[blob] for blob, own in anchors.items() if len(own) > 1])
+    drawn.merged_semantics = False
+    pads, pieces, loose = drawn.not_interacting(joined), polygons_of(drawn.interacting(joined)), db.Region()
+    drawn.merged_semantics = pads.merged_semantics = True
+    held = defaultdict[db.Polygon, list[_Anchor]](list)
+    every = [anchor for own in anchors.values() if len(own) > 1 for anchor in own]
+    for anchor, place in _lying_on(every, pieces):
+        held[pieces[place]].append(every[anchor])
+    # Of the shapes under an anchor, the pad is the stoutest that holds the fewest others.
+    best = {a: p for p in sorted(held, key=lambda p: (-len(held[p]), p.area() / p.perimeter())) for a in held[p]}
+    chosen = set(best.values())
+    for piece in pieces:
+        cut = _cut_out(piece, held[piece], artwork, job) if piece in chosen else []
+        for pad in cut:
+            pads.insert(pad)
+        if cut != [piece]:
+            loose.insert(piece)
+    return pads, loose
+
+
+def _anchors(artwork: Artwork, job: Job, blobs: list[db.Polygon]) -> dict[int, list[_Anchor]]:
+    labels = artwork.labels_for(job.layer, job.label_layer)
+    points = [key for net in job.nets or () for key in (net.inner, net.outer) if not isinstance(key, str)]
+    every = [_Anchor(label.text, db.Point(label.x, label.y)) for label in labels]
+    every += [_Anchor(point, db.DPoint(*point).to_itype(artwork.dbu_um)) for point in points]
+    depths = [label.depth for label in labels] + [-1] * len(points)
+    on_blob = defaultdict[int, list[int]](list)
+    for anchor, blob in _lying_on(every, blobs):
+        on_blob[blob].append(anchor)
+    blobs_with = Counter(key for own in on_blob.values() for key in {every[anchor].key for anchor in own})
+    at_both_ends = None if job.nets is None else {net.inner for net in job.nets if net.inner == net.outer}
+    anchors = {}
+    for blob, own in on_blob.items():
+        top = min((depths[anchor] for anchor in own if depths[anchor] >= 0), default=0)
+        # A text twice is one pad labelled twice, unless the two could be a net's two ends.
+        anchors[blob] = list(
+            {
+                a if blobs_with[a.key] == 1 and (at_both_ends is None or a.key in at_both_ends) else a.key: a
+                for a in (every[anchor] for anchor in own if depths[anchor] <= top)
+            }.values()
+        )
+    return anchors
+
+
+def _lying_on(anchors: list[_Anchor], polygons: list[db.Polygon]) -> list[tuple[int, int]]:
+    boxes = shapely.STRtree([shapely.box(b.left, b.bottom, b.right, b.top) for b in map(db.Polygon.bbox, polygons)])
+    near = boxes.query([shapely.Point(a.point.x, a.point.y) for a in anchors]).T.tolist() if anchors else []
+    return [(anchor, polygon) for anchor, polygon in near if polygons[polygon].inside(anchors[anchor].point)]
+
+
+def _cut_out(piece: db.Polygon, anchors: list[_Anchor], artwork: Artwork, job: Job) -> list[db.Polygon]:
+    """The pads in one polygon, which is either a pad or was merged from pads and wires."""
+    (shape,) = to_shapes(db.Region(piece))
+    width = round(job.width_um / artwork.dbu_um)
+    points = shapely.points([(anchor.point.x, anchor.point.y) for anchor in anchors])
+    stoutest = shapely.maximum_inscribed_circle(shape).length
+    if len(anchors) > 1:
+        # Shrink until the wires between the pads have gone.
+        half = width / 2 + 2
+        while half < stoutest:
+            bodies = shapely.get_parts(shape.buffer(-half, join_style="mitre"))
+            bodies = shapely.buffer(bodies, half, join_style="mitre")
+            bodies = bodies[shapely.intersects(bodies, shapely.multipoints(points))]
+            if len(bodies) > 1 and shapely.intersects(points, shapely.union_all(bodies)).all():
+                return polygons_of(to_region(bodies) & db.Region(piece))
+            half *= 1.3
+    keys = [anchor.key for anchor in anchors]
+    ends = (
+        [(net.inner, net.outer) for net in job.nets]
+        if job.nets
+        else [(key, key) for key in keys if keys.count(key) > 1]
+    )
+    is_a_net = any(inner in keys and outer in keys for inner, outer in ends)
+    if len(anchors) == 1 or not is_a_net or shapely.multipoints(points).envelope.length < 16 * stoutest:
+        return [piece]
+    # A pad as narrow as its wire has no edge, so the metal round the anchor stands for it.
+    spots = to_region(shapely.buffer(points, shapely.distance(points, shape.boundary) + width / 2, cap_style="square"))
+    return polygons_of(spots & db.Region(piece))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import shapely
 
-from router.errors import InputError
+from router.errors import InputError, Problem, Shorted
 from router.geometry.regions import to_region, to_shapes
 from router.model import Pad, listed, pad_at
 
@@ -29,7 +29,7 @@ def absorb_metal(
     grown = list(pads)
     for pad, own in pieces.items():
         whole = to_shapes(to_region([pads[pad].shape, *own]).merged(False, 0))
-        grown[pad] = replace(pads[pad], shape=whole[0], on_wire_layer=True)
+        grown[pad] = replace(pads[pad], shape=whole[0], drawn=whole[0], on_wire_layer=True)
     return grown, [shape for piece, shape in enumerate(metal) if len(touching.get(piece, ())) != 1]
 
 
@@ -37,7 +37,9 @@ def require_apart(pads: Sequence[Pad], used: Collection[int], dbu_um: float) -> 
     for one, other in _contacts([pad.shape for pad in pads], pads):
         if one < other and one in used and other in used:
             names = pad_at(pads[one], dbu_um), pad_at(pads[other], dbu_um)
-            raise InputError("pads {} and {} touch each other, so no wire can reach just one".format(*names))
+            message = "pads {} and {} touch each other, so no wire can reach just one".format(*names)
+            place = tuple((x * dbu_um, y * dbu_um) for x, y in (pads[one].centre, pads[other].centre))
+            raise Shorted(message, Problem("short", "A short joins the pads {} and {}.".format(*names), (), (place,)))
 
 
 def _contacts(shapes: Sequence[shapely.Polygon], pads: Sequence[Pad]) -> list[tuple[int, int]]:

@@ -3,13 +3,13 @@
 import difflib
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import shapely
 
-from router.errors import InputError
+from router.errors import InputError, Problem, Shorted, warn
 from router.job import NetRequest
-from router.model import Pad, Point, listed, pad_name, position
+from router.model import Pad, Point, listed, position
 
 
 class PadFinder:
@@ -47,7 +47,10 @@ class PadFinder:
         if name in other.by_name:
             return f"An {other.side} pad is: are the two swapped?"
         if not self.by_name:
-            return "These pads have no labels; give them by position, as `ring-router inspect` lists them."
+            return (
+                "These pads have no labels on their layer number. Name the labels' layer with --label-layer, "
+                "or give the pads by position, as `ring-router inspect` lists them."
+            )
         folded = {known.casefold(): known for known in self.by_name}
         near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, 3, 0.4)]
         return f"Did you mean {' or '.join(near)}?" if near else f"The names are {listed(sorted(self.by_name))}."
@@ -58,15 +61,18 @@ class PadFinder:
         point = shapely.Point(point_um[0] / self.dbu_um, point_um[1] / self.dbu_um)
         nearest = self.candidates[int(self.tree.nearest(point))]
         if self.pads[nearest].shape.distance(point) > 1:
+            in_mm = len(self.tree.query(shapely.transform(point, lambda xy: 1000 * xy), "intersects"))
             raise InputError(
                 f"{origin}: no {self.side} pad lies at {position(point_um)} um. "
                 f"The nearest is at {position(self.pads[nearest].centre, self.dbu_um)} um."
+                + " If the positions are in mm, put (mm) in their headings."
+                * bool(in_mm)
             )
         return nearest
 
 
-def requests_from_labels(inner: PadFinder, outer: PadFinder, source: str) -> tuple[list[NetRequest], list[str]]:
-    """A net for each label on both rings, and the inner labels that have no partner."""
+def requests_from_labels(inner: PadFinder, outer: PadFinder, labels: Collection[str], source: str) -> list[NetRequest]:
+    """A net for each label on both rings. `labels` are the texts that lie on no pad."""
     names = [
         {name for name, found in side.by_name.items() if side.likely.intersection(found)} for side in (inner, outer)
     ]
@@ -75,29 +81,46 @@ def requests_from_labels(inner: PadFinder, outer: PadFinder, source: str) -> tup
         seen = [listed(sorted(side), 4) or "none" for side in names]
         raise InputError(
             f"{source}: no label is on both an inner pad ({seen[0]}) and an outer pad ({seen[1]}). "
-            "Give a nets file, or choose the pairing 'order' or 'free'."
+            "Give a nets file, name the labels' layer with --label-layer, or choose the pairing 'order' or 'free'."
         )
     requests = {(tuple(inner.by_name[name]), tuple(outer.by_name[name])): name for name in reversed(shared)}
-    return [NetRequest(name, name, origin=source) for name in requests.values()], sorted(names[0] - names[1])
+    if aliases := sorted(set(shared) - set(requests.values())):
+        warn(f"{listed(aliases)}: on the same two pads as another label, so no net of its own. Is that a short?")
+    if lonely := sorted(names[0] - names[1]):
+        warn(f"no outer pad is labelled {listed(lonely)}; those get no wire")
+    # Spare outer pads are usual, but a label that is there twice was meant as a pair.
+    pads_with = {name: {*inner.by_name.get(name, ()), *outer.by_name.get(name, ())} for name in names[1] - names[0]}
+    if unpaired := sorted(name for name, pads in pads_with.items() if len(pads) > 1 or name in labels):
+        warn(f"no inner pad is labelled {listed(unpaired)}, though each occurs more than once; those get no wire")
+    return [NetRequest(name, name, origin=source) for name in requests.values()]
 
 
 def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) -> list[tuple[int, int]]:
     """Each request's two pads. No pad may serve twice."""
     if not requests:
         raise InputError("there are no nets to route")
-    pairs, user = [], dict[int, NetRequest]()
+    pairs, user = [], dict[int, tuple[NetRequest, str | Point]]()
     for request in requests:
-        pair = (
-            inner.find(request.inner, request.origin, outer),
-            outer.find(request.outer, request.origin, inner),
-        )
-        for pad in pair:
+        pair = inner.find(request.inner, request.origin, outer), outer.find(request.outer, request.origin, inner)
+        for pad, key in zip(pair, (request.inner, request.outer)):
             if pad in user:
-                where = "at both its ends" if user[pad] is request else f"as does {user[pad].origin}"
-                raise InputError(
-                    f"{request.origin}: this net uses pad {pad_name(inner.pads[pad], inner.dbu_um)}, {where}. "
-                    "A pad takes one wire, and shapes that touch are one pad."
-                )
-            user[pad] = request
+                raise _used_twice(inner.pads[pad], inner.dbu_um, (request, key), user[pad])
+            user[pad] = request, key
         pairs.append(pair)
     return pairs
+
+
+def _used_twice(pad: Pad, dbu_um: float, *uses: tuple[NetRequest, str | Point]) -> InputError:
+    (request, key), (earlier, earlier_key) = uses
+    names = [own if isinstance(own, str) else position(own) for own in (earlier_key, key)]
+    message = (
+        f"{request.origin}: this net uses pad {names[1]} at {position(pad.centre, dbu_um)} um, "
+        f"{'at both its ends' if earlier is request else f'as does {earlier.origin}'}. "
+        "A pad takes one wire, and shapes that touch are one pad."
+    )
+    if key == earlier_key or earlier is request:
+        return InputError(message)
+    short = f"A short joins the pads {names[0]} and {names[1]}: they are one shape, at {position(pad.centre, dbu_um)}."
+    nets = tuple(net.name or str(net.inner) for net in (earlier, request))
+    place = tuple((x * dbu_um, y * dbu_um) for x, y in pad.shape.exterior.coords)
+    return Shorted(message, Problem("short", short, nets, (place,)))

@@ -21,7 +21,7 @@ def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], on_wi
     for shape, on_it in zip(shapes, found):
         top = min((label.depth for label in on_it), default=0)
         names = tuple(sorted({label.text for label in on_it if label.depth == top}))
-        pads.append(Pad(shape, centre_of(shape), names, on_wire_layer))
+        pads.append(Pad(shape, shape, centre_of(shape), names, on_wire_layer))
     return pads
 
 

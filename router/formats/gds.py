@@ -7,18 +7,20 @@ with one cell and one reference added.
 import graphlib
 import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
+import klayout.db as db
 import numpy as np
 
 from router.compiled import Array, kernel
+from router.design.own_wires import NET_NAME_PROPERTY, NamedOutlines
 from router.errors import InputError
+from router.geometry.regions import to_polygon
 from router.job import Layer
 
 MAGIC = b"\x00\x06\x00\x02"
 MOST_POINTS = 8190
-NET_NAME_PROPERTY = 1
 
 _UNITS, _ENDLIB, _BGNSTR, _STRNAME, _ENDSTR, _BOUNDARY, _PATH, _SREF, _AREF, _TEXT, _LAYER, _DATATYPE = range(3, 15)
 _XY, _ENDEL, _SNAME, _COLROW, _NODE, _STRING, _PROPATTR, _PROPVALUE, _BOX = 16, 17, 18, 19, 21, 25, 43, 44, 45
@@ -32,11 +34,11 @@ _FAULTS = (
 
 @dataclass
 class Structure:
-    """A cell's bytes run from `start` to the end of the ENDSTR record at `end`."""
+    """A cell's records run from `start` to the ENDSTR at `end`. `children` has the place of each one's name."""
 
     start: int
     end: int = 0
-    children: set[str] = field(default_factory=set)
+    children: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass
@@ -47,6 +49,7 @@ class Stream:
     readable: bytes = b""
     cells: dict[str, Structure] = field(default_factory=dict)
     end: int = 0
+    user_unit_in_dbu: float = 1000
 
 
 def parse(data: bytes, source: str) -> Stream:
@@ -63,6 +66,9 @@ def parse(data: bytes, source: str) -> Stream:
         body = data[at + 4 : at + size]
         if kind == _UNITS:
             has_units = len(body) == 16 and any(body[9:]) and body[8] < 128
+            stream.user_unit_in_dbu = (
+                1 / (int.from_bytes(body[1:8]) * 16.0 ** (body[0] % 128 - 78) or 1e-3) if has_units else 0
+            )
         elif kind == _BGNSTR:
             cell = Structure(at)
         elif kind == _ENDSTR:
@@ -73,7 +79,7 @@ def parse(data: bytes, source: str) -> Stream:
                 pieces += [data[copied:at], _text_record(kind, text[:8000])]
                 copied = at + size
             if kind == _SNAME:
-                cell.children.add(text)
+                cell.children.setdefault(text, at)
             elif kind == _STRNAME and stream.cells.setdefault(text, cell) is not cell:
                 raise InputError(f"{source} defines the cell {text!r} twice")
     if not has_units:
@@ -90,23 +96,31 @@ def splice(
     stream: Stream,
     top: str,
     name: str,
-    emptied: Sequence[str],
+    earlier: Sequence[str],
+    loose: Collection[db.Polygon],
     layer: Layer,
-    wires: Sequence[tuple[str, Array]],
+    wires: NamedOutlines,
 ) -> bytes:
-    """The stream with `wires` as the cell `name` under `top`, and nothing left in the cells `emptied`."""
+    """The stream with `wires` as the cell `name` under `top`, in place of the cells `earlier` and the `loose` wires."""
     data, parent = stream.data, stream.cells[top]
-    opening = data[parent.start : parent.start + int.from_bytes(data[parent.start : parent.start + 2])]
 
     def cell(title: str, content: bytes) -> bytes:
-        return opening + _text_record(_STRNAME, title) + content + _record(_ENDSTR)
+        return (
+            data[parent.start : _after(data, parent.start)] + _text_record(_STRNAME, title) + content + _record(_ENDSTR)
+        )
 
     drawn = cell(name, b"".join(_boundary(layer, net, outline) for net, outline in wires))
-    edits = [
-        (stream.cells[old].start, stream.cells[old].end + 4, drawn if old == name else cell(old, b""))
-        for old in emptied
-    ]
-    if name not in emptied:
+    edits = (
+        [(start, end, b"") for start, end, polygon in _named_boundaries(data, parent, layer) if polygon in loose]
+        if loose
+        else []
+    )
+    edits += [(stream.cells[old].start, stream.cells[old].end + 4, cell(old, b"")) for old in earlier[1:]]
+    if earlier:
+        edits.append((stream.cells[earlier[0]].start, stream.cells[earlier[0]].end + 4, drawn))
+        mentions = [other.children[earlier[0]] for other in stream.cells.values() if earlier[0] in other.children]
+        edits += [(at, _after(data, at), _text_record(_SNAME, name)) for at in mentions]
+    else:
         reference = _record(_SREF) + _text_record(_SNAME, name) + _record(_XY, 3, bytes(8)) + _record(_ENDEL)
         edits += [(parent.end, parent.end, reference), (stream.end, stream.end, drawn)]
     pieces, copied = [], 0
@@ -114,6 +128,26 @@ def splice(
         pieces += [data[copied:start], replacement]
         copied = end
     return b"".join([*pieces, data[copied:]])
+
+
+def _after(data: bytes, record: int) -> int:
+    return record + int.from_bytes(data[record : record + 2])
+
+
+def _named_boundaries(data: bytes, cell: Structure, layer: Layer) -> Iterator[tuple[int, int, db.Polygon]]:
+    """The first and last byte of each polygon on a layer of the cell that has a property."""
+    at, start, records = cell.start, 0, dict[int, bytes]()
+    while at < cell.end:
+        kind, end = data[at + 2], _after(data, at)
+        if kind == _BOUNDARY:
+            start, records = at, {}
+        records[kind] = data[at + 4 : end]
+        if kind == _ENDEL:
+            on_layer = records.get(_LAYER, b"") + records.get(_DATATYPE, b"") == struct.pack(">HH", *layer)
+            if on_layer and {_BOUNDARY, _PROPATTR} <= records.keys():
+                yield start, end, to_polygon(np.frombuffer(records[_XY], ">i4").reshape(-1, 2))
+            records = {}
+        at = end
 
 
 def _decoded(body: bytes) -> str:

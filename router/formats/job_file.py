@@ -15,7 +15,7 @@ PATHS = "input", "output", "nets", "report", "plot", "markers", "save_nets"
 _SWITCHES = "partial", "replace"
 _OTHERS = (
     *("inner", "outer", "layer", "width", "spacing", "pairing", "avoid", "angles", "boundary", "cell"),
-    *("min_pad_size", "outer_width", "snap", "sheet_resistance", "format_version"),
+    *("min_pad_size", "outer_width", "snap", "sheet_resistance", "core", "label_layer", "device", "format_version"),
 )
 
 

@@ -2,25 +2,29 @@
 
 import gzip
 import io
-import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 import klayout.db as db
 
 from router import limits
-from router.compiled import Array
-from router.design.artwork import is_wire_cell, wire_cell_name, wire_cells
-from router.errors import InputError, RouterWarning
+from router.design.own_wires import (
+    NET_NAME_PROPERTY,
+    NamedOutlines,
+    is_marked,
+    named_shapes,
+    wire_cell_name,
+    wire_cells,
+    with_short_names,
+)
+from router.errors import InputError, warn
 from router.formats import gds
 from router.formats.files import PathLike, read_bytes
 from router.geometry.regions import to_polygon
 from router.job import Layer
 from router.model import listed
-
-NamedOutlines = Sequence[tuple[str, Array]]
 
 _OASIS_MAGIC = b"%SEMI-OASIS\r\n"
 _METADATA_CELL = "$$$CONTEXT_INFO$$$"
@@ -56,8 +60,7 @@ def read_layout(path: PathLike, cell: str | None = None) -> LayoutFile:
         cause = "a cell contains itself" if "ecursive" in reason or "topolog" in reason else reason
         raise InputError(f"{name} cannot be read: {cause}") from None
     if missing:
-        message = f"{name} refers to cells that it lacks, so wires cannot avoid their shapes: {listed(missing)}"
-        warnings.warn(message, RouterWarning, stacklevel=1)
+        warn(f"{name} refers to cells that it lacks, so wires cannot avoid their shapes: {listed(missing)}")
     return LayoutFile(name, layout, top, stream)
 
 
@@ -68,16 +71,20 @@ def layout_suffixes(path: PathLike) -> list[str]:
     return suffixes
 
 
-def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: NamedOutlines) -> bytes:
+def routed_bytes(
+    source: LayoutFile, path: PathLike, layer: Layer, wires: NamedOutlines, loose: Collection[db.Polygon]
+) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests."""
     suffixes = layout_suffixes(path)
     as_oasis = bool({".oas", ".oasis"}.intersection(suffixes)) or (
         source.stream is None and not {".gds", ".gds2", ".gdsii"}.intersection(suffixes)
     )
     if as_oasis:
-        insert_wires(source.top, layer, wires)
+        insert_wires(source.top, layer, wires, loose)
         data = _written(source.layout, "OASIS")
     else:
+        if source.stream is None:
+            _warn_of_what_gds_lacks(source)
         stream = source.stream or gds.parse(_written(source.layout, "GDS2"), source.name)
         if source.top.name not in stream.cells:
             raise InputError(
@@ -85,27 +92,48 @@ def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: NamedO
             )
         earlier = [cell.name for cell in wire_cells(source.top, layer) if cell.name in stream.cells]
         taken = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
-        name = earlier[0] if earlier else wire_cell_name(layer, taken)
-        data = gds.splice(stream, source.top.name, name, earlier, layer, wires)
+        name = wire_cell_name(source.top.name, layer, wires, (taken - set(earlier[:1])).__contains__)
+        data = gds.splice(stream, source.top.name, name, earlier, loose, layer, with_short_names(wires))
     return gzip.compress(data, mtime=0) if suffixes[-1:] == [".gz"] else data
 
 
-def insert_wires(top: db.Cell, layer: Layer, wires: NamedOutlines) -> db.Cell:
+def insert_wires(top: db.Cell, layer: Layer, wires: NamedOutlines, loose: Collection[db.Polygon]) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
-    layout, earlier = top.layout(), wire_cells(top, layer)
+    layout, earlier, index = top.layout(), wire_cells(top, layer), top.layout().layer(*layer)
+    if any(is_marked(shape) or shape.polygon in loose for shape in named_shapes(top, index)):
+        # Only editable layouts can delete one shape.
+        own, kept = set(loose).union(s.polygon for s in named_shapes(top, index) if is_marked(s)), db.Shapes()
+        for shape in top.shapes(index).each():
+            if not (shape.has_prop_id() and shape.polygon in own):
+                kept.insert(shape)
+        top.shapes(index).assign(kept)
     for cell in earlier:
         cell.clear()
-    if earlier:
-        cell = earlier[0]
-    else:
-        cell = layout.create_cell(
-            wire_cell_name(layer, (c.name for c in layout.each_cell() if is_wire_cell(c.name, layer)))
-        )
-        top.insert(db.CellInstArray(cell.cell_index(), db.Trans()))
-    shapes = cell.shapes(layout.layer(*layer))
-    for net, outline in wires:
-        shapes.insert(db.PolygonWithProperties(to_polygon(outline), {gds.NET_NAME_PROPERTY: net}))
-    return cell
+    mine = earlier[0].name if earlier else None
+    name = wire_cell_name(top.name, layer, wires, lambda name: name != mine and layout.has_cell(name))
+    if not earlier:
+        earlier = [layout.create_cell(name)]
+        top.insert(db.CellInstArray(earlier[0].cell_index(), db.Trans()))
+    earlier[0].name = name
+    for net, outline in with_short_names(wires):
+        earlier[0].shapes(index).insert(db.PolygonWithProperties(to_polygon(outline), {NET_NAME_PROPERTY: net}))
+
+
+def _warn_of_what_gds_lacks(source: LayoutFile) -> None:
+    """GDS has only numbered properties, on shapes and instances."""
+    layout = source.layout
+    lost, held = {layout.prop_id}, set[int]()
+    for cell in layout.each_cell():
+        lost.add(cell.prop_id)
+        held.update(instance.prop_id for instance in cell.each_inst())
+        for index in layout.layer_indexes():
+            held.update(shape.prop_id for shape in cell.shapes(index).each(db.Shapes.SAllWithProperties))
+    keys = {key for owner in lost for key, _ in layout.properties(owner)}
+    keys |= {key for owner in held for key, _ in layout.properties(owner) if not str(key).isdigit()}
+    names = sorted(info.name for info in layout.layer_infos() if info.name)
+    for what, items in ("properties", sorted(map(str, keys))), ("layer names", names):
+        if items:
+            warn(f"GDS cannot hold these {what} of {source.name}: {listed(items)}. Write OASIS to keep them.")
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
@@ -144,6 +172,7 @@ def _top_cell(layout: db.Layout, name: str, wanted: str | None) -> db.Cell:
 def _written(layout: db.Layout, kind: str) -> bytes:
     options = db.SaveLayoutOptions()
     options.format, options.gds2_write_timestamps = kind, False
+    options.oasis_substitution_char = ""
     try:
         return bytes(layout.write_bytes(options))
     except RuntimeError as error:

@@ -1,70 +1,63 @@
-"""Nets files: tables as spreadsheets and people save them."""
+"""Nets files: tables as spreadsheets and people save them. Every row and column is accounted for."""
 
 import csv
 import io
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from router import limits
-from router.errors import InputError
+from router.errors import InputError, warn
 from router.formats.files import PathLike, read_bytes
-from router.formats.text import decoded
+from router.formats.headings import SIDES, UNIT, UNITS_UM, Column, columns_of, is_header
+from router.formats.tables import Exact, Row, Table, is_workbook, sheets, text_tables
 from router.job import NetRequest, Point
+from router.model import listed
 
-Row = tuple[int, list[str]]
-
-_SIDES = {
-    "inner": "inner inside in from source src die start",
-    "outer": "outer outside out to sink target dst frame end",
-}
-_SPELLINGS = {
-    **dict.fromkeys(["net", "nets", "netname", "name", "signal", "signalname"], "net"),
-    **dict.fromkeys(["width", "wirewidth", "netwidth", "tracewidth", "w"], "width"),
-    **{
-        spelling: column
-        for side, words in _SIDES.items()
-        for word in words.split()
-        for noun in ("", "pad", "pads", "pin")
-        for spelling, column in [
-            *((word + noun + tail, side) for tail in ("", "name", "label")),
-            *((form, f"{side}_{axis}") for axis in "xy" for form in (word + noun + axis, axis + word + noun)),
-        ]
-    },
-}
-_HEADERLESS = {
-    2: ["inner", "outer"],
-    3: ["net", "inner", "outer"],
-    4: ["inner_x", "inner_y", "outer_x", "outer_y"],
-}
-_UNITS = {"nm": 1e-3, "um": 1.0, "μm": 1.0, "micron": 1.0, "microns": 1.0, "mm": 1e3}
-_UNIT = "|".join(sorted(_UNITS, key=len, reverse=True))
+_POSITIONS = ["inner_x", "inner_y", "outer_x", "outer_y"]
+_HEADERLESS = {2: ["inner", "outer"], 3: ["net", "inner", "outer"], 4: _POSITIONS, 5: ["net", *_POSITIONS]}
 _FORMULA = (*"=+-@\t\r'#", "//")
+_NUMBER = re.compile(rf"[-+−]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?\s*({UNIT}|µm)?", re.I)
+_MOST_TITLE_ROWS = 200
 
 
-def read_nets(path: PathLike) -> tuple[NetRequest, ...]:
+@dataclass(frozen=True)
+class NetsFile:
+    """`account` says how many nets were read, and from which columns."""
+
+    requests: tuple[NetRequest, ...]
+    account: str
+
+
+def read_nets(path: PathLike) -> NetsFile:
     return parse_nets(read_bytes(path, limits.TEXT_FILE_BYTES), str(path))
 
 
-def parse_nets(data: bytes, source: str) -> tuple[NetRequest, ...]:
-    text = decoded(data, source)
-    tables = {delimiter: _rows(text, delimiter) for delimiter in ("\t", ";", ",", "|", " ")}
-    headed = [(at, d) for d, rows in tables.items() if rows and (at := _header_place(rows)) is not None]
-    if headed:
-        at, delimiter = headed[0]
-        header, rows = tables[delimiter][at], tables[delimiter][at + 1 :]
-    else:
-        delimiter, header, rows = _without_header(tables, source)
-    columns = _columns(header, source)
+def parse_nets(data: bytes, source: str) -> NetsFile:
+    tables = sheets(data, source) if is_workbook(data) else text_tables(data, source)
+    headed = [(table, header) for table in tables if (header := _header(table))]
+    table, header = headed[0] if headed else _without_header(tables, source)
+    if is_workbook(data) and (others := [other.source for other in tables if other.rows and other is not table]):
+        warn(f"only {table.source} is read, and not {listed(other.removeprefix(f'{source}, ') for other in others)}")
     # Pasted sheets repeat their header; a line of dashes only underlines it.
-    rows = [
-        (line, cells) for line, cells in rows if cells != header[1] and not re.fullmatch(r"[-=_:| ]*", "".join(cells))
-    ]
-    if not rows:
-        raise InputError(f"{source} lists no nets")
-    reader = _Reader(columns, len(header[1]), delimiter, rows)
-    return tuple(reader.request(cells, f"{source}, line {line}") for line, cells in rows)
+    rows = [row for row in table.rows if row is header or not _is_filler(row, header)]
+    listing = [row for row in rows if row.line > header.line and not row.is_comment]
+    reader = _Reader(table, header, listing)
+    for row in rows:
+        reader.require_whole(row)
+    skipped = [row for row in rows if row.line < header.line or (row.is_comment and row.line > header.line)]
+    if lost := [f"line {row.line} ({row.cells[0][:40]})" for row in skipped if reader.reads_as_net(row.cells)]:
+        warn(
+            f"{table.source}: skipped as a comment or a title, though it reads as a net: {listed(lost)}. "
+            "To keep a name that starts with #, put an apostrophe before it."
+        )
+    if not listing:
+        raise InputError(f"{table.source} lists no nets")
+    requests = tuple(map(reader.request, listing))
+    return NetsFile(requests, f"Read {len(requests)} net{'s' * (len(requests) != 1)} from {reader.account()}")
 
 
 def nets_bytes(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> bytes:
@@ -81,82 +74,56 @@ def nets_bytes(header: Sequence[str], rows: Iterable[Sequence[str | float | None
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _rows(text: str, delimiter: str) -> list[Row]:
-    """The rows that are not blank, with their line numbers. None, if the text does not parse this way."""
-    lines = list(io.StringIO(text, newline=""))
-    # A comment may hold a lone quote, and a header may be commented out.
-    for number, line in enumerate(lines):
-        if line.lstrip().startswith(("#", "//")):
-            cells = line.lstrip("#/ \t").split(delimiter)
-            lines[number] = delimiter.join(cells) if _header_place([(0, cells)]) is not None else "\n"
-    reader, rows, line_number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [], 1
-    try:
-        for cells in reader:
-            stripped = [cell.strip() for cell in cells]
-            if any(stripped) and not stripped[0].startswith("# "):
-                rows.append((line_number, stripped))
-            line_number = reader.line_num + 1
-    except csv.Error:
-        return []
-    return rows
+def _is_filler(row: Row, header: Row) -> bool:
+    return row.cells == header.cells or bool(re.fullmatch(r"[-=_:| ]*", "".join(row.cells)))
 
 
-def _meaning(title: str) -> tuple[str | None, float]:
-    """The column that a header cell names, and its unit in um."""
-    title = unicodedata.normalize("NFKC", title).casefold()
-    unit = re.search(rf"(?:[\s_/(\[]|\bin\s)+({_UNIT})[)\]\s]*$", title)
-    word = re.sub(r"[\W_]", "", title[: unit.start()] if unit else title)
-    return _SPELLINGS.get(word), _UNITS[unit[1]] if unit else 1.0
-
-
-def _header_place(rows: Sequence[Row]) -> int | None:
-    for place, (_, cells) in enumerate(rows[:200]):
-        names = {_meaning(cell)[0] for cell in cells[:200] if len(cell) < 60}
-        if all(side in names or {f"{side}_x", f"{side}_y"} <= names for side in _SIDES):
-            return place
+def _header(table: Table) -> Row | None:
+    for row in table.rows[:_MOST_TITLE_ROWS]:
+        if row.is_comment:
+            row = replace(row, cells=[row.cells[0].lstrip("#/ \t").strip('"'), *row.cells[1:]])
+            row = replace(row, cells=[cell for cell in row.cells if cell or table.delimiter != " "])
+        if is_header(row.cells):
+            return row
     return None
 
 
-def _without_header(tables: dict[str, list[Row]], source: str) -> tuple[str, Row, list[Row]]:
-    """Two names, a net and two names, or four coordinates, with or without a net before them."""
-    for delimiter, table in tables.items():
-        rows = [(line, cells[: max(n for n, cell in enumerate(cells) if cell) + 1]) for line, cells in table]
-        while rows and len(rows[0][1]) == 1:
-            rows.pop(0)
+def _filled(cells: list[str]) -> list[str]:
+    return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
+
+
+def _without_header(tables: list[Table], source: str) -> tuple[Table, Row]:
+    """Two names or four coordinates, perhaps after a net. Some rows may add a width."""
+    for table in tables:
+        rows = [row for row in table.rows if not row.is_comment and len(_filled(row.cells)) > 1]
         if not rows:
             continue
-        count, first = len(rows[0][1]), rows[0][1]
-        numeric = [bool(re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", cell, re.I)) for cell in first]
-        names = ["net", *_HEADERLESS[4]] if count == 5 else _HEADERLESS.get(count)
-        if names is None or (count > 3 and not all(numeric[-4:])) or numeric == [False, False, True]:
+        counts = Counter(len(_filled(row.cells)) for row in rows)
+        count = min(len(_filled(rows[0].cells)), max(sorted(counts), key=counts.__getitem__))
+        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in rows[0].cells[:count]]
+        if count not in _HEADERLESS or (count > 3 and not all(numeric[-4:])) or numeric == [False, False, True]:
             raise InputError(
-                f"{source}, line {rows[0][0]}: cannot tell what the columns are. Add a header with inner,outer "
+                f"{table.origin(rows[0])}: cannot tell what the columns are. Add a header with inner,outer "
                 "or inner_x,inner_y,outer_x,outer_y, and optionally net and width."
             )
-        return delimiter, (0, names), rows
+        more = [(row, _filled(row.cells)[count:]) for row in rows if len(_filled(row.cells)) > count]
+        widths = [bool(_NUMBER.fullmatch(cells[0])) for _, cells in more]
+        if more and (count in (2, 4) or any(widths)) and not all(widths):
+            raise InputError(
+                f"{table.origin(more[widths.index(False)][0])}: this row has more cells than others, "
+                "and they are no width. Add a header that names the columns."
+            )
+        titles = [replace(row, is_comment=True) if row.line < rows[0].line else row for row in table.rows]
+        return replace(table, rows=titles), Row(0, _HEADERLESS[count] + ["width"] * any(widths))
     raise InputError(f"{source} lists no nets: each row needs an inner and an outer pad")
 
 
-def _columns(header: Row, source: str) -> dict[str, tuple[int, float]]:
-    """Each known column's place and unit. Its own name beats another spelling."""
-    columns = {}
-    meanings = [_meaning(title) for title in header[1]]
-    for name in sorted({name for name, _ in meanings if name is not None}):
-        places = [place for place, (meaning, _) in enumerate(meanings) if meaning == name]
-        stem = name.partition("_")[0]
-        places = [place for place in places if header[1][place].casefold().startswith(stem)] or places
-        if len(places) > 1:
-            titles = " and ".join(repr(header[1][place]) for place in places[:2])
-            raise InputError(f"{source}, line {header[0]}: the columns {titles} both mean {name}; remove one")
-        columns[name] = places[0], meanings[places[0]][1]
-    return columns
-
-
 class _Reader:
-    def __init__(self, columns: dict[str, tuple[int, float]], count: int, delimiter: str, rows: Sequence[Row]) -> None:
-        self.columns, self.count = columns, count
-        places = [place for name, (place, _) in columns.items() if name == "width" or "_" in name]
-        numbers = [cells[place] for _, cells in rows for place in places if place < len(cells)]
+    def __init__(self, table: Table, header: Row, rows: Sequence[Row]) -> None:
+        self.table, self.header, self.rows = table, header, rows
+        self.columns: dict[str, Column] = columns_of(header.cells, table.origin(header))
+        self.numeric = [name for name in self.columns if name == "width" or "_" in name]
+        numbers = [self._text(row.cells, name) for row in rows for name in self.numeric]
         # 1,234 and 1.234 are settled by any other number that shows which mark is the decimal one.
         marks = {
             found[1]
@@ -166,20 +133,79 @@ class _Reader:
             if number.count(found[1]) == 1
         }
         self.decimal = marks.pop() if len(marks) == 1 else None
-        self.point_is_decimal = self.decimal == "." or (self.decimal is None and delimiter != ";")
+        self.point_is_decimal = self.decimal == "." or (self.decimal is None and table.delimiter != ";")
 
-    def request(self, cells: list[str], origin: str) -> NetRequest:
-        extra = [cell for cell in cells[self.count :] if cell]
-        if extra and re.fullmatch(r"[-+]?[\d.]+", extra[0]) and any("_" in n or n == "width" for n in self.columns):
-            raise InputError(f"{origin}: more cells than the header has. Put numbers with decimal commas in quotes.")
+    def account(self) -> str:
+        """The file, with the columns that were used and those that were not."""
+        titles, used = self.header.cells, {column.place: name for name, column in self.columns.items()}
+        filled = {place for row in self.rows for place, cell in enumerate(row.cells) if cell}
+        ignored = [(titles[at : at + 1] or [""])[0] or f"column {at + 1}" for at in sorted(filled - used.keys())]
+        for title in ignored:
+            if "width" in title.casefold() and "width" not in self.columns:
+                warn(f"{self.table.source}: the column {title!r} is ignored. For the wires' width, call it 'width'.")
+        if "width" in self.columns and any(title.casefold().startswith("height") for title in ignored):
+            title = titles[self.columns["width"].place]
+            warn(f"{self.table.source}: {title!r} sets the wires' width. If it is the pads' size, rename the column.")
+        told = [name if titles[at] == name else f"{titles[at]} as {name}" for at, name in used.items()]
+        for side in SIDES:
+            if {side, f"{side}_x"} <= self.columns.keys():
+                told[list(used.values()).index(side)] += " (where a row has no position)"
+        how = "columns" if self.header.line else "no header, taken as"
+        return f"{self.table.source}; {how} {', '.join(told)}" + f"; ignored {listed(ignored, 30)}" * bool(ignored)
+
+    def require_whole(self, row: Row) -> None:
+        """Refuse a row in which a stray quote has swallowed others. A note may well span lines."""
+        if len(row.joined) > 1 and (row.has_open_quote or sum(map(self._names_both_pads, row.joined)) > 1):
+            reach = "the rest of the file" if row.has_open_quote else f"{len(row.joined)} rows"
+            raise InputError(
+                f'{self.table.origin(row)}: a quote (") that is not closed on its line makes one cell of {reach}. '
+                "Remove it, or close it."
+            )
+
+    def reads_as_net(self, cells: list[str]) -> bool:
+        """Whether a line that is skipped has the form of the other rows, rather than that of prose."""
+        if len(_filled(cells)) > len(self.header.cells) or is_header([cells[0].lstrip("#/ "), *cells[1:]]):
+            return False
+        cells = [cells[0].lstrip("#/ "), *cells[1:]]
+        names = [side for side in SIDES if f"{side}_x" not in self.columns and " " in self._text(cells, side)]
+        if any(all(" " not in self._text(row.cells, side) for row in self.rows) for side in names):
+            return False
+        return self._names_both_pads(cells)
+
+    def request(self, row: Row) -> NetRequest:
+        cells, origin = row.cells, self.table.origin(row)
+        extra = [cell for cell in cells[len(self.header.cells) :] if cell]
+        if extra and re.fullmatch(r"[-+]?[\d.]+", extra[0]):
+            if self.numeric:
+                raise InputError(
+                    f"{origin}: more cells than the header has. Put numbers with decimal commas in quotes."
+                )
+            warn(f"{origin}: {extra[0]} has no heading, and is ignored. If it is a width, head its column 'width'.")
         width = self._number(cells, "width", origin)
         if width is not None and width <= 0:
             raise InputError(f"{origin}: the width must be above zero, not {width:g}")
+        units = {self._unit(cells, name) for name in _POSITIONS if self._text(cells, name)}
+        if width is not None and self._unit(cells, "width") is None and units - {None, 1.0}:
+            title = self.header.cells[self.columns["width"].place]
+            raise InputError(
+                f"{origin}: the width has no unit, and the positions are not in um. Head the column "
+                f"'{title} (um)' or '{title} (mm)'; or rename it, if it is the pads' size and not the wires' width."
+            )
         ends = self._pad(cells, "inner", origin), self._pad(cells, "outer", origin)
-        return NetRequest(*ends, self._text(cells, "net") or None, width, origin)
+        return NetRequest(*ends, str(self._text(cells, "net")) or None, width, origin)
+
+    def _names_both_pads(self, cells: list[str]) -> bool:
+        try:
+            return all(self._pad(cells, side, "") for side in SIDES)
+        except InputError:
+            return False
+
+    def _unit(self, cells: list[str], column: str) -> float | None:
+        own = re.search(rf"({UNIT})$", unicodedata.normalize("NFKC", self._text(cells, column)).casefold())
+        return UNITS_UM[own[1]] if own else self.columns[column].unit_um
 
     def _text(self, cells: list[str], column: str) -> str:
-        place = self.columns[column][0] if column in self.columns else len(cells)
+        place = self.columns[column].place if column in self.columns else len(cells)
         text = cells[place] if place < len(cells) else ""
         if quoted := re.fullmatch(r'="(.*)"', text):
             return quoted[1]
@@ -191,19 +217,17 @@ class _Reader:
         if x is not None and y is not None:
             return x, y
         if name := self._text(cells, side):
-            return name
+            return str(name)
         raise InputError(f"{origin}: the {side} pad is missing. Start the line with # to leave it out.")
 
     def _number(self, cells: list[str], column: str, origin: str) -> float | None:
         given = self._text(cells, column)
         if not given:
             return None
-        text, scale = (
-            unicodedata.normalize("NFKC", given).replace("−", "-").casefold(),
-            self.columns[column][1],
-        )
-        if unit := re.search(rf"\s*({_UNIT})$", text):
-            text, scale = text[: unit.start()], _UNITS[unit[1]]
+        scale = self._unit(cells, column) or 1.0
+        if isinstance(given, Exact):
+            return float(given) * scale
+        text = re.sub(rf"\s*({UNIT})$", "", unicodedata.normalize("NFKC", given).replace("−", "-").casefold())
         text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
         decimal = "," if text.rfind(",") > text.rfind(".") else "."
         if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text):

@@ -8,7 +8,7 @@ from router.errors import InputError
 
 def decoded(data: bytes, source: str) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{source} is a workbook; save the sheet as CSV")
+        raise InputError(f"{source} is a workbook, not text. Nets can be read from .xlsx and from CSV.")
     encodings = ["utf-8-sig", "cp1252"]
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]

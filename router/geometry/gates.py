@@ -33,7 +33,8 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
     gates[:, LOW : HIGH + 1] += (y * gates[:, DX] - x * gates[:, DY])[:, None]
     gates[:, LEVEL] += x * gates[:, DX] + y * gates[:, DY]
     gates[:, PAD] = pad
-    return gates
+    # A slanted side would form a notch with each step of a ragged edge.
+    return gates if design.pads[pad].shape is design.pads[pad].drawn else gates[is_square(gates)]
 
 
 def is_square(gates: Array) -> Array:
@@ -72,6 +73,8 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
         if low > high:
             # Off its middle, a wire must still cover the pad's tip and stay within the pad's width.
             across = ring[:, 1] * dx - ring[:, 0] * dy
+            ends = across.min() + half, across.max() - half
+            middle = float(np.clip(middle, *ends)) if ends[0] <= ends[1] else sum(ends) / 2
             play = max(0, min(half - size / 2, middle - across.min() - half, across.max() - middle - half)) / 2
             low, high = middle - play, middle + play
             if not dx * dy:

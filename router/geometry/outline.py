@@ -12,6 +12,8 @@ from router.geometry.space import (
     IGNORED,
     LAST_EDGE,
     MODE,
+    OWN_INNER,
+    OWN_OUTER,
     SNAP,
     SPACING,
     TOLERANCE,
@@ -53,7 +55,10 @@ def is_clean(space: Space, wire: Wire) -> bool:
     A wire without an outer pad ends in the open.
     """
     outline, outer = exposed_outline(space, wire), -1 if wire.net.outer is None else wire.net.outer
-    return fits(space.index, wire.points, outline, float(wire.net.width), wire.net.inner, outer)
+    space.index.whole[[OWN_INNER, OWN_OUTER]] = wire.net.inner, -2 if outer < 0 else outer
+    clean = fits(space.index, wire.points, outline, float(wire.net.width), wire.net.inner, outer)
+    space.index.whole[[OWN_INNER, OWN_OUTER]] = -2
+    return clean
 
 
 def without_straight_points(points: Array) -> Array:

@@ -19,6 +19,7 @@ from router.geometry.space import (
     IGNORED,
     LAST_EDGE,
     MODE,
+    OWN_PORT,
     SNAP,
     SPACING,
     EdgeIndex,
@@ -157,7 +158,7 @@ def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: fl
         ):
             continue
         hidden, start = port[HIDDEN], min(port[BURIED] + side, run)
-        index.owner[pad, IGNORED] = 1
+        index.owner[pad, IGNORED], index.whole[OWN_PORT] = 1, pad
         blocked = blocker(
             index, port[END_X] + start * ux, port[END_Y] + start * uy, port[STUB_X], port[STUB_Y], side, 0.0
         )
@@ -171,5 +172,6 @@ def make_port(index: EdgeIndex, gate: Array, offset: float, end: float, half: fl
             blocker(index, ex, ey, bx + run * ux, by + run * uy, 0.0, 0.0),
         )
         index.owner[pad, IGNORED] = index.owner[index.whole[FENCE], IGNORED] = 0
+        index.whole[OWN_PORT] = -2
         return blocked < 0
     return False

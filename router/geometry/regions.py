@@ -1,6 +1,6 @@
 """Between KLayout's regions, which are exact, and shapely's polygons, which are arrays."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import klayout.db as db
 import numpy as np
@@ -12,17 +12,16 @@ from router.model import Points
 def to_shapes(region: db.Region) -> list[shapely.Polygon]:
     """The region's polygons, sorted by position, with their insides to the left of each edge."""
 
-    def ring(points: Iterator[db.Point]) -> list[tuple[int, int]]:
-        return [(point.x, point.y) for point in points][::-1]
-
-    shapes = [
-        shapely.Polygon(
-            ring(polygon.each_point_hull()),
-            [ring(polygon.each_point_hole(n)) for n in range(polygon.holes())],
-        )
-        for polygon in region.each()
-    ]
+    # Parsing a polygon's text is ten times as fast as asking for its points one by one.
+    texts = (polygon.to_s()[1:].partition(")")[0].replace(";", ",").split("/") for polygon in region.each())
+    rings = ([np.fromstring(ring, sep=",").reshape(-1, 2)[::-1] for ring in text] for text in texts)
+    shapes = [shapely.Polygon(hull, holes) for hull, *holes in rings]
     return [shapes[index] for index in np.lexsort(shapely.bounds(shapes).reshape(-1, 4).T)]
+
+
+def polygons_of(region: db.Region) -> list[db.Polygon]:
+    """The polygons as they were inserted, without properties, so that equal ones compare equal."""
+    return [polygon.downcast() for polygon in region.each()]
 
 
 def to_polygon(points: Points) -> db.Polygon:

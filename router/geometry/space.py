@@ -21,10 +21,10 @@ _MOST_CELLS = 384
 # Slots of `EdgeIndex.number`.
 LEFT, BOTTOM, CELL, SPACING, SNAP, ROOM_X, ROOM_Y, ROOM_START, ROOM_SLOPE, ROOM_MOST = range(10)
 # Slots of `EdgeIndex.whole`.
-COLUMNS, ROWS, ENTRIES, CLOCK, MODE, FENCE, FIRST_WIRE = range(7)
+COLUMNS, ROWS, ENTRIES, CLOCK, MODE, FENCE, FIRST_WIRE, OWN_INNER, OWN_OUTER, OWN_PORT = range(10)
 # Columns of `EdgeIndex.link` and `EdgeIndex.owner`.
 OWNER, NEXT, VISITED = range(3)
-FIRST_EDGE, LAST_EDGE, IGNORED, MET, WIRED = range(5)
+FIRST_EDGE, LAST_EDGE, IGNORED, MET, WIRED, OPEN_TO = range(6)
 
 
 class EdgeIndex(NamedTuple):
@@ -46,11 +46,11 @@ class Space:
     def __init__(self, design: Design, slots: int) -> None:
         shapes = [pad.shape for pad in design.pads]
         clearance = [design.rules.spacing] * len(shapes) + [0]
-        for blocks in design.blocks:
+        for blocks in design.obstacles:
             clearance += [blocks.clearance] * len(blocks.shapes)
         fences = [shapely.reverse(shapely.orient_polygons(design.boundary))]
         fences += [] if design.core is None else [design.core]
-        shapes += [*fences, *(shape for blocks in design.blocks for shape in blocks.shapes)]
+        shapes += [*fences, *(shape for blocks in design.obstacles for shape in blocks.shapes)]
         self.fence, self.first_wire = len(design.pads), len(clearance)
         shape_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))
         ends, following, shape = ring_edges(shapes)
@@ -63,7 +63,10 @@ class Space:
         columns, rows = int((right - left) / cell) + 1, int((top - bottom) / cell) + 1
         link = np.column_stack([shape_owner[shape], following, np.zeros(len(ends))]).astype(np.int64)
         # The last owner is always ignored: edges of removed wires pass to it.
-        owner = np.zeros((self.first_wire + slots + 1, 5), np.int64)
+        owner = np.zeros((self.first_wire + slots + 1, 6), np.int64)
+        opened = [pad for b in design.obstacles for pad in b.open_to or [-1] * len(b.shapes)]
+        owner[:, OPEN_TO] = -1
+        owner[self.fence + 1 : self.first_wire, OPEN_TO] = opened
         starts = np.searchsorted(link[:, OWNER], np.arange(self.first_wire + 1))
         owner[: self.first_wire, FIRST_EDGE], owner[: self.first_wire, LAST_EDGE] = starts[:-1], starts[1:]
         owner[-1, IGNORED] = 1
@@ -78,7 +81,7 @@ class Space:
             np.empty(columns * rows, np.int32),
             np.empty((0, 2), np.int32),
             np.array([left, bottom, cell, self.spacing, design.rules.snap, 0, 0, 0, 0, 0], np.float64),
-            np.array([columns, rows, 0, 0, _MODES[design.rules.angles], self.fence, self.first_wire]),
+            np.array([columns, rows, 0, 0, _MODES[design.rules.angles], self.fence, self.first_wire, -2, -2, -2]),
         )
         self._rebuild()
 
@@ -265,6 +268,8 @@ def blocker(index: EdgeIndex, x0: float, y0: float, x1: float, y1: float, radius
                 edge, entry = index.entry[entry, 0], index.entry[entry, 1]
                 owner = link[edge, OWNER]
                 if link[edge, VISITED] == count[CLOCK] or owners[owner, IGNORED]:
+                    continue
+                if owners[owner, OPEN_TO] in (count[OWN_INNER], count[OWN_OUTER], count[OWN_PORT]):
                     continue
                 link[edge, VISITED] = count[CLOCK]
                 ax, ay, bx, by, need = (

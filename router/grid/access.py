@@ -85,7 +85,12 @@ def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Arra
         gate = np.repeat(own, counts)
         track = np.arange(len(gate)) + np.repeat(first - np.cumsum(counts) + counts, counts)
         heading = gates[gate, :2]
-        point, found = _first_open(tracks, is_open, axis, track, ranges[gate, 3], heading[:, 1 - axis])
+        # A slanted edge lies behind its gate's level, and there may be open points in between.
+        port = ports_at(space, gates[gate], tracks.at[axis][track] * (heading[:, DX] - heading[:, DY]), design.widest)[
+            0
+        ]
+        edge = port[:, 1 - axis] + port[:, BURIED] * heading[:, 1 - axis]
+        point, found = _first_open(tracks, is_open, axis, track, edge, heading[:, 1 - axis], _steps(design))
         x, y = tracks.at[0][point[:, 0]], tracks.at[1][point[:, 1]]
         offsets, ends = y * heading[:, DX] - x * heading[:, DY], x * heading[:, DX] + y * heading[:, DY]
         ports, clean = ports_at(space, gates[gate], offsets, design.widest, ends)
@@ -94,13 +99,19 @@ def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Arra
     return parts[0] + parts[1]
 
 
+def _steps(design: Design) -> int:
+    """How far an entry may run: also across the whole clearance of a device."""
+    apron = max((blocks.clearance for blocks in design.blocks if blocks.is_device), default=0)
+    return _FARTHEST_STEP + 2 * apron // design.rules.pitch(design.widest)
+
+
 def _first_open(
-    tracks: Tracks, is_open: Array, axis: int, track: Array, start: Array, sense: Array
+    tracks: Tracks, is_open: Array, axis: int, track: Array, start: Array, sense: Array, steps: int = _FARTHEST_STEP
 ) -> tuple[Array, Array]:
     """The first open point beyond `start` on each track, as (column, row), and whether there is one."""
     stations, forward = tracks.at[1 - axis], sense.astype(int)
     first = np.searchsorted(stations, start) - (forward < 0)
-    ahead = np.clip(first[:, None] + forward[:, None] * np.arange(_FARTHEST_STEP), 0, len(stations) - 1)
+    ahead = np.clip(first[:, None] + forward[:, None] * np.arange(steps), 0, len(stations) - 1)
     free = is_open[ahead, track[:, None]] if axis == 0 else is_open[track[:, None], ahead]
     free &= (stations[ahead] - start[:, None]) * sense[:, None] > 0
     station = ahead[np.arange(len(track)), free.argmax(axis=1)]

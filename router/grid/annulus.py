@@ -1,7 +1,7 @@
 """Build the planar graph of a design: open grid points, and one vertex for each terminal pad."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -38,7 +38,7 @@ class Grid:
         port, jog = self.entries.port[[arcs[0], arcs[-1]]], self.entries.jog[[arcs[0], arcs[-1]]]
         points = np.vstack([port[0, :2], jog[0], self.xy(path[1:-1]), jog[1, ::-1], port[1, :2]])
         return Wire(
-            Net(net.name, net.inner, self.pads[path[-1]], net.width),
+            replace(net, outer=self.pads[path[-1]]),
             without_straight_points(points[~np.isnan(points[:, 0])]),
             (port[0, BURIED], port[1, BURIED]),
             (port[0, HIDDEN], port[1, HIDDEN]),

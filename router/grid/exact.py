@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from router.compiled import Array
-from router.design.rings import core_of, depths
+from router.design.core import core_of, depths
 from router.geometry.space import Space
 from router.grid.access import usable_gates
 from router.grid.annulus import Grid, build_grid

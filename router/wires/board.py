@@ -10,7 +10,7 @@ from router.compiled import Array
 from router.geometry.gates import gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
 from router.geometry.ports import BURIED, HIDDEN
-from router.geometry.space import WIRED, Space
+from router.geometry.space import OWN_INNER, OWN_OUTER, WIRED, Space
 from router.model import Design, Net, Wire
 from router.wires import taut
 from router.wires.corners import OUT_X, SLACK, find_corners
@@ -73,6 +73,7 @@ class Board:
         """
         self.space.ignore(slot, True)
         self._mark_pads(slot, False)
+        self.space.index.whole[[OWN_INNER, OWN_OUTER]] = guide.pads
         try:
             # A staircase among staircases has corners without end; its own are enough to straighten it.
             wire = (
@@ -84,6 +85,7 @@ class Board:
                 wire = self._search(guide, boxed_in, bound, bend, float(room), False)
             return wire if wire is not None and is_clean(self.space, wire) else None
         finally:
+            self.space.index.whole[[OWN_INNER, OWN_OUTER]] = -2
             self.space.ignore(slot, False)
             self._mark_pads(slot, True)
 

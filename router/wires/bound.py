@@ -69,7 +69,9 @@ class _Bounds:
         # No wire gains more than its own length along any of these vectors.
         self.gauges = _DIRECTIONS / (_DIRECTIONS @ self.steps.T).max(axis=1, keepdims=True)
         self.shapes = [shape for blocks in design.blocks for shape in blocks.shapes]
-        self.clearance = [blocks.clearance for blocks in design.blocks for _ in blocks.shapes]
+        self.clearance = [
+            0 if blocks.is_device else blocks.clearance for blocks in design.blocks for _ in blocks.shapes
+        ]
         if design.core is not None:
             self.shapes.append(design.core)
             self.clearance.append(-1)

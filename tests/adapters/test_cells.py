@@ -58,10 +58,66 @@ def test_a_klayout_cell(tmp_path):
     top = layout.top_cell()
     for _ in range(2):
         router.route(top, replace=True, **OPTIONS).add_to(top)
-    assert layout.cell("RING_ROUTER_10_0").shapes(layout.layer(10, 0)).size() == 8
+    assert [cell.shapes(layout.layer(10, 0)).size() for cell in layout.each_cell() if cell != top] == [8]
     assert router.check(top, **OPTIONS) == []
 
 
 def test_other_things_are_not_layouts():
     with pytest.raises(router.InputError, match="not Library"):
         router.route(frame().library(), **OPTIONS)
+
+
+@pytest.mark.parametrize("read_in", [0, 1e-6, 1e-3])
+def test_the_wires_of_a_file_fit_a_gdstk_cell_in_any_unit(tmp_path, read_in):
+    path = frame().write(tmp_path / "in.gds", unit=1e-9)
+    library = gdstk.read_gds(path, unit=read_in)
+    router.route(path, **OPTIONS).add_to(library["TOP"])
+    library.write_gds(tmp_path / "out.gds")
+    assert router.check(tmp_path / "out.gds", **OPTIONS) == []
+
+
+def test_an_empty_gdstk_cell_cannot_tell_its_unit(tmp_path):
+    routing, cell = router.route(frame().write(tmp_path / "in.gds", unit=1e-9), **OPTIONS), gdstk.Cell("empty")
+    with pytest.warns(router.RouterWarning, match="taken as 1 um"):
+        routing.add_to(cell)
+    reach = cell.bounding_box()[1][0]
+    routing.add_to(cell, unit=1e-9)
+    assert 280 < reach < 300 and cell.bounding_box()[1][0] == pytest.approx(1000 * reach)
+
+
+@pytest.mark.parametrize("first", ["file", "gdstk"])
+@pytest.mark.parametrize("second", ["file", "gdstk", "klayout", "oasis"])
+def test_saved_wires_can_be_redone_whichever_way_they_came(tmp_path, first, second):
+    path = str(frame().write(tmp_path / "chip.gds"))
+    for way, width in ((first, 4), (second, 6)):
+        options = OPTIONS | {"width": width, "replace": True}
+        if way == "gdstk":
+            library = gdstk.read_gds(path)
+            router.route(library["TOP"], **options).add_to(library["TOP"])
+            library.write_gds(path)
+        elif way == "klayout":
+            layout = db.Layout(False)
+            layout.read(path)
+            router.route(layout.top_cell(), **options).add_to(layout.top_cell())
+            layout.write(path)
+        else:
+            router.route(path, **options).write(path := path.replace(".gds", ".oas" if way == "oasis" else ".gds"))
+    layout = db.Layout()
+    layout.read(path)
+    assert db.Region(layout.top_cell().begin_shapes_rec(layout.layer(10, 0))).count() == 8
+    assert router.check(path, **OPTIONS | {"width": 6}) == []
+
+
+def test_named_metal_that_joins_no_net_s_pad_is_not_the_router_s():
+    strap = gdstk.rectangle((298, -120), (302, 120), 10)
+    strap.set_gds_property(1, "GND")
+    cell = frame().cell().add(strap)
+    router.route(cell, replace=True, **frame().options(nets=[("I3", "O3")])).add_to(cell)
+    assert strap in cell.polygons
+
+
+def test_an_array_on_a_datatype_that_the_job_does_not_use_is_not_copied(monkeypatch):
+    dot = gdstk.Cell("dot").add(gdstk.rectangle((0, 0), (0.005, 0.005), 3, 7))
+    cell = frame().cell().add(gdstk.Reference(dot, columns=1000, rows=1000, spacing=(0.0101, 0.0101)))
+    monkeypatch.setattr("router.adapters.gdstk_cells._Copier._repeat", None)
+    assert router.route(cell, **OPTIONS).status == "routed"

@@ -4,7 +4,7 @@ import gdstk
 import pytest
 
 import router
-from tests.oracles.chips import Chip, square
+from tests.oracles.chips import Chip, frame, square
 
 CHIP = Chip(
     [square(0, 0, 10), square(0, 30, 10)],
@@ -67,3 +67,68 @@ def test_wires_drawn_on_the_pads_own_layer():
     assert router.check(cell, **options) == []
     cell.add(gdstk.rectangle((50, 0), (60, 30), 1))
     assert {problem.kind for problem in router.check(cell, **options)} == {"short"}
+
+
+@pytest.mark.parametrize(
+    "wire",
+    [box(4.99, 4.99, 200, 8.99), box(4.99, -2, 200, 2), box(3.5, 3.5, 200, 7.5)],
+    ids=["corner", "shallow", "part"],
+)
+def test_a_graze_is_no_contact(wire):
+    cell = CHIP.cell().add(UPPER, wire, box(196, 0, 200, 7))
+    (problem,) = router.check(cell, **CHIP.options())
+    assert problem.kind == "open" and "only grazes I0" in problem.message
+
+
+def on_one_layer(*metal):
+    """A routed cell in which equal labels are a net, and pads, wires and `metal` share a layer."""
+    cell, options = frame().cell(), {"inner": 1, "outer": 1, "layer": 1, "width": 4, "spacing": 4}
+    cell.remove(*(polygon for polygon in cell.polygons if polygon.layer == 3))
+    for shape in [*cell.polygons, *cell.labels]:
+        shape.layer = 1
+    for label in cell.labels:
+        label.text = "S" + label.text[1:]
+    router.route(cell, **options).add_to(cell)
+    return cell.add(*metal), options
+
+
+@pytest.mark.filterwarnings("ignore:the pads share")
+@pytest.mark.parametrize("merge", [False, True])
+def test_a_net_redrawn_too_thin_is_still_checked(merge):
+    cell, options = on_one_layer(gdstk.FlexPath([(50, 15), (300, 15), (300, 120)], 1, layer=1))
+    cell.remove(next(polygon for polygon in cell.polygons if polygon.get_gds_property(1) in ("S1", "S1\0")))
+    if merge:
+        cell = gdstk.Cell("flat").add(*gdstk.boolean(cell.get_polygons(), [], "or", layer=1), *cell.labels)
+    assert {(problem.kind, problem.nets) for problem in router.check(cell, **options)} == {("width", ("S1",))}
+
+
+@pytest.mark.filterwarnings("ignore:the pads share")
+def test_a_bridge_between_two_pads_is_a_short():
+    cell, options = on_one_layer(gdstk.rectangle((310, -120), (315, 120), 1))
+    assert {problem.kind for problem in router.check(cell, **options)} == {"short"}
+    cell = CHIP.cell().add(UPPER, LOWER, gdstk.rectangle((202, 0), (204, 30), 2))
+    (problem,) = router.check(cell, **CHIP.options())
+    assert problem.kind == "short" and "O0 and O1" in problem.message
+
+
+def test_a_labelled_pair_that_is_no_net_is_named():
+    cell = frame().cell()
+    for label in cell.labels:
+        label.text = "S" + label.text[1:]
+    cell.labels[0].origin = 90, 90
+    with pytest.warns(router.RouterWarning, match="no inner pad is labelled S0"):
+        router.check(cell, inner=1, outer=2, layer=10, width=4, spacing=4)
+
+
+def test_only_a_pad_s_own_wire_may_come_near_its_device():
+    heater = gdstk.rectangle((-30, 3), (4, 9), 5)
+    assert kinds(UPPER, LOWER, heater, device=["5/0:6"]) == set()
+    assert kinds(UPPER, LOWER, heater, avoid=["5/0:6"]) == {"clearance"}
+    assert kinds(UPPER, LOWER, heater, device=["5/0:20"]) == {"clearance"}
+    assert kinds(UPPER, LOWER, gdstk.rectangle((0, 3), (40, 9), 5), device=["5/0:6"]) == {"clearance"}
+
+
+@pytest.mark.parametrize(("gap", "found"), [(4, set()), (3.999, {"clearance"})])
+def test_a_block_of_fine_teeth(gap, found):
+    teeth = [gdstk.rectangle((50 + 0.1 * n, 2 + gap), (50.05 + 0.1 * n, 2.5 + gap), 3) for n in range(300)]
+    assert kinds(UPPER, LOWER, *teeth) == found

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -116,3 +117,56 @@ def test_a_first_run_says_that_it_compiles_and_needs_no_cache_folder(job, tmp_pa
     line = [sys.executable, "-m", "router", "inspect", "chip.gds"]
     done = subprocess.run(line, capture_output=True, text=True, env=environment)
     assert done.returncode == 0 and "Compiling" in done.stderr and "8 pads on 1/0" in done.stdout
+
+
+def test_the_summary_accounts_for_the_nets_file_and_the_core(command, job):
+    _, read, core = command(f"route chip.gds -o out.gds {job()}").out.splitlines()
+    assert read == "Read 8 nets from nets.csv; columns net, inner, outer" and core.startswith("Inferred a convex core")
+
+
+def test_an_internal_error_exits_3_unless_another_method_answers(command, job, monkeypatch):
+    def broken(*_, **__):
+        raise ZeroDivisionError("planted")
+
+    monkeypatch.setattr("router.grid.exact.build_grid", broken)
+    done = command(f"route chip.gds -o out.gds {job()}")
+    assert done.status == 0 and "internal error (ZeroDivisionError" in done.err
+    monkeypatch.setattr("router.strategy.negotiate", broken)
+    done = command(f"route chip.gds -o other.gds {job()}")
+    assert done.status == 3 and "planted" in done.err and "Traceback" not in done.err and not Path("other.gds").exists()
+
+
+@pytest.mark.parametrize("harm", ["index", "code", "no room"])
+def test_a_bad_kernel_cache_only_costs_a_compilation(job, tmp_path, harm):
+    def inspect(limit=None):
+        def restrict():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+
+        line = [sys.executable, "-m", "router", "inspect", "chip.gds"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(line, capture_output=True, text=True, env=environment, preexec_fn=limit and restrict)
+        assert done.returncode == 0, done.stderr
+        return "Compiling" in done.stderr
+
+    job()
+    assert inspect(100 if harm == "no room" else None)
+    for path in tmp_path.glob(f"cache/**/*.{'nbi' if harm == 'index' else 'nbc'}"):
+        data = path.read_bytes()
+        path.write_bytes(data[:30] if harm == "index" else data[:900] + bytes(2000) + data[2900:])
+    assert inspect() and not inspect()
+
+
+def test_a_full_stdout_is_one_line(job):
+    job()
+    with open("/dev/full", "w") as full:
+        line = [sys.executable, "-m", "router", "inspect", "chip.gds"]
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2 and "cannot print to stdout" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_being_terminated_leaves_no_temporary_file(job):
+    job()
+    before = files()
+    script = "import os, signal, router.cli; os.fsync = lambda _: signal.raise_signal(15); router.cli.run()"
+    line = [sys.executable, "-c", script, "inspect", "chip.gds", "--save-nets", "new.csv"]
+    assert subprocess.run(line, capture_output=True).returncode == 143 and files() == before

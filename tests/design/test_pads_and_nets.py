@@ -6,8 +6,8 @@ import pytest
 import shapely
 
 import router
-from router.design.rings import core_of
-from tests.oracles.chips import frame, round_a_square, square
+from router.design.core import core_of
+from tests.oracles.chips import Chip, frame, round_a_square, square
 
 
 def pairs_of(routing):
@@ -138,3 +138,65 @@ def test_too_many_shapes_are_refused_before_flattening():
     cell = frame().cell().add(gdstk.Reference(dot, columns=30000, rows=30000, spacing=(0.01, 0.01)))
     with pytest.raises(router.InputError, match=r"limit of 2,000,000 shapes.*layer 3/0"):
         router.route(cell, **frame().options())
+
+
+@pytest.mark.parametrize("kind", ["corners", "crossings"])
+def test_too_many_corners_are_refused_before_the_memory_is_spent(kind):
+    disc, bar = gdstk.regular_polygon((0, 0), 0.1, 2000, layer=3), gdstk.rectangle((0, 0), (200, 0.002), 3)
+    part = gdstk.Cell("part").add(disc if kind == "corners" else bar)
+    columns, rows = (300, 300) if kind == "corners" else (1, 20000)
+    arrays = [
+        gdstk.Reference(part, (0, 0), turn, columns=columns, rows=rows, spacing=(1, 0.01)) for turn in (0, np.pi / 2)
+    ]
+    arrays[1].origin = 200, 0
+    with pytest.raises(router.InputError, match=r"limit of [\d,]+ corners"):
+        router.route(frame().cell().add(*arrays), **frame().options())
+
+
+def test_names_on_a_layer_of_their_own():
+    cell = frame().cell()
+    for label in cell.labels:
+        label.layer = 81
+    assert pairs_of(router.route(cell, **frame().options(label_layer=(81, 10)))) == PLAIN
+    with pytest.raises(router.InputError, match="--label-layer"):
+        router.route(cell, **frame().options())
+    with pytest.raises(router.InputError, match="no text on the label layer 81/0"):
+        router.route(cell, **frame().options(label_layer=81))
+
+
+@pytest.mark.parametrize("angles", ["90", "45", "any"])
+@pytest.mark.parametrize("clearance", [0, 3, 30])
+def test_contacts_on_their_heater(angles, clearance):
+    heater = shapely.union_all([square(-100, 0, 12), square(100, 0, 12), shapely.box(-100, -1, 100, 1)])
+    inner = [square(100, 0, 12), square(0, -150, 12), square(-100, 0, 12)]
+    chip = Chip(
+        inner, [square(60, 300, 50), square(-300, 300, 50), square(-60, 300, 50)], [(n, n) for n in range(3)], [heater]
+    )
+    options = chip.options(angles=angles, avoid=[], device=[((3, 0), clearance)], core="none")
+    for net, pad in zip(sorted(router.route(chip.cell(), **options).nets, key=lambda net: net.name), inner):
+        wire = shapely.Polygon(net.polygon)
+        assert ((wire - pad) & heater).area < 1e-9
+        assert (wire - pad.buffer(clearance + 4, join_style="mitre")).distance(heater) >= clearance - 1e-9
+    with pytest.raises(router.NotRouted, match="--device"):
+        router.route(chip.cell(), **chip.options())
+
+
+def test_bumps_drawn_as_thin_strips():
+    chip, cell = frame(), frame().cell()
+    cell.remove(*(polygon for polygon in cell.polygons if polygon.layer == 2))
+    for pad in chip.outer:
+        for y in np.arange(-20, 20, 0.05):
+            half = np.sqrt(400 - (y + 0.025) ** 2)
+            cell.add(gdstk.rectangle((-half, y), (half, y + 0.05), 2).translate(pad.centroid.coords[0]))
+    assert pairs_of(router.route(cell, **chip.options())) == PLAIN
+
+
+def test_messages_place_nets_without_a_name_and_pads_with_the_same():
+    chip = frame()
+    nets = [(chip.inner[i].centroid.coords[0], chip.outer[j].centroid.coords[0]) for i, j in enumerate([1, 0, 2, 3, 4])]
+    cell = chip.library(labels=False).cells[0]
+    with pytest.raises(router.NotRouted, match=r"N\d from \(50, 15\)"):
+        router.route(cell, **chip.options(nets=nets))
+    cell.add(*(gdstk.Label("vdd", inner, layer=1) for inner, _ in nets))
+    with pytest.raises(router.NotRouted, match=r"vdd from vdd at \(50, -15\)"):
+        router.route(cell, **chip.options(nets=nets))

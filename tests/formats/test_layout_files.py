@@ -164,4 +164,40 @@ def test_random_damage_is_read_or_refused(case, plain):
         except router.InputError as error:
             assert len(str(error)) > 10
         else:
-            assert {problem.kind for problem in problems} == {"open"}
+            assert {problem.kind for problem in problems} in ({"open"}, {"short"})
+
+
+def test_two_routed_dies_in_one_layout_keep_their_own_wires(tmp_path):
+    layout = db.Layout()
+    for turn, name in enumerate("AB"):
+        library = frame(turn=turn).library()
+        library.cells[0].name = name
+        library.write_gds(tmp_path / "die.gds")
+        router.route(tmp_path / "die.gds", **frame(turn=turn).options(layer=(65535, 65535))).write(tmp_path / "die.gds")
+        layout.read(str(tmp_path / "die.gds"))
+    assert [db.Region(top.begin_shapes_rec(layout.layer(65535, 65535))).count() for top in layout.top_cells()] == [8, 8]
+    assert max(len(cell.name) for cell in layout.each_cell()) == 32
+
+
+def test_oasis_keeps_names_and_gds_says_what_it_drops(tmp_path):
+    library = frame().library()
+    library.cells[0].add(gdstk.Label("Vα 1", (0, 0), layer=63)).name = "my chip β"
+    library.write_gds(tmp_path / "in.gds")
+    router.route(tmp_path / "in.gds", **frame().options()).write(tmp_path / "out.oas")
+    layout = db.Layout()
+    layout.read(str(tmp_path / "out.oas"))
+    (text,) = layout.cell("my chip β").shapes(layout.layer(63, 0)).each()
+    assert text.text_string == "Vα 1"
+    text.set_property("role", "gate")
+    layout.write(str(tmp_path / "out.oas"))
+    with pytest.warns(router.RouterWarning, match="GDS cannot hold these properties .*: role"):
+        router.route(tmp_path / "out.oas", **frame().options(replace=True)).write(tmp_path / "out.gds")
+
+
+def test_a_long_net_name_is_cut_to_what_a_property_holds(tmp_path):
+    nets = [{"net": "x" + "α" * 200, "inner": "I0", "outer": "O0"}]
+    routing = router.route(frame().write(tmp_path / "in.gds"), **frame().options(nets=nets))
+    with pytest.warns(router.RouterWarning, match="first 126 bytes"):
+        routing.write(tmp_path / "out.gds")
+    (wire,) = gdstk.read_gds(tmp_path / "out.gds").top_level()[0].references[0].cell.polygons
+    assert wire.get_gds_property(1).rstrip("\0") == "x" + "α" * 62 and len(routing.nets[0].name) == 201

@@ -13,7 +13,7 @@ from tests.oracles.chips import frame
 
 
 def read(data):
-    nets = parse_nets(data if isinstance(data, bytes) else data.encode(), "nets.csv")
+    nets = parse_nets(data if isinstance(data, bytes) else data.encode(), "nets.csv").requests
     return [(net.name, net.inner, net.outer, net.width_um) for net in nets]
 
 

@@ -95,3 +95,10 @@ def test_a_stored_layout_is_checked_and_redone(stored, command, name):
 def test_a_stored_job_file_runs(stored, command):
     assert command("check --job job.toml").status == command("route --job job.toml").status == 0
     assert Path("new.csv").read_bytes() == Path("nets.csv").read_bytes()
+
+
+def test_wires_that_were_saved_from_a_gdstk_cell_are_redone(stored, command):
+    assert command(f"check from_gdstk.gds {FLAGS}").status == 0
+    assert "already routed" in command(f"route from_gdstk.gds -o out.gds {FLAGS}").err
+    assert command(f"route from_gdstk.gds -o out.gds {FLAGS} --width 5 --replace").status == 0
+    assert command(f"check out.gds {FLAGS} --width 5").status == 0

@@ -1,0 +1,139 @@
+"""Infer the core: the area that a ring of pads encloses. Pads in a line or in an array have none."""
+
+from itertools import product
+
+import numpy as np
+import shapely
+
+from router.design.tours import inserted, length_of, shortest_tour
+from router.model import Points
+
+_LONGEST_TOUR = 1500
+_TURNS_AND_FLIPS = [np.diag(signs)[::swap] for signs in product((1, -1), repeat=2) for swap in (1, -1)]
+
+
+def core_of(centres: Points, pin_out: Points | None = None) -> shapely.Polygon | None:
+    """The polygon through the centres of the innermost row, the same however the layout is turned.
+
+    `pin_out` lists some of the centres in the order of their nets' outer pads.
+    """
+    # Searches break ties by position, so all eight views of a layout are searched as the same one.
+    views = [(centres @ turn, turn) for turn in _TURNS_AND_FLIPS]
+    view, turn = min(views, key=lambda v: (_in_order(v[0]) - v[0].min(axis=0)).ravel().tolist())
+    origin = view.min(axis=0)
+    core = _from_positions(_in_order(view) - origin)
+    if pin_out is not None:
+        core = _from_pin_out(view - origin, pin_out, core)
+    return None if core is None else shapely.orient_polygons(shapely.transform(core, lambda xy: (xy + origin) @ turn.T))
+
+
+def depths(centres: Points) -> Points:
+    """How far each point lies inside the convex hull of them all."""
+    hull = shapely.convex_hull(shapely.multipoints(centres))
+    return shapely.distance(hull.exterior if isinstance(hull, shapely.Polygon) else hull, shapely.points(centres))
+
+
+def _in_order(points: Points) -> Points:
+    ordered: Points = points[np.lexsort(points.T)]
+    return ordered
+
+
+def _from_positions(centres: Points) -> shapely.Polygon | None:
+    hull = shapely.convex_hull(shapely.multipoints(centres))
+    if not isinstance(hull, shapely.Polygon) or hull.area < hull.length:
+        return None
+    depth, hole = depths(centres), _hole(centres, np.array(hull.centroid.coords[0]))
+    # Rows round a hole are a ring only while the hole is the main thing.
+    in_rows = hole is not None and shapely.maximum_inscribed_circle(hull).length > 2.5 * depth.max()
+    row = _single_row(centres, hull)
+    # The arms of a plus stand behind its middle too, but a tour through rows zigzags.
+    if row is not None and _swerves(row) < len(centres) / 3:
+        return row
+    if in_rows and hole is not None and shapely.get_num_coordinates(hole) < 0.75 * len(centres):
+        half_step = 0.5 * _nearest(centres)
+        behind = shapely.distance(hole, shapely.points(centres)) > half_step
+        if behind.mean() > 0.25 and (depth > half_step).mean() > 0.25:
+            return hole
+    return row or (hole if in_rows else None)
+
+
+def _from_pin_out(centres: Points, pin_out: Points, guess: shapely.Polygon | None) -> shapely.Polygon | None:
+    """The outline that the nets' order traces, if it steps from neighbour to neighbour round some space."""
+    has_rows = guess is not None and shapely.get_num_coordinates(guess) <= len(centres)
+    if has_rows or not max(0.6 * len(centres), 3) < len(pin_out) <= _LONGEST_TOUR or _is_packed(centres):
+        return guess
+    order = inserted(centres, pin_out)
+    outline = shapely.Polygon(centres[order])
+    if not outline.is_valid or outline.area < outline.length:
+        return guess
+    if guess is not None:
+        return outline if len(pin_out) == len(centres) and outline.length < 1.02 * guess.length else guess
+    # A comb through a full array steps from neighbour to neighbour too, but leaves no place empty.
+    step = np.median(np.hypot(*(centres[order] - centres[np.roll(order, 1)]).T))
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(centres), extend_to=outline, ordered=True))
+    corners, cell = shapely.get_coordinates(shapely.intersection(cells, outline.convex_hull), return_index=True)
+    has_space = np.hypot(*(corners - centres[cell]).T).max() > 0.9 * step
+    return outline if has_space and outline.length < 1.05 * length_of(centres, shortest_tour(centres)) else guess
+
+
+def _hole(centres: Points, middle: Points) -> shapely.Polygon | None:
+    """The polygon through the innermost row: inverted in a circle, that row is the convex hull."""
+    offset = centres - middle
+    squared = (offset**2).sum(axis=1, keepdims=True)
+    if squared.min() < 1:
+        return None
+    inverted = shapely.points(offset / squared * squared.min())
+    rim = shapely.convex_hull(shapely.multipoints(inverted)).boundary
+    row = np.flatnonzero(shapely.distance(rim, inverted) < 1e-6 * np.sqrt(squared.min()))
+    if len(row) < 3:
+        return None
+    hole = shapely.Polygon(centres[row[np.argsort(np.arctan2(offset[row, 1], offset[row, 0]))]])
+    return hole if hole.is_valid else None
+
+
+def _swerves(outline: shapely.Polygon) -> int:
+    """How often the outline changes between turning left and turning right."""
+    steps = np.diff(shapely.get_coordinates(outline) @ (1, 1j))
+    turns = np.angle(steps * np.roll(steps, 1).conj())
+    left = turns[np.abs(turns) > np.pi / 9] > 0
+    return int((left != np.roll(left, 1)).sum())
+
+
+def _nearest(centres: Points) -> Points:
+    """Each point's distance from its nearest neighbour."""
+    points, nearest = shapely.points(centres), np.zeros(len(centres))
+    tree = shapely.STRtree(points)
+    (which, _), distance = tree.query_nearest(points, exclusive=True, return_distance=True, all_matches=False)
+    nearest[which] = distance
+    return nearest
+
+
+def _neighbours(centres: Points) -> Points:
+    """Pairs of points, the second about as near to the first as any is. Each point is its own neighbour."""
+    points = shapely.points(centres)
+    return shapely.STRtree(points).query(points, "dwithin", 1.2 * _nearest(centres))
+
+
+def _is_packed(centres: Points) -> bool:
+    """Whether many points have four neighbours, which spares an array the search for a tour."""
+    return bool((np.bincount(_neighbours(centres)[0]) > 4).mean() > 0.2)
+
+
+def _single_row(centres: Points, hull: shapely.Polygon) -> shapely.Polygon | None:
+    """The outline through points that lie along one closed curve, if they do."""
+    points, nearest = shapely.points(centres), _nearest(centres)
+    if (shapely.distance(hull.exterior, points) < 0.25 * nearest).all():
+        outline = shapely.Polygon(centres[np.argsort(shapely.line_locate_point(hull.exterior, points), kind="stable")])
+        return outline if outline.is_valid else None
+    if len(centres) > _LONGEST_TOUR or _is_packed(centres):
+        return None
+    order = shortest_tour(centres)
+    place, (one, other) = np.argsort(order), _neighbours(centres)
+    apart = np.abs(place[one] - place[other])
+    # In an array or a second row, most pads have a close neighbour from elsewhere on the tour.
+    crowded = len(np.unique(one[np.minimum(apart, len(order) - apart) > 2]))
+    outline = shapely.Polygon(centres[order])
+    if crowded > 0.05 * len(order) or outline.length > 1.6 * hull.length or not outline.is_valid:
+        return None
+    # A tour through a sparse array is a snake, with no room inside.
+    return outline if shapely.maximum_inscribed_circle(outline).length >= 1.05 * np.median(nearest) else None

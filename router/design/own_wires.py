@@ -1,0 +1,56 @@
+"""How this router's wires are marked in a layout, so that a later run knows them."""
+
+import hashlib
+import re
+from collections.abc import Callable, Sequence
+
+import klayout.db as db
+import numpy as np
+
+from router.errors import warn
+from router.job import Layer
+from router.model import Points, listed
+
+NamedOutlines = Sequence[tuple[str, Points]]
+
+NET_NAME_PROPERTY = 1
+MARK_PROPERTY, MARK = 126, "ring-router"
+"""For wires that lie in the routed cell itself, rather than in a wire cell."""
+PROPERTY_BYTES = 126
+"""What classic GDS readers allow an element's properties to hold."""
+
+
+def wire_cell_name(top: str, layer: Layer, wires: NamedOutlines, is_taken: Callable[[str], bool]) -> str:
+    """At most 32 characters. Layouts that are read together merge cells by name, so it differs between chips."""
+    content = [(net, np.rint(outline).astype(int).tolist()) for net, outline in wires]
+    digest = hashlib.sha256(repr((top, content)).encode(errors="replace"))
+    while is_taken(name := "RING_ROUTER_{}_{}_{}".format(*layer, digest.hexdigest()[:8].upper())):
+        digest.update(b"again")
+    return name
+
+
+def is_wire_cell(name: str, layer: Layer) -> bool:
+    """Version 1 had no digest, and KLayout adds $1 to a name that is taken."""
+    return re.fullmatch(r"RING_ROUTER_{}_{}(_[0-9A-F]{{8}})?(\$\d+)*".format(*layer), name) is not None
+
+
+def wire_cells(top: db.Cell, layer: Layer) -> list[db.Cell]:
+    children = map(top.layout().cell, top.each_child_cell())
+    return [cell for cell in children if is_wire_cell(cell.name, layer)]
+
+
+def named_shapes(top: db.Cell, layer_index: int) -> list[db.Shape]:
+    """The cell's own polygons that carry a net's name, as wires do."""
+    shapes = top.shapes(layer_index).each(db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SProperties)
+    return [shape for shape in shapes if shape.property(NET_NAME_PROPERTY) is not None]
+
+
+def is_marked(shape: db.Shape) -> bool:
+    return bool(shape.property(MARK_PROPERTY) == MARK)
+
+
+def with_short_names(wires: NamedOutlines, most_bytes: int = PROPERTY_BYTES) -> NamedOutlines:
+    cut = [net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for net, _ in wires]
+    if long := [f"{short[:24]}..." for short, (net, _) in zip(cut, wires) if len(short) < len(net)]:
+        warn(f"the wires' properties hold only the first {most_bytes} bytes of these net names: {listed(long)}")
+    return [(short, outline) for short, (_, outline) in zip(cut, wires)]

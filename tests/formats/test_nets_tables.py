@@ -1,0 +1,118 @@
+"""Every row and every column of a nets file is read, accounted for, or refused."""
+
+import io
+
+import openpyxl
+import pytest
+
+import router
+from router.formats.nets_file import parse_nets
+from tests.formats.test_text_files import read
+from tests.oracles.chips import frame
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def workbook(**sheets):
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(out)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        'N0,A,B,\nN1,C,D,"see rev B\nN2,E,F,\nN3,G,H,\n',
+        'N0,A,B,\nN1,C,D,"\nN2,E,F,"\nN3,G,H,\n',
+        'N0,A,B,\nN1,C,D,"open\nN2,E,F,\nN3,G,H,"a, b"\n',
+        'N0,A,B,\nN1,C,D,"open\n' + "N2,E,F,\n" * 20000,
+    ],
+    ids=["open", "ditto", "closed later", "long"],
+)
+def test_a_stray_quote_is_refused_with_its_line(rows):
+    with pytest.raises(router.InputError, match="line 3: a quote"):
+        read("net,inner,outer,note\n" + rows)
+
+
+def test_a_note_may_span_lines_and_hold_an_inch_mark():
+    assert len(read('net,inner,outer,note\nN0,A,B,"two\n# lines"\nN1,C,D,a 4" wafer\n')) == 2
+
+
+@pytest.mark.parametrize(
+    "text", ["net,inner,outer\n#RESET,A,B\nN1,C,D\n", "#RESET,A,B\nN1,C,D\n", "RESET,A,B\nclk,in,out\nN1,C,D\n"]
+)
+def test_a_skipped_line_that_reads_as_a_net_earns_a_warning(text):
+    with pytest.warns(router.RouterWarning, match=r"reads as a net: line \d \(#?RESET\)"):
+        assert len(read(text)) == 1
+
+
+def test_prose_in_a_comment_earns_none():
+    assert len(read("Pin-out, rev B, by the lab\nnet,inner,outer\n# so far, so good, I think\n'#RESET,A,B\n")) == 1
+
+
+@pytest.mark.parametrize(
+    ("title", "width"),
+    [("Line width", 2), ("width (mil)", 50.8), ("Trace Width [mm]", 2000), ("track_width_nm", 0.002)],
+)
+def test_headings_of_the_width(title, width):
+    assert read(f"inner,outer,{title}\nA,B,2\n")[0][3] == pytest.approx(width)
+
+
+@pytest.mark.parametrize("text", ["A,B\nC,D,8\nE,F", "N,A,B\nM,C,D,8\nK,E,F", "1,2,3,4\n5,6,7,8,8 um\n0,1,2,3"])
+def test_a_width_in_one_row_without_a_header(text):
+    assert [net[3] for net in read(text)] == [None, 8, None]
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("inner,outer,width (px)\nA,B,2\n", "'width .px.' is ignored"),
+        ("inner,outer\nA,B,2\n", "line 2: 2 has no heading"),
+        ("inner,outer,Width,Height\nA,B,60,60\n", "If it is the pads' size"),
+    ],
+)
+def test_a_doubtful_width_earns_a_warning(text, complaint):
+    with pytest.warns(router.RouterWarning, match=complaint):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "row", ["X (mm),{0} Y (mm),{1} X (mm),{1} Y (mm),Width\n1,2,3,4,0.05", "X,{0} Y,{1} X,{1} Y,W\n1mm,2,3,4,1"]
+)
+def test_a_bare_width_beside_millimetres_is_refused(row):
+    with pytest.raises(router.InputError, match="line 2: the width has no unit"):
+        read("Die " + row.format("Die", "Subs"))
+
+
+@pytest.mark.parametrize("sides", [("Die", "Subs"), ("Chip", "Pkg"), ("Bump", "Pad"), ("Bump", "Die")])
+def test_the_headings_of_bond_tables(sides):
+    assert read("{0} X,{0} Y,{1} X,{1} Y\n1,2,3,4".format(*sides)) == [(None, (1, 2), (3, 4), None)]
+
+
+def test_the_account_names_every_column():
+    table = parse_nets(b"Signal,from,to,Package,Width,Line width\nN,A,B,QFN,60,3,x\n", "t.csv")
+    assert table.account == (
+        "Read 1 net from t.csv; columns Signal as net, from as inner, to as outer, Line width as width; "
+        "ignored Package, Width, column 7"
+    )
+
+
+def test_a_workbook():
+    rows = [["Pin-out"], [], ["net", "inner", "outer", "width"], ["µ", 7, "B", 1.234], ["N", "C", "D", "2,5"]]
+    assert read(workbook(pins=rows)) == [("µ", "7", "B", 1.234), ("N", "C", "D", 2.5)]
+    with pytest.warns(router.RouterWarning, match="only nets.csv, sheet 'pins' is read, and not sheet 'old'"):
+        read(workbook(pins=rows, old=rows))
+    with pytest.raises(router.InputError, match="row 6: width must be a number in um, not '=D4'"):
+        read(workbook(pins=[*rows, ["M", "E", "F", "=D4"]]))
+
+
+def test_a_net_below_the_job_s_width_and_positions_in_millimetres(tmp_path):
+    chip = frame()
+    with pytest.warns(router.RouterWarning, match="narrower than the job's width of 4 um: 0.05 um"):
+        router.route(chip.cell(), **chip.options(nets=[{"inner": "I0", "outer": "O0", "width": 0.05}, ("I1", "O1")]))
+    with pytest.raises(router.InputError, match="If the positions are in mm"):
+        router.route(chip.cell(), **chip.options(nets=[((0.05, 0.015), (0.3, 0.12))]))
