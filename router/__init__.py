@@ -6,31 +6,49 @@ from typing import TYPE_CHECKING, Any
 from router.errors import InputError, InternalError, NotRouted, Problem, RouterError, RouterWarning
 
 if TYPE_CHECKING:
-    from router.api import check, route
-    from router.ports import route_ports
-    from router.routing import RoutedNet, Routing
+    from router.adapters.klayout_install import install_klayout_macro
+    from router.api.calls import check, route
+    from router.api.findings import Findings
+    from router.api.gdsfactory import route_ports
+    from router.api.inspection import inspect
+    from router.api.outputs import Outputs
+    from router.api.routing import RoutedNet, Routing
+    from router.formats.job_file import read_job
+    from router.model.job import options
 
 __all__ = [
+    "Findings",
     "InputError",
     "InternalError",
     "NotRouted",
+    "Outputs",
     "Problem",
     "RoutedNet",
     "RouterError",
     "RouterWarning",
     "Routing",
     "check",
+    "inspect",
+    "install_klayout_macro",
+    "options",
+    "read_job",
     "route",
     "route_ports",
 ]
 
 # Loaded on first use: numba, shapely and KLayout take most of a second to import.
 _HOMES = {
-    "route": "api",
-    "check": "api",
-    "Routing": "routing",
-    "RoutedNet": "routing",
-    "route_ports": "ports",
+    "route": "api.calls",
+    "check": "api.calls",
+    "inspect": "api.inspection",
+    "route_ports": "api.gdsfactory",
+    "Routing": "api.routing",
+    "RoutedNet": "api.routing",
+    "Findings": "api.findings",
+    "Outputs": "api.outputs",
+    "read_job": "formats.job_file",
+    "options": "model.job",
+    "install_klayout_macro": "adapters.klayout_install",
 }
 
 

@@ -4,10 +4,7 @@ import traceback
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from router.routing import Routing
+from typing import Any
 
 Place = tuple[tuple[float, float], ...]
 """A point, a line or a polygon, as one, two or more (x, y) in um."""
@@ -54,9 +51,9 @@ class InternalError(RouterError):
 
 
 class NotRouted(RouterError):
-    """Some nets have no wire. `routing` holds the status, the problems and the report."""
+    """Some nets have no wire. `routing` is the `Routing`, which holds the status, the problems and the report."""
 
-    def __init__(self, routing: "Routing") -> None:
+    def __init__(self, routing: Any) -> None:
         super().__init__(routing)
         self.routing = routing
 
@@ -82,3 +79,8 @@ def describe_fault(error: BaseException) -> str:
         f" in {Path(at.filename).name}:{at.lineno}" for at in traceback.extract_tb(error.__traceback__)[-1:]
     )
     return f"{type(error).__name__}{where}: {str(error).strip().partition(chr(10))[0][:200]}"
+
+
+def printable(text: str) -> str:
+    """The text without the control characters that XML forbids and terminals act on."""
+    return "".join(char if char.isprintable() or char == "\n" else "\ufffd" for char in text)

@@ -9,7 +9,7 @@ MERGED_CORNERS = 4_000_000
 """Corners on one layer, once its shapes are merged."""
 UNPACKED_BYTES = 2 << 30
 TEXT_FILE_BYTES = 16 << 20
-WORKBOOK_BYTES = 128 << 20
+WORKBOOK_BYTES = 32 << 20
 NAME_LENGTH = 500
 COORDINATE = (1 << 31) - 1
 """Layout files hold 32-bit coordinates."""

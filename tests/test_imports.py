@@ -1,6 +1,9 @@
 """Imports go one way, and the heavy ones wait until they are needed."""
 
 import ast
+import inspect
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,37 +12,30 @@ import router
 
 # Each part may import only from earlier lines.
 LEVELS = [
-    {"compiled", "progress", "limits", "errors"},
-    {"solver", "heap", "model", "job"},
+    {"progress", "limits", "errors"},
+    {"kernels"},
+    {"solver", "model"},
     {"geometry"},
     {"design", "checks", "wires"},
-    {"grid"},
-    {"negotiation"},
-    {"diagnosis"},
-    {"partial", "probing"},
-    {"strategy"},
-    {"pipeline"},
+    {"engines"},
+    {"planning"},
     {"formats"},
-    {"adapters", "arguments"},
-    {"routing"},
+    {"adapters"},
     {"api"},
-    {"ports"},
+    {"__init__"},
     {"cli"},
-    {"__init__", "__main__"},
+    {"__main__"},
 ]
 ROOT = Path(router.__file__).parent
 
 
 def imported_parts(path):
     tree = ast.parse(path.read_text())
-    tree.body = [
-        node for node in tree.body if not (isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test))
-    ]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             names = [(prefix + alias.name).split(".") for alias in node.names]
-            yield from (name[1] for name in names if name[0] == "router")
+            yield from (name[1] for name in names if name[0] == "router" and name[1:] and name[1] not in router.__all__)
 
 
 def test_imports_go_one_way():
@@ -48,7 +44,8 @@ def test_imports_go_one_way():
         part = Path(path.relative_to(ROOT).parts[0]).stem
         others = set(imported_parts(path)) - {part}
         assert all(level[other] < level[part] for other in others), path
-        assert part != "solver" or others <= {"compiled", "progress"}, path
+        assert part != "solver" or others <= {"kernels", "progress"}, path
+        assert part != "cli" or others <= {"errors", "progress"}, path
 
 
 def test_importing_the_package_and_its_help_loads_nothing_heavy():
@@ -59,3 +56,33 @@ def test_importing_the_package_and_its_help_loads_nothing_heavy():
 
 def test_every_public_name_exists_and_is_documented():
     assert all(getattr(router, name).__doc__ for name in router.__all__)
+
+
+def test_the_options_are_the_keywords_of_route_and_are_in_the_manual():
+    names = {option.name for option in router.options()}
+    assert set(inspect.signature(router.route).parameters) == names | {"layout", "unit", "precision"}
+    manual = (ROOT.parent / "docs/command.md").read_text()
+    assert [name for name in names if f"`--{name.replace('_', '-')}" not in manual] == []
+
+
+def test_kernels_run_uncompiled_with_the_same_result():
+    script = "import router; from tests.oracles.chips import *; c = frame(1, reach=90, blocks=[square(55, 8, 9)]);"
+    script += "print(router.route(c.cell(), **c.options()))"
+    compiled, plain = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], cwd=ROOT.parent, env=os.environ | {"NUMBA_DISABLE_JIT": off}
+        )
+        for off in "01"
+    )
+    assert compiled == plain and plain.startswith(b"Routed 4 of 4")
+
+
+def test_a_changed_constant_invalidates_the_cache(tmp_path):
+    shutil.copytree(ROOT, tmp_path / "router", ignore=shutil.ignore_patterns("__pycache__"))
+    source = (
+        "from router.kernels.compiled import kernel\nfrom router.constant import LIMIT\nprint(kernel(lambda: LIMIT)())"
+    )
+    (tmp_path / "router/user.py").write_text(source)
+    for value in (b"1", b"22"):
+        (tmp_path / "router/constant.py").write_bytes(b"LIMIT = " + value)
+        assert subprocess.check_output([sys.executable, "-c", "import router.user"], cwd=tmp_path).strip() == value

@@ -10,7 +10,7 @@ import shapely
 from shapely import affinity
 
 import router
-import router.pipeline
+import router.planning.finishing
 from router.geometry.outline import drawn_evenly, outline_of
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_clean
@@ -246,9 +246,9 @@ def test_wires_stay_inside_a_drawn_boundary():
 
 def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
     def too_thin(space, wire):
-        return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, wire.net.width / 2 - 1))
+        return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, wire.width / 2 - 1))
 
-    monkeypatch.setattr(router.pipeline, "drawn_evenly", too_thin)
+    monkeypatch.setattr(router.planning.finishing, "drawn_evenly", too_thin)
     with pytest.raises(router.NotRouted) as caught:
         router.route(frame().cell(), **frame().options(angles="90"))
     assert caught.value.routing.nets == () and caught.value.routing.status == "not-found"
@@ -257,10 +257,10 @@ def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
 
 def test_one_wire_that_fails_the_final_check_costs_only_itself(monkeypatch):
     def one_too_thin(space, wire):
-        half = wire.net.width / 2 - (wire.net.name == "N3")
+        half = wire.width / 2 - (wire.connection.name == "N3")
         return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, half))
 
-    monkeypatch.setattr(router.pipeline, "drawn_evenly", one_too_thin)
+    monkeypatch.setattr(router.planning.finishing, "drawn_evenly", one_too_thin)
     routing = routed(frame(), angles="90", partial=True)
     assert routing.unrouted == ("N3",) and {problem.nets for problem in routing.problems} == {("N3",)}
 

@@ -11,7 +11,8 @@ from router.design.artwork import Artwork
 from router.design.own_wires import NamedOutlines
 from router.errors import InputError, warn
 from router.formats.layout import LayoutFile, insert_wires
-from router.job import Job, Layer
+from router.model.job import Job
+from router.model.values import Layer
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,8 @@ from router.design.own_wires import (
 )
 from router.errors import InputError, warn
 from router.geometry.regions import to_polygon
-from router.job import Layer
-from router.model import Points
+from router.model.design import Points
+from router.model.values import Layer
 
 
 def converted(
@@ -64,12 +64,14 @@ def draw(cell: gdstk.Cell, layer: Layer, wires: NamedOutlines, loose: Collection
 
 
 def _properties(polygon: gdstk.Polygon) -> dict[int, str]:
-    """The properties that tell a wire. Only their presence matters, so no text is decoded."""
+    """The properties that tell a wire."""
     numbered = {entry[1]: entry[2] for entry in polygon.properties if entry[0] == "S_GDS_PROPERTY" and len(entry) > 2}
     if NET_NAME_PROPERTY not in numbered:
         return {}
     is_marked = numbered.get(MARK_PROPERTY) in (MARK.encode(), MARK.encode() + b"\0")
-    return {NET_NAME_PROPERTY: "net"} | ({MARK_PROPERTY: MARK} if is_marked else {})
+    name = numbered[NET_NAME_PROPERTY]
+    text = name.rstrip(b"\0").decode(errors="replace") if isinstance(name, bytes) else str(name)
+    return {NET_NAME_PROPERTY: text} | ({MARK_PROPERTY: MARK} if is_marked else {})
 
 
 class _Copier:

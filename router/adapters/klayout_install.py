@@ -30,7 +30,7 @@ ring_router_macro.add_menu_entry()
 """
 
 
-def install(home: PathLike | None = None) -> Path:
+def install_klayout_macro(home: PathLike | None = None) -> Path:
     """Write the package into KLayout's settings folder, and return where it is."""
     default = os.environ.get("KLAYOUT_HOME") or Path.home() / ("KLayout" if os.name == "nt" else ".klayout")
     package = Path(home or default) / "salt" / "ring-router"

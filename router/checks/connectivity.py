@@ -10,7 +10,8 @@ import shapely
 
 from router.errors import Problem
 from router.geometry.regions import to_shapes
-from router.model import Design, Net, Pad, listed, pad_at, position
+from router.model.design import Connection, Design, Pad, pad_at
+from router.model.names import listed, position
 
 # A round pad is met a little behind its widest chord.
 _FULL_WIDTH = 0.9
@@ -26,7 +27,7 @@ class Conductor:
     shape: shapely.Polygon
     pads: frozenset[int]
     contacts: frozenset[int]
-    nets: tuple[Net, ...]
+    nets: tuple[Connection, ...]
     width: int
 
     @property
@@ -36,7 +37,7 @@ class Conductor:
 
 def conductors_of(design: Design, wires: db.Region) -> list[Conductor]:
     tree = shapely.STRtree([pad.drawn for pad in design.pads])
-    net_at = {pad: net for net in design.nets for pad in (net.inner, net.outer)}
+    net_at = {pad: net for net in design.connections for pad in (net.start, net.end)}
     conductors = []
     for polygon in wires.each():
         (shape,) = to_shapes(db.Region(polygon))
@@ -48,13 +49,13 @@ def conductors_of(design: Design, wires: db.Region) -> list[Conductor]:
     return sorted(conductors, key=lambda conductor: conductor.shape.bounds)
 
 
-def connection_faults(design: Design, nets: Sequence[Net], conductors: Sequence[Conductor]) -> list[Problem]:
+def connection_faults(design: Design, nets: Sequence[Connection], conductors: Sequence[Conductor]) -> list[Problem]:
     """Shorts, strays and opens. A net without an outer pad may end on any, but not share it."""
     at_pad = defaultdict(list)
     for conductor in conductors:
         for pad in conductor.pads:
             at_pad[pad].append(conductor)
-    partner = {net.inner: net.outer for net in design.nets}
+    partner = {net.start: net.end for net in design.connections}
     outer, problems = set(design.outer_terminals), []
 
     def is_wire_of(conductor: Conductor, inner: int) -> bool:
@@ -76,12 +77,12 @@ def connection_faults(design: Design, nets: Sequence[Net], conductors: Sequence[
             place = design.place(conductor.shape.exterior.coords)
             problems.append(Problem("open", f"The piece of wire at {where} um touches no pad.", (), (place,)))
     for net in nets:
-        goals = outer if net.outer is None else {net.outer}
-        if not any(net.inner in c.contacts and c.contacts & goals for c in at_pad[net.inner]):
-            goal = "an outer pad" if net.outer is None else pad_at(design.pads[net.outer], design.dbu_um)
-            ends = design.centres(pad for pad in (net.inner, net.outer) if pad is not None)
-            why = f"no wire joins {pad_at(design.pads[net.inner], design.dbu_um)} to {goal}."
-            for wire in (c for c in at_pad[net.inner] if c.pads & goals and c.pads - c.contacts):
+        goals = outer if net.end is None else {net.end}
+        if not any(net.start in c.contacts and c.contacts & goals for c in at_pad[net.start]):
+            goal = "an outer pad" if net.end is None else pad_at(design.pads[net.end], design.dbu_um)
+            ends = design.centres(net.pads)
+            why = f"no wire joins {pad_at(design.pads[net.start], design.dbu_um)} to {goal}."
+            for wire in (c for c in at_pad[net.start] if c.pads & goals and c.pads - c.contacts):
                 ends = design.centres(wire.pads - wire.contacts)[:1]
                 grazed = listed(pad_at(design.pads[pad], design.dbu_um) for pad in sorted(wire.pads - wire.contacts))
                 why = f"its wire only grazes {grazed}. A contact must be as wide as the wire or the pad."

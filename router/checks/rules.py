@@ -10,7 +10,8 @@ import shapely
 from router.checks.connectivity import Conductor
 from router.errors import Problem
 from router.geometry.regions import to_region
-from router.model import Blocks, Design, listed, position
+from router.model.design import Blocks, Design
+from router.model.names import listed, position
 
 CORNER_ANGLE = 85
 """Edges that meet at this many degrees or more are a corner: a round pad is square only up to rounding."""
@@ -34,7 +35,7 @@ def rule_violations(design: Design, wires: db.Region, conductors: Sequence[Condu
     for kind, complaint, points in findings:
         corners = [(point.x, point.y) for point in points]
         near = tree.query(shapely.multipoints(corners), "dwithin", 2)
-        nets = sorted({net for index in near for net in conductors[index].nets}, key=lambda net: (net.name, net.inner))
+        nets = sorted({net for index in near for net in conductors[index].nets}, key=lambda net: (net.name, net.start))
         where = position(np.mean(corners, axis=0), design.dbu_um)
         message = f"{listed(map(design.net_label, nets)) or 'A wire'}: {complaint} at {where} um."
         problems.append(Problem(kind, message, tuple(net.name for net in nets), (design.place(corners),)))

@@ -9,8 +9,7 @@ from typing import Any
 
 from numba.core import event
 
-from router.errors import InputError, RouterWarning
-from router.model import printable
+from router.errors import InputError, RouterWarning, printable
 from router.progress import listening
 
 _QUIET_SECONDS = 2
@@ -30,7 +29,7 @@ def show(line: str) -> None:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"cannot print to stdout: {error.strerror}. Any files were written all the same.") from None
+        raise InputError(f"cannot print to stdout: {error.strerror}") from None
 
 
 def _is_terminal() -> bool:

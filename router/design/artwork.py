@@ -7,12 +7,12 @@ from typing import NamedTuple
 import klayout.db as db
 
 from router import limits
-from router.design.own_wires import is_marked, named_shapes, wire_cells
+from router.design.own_wires import NET_NAME_PROPERTY, is_marked, named_shapes, wire_cells
 from router.design.shapes import merged
 from router.errors import InputError
 from router.geometry.regions import polygons_of
-from router.job import Layer, layer_name
-from router.model import listed
+from router.model.names import listed
+from router.model.values import Layer, layer_name
 
 _SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
 
@@ -34,6 +34,7 @@ class Artwork:
     """`regions` are not merged, and leave out `wires`: the router's own, from an earlier run.
 
     `loose` are those wires that lie in the top cell itself. `named` are its other polygons with a net's name.
+    `strangers` says that a wire cell holds more than wires.
     """
 
     source: str
@@ -43,7 +44,8 @@ class Artwork:
     drawn_layers: tuple[Layer, ...]
     wires: db.Region
     loose: frozenset[db.Polygon] = frozenset()
-    named: tuple[db.Polygon, ...] = ()
+    named: tuple[tuple[str, db.Polygon], ...] = ()
+    strangers: bool = False
 
     def labels_for(self, pad_layer: Layer, label_layer: Layer | None) -> list[Label]:
         layers = [label_layer] if label_layer else [layer for layer in self.labels if layer[0] == pad_layer[0]]
@@ -102,8 +104,10 @@ def flatten(
         )
         wires.insert(list(loose))
     labels = {layer: _labels(top, drawn[layer]) for layer, count in text_counts.items() if count}
-    unmarked = tuple(shape.polygon for shape in named if not is_marked(shape))
-    return Artwork(source, top.layout().dbu, regions, labels, tuple(drawn), wires, loose, unmarked)
+    unmarked = tuple((str(shape.property(NET_NAME_PROPERTY)), shape.polygon) for shape in named if not is_marked(shape))
+    others = [index for layer, index in drawn.items() if layer != wire_layer]
+    strangers = any(cell.child_cells() or any(not cell.bbox(index).empty() for index in others) for cell in earlier)
+    return Artwork(source, top.layout().dbu, regions, labels, tuple(drawn), wires, loose, unmarked, strangers)
 
 
 def flat_size(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> Size:

@@ -1,6 +1,7 @@
 """Assemble a Design from a layout's artwork and a job's options."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
@@ -18,10 +19,12 @@ from router.design.nets import PadFinder, requests_from_labels, resolve
 from router.design.pads import centre_of, like, named_pads, size_of, split_rings
 from router.design.rings import default_boundary, ring_order
 from router.design.shapes import merged, plain_outline
-from router.errors import InputError, warn
+from router.errors import InputError, Problem, Shorted, warn
 from router.geometry.regions import polygons_of, to_polygon, to_region, to_shapes
-from router.job import GivenPad, Job, Layer, layer_name, layer_of
-from router.model import Angles, Blocks, Design, Net, Pad, Pairing, Points, Rules, listed
+from router.model.design import Angles, Blocks, Connection, Design, Net, Pad, Pairing, Points, Rules
+from router.model.job import GivenPad, Job, layer_of
+from router.model.names import listed
+from router.model.values import Layer, layer_name
 
 Sides = tuple[list[int], list[int]]
 
@@ -41,7 +44,7 @@ def build_design(artwork: Artwork, job: Job) -> Design:
         sides = sides[0], list(range(len(pads), len(pads) + len(outer)))
         pads += outer
     nets, rings = _nets(artwork, job, rules, pads, sides)
-    used = {pad for net in nets for pad in (net.inner, net.outer) if pad is not None}
+    used = {pad for net in nets for pad in net.pads}
     metal = [] if job.layer in job.pad_layers else to_shapes(merged(artwork.regions[job.layer], job.layer))
     pads, metal = absorb_metal(pads, metal, used, dbu)
     require_apart(pads, used, dbu)
@@ -60,24 +63,36 @@ def build_design(artwork: Artwork, job: Job) -> Design:
     blocks += [_avoided(artwork, job, "avoid", *entry, boundary, metal) for entry in job.avoid]
     devices = [_avoided(artwork, job, "device", *entry, boundary, metal) for entry in job.device]
     widths = dict.fromkeys(() if job.pairing == "labels" else outer_ring, rules.width)
-    widths |= {pad: net.width for net in nets for pad in (net.inner, net.outer) if pad is not None}
+    widths |= {pad: net.width for net in nets for pad in net.pads}
     obstacles = blocks + [part for device in devices for part in around_devices(device, pads, widths)]
 
     # Names and order follow the ring, so that the order of the user's rows changes nothing.
     place = {pad: index for index, pad in enumerate(inner_ring)}
-    nets.sort(key=lambda net: place[net.inner])
-    nets = [net if net.name else replace(net, name=f"N{index}", is_numbered=True) for index, net in enumerate(nets)]
+    nets.sort(key=lambda net: place[net.start])
+    nets = [c if c.name else replace(c, net=Net(f"N{index}", c.pads, True)) for index, c in enumerate(nets)]
     pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
     return Design(
-        *(dbu, rules, tuple(pads), inner_ring, outer_ring, tuple(nets), pairing, (*blocks, *devices), core, boundary),
+        *(
+            dbu,
+            job.layer,
+            rules,
+            tuple(pads),
+            inner_ring,
+            outer_ring,
+            tuple(nets),
+            pairing,
+            (*blocks, *devices),
+            core,
+            boundary,
+        ),
         obstacles=tuple(obstacles),
         notes=tuple(note for note in (job.nets_account, core_note) if note),
     )
 
 
-def _pin_out(nets: Sequence[Net], inner: list[int], outer_ring: tuple[int, ...]) -> Points | None:
+def _pin_out(nets: Sequence[Connection], inner: list[int], outer_ring: tuple[int, ...]) -> Points | None:
     """The places in `inner` of the nets' pads, in the order of their outer pads."""
-    start = {net.outer: inner.index(net.inner) for net in nets}
+    start = {net.end: inner.index(net.start) for net in nets}
     return None if None in start else np.array([start[pad] for pad in outer_ring if pad in start])
 
 
@@ -141,7 +156,9 @@ def _given_pad(given: GivenPad, dbu_um: float, rules: Rules) -> Pad:
     return Pad(shapes[0], shapes[0], centre_of(shapes[0]), (given.name,), exit=way_out)
 
 
-def _nets(artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: Sides) -> tuple[list[Net], Sides]:
+def _nets(
+    artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: Sides
+) -> tuple[list[Connection], Sides]:
     """The nets, and the pads that make up either ring."""
     dbu, shared = artwork.dbu_um, job.inner == job.outer
     smallest = (job.min_pad_size_um or 0) / dbu - 1e-6
@@ -153,11 +170,16 @@ def _nets(artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: 
     likely = _split(pads, large[0], announce=job.nets is None) if shared else (large[0], large[1])
     if job.pairing != "labels":
         if len(likely[0]) > len(likely[1]):
-            raise InputError(
-                f"{len(likely[0])} inner pads need as many outer pads, but there are {len(likely[1])}. "
-                "If some shapes are not pads, set the least pad size."
-            )
-        return [Net(next(iter(pads[pad].names), ""), pad, None, rules.width) for pad in likely[0]], likely
+            message = f"{len(likely[0])} inner pads need as many outer pads, but there are {len(likely[1])}."
+            for pad in (pads[pad] for pad in likely[1] if len(pads[pad].names) > 1):
+                short = f"A short joins the pads {listed(pad.names)}: they are one shape."
+                raise Shorted(
+                    f"{message} {short}", Problem("short", short, (), (((pad.centre[0] * dbu, pad.centre[1] * dbu),),))
+                )
+            raise InputError(f"{message} If some shapes are not pads, set the least pad size.")
+        return [
+            Connection(Net(next(iter(pads[pad].names), ""), (pad,)), pad, None, rules.width) for pad in likely[0]
+        ], likely
 
     inner, outer = (
         PadFinder("inner", pads, sides[0], likely[0], dbu),
@@ -165,25 +187,24 @@ def _nets(artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: 
     )
     requests = job.nets
     if requests is None:
-        texts = [label for labels in artwork.labels.values() for label in labels]
-        on_pads = shapely.STRtree([pad.shape for pad in pads]).query(
-            shapely.points([(t.x, t.y) for t in texts] or np.empty((0, 2))), "intersects"
-        )
-        astray = {texts[at].text for at in np.setdiff1d(np.arange(len(texts)), on_pads[0])}
-        requests = tuple(requests_from_labels(inner, outer, astray, artwork.source))
+        requests = tuple(requests_from_labels(inner, outer, _beside_pads(artwork, pads), artwork.source))
     if thin := [r for r in requests if r.width_um is not None and r.width_um < job.width_um * (1 - 1e-9)]:
         widths = listed((f"{request.width_um:g} um ({request.origin})" for request in thin), 3)
         warn(f"{len(thin)} nets are narrower than the job's width of {job.width_um:g} um: {widths}")
     nets = [
-        Net(
-            request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), "")),
+        Connection(
+            Net(
+                request.name
+                or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), "")),
+                (start, end),
+            ),
             start,
             end,
             _units(request.width_um, f"width ({request.origin})", dbu) if request.width_um else rules.width,
         )
         for request, (start, end) in zip(requests, resolve(requests, inner, outer))
     ]
-    ends = [net.inner for net in nets], [cast(int, net.outer) for net in nets]
+    ends = [net.start for net in nets], [cast(int, net.end) for net in nets]
     if shared:
         # A pad that no net names joins the ring of the nearest pad that one does.
         tree = shapely.STRtree([pads[pad].shape for pad in (*ends[0], *ends[1])])
@@ -193,8 +214,24 @@ def _nets(artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: 
     return nets, (inner_ring, outer_ring)
 
 
+def _beside_pads(artwork: Artwork, pads: Sequence[Pad]) -> Counter[str]:
+    """The texts that miss a pad by less than the largest pad's size."""
+    labels, tree = [label for own in artwork.labels.values() for label in own], shapely.STRtree([p.shape for p in pads])
+    points = shapely.points(np.reshape([(label.x, label.y) for label in labels], (-1, 2)))
+    near, on = (set(tree.query(points, "dwithin", reach)[0].tolist()) for reach in (max(map(size_of, pads)), 0))
+    return Counter(labels[place].text for place in near - on)
+
+
 def _split(pads: Sequence[Pad], candidates: list[int], announce: bool) -> Sides:
     inside = split_rings(np.array([pads[pad].centre for pad in candidates], np.float64))
+    # A stub draws its pad's centre toward the other ring, but leaves its far end where it was.
+    middle, namesakes = np.median([pads[pad].centre for pad in candidates], axis=0), defaultdict(list)
+    for place, pad in enumerate(candidates):
+        reach = np.hypot(*(shapely.get_coordinates(pads[pad].shape) - middle).T).max()
+        namesakes[pads[pad].names].append((reach, place))
+    for (near, one), (far, other) in (sorted(pair) for name, pair in namesakes.items() if name and len(pair) == 2):
+        if inside[one] == inside[other] and far > 1.5 * near:
+            inside[one], inside[other] = True, False
     inner, outer = np.array(candidates)[inside].tolist(), np.array(candidates)[~inside].tolist()
     if announce and not inner:
         raise InputError("the pads share one layer and form a single ring; give nets to say which are inner")

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from router.design.tours import inserted, length_of, shortest_tour
-from router.model import Points
+from router.model.design import Points
 
 _LONGEST_TOUR = 1500
 _TURNS_AND_FLIPS = [np.diag(signs)[::swap] for signs in product((1, -1), repeat=2) for swap in (1, -1)]

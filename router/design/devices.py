@@ -7,7 +7,7 @@ import klayout.db as db
 import shapely
 
 from router.geometry.regions import to_region, to_shapes
-from router.model import Blocks, Pad
+from router.model.design import Blocks, Pad
 
 # Booleans round each crossing to the grid, which moves an edge by less than this.
 _ROUNDING = 2

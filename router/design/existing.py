@@ -11,8 +11,8 @@ from router.design.artwork import Artwork
 from router.design.build import build_design
 from router.design.shapes import merged
 from router.geometry.regions import polygons_of, to_region, to_shapes
-from router.job import Job
-from router.model import Design
+from router.model.design import Design
+from router.model.job import Job
 
 
 class _Anchor(NamedTuple):
@@ -38,7 +38,7 @@ def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, db.Region]:
 
 
 def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
-    """Count as the router's own the named polygons that join a net's pad to another.
+    """Count as the router's own the polygons with a net's name that join a net's pad to another.
 
     Version 1 left wires in a gdstk cell so, with no other mark that a file keeps.
     """
@@ -49,24 +49,24 @@ def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
         rest = db.Region([polygon for polygon in polygons_of(artwork.regions[job.layer]) if polygon not in polygons])
         return artwork.having(job.layer, rest)
 
-    bare = without(set(artwork.named))
+    bare = without({polygon for _, polygon in artwork.named})
     pads = db.Region()
     for layer in job.pad_layers:
         pads.insert(bare.regions[layer])
     # Pads may carry names too, and must stay.
-    likely = {p for p in artwork.named if not job.pad_layers or pads.interacting(db.Region(p)).count() == 2}
+    likely = {p for _, p in artwork.named if not job.pad_layers or pads.interacting(db.Region(p)).count() == 2}
     if not likely:
         return artwork
     design = build_design(without(likely), job)
-    own = {polygon for polygon in likely if not _joining(design, db.Region(polygon)).is_empty()}
+    names = {connection.name for connection in design.connections}
+    own = {p for name, p in artwork.named if name in names and p in likely and _joining(design, db.Region(p)).count()}
     return replace(without(own), wires=artwork.wires + db.Region(list(own)), loose=artwork.loose | own)
 
 
 def _joining(design: Design, metal: db.Region) -> db.Region:
     """The pieces that touch two pads, of which one is a net's."""
-    used = (*(net.inner for net in design.nets), *design.outer_terminals)
     pads = to_region(pad.drawn for pad in design.pads)
-    return metal.interacting(pads, 2).interacting(to_region(design.pads[pad].drawn for pad in used))
+    return metal.interacting(pads, 2).interacting(to_region(design.pads[pad].drawn for pad in design.terminals))
 
 
 def _parted(artwork: Artwork, job: Job) -> tuple[db.Region, db.Region]:

@@ -8,7 +8,8 @@ import shapely
 
 from router.errors import InputError, Problem, Shorted
 from router.geometry.regions import to_region, to_shapes
-from router.model import Pad, listed, pad_at
+from router.model.design import Pad, pad_at
+from router.model.names import listed
 
 
 def absorb_metal(
@@ -24,7 +25,7 @@ def absorb_metal(
         elif any(pad in used for pad in touched):
             raise InputError(
                 f"metal on the wire layer already joins the pads {listed(pad_at(pads[p], dbu_um) for p in touched)}. "
-                "Remove that metal, or leave those pads out of the nets."
+                "Remove that metal, or leave those pads out of the nets. To redo a sub-cell's wires, route that --cell."
             )
     grown = list(pads)
     for pad, own in pieces.items():

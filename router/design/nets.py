@@ -2,14 +2,15 @@
 
 import difflib
 import unicodedata
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 import shapely
 
 from router.errors import InputError, Problem, Shorted, warn
-from router.job import NetRequest
-from router.model import Pad, Point, listed, position
+from router.model.design import Pad, Point
+from router.model.job import NetRequest
+from router.model.names import listed, position
 
 
 class PadFinder:
@@ -71,8 +72,8 @@ class PadFinder:
         return nearest
 
 
-def requests_from_labels(inner: PadFinder, outer: PadFinder, labels: Collection[str], source: str) -> list[NetRequest]:
-    """A net for each label on both rings. `labels` are the texts that lie on no pad."""
+def requests_from_labels(inner: PadFinder, outer: PadFinder, astray: Counter[str], source: str) -> list[NetRequest]:
+    """A net for each label on both rings. `astray` counts the texts that lie beside pads."""
     names = [
         {name for name, found in side.by_name.items() if side.likely.intersection(found)} for side in (inner, outer)
     ]
@@ -90,8 +91,10 @@ def requests_from_labels(inner: PadFinder, outer: PadFinder, labels: Collection[
         warn(f"no outer pad is labelled {listed(lonely)}; those get no wire")
     # Spare outer pads are usual, but a label that is there twice was meant as a pair.
     pads_with = {name: {*inner.by_name.get(name, ()), *outer.by_name.get(name, ())} for name in names[1] - names[0]}
-    if unpaired := sorted(name for name, pads in pads_with.items() if len(pads) > 1 or name in labels):
+    if unpaired := sorted(name for name, pads in pads_with.items() if len(pads) > 1 or name in astray):
         warn(f"no inner pad is labelled {listed(unpaired)}, though each occurs more than once; those get no wire")
+    if missed := sorted(name for name, count in astray.items() if count == 2 and name not in names[0] | names[1]):
+        warn(f"these labels lie twice beside a pad but on none, so they make no net: {listed(missed)}")
     return [NetRequest(name, name, origin=source) for name in requests.values()]
 
 
@@ -102,6 +105,9 @@ def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) 
     pairs, user = [], dict[int, tuple[NetRequest, str | Point]]()
     for request in requests:
         pair = inner.find(request.inner, request.origin, outer), outer.find(request.outer, request.origin, inner)
+        for finder, pad, name in zip((inner, outer), pair, request.pad_names):
+            if pad not in finder.by_name.get(name, [pad]):
+                warn(f"{request.origin}: the {finder.side} position is not on the pad named {name}; the position wins")
         for pad, key in zip(pair, (request.inner, request.outer)):
             if pad in user:
                 raise _used_twice(inner.pads[pad], inner.dbu_um, (request, key), user[pad])

@@ -8,8 +8,9 @@ import klayout.db as db
 import numpy as np
 
 from router.errors import warn
-from router.job import Layer
-from router.model import Points, listed
+from router.model.design import Points
+from router.model.names import listed
+from router.model.values import Layer
 
 NamedOutlines = Sequence[tuple[str, Points]]
 

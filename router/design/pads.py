@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from router.design.artwork import Label
-from router.model import Pad, Point, Points
+from router.model.design import Pad, Point, Points
 
 
 def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], on_wire_layer: bool) -> list[Pad]:

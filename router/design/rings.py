@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from router.model import Pad, Points
+from router.model.design import Pad, Points
 
 
 def ring_order(centres: Points, core: shapely.Polygon | None) -> Points:

@@ -10,7 +10,7 @@ import shapely
 from router import limits
 from router.errors import InputError
 from router.geometry.regions import to_region, to_shapes
-from router.job import Layer, layer_name
+from router.model.values import Layer, layer_name
 
 _FIRST_SAMPLE = 1000
 # Fewer new corners than this in a sample are too few to extrapolate from.

@@ -13,11 +13,11 @@ from dataclasses import dataclass, field
 import klayout.db as db
 import numpy as np
 
-from router.compiled import Array, kernel
 from router.design.own_wires import NET_NAME_PROPERTY, NamedOutlines
 from router.errors import InputError
 from router.geometry.regions import to_polygon
-from router.job import Layer
+from router.kernels.compiled import Array, kernel
+from router.model.values import Layer
 
 MAGIC = b"\x00\x06\x00\x02"
 MOST_POINTS = 8190
@@ -128,6 +128,13 @@ def splice(
         pieces += [data[copied:start], replacement]
         copied = end
     return b"".join([*pieces, data[copied:]])
+
+
+def renamed(data: bytes, names: dict[str, str]) -> bytes:
+    records = {
+        _text_record(kind, old): _text_record(kind, new) for old, new in names.items() for kind in (_STRNAME, _SNAME)
+    }
+    return re.sub(b"|".join(map(re.escape, records)), lambda found: records[found[0]], data) if names else data
 
 
 def _after(data: bytes, record: int) -> int:

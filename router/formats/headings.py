@@ -67,10 +67,13 @@ def columns_of(titles: Sequence[str], origin: str) -> dict[str, Column]:
     found = _candidates(titles)
     ranks = {side: _side_rank(found, side) for side in SIDES}
     ranks |= {"net": 0, "width": min((rank for name, rank in found if name == "width"), default=0)}
+    # Once one side has positions, the other's count too, whatever its pads' names are headed.
+    placed = {name[:-2]: rank for name, rank in sorted(found, reverse=True) if name.endswith("_x")}
+    placed = placed if any(placed.get(side) == ranks[side] for side in SIDES) else {}
     columns = {}
     for (name, rank), places in found.items():
         stem = name.partition("_")[0]
-        if rank != ranks[stem]:
+        if rank != (placed.get(stem, ranks[stem]) if "_" in name else ranks[stem]):
             continue
         # A column's own name beats another spelling.
         places = [place for place in places if titles[place].casefold().startswith(stem)] or places

@@ -9,18 +9,15 @@ from router import limits
 from router.errors import InputError
 from router.formats.files import PathLike, read_bytes
 from router.formats.text import decoded
+from router.model.job import OPTIONS
 
 JOB_VERSION = 1
 PATHS = "input", "output", "nets", "report", "plot", "markers", "save_nets"
-_SWITCHES = "partial", "replace"
-_OTHERS = (
-    *("inner", "outer", "layer", "width", "spacing", "pairing", "avoid", "angles", "boundary", "cell"),
-    *("min_pad_size", "outer_width", "snap", "sheet_resistance", "core", "label_layer", "device", "format_version"),
-)
+_SWITCHES = [option.name for option in OPTIONS.values() if not option.form]
 
 
 def read_job(path: PathLike) -> dict[str, Any]:
-    """The options, named as in `route`. Paths in the file are relative to the file."""
+    """A job file's options, named as in `route` and `Outputs`. Paths in the file are relative to the file."""
     try:
         table = tomllib.loads(
             decoded(read_bytes(path, limits.TEXT_FILE_BYTES), str(path)).replace("\r\n", "\n").replace("\r", "\n")
@@ -31,7 +28,10 @@ def read_job(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     options: dict[str, Any] = {}
     for written, value in table.items():
-        key, known = written.lower().replace("-", "_"), (*PATHS, *_SWITCHES, *_OTHERS)
+        key, known = (
+            written.lower().replace("-", "_"),
+            [*PATHS, *(option.name for option in OPTIONS.values()), "format_version"],
+        )
         if key not in known:
             near = difflib.get_close_matches(key, known, 1)
             raise InputError(f"{path}: {written!r} is not an option." + "".join(f" Did you mean {n}?" for n in near))

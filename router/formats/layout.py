@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -23,8 +24,8 @@ from router.errors import InputError, warn
 from router.formats import gds
 from router.formats.files import PathLike, read_bytes
 from router.geometry.regions import to_polygon
-from router.job import Layer
-from router.model import listed
+from router.model.names import listed
+from router.model.values import Layer
 
 _OASIS_MAGIC = b"%SEMI-OASIS\r\n"
 _METADATA_CELL = "$$$CONTEXT_INFO$$$"
@@ -85,7 +86,7 @@ def routed_bytes(
     else:
         if source.stream is None:
             _warn_of_what_gds_lacks(source)
-        stream = source.stream or gds.parse(_written(source.layout, "GDS2"), source.name)
+        stream = source.stream or gds.parse(_as_gds(source.layout), source.name)
         if source.top.name not in stream.cells:
             raise InputError(
                 f"the cell {source.top.name!r} is a library's or has no definition, so it cannot take wires"
@@ -167,6 +168,19 @@ def _top_cell(layout: db.Layout, name: str, wanted: str | None) -> db.Cell:
             f"{name} has several top cells: {names}. Choose one with --cell." if tops else f"{name} has no cells"
         )
     return tops[0]
+
+
+def _as_gds(layout: db.Layout) -> bytes:
+    """KLayout's writer replaces spaces and most signs in cell names, so it gets stand-ins for them."""
+    odd = [cell for cell in layout.each_cell() if not re.fullmatch(r"[\w$?]+", cell.name, re.A)]
+    names = {f"RING_ROUTER_STAND_IN_{number}": cell.name for number, cell in enumerate(odd)}
+    try:
+        for cell, stand_in in zip(odd, names):
+            cell.name = stand_in
+        return gds.renamed(_written(layout, "GDS2"), names)
+    finally:
+        for cell, name in zip(odd, names.values()):
+            cell.name = name
 
 
 def _written(layout: db.Layout, kind: str) -> bytes:

@@ -7,8 +7,7 @@ from pathlib import Path
 import klayout.db as db
 import klayout.rdb as rdb
 
-from router.errors import InputError, Problem
-from router.model import printable
+from router.errors import InputError, Problem, printable
 
 
 def markers_bytes(problems: Sequence[Problem], top: str) -> bytes:

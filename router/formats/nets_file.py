@@ -14,8 +14,8 @@ from router.errors import InputError, warn
 from router.formats.files import PathLike, read_bytes
 from router.formats.headings import SIDES, UNIT, UNITS_UM, Column, columns_of, is_header
 from router.formats.tables import Exact, Row, Table, is_workbook, sheets, text_tables
-from router.job import NetRequest, Point
-from router.model import listed
+from router.model.job import NetRequest, Point
+from router.model.names import listed
 
 _POSITIONS = ["inner_x", "inner_y", "outer_x", "outer_y"]
 _HEADERLESS = {2: ["inner", "outer"], 3: ["net", "inner", "outer"], 4: _POSITIONS, 5: ["net", *_POSITIONS]}
@@ -101,6 +101,8 @@ def _without_header(tables: list[Table], source: str) -> tuple[Table, Row]:
         counts = Counter(len(_filled(row.cells)) for row in rows)
         count = min(len(_filled(rows[0].cells)), max(sorted(counts), key=counts.__getitem__))
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in rows[0].cells[:count]]
+        count -= numeric in ([False, False, False, True], [False, *[True] * 5])
+        numeric = numeric[:count]
         if count not in _HEADERLESS or (count > 3 and not all(numeric[-4:])) or numeric == [False, False, True]:
             raise InputError(
                 f"{table.origin(rows[0])}: cannot tell what the columns are. Add a header with inner,outer "
@@ -192,7 +194,9 @@ class _Reader:
                 f"'{title} (um)' or '{title} (mm)'; or rename it, if it is the pads' size and not the wires' width."
             )
         ends = self._pad(cells, "inner", origin), self._pad(cells, "outer", origin)
-        return NetRequest(*ends, str(self._text(cells, "net")) or None, width, origin)
+        return NetRequest(
+            *ends, str(self._text(cells, "net")) or None, width, origin, tuple(self._text(cells, s) for s in SIDES)
+        )
 
     def _names_both_pads(self, cells: list[str]) -> bool:
         try:

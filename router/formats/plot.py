@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from router.errors import InputError, Problem
+from router.errors import InputError, Problem, printable
 from router.formats.files import PathLike
-from router.model import Design, Points, printable
+from router.model.design import Design, Points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,12 +29,7 @@ def plot_format(path: PathLike) -> str:
 
 
 def plot_bytes(
-    design: Design,
-    outlines: Sequence[Points],
-    problems: Sequence[Problem],
-    title: str,
-    kind: str,
-    inches: float,
+    design: Design, outlines: Sequence[Points], problems: Sequence[Problem], title: str, kind: str, inches: float
 ) -> bytes:
     # Imported here, since it takes longer than most routings.
     import matplotlib
@@ -51,13 +46,7 @@ def plot_bytes(
     _fill(axes, design, [design.boundary], "boundary", linestyle="--", **fence)
     _fill(axes, design, [shape for blocks in design.blocks for shape in blocks.shapes], "blocks", color=_BLOCK)
     _fill(axes, design, [] if design.core is None else [design.core], "core", linestyle=":", **fence)
-    _fill(
-        axes,
-        design,
-        [pad.shape for i, pad in enumerate(design.pads) if i not in inner],
-        "outer pads",
-        color=_OUTER,
-    )
+    _fill(axes, design, [pad.shape for i, pad in enumerate(design.pads) if i not in inner], "outer pads", color=_OUTER)
     _fill(axes, design, [design.pads[pad].shape for pad in inner], "inner pads", color=_INNER)
     _fill(axes, design, [shapely.Polygon(outline) for outline in outlines], "wires", color=_WIRE, linewidth=0.25)
     _names(axes, design, inches)
@@ -78,10 +67,7 @@ def plot_bytes(
     figure.legend(loc="outside lower center", ncols=7, frameon=False, fontsize=8)
 
     out = io.BytesIO()
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ring-router"}),
-        warnings.catch_warnings(),
-    ):
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ring-router"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(out, format=kind, dpi=140, metadata={"Date": None} if kind == "svg" else {})
     return out.getvalue()

@@ -59,15 +59,19 @@ def sheets(data: bytes, source: str) -> list[Table]:
             if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_BYTES:
                 raise InputError(f"{source} unpacks to more than the limit of {limits.WORKBOOK_BYTES >> 20} MiB")
         with warnings.catch_warnings(action="ignore"):
-            books = [openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False)]
+            books = [openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (True, False)]
             return [
                 Table(f"{source}, sheet {values.title!r}", None, list(_sheet_rows(values, formulas)))
-                for values, formulas in zip(*(book.worksheets for book in books))
+                for values, formulas in sorted(zip(*(book.worksheets for book in books)), key=_is_hidden)
             ]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{source} is no readable .xlsx workbook ({error}); save the sheet as CSV") from None
+
+
+def _is_hidden(sheet: tuple[Any, Any]) -> bool:
+    return bool(sheet[0].sheet_state != "visible")
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -95,11 +99,16 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def _sheet_rows(values: Any, formulas: Any) -> Iterator[Row]:
-    # The size that a sheet states for itself may be too small, which would drop rows.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    for number, (row, written) in enumerate(zip(values.iter_rows(), formulas.iter_rows(values_only=True)), 1):
-        cells = [_cell_text(cell, formula) for cell, formula in zip(row[:_MOST_COLUMNS], written)]
+    # A cell that is merged over several rows holds for each of them.
+    above = {
+        (row, span.min_col): (span.min_row, span.min_col)
+        for span in values.merged_cells.ranges
+        for row in range(span.min_row, span.max_row + 1)
+    }
+    across = range(1, min(values.max_column, _MOST_COLUMNS) + 1)
+    for number in range(1, values.max_row + 1):
+        places = [above.get((number, column), (number, column)) for column in across]
+        cells = [_cell_text(values.cell(*place), formulas.cell(*place).value) for place in places]
         if any(cells):
             yield Row(number, cells, cells[0].startswith(("#", "//")))
 

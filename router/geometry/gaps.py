@@ -6,12 +6,12 @@ from itertools import product
 import numpy as np
 import shapely
 
-from router.compiled import Array
-from router.geometry.space import OWNER, Space
-from router.model import Design
+from router.geometry.plane import directions
+from router.geometry.space import Space
+from router.kernels.compiled import Array
+from router.model.design import Design
 
-_HEADINGS = np.array([(1, 0), (0, 1), (0.7, 0.7), (0.7, -0.7)])
-_AROUND = 2 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+_HEADINGS, _AROUND = directions(8)[[0, 2, 1, 7]], 2 * directions(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Gap:
 def gaps_through(design: Design, points: Array) -> list[Gap]:
     """The narrowest gap for each group of points. A point in the open is a gap of its own."""
     space, spacing = Space(design, 0), design.rules.spacing
-    edges = shapely.linestrings(space.static[:, :4].reshape(-1, 2, 2))
-    tree, owner, clearance = shapely.STRtree(edges), space.index.link[: len(edges), OWNER], space.static[:, 4]
+    edges = shapely.linestrings(space.solids()[:, :4].reshape(-1, 2, 2))
+    tree, owner, clearance = shapely.STRtree(edges), space.static["owner"], space.static["clearance"]
     pitch = design.widest + spacing
     reach = 2 * (len(points) + 2) * pitch + 2 * clearance.max()
 
@@ -50,7 +50,7 @@ def gaps_through(design: Design, points: Array) -> list[Gap]:
                 line, walls = shapely.LineString([one[1], other[1]]), [one[0], other[0]]
                 wires = int((line.length + 1e-3 - clearance[walls].sum() + spacing) // pitch)
                 across += [Gap(line, tuple(sorted(owner[walls].tolist())), wires)] * (wires > 0)
-        unbounded = Gap(shapely.LineString([point, point]), (), len(design.nets))
+        unbounded = Gap(shapely.LineString([point, point]), (), len(design.connections))
         return min(across, key=lambda gap: gap.line.length, default=unbounded)
 
     gaps: list[Gap] = []

@@ -1,8 +1,8 @@
 """Where on its outline a pad can be entered without leaving a notch.
 
-A *gate* is a row (dx, dy, low, high, level, pad). A wire leaves along the unit vector d, with its
+A *gate* is a stretch of a pad's outline. A wire leaves along the unit vector d, with its
 centre line anywhere from `low` to `high` on the axis to the left of d. The pad's edge is at `level`
-along d. Gates are candidates: `ports` tests each use of one.
+along d. Gates are candidates: `entries` tests each use of one.
 """
 
 import math
@@ -11,13 +11,14 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from router.compiled import Array
-from router.model import Design, Rules
+from router.geometry.plane import HEADINGS, MODES, SLIVER, directions
+from router.kernels.compiled import Array, record, records
+from router.model.design import Design, Rules
 
-DX, DY, LOW, HIGH, LEVEL, PAD = range(6)
-SLIVER = 14
-"""An edge shorter than this, in database units, can turn by 4 degrees when one end is rounded."""
+GATE = record("dx dy low high level", "pad")
+# The final check takes 85 degrees for a corner; two more are left for rounding.
 _SQUARE_ENOUGH = math.cos(math.radians(3))
+# Polygons of twelve sides or more count as round.
 _ROUND = math.cos(math.radians(31))
 _MOST_GATES = 40
 
@@ -26,20 +27,21 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
     rules, prescribed = design.rules, design.pads[pad].exit
     if prescribed is not None:
         x, y, dx, dy = prescribed
-        return np.array([[dx, dy, y * dx - x * dy, y * dx - x * dy, x * dx + y * dy, pad]])
+        return records(GATE, [dx], dy, y * dx - x * dy, y * dx - x * dy, x * dx + y * dy, pad)
     ring = shapely.get_coordinates(design.pads[pad].shape.exterior)[:-1]
     x, y = origin = ring[0] // rules.snap * rules.snap
     gates = _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules).copy()
-    gates[:, LOW : HIGH + 1] += (y * gates[:, DX] - x * gates[:, DY])[:, None]
-    gates[:, LEVEL] += x * gates[:, DX] + y * gates[:, DY]
-    gates[:, PAD] = pad
+    for end in ("low", "high"):
+        gates[end] += y * gates["dx"] - x * gates["dy"]
+    gates["level"] += x * gates["dx"] + y * gates["dy"]
+    gates["pad"] = pad
     # A slanted side would form a notch with each step of a ragged edge.
     return gates if design.pads[pad].shape is design.pads[pad].drawn else gates[is_square(gates)]
 
 
 def is_square(gates: Array) -> Array:
     """Which gates face along an axis."""
-    square: Array = gates[:, DX] * gates[:, DY] == 0
+    square: Array = gates["dx"] * gates["dy"] == 0
     return square
 
 
@@ -53,10 +55,7 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
     before = np.roll(normals, 1, axis=0)
     convex = before[:, 0] * normals[:, 1] - before[:, 1] * normals[:, 0] > 0
     rounded = (before * normals).sum(axis=1) > _ROUND
-    count = {"90": 4, "45": 8, "any": 16}[rules.angles]
-    turns = np.arange(count) * 2 * np.pi / count
-    directions = np.column_stack([np.cos(turns), np.sin(turns)])
-    directions[np.abs(directions) < 1e-9] = 0
+    headings = directions(HEADINGS[MODES[rules.angles]])
 
     found: list[tuple[float, ...]] = []
 
@@ -81,7 +80,7 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
                 low, high = (round(value / rules.snap) * rules.snap for value in (low, high))
         found.append((dx, dy, low, high, float(np.max([start @ direction, end @ direction])), size))
 
-    for direction in directions:
+    for direction in headings:
         facing = normals @ direction
         square = not direction[0] * direction[1]
         on_edge = (facing > _SQUARE_ENOUGH) & ((lengths >= 2 * half) | (convex & np.roll(convex, -1)))
@@ -96,7 +95,7 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
             add(direction, ring[tip], ring[tip])
     if rules.angles == "any":
         flat = (lengths >= half) & ~(rounded & np.roll(rounded, -1))
-        for edge in np.flatnonzero(flat & ((normals @ directions.T).max(axis=1) <= _SQUARE_ENOUGH)):
+        for edge in np.flatnonzero(flat & ((normals @ headings.T).max(axis=1) <= _SQUARE_ENOUGH)):
             add(normals[edge], ring[edge], ring[edge] + sides[edge])
-    found.sort(key=lambda gate: (bool(gate[DX] * gate[DY]), -gate[-1]))
-    return np.array(found[:_MOST_GATES], np.float64).reshape(-1, 6)
+    found.sort(key=lambda gate: (bool(gate[0] * gate[1]), -gate[-1]))
+    return records(GATE, *np.array(found[:_MOST_GATES]).reshape(-1, 6).T[:5])

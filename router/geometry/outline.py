@@ -4,27 +4,11 @@ import math
 
 import numpy as np
 
-from router.compiled import Array, kernel, step
-from router.geometry.space import (
-    ANY_ANGLE,
-    FENCE,
-    FIRST_EDGE,
-    IGNORED,
-    LAST_EDGE,
-    MODE,
-    OWN_INNER,
-    OWN_OUTER,
-    SNAP,
-    SPACING,
-    TOLERANCE,
-    EdgeIndex,
-    Space,
-    blocker,
-    gap_between,
-)
-from router.model import Drawn, Wire
+from router.geometry.plane import ANY_ANGLE, ROOT_2, TOLERANCE, gap_between, unit
+from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
+from router.kernels.compiled import Array, kernel, step
+from router.model.wire import Drawn, Lead, Wire
 
-ROOT_2 = math.sqrt(2)
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
 _FACING = math.cos(math.radians(86))
 
@@ -38,27 +22,20 @@ def outline_of(space: Space, points: Array, halves: float | Array) -> Array:
 
 def drawn_evenly(space: Space, wire: Wire) -> Drawn:
     """The wire at its net's width all along."""
-    width = wire.net.width
+    width = wire.width
     return Drawn(wire, outline_of(space, wire.points, width / 2), wire.length / width, width)
 
 
-def exposed_outline(space: Space, wire: Wire) -> Array:
+def exposed_outline(space: Space, wire: Wire | Lead) -> Array:
     """The polygon without the two stretches that lie wholly in pads."""
-    outline = outline_of(space, wire.points, wire.net.width / 2)
-    trim(wire.points, *wire.hidden, outline)
+    outline = outline_of(space, wire.points, wire.width / 2)
+    trim(wire.points, float(wire.ends[0].hidden), float(wire.ends[1].hidden), outline)
     return outline
 
 
-def is_clean(space: Space, wire: Wire) -> bool:
-    """Whether the wire keeps every rule. Its own slot of the space must be empty or ignored.
-
-    A wire without an outer pad ends in the open.
-    """
-    outline, outer = exposed_outline(space, wire), -1 if wire.net.outer is None else wire.net.outer
-    space.index.whole[[OWN_INNER, OWN_OUTER]] = wire.net.inner, -2 if outer < 0 else outer
-    clean = fits(space.index, wire.points, outline, float(wire.net.width), wire.net.inner, outer)
-    space.index.whole[[OWN_INNER, OWN_OUTER]] = -2
-    return clean
+def is_clean(space: Space, wire: Wire | Lead, query: Query) -> bool:
+    """Whether the wire keeps every rule."""
+    return fits(space.index, query, wire.points, exposed_outline(space, wire), float(wire.width))
 
 
 def without_straight_points(points: Array) -> Array:
@@ -71,17 +48,11 @@ def without_straight_points(points: Array) -> Array:
 
 
 @step
-def unit(dx: float, dy: float) -> tuple[float, float, float]:
-    length = math.sqrt(dx * dx + dy * dy)
-    return dx / max(length, 1e-30), dy / max(length, 1e-30), length
-
-
-@step
 def side_offset(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
     """How far a side lies from the centre line, so that it runs through points of the snap grid."""
-    snap = index.number[SNAP]
+    snap = index.snap
     if dx != 0 and dy != 0:
-        if index.whole[MODE] == ANY_ANGLE:
+        if index.mode == ANY_ANGLE:
             return half
         snap /= ROOT_2
     offset: float = math.ceil(half / snap - 1e-9) * snap
@@ -91,32 +62,30 @@ def side_offset(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
 @step
 def reach_of(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
     """`side_offset`, plus what rounding a slanted side's corners can add to it."""
-    slanted = index.whole[MODE] == ANY_ANGLE and dx != 0 and dy != 0
-    reach: float = side_offset(index, half, dx, dy) + slanted * 2 * index.number[SNAP]
+    slanted = index.mode == ANY_ANGLE and dx != 0 and dy != 0
+    reach: float = side_offset(index, half, dx, dy) + slanted * 2 * index.snap
     return reach
 
 
 @kernel
 def draw(index: EdgeIndex, points: Array, halves: Array, outline: Array) -> None:
     """Put each corner on the grid point nearest the mitre that leaves both sides their width."""
-    last, snap = len(points) - 1, index.number[SNAP]
+    last, snap = len(points) - 1, index.snap
     for vertex in range(last + 1):
         before, after = max(vertex - 1, 0), min(vertex, last - 1)
         ax, ay, _ = unit(points[before + 1, 0] - points[before, 0], points[before + 1, 1] - points[before, 1])
         bx, by, _ = unit(points[after + 1, 0] - points[after, 0], points[after + 1, 1] - points[after, 1])
-        a_half, b_half = (
-            side_offset(index, halves[vertex], ax, ay),
-            side_offset(index, halves[vertex], bx, by),
-        )
+        a_half, b_half = (side_offset(index, halves[vertex], ax, ay), side_offset(index, halves[vertex], bx, by))
         # Sides at the permitted angles, and horizontal or vertical ones always, must stay exact.
-        a_weight = 1e3 if index.whole[MODE] != ANY_ANGLE or ax * ay == 0 else 2.0
-        b_weight = 1e3 if index.whole[MODE] != ANY_ANGLE or bx * by == 0 else 2.0
+        a_weight = 1e3 if index.mode != ANY_ANGLE or ax * ay == 0 else 2.0
+        b_weight = 1e3 if index.mode != ANY_ANGLE or bx * by == 0 else 2.0
         for side in range(2):
             sign = 1.0 - 2 * side
             anx, any_, bnx, bny = sign * ay, -sign * ax, sign * by, -sign * bx
             sine = anx * bny - any_ * bnx
-            x, y = (a_half * bny - b_half * any_) / sine, (b_half * anx - a_half * bnx) / sine
-            if abs(sine) < 0.5:
+            if abs(sine) >= 0.5:
+                x, y = (a_half * bny - b_half * any_) / sine, (b_half * anx - a_half * bnx) / sine
+            else:
                 stretch = (a_half if a_weight > b_weight else b_half) / (1 + anx * bnx + any_ * bny)
                 x, y = (anx + bnx) * stretch, (any_ + bny) * stretch
             best, best_x, best_y = math.inf, 0.0, 0.0
@@ -176,27 +145,17 @@ def face_within(
 
 @step
 def notches_pad(index: EdgeIndex, pad: int, ax: float, ay: float, bx: float, by: float) -> bool:
-    edges = index.edge
-    for edge in range(index.owner[pad, FIRST_EDGE], index.owner[pad, LAST_EDGE]):
-        if face_within(
-            ax,
-            ay,
-            bx,
-            by,
-            edges[edge, 0],
-            edges[edge, 1],
-            edges[edge, 2],
-            edges[edge, 3],
-            index.number[SPACING],
-        ):
+    for number in range(index.owner[pad].first, index.owner[pad].last):
+        edge = index.edge[number]
+        if face_within(ax, ay, bx, by, edge.x0, edge.y0, edge.x1, edge.y1, index.spacing):
             return True
     return False
 
 
 @kernel
-def fits(index: EdgeIndex, points: Array, outline: Array, width: float, inner: int, outer: int) -> bool:
+def fits(index: EdgeIndex, query: Query, points: Array, outline: Array, width: float) -> bool:
     """Test an exposed outline against the obstacles, its own two pads, and itself."""
-    corners, last, owners = len(outline), len(points) - 1, index.owner
+    corners, last, inner, outer = len(outline), len(points) - 1, query.start, query.end
     for corner in range(corners):
         ax, ay = outline[corner, 0], outline[corner, 1]
         bx, by = outline[(corner + 1) % corners, 0], outline[(corner + 1) % corners, 1]
@@ -207,23 +166,19 @@ def fits(index: EdgeIndex, points: Array, outline: Array, width: float, inner: i
                 return False
         # The sides that enter a pad may touch it, and a fence that runs through it.
         at_inner, at_outer = segment <= 0, segment >= last - 1 and outer >= 0
-        owners[inner, IGNORED], owners[index.whole[FENCE], IGNORED] = at_inner, at_inner or at_outer
-        if outer >= 0:
-            owners[outer, IGNORED] = at_outer
-        blocked = blocker(index, ax, ay, bx, by, 0.0, 0.0) >= 0
-        owners[inner, IGNORED] = owners[index.whole[FENCE], IGNORED] = owners[max(outer, 0), IGNORED] = 0
+        touched = (
+            inner if at_inner else NOBODY,
+            outer if at_outer else NOBODY,
+            index.fence if at_inner or at_outer else NOBODY,
+        )
+        blocked = not is_clear_but_for(index, query, ax, ay, bx, by, 0.0, touched)
         if blocked or (at_inner and segment >= 0 and notches_pad(index, inner, ax, ay, bx, by)):
             return False
         if at_outer and segment < last and notches_pad(index, outer, ax, ay, bx, by):
             return False
         for other in range(corner):
-            cx, cy, dx, dy = (
-                outline[other, 0],
-                outline[other, 1],
-                outline[other + 1, 0],
-                outline[other + 1, 1],
-            )
-            if face_within(ax, ay, bx, by, cx, cy, dx, dy, index.number[SPACING]):
+            cx, cy, dx, dy = (outline[other, 0], outline[other, 1], outline[other + 1, 0], outline[other + 1, 1])
+            if face_within(ax, ay, bx, by, cx, cy, dx, dy, index.spacing):
                 return False
             sides = 0 <= segment < last and other != last
             if sides and face_within(bx, by, ax, ay, dx, dy, cx, cy, width):

@@ -1,141 +1,144 @@
 """The obstacles of a design, and the wires among them, indexed for clearance tests.
 
 An obstacle is a set of edges with its inside on their left. Each edge has an *owner*: pads come
-first, by their index, then the fences (core and boundary), the blocks, and a slot for each wire.
+first, by their index, then the fences (core and boundary), the blocks, and a *slot* for each wire.
+Only `put` and `remove` change a space; what a test leaves out is part of its `Query`.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from router.compiled import Array, kernel, step
-from router.model import Design
+from router.geometry.plane import ANY_ANGLE, MODES, TOLERANCE, gap_between, nearest_on
+from router.kernels.compiled import Array, columns, kernel, record, records, step
+from router.model.design import Design
 
-TOLERANCE = 1e-4
-ANY_ANGLE, DIAGONAL, SQUARE = 0, 1, 2
-_MODES = {"any": ANY_ANGLE, "45": DIAGONAL, "90": SQUARE}
-_MOST_CELLS = 384
-
-# Slots of `EdgeIndex.number`.
-LEFT, BOTTOM, CELL, SPACING, SNAP, ROOM_X, ROOM_Y, ROOM_START, ROOM_SLOPE, ROOM_MOST = range(10)
-# Slots of `EdgeIndex.whole`.
-COLUMNS, ROWS, ENTRIES, CLOCK, MODE, FENCE, FIRST_WIRE, OWN_INNER, OWN_OUTER, OWN_PORT = range(10)
-# Columns of `EdgeIndex.link` and `EdgeIndex.owner`.
-OWNER, NEXT, VISITED = range(3)
-FIRST_EDGE, LAST_EDGE, IGNORED, MET, WIRED, OPEN_TO = range(6)
+NOBODY, _UNSET = -1, -2
+EDGE = record("x0 y0 x1 y1 clearance", "owner following")
+# A pad's `wire` is the owner that ends on it. A device's apron is `open_to` the wire of one pad.
+OWNER = record("west south east north", "first last wire open_to")
+# Smaller cells make long wires slow to file, and larger ones make tests slow.
+_MOST_CELLS, _CELL_PITCHES = 384, 3
 
 
 class EdgeIndex(NamedTuple):
-    """`edge` rows are (x0, y0, x1, y1, clearance). Each cell chains the edges that come near it."""
+    """Each cell chains the edges that come near it, through rows (edge, next row) of `entry`."""
 
     edge: Array
-    link: Array
     owner: Array
-    owner_box: Array
     cell: Array
     entry: Array
-    number: Array
-    whole: Array
+    left: float
+    bottom: float
+    size: float
+    columns: int
+    rows: int
+    spacing: float
+    snap: float
+    mode: int
+    fence: int
+    first_wire: int
+
+
+class Room(NamedTuple):
+    """The extra half width that a widening lead wants: it grows by `slope` from `start` round (x, y), up to `most`."""
+
+    x: float = 0.0
+    y: float = 0.0
+    start: float = 0.0
+    slope: float = 0.0
+    most: float = 0.0
+
+
+class Query(NamedTuple):
+    """Who asks: the owner `wire`, from the pad `start` to `end`. Owners found in its way are flagged in `met`."""
+
+    wire: int
+    start: int
+    end: int
+    met: Array
 
 
 class Space:
     """An `EdgeIndex` to which wires can be added, and from which they can be taken."""
 
-    def __init__(self, design: Design, slots: int) -> None:
-        shapes = [pad.shape for pad in design.pads]
-        clearance = [design.rules.spacing] * len(shapes) + [0]
-        for blocks in design.obstacles:
-            clearance += [blocks.clearance] * len(blocks.shapes)
-        fences = [shapely.reverse(shapely.orient_polygons(design.boundary))]
-        fences += [] if design.core is None else [design.core]
-        shapes += [*fences, *(shape for blocks in design.obstacles for shape in blocks.shapes)]
-        self.fence, self.first_wire = len(design.pads), len(clearance)
-        shape_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))
-        ends, following, shape = ring_edges(shapes)
-        self.static = np.column_stack([ends, np.array(clearance)[shape_owner[shape]]])
-        self.spacing, self._used = design.rules.spacing, len(ends)
+    def __init__(self, design: Design, slots: int = 0) -> None:
+        self.fence, self.spacing = len(design.pads), design.rules.spacing
+        fences = [shapely.reverse(shapely.orient_polygons(design.boundary)), *filter(None, [design.core])]
+        blocks = [(shape, blocks) for blocks in design.obstacles for shape in blocks.shapes]
+        clearance = np.array([self.spacing] * self.fence + [0] + [blocks.clearance for _, blocks in blocks])
+        self.first_wire = len(clearance)
+        ends, following, shape = ring_edges([*(pad.shape for pad in design.pads), *fences, *(s for s, _ in blocks)])
+        edge_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))[shape]
+        self.static = records(EDGE, *ends.T, clearance[edge_owner], edge_owner, following)
+        self._used = self._entries = 0
         self._outlines: dict[int, Array] = {}
 
+        starts, owner = (
+            np.searchsorted(edge_owner, np.arange(self.first_wire + 1)),
+            np.zeros(len(clearance) + slots, OWNER),
+        )
+        low, high = (extreme.reduceat(ends[:, :2], starts[:-1]) for extreme in (np.minimum, np.maximum))
+        owner[: self.first_wire] = records(OWNER, *low.T, *high.T, starts[:-1], starts[1:])
+        owner["wire"] = owner["open_to"] = _UNSET
+        opened = [pad for blocks in design.obstacles for pad in blocks.open_to or [_UNSET] * len(blocks.shapes)]
+        owner["open_to"][self.fence + 1 : self.first_wire] = opened
         left, bottom, right, top = design.boundary.bounds
-        cell = max(3 * design.rules.pitch(design.rules.width), max(right - left, top - bottom) / _MOST_CELLS)
-        columns, rows = int((right - left) / cell) + 1, int((top - bottom) / cell) + 1
-        link = np.column_stack([shape_owner[shape], following, np.zeros(len(ends))]).astype(np.int64)
-        # The last owner is always ignored: edges of removed wires pass to it.
-        owner = np.zeros((self.first_wire + slots + 1, 6), np.int64)
-        opened = [pad for b in design.obstacles for pad in b.open_to or [-1] * len(b.shapes)]
-        owner[:, OPEN_TO] = -1
-        owner[self.fence + 1 : self.first_wire, OPEN_TO] = opened
-        starts = np.searchsorted(link[:, OWNER], np.arange(self.first_wire + 1))
-        owner[: self.first_wire, FIRST_EDGE], owner[: self.first_wire, LAST_EDGE] = starts[:-1], starts[1:]
-        owner[-1, IGNORED] = 1
-        box = np.zeros((len(owner), 4))
-        box[: self.first_wire, :2] = np.minimum.reduceat(ends[:, :2], starts[:-1])
-        box[: self.first_wire, 2:] = np.maximum.reduceat(ends[:, :2], starts[:-1])
+        size = max(
+            _CELL_PITCHES * design.rules.pitch(design.rules.width), max(right - left, top - bottom) / _MOST_CELLS
+        )
+        across, up = int((right - left) / size) + 1, int((top - bottom) / size) + 1
         self.index = EdgeIndex(
-            self.static.copy(),
-            link,
-            owner,
-            box,
-            np.empty(columns * rows, np.int32),
-            np.empty((0, 2), np.int32),
-            np.array([left, bottom, cell, self.spacing, design.rules.snap, 0, 0, 0, 0, 0], np.float64),
-            np.array([columns, rows, 0, 0, _MODES[design.rules.angles], self.fence, self.first_wire, -2, -2, -2]),
+            *(self.static, owner, np.empty(across * up, np.int32), np.empty((0, 2), np.int32)),
+            *(left, bottom, float(size), across, up, float(self.spacing), float(design.rules.snap)),
+            *(MODES[design.rules.angles], self.fence, self.first_wire),
         )
         self._rebuild()
 
-    def put(self, slot: int, outline: Array) -> None:
-        """Make a counter-clockwise polygon the wire in `slot`."""
+    def query(self, slot: int | None = None, pads: Iterable[int] = (NOBODY, NOBODY)) -> Query:
+        start, end = map(int, pads)
+        return Query(
+            NOBODY if slot is None else self.first_wire + slot, start, end, np.zeros(len(self.index.owner), bool)
+        )
+
+    def put(self, slot: int, outline: Array, pads: Iterable[int] = ()) -> None:
+        """Make a counter-clockwise polygon the wire in `slot`, which ends on `pads`."""
         self.remove(slot)
         self._outlines[slot] = outline
+        self.index.owner["wire"][list(pads)] = self.first_wire + slot
         if self._used + len(outline) > len(self.index.edge) or not self._append(slot):
             self._rebuild()
 
     def remove(self, slot: int) -> None:
         if self._outlines.pop(slot, None) is not None:
-            row = self.index.owner[self.first_wire + slot]
-            self.index.link[row[FIRST_EDGE] : row[LAST_EDGE], OWNER] = len(self.index.owner) - 1
-            row[LAST_EDGE] = row[FIRST_EDGE]
+            owner, wires = self.index.owner[self.first_wire + slot], self.index.owner["wire"]
+            self.index.edge["owner"][owner.first : owner.last] = _UNSET
+            owner.last, wires[wires == self.first_wire + slot] = owner.first, _UNSET
 
-    def ignore(self, slot: int, ignored: bool) -> None:
-        self.index.owner[self.first_wire + slot, IGNORED] = ignored
-
-    def all_edges(self) -> Array:
-        """The rows of `edge` for all obstacles and wires."""
-        edges: Array = self.index.edge[: self._used]
-        return edges[self.index.link[: self._used, OWNER] < len(self.index.owner) - 1]
-
-    def wires_met(self) -> Array:
-        """The slots of the wires that were in some test's way since the last call."""
-        met = self.index.owner[self.first_wire : -1, MET]
-        slots = np.flatnonzero(met)
-        met[slots] = 0
-        return slots
+    def solids(self) -> Array:
+        """Rows (x0, y0, x1, y1, clearance) for all obstacles and wires."""
+        edges = self.index.edge[: self._used]
+        return columns(edges[edges["owner"] != _UNSET], "x0 y0 x1 y1 clearance")
 
     def _append(self, slot: int) -> bool:
-        index, outline, owner = self.index, self._outlines[slot], self.first_wire + slot
-        first, last = self._used, self._used + len(outline)
-        index.edge[first:last, :2], index.edge[first:last, 4] = outline, self.spacing
-        index.edge[first : last - 1, 2:4], index.edge[last - 1, 2:4] = outline[1:], outline[0]
-        index.link[first:last, OWNER], index.link[first:last, NEXT] = owner, np.arange(first + 1, last + 1)
-        index.link[last - 1, NEXT] = first
-        index.owner[owner, :2] = first, last
-        index.owner_box[owner, :2], index.owner_box[owner, 2:] = outline.min(axis=0), outline.max(axis=0)
-        self._used = last
-        return _file_edges(index, first, last)
+        first, self._used = self._used, self._used + len(self._outlines[slot])
+        _write_outline(self.index, self._outlines[slot], self.first_wire + slot, first)
+        self._entries = _file_edges(self.index, first, self._used, self._entries)
+        return self._entries >= 0
 
     def _rebuild(self) -> None:
         """File all edges afresh, leaving as much room again for wires to come."""
-        fixed, entries = len(self.static), max(len(self.index.entry), 4 * len(self.static), 1 << 16)
-        spare = 2 * sum(map(len, self._outlines.values())) + 4096
-        edge = np.concatenate([self.static, np.zeros((spare, 5))])
-        link = np.concatenate([self.index.link[:fixed], np.zeros((spare, 3), np.int64)])
+        entries = max(len(self.index.entry), 4 * len(self.static), 1 << 16)
+        edge = np.zeros(len(self.static) + 2 * sum(map(len, self._outlines.values())) + 4096, EDGE)
+        edge[: len(self.static)] = self.static
         while True:
-            self.index = self.index._replace(edge=edge, link=link, entry=np.empty((entries, 2), np.int32))
-            self.index.cell[:], self.index.whole[ENTRIES], self._used = -1, 0, fixed
-            filed = _file_edges(self.index, 0, fixed) and all(map(self._append, self._outlines))
-            if filed and 3 * self.index.whole[ENTRIES] < 2 * entries:
+            self.index = self.index._replace(edge=edge, entry=np.empty((entries, 2), np.int32))
+            self.index.cell[:], self._used = -1, len(self.static)
+            self._entries = _file_edges(self.index, 0, self._used, 0)
+            if self._entries >= 0 and all(map(self._append, self._outlines)) and 3 * self._entries < 2 * entries:
                 return
             entries *= 2
 
@@ -162,146 +165,139 @@ def _rows_near(
     index: EdgeIndex, x0: float, y0: float, x1: float, y1: float, reach: float, column: int
 ) -> tuple[int, int]:
     """The first and last row of `column` within `reach` of a segment, counted from its start."""
-    size, start, end = index.number[CELL], 0.0, 1.0
-    if x0 != x1 and 0 < column < index.whole[COLUMNS] - 1:
-        left = index.number[LEFT] + column * size
+    size, start, end = index.size, 0.0, 1.0
+    if x0 != x1 and 0 < column < index.columns - 1:
+        left = index.left + column * size
         enter, leave = (left - reach - x0) / (x1 - x0), (left + size + reach - x0) / (x1 - x0)
         start, end = max(min(enter, leave), 0.0), min(max(enter, leave), 1.0)
     margin = reach if y1 >= y0 else -reach
-    first = _cell_of(y0 + start * (y1 - y0) - margin, index.number[BOTTOM], size, index.whole[ROWS])
-    return first, _cell_of(y0 + end * (y1 - y0) + margin, index.number[BOTTOM], size, index.whole[ROWS])
+    first = _cell_of(y0 + start * (y1 - y0) - margin, index.bottom, size, index.rows)
+    return first, _cell_of(y0 + end * (y1 - y0) + margin, index.bottom, size, index.rows)
 
 
 @kernel
-def _file_edges(index: EdgeIndex, first: int, last: int) -> bool:
-    """Chain edges into the cells within their clearance. Returns False if the entries run out."""
-    left, size, columns = index.number[LEFT], index.number[CELL], index.whole[COLUMNS]
-    for edge in range(first, last):
-        x0, y0, x1, y1 = index.edge[edge, 0], index.edge[edge, 1], index.edge[edge, 2], index.edge[edge, 3]
-        reach = index.edge[edge, 4] + 1
-        west = _cell_of(min(x0, x1) - reach, left, size, columns)
-        for column in range(west, _cell_of(max(x0, x1) + reach, left, size, columns) + 1):
-            one, other = _rows_near(index, x0, y0, x1, y1, reach, column)
+def _write_outline(index: EdgeIndex, outline: Array, slot_owner: int, first: int) -> None:
+    owner = index.owner[slot_owner]
+    owner.first, owner.last = first, first + len(outline)
+    owner.west, owner.south, owner.east, owner.north = math.inf, math.inf, -math.inf, -math.inf
+    for corner in range(len(outline)):
+        edge, after = index.edge[first + corner], (corner + 1) % len(outline)
+        edge.x0, edge.y0, edge.x1, edge.y1 = (
+            outline[corner, 0],
+            outline[corner, 1],
+            outline[after, 0],
+            outline[after, 1],
+        )
+        edge.clearance, edge.owner, edge.following = index.spacing, slot_owner, first + after
+        owner.west, owner.east = min(owner.west, edge.x0), max(owner.east, edge.x0)
+        owner.south, owner.north = min(owner.south, edge.y0), max(owner.north, edge.y0)
+
+
+@kernel
+def _file_edges(index: EdgeIndex, first: int, last: int, entries: int) -> int:
+    """Chain edges into the cells within their clearance. Returns the entries in use, or -1 if they run out."""
+    for number in range(first, last):
+        edge = index.edge[number]
+        reach = edge.clearance + 1
+        west = _cell_of(min(edge.x0, edge.x1) - reach, index.left, index.size, index.columns)
+        for column in range(west, _cell_of(max(edge.x0, edge.x1) + reach, index.left, index.size, index.columns) + 1):
+            one, other = _rows_near(index, edge.x0, edge.y0, edge.x1, edge.y1, reach, column)
             for row in range(min(one, other), max(one, other) + 1):
-                entry, cell = index.whole[ENTRIES], row * columns + column
-                if entry == len(index.entry):
-                    return False
-                index.entry[entry, 0], index.entry[entry, 1] = edge, index.cell[cell]
-                index.cell[cell], index.whole[ENTRIES] = entry, entry + 1
-    return True
+                if entries == len(index.entry):
+                    return -1
+                cell = row * index.columns + column
+                index.entry[entries, 0], index.entry[entries, 1] = number, index.cell[cell]
+                index.cell[cell], entries = entries, entries + 1
+    return entries
 
 
 @step
-def nearest_on(x: float, y: float, x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, float]:
-    """The squared distance from (x, y) to a segment, and the nearest point of it."""
-    dx, dy = x1 - x0, y1 - y0
-    along = min(max(((x - x0) * dx + (y - y0) * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
-    px, py = x0 + along * dx, y0 + along * dy
-    return (x - px) * (x - px) + (y - py) * (y - py), px, py
+def room_at(room: Room, x: float, y: float) -> float:
+    outward = math.sqrt((x - room.x) ** 2 + (y - room.y) ** 2) - room.start
+    return min(max(outward, 0.0) * room.slope, room.most)
 
 
 @step
-def gap_between(
-    ax: float, ay: float, bx: float, by: float, cx: float, cy: float, dx: float, dy: float
-) -> tuple[float, float, float]:
-    """The distance between two segments, -1 if they cross, and the point of the second that is nearest."""
-    c_side, d_side = (
-        (bx - ax) * (cy - ay) - (by - ay) * (cx - ax),
-        (bx - ax) * (dy - ay) - (by - ay) * (dx - ax),
-    )
-    a_side, b_side = (
-        (dx - cx) * (ay - cy) - (dy - cy) * (ax - cx),
-        (dx - cx) * (by - cy) - (dy - cy) * (bx - cx),
-    )
-    if c_side * d_side < 0 and a_side * b_side < 0:
-        along = c_side / (c_side - d_side)
-        return -1.0, cx + along * (dx - cx), cy + along * (dy - cy)
-    best, x, y = nearest_on(ax, ay, cx, cy, dx, dy)
-    other, other_x, other_y = nearest_on(bx, by, cx, cy, dx, dy)
-    if other < best:
-        best, x, y = other, other_x, other_y
-    other = nearest_on(cx, cy, ax, ay, bx, by)[0]
-    if other < best:
-        best, x, y = other, cx, cy
-    other = nearest_on(dx, dy, ax, ay, bx, by)[0]
-    if other < best:
-        best, x, y = other, dx, dy
-    return math.sqrt(best), x, y
+def is_clear(
+    index: EdgeIndex, query: Query, x0: float, y0: float, x1: float, y1: float, radius: float, room: Room
+) -> bool:
+    """Whether a segment keeps `radius` and `room` beyond every clearance. A wire claims its room twice."""
+    return _is_free(index, query, x0, y0, x1, y1, radius, room, (NOBODY, NOBODY, NOBODY))
 
 
 @step
-def room_at(index: EdgeIndex, x: float, y: float, share: float) -> float:
-    """`share` of the extra half width that a widening lead wants here, but never more than its most."""
-    number = index.number
-    outward = math.sqrt((x - number[ROOM_X]) ** 2 + (y - number[ROOM_Y]) ** 2) - number[ROOM_START]
-    room: float = min(max(outward, 0.0) * number[ROOM_SLOPE] * share, number[ROOM_MOST] * min(share, 1.0))
-    return room
+def is_clear_but_for(
+    index: EdgeIndex,
+    query: Query,
+    x0: float,
+    y0: float,
+    x1: float,
+    y1: float,
+    radius: float,
+    owners: tuple[int, int, int],
+) -> bool:
+    return _is_free(index, query, x0, y0, x1, y1, radius, Room(0.0, 0.0, 0.0, 0.0, 0.0), owners)
 
 
 @step
-def blocker(index: EdgeIndex, x0: float, y0: float, x1: float, y1: float, radius: float, room: float) -> int:
-    """An edge that comes within its clearance plus `radius` of a segment, or -1.
+def crosses_wire(index: EdgeIndex, query: Query, x0: float, y0: float, x1: float, y1: float, but_pad: int) -> bool:
+    """Whether a segment crosses another wire, or a pad on which one ends."""
+    return not is_clear_but_for(index, query, x0, y0, x1, y1, -1.0, (but_pad, NOBODY, NOBODY))
 
-    `room` is the share of `room_at` to keep free as well, which a wire claims twice. A negative `radius`
-    asks only for a wire, or a pad marked `WIRED`, that the segment crosses.
-    Cells are searched from the segment's start.
-    """
-    edges, link, owners, count = index.edge, index.link, index.owner, index.whole
-    count[CLOCK] += 1
-    reach = max(radius, 0.0)
-    if room > 0:
-        reach += 3 * max(room_at(index, x0, y0, room), room_at(index, x1, y1, room))
+
+@step
+def _is_free(
+    index: EdgeIndex,
+    query: Query,
+    x0: float,
+    y0: float,
+    x1: float,
+    y1: float,
+    radius: float,
+    room: Room,
+    skipped: tuple[int, int, int],
+) -> bool:
+    """Cells are searched from the segment's start. A negative `radius` asks what `crosses_wire` does."""
+    reach = max(radius, 0.0) + (3 * max(room_at(room, x0, y0), room_at(room, x1, y1)) if room.most else 0.0)
     eastward = 1 if x1 >= x0 else -1
-    column = _cell_of(x0 - eastward * reach, index.number[LEFT], index.number[CELL], count[COLUMNS])
-    last_column = _cell_of(x1 + eastward * reach, index.number[LEFT], index.number[CELL], count[COLUMNS])
-    west, east, south, north = (
-        min(x0, x1) - reach,
-        max(x0, x1) + reach,
-        min(y0, y1) - reach,
-        max(y0, y1) + reach,
-    )
-    while True:
-        row, last_row = _rows_near(index, x0, y0, x1, y1, reach, column)
-        while True:
-            entry = index.cell[row * count[COLUMNS] + column]
+    first_column = _cell_of(x0 - eastward * reach, index.left, index.size, index.columns)
+    last_column = _cell_of(x1 + eastward * reach, index.left, index.size, index.columns)
+    west, east, south, north = min(x0, x1) - reach, max(x0, x1) + reach, min(y0, y1) - reach, max(y0, y1) + reach
+    # Most edges that come near lie wholly to one side of the segment's line.
+    run = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+    for column in range(first_column, last_column + eastward, eastward):
+        first_row, last_row = _rows_near(index, x0, y0, x1, y1, reach, column)
+        upward = 1 if last_row >= first_row else -1
+        for row in range(first_row, last_row + upward, upward):
+            entry = index.cell[row * index.columns + column]
             while entry >= 0:
-                edge, entry = index.entry[entry, 0], index.entry[entry, 1]
-                owner = link[edge, OWNER]
-                if link[edge, VISITED] == count[CLOCK] or owners[owner, IGNORED]:
+                edge, entry = index.edge[index.entry[entry, 0]], index.entry[entry, 1]
+                ax, ay, bx, by, need = edge.x0, edge.y0, edge.x1, edge.y1, edge.clearance
+                if edge.owner == _UNSET or max(ax, bx) + need < west or min(ax, bx) - need > east:
                     continue
-                if owners[owner, OPEN_TO] in (count[OWN_INNER], count[OWN_OUTER], count[OWN_PORT]):
+                if max(ay, by) + need < south or min(ay, by) - need > north or edge.owner == query.wire:
                     continue
-                link[edge, VISITED] = count[CLOCK]
-                ax, ay, bx, by, need = (
-                    edges[edge, 0],
-                    edges[edge, 1],
-                    edges[edge, 2],
-                    edges[edge, 3],
-                    edges[edge, 4],
+                a_side, b_side = (
+                    (x1 - x0) * (ay - y0) - (y1 - y0) * (ax - x0),
+                    (x1 - x0) * (by - y0) - (y1 - y0) * (bx - x0),
                 )
-                if max(ax, bx) + need < west or min(ax, bx) - need > east:
+                if max(min(a_side, b_side), -max(a_side, b_side)) > (need + reach - TOLERANCE / 2) * run:
                     continue
-                if max(ay, by) + need < south or min(ay, by) - need > north:
+                owner, is_wire = index.owner[edge.owner], edge.owner >= index.first_wire
+                if edge.owner in skipped or owner.open_to in (query.start, query.end):
                     continue
-                is_wire = owner >= count[FIRST_WIRE]
                 gap, x, y = gap_between(x0, y0, x1, y1, ax, ay, bx, by)
                 need += radius
                 if radius < 0:
-                    need = 0.0 if is_wire or owners[owner, WIRED] else -2.0
-                elif room > 0 and owner != count[FENCE]:
-                    need += (1 + is_wire) * room_at(index, x, y, room)
+                    need = 0.0 if is_wire or owner.wire not in (_UNSET, query.wire) else -2.0
+                elif room.most and edge.owner != index.fence:
+                    need += (1 + is_wire) * room_at(room, x, y)
                 if gap < need - TOLERANCE and radius > 0 and (ax == bx or ay == by) and x0 != x1 and y0 != y1:
                     # A slanted line is rounded wider, but not at its ends, where a straight one takes over.
                     ends = min(nearest_on(x0, y0, ax, ay, bx, by)[0], nearest_on(x1, y1, ax, ay, bx, by)[0])
                     if math.sqrt(ends) <= gap + TOLERANCE:
-                        snap = index.number[SNAP]
-                        need -= 2 * snap if count[MODE] == ANY_ANGLE else radius % snap
+                        need -= 2 * index.snap if index.mode == ANY_ANGLE else radius % index.snap
                 if gap < need - TOLERANCE:
-                    owners[owner, MET] = 1
-                    return int(edge)
-            if row == last_row:
-                break
-            row += 1 if last_row > row else -1
-        if column == last_column:
-            return -1
-        column += eastward
+                    query.met[edge.owner] = True
+                    return False
+    return True

@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from router.compiled import Array, kernel
+from router.kernels.compiled import Array, kernel
 from router.solver.embedding import NO_ARC
 from router.solver.errors import ProofError
 from router.solver.graph import PlanarGraph

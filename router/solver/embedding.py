@@ -6,7 +6,7 @@ Darts are numbered by tail, counter-clockwise round it: those of vertex v are
 
 import math
 
-from router.compiled import Array, kernel, step
+from router.kernels.compiled import Array, kernel, step
 
 NO_ARC = 1 << 61
 """The length of a dart that no arc runs along: too long for any search, too short to overflow."""
@@ -62,14 +62,7 @@ def sort_by_angle(xy: Array, tails: Array, heads: Array, start: Array, ends: Arr
 
 @kernel
 def lay_arcs(
-    tails: Array,
-    heads: Array,
-    lengths: Array,
-    start: Array,
-    head: Array,
-    twin: Array,
-    length: Array,
-    arc: Array,
+    tails: Array, heads: Array, lengths: Array, start: Array, head: Array, twin: Array, length: Array, arc: Array
 ) -> None:
     """Pair up the darts of a straight-line drawing, and give each the shortest arc along it."""
     for index in range(len(tails)):

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from router.compiled import Array
+from router.kernels.compiled import Array
 from router.solver.embedding import search_dual
 from router.solver.errors import GraphError, Infeasible, Interleaved, NotTwoFaces
 from router.solver.graph import PlanarGraph, face_darts

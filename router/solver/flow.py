@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from router.compiled import Array, kernel
+from router.kernels.compiled import Array, kernel
 from router.progress import advance
 from router.solver.errors import GraphError
 from router.solver.graph import PlanarGraph

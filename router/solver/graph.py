@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from router.compiled import Array
+from router.kernels.compiled import Array
 from router.solver import embedding
 from router.solver.embedding import NO_ARC
 from router.solver.errors import GraphError, NotPlanar
@@ -43,13 +43,7 @@ class PlanarGraph:
 
     @classmethod
     def from_coordinates(
-        cls,
-        xy: ArrayLike,
-        tails: ArrayLike,
-        heads: ArrayLike,
-        lengths: ArrayLike,
-        *,
-        undirected: bool = False,
+        cls, xy: ArrayLike, tails: ArrayLike, heads: ArrayLike, lengths: ArrayLike, *, undirected: bool = False
     ) -> Self:
         """Embed arcs as straight lines between the points `xy`.
 

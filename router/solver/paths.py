@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from router.compiled import Array
+from router.kernels.compiled import Array
 from router.progress import advance
 from router.solver.errors import GraphError, Infeasible
 from router.solver.faces import NO_SEAM, Annulus, find_annulus

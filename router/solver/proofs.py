@@ -7,7 +7,7 @@ right. A path that runs along such a dart gains one winding, and loses one again
 
 from dataclasses import dataclass
 
-from router.compiled import Array
+from router.kernels.compiled import Array
 
 
 @dataclass(frozen=True, eq=False)

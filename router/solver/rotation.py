@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from router.compiled import Array, kernel
+from router.kernels.compiled import Array, kernel
 from router.solver.embedding import NO_ARC
 from router.solver.errors import GraphError
 from router.solver.flow import Network

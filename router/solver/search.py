@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.compiled import Array, kernel, step
+from router.kernels.compiled import Array, kernel, step
 
 FAR = 1 << 60
 SELF = -1

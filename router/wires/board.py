@@ -1,62 +1,63 @@
 """A design with some wires in place, on which one wire at a time can be routed anew."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from router.compiled import Array
 from router.geometry.gates import gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
-from router.geometry.ports import BURIED, HIDDEN
-from router.geometry.space import OWN_INNER, OWN_OUTER, WIRED, Space
-from router.model import Design, Net, Wire
+from router.geometry.space import Query, Room, Space
+from router.kernels.compiled import Array, records
+from router.model.design import Design
+from router.model.wire import End, Wire
 from router.wires import taut
-from router.wires.corners import OUT_X, SLACK, find_corners
+from router.wires.corners import ANY_WAY, CORNER, find_corners
 
 # What a bend is worth, in pitches of length.
 _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
+# With the ports, these fill the search's nodes.
 _MOST_OWN_POINTS, _MOST_CORNERS = 120, 280
+# A wire of more points than this is first searched hastily, overestimating the rest of the way.
 _STAIRCASE, _EAGER = 20, 1.03
+NO_ROOM = Room()
 
 
 class Board:
-    """Slot i holds the wire of `design.nets[i]`, or None."""
+    """`wires` has the wire of `design.connections[slot]` under `slot`."""
 
-    def __init__(self, design: Design, wires: Sequence[Wire | None]) -> None:
-        self.design, self.space = design, Space(design, len(design.nets))
-        self.wires: list[Wire | None] = [None] * len(design.nets)
-        self.dear_bend = _BEND[design.rules.angles] * design.rules.pitch(design.rules.width)
+    def __init__(self, design: Design, wires: Iterable[Wire] = ()) -> None:
+        self.design, self.space = design, Space(design, len(design.connections))
+        self.wires: dict[int, Wire] = {}
+        most = _BEND[design.rules.angles] * design.rules.pitch(design.rules.width)
         # Where wires are short for their width, even that would be a noticeable detour.
-        spans = [math.dist(*design.centres([net.inner, net.outer])) for net in design.nets if net.outer is not None]
-        self.bend = min(self.dear_bend, 0.01 * float(np.mean(spans))) if spans else self.dear_bend
+        spans = [math.dist(*design.centres(c.pads)) for c in design.connections if c.end is not None]
+        self.bend = min(most, 0.01 * float(np.mean(spans))) if spans else most
         self._work = taut.new_workspace()
         self._gates: dict[tuple[int, float], Array] = {}
-        for slot, wire in enumerate(wires):
-            self.put(slot, wire)
+        slots = {connection.start: slot for slot, connection in enumerate(design.connections)}
+        for wire in wires:
+            self.put(slots[wire.connection.start], wire)
 
     def put(self, slot: int, wire: Wire | None) -> None:
-        self._mark_pads(slot, False)
-        self.wires[slot] = wire
-        self._mark_pads(slot, True)
         if wire is None:
+            self.wires.pop(slot, None)
             self.space.remove(slot)
         else:
-            self.space.put(slot, exposed_outline(self.space, wire))
+            self.wires[slot] = wire
+            self.space.put(slot, exposed_outline(self.space, wire), wire.pads)
 
-    def placed(self) -> dict[int, Wire]:
-        return {slot: wire for slot, wire in enumerate(self.wires) if wire is not None}
+    def placed(self) -> tuple[Wire, ...]:
+        return tuple(self.wires[slot] for slot in sorted(self.wires))
 
     def is_clean(self, slot: int, wire: Wire) -> bool:
-        self.space.ignore(slot, True)
-        clean = is_clean(self.space, wire)
-        self.space.ignore(slot, False)
-        return clean
+        return is_clean(self.space, wire, self.space.query(slot, wire.pads))
 
     def cost(self, wire: Wire, bend: float) -> float:
         """The wire's length plus the price of its bends."""
-        return taut.path_cost(self.space.index, wire.points, wire.buried[0], wire.net.width / 2, bend) - wire.buried[1]
+        start, end = wire.ends
+        return taut.path_cost(self.space.index, wire.points, float(start.buried), wire.width / 2, bend) - end.buried
 
     def gates(self, pad: int, width: float) -> Array:
         if (pad, width) not in self._gates:
@@ -64,85 +65,70 @@ class Board:
         return self._gates[pad, width]
 
     def reroute(
-        self, slot: int, guide: Wire, bound: float, bend: float, room: float = 0, boxed_in: bool = True
+        self, query: Query, guide: Wire, bound: float, bend: float, room: Room = NO_ROOM, boxed_in: bool = True
     ) -> Wire | None:
-        """The cheapest clean wire that costs less than `bound`, found near `guide`. Changes nothing.
+        """The cheapest clean wire that costs less than `bound`, found near `guide`.
 
-        The guide gives the net, and the width that the outer entry needs room for. With `boxed_in`,
+        The guide gives the connection, and the width that the outer entry needs room for. With `boxed_in`,
         its own two stubs are known to be clean and stay on offer.
         """
-        self.space.ignore(slot, True)
-        self._mark_pads(slot, False)
-        self.space.index.whole[[OWN_INNER, OWN_OUTER]] = guide.pads
-        try:
-            # A staircase among staircases has corners without end; its own are enough to straighten it.
-            wire = (
-                self._search(guide, boxed_in, bound, bend, float(room), True)
-                if len(guide.points) > _STAIRCASE
-                else None
-            )
-            if wire is None:
-                wire = self._search(guide, boxed_in, bound, bend, float(room), False)
-            return wire if wire is not None and is_clean(self.space, wire) else None
-        finally:
-            self.space.index.whole[[OWN_INNER, OWN_OUTER]] = -2
-            self.space.ignore(slot, False)
-            self._mark_pads(slot, True)
+        # A staircase among staircases has corners without end; its own are enough to straighten it.
+        for quick in (True, False) if len(guide.points) > _STAIRCASE else (False,):
+            if wire := self._search(query, guide, boxed_in, float(bound), bend, room, quick):
+                return wire if is_clean(self.space, wire, query) else None
+        return None
 
-    def insert(self, slot: int, net: Net, guide: Wire | None = None) -> bool:
-        """Route a net that has no wire, if there is room near `guide` or the straight line."""
-        assert net.outer is not None
-        guide = guide or Wire(net, self.design.centres([net.inner, net.outer]), (0, 0), (0, 0))
-        bound = 2 * guide.length + 40 * self.design.rules.pitch(net.width)
-        wire = self.reroute(slot, guide, bound, self.bend, boxed_in=False)
-        self.put(slot, wire)
+    def insert(self, slot: int, guide: Wire | None = None) -> bool:
+        """Route a connection anew, if there is room near `guide` or the straight line."""
+        wanted = self.design.connections[slot]
+        guide = guide or Wire(wanted, self.design.layer, wanted.width, self.design.centres(wanted.pads), (End(), End()))
+        bound = 2 * guide.length + 40 * self.design.rules.pitch(guide.width)
+        if wire := self.reroute(self.space.query(slot, guide.pads), guide, bound, self.bend, boxed_in=False):
+            self.put(slot, wire)
         return wire is not None
 
-    def _mark_pads(self, slot: int, wired: bool) -> None:
-        wire = self.wires[slot]
-        for pad in () if wire is None else wire.pads:
-            self.space.index.owner[pad, WIRED] = wired
-
-    def _search(self, guide: Wire, boxed_in: bool, bound: float, bend: float, room: float, quick: bool) -> Wire | None:
-        index, work, half = self.space.index, self._work, guide.net.width / 2
-        inner, outer = guide.pads
-        outer_half = max(half, guide.outer_half)
-        gates = self.gates(inner, 2 * half), self.gates(outer, 2 * outer_half)
-        if not len(gates[0]) or not len(gates[1]):
+    def _search(
+        self, query: Query, guide: Wire, boxed_in: bool, bound: float, bend: float, room: Room, quick: bool
+    ) -> Wire | None:
+        index, work = self.space.index, self._work
+        halves = [max(guide.width / 2, end.room) for end in guide.ends]
+        gates = [self.gates(pad, 2 * half) for pad, half in zip(guide.pads, halves)]
+        if not all(map(len, gates)):
             return None
-        own = self._own_points(guide.points)
-        nodes = work.node[2 * taut.MOST_PORTS :]
-        nodes[: len(own), :2], nodes[: len(own), OUT_X:SLACK], nodes[: len(own), SLACK] = own, 0, 2
-        count = len(own)
+        own, nodes = self._own_points(guide.points), work.node[2 * taut.MOST_PORTS :]
+        nodes[: len(own)], count = records(CORNER, *own.T, 0, 0, ANY_WAY), len(own)
         # Among very many obstacles, look only near the wire; later sweeps carry it further.
         for pitches in () if quick else (math.inf, 24, 8, 3):
-            near = pitches * float(self.design.rules.pitch(guide.net.width))
-            count = find_corners(index, guide.points, inner, outer, half, room, bound, near, nodes, len(own))
+            near = pitches * float(self.design.rules.pitch(guide.width))
+            count = find_corners(index, query, guide.points, halves[0], room, bound, near, nodes, len(own))
             if count < len(own) + _MOST_CORNERS:
                 break
         ports = sources = 0
-        for side, width in enumerate((half, outer_half)):
+        for side, (half, end) in enumerate(zip(halves, guide.ends)):
             sources, inward = ports, guide.points[:: 1 - 2 * side]
             # A wire that is boxed in at one end must still be able to improve elsewhere.
             if boxed_in and len(inward) > 2:
-                work.port[ports] = *inward[0], *inward[1], guide.buried[side], guide.hidden[side], 0
+                work.port[ports] = *inward[0], *inward[1], end.buried, end.hidden, 0
                 ports += 1
             offered = work.port[ports : ports + taut.MOST_PORTS - 1]
-            ports += taut.offer_ports(index, gates[side], gates[1 - side], nodes[:count], width, bound, offered)
+            ports += taut.offer_ports(
+                index, query, gates[side], gates[1 - side], nodes[:count], float(half), bound, offered
+            )
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
         eager = _EAGER if len(guide.points) > _STAIRCASE else 1.0
-        state = taut.search(index, work, sources, ports, ports + count - 2, half, room, bend, bound, eager)
+        state = taut.search(index, query, work, sources, ports, ports + count - 2, halves[0], room, bend, bound, eager)
         if state < 0:
             return None
-        end = work.port[state // 8]
-        points = [end[:2]]
+        last = work.port[state // 8]
+        points = [(last.end_x, last.end_y)]
         while state >= 0:
-            start, label = work.port[min(state // 8, ports - 1)], work.label[state]
-            points += [work.node[state // 8, :2], label[taut.ELBOW_X :]]
-            state = int(label[taut.PARENT])
-        line = without_straight_points(np.array([start[:2], *points[::-1]]))
-        return replace(guide, points=line, buried=(start[BURIED], end[BURIED]), hidden=(start[HIDDEN], end[HIDDEN]))
+            first, node, label = work.port[min(state // 8, ports - 1)], work.node[state // 8], work.label[state]
+            points += [(node.x, node.y), (label.elbow_x, label.elbow_y)]
+            state = label.parent
+        line = without_straight_points(np.array([(first.end_x, first.end_y), *points[::-1]]))
+        ends = End(first.buried, first.hidden), End(last.buried, last.hidden, guide.ends[1].room)
+        return replace(guide, points=line, ends=ends)
 
     def _own_points(self, points: Array) -> Array:
         """A wire's two ends, then its bends; at any angle, also where two bends could merge into one."""

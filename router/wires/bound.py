@@ -5,21 +5,20 @@ and the core. Leaving obstacles out, or shrinking them, can only lower the bound
 shortest in every norm at once, so a visibility graph finds it for all three kinds of angles.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from router.compiled import Array
-from router.model import Design, Net
+from router.geometry.plane import MODES, directions, span
+from router.kernels.compiled import Array
+from router.model.design import Connection, Design
 
 _MOST_PIECES = 16
 _MOST_CORNERS = 16
 _REASSIGNMENTS = 3
-_TURNS = np.arange(256) * 2 * np.pi / 256
-_DIRECTIONS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
+_DIRECTIONS = directions(256)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +41,22 @@ class _Piece:
         return blocked
 
 
-def lower_bound(design: Design, nets: Sequence[Net]) -> float:
+def lower_bound(design: Design, nets: Sequence[Connection]) -> float:
     """The bound for these nets. With a free pairing it holds for every choice of outer pads."""
     if not nets:
         return 0
     bounds = _Bounds(design, min(net.width for net in nets))
     if design.pairing == "nets":
-        return sum(bounds.around_blocks(net.inner, net.outer) for net in nets if net.outer is not None)
+        return sum(bounds.around_blocks(net.start, net.end) for net in nets if net.end is not None)
     from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
 
     outer = design.outer_ring
     behind = np.array([bounds.extent(pad)[0] for pad in outer])
-    table = np.array([np.maximum(behind - bounds.extent(net.inner)[1], 0).max(axis=1) for net in nets])
+    table = np.array([np.maximum(behind - bounds.extent(net.start)[1], 0).max(axis=1) for net in nets])
     known: set[tuple[int, int]] = set()
     for _ in range(_REASSIGNMENTS):
         for row, column in set(zip(*(side.tolist() for side in linear_sum_assignment(table)))) - known:
-            table[row, column] = bounds.around_blocks(nets[row].inner, outer[column])
+            table[row, column] = bounds.around_blocks(nets[row].start, outer[column])
             known.add((row, column))
     return float(table[linear_sum_assignment(table)].sum())
 
@@ -75,10 +74,7 @@ class _Bounds:
         if design.core is not None:
             self.shapes.append(design.core)
             self.clearance.append(-1)
-        self.tree, self.pads = (
-            shapely.STRtree(self.shapes),
-            shapely.STRtree([pad.shape for pad in design.pads]),
-        )
+        self.tree, self.pads = (shapely.STRtree(self.shapes), shapely.STRtree([pad.shape for pad in design.pads]))
         self.reach = max(self.clearance, default=0) + self.half
         self._pieces: dict[int, list[_Piece]] = {}
 
@@ -111,11 +107,7 @@ class _Bounds:
         return best
 
     def _taut(
-        self,
-        ends: list[shapely.Polygon],
-        extents: list[tuple[Array, Array]],
-        direct: float,
-        pieces: list[_Piece],
+        self, ends: list[shapely.Polygon], extents: list[tuple[Array, Array]], direct: float, pieces: list[_Piece]
     ) -> tuple[float, Array]:
         """The shortest line's length and bends. A pad counts as seen unless one piece hides all of it."""
         hulls = [_hull(end) for end in ends]
@@ -126,9 +118,7 @@ class _Bounds:
         for hull, (_, ahead) in zip(hulls, extents):
             hidden = np.any([piece.blocks(nodes, hull).all(axis=1) for piece in pieces], axis=0)
             legs.append(np.where(hidden, np.inf, np.maximum(levels - ahead, 0).max(axis=1)))
-        dx, dy = np.abs(nodes[:, None] - nodes).transpose(2, 0, 1)
-        slant = {"90": 1, "45": math.sqrt(2) - 1}.get(self.design.rules.angles)
-        hops = np.hypot(dx, dy) if slant is None else np.maximum(dx, dy) + slant * np.minimum(dx, dy)
+        hops = span(MODES[self.design.rules.angles], *(nodes[:, None] - nodes).transpose(2, 0, 1))
         hops[np.any([piece.blocks(nodes, nodes) for piece in pieces], axis=0)] = np.inf
         reach, parent = legs[0], np.full(len(nodes), -1)
         while (better := (offers := reach[:, None] + hops).min(axis=0) < reach - 1e-3).any():

@@ -7,10 +7,9 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from router.compiled import Array
 from router.geometry.outline import drawn_evenly, outline_of
-from router.geometry.space import OWNER
-from router.model import Drawn, Wire
+from router.kernels.compiled import Array, columns
+from router.model.wire import Drawn, Wire
 from router.wires.board import Board
 
 _PIECES = 48
@@ -22,21 +21,20 @@ class Widener:
 
     def __init__(self, board: Board) -> None:
         self.board, self.rules, space = board, board.design.rules, board.space
-        wires = board.placed()
+        wires = board.wires
         lines = [np.hstack([wire.points[:-1], wire.points[1:]]) for wire in wires.values()]
-        segments = np.vstack([space.static[:, :4], *lines])
+        segments = np.vstack([columns(space.static, "x0 y0 x1 y1"), *lines])
         self.tree = shapely.STRtree(shapely.linestrings(segments.reshape(-1, 2, 2)))
         slots = np.repeat(list(wires), [len(line) for line in lines])
-        self.owner = np.concatenate([space.index.link[: len(space.static), OWNER], space.first_wire + slots])
-        self.clearance = np.concatenate([space.static[:, 4], np.full(len(slots), self.rules.spacing)])
-        self.half_width: Mapping[int, float] = {slot: wire.net.width / 2 for slot, wire in wires.items()}
+        self.owner = np.concatenate([space.static["owner"], space.first_wire + slots])
+        self.clearance = np.concatenate([space.static["clearance"], np.full(len(slots), self.rules.spacing)])
+        self.half_width: Mapping[int, float] = {slot: wire.width / 2 for slot, wire in wires.items()}
 
     def widened(self, slot: int, share: float) -> Drawn:
         """The wire in `slot`, with `share` of the extra width that there seems to be room for."""
         wire = self.board.wires[slot]
-        assert wire is not None
-        thin, space = wire.net.width / 2, self.board.space
-        if wire.outer_half <= thin or share == 0:
+        thin, space = wire.width / 2, self.board.space
+        if wire.ends[1].room <= thin or share == 0:
             return drawn_evenly(space, wire)
         bends = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(wire.points, axis=0).T))])
         stations, caps = self._caps(slot, wire, bends)
@@ -49,19 +47,19 @@ class Widener:
         sides[len(at) :] = sides[len(at) :, ::-1]
         outline = sides.reshape(-1, 2)
         outline = outline[(outline != np.roll(outline, 1, axis=0)).any(axis=1)]
-        along = np.diff(np.clip(at, wire.buried[0], bends[-1] - wire.buried[1]))
+        along = np.diff(np.clip(at, wire.ends[0].buried, bends[-1] - wire.ends[1].buried))
         start, end = after[:-1], before[1:]
         mean = np.where(start == end, start, (end - start) / np.log(np.where(start == end, 2, end / start)))
         return Drawn(wire, outline, float((along / (2 * mean)).sum()), 2 * after[-1])
 
     def _caps(self, slot: int, wire: Wire, bends: Array) -> tuple[Array, Array]:
         """Stations along the wire, and for each the largest half width from there on."""
-        start, end = wire.buried[0], bends[-1] - wire.buried[1]
+        start, end = wire.ends[0].buried, bends[-1] - wire.ends[1].buried
         # Room changes fastest near the inner pad.
         stations = np.unique([*bends[1:-1], *(start + (end - start) * np.linspace(0, 1, _PIECES) ** 2)])
         points = np.column_stack([np.interp(stations, bends, wire.points[:, axis]) for axis in range(2)])
         pieces = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
-        piece, near = self.tree.query(pieces, "dwithin", 3 * wire.outer_half + self.clearance.max())
+        piece, near = self.tree.query(pieces, "dwithin", 3 * wire.ends[1].room + self.clearance.max())
         owner, space = self.owner[near], self.board.space
         on_last, on_first = stations[piece] >= bends[-2], stations[piece + 1] <= bends[1]
         own = (owner == space.first_wire + slot) | (on_first & (owner == wire.pads[0]))
@@ -69,7 +67,7 @@ class Widener:
         gap = shapely.distance(pieces[piece], self.tree.geometries[near]) - self.clearance[near]
         wide = np.array([self.half_width.get(int(o) - space.first_wire, 0) for o in owner])
         gap = np.where(owner >= space.first_wire, np.minimum(gap / 2, gap - wide), gap)
-        room = np.full(len(pieces), wire.outer_half, np.float64)
+        room = np.full(len(pieces), wire.ends[1].room, np.float64)
         np.minimum.at(room, piece[~own], gap[~own] - 3 * self.rules.snap * ~on_last[~own])
         caps = np.minimum(np.append(room, np.inf), np.append(np.inf, room))
 
@@ -79,22 +77,22 @@ class Widener:
         by_segment = 0.9 * lengths / np.maximum(np.abs(tangents[:-1] + tangents[1:]), 1e-9)
         by_segment[-1] = np.inf
         caps[at_bend] = np.minimum(caps[at_bend], np.minimum(by_segment[:-1], by_segment[1:]))
-        tight = caps[at_bend] < wire.outer_half
+        tight = caps[at_bend] < wire.ends[1].room
         caps[at_bend[tight]] /= np.hypot(1, tangents[1:-1][tight])
         return stations, np.minimum.accumulate(caps[::-1])[::-1]
 
     def _smooth(self, wire: Wire, bends: Array, stations: Array, caps: Array) -> tuple[Array, Array, Array]:
         """The greatest convex profile under the caps, between a straight stub at either end."""
-        thin, rules = wire.net.width / 2, self.rules
+        thin, rules = wire.width / 2, self.rules
         start = (
-            min(wire.buried[0] + rules.spacing + 2 * thin, bends[1])
+            min(wire.ends[0].buried + rules.spacing + 2 * thin, bends[1])
             if len(bends) > 2
-            else wire.buried[0] + rules.spacing
+            else wire.ends[0].buried + rules.spacing
         )
-        end = bends[-1] - wire.buried[1] - rules.spacing
+        end = bends[-1] - wire.ends[1].buried - rules.spacing
         if (
             len(bends) > 2
-            and end - bends[-2] < 2 * wire.outer_half
+            and end - bends[-2] < 2 * wire.ends[1].room
             and np.interp(bends[-2], stations, caps) >= caps[-1]
         ):
             end = bends[-2]
@@ -117,19 +115,19 @@ class Widener:
 
     def _stepped(self, wire: Wire, bends: Array, stations: Array, caps: Array) -> tuple[Array, Array, Array]:
         """Square shoulders on the straight runs, each well clear of the bends."""
-        thin, rules = wire.net.width / 2, self.rules
-        tangents, end = np.abs(_half_turn_tangents(wire.points)), bends[-1] - wire.buried[1]
+        thin, rules = wire.width / 2, self.rules
+        tangents, end = np.abs(_half_turn_tangents(wire.points)), bends[-1] - wire.ends[1].buried
         steps, level = dict[float, float](), thin
         for segment, (first, last) in enumerate(pairwise(bends)):
             run = np.abs(wire.points[segment + 1] - wire.points[segment]).max()
             stride = rules.snap * (last - first) / run
             for wanted in np.linspace(first, min(last, end - rules.spacing), 24)[1:]:
                 at = first + (wanted - first) // stride * stride
-                planned = thin + (wire.outer_half - thin) * min((at + 0.1 * end) / (0.8 * end), 1)
+                planned = thin + (wire.ends[1].room - thin) * min((at + 0.1 * end) / (0.8 * end), 1)
                 half = self._exact_half(min(planned, caps[np.searchsorted(stations, at, "right") - 1]), thin)
-                behind = first + (2 * half * tangents[segment] or wire.buried[0]) + 2 * rules.spacing
+                behind = first + (2 * half * tangents[segment] or wire.ends[0].buried) + 2 * rules.spacing
                 ahead = last - 2 * (half + thin) * tangents[segment + 1] - rules.spacing * (last < end)
-                worth = half >= _STEP_RATIO * level + 0.05 * wire.outer_half or half >= 0.97 * caps[-1] > level
+                worth = half >= _STEP_RATIO * level + 0.05 * wire.ends[1].room or half >= 0.97 * caps[-1] > level
                 if worth and max(behind, max(steps, default=0) + rules.spacing) <= at <= ahead:
                     steps[at] = level = half
         at = np.union1d(bends, list(steps))

@@ -9,27 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.compiled import Array, kernel, step
-from router.geometry.gates import DX, DY, HIGH, LEVEL, LOW, PAD
-from router.geometry.outline import reach_of, unit
-from router.geometry.ports import BURIED, END_X, END_Y, STUB_X, STUB_Y, make_port
-from router.geometry.space import ANY_ANGLE, MODE, SNAP, SPACING, SQUARE, EdgeIndex, blocker
-from router.heap import pop, push
-from router.wires.corners import OUT_X, OUT_Y, SLACK, X, Y, span, span_to
+from router.geometry.entries import PORT, make_port
+from router.geometry.outline import reach_of
+from router.geometry.plane import ANY_ANGLE, SQUARE, span, unit
+from router.geometry.space import NOBODY, EdgeIndex, Query, Room, is_clear, is_clear_but_for
+from router.kernels.compiled import Array, Record, kernel, record, step
+from router.kernels.heap import pop, push
+from router.wires.corners import ANY_WAY, CORNER, span_to
 
-MOST_NODES = 512
-MOST_PORTS = 40
-# Columns of `Workspace.label`, which has a row for each node and each of eight headings into it.
-COST, RUN, TANGENT, HEAD_X, HEAD_Y, PARENT, ELBOW_X, ELBOW_Y = range(8)
+# A search is quadratic in its nodes.
+MOST_NODES, MOST_PORTS = 512, 40
+# One for each node and each of eight headings into it. `run` and `tangent` are those of the last bend.
+LABEL = record("cost run tangent head_x head_y elbow_x elbow_y", "parent")
 EARLY = 2e-4
 """Ties go to the wire that bends nearest the inner pad, so that bundles fan out alike."""
 _GOAL, _START = 2, 3
+_UNTESTED, _CLEAR, _BLOCKED = range(3)
+# Half of a right angle, with what rounding can add.
 _U_TURN = math.tan(math.radians(47))
+# Bends beyond this look like corners, and cost five times as much.
+_SHARP = 0.45
+# Halfway between two of eight headings.
+_SECTOR = 0.38
+# Below 30 degrees, tan(a / 2) is at most sin(a) over this.
+_HALF_TANGENT = 1.86
 
 
 class Workspace(NamedTuple):
-    """`node` rows are corners. `port` rows are ports with a last column for a cost that breaks ties."""
-
     node: Array
     port: Array
     label: Array
@@ -40,50 +46,41 @@ class Workspace(NamedTuple):
 
 
 def new_workspace() -> Workspace:
-    return Workspace(
-        np.zeros((MOST_NODES, 5)),
-        np.zeros((2 * MOST_PORTS, 7)),
-        np.zeros((8 * MOST_NODES, 8)),
-        np.zeros(MOST_NODES),
-        np.zeros(2 * MOST_NODES * MOST_NODES, np.int8),
-        np.empty(1 << 20),
-        np.empty(1 << 20, np.int64),
-    )
+    nodes, ports, labels = np.zeros(MOST_NODES, CORNER), np.zeros(2 * MOST_PORTS, PORT), np.zeros(8 * MOST_NODES, LABEL)
+    tested = np.zeros(2 * MOST_NODES * MOST_NODES, np.int8)
+    return Workspace(nodes, ports, labels, np.zeros(MOST_NODES), tested, np.empty(1 << 20), np.empty(1 << 20, np.int64))
 
 
 @kernel
 def offer_ports(
-    index: EdgeIndex, gates: Array, facing: Array, nodes: Array, half: float, limit: float, ports: Array
+    index: EdgeIndex, query: Query, gates: Array, facing: Array, nodes: Array, half: float, limit: float, ports: Array
 ) -> int:
     """Write the clean ports worth trying, and return their number.
 
     Those are each gate's ends and middle, and its positions in line with a node or a `facing` gate.
     """
-    count, goal = 0, int(facing[0, PAD])
+    count, goal = 0, facing[0].pad
     for choice in range(3 + len(facing) + len(nodes)):
         for row in range(len(gates)):
-            dx, dy, low, high = gates[row, DX], gates[row, DY], gates[row, LOW], gates[row, HIGH]
+            dx, dy, low, high = gates[row].dx, gates[row].dy, gates[row].low, gates[row].high
             offset = low + (high - low) * choice / 2
             if choice >= 3 + len(facing):
-                offset = nodes[choice - 3 - len(facing), Y] * dx - nodes[choice - 3 - len(facing), X] * dy
+                offset = nodes[choice - 3 - len(facing)].y * dx - nodes[choice - 3 - len(facing)].x * dy
             elif choice >= 3:
                 other = facing[choice - 3]
-                if dx * other[DX] + dy * other[DY] > -1 + 1e-12 or max(low, -other[HIGH]) > min(high, -other[LOW]):
+                if dx * other.dx + dy * other.dy > -1 + 1e-12 or max(low, -other.high) > min(high, -other.low):
                     continue
-                offset = (max(low, -other[HIGH]) + min(high, -other[LOW])) / 2
-            run = index.number[SPACING] + half
-            x, y = (gates[row, LEVEL] + run) * dx - offset * dy, (gates[row, LEVEL] + run) * dy + offset * dx
+                offset = (max(low, -other.high) + min(high, -other.low)) / 2
+            run = index.spacing + half
+            x, y = (gates[row].level + run) * dx - offset * dy, (gates[row].level + run) * dy + offset * dx
             if not low - 1e-6 <= offset <= high + 1e-6 or run + span_to(index, goal, x, y, x, y) > limit:
                 continue
             known = False
             for earlier in range(count):
-                ux, uy = ports[earlier, STUB_X] - x, ports[earlier, STUB_Y] - y
-                known |= (
-                    abs(uy * dx - ux * dy) < 0.3 * index.number[SNAP]
-                    and abs(ux * dx + uy * dy) < half + 5 * index.number[SNAP]
-                )
-            if not known and make_port(index, gates[row], offset, -math.inf, half, ports[count]):
-                ports[count, 6] = EARLY * abs(offset - (low + high) / 2)
+                ux, uy = ports[earlier].stub_x - x, ports[earlier].stub_y - y
+                known |= abs(uy * dx - ux * dy) < 0.3 * index.snap and abs(ux * dx + uy * dy) < half + 5 * index.snap
+            if not known and make_port(index, query, gates[row], offset, -math.inf, half, ports[count]):
+                ports[count].cost = EARLY * abs(offset - (low + high) / 2)
                 count += 1
                 if count == len(ports):
                     return count
@@ -92,15 +89,7 @@ def offer_ports(
 
 @step
 def turn_cost(
-    index: EdgeIndex,
-    dx: float,
-    dy: float,
-    ux: float,
-    uy: float,
-    run: float,
-    tangent: float,
-    half: float,
-    bend: float,
+    index: EdgeIndex, dx: float, dy: float, ux: float, uy: float, run: float, tangent: float, half: float, bend: float
 ) -> tuple[float, float]:
     """The cost of turning from d to u, `run` after a bend, and the tangent of half the new turn.
 
@@ -113,14 +102,12 @@ def turn_cost(
         return 0.0, tangent
     turn = sine / (1 + cosine)
     # Two bends one way shorten the inner side, and past a right angle their sides face each other.
-    need = (
-        abs(turn + tangent) * reach_of(index, half, dx, dy) + (index.whole[MODE] != SQUARE) * 0.5 * index.number[SNAP]
-    )
+    need = abs(turn + tangent) * reach_of(index, half, dx, dy) + (index.mode != SQUARE) * 0.5 * index.snap
     if abs(turn + tangent) > _U_TURN * (1 - turn * tangent):
-        need += index.number[SPACING]
+        need += index.spacing
     if run < need:
         return math.inf, 0.0
-    sharp = index.whole[MODE] != SQUARE and cosine < 0.45
+    sharp = index.mode != SQUARE and cosine < _SHARP
     return bend * (1 + 4 * sharp + 2 * (run < 2 * half)), turn
 
 
@@ -138,7 +125,7 @@ def _elbow(mode: int, x0: float, y0: float, x1: float, y1: float, shape: int) ->
 
 @step
 def _tip_is_clear(
-    index: EdgeIndex, x: float, y: float, dx: float, dy: float, ux: float, uy: float, half: float
+    index: EdgeIndex, query: Query, x: float, y: float, dx: float, dy: float, ux: float, uy: float, half: float
 ) -> bool:
     """Test the mitre of a bend, which reaches beyond half the width."""
     sine = dx * uy - dy * ux
@@ -146,38 +133,44 @@ def _tip_is_clear(
         return True
     side = math.copysign(1.0, sine)
     a_half, b_half = side * reach_of(index, half, dx, dy), side * reach_of(index, half, ux, uy)
-    ahead = max((b_half - a_half * (dx * ux + dy * uy)) / sine, 0.0) if abs(sine) > 0.5 else abs(b_half * sine) / 1.86
+    ahead = (
+        max((b_half - a_half * (dx * ux + dy * uy)) / sine, 0.0)
+        if abs(sine) > 0.5
+        else abs(b_half * sine) / _HALF_TANGENT
+    )
     ax, ay = x + a_half * dy, y - a_half * dx
     tip_x, tip_y = ax + ahead * dx, ay + ahead * dy
-    clear = blocker(index, ax, ay, tip_x, tip_y, 0.0, 0.0) < 0
-    return clear and blocker(index, tip_x, tip_y, x + b_half * uy, y - b_half * ux, 0.0, 0.0) < 0
+    clear = is_clear_but_for(index, query, ax, ay, tip_x, tip_y, 0.0, (NOBODY, NOBODY, NOBODY))
+    return clear and is_clear_but_for(
+        index, query, tip_x, tip_y, x + b_half * uy, y - b_half * ux, 0.0, (NOBODY, NOBODY, NOBODY)
+    )
 
 
 @step
 def _move(
-    index: EdgeIndex, label: Array, start: Array, end: Array, shape: int, half: float, bend: float
+    index: EdgeIndex, label: Record, start: Record, end: Record, shape: int, half: float, bend: float
 ) -> tuple[float, float, float, float, float, float, float]:
     """The label after a move between two nodes, without its parent; the cost is infinite if illegal."""
-    cost, run, tangent, dx, dy = label[COST], label[RUN], label[TANGENT], label[HEAD_X], label[HEAD_Y]
-    ex, ey = _elbow(index.whole[MODE], start[X], start[Y], end[X], end[Y], shape)
+    cost, run, tangent, dx, dy = label.cost, label.run, label.tangent, label.head_x, label.head_y
+    ex, ey = _elbow(index.mode, start.x, start.y, end.x, end.y, shape)
     leaving = True
     for leg in range(2):
-        ux, uy, length = unit(end[X] - ex, end[Y] - ey) if leg else unit(ex - start[X], ey - start[Y])
+        ux, uy, length = unit(end.x - ex, end.y - ey) if leg else unit(ex - start.x, ey - start.y)
         if length > 0:
-            if leaving and abs(ux * start[OUT_X] + uy * start[OUT_Y]) > start[SLACK]:
+            if leaving and abs(ux * start.out_x + uy * start.out_y) > start.slack:
                 return math.inf, run, tangent, dx, dy, ex, ey
             extra, tangent = turn_cost(index, dx, dy, ux, uy, run, tangent, half, bend)
             if extra:
                 cost, run = cost + extra + EARLY * cost, 0.0
             cost, run, dx, dy, leaving = cost + length, run + length, ux, uy, False
-    if abs(dx * end[OUT_X] + dy * end[OUT_Y]) > end[SLACK]:
+    if abs(dx * end.out_x + dy * end.out_y) > end.slack:
         cost = math.inf
     return cost, run, tangent, dx, dy, ex, ey
 
 
 @step
 def _heading(dx: float, dy: float) -> int:
-    column, row = (dx > 0.38) - (dx < -0.38), (dy > 0.38) - (dy < -0.38)
+    column, row = int(dx > _SECTOR) - int(dx < -_SECTOR), int(dy > _SECTOR) - int(dy < -_SECTOR)
     heading = 3 * row + column + 4
     return heading - (heading > 4)
 
@@ -185,12 +178,13 @@ def _heading(dx: float, dy: float) -> int:
 @kernel
 def search(
     index: EdgeIndex,
+    query: Query,
     work: Workspace,
     sources: int,
     ports: int,
     count: int,
     half: float,
-    room: float,
+    room: Room,
     bend: float,
     bound: float,
     eager: float,
@@ -201,23 +195,23 @@ def search(
     the first of the `count` nodes. An `eager` above 1 heads for the goal, and may miss the best path.
     """
     node, port, label, remaining, tested, keys, items = work
-    mode, size = index.whole[MODE], 0
+    mode, size = index.mode, 0
     for row in range(ports):
-        node[row, X], node[row, Y], node[row, SLACK] = port[row, STUB_X], port[row, STUB_Y], 2.0
-        port[row, 6] += (
-            unit(port[row, STUB_X] - port[row, END_X], port[row, STUB_Y] - port[row, END_Y])[2] - port[row, BURIED]
+        node[row].x, node[row].y, node[row].slack = port[row].stub_x, port[row].stub_y, ANY_WAY
+        port[row].cost += (
+            unit(port[row].stub_x - port[row].end_x, port[row].stub_y - port[row].end_y)[2] - port[row].buried
         )
     for row in range(count):
         remaining[row] = math.inf
         for goal in range(sources, ports):
-            direct = span(mode, node[goal, X] - node[row, X], node[goal, Y] - node[row, Y])
-            remaining[row] = min(remaining[row], direct + port[goal, 6])
+            direct = span(mode, node[goal].x - node[row].x, node[goal].y - node[row].y)
+            remaining[row] = min(remaining[row], direct + port[goal].cost)
     for state in range(8 * count):
-        label[state, COST] = math.inf
+        label[state].cost = math.inf
     for pair in range(2 * count * count):
-        tested[pair] = 0
+        tested[pair] = _UNTESTED
     for row in range(sources):
-        size = push(keys, items, size, port[row, 6] + eager * remaining[row], row * 4 + _START)
+        size = push(keys, items, size, port[row].cost + eager * remaining[row], row * 4 + _START)
 
     while size:
         item = items[0]
@@ -225,78 +219,55 @@ def search(
         shape, here, parent = item % 4, item // 4 % MOST_NODES, item // (4 * MOST_NODES)
         start = parent // 8
         if shape >= _GOAL:
-            dx, dy, _ = unit(port[here, STUB_X] - port[here, END_X], port[here, STUB_Y] - port[here, END_Y])
+            dx, dy, _ = unit(port[here].stub_x - port[here].end_x, port[here].stub_y - port[here].end_y)
             if shape == _GOAL:
                 if _tip_is_clear(
-                    index,
-                    node[here, X],
-                    node[here, Y],
-                    label[parent, HEAD_X],
-                    label[parent, HEAD_Y],
-                    -dx,
-                    -dy,
-                    half,
+                    index, query, node[here].x, node[here].y, label[parent].head_x, label[parent].head_y, -dx, -dy, half
                 ):
                     return int(parent)
                 continue
-            cost, run, tangent, ex, ey, parent = (
-                port[here, 6],
-                math.inf,
-                0.0,
-                node[here, X],
-                node[here, Y],
-                -1,
-            )
+            cost, run, tangent, ex, ey, parent = (port[here].cost, math.inf, 0.0, node[here].x, node[here].y, -1)
         else:
             cost, run, tangent, dx, dy, ex, ey = _move(index, label[parent], node[start], node[here], shape, half, bend)
         state = 8 * here + _heading(dx, dy)
-        if label[state, COST] < math.inf:
+        if label[state].cost < math.inf:
             continue
         if parent >= 0:
-            x, y, pair = node[start, X], node[start, Y], 2 * (start * count + here) + shape
+            x, y, pair = node[start].x, node[start].y, 2 * (start * count + here) + shape
             ux, uy, length = unit(ex - x, ey - y)
             if length == 0:
                 ux, uy = dx, dy
-            if not tested[pair]:
-                clear = length == 0 or blocker(index, x, y, ex, ey, reach_of(index, half, ux, uy), room) < 0
-                clear = (
-                    clear
-                    and blocker(index, ex, ey, node[here, X], node[here, Y], reach_of(index, half, dx, dy), room) < 0
+            if tested[pair] == _UNTESTED:
+                clear = length == 0 or is_clear(index, query, x, y, ex, ey, reach_of(index, half, ux, uy), room)
+                clear = clear and is_clear(
+                    index, query, ex, ey, node[here].x, node[here].y, reach_of(index, half, dx, dy), room
                 )
-                tested[pair] = 1 if clear and _tip_is_clear(index, ex, ey, ux, uy, dx, dy, half) else 2
-            if tested[pair] == 2 or not _tip_is_clear(
-                index, x, y, label[parent, HEAD_X], label[parent, HEAD_Y], ux, uy, half
+                tested[pair] = (
+                    _CLEAR if clear and _tip_is_clear(index, query, ex, ey, ux, uy, dx, dy, half) else _BLOCKED
+                )
+            if tested[pair] == _BLOCKED or not _tip_is_clear(
+                index, query, x, y, label[parent].head_x, label[parent].head_y, ux, uy, half
             ):
                 continue
-        label[state, COST], label[state, RUN], label[state, TANGENT], label[state, PARENT] = (
-            cost,
-            run,
-            tangent,
-            parent,
-        )
-        label[state, HEAD_X], label[state, HEAD_Y], label[state, ELBOW_X], label[state, ELBOW_Y] = (
-            dx,
-            dy,
-            ex,
-            ey,
-        )
+        label[state].cost, label[state].run, label[state].tangent, label[state].parent = (cost, run, tangent, parent)
+        label[state].head_x, label[state].head_y, label[state].elbow_x, label[state].elbow_y = (dx, dy, ex, ey)
 
         if sources <= here < ports:
-            ux, uy, _ = unit(port[here, END_X] - port[here, STUB_X], port[here, END_Y] - port[here, STUB_Y])
+            ux, uy, _ = unit(port[here].end_x - port[here].stub_x, port[here].end_y - port[here].stub_y)
             extra = turn_cost(index, dx, dy, ux, uy, run, tangent, half, bend)[0]
-            total = cost + extra + (extra > 0) * EARLY * cost + port[here, 6]
+            total = cost + extra + (extra > 0) * EARLY * cost + port[here].cost
             if total < bound:
                 size = push(keys, items, size, total, (state * MOST_NODES + here) * 4 + _GOAL)
             continue
         for there in range(sources, count):
-            across, up = node[there, X] - node[here, X], node[there, Y] - node[here, Y]
+            across, up = node[there].x - node[here].x, node[there].y - node[here].y
             if there == here or cost + span(mode, across, up) + remaining[there] >= bound:
                 continue
             single = mode == ANY_ANGLE or across * up == 0 or (mode != SQUARE and abs(across) == abs(up))
             for shape in range(2 - single):
-                if tested[2 * (here * count + there) + shape] != 2:
+                if tested[2 * (here * count + there) + shape] != _BLOCKED:
                     onward, _, _, ux, uy, _, _ = _move(index, label[state], node[here], node[there], shape, half, bend)
-                    if onward + remaining[there] < bound and label[8 * there + _heading(ux, uy), COST] == math.inf:
+                    if onward + remaining[there] < bound and label[8 * there + _heading(ux, uy)].cost == math.inf:
                         size = push(
                             keys,
                             items,

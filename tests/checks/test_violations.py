@@ -115,8 +115,11 @@ def test_a_labelled_pair_that_is_no_net_is_named():
     cell = frame().cell()
     for label in cell.labels:
         label.text = "S" + label.text[1:]
-    cell.labels[0].origin = 90, 90
+    cell.labels[0].origin = 60, -15
     with pytest.warns(router.RouterWarning, match="no inner pad is labelled S0"):
+        router.check(cell, inner=1, outer=2, layer=10, width=4, spacing=4)
+    cell.labels[0].origin, cell.labels[8].origin = (57, -15), (322, -120)
+    with pytest.warns(router.RouterWarning, match="beside a pad but on none.*S0"):
         router.check(cell, inner=1, outer=2, layer=10, width=4, spacing=4)
 
 
@@ -132,3 +135,12 @@ def test_only_a_pad_s_own_wire_may_come_near_its_device():
 def test_a_block_of_fine_teeth(gap, found):
     teeth = [gdstk.rectangle((50 + 0.1 * n, 2 + gap), (50.05 + 0.1 * n, 2.5 + gap), 3) for n in range(300)]
     assert kinds(UPPER, LOWER, *teeth) == found
+
+
+@pytest.mark.filterwarnings("ignore:the pads share")
+def test_a_cut_beside_an_inner_pad_of_a_flat_layout_is_an_open():
+    cell, options = on_one_layer()
+    metal = gdstk.boolean(cell.get_polygons(), gdstk.rectangle((56, 5), (58, 25)), "not", layer=1)
+    assert [(p.kind, p.nets) for p in router.check(gdstk.Cell("flat").add(*metal, *cell.labels), **options)] == [
+        ("open", ("S1",))
+    ]

@@ -41,7 +41,7 @@ def test_no_layout_is_written_without_a_routing_unless_partial(command, job):
     assert json.loads(Path("r.json").read_text())["problems"][0]["needed"] == 8
     assert "bottleneck" in Path("p.svg").read_text()
     partial = command(line, "--partial")
-    assert partial.status == 1 and "Left without a wire" in partial.err and Path("out.gds").exists()
+    assert partial.status == 1 and "Left without a wire" in partial.out and Path("out.gds").exists()
 
 
 @pytest.mark.parametrize(
@@ -128,10 +128,10 @@ def test_an_internal_error_exits_3_unless_another_method_answers(command, job, m
     def broken(*_, **__):
         raise ZeroDivisionError("planted")
 
-    monkeypatch.setattr("router.grid.exact.build_grid", broken)
+    monkeypatch.setattr("router.planning.choice.route_on_grid", broken)
     done = command(f"route chip.gds -o out.gds {job()}")
     assert done.status == 0 and "internal error (ZeroDivisionError" in done.err
-    monkeypatch.setattr("router.strategy.negotiate", broken)
+    monkeypatch.setattr("router.engines.lattice.probing.negotiate", broken)
     done = command(f"route chip.gds -o other.gds {job()}")
     assert done.status == 3 and "planted" in done.err and "Traceback" not in done.err and not Path("other.gds").exists()
 

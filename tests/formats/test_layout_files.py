@@ -189,9 +189,21 @@ def test_oasis_keeps_names_and_gds_says_what_it_drops(tmp_path):
     (text,) = layout.cell("my chip β").shapes(layout.layer(63, 0)).each()
     assert text.text_string == "Vα 1"
     text.set_property("role", "gate")
-    layout.write(str(tmp_path / "out.oas"))
+    verbatim = db.SaveLayoutOptions()
+    verbatim.format, verbatim.oasis_substitution_char = "OASIS", ""
+    layout.write(str(tmp_path / "out.oas"), verbatim)
     with pytest.warns(router.RouterWarning, match="GDS cannot hold these properties .*: role"):
         router.route(tmp_path / "out.oas", **frame().options(replace=True)).write(tmp_path / "out.gds")
+    assert gdstk.read_gds(tmp_path / "out.gds").top_level()[0].name == "my chip β"
+
+
+def test_a_shape_of_the_user_s_in_the_wire_cell_is_not_lost(plain):
+    router.route(plain, **OPTIONS).write(plain)
+    library = gdstk.read_gds(plain)
+    library["TOP"].references[0].cell.add(gdstk.rectangle((0, 0), (1, 1), 7))
+    library.write_gds(plain)
+    with pytest.raises(router.InputError, match="holds more than wires"):
+        router.route(plain, replace=True, **OPTIONS)
 
 
 def test_a_long_net_name_is_cut_to_what_a_property_holds(tmp_path):

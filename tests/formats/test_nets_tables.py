@@ -116,3 +116,25 @@ def test_a_net_below_the_job_s_width_and_positions_in_millimetres(tmp_path):
         router.route(chip.cell(), **chip.options(nets=[{"inner": "I0", "outer": "O0", "width": 0.05}, ("I1", "O1")]))
     with pytest.raises(router.InputError, match="If the positions are in mm"):
         router.route(chip.cell(), **chip.options(nets=[((0.05, 0.015), (0.3, 0.12))]))
+
+
+def test_merged_cells_and_hidden_sheets():
+    book, out = (
+        openpyxl.load_workbook(
+            io.BytesIO(
+                workbook(old=[["from", "to"], ["X", "Y"]], new=[["from", "to", "w"], ["A", "B", 30], ["C", "D"]])
+            )
+        ),
+        io.BytesIO(),
+    )
+    book["old"].sheet_state = "hidden"
+    book["new"].merge_cells("C2:C3")
+    book.save(out)
+    with pytest.warns(router.RouterWarning, match="not sheet 'old'"):
+        assert read(out.getvalue()) == [(None, "A", "B", 30), (None, "C", "D", 30)]
+
+
+def test_a_position_that_belies_its_name_wins_with_a_warning(tmp_path):
+    (tmp_path / "nets.csv").write_text("inner,outer,Die X,Die Y,Pkg X,Pkg Y\nI0,O1,50,-15,300,-120\n")
+    with pytest.warns(router.RouterWarning, match="outer position is not on the pad named O1"):
+        assert router.route(frame().cell(), **frame().options(nets=tmp_path / "nets.csv")).nets[0].outer == "O0"

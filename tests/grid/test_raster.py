@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
+from router.engines.grid.raster import POINT, STEP, rasterise
 from router.geometry.space import ring_edges
-from router.grid.raster import POINT, STEP, rasterise
 from tests.oracles.chips import pad_shape
 
 

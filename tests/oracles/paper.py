@@ -43,11 +43,7 @@ class RingGraph:
             nodes = [(vertex, arc) for _, _, arc, _ in ends]
             ring = [add(node, nodes[(index + 1) % len(nodes)], 0) for index, node in enumerate(nodes)]
             for index, (_, _, arc, leaves) in enumerate(ends):
-                self.rotation[nodes[index]] = [
-                    (arc, 1 if leaves else -1),
-                    (ring[index - 1], -1),
-                    (ring[index], 1),
-                ]
+                self.rotation[nodes[index]] = [(arc, 1 if leaves else -1), (ring[index - 1], -1), (ring[index], 1)]
 
         self.left = {}
         for first in [(arc, sign) for arc in range(len(self.arcs)) for sign in (1, -1)]:

@@ -5,17 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from router.solver import (
-    Certificate,
-    Crossing,
-    Cut,
-    Infeasible,
-    ProofError,
-    Twist,
-    solve,
-    verify,
-    verify_witness,
-)
+from router.solver import Certificate, Crossing, Cut, Infeasible, ProofError, Twist, solve, verify, verify_witness
 from tests.oracles.graphs import random_annulus
 
 PROBLEM = random_annulus(4, rings=9, spokes=12, nets=4, keep=1, longest=50)

@@ -1,0 +1,91 @@
+"""Turn the loosely typed arguments of `route` and `check` into a Job."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from router.errors import InputError
+from router.formats.nets_file import read_nets
+from router.model.job import OPTIONS, GivenPad, Job, NetRequest, Point
+from router.model.values import Layer, is_layer, parse_layer, parse_size
+
+
+def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
+    """`options` has the keywords of `route`. Polygon objects of gdstk are in `user_unit_um`."""
+    inner, outer = (_pads(options[side], side, user_unit_um) for side in ("inner", "outer"))
+    given, pairing = options.get("nets"), options.get("pairing") or "labels"
+    table = read_nets(given) if isinstance(given, str | os.PathLike) else None
+    nets = table.requests if table else _nets(given)
+    if nets is None and pairing == "labels" and all(_is_list_of_pads(options[side]) for side in ("inner", "outer")):
+        if len(inner) != len(outer):
+            raise InputError(
+                f"{len(inner)} inner pads cannot pair off with {len(outer)} outer pads; give nets or a pairing"
+            )
+        nets = tuple(NetRequest(f"I{n}", f"O{n}") for n in range(len(inner)))
+    values: dict[str, Any] = {
+        field: option.parse(value, option.name.replace("_", " ")) if option.parse else value
+        for field, option in OPTIONS.items()
+        if (value := options.get(option.name)) is not None or option.is_required
+    }
+    values |= {"inner": inner, "outer": outer, "nets": nets, "nets_account": table and table.account}
+    return Job(**values)
+
+
+def _is_list_of_pads(value: Any) -> bool:
+    return not is_layer(value) and not isinstance(value, Mapping)
+
+
+def _pads(value: Any, side: str, user_unit_um: float) -> Layer | tuple[GivenPad, ...]:
+    if is_layer(value):
+        return parse_layer(value, side)
+    named = value.items() if isinstance(value, Mapping) else ((f"{side[0].upper()}{n}", v) for n, v in enumerate(value))
+    pads = []
+    for name, shape in named:
+        if isinstance(shape, GivenPad):
+            pads.append(shape)
+            continue
+        try:
+            points = np.array(shape.points * user_unit_um if hasattr(shape, "points") else shape, np.float64, ndmin=2)
+        except (TypeError, ValueError):
+            points = np.empty((0, 0))
+        if points.ndim != 2 or points.shape[1] != 2 or not len(points) or not np.isfinite(points).all():
+            raise InputError(f"{side} pad {name} must be a point (x, y), a list of points or a gdstk.Polygon")
+        pads.append(GivenPad(str(name), tuple(map(tuple, points.tolist()))))
+    if not pads:
+        raise InputError(f"there are no {side} pads")
+    return tuple(pads)
+
+
+def _nets(value: Any) -> tuple[NetRequest, ...] | None:
+    if value is None:
+        return None
+    if not isinstance(value, Iterable):
+        raise InputError(f"nets must be a file or a list of (inner, outer), not {value!r}")
+    requests = []
+    for number, net in enumerate(value.items() if isinstance(value, Mapping) else value):
+        origin = f"nets[{number}]"
+        if isinstance(net, NetRequest):
+            requests.append(net)
+            continue
+        if isinstance(net, tuple | list) and len(net) == 2:
+            net = {"inner": net[0], "outer": net[1]}
+        if not isinstance(net, Mapping) or not {"inner", "outer"} <= set(net) <= {"inner", "outer", "net", "width"}:
+            raise InputError(f"{origin} must be (inner, outer), or a dict of inner, outer and perhaps net and width")
+        width = None if net.get("width") is None else parse_size(net["width"], f"{origin}: width")
+        name = None if net.get("net") is None else str(net["net"])
+        requests.append(NetRequest(_pad_key(net["inner"], origin), _pad_key(net["outer"], origin), name, width, origin))
+    return tuple(requests)
+
+
+def _pad_key(value: Any, origin: str) -> str | Point:
+    if isinstance(value, str):
+        return value
+    try:
+        x, y = map(float, value)
+    except (TypeError, ValueError):
+        x = y = np.nan
+    if not np.isfinite([x, y]).all():
+        raise InputError(f"{origin}: a pad is a name or a point (x, y) in um, not {value!r}")
+    return x, y

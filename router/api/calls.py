@@ -1,0 +1,148 @@
+"""The two calls of the package: `route` and `check`."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterable, Mapping
+from inspect import signature
+from typing import Any, Literal, ParamSpec, TypeVar
+
+from router.adapters import cells
+from router.api.arguments import job_from
+from router.api.findings import Findings
+from router.api.routing import Routing
+from router.checks import violations
+from router.design.artwork import Artwork, flatten
+from router.design.build import build_design
+from router.design.existing import design_and_wires, with_unmarked_wires
+from router.errors import InputError, NotRouted, Shorted
+from router.formats.files import PathLike
+from router.formats.layout import LayoutFile, read_layout
+from router.geometry.regions import to_shapes
+from router.model.job import Job
+from router.model.values import Layer, layer_name, parse_size
+from router.planning.pipeline import route_design
+from router.progress import advance
+
+LayerLike = tuple[int, int] | int | str
+Pads = LayerLike | Iterable[Any] | Mapping[str, Any]
+P = ParamSpec("P")
+R = TypeVar("R")
+Nets = PathLike | Iterable[Any] | None
+
+
+def route(
+    layout: Any,
+    *,
+    inner: Pads,
+    outer: Pads,
+    layer: LayerLike,
+    width: float,
+    spacing: float,
+    nets: Nets = None,
+    pairing: Literal["labels", "order", "free"] = "labels",
+    avoid: Iterable[LayerLike | tuple[LayerLike, float]] = (),
+    angles: Literal["90", "45", "any", 90, 45] = "45",
+    boundary: LayerLike | None = None,
+    core: LayerLike | None = None,
+    label_layer: LayerLike | None = None,
+    device: Iterable[LayerLike | tuple[LayerLike, float]] = (),
+    min_pad_size: float | None = None,
+    outer_width: float | None = None,
+    snap: float | None = None,
+    sheet_resistance: float | None = None,
+    partial: bool = False,
+    replace: bool = False,
+    cell: str | None = None,
+    unit: float = 1e-6,
+    precision: float = 1e-9,
+) -> Routing:
+    """Connect inner pads to outer pads by short, checked wires on one layer. Lengths are in um.
+
+    The layout is not changed: call `add_to` or `write` on the result.
+
+    Args:
+        layout: A GDS or OASIS file, a gdstk cell, a KLayout cell or a gdsfactory Component.
+        inner: The inner pads' layer; or the pads themselves, as polygons or points, in a dict by
+            name or in a list, where they are named I0, I1 and so on.
+        outer: The same for the outer pads, which a list names O0, O1 and so on. Two lists pair off
+            in order, unless `nets` or `pairing` is given.
+        layer: The wires' layer.
+        width: The wires' width.
+        spacing: The least distance between metal of different nets.
+        nets: A nets file, or (inner, outer) pairs of names or points. A dict with the keys inner
+            and outer, in place of a pair, may also give net and width.
+        pairing: Without nets: pair equal "labels", keep the cyclic "order", or pair "free"ly.
+        avoid: Layers to keep off, each alone or as (layer, clearance).
+        angles: The directions that wires may take.
+        boundary: A layer with one shape that wires stay within.
+        core: A layer with one shape that wires stay out of, or "none". By default it is inferred.
+        label_layer: Where the pads' names lie, if not on the pads' layer number.
+        device: Like `avoid`, for what contacts sit on. Near its own pad, a wire need only keep off it.
+        min_pad_size: Shapes on pad layers that are smaller than this are not pads.
+        outer_width: Widen leads up to this width at the outer pad.
+        snap: The manufacturing grid for all corners.
+        sheet_resistance: In ohms per square; gives each net its `ohms`.
+        partial: Return as many nets as fit, instead of raising `NotRouted`.
+        replace: Route afresh where this router has drawn wires before.
+        cell: The cell to route, in a file with several top cells.
+        unit: A gdstk cell's user unit, in metres.
+        precision: A gdstk cell's database unit, in metres.
+
+    Raises:
+        InputError: Something about the input is wrong.
+        NotRouted: Not every net has a wire.
+        InternalError: The router itself failed, and no other method gave an answer.
+    """
+    job, artwork, source, top = _load(dict(locals()))
+    artwork = with_unmarked_wires(artwork, job)
+    if not replace and not artwork.wires.is_empty():
+        raise InputError(
+            f"{artwork.source} is already routed: it has {artwork.wires.count()} wires of this router on "
+            f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them."
+        )
+    if artwork.strangers:
+        raise InputError(f"the wire cell in {artwork.source} holds more than wires, which would be lost; move that out")
+    routing = Routing(route_design(build_design(artwork, job), partial), job, source, artwork, top)
+    if routing.status != "routed" and not partial:
+        raise NotRouted(routing)
+    return routing
+
+
+def _with_parameters_of(model: Callable[P, Any]) -> Callable[[Callable[..., R]], Callable[P, R]]:
+    def decorate(function: Callable[..., R]) -> Callable[P, R]:
+        function.__signature__ = signature(model).replace(return_annotation=signature(function).return_annotation)  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+@_with_parameters_of(route)
+def check(*layout: Any, **options: Any) -> Findings:
+    """The opens, shorts and rule violations of a routed layout. The arguments are those of `route`."""
+    job, artwork, _, top = _load(signature(route).bind(*layout, **options).arguments)
+    try:
+        design, wires = design_and_wires(artwork, job)
+    except Shorted as error:
+        message = f"{error.problem.message} Nothing else can be checked until they are apart."
+        return Findings([dataclasses.replace(error.problem, message=message)], top, None, ())
+    return Findings(violations(design, wires, design.connections), top, design, to_shapes(wires))
+
+
+def _load(options: Mapping[str, Any]) -> tuple[Job, Artwork, LayoutFile | cells.Units, str]:
+    """Check the keywords of `route`, and read the layers that they name. The last is the routed cell's name."""
+    units = cells.Units(*(parse_size(options.get(name, value), name) for name, value in vars(cells.Units()).items()))
+    job, layout = job_from(options, units.unit * 1e6), options["layout"]
+    advance("reading the layout")
+    source: LayoutFile | cells.Units = units
+    uncopied: set[Layer] = set()
+    if isinstance(layout, str | os.PathLike):
+        source = read_layout(layout, options.get("cell"))
+        name, top = source.name, source.top
+    elif options.get("cell") is not None:
+        raise InputError("`cell` picks a cell in a file; here, pass that cell itself as the layout")
+    else:
+        _keep_alive, top, uncopied = cells.as_klayout(layout, job, units)
+        name = f"the cell {top.name}"
+    artwork = flatten(top, job.layers, job.has_names_on, job.layer, name)
+    artwork = dataclasses.replace(artwork, drawn_layers=tuple(sorted({*artwork.drawn_layers, *uncopied})))
+    return job, artwork, source, top.name

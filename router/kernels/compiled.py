@@ -1,0 +1,117 @@
+"""The decorators that turn plain loops over arrays into cached machine code.
+
+Kernels allocate nothing: their wrappers pass every array in. That lets numba drop reference
+counting, which shortens both compilation and inner loops.
+"""
+
+import pickle
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Record = Any
+"""One element of an array whose type `record` made."""
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_IMPORT = re.compile(r"^from (router[\w.]*) import (\([^)]*\)|.*)", re.M)
+_with_kernels: set[str] = set()
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Damaged machine code would crash the process, so it is stored with a checksum."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        packed = self._dump(data)
+        super()._save_data(name, (zlib.crc32(packed), packed))
+
+    def _load_data(self, name: str) -> Any:
+        checksum, packed = super()._load_data(name)
+        return pickle.loads(packed) if zlib.crc32(packed) == checksum else None
+
+    def _load_index(self) -> Any:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # unpickling damaged bytes can raise anything
+            return {}
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A cache that is damaged, or has no room, only costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, *key: Any) -> Any:
+        with suppress(Exception):
+            return super().load_overload(*key)
+
+    def save_overload(self, *entry: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*entry)
+
+
+@cache
+def _stamp(module: str) -> int:
+    """A checksum of a module's file, and of the files from which it imports constants or compiled functions."""
+    source = Path(str(sys.modules[module].__file__)).read_bytes()
+    stamps = [zlib.crc32(source)]
+    for home, names in _IMPORT.findall(source.decode(errors="replace")):
+        if home in _with_kernels or any(name.isupper() for name in re.findall(r"\w+", names)):
+            stamps.append(_stamp(home))
+    return zlib.crc32(repr(stamps).encode())
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls."""
+    # Numba watches only the kernel's own file. The name picks the cache entry, so the stamp
+    # makes an edit to a callee or a constant in another file count too.
+    _with_kernels.add(function.__module__)
+    function.__qualname__ += f"_{_stamp(function.__module__):08x}"
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # neither the install folder nor the user's cache folder is writable
+        compiled._cache = _ForgivingCache(function)
+    return cast(F, compiled)
+
+
+def step(function: F) -> F:
+    """Compile a function that only kernels call."""
+    _with_kernels.add(function.__module__)
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def shared(function: F) -> F:
+    """Let kernels call a function that Python calls too, uncompiled, on whole arrays."""
+    _with_kernels.add(function.__module__)
+    return cast(F, register_jitable(_nrt=False)(function))
+
+
+def record(floats: str = "", whole: str = "") -> np.dtype[Any]:
+    """An array type whose elements have these fields as attributes, in kernels and out."""
+    fields = [(name, np.float64) for name in floats.split()] + [(name, np.int64) for name in whole.split()]
+    return np.dtype((np.record, fields))
+
+
+def columns(records: Array, names: str) -> Array:
+    return np.stack([records[name] for name in names.split()], axis=-1)
+
+
+def records(kind: np.dtype[Any], *fields: Any) -> Array:
+    """Records from their first fields, in order. The others are zero."""
+    made = np.zeros(np.broadcast(*fields).shape, kind)
+    for name, values in zip(kind.names or (), fields):
+        made[name] = values
+    return made

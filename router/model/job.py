@@ -1,0 +1,135 @@
+"""A job's options as the user states them, in um, checked on entry."""
+
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, Literal, NamedTuple
+
+from router import limits
+from router.errors import InputError
+from router.model.values import Avoided, Layer, parse_avoided, parse_core, parse_layer, parse_size
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class NetRequest:
+    """A net's pads, each by name or by a point on it. `origin` says where the user asked for it.
+
+    `pad_names` are what a row calls pads that it gives by position.
+    """
+
+    inner: str | Point
+    outer: str | Point
+    name: str | None = None
+    width_um: float | None = None
+    origin: str = "nets"
+    pad_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.name is not None and (len(self.name) > limits.NAME_LENGTH or "\0" in self.name):
+            raise InputError(f"{self.origin}: a net name must be text of at most {limits.NAME_LENGTH} characters")
+
+
+@dataclass(frozen=True)
+class GivenPad:
+    """A pad that a script hands over: a polygon, or one point. `exit` is a port's (x, y, dx, dy)."""
+
+    name: str
+    points: tuple[Point, ...]
+    exit: tuple[float, float, float, float] | None = None
+
+
+class Option(NamedTuple):
+    """A flag of the command, a keyword of `route` and a key of job files. A switch has no `form`."""
+
+    name: str
+    form: str | tuple[str, ...]
+    purpose: str
+    commands: str
+    parse: Callable[[Any, str], Any] | None
+    is_required: bool = False
+
+    @property
+    def may_repeat(self) -> bool:
+        return self.parse is parse_avoided
+
+
+def _option(form: Any, purpose: str, parse: Any, default: Any = None, commands: str = "route check") -> Any:
+    return field(default=default, metadata={"option": (form, purpose, commands, parse)})
+
+
+def _word(value: Any, _: str) -> str:
+    return str(value).lower()
+
+
+_EVERYWHERE = "route check inspect"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Each field that is an `_option` is offered everywhere, under its name without _um."""
+
+    inner: Layer | tuple[GivenPad, ...] = _option("L/D", "the inner pads' layer", None, MISSING, _EVERYWHERE)
+    outer: Layer | tuple[GivenPad, ...] = _option("L/D", "the outer pads' layer", None, MISSING, _EVERYWHERE)
+    layer: Layer = _option("L/D", "the wires' layer", parse_layer, MISSING)
+    width_um: float = _option("W", "the wires' width", parse_size, MISSING)
+    spacing_um: float = _option("S", "the least distance between nets", parse_size, MISSING)
+    nets: tuple[NetRequest, ...] | None = _option("FILE", "a table of pad pairs, by name or position", None)
+    pairing: str = _option(("labels", "order", "free"), "without nets (default: labels)", _word, "labels")
+    avoid: Avoided = _option("L/D[:C]", "keep C (default: S) off this layer", parse_avoided, ())
+    device: Avoided = _option("L/D[:C]", "like --avoid, for what contacts sit on", parse_avoided, ())
+    angles: str = _option(("90", "45", "any"), "(default: 45)", _word, "45")
+    core: Layer | Literal["none"] | None = _option("L/D|none", "stay out of this shape (default: inferred)", parse_core)
+    boundary: Layer | None = _option("L/D", "stay inside this layer's shape", parse_layer)
+    label_layer: Layer | None = _option("L/D", "where the pads' names lie", parse_layer, None, _EVERYWHERE)
+    min_pad_size_um: float | None = _option("D", "smaller shapes are not pads", parse_size, None, _EVERYWHERE)
+    cell: str | None = _option("NAME", "the cell, if the file has several top cells", None, None, _EVERYWHERE)
+    outer_width_um: float | None = _option("W", "widen leads to this width at the outer pad", parse_size)
+    snap_um: float | None = _option("G", "the manufacturing grid (default: the database unit)", parse_size)
+    sheet_resistance: float | None = _option("OHMS", "per square; puts ohms in the report", parse_size, None, "route")
+    partial: bool = _option("", "write as many nets as fit; still exits 1", None, False, "route")
+    replace: bool = _option("", "redo the wires of an earlier run", None, False, "route")
+    nets_account: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, option in OPTIONS.items():
+            if isinstance(option.form, tuple) and (value := getattr(self, name)) not in option.form:
+                raise InputError(f"{name} must be {', '.join(option.form[:-1])} or {option.form[-1]}, not {value!r}")
+        if self.nets is not None and self.pairing != "labels":
+            raise InputError(f"give either nets or the pairing {self.pairing!r}, not both")
+        if self.outer_width_um is not None and not 1 <= self.outer_width_um / self.width_um <= 100.000001:
+            raise InputError(
+                f"the outer width must be 1 to 100 times the width of {self.width_um:g} um, "
+                f"not {self.outer_width_um:g} um"
+            )
+
+    @property
+    def pad_layers(self) -> list[Layer]:
+        return [layer for layer in map(layer_of, (self.inner, self.outer)) if layer is not None]
+
+    @property
+    def layers(self) -> set[Layer]:
+        """Every layer whose shapes matter."""
+        outlines = [layer for layer in (self.boundary, self.core) if isinstance(layer, tuple)]
+        return {*self.pad_layers, self.layer, *(layer for layer, _ in self.avoid + self.device), *outlines}
+
+    def has_names_on(self, layer: Layer) -> bool:
+        """Whether the texts on a layer may name pads."""
+        return layer == self.label_layer if self.label_layer else any(layer[0] == own[0] for own in self.pad_layers)
+
+
+OPTIONS = {
+    each.name: Option._make((each.name.removesuffix("_um"), *each.metadata["option"], each.default is MISSING))
+    for each in fields(Job)
+    if each.metadata
+}
+"""By the name of the job's field."""
+
+
+def layer_of(pads: Layer | tuple[GivenPad, ...]) -> Layer | None:
+    return (pads[0], pads[1]) if isinstance(pads[0], int) and isinstance(pads[1], int) else None
+
+
+def options() -> list[Option]:
+    """What a job can state, for programs that offer it as flags or as a form."""
+    return list(OPTIONS.values())

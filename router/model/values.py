@@ -1,0 +1,71 @@
+"""Layers and sizes as users write them."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from router.errors import InputError
+
+Layer = tuple[int, int]
+Avoided = tuple[tuple[Layer, float | None], ...]
+
+
+def layer_name(layer: Layer) -> str:
+    return f"{layer[0]}/{layer[1]}"
+
+
+def parse_layer(value: Any, option: str) -> Layer:
+    """A layer from "10/0", "10", 10, (10, 0) or KLayout's LayerInfo."""
+    parts = value
+    if isinstance(value, str):
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:/\s*([0-9]{1,9})\s*)?", value)
+        parts = (int(match[1]), int(match[2] or 0)) if match else None
+    elif hasattr(value, "layer") and hasattr(value, "datatype"):
+        parts = value.layer, value.datatype
+    elif _is_whole(value):
+        parts = value, 0
+    if isinstance(parts, tuple | list) and len(parts) == 2 and all(_is_whole(n) and 0 <= n < 65536 for n in parts):
+        return int(parts[0]), int(parts[1])
+    raise InputError(f"{option} must be a layer and datatype from 0 to 65535, such as 10/0, not {value!r}")
+
+
+def parse_core(value: Any, option: str) -> Layer | Literal["none"]:
+    return "none" if isinstance(value, str) and value.lower() == "none" else parse_layer(value, option)
+
+
+def is_layer(value: Any) -> bool:
+    """Whether the value is meant as one layer, rather than as a collection."""
+    if isinstance(value, tuple | list):
+        return bool(value) and all(isinstance(part, numbers.Number | str) for part in value)
+    return isinstance(value, str) or not isinstance(value, Iterable)
+
+
+def parse_avoided(value: Any, option: str) -> Avoided:
+    entries = [value] if value and is_layer(value) and not isinstance(value, list) else value or ()
+    return tuple(_with_clearance(entry, option) for entry in entries)
+
+
+def _with_clearance(value: Any, option: str) -> tuple[Layer, float | None]:
+    """A layer and its clearance from a layer, "3/0:8" or ((3, 0), 8)."""
+    layer, clearance = value, None
+    if isinstance(value, str) and ":" in value:
+        layer, _, clearance = value.partition(":")
+    elif isinstance(value, tuple | list) and len(value) == 2 and not _is_whole(value[0]):
+        layer, clearance = value
+    return parse_layer(layer, option), None if clearance is None else parse_size(clearance, "clearance", zero=True)
+
+
+def parse_size(value: Any, option: str, zero: bool = False) -> float:
+    try:
+        size = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        size = math.nan
+    if not math.isfinite(size) or size < 0 or (size == 0 and not zero):
+        raise InputError(f"{option} must be a number {'of zero or more' if zero else 'above zero'}, not {value!r}")
+    return size
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)

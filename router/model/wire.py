@@ -1,0 +1,73 @@
+"""What is drawn."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from router.model.design import Connection, Points
+from router.model.values import Layer
+
+
+class End(NamedTuple):
+    """The centre line is in the pad for the length `buried`, and the wire's whole width for `hidden`.
+
+    `room` is the half width that the entry has room for, if more than the wire's.
+    """
+
+    buried: float = 0
+    hidden: float = 0
+    room: float = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Wire:
+    """A centre line from inside the connection's first pad, by its bends, to inside the other."""
+
+    connection: Connection
+    layer: Layer
+    width: int
+    points: Points
+    ends: tuple[End, End]
+
+    @property
+    def length(self) -> float:
+        """From pad edge to pad edge."""
+        return length_of(self.points) - self.ends[0].buried - self.ends[1].buried
+
+    @property
+    def pads(self) -> tuple[int, int]:
+        assert self.connection.end is not None
+        return self.connection.start, self.connection.end
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """The start of a wire: from inside a pad to a point in the open."""
+
+    pad: int
+    width: int
+    points: Points
+    end: End
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self.end, End()
+
+    @property
+    def pads(self) -> tuple[int, int]:
+        return self.pad, -1
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """A wire with its polygon, its length in squares of metal, and its width at the outer pad."""
+
+    wire: Wire
+    outline: Points
+    squares: float
+    outer_width: float
+
+
+def length_of(points: Points) -> float:
+    return float(np.hypot(*(points[1:] - points[:-1]).T).sum())

@@ -1,0 +1,1 @@
+"""Choose the engines, finish their wires, and explain a failure."""

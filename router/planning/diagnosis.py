@@ -1,0 +1,262 @@
+"""Put the solver's witnesses into the user's names and um, and say what to change."""
+
+import bisect
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from router.design.kind import in_ring_order, ring_orders
+from router.engines.lattice.probing import rules_to_advise
+from router.errors import Place, Problem
+from router.geometry.gaps import gaps_through
+from router.kernels.compiled import Array
+from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Squeezed, Twisted
+from router.model.design import Connection, Design, pad_at
+from router.model.names import listed, position
+
+
+def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Problem]]:
+    """Whether no routing exists, and why there is none."""
+    # A pad under a block is a proof for every kind of job.
+    if buried := _buried_pads(design):
+        return True, buried
+    for failure in failures:
+        if failure.proved and failure.obstruction:
+            problems = _explained(design, failure.obstruction)
+            if not failure.is_crossed and (advised := rules_to_advise(design)):
+                problems[-1] = _with_advice(problems[-1], advised)
+            return True, problems
+    gave_up = [failure.obstruction for failure in failures if isinstance(failure.obstruction, Congested)]
+    return False, _explained(design, gave_up[0] if gave_up else Congested(tuple(range(len(design.connections)))))
+
+
+def diagnose_rejected(faults: Sequence[Problem]) -> list[Problem]:
+    note = " The router drew this wire and its own check refused it; --partial keeps the others."
+    return [replace(fault, message=fault.message + note) for fault in faults]
+
+
+def _explained(design: Design, obstruction: Obstruction) -> list[Problem]:
+    if isinstance(obstruction, Congested):
+        return [_congestion(design, obstruction.nets, obstruction.place)]
+    if isinstance(obstruction, Shut):
+        return [_shut(design, pad) for pad in obstruction.pads]
+    if isinstance(obstruction, Disordered):
+        return [(_crossing if obstruction.blames_pinout else _cut_open)(design, obstruction)]
+    if isinstance(obstruction, Twisted):
+        return [_twist(design, obstruction)]
+    return [_bottleneck(design, obstruction) if len(obstruction.points) else _walled_in(design, obstruction)]
+
+
+def _buried_pads(design: Design) -> list[Problem]:
+    """A problem for each pad of a net that a block covers."""
+    pads = [pad for net in design.connections for pad in net.pads]
+    shapes, covered = [design.pads[pad].shape for pad in pads], set()
+    for blocks in design.blocks:
+        relation = "contains_properly" if blocks.is_device else "covers"
+        covered.update(shapely.STRtree(shapes).query(np.array(blocks.shapes, object), relation)[1].tolist())
+    return [_shut(design, pads[index]) for index in sorted(covered)]
+
+
+def _with_advice(problem: Problem, smaller: Design) -> Problem:
+    """The problem, with the finer rules at which the job was found to route."""
+    width, spacing = smaller.um(smaller.rules.width), smaller.um(smaller.rules.spacing)
+    own = (
+        ", with the nets' own widths in proportion"
+        if any(n.width != smaller.rules.width for n in smaller.connections)
+        else ""
+    )
+    advice = f" The job does route at width {width:g} um and spacing {spacing:g} um{own}."
+    return replace(problem, message=problem.message + advice, routes_at_um=(width, spacing))
+
+
+def _congestion(design: Design, missing: Sequence[int], place: Array | None) -> Problem:
+    """What a heuristic can say when it gives up."""
+    names = _names(design, missing)
+    message = f"Found no routing for {listed(_labels(design, missing))}; one may still exist."
+    if design.core is not None and design.pairing == "nets" and not in_ring_order(design):
+        odd = fewest_to_drop(ring_orders(design))
+        message += f" Going round the rings, these seem out of order: {listed(_labels(design, odd))}."
+    if place is None:
+        places = tuple(_pads_place(design, net) for net in missing)
+        return Problem(
+            "congestion", f"{message} Nothing led from pad to pad; check the room round them.", names, places
+        )
+    message += f" Wires competed most for the room at {position(place, design.dbu_um)} um."
+    return Problem(
+        "congestion",
+        f"{message} Change the pin-out there, or reduce width or spacing.",
+        names,
+        (design.place([place]),),
+    )
+
+
+def fewest_to_drop(order: Disordered) -> list[int]:
+    """A smallest set of nets without which the rest are in order."""
+    return sorted(set(order.inner_order) - set(_longest_in_order(order.inner_order, order.outer_order, order.cyclic)))
+
+
+def _longest_in_order(inner: Sequence[int], outer: Sequence[int], cyclic: bool) -> list[int]:
+    """A longest common subsequence of two orders of the same nets."""
+    rank, count, best = {net: place for place, net in enumerate(outer)}, len(inner), list[int]()
+    for first in range(count if cyclic else 1):
+        # A longer answer leaves out fewer nets than have been tried as its start.
+        if first > count - len(best):
+            break
+        zero = rank[inner[first]] if cyclic else 0
+        tops, top_net, before = list[int](), list[int](), {}
+        for net in [*inner[first:], *inner[:first]]:
+            pile = bisect.bisect_left(tops, (rank[net] - zero) % count)
+            before[net] = top_net[pile - 1] if pile else -1
+            tops[pile : pile + 1], top_net[pile : pile + 1] = [(rank[net] - zero) % count], [net]
+        if len(tops) > len(best):
+            best = [top_net[-1]]
+            while before[best[-1]] >= 0:
+                best.append(before[best[-1]])
+    return best
+
+
+def _crossing(design: Design, order: Disordered) -> Problem:
+    inner, outer, count = order.inner_order, order.outer_order, len(order.inner_order)
+    drop = fewest_to_drop(order)
+    rank = {net: place for place, net in enumerate(outer)}
+    shifts = [(rank[net] - place) % count for place, net in enumerate(inner)]
+    usual = Counter(shifts).most_common(1)[0][0] if order.cyclic else 0
+    misplaced = sorted(net for net, shift in zip(inner, shifts) if shift != usual)
+    message = "No routing exists on this grid: the nets' order differs between the rings, so some must cross."
+    culprits = drop
+    if count > 3 and len(_longest_in_order(inner, outer[::-1], order.cyclic)) > max(0.8 * count, count - len(drop)):
+        message += (
+            " The pin-out is mirrored: it runs one way round the inner ring and the other way round the outer."
+            " Is the die seen from the wrong side?"
+        )
+    elif len(misplaced) == 2:
+        message += " Swap the outer pads of {} and {}.".format(*_labels(design, misplaced))
+        culprits = sorted({*drop, *misplaced})
+    elif len(misplaced) <= 2 * len(drop):
+        message += f" Exchange the outer pads among {listed(_labels(design, misplaced))}."
+        culprits = sorted({*drop, *misplaced})
+    message += f" The fewest nets to drop instead: {listed(_labels(design, drop))}."
+    return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
+
+
+def _cut_open(design: Design, order: Disordered) -> Problem:
+    stuck = fewest_to_drop(order)
+    message = (
+        f"No routing exists on this grid: blocks cut the ring open from the core to the boundary, and "
+        f"{listed(_labels(design, stuck))} would have to pass them {_rules(design)}. "
+        f"Open a way through, or turn the pin-out back by {len(stuck)}."
+    )
+    return Problem("twist", message, _names(design, stuck), tuple(_pads_place(design, n) for n in stuck), len(stuck), 0)
+
+
+def _shut(design: Design, pad: int) -> Problem:
+    shape, rules = design.pads[pad].shape, design.rules
+    nets = _names(design, [index for index, net in enumerate(design.connections) if pad in (net.start, net.end)])
+    reach, causes, kind, hint = 2 * rules.pitch(design.widest), [], "walled-in", ""
+    for blocks in design.blocks:
+        if not blocks.is_device and not blocks.is_metal and shapely.intersects(blocks.shapes, shape).any():
+            hint = " If the pad is a contact on that shape, name its layer with --device in place of --avoid."
+        if shapely.contains_properly(blocks.shapes, shape).any():
+            causes, kind = [f"it is buried under {blocks.source}, which reaches past it on every side"], "buried"
+            hint = " Not even with --device may a wire cross that: let the pad reach its edge, or leave the layer out."
+            break
+        if shapely.covers(blocks.shapes, shape).any() and not blocks.is_device:
+            causes, kind = [f"it is buried under {blocks.source}"], "buried"
+            break
+        if shapely.dwithin(blocks.shapes, shape, reach + blocks.clearance).any():
+            causes.append(f"{blocks.source} is in the way")
+    if kind != "buried":
+        near = np.flatnonzero(shapely.dwithin([other.shape for other in design.pads], shape, reach / 2))
+        if len(near) > 1:
+            causes.append(f"too close to it: {listed((design.pad_label(p) for p in near.tolist() if p != pad), 4)}")
+        if design.core is not None and design.core.dwithin(shape, reach):
+            causes.append("it lies in the core" if design.core.covers(shape) else "the core closes its inner side")
+            hint += " If wires may enter the core, draw a smaller one for --core, or give --core none."
+        if not design.boundary.intersects(shape):
+            causes, hint = ["it lies outside the boundary"], ""
+    message = (
+        f"No routing exists on this grid: no wire can leave pad {pad_at(design.pads[pad], design.dbu_um)} um"
+        f"{f' (net {nets[0]})' if nets else ''} {_rules(design)}: "
+        f"{'; '.join(causes) or 'no side of it can be entered cleanly'}.{hint}"
+    )
+    return Problem(kind, message, nets, (design.place(shapely.get_coordinates(shape.exterior)),))
+
+
+def _walls(design: Design, cut: Squeezed) -> str:
+    """Name what the straight lines of these nets meet."""
+    nets = [design.connections[net] for net in cut.nets]
+    ways = shapely.multilinestrings([design.centres([n.start, n.end or design.outer_ring[0]]) for n in nets])
+    names = [blocks.source for blocks in design.blocks if shapely.intersects(blocks.shapes, ways).any()]
+    if design.core is not None and ways.intersects(design.core.buffer(-design.widest)):
+        names.append("the core (see --core)")
+    return f"; in the way: {listed(names)}" if names else ""
+
+
+def _walled_in(design: Design, cut: Squeezed) -> Problem:
+    names, ends = _names(design, cut.nets), [design.connections[net] for net in cut.nets]
+    labels = listed(_labels(design, cut.nets))
+    pairs = (
+        f"{design.pad_label(n.start)} to {'an outer pad' if n.end is None else design.pad_label(n.end)}" for n in ends
+    )
+    message = (
+        f"No routing exists on this grid: {labels} {'is' if len(names) == 1 else 'are'} walled in. "
+        f"No opening that fits a wire {_rules(design)} leads from {listed(pairs, 3)}{_walls(design, cut)}."
+    )
+    return Problem("walled-in", message, names, tuple(_pads_place(design, net) for net in cut.nets), cut.needed, 0)
+
+
+def _bottleneck(design: Design, cut: Squeezed) -> Problem:
+    names = _names(design, cut.nets)
+    gaps = tuple(design.place(np.rint(gap.line.coords)) for gap in gaps_through(design, cut.points))
+    where = listed((f"between {position(a)} and {position(b)}" if a != b else position(a) for a, b in gaps), 4)
+    message = (
+        f"No routing exists on this grid: {cut.needed} wires ({listed(_labels(design, cut.nets))}) "
+        f"must pass {where} um, "
+        f"where only {len(cut.points)} {'fits' if len(cut.points) == 1 else 'fit'} {_rules(design)}. "
+        f"Widen the {'gap' if len(gaps) == 1 else 'gaps'}, or reduce width or spacing."
+    )
+    return Problem("bottleneck", message, names, gaps, cut.needed, len(cut.points))
+
+
+def _twist(design: Design, twist: Twisted) -> Problem:
+    names, points = _names(design, twist.nets), twist.points
+    message = "No routing exists on this grid: the pairing is turned further than the ring has room for."
+    places: tuple[Place, ...] = ()
+    if len(points):
+        radius = np.hypot(*(points - design.centres(design.inner_ring).mean(axis=0)).T)
+        places = (design.place(points[[radius.argmin(), radius.argmax()]]),)
+        message += (
+            f" {twist.needed} wires would have to cross the line from {position(places[0][0])} to "
+            f"{position(places[0][1])} um, where only {len(points)} fit {_rules(design)}."
+        )
+    message += f" Turn the pin-out back by {twist.shortfall} or more nets, or reduce width or spacing."
+    return Problem("twist", message, names, places, twist.needed, len(points))
+
+
+def _in_natural_order(design: Design, nets: Sequence[int]) -> list[Connection]:
+    def naturally(net: Connection) -> list[str]:
+        return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", net.name)]
+
+    return sorted((design.connections[net] for net in nets), key=naturally)
+
+
+def _names(design: Design, nets: Sequence[int]) -> tuple[str, ...]:
+    return tuple(net.name for net in _in_natural_order(design, nets))
+
+
+def _labels(design: Design, nets: Sequence[int]) -> list[str]:
+    return [design.net_label(net) for net in _in_natural_order(design, nets)]
+
+
+def _pads_place(design: Design, net: int) -> Place:
+    return design.place(
+        design.centres(pad for pad in (design.connections[net].start, design.connections[net].end) if pad is not None)
+    )
+
+
+def _rules(design: Design) -> str:
+    return f"at width {design.um(design.widest):g} um and spacing {design.um(design.rules.spacing):g} um"

@@ -1,0 +1,94 @@
+"""From an engine's rough wires to checked polygons."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from router.checks import violations
+from router.errors import Problem
+from router.geometry.outline import drawn_evenly
+from router.geometry.regions import outlines_region
+from router.model.attempt import Attempt
+from router.model.design import Design
+from router.model.wire import Drawn, Wire
+from router.progress import advance
+from router.wires.board import Board
+from router.wires.room import make_room
+from router.wires.taper import Widener
+from router.wires.tighten import tightened
+
+Stage = Callable[[Sequence[Wire]], Sequence[Wire]]
+
+_WIDENING_SHARES = 1, 0.9, 0.75, 0.5, 0.25, 0
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """The wires that passed the final check, and what it found in those that did not."""
+
+    drawn: Sequence[Drawn] = ()
+    faults: Sequence[Problem] = ()
+
+
+def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
+    budget = math.inf if attempt.grid_length is None else attempt.grid_length
+    stages: list[Stage] = [partial(tightened, design, budget)]
+    if attempt.on_grid and design.rules.angles != "90":
+        # Straightening the grid's staircases first keeps whole bundles from following them at a slant.
+        stages.insert(0, partial(tightened, design.at_angles("90"), budget))
+    return stages
+
+
+def finish(design: Design, attempt: Attempt) -> Finished:
+    """The wires after the last stage that leaves them clean."""
+    if not attempt.wires:
+        return Finished()
+    versions: list[Sequence[Wire]] = [attempt.wires]
+    for stage in stages_for(design, attempt):
+        versions.append(stage(versions[-1]))
+    rejected = []
+    for wires in reversed(versions):
+        drawn, faults = _drawn(Board(design, wires))
+        if not faults:
+            return Finished(drawn)
+        rejected.append((drawn, faults))
+    return Finished(_clean_part(design, *rejected[0]), rejected[0][1])
+
+
+def _clean_part(design: Design, drawn: list[Drawn], faults: list[Problem]) -> list[Drawn]:
+    """Drop one wire for each fault, until the rest pass."""
+    while faults and drawn:
+        blamed: set[str] = set()
+        for fault in faults:
+            blamed.update(fault.nets[-1:] if blamed.isdisjoint(fault.nets) else ())
+        kept = [one for one in drawn if one.wire.connection.name not in blamed]
+        drawn = kept if len(kept) < len(drawn) else []
+        faults = _checked(design, drawn)
+    return drawn
+
+
+def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
+    design = board.design
+    if design.rules.outer_width is None:
+        drawn = [drawn_evenly(board.space, wire) for wire in board.placed()]
+        return drawn, _checked(design, drawn)
+    make_room(board, design.rules.outer_width)
+    widener, tries = Widener(board), dict.fromkeys(board.wires, 0)
+    by_slot = {slot: widener.widened(slot, 1) for slot in tries}
+    while faults := _checked(design, list(by_slot.values())):
+        names = {name for fault in faults for name in fault.nets}
+        blamed = [
+            slot for slot in tries if design.connections[slot].name in names and tries[slot] + 1 < len(_WIDENING_SHARES)
+        ]
+        if not blamed:
+            break
+        for slot in blamed:
+            tries[slot] += 1
+            by_slot[slot] = widener.widened(slot, _WIDENING_SHARES[tries[slot]])
+    return list(by_slot.values()), faults
+
+
+def _checked(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:
+    advance("checking the wires")
+    return violations(design, outlines_region(one.outline for one in drawn), [one.wire.connection for one in drawn])

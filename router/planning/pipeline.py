@@ -1,0 +1,88 @@
+"""Try the engines in turn, until one's wires pass the final check."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal
+
+from router.errors import InputError, InternalError, Problem, describe_fault, warn
+from router.model.attempt import Attempt
+from router.model.design import Design
+from router.model.names import listed
+from router.model.wire import Drawn
+from router.planning.choice import engines_for
+from router.planning.diagnosis import diagnose, diagnose_rejected
+from router.planning.finishing import Finished, finish
+from router.planning.partial import most_nets
+from router.progress import advance
+from router.wires.bound import lower_bound
+
+Status = Literal["routed", "partial", "unroutable", "not-found"]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`drawn` has passed the final check. `grid_length` is the certified optimum on the grid, if any."""
+
+    design: Design
+    status: Status
+    drawn: tuple[Drawn, ...]
+    grid_length: float | None
+    lower_bound: float
+    problems: tuple[Problem, ...]
+
+
+def route_design(design: Design, partial: bool = False) -> Result:
+    failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
+    for engine in engines_for(design):
+        with _surviving(crashes):
+            attempt = engine(design)
+            if not attempt.is_complete:
+                failures.append(attempt)
+            elif (finished := finish(design, attempt)).faults:
+                rejected.append(finished)
+            else:
+                return _result(design, "routed", finished.drawn, (), crashes, attempt.grid_length)
+
+    if rejected:
+        # A routing was found, and all that is wrong is what the check says of some of its wires.
+        best = max(rejected, key=lambda finished: len(finished.drawn))
+        return _result(design, "not-found", best.drawn if partial else (), diagnose_rejected(best.faults), crashes)
+    proved, problems = diagnose(design, failures)
+    drawn = finish(design, most_nets(design, failures)).drawn if partial else ()
+    return _result(design, "unroutable" if proved else "not-found", drawn, problems, crashes)
+
+
+@contextmanager
+def _surviving(crashes: list[Exception]) -> Iterator[None]:
+    """Record a fault of the router's own, so that the next engine still gets its try."""
+    try:
+        yield
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as fault:
+        crashes.append(fault)
+
+
+def _result(
+    design: Design,
+    status: Status,
+    drawn: Sequence[Drawn],
+    problems: Sequence[Problem],
+    crashes: Sequence[Exception],
+    grid_length: float | None = None,
+) -> Result:
+    if len(drawn) == len(design.connections):
+        status, problems = "routed", ()
+    if crashes and status == "not-found":
+        raise InternalError(describe_fault(crashes[0])) from crashes[0]
+    if crashes:
+        warn(f"one method failed with an internal error ({describe_fault(crashes[0])}); another gave this result")
+    if narrow := [one.wire.connection for one in drawn if one.outer_width < 0.9 * (design.rules.outer_width or 0)]:
+        names = listed(map(design.net_label, narrow))
+        warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
+    advance("bounding the length")
+    bound = lower_bound(design, [one.wire.connection for one in drawn] or design.connections)
+    return Result(
+        design, "partial" if drawn and problems else status, tuple(drawn), grid_length, bound, tuple(problems)
+    )
