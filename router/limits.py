@@ -1,6 +1,7 @@
 """Sizes past which a job is refused, before memory is spent on it."""
 
 GRID_POINTS = 40_000_000
+"""Points of the graded grid. A larger job is routed without one."""
 FLAT_SHAPES = 2_000_000
 """Shapes and labels on the layers that a job reads, with the hierarchy expanded."""
 FLAT_CORNERS = 16_000_000

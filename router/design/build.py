@@ -20,6 +20,7 @@ from router.design.pads import centre_of, like, named_pads, size_of, split_rings
 from router.design.rings import default_boundary, ring_order
 from router.design.shapes import merged, plain_outline
 from router.errors import InputError, Problem, Shorted, warn
+from router.geometry.plane import SLIVER
 from router.geometry.regions import polygons_of, to_polygon, to_region, to_shapes
 from router.model.design import Angles, Blocks, Connection, Design, Net, Pad, Pairing, Points, Rules
 from router.model.job import GivenPad, Job, layer_of
@@ -59,6 +60,7 @@ def build_design(artwork: Artwork, job: Job) -> Design:
     inner_ring = tuple(np.array(rings[0])[ring_order(inside, core or core_of(inside))].tolist())
     room = (len(nets) + 2) * rules.pitch(max(net.width for net in nets))
     boundary = _boundary(artwork, job, [pads[p] for p in inner_ring], [pads[p] for p in outer_ring], room)
+    _require_plausible(rules, boundary, dbu)
     blocks = [Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.layer)}", is_metal=True)]
     blocks += [_avoided(artwork, job, "avoid", *entry, boundary, metal) for entry in job.avoid]
     devices = [_avoided(artwork, job, "device", *entry, boundary, metal) for entry in job.device]
@@ -134,6 +136,16 @@ def _rules(job: Job, dbu_um: float) -> Rules:
         raise InputError(f"the snap grid of {job.snap_um:g} um is coarser than the width of {job.width_um:g} um")
     outer = None if job.outer_width_um is None else _units(job.outer_width_um, "outer width", dbu_um)
     return Rules(width, spacing, cast(Angles, job.angles), snap, outer)
+
+
+def _require_plausible(rules: Rules, boundary: shapely.Polygon, dbu_um: float) -> None:
+    """Rounding leaves nothing of wires this fine. On a large chip, they are a slip of units."""
+    pitch = rules.width + rules.spacing
+    if pitch < SLIVER and boundary.envelope.area > limits.GRID_POINTS * pitch**2:
+        raise InputError(
+            f"width plus spacing is {pitch * dbu_um:g} um, only {pitch} steps of the layout's database grid; a chip "
+            f"of this size needs {SLIVER} or more. Lengths are in um. For finer wires, use a smaller database unit."
+        )
 
 
 def _pads(artwork: Artwork, job: Job, source: Layer | tuple[GivenPad, ...], side: str, rules: Rules) -> list[Pad]:

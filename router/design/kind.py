@@ -1,5 +1,7 @@
 """What kind of job a design is, going by where its pads stand."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from router.design.core import core_of, depths
@@ -32,3 +34,19 @@ def has_two_faces(design: Design) -> bool:
     if design.core is not None or len(centres) < 3 or core_of(centres) is not None:
         return True
     return np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False)[1] < design.widest
+
+
+def with_core(design: Design) -> Design | None:
+    """The design as a two-face job, round a core that only the pads with nets may suggest; or None for an array."""
+    if design.core is not None:
+        return design
+    return (
+        replace(design, core=core_of(design.centres(net.start for net in design.connections)))
+        if has_two_faces(design)
+        else None
+    )
+
+
+def slit_styles(design: Design) -> list[str]:
+    """Where pads stand in rows, the way that slits run decides the order of the pads."""
+    return ["box", "hull", "radial"] if design.pairing == "nets" and has_rows(design) else ["hull"]

@@ -40,11 +40,13 @@ def is_clean(space: Space, wire: Wire | Lead, query: Query) -> bool:
 
 def without_straight_points(points: Array) -> Array:
     """A centre line with just its ends and its bends."""
-    points = points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]
-    steps = points[1:] - points[:-1]
-    turning = steps[:-1, 0] * steps[1:, 1] != steps[:-1, 1] * steps[1:, 0]
-    kept: Array = points[np.concatenate([[True], turning, [True]])]
-    return kept
+    while True:
+        points = points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]
+        steps = points[1:] - points[:-1]
+        turning = steps[:-1, 0] * steps[1:, 1] != steps[:-1, 1] * steps[1:, 0]
+        if turning.all():
+            return points
+        points = points[np.concatenate([[True], turning, [True]])]
 
 
 @step

@@ -2,37 +2,45 @@
 
 from dataclasses import dataclass
 
-from router.model.design import Points
+from router.model.design import Angles, Points
 from router.model.wire import Wire
 
 
 @dataclass(frozen=True, eq=False)
 class Shut:
-    """No entry leads from these pads onto the grid."""
+    """No clean way out of these pads was found."""
 
     pads: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Squeezed:
-    """`needed` wires, of these nets, must pass `points`, which take one each."""
+class Gap:
+    """A straight line between two obstacles. It has `room` for wires, each with its spacing, and `holds` so many."""
 
-    nets: tuple[int, ...]
-    needed: int
-    points: Points
+    ends: Points
+    room: float
+    holds: int
 
 
 @dataclass(frozen=True, eq=False)
-class Twisted:
-    """The wires cannot turn far enough: the line through `points` is `shortfall` wires short of room."""
+class Squeezed:
+    """`needed` wires, of these nets, must cross `gaps`, where at most `fits` have room."""
 
     nets: tuple[int, ...]
-    shortfall: int
-    points: Points
+    needed: int
+    fits: int
+    gaps: tuple[Gap, ...] = ()
 
-    @property
-    def needed(self) -> int:
-        return len(self.points) + self.shortfall
+
+class Twisted(Squeezed):
+    """The gaps lead from one ring to the other, and the nets cross them because the pairing is turned."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tight:
+    """A chain of gaps, as `lines`, that is too narrow for the wires as they are drawn. It proves nothing."""
+
+    lines: Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +66,15 @@ class Congested:
     place: Points | None = None
 
 
-Obstruction = Shut | Squeezed | Twisted | Disordered | Congested
+Obstruction = Shut | Squeezed | Tight | Disordered | Congested
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
     """Rough wires for all connections; or an obstruction, with the wires that did fit; or, with neither, no opinion.
 
-    `grid_length` is set when the wires are a certified optimum.
+    `grid_length` is set when the wires are a certified optimum, and `angles` when they were drawn at fewer
+    angles than the design allows.
     """
 
     wires: tuple[Wire, ...] = ()
@@ -73,6 +82,7 @@ class Attempt:
     proved: bool = False
     on_grid: bool = False
     grid_length: float | None = None
+    angles: Angles | None = None
 
     @property
     def is_complete(self) -> bool:
@@ -80,5 +90,5 @@ class Attempt:
 
     @property
     def is_crossed(self) -> bool:
-        """Whether the pin-out itself is at fault, so that no finer rules or other tracks can help."""
+        """Whether the pin-out itself is at fault, so that no finer rules can help."""
         return isinstance(self.obstruction, Disordered) and self.obstruction.blames_pinout

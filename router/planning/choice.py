@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from router.design.kind import has_rows, has_two_faces, in_ring_order
+from router.engines.gaps.levels import route_by_gaps
 from router.engines.grid.exact import route_on_grid
 from router.engines.grid.recast import as_free, from_the_middle
-from router.engines.lattice.probing import search_finer
 from router.engines.lattice.rounds import negotiate
 from router.errors import InputError
 from router.model.attempt import Attempt
@@ -21,10 +21,16 @@ def engines_for(design: Design) -> list[Engine]:
             "the inner pads form an array, which has no cyclic order. Use the pairing 'free', or nets; "
             "if they do stand round a die, draw that for --core."
         )
-    if design.pairing != "nets":
-        return [route_on_grid, search_finer]
-    if is_array:
-        return [as_free, negotiate, from_the_middle]
-    if design.core is None or design.has_mixed_widths or (has_rows(design) and not in_ring_order(design)):
-        return [route_on_grid, as_free, negotiate]
-    return [route_on_grid, search_finer if in_ring_order(design) else as_free]
+    if not is_array:
+        return [route_on_grid, route_by_gaps, *([as_free, negotiate] if _may_weave(design) else [])]
+    return [route_on_grid] if design.pairing == "free" else [as_free, negotiate, from_the_middle]
+
+
+def quickest_engine(design: Design) -> Engine:
+    """One of the design's engines, for when any routing will do."""
+    return route_by_gaps if has_two_faces(design) else engines_for(design)[0]
+
+
+def _may_weave(design: Design) -> bool:
+    """Whether wires may have to pass between pads in ways that no slits allow."""
+    return design.pairing == "nets" and (design.core is None or (has_rows(design) and not in_ring_order(design)))

@@ -1,6 +1,7 @@
-"""Put the solver's witnesses into the user's names and um, and say what to change."""
+"""Put obstructions into the user's names and um, and say what to change."""
 
 import bisect
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,13 +11,15 @@ import numpy as np
 import shapely
 
 from router.design.kind import in_ring_order, ring_orders
-from router.engines.lattice.probing import rules_to_advise
 from router.errors import Place, Problem
-from router.geometry.gaps import gaps_through
 from router.kernels.compiled import Array
-from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Squeezed, Twisted
+from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Squeezed, Tight, Twisted
 from router.model.design import Connection, Design, pad_at
 from router.model.names import listed, position
+from router.planning.advice import rules_to_advise
+
+_PROVED, _UNPROVED = "No routing exists", "Found no routing, though one may still exist"
+_MOST_GAPS = 4
 
 
 def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Problem]]:
@@ -24,14 +27,15 @@ def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Pr
     # A pad under a block is a proof for every kind of job.
     if buried := _buried_pads(design):
         return True, buried
-    for failure in failures:
-        if failure.proved and failure.obstruction:
-            problems = _explained(design, failure.obstruction)
-            if not failure.is_crossed and (advised := rules_to_advise(design)):
-                problems[-1] = _with_advice(problems[-1], advised)
-            return True, problems
-    gave_up = [failure.obstruction for failure in failures if isinstance(failure.obstruction, Congested)]
-    return False, _explained(design, gave_up[0] if gave_up else Congested(tuple(range(len(design.connections)))))
+    # The later engines know more of geometry than the grid, whose own bottlenecks say nothing of the layout.
+    telling = [f for f in failures if f.obstruction and (f.proved or not isinstance(f.obstruction, Squeezed))]
+    failure = telling[-1] if telling else Attempt()
+    problems = _explained(
+        design, failure.obstruction or Congested(tuple(range(len(design.connections)))), failure.proved
+    )
+    if not failure.is_crossed and (advised := rules_to_advise(design)):
+        problems[-1] = _with_advice(problems[-1], advised)
+    return failure.proved, problems
 
 
 def diagnose_rejected(faults: Sequence[Problem]) -> list[Problem]:
@@ -39,16 +43,19 @@ def diagnose_rejected(faults: Sequence[Problem]) -> list[Problem]:
     return [replace(fault, message=fault.message + note) for fault in faults]
 
 
-def _explained(design: Design, obstruction: Obstruction) -> list[Problem]:
+def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[Problem]:
     if isinstance(obstruction, Congested):
         return [_congestion(design, obstruction.nets, obstruction.place)]
     if isinstance(obstruction, Shut):
         return [_shut(design, pad) for pad in obstruction.pads]
+    if isinstance(obstruction, Tight):
+        return [_tight(design, obstruction)]
     if isinstance(obstruction, Disordered):
-        return [(_crossing if obstruction.blames_pinout else _cut_open)(design, obstruction)]
+        problem = (_crossing if obstruction.blames_pinout else _cut_open)(design, obstruction)
+        return [replace(problem, message=f"{_PROVED if proved else _UNPROVED}: {problem.message}")]
     if isinstance(obstruction, Twisted):
         return [_twist(design, obstruction)]
-    return [_bottleneck(design, obstruction) if len(obstruction.points) else _walled_in(design, obstruction)]
+    return [_bottleneck(design, obstruction) if obstruction.fits else _walled_in(design, obstruction)]
 
 
 def _buried_pads(design: Design) -> list[Problem]:
@@ -126,7 +133,7 @@ def _crossing(design: Design, order: Disordered) -> Problem:
     shifts = [(rank[net] - place) % count for place, net in enumerate(inner)]
     usual = Counter(shifts).most_common(1)[0][0] if order.cyclic else 0
     misplaced = sorted(net for net, shift in zip(inner, shifts) if shift != usual)
-    message = "No routing exists on this grid: the nets' order differs between the rings, so some must cross."
+    message = "the nets' order differs between the rings, so some must cross."
     culprits = drop
     if count > 3 and len(_longest_in_order(inner, outer[::-1], order.cyclic)) > max(0.8 * count, count - len(drop)):
         message += (
@@ -146,7 +153,7 @@ def _crossing(design: Design, order: Disordered) -> Problem:
 def _cut_open(design: Design, order: Disordered) -> Problem:
     stuck = fewest_to_drop(order)
     message = (
-        f"No routing exists on this grid: blocks cut the ring open from the core to the boundary, and "
+        f"blocks cut the ring open from the core to the boundary, and "
         f"{listed(_labels(design, stuck))} would have to pass them {_rules(design)}. "
         f"Open a way through, or turn the pin-out back by {len(stuck)}."
     )
@@ -179,7 +186,8 @@ def _shut(design: Design, pad: int) -> Problem:
         if not design.boundary.intersects(shape):
             causes, hint = ["it lies outside the boundary"], ""
     message = (
-        f"No routing exists on this grid: no wire can leave pad {pad_at(design.pads[pad], design.dbu_um)} um"
+        f"{_PROVED if kind == 'buried' else _UNPROVED}: "
+        f"no wire can leave pad {pad_at(design.pads[pad], design.dbu_um)} um"
         f"{f' (net {nets[0]})' if nets else ''} {_rules(design)}: "
         f"{'; '.join(causes) or 'no side of it can be entered cleanly'}.{hint}"
     )
@@ -203,38 +211,66 @@ def _walled_in(design: Design, cut: Squeezed) -> Problem:
         f"{design.pad_label(n.start)} to {'an outer pad' if n.end is None else design.pad_label(n.end)}" for n in ends
     )
     message = (
-        f"No routing exists on this grid: {labels} {'is' if len(names) == 1 else 'are'} walled in. "
+        f"{_PROVED}: {labels} {'is' if len(names) == 1 else 'are'} walled in. "
         f"No opening that fits a wire {_rules(design)} leads from {listed(pairs, 3)}{_walls(design, cut)}."
+        f"{_gaps(design, cut)}"
     )
-    return Problem("walled-in", message, names, tuple(_pads_place(design, net) for net in cut.nets), cut.needed, 0)
+    places = tuple(_pads_place(design, net) for net in cut.nets) + _places(design, cut)
+    return Problem("walled-in", message, names, places, cut.needed, 0)
 
 
 def _bottleneck(design: Design, cut: Squeezed) -> Problem:
-    names = _names(design, cut.nets)
-    gaps = tuple(design.place(np.rint(gap.line.coords)) for gap in gaps_through(design, cut.points))
-    where = listed((f"between {position(a)} and {position(b)}" if a != b else position(a) for a, b in gaps), 4)
     message = (
-        f"No routing exists on this grid: {cut.needed} wires ({listed(_labels(design, cut.nets))}) "
-        f"must pass {where} um, "
-        f"where only {len(cut.points)} {'fits' if len(cut.points) == 1 else 'fit'} {_rules(design)}. "
-        f"Widen the {'gap' if len(gaps) == 1 else 'gaps'}, or reduce width or spacing."
+        f"{_PROVED}: {cut.needed} wires ({listed(_labels(design, cut.nets))}) must pass "
+        f"{'a gap' if len(cut.gaps) == 1 else f'{len(cut.gaps)} gaps'} where only {cut.fits} "
+        f"{'fits' if cut.fits == 1 else 'fit'} {_rules(design)}.{_gaps(design, cut)}"
     )
-    return Problem("bottleneck", message, names, gaps, cut.needed, len(cut.points))
+    return Problem("bottleneck", message, _names(design, cut.nets), _places(design, cut), cut.needed, cut.fits)
 
 
 def _twist(design: Design, twist: Twisted) -> Problem:
-    names, points = _names(design, twist.nets), twist.points
-    message = "No routing exists on this grid: the pairing is turned further than the ring has room for."
-    places: tuple[Place, ...] = ()
-    if len(points):
-        radius = np.hypot(*(points - design.centres(design.inner_ring).mean(axis=0)).T)
-        places = (design.place(points[[radius.argmin(), radius.argmax()]]),)
-        message += (
-            f" {twist.needed} wires would have to cross the line from {position(places[0][0])} to "
-            f"{position(places[0][1])} um, where only {len(points)} fit {_rules(design)}."
-        )
-    message += f" Turn the pin-out back by {twist.shortfall} or more nets, or reduce width or spacing."
-    return Problem("twist", message, names, places, twist.needed, len(points))
+    message = (
+        f"{_PROVED}: the pairing is turned further than the ring has room for. {twist.needed} wires "
+        f"({listed(_labels(design, twist.nets))}) must cross a line from ring to ring where only {twist.fits} fit "
+        f"{_rules(design)}.{_gaps(design, twist)} Or turn the pin-out back by {twist.needed - twist.fits} or more nets."
+    )
+    return Problem("twist", message, _names(design, twist.nets), _places(design, twist), twist.needed, twist.fits)
+
+
+def _tight(design: Design, chain: Tight) -> Problem:
+    lines = sorted(chain.lines, key=lambda line: -math.dist(*line))
+    message = (
+        f"{_UNPROVED}. With their corners and with rounding, wires at --angles {design.rules.angles} need more room "
+        f"than there is {listed((_between(design, line) for line in lines), _MOST_GAPS)}."
+    )
+    return Problem("bottleneck", message, (), tuple(design.place(np.rint(line)) for line in lines))
+
+
+def _gaps(design: Design, cut: Squeezed) -> str:
+    """The gaps with what they hold, and how much wider one of them must be."""
+    if not cut.gaps:
+        return ""
+    gaps = sorted(cut.gaps, key=lambda gap: -gap.room)
+    pitches = sorted(design.connections[net].width + design.rules.spacing for net in cut.nets)[: cut.needed]
+    if len(set(pitches)) == 1:
+        best = max(gaps, key=lambda gap: (gap.room > 0, round(gap.room % pitches[0])))
+        more = (best.holds + cut.needed - cut.fits) * pitches[0] - best.room
+    else:
+        best, more = gaps[0], max(sum(pitches) - sum(gap.room for gap in gaps), 1)
+    each = listed((f"{_between(design, gap.ends)}, for {gap.holds}" for gap in gaps), _MOST_GAPS).replace(
+        ", between", "; between"
+    )
+    which = "it" if len(gaps) == 1 else f"the one at {position(np.rint(best.ends.mean(axis=0)), design.dbu_um)}"
+    return f" There is room {each}. Widen {which} by at least {design.um(math.ceil(more - 0.1)):g} um."
+
+
+def _between(design: Design, line: Array) -> str:
+    one, other = (position(np.rint(point), design.dbu_um) for point in line)
+    return f"between {one} and {other}, {design.um(round(math.dist(*line))):g} um wide"
+
+
+def _places(design: Design, cut: Squeezed) -> tuple[Place, ...]:
+    return tuple(design.place(np.rint(gap.ends)) for gap in cut.gaps)
 
 
 def _in_natural_order(design: Design, nets: Sequence[int]) -> list[Connection]:
@@ -259,4 +295,5 @@ def _pads_place(design: Design, net: int) -> Place:
 
 
 def _rules(design: Design) -> str:
-    return f"at width {design.um(design.widest):g} um and spacing {design.um(design.rules.spacing):g} um"
+    widths = "their widths" if design.has_mixed_widths else f"width {design.um(design.widest):g} um"
+    return f"at {widths} and spacing {design.um(design.rules.spacing):g} um"

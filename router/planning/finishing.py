@@ -14,6 +14,7 @@ from router.model.design import Design
 from router.model.wire import Drawn, Wire
 from router.progress import advance
 from router.wires.board import Board
+from router.wires.drawing import redrawn
 from router.wires.room import make_room
 from router.wires.taper import Widener
 from router.wires.tighten import tightened
@@ -33,11 +34,16 @@ class Finished:
 
 def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
     budget = math.inf if attempt.grid_length is None else attempt.grid_length
-    stages: list[Stage] = [partial(tightened, design, budget)]
-    if attempt.on_grid and design.rules.angles != "90":
-        # Straightening the grid's staircases first keeps whole bundles from following them at a slant.
-        stages.insert(0, partial(tightened, design.at_angles("90"), budget))
-    return stages
+    stages = [_off_the_grid] * attempt.on_grid + [tightened]
+    return [partial(stage, design, budget) for stage in stages]
+
+
+def _off_the_grid(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
+    drawn = redrawn(design, wires)
+    if drawn and sum(wire.length for wire in drawn) <= budget + 1e-3:
+        return drawn
+    # The drawing keeps some reserve, which the grid's own wires may not have.
+    return tightened(design.at_angles("90"), budget, wires)
 
 
 def finish(design: Design, attempt: Attempt) -> Finished:
@@ -49,11 +55,30 @@ def finish(design: Design, attempt: Attempt) -> Finished:
         versions.append(stage(versions[-1]))
     rejected = []
     for wires in reversed(versions):
-        drawn, faults = _drawn(Board(design, wires))
+        drawn, faults = _drawn(Board(_as_drawn(design, attempt) if wires is attempt.wires else design, wires))
         if not faults:
             return Finished(drawn)
         rejected.append((drawn, faults))
     return Finished(_clean_part(design, *rejected[0]), rejected[0][1])
+
+
+def is_legal(design: Design, attempt: Attempt) -> bool:
+    """Whether an engine's wires pass the check as they are."""
+    return not _drawn(Board(_as_drawn(design, attempt), attempt.wires))[1]
+
+
+def with_bridges(design: Design, finished: Finished, bridges: Sequence[Drawn]) -> Finished:
+    """Both sets of wires, checked together."""
+    if not bridges:
+        return finished
+    place = {net.start: number for number, net in enumerate(design.connections)}
+    drawn = sorted([*finished.drawn, *bridges], key=lambda one: place[one.wire.connection.start])
+    faults = _checked(design, drawn)
+    return Finished(_clean_part(design, drawn, faults), [*finished.faults, *faults])
+
+
+def _as_drawn(design: Design, attempt: Attempt) -> Design:
+    return design.at_angles(attempt.angles or design.rules.angles)
 
 
 def _clean_part(design: Design, drawn: list[Drawn], faults: list[Problem]) -> list[Drawn]:

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from router.engines.grid.exact import route_on_grid
-from router.engines.grid.tracks import grid_points
-from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut
+from router.engines.gaps.verdict import refuse
+from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Tight
 from router.model.design import Design
+from router.planning.choice import quickest_engine
 from router.planning.diagnosis import fewest_to_drop
 
-# Grid points, summed over all solves that try to take a dropped net back.
-_MOST_WORK = 5_000_000
+# Nets, summed over all routings that try to take a dropped net back.
+_MOST_WORK = 2000
 
 
 def most_nets(design: Design, failures: Sequence[Attempt]) -> Attempt:
@@ -20,16 +20,21 @@ def most_nets(design: Design, failures: Sequence[Attempt]) -> Attempt:
 
 
 def _thinned(design: Design) -> Attempt:
-    """Drop what each witness blames until the rest routes, then take back each net that still fits."""
-    kept = list(range(len(design.connections)))
-    while kept and (attempt := route_on_grid(_only(design, kept), placements=2)).obstruction:
+    """Drop what each failure blames until the rest routes, then take back each net that still fits."""
+    kept, attempt = list(range(len(design.connections))), Attempt()
+    while kept and (attempt := _tried(_only(design, kept))).obstruction:
         blamed = set(_blamed(_only(design, kept), attempt.obstruction))
         kept = [net for place, net in enumerate(kept) if blamed and place not in blamed]
-    tries = int(_MOST_WORK / grid_points(design, design.rules.pitch(design.widest))) if attempt.wires else 0
-    for net in [net for net in range(len(design.connections)) if net not in kept][: min(tries, 200)]:
-        if (more := route_on_grid(_only(design, sorted([*kept, net])), placements=2)).wires:
+    tries = _MOST_WORK // len(kept) if kept and attempt.is_complete else 0
+    for net in [net for net in range(len(design.connections)) if net not in kept][:tries]:
+        if (more := _tried(_only(design, sorted([*kept, net])))).is_complete:
             kept, attempt = [*kept, net], more
     return attempt
+
+
+def _tried(design: Design) -> Attempt:
+    verdict = refuse(design)
+    return verdict if verdict.proved else quickest_engine(design)(design)
 
 
 def _only(design: Design, nets: list[int]) -> Design:
@@ -44,7 +49,10 @@ def _blamed(design: Design, obstruction: Obstruction) -> list[int]:
     if isinstance(obstruction, Shut):
         nets = [index for index, net in enumerate(design.connections) if {net.start, net.end} & set(obstruction.pads)]
         return nets or [len(design.connections) - 1]
+    if isinstance(obstruction, Tight):
+        starts = design.centres(net.start for net in design.connections)
+        return [int(np.hypot(*(starts - obstruction.lines.mean(axis=(0, 1))).T).argmin())]
     # Thinning the nets evenly leaves those that stay nearest to the openings.
-    excess = obstruction.needed - len(obstruction.points)
+    excess = obstruction.needed - obstruction.fits
     count = min(excess, len(obstruction.nets))
     return [obstruction.nets[place] for place in ((np.arange(count) + 0.5) * len(obstruction.nets) / count).astype(int)]

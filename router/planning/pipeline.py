@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
+from router.engines.bridges import beside, bridges_of
+from router.engines.gaps.verdict import refuse
 from router.errors import InputError, InternalError, Problem, describe_fault, warn
 from router.model.attempt import Attempt
 from router.model.design import Design
@@ -12,7 +14,7 @@ from router.model.names import listed
 from router.model.wire import Drawn
 from router.planning.choice import engines_for
 from router.planning.diagnosis import diagnose, diagnose_rejected
-from router.planning.finishing import Finished, finish
+from router.planning.finishing import Finished, finish, with_bridges
 from router.planning.partial import most_nets
 from router.progress import advance
 from router.wires.bound import lower_bound
@@ -34,22 +36,29 @@ class Result:
 
 def route_design(design: Design, partial: bool = False) -> Result:
     failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
-    for engine in engines_for(design):
+    engines, verdict = engines_for(design), Attempt()
+    with _surviving(crashes):
+        verdict = refuse(design)
+    rest = beside(design, bridges := bridges_of(design))
+    if not rest.connections:
+        return _result(design, "routed", bridges, (), crashes)
+    for engine in () if verdict.proved else engines:
         with _surviving(crashes):
-            attempt = engine(design)
+            attempt = engine(rest)
             if not attempt.is_complete:
                 failures.append(attempt)
-            elif (finished := finish(design, attempt)).faults:
+            elif (finished := with_bridges(design, finish(rest, attempt), bridges)).faults:
                 rejected.append(finished)
             else:
-                return _result(design, "routed", finished.drawn, (), crashes, attempt.grid_length)
+                optimum = attempt.grid_length and attempt.grid_length + sum(one.wire.length for one in bridges)
+                return _result(design, "routed", finished.drawn, (), crashes, optimum)
 
     if rejected:
         # A routing was found, and all that is wrong is what the check says of some of its wires.
         best = max(rejected, key=lambda finished: len(finished.drawn))
         return _result(design, "not-found", best.drawn if partial else (), diagnose_rejected(best.faults), crashes)
-    proved, problems = diagnose(design, failures)
-    drawn = finish(design, most_nets(design, failures)).drawn if partial else ()
+    proved, problems = diagnose(design, [verdict]) if verdict.proved else diagnose(rest, failures)
+    drawn = with_bridges(design, finish(rest, most_nets(rest, failures)), bridges).drawn if partial else ()
     return _result(design, "unroutable" if proved else "not-found", drawn, problems, crashes)
 
 

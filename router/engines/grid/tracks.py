@@ -1,4 +1,4 @@
-"""Place tracks at least a pitch apart, where pins and narrow gaps need them.
+"""Place tracks at least a pitch apart, where pins and narrow gaps need them, and fewer in the open.
 
 The core parts the die's top from its bottom and its left from its right. Within the core's span,
 each half therefore has tracks of its own, which suits pins with another offset on each side.
@@ -13,11 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from router import limits
 from router.engines.grid.channels import Channel
-from router.errors import InputError
 from router.kernels.compiled import Array, Record
 from router.model.design import Design
+
+# On an axis: a grid this small costs next to nothing, so it is not thinned further.
+_LEAST_TRACKS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,10 @@ class Tracks:
     at: tuple[Array, Array]
     live: tuple[Array, Array]
     centre: Array
+
+    @property
+    def points(self) -> int:
+        return len(self.at[0]) * len(self.at[1])
 
     def live_points(self) -> Array:
         """A mask, by row and column."""
@@ -93,30 +98,27 @@ class _Axis:
         return every.astype(np.float64), np.array([np.isin(every, half) for half in halves])
 
 
-def grid_points(design: Design, pitch: float) -> float:
-    left, bottom, right, top = design.boundary.bounds
-    return (right - left) * (top - bottom) / pitch**2
+def _thinned(at: Array, live: Array, dense: Array, kept: Array, pitch: int, growth: float) -> tuple[Array, Array]:
+    """Keep the tracks within the ranges `dense` and `kept`. Away from `dense`, their step has this `growth`."""
+
+    def distance_to(ranges: Array) -> Array:
+        ranges = ranges[np.argsort(ranges[:, 0])]
+        after = np.searchsorted(ranges[:, 0], at, "right")
+        behind = at - np.append(-np.inf, np.maximum.accumulate(ranges[:, 1]))[after]
+        return np.maximum(np.minimum(behind, np.append(ranges[:, 0], np.inf)[after] - at), 0)
+
+    if not len(at):
+        return at, live
+    steps = np.minimum(pitch + growth * distance_to(dense), np.ptp(at) / _LEAST_TRACKS)
+    rank = np.floor(np.cumsum(np.diff(at, prepend=at[0]) / np.maximum(steps, 1)))
+    wanted = (steps <= pitch) | (distance_to(kept) == 0)
+    for half in live:
+        half[half] = wanted[half] | (np.diff(rank[half], prepend=-1) > 0)
+    return at[live.any(axis=0)], live[:, live.any(axis=0)]
 
 
-def require_modest_grid(design: Design) -> None:
-    pitch = design.rules.pitch(design.widest)
-    points = grid_points(design, pitch)
-    if points > limits.GRID_POINTS:
-        least = design.um(pitch * math.sqrt(points / limits.GRID_POINTS))
-        raise InputError(
-            f"the grid would have {points:.2g} points at a pitch of {design.um(pitch):g} um; the limit is "
-            f"{limits.GRID_POINTS:,}. Raise width plus spacing above {least:.3g} um, or draw a smaller boundary. "
-            "For fine leads on a large chip, route the fine part and the coarse part as two jobs."
-        )
-
-
-def place_tracks(
-    design: Design, pins: Sequence[Array], first: Sequence[Channel], last: Sequence[Channel], shift: float
-) -> Tracks:
-    """Serve the channels `first`, then the pins, then the channels `last`.
-
-    Each of `pins` is a pad's usable gates, best first. `shift` moves the free tracks, in pitches.
-    """
+def place_tracks(design: Design, pins: Sequence[Array], first: Sequence[Channel], last: Sequence[Channel]) -> Tracks:
+    """Serve the channels `first`, then the pins, then the channels `last`. `pins` has each pad's gates, best first."""
     rules, bounds = design.rules, design.boundary.bounds
     half, pitch = rules.half(design.widest), rules.pitch(design.widest)
     inner = shapely.total_bounds([design.pads[pad].shape for pad in design.inner_ring])
@@ -127,7 +129,7 @@ def place_tracks(
         _Axis(
             (bounds[axis] + half, bounds[axis + 2] - half),
             (inner[axis], inner[axis + 2]) if parted else (math.inf, -math.inf),
-            centre[axis] + shift * pitch,
+            centre[axis],
             pitch,
             rules.snap,
         )
@@ -151,7 +153,28 @@ def place_tracks(
                 break
     for channel in last:
         serve(channel)
-    (xs, x_live), (ys, y_live) = axes[0].filled(), axes[1].filled()
+    count, graded = len(design.connections), []
+    starts = shapely.bounds([design.pads[net.start].shape for net in design.connections])
+    shapes = [design.pads[pad].shape for pad in design.terminals] + [s for b in design.obstacles for s in b.shapes]
+    reach = max([rules.spacing, *(blocks.clearance for blocks in design.obstacles)]) + 2 * pitch
+    for axis in range(2):
+        # Half a turn takes half of the wires past one place. An array is crossed all over.
+        dense = starts[:, axis::2] if design.core is None else np.repeat(starts[:, axis::2].reshape(-1, 1), 2, axis=1)
+        dense = dense + np.multiply((-1, 1), (count / 2 + 3) * pitch)
+        # A bundle needs a track for each wire through a bottleneck, and as many to gather before it.
+        narrows = [
+            (c.low, c.high) if c.axis == axis else (c.start - c.high + c.low, c.end + c.high - c.low) for c in first
+        ]
+        claimed = np.array(sorted({*axes[axis].chosen[0], *axes[axis].chosen[1]}))
+        ends = [end for own in ranges for gate in own if gate[0] == axis for end in gate[1:3]]
+        kept = [
+            shapely.bounds(shapes)[:, axis::2].reshape(-1, 1) + np.array([-reach, reach]),
+            np.reshape(ends, (-1, 1)) + np.array([-pitch, pitch]),
+            np.repeat(claimed.reshape(-1, 1), 2, axis=1),
+        ]
+        dense = np.vstack([dense, np.reshape(narrows, (-1, 2))])
+        graded.append(_thinned(*axes[axis].filled(), dense, np.vstack(kept), pitch, min(2 / count, 0.25)))
+    (xs, x_live), (ys, y_live) = graded
     return Tracks((xs, ys), (x_live, y_live), centre)
 
 

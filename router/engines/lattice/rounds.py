@@ -1,7 +1,6 @@
 """Negotiated congestion: re-route clashing wires while overlap grows dearer, and remember where it was."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,15 +19,14 @@ _FINENESS = 1, 2, 4, 7, 12
 _LATTICES = (4, 1_500_000), (7, 4_000_000), (12, 4_000_000)
 _MOST_ROUNDS = 80
 _PATIENCE = 15
-_CROSSING = 1e5
 # Counted in settled states rather than seconds, so that every machine gives the same result.
 _BASE_WORK, _WORK_PER_NET, _MOST_WORK = 9_000_000, 200_000, 60_000_000
 # Ctrl-C waits for one search.
 _LONGEST_SEARCH = 6_000_000
 
 
-def negotiate(design: Design, seeds: Sequence[Wire] = ()) -> Attempt:
-    """Look for a routing on finer and finer lattices. `seeds` say roughly where the wires belong."""
+def negotiate(design: Design) -> Attempt:
+    """Look for a routing on finer and finer lattices."""
     design = design.at_angles("45") if design.rules.angles == "any" else design
     left, bottom, right, top = design.boundary.bounds
     pitch, snap = design.rules.pitch(min(net.width for net in design.connections)), design.rules.snap
@@ -39,7 +37,7 @@ def negotiate(design: Design, seeds: Sequence[Wire] = ()) -> Attempt:
         # The margin of a bend must not push the next wire a whole stride further.
         stride = math.ceil((pitch + 3 * snap) / fineness / snap) * snap
         if stride < previous:
-            outcomes.append(_Negotiation(design, stride).run(seeds))
+            outcomes.append(_Negotiation(design, stride).run())
             if outcomes[-1].is_complete:
                 break
         previous = stride
@@ -60,12 +58,9 @@ class _Negotiation:
             for net in design.connections
         ]
 
-    def run(self, seeds: Sequence[Wire]) -> Attempt:
+    def run(self) -> Attempt:
         board, nets = self.board, self.design.connections
-        # Seeds are in the right order already, and a crossing is the one clash that no shoving mends.
-        self.crossing = _CROSSING if seeds else 0.0
-        for slot, seed in enumerate(seeds):
-            self._put(slot, seed)
+        self.crossing = 0.0
         spans = [math.dist(*self.design.centres([net.start, net.end or 0])) for net in nets]
         clashing = sorted(range(len(nets)), key=spans.__getitem__)
         best, fewest, since, pressure = dict(board.wires), math.inf, 0, 0.5

@@ -1,0 +1,101 @@
+"""Join pads that stand too close for two stubs: by a straight wire, one jog, or metal that fills the gap."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import shapely
+
+from router.checks import violations
+from router.geometry.entries import ports_at
+from router.geometry.gates import gates_of
+from router.geometry.outline import drawn_evenly
+from router.geometry.regions import outlines_region
+from router.geometry.space import Space
+from router.kernels.compiled import Record, columns
+from router.model.design import Blocks, Connection, Design
+from router.model.wire import Drawn, End, Wire
+
+
+def bridges_of(design: Design) -> list[Drawn]:
+    """A checked wire for each close pair that has one."""
+    pairs = _close_pairs(design)
+    if not pairs:
+        return []
+    space = Space(design)
+    offers = {net.start: (drawn_evenly(space, wire) for wire in _ways(design, space, net)) for net in pairs}
+    chosen = {start: drawn for start, own in offers.items() if (drawn := next(own, None))}
+    while chosen:
+        region = outlines_region(drawn.outline for drawn in chosen.values())
+        faults = violations(design, region, [drawn.wire.connection for drawn in chosen.values()])
+        names = {name for fault in faults for name in fault.nets}
+        if not faults:
+            break
+        for start in [start for start, drawn in chosen.items() if drawn.wire.connection.name in names or not names]:
+            del chosen[start]
+            if drawn := next(offers[start], None):
+                chosen[start] = drawn
+    return list(chosen.values())
+
+
+def beside(design: Design, done: Sequence[Drawn]) -> Design:
+    """What is left to route, with these wires in the way."""
+    if not done:
+        return design
+    used = {pad for drawn in done for pad in drawn.wire.pads}
+    shapes = tuple(shapely.orient_polygons(shapely.Polygon(drawn.outline)) for drawn in done)
+    return replace(
+        design,
+        connections=tuple(net for net in design.connections if net.start not in used),
+        outer_ring=tuple(pad for pad in design.outer_ring if pad not in used) or design.outer_ring,
+        obstacles=(*design.obstacles, Blocks(shapes, design.rules.spacing, "a wire")),
+    )
+
+
+def _close_pairs(design: Design) -> list[Connection]:
+    rules, ends, pairs = design.rules, design.outer_terminals, dict[int, Connection]()
+    tree = shapely.STRtree([design.pads[pad].shape for pad in ends])
+    for net in design.connections:
+        start = design.pads[net.start].shape
+        end = ends[tree.nearest(start)] if net.end is None else net.end
+        if start.dwithin(design.pads[end].shape, 2 * (rules.spacing + rules.half(net.width) + 3 * rules.snap)):
+            pairs.setdefault(end, replace(net, end=end))
+    return list(pairs.values())
+
+
+def _ways(design: Design, space: Space, net: Connection) -> Iterator[Wire]:
+    rules, half = design.rules, design.rules.half(net.width)
+    for near, far in product(*(gates_of(design, pad, net.width) for pad in net.pads)):
+        if near.dx * far.dx + near.dy * far.dy > -1 + 1e-6 or near.level + far.level > 0:
+            continue
+        low, high = max(near.low, -far.high), min(near.high, -far.low)
+        middle, gap = (low + high) / 2 // rules.snap * rules.snap, -far.level - near.level
+        if low <= high:
+            yield from _wire(design, space, net, (near, far), (middle, middle), net.width)
+        if gap < rules.spacing and high - low >= 0:
+            yield from _wire(design, space, net, (near, far), (middle, middle), int(2 * (high - middle + half)))
+        if low > high and not near.dx * near.dy:
+            offsets = (near.low, -far.high) if near.low > -far.high else (near.high, -far.low)
+            slants = [low - high] * (rules.angles != "90" and low - high < gap) + [0]
+            for slant, bend in product(slants, (gap / 2, half, gap - half)):
+                start = (near.level + bend - slant / 2) // rules.snap * rules.snap
+                yield from _wire(design, space, net, (near, far), offsets, net.width, (start, start + slant))
+
+
+def _wire(
+    design: Design,
+    space: Space,
+    net: Connection,
+    gates: tuple[Record, Record],
+    offsets: tuple[float, float],
+    width: int,
+    bends: Sequence[float] = (),
+) -> Iterator[Wire]:
+    """The wire at these offsets from the first gate's axis. It changes between them at the levels `bends`."""
+    ports = ports_at(space, np.array(gates), np.array(offsets) * (1, -1), net.width)[0]
+    if ports["buried"].all():
+        (first, last), dx, dy = columns(ports, "end_x end_y"), gates[0].dx, gates[0].dy
+        corners = [(level * dx - offset * dy, level * dy + offset * dx) for level, offset in zip(bends, offsets)]
+        ends = End(ports[0].buried, ports[0].hidden), End(ports[1].buried, ports[1].hidden)
+        yield Wire(net, design.layer, width, np.array([first, *corners, last]), ends)

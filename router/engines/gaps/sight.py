@@ -1,0 +1,103 @@
+"""Find the gaps of an annulus: from each convex corner, the nearest point of each wall in sight."""
+
+import math
+
+import numpy as np
+
+from router.engines.gaps.annuli import Annulus, seam_crossing
+from router.geometry.walks import next_edge, previous_edge
+from router.kernels.compiled import Array, kernel, record, step
+
+# From a point on the wall `near` to one on `far`, where heights are `wraps` turns higher than stated.
+GAP = record("x0 y0 x1 y1 length clearance", "near far wraps")
+_WEDGE = record("low high", "edge")
+_GRAZING = 1e-9
+
+
+def gaps_of(annulus: Annulus, sides: int = 0, phase: float = 0) -> Array:
+    """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none."""
+    mesh = annulus.mesh
+    walls, clearance, start, size = mesh.corners()
+    own = annulus.low[walls] >= 0
+    # A shortest gap leaves its corner along a normal, give or take the polygon's faces.
+    margin = 3 * np.pi / sides if sides else 1e-6
+    corners = np.column_stack([walls, clearance, start + size / 2, (size + margin) / 2])[own]
+    place, gaps, done, count = annulus.low + annulus.high, np.empty(1 << 14, GAP), 0, 0
+    work = np.empty(len(mesh.edge) + 2, _WEDGE), np.zeros(2 * annulus.nodes, np.int64)
+    while done < len(corners):
+        gaps = np.concatenate([gaps, np.empty(len(gaps) + len(mesh.rim), GAP)])
+        more, count = _look(
+            mesh.edge, corners[done:], place, annulus.lap, annulus.centre, sides, phase, *work, gaps, count
+        )
+        done += more
+    return gaps[:count]
+
+
+@step
+def _bearing(dx: float, dy: float, ux: float, uy: float) -> float:
+    return math.atan2(ux * dy - uy * dx, ux * dx + uy * dy)
+
+
+@kernel
+def _look(
+    edges: Array,
+    corners: Array,
+    place: Array,
+    lap: Array,
+    centre: tuple[float, float],
+    sides: int,
+    phase: float,
+    wedges: Array,
+    best: Array,
+    gaps: Array,
+    count: int,
+) -> tuple[int, int]:
+    """Widen a wedge of sight through the triangles, and keep the least gap to each place. Stops if `gaps` is full."""
+    sector = 2 * math.pi / max(sides, 1)
+    for number in range(len(corners)):
+        near, first, size = int(corners[number, 0]), count, 0
+        x, y, ux, uy = edges[near].x, edges[near].y, math.cos(corners[number, 2]), math.sin(corners[number, 2])
+        fan = near
+        while fan >= 0:
+            wedges[size].low, wedges[size].high = -corners[number, 3], corners[number, 3]
+            wedges[size].edge, size, fan = next_edge(fan), size + 1, edges[previous_edge(fan)].twin
+        while size:
+            size -= 1
+            far = wedges[size].edge
+            tail, head = edges[far], edges[next_edge(far)]
+            low = max(wedges[size].low, _bearing(tail.x - x, tail.y - y, ux, uy))
+            high = min(wedges[size].high, _bearing(head.x - x, head.y - y, ux, uy))
+            if low > high:
+                continue
+            if tail.twin >= 0:
+                for beyond in (next_edge(tail.twin), previous_edge(tail.twin)):
+                    wedges[size].low, wedges[size].high, wedges[size].edge = low, high, beyond
+                    size += 1
+                continue
+            wx, wy = head.x - tail.x, head.y - tail.y
+            toward = math.atan2(-wx, wy)
+            if sides:
+                toward = phase + (math.floor((toward - phase) / sector) + 0.5) * sector
+            dx, dy = math.cos(toward), math.sin(toward)
+            share = min(max(((x - tail.x) * dy - (y - tail.y) * dx) / (wx * dy - wy * dx), 0.0), 1.0)
+            dx, dy = tail.x + share * wx - x, tail.y + share * wy - y
+            # A hidden point needs no gap: those by way of what hides it are tighter.
+            if not low - _GRAZING <= _bearing(dx, dy, ux, uy) <= high + _GRAZING:
+                continue
+            length = math.sqrt(dx * dx + dy * dy)
+            if sides:
+                off = (math.atan2(dy, dx) - phase) / sector
+                length *= math.cos((off - round(off)) * sector)
+            wraps = lap[near] + seam_crossing(x, y, x + dx, y + dy, centre) - lap[far]
+            wraps -= seam_crossing(tail.x, tail.y, x + dx, y + dy, centre)
+            row, clearance = best[place[far]], corners[number, 1] + tail.clearance
+            if not (first <= row < count and gaps[row].wraps == wraps and place[gaps[row].far] == place[far]):
+                if count == len(gaps):
+                    return number, first
+                row, count = count, count + 1
+            elif gaps[row].length - gaps[row].clearance <= length - clearance:
+                continue
+            gap, best[place[far]] = gaps[row], row
+            gap.x0, gap.y0, gap.x1, gap.y1, gap.length, gap.clearance = x, y, x + dx, y + dy, length, clearance
+            gap.near, gap.far, gap.wraps = near, far, wraps
+    return len(corners), count

@@ -1,0 +1,207 @@
+"""Turn a sketch into wires: each as short as the room for all the others allows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from router.geometry.entries import PORT
+from router.geometry.mesh import Mesh, safe_solids
+from router.geometry.outline import is_clean, without_straight_points
+from router.geometry.plane import SLIVER
+from router.geometry.space import Space
+from router.geometry.walks import backward, joined, walk_along
+from router.kernels.compiled import Array, columns, records
+from router.model.design import Design
+from router.model.wire import End, Lead, Wire
+from router.progress import advance
+from router.wires.band import taut_line
+from router.wires.board import Board
+from router.wires.sketch import Sketch, strands_of, walk_of, walls_behind
+from router.wires.spokes import RAY, Gauge, Spokes, corner_rays, gauge_for
+from router.wires.stairs import Slope, staircase
+from router.wires.stubs import Choices, Stubs
+
+_MOST_SLOPES = 40
+_PORT_ROUNDS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """The clean wires of a sketch, and the places in it of the others. `shut` pads have no port."""
+
+    wires: tuple[Wire, ...]
+    unclean: tuple[int, ...] = ()
+    shut: tuple[int, ...] = ()
+
+
+def gauges_for(design: Design) -> Iterator[tuple[Design, Gauge]]:
+    """Ways to measure room, by the bends that they cause. Wires at fewer angles need no reserve for rounding."""
+    rules, phase = design.rules, main_direction(design)
+    if rules.angles == "any":
+        yield from ((design, gauge_for(rules, sides, phase)) for sides in (8, 16))
+    if rules.angles != "90":
+        yield design.at_angles("45"), gauge_for(replace(rules, angles="45"), 8)
+    if rules.angles == "any":
+        # A finer polygon would have faces that rounding can turn round.
+        finest = 2 * np.pi * rules.pitch(rules.width) / (SLIVER * rules.snap)
+        yield from ((design, gauge_for(rules, sides, phase)) for sides in (32, 64) if sides <= finest)
+    yield design.at_angles("90"), gauge_for(replace(rules, angles="90"), 4)
+
+
+def main_direction(design: Design) -> float:
+    """The bearing, up to right angles, that most of the length of the layout's edges has."""
+    steps = np.diff(Space(design).solids()[:, :4].reshape(-1, 2, 2), axis=1)[:, 0] @ (1, 1j)
+    weight = np.minimum(np.abs(steps), 50 * design.rules.pitch(design.widest))
+    folded = (steps / np.abs(steps)) ** 4
+    bins = np.rint(np.angle(folded) * 50).astype(int) % 314
+    near = np.abs(np.angle(folded / folded[bins == np.bincount(bins, weight).argmax()][0])) < 0.02
+    bearing = float(np.angle((folded * np.abs(steps) ** 2)[near].sum()) / 4)
+    return bearing * (abs(bearing) > 1e-6)
+
+
+def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
+    """The sketch's wires, with other ports for those that come out unclean."""
+    choices = Choices(design, Space(design), sketch, gauge)
+    best = Drawing((), tuple(range(len(sketch.walks))), tuple(choices.shut))
+    for _ in range(0 if best.shut else _PORT_ROUNDS):
+        wires = _banded(design, *choices.chosen(), gauge)
+        if not wires:
+            break
+        board = Board(replace(design, connections=tuple(sketch.connections)), wires)
+        unclean = _mend(board)
+        cramped = [2 * slot + end for slot in unclean for end in _cramped_ends(board, slot)]
+        if len(unclean) < len(best.unclean):
+            best = Drawing(tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean), unclean)
+        if not cramped:
+            break
+        choices.pass_over(cramped)
+    return best
+
+
+def redrawn(design: Design, wires: Sequence[Wire]) -> Sequence[Wire] | None:
+    """Legal wires, drawn again from their sketch and with their own ports, if that comes out clean."""
+    advance("drawing")
+    gauge = next(gauges_for(design))[1]
+    mesh, rules = Mesh(design, safe_solids(design, gauge.sides, gauge.phase)), design.rules
+    ports = np.empty((len(wires), 2), PORT)
+    for row, wire in enumerate(wires):
+        for end, (start, bend) in enumerate((wire.points[:2], wire.points[:-3:-1])):
+            buried, hidden, _ = wire.ends[end]
+            # The wire is straight as far as its first bend, so a stub that is a little short is clean too.
+            run = np.ceil((max(buried, 2 * buried - hidden) + rules.spacing) / rules.snap) * rules.snap
+            run += rules.half(wire.width) + np.ceil(gauge.reserve / rules.snap + (gauge.sides > 4)) * rules.snap
+            ports[row, end] = *start, *(start + np.sign(bend - start) * run), buried, hidden, 0
+    ports = ports.ravel()
+    stubs = Stubs(ports, walls_behind(mesh, columns(ports, "stub_x stub_y"), columns(ports, "end_x end_y")))
+    if (stubs.wall < 0).any():
+        return None
+    walks = [walk_of(mesh, foot, wire.points) for foot, wire in zip(stubs.wall[::2], wires)]
+    whole = [walk for walk, foot in zip(walks, stubs.wall[1::2]) if walk is not None and walk[-1] == foot]
+    if len(whole) < len(wires):
+        return None
+    board = Board(design, _banded(design, Sketch(mesh, [wire.connection for wire in wires], whole), stubs, gauge))
+    return board.placed() if board.wires and not _mend(board) else None
+
+
+def _mend(board: Board) -> tuple[int, ...]:
+    """Route unclean wires anew among the others, and return those that stay unclean."""
+    unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
+    while unclean:
+        left = [s for s in unclean if not (board.is_clean(s, board.wires[s]) or board.insert(s, board.wires[s]))]
+        if len(left) == len(unclean):
+            break
+        unclean = left[::-1]
+    return tuple(sorted(unclean))
+
+
+def _cramped_ends(board: Board, slot: int) -> Iterator[int]:
+    wire = board.wires[slot]
+    for end, points in enumerate((wire.points, wire.points[::-1])):
+        along = np.cumsum(np.hypot(*np.diff(points, axis=0).T))
+        count = np.searchsorted(along, wire.ends[end].buried + 3 * board.design.rules.pitch(wire.width)) + 2
+        lead = Lead(wire.pads[end], wire.width, points[:count], wire.ends[end])
+        if count >= len(points) or not is_clean(board.space, lead, board.space.query(slot, lead.pads)):
+            yield end
+
+
+def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[Wire]:
+    """A wire for each walk, not yet checked; or none, if some walks cross."""
+    mesh, rules, lines = sketch.mesh, design.rules, stubs.lines
+    strands = strands_of(sketch, stubs.feet(mesh))
+    if strands is None:
+        return []
+    widths, wires = np.array([connection.width for connection in sketch.connections]), []
+    spokes, ends = Spokes(mesh, strands, gauge, widths), np.arange(len(lines)) // 2
+    least = min(rules.spacing, 4 * SLIVER * rules.snap) if rules.angles == "any" else 2 * rules.snap
+    spokes.cast(corner_rays(mesh, gauge, least), lines[0])
+    spokes.cast(stubs.rays(gauge, ends, widths[ends])[0], lines.reshape(-1, 2))
+    for number, (connection, walk) in enumerate(zip(sketch.connections, sketch.walks)):
+        advance("drawing", number, len(widths))
+        own = lines[2 * number : 2 * number + 2]
+        steps, at = _between_tips(mesh, walk, own)
+        line = taut_line(mesh, steps, at, own[:, 1], connection.width / 4, spokes.of(number))
+        line = np.rint(line / rules.snap) * rules.snap
+        if rules.angles == "any":
+            points = _without_ripples(np.vstack([own[0, 0], line, own[1, 0]]), rules.snap)
+        else:
+            points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap)
+        port = stubs.port[2 * number : 2 * number + 2]
+        ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden)
+        wires.append(Wire(connection, design.layer, connection.width, points, ends_))
+    return wires
+
+
+def _between_tips(mesh: Mesh, walk: Array, stubs: Array) -> tuple[Array, Array]:
+    """The steps from one stub's tip to the other's, and the places on the walk of the tips and the steps."""
+    start, end = (walk_along(mesh, foot, stub)[0][1:] for foot, stub in zip(walk[[0, -1]], stubs))
+    head = joined(mesh, backward(mesh, start), walk[1:-1])
+    shared = (len(start) + len(walk) - 2 - len(head)) // 2
+    at = np.concatenate([np.full(len(start) - shared + 1, shared + 0.5), np.arange(shared + 1, len(walk) - 1)])
+    steps = joined(mesh, head, end)
+    kept = (len(head) + len(steps) - len(end)) // 2
+    return steps, np.append(at[: kept + 1], np.full(len(steps) - kept + 1, at[kept] // 1 + 0.5))
+
+
+def _without_ripples(points: Array, snap: int) -> Array:
+    """Drop the bends that rounding could have made. A stub keeps its tip, and so its direction."""
+    points = without_straight_points(points)
+    while len(points) > 4:
+        before, bend, after = (points[at : len(points) - 4 + at] @ (1, 1j) for at in (1, 2, 3))
+        off = np.abs(((bend - before) * (after - before).conj()).imag) / np.maximum(np.abs(after - before), 1)
+        if off.min() > snap:
+            break
+        points = np.delete(points, off.argmin() + 2, axis=0)
+    return points
+
+
+def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, snap: int) -> Array:
+    """The wire at legal angles. Its corners then bind the wires that are still to be drawn."""
+    gauge, mesh, width, slopes = spokes.gauge, spokes.mesh, spokes.widths[wire], list[Slope]()
+    line, headings = without_straight_points(line), np.diff(stubs, axis=1)[:, 0]
+    for _ in range(_MOST_SLOPES):
+        stairs = staircase(line, spokes.of(wire), slopes, headings * [[1], [-1]], gauge.sides, width, snap)
+        points = without_straight_points(np.vstack([stubs[0, 0], stairs, stubs[1, 0]]))
+        steps = np.diff(points, axis=0) @ (1, 1j)
+        turn = np.angle(steps[1:] / steps[:-1])
+        bend, face = gauge.faces_within(np.angle(np.where(turn > 0, -1j * steps[:-1], 1j * steps[1:])), np.abs(turn))
+        rays = records(RAY, *points[bend + 1].T, gauge.spacing, width, face, foot, wire, 0, bend + 2)
+        slack, known = spokes.cast(rays, points, keep=False), len(slopes)
+        for row in np.flatnonzero(slack["spare"] < 0):
+            wall = np.vstack(mesh.ends(slack["wall"][row : row + 1])) @ (1, 1j)
+            along, bearing = (wall[1] - wall[0]) / abs(wall[1] - wall[0]), gauge.normal[face[row]] @ (1, 1j)
+            toward, corner = bearing * np.exp(1j * np.pi / gauge.sides), points[bend[row] + 1] @ (1, 1j)
+            # The wall, moved along the ray to where this corner would just be clear of it.
+            depth = ((corner - wall[0]) / along).imag - slack["spare"][row] + 2 * snap
+            moved = wall + toward * depth / (toward / along).imag
+            slope = Slope(np.column_stack([moved.real, moved.imag]), -1 if turn[bend[row]] > 0 else 1)
+            is_legal = abs(np.sin(np.angle(along) * gauge.sides / 2)) < 1e-9
+            if not is_legal and all(np.abs(slope.ends - other.ends).max() > 3 * snap for other in slopes):
+                slopes.append(slope)
+        if len(slopes) == known:
+            break
+    spokes.is_drawn[wire] = True
+    rays["behind"] = 2 * shapely.distance(shapely.points(points[bend + 1]), shapely.linestrings([*line, line[-1]]))
+    spokes.cast(rays, points)
+    return points

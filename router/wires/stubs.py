@@ -1,0 +1,156 @@
+"""Choose where the wires of a sketch leave their pads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from router.geometry.entries import PORT, ports_at
+from router.geometry.gates import gates_of
+from router.geometry.mesh import FENCE, SLIT, Mesh
+from router.geometry.plane import MODES, span
+from router.geometry.space import Space
+from router.geometry.walks import along_walls, backward, joined
+from router.kernels.compiled import Array, columns, records
+from router.model.design import Design
+from router.model.wire import length_of
+from router.wires.band import NO_SPOKES, taut_line
+from router.wires.sketch import Sketch, strands_of, walls_behind
+from router.wires.spokes import RAY, Gauge, Spokes
+
+_MOST_CHOICES = 24
+# In pitches: the room ahead of a stub that is worth a detour, and the price of each pitch that is missing.
+_ROOMY, _CRAMPED = 2, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Stubs:
+    """Ports, and the walls that they leave by. End e of wire w is row 2w + e."""
+
+    port: Array
+    wall: Array
+
+    @property
+    def lines(self) -> Array:
+        """From inside the pad to the tip."""
+        return columns(self.port, "end_x end_y stub_x stub_y").reshape(-1, 2, 2)
+
+    def feet(self, mesh: Mesh) -> Array:
+        (start, tip), (tails, heads) = (self.lines @ (1, 1j)).T, (ends @ (1, 1j) for ends in mesh.ends(self.wall))
+        wall = (heads - tails).conj()
+        feet = start + (tip - start) * ((tails - start) * wall).imag / ((tip - start) * wall).imag
+        return np.column_stack([feet.real, feet.imag])
+
+    def rays(self, gauge: Gauge, wires: Array, widths: Array) -> tuple[Array, Array]:
+        """The rays of each stub, and the stub of each. Its tip counts as square, so its wire may turn either way."""
+        start, tip = (self.lines @ (1, 1j)).T
+        bearing = np.angle(tip - start)
+        face = np.rint((bearing - gauge.phase) * gauge.sides / (2 * np.pi)).astype(int) % gauge.sides
+        half = np.ceil(widths / 2 / gauge.stride[face] - 1e-9) * gauge.stride[face] + gauge.reserve
+        corners = (tip[:, None] + (half * np.exp(1j * bearing))[:, None] * (1 - 1j, 1 + 1j)).ravel()
+        corner, face = gauge.faces_within(
+            (bearing[:, None] + (-np.pi / 2, 0)).ravel(), np.full(len(corners), np.pi / 2)
+        )
+        stub, at = corner // 2, corners[corner]
+        source = at.real, at.imag, gauge.spacing, 0, face
+        return records(RAY, *source, self.wall[stub], wires[stub], 2 * stub, 2 * stub + 2), stub
+
+
+class Choices:
+    """For each end of each wire, the clean ports that it could take, cheapest first."""
+
+    def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge) -> None:
+        self.design, self.sketch, mesh = design, sketch, sketch.mesh
+        self._feet = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
+        widths = np.array([connection.width for connection in sketch.connections])
+        offers = [offer for wire in range(len(widths)) for offer in self._offers(space, wire)]
+        end = np.repeat(np.arange(len(offers)), [len(ports) for ports, _ in offers])
+        port, cost = (np.concatenate(column) for column in zip(*offers))
+        wall = walls_behind(mesh, columns(port, "stub_x stub_y"), columns(port, "end_x end_y"))
+        rings, owners = mesh.ring[mesh.rim_place], mesh.edge["owner"]
+        usable = (wall >= 0) & (rings[wall] == rings[self._feet[end]]) & (owners[wall] == owners[self._feet[end]])
+        self.all, end, cost = Stubs(port[usable], wall[usable]), end[usable], cost[usable]
+
+        spare = np.full(len(end), np.inf)
+        if len(end) and (strands := strands_of(sketch, np.mean(mesh.ends(self._feet), axis=0))):
+            rays, stub = self.all.rays(gauge, end // 2, widths[end // 2])
+            slack = Spokes(mesh, strands, gauge, widths).cast(rays, self.all.lines.reshape(-1, 2), keep=False)
+            np.minimum.at(spare, stub, slack["spare"])
+        pitch = design.rules.pitch(design.rules.width)
+        cost += np.maximum(_ROOMY * pitch - spare, 0) + _CRAMPED * np.maximum(-spare - 2 * gauge.reserve - 1, 0)
+        self._rows = np.lexsort([cost, end])
+        self._first = np.searchsorted(end[self._rows], np.arange(len(offers) + 1))
+        self._taken = np.zeros(len(offers), int)
+
+    @property
+    def shut(self) -> list[int]:
+        """The pads that have no port."""
+        return self.sketch.mesh.edge["owner"][self._feet[np.diff(self._first) == 0]].tolist()
+
+    def pass_over(self, ends: Sequence[int]) -> None:
+        """Let these ends take their next port."""
+        self._taken[list(ends)] += 1
+
+    def chosen(self) -> tuple[Sketch, Stubs]:
+        """The sketch with its feet moved to the ports."""
+        rows = self._rows[self._first[:-1] + self._taken % np.diff(self._first)]
+        mesh, walks = self.sketch.mesh, []
+        for walk, (start, end) in zip(self.sketch.walks, self.all.wall[rows].reshape(-1, 2).tolist()):
+            walks.append(backward(mesh, self._moved(backward(mesh, self._moved(walk, start)), end)))
+        return Sketch(mesh, self.sketch.connections, walks), Stubs(self.all.port[rows], self.all.wall[rows])
+
+    def _moved(self, walk: Array, wall: int) -> Array:
+        """The walk from another wall of its first pad, by the shorter of the ways round that pad."""
+        mesh, ways = self.sketch.mesh, []
+        if wall == walk[0]:
+            return walk
+        ring = np.flatnonzero(mesh.ring == mesh.ring[mesh.rim_place[wall]])
+        for start, goal in ((wall, int(walk[0])), (int(walk[0]), wall)):
+            count = (mesh.rim_place[goal] - mesh.rim_place[start]) % len(ring)
+            passed = mesh.rim[np.roll(ring, ring[0] - mesh.rim_place[start])[1:count]]
+            barriers = np.isin(passed, self._feet).sum() + np.isin(mesh.edge["owner"][passed], (FENCE, SLIT)).sum()
+            ways.append((barriers, start, goal))
+        moved = []
+        for _, start, goal in (way for way in ways if way[0] == min(ways)[0]):
+            steps = np.array(along_walls(mesh, start, goal), int)
+            moved.append(joined(mesh, np.append(wall, steps if start == wall else backward(mesh, steps)), walk[1:]))
+        return moved[0] if len(moved) == 1 else min(moved, key=lambda walk: length_of(thin_line(mesh, walk)))
+
+    def _offers(self, space: Space, wire: int) -> list[tuple[Array, Array]]:
+        """Each end's ports, with what it costs to get from there to where the wire first bends."""
+        design, connection = self.design, self.sketch.connections[wire]
+        line, offers = thin_line(self.sketch.mesh, self.sketch.walks[wire]), []
+        line[[0, -1]] = design.centres(connection.pads)
+        pitch = design.rules.pitch(connection.width)
+        for pad, onward in zip(connection.pads, (line[1:], line[-2::-1])):
+            beyond = ~shapely.dwithin(design.pads[pad].shape, shapely.points(onward), connection.width / 2)
+            target, gates = onward[np.append(beyond[:-1], True).argmax()], gates_of(design, pad, connection.width)
+            in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
+            middle = (gates["low"] + gates["high"]) / 2
+            offsets = np.concatenate([in_line, middle, gates["low"], gates["high"]])
+            fresh = np.unique(np.tile(np.arange(len(gates)), 4) + 1j * offsets, return_index=True)[1]
+            gates, offsets = np.tile(gates, 4)[fresh], offsets[fresh]
+            ports, cost = [np.empty(0, PORT)], [np.empty(0)]
+            for reach in _reaches(design, connection.width):
+                port, clean = ports_at(space, gates, offsets, connection.width, gates["level"] + reach)
+                way = target - columns(port, "stub_x stub_y")
+                turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
+                price = span(MODES[design.rules.angles], *way.T) + max(reach, 0) + pitch * turn
+                # A wire that sets out the wrong way must come back round its pad.
+                price += np.maximum(turn - np.pi / 2, 0) * np.sqrt(design.pads[pad].shape.area)
+                ports.append(port[clean])
+                cost.append(price[clean])
+            best = np.argsort(np.concatenate(cost), kind="stable")[:_MOST_CHOICES]
+            offers.append((np.concatenate(ports)[best], np.concatenate(cost)[best]))
+        return offers
+
+
+def thin_line(mesh: Mesh, walk: Array) -> Array:
+    """The taut line of a wire without width, between the middles of its feet."""
+    return taut_line(mesh, walk[1:-1], np.arange(len(walk)), np.mean(mesh.ends(walk[[0, -1]]), axis=0), 1, NO_SPOKES)
+
+
+def _reaches(design: Design, width: int) -> list[float]:
+    """Stubs are as short as allowed, or cross the whole apron of a device."""
+    return [-np.inf, *{blocks.clearance + 1.5 * width + 4 for blocks in design.blocks if blocks.is_device}]
