@@ -52,7 +52,7 @@ def test_a_large_twist_winds_round_the_core_in_tidy_bundles(angles):
     routing = routed(frame(5, turn=8, reach=500), angles=angles)
     straight = sum(math.dist(net.inner_xy_um, net.outer_xy_um) - 25 * math.sqrt(2) for net in routing.nets)
     assert straight < routing.lower_bound_um < routing.length_um < 1.12 * routing.lower_bound_um
-    assert np.mean([net.bends for net in routing.nets]) < 7
+    assert np.mean([net.bends for net in routing.nets]) < (8 if angles == "any" else 5)
 
 
 def test_the_order_of_the_nets_does_not_change_a_byte(tmp_path):

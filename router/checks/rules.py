@@ -66,10 +66,11 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
     spacing = design.rules.spacing
     other = to_region(shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes)
     # On edges, not polygons: those take many times as long over bundles of long diagonals.
-    found = _within_reach((wires + pads + other).merged(), wires, spacing).space_check(
-        spacing, False, db.Metrics.Euclidian, CORNER_ANGLE
-    )
+    metal, how = (wires + pads + other).merged(), (spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
+    found = _within_reach(metal, wires, spacing).space_check(*how)
     if not found.is_empty():
+        # Edges also see each other through metal, as across a short jog. Polygons do not.
+        found = metal.interacting(found.edges()).space_check(*how)
         # Slanted edges move a little when they are merged with a pad.
         new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
         complaint = f"a gap or notch of {{}}, below {design.um(spacing):g} um,"

@@ -77,7 +77,7 @@ def _ways(design: Design, space: Space, net: Connection) -> Iterator[Wire]:
             yield from _wire(design, space, net, (near, far), (middle, middle), int(2 * (high - middle + half)))
         if low > high and not near.dx * near.dy:
             offsets = (near.low, -far.high) if near.low > -far.high else (near.high, -far.low)
-            slants = [low - high] * (rules.angles != "90" and low - high < gap) + [0]
+            slants = [low - high, 0] if rules.angles != "90" and low - high < gap else [0]
             for slant, bend in product(slants, (gap / 2, half, gap - half)):
                 start = (near.level + bend - slant / 2) // rules.snap * rules.snap
                 yield from _wire(design, space, net, (near, far), offsets, net.width, (start, start + slant))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from router.geometry.plane import ANY_ANGLE, ROOT_2, TOLERANCE, gap_between, unit
+from router.geometry.plane import ANY_ANGLE, ROOT_2, TOLERANCE, gap_between, nearest_on, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
 from router.kernels.compiled import Array, kernel, step
 from router.model.wire import Drawn, Lead, Wire
@@ -154,6 +154,15 @@ def notches_pad(index: EdgeIndex, pad: int, ax: float, ay: float, bx: float, by:
     return False
 
 
+@step
+def _encloses(outline: Array, x: float, y: float) -> bool:
+    inside = False
+    for corner in range(len(outline)):
+        ax, ay, bx, by = outline[corner - 1, 0], outline[corner - 1, 1], outline[corner, 0], outline[corner, 1]
+        inside ^= (ay > y) != (by > y) and x < ax + (y - ay) * (bx - ax) / (by - ay)
+    return inside
+
+
 @kernel
 def fits(index: EdgeIndex, query: Query, points: Array, outline: Array, width: float) -> bool:
     """Test an exposed outline against the obstacles, its own two pads, and itself."""
@@ -181,7 +190,11 @@ def fits(index: EdgeIndex, query: Query, points: Array, outline: Array, width: f
         for other in range(corner):
             cx, cy, dx, dy = (outline[other, 0], outline[other, 1], outline[other + 1, 0], outline[other + 1, 1])
             if face_within(ax, ay, bx, by, cx, cy, dx, dy, index.spacing):
-                return False
+                # Across a short jog, two sides face each other through the wire's own metal.
+                gap, x, y = gap_between(ax, ay, bx, by, cx, cy, dx, dy)
+                _, near_x, near_y = nearest_on(x, y, ax, ay, bx, by)
+                if gap < width or not _encloses(outline, (x + near_x) / 2, (y + near_y) / 2):
+                    return False
             sides = 0 <= segment < last and other != last
             if sides and face_within(bx, by, ax, ay, dx, dy, cx, cy, width):
                 return False

@@ -9,18 +9,30 @@ from router.planning.choice import quickest_engine
 from router.planning.finishing import is_legal
 
 # Of the largest scale that the gaps allow: stubs, angles and rounding take the rest.
-_SHARES = 0.99, 0.97, 0.94, 0.9, 0.8, 0.65, 0.5
+_SHARES = 0.99, 0.96, 0.88, 0.7, 0.5
+_CLOSE = 1.035
 
 
 def rules_to_advise(design: Design) -> Design | None:
     """The design at finer rules, routed and checked."""
-    most = largest_scale(design)
-    for share in _SHARES if most else ():
-        finer = _scaled(design, most * share)
-        attempt = quickest_engine(finer)(finer)
-        if attempt.is_complete and is_legal(finer, attempt):
-            return finer
-    return None
+    high, best = largest_scale(design), None
+    for scale in [high * share for share in _SHARES if high]:
+        if best := _routed_at(design, scale):
+            break
+        high = scale
+    while best and high > _CLOSE * scale:
+        trial = (high + scale) / 2
+        if finer := _routed_at(design, trial):
+            best, scale = finer, trial
+        else:
+            high = trial
+    return best
+
+
+def _routed_at(design: Design, scale: float) -> Design | None:
+    finer = _scaled(design, scale)
+    attempt = quickest_engine(finer)(finer)
+    return finer if attempt.is_complete and is_legal(finer, attempt) else None
 
 
 def _scaled(design: Design, scale: float) -> Design:

@@ -4,14 +4,18 @@ from collections.abc import Callable
 
 from router.design.kind import has_rows, has_two_faces, in_ring_order
 from router.engines.gaps.levels import route_by_gaps
+from router.engines.gaps.verdict import has_narrows
 from router.engines.grid.exact import route_on_grid
 from router.engines.grid.recast import as_free, from_the_middle
 from router.engines.lattice.rounds import negotiate
 from router.errors import InputError
+from router.geometry.plane import MODES, span
 from router.model.attempt import Attempt
 from router.model.design import Design
 
 Engine = Callable[[Design], Attempt]
+
+_DETOUR = 1.03
 
 
 def engines_for(design: Design) -> list[Engine]:
@@ -34,3 +38,9 @@ def quickest_engine(design: Design) -> Engine:
 def _may_weave(design: Design) -> bool:
     """Whether wires may have to pass between pads in ways that no slits allow."""
     return design.pairing == "nets" and (design.core is None or (has_rows(design) and not in_ring_order(design)))
+
+
+def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:
+    """An engine that may well beat this routing: the grid's wires make detours, and it may have missed a narrow way."""
+    direct = sum(span(MODES[design.rules.angles], *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
+    return route_by_gaps if attempt.on_grid and length > _DETOUR * direct and has_narrows(design) else None

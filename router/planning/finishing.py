@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+
+import numpy as np
 
 from router.checks import violations
 from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
 from router.model.attempt import Attempt
-from router.model.design import Design
+from router.model.design import Design, Rules
 from router.model.wire import Drawn, Wire
 from router.progress import advance
 from router.wires.board import Board
@@ -22,6 +24,7 @@ from router.wires.tighten import tightened
 Stage = Callable[[Sequence[Wire]], Sequence[Wire]]
 
 _WIDENING_SHARES = 1, 0.9, 0.75, 0.5, 0.25, 0
+_SHORTENINGS = 1, 2, 3, 5, 8, 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,10 @@ class Finished:
     drawn: Sequence[Drawn] = ()
     faults: Sequence[Problem] = ()
 
+    @property
+    def length(self) -> float:
+        return sum(one.wire.length for one in self.drawn)
+
 
 def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
     budget = math.inf if attempt.grid_length is None else attempt.grid_length
@@ -39,7 +46,7 @@ def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
 
 
 def _off_the_grid(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    drawn = redrawn(design, wires)
+    drawn = None if design.rules.outer_width else redrawn(design, wires)
     if drawn and sum(wire.length for wire in drawn) <= budget + 1e-3:
         return drawn
     # The drawing keeps some reserve, which the grid's own wires may not have.
@@ -96,8 +103,7 @@ def _clean_part(design: Design, drawn: list[Drawn], faults: list[Problem]) -> li
 def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
     design = board.design
     if design.rules.outer_width is None:
-        drawn = [drawn_evenly(board.space, wire) for wire in board.placed()]
-        return drawn, _checked(design, drawn)
+        return _evenly(board)
     make_room(board, design.rules.outer_width)
     widener, tries = Widener(board), dict.fromkeys(board.wires, 0)
     by_slot = {slot: widener.widened(slot, 1) for slot in tries}
@@ -112,6 +118,33 @@ def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
             tries[slot] += 1
             by_slot[slot] = widener.widened(slot, _WIDENING_SHARES[tries[slot]])
     return list(by_slot.values()), faults
+
+
+def _evenly(board: Board) -> tuple[list[Drawn], list[Problem]]:
+    """Where a slanted side meets a pad's corner, rounding can leave a spike. Another depth rounds another way."""
+    drawn = [drawn_evenly(board.space, wire) for wire in board.placed()]
+    faults, blamed = _checked(board.design, drawn), set[str]()
+    for steps in _SHORTENINGS:
+        spikes = {name for fault in faults if fault.kind in ("spacing", "width") for name in fault.nets}
+        if not spikes or (blamed and not blamed - spikes and steps > _SHORTENINGS[2]):
+            break
+        blamed = spikes
+        for number, wire in enumerate(board.placed()):
+            if wire.connection.name in blamed:
+                drawn[number] = drawn_evenly(board.space, _shallower(wire, steps, board.design.rules))
+        faults = _checked(board.design, drawn)
+    return drawn, faults
+
+
+def _shallower(wire: Wire, steps: int, rules: Rules) -> Wire:
+    points, ends = wire.points.copy(), list(wire.ends)
+    for end, (tip, inward) in enumerate(((0, 1), (-1, -2))):
+        way = points[inward] - points[tip]
+        shift = np.rint(way / np.abs(way).max() * steps) * rules.snap
+        if way.all() and (less := float(np.hypot(*shift))) < ends[end].buried / 4:
+            points[tip] += shift
+            ends[end] = ends[end]._replace(buried=ends[end].buried - less, hidden=max(ends[end].hidden - less, 0))
+    return replace(wire, points=points, ends=(ends[0], ends[1]))
 
 
 def _checked(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:

@@ -12,7 +12,7 @@ from router.model.attempt import Attempt
 from router.model.design import Design
 from router.model.names import listed
 from router.model.wire import Drawn
-from router.planning.choice import engines_for
+from router.planning.choice import engines_for, rival_of
 from router.planning.diagnosis import diagnose, diagnose_rejected
 from router.planning.finishing import Finished, finish, with_bridges
 from router.planning.partial import most_nets
@@ -50,6 +50,11 @@ def route_design(design: Design, partial: bool = False) -> Result:
             elif (finished := with_bridges(design, finish(rest, attempt), bridges)).faults:
                 rejected.append(finished)
             else:
+                if rival := rival_of(rest, attempt, finished.length):
+                    with _surviving(crashes):
+                        if (other := rival(rest)).is_complete:
+                            second = with_bridges(design, finish(rest, other), bridges)
+                            finished = min(finished, second, key=lambda one: (bool(one.faults), one.length))
                 optimum = attempt.grid_length and attempt.grid_length + sum(one.wire.length for one in bridges)
                 return _result(design, "routed", finished.drawn, (), crashes, optimum)
 

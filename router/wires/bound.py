@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import MODES, directions, span
-from router.kernels.compiled import Array
+from router.kernels.compiled import Array, kernel
 from router.model.design import Connection, Design
 
 _MOST_PIECES = 16
@@ -32,13 +32,27 @@ class _Piece:
 
     def blocks(self, starts: Array, ends: Array) -> Array:
         """For each start and each end, whether the line between them passes through the inside."""
-        one, other = (points @ self.normals.T - self.levels + 0.25 for points in (starts, ends))
-        one, other = one[:, None], other[None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = one / (one - other)
-        enter = np.where(one > 0, np.where(other > 0, np.inf, share), 0).max(axis=2)
-        blocked: Array = enter < np.where(other > 0, share, 1).min(axis=2)
+        blocked = np.empty((len(starts), len(ends)), np.bool_)
+        _pass_through(starts @ self.normals.T - self.levels + 0.25, ends @ self.normals.T - self.levels + 0.25, blocked)
         return blocked
+
+
+@kernel
+def _pass_through(starts: Array, ends: Array, blocked: Array) -> None:
+    """Each row has a point's distances outside the sides of a convex polygon."""
+    for start in range(len(starts)):
+        for end in range(len(ends)):
+            enter, leave = 0.0, 1.0
+            for side in range(starts.shape[1]):
+                one, other = starts[start, side], ends[end, side]
+                if one > 0 and other > 0:
+                    leave = -1.0
+                    break
+                if one > 0:
+                    enter = max(enter, one / (one - other))
+                elif other > 0:
+                    leave = min(leave, one / (one - other))
+            blocked[start, end] = enter < leave
 
 
 def lower_bound(design: Design, nets: Sequence[Connection]) -> float:

@@ -135,7 +135,8 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
     widths, wires = np.array([connection.width for connection in sketch.connections]), []
     spokes, ends = Spokes(mesh, strands, gauge, widths), np.arange(len(lines)) // 2
     least = min(rules.spacing, 4 * SLIVER * rules.snap) if rules.angles == "any" else 2 * rules.snap
-    spokes.cast(corner_rays(mesh, gauge, least), lines[0])
+    rays = corner_rays(mesh, gauge, least)
+    spokes.cast(rays[~stubs.shadows(mesh, gauge, rays, widths[ends])], lines[0])
     spokes.cast(stubs.rays(gauge, ends, widths[ends])[0], lines.reshape(-1, 2))
     for number, (connection, walk) in enumerate(zip(sketch.connections, sketch.walks)):
         advance("drawing", number, len(widths))
@@ -144,7 +145,9 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
         line = taut_line(mesh, steps, at, own[:, 1], connection.width / 4, spokes.of(number))
         line = np.rint(line / rules.snap) * rules.snap
         if rules.angles == "any":
-            points = _without_ripples(np.vstack([own[0, 0], line, own[1, 0]]), rules.snap)
+            points = _without_ripples(np.vstack([own[0, 0], line, own[1, 0]]), connection.width, rules.snap)
+            for _ in own:
+                points = _squared_off(points[::-1], connection.width + rules.spacing, rules.snap)
         else:
             points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap)
         port = stubs.port[2 * number : 2 * number + 2]
@@ -164,16 +167,38 @@ def _between_tips(mesh: Mesh, walk: Array, stubs: Array) -> tuple[Array, Array]:
     return steps, np.append(at[: kept + 1], np.full(len(steps) - kept + 1, at[kept] // 1 + 0.5))
 
 
-def _without_ripples(points: Array, snap: int) -> Array:
-    """Drop the bends that rounding could have made. A stub keeps its tip, and so its direction."""
-    points = without_straight_points(points)
-    while len(points) > 4:
-        before, bend, after = (points[at : len(points) - 4 + at] @ (1, 1j) for at in (1, 2, 3))
-        off = np.abs(((bend - before) * (after - before).conj()).imag) / np.maximum(np.abs(after - before), 1)
-        if off.min() > snap:
+def _without_ripples(points: Array, width: float, snap: int) -> Array:
+    """Drop the bends that rounding could have made, and merge those too close for the wire's inner side."""
+    while len(points := without_straight_points(points)) > 4:
+        steps = np.diff(points, axis=0) @ (1, 1j)
+        before, after = steps[1:-2], steps[2:-1]
+        off = np.abs((before * after.conj()).imag) / np.maximum(np.abs(before + after), 1)
+        tangents = np.tan(np.angle(steps[1:] / steps[:-1]) / 2)
+        spare = np.abs(steps[1:-1]) - np.abs(tangents[:-1] + tangents[1:]) * (width / 2 + 3 * snap) - SLIVER * snap
+        spare[(tangents[:-1] * tangents[1:] <= 0) | (np.abs(tangents[:-1] + tangents[1:]) > 1)] = np.inf
+        if off.min() <= snap:
+            points = np.delete(points, off.argmin() + 2, axis=0)
+        elif spare.min() < 0:
+            at = spare.argmin() + 1
+            ahead = steps[at - 1] * (steps[at] / steps[at + 1]).imag / (steps[at - 1] / steps[at + 1]).imag
+            points[at] = np.rint((points[at] + (ahead.real, ahead.imag)) / snap) * snap
+            points = np.delete(points, at + 1, axis=0)
+        else:
             break
-        points = np.delete(points, off.argmin() + 2, axis=0)
     return points
+
+
+def _squared_off(points: Array, run: float, snap: int) -> Array:
+    """If the wire turns back at its first bend, let it go sideways for `run` first."""
+    steps = np.diff(points[:3], axis=0) @ (1, 1j)
+    ahead = steps[0] / abs(steps[0])
+    if (onward := steps[-1] / ahead).real >= 0:
+        return points
+    is_short = abs(onward.imag) < 2 * run and len(points) > 4
+    aside = (snap + 1j * (onward.imag if is_short else np.copysign(run, onward.imag))) * ahead
+    return np.vstack(
+        [points[:2], np.rint((points[1] + (aside.real, aside.imag)) / snap) * snap, points[2 + is_short :]]
+    )
 
 
 def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, snap: int) -> Array:

@@ -132,14 +132,18 @@ def _corner(gauge: Gauge, a: int, a_level: float, b: int, b_level: float) -> tup
 
 @step
 def _ray_walk(edges: Array, ray: Record, points: Array, dx: float, dy: float, walk: Array) -> tuple[int, int, float]:
-    """The size of a ray's walk (0 if it is lost), the step at which the ray itself may start, and its hit's place."""
+    """The size of a ray's walk, the step at which the ray itself may start, and its hit's place on the last wall.
+
+    The size is 0 if the ray is lost, and negative if its start lies behind a wall.
+    """
     walk[0], size, x, y = ray.wall, 1, ray.x, ray.y
     if ray.first == ray.last:
         # Turn round the corner to the triangle that the ray leaves by.
-        before = edges[previous_edge(walk[0])]
-        while before.twin >= 0 and (dx * (before.y - y) <= dy * (before.x - x)):
-            walk[0] = before.twin
-            before = edges[previous_edge(walk[0])]
+        while edges[previous_edge(walk[0])].twin >= 0:
+            right, left = edges[next_edge(walk[0])], edges[previous_edge(walk[0])]
+            if dx * (right.y - y) <= dy * (right.x - x) and dx * (left.y - y) > dy * (left.x - x):
+                break
+            walk[0] = left.twin
     for at in range(ray.first, ray.last):
         # A corner may lie on a wall, so the last leg stops short of it.
         x, y = 0.9 * ray.x + 0.1 * points[at, 0], 0.9 * ray.y + 0.1 * points[at, 1]
@@ -147,7 +151,7 @@ def _ray_walk(edges: Array, ray: Record, points: Array, dx: float, dy: float, wa
             x, y = points[at + 1, 0], points[at + 1, 1]
         size, end = extend(edges, walk, size, points[at, 0], points[at, 1], x, y)
         if end != ARRIVED:
-            return 0, 0, 0.0
+            return -size * (end == WALLED and at == ray.last - 2), 0, 0.0
     size, end = extend(edges, walk, size, x, y, x + _FAR * dx, y + _FAR * dy)
     start = size - 1
     while start > 1 and left_of(edges, walk[start - 1], x, y) > 0:
@@ -199,7 +203,11 @@ def _cast(
         if used + min(most, 64 * len(widths)) > len(rows):
             return number, used
         slack[number].spare, slack[number].wall = math.inf, -1
-        if not size:
+        if size < 0:
+            wall, head, slack[number].wall = edges[walk[-size - 1]], edges[next_edge(walk[-size - 1])], walk[-size - 1]
+            apart = left_of(edges, walk[-size - 1], ray.x, ray.y) / math.hypot(head.x - wall.x, head.y - wall.y)
+            slack[number].spare = apart - wall.clearance - ray.width / 2
+        if size <= 0:
             continue
         a_level = ray.x * gauge.normal[a, 0] + ray.y * gauge.normal[a, 1] + _half(gauge, a, ray.width)
         b_level = ray.x * gauge.normal[b, 0] + ray.y * gauge.normal[b, 1] + _half(gauge, b, ray.width)

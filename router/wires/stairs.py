@@ -44,8 +44,13 @@ def staircase(
             )
             limits[axis] = np.vstack([limits[axis], _limits(path, steps, axis, play)])
         after = headings[1] if last == len(line) - 1 else line[last + 1] - line[last]
-        choices = (_climb(path[-1], limits, *how) @ frame for how in product((True, False), (0, 1)))
-        best = min(choices, key=lambda points: _awkwardness(points, before, after, turns, width))
+        choices = (_climb(path[-1], limits, *how) for how in product((False, True), (0, 1)))
+        climbs = [climb @ frame for climb in choices if len(climb)] or [
+            np.array([(0, 0), (path[-1, 0], 0), path[-1]]) @ frame
+        ]
+        best = without_straight_points(
+            min(climbs, key=lambda points: _awkwardness(points, before, after, turns, width))
+        )
         drawn.append(line[first] + best[1:])
         before = best[-1] - best[-2]
     return np.vstack(drawn)
@@ -86,7 +91,7 @@ def _covering(ends: Array, side: int, width: float, snap: int) -> tuple[Array, f
 
 
 def _climb(goal: Array, limits: list[Array], from_goal: bool, axis: int) -> Array:
-    """Run as far as possible along either axis in turn, starting with `axis`."""
+    """Run as far as possible along either axis in turn, starting with `axis`. No points mean no way through."""
     if from_goal:
         return goal - _climb(goal, [goal - own for own in limits[::-1]], False, axis)[::-1]
     points, stuck = [np.zeros(2)], 0
@@ -94,15 +99,16 @@ def _climb(goal: Array, limits: list[Array], from_goal: bool, axis: int) -> Arra
         point, own = points[-1].copy(), limits[axis]
         reach = own[own[:, 1 - axis] > point[1 - axis], axis].min(initial=goal[axis])
         stuck = 0 if reach > point[axis] else stuck + 1
-        # Where there is no way through, any staircase will do: the wire is mended or refused later.
-        point[axis] = goal[axis] if stuck > 1 or len(points) > _MOST_STEPS else max(reach, point[axis])
+        if stuck > 1 or len(points) > _MOST_STEPS:
+            return np.empty((0, 2))
+        point[axis] = max(reach, point[axis])
         points.append(point)
         axis = 1 - axis
     return without_straight_points(np.array(points))
 
 
 def _awkwardness(points: Array, before: Array, after: Array, turns: int, width: float) -> float:
-    steps = np.vstack([before, np.diff(points, axis=0), after]) @ (1, 1j)
+    steps = np.vstack([before, np.diff(without_straight_points(points), axis=0), after]) @ (1, 1j)
     turn = np.rint(np.angle(steps[1:] / steps[:-1]) * turns / (2 * np.pi)) * 2 * np.pi / turns
     # Two bends one way shorten the inner side of the segment between them.
     cramped = np.abs(steps[1:-1]) <= np.abs(np.tan(turn[:-1] / 2) + np.tan(turn[1:] / 2)) * (width / 2 + 2)

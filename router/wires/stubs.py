@@ -42,6 +42,21 @@ class Stubs:
         feet = start + (tip - start) * ((tails - start) * wall).imag / ((tip - start) * wall).imag
         return np.column_stack([feet.real, feet.imag])
 
+    def shadows(self, mesh: Mesh, gauge: Gauge, rays: Array, widths: Array) -> Array:
+        """Which rays from a pad's corners run into that pad's own stub, whose rays take their place."""
+        owners, stub_at = mesh.edge["owner"], np.full(mesh.edge["owner"].max() + 1 - SLIT, -1)
+        stub_at[owners[self.wall]] = np.arange(len(self.wall))
+        stub = stub_at[owners[rays["wall"]]]
+        start, tip = (self.lines[stub] @ (1, 1j)).T
+        ahead = (tip - start) / np.abs(tip - start)
+        way = gauge.normal[rays["face"]] @ (1, 1j) * np.exp(1j * np.pi / gauge.sides) / ahead
+        source = (rays["x"] + 1j * rays["y"] - tip) / ahead
+        # Where the ray comes level with the stub's near side, as seen from its tip.
+        across = np.maximum(np.abs(source.imag) - widths[stub] / 2, 0)
+        level = source.real + across * way.real / np.maximum(np.abs(way.imag), 1e-9)
+        meets = (way.imag * source.imag < 0) | (across == 0)
+        return (stub >= 0) & meets & (level < 0) & (level >= -np.abs(tip - start) - widths[stub])
+
     def rays(self, gauge: Gauge, wires: Array, widths: Array) -> tuple[Array, Array]:
         """The rays of each stub, and the stub of each. Its tip counts as square, so its wire may turn either way."""
         start, tip = (self.lines @ (1, 1j)).T

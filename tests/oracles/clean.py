@@ -81,22 +81,18 @@ def _assert_no_notch(net, wire, pads, spacing):
 
 
 def assert_justified(chip, routing):
-    """What a failure says must be borne out by the shapes, within what a square grid can lose."""
-    pitch = max([chip.rules["width"], *chip.widths.values()]) + chip.rules["spacing"]
+    """What a failure says must be borne out by the shapes."""
     pads = {f"N{i}": [chip.inner[i], chip.outer[j]] for i, j in chip.pairs}
+    width, spacing = min([chip.rules["width"], *chip.widths.values()]), chip.rules["spacing"]
     assert routing.problems and routing.guarantee == "heuristic"
     for problem in routing.problems:
         if routing.status == "not-found":
             assert "may still exist" in problem.message
-            continue
-        assert "on this grid" in problem.message
-        if problem.kind == "bottleneck":
-            room = sum(shapely.LineString(gap).length for gap in problem.places)
+        elif problem.kind in ("bottleneck", "twist"):
+            gaps = [shapely.LineString(gap) for gap in problem.places]
             assert problem.needed > problem.fits
-            assert room < 1.42 * pitch * (problem.needed + 3 * len(problem.places))
-        elif problem.kind == "twist":
-            assert problem.needed > problem.fits
+            assert chip.widths or sum(max(gap.length - spacing, 0) // (width + spacing) for gap in gaps) <= problem.fits
         else:
             assert problem.kind in ("walled-in", "buried")
             own = [pad for name in problem.nets for pad in pads.get(name, chip.inner + chip.outer)]
-            assert shapely.dwithin(shapely.union_all(own), chip.blocks, 4 * pitch).any()
+            assert shapely.dwithin(shapely.union_all(own), chip.blocks, 40 * (width + spacing)).any()

@@ -40,9 +40,9 @@ class Heights:
                 records(LIMIT, 0, after[-1:], start, annulus.turns, -1),
             ]
         )
-        every = every[np.lexsort([every[name] for name in ("room", "wraps", "head", "tail")])]
-        keys = np.column_stack([every["tail"], every["head"], every["wraps"], every["gap"] < 0])
-        self.limits = every[np.append(True, (keys[1:] != keys[:-1]).any(axis=1))]
+        keys = ((every["tail"] * annulus.nodes + every["head"]) * 2 + (every["gap"] < 0)) * 1024 + every["wraps"]
+        order = np.lexsort([every["room"], keys])
+        self.limits = every[order[np.diff(keys[order], prepend=-1024) > 0]]
         self._outer = np.append(before, after[-1])
         if self._is_paired:
             ends = [design.connections[net].end for net in annulus.nets]

@@ -45,9 +45,12 @@ def _attempts(design: Design, gauge: Gauge) -> Iterator[Attempt]:
     if not isinstance(annuli, list):
         yield Attempt(obstruction=annuli)
         return
-    gaps = [gaps_of(annulus, gauge.sides, gauge.phase) for annulus in annuli]
+    gaps = [
+        gaps_of(annulus, design.rules.pitch(design.widest) + 2 * gauge.reserve, gauge.sides, gauge.phase)
+        for annulus in annuli
+    ]
     # Heights know nothing of stubs. If those turn out not to fit, blocks and rings keep a wire's room off the pads.
-    for stub_room in (0, design.rules.pitch(design.widest)):
+    for stub_room in np.multiply((0, 0.5, 1), design.rules.pitch(design.widest)):
         routes: dict[int, tuple[Connection, Array]] = {}
         for annulus, own in zip(annuli, gaps):
             system = _system(design, annulus, own, gauge, stub_room)

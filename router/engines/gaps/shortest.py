@@ -88,17 +88,17 @@ def _best_set(system: Heights, terms: Array, heights: Array, fixed: Array, move:
     )
     # With mixed widths, other wires come to lie in a gap when both its ends move.
     held = fixed | (np.bincount(leader, system.excess(limits, tails + move, heads + move) > 0, nodes) > 0)
-    forced = np.unique(follower[dragged] * nodes + leader[dragged])
     own, every = np.where(held, _FORBIDDEN, own * scale), np.arange(nodes)
     arcs = [
         (pairs * scale, terms["tail"], terms["head"]),
-        (np.full(len(forced), _FORBIDDEN), forced // nodes, forced % nodes),
+        (np.full(dragged.sum(), _FORBIDDEN), follower[dragged], leader[dragged]),
         (np.maximum(own, 0), np.full(nodes, nodes), every),
         (np.maximum(-own, 0), every, np.full(nodes, nodes + 1)),
     ]
-    capacity, tail, head = (np.concatenate(column).astype(np.int32) for column in zip(*arcs))
+    capacity, tail, head = (np.concatenate(column).astype(np.int64) for column in zip(*arcs))
     kept = (capacity > 0) & (tail != head)
     graph = coo_array((capacity[kept], (tail[kept], head[kept])), shape=(nodes + 2, nodes + 2)).tocsr()
+    graph.data = np.minimum(graph.data, _FORBIDDEN).astype(np.int32)
     residual = graph - maximum_flow(graph, nodes, nodes + 1).flow
     return ~np.isin(every, breadth_first_order(residual > 0, nodes, return_predecessors=False))
 

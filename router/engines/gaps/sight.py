@@ -14,8 +14,11 @@ _WEDGE = record("low high", "edge")
 _GRAZING = 1e-9
 
 
-def gaps_of(annulus: Annulus, sides: int = 0, phase: float = 0) -> Array:
-    """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none."""
+def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) -> Array:
+    """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none.
+
+    Gaps along one ring are left out if they have ample room for wires of this `pitch` from all pads between.
+    """
     mesh = annulus.mesh
     walls, clearance, start, size = mesh.corners()
     own = annulus.low[walls] >= 0
@@ -30,7 +33,13 @@ def gaps_of(annulus: Annulus, sides: int = 0, phase: float = 0) -> Array:
             mesh.edge, corners[done:], place, annulus.lap, annulus.centre, sides, phase, *work, gaps, count
         )
         done += more
-    return gaps[:count]
+    near, far, wraps = (gaps[name][:count] for name in ("near", "far", "wraps"))
+    is_outer = (annulus.low[near] >= annulus.outer[0].before) & (annulus.low[near] <= annulus.outer[-1].after)
+    lap = np.where(is_outer, len(annulus.outer), -len(annulus.inner))
+    between = np.abs(annulus.low[far] - annulus.low[near] + lap * wraps)
+    is_ample = gaps["length"][:count] - gaps["clearance"][:count] > 1.1 * (between + 2) * pitch
+    rings = mesh.ring[mesh.rim_place]
+    return gaps[:count][~is_ample | (rings[near] != rings[far])]
 
 
 @step

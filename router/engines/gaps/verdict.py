@@ -10,7 +10,7 @@ from router.design.kind import has_rows, with_core
 from router.engines.gaps.annuli import Annulus, annuli_of
 from router.engines.gaps.heights import Heights
 from router.engines.gaps.sight import gaps_of
-from router.geometry.mesh import HAIR, SLIT, Mesh, exact_solids, slit_solids
+from router.geometry.mesh import BLOCK, HAIR, SLIT, Mesh, exact_solids, slit_solids
 from router.geometry.slits import slits
 from router.kernels.compiled import Array, columns
 from router.model.attempt import Attempt, Congested, Disordered
@@ -18,6 +18,7 @@ from router.model.design import Design
 from router.progress import advance
 
 _MOST_CHAINS = 12
+_FEW_WIRES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,19 @@ def tight_places(design: Design) -> Array:
     return middles
 
 
+def has_narrows(design: Design) -> bool:
+    """Whether some gap beside a block takes only a few wires, so that a grid may miss it."""
+    pitch = design.rules.pitch(design.widest)
+    for annulus, gaps in _survey(design).gaps.items():
+        wires = (gaps["length"] - gaps["clearance"] + design.rules.spacing) // pitch
+        at_block = (annulus.mesh.edge["owner"][columns(gaps, "near far")] == BLOCK).any(axis=1)
+        if (
+            at_block & (wires > 0) & (wires <= _FEW_WIRES) & (annulus.low[gaps["near"]] != annulus.low[gaps["far"]])
+        ).any():
+            return True
+    return False
+
+
 def _system(design: Design, annulus: Annulus, gaps: Array, scale: float, loss: Array | int = 0) -> Heights:
     spacing, walls = design.rules.spacing, annulus.mesh.edge[columns(gaps, "near far")]
     clearance = gaps["clearance"] - (1 - scale) * spacing * (walls["clearance"] == spacing).sum(axis=1)
@@ -94,5 +108,5 @@ def _survey(design: Design) -> _Survey:
     cuts = slits(ringed, "hull")
     found = annuli_of(ringed, Mesh(ringed, exact_solids(ringed) + slit_solids(cuts)))
     if isinstance(found, list):
-        return _Survey(cuts, None, {annulus: gaps_of(annulus) for annulus in found})
+        return _Survey(cuts, None, {annulus: gaps_of(annulus, design.rules.pitch(design.widest)) for annulus in found})
     return _Survey(cuts, found, {})
