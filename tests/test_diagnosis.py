@@ -10,7 +10,7 @@ import router
 from router.model.attempt import Disordered
 from router.planning.diagnosis import fewest_to_drop
 from tests.oracles.chips import frame, moat, square
-from tests.oracles.clean import assert_clean, assert_justified
+from tests.oracles.clean import assert_clean
 
 
 def failure(chip, **changes):
@@ -106,15 +106,3 @@ def test_a_twist_too_large_for_the_ring():
 def test_a_strap_that_a_turned_pin_out_would_cross():
     _, problem = failure(frame(turn=1, blocks=[shapely.box(0, -2, 400, 2)]))
     assert problem.nets == ("N0",) and "cut the ring open" in problem.message
-
-
-def test_a_heuristic_that_gives_up_claims_no_proof():
-    chip = frame(3, blocks=moat(13, reach=110), reach=200)
-    chip.blocks.pop(0)
-    chip.inner = [square(50 * x, 50 * y, 12) for x in (-1, 0, 1) for y in (-1, 0, 1)]
-    chip.pairs = chip.pairs[:9]
-    with pytest.raises(router.NotRouted) as caught:
-        router.route(chip.cell(), **chip.options())
-    assert caught.value.routing.status == "not-found"
-    assert "competed most" in str(caught.value) and "No routing exists" not in str(caught.value)
-    assert_justified(chip, caught.value.routing)

@@ -95,6 +95,14 @@ class Mesh:
         self.edge["clearance"][self.rim] = clearance
         self.edge["owner"][self.rim] = np.where(owner < SLIT, FENCE, owner)
 
+    def leaving_walls(self) -> Array:
+        """For each half-edge, the wall that leaves its tail."""
+        wall, twins = np.arange(len(self.edge)), self.edge["twin"]
+        wall[twins >= 0] = following(twins[twins >= 0])
+        for _ in range(len(wall).bit_length()):
+            wall = wall[wall]
+        return wall
+
     def wall_normals(self) -> Array:
         """For each wall of the rim, the bearing of the direction into the free space."""
         tails, heads = self.ends(self.rim)

@@ -60,7 +60,7 @@ class Disordered:
 
 @dataclass(frozen=True, eq=False)
 class Congested:
-    """A search gave up on these nets. Wires competed most for `place`."""
+    """A search gave up on these nets. They crowd the line `place`."""
 
     nets: tuple[int, ...]
     place: Points | None = None

@@ -1,13 +1,13 @@
 """Which engines a design gets, best first."""
 
 from collections.abc import Callable
+from functools import partial
 
-from router.design.kind import has_rows, has_two_faces, in_ring_order
+from router.design.kind import has_rows, has_two_faces
+from router.engines.arrays.threads import thread_wires
 from router.engines.gaps.levels import route_by_gaps
 from router.engines.gaps.verdict import has_narrows
 from router.engines.grid.exact import route_on_grid
-from router.engines.grid.recast import as_free, from_the_middle
-from router.engines.lattice.rounds import negotiate
 from router.errors import InputError
 from router.geometry.plane import MODES, span
 from router.model.attempt import Attempt
@@ -16,6 +16,7 @@ from router.model.design import Design
 Engine = Callable[[Design], Attempt]
 
 _DETOUR = 1.03
+_HASTY = 0.15
 
 
 def engines_for(design: Design) -> list[Engine]:
@@ -26,18 +27,18 @@ def engines_for(design: Design) -> list[Engine]:
             "if they do stand round a die, draw that for --core."
         )
     if not is_array:
-        return [route_on_grid, route_by_gaps, *([as_free, negotiate] if _may_weave(design) else [])]
-    return [route_on_grid] if design.pairing == "free" else [as_free, negotiate, from_the_middle]
+        return [route_on_grid, route_by_gaps, *([thread_wires] if _may_weave(design) else [])]
+    return [route_on_grid, thread_wires] if design.pairing == "free" else [thread_wires]
 
 
 def quickest_engine(design: Design) -> Engine:
     """One of the design's engines, for when any routing will do."""
-    return route_by_gaps if has_two_faces(design) else engines_for(design)[0]
+    return route_by_gaps if has_two_faces(design) and not _may_weave(design) else partial(thread_wires, effort=_HASTY)
 
 
 def _may_weave(design: Design) -> bool:
     """Whether wires may have to pass between pads in ways that no slits allow."""
-    return design.pairing == "nets" and (design.core is None or (has_rows(design) and not in_ring_order(design)))
+    return design.pairing != "order" and (design.core is None or has_rows(design))
 
 
 def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:

@@ -92,13 +92,8 @@ def _congestion(design: Design, missing: Sequence[int], place: Array | None) -> 
         return Problem(
             "congestion", f"{message} Nothing led from pad to pad; check the room round them.", names, places
         )
-    message += f" Wires competed most for the room at {position(place, design.dbu_um)} um."
-    return Problem(
-        "congestion",
-        f"{message} Change the pin-out there, or reduce width or spacing.",
-        names,
-        (design.place([place]),),
-    )
+    message += f" They crowd the channel {_between(design, place)}. Widen it, or reduce width or spacing."
+    return Problem("congestion", message, names, (design.place(np.rint(place)),))
 
 
 def fewest_to_drop(order: Disordered) -> list[int]:

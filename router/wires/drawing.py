@@ -1,20 +1,20 @@
 """Turn a sketch into wires: each as short as the room for all the others allows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
 
 from router.geometry.entries import PORT
 from router.geometry.mesh import Mesh, safe_solids
-from router.geometry.outline import is_clean, without_straight_points
+from router.geometry.outline import without_straight_points
 from router.geometry.plane import SLIVER
 from router.geometry.space import Space
 from router.geometry.walks import backward, joined, walk_along
 from router.kernels.compiled import Array, columns, records
 from router.model.design import Design
-from router.model.wire import End, Lead, Wire
+from router.model.wire import End, Wire
 from router.progress import advance
 from router.wires.band import taut_line
 from router.wires.board import Board
@@ -25,15 +25,21 @@ from router.wires.stubs import Choices, Stubs
 
 _MOST_SLOPES = 40
 _PORT_ROUNDS = 6
+# In pitches: how far from a stub a fault may still be its doing.
+_NEAR = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """The clean wires of a sketch, and the places in it of the others. `shut` pads have no port."""
+    """The clean wires of a sketch, and the places in it of the others. `shut` pads have no port.
+
+    `places` are where unclean wires first come too near to something.
+    """
 
     wires: tuple[Wire, ...]
     unclean: tuple[int, ...] = ()
     shut: tuple[int, ...] = ()
+    places: Array = field(default_factory=lambda: np.empty((0, 2)))
 
 
 def gauges_for(design: Design) -> Iterator[tuple[Design, Gauge]]:
@@ -66,15 +72,20 @@ def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
     choices = Choices(design, Space(design), sketch, gauge)
     best = Drawing((), tuple(range(len(sketch.walks))), tuple(choices.shut))
     for _ in range(0 if best.shut else _PORT_ROUNDS):
-        wires = _banded(design, *choices.chosen(), gauge)
+        moved, stubs = choices.chosen()
+        wires = _banded(design, moved, stubs, gauge)
         if not wires:
             break
         board = Board(replace(design, connections=tuple(sketch.connections)), wires)
         unclean = _mend(board)
-        cramped = [2 * slot + end for slot in unclean for end in _cramped_ends(board, slot)]
+        faults = [(slot, place) for slot in unclean for place in _faults(board, slot)]
         if len(unclean) < len(best.unclean):
-            best = Drawing(tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean), unclean)
-        if not cramped:
+            clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
+            best = Drawing(clean, unclean, (), np.reshape([place for _, place in faults], (-1, 2)))
+        # The stub nearest to each fault takes its next port, if it is near enough to matter.
+        apart = np.linalg.norm(np.reshape([place for _, place in faults], (-1, 1, 2)) - stubs.lines[:, 1], axis=2)
+        cramped = np.unique(apart.argmin(axis=1)[apart.min(axis=1) < _NEAR * design.rules.pitch(design.widest)])
+        if not len(cramped):
             break
         choices.pass_over(cramped)
     return best
@@ -116,14 +127,18 @@ def _mend(board: Board) -> tuple[int, ...]:
     return tuple(sorted(unclean))
 
 
-def _cramped_ends(board: Board, slot: int) -> Iterator[int]:
-    wire = board.wires[slot]
-    for end, points in enumerate((wire.points, wire.points[::-1])):
-        along = np.cumsum(np.hypot(*np.diff(points, axis=0).T))
-        count = np.searchsorted(along, wire.ends[end].buried + 3 * board.design.rules.pitch(wire.width)) + 2
-        lead = Lead(wire.pads[end], wire.width, points[:count], wire.ends[end])
-        if count >= len(points) or not is_clean(board.space, lead, board.space.query(slot, lead.pads)):
-            yield end
+def _faults(board: Board, slot: int) -> Array:
+    """The first point, from either end, at which a wire is too near to something; or else its two stubs."""
+    wire, space = board.wires[slot], board.space
+    line = shapely.LineString(wire.points)
+    edges = space.index.edge[space.index.edge["clearance"] > 0]
+    edges = edges[(edges["owner"] >= 0) & ~np.isin(edges["owner"], (space.first_wire + slot, *wire.pads))]
+    sides = shapely.linestrings(columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2))
+    near = shapely.STRtree(sides).query(line, "dwithin", edges["clearance"].max(initial=0) + wire.width)
+    near = near[shapely.distance(line, sides[near]) < edges["clearance"][near] + wire.width / 2 - 0.01]
+    points = shapely.get_coordinates(shapely.shortest_line(line, sides[near]))[::2]
+    order = np.argsort(shapely.line_locate_point(line, shapely.points(points)))
+    return points[order[[0, -1]]] if len(points) else wire.points[[1, -2]]
 
 
 def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[Wire]:

@@ -44,6 +44,23 @@ class Gauge(NamedTuple):
     def sides(self) -> int:
         return len(self.stride)
 
+    def pitches(self, widths: Array) -> Array:
+        """The room that wires of these widths take, each with its spacing."""
+        stride = self.stride[0]
+        return 2 * (np.ceil(widths / 2 / stride) * stride + self.reserve) + math.ceil(self.spacing / stride) * stride
+
+    def rooms(self, gaps: Array, clearances: Array, rules: Rules) -> Array:
+        """The room that gaps, given as vectors, offer to such pitches."""
+        levels = gaps @ self.normal.T
+        rooms = levels.max(axis=1, initial=0) + 2 * HAIR - clearances + self.spacing
+        if rules.angles != "45":
+            return rooms
+        # Rounding to the grid takes more room across a diagonal than across an axis.
+        rounding = 2.2 * rules.snap + 0.7
+        return np.where(
+            levels.argmax(axis=1) % 2, (rooms - rounding) / (1 + rounding / rules.pitch(rules.width)), rooms
+        )
+
     def faces_within(self, start: Array, size: Array) -> tuple[Array, Array]:
         """For cones of normals, each cone's number once for each corner that it touches, and that corner's face."""
         low, high = ((start + size * end - self.phase) * self.sides / (2 * np.pi) for end in (0, 1))

@@ -1,6 +1,5 @@
 """Choose where the wires of a sketch leave their pads."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,9 +102,9 @@ class Choices:
         """The pads that have no port."""
         return self.sketch.mesh.edge["owner"][self._feet[np.diff(self._first) == 0]].tolist()
 
-    def pass_over(self, ends: Sequence[int]) -> None:
+    def pass_over(self, ends: Array) -> None:
         """Let these ends take their next port."""
-        self._taken[list(ends)] += 1
+        self._taken[ends] += 1
 
     def chosen(self) -> tuple[Sketch, Stubs]:
         """The sketch with its feet moved to the ports."""
@@ -147,7 +146,7 @@ class Choices:
             fresh = np.unique(np.tile(np.arange(len(gates)), 4) + 1j * offsets, return_index=True)[1]
             gates, offsets = np.tile(gates, 4)[fresh], offsets[fresh]
             ports, cost = [np.empty(0, PORT)], [np.empty(0)]
-            for reach in _reaches(design, connection.width):
+            for reach in reaches(design, connection.width):
                 port, clean = ports_at(space, gates, offsets, connection.width, gates["level"] + reach)
                 way = target - columns(port, "stub_x stub_y")
                 turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
@@ -166,6 +165,6 @@ def thin_line(mesh: Mesh, walk: Array) -> Array:
     return taut_line(mesh, walk[1:-1], np.arange(len(walk)), np.mean(mesh.ends(walk[[0, -1]]), axis=0), 1, NO_SPOKES)
 
 
-def _reaches(design: Design, width: int) -> list[float]:
+def reaches(design: Design, width: int) -> list[float]:
     """Stubs are as short as allowed, or cross the whole apron of a device."""
     return [-np.inf, *{blocks.clearance + 1.5 * width + 4 for blocks in design.blocks if blocks.is_device}]

@@ -155,7 +155,7 @@ def random_chip(seed):
         chip.widths = {i: round(2 * width, 3) for i in range(0, count, 3)}
     elif kind == "taper":
         rules["outer_width"] = round(width * rng.uniform(1.5, 6), 2)
-    return chip, not crowded and kind != "array"
+    return chip, not crowded
 
 
 def _random_ring(rng, width, pitch, per_side, kind):

@@ -14,12 +14,10 @@ import numpy as np
 import shapely
 
 from router.geometry.mesh import FENCE, SLIT, Mesh
-from router.kernels.compiled import Array, shared
+from router.geometry.sight import NOWHERE, Places, gaps_in, seam_crossings
+from router.kernels.compiled import Array
 from router.model.attempt import Congested, Disordered
 from router.model.design import Design, Point
-
-# A seam this far north crosses nothing.
-_NOWHERE = 1e30
 
 
 class Foot(NamedTuple):
@@ -53,14 +51,6 @@ class Annulus:
     turns: int
 
 
-@shared
-def seam_crossing(ax: Any, ay: Any, bx: Any, by: Any, centre: Point) -> Any:
-    """1 for a segment that crosses the ray east from `centre` northward, -1 for one that does so southward."""
-    x, y = centre
-    side = (bx - ax) * (y - ay) - (by - ay) * (x - ax)
-    return ((ay < y) & (by >= y) & (side > 0)) * 1 - ((ay >= y) & (by < y) & (side < 0)) * 1
-
-
 def annuli_of(design: Design, mesh: Mesh) -> list[Annulus] | Disordered | Congested | None:
     """The parts that have nets; or the nets that share no part or are out of order; or None for another kind of job."""
     parts_at, nets_in = defaultdict(set), defaultdict(list)
@@ -81,8 +71,15 @@ def annuli_of(design: Design, mesh: Mesh) -> list[Annulus] | Disordered | Conges
     return found
 
 
-def seam_crossings(starts: Array, ends: Array, centre: Point) -> Array:
-    return np.asarray(seam_crossing(starts[:, 0], starts[:, 1], ends[:, 0], ends[:, 1], centre))
+def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) -> Array:
+    """Its gaps, but for those along one ring that have ample room for wires of `pitch` from all pads between."""
+    mesh, low = annulus.mesh, annulus.low
+    gaps = gaps_in(mesh, Places(low + annulus.high, annulus.lap, annulus.centre), sides, phase)
+    near, far, rings = gaps["near"], gaps["far"], mesh.ring[mesh.rim_place]
+    is_outer = (low[near] >= annulus.outer[0].before) & (low[near] <= annulus.outer[-1].after)
+    between = np.abs(low[far] - low[near] + np.where(is_outer, len(annulus.outer), -len(annulus.inner)) * gaps["wraps"])
+    is_ample = gaps["length"] - gaps["clearance"] > 1.1 * (between + 2) * pitch
+    return gaps[~is_ample | (rings[near] != rings[far])]
 
 
 def _annulus(design: Design, mesh: Mesh, part: int, nets: list[int]) -> Annulus | Disordered | Congested | None:
@@ -117,7 +114,7 @@ def _annulus(design: Design, mesh: Mesh, part: int, nets: list[int]) -> Annulus 
     hole = shapely.Polygon(mesh.tails[mesh.rim[rings[min(homes[True])]]])
     if turns and (min(homes[True]) == 0 or min(homes[False]) != 0):
         return None
-    x, y = hole.point_on_surface().coords[0] if turns else (0.0, _NOWHERE)
+    x, y = hole.point_on_surface().coords[0] if turns else NOWHERE
     for ring in rings:
         crossings = seam_crossings(*mesh.ends(mesh.rim[ring]), (x, y))
         lap[mesh.rim[ring]] = np.cumsum(crossings) - crossings

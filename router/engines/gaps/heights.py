@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from router.engines.gaps.annuli import Annulus, seam_crossings
+from router.engines.gaps.annuli import Annulus
+from router.geometry.sight import seam_crossings
 from router.kernels.compiled import Array, Record, kernel, record, records, shared, step
 from router.model.design import Design
 

@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from router.design.kind import slit_styles, with_core
-from router.engines.gaps.annuli import Annulus, annuli_of, seam_crossings
+from router.engines.gaps.annuli import Annulus, annuli_of, gaps_of
 from router.engines.gaps.heights import Heights
-from router.engines.gaps.sight import gaps_of
-from router.geometry.mesh import HAIR, Mesh, following, safe_solids, slit_solids
+from router.geometry.mesh import Mesh, following, safe_solids, slit_solids
+from router.geometry.sight import seam_crossings
 from router.geometry.slits import slits
 from router.kernels.compiled import Array, columns
 from router.model.attempt import Attempt, Congested, Shut, Tight
@@ -67,16 +67,8 @@ def _attempts(design: Design, gauge: Gauge) -> Iterator[Attempt]:
 
 
 def _system(design: Design, annulus: Annulus, gaps: Array, gauge: Gauge, stub_room: float) -> Heights:
-    rules, widths = design.rules, [design.connections[net].width for net in annulus.nets]
-    rooms = gaps["length"] + 2 * HAIR - gaps["clearance"] + rules.spacing
-    pitches = np.array(
-        [width + rules.spacing + 2 * gauge.reserve if gauge.reserve else rules.pitch(width) for width in widths]
-    )
-    if rules.angles == "45":
-        # Rounding to the grid takes more room across a diagonal than across an axis.
-        bearing = np.arctan2(gaps["y1"] - gaps["y0"], gaps["x1"] - gaps["x0"])
-        rounding = 2.2 * rules.snap + 0.7
-        rooms = np.where(np.rint(bearing * 4 / np.pi) % 2, (rooms - rounding) / (1 + rounding / pitches.min()), rooms)
+    rooms = gauge.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design.rules)
+    pitches = gauge.pitches(np.array([design.connections[net].width for net in annulus.nets]))
     at_pad = np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminals)
     apart = annulus.mesh.ring[annulus.mesh.rim_place[columns(gaps, "near far")]]
     return Heights(
@@ -106,12 +98,7 @@ def _level_lines(design: Design, annulus: Annulus, heights: Array) -> Iterator[t
         at_tail[walls] = heights[np.where(np.arange(len(walls)) <= middle, foot.before, foot.after)]
         at_tail[walls] -= count * annulus.lap[walls]
         feet.append(int(walls[middle]))
-    # Round each corner, every half-edge takes the height of the wall that leaves it.
-    wall = np.arange(len(mesh.edge))
-    twins = mesh.edge["twin"]
-    wall[twins >= 0] = following(twins[twins >= 0])
-    for _ in range(len(wall).bit_length()):
-        wall = wall[wall]
+    wall = mesh.leaving_walls()
     heads = following(np.arange(len(wall)))
     crossings = seam_crossings(mesh.tails, mesh.tails[heads], annulus.centre)
     counts = np.abs(at_tail[wall[heads]] + count * crossings - at_tail[wall]) * (annulus.low[wall] >= 0)

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from router.engines.gaps.annuli import Annulus, seam_crossings
+from router.engines.gaps.annuli import Annulus
 from router.engines.gaps.heights import Heights
 from router.geometry.plane import directions
+from router.geometry.sight import seam_crossings
 from router.geometry.walks import NUDGE, WALLED, extend, new_walk
 from router.kernels.compiled import Array, kernel, record, records
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from router.checks.witness import overfull
 from router.design.kind import has_rows, with_core
-from router.engines.gaps.annuli import Annulus, annuli_of
+from router.engines.gaps.annuli import Annulus, annuli_of, gaps_of
 from router.engines.gaps.heights import Heights
-from router.engines.gaps.sight import gaps_of
 from router.geometry.mesh import BLOCK, HAIR, SLIT, Mesh, exact_solids, slit_solids
 from router.geometry.slits import slits
 from router.kernels.compiled import Array, columns

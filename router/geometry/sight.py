@@ -1,45 +1,60 @@
-"""Find the gaps of an annulus: from each convex corner, the nearest point of each wall in sight."""
+"""Find the gaps of a mesh: from each convex corner, the nearest point of each wall in sight."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.engines.gaps.annuli import Annulus, seam_crossing
+from router.geometry.mesh import Mesh
+from router.geometry.plane import nearest_on
 from router.geometry.walks import next_edge, previous_edge
-from router.kernels.compiled import Array, kernel, record, step
+from router.kernels.compiled import Array, kernel, record, shared, step
+from router.model.design import Point
 
-# From a point on the wall `near` to one on `far`, where heights are `wraps` turns higher than stated.
+# From a point on the wall `near` to one on `far`, which is `wraps` turns round the seam's centre further on.
 GAP = record("x0 y0 x1 y1 length clearance", "near far wraps")
+NOWHERE = 0.0, 1e30
+"""A centre whose seam crosses nothing."""
 _WEDGE = record("low high", "edge")
 _GRAZING = 1e-9
 
 
-def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) -> Array:
-    """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none.
+class Places(NamedTuple):
+    """A number for each wall, or -1 to leave it out: a corner keeps only its least gap to the walls of one number.
 
-    Gaps along one ring are left out if they have ample room for wires of this `pitch` from all pads between.
+    The *seam* is the ray east from `centre`. `lap` counts its crossings from the start of a wall's ring to its tail.
     """
-    mesh = annulus.mesh
+
+    place: Array
+    lap: Array
+    centre: Point
+
+
+def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float = math.inf) -> Array:
+    """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none."""
     walls, clearance, start, size = mesh.corners()
-    own = annulus.low[walls] >= 0
     # A shortest gap leaves its corner along a normal, give or take the polygon's faces.
     margin = 3 * np.pi / sides if sides else 1e-6
-    corners = np.column_stack([walls, clearance, start + size / 2, (size + margin) / 2])[own]
-    place, gaps, done, count = annulus.low + annulus.high, np.empty(1 << 14, GAP), 0, 0
-    work = np.empty(len(mesh.edge) + 2, _WEDGE), np.zeros(2 * annulus.nodes, np.int64)
+    corners = np.column_stack([walls, clearance, start + size / 2, (size + margin) / 2])[places.place[walls] >= 0]
+    gaps, done, count = np.empty(1 << 14, GAP), 0, 0
+    work = np.empty(len(mesh.edge) + 2, _WEDGE), np.zeros(places.place.max() + 1, np.int64)
     while done < len(corners):
         gaps = np.concatenate([gaps, np.empty(len(gaps) + len(mesh.rim), GAP)])
-        more, count = _look(
-            mesh.edge, corners[done:], place, annulus.lap, annulus.centre, sides, phase, *work, gaps, count
-        )
+        more, count = _look(mesh.edge, corners[done:], places, sides, float(phase), float(reach), *work, gaps, count)
         done += more
-    near, far, wraps = (gaps[name][:count] for name in ("near", "far", "wraps"))
-    is_outer = (annulus.low[near] >= annulus.outer[0].before) & (annulus.low[near] <= annulus.outer[-1].after)
-    lap = np.where(is_outer, len(annulus.outer), -len(annulus.inner))
-    between = np.abs(annulus.low[far] - annulus.low[near] + lap * wraps)
-    is_ample = gaps["length"][:count] - gaps["clearance"][:count] > 1.1 * (between + 2) * pitch
-    rings = mesh.ring[mesh.rim_place]
-    return gaps[:count][~is_ample | (rings[near] != rings[far])]
+    return gaps[:count]
+
+
+@shared
+def seam_crossing(ax: Any, ay: Any, bx: Any, by: Any, centre: Point) -> Any:
+    """1 for a segment that crosses the seam northward, and -1 for one that does so southward."""
+    x, y = centre
+    side = (bx - ax) * (y - ay) - (by - ay) * (x - ax)
+    return ((ay < y) & (by >= y) & (side > 0)) * 1 - ((ay >= y) & (by < y) & (side < 0)) * 1
+
+
+def seam_crossings(starts: Array, ends: Array, centre: Point) -> Array:
+    return np.asarray(seam_crossing(starts[:, 0], starts[:, 1], ends[:, 0], ends[:, 1], centre))
 
 
 @step
@@ -51,18 +66,17 @@ def _bearing(dx: float, dy: float, ux: float, uy: float) -> float:
 def _look(
     edges: Array,
     corners: Array,
-    place: Array,
-    lap: Array,
-    centre: tuple[float, float],
+    places: Places,
     sides: int,
     phase: float,
+    reach: float,
     wedges: Array,
     best: Array,
     gaps: Array,
     count: int,
 ) -> tuple[int, int]:
     """Widen a wedge of sight through the triangles, and keep the least gap to each place. Stops if `gaps` is full."""
-    sector = 2 * math.pi / max(sides, 1)
+    sector, (place, lap, centre) = 2 * math.pi / max(sides, 1), places
     for number in range(len(corners)):
         near, first, size = int(corners[number, 0]), count, 0
         x, y, ux, uy = edges[near].x, edges[near].y, math.cos(corners[number, 2]), math.sin(corners[number, 2])
@@ -76,7 +90,7 @@ def _look(
             tail, head = edges[far], edges[next_edge(far)]
             low = max(wedges[size].low, _bearing(tail.x - x, tail.y - y, ux, uy))
             high = min(wedges[size].high, _bearing(head.x - x, head.y - y, ux, uy))
-            if low > high:
+            if low > high or nearest_on(x, y, tail.x, tail.y, head.x, head.y)[0] > reach * reach:
                 continue
             if tail.twin >= 0:
                 for beyond in (next_edge(tail.twin), previous_edge(tail.twin)):

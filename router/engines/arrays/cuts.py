@@ -1,0 +1,69 @@
+"""Look for a closed line of gaps that more wires must cross than fit, by a maximum flow through the triangles."""
+
+import numpy as np
+import shapely
+
+from router.checks.witness import overfull
+from router.geometry.mesh import Mesh, exact_solids, following, safe_solids
+from router.kernels.compiled import Array
+from router.model.attempt import Attempt
+from router.model.design import Design
+from router.progress import advance
+
+_AMPLE = 1 << 20
+
+
+def refuse_by_count(design: Design) -> Attempt:
+    """A proved obstruction, or no opinion."""
+    from scipy.sparse import coo_array  # slow to import, and rarely needed
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+    advance("measuring the gaps")
+    no_lines = np.empty((0, 2, 2))
+    mesh = Mesh(design, safe_solids(design, 16, 0))
+    twins, owners, pads = mesh.edge["twin"], mesh.edge["owner"], len(design.pads)
+    edges = np.flatnonzero(twins >= 0)
+    lines, holds = _gaps_at(design, mesh, edges) if len(edges) else (no_lines, np.empty(0))
+    starts, ends = [net.start for net in design.connections], list(design.outer_terminals)
+    leaving, arriving = (mesh.rim[np.isin(owners[mesh.rim], own)] for own in (starts, ends))
+    source = pads + len(twins) // 3
+    sink = source + 1
+    arcs = [
+        (holds, pads + edges // 3, pads + twins[edges] // 3),
+        (_AMPLE, owners[leaving], pads + leaving // 3),
+        (_AMPLE, pads + arriving // 3, owners[arriving]),
+        (1, source, starts),
+        (1, ends, sink),
+    ]
+    capacity, tail, head = np.concatenate([np.broadcast_arrays(*arc) for arc in arcs], axis=1).astype(np.int32)
+    graph = coo_array((capacity, (tail, head)), shape=(sink + 1, sink + 1)).tocsr()
+    residual = graph - maximum_flow(graph, source, sink).flow
+    is_inside = np.isin(np.arange(sink), breadth_first_order(residual > 0, source, return_predecessors=False))
+    cut = lines[is_inside[pads + edges // 3] & ~is_inside[pads + twins[edges] // 3]]
+    proof = overfull(design, np.unique(cut, axis=0), no_lines)
+    return Attempt(obstruction=proof, proved=proof is not None)
+
+
+def _gaps_at(design: Design, mesh: Mesh, edges: Array) -> tuple[Array, Array]:
+    """For each edge, the shortest line between the shapes at its ends, and the wires that this holds at most."""
+    solids = exact_solids(design)
+    shapes = np.array([*(solid.shape for solid in solids), design.boundary.boundary])
+    clearance = np.array([*(solid.clearance for solid in solids), 0])
+    corners, corner = np.unique(mesh.tails, axis=0, return_inverse=True)
+    at = shapely.STRtree(shapes).nearest(shapely.points(corners))[corner.ravel()]
+    pairs, pair = np.unique(np.sort([at[edges], at[following(edges)]], axis=0), axis=1, return_inverse=True)
+    lines = shapely.get_coordinates(shapely.shortest_line(*shapes[pairs])).reshape(-1, 2, 2)[pair.ravel()]
+    own = np.stack(mesh.ends(edges), axis=1)
+    # Two long shapes may be nearest somewhere else.
+    elsewhere = shapely.distance(shapely.linestrings(lines), shapely.linestrings(own)) > np.hypot(
+        *(own[:, 1] - own[:, 0]).T
+    )
+    elsewhere |= at[edges] == at[following(edges)]
+    for end, shape in enumerate((at[edges], at[following(edges)])):
+        nearest = shapely.shortest_line(shapes[shape[elsewhere]], shapely.points(own[elsewhere, end]))
+        lines[elsewhere, end] = shapely.get_coordinates(nearest)[::2]
+    room = np.hypot(*(lines[:, 1] - lines[:, 0]).T) - clearance[at[edges]] - clearance[at[following(edges)]]
+    spacing = design.rules.spacing
+    return lines, np.clip(
+        (room + spacing + 1e-3) // (min(net.width for net in design.connections) + spacing), 0, _AMPLE
+    )

@@ -1,0 +1,214 @@
+"""A sketch of wires that never cross, and the search for one in which no channel is overfull.
+
+With all others in place, a wire has hardly any choice. So a few are taken up at a time and laid again in
+another order, and the change is kept if it lowers the length plus the price of what is overfull.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from router.design.core import depths
+from router.engines.arrays.channels import Channels
+from router.engines.arrays.search import Search, Wish
+from router.geometry.entries import ports_at
+from router.geometry.gates import gates_of
+from router.geometry.mesh import FENCE, Mesh
+from router.geometry.plane import MODES, span
+from router.geometry.space import Space
+from router.kernels.compiled import Array, columns
+from router.model.design import Connection, Design
+from router.progress import advance
+from router.wires.sketch import Sketch, walls_behind
+from router.wires.spokes import Gauge
+from router.wires.stubs import reaches, thin_line
+
+_GROUP_SIZES = 2, 2, 3, 3, 4, 5, 6, 8, 12, 20
+# Moves without a gain after which the search ends: a base, and more for each net.
+_PATIENCE, _PATIENCE_PER_NET, _MOST_PATIENCE = 40, 2, 300
+# How many times as long it goes on while some channel is overfull.
+_STUBBORN = 5
+# Counted in steps of the search rather than in seconds, so that every machine gives the same result.
+_WORK, _WORK_PER_NET, _WORK_PER_MOVE = 8_000_000, 60_000, 5000
+
+Laid = tuple[Connection, Array | None, float]
+
+
+class Weave:
+    """`laid` has each net's connection, its walk if it has one, and that walk's length."""
+
+    def __init__(self, design: Design, mesh: Mesh, gauge: Gauge, effort: float = 1) -> None:
+        self.design, self.mesh, self.channels = design, mesh, Channels(design, mesh, gauge)
+        self._starts = design.centres(net.start for net in design.connections)
+        self._pitches = gauge.pitches(np.array([net.width for net in design.connections]))
+        self._size = float(np.ptp(self._starts, axis=0).sum()) + 10 * self._pitches.max()
+        self._far = 4 * float(np.ptp(mesh.tails, axis=0).sum())
+        self._search = Search(mesh, self.channels.edge_room.copy(), np.zeros(len(mesh.edge)), len(design.pads))
+        self._charge_for_passing_behind()
+        self.feet = _feet(design, mesh)
+        self.laid: list[Laid] = [(net, None, self._far) for net in _paired(design)]
+        self._prices, self._random = np.full(len(self.channels.room), self._size), np.random.default_rng(0)
+        self._rank, self._budget = np.zeros(len(self.laid)), round(effort * (_WORK + _WORK_PER_NET * len(self.laid)))
+        self._patience = effort * min(_PATIENCE + _PATIENCE_PER_NET * len(self.laid), _MOST_PATIENCE)
+
+    @property
+    def missing(self) -> list[int]:
+        return [net for net, (_, walk, _) in enumerate(self.laid) if walk is None]
+
+    def excess(self) -> Array:
+        """For each channel, by how many wires it is overfull."""
+        return np.ceil(self.channels.excess(*self._search.ground[:2]) / self._pitches.max())
+
+    def sketch(self) -> Sketch:
+        laid = [(net, walk) for net, walk, _ in self.laid if walk is not None]
+        return Sketch(self.mesh, [net for net, _ in laid], [walk for _, walk in laid])
+
+    def nets_in(self, channel: int) -> list[int]:
+        near = np.zeros(len(self.mesh.edge), bool)
+        near[self.channels.edges_of(channel)] = True
+        return [net for net, (_, walk, _) in enumerate(self.laid) if walk is not None and near[walk].any()]
+
+    def start(self) -> None:
+        """Lay all nets in each of a few orders, and keep the best."""
+        tries, nets = [], range(len(self.laid))
+        for rank, intrusion in self._orders():
+            advance("threading the wires")
+            self._relay(np.argsort(rank, kind="stable").tolist(), intrusion, 0)
+            tries.append((self._cost(self.excess()), list(self.laid), rank))
+        _, best, self._rank = min(tries, key=lambda one: one[0])
+        for net in nets:
+            self.put(net, best[net])
+
+    def improve(self) -> None:
+        """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
+        cost, idle = self._cost(self.excess()), 0
+        excess = self.excess()
+        while self._search.work < self._budget and len(self.laid) > 1:
+            advance("threading the wires", self._search.work, self._budget)
+            self._search.work += _WORK_PER_MOVE
+            if idle > self._patience * (_STUBBORN if excess.any() or self.missing else 1):
+                break
+            channel = self._random.choice(np.flatnonzero(excess)) if excess.any() else None
+            group = self._group(channel)
+            before = [self.laid[net] for net in group]
+            order = self._rank[group] if self._random.random() < 0.4 else self._random.random(len(group))
+            if self.design.pairing == "free" and self._random.random() < 0.5:
+                for net, (other, _, _) in zip(self._random.permutation(group[:3]), before):
+                    self.put(net, (replace(self.laid[net][0], end=other.end), None, self._far))
+            intrusion, overfull = self._random.choice([0, 0.1, 1], 2) * self._size
+            self._relay(np.array(group)[np.argsort(order)].tolist(), intrusion, overfull, channel)
+            if (new := self._cost(changed := self.excess())) <= cost:
+                cost, excess, idle = new, changed, 0 if new < cost - 0.01 * self._pitches.min() else idle + 1
+                continue
+            for net, old in zip(group, before):
+                self.put(net, old)
+            if (idle := idle + 1) % 20 == 0 and excess.any():
+                # What stays overfull grows dearer, until pushing its wires elsewhere pays.
+                self._prices[excess > 0] *= 1.3
+                cost = self._cost(excess)
+
+    def narrow(self, places: Array) -> None:
+        """Take one wire's room from the fullest channel at each place, where a drawing found too little."""
+        lines, loads = shapely.linestrings(self.channels.lines), self.channels.loads(*self._search.ground[:2])
+        spare, pitch = np.where(loads > 0, self.channels.room - loads, np.inf), self._pitches.max()
+        for channel in {int(np.argmin(spare + shapely.distance(lines, place))) for place in shapely.points(places)}:
+            self.channels.room[channel] = max(loads[channel] - pitch / 2, 0)
+        self._budget = max(self._budget, self._search.work + self._budget // 8)
+
+    def put(self, net: int, laid: Laid) -> None:
+        for (_, walk, _), times in ((self.laid[net], -1), (laid, 1)):
+            if walk is not None:
+                self._search.add(walk, self._pitches[net], times)
+        self.laid[net] = laid
+
+    def _cost(self, excess: Array) -> float:
+        return sum(length for _, _, length in self.laid) + float(self._prices @ excess)
+
+    def _relay(self, nets: Sequence[int], intrusion: float, overfull: float, shunned: int | None = None) -> None:
+        """Lay the nets again in this order. Some keep away from the channel `shunned`, which a search cannot see."""
+        toll, near = self._search.ground.toll, np.empty(0, int) if shunned is None else self.channels.edges_of(shunned)
+        design, waiting, mode = self.design, self._search.ground.waiting, MODES[self.design.rules.angles]
+        for net in nets:
+            self.put(net, (self.laid[net][0], None, self._far))
+            waiting[design.connections[net].start] = True
+        for net in nets:
+            connection = self.laid[net][0]
+            start, end = connection.pads
+            waiting[start] = False
+            x, y = map(float, design.pads[end].centre)
+            wish = Wish(x, y, float(self._pitches[net]), float(overfull + self._size / 20), float(intrusion), mode)
+            usual = toll[near].copy()
+            toll[near] += self._size * self._random.choice([0, 0.02, 1])
+            walk, toll[near] = self._search.cheapest(self.feet[start], self.feet[end], wish), usual
+            if walk is not None:
+                length = span(mode, *np.diff(thin_line(self.mesh, walk), axis=0).T).sum()
+                self.put(net, (connection, walk, float(length + toll[walk].sum())))
+
+    def _orders(self) -> Iterator[tuple[Array, float]]:
+        """Ranks, and the price of passing between pads that still wait. Outer layers go first."""
+        ends = self.design.centres(net.pads[1] for net, _, _ in self.laid)
+        ring = self.design.centres(self.design.outer_ring)
+        steps = np.stack([ring, np.roll(ring, -1, axis=0)], axis=1)
+        lengths = np.hypot(*(steps[:, 1] - steps[:, 0]).T)
+        frame = shapely.multilinestrings(steps[lengths <= 3 * np.median(lengths)])
+        yield shapely.distance(frame, shapely.points(self._starts)), self._far
+        yield depths(self._starts), self._far
+        for intrusion in (self._size / 20, 0):
+            yield np.hypot(*(ends - self._starts).T), intrusion
+
+    def _group(self, channel: int | None) -> list[int]:
+        """A net in trouble, some whose pads stand near its own or near the trouble, and some that run beside it."""
+        pick, size = self._random, min(self._random.choice(_GROUP_SIZES), len(self.laid))
+        ends = self.design.centres(net.pads[1] for net, _, _ in self.laid)
+        if channel is not None and pick.random() < 0.9:
+            seed, place = pick.choice(self.nets_in(channel) or [0]), self.channels.lines[channel].mean(axis=0)
+        else:
+            direct = span(MODES[self.design.rules.angles], *(ends - self._starts).T)
+            detours = np.maximum([length for _, _, length in self.laid] - direct, 0) + self._pitches
+            seed = pick.choice(len(detours), p=detours / detours.sum())
+            place = self._starts[seed] + (ends[seed] - self._starts[seed]) * pick.random() ** 4
+        measures = self._starts - place, self._starts - self._starts[seed], ends - ends[seed]
+        ranks = np.array([np.argsort(np.argsort(np.hypot(*offsets.T))) for offsets in measures]) + 1
+        score = (ranks * np.exp(pick.normal(size=(3, 1)))).min(axis=0) * np.exp(0.5 * pick.normal(size=len(ends)))
+        score[seed] = 0
+        return np.argsort(score)[:size].tolist()
+
+    def _charge_for_passing_behind(self) -> None:
+        """Passing between the frame's pads and the boundary costs a detour round the array."""
+        ground, leaving = self._search.ground, self.mesh.edge["owner"][self.mesh.leaving_walls()]
+        twins = self.mesh.edge["twin"]
+        behind = np.isin(leaving, self.design.outer_ring) & (leaving[twins] == FENCE) & (twins >= 0)
+        if self.design.core is not None:
+            behind &= ~shapely.dwithin(self.design.core, shapely.points(self.mesh.tails[twins]), 1)
+        ground.toll[behind] = ground.toll[twins[behind]] = self._size / 4
+
+
+def _paired(design: Design) -> Sequence[Connection]:
+    """For a free pairing, start from the assignment with the least straight length, whose lines do not cross."""
+    if design.pairing == "nets":
+        return design.connections
+    from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
+
+    starts, ends = design.centres(net.start for net in design.connections), design.centres(design.outer_ring)
+    chosen = linear_sum_assignment(np.linalg.norm(starts[:, None] - ends, axis=2))[1]
+    return [replace(net, end=design.outer_ring[end]) for net, end in zip(design.connections, chosen)]
+
+
+def _feet(design: Design, mesh: Mesh) -> dict[int, Array]:
+    """The walls of each terminal by which a clean stub leaves."""
+    widths = dict.fromkeys(design.outer_terminals, design.widest)
+    widths |= {pad: net.width for net in design.connections for pad in net.pads}
+    space, found = Space(design), [np.empty(0, int)]
+    for width in set(widths.values()):
+        gates = np.concatenate([gates_of(design, pad, width) for pad in widths if widths[pad] == width])
+        for reach in reaches(design, width):
+            for offsets in (gates["low"], gates["high"], (gates["low"] + gates["high"]) / 2):
+                ports, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)
+                found.append(
+                    walls_behind(mesh, columns(ports[clean], "stub_x stub_y"), columns(ports[clean], "end_x end_y"))
+                )
+    walls = np.unique(np.concatenate(found))
+    walls = walls[walls >= 0]
+    return {pad: walls[mesh.edge["owner"][walls] == pad] for pad in widths}
