@@ -155,3 +155,34 @@ def test_a_short_jog_is_no_notch_though_its_sides_face_each_other_through_it():
     chip = Chip([square(0, 0, 4)], [square(200, 5, 4)], [(0, 0)], rules={"width": 4, "spacing": 9})
     (net,) = routed(chip, angles="90").nets
     assert (net.length_um, net.bends) == (201, 2)
+
+
+@pytest.mark.parametrize("offset", [-5, -0.01, 4])
+def test_a_row_a_little_out_of_line_has_no_core(offset):
+    inner, outer = [square(offset * (y == 20), y, 10) for y in (0, 20, 40)], [square(100, y, 10) for y in (0, 20, 40)]
+    assert [net.bends for net in routed(Chip(inner, outer, [(n, n) for n in range(3)])).nets] == [0, 0, 0]
+
+
+def test_a_long_outer_pad_proves_nothing_about_the_order():
+    chip = frame(1)
+    chip.outer[0] = (
+        square(0, 0, 800) - square(0, 0, 740) - shapely.box(-500, -500, 0, 500) - shapely.box(0, 300, 9, 500)
+    )
+    assert routed(chip).status == "routed"
+
+
+@pytest.mark.parametrize("degrees", [7, 33])
+@pytest.mark.parametrize("kind", ["disc", "square", "tilted"])
+def test_a_pad_at_the_end_of_a_slot_is_reached(kind, degrees):
+    pad, line = pad_shape(kind, 0, 0, 16, 22.5), shapely.LineString([(0, 0.3), (200, 0.3)])
+    block = shapely.box(-30, -30, 80, 30) - (pad | line.buffer(2.2, cap_style="flat")).buffer(4, join_style="mitre")
+    chip = turned(Chip([pad], [square(200, 0, 30)], [(0, 0)], [block]), degrees)
+    assert routed(chip, angles="any").status == "routed"
+
+
+@pytest.mark.parametrize("degrees", [7, 22.5, 61])
+def test_a_slot_at_its_own_slant_with_a_fiftieth_of_one_pitch_to_spare(degrees):
+    inner, outer = ([square(x, step * (n - 2.5), 10) for n in range(6)] for x, step in ((0, 20), (500, 60)))
+    walls = [affinity.rotate(shapely.box(230, y * 26.08, 270, y * 100), 13, (250, 0)) for y in (1, -1)]
+    walls += [shapely.box(230, y * 80, 290, y * 900) for y in (1, -1)]
+    assert routed(turned(Chip(inner, outer, [(n, n) for n in range(6)], walls), degrees), angles="any").nets

@@ -12,7 +12,7 @@ import shapely
 
 from router import limits
 from router.design.artwork import Artwork, require_shapes
-from router.design.core import core_of
+from router.design.core import core_of, core_within
 from router.design.devices import around_devices
 from router.design.metal import absorb_metal, require_apart
 from router.design.nets import PadFinder, requests_from_labels, resolve
@@ -54,7 +54,7 @@ def build_design(artwork: Artwork, job: Job) -> Design:
 
     inside, outside = (np.array([pads[pad].centre for pad in ring], np.float64) for ring in rings)
     outer_ring = tuple(np.array(rings[1])[ring_order(outside, core_of(outside))].tolist())
-    core, core_note = _core(artwork, job, inside, _pin_out(nets, rings[0], outer_ring))
+    core, core_note = _core(artwork, job, [pads[pad] for pad in rings[0]], _pin_out(nets, rings[0], outer_ring))
     if core is not None and shapely.contains_xy(core, *outside.T).all():
         raise InputError("the outer pads lie inside the inner ring: are inner and outer swapped?")
     inner_ring = tuple(np.array(rings[0])[ring_order(inside, core or core_of(inside))].tolist())
@@ -98,7 +98,9 @@ def _pin_out(nets: Sequence[Connection], inner: list[int], outer_ring: tuple[int
     return None if None in start else np.array([start[pad] for pad in outer_ring if pad in start])
 
 
-def _core(artwork: Artwork, job: Job, centres: Points, pin_out: Points | None) -> tuple[shapely.Polygon | None, str]:
+def _core(
+    artwork: Artwork, job: Job, inner: Sequence[Pad], pin_out: Points | None
+) -> tuple[shapely.Polygon | None, str]:
     """The core, and what to tell the user if it is a guess."""
     if job.core == "none":
         return None, ""
@@ -110,8 +112,7 @@ def _core(artwork: Artwork, job: Job, centres: Points, pin_out: Points | None) -
                 "To keep wires off several, use --avoid."
             )
         return shapely.Polygon(parts[0].exterior), ""
-    core = core_of(centres, pin_out)
-    if core is None:
+    if (core := core_within(inner, pin_out)) is None:
         return None, "Inferred no core: the inner pads form no ring, so wires may pass between them (see --core)"
     size = " x ".join(f"{side * artwork.dbu_um:.6g}" for side in np.subtract(core.bounds[2:], core.bounds[:2]))
     form = "convex" if core.area > 0.98 * core.convex_hull.area else "concave"

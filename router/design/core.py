@@ -1,12 +1,14 @@
 """Infer the core: the area that a ring of pads encloses. Pads in a line or in an array have none."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 import shapely
 
+from router.design.pads import size_of
 from router.design.tours import inserted, length_of, shortest_tour
-from router.model.design import Points
+from router.model.design import Pad, Points
 
 _LONGEST_TOUR = 1500
 _TURNS_AND_FLIPS = [np.diag(signs)[::swap] for signs in product((1, -1), repeat=2) for swap in (1, -1)]
@@ -24,7 +26,15 @@ def core_of(centres: Points, pin_out: Points | None = None) -> shapely.Polygon |
     core = _from_positions(_in_order(view) - origin)
     if pin_out is not None:
         core = _from_pin_out(view - origin, pin_out, core)
-    return None if core is None else shapely.orient_polygons(shapely.transform(core, lambda xy: (xy + origin) @ turn.T))
+    if core is None or _is_jagged(core):
+        return None
+    return shapely.orient_polygons(shapely.transform(core, lambda xy: (xy + origin) @ turn.T))
+
+
+def core_within(pads: Sequence[Pad], pin_out: Points | None = None) -> shapely.Polygon | None:
+    """The core of these pads. A row that is a little out of line encloses a sliver, which is none."""
+    core = core_of(np.array([pad.centre for pad in pads], np.float64), pin_out)
+    return core if core and 2 * shapely.maximum_inscribed_circle(core).length >= min(map(size_of, pads)) else None
 
 
 def depths(centres: Points) -> Points:
@@ -91,10 +101,19 @@ def _hole(centres: Points, middle: Points) -> shapely.Polygon | None:
     return hole if hole.is_valid else None
 
 
+def _turns(outline: shapely.Polygon) -> Points:
+    steps = np.diff(shapely.get_coordinates(shapely.orient_polygons(outline)) @ (1, 1j))
+    return np.angle(steps * np.roll(steps, 1).conj())
+
+
+def _is_jagged(outline: shapely.Polygon) -> bool:
+    """Whether it has an acute notch, as a tour through a sparse array does, and no die."""
+    return bool(_turns(outline).min() < -0.65 * np.pi)
+
+
 def _swerves(outline: shapely.Polygon) -> int:
     """How often the outline changes between turning left and turning right."""
-    steps = np.diff(shapely.get_coordinates(outline) @ (1, 1j))
-    turns = np.angle(steps * np.roll(steps, 1).conj())
+    turns = _turns(outline)
     left = turns[np.abs(turns) > np.pi / 9] > 0
     return int((left != np.roll(left, 1)).sum())
 

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
-from router.design.core import core_of, depths
+from router.design.core import core_within, depths
+from router.design.pads import size_of
 from router.model.attempt import Disordered
 from router.model.design import Design
 
@@ -28,23 +30,31 @@ def has_rows(design: Design) -> bool:
     return False
 
 
+def order_is_forced(design: Design) -> bool:
+    """Whether wires that pass behind no pad must keep the pads' order: two plain rings, round a core."""
+    if design.core is None or has_rows(design):
+        return False
+    # A long bar has no one place in its ring, and no one side that is behind it.
+    shapes = np.array([design.pads[pad].shape for pad in design.outer_terminals])
+    is_long = shapely.minimum_bounding_radius(shapes) > 0.5 * shapely.distance(shapes, design.core.centroid)
+    return not is_long.any()
+
+
 def has_two_faces(design: Design) -> bool:
     """Whether the inner pads that have nets stand round a core, or in a line."""
-    centres = design.centres(net.start for net in design.connections)
-    if design.core is not None or len(centres) < 3 or core_of(centres) is not None:
-        return True
-    return np.linalg.svd(centres - centres.mean(axis=0), compute_uv=False)[1] < design.widest
+    return with_core(design) is not None
 
 
 def with_core(design: Design) -> Design | None:
     """The design as a two-face job, round a core that only the pads with nets may suggest; or None for an array."""
-    if design.core is not None:
+    pads = [design.pads[net.start] for net in design.connections]
+    if design.core is not None or len(pads) < 3:
         return design
-    return (
-        replace(design, core=core_of(design.centres(net.start for net in design.connections)))
-        if has_two_faces(design)
-        else None
-    )
+    if core := core_within(pads):
+        return replace(design, core=core)
+    centres = design.centres(net.start for net in design.connections)
+    across = (centres - centres.mean(axis=0)) @ np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2][1]
+    return design if np.ptp(across) < max(design.widest, min(map(size_of, pads))) else None
 
 
 def slit_styles(design: Design) -> list[str]:

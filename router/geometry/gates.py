@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
-from router.geometry.plane import HEADINGS, MODES, SLIVER, directions
-from router.kernels.compiled import Array, record, records
+from router.geometry.plane import HEADINGS, MODES, SLIVER, compass, directions
+from router.geometry.space import Space
+from router.kernels.compiled import Array, columns, record, records
 from router.model.design import Design, Rules
 
 GATE = record("dx dy low high level", "pad")
@@ -37,6 +38,36 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
     gates["pad"] = pad
     # A slanted side would form a notch with each step of a ragged edge.
     return gates if design.pads[pad].shape is design.pads[pad].drawn else gates[is_square(gates)]
+
+
+def every_gate(design: Design, space: Space, pad: int, width: float) -> Array:
+    return np.concatenate([gates_of(design, pad, width), _slot_gates(design, space, pad, width)])
+
+
+def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Array:
+    """Gates in line with the blocks beside a pad, for where a slot between those is its only way out."""
+    rules, shape = design.rules, design.pads[pad].shape
+    edges = space.static[space.static["owner"] > space.fence]
+    if design.pads[pad].exit is not None or not len(edges):
+        return np.empty(0, GATE)
+    ends, (left, bottom, right, top) = columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2), shape.bounds
+    reach = edges["clearance"] + rules.pitch(width)
+    near = (ends.min(axis=1) - reach[:, None] < (right, top)) & (ends.max(axis=1) + reach[:, None] > (left, bottom))
+    rows, found = np.flatnonzero(near.all(axis=1)), []
+    rows = rows[shapely.dwithin(shapely.linestrings(ends[rows]), shape, reach[rows])]
+    runs = np.diff(ends[rows], axis=1)[:, 0] @ (1, 1j)
+    for at in np.argsort(-np.abs(runs))[:_MOST_GATES]:
+        along, sector = runs[at] / abs(runs[at]), 2 * np.pi / HEADINGS[MODES[rules.angles]]
+        if rules.angles != "any":
+            along = complex(*compass(round(np.angle(along) / sector), HEADINGS[MODES[rules.angles]]))
+        apart = edges["clearance"][rows[at]] + rules.half(width) + 4 * rules.snap * bool(along.real * along.imag)
+        beside = (ends[rows[at]] @ (1, 1j) / along).imag.min() - apart
+        for way, offset in ((along, beside), (-along, -beside)):
+            local = shapely.transform(shape, lambda xy, way=way: xy @ [[way.real, -way.imag], [way.imag, way.real]])
+            strip = shapely.clip_by_rect(local, -1e10, offset - width / 2, 1e10, offset + width / 2)
+            if not strip.is_empty:
+                found.append((way.real, way.imag, offset, offset, strip.bounds[2], pad))
+    return records(GATE, *np.reshape(found, (-1, 6)).T)
 
 
 def is_square(gates: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from router.engines.gaps.verdict import largest_scale
 from router.model.design import Design
-from router.planning.choice import quickest_engine
+from router.planning.choice import any_routing
 from router.planning.finishing import is_legal
 
 # Of the largest scale that the gaps allow: stubs, angles and rounding take the rest.
@@ -31,7 +31,7 @@ def rules_to_advise(design: Design) -> Design | None:
 
 def _routed_at(design: Design, scale: float) -> Design | None:
     finer = _scaled(design, scale)
-    attempt = quickest_engine(finer)(finer)
+    attempt = any_routing(finer)
     return finer if attempt.is_complete and is_legal(finer, attempt) else None
 
 

@@ -1,16 +1,15 @@
 """Which engines a design gets, best first."""
 
 from collections.abc import Callable
-from functools import partial
 
-from router.design.kind import has_rows, has_two_faces
+from router.design.kind import has_two_faces, order_is_forced
 from router.engines.arrays.threads import thread_wires
 from router.engines.gaps.levels import route_by_gaps
 from router.engines.gaps.verdict import has_narrows
 from router.engines.grid.exact import route_on_grid
 from router.errors import InputError
 from router.geometry.plane import MODES, span
-from router.model.attempt import Attempt
+from router.model.attempt import Attempt, Tight
 from router.model.design import Design
 
 Engine = Callable[[Design], Attempt]
@@ -31,14 +30,19 @@ def engines_for(design: Design) -> list[Engine]:
     return [route_on_grid, thread_wires] if design.pairing == "free" else [thread_wires]
 
 
-def quickest_engine(design: Design) -> Engine:
-    """One of the design's engines, for when any routing will do."""
-    return route_by_gaps if has_two_faces(design) and not _may_weave(design) else partial(thread_wires, effort=_HASTY)
+def any_routing(design: Design) -> Attempt:
+    """The first complete attempt of the engines that are quickest, for when length does not matter."""
+    attempt = route_by_gaps(design)
+    if attempt.is_complete or (
+        has_two_faces(design) and (isinstance(attempt.obstruction, Tight) or not _may_weave(design))
+    ):
+        return attempt
+    return thread_wires(design, _HASTY)
 
 
 def _may_weave(design: Design) -> bool:
     """Whether wires may have to pass between pads in ways that no slits allow."""
-    return design.pairing != "order" and (design.core is None or has_rows(design))
+    return design.pairing != "order" and not order_is_forced(design)
 
 
 def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:

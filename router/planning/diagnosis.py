@@ -19,7 +19,10 @@ from router.model.names import listed, position
 from router.planning.advice import rules_to_advise
 
 _PROVED, _UNPROVED = "No routing exists", "Found no routing, though one may still exist"
+_GIVEN = " (Wires stay out of the core, and do not pass behind a ring's pads; --core none lifts both.)"
 _MOST_GAPS = 4
+# In grid steps: what rounding adds to the room of a slanted wire.
+_ROUNDING = 6
 
 
 def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Problem]]:
@@ -47,25 +50,27 @@ def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[P
     if isinstance(obstruction, Congested):
         return [_congestion(design, obstruction.nets, obstruction.place)]
     if isinstance(obstruction, Shut):
-        return [_shut(design, pad) for pad in obstruction.pads]
+        return [_shut(design, pad, _UNPROVED) for pad in obstruction.pads]
     if isinstance(obstruction, Tight):
         return [_tight(design, obstruction)]
     if isinstance(obstruction, Disordered):
         problem = (_crossing if obstruction.blames_pinout else _cut_open)(design, obstruction)
-        return [replace(problem, message=f"{_PROVED if proved else _UNPROVED}: {problem.message}")]
+        return [replace(problem, message=f"{_PROVED if proved else _UNPROVED}: {problem.message}{_GIVEN * proved}")]
     if isinstance(obstruction, Twisted):
         return [_twist(design, obstruction)]
     return [_bottleneck(design, obstruction) if obstruction.fits else _walled_in(design, obstruction)]
 
 
 def _buried_pads(design: Design) -> list[Problem]:
-    """A problem for each pad of a net that a block covers."""
+    """A problem for each pad of a net that a block or the core covers."""
     pads = [pad for net in design.connections for pad in net.pads]
     shapes, covered = [design.pads[pad].shape for pad in pads], set()
     for blocks in design.blocks:
         relation = "contains_properly" if blocks.is_device else "covers"
         covered.update(shapely.STRtree(shapes).query(np.array(blocks.shapes, object), relation)[1].tolist())
-    return [_shut(design, pads[index]) for index in sorted(covered)]
+    if design.core is not None:
+        covered.update(np.flatnonzero(shapely.contains_properly(design.core, shapes)).tolist())
+    return [_shut(design, pads[index], _PROVED) for index in sorted(covered)]
 
 
 def _with_advice(problem: Problem, smaller: Design) -> Problem:
@@ -155,7 +160,7 @@ def _cut_open(design: Design, order: Disordered) -> Problem:
     return Problem("twist", message, _names(design, stuck), tuple(_pads_place(design, n) for n in stuck), len(stuck), 0)
 
 
-def _shut(design: Design, pad: int) -> Problem:
+def _shut(design: Design, pad: int, verdict: str) -> Problem:
     shape, rules = design.pads[pad].shape, design.rules
     nets = _names(design, [index for index, net in enumerate(design.connections) if pad in (net.start, net.end)])
     reach, causes, kind, hint = 2 * rules.pitch(design.widest), [], "walled-in", ""
@@ -181,7 +186,7 @@ def _shut(design: Design, pad: int) -> Problem:
         if not design.boundary.intersects(shape):
             causes, hint = ["it lies outside the boundary"], ""
     message = (
-        f"{_PROVED if kind == 'buried' else _UNPROVED}: "
+        f"{verdict}: "
         f"no wire can leave pad {pad_at(design.pads[pad], design.dbu_um)} um"
         f"{f' (net {nets[0]})' if nets else ''} {_rules(design)}: "
         f"{'; '.join(causes) or 'no side of it can be entered cleanly'}.{hint}"
@@ -202,6 +207,9 @@ def _walls(design: Design, cut: Squeezed) -> str:
 def _walled_in(design: Design, cut: Squeezed) -> Problem:
     names, ends = _names(design, cut.nets), [design.connections[net] for net in cut.nets]
     labels = listed(_labels(design, cut.nets))
+    if cut.needed < len(names):
+        message = f"{_PROVED}: {labels} can reach only {len(names) - cut.needed} outer pads {_rules(design)}."
+        return Problem("walled-in", message + _gaps(design, cut), names, _places(design, cut), cut.needed, 0)
     pairs = (
         f"{design.pad_label(n.start)} to {'an outer pad' if n.end is None else design.pad_label(n.end)}" for n in ends
     )
@@ -252,6 +260,8 @@ def _gaps(design: Design, cut: Squeezed) -> str:
         more = (best.holds + cut.needed - cut.fits) * pitches[0] - best.room
     else:
         best, more = gaps[0], max(sum(pitches) - sum(gap.room for gap in gaps), 1)
+    if np.diff(best.ends, axis=0).all():
+        more += _ROUNDING * design.rules.snap * (best.holds + cut.needed - cut.fits + 1)
     each = listed((f"{_between(design, gap.ends)}, for {gap.holds}" for gap in gaps), _MOST_GAPS).replace(
         ", between", "; between"
     )

@@ -8,11 +8,11 @@ import numpy as np
 from router.engines.gaps.verdict import refuse
 from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Tight
 from router.model.design import Design
-from router.planning.choice import quickest_engine
+from router.planning.choice import any_routing
 from router.planning.diagnosis import fewest_to_drop
 
 # Nets, summed over all routings that try to take a dropped net back.
-_MOST_WORK = 2000
+_MOST_WORK = 500
 
 
 def most_nets(design: Design, failures: Sequence[Attempt]) -> Attempt:
@@ -24,6 +24,9 @@ def _thinned(design: Design) -> Attempt:
     kept, attempt = list(range(len(design.connections))), Attempt()
     while kept and (attempt := _tried(_only(design, kept))).obstruction:
         blamed = set(_blamed(_only(design, kept), attempt.obstruction))
+        if attempt.wires:
+            starts = {wire.connection.start for wire in attempt.wires}
+            blamed = {place for place, net in enumerate(kept) if design.connections[net].start not in starts}
         kept = [net for place, net in enumerate(kept) if blamed and place not in blamed]
     tries = _MOST_WORK // len(kept) if kept and attempt.is_complete else 0
     for net in [net for net in range(len(design.connections)) if net not in kept][:tries]:
@@ -34,7 +37,7 @@ def _thinned(design: Design) -> Attempt:
 
 def _tried(design: Design) -> Attempt:
     verdict = refuse(design)
-    return verdict if verdict.proved else quickest_engine(design)(design)
+    return verdict if verdict.proved else any_routing(design)
 
 
 def _only(design: Design, nets: list[int]) -> Design:

@@ -42,9 +42,9 @@ class Drawing:
     places: Array = field(default_factory=lambda: np.empty((0, 2)))
 
 
-def gauges_for(design: Design) -> Iterator[tuple[Design, Gauge]]:
+def gauges_for(design: Design, phase: float | None = None) -> Iterator[tuple[Design, Gauge]]:
     """Ways to measure room, by the bends that they cause. Wires at fewer angles need no reserve for rounding."""
-    rules, phase = design.rules, main_direction(design)
+    rules, phase = design.rules, main_direction(design) if phase is None else phase
     if rules.angles == "any":
         yield from ((design, gauge_for(rules, sides, phase)) for sides in (8, 16))
     if rules.angles != "90":
@@ -52,7 +52,7 @@ def gauges_for(design: Design) -> Iterator[tuple[Design, Gauge]]:
     if rules.angles == "any":
         # A finer polygon would have faces that rounding can turn round.
         finest = 2 * np.pi * rules.pitch(rules.width) / (SLIVER * rules.snap)
-        yield from ((design, gauge_for(rules, sides, phase)) for sides in (32, 64) if sides <= finest)
+        yield from ((design, gauge_for(rules, sides, phase)) for sides in (32, 128) if sides <= finest)
     yield design.at_angles("90"), gauge_for(replace(rules, angles="90"), 4)
 
 

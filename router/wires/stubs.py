@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from router.geometry.entries import PORT, ports_at
-from router.geometry.gates import gates_of
+from router.geometry.gates import every_gate
 from router.geometry.mesh import FENCE, SLIT, Mesh
 from router.geometry.plane import MODES, span
 from router.geometry.space import Space
@@ -139,7 +139,10 @@ class Choices:
         pitch = design.rules.pitch(connection.width)
         for pad, onward in zip(connection.pads, (line[1:], line[-2::-1])):
             beyond = ~shapely.dwithin(design.pads[pad].shape, shapely.points(onward), connection.width / 2)
-            target, gates = onward[np.append(beyond[:-1], True).argmax()], gates_of(design, pad, connection.width)
+            target, gates = (
+                onward[np.append(beyond[:-1], True).argmax()],
+                every_gate(design, space, pad, connection.width),
+            )
             in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
             middle = (gates["low"] + gates["high"]) / 2
             offsets = np.concatenate([in_line, middle, gates["low"], gates["high"]])

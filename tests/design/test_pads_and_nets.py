@@ -107,7 +107,7 @@ def test_rings_have_a_core_and_arrays_have_none():
         ({"width": float("nan")}, "width must be a number"),
         ({"spacing": -1}, "spacing must be a number"),
         ({"spacing": 1e30}, "too large"),
-        ({"width": 0.002, "spacing": 0.002}, "the grid would have"),
+        ({"width": 0.002, "spacing": 0.002}, "only 4 steps of the layout's database grid"),
         ({"snap": 0.0015}, "no multiple of the database unit"),
         ({"outer_width": 2}, "1 to 100 times"),
         ({"angles": 30}, "angles must be"),

@@ -1,5 +1,7 @@
 """Look for a closed line of gaps that more wires must cross than fit, by a maximum flow through the triangles."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 
@@ -21,14 +23,14 @@ def refuse_by_count(design: Design) -> Attempt:
     advance("measuring the gaps")
     no_lines = np.empty((0, 2, 2))
     mesh = Mesh(design, safe_solids(design, 16, 0))
-    twins, owners, pads = mesh.edge["twin"], mesh.edge["owner"], len(design.pads)
+    twins, owners, pads = mesh.edge["twin"], mesh.edge["owner"][mesh.leaving_walls()], len(design.pads)
     edges = np.flatnonzero(twins >= 0)
     lines, holds = _gaps_at(design, mesh, edges) if len(edges) else (no_lines, np.empty(0))
     starts, ends = [net.start for net in design.connections], list(design.outer_terminals)
-    leaving, arriving = (mesh.rim[np.isin(owners[mesh.rim], own)] for own in (starts, ends))
+    leaving, arriving = (np.flatnonzero(np.isin(owners, own)) for own in (starts, ends))
     source = pads + len(twins) // 3
     sink = source + 1
-    arcs = [
+    arcs: list[tuple[Any, Any, Any]] = [
         (holds, pads + edges // 3, pads + twins[edges] // 3),
         (_AMPLE, owners[leaving], pads + leaving // 3),
         (_AMPLE, pads + arriving // 3, owners[arriving]),
@@ -37,6 +39,7 @@ def refuse_by_count(design: Design) -> Attempt:
     ]
     capacity, tail, head = np.concatenate([np.broadcast_arrays(*arc) for arc in arcs], axis=1).astype(np.int32)
     graph = coo_array((capacity, (tail, head)), shape=(sink + 1, sink + 1)).tocsr()
+    graph.data = np.minimum(graph.data, _AMPLE)
     residual = graph - maximum_flow(graph, source, sink).flow
     is_inside = np.isin(np.arange(sink), breadth_first_order(residual > 0, source, return_predecessors=False))
     cut = lines[is_inside[pads + edges // 3] & ~is_inside[pads + twins[edges] // 3]]

@@ -14,7 +14,7 @@ from router.design.core import depths
 from router.engines.arrays.channels import Channels
 from router.engines.arrays.search import Search, Wish
 from router.geometry.entries import ports_at
-from router.geometry.gates import gates_of
+from router.geometry.gates import every_gate
 from router.geometry.mesh import FENCE, Mesh
 from router.geometry.plane import MODES, span
 from router.geometry.space import Space
@@ -202,7 +202,7 @@ def _feet(design: Design, mesh: Mesh) -> dict[int, Array]:
     widths |= {pad: net.width for net in design.connections for pad in net.pads}
     space, found = Space(design), [np.empty(0, int)]
     for width in set(widths.values()):
-        gates = np.concatenate([gates_of(design, pad, width) for pad in widths if widths[pad] == width])
+        gates = np.concatenate([every_gate(design, space, pad, width) for pad in widths if widths[pad] == width])
         for reach in reaches(design, width):
             for offsets in (gates["low"], gates["high"], (gates["low"] + gates["high"]) / 2):
                 ports, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)

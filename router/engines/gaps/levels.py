@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+import shapely
 
 from router.design.kind import slit_styles, with_core
 from router.engines.gaps.annuli import Annulus, annuli_of, gaps_of
@@ -27,11 +28,21 @@ def route_by_gaps(design: Design) -> Attempt:
     """The first drawing that is clean, or else the attempt that came closest."""
     failures = []
     if ringed := with_core(design):
-        for angled, gauge in gauges_for(ringed):
+        gauges = list(gauges_for(ringed))
+        for angled, gauge in gauges:
             for attempt in _attempts(angled, gauge):
                 if attempt.is_complete:
                     return attempt
                 failures.append(attempt)
+            if (
+                len(failures) == 1
+                and isinstance(tight := attempt.obstruction, Tight)
+                and gauge.reserve
+                and len(tight.lines)
+            ):
+                # A polygon with a face along the widest of these gaps wastes nothing there.
+                across = np.diff(tight.lines, axis=1)[:, 0] @ (1, 1j)
+                gauges.insert(1, next(gauges_for(ringed, float(np.angle(across[np.abs(across).argmax()])))))
     return max(failures, key=lambda attempt: len(attempt.wires), default=Attempt())
 
 
@@ -55,7 +66,10 @@ def _attempts(design: Design, gauge: Gauge) -> Iterator[Attempt]:
         for annulus, own in zip(annuli, gaps):
             system = _system(design, annulus, own, gauge, stub_room)
             if (heights := _best_heights(system, gauge)) is None:
-                yield Attempt(obstruction=Tight(columns(own[system.chains[0]], "x0 y0 x1 y1").reshape(-1, 2, 2)))
+                chain = own[system.chains[0]]
+                walls = shapely.linestrings(np.stack(mesh.ends(chain["far"]), axis=1))
+                lines = shapely.shortest_line(shapely.points(columns(chain, "x0 y0")), walls)
+                yield Attempt(obstruction=Tight(shapely.get_coordinates(lines).reshape(-1, 2, 2)))
                 return
             routes |= dict(zip(annulus.nets, _level_lines(design, annulus, heights)))
         connections, walks = zip(*(routes[net] for net in sorted(routes)))

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from router.checks.witness import overfull
-from router.design.kind import has_rows, with_core
+from router.design.kind import order_is_forced, with_core
 from router.engines.gaps.annuli import Annulus, annuli_of, gaps_of
 from router.engines.gaps.heights import Heights
 from router.geometry.mesh import BLOCK, HAIR, SLIT, Mesh, exact_solids, slit_solids
@@ -31,8 +31,8 @@ def refuse(design: Design) -> Attempt:
     """A proved obstruction, or no opinion."""
     advance("measuring the gaps")
     survey = _survey(design)
-    # Slits say that no wire passes behind a pad. In rows, or round a core that is a guess, one may have to.
-    is_forced = design.core is not None and not has_rows(design)
+    # Slits say that no wire passes behind a pad, which one may have to in rows, and may do with a free pairing.
+    is_forced = design.pairing != "free" and order_is_forced(design)
     if isinstance(survey.found, Disordered):
         return Attempt(obstruction=survey.found, proved=is_forced)
     chains = [np.empty((0, 4))] if survey.found else []
