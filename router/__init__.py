@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from router.api.gdsfactory import route_ports
     from router.api.inspection import inspect
     from router.api.outputs import Outputs
-    from router.api.routing import RoutedNet, Routing
+    from router.api.routing import RoutedNet, RoutedWire, Routing
     from router.formats.job_file import read_job
     from router.model.job import options
 
@@ -24,6 +24,7 @@ __all__ = [
     "Outputs",
     "Problem",
     "RoutedNet",
+    "RoutedWire",
     "RouterError",
     "RouterWarning",
     "Routing",
@@ -44,6 +45,7 @@ _HOMES = {
     "route_ports": "api.gdsfactory",
     "Routing": "api.routing",
     "RoutedNet": "api.routing",
+    "RoutedWire": "api.routing",
     "Findings": "api.findings",
     "Outputs": "api.outputs",
     "read_job": "formats.job_file",

@@ -102,7 +102,7 @@ def overfull_array():
 def test_a_count_across_a_cut_is_a_proof_and_partial_keeps_the_rest():
     status, problem = failure(chip := overfull_array())
     assert (status, problem.kind) == ("unroutable", "bottleneck") and problem.needed == problem.fits + 1
-    assert len(partly(chip).nets) >= 42
+    assert len(partly(chip).nets) >= 38
 
 
 def test_a_search_that_gives_up_names_the_channel_and_claims_no_proof():

@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 import router
+from router.design.kind import fewest_to_drop
 from router.model.attempt import Disordered
-from router.planning.diagnosis import fewest_to_drop
 from tests.oracles.chips import frame, moat, square
 from tests.oracles.clean import assert_clean
 

@@ -2,17 +2,18 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import klayout.db as db
 
 from router.design.artwork import Artwork
-from router.design.own_wires import NamedOutlines
 from router.errors import InputError, warn
 from router.formats.layout import LayoutFile, insert_wires
 from router.model.job import Job
 from router.model.values import Layer
+from router.model.wire import Piece
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def unit_of(cell: Any, job: Job, source: LayoutFile, artwork: Artwork) -> float:
     return Units.unit
 
 
-def add_wires(cell: Any, layer: Layer, wires: NamedOutlines, artwork: Artwork, unit: float) -> None:
+def add_wires(cell: Any, layer: Layer, wires: Sequence[Piece], artwork: Artwork, unit: float) -> None:
     dbu_um = artwork.dbu_um
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import draw

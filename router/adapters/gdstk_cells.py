@@ -5,7 +5,7 @@ cell by cell.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gdstk
@@ -14,12 +14,12 @@ import numpy as np
 
 from router import limits
 from router.design.own_wires import (
-    MARK,
     MARK_PROPERTY,
     NET_NAME_PROPERTY,
     PROPERTY_BYTES,
-    NamedOutlines,
+    Loose,
     is_wire_cell,
+    mark_for,
     wire_cell_name,
     with_short_names,
 )
@@ -27,6 +27,7 @@ from router.errors import InputError, warn
 from router.geometry.regions import to_polygon
 from router.model.design import Points
 from router.model.values import Layer
+from router.model.wire import Piece
 
 
 def converted(
@@ -40,26 +41,28 @@ def converted(
     return copier.layout, top, copier.layers
 
 
-def draw(cell: gdstk.Cell, layer: Layer, wires: NamedOutlines, loose: Collection[db.Polygon], scale: float) -> None:
+def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[Piece], loose: Loose, scale: float) -> None:
     """Add wires in database units, of which the cell's own unit is `scale`, in place of earlier ones.
 
     They go into the cell itself, since a new sub-cell would be missing from the caller's library. A wire
     cell that is there already is used again, since dropping it would leave it in the library as a top cell.
     """
-    named = [p for p in cell.polygons if (p.layer, p.datatype) == layer and _properties(p)]
-    cell.remove(
-        *(p for p in named if MARK_PROPERTY in _properties(p) or to_polygon(np.array(p.points) * scale) in loose)
-    )
+    for polygon in cell.polygons:
+        on, properties = (polygon.layer, polygon.datatype), _properties(polygon)
+        is_marked = properties.get(MARK_PROPERTY) == mark_for(on, layer)
+        if is_marked or (properties and (on, to_polygon(np.array(polygon.points) * scale)) in loose):
+            cell.remove(polygon)
     holders = [r.cell for r in cell.references if isinstance(r.cell, gdstk.Cell) and is_wire_cell(r.cell.name, layer)]
     for holder in holders:
         holder.remove(*holder.polygons, *holder.paths)
     if holders:
         holders[0].name = wire_cell_name(cell.name, layer, wires, [holder.name for holder in holders[1:]].__contains__)
     # gdstk ends each value with a zero, and each property takes two bytes more.
-    for net, outline in with_short_names(wires, PROPERTY_BYTES - len(MARK) - 5):
-        polygon = gdstk.Polygon((outline / scale).tolist(), *layer)
+    longest = max((len(mark_for(piece.layer, layer)) for piece in wires), default=0)
+    for net, on, outline in with_short_names(wires, PROPERTY_BYTES - longest - 5):
+        polygon = gdstk.Polygon((outline / scale).tolist(), *on)
         polygon.set_gds_property(NET_NAME_PROPERTY, net)
-        polygon.set_gds_property(MARK_PROPERTY, MARK)
+        polygon.set_gds_property(MARK_PROPERTY, mark_for(on, layer))
         (holders[0] if holders else cell).add(polygon)
 
 
@@ -68,10 +71,11 @@ def _properties(polygon: gdstk.Polygon) -> dict[int, str]:
     numbered = {entry[1]: entry[2] for entry in polygon.properties if entry[0] == "S_GDS_PROPERTY" and len(entry) > 2}
     if NET_NAME_PROPERTY not in numbered:
         return {}
-    is_marked = numbered.get(MARK_PROPERTY) in (MARK.encode(), MARK.encode() + b"\0")
-    name = numbered[NET_NAME_PROPERTY]
-    text = name.rstrip(b"\0").decode(errors="replace") if isinstance(name, bytes) else str(name)
-    return {NET_NAME_PROPERTY: text} | ({MARK_PROPERTY: MARK} if is_marked else {})
+    values = {key: numbered[key] for key in (NET_NAME_PROPERTY, MARK_PROPERTY) if key in numbered}
+    return {
+        key: value.rstrip(b"\0").decode(errors="replace") if isinstance(value, bytes) else str(value)
+        for key, value in values.items()
+    }
 
 
 class _Copier:

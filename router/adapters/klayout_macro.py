@@ -26,6 +26,8 @@ FIELDS: tuple[tuple[str, str, Any], ...] = (
     ("angles", "Angles", ("45", "90", "any")),
     ("pairing", "Pairing, without a nets file", ("labels", "order", "free")),
     ("nets", "Nets file", ""),
+    ("earlier", "Earlier wires", ("replace", "keep")),
+    ("crossing", "Crossings: layer, via layer, size, enclosure", ""),
     ("more", "More flags", ""),
 )
 
@@ -44,9 +46,12 @@ def add_menu_entry() -> None:
 
 
 def flags_for(values: dict[str, str]) -> list[str]:
-    skipped = {"avoid", "more", "pairing" if values.get("nets") else "nets"}
+    skipped = {"avoid", "more", "earlier", "crossing", "pairing" if values.get("nets") else "nets"}
     flags = [f"--{name}={value}" for name, value in values.items() if value and name not in skipped]
     flags += [f"--avoid={layer}" for layer in values.get("avoid", "").replace(",", " ").split()]
+    crossing = values.get("crossing", "").replace(",", " ").split()
+    flags += [f"--{name}={value}" for name, value in zip(("cross-layer", "via", "via-size", "via-enclosure"), crossing)]
+    flags += ["--keep"] * (values.get("earlier") == "keep")
     return flags + shlex.split(values.get("more", ""), posix=os.name != "nt")
 
 
@@ -71,7 +76,9 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
             f"--report={report}",
             f"--markers={markers}",
         ]
-        status, said = _run(["route", *files, "--replace", *flags], Path(name, "log"), keep_waiting)
+        status, said = _run(
+            ["route", *files, *["--replace"] * ("--keep" not in flags), *flags], Path(name, "log"), keep_waiting
+        )
         if routed.exists():
             result = pya.Layout()
             result.read(str(routed))
@@ -123,18 +130,25 @@ def _copy_wires(routed_top: Any, top: Any, layer: list[int]) -> None:
             cell for cell in map(parent.layout().cell, parent.each_child_cell()) if re.fullmatch(pattern, cell.name)
         ]
 
-    layout, index, routed_index = top.layout(), top.layout().layer(*layer), routed_top.layout().layer(*layer)
+    layout, routed = top.layout(), routed_top.layout()
     for earlier in wire_cells(top):
         earlier.delete()
-    # Wires that gdstk left in the cell itself are gone from the routed copy.
-    kept = {shape.polygon for shape in routed_top.each_shape(routed_index) if shape.property(1) is not None}
-    for shape in [s for s in top.each_shape(index) if s.property(1) is not None and s.polygon not in kept]:
-        shape.delete()
+    for info in routed.layer_infos():
+        # Wires that gdstk left in the cell itself are gone from the routed copy.
+        kept = {shape.polygon for shape in _named(routed_top, routed.layer(info))}
+        for shape in [shape for shape in _named(top, layout.find_layer(info)) if shape.polygon not in kept]:
+            shape.delete()
     for wires in (cell for cell in wire_cells(routed_top) if not cell.is_empty()):
         cell = layout.create_cell(wires.name)
         top.insert(pya.CellInstArray(cell.cell_index(), pya.Trans()))
-        for wire in wires.each_shape(routed_index):
-            cell.shapes(index).insert(wire.polygon, layout.properties_id([[1, wire.property(1)]]))
+        for info in routed.layer_infos():
+            for wire in wires.each_shape(routed.layer(info)):
+                cell.shapes(layout.layer(info)).insert(wire.polygon, layout.properties_id([[1, wire.property(1)]]))
+
+
+def _named(cell: Any, index: int | None) -> list[Any]:
+    shapes = () if index is None else cell.each_shape(index, pya.Shapes.SAllWithProperties)
+    return [shape for shape in shapes if shape.property(1) is not None and not shape.is_text()]
 
 
 def _ask(window: Any) -> dict[str, str] | None:
@@ -158,6 +172,7 @@ def _ask(window: Any) -> dict[str, str] | None:
             browse.clicked = lambda *_: _choose_file(inputs["nets"])
             form.addRow("", browse)
     inputs["avoid"].placeholderText, inputs["more"].placeholderText = "3/0 4/0:20", "--snap 0.005 --partial"
+    inputs["crossing"].placeholderText = "11/0 12/0 3 1.5"
     buttons = pya.QDialogButtonBox(dialog)
     buttons.addButton("Route", pya.QDialogButtonBox.AcceptRole).clicked = lambda *_: dialog.accept()
     buttons.addButton("Cancel", pya.QDialogButtonBox.RejectRole).clicked = lambda *_: dialog.reject()

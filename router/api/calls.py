@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from inspect import signature
 from typing import Any, Literal, ParamSpec, TypeVar
 
+import shapely
+
 from router.adapters import cells
 from router.api.arguments import job_from
 from router.api.findings import Findings
@@ -20,6 +22,7 @@ from router.formats.layout import LayoutFile, read_layout
 from router.geometry.regions import to_shapes
 from router.model.job import Job
 from router.model.values import Layer, layer_name, parse_size
+from router.model.wire import Piece
 from router.planning.pipeline import route_design
 from router.progress import advance
 
@@ -49,14 +52,19 @@ def route(
     min_pad_size: float | None = None,
     outer_width: float | None = None,
     snap: float | None = None,
+    cross_layer: LayerLike | None = None,
+    via: LayerLike | None = None,
+    via_size: float | None = None,
+    via_enclosure: float | None = None,
     sheet_resistance: float | None = None,
     partial: bool = False,
     replace: bool = False,
+    keep: bool = False,
     cell: str | None = None,
     unit: float = 1e-6,
     precision: float = 1e-9,
 ) -> Routing:
-    """Connect inner pads to outer pads by short, checked wires on one layer. Lengths are in um.
+    """Connect inner pads to outer pads by short, checked wires. Lengths are in um.
 
     The layout is not changed: call `add_to` or `write` on the result.
 
@@ -70,7 +78,8 @@ def route(
         width: The wires' width.
         spacing: The least distance between metal of different nets.
         nets: A nets file, or (inner, outer) pairs of names or points. A dict with the keys inner
-            and outer, in place of a pair, may also give net and width.
+            and outer, in place of a pair, may also give net and width. Rows with one net name may
+            share pads.
         pairing: Without nets: pair equal "labels", keep the cyclic "order", or pair "free"ly.
         avoid: Layers to keep off, each alone or as (layer, clearance).
         angles: The directions that wires may take.
@@ -81,9 +90,14 @@ def route(
         min_pad_size: Shapes on pad layers that are smaller than this are not pads.
         outer_width: Widen leads up to this width at the outer pad.
         snap: The manufacturing grid for all corners.
+        cross_layer: A second layer, on which nets may pass under others. It needs the next three.
+        via: The vias' layer.
+        via_size: The side of a via.
+        via_enclosure: The metal round a via, on both layers.
         sheet_resistance: In ohms per square; gives each net its `ohms`.
         partial: Return as many nets as fit, instead of raising `NotRouted`.
         replace: Route afresh where this router has drawn wires before.
+        keep: Leave such wires in place, and route the nets that are still open.
         cell: The cell to route, in a file with several top cells.
         unit: A gdstk cell's user unit, in metres.
         precision: A gdstk cell's database unit, in metres.
@@ -95,14 +109,20 @@ def route(
     """
     job, artwork, source, top = _load(dict(locals()))
     artwork = with_unmarked_wires(artwork, job)
-    if not replace and not artwork.wires.is_empty():
+    if artwork.earlier and not (replace or keep):
         raise InputError(
-            f"{artwork.source} is already routed: it has {artwork.wires.count()} wires of this router on "
-            f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them."
+            f"{artwork.source} is already routed: it has {artwork.own(job.layer).count()} wires of this router on "
+            f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them, or --keep to add to them."
         )
     if artwork.strangers:
         raise InputError(f"the wire cell in {artwork.source} holds more than wires, which would be lost; move that out")
-    routing = Routing(route_design(build_design(artwork, job), partial), job, source, artwork, top)
+    routing = Routing(
+        route_design(build_design(artwork.with_own_as_metal() if keep else artwork, job), partial),
+        job,
+        source,
+        artwork,
+        top,
+    )
     if routing.status != "routed" and not partial:
         raise NotRouted(routing)
     return routing
@@ -121,11 +141,12 @@ def check(*layout: Any, **options: Any) -> Findings:
     """The opens, shorts and rule violations of a routed layout. The arguments are those of `route`."""
     job, artwork, _, top = _load(signature(route).bind(*layout, **options).arguments)
     try:
-        design, wires = design_and_wires(artwork, job)
+        design, metal = design_and_wires(artwork, job)
     except Shorted as error:
         message = f"{error.problem.message} Nothing else can be checked until they are apart."
         return Findings([dataclasses.replace(error.problem, message=message)], top, None, ())
-    return Findings(violations(design, wires, design.connections), top, design, to_shapes(wires))
+    pieces = [Piece("", on, shapely.get_coordinates(s.exterior)) for on, own in metal.items() for s in to_shapes(own)]
+    return Findings(violations(design, metal, design.connections), top, design, pieces)
 
 
 def _load(options: Mapping[str, Any]) -> tuple[Job, Artwork, LayoutFile | cells.Units, str]:

@@ -1,5 +1,6 @@
 """The result of `route`: figures and polygons in um, and ways to put them to use."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -15,20 +16,35 @@ from router.formats.layout import LayoutFile, routed_bytes
 from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
-from router.model.design import Point, Points
+from router.model.design import Connection, Point, Points
 from router.model.job import Job
 from router.model.names import listed
 from router.model.values import parse_size
-from router.model.wire import Drawn
+from router.model.wire import Drawn, Piece, Wire, pieces_of
 from router.planning.pipeline import Result, Status
+
+_SHAPES = "polygon", "centre_line", "wires"
+
+
+@dataclass(frozen=True, eq=False)
+class RoutedWire:
+    """One wire of a net, on one layer. `polygon` and `centre_line` are arrays of (x, y) in um."""
+
+    layer: tuple[int, int]
+    width_um: float
+    polygon: Points
+    centre_line: Points
 
 
 @dataclass(frozen=True, eq=False)
 class RoutedNet:
-    """One wire. `polygon` and `centre_line` are arrays of (x, y) in um.
+    """One net. `polygon` and `centre_line` are arrays of (x, y) in um.
 
     The centre line and `length_um` run from pad edge to pad edge; the polygon overlaps both pads.
     `inner` and `outer` are the pads' names, or their positions where they have none.
+
+    A net with branches or vias has several `wires`. Its length, bends and squares are their sums, `inner` and
+    `outer` are those of its first row, and `polygon` and `centre_line` are those of its first wire.
     """
 
     name: str
@@ -44,48 +60,64 @@ class RoutedNet:
     ohms: float | None
     polygon: Points
     centre_line: Points
+    pads: tuple[str, ...] = ()
+    vias_xy_um: tuple[Point, ...] = ()
+    wires: tuple[RoutedWire, ...] = ()
 
 
 class Routing:
     """Checked wires, and what is known about them. `route` makes these.
 
     Attributes:
-        status: "routed", "partial", "unroutable" (proved, at least on this grid) or "not-found".
+        status: "routed", "partial", "unroutable" (proved) or "not-found".
         guarantee: "grid-optimal" if the wires are no longer than the certified optimum on the grid.
         nets: The routed nets, counter-clockwise round the inner ring.
-        unrouted: The names of the other nets.
-        problems: Why those have no wire.
+        unrouted: The names of the nets that are still open.
+        connected: The names of the nets that existing metal connects, which got no wire.
+        problems: Why nets are open.
         length_um: The total length of the wires.
         grid_length_um: The certified optimum on the routing grid, or None.
         lower_bound_um: No legal routing of these nets at these angles is shorter.
+        vias: The number of vias.
+        fewest_vias: No routing that keeps the rings' order has fewer.
         layer: The wires' layer and datatype.
         notes: What was read from a nets file, what was inferred, and what was left out.
     """
 
     def __init__(self, result: Result, job: Job, source: LayoutFile | cells.Units, artwork: Artwork, top: str) -> None:
-        design, length = result.design, sum(one.wire.length for one in result.drawn)
-        self._result, self._job, self._source, self._top = result, job, source, top
-        self._artwork = artwork
-        routed = {one.wire.connection.start for one in result.drawn}
-        left = [connection for connection in design.connections if connection.start not in routed]
-        certified = result.grid_length is not None and length <= result.grid_length + 1e-3
+        design, outcome = result.design, result.outcome
+        self._result, self._job, self._source, self._top, self._artwork = result, job, source, top, artwork
+        wires, rows = defaultdict(list), {row.net: row for row in design.connections[::-1]}
+        for one in outcome.drawn:
+            wires[one.wire.connection.net].append(one)
+        nets = [net for net in design.nets if net in rows]
+        left = [rows[net] for net in nets if net not in wires]
+        certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
         self.status: Status = result.status
         self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if certified else "heuristic"
-        self.nets: tuple[RoutedNet, ...] = tuple(map(self._routed_net, result.drawn))
-        self.unrouted: tuple[str, ...] = tuple(connection.name for connection in left)
+        self.nets: tuple[RoutedNet, ...] = tuple(
+            self._routed_net(rows[net], wires[net]) for net in nets if net in wires
+        )
+        self.unrouted: tuple[str, ...] = tuple(row.name for row in left)
+        self.connected: tuple[str, ...] = tuple(net.name for net in design.nets if net not in rows)
         self.problems: tuple[Problem, ...] = result.problems
-        self.length_um: float = design.um(length)
-        self.grid_length_um: float | None = None if result.grid_length is None else design.um(result.grid_length)
+        self.length_um: float = design.um(outcome.length)
+        self.grid_length_um: float | None = None if outcome.grid_length is None else design.um(outcome.grid_length)
         self.lower_bound_um: float = design.um(result.lower_bound)
+        self.vias: int = len(outcome.vias)
+        self.fewest_vias: int = result.fewest_vias
         self.layer: tuple[int, int] = job.layer
         self.notes: tuple[str, ...] = design.notes
+        if self.connected:
+            self.notes += (f"Already connected, so given no wire: {listed(self.connected, 200)}",)
         if left and self.nets:
             self.notes += (f"Left without a wire: {listed(map(design.net_label, left), 200)}",)
 
     def add_to(self, cell: Any, *, unit: float | None = None) -> None:
         """Draw the wires into a gdstk cell, a KLayout cell or a gdsfactory Component.
 
-        Wires that an earlier call left on this layer are replaced. `unit` is a gdstk cell's user unit in
+        Wires that an earlier call left on this layer are replaced, unless `keep` was set.
+        `unit` is a gdstk cell's user unit in
         metres. By default it is the one given to `route`, or the one at which the cell matches the routed file.
         """
         if unit is None and isinstance(self._source, cells.Units):
@@ -102,23 +134,25 @@ class Routing:
 
     def report(self) -> dict[str, Any]:
         """The figures, nets and problems as data that `json` can write."""
-        totals = "status", "guarantee", "length_um", "grid_length_um", "lower_bound_um"
+        totals = "status", "guarantee", "length_um", "grid_length_um", "lower_bound_um", "vias", "fewest_vias"
         return {
             "format_version": REPORT_VERSION,
             **{name: getattr(self, name) for name in totals},
             "layer": list(self.layer),
             "notes": list(self.notes),
             "unrouted": list(self.unrouted),
-            "nets": [{k: v for k, v in vars(net).items() if not isinstance(v, np.ndarray)} for net in self.nets],
+            "connected": list(self.connected),
+            "nets": [{key: value for key, value in vars(net).items() if key not in _SHAPES} for net in self.nets],
             "problems": [asdict(problem) for problem in self.problems],
         }
 
     def save(self, outputs: Outputs) -> None:
         """Write several files, or none if one fails. Without wires there is no layout and no nets file."""
+        has_result = self.nets or self.status == "routed"
         save(
             outputs,
-            output=self._layout_bytes if self.nets else None,
-            save_nets=self._nets_bytes if self.nets else None,
+            output=self._layout_bytes if has_result else None,
+            save_nets=self._nets_bytes if has_result else None,
             report=lambda _: json_bytes(self.report()),
             plot=lambda path: self._plot_bytes(plot_format(path)),
             markers=lambda _: markers_bytes(self.problems, self._top),
@@ -143,10 +177,11 @@ class Routing:
     def headline(self) -> str:
         count = f"{len(self.nets)} of {len(self.nets) + len(self.unrouted)} nets"
         if not self.nets:
-            return f"Routed {count}: {self.status}"
+            return f"Routed {count}: {'all are connected already' if self.status == 'routed' else self.status}"
         gap = f" (+{self.length_um / self.lower_bound_um - 1:.1%})" if self.lower_bound_um else ""
         figures = f"length {self.length_um:,.1f} um, lower bound {self.lower_bound_um:,.1f} um{gap}"
-        return f"Routed {count}: {figures}, {self.guarantee}"
+        vias = f", {self.vias} vias (at least {self.fewest_vias})" * bool(self.vias)
+        return f"Routed {count}: {figures}{vias}, {self.guarantee}"
 
     def __repr__(self) -> str:
         return f"<Routing: {self.headline}>"
@@ -155,11 +190,14 @@ class Routing:
         return self._plot_bytes("png", inches=7)
 
     def _plot_bytes(self, kind: str, inches: float = 11) -> bytes:
-        outlines = [one.outline for one in self._result.drawn]
-        return plot_bytes(self._result.design, outlines, self.problems, self.headline, kind, inches)
+        return plot_bytes(self._result.design, self._outlines(), self.problems, self.headline, kind, inches)
 
-    def _outlines(self) -> Sequence[tuple[str, Points]]:
-        return [(one.wire.connection.name, one.outline) for one in self._result.drawn]
+    def _outlines(self) -> Sequence[Piece]:
+        kept = [
+            Piece(name, layer, np.array([(point.x, point.y) for point in polygon.resolved_holes().each_point_hull()]))
+            for name, layer, polygon in (self._artwork.earlier if self._job.keep else ())
+        ]
+        return kept + pieces_of(self._result.design, self._result.outcome.drawn, self._result.outcome.vias)
 
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):
@@ -168,34 +206,59 @@ class Routing:
 
     def _nets_bytes(self, _: PathLike) -> bytes:
         header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"
-        usual = self._result.design.um(self._result.design.rules.width)
-        return nets_bytes(
-            header,
-            (
-                (n.name, n.inner, n.outer, *n.inner_xy_um, *n.outer_xy_um, None if n.width_um == usual else n.width_um)
-                for n in self.nets
-            ),
-        )
+        design, rows = self._result.design, []
+        chosen = {one.wire.connection.net: one.wire.connection for one in self._result.outcome.drawn}
+        routed = [row if row.end is not None else chosen[row.net] for row in design.connections if row.net in chosen]
+        for row in (*routed, *design.connected):
+            (inner, outer), width = design.place(design.centres(row.pads)), design.um(row.width)
+            rows.append(
+                (
+                    row.name,
+                    *map(design.pad_name, row.pads),
+                    *inner,
+                    *outer,
+                    None if row.width == design.rules.width else width,
+                )
+            )
+        return nets_bytes(header, rows)
 
-    def _routed_net(self, drawn: Drawn) -> RoutedNet:
-        design, wire, resistance = self._result.design, drawn.wire, self._job.sheet_resistance
-        line = wire.points.copy()
-        for tip, inward, buried in ((0, 1, wire.ends[0].buried), (-1, -2, wire.ends[1].buried)):
-            step = wire.points[inward] - wire.points[tip]
-            line[tip] += step * buried / np.hypot(*step)
-        inner_xy, outer_xy = design.place(design.centres(wire.pads))
+    def _routed_net(self, row: Connection, drawn: Sequence[Drawn]) -> RoutedNet:
+        design, resistance = self._result.design, self._job.sheet_resistance
+        pads, squares = drawn[0].wire.pads if row.end is None else row.pads, sum(one.squares for one in drawn)
+        inner_xy, outer_xy = design.place(design.centres(pads))
+        wires = tuple(
+            RoutedWire(
+                one.wire.layer,
+                design.um(one.wire.width),
+                one.outline * design.dbu_um,
+                _centre_line(one.wire) * design.dbu_um,
+            )
+            for one in drawn
+        )
+        cuts = [(via.x, via.y) for via in self._result.outcome.vias if via.connection.net == row.net]
         return RoutedNet(
-            name=wire.connection.name,
-            inner=design.pad_name(wire.pads[0]),
-            outer=design.pad_name(wire.pads[1]),
+            name=row.name,
+            inner=design.pad_name(pads[0]),
+            outer=design.pad_name(pads[1]),
             inner_xy_um=inner_xy,
             outer_xy_um=outer_xy,
-            width_um=design.um(wire.width),
-            outer_width_um=design.um(drawn.outer_width),
-            length_um=design.um(wire.length),
-            bends=len(line) - 2,
-            squares=round(drawn.squares, 4),
-            ohms=None if resistance is None else float(f"{drawn.squares * resistance:.6g}"),
-            polygon=drawn.outline * design.dbu_um,
-            centre_line=line * design.dbu_um,
+            width_um=wires[0].width_um,
+            outer_width_um=design.um(drawn[0].outer_width),
+            length_um=design.um(sum(one.wire.length for one in drawn)),
+            bends=sum(len(wire.centre_line) - 2 for wire in wires),
+            squares=round(squares, 4),
+            ohms=None if resistance is None else float(f"{squares * resistance:.6g}"),
+            polygon=wires[0].polygon,
+            centre_line=wires[0].centre_line,
+            pads=tuple(map(design.pad_name, row.net.pads if row.net.branches else pads)),
+            vias_xy_um=design.place(np.add(cut, design.underpass.size / 2) for cut in cuts if design.underpass),
+            wires=wires,
         )
+
+
+def _centre_line(wire: Wire) -> Points:
+    line = wire.points.copy()
+    for tip, inward, buried in ((0, 1, wire.ends[0].buried), (-1, -2, wire.ends[1].buried)):
+        step = wire.points[inward] - wire.points[tip]
+        line[tip] += step * buried / np.hypot(*step)
+    return line

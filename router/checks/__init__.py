@@ -1,17 +1,33 @@
 """The final check of finished polygons, which shares no logic with the stages that drew them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import klayout.db as db
 
-from router.checks.connectivity import conductors_of, connection_faults
-from router.checks.rules import rule_violations
+from router.checks.connectivity import Circuit
+from router.checks.rules import rule_violations, via_violations
 from router.errors import Problem
+from router.geometry.regions import outlines_region
 from router.model.design import Connection, Design
+from router.model.values import Layer
+from router.model.wire import Drawn, Via, pieces_of
 
 
-def violations(design: Design, wires: db.Region, nets: Sequence[Connection]) -> list[Problem]:
-    """Everything that is wrong with `wires` as the routing of `nets`."""
-    merged = wires.merged(False, 0)
-    conductors = conductors_of(design, merged)
-    return connection_faults(design, nets, conductors) + rule_violations(design, merged, conductors)
+def violations(design: Design, metal: Mapping[Layer, db.Region], rows: Sequence[Connection]) -> list[Problem]:
+    """Everything that is wrong with this metal as the routing of `rows`."""
+    under = design.underpass
+    layers = [design.layer, *((under.via_layer, under.layer) if under else ())]
+    merged = [metal.get(layer, db.Region()).merged(False, 0) for layer in layers]
+    circuit = Circuit(design, *merged)
+    problems = circuit.faults(rows) + rule_violations(design, merged[0], circuit.conductors[0])
+    if under:
+        problems += rule_violations(design.beneath(), merged[2], circuit.conductors[2], design)
+        problems += via_violations(design, merged[0], merged[2], circuit.conductors[1])
+    return problems
+
+
+def faults_of(design: Design, drawn: Sequence[Drawn], vias: Iterable[Via] = ()) -> list[Problem]:
+    """The violations of wires that are to connect every row of the nets that they belong to."""
+    pieces, nets = pieces_of(design, drawn, vias), {one.wire.connection.net for one in drawn}
+    metal = {on: outlines_region(p.outline for p in pieces if p.layer == on) for on in {p.layer for p in pieces}}
+    return violations(design, metal, [row for row in design.connections if row.net in nets])

@@ -1,4 +1,4 @@
-"""Opens and shorts: which pads each piece of wire metal joins."""
+"""Opens and shorts: which pads the wires and vias join."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,86 +9,113 @@ import numpy as np
 import shapely
 
 from router.errors import Problem
-from router.geometry.regions import to_shapes
-from router.model.design import Connection, Design, Pad, pad_at
+from router.geometry.regions import polygons_of, to_shapes
+from router.model.design import Connection, Design, Net, Pad, pad_at
+from router.model.groups import distinct, groups_of
 from router.model.names import listed, position
 
 # A round pad is met a little behind its widest chord.
 _FULL_WIDTH = 0.9
 # Pads that are not the wire's own metal only mark a contact, so the overlap must have some depth too.
 _LEAST_DEPTH = 0.2
+_PAD = -1
+
+Node = tuple[int, int]
+"""A level, or `_PAD`, and a number on it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Conductor:
-    """A merged piece of wire metal. It touches `pads`, and has a real contact with `contacts`."""
+    """A merged piece of metal, or a via. `nets` has a row for each net that it is joined to."""
 
     polygon: db.Polygon
     shape: shapely.Polygon
     pads: frozenset[int]
-    contacts: frozenset[int]
     nets: tuple[Connection, ...]
     width: int
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(net.name for net in self.nets)
 
+class Circuit:
+    """What touches what. `conductors` are by level: the wire layer, then the vias and the second layer, if any."""
 
-def conductors_of(design: Design, wires: db.Region) -> list[Conductor]:
-    tree = shapely.STRtree([pad.drawn for pad in design.pads])
-    net_at = {pad: net for net in design.connections for pad in (net.start, net.end)}
-    conductors = []
-    for polygon in wires.each():
-        (shape,) = to_shapes(db.Region(polygon))
-        pads = frozenset(tree.query(shape, "intersects").tolist())
-        nets = [net_at[pad] for pad in sorted(pads) if pad in net_at]
-        width = min((net.width for net in nets), default=design.rules.width)
-        contacts = frozenset(pad for pad in pads if _is_contact(shape, design.pads[pad], width, design.rules.spacing))
-        conductors.append(Conductor(polygon, shape, pads, contacts, tuple(dict.fromkeys(nets)), width))
-    return sorted(conductors, key=lambda conductor: conductor.shape.bounds)
+    def __init__(self, design: Design, *levels: db.Region) -> None:
+        self.design, polygons = design, [polygons_of(region) for region in levels]
+        shapes = [[to_shapes(db.Region(polygon))[0] for polygon in own] for own in polygons]
+        trees = {
+            _PAD: shapely.STRtree([pad.drawn for pad in design.pads]),
+            **dict(enumerate(map(shapely.STRtree, shapes))),
+        }
+        self._links = [
+            ((a, one), (b, other))
+            for a, b in ((0, _PAD), (1, _PAD), (1, 0), (1, 2))
+            if a < len(levels)
+            for one, other in trees[b].query(np.array(shapes[a], object), "intersects").T.tolist()
+        ]
+        self._given = [[(_PAD, pad) for pad in group] for net in design.nets for group in net.joined]
+        alone = [[(level, number)] for level, own in enumerate(shapes) for number in range(len(own))]
+        self._touching = groups_of([*alone, *self._links, *self._given])
+        self._row_at = {pad: row for row in (*design.connected, *design.connections) for pad in row.pads}
+        widths, own_pads = defaultdict[Net, list[int]](list), defaultdict[Node, set[int]](set)
+        for row in (*design.connected, *design.connections):
+            widths[row.net].append(row.width)
+        for node, (level, pad) in self._links:
+            own_pads[node].update([pad] * (level == _PAD))
 
-
-def connection_faults(design: Design, nets: Sequence[Connection], conductors: Sequence[Conductor]) -> list[Problem]:
-    """Shorts, strays and opens. A net without an outer pad may end on any, but not share it."""
-    at_pad = defaultdict(list)
-    for conductor in conductors:
-        for pad in conductor.pads:
-            at_pad[pad].append(conductor)
-    partner = {net.start: net.end for net in design.connections}
-    outer, problems = set(design.outer_terminals), []
-
-    def is_wire_of(conductor: Conductor, inner: int) -> bool:
-        ends = conductor.pads - {inner}
-        return len(ends) == 1 and (ends <= outer if partner[inner] is None else ends == {partner[inner]})
-
-    for conductor in conductors:
-        joined = {pad for end in conductor.pads for other in at_pad[end] for pad in other.pads}
-        proper = any(is_wire_of(conductor, pad) for pad in conductor.pads if pad in partner)
-        if len(conductor.pads) > 1 and (not proper or len(joined) > 2):
-            message = (
-                f"A short joins the pads {listed(pad_at(design.pads[pad], design.dbu_um) for pad in sorted(joined))}."
+        def conductor(level: int, number: int) -> Conductor:
+            rows = self._rows(self._touching[level, number])
+            width = min((width for row in rows for width in widths[row.net]), default=design.rules.width)
+            return Conductor(
+                polygons[level][number], shapes[level][number], frozenset(own_pads[level, number]), rows, width
             )
-            problems.append(
-                Problem("short", message, conductor.names, (design.place(conductor.shape.exterior.coords),))
+
+        self.conductors = [[conductor(level, number) for number in range(len(own))] for level, own in enumerate(shapes)]
+
+    def faults(self, rows: Sequence[Connection]) -> list[Problem]:
+        """Shorts, strays and opens. A net without an outer pad may end on any, but not share it."""
+        design, outer, problems = self.design, set(self.design.outer_terminals), []
+        for group in distinct(self._touching):
+            pads, nets = sorted(pad for level, pad in group if level == _PAD), self._rows(group)
+            pieces = sorted(
+                (self.conductors[level][n] for level, n in group if level != _PAD), key=lambda c: c.shape.bounds
             )
-        elif not conductor.pads:
-            where = position(conductor.shape.exterior.coords[0], design.dbu_um)
-            place = design.place(conductor.shape.exterior.coords)
-            problems.append(Problem("open", f"The piece of wire at {where} um touches no pad.", (), (place,)))
-    for net in nets:
-        goals = outer if net.end is None else {net.end}
-        if not any(net.start in c.contacts and c.contacts & goals for c in at_pad[net.start]):
-            goal = "an outer pad" if net.end is None else pad_at(design.pads[net.end], design.dbu_um)
-            ends = design.centres(net.pads)
-            why = f"no wire joins {pad_at(design.pads[net.start], design.dbu_um)} to {goal}."
-            for wire in (c for c in at_pad[net.start] if c.pads & goals and c.pads - c.contacts):
-                ends = design.centres(wire.pads - wire.contacts)[:1]
-                grazed = listed(pad_at(design.pads[pad], design.dbu_um) for pad in sorted(wire.pads - wire.contacts))
-                why = f"its wire only grazes {grazed}. A contact must be as wide as the wire or the pad."
-            message = f"{design.net_label(net)}: open; {why}"
-            problems.append(Problem("open", message, (net.name,), (design.place(ends),)))
-    return problems
+            spare = [pad for pad in pads if pad not in self._row_at]
+            if len(nets) == 1 and nets[0].end is None and spare[:1] and spare[0] in outer:
+                spare.pop(0)
+            places = tuple(design.place(piece.shape.exterior.coords) for piece in pieces)
+            # Rows of one name may share metal.
+            is_short = spare or len({row.net if row.end is None else row.name for row in nets}) > 1
+            if pieces and len(pads) > 1 and is_short:
+                message = f"A short joins the pads {listed(pad_at(design.pads[pad], design.dbu_um) for pad in pads)}."
+                problems.append(Problem("short", message, tuple(row.name for row in nets), places))
+            elif not pads:
+                where = position(pieces[0].shape.exterior.coords[0], design.dbu_um)
+                problems.append(Problem("open", f"The piece of wire at {where} um touches no pad.", (), places))
+        grazing = {link for link in self._links if link[0][0] == 0 and not self._is_contact(link[0][1], link[1][1])}
+        conducting = groups_of([*(link for link in self._links if link not in grazing), *self._given])
+        for row in rows:
+            goals, start = [(_PAD, pad) for pad in (outer if row.end is None else [row.end])], (_PAD, row.start)
+            if not set(conducting.get(start, ())).isdisjoint(goals):
+                continue
+            goal = "an outer pad" if row.end is None else pad_at(design.pads[row.end], design.dbu_um)
+            why, ends = f"no wire joins {pad_at(design.pads[row.start], design.dbu_um)} to {goal}.", list(row.pads)
+            if not (touched := set(self._touching.get(start, ()))).isdisjoint(goals):
+                ends = sorted({pad for wire, (_, pad) in grazing if wire in touched})
+                grazed = listed(pad_at(design.pads[pad], design.dbu_um) for pad in ends)
+                why, ends = (
+                    f"its wire only grazes {grazed}. A contact must be as wide as the wire or the pad.",
+                    ends[:1],
+                )
+            message = f"{design.net_label(row)}: open; {why}"
+            problems.append(Problem("open", message, (row.name,), (design.place(design.centres(ends)),)))
+        return problems
+
+    def _rows(self, group: Sequence[Node]) -> tuple[Connection, ...]:
+        rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
+        return tuple({row.net: row for row in rows}.values())
+
+    def _is_contact(self, wire: int, pad: int) -> bool:
+        conductor = self.conductors[0][wire]
+        return _is_contact(conductor.shape, self.design.pads[pad], conductor.width, self.design.rules.spacing)
 
 
 def _is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bool:

@@ -1,6 +1,6 @@
 """Width, spacing, clearance, angle and grid rules, measured by KLayout's engine."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import klayout.db as db
@@ -12,6 +12,7 @@ from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Blocks, Design
 from router.model.names import listed, position
+from router.model.values import layer_name
 
 CORNER_ANGLE = 85
 """Edges that meet at this many degrees or more are a corner: a round pad is square only up to rounding."""
@@ -21,23 +22,45 @@ _FEW_EDGES = 500
 Finding = tuple[str, str, Sequence[db.Point]]
 
 
-def rule_violations(design: Design, wires: db.Region, conductors: Sequence[Conductor]) -> list[Problem]:
-    """Violations that the merged `wires` cause. Those among the layout's own shapes are not theirs."""
+def rule_violations(
+    design: Design, wires: db.Region, conductors: Sequence[Conductor], whole: Design | None = None
+) -> list[Problem]:
+    """Violations that the merged `wires` cause, on one layer of the `whole`; not those among other shapes."""
     pads = to_region(pad.drawn for pad in design.pads).merged()
-    tree = shapely.STRtree([conductor.shape for conductor in conductors])
     findings = (
         *_widths(design, conductors),
         *_spaces(design, wires, pads),
         *_clearances(design, wires - pads, pads, conductors),
         *_vertices(design, conductors),
     )
-    problems = []
+    return _problems(whole or design, findings, conductors, f" on {layer_name(design.layer)}" * bool(whole))
+
+
+def via_violations(design: Design, top: db.Region, under: db.Region, vias: Sequence[Conductor]) -> list[Problem]:
+    assert design.underpass
+    size, rim, findings = design.underpass.size, design.underpass.enclosure, list[Finding]()
+    cuts = db.Region([via.polygon for via in vias])
+    odd = [
+        via.polygon
+        for via in vias
+        if not via.polygon.is_box() or {via.polygon.bbox().width(), via.polygon.bbox().height()} != {size}
+    ]
+    findings += _areas("via", f"a via that is no square of {design.um(size):g} um", db.Region(odd))
+    pads = to_region(pad.drawn for pad in design.pads)
+    for layer, metal in (design.layer, top + pads), (design.underpass.layer, under):
+        bare = cuts.interacting(cuts.sized(rim) - metal)
+        findings += _areas("via", f"a via with less than {design.um(rim):g} um of {layer_name(layer)} round it", bare)
+    return _problems(design, [*findings, *_vertices(design, vias)], vias, "")
+
+
+def _problems(design: Design, findings: Iterable[Finding], conductors: Sequence[Conductor], on: str) -> list[Problem]:
+    tree, problems = shapely.STRtree([conductor.shape for conductor in conductors]), []
     for kind, complaint, points in findings:
         corners = [(point.x, point.y) for point in points]
         near = tree.query(shapely.multipoints(corners), "dwithin", 2)
         nets = sorted({net for index in near for net in conductors[index].nets}, key=lambda net: (net.name, net.start))
         where = position(np.mean(corners, axis=0), design.dbu_um)
-        message = f"{listed(map(design.net_label, nets)) or 'A wire'}: {complaint} at {where} um."
+        message = f"{listed(map(design.net_label, nets)) or 'A wire'}: {complaint} at {where} um{on}."
         problems.append(Problem(kind, message, tuple(net.name for net in nets), (design.place(corners),)))
     return problems
 

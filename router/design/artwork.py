@@ -31,10 +31,10 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Artwork:
-    """`regions` are not merged, and leave out `wires`: the router's own, from an earlier run.
+    """`regions` are not merged, and leave out `earlier`: the router's own wires and vias, from an earlier run.
 
-    `loose` are those wires that lie in the top cell itself. `named` are its other polygons with a net's name.
-    `strangers` says that a wire cell holds more than wires.
+    `loose` are those that lie in the top cell itself. `named` are its other polygons on the wire layer with a
+    net's name. `strangers` says that a wire cell holds more than the router drew.
     """
 
     source: str
@@ -42,10 +42,16 @@ class Artwork:
     regions: dict[Layer, db.Region]
     labels: dict[Layer, list[Label]]
     drawn_layers: tuple[Layer, ...]
-    wires: db.Region
-    loose: frozenset[db.Polygon] = frozenset()
+    earlier: tuple[tuple[str, Layer, db.Polygon], ...] = ()
+    loose: frozenset[tuple[Layer, db.Polygon]] = frozenset()
     named: tuple[tuple[str, db.Polygon], ...] = ()
     strangers: bool = False
+
+    def own(self, layer: Layer) -> db.Region:
+        return db.Region([polygon for _, on, polygon in self.earlier if on == layer])
+
+    def with_own_as_metal(self) -> "Artwork":
+        return replace(self, regions={layer: shapes + self.own(layer) for layer, shapes in self.regions.items()})
 
     def labels_for(self, pad_layer: Layer, label_layer: Layer | None) -> list[Label]:
         layers = [label_layer] if label_layer else [layer for layer in self.labels if layer[0] == pad_layer[0]]
@@ -83,31 +89,36 @@ def flatten(
                 f"{layer_name(max(amounts)[1])}. Draw pads, or outlines of what to avoid, on layers of their own."
             )
 
-    earlier = wire_cells(top, wire_layer)
-    regions, wires = {layer: db.Region() for layer in layers}, db.Region()
+    cells, earlier, loose, strangers = wire_cells(top, wire_layer), [], set[tuple[Layer, db.Polygon]](), False
+    for cell in cells:
+        _require_in_place(top, cell, source)
+        strangers |= bool(cell.child_cells())
+    for layer, index in drawn.items():
+        for shape in (shape for cell in cells for shape in cell.shapes(index).each()):
+            name = shape.property(NET_NAME_PROPERTY)
+            strangers |= layer != wire_layer and (name is None or shape.is_text())
+            earlier += [] if shape.is_text() else [(str(name or ""), layer, shape.polygon)]
+        marked = [shape for shape in named_shapes(top, index) if is_marked(shape, layer, wire_layer)]
+        earlier += [(str(shape.property(NET_NAME_PROPERTY)), layer, shape.polygon) for shape in marked]
+        loose.update((layer, shape.polygon) for shape in marked)
+    regions = {layer: db.Region() for layer in layers}
     for layer, index in shaped.items():
         shapes = top.begin_shapes_rec(index)
         shapes.shape_flags = _SHAPES
-        if layer == wire_layer:
-            shapes.unselect_cells([cell.cell_index() for cell in earlier])
-            for cell in earlier:
-                _require_in_place(top, cell, source)
-                wires.insert(cell.begin_shapes_rec(index))
+        shapes.unselect_cells([cell.cell_index() for cell in cells])
         regions[layer].insert(shapes)
-    # Shapes with different properties would not merge.
-    for region in (*regions.values(), wires):
-        region.remove_properties()
-    named = named_shapes(top, shaped[wire_layer]) if wire_layer in shaped else []
-    if loose := frozenset(shape.polygon for shape in named if is_marked(shape)):
-        regions[wire_layer] = db.Region(
-            [polygon for polygon in polygons_of(regions[wire_layer]) if polygon not in loose]
-        )
-        wires.insert(list(loose))
+        # Shapes with different properties would not merge.
+        regions[layer].remove_properties()
+        if any(on == layer for on, _ in loose):
+            regions[layer] = db.Region([shape for shape in polygons_of(regions[layer]) if (layer, shape) not in loose])
     labels = {layer: _labels(top, drawn[layer]) for layer, count in text_counts.items() if count}
-    unmarked = tuple((str(shape.property(NET_NAME_PROPERTY)), shape.polygon) for shape in named if not is_marked(shape))
-    others = [index for layer, index in drawn.items() if layer != wire_layer]
-    strangers = any(cell.child_cells() or any(not cell.bbox(index).empty() for index in others) for cell in earlier)
-    return Artwork(source, top.layout().dbu, regions, labels, tuple(drawn), wires, loose, unmarked, strangers)
+    named = named_shapes(top, shaped[wire_layer]) if wire_layer in shaped else []
+    unmarked = tuple(
+        (str(s.property(NET_NAME_PROPERTY)), s.polygon) for s in named if (wire_layer, s.polygon) not in loose
+    )
+    return Artwork(
+        source, top.layout().dbu, regions, labels, tuple(drawn), tuple(earlier), frozenset(loose), unmarked, strangers
+    )
 
 
 def flat_size(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> Size:

@@ -14,7 +14,7 @@ from router import limits
 from router.design.artwork import Artwork, require_shapes
 from router.design.core import core_of, core_within
 from router.design.devices import around_devices
-from router.design.metal import absorb_metal, require_apart
+from router.design.metal import absorb_metal, joined_pads, sort_rows
 from router.design.nets import PadFinder, requests_from_labels, resolve
 from router.design.pads import centre_of, like, named_pads, size_of, split_rings
 from router.design.rings import default_boundary, ring_order
@@ -22,7 +22,8 @@ from router.design.shapes import merged, plain_outline
 from router.errors import InputError, Problem, Shorted, warn
 from router.geometry.plane import SLIVER
 from router.geometry.regions import polygons_of, to_polygon, to_region, to_shapes
-from router.model.design import Angles, Blocks, Connection, Design, Net, Pad, Pairing, Points, Rules
+from router.model.design import Angles, Blocks, Connection, Design, Net, Pad, Pairing, Points, Rules, Underpass
+from router.model.groups import groups_of
 from router.model.job import GivenPad, Job, layer_of
 from router.model.names import listed
 from router.model.values import Layer, layer_name
@@ -45,23 +46,26 @@ def build_design(artwork: Artwork, job: Job) -> Design:
         sides = sides[0], list(range(len(pads), len(pads) + len(outer)))
         pads += outer
     nets, rings = _nets(artwork, job, rules, pads, sides)
-    used = {pad for net in nets for pad in net.pads}
-    metal = [] if job.layer in job.pad_layers else to_shapes(merged(artwork.regions[job.layer], job.layer))
-    pads, metal = absorb_metal(pads, metal, used, dbu)
-    require_apart(pads, used, dbu)
-
+    layers = None if job.layer in job.pad_layers else job.layer, job.via, job.cross_layer
+    metal, cuts, under = (to_shapes(merged(artwork.regions[layer], layer)) if layer else [] for layer in layers)
+    every_row = nets
+    nets, connected = sort_rows(nets, joined_pads(pads, metal, cuts, under), pads, rings[1], dbu)
+    taken = {pad for row in connected for pad in row.pads}
+    pads, metal = absorb_metal(pads, metal, taken | {pad for net in nets for pad in net.pads})
     pads = [replace(pad, shape=plain_outline(pad.shape, min(rules.width, rules.spacing) / 8)) for pad in pads]
 
     inside, outside = (np.array([pads[pad].centre for pad in ring], np.float64) for ring in rings)
     outer_ring = tuple(np.array(rings[1])[ring_order(outside, core_of(outside))].tolist())
-    core, core_note = _core(artwork, job, [pads[pad] for pad in rings[0]], _pin_out(nets, rings[0], outer_ring))
+    core, core_note = _core(artwork, job, [pads[pad] for pad in rings[0]], _pin_out(every_row, rings[0], outer_ring))
     if core is not None and shapely.contains_xy(core, *outside.T).all():
         raise InputError("the outer pads lie inside the inner ring: are inner and outer swapped?")
     inner_ring = tuple(np.array(rings[0])[ring_order(inside, core or core_of(inside))].tolist())
-    room = (len(nets) + 2) * rules.pitch(max(net.width for net in nets))
+    room = (len(every_row) + 2) * rules.pitch(max(net.width for net in every_row))
     boundary = _boundary(artwork, job, [pads[p] for p in inner_ring], [pads[p] for p in outer_ring], room)
     _require_plausible(rules, boundary, dbu)
-    blocks = [Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.layer)}", is_metal=True)]
+    blocks = [
+        Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.layer)}", is_metal=True, on_wire_layer=True)
+    ]
     blocks += [_avoided(artwork, job, "avoid", *entry, boundary, metal) for entry in job.avoid]
     devices = [_avoided(artwork, job, "device", *entry, boundary, metal) for entry in job.device]
     widths = dict.fromkeys(() if job.pairing == "labels" else outer_ring, rules.width)
@@ -70,32 +74,48 @@ def build_design(artwork: Artwork, job: Job) -> Design:
 
     # Names and order follow the ring, so that the order of the user's rows changes nothing.
     place = {pad: index for index, pad in enumerate(inner_ring)}
-    nets.sort(key=lambda net: place[net.start])
-    nets = [c if c.name else replace(c, net=Net(f"N{index}", c.pads, True)) for index, c in enumerate(nets)]
-    pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
+    every_row = sorted([*nets, *connected], key=lambda row: (place[row.start], row.end or 0))
+    named = {
+        row: row if row.name else replace(row, net=replace(row.net, name=f"N{index}", is_numbered=True))
+        for index, row in enumerate(every_row)
+    }
     return Design(
-        *(
-            dbu,
-            job.layer,
-            rules,
-            tuple(pads),
-            inner_ring,
-            outer_ring,
-            tuple(nets),
-            pairing,
-            (*blocks, *devices),
-            core,
-            boundary,
-        ),
+        dbu_um=dbu,
+        layer=job.layer,
+        rules=rules,
+        pads=tuple(pads),
+        inner_ring=inner_ring,
+        outer_ring=tuple(pad for pad in outer_ring if job.pairing == "labels" or pad not in taken) or outer_ring,
+        connections=tuple(named[row] for row in every_row if row not in connected),
+        pairing=cast(Pairing, "nets" if job.pairing == "labels" else job.pairing),
+        blocks=(*blocks, *devices),
+        core=core,
+        boundary=boundary,
         obstacles=tuple(obstacles),
         notes=tuple(note for note in (job.nets_account, core_note) if note),
+        connected=tuple(named[row] for row in connected),
+        underpass=_underpass(job, rules, dbu, [*under, *cuts]),
     )
+
+
+def _underpass(job: Job, rules: Rules, dbu_um: float, metal: list[shapely.Polygon]) -> Underpass | None:
+    if not (job.cross_layer and job.via and job.via_size_um):
+        return None
+    size = _units(job.via_size_um, "via size", dbu_um)
+    if size % rules.snap or not math.isclose(size * dbu_um, job.via_size_um, rel_tol=1e-6):
+        raise InputError(
+            f"the via size of {job.via_size_um:g} um is no multiple of the grid, {rules.snap * dbu_um:g} um"
+        )
+    blocks = Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.cross_layer)}", is_metal=True)
+    return Underpass(job.cross_layer, job.via, size, _units(job.via_enclosure_um or 0, "enclosure", dbu_um), blocks)
 
 
 def _pin_out(nets: Sequence[Connection], inner: list[int], outer_ring: tuple[int, ...]) -> Points | None:
     """The places in `inner` of the nets' pads, in the order of their outer pads."""
     start = {net.end: inner.index(net.start) for net in nets}
-    return None if None in start else np.array([start[pad] for pad in outer_ring if pad in start])
+    if None in start or any(net.net.branches for net in nets):
+        return None
+    return np.array([start[pad] for pad in outer_ring if pad in start])
 
 
 def _core(
@@ -204,19 +224,15 @@ def _nets(
     if thin := [r for r in requests if r.width_um is not None and r.width_um < job.width_um * (1 - 1e-9)]:
         widths = listed((f"{request.width_um:g} um ({request.origin})" for request in thin), 3)
         warn(f"{len(thin)} nets are narrower than the job's width of {job.width_um:g} um: {widths}")
-    nets = [
-        Connection(
-            Net(
-                request.name
-                or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), "")),
-                (start, end),
-            ),
-            start,
-            end,
-            _units(request.width_um, f"width ({request.origin})", dbu) if request.width_um else rules.width,
-        )
-        for request, (start, end) in zip(requests, resolve(requests, inner, outer))
-    ]
+    pairs, nets = resolve(requests, inner, outer), []
+    members = groups_of(pairs)
+    for request, (start, end) in zip(requests, pairs):
+        name = request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), ""))
+        width = _units(request.width_um, f"width ({request.origin})", dbu) if request.width_um else rules.width
+        nets.append(Connection(Net(name, tuple(sorted(members[start]))), start, end, width))
+    if len(set(pairs)) < len(pairs):
+        warn("some rows repeat a pair of pads; each pair gets one wire, of the greatest width")
+        nets = list({row.pads: row for row in sorted(nets, key=lambda row: row.width)}.values())
     ends = [net.start for net in nets], [cast(int, net.end) for net in nets]
     if shared:
         # A pad that no net names joins the ring of the nearest pad that one does.
@@ -291,6 +307,5 @@ def _avoided(
         region = db.Region([polygon for polygon in polygons_of(region) if polygon.bbox().touches(window)])
     # Metal that belongs to a pad is no block, whatever the clearance.
     shapes = tuple(metal if layer == job.layer else to_shapes(merged(region, layer)))
-    return Blocks(
-        shapes, clearance, f"a shape on {layer_name(layer)}", clearance_um is None, is_device=option == "device"
-    )
+    kinds = {"is_device": option == "device", "on_wire_layer": layer == job.layer}
+    return Blocks(shapes, clearance, f"a shape on {layer_name(layer)}", clearance_um is None, open_to=(), **kinds)

@@ -13,6 +13,7 @@ from router.design.shapes import merged
 from router.geometry.regions import polygons_of, to_region, to_shapes
 from router.model.design import Design
 from router.model.job import Job
+from router.model.values import Layer
 
 
 class _Anchor(NamedTuple):
@@ -22,19 +23,28 @@ class _Anchor(NamedTuple):
     point: db.Point
 
 
-def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, db.Region]:
-    """The design, and as its wires the router's own plus all other metal that touches two pads."""
-    metal = artwork.regions[job.layer]
-    pads, loose = _parted(artwork, job) if job.layer in job.pad_layers else (db.Region(), metal)
-    design = build_design(artwork.having(job.layer, pads), job)
-    if loose.is_empty():
-        return design, artwork.wires
-    loose = merged(loose, job.layer)
-    wires = _joining(design, loose)
-    others = loose.not_interacting(wires)
-    if not others.is_empty():
-        design = build_design(artwork.having(job.layer, others + pads), job)
-    return design, wires + artwork.wires
+def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, dict[Layer, db.Region]]:
+    """The design, and its wires by layer: the router's own, and all other metal that leads from a net's pad."""
+    drawn = artwork.regions[job.layer]
+    pads, loose = _parted(artwork, job) if job.layer in job.pad_layers else (db.Region(), drawn)
+    others = {layer: merged(artwork.regions[layer], layer) for layer in (job.cross_layer, job.via) if layer}
+    bare = replace(artwork, regions=artwork.regions | dict.fromkeys(others, db.Region()) | {job.layer: pads})
+    design, others[job.layer] = build_design(bare, job), merged(loose, job.layer)
+    metal = {layer: artwork.own(layer) for layer in others}
+    if all(region.is_empty() for region in others.values()):
+        return design, metal
+    metal[job.layer] += _joining(design, (others[job.layer] + metal[job.layer]).merged())
+    if job.cross_layer and job.via:
+        ends = to_region(design.pads[pad].drawn for pad in design.terminals)
+        stubs, count = others[job.layer].interacting(ends) + ends, -1
+        while count < (count := metal[job.via].merged().count()):
+            metal[job.via] += others[job.via].interacting(metal[job.layer] + metal[job.cross_layer] + stubs)
+            for layer in job.layer, job.cross_layer:
+                metal[layer] += others[layer].interacting(metal[job.via])
+    rest = {layer: others[layer].not_interacting(metal[layer]) for layer in others}
+    if not all(region.is_empty() for region in rest.values()):
+        design = build_design(replace(bare, regions=bare.regions | rest | {job.layer: rest[job.layer] + pads}), job)
+    return design, metal
 
 
 def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
@@ -59,8 +69,11 @@ def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
         return artwork
     design = build_design(without(likely), job)
     names = {connection.name for connection in design.connections}
-    own = {p for name, p in artwork.named if name in names and p in likely and _joining(design, db.Region(p)).count()}
-    return replace(without(own), wires=artwork.wires + db.Region(list(own)), loose=artwork.loose | own)
+    own = {
+        p: name for name, p in artwork.named if name in names and p in likely and _joining(design, db.Region(p)).count()
+    }
+    earlier = (*artwork.earlier, *((name, job.layer, polygon) for polygon, name in own.items()))
+    return replace(without(set(own)), earlier=earlier, loose=artwork.loose | {(job.layer, polygon) for polygon in own})
 
 
 def _joining(design: Design, metal: db.Region) -> db.Region:

@@ -1,5 +1,7 @@
 """What kind of job a design is, going by where its pads stand."""
 
+import bisect
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +10,7 @@ import shapely
 from router.design.core import core_within, depths
 from router.design.pads import size_of
 from router.model.attempt import Disordered
-from router.model.design import Design
+from router.model.design import Connection, Design
 
 
 def ring_orders(design: Design) -> Disordered:
@@ -60,3 +62,35 @@ def with_core(design: Design) -> Design | None:
 def slit_styles(design: Design) -> list[str]:
     """Where pads stand in rows, the way that slits run decides the order of the pads."""
     return ["box", "hull", "radial"] if design.pairing == "nets" and has_rows(design) else ["hull"]
+
+
+def fewest_to_drop(order: Disordered) -> list[int]:
+    """A smallest set of nets without which the rest are in order."""
+    return sorted(set(order.inner_order) - set(longest_in_order(order.inner_order, order.outer_order, order.cyclic)))
+
+
+def longest_in_order(inner: Sequence[int], outer: Sequence[int], cyclic: bool) -> list[int]:
+    """A longest common subsequence of two orders of the same nets."""
+    rank, count, best = {net: place for place, net in enumerate(outer)}, len(inner), list[int]()
+    for first in range(count if cyclic else 1):
+        # A longer answer leaves out fewer nets than have been tried as its start.
+        if first > count - len(best):
+            break
+        zero = rank[inner[first]] if cyclic else 0
+        tops, top_net, before = list[int](), list[int](), {}
+        for net in [*inner[first:], *inner[:first]]:
+            pile = bisect.bisect_left(tops, (rank[net] - zero) % count)
+            before[net] = top_net[pile - 1] if pile else -1
+            tops[pile : pile + 1], top_net[pile : pile + 1] = [(rank[net] - zero) % count], [net]
+        if len(tops) > len(best):
+            best = [top_net[-1]]
+            while before[best[-1]] >= 0:
+                best.append(before[best[-1]])
+    return best
+
+
+def rows_in_order(design: Design) -> list[Connection]:
+    """A largest set of rows whose pads follow each other alike round both rings."""
+    rows = [row for row in design.connections if row.end in design.outer_ring]
+    by_outer = sorted(range(len(rows)), key=lambda at: design.outer_ring.index(rows[at].pads[1]))
+    return [rows[at] for at in sorted(longest_in_order(range(len(rows)), by_outer, True))]

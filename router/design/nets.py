@@ -1,9 +1,11 @@
 """Find the pads that a user's nets, or equal labels, refer to."""
 
 import difflib
+import math
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import shapely
 
@@ -95,11 +97,23 @@ def requests_from_labels(inner: PadFinder, outer: PadFinder, astray: Counter[str
         warn(f"no inner pad is labelled {listed(unpaired)}, though each occurs more than once; those get no wire")
     if missed := sorted(name for name, count in astray.items() if count == 2 and name not in names[0] | names[1]):
         warn(f"these labels lie twice beside a pad but on none, so they make no net: {listed(missed)}")
-    return [NetRequest(name, name, origin=source) for name in requests.values()]
+    return [row for name in requests.values() for row in _rows_for(name, inner, outer, source)]
+
+
+def _rows_for(name: str, inner: PadFinder, outer: PadFinder, source: str) -> list[NetRequest]:
+    """A row from each inner pad of a label to the nearest outer pad that has it."""
+    starts, ends = (
+        [side.pads[pad].centre for pad in side.by_name[name] if pad in side.likely] for side in (inner, outer)
+    )
+    if len(starts) == len(ends) == 1:
+        return [NetRequest(name, name, origin=source)]
+    pairs = [(start, min(ends, key=partial(math.dist, start))) for start in starts]
+    in_um = [[(x * inner.dbu_um, y * inner.dbu_um) for x, y in pair] for pair in pairs]
+    return [NetRequest(start, end, name, origin=source) for start, end in in_um]
 
 
 def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) -> list[tuple[int, int]]:
-    """Each request's two pads. No pad may serve twice."""
+    """Each request's two pads. Only rows with one net name may share a pad."""
     if not requests:
         raise InputError("there are no nets to route")
     pairs, user = [], dict[int, tuple[NetRequest, str | Point]]()
@@ -109,7 +123,7 @@ def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) 
             if pad not in finder.by_name.get(name, [pad]):
                 warn(f"{request.origin}: the {finder.side} position is not on the pad named {name}; the position wins")
         for pad, key in zip(pair, (request.inner, request.outer)):
-            if pad in user:
+            if pad in user and (not request.name or request.name != user[pad][0].name or pair[0] == pair[1]):
                 raise _used_twice(inner.pads[pad], inner.dbu_um, (request, key), user[pad])
             user[pad] = request, key
         pairs.append(pair)
@@ -122,7 +136,7 @@ def _used_twice(pad: Pad, dbu_um: float, *uses: tuple[NetRequest, str | Point]) 
     message = (
         f"{request.origin}: this net uses pad {names[1]} at {position(pad.centre, dbu_um)} um, "
         f"{'at both its ends' if earlier is request else f'as does {earlier.origin}'}. "
-        "A pad takes one wire, and shapes that touch are one pad."
+        "Only rows with one name in the column 'net' may share a pad, and shapes that touch are one pad."
     )
     if key == earlier_key or earlier is request:
         return InputError(message)

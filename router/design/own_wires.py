@@ -2,17 +2,17 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import klayout.db as db
 import numpy as np
 
 from router.errors import warn
-from router.model.design import Points
 from router.model.names import listed
-from router.model.values import Layer
+from router.model.values import Layer, layer_name
+from router.model.wire import Piece
 
-NamedOutlines = Sequence[tuple[str, Points]]
+Loose = Collection[tuple[Layer, db.Polygon]]
 
 NET_NAME_PROPERTY = 1
 MARK_PROPERTY, MARK = 126, "ring-router"
@@ -21,9 +21,9 @@ PROPERTY_BYTES = 126
 """What classic GDS readers allow an element's properties to hold."""
 
 
-def wire_cell_name(top: str, layer: Layer, wires: NamedOutlines, is_taken: Callable[[str], bool]) -> str:
+def wire_cell_name(top: str, layer: Layer, wires: Sequence[Piece], is_taken: Callable[[str], bool]) -> str:
     """At most 32 characters. Layouts that are read together merge cells by name, so it differs between chips."""
-    content = [(net, np.rint(outline).astype(int).tolist()) for net, outline in wires]
+    content = [(net, np.rint(outline).astype(int).tolist()) for net, _, outline in wires]
     digest = hashlib.sha256(repr((top, content)).encode(errors="replace"))
     while is_taken(name := "RING_ROUTER_{}_{}_{}".format(*layer, digest.hexdigest()[:8].upper())):
         digest.update(b"again")
@@ -46,12 +46,17 @@ def named_shapes(top: db.Cell, layer_index: int) -> list[db.Shape]:
     return [shape for shape in shapes if shape.property(NET_NAME_PROPERTY) is not None]
 
 
-def is_marked(shape: db.Shape) -> bool:
-    return bool(shape.property(MARK_PROPERTY) == MARK)
+def mark_for(on: Layer, wire_layer: Layer) -> str:
+    """Vias and underpasses name their wire layer, since the second layer may have a routing of its own."""
+    return MARK if on == wire_layer else f"{MARK} {layer_name(wire_layer)}"
 
 
-def with_short_names(wires: NamedOutlines, most_bytes: int = PROPERTY_BYTES) -> NamedOutlines:
-    cut = [net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for net, _ in wires]
-    if long := [f"{short[:24]}..." for short, (net, _) in zip(cut, wires) if len(short) < len(net)]:
+def is_marked(shape: db.Shape, on: Layer, wire_layer: Layer) -> bool:
+    return bool(shape.property(MARK_PROPERTY) == mark_for(on, wire_layer))
+
+
+def with_short_names(wires: Sequence[Piece], most_bytes: int = PROPERTY_BYTES) -> Sequence[Piece]:
+    cut = [net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for net, _, _ in wires]
+    if long := [f"{short[:24]}..." for short, (net, _, _) in zip(cut, wires) if len(short) < len(net)]:
         warn(f"the wires' properties hold only the first {most_bytes} bytes of these net names: {listed(long)}")
-    return [(short, outline) for short, (_, outline) in zip(cut, wires)]
+    return [piece._replace(net=short) for short, piece in zip(cut, wires)]

@@ -7,11 +7,10 @@ from itertools import product
 import numpy as np
 import shapely
 
-from router.checks import violations
+from router.checks import faults_of
 from router.geometry.entries import ports_at
 from router.geometry.gates import gates_of
 from router.geometry.outline import drawn_evenly
-from router.geometry.regions import outlines_region
 from router.geometry.space import Space
 from router.kernels.compiled import Record, columns
 from router.model.design import Blocks, Connection, Design
@@ -24,11 +23,10 @@ def bridges_of(design: Design) -> list[Drawn]:
     if not pairs:
         return []
     space = Space(design)
-    offers = {net.start: (drawn_evenly(space, wire) for wire in _ways(design, space, net)) for net in pairs}
+    offers = {net.pads: (drawn_evenly(space, wire) for wire in _ways(design, space, net)) for net in pairs}
     chosen = {start: drawn for start, own in offers.items() if (drawn := next(own, None))}
     while chosen:
-        region = outlines_region(drawn.outline for drawn in chosen.values())
-        faults = violations(design, region, [drawn.wire.connection for drawn in chosen.values()])
+        faults = faults_of(design, list(chosen.values()))
         names = {name for fault in faults for name in fault.nets}
         if not faults:
             break
@@ -44,23 +42,24 @@ def beside(design: Design, done: Sequence[Drawn]) -> Design:
     if not done:
         return design
     used = {pad for drawn in done for pad in drawn.wire.pads}
+    served = {pads for drawn in done for pads in (drawn.wire.pads, drawn.wire.pads[:1])}
     shapes = tuple(shapely.orient_polygons(shapely.Polygon(drawn.outline)) for drawn in done)
     return replace(
         design,
-        connections=tuple(net for net in design.connections if net.start not in used),
+        connections=tuple(net for net in design.connections if net.pads not in served),
         outer_ring=tuple(pad for pad in design.outer_ring if pad not in used) or design.outer_ring,
         obstacles=(*design.obstacles, Blocks(shapes, design.rules.spacing, "a wire")),
     )
 
 
 def _close_pairs(design: Design) -> list[Connection]:
-    rules, ends, pairs = design.rules, design.outer_terminals, dict[int, Connection]()
+    rules, ends, pairs = design.rules, design.outer_terminals, dict[object, Connection]()
     tree = shapely.STRtree([design.pads[pad].shape for pad in ends])
     for net in design.connections:
         start = design.pads[net.start].shape
         end = ends[tree.nearest(start)] if net.end is None else net.end
         if start.dwithin(design.pads[end].shape, 2 * (rules.spacing + rules.half(net.width) + 3 * rules.snap)):
-            pairs.setdefault(end, replace(net, end=end))
+            pairs.setdefault(end if net.end is None else net.pads, replace(net, end=end))
     return list(pairs.values())
 
 

@@ -7,17 +7,18 @@ with one cell and one reference added.
 import graphlib
 import re
 import struct
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import klayout.db as db
 import numpy as np
 
-from router.design.own_wires import NET_NAME_PROPERTY, NamedOutlines
+from router.design.own_wires import NET_NAME_PROPERTY, Loose
 from router.errors import InputError
 from router.geometry.regions import to_polygon
 from router.kernels.compiled import Array, kernel
 from router.model.values import Layer
+from router.model.wire import Piece
 
 MAGIC = b"\x00\x06\x00\x02"
 MOST_POINTS = 8190
@@ -92,15 +93,7 @@ def parse(data: bytes, source: str) -> Stream:
     return stream
 
 
-def splice(
-    stream: Stream,
-    top: str,
-    name: str,
-    earlier: Sequence[str],
-    loose: Collection[db.Polygon],
-    layer: Layer,
-    wires: NamedOutlines,
-) -> bytes:
+def splice(stream: Stream, top: str, name: str, earlier: Sequence[str], loose: Loose, wires: Sequence[Piece]) -> bytes:
     """The stream with `wires` as the cell `name` under `top`, in place of the cells `earlier` and the `loose` wires."""
     data, parent = stream.data, stream.cells[top]
 
@@ -109,12 +102,13 @@ def splice(
             data[parent.start : _after(data, parent.start)] + _text_record(_STRNAME, title) + content + _record(_ENDSTR)
         )
 
-    drawn = cell(name, b"".join(_boundary(layer, net, outline) for net, outline in wires))
-    edits = (
-        [(start, end, b"") for start, end, polygon in _named_boundaries(data, parent, layer) if polygon in loose]
-        if loose
-        else []
-    )
+    drawn = cell(name, b"".join(_boundary(layer, net, outline) for net, layer, outline in wires))
+    edits = [
+        (start, end, b"")
+        for layer in {layer for layer, _ in loose}
+        for start, end, polygon in _named_boundaries(data, parent, layer)
+        if (layer, polygon) in loose
+    ]
     edits += [(stream.cells[old].start, stream.cells[old].end + 4, cell(old, b"")) for old in earlier[1:]]
     if earlier:
         edits.append((stream.cells[earlier[0]].start, stream.cells[earlier[0]].end + 4, drawn))

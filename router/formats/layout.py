@@ -4,16 +4,17 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import klayout.db as db
 
 from router import limits
+from router.design.artwork import drawn_layers
 from router.design.own_wires import (
     NET_NAME_PROPERTY,
-    NamedOutlines,
+    Loose,
     is_marked,
     named_shapes,
     wire_cell_name,
@@ -26,6 +27,7 @@ from router.formats.files import PathLike, read_bytes
 from router.geometry.regions import to_polygon
 from router.model.names import listed
 from router.model.values import Layer
+from router.model.wire import Piece
 
 _OASIS_MAGIC = b"%SEMI-OASIS\r\n"
 _METADATA_CELL = "$$$CONTEXT_INFO$$$"
@@ -72,9 +74,7 @@ def layout_suffixes(path: PathLike) -> list[str]:
     return suffixes
 
 
-def routed_bytes(
-    source: LayoutFile, path: PathLike, layer: Layer, wires: NamedOutlines, loose: Collection[db.Polygon]
-) -> bytes:
+def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: Sequence[Piece], loose: Loose) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests."""
     suffixes = layout_suffixes(path)
     as_oasis = bool({".oas", ".oasis"}.intersection(suffixes)) or (
@@ -94,20 +94,22 @@ def routed_bytes(
         earlier = [cell.name for cell in wire_cells(source.top, layer) if cell.name in stream.cells]
         taken = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
         name = wire_cell_name(source.top.name, layer, wires, (taken - set(earlier[:1])).__contains__)
-        data = gds.splice(stream, source.top.name, name, earlier, loose, layer, with_short_names(wires))
+        data = gds.splice(stream, source.top.name, name, earlier, loose, with_short_names(wires))
     return gzip.compress(data, mtime=0) if suffixes[-1:] == [".gz"] else data
 
 
-def insert_wires(top: db.Cell, layer: Layer, wires: NamedOutlines, loose: Collection[db.Polygon]) -> None:
+def insert_wires(top: db.Cell, layer: Layer, wires: Sequence[Piece], loose: Loose) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
-    layout, earlier, index = top.layout(), wire_cells(top, layer), top.layout().layer(*layer)
-    if any(is_marked(shape) or shape.polygon in loose for shape in named_shapes(top, index)):
-        # Only editable layouts can delete one shape.
-        own, kept = set(loose).union(s.polygon for s in named_shapes(top, index) if is_marked(s)), db.Shapes()
-        for shape in top.shapes(index).each():
-            if not (shape.has_prop_id() and shape.polygon in own):
-                kept.insert(shape)
-        top.shapes(index).assign(kept)
+    layout, earlier = top.layout(), wire_cells(top, layer)
+    for on, index in drawn_layers(top).items():
+        named = named_shapes(top, index)
+        if own := {shape.polygon for shape in named if is_marked(shape, on, layer) or (on, shape.polygon) in loose}:
+            # Only editable layouts can delete one shape.
+            kept = db.Shapes()
+            for shape in top.shapes(index).each():
+                if not (shape.has_prop_id() and shape.polygon in own):
+                    kept.insert(shape)
+            top.shapes(index).assign(kept)
     for cell in earlier:
         cell.clear()
     mine = earlier[0].name if earlier else None
@@ -116,8 +118,10 @@ def insert_wires(top: db.Cell, layer: Layer, wires: NamedOutlines, loose: Collec
         earlier = [layout.create_cell(name)]
         top.insert(db.CellInstArray(earlier[0].cell_index(), db.Trans()))
     earlier[0].name = name
-    for net, outline in with_short_names(wires):
-        earlier[0].shapes(index).insert(db.PolygonWithProperties(to_polygon(outline), {NET_NAME_PROPERTY: net}))
+    for net, on, outline in with_short_names(wires):
+        earlier[0].shapes(layout.layer(*on)).insert(
+            db.PolygonWithProperties(to_polygon(outline), {NET_NAME_PROPERTY: net})
+        )
 
 
 def _warn_of_what_gds_lacks(source: LayoutFile) -> None:

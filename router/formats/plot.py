@@ -12,13 +12,15 @@ import shapely
 
 from router.errors import InputError, Problem, printable
 from router.formats.files import PathLike
-from router.model.design import Design, Points
+from router.model.design import Design
+from router.model.wire import Piece
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMES = 300
 _INNER, _OUTER, _WIRE, _BLOCK, _PROBLEM = "#0072b2", "#009e73", "#d98200", "#b4b4b4", "#d0004b"
+_UNDER = "#7a4fc0"
 
 
 def plot_format(path: PathLike) -> str:
@@ -29,7 +31,7 @@ def plot_format(path: PathLike) -> str:
 
 
 def plot_bytes(
-    design: Design, outlines: Sequence[Points], problems: Sequence[Problem], title: str, kind: str, inches: float
+    design: Design, pieces: Sequence[Piece], problems: Sequence[Problem], title: str, kind: str, inches: float
 ) -> bytes:
     # Imported here, since it takes longer than most routings.
     import matplotlib
@@ -48,7 +50,12 @@ def plot_bytes(
     _fill(axes, design, [] if design.core is None else [design.core], "core", linestyle=":", **fence)
     _fill(axes, design, [pad.shape for i, pad in enumerate(design.pads) if i not in inner], "outer pads", color=_OUTER)
     _fill(axes, design, [design.pads[pad].shape for pad in inner], "inner pads", color=_INNER)
-    _fill(axes, design, [shapely.Polygon(outline) for outline in outlines], "wires", color=_WIRE, linewidth=0.25)
+    styles = {design.layer: ("wires", _WIRE)}
+    if under := design.underpass:
+        styles = {under.layer: ("second layer", _UNDER), **styles, under.via_layer: ("vias", "black")}
+    for layer, (role, colour) in styles.items():
+        own = [shapely.orient_polygons(shapely.Polygon(piece.outline)) for piece in pieces if piece.layer == layer]
+        _fill(axes, design, own, role, color=colour, linewidth=0.25)
     _names(axes, design, inches)
     for number, place in enumerate(place for problem in problems for place in problem.places):
         label = None if number else problems[0].kind

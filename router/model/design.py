@@ -52,11 +52,19 @@ class Pad:
 
 @dataclass(frozen=True)
 class Net:
-    """What conducts. Pads are indices into `Design.pads`. A net `is_numbered` if the router made its name up."""
+    """What conducts. Pads are indices into `Design.pads`. A net `is_numbered` if the router made its name up.
+
+    `joined` are groups of its pads that metal connects already.
+    """
 
     name: str
     pads: tuple[int, ...]
     is_numbered: bool = False
+    joined: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def branches(self) -> bool:
+        return len(self.pads) > 2
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,18 @@ class Blocks:
     is_metal: bool = False
     is_device: bool = False
     open_to: tuple[int, ...] = ()
+    on_wire_layer: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Underpass:
+    """A second layer with the `metal` that it has already. A via is a square of `size`, with `enclosure` round it."""
+
+    layer: Layer
+    via_layer: Layer
+    size: int
+    enclosure: int
+    metal: Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +120,7 @@ class Design:
     `inner_ring` and `outer_ring` index the pads of either ring, counter-clockwise. Other pads are
     lettering and the like. Every pad is an obstacle to all wires but its own. `blocks` are as the job
     states them; `obstacles` are the same with each device layer worked out. `notes` say what was inferred.
+    `connected` are the rows that existing metal serves, and `connections` the others.
     """
 
     dbu_um: float
@@ -115,10 +136,16 @@ class Design:
     boundary: Polygon
     obstacles: tuple[Blocks, ...] = ()
     notes: tuple[str, ...] = ()
+    connected: tuple[Connection, ...] = ()
+    underpass: Underpass | None = None
+
+    @property
+    def nets(self) -> list[Net]:
+        return list(dict.fromkeys(row.net for row in (*self.connections, *self.connected)))
 
     @property
     def widest(self) -> int:
-        return max(net.width for net in self.connections)
+        return max((net.width for net in self.connections), default=self.rules.width)
 
     @property
     def has_mixed_widths(self) -> bool:
@@ -137,6 +164,15 @@ class Design:
 
     def at_angles(self, angles: Angles) -> "Design":
         return replace(self, rules=replace(self.rules, angles=angles))
+
+    def beneath(self) -> "Design":
+        """The second layer, as a design without pads."""
+        assert self.underpass
+        blocks = (
+            self.underpass.metal,
+            *(replace(own, is_device=False) for own in self.blocks if not own.on_wire_layer),
+        )
+        return replace(self, layer=self.underpass.layer, pads=(), blocks=blocks, obstacles=blocks, underpass=None)
 
     def centres(self, pads: Iterable[int]) -> Points:
         return np.array([self.pads[pad].centre for pad in pads], np.float64).reshape(-1, 2)
@@ -157,7 +193,7 @@ class Design:
 
     def net_label(self, net: Connection) -> str:
         """The net for a message: with its inner pad, unless the user gave it a name of its own."""
-        is_telling = not net.net.is_numbered and sum(other.name == net.name for other in self.connections) == 1
+        is_telling = not net.net.is_numbered and sum(other.name == net.name for other in self.nets) <= 1
         return net.name if is_telling else f"{net.name} from {self.pad_label(net.start)}"
 
 

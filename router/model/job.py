@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields
+from functools import partial as bind
 from typing import Any, Literal, NamedTuple
 
 from router import limits
@@ -63,6 +64,12 @@ def _word(value: Any, _: str) -> str:
 
 
 _EVERYWHERE = "route check inspect"
+_CROSSING = {
+    "cross_layer": "--cross-layer",
+    "via": "--via",
+    "via_size_um": "--via-size",
+    "via_enclosure_um": "--via-enclosure",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,9 +93,14 @@ class Job:
     cell: str | None = _option("NAME", "the cell, if the file has several top cells", None, None, _EVERYWHERE)
     outer_width_um: float | None = _option("W", "widen leads to this width at the outer pad", parse_size)
     snap_um: float | None = _option("G", "the manufacturing grid (default: the database unit)", parse_size)
+    cross_layer: Layer | None = _option("L/D", "a second layer, for nets that must cross", parse_layer)
+    via: Layer | None = _option("L/D", "the vias' layer", parse_layer)
+    via_size_um: float | None = _option("V", "the side of a via", parse_size)
+    via_enclosure_um: float | None = _option("E", "the metal round a via, on both layers", bind(parse_size, zero=True))
     sheet_resistance: float | None = _option("OHMS", "per square; puts ohms in the report", parse_size, None, "route")
     partial: bool = _option("", "write as many nets as fit; still exits 1", None, False, "route")
     replace: bool = _option("", "redo the wires of an earlier run", None, False, "route")
+    keep: bool = _option("", "leave earlier wires in place, and route the nets that are open", None, False, "route")
     nets_account: str | None = None
 
     def __post_init__(self) -> None:
@@ -97,6 +109,13 @@ class Job:
                 raise InputError(f"{name} must be {', '.join(option.form[:-1])} or {option.form[-1]}, not {value!r}")
         if self.nets is not None and self.pairing != "labels":
             raise InputError(f"give either nets or the pairing {self.pairing!r}, not both")
+        if self.keep and self.replace:
+            raise InputError("give either keep or replace, not both")
+        crossing = {name: getattr(self, field) for field, name in _CROSSING.items()}
+        if 0 < len(missing := [name for name, value in crossing.items() if value is None]) < len(crossing):
+            raise InputError(f"a second layer needs all of {', '.join(crossing)}; missing: {', '.join(missing)}")
+        if self.cross_layer and (len({self.layer, self.cross_layer, self.via}) < 3 or self.via in self.pad_layers):
+            raise InputError("the wire layer, the cross layer and the via layer must differ, and vias are no pads")
         if self.outer_width_um is not None and not 1 <= self.outer_width_um / self.width_um <= 100.000001:
             raise InputError(
                 f"the outer width must be 1 to 100 times the width of {self.width_um:g} um, "
@@ -110,7 +129,9 @@ class Job:
     @property
     def layers(self) -> set[Layer]:
         """Every layer whose shapes matter."""
-        outlines = [layer for layer in (self.boundary, self.core) if isinstance(layer, tuple)]
+        outlines = [
+            layer for layer in (self.boundary, self.core, self.cross_layer, self.via) if isinstance(layer, tuple)
+        ]
         return {*self.pad_layers, self.layer, *(layer for layer, _ in self.avoid + self.device), *outlines}
 
     def has_names_on(self, layer: Layer) -> bool:

@@ -1,12 +1,15 @@
 """What is drawn."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from router.model.design import Connection, Points
+from router.model.design import Connection, Design, Points
 from router.model.values import Layer
+
+_SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 
 class End(NamedTuple):
@@ -71,3 +74,35 @@ class Drawn:
 
 def length_of(points: Points) -> float:
     return float(np.hypot(*(points[1:] - points[:-1]).T).sum())
+
+
+class Via(NamedTuple):
+    """A cut whose lower left corner is at (x, y), under a square of metal of the side `landing` on both layers."""
+
+    connection: Connection
+    x: float
+    y: float
+    landing: float
+
+    def squares(self, size: float, snap: int) -> tuple[Points, Points]:
+        """The cut and the landing."""
+        margin = (self.landing - size) // (2 * snap) * snap
+        return (self.x, self.y) + size * _SQUARE, (self.x - margin, self.y - margin) + self.landing * _SQUARE
+
+
+class Piece(NamedTuple):
+    """A polygon to be written, in database units."""
+
+    net: str
+    layer: Layer
+    outline: Points
+
+
+def pieces_of(design: Design, drawn: Iterable[Drawn], vias: Iterable[Via] = ()) -> list[Piece]:
+    pieces = [Piece(one.wire.connection.name, one.wire.layer, one.outline) for one in drawn]
+    for via in vias:
+        assert design.underpass
+        cut, landing = via.squares(design.underpass.size, design.rules.snap)
+        layers = {design.layer: landing, design.underpass.via_layer: cut, design.underpass.layer: landing}
+        pieces += [Piece(via.connection.name, *item) for item in layers.items()]
+    return pieces

@@ -1,6 +1,5 @@
 """Put obstructions into the user's names and um, and say what to change."""
 
-import bisect
 import math
 import re
 from collections import Counter
@@ -10,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from router.design.kind import in_ring_order, ring_orders
+from router.design.kind import fewest_to_drop, in_ring_order, longest_in_order, ring_orders
 from router.errors import Place, Problem
 from router.kernels.compiled import Array
 from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Squeezed, Tight, Twisted
@@ -101,31 +100,6 @@ def _congestion(design: Design, missing: Sequence[int], place: Array | None) -> 
     return Problem("congestion", message, names, (design.place(np.rint(place)),))
 
 
-def fewest_to_drop(order: Disordered) -> list[int]:
-    """A smallest set of nets without which the rest are in order."""
-    return sorted(set(order.inner_order) - set(_longest_in_order(order.inner_order, order.outer_order, order.cyclic)))
-
-
-def _longest_in_order(inner: Sequence[int], outer: Sequence[int], cyclic: bool) -> list[int]:
-    """A longest common subsequence of two orders of the same nets."""
-    rank, count, best = {net: place for place, net in enumerate(outer)}, len(inner), list[int]()
-    for first in range(count if cyclic else 1):
-        # A longer answer leaves out fewer nets than have been tried as its start.
-        if first > count - len(best):
-            break
-        zero = rank[inner[first]] if cyclic else 0
-        tops, top_net, before = list[int](), list[int](), {}
-        for net in [*inner[first:], *inner[:first]]:
-            pile = bisect.bisect_left(tops, (rank[net] - zero) % count)
-            before[net] = top_net[pile - 1] if pile else -1
-            tops[pile : pile + 1], top_net[pile : pile + 1] = [(rank[net] - zero) % count], [net]
-        if len(tops) > len(best):
-            best = [top_net[-1]]
-            while before[best[-1]] >= 0:
-                best.append(before[best[-1]])
-    return best
-
-
 def _crossing(design: Design, order: Disordered) -> Problem:
     inner, outer, count = order.inner_order, order.outer_order, len(order.inner_order)
     drop = fewest_to_drop(order)
@@ -135,7 +109,7 @@ def _crossing(design: Design, order: Disordered) -> Problem:
     misplaced = sorted(net for net, shift in zip(inner, shifts) if shift != usual)
     message = "the nets' order differs between the rings, so some must cross."
     culprits = drop
-    if count > 3 and len(_longest_in_order(inner, outer[::-1], order.cyclic)) > max(0.8 * count, count - len(drop)):
+    if count > 3 and len(longest_in_order(inner, outer[::-1], order.cyclic)) > max(0.8 * count, count - len(drop)):
         message += (
             " The pin-out is mirrored: it runs one way round the inner ring and the other way round the outer."
             " Is the die seen from the wrong side?"
@@ -147,6 +121,7 @@ def _crossing(design: Design, order: Disordered) -> Problem:
         message += f" Exchange the outer pads among {listed(_labels(design, misplaced))}."
         culprits = sorted({*drop, *misplaced})
     message += f" The fewest nets to drop instead: {listed(_labels(design, drop))}."
+    message += " Or let them pass under the others, with --cross-layer." * (design.underpass is None)
     return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
 
 

@@ -79,7 +79,7 @@ def with_bridges(design: Design, finished: Finished, bridges: Sequence[Drawn]) -
     if not bridges:
         return finished
     place = {net.start: number for number, net in enumerate(design.connections)}
-    drawn = sorted([*finished.drawn, *bridges], key=lambda one: place[one.wire.connection.start])
+    drawn = sorted([*finished.drawn, *bridges], key=lambda one: place.get(one.wire.pads[0], len(place)))
     faults = _checked(design, drawn)
     return Finished(_clean_part(design, drawn, faults), [*finished.faults, *faults])
 
@@ -149,4 +149,5 @@ def _shallower(wire: Wire, steps: int, rules: Rules) -> Wire:
 
 def _checked(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:
     advance("checking the wires")
-    return violations(design, outlines_region(one.outline for one in drawn), [one.wire.connection for one in drawn])
+    metal = {design.layer: outlines_region(one.outline for one in drawn)}
+    return violations(design, metal, [one.wire.connection for one in drawn])

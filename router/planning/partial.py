@@ -5,18 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from router.design.kind import fewest_to_drop
 from router.engines.gaps.verdict import refuse
 from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Tight
 from router.model.design import Design
 from router.planning.choice import any_routing
-from router.planning.diagnosis import fewest_to_drop
 
 # Nets, summed over all routings that try to take a dropped net back.
 _MOST_WORK = 500
 
 
 def most_nets(design: Design, failures: Sequence[Attempt]) -> Attempt:
-    return max([_thinned(design), *failures], key=lambda attempt: len(attempt.wires))
+    return fullest(design, [_thinned(design), *failures])
+
+
+def fullest(_: Design, failures: Sequence[Attempt]) -> Attempt:
+    return max(failures, key=lambda attempt: len(attempt.wires), default=Attempt())
 
 
 def _thinned(design: Design) -> Attempt:

@@ -1,21 +1,17 @@
-"""Try the engines in turn, until one's wires pass the final check."""
+"""From a design to its result: on one layer if it can be, and with a second if that is allowed."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
-from router.engines.bridges import beside, bridges_of
-from router.engines.gaps.verdict import refuse
-from router.errors import InputError, InternalError, Problem, describe_fault, warn
-from router.model.attempt import Attempt
+from router.checks import faults_of
+from router.engines.crossings.underpasses import fewest_vias, route_on_two_layers
+from router.engines.trees.growth import route_trees
+from router.engines.trees.joins import islands_of
+from router.errors import Problem, warn
 from router.model.design import Design
 from router.model.names import listed
-from router.model.wire import Drawn
-from router.planning.choice import engines_for, rival_of
-from router.planning.diagnosis import diagnose, diagnose_rejected
-from router.planning.finishing import Finished, finish, with_bridges
-from router.planning.partial import most_nets
+from router.model.outcome import Outcome
+from router.planning.pairs import route_pairs, thread_pairs
 from router.progress import advance
 from router.wires.bound import lower_bound
 
@@ -24,79 +20,53 @@ Status = Literal["routed", "partial", "unroutable", "not-found"]
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`drawn` has passed the final check. `grid_length` is the certified optimum on the grid, if any."""
+    """`outcome` has passed the final check, and holds whole nets only."""
 
     design: Design
     status: Status
-    drawn: tuple[Drawn, ...]
-    grid_length: float | None
+    outcome: Outcome
     lower_bound: float
+    fewest_vias: int
     problems: tuple[Problem, ...]
 
 
 def route_design(design: Design, partial: bool = False) -> Result:
-    failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
-    engines, verdict = engines_for(design), Attempt()
-    with _surviving(crashes):
-        verdict = refuse(design)
-    rest = beside(design, bridges := bridges_of(design))
-    if not rest.connections:
-        return _result(design, "routed", bridges, (), crashes)
-    for engine in () if verdict.proved else engines:
-        with _surviving(crashes):
-            attempt = engine(rest)
-            if not attempt.is_complete:
-                failures.append(attempt)
-            elif (finished := with_bridges(design, finish(rest, attempt), bridges)).faults:
-                rejected.append(finished)
-            else:
-                if rival := rival_of(rest, attempt, finished.length):
-                    with _surviving(crashes):
-                        if (other := rival(rest)).is_complete:
-                            second = with_bridges(design, finish(rest, other), bridges)
-                            finished = min(finished, second, key=lambda one: (bool(one.faults), one.length))
-                optimum = attempt.grid_length and attempt.grid_length + sum(one.wire.length for one in bridges)
-                return _result(design, "routed", finished.drawn, (), crashes, optimum)
-
-    if rejected:
-        # A routing was found, and all that is wrong is what the check says of some of its wires.
-        best = max(rejected, key=lambda finished: len(finished.drawn))
-        return _result(design, "not-found", best.drawn if partial else (), diagnose_rejected(best.faults), crashes)
-    proved, problems = diagnose(design, [verdict]) if verdict.proved else diagnose(rest, failures)
-    drawn = with_bridges(design, finish(rest, most_nets(rest, failures)), bridges).drawn if partial else ()
-    return _result(design, "unroutable" if proved else "not-found", drawn, problems, crashes)
-
-
-@contextmanager
-def _surviving(crashes: list[Exception]) -> Iterator[None]:
-    """Record a fault of the router's own, so that the next engine still gets its try."""
-    try:
-        yield
-    except (InputError, MemoryError, Warning):
-        raise
-    except Exception as fault:
-        crashes.append(fault)
-
-
-def _result(
-    design: Design,
-    status: Status,
-    drawn: Sequence[Drawn],
-    problems: Sequence[Problem],
-    crashes: Sequence[Exception],
-    grid_length: float | None = None,
-) -> Result:
-    if len(drawn) == len(design.connections):
-        status, problems = "routed", ()
-    if crashes and status == "not-found":
-        raise InternalError(describe_fault(crashes[0])) from crashes[0]
-    if crashes:
-        warn(f"one method failed with an internal error ({describe_fault(crashes[0])}); another gave this result")
-    if narrow := [one.wire.connection for one in drawn if one.outer_width < 0.9 * (design.rules.outer_width or 0)]:
-        names = listed(map(design.net_label, narrow))
+    outcome, problems = _on_one_layer(design), list[Problem]()
+    if outcome.failure and design.underpass and design.pairing == "nets":
+        outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
+    status: Status = "routed"
+    if failure := outcome.failure:
+        proved, problems[:] = failure.explain()
+        outcome = _whole_nets(design, failure.salvage()) if partial else Outcome()
+        status = "partial" if outcome.drawn else "unroutable" if proved else "not-found"
+    routed = {one.wire.connection.net for one in outcome.drawn}
+    if all(row.net in routed for row in design.connections):
+        status, problems = "routed", []
+    wanted = 0.9 * (design.rules.outer_width or 0)
+    if narrow := [one.wire.connection for one in outcome.drawn if one.outer_width < wanted]:
+        names = listed(dict.fromkeys(map(design.net_label, narrow)))
         warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
     advance("bounding the length")
-    bound = lower_bound(design, [one.wire.connection for one in drawn] or design.connections)
-    return Result(
-        design, "partial" if drawn and problems else status, tuple(drawn), grid_length, bound, tuple(problems)
-    )
+    bound = lower_bound(design, [row for row in design.connections if row.net in routed or not routed])
+    vias = fewest_vias(design) if design.underpass and status == "routed" else 0
+    return Result(design, status, outcome, bound, vias, tuple(problems))
+
+
+def _on_one_layer(design: Design) -> Outcome:
+    if any(row.net.branches for row in design.connections):
+        return route_trees(design, route_pairs, thread_pairs)
+    return route_pairs(design)
+
+
+def _whole_nets(design: Design, outcome: Outcome) -> Outcome:
+    """A tree that lacks a branch is left out."""
+    trees = [net for net in design.nets if net.branches]
+    if not trees:
+        return outcome
+    broken = {net for net in trees if len(islands_of(design, net, outcome.drawn)) > 1}
+    drawn = [one for one in outcome.drawn if one.wire.connection.net not in broken]
+    while faults := faults_of(design, drawn):
+        names = {name for fault in faults for name in fault.nets}
+        kept = [one for one in drawn if one.wire.connection.name not in names]
+        drawn = kept if len(kept) < len(drawn) else []
+    return Outcome(drawn)

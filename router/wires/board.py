@@ -36,9 +36,11 @@ class Board:
         self.bend = min(most, 0.01 * float(np.mean(spans))) if spans else most
         self._work = taut.new_workspace()
         self._gates: dict[tuple[int, float], Array] = {}
-        slots = {connection.start: slot for slot, connection in enumerate(design.connections)}
+        slots = {connection.pads: slot for slot, connection in enumerate(design.connections)}
+        # A free pairing leaves a wire's end open, and a tree its start.
+        slots |= {(-1, connection.pads[-1]): slot for slot, connection in enumerate(design.connections)}
         for wire in wires:
-            self.put(slots[wire.connection.start], wire)
+            self.put(next(slots[key] for key in (wire.pads, wire.pads[:1], (-1, wire.pads[1])) if key in slots), wire)
 
     def put(self, slot: int, wire: Wire | None) -> None:
         if wire is None:
@@ -57,7 +59,8 @@ class Board:
     def cost(self, wire: Wire, bend: float) -> float:
         """The wire's length plus the price of its bends."""
         start, end = wire.ends
-        return taut.path_cost(self.space.index, wire.points, float(start.buried), wire.width / 2, bend) - end.buried
+        cost = taut.path_cost(self.space.index, wire.points, float(start.buried), wire.width / 2, bend) - end.buried
+        return cost + taut.OBLIQUE * (start.buried - start.hidden + end.buried - end.hidden)
 
     def gates(self, pad: int, width: float) -> Array:
         if (pad, width) not in self._gates:

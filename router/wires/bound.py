@@ -6,14 +6,14 @@ shortest in every norm at once, so a visibility graph finds it for all three kin
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from router.geometry.plane import MODES, directions, span
 from router.kernels.compiled import Array, kernel
-from router.model.design import Connection, Design
+from router.model.design import Connection, Design, Net
 
 _MOST_PIECES = 16
 _MOST_CORNERS = 16
@@ -59,9 +59,13 @@ def lower_bound(design: Design, nets: Sequence[Connection]) -> float:
     """The bound for these nets. With a free pairing it holds for every choice of outer pads."""
     if not nets:
         return 0
+    if design.underpass:
+        design = replace(design, blocks=tuple(blocks for blocks in design.blocks if not blocks.on_wire_layer))
     bounds = _Bounds(design, min(net.width for net in nets))
     if design.pairing == "nets":
-        return sum(bounds.around_blocks(net.start, net.end) for net in nets if net.end is not None)
+        trees = {row.net: row.width for row in nets if row.net.branches}
+        pairs = sum(bounds.around_blocks(*row.pads) for row in nets if not row.net.branches)
+        return pairs + sum(_tree_bound(design, net, width) for net, width in trees.items())
     from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
 
     outer = design.outer_ring
@@ -73,6 +77,21 @@ def lower_bound(design: Design, nets: Sequence[Connection]) -> float:
             table[row, column] = bounds.around_blocks(nets[row].start, outer[column])
             known.add((row, column))
     return float(table[linear_sum_assignment(table)].sum())
+
+
+def _tree_bound(design: Design, net: Net, width: int) -> float:
+    """Half the shortest spanning tree of the gaps between the pads, since a walk round any tree passes it twice."""
+    shapes = np.array([design.pads[pad].shape for pad in net.pads])
+    gaps = shapely.distance(shapes[:, None], shapes)
+    for group in net.joined:
+        gaps[np.ix_(*[np.isin(net.pads, group)] * 2)] = 0
+    nearest, total = gaps[0].copy(), 0.0
+    left = np.arange(len(shapes)) > 0
+    while left.any():
+        pad = np.flatnonzero(left)[nearest[left].argmin()]
+        total, left[pad], nearest = total + nearest[pad], False, np.minimum(nearest, gaps[pad])
+    # A branch is measured only up to the side of the wire that it joins.
+    return max(total / 2 - len(shapes) * width, 0)
 
 
 class _Bounds:

@@ -233,11 +233,11 @@ def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, sn
             along, bearing = (wall[1] - wall[0]) / abs(wall[1] - wall[0]), gauge.normal[face[row]] @ (1, 1j)
             toward, corner = bearing * np.exp(1j * np.pi / gauge.sides), points[bend[row] + 1] @ (1, 1j)
             # The wall, moved along the ray to where this corner would just be clear of it.
-            depth = ((corner - wall[0]) / along).imag - slack["spare"][row] + 2 * snap
+            depth = ((corner - wall[0]) / along).imag - slack["spare"][row] + 0.01
             moved = wall + toward * depth / (toward / along).imag
             slope = Slope(np.column_stack([moved.real, moved.imag]), -1 if turn[bend[row]] > 0 else 1)
             is_legal = abs(np.sin(np.angle(along) * gauge.sides / 2)) < 1e-9
-            if not is_legal and all(np.abs(slope.ends - other.ends).max() > 3 * snap for other in slopes):
+            if not is_legal and all(np.abs(slope.ends - other.ends).max() > 0.5 for other in slopes):
                 slopes.append(slope)
         if len(slopes) == known:
             break

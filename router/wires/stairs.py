@@ -37,14 +37,12 @@ def staircase(
         into = np.rint(np.linalg.inv(frame))
         path, corners = (line[first : last + 1] - line[first]) @ into, (tips - line[first]) @ into
         limits = [_limits(path, corners[sides * side > 0], axis, 2 * snap) for axis, side in enumerate((1, -1))]
-        for slope in slopes:
-            axis, (steps, play) = (
-                int(slope.side < 0),
-                _covering((slope.ends - line[first]) @ into, slope.side, width, snap),
-            )
-            limits[axis] = np.vstack([limits[axis], _limits(path, steps, axis, play)])
+        ramps = [
+            _ramps(path, [(s.ends - line[first]) @ into for s in slopes if s.side == side], axis, width)
+            for axis, side in enumerate((1, -1))
+        ]
         after = headings[1] if last == len(line) - 1 else line[last + 1] - line[last]
-        choices = (_climb(path[-1], limits, *how) for how in product((False, True), (0, 1)))
+        choices = (_climb(path[-1], limits, ramps, snap, *how) for how in product((False, True), (0, 1)))
         climbs = [climb @ frame for climb in choices if len(climb)] or [
             np.array([(0, 0), (path[-1, 0], 0), path[-1]]) @ frame
         ]
@@ -79,25 +77,37 @@ def _limits(path: Array, corners: Array, axis: int, play: float) -> Array:
     return limits
 
 
-def _covering(ends: Array, side: int, width: float, snap: int) -> tuple[Array, float]:
-    """Tips of fine steps that cover a slope, and the size of a step. The slope's own corners serve other sectors."""
-    run = ends[1] - ends[0]
-    size = max(width / 16, snap, np.abs(run).max() / _MOST_STEPS)
-    points = (
-        np.linspace(ends.min(axis=0), ends.max(axis=0), int(np.abs(run).max() / size + 2) * (run.prod() > 0)) / snap
-    )
-    low, high = np.floor(points[:-1]), np.ceil(points[1:])
-    return np.where([side > 0, side < 0], low, high) * snap, size + 3 * snap
+def _ramps(path: Array, slopes: Sequence[Array], axis: int, play: float) -> Array:
+    """The slopes that can end a run along `axis`, from low end to high. Those of other sectors act by their tips."""
+    ramps = []
+    for ends in (np.sort(ends, axis=0) for ends in slopes if (ends[1] - ends[0]).prod() > 0):
+        level = np.clip(ends[:, 1 - axis], 0, path[-1, 1 - axis]).mean()
+        ramp, taut = (np.interp(level, line[:, 1 - axis], line[:, axis]) for line in (ends, path))
+        ramps += [ends] * bool(ramp >= taut - play)
+    return np.reshape(ramps, (-1, 2, 2))
 
 
-def _climb(goal: Array, limits: list[Array], from_goal: bool, axis: int) -> Array:
+def _climb(goal: Array, limits: list[Array], ramps: list[Array], snap: int, from_goal: bool, axis: int) -> Array:
     """Run as far as possible along either axis in turn, starting with `axis`. No points mean no way through."""
     if from_goal:
-        return goal - _climb(goal, [goal - own for own in limits[::-1]], False, axis)[::-1]
+        return (
+            goal
+            - _climb(
+                goal,
+                [goal - own for own in limits[::-1]],
+                [goal - own[:, ::-1] for own in ramps[::-1]],
+                snap,
+                False,
+                axis,
+            )[::-1]
+        )
     points, stuck = [np.zeros(2)], 0
     while (points[-1] != goal).any():
         point, own = points[-1].copy(), limits[axis]
         reach = own[own[:, 1 - axis] > point[1 - axis], axis].min(initial=goal[axis])
+        for ramp in ramps[axis]:
+            if ramp[0, 1 - axis] <= point[1 - axis] <= ramp[1, 1 - axis]:
+                reach = min(reach, np.interp(point[1 - axis], ramp[:, 1 - axis], ramp[:, axis]) // snap * snap)
         stuck = 0 if reach > point[axis] else stuck + 1
         if stuck > 1 or len(points) > _MOST_STEPS:
             return np.empty((0, 2))

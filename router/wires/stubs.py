@@ -17,6 +17,7 @@ from router.model.wire import length_of
 from router.wires.band import NO_SPOKES, taut_line
 from router.wires.sketch import Sketch, strands_of, walls_behind
 from router.wires.spokes import RAY, Gauge, Spokes
+from router.wires.taut import OBLIQUE
 
 _MOST_CHOICES = 24
 # In pitches: the room ahead of a stub that is worth a detour, and the price of each pitch that is missing.
@@ -53,7 +54,7 @@ class Stubs:
         # Where the ray comes level with the stub's near side, as seen from its tip.
         across = np.maximum(np.abs(source.imag) - widths[stub] / 2, 0)
         level = source.real + across * way.real / np.maximum(np.abs(way.imag), 1e-9)
-        meets = (way.imag * source.imag < 0) | (across == 0)
+        meets = (way.imag * source.imag < 0) | ((np.abs(source.imag) < widths[stub] / 2 - 1) & (way.real > 0))
         return (stub >= 0) & meets & (level < 0) & (level >= -np.abs(tip - start) - widths[stub])
 
     def rays(self, gauge: Gauge, wires: Array, widths: Array) -> tuple[Array, Array]:
@@ -84,6 +85,8 @@ class Choices:
         wall = walls_behind(mesh, columns(port, "stub_x stub_y"), columns(port, "end_x end_y"))
         rings, owners = mesh.ring[mesh.rim_place], mesh.edge["owner"]
         usable = (wall >= 0) & (rings[wall] == rings[self._feet[end]]) & (owners[wall] == owners[self._feet[end]])
+        # Wires that share a pad keep their walls, and so their order round it.
+        usable &= (wall == self._feet[end]) | (np.bincount(owners[self._feet])[owners[self._feet[end]]] == 1)
         self.all, end, cost = Stubs(port[usable], wall[usable]), end[usable], cost[usable]
 
         spare = np.full(len(end), np.inf)
@@ -154,6 +157,7 @@ class Choices:
                 way = target - columns(port, "stub_x stub_y")
                 turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
                 price = span(MODES[design.rules.angles], *way.T) + max(reach, 0) + pitch * turn
+                price += OBLIQUE * (port["buried"] - port["hidden"])
                 # A wire that sets out the wrong way must come back round its pad.
                 price += np.maximum(turn - np.pi / 2, 0) * np.sqrt(design.pads[pad].shape.area)
                 ports.append(port[clean])

@@ -23,6 +23,8 @@ MOST_NODES, MOST_PORTS = 512, 40
 LABEL = record("cost run tangent head_x head_y elbow_x elbow_y", "parent")
 EARLY = 2e-4
 """Ties go to the wire that bends nearest the inner pad, so that bundles fan out alike."""
+OBLIQUE = 4
+"""The price of the depth by which a pad falls away beside an entry, which keeps wires off the corners of pads."""
 _GOAL, _START = 2, 3
 _UNTESTED, _CLEAR, _BLOCKED = range(3)
 # Half of a right angle, with what rounding can add.
@@ -200,7 +202,7 @@ def search(
         node[row].x, node[row].y, node[row].slack = port[row].stub_x, port[row].stub_y, ANY_WAY
         port[row].cost += (
             unit(port[row].stub_x - port[row].end_x, port[row].stub_y - port[row].end_y)[2] - port[row].buried
-        )
+        ) + OBLIQUE * (port[row].buried - port[row].hidden)
     for row in range(count):
         remaining[row] = math.inf
         for goal in range(sources, ports):

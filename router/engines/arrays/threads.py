@@ -30,8 +30,9 @@ def thread_wires(design: Design, effort: float = 1) -> Attempt:
         if attempt.is_complete:
             return attempt
         failures.append(attempt)
-        # Other gauges gain a few per cent of room, which mends a few wires at most.
-        if len(attempt.wires) < 0.9 * len(design.connections) - 2:
+        # Finer polygons gain a few per cent of room, which mends a few wires at most.
+        is_last = design.rules.angles != "any" and not isinstance(attempt.obstruction, Shut)
+        if is_last or len(attempt.wires) < 0.9 * len(design.connections) - 2:
             break
     return max(failures, key=lambda attempt: len(attempt.wires))
 

@@ -32,6 +32,8 @@ _PATIENCE, _PATIENCE_PER_NET, _MOST_PATIENCE = 40, 2, 300
 _STUBBORN = 5
 # Counted in steps of the search rather than in seconds, so that every machine gives the same result.
 _WORK, _WORK_PER_NET, _WORK_PER_MOVE = 8_000_000, 60_000, 5000
+# The share of a missing wire's price that a branch is spared: it may still find a way from another wire.
+_SPARED = 0.7
 
 Laid = tuple[Connection, Array | None, float]
 
@@ -47,11 +49,13 @@ class Weave:
         self._far = 4 * float(np.ptp(mesh.tails, axis=0).sum())
         self._search = Search(mesh, self.channels.edge_room.copy(), np.zeros(len(mesh.edge)), len(design.pads))
         self._charge_for_passing_behind()
-        self.feet = _feet(design, mesh)
+        self.feet, self._roots = _feet(design, mesh), _roots(design)
         self.laid: list[Laid] = [(net, None, self._far) for net in _paired(design)]
         self._prices, self._random = np.full(len(self.channels.room), self._size), np.random.default_rng(0)
         self._rank, self._budget = np.zeros(len(self.laid)), round(effort * (_WORK + _WORK_PER_NET * len(self.laid)))
-        self._patience = effort * min(_PATIENCE + _PATIENCE_PER_NET * len(self.laid), _MOST_PATIENCE)
+        self._patience = (
+            min(len(self.laid) / 8, 1) * effort * min(_PATIENCE + _PATIENCE_PER_NET * len(self.laid), _MOST_PATIENCE)
+        )
 
     @property
     def missing(self) -> list[int]:
@@ -73,9 +77,12 @@ class Weave:
     def start(self) -> None:
         """Lay all nets in each of a few orders, and keep the best."""
         tries, nets = [], range(len(self.laid))
+        pads = np.array([net.pads for net, _, _ in self.laid])
+        in_tree = np.bincount(pads.ravel())[pads].max(axis=1) > 1
         for rank, intrusion in self._orders():
             advance("threading the wires")
-            self._relay(np.argsort(rank, kind="stable").tolist(), intrusion, 0)
+            # Trees go last, since one that joins two outer pads parts the space.
+            self._relay(np.lexsort([rank, in_tree]).tolist(), intrusion, 0)
             tries.append((self._cost(self.excess()), list(self.laid), rank))
         _, best, self._rank = min(tries, key=lambda one: one[0])
         for net in nets:
@@ -85,10 +92,10 @@ class Weave:
         """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
         cost, idle = self._cost(self.excess()), 0
         excess = self.excess()
-        while self._search.work < self._budget and len(self.laid) > 1:
+        while self._search.work < self._budget and (len(self.laid) > 1 or excess.any()):
             advance("threading the wires", self._search.work, self._budget)
             self._search.work += _WORK_PER_MOVE
-            if idle > self._patience * (_STUBBORN if excess.any() or self.missing else 1):
+            if idle > self._patience * (_STUBBORN if excess.any() or self._lacks_trunk() else 1):
                 break
             channel = self._random.choice(np.flatnonzero(excess)) if excess.any() else None
             group = self._group(channel)
@@ -99,6 +106,10 @@ class Weave:
                     self.put(net, (replace(self.laid[net][0], end=other.end), None, self._far))
             intrusion, overfull = self._random.choice([0, 0.1, 1], 2) * self._size
             self._relay(np.array(group)[np.argsort(order)].tolist(), intrusion, overfull, channel)
+            branches = [net for net in group if len(self._roots[net]) > 1]
+            if branches and self.excess().any():
+                left_out = self._random.choice(branches)
+                self.put(left_out, (self.laid[left_out][0], None, self._far))
             if (new := self._cost(changed := self.excess())) <= cost:
                 cost, excess, idle = new, changed, 0 if new < cost - 0.01 * self._pitches.min() else idle + 1
                 continue
@@ -123,8 +134,12 @@ class Weave:
                 self._search.add(walk, self._pitches[net], times)
         self.laid[net] = laid
 
+    def _lacks_trunk(self) -> bool:
+        return any(len(self._roots[net]) == 1 for net in self.missing)
+
     def _cost(self, excess: Array) -> float:
-        return sum(length for _, _, length in self.laid) + float(self._prices @ excess)
+        spared = _SPARED * self._far * sum(len(self._roots[net]) > 1 for net in self.missing)
+        return sum(length for _, _, length in self.laid) - spared + float(self._prices @ excess)
 
     def _relay(self, nets: Sequence[int], intrusion: float, overfull: float, shunned: int | None = None) -> None:
         """Lay the nets again in this order. Some keep away from the channel `shunned`, which a search cannot see."""
@@ -135,15 +150,18 @@ class Weave:
             waiting[design.connections[net].start] = True
         for net in nets:
             connection = self.laid[net][0]
-            start, end = connection.pads
-            waiting[start] = False
+            end = connection.pads[1]
+            waiting[design.connections[net].start] = False
             x, y = map(float, design.pads[end].centre)
             wish = Wish(x, y, float(self._pitches[net]), float(overfull + self._size / 20), float(intrusion), mode)
             usual = toll[near].copy()
             toll[near] += self._size * self._random.choice([0, 0.02, 1])
-            walk, toll[near] = self._search.cheapest(self.feet[start], self.feet[end], wish), usual
+            starts = np.concatenate([self.feet[pad] for pad in self._roots[net]])
+            free = (walls[self._search.ground.load[walls] == 0] for walls in (starts, self.feet[end]))
+            walk, toll[near] = self._search.cheapest(next(free), next(free), wish), usual
             if walk is not None:
                 length = span(mode, *np.diff(thin_line(self.mesh, walk), axis=0).T).sum()
+                connection = replace(connection, start=int(self.mesh.edge["owner"][walk[0]]))
                 self.put(net, (connection, walk, float(length + toll[walk].sum())))
 
     def _orders(self) -> Iterator[tuple[Array, float]]:
@@ -155,6 +173,7 @@ class Weave:
         frame = shapely.multilinestrings(steps[lengths <= 3 * np.median(lengths)])
         yield shapely.distance(frame, shapely.points(self._starts)), self._far
         yield depths(self._starts), self._far
+        yield np.hypot(*(self._starts - self._starts.mean(axis=0)).T), 0
         for intrusion in (self._size / 20, 0):
             yield np.hypot(*(ends - self._starts).T), intrusion
 
@@ -173,7 +192,13 @@ class Weave:
         ranks = np.array([np.argsort(np.argsort(np.hypot(*offsets.T))) for offsets in measures]) + 1
         score = (ranks * np.exp(pick.normal(size=(3, 1)))).min(axis=0) * np.exp(0.5 * pick.normal(size=len(ends)))
         score[seed] = 0
-        return np.argsort(score)[:size].tolist()
+        group = np.argsort(score)[:size].tolist()
+        if self.laid[seed][1] is None:
+            # Only a wire from rim to rim can wall a net in, and it need not start anywhere near.
+            direct_line = shapely.LineString([self._starts[seed], ends[seed]])
+            lines = {net: thin_line(self.mesh, walk) for net, (_, walk, _) in enumerate(self.laid) if walk is not None}
+            group += [net for net, line in lines.items() if direct_line.crosses(shapely.LineString(line))]
+        return list(dict.fromkeys(group))
 
     def _charge_for_passing_behind(self) -> None:
         """Passing between the frame's pads and the boundary costs a detour round the array."""
@@ -194,6 +219,17 @@ def _paired(design: Design) -> Sequence[Connection]:
     starts, ends = design.centres(net.start for net in design.connections), design.centres(design.outer_ring)
     chosen = linear_sum_assignment(np.linalg.norm(starts[:, None] - ends, axis=2))[1]
     return [replace(net, end=design.outer_ring[end]) for net, end in zip(design.connections, chosen)]
+
+
+def _roots(design: Design) -> list[list[int]]:
+    """The pads from which each connection may start. In a tree, any that earlier connections reach will do."""
+    reached, roots = dict[int, list[int]](), []
+    for net in design.connections:
+        roots.append(list(tree := reached.setdefault(net.start, [net.start])))
+        if net.end is not None and net.end not in reached:
+            tree.append(net.end)
+            reached[net.end] = tree
+    return roots
 
 
 def _feet(design: Design, mesh: Mesh) -> dict[int, Array]:

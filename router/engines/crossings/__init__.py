@@ -1,0 +1,1 @@
+"""Nets that pass under others, on a second layer."""

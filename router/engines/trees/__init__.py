@@ -1,0 +1,1 @@
+"""Nets with more than two pads."""

@@ -1,0 +1,92 @@
+"""Route two-pad nets on one layer: try the engines in turn, until one's wires pass the final check."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+
+from router.engines.arrays.threads import thread_wires
+from router.engines.bridges import beside, bridges_of
+from router.engines.gaps.verdict import refuse
+from router.errors import InputError, InternalError, Problem, describe_fault, warn
+from router.model.attempt import Attempt
+from router.model.design import Design
+from router.model.outcome import Failure, Outcome
+from router.planning.choice import Engine, engines_for, rival_of
+from router.planning.diagnosis import diagnose, diagnose_rejected
+from router.planning.finishing import Finished, finish, with_bridges
+from router.planning.partial import fullest, most_nets
+
+
+def route_pairs(design: Design) -> Outcome:
+    if not design.connections:
+        return Outcome()
+    engines, crashes, verdict = engines_for(design), list[Exception](), Attempt()
+    with _surviving(crashes):
+        verdict = refuse(design)
+    return _first_clean(design, engines, verdict, crashes, most_nets)
+
+
+def thread_pairs(design: Design) -> Outcome:
+    """For connections that may share pads, or whose pads belong to no ring."""
+    return _first_clean(design, [thread_wires], Attempt(), [], fullest)
+
+
+def _first_clean(
+    design: Design,
+    engines: Sequence[Engine],
+    verdict: Attempt,
+    crashes: list[Exception],
+    most: Callable[[Design, Sequence[Attempt]], Attempt],
+) -> Outcome:
+    failures, rejected = list[Attempt](), list[Finished]()
+    rest = beside(design, bridges := bridges_of(design))
+    if not rest.connections:
+        return Outcome(bridges)
+
+    def finished(attempt: Attempt) -> Finished:
+        return with_bridges(design, finish(rest, attempt), bridges)
+
+    for engine in () if verdict.proved else engines:
+        with _surviving(crashes):
+            if not (attempt := engine(rest)).is_complete:
+                failures.append(attempt)
+                continue
+            if (best := finished(attempt)).faults:
+                rejected.append(best)
+                continue
+            with _surviving(crashes):
+                if (rival := rival_of(rest, attempt, best.length)) and (other := rival(rest)).is_complete:
+                    best = min(best, finished(other), key=lambda one: (bool(one.faults), one.length))
+            _warn_of(crashes)
+            return Outcome(best.drawn, (), attempt.grid_length and attempt.grid_length + Finished(bridges).length)
+
+    def explain() -> tuple[bool, Sequence[Problem]]:
+        if rejected:
+            # A routing was found, and all that is wrong is what the check says of some of its wires.
+            return False, diagnose_rejected(max(rejected, key=lambda one: len(one.drawn)).faults)
+        if crashes and not verdict.proved:
+            raise InternalError(describe_fault(crashes[0])) from crashes[0]
+        _warn_of(crashes)
+        return diagnose(design, [verdict]) if verdict.proved else diagnose(rest, failures)
+
+    @cache
+    def salvage() -> Outcome:
+        return Outcome(max(rejected or [finished(most(rest, failures))], key=lambda one: len(one.drawn)).drawn)
+
+    return Outcome(failure=Failure(explain, salvage))
+
+
+@contextmanager
+def _surviving(crashes: list[Exception]) -> Iterator[None]:
+    """Record a fault of the router's own, so that the next engine still gets its try."""
+    try:
+        yield
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as fault:
+        crashes.append(fault)
+
+
+def _warn_of(crashes: Sequence[Exception]) -> None:
+    if crashes:
+        warn(f"one method failed with an internal error ({describe_fault(crashes[0])}); another gave this result")
