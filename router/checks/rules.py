@@ -48,16 +48,18 @@ def via_violations(design: Design, top: db.Region, under: db.Region, vias: Seque
     findings += _areas("via", f"a via that is no square of {design.um(size):g} um", db.Region(odd))
     pads = to_region(pad.drawn for pad in design.pads)
     for layer, metal in (design.layer, top + pads), (design.underpass.layer, under):
-        bare = cuts.interacting(cuts.sized(rim) - metal)
+        bare = cuts.sized(rim) - metal
         findings += _areas("via", f"a via with less than {design.um(rim):g} um of {layer_name(layer)} round it", bare)
-    return _problems(design, [*findings, *_vertices(design, vias)], vias, "")
+    return _problems(design, [*findings, *_vertices(design, vias)], vias, "", 2 * rim)
 
 
-def _problems(design: Design, findings: Iterable[Finding], conductors: Sequence[Conductor], on: str) -> list[Problem]:
+def _problems(
+    design: Design, findings: Iterable[Finding], conductors: Sequence[Conductor], on: str, reach: int = 0
+) -> list[Problem]:
     tree, problems = shapely.STRtree([conductor.shape for conductor in conductors]), []
     for kind, complaint, points in findings:
         corners = [(point.x, point.y) for point in points]
-        near = tree.query(shapely.multipoints(corners), "dwithin", 2)
+        near = tree.query(shapely.multipoints(corners), "dwithin", reach + 2)
         nets = sorted({net for index in near for net in conductors[index].nets}, key=lambda net: (net.name, net.start))
         where = position(np.mean(corners, axis=0), design.dbu_um)
         message = f"{listed(map(design.net_label, nets)) or 'A wire'}: {complaint} at {where} um{on}."

@@ -14,7 +14,7 @@ import shapely
 from router.geometry.plane import HEADINGS, MODES, SLIVER, compass, directions
 from router.geometry.space import Space
 from router.kernels.compiled import Array, columns, record, records
-from router.model.design import Design, Rules
+from router.model.design import Design, Point, Rules
 
 GATE = record("dx dy low high level", "pad")
 # The final check takes 85 degrees for a corner; two more are left for rounding.
@@ -36,8 +36,22 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
         gates[end] += y * gates["dx"] - x * gates["dy"]
     gates["level"] += x * gates["dx"] + y * gates["dy"]
     gates["pad"] = pad
+    if rules.entry == "centre":
+        gates = _centred(gates, design.pads[pad].centre, rules.snap)
     # A slanted side would form a notch with each step of a ragged edge.
     return gates if design.pads[pad].shape is design.pads[pad].drawn else gates[is_square(gates)]
+
+
+def _centred(gates: Array, centre: Point, snap: int) -> Array:
+    """The gates on the pad's axes, each narrowed to that axis. A pad with none keeps the middles of its gates."""
+    axis = centre[1] * gates["dx"] - centre[0] * gates["dy"]
+    nearest, middle = np.clip(axis, gates["low"], gates["high"]), (gates["low"] + gates["high"]) / 2
+    on_axis = np.abs(nearest - axis) <= 2 * snap
+    gates["low"] = gates["high"] = np.where(is_square(gates), np.rint(middle / snap) * snap, middle)
+    gates["low"][on_axis] = gates["high"][on_axis] = np.where(is_square(gates), np.rint(axis / snap) * snap, axis)[
+        on_axis
+    ]
+    return gates[on_axis] if on_axis.any() else gates
 
 
 def every_gate(design: Design, space: Space, pad: int, width: float) -> Array:
@@ -48,7 +62,7 @@ def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Array:
     """Gates in line with the blocks beside a pad, for where a slot between those is its only way out."""
     rules, shape = design.rules, design.pads[pad].shape
     edges = space.static[space.static["owner"] > space.fence]
-    if design.pads[pad].exit is not None or not len(edges):
+    if design.pads[pad].exit is not None or rules.entry == "centre" or not len(edges):
         return np.empty(0, GATE)
     ends, (left, bottom, right, top) = columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2), shape.bounds
     reach = edges["clearance"] + rules.pitch(width)

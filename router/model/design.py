@@ -26,6 +26,7 @@ class Rules:
     angles: Angles
     snap: int = 1
     outer_width: int | None = None
+    entry: Literal["nearest", "centre"] = "nearest"
 
     def half(self, width: float) -> int:
         """How far the sides of a horizontal or vertical wire lie from its centre line."""

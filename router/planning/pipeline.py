@@ -5,7 +5,7 @@ from typing import Literal
 
 from router.checks import faults_of
 from router.engines.crossings.underpasses import fewest_vias, route_on_two_layers
-from router.engines.trees.growth import route_trees
+from router.engines.trees.growth import is_plain, route_trees
 from router.engines.trees.joins import islands_of
 from router.errors import Problem, warn
 from router.model.design import Design
@@ -53,7 +53,7 @@ def route_design(design: Design, partial: bool = False) -> Result:
 
 
 def _on_one_layer(design: Design) -> Outcome:
-    if any(row.net.branches for row in design.connections):
+    if not all(is_plain(design, row) for row in design.connections):
         return route_trees(design, route_pairs, thread_pairs)
     return route_pairs(design)
 

@@ -131,7 +131,7 @@ def test_an_internal_error_exits_3_unless_another_method_answers(command, job, m
     monkeypatch.setattr("router.planning.choice.route_on_grid", broken)
     done = command(f"route chip.gds -o out.gds {job()}")
     assert done.status == 0 and "internal error (ZeroDivisionError" in done.err
-    monkeypatch.setattr("router.engines.lattice.probing.negotiate", broken)
+    monkeypatch.setattr("router.planning.choice.route_by_gaps", broken)
     done = command(f"route chip.gds -o other.gds {job()}")
     assert done.status == 3 and "planted" in done.err and "Traceback" not in done.err and not Path("other.gds").exists()
 

@@ -77,7 +77,7 @@ def test_metal_on_the_wire_layer_is_a_block_unless_it_touches_one_pad():
 
 def test_metal_that_already_joins_pads_is_refused():
     cell = frame().cell().add(gdstk.rectangle((48, -15), (52, 15), 10))
-    with pytest.raises(router.InputError, match=r"already joins the pads I0 at \(50, -15\), I1 at"):
+    with pytest.raises(router.InputError, match=r"I0 at \(50, -15\), I1 at .* metal already joins them"):
         router.route(cell, **frame().options())
 
 

@@ -12,7 +12,7 @@ from router.geometry.gates import gates_of, is_square
 from router.geometry.outline import drawn_evenly
 from router.geometry.space import Space
 from router.kernels.compiled import Array, columns
-from router.model.design import Connection, Design
+from router.model.design import Connection, Design, Pad
 from router.model.wire import Drawn, End, Via, Wire
 
 
@@ -24,6 +24,9 @@ class Landing:
     stub: Drawn | None
     via: Via
     square: shapely.Polygon
+
+    def as_pad(self) -> Pad:
+        return Pad(self.square, self.square, (self.square.centroid.x, self.square.centroid.y), on_wire_layer=True)
 
 
 class Placer:

@@ -12,7 +12,7 @@ import shapely
 from router.design.kind import rows_in_order
 from router.engines.crossings.landings import Landing, is_free, landing_side, square_of, via_at
 from router.kernels.compiled import Array
-from router.model.design import Connection, Design, Net, Pad
+from router.model.design import Connection, Design, Net
 
 # Tracks are this many times as far apart as their landings need, since wires cut the belt's corners.
 _SPARE = 1.5
@@ -21,27 +21,32 @@ _OWN = 0.2
 
 
 def belt_landings(design: Design) -> list[Landing] | None:
-    """Two for each net that is out of order: the one that its inner pad reaches, then the other."""
-    rows, kept = design.connections, set(rows_in_order(design))
-    count, goals = len(rows), _goals(design, kept)
+    """One for each pad of the nets that branch or are out of order."""
+    pairs = replace(design, connections=tuple(row for row in design.connections if not row.net.branches))
+    kept, starts = rows_in_order(pairs), list(dict.fromkeys(row.start for row in design.connections))
+    if not kept:
+        return None
+    count, places = len(starts), {pad: float(at) for at, pad in enumerate(starts)}
+    places |= _goals(design, kept, places)
     step = _SPARE * (landing_side(design, design.widest) + design.rules.spacing)
-    hull = shapely.multipolygons([design.pads[row.start].shape for row in rows]).convex_hull
+    hull = shapely.multipolygons([design.pads[pad].shape for pad in starts]).convex_hull
     middle = np.array(hull.centroid.coords[0])
-    bearings = np.unwrap(np.angle((design.centres(row.start for row in [*rows, rows[0]]) - middle) @ (1, 1j)))
-    spans = {at: (goal - at + count / 2) % count - count / 2 for at, goal in goals.items()}
+    bearings = np.unwrap(np.angle((design.centres([*starts, starts[0]]) - middle) @ (1, 1j)))
+    lifted = {row.net: row for row in sorted(design.connections, key=lambda row: row.width) if row not in kept}
+    pads = {net: [pad for pad in net.pads if pad in places] for net in lifted}
+    arcs = {net: _arc([places[pad] for pad in pads[net]], count) for net in lifted}
     tracks, landings = np.zeros(count, int), list[Landing]()
-    for at in sorted(spans, key=lambda at: abs(spans[at])):
-        passed = np.arange(np.floor(min(spans[at], 0)) - 1, max(spans[at], 0) + 1).astype(int) + at
-        for track in range(tracks[passed % count].max() + 1, 3 * count):
+    for net in sorted(arcs, key=lambda net: len(arcs[net])):
+        for track in range(tracks[arcs[net]].max() + 1, 3 * count):
             rim = hull.buffer((track + 1) * step, join_style="mitre").exterior
-            places = [np.interp(place % count, range(count + 1), bearings) for place in (at, goals[at])]
-            pair = [_landing(design, rows[at], pad, rim, middle, way) for pad, way in zip(rows[at].pads, places)]
-            if all(is_free(design, landing.square, -1) for landing in pair):
+            ways = np.interp([places[pad] % count for pad in pads[net]], range(count + 1), bearings)
+            own = [_landing(design, lifted[net], pad, rim, middle, way) for pad, way in zip(pads[net], ways)]
+            if all(is_free(design, landing.square, -1) for landing in own):
                 break
         else:
             return None
-        tracks[passed % count] = track
-        landings += pair
+        tracks[arcs[net]] = track
+        landings += own
     return landings
 
 
@@ -50,23 +55,30 @@ def above_belt(design: Design, landings: list[Landing]) -> Design:
     first, lifted = len(design.pads), {landing.via.connection.net for landing in landings}
     rows = [row for row in design.connections if row.net not in lifted]
     for number, landing in enumerate(landings):
-        row, pads = landing.via.connection, (first + number, landing.pad)[:: 1 if number % 2 else -1]
+        row, pads = (
+            landing.via.connection,
+            (first + number, landing.pad)[:: -1 if landing.pad in design.inner_ring else 1],
+        )
         rows.append(Connection(Net(row.name, pads), pads[0], pads[1], row.width))
-    squares = tuple(Pad(one.square, one.square, one.square.centroid.coords[0], (), True) for one in landings)
-    return replace(design, pads=design.pads + squares, connections=tuple(rows))
+    return replace(design, pads=design.pads + tuple(landing.as_pad() for landing in landings), connections=tuple(rows))
 
 
-def _goals(design: Design, kept: set[Connection]) -> dict[int, float]:
-    """For each other row, where it comes up, as a place among the rows' inner pads."""
-    rows = design.connections
-    order = sorted(range(len(rows)), key=lambda at: design.outer_ring.index(rows[at].pads[1]))
-    anchors = [place for place, at in enumerate(order) if rows[at] in kept]
-    goals = {}
-    for before, after in zip(anchors, [*anchors[1:], anchors[0] + len(rows)]):
-        width = (order[after % len(rows)] - order[before] - 1) % len(rows) + 1
-        for place in range(before + 1, after):
-            whole, share = divmod(order[before] + width * (place - before) / (after - before), 1)
-            goals[order[place % len(rows)]] = whole + _OWN + (1 - 2 * _OWN) * share
+def _arc(places: list[float], count: int) -> Array:
+    """The inner pads along the shortest way round that passes all these places."""
+    ordered = np.sort(np.mod(places, count))
+    gaps = np.diff(ordered, append=ordered[0] + count)
+    start = ordered[(gaps.argmax() + 1) % len(ordered)]
+    return np.arange(int(start) - 1, int(start + count - gaps.max()) + 2) % count
+
+
+def _goals(design: Design, kept: list[Connection], places: dict[int, float]) -> dict[int, float]:
+    """For each other outer pad, where its wire comes up, as a place among the inner pads."""
+    order, count = sorted(set(design.outer_terminals), key=design.outer_ring.index), len(places)
+    anchors, goals = sorted((order.index(row.pads[1]), places[row.start]) for row in kept), {}
+    for (before, start), (after, end) in zip(anchors, [*anchors[1:], (anchors[0][0] + len(order), anchors[0][1])]):
+        for at in range(before + 1, after):
+            whole, share = divmod(start + ((end - start - 1) % count + 1) * (at - before) / (after - before), 1)
+            goals[order[at % len(order)]] = whole + _OWN + (1 - 2 * _OWN) * share
     return goals
 
 

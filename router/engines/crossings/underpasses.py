@@ -17,7 +17,7 @@ from router.engines.crossings.sorting import above_belt, belt_landings
 from router.engines.crossings.surfacing import surfaced
 from router.engines.trees.joins import islands_of
 from router.errors import Problem
-from router.model.design import Blocks, Connection, Design, Net, Pad
+from router.model.design import Blocks, Connection, Design, Net
 from router.model.groups import distinct, groups_of
 from router.model.names import listed
 from router.model.outcome import Failure, Outcome, Router
@@ -37,10 +37,11 @@ Parts = dict[Net, list[list[int]]]
 
 def route_on_two_layers(design: Design, route: Router, thread: Router, single: Failure) -> Outcome:
     """`route` takes a design on one layer, and `single` is how that failed for this one."""
-    unsorted = _out_of_order(design)
-    parts, has_vias = dict(unsorted) or _left_apart(design, design, single.salvage()), False
+    unsorted, has_trees = _out_of_order(design), any(net.branches for net in design.nets)
+    parts = {} if has_trees else dict(unsorted)
+    parts, has_vias = parts or _left_apart(design, design, single.salvage()), False
     plans = [partial(_at_pads, design, route, parts, reach) for reach in _REACHES if parts]
-    if unsorted:
+    if order_is_forced(design):
         lifted = replace(design, connections=tuple(row for row in design.connections if row.net in unsorted))
         plans.insert(int(len(unsorted) - len(rows_in_order(lifted)) <= _FEW_WEAVES), partial(_in_belt, design, thread))
     for plan in plans:
@@ -90,22 +91,17 @@ def _in_belt(design: Design, thread: Router) -> tuple[list[Landing], Outcome] | 
 
 
 def fewest_vias(design: Design) -> int:
-    """A lower bound: of one row from each net, those that are out of the rings' order need two vias each."""
-    if design.pairing != "nets" or not order_is_forced(design):
-        return 0
-    rows: dict[Net, list[Connection]] = {}
-    for row in design.connections:
-        rows.setdefault(row.net, []).append(row)
-    # Where rows part from a net's other pads, their ends are no longer in one place each.
-    plain = replace(design, connections=tuple(own[0] for net, own in rows.items() if not net.branches))
-    return 2 * (len(plain.connections) - len(rows_in_order(plain)))
+    """A lower bound: the two-pad nets that are out of the rings' order need two vias each."""
+    return 2 * len(_out_of_order(design))
 
 
 def _out_of_order(design: Design) -> Parts:
-    if design.pairing != "nets" or any(net.branches for net in design.nets) or not order_is_forced(design):
+    """A smallest set of two-pad nets without which the others are in the rings' order, if that is forced."""
+    if design.pairing != "nets" or not design.connections or not order_is_forced(design):
         return {}
-    kept = rows_in_order(design)
-    return {row.net: [[pad] for pad in row.pads] for row in design.connections if row not in kept}
+    pairs = replace(design, connections=tuple(row for row in design.connections if not row.net.branches))
+    kept = rows_in_order(pairs)
+    return {row.net: [[pad] for pad in row.pads] for row in pairs.connections if row not in kept}
 
 
 def _left_apart(design: Design, job: Design, most: Outcome) -> Parts:
@@ -156,7 +152,7 @@ def _upper(design: Design, parts: Parts) -> Design:
 
 def _lower(design: Design, landings: Sequence[Landing]) -> Design:
     """The job on the second layer. The core is a plain block there, so that wires may pass behind the landings."""
-    pads = tuple(Pad(one.square, one.square, one.square.centroid.coords[0], (), True) for one in landings)
+    pads = tuple(landing.as_pad() for landing in landings)
     own: dict[Net, list[int]] = {}
     for number, landing in enumerate(landings):
         own.setdefault(landing.via.connection.net, []).append(number)
@@ -174,7 +170,7 @@ def _lower(design: Design, landings: Sequence[Landing]) -> Design:
     blocks = (*beneath.blocks, Blocks(tuple(filter(None, [design.core])), 0, "the core", follows_spacing=False))
     return replace(
         beneath,
-        rules=replace(design.rules, outer_width=None),
+        rules=replace(design.rules, outer_width=None, entry="centre"),
         pads=pads,
         inner_ring=inner,
         outer_ring=ring(set(range(len(pads))) - set(inner)),

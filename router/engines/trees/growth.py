@@ -25,7 +25,7 @@ def route_trees(design: Design, route_pairs: Router, thread: Router) -> Outcome:
     tries, first = list[Sequence[Drawn]](), None
     plans = [(route_pairs, trunks), (thread, replace(design, connections=tuple(_spanning(design))))]
     # In an array, wires that know nothing of the branches wall them off.
-    for route, job in plans if has_two_faces(trunks) else plans[::-1]:
+    for route, job in plans if not trunks.connections or has_two_faces(trunks) else plans[::-1]:
         outcome = route(_as_pairs(job))
         first = outcome if route is route_pairs else first
         if outcome.failure and route is thread:
@@ -35,7 +35,7 @@ def route_trees(design: Design, route_pairs: Router, thread: Router) -> Outcome:
             tries.append(drawn := _completed(design, _restored(design, outcome.drawn), thread))
             if not _open_nets(design, drawn) and not faults_of(design, drawn):
                 return Outcome(drawn)
-            if order_is_forced(trunks) and design.underpass:
+            if design.underpass and trunks.connections and order_is_forced(trunks):
                 break
 
     def salvage() -> Outcome:
@@ -52,6 +52,15 @@ def route_trees(design: Design, route_pairs: Router, thread: Router) -> Outcome:
         return False, [_apart(design, net, drawn) for net in _open_nets(design, drawn)] or faults_of(design, drawn)
 
     return Outcome(failure=Failure(explain, salvage))
+
+
+def is_plain(design: Design, row: Connection) -> bool:
+    """Whether the row is a whole net, from ring to ring."""
+    return not row.net.branches and _joins_rings(design, row)
+
+
+def _joins_rings(design: Design, row: Connection) -> bool:
+    return row.start in design.inner_ring and (row.end is None or row.end in design.outer_ring)
 
 
 def _open_nets(design: Design, drawn: Sequence[Drawn]) -> list[Net]:
@@ -74,7 +83,7 @@ def _restored(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
 
 
 def _completed(design: Design, drawn: Sequence[Drawn], thread: Router) -> Sequence[Drawn]:
-    nets = [net for net in design.nets if net.branches]
+    nets = list(dict.fromkeys(row.net for row in design.connections if not is_plain(design, row)))
     for stage in (grown, shortened):
         for done, net in enumerate(nets):
             advance("growing branches", done, len(nets))
@@ -85,7 +94,11 @@ def _completed(design: Design, drawn: Sequence[Drawn], thread: Router) -> Sequen
 def _trunks(design: Design) -> list[Connection]:
     """One row of each net: the shortest of those that are in the rings' order, if any is. Pads with metal get none."""
     in_order, best = set(rows_in_order(design)), dict[Net, Connection]()
-    rows = [row for row in design.connections if not any(set(row.pads) & set(group) for group in row.net.joined)]
+    rows = [
+        row
+        for row in design.connections
+        if _joins_rings(design, row) and not any(set(row.pads) & set(group) for group in row.net.joined)
+    ]
     for row in sorted(
         rows, key=lambda row: (row not in in_order, -row.width, np.hypot(*np.diff(design.centres(row.pads), axis=0)[0]))
     ):
