@@ -52,6 +52,12 @@ def route(
     min_pad_size: float | None = None,
     outer_width: float | None = None,
     snap: float | None = None,
+    spread: float | None = None,
+    entry: Literal["nearest", "centre"] = "nearest",
+    min_edge: float | None = None,
+    bend_radius: float | None = None,
+    match: str | Iterable[str] = (),
+    match_tolerance: float | None = None,
     cross_layer: LayerLike | None = None,
     via: LayerLike | None = None,
     via_size: float | None = None,
@@ -90,6 +96,12 @@ def route(
         min_pad_size: Shapes on pad layers that are smaller than this are not pads.
         outer_width: Widen leads up to this width at the outer pad.
         snap: The manufacturing grid for all corners.
+        spread: The wanted distance to other nets. It yields, down to the spacing, where room is short.
+        entry: Whether wires meet their pads at the "nearest" place, or on the axis through the "centre".
+        min_edge: No edge outside the pads is shorter.
+        bend_radius: Arcs of at least this centre-line radius replace all corners.
+        match: Patterns of net names, such as "D*". The nets of each are made equally long.
+        match_tolerance: By how much those lengths may differ.
         cross_layer: A second layer, on which nets may pass under others. It needs the next three.
         via: The vias' layer.
         via_size: The side of a via.
@@ -146,7 +158,7 @@ def check(*layout: Any, **options: Any) -> Findings:
         message = f"{error.problem.message} Nothing else can be checked until they are apart."
         return Findings([dataclasses.replace(error.problem, message=message)], top, None, ())
     pieces = [Piece("", on, shapely.get_coordinates(s.exterior)) for on, own in metal.items() for s in to_shapes(own)]
-    return Findings(violations(design, metal, design.connections), top, design, pieces)
+    return Findings(violations(design, metal, design.connections, is_whole=True), top, design, pieces)
 
 
 def _load(options: Mapping[str, Any]) -> tuple[Job, Artwork, LayoutFile | cells.Units, str]:

@@ -22,6 +22,7 @@ from router.model.names import listed
 from router.model.values import parse_size
 from router.model.wire import Drawn, Piece, Wire, pieces_of
 from router.planning.pipeline import Result, Status
+from router.wires.spreading import least_gaps
 
 _SHAPES = "polygon", "centre_line", "wires"
 
@@ -63,6 +64,7 @@ class RoutedNet:
     pads: tuple[str, ...] = ()
     vias_xy_um: tuple[Point, ...] = ()
     wires: tuple[RoutedWire, ...] = ()
+    least_gap_um: float | None = None
 
 
 class Routing:
@@ -93,6 +95,7 @@ class Routing:
         nets = [net for net in design.nets if net in rows]
         left = [rows[net] for net in nets if net not in wires]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
+        self._gaps = least_gaps(design, outcome.drawn) if design.rules.spread else {}
         self.status: Status = result.status
         self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if certified else "heuristic"
         self.nets: tuple[RoutedNet, ...] = tuple(
@@ -253,6 +256,7 @@ class Routing:
             pads=tuple(map(design.pad_name, row.net.pads if row.net.branches else pads)),
             vias_xy_um=design.place(np.add(cut, design.underpass.size / 2) for cut in cuts if design.underpass),
             wires=wires,
+            least_gap_um=design.um(np.floor(self._gaps[row.net])) if row.net in self._gaps else None,
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from router.checks.connectivity import Conductor
+from router.checks.form import Finding, is_facet, sharp_bends, short_edges
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Blocks, Design
@@ -19,19 +20,27 @@ CORNER_ANGLE = 85
 _MOST_REPORTED = 200
 _FEW_EDGES = 500
 
-Finding = tuple[str, str, Sequence[db.Point]]
-
 
 def rule_violations(
-    design: Design, wires: db.Region, conductors: Sequence[Conductor], whole: Design | None = None
+    design: Design,
+    wires: db.Region,
+    conductors: Sequence[Conductor],
+    landings: Sequence[shapely.Polygon] = (),
+    whole: Design | None = None,
 ) -> list[Problem]:
     """Violations that the merged `wires` cause, on one layer of the `whole`; not those among other shapes."""
-    pads = to_region(pad.drawn for pad in design.pads).merged()
+    pads, rules = to_region(pad.drawn for pad in design.pads).merged(), design.rules
     findings = (
         *_widths(design, conductors),
         *_spaces(design, wires, pads),
         *_clearances(design, wires - pads, pads, conductors),
         *_vertices(design, conductors),
+        *islice(short_edges(design, wires, pads + to_region(landings)) if rules.min_edge else (), _MOST_REPORTED),
+        *(
+            sharp_bends(design, conductors, [*landings, *(pad.drawn for pad in design.pads)])
+            if rules.bend_radius
+            else ()
+        ),
     )
     return _problems(whole or design, findings, conductors, f" on {layer_name(design.layer)}" * bool(whole))
 
@@ -155,6 +164,7 @@ def _vertices(design: Design, conductors: Sequence[Conductor]) -> Iterator[Findi
     points, ring = shapely.get_coordinates(rings, return_index=True)
     dx, dy = np.abs(np.diff(points, axis=0)).T
     allowed = (dx * dy == 0) | (ring[1:] != ring[:-1]) | (rules.angles == "any") | ((dx == dy) & (rules.angles == "45"))
+    allowed |= is_facet(design, dx, dy) if rules.bend_radius else False
     for edge in np.flatnonzero(~allowed)[:_MOST_REPORTED]:
         ends = [db.Point(int(x), int(y)) for x, y in points[edge : edge + 2]]
         yield "angle", f"an edge at no multiple of {rules.angles} degrees", ends

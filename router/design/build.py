@@ -4,7 +4,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from fnmatch import fnmatchcase
+from typing import Any, cast
 
 import klayout.db as db
 import numpy as np
@@ -79,6 +80,7 @@ def build_design(artwork: Artwork, job: Job) -> Design:
         row: row if row.name else replace(row, net=replace(row.net, name=f"N{index}", is_numbered=True))
         for index, row in enumerate(every_row)
     }
+    _require_matchable(job, list(named.values()))
     return Design(
         dbu_um=dbu,
         layer=job.layer,
@@ -155,8 +157,26 @@ def _rules(job: Job, dbu_um: float) -> Rules:
         raise InputError(f"the snap grid of {job.snap_um:g} um is no multiple of the database unit, {dbu_um:g} um")
     if snap > width:
         raise InputError(f"the snap grid of {job.snap_um:g} um is coarser than the width of {job.width_um:g} um")
-    outer = None if job.outer_width_um is None else _units(job.outer_width_um, "outer width", dbu_um)
-    return Rules(width, spacing, cast(Angles, job.angles), snap, outer)
+    outer, spread, edge, radius = (
+        _units(size or 0, name, dbu_um)
+        for name, size in {
+            "outer width": job.outer_width_um,
+            "spread": job.spread_um,
+            "least edge": job.min_edge_um,
+            "bend radius": job.bend_radius_um,
+        }.items()
+    )
+    style = cast(Any, job.entry), spread, edge, radius, job.match, (job.match_tolerance_um or 0) / dbu_um
+    return Rules(width, spacing, cast(Angles, job.angles), snap, outer or None, *style)
+
+
+def _require_matchable(job: Job, rows: Sequence[Connection]) -> None:
+    for pattern in job.match:
+        own = [row for row in rows if fnmatchcase(row.name, pattern)]
+        if not own:
+            raise InputError(f"--match {pattern!r} fits no net. The names are {listed(row.name for row in rows)}.")
+        if trees := dict.fromkeys(row.name for row in own if row.net.branches):
+            raise InputError(f"--match {pattern!r} fits {listed(trees)}, but a net with branches has no one length")
 
 
 def _require_plausible(rules: Rules, boundary: shapely.Polygon, dbu_um: float) -> None:

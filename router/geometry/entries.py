@@ -14,7 +14,7 @@ from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_
 from router.kernels.compiled import Array, Record, kernel, record, step
 from router.model.wire import End, Lead
 
-PORT = record("end_x end_y stub_x stub_y buried hidden cost")
+PORT = record("end_x end_y stub_x stub_y buried hidden cost room")
 # A side that has not met the pad this many half widths behind its tip passes it by.
 _DEEPEST = 25
 # How far a square corner can close before the check calls it a notch.

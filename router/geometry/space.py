@@ -38,19 +38,10 @@ class EdgeIndex(NamedTuple):
     rows: int
     spacing: float
     snap: float
+    min_edge: float
     mode: int
     fence: int
     first_wire: int
-
-
-class Room(NamedTuple):
-    """The extra half width that a widening lead wants: it grows by `slope` from `start` round (x, y), up to `most`."""
-
-    x: float = 0.0
-    y: float = 0.0
-    start: float = 0.0
-    slope: float = 0.0
-    most: float = 0.0
 
 
 class Query(NamedTuple):
@@ -91,11 +82,10 @@ class Space:
             _CELL_PITCHES * design.rules.pitch(design.rules.width), max(right - left, top - bottom) / _MOST_CELLS
         )
         across, up = int((right - left) / size) + 1, int((top - bottom) / size) + 1
-        self.index = EdgeIndex(
-            *(self.static, owner, np.empty(across * up, np.int32), np.empty((0, 2), np.int32)),
-            *(left, bottom, float(size), across, up, float(self.spacing), float(design.rules.snap)),
-            *(MODES[design.rules.angles], self.fence, self.first_wire),
-        )
+        arrays = self.static, owner, np.empty(across * up, np.int32), np.empty((0, 2), np.int32)
+        cells = left, bottom, float(size), across, up
+        rules = float(self.spacing), float(design.rules.snap), float(design.rules.min_edge), MODES[design.rules.angles]
+        self.index = EdgeIndex._make([*arrays, *cells, *rules, self.fence, self.first_wire])
         self._rebuild()
 
     def query(self, slot: int | None = None, pads: Iterable[int] = (NOBODY, NOBODY)) -> Query:
@@ -212,17 +202,15 @@ def _file_edges(index: EdgeIndex, first: int, last: int, entries: int) -> int:
 
 
 @step
-def room_at(room: Room, x: float, y: float) -> float:
-    outward = math.sqrt((x - room.x) ** 2 + (y - room.y) ** 2) - room.start
-    return min(max(outward, 0.0) * room.slope, room.most)
+def is_clear(index: EdgeIndex, query: Query, x0: float, y0: float, x1: float, y1: float, radius: float) -> bool:
+    """Whether a segment keeps `radius` beyond every clearance."""
+    return is_clear_but_for(index, query, x0, y0, x1, y1, radius, (NOBODY, NOBODY, NOBODY))
 
 
 @step
-def is_clear(
-    index: EdgeIndex, query: Query, x0: float, y0: float, x1: float, y1: float, radius: float, room: Room
-) -> bool:
-    """Whether a segment keeps `radius` and `room` beyond every clearance. A wire claims its room twice."""
-    return _is_free(index, query, x0, y0, x1, y1, radius, room, (NOBODY, NOBODY, NOBODY))
+def crosses_wire(index: EdgeIndex, query: Query, x0: float, y0: float, x1: float, y1: float, but_pad: int) -> bool:
+    """Whether a segment crosses another wire, or a pad on which one ends."""
+    return not is_clear_but_for(index, query, x0, y0, x1, y1, -1.0, (but_pad, NOBODY, NOBODY))
 
 
 @step
@@ -234,31 +222,10 @@ def is_clear_but_for(
     x1: float,
     y1: float,
     radius: float,
-    owners: tuple[int, int, int],
-) -> bool:
-    return _is_free(index, query, x0, y0, x1, y1, radius, Room(0.0, 0.0, 0.0, 0.0, 0.0), owners)
-
-
-@step
-def crosses_wire(index: EdgeIndex, query: Query, x0: float, y0: float, x1: float, y1: float, but_pad: int) -> bool:
-    """Whether a segment crosses another wire, or a pad on which one ends."""
-    return not is_clear_but_for(index, query, x0, y0, x1, y1, -1.0, (but_pad, NOBODY, NOBODY))
-
-
-@step
-def _is_free(
-    index: EdgeIndex,
-    query: Query,
-    x0: float,
-    y0: float,
-    x1: float,
-    y1: float,
-    radius: float,
-    room: Room,
     skipped: tuple[int, int, int],
 ) -> bool:
     """Cells are searched from the segment's start. A negative `radius` asks what `crosses_wire` does."""
-    reach = max(radius, 0.0) + (3 * max(room_at(room, x0, y0), room_at(room, x1, y1)) if room.most else 0.0)
+    reach = max(radius, 0.0)
     eastward = 1 if x1 >= x0 else -1
     first_column = _cell_of(x0 - eastward * reach, index.left, index.size, index.columns)
     last_column = _cell_of(x1 + eastward * reach, index.left, index.size, index.columns)
@@ -286,12 +253,10 @@ def _is_free(
                 owner, is_wire = index.owner[edge.owner], edge.owner >= index.first_wire
                 if edge.owner in skipped or owner.open_to in (query.start, query.end):
                     continue
-                gap, x, y = gap_between(x0, y0, x1, y1, ax, ay, bx, by)
+                gap = gap_between(x0, y0, x1, y1, ax, ay, bx, by)[0]
                 need += radius
                 if radius < 0:
                     need = 0.0 if is_wire or owner.wire not in (_UNSET, query.wire) else -2.0
-                elif room.most and edge.owner != index.fence:
-                    need += (1 + is_wire) * room_at(room, x, y)
                 if gap < need - TOLERANCE and radius > 0 and (ax == bx or ay == by) and x0 != x1 and y0 != y1:
                     # A slanted line is rounded wider, but not at its ends, where a straight one takes over.
                     ends = min(nearest_on(x0, y0, ax, ay, bx, by)[0], nearest_on(x1, y1, ax, ay, bx, by)[0])

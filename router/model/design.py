@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from shapely import Polygon
 
 from router.errors import Place
+from router.model.groups import distinct, groups_of
 from router.model.names import position
 from router.model.values import Layer
 
@@ -27,6 +29,11 @@ class Rules:
     snap: int = 1
     outer_width: int | None = None
     entry: Literal["nearest", "centre"] = "nearest"
+    spread: int = 0
+    min_edge: int = 0
+    bend_radius: int = 0
+    match: tuple[str, ...] = ()
+    match_tolerance: float = 0
 
     def half(self, width: float) -> int:
         """How far the sides of a horizontal or vertical wire lie from its centre line."""
@@ -165,6 +172,11 @@ class Design:
 
     def at_angles(self, angles: Angles) -> "Design":
         return replace(self, rules=replace(self.rules, angles=angles))
+
+    def matched_groups(self) -> list[list[Net]]:
+        """The nets that are to be equally long. Patterns that share a net make one group."""
+        nets = dict.fromkeys(row.net for row in self.connections)
+        return distinct(groups_of([net for net in nets if fnmatchcase(net.name, glob)] for glob in self.rules.match))
 
     def beneath(self) -> "Design":
         """The second layer, as a design without pads."""

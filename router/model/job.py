@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from router import limits
 from router.errors import InputError
-from router.model.values import Avoided, Layer, parse_avoided, parse_core, parse_layer, parse_size
+from router.model.values import Avoided, Layer, parse_avoided, parse_core, parse_layer, parse_patterns, parse_size
 
 Point = tuple[float, float]
 
@@ -52,7 +52,7 @@ class Option(NamedTuple):
 
     @property
     def may_repeat(self) -> bool:
-        return self.parse is parse_avoided
+        return self.parse in (parse_avoided, parse_patterns)
 
 
 def _option(form: Any, purpose: str, parse: Any, default: Any = None, commands: str = "route check") -> Any:
@@ -93,6 +93,12 @@ class Job:
     cell: str | None = _option("NAME", "the cell, if the file has several top cells", None, None, _EVERYWHERE)
     outer_width_um: float | None = _option("W", "widen leads to this width at the outer pad", parse_size)
     snap_um: float | None = _option("G", "the manufacturing grid (default: the database unit)", parse_size)
+    spread_um: float | None = _option("S", "keep this far from other nets wherever there is room", parse_size)
+    entry: str = _option(("nearest", "centre"), "where wires meet their pads (default: nearest)", _word, "nearest")
+    min_edge_um: float | None = _option("E", "no edge outside the pads is shorter", parse_size)
+    bend_radius_um: float | None = _option("R", "arcs of this radius or more replace all corners", parse_size)
+    match: tuple[str, ...] = _option("GLOB", "make the nets of these names equally long", parse_patterns, ())
+    match_tolerance_um: float | None = _option("T", "by how much those may differ", parse_size)
     cross_layer: Layer | None = _option("L/D", "a second layer, for nets that must cross", parse_layer)
     via: Layer | None = _option("L/D", "the vias' layer", parse_layer)
     via_size_um: float | None = _option("V", "the side of a via", parse_size)
@@ -116,11 +122,17 @@ class Job:
             raise InputError(f"a second layer needs all of {', '.join(crossing)}; missing: {', '.join(missing)}")
         if self.cross_layer and (len({self.layer, self.cross_layer, self.via}) < 3 or self.via in self.pad_layers):
             raise InputError("the wire layer, the cross layer and the via layer must differ, and vias are no pads")
-        if self.outer_width_um is not None and not 1 <= self.outer_width_um / self.width_um <= 100.000001:
-            raise InputError(
-                f"the outer width must be 1 to 100 times the width of {self.width_um:g} um, "
-                f"not {self.outer_width_um:g} um"
-            )
+        for name, value, least in (
+            ("outer width", self.outer_width_um, self.width_um),
+            ("spread", self.spread_um, self.spacing_um),
+            ("bend radius", self.bend_radius_um, self.width_um),
+        ):
+            if value is not None and value < least:
+                raise InputError(f"the {name} must be at least {least:g} um, not {value:g} um")
+        if self.min_edge_um and self.bend_radius_um:
+            raise InputError("give either a least edge or a bend radius, since arcs are made of short edges")
+        if bool(self.match) != (self.match_tolerance_um is not None):
+            raise InputError("--match and --match-tolerance go together")
 
     @property
     def pad_layers(self) -> list[Layer]:

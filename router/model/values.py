@@ -47,6 +47,13 @@ def parse_avoided(value: Any, option: str) -> Avoided:
     return tuple(_with_clearance(entry, option) for entry in entries)
 
 
+def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
+    patterns = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not all(isinstance(pattern, str) for pattern in patterns):
+        raise InputError(f"{option} must be a pattern of net names such as 'D*', or a list of them, not {value!r}")
+    return patterns
+
+
 def _with_clearance(value: Any, option: str) -> tuple[Layer, float | None]:
     """A layer and its clearance from a layer, "3/0:8" or ((3, 0), 8)."""
     layer, clearance = value, None

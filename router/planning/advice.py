@@ -44,7 +44,9 @@ def _scaled(design: Design, scale: float) -> Design:
     spacing = scaled(design.rules.spacing)
     return replace(
         design,
-        rules=replace(design.rules, width=scaled(design.rules.width), spacing=spacing, outer_width=None),
+        rules=replace(
+            design.rules, width=scaled(design.rules.width), spacing=spacing, outer_width=None, min_edge=0, bend_radius=0
+        ),
         connections=tuple(replace(net, width=scaled(net.width)) for net in design.connections),
         obstacles=tuple(replace(b, clearance=spacing) if b.follows_spacing else b for b in design.obstacles),
         blocks=tuple(replace(b, clearance=spacing) if b.follows_spacing else b for b in design.blocks),

@@ -42,7 +42,10 @@ def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Pr
 
 def diagnose_rejected(faults: Sequence[Problem]) -> list[Problem]:
     note = " The router drew this wire and its own check refused it; --partial keeps the others."
-    return [replace(fault, message=fault.message + note) for fault in faults]
+    no_room = " There is no room to do better: clear that place, or relax this rule."
+    return [
+        replace(f, message=f.message + (no_room if f.kind in ("radius", "edge", "match") else note)) for f in faults
+    ]
 
 
 def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[Problem]:

@@ -11,13 +11,17 @@ from router.checks import violations
 from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
+from router.geometry.space import Space
 from router.model.attempt import Attempt
 from router.model.design import Design, Rules
 from router.model.wire import Drawn, Wire
 from router.progress import advance
+from router.wires.arcs import curved
 from router.wires.board import Board
 from router.wires.drawing import redrawn
-from router.wires.room import make_room
+from router.wires.meanders import matched
+from router.wires.slivers import without_slivers
+from router.wires.spreading import with_room
 from router.wires.taper import Widener
 from router.wires.tighten import tightened
 
@@ -41,12 +45,34 @@ class Finished:
 
 def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
     budget = math.inf if attempt.grid_length is None else attempt.grid_length
-    stages = [_off_the_grid] * attempt.on_grid + [tightened]
-    return [partial(stage, design, budget) for stage in stages]
+    rules = design.rules
+    stages = {
+        _off_the_grid: attempt.on_grid,
+        tightened: True,
+        _roomier: (rules.spread or rules.outer_width),
+        without_slivers: rules.min_edge,
+        curved: rules.bend_radius,
+        # Tapers come last, and the meanders of wires without any are left to the end of the whole job.
+        _matched: rules.match and rules.outer_width,
+    }
+    return [partial(stage, design, budget) for stage, is_wanted in stages.items() if is_wanted]
+
+
+def _roomier(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
+    return with_room(design, wires)
+
+
+def _matched(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
+    space = Space(_smooth(design))
+    return [one.wire for one in matched(design, [drawn_evenly(space, wire) for wire in wires])]
+
+
+def _smooth(design: Design) -> Design:
+    return design.at_angles("any") if design.rules.bend_radius else design
 
 
 def _off_the_grid(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    drawn = None if design.rules.outer_width else redrawn(design, wires)
+    drawn = redrawn(design, wires)
     if drawn and sum(wire.length for wire in drawn) <= budget + 1e-3:
         return drawn
     # The drawing keeps some reserve, which the grid's own wires may not have.
@@ -62,7 +88,9 @@ def finish(design: Design, attempt: Attempt) -> Finished:
         versions.append(stage(versions[-1]))
     rejected = []
     for wires in reversed(versions):
-        drawn, faults = _drawn(Board(_as_drawn(design, attempt) if wires is attempt.wires else design, wires))
+        drawn, faults = _drawn(
+            design, Board(_as_drawn(design, attempt) if wires is attempt.wires else _smooth(design), wires)
+        )
         if not faults:
             return Finished(drawn)
         rejected.append((drawn, faults))
@@ -71,7 +99,7 @@ def finish(design: Design, attempt: Attempt) -> Finished:
 
 def is_legal(design: Design, attempt: Attempt) -> bool:
     """Whether an engine's wires pass the check as they are."""
-    return not _drawn(Board(_as_drawn(design, attempt), attempt.wires))[1]
+    return not _drawn(design, Board(_as_drawn(design, attempt), attempt.wires))[1]
 
 
 def with_bridges(design: Design, finished: Finished, bridges: Sequence[Drawn]) -> Finished:
@@ -100,11 +128,9 @@ def _clean_part(design: Design, drawn: list[Drawn], faults: list[Problem]) -> li
     return drawn
 
 
-def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
-    design = board.design
+def _drawn(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
     if design.rules.outer_width is None:
-        return _evenly(board)
-    make_room(board, design.rules.outer_width)
+        return _evenly(design, board)
     widener, tries = Widener(board), dict.fromkeys(board.wires, 0)
     by_slot = {slot: widener.widened(slot, 1) for slot in tries}
     while faults := _checked(design, list(by_slot.values())):
@@ -120,10 +146,10 @@ def _drawn(board: Board) -> tuple[list[Drawn], list[Problem]]:
     return list(by_slot.values()), faults
 
 
-def _evenly(board: Board) -> tuple[list[Drawn], list[Problem]]:
+def _evenly(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
     """Where a slanted side meets a pad's corner, rounding can leave a spike. Another depth rounds another way."""
     drawn = [drawn_evenly(board.space, wire) for wire in board.placed()]
-    faults, blamed = _checked(board.design, drawn), set[str]()
+    faults, blamed = _checked(design, drawn), set[str]()
     for steps in _SHORTENINGS:
         spikes = {name for fault in faults if fault.kind in ("spacing", "width") for name in fault.nets}
         if not spikes or (blamed and not blamed - spikes and steps > _SHORTENINGS[2]):
@@ -132,7 +158,7 @@ def _evenly(board: Board) -> tuple[list[Drawn], list[Problem]]:
         for number, wire in enumerate(board.placed()):
             if wire.connection.name in blamed:
                 drawn[number] = drawn_evenly(board.space, _shallower(wire, steps, board.design.rules))
-        faults = _checked(board.design, drawn)
+        faults = _checked(design, drawn)
     return drawn, faults
 
 

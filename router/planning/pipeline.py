@@ -1,6 +1,8 @@
 """From a design to its result: on one layer if it can be, and with a second if that is allowed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import median
 from typing import Literal
 
 from router.checks import faults_of
@@ -10,12 +12,17 @@ from router.engines.trees.joins import islands_of
 from router.errors import Problem, warn
 from router.model.design import Design
 from router.model.names import listed
-from router.model.outcome import Outcome
+from router.model.outcome import Failure, Outcome
+from router.model.wire import Drawn
+from router.planning.diagnosis import diagnose_rejected
 from router.planning.pairs import route_pairs, thread_pairs
 from router.progress import advance
 from router.wires.bound import lower_bound
+from router.wires.meanders import matched
 
 Status = Literal["routed", "partial", "unroutable", "not-found"]
+
+_THIN = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +41,8 @@ def route_design(design: Design, partial: bool = False) -> Result:
     outcome, problems = _on_one_layer(design), list[Problem]()
     if outcome.failure and design.underpass and design.pairing == "nets":
         outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
+    if design.rules.match and not outcome.failure:
+        outcome = _with_matches(design, outcome)
     status: Status = "routed"
     if failure := outcome.failure:
         proved, problems[:] = failure.explain()
@@ -42,10 +51,8 @@ def route_design(design: Design, partial: bool = False) -> Result:
     routed = {one.wire.connection.net for one in outcome.drawn}
     if all(row.net in routed for row in design.connections):
         status, problems = "routed", []
-    wanted = 0.9 * (design.rules.outer_width or 0)
-    if narrow := [one.wire.connection for one in outcome.drawn if one.outer_width < wanted]:
-        names = listed(dict.fromkeys(map(design.net_label, narrow)))
-        warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
+    if design.rules.outer_width and outcome.drawn:
+        _warn_of_thin_leads(design, outcome.drawn)
     advance("bounding the length")
     bound = lower_bound(design, [row for row in design.connections if row.net in routed or not routed])
     vias = fewest_vias(design) if design.underpass and status == "routed" else 0
@@ -56,6 +63,36 @@ def _on_one_layer(design: Design) -> Outcome:
     if not all(is_plain(design, row) for row in design.connections):
         return route_trees(design, route_pairs, thread_pairs)
     return route_pairs(design)
+
+
+def _with_matches(design: Design, outcome: Outcome) -> Outcome:
+    longer = replace(outcome, drawn=matched(design, outcome.drawn, outcome.vias))
+    faults = faults_of(design, longer.drawn, longer.vias, is_whole=True) or list(_unequal(design, longer))
+    if not faults:
+        return longer
+    # What is left once a net goes may need no meanders, or others: so nothing is kept.
+    return Outcome(failure=Failure(lambda: (False, diagnose_rejected(faults)), Outcome))
+
+
+def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
+    """The check compares only nets of one piece."""
+    for group in design.matched_groups():
+        lengths = [sum(one.wire.length for one in outcome.drawn if one.wire.connection.net == net) for net in group]
+        if short := [net.name for net, own in zip(group, lengths) if max(lengths) - own > design.rules.match_tolerance]:
+            yield Problem(
+                "match", f"{listed(short)}: shorter than the group's longest, beyond the tolerance.", tuple(short)
+            )
+
+
+def _warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
+    wanted, usual = 0.9 * (design.rules.outer_width or 0), median(one.squares for one in drawn)
+    if narrow := [design.net_label(one.wire.connection) for one in drawn if one.outer_width < wanted]:
+        names = listed(dict.fromkeys(narrow))
+        warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
+    if thin := [
+        f"{design.net_label(one.wire.connection)} ({one.squares:.0f})" for one in drawn if one.squares > _THIN * usual
+    ]:
+        warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares, for want of room: {listed(thin)}")
 
 
 def _whole_nets(design: Design, outcome: Outcome) -> Outcome:

@@ -8,7 +8,7 @@ import numpy as np
 
 from router.geometry.gates import gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
-from router.geometry.space import Query, Room, Space
+from router.geometry.space import Query, Space
 from router.kernels.compiled import Array, records
 from router.model.design import Design
 from router.model.wire import End, Wire
@@ -21,7 +21,6 @@ _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
 _MOST_OWN_POINTS, _MOST_CORNERS = 120, 280
 # A wire of more points than this is first searched hastily, overestimating the rest of the way.
 _STAIRCASE, _EAGER = 20, 1.03
-NO_ROOM = Room()
 
 
 class Board:
@@ -67,17 +66,15 @@ class Board:
             self._gates[pad, width] = gates_of(self.design, pad, width)
         return self._gates[pad, width]
 
-    def reroute(
-        self, query: Query, guide: Wire, bound: float, bend: float, room: Room = NO_ROOM, boxed_in: bool = True
-    ) -> Wire | None:
+    def reroute(self, query: Query, guide: Wire, bound: float, bend: float, boxed_in: bool = True) -> Wire | None:
         """The cheapest clean wire that costs less than `bound`, found near `guide`.
 
-        The guide gives the connection, and the width that the outer entry needs room for. With `boxed_in`,
+        The guide gives the connection. With `boxed_in`,
         its own two stubs are known to be clean and stay on offer.
         """
         # A staircase among staircases has corners without end; its own are enough to straighten it.
         for quick in (True, False) if len(guide.points) > _STAIRCASE else (False,):
-            if wire := self._search(query, guide, boxed_in, float(bound), bend, room, quick):
+            if wire := self._search(query, guide, boxed_in, float(bound), bend, quick):
                 return wire if is_clean(self.space, wire, query) else None
         return None
 
@@ -90,11 +87,9 @@ class Board:
             self.put(slot, wire)
         return wire is not None
 
-    def _search(
-        self, query: Query, guide: Wire, boxed_in: bool, bound: float, bend: float, room: Room, quick: bool
-    ) -> Wire | None:
+    def _search(self, query: Query, guide: Wire, boxed_in: bool, bound: float, bend: float, quick: bool) -> Wire | None:
         index, work = self.space.index, self._work
-        halves = [max(guide.width / 2, end.room) for end in guide.ends]
+        halves = [guide.width / 2] * 2
         gates = [self.gates(pad, 2 * half) for pad, half in zip(guide.pads, halves)]
         if not all(map(len, gates)):
             return None
@@ -103,7 +98,7 @@ class Board:
         # Among very many obstacles, look only near the wire; later sweeps carry it further.
         for pitches in () if quick else (math.inf, 24, 8, 3):
             near = pitches * float(self.design.rules.pitch(guide.width))
-            count = find_corners(index, query, guide.points, halves[0], room, bound, near, nodes, len(own))
+            count = find_corners(index, query, guide.points, halves[0], bound, near, nodes, len(own))
             if count < len(own) + _MOST_CORNERS:
                 break
         ports = sources = 0
@@ -111,7 +106,7 @@ class Board:
             sources, inward = ports, guide.points[:: 1 - 2 * side]
             # A wire that is boxed in at one end must still be able to improve elsewhere.
             if boxed_in and len(inward) > 2:
-                work.port[ports] = *inward[0], *inward[1], end.buried, end.hidden, 0
+                work.port[ports] = *inward[0], *inward[1], end.buried, end.hidden, 0, 0
                 ports += 1
             offered = work.port[ports : ports + taut.MOST_PORTS - 1]
             ports += taut.offer_ports(
@@ -120,7 +115,7 @@ class Board:
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
         eager = _EAGER if len(guide.points) > _STAIRCASE else 1.0
-        state = taut.search(index, query, work, sources, ports, ports + count - 2, halves[0], room, bend, bound, eager)
+        state = taut.search(index, query, work, sources, ports, ports + count - 2, halves[0], bend, bound, eager)
         if state < 0:
             return None
         last = work.port[state // 8]
@@ -130,7 +125,7 @@ class Board:
             points += [(node.x, node.y), (label.elbow_x, label.elbow_y)]
             state = label.parent
         line = without_straight_points(np.array([(first.end_x, first.end_y), *points[::-1]]))
-        ends = End(first.buried, first.hidden), End(last.buried, last.hidden, guide.ends[1].room)
+        ends = End(first.buried, first.hidden), End(last.buried, last.hidden)
         return replace(guide, points=line, ends=ends)
 
     def _own_points(self, points: Array) -> Array:

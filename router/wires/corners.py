@@ -8,7 +8,7 @@ import math
 
 from router.geometry.outline import reach_of, side_offset
 from router.geometry.plane import ANY_ANGLE, DIAGONAL, HEADINGS, compass, nearest_on, span, unit
-from router.geometry.space import EdgeIndex, Query, Room, crosses_wire, is_clear, room_at
+from router.geometry.space import EdgeIndex, Query, crosses_wire, is_clear
 from router.kernels.compiled import Array, Record, kernel, record, step
 
 CORNER = record("x y out_x out_y slack")
@@ -18,8 +18,6 @@ ANY_WAY = 2.0
 _SMOOTH, _SHARP = math.cos(math.radians(15)), math.cos(math.radians(50))
 # What rounding a corner to the grid can add to a short line's angle, as a sine.
 _ROUNDED = 0.03
-# Room is measured at the nearest point, which is not quite the vertex.
-_SPARE_ROOM = 1.05
 _MOST_PER_VERTEX = 20
 
 
@@ -38,12 +36,10 @@ def _normal(index: EdgeIndex, edge: int) -> tuple[float, float, float]:
 
 
 @step
-def _level(index: EdgeIndex, owner: int, edge: int, nx: float, ny: float, half: float, room: Room) -> float:
+def _level(index: EdgeIndex, edge: int, nx: float, ny: float, half: float) -> float:
     """How far along the normal n a centre line must pass the end of `edge`."""
     x, y, snap = index.edge[edge].x1, index.edge[edge].y1, index.snap
     level: float = x * nx + y * ny + index.edge[edge].clearance
-    if owner != index.fence:
-        level += (1 + (owner >= index.first_wire)) * _SPARE_ROOM * room_at(room, x, y)
     if index.mode == ANY_ANGLE and nx * ny != 0:
         return float(level + reach_of(index, half, 1.0, 1.0) + 2 * snap)
     # Merging a diagonal side with a round pad rounds its end, which can shift it by a unit.
@@ -61,7 +57,7 @@ def _meeting(ax: float, ay: float, a_level: float, bx: float, by: float, b_level
 
 
 @step
-def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, room: Room, rows: Array) -> int:
+def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, rows: Array) -> int:
     """Write the corners that the vertex at the end of `edge` gives rise to, and return their number."""
     mode, following, count = index.mode, index.edge[edge].following, 0
     ax, ay, a_length = _normal(index, edge)
@@ -75,10 +71,7 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, room: R
         for piece in range(1 if cosine > _SHARP else 3):
             px, py = (mx, my) if piece == 2 else (ax, ay)
             qx, qy = (mx, my) if piece == 1 else (bx, by)
-            p_level, q_level = (
-                _level(index, owner, edge, px, py, half, room),
-                _level(index, owner, edge, qx, qy, half, room),
-            )
+            p_level, q_level = (_level(index, edge, px, py, half), _level(index, edge, qx, qy, half))
             # Relative to the vertex, so that a slight bend loses no precision.
             _meeting(px, py, p_level - x * px - y * py, qx, qy, q_level - x * qx - y * qy, rows[count])
             rows[count].x += x
@@ -93,7 +86,7 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, room: R
         nx, ny = compass(turn, turns)
         if nx * by - ny * bx <= 1e-9:
             break
-        level = _level(index, owner, edge, nx, ny, half, room)
+        level = _level(index, edge, nx, ny, half)
         qx, qy = compass(turn + 1, turns)
         support, px, py, wrapped = edge, ax, ay, False
         while not wrapped:
@@ -104,7 +97,7 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, room: R
             if not wrapped:
                 support, px, py = index.edge[support].following, cx, cy
         if wrapped:
-            _meeting(nx, ny, level, qx, qy, _level(index, owner, support, qx, qy, half, room), rows[count])
+            _meeting(nx, ny, level, qx, qy, _level(index, support, qx, qy, half), rows[count])
             count += 1
         far = abs(index.edge[support].x1 - x) + abs(index.edge[support].y1 - y) > 16 * half
         if (far or not wrapped) and ax * ny - ay * nx > 1e-9:
@@ -136,15 +129,7 @@ def _detour(index: EdgeIndex, query: Query, west: float, south: float, east: flo
 
 @kernel
 def find_corners(
-    index: EdgeIndex,
-    query: Query,
-    path: Array,
-    half: float,
-    room: Room,
-    limit: float,
-    near: float,
-    rows: Array,
-    count: int,
+    index: EdgeIndex, query: Query, path: Array, half: float, limit: float, near: float, rows: Array, count: int
 ) -> int:
     """Append the corners that a wire shorter than `limit` could use, and return the new count.
 
@@ -155,7 +140,7 @@ def find_corners(
         box = index.owner[owner]
         if owner == query.wire or box.first == box.last:
             continue
-        margin = 2 * (index.edge[box.first].clearance + half + 2 * room_at(room, box.east, box.north))
+        margin = 2 * (index.edge[box.first].clearance + half)
         if _detour(index, query, box.west, box.south, box.east, box.north) > limit + 2 * margin:
             continue
         radius = (box.east - box.west + box.north - box.south) / 2 + margin + near
@@ -168,7 +153,7 @@ def find_corners(
             x, y = index.edge[edge].x1, index.edge[edge].y1
             if _detour(index, query, x, y, x, y) > limit + 2 * margin:
                 continue
-            for row in range(count, count + _corners_after(index, owner, edge, half, room, rows[count:])):
+            for row in range(count, count + _corners_after(index, owner, edge, half, rows[count:])):
                 x, y = round(rows[row].x / index.snap) * index.snap, round(rows[row].y / index.snap) * index.snap
                 if _detour(index, query, x, y, x, y) > limit:
                     continue
@@ -177,7 +162,7 @@ def find_corners(
                     index, query, px, py, x, y, owner if owner < index.fence else -1
                 ):
                     continue
-                if is_clear(index, query, x, y, x, y, half, room):
+                if is_clear(index, query, x, y, x, y, half):
                     rows[count] = rows[row]
                     rows[count].x, rows[count].y, query.met[owner] = x, y, True
                     count += 1

@@ -18,13 +18,15 @@ from router.model.wire import End, Wire
 from router.progress import advance
 from router.wires.band import taut_line
 from router.wires.board import Board
+from router.wires.room import Room
 from router.wires.sketch import Sketch, strands_of, walk_of, walls_behind
 from router.wires.spokes import RAY, Gauge, Spokes, corner_rays, gauge_for
 from router.wires.stairs import Slope, staircase
-from router.wires.stubs import Choices, Stubs
+from router.wires.stubs import Choices, Needs, Stubs
 
 _MOST_SLOPES = 40
 _PORT_ROUNDS = 6
+_YIELDINGS = 7
 # In pitches: how far from a stub a fault may still be its doing.
 _NEAR = 8
 
@@ -69,7 +71,7 @@ def main_direction(design: Design) -> float:
 
 def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
     """The sketch's wires, with other ports for those that come out unclean."""
-    choices = Choices(design, Space(design), sketch, gauge)
+    choices = Choices(design, Space(design), sketch, gauge, Needs())
     best = Drawing((), tuple(range(len(sketch.walks))), tuple(choices.shut))
     for _ in range(0 if best.shut else _PORT_ROUNDS):
         moved, stubs = choices.chosen()
@@ -91,29 +93,55 @@ def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
     return best
 
 
-def redrawn(design: Design, wires: Sequence[Wire]) -> Sequence[Wire] | None:
-    """Legal wires, drawn again from their sketch and with their own ports, if that comes out clean."""
-    advance("drawing")
-    gauge = next(gauges_for(design))[1]
-    mesh, rules = Mesh(design, safe_solids(design, gauge.sides, gauge.phase)), design.rules
-    ports = np.empty((len(wires), 2), PORT)
+def _own_ports(design: Design, wires: Sequence[Wire]) -> Array:
+    """The wires' own ports, two for each, with stubs as short as allowed."""
+    rules, ports = design.rules, np.empty((len(wires), 2), PORT)
+    rounding = {"90": 0, "45": 1, "any": 4}[rules.angles] * rules.snap
     for row, wire in enumerate(wires):
         for end, (start, bend) in enumerate((wire.points[:2], wire.points[:-3:-1])):
-            buried, hidden, _ = wire.ends[end]
-            # The wire is straight as far as its first bend, so a stub that is a little short is clean too.
-            run = np.ceil((max(buried, 2 * buried - hidden) + rules.spacing) / rules.snap) * rules.snap
-            run += rules.half(wire.width) + np.ceil(gauge.reserve / rules.snap + (gauge.sides > 4)) * rules.snap
-            ports[row, end] = *start, *(start + np.sign(bend - start) * run), buried, hidden, 0
-    ports = ports.ravel()
-    stubs = Stubs(ports, walls_behind(mesh, columns(ports, "stub_x stub_y"), columns(ports, "end_x end_y")))
-    if (stubs.wall < 0).any():
+            (buried, hidden, _), way = wire.ends[end], (bend - start) / np.abs(bend - start).max()
+            run = buried + rules.spacing + rules.half(wire.width) + rounding
+            steps = np.ceil(run / np.hypot(*way) / rules.snap - 1e-9)
+            ports[row, end] = *start, *(start + np.rint(way * steps) * rules.snap), buried, hidden, 0, 0
+    return ports.ravel()
+
+
+def redrawn(
+    design: Design, wires: Sequence[Wire], room: Room | None = None, needs: Needs | None = None
+) -> Sequence[Wire] | None:
+    """Legal wires, drawn again from their sketch, if that comes out clean. Without `needs`, they keep their ports."""
+    advance("drawing")
+    gauge, ports = next(gauges_for(design))[1], _own_ports(design, wires)
+    mesh = Mesh(design, safe_solids(design, gauge.sides, gauge.phase))
+    walls = walls_behind(mesh, columns(ports, "stub_x stub_y"), columns(ports, "end_x end_y"))
+    if (walls < 0).any():
         return None
-    walks = [walk_of(mesh, foot, wire.points) for foot, wire in zip(stubs.wall[::2], wires)]
-    whole = [walk for walk, foot in zip(walks, stubs.wall[1::2]) if walk is not None and walk[-1] == foot]
+    walks = [walk_of(mesh, foot, wire.points) for foot, wire in zip(walls[::2], wires)]
+    whole = [walk for walk, foot in zip(walks, walls[1::2]) if walk is not None and walk[-1] == foot]
     if len(whole) < len(wires):
         return None
-    board = Board(design, _banded(design, Sketch(mesh, [wire.connection for wire in wires], whole), stubs, gauge))
-    return board.placed() if board.wires and not _mend(board) else None
+    sketch, stubs = Sketch(mesh, [wire.connection for wire in wires], whole), Stubs(ports, walls)
+    if needs and not (choices := Choices(design, Space(design), sketch, gauge, needs)).shut:
+        sketch, stubs = choices.chosen()
+    for own in [gauge, gauge.exact_on_axes(design.rules.snap)][: 1 + bool(gauge.reserve and not gauge.phase)]:
+        if drawn := _yielding(replace(design, connections=tuple(sketch.connections)), sketch, stubs, own, room):
+            return drawn
+    return None
+
+
+def _yielding(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Room | None) -> Sequence[Wire]:
+    """Clean wires or none. Where they clash, the room yields."""
+    for _ in range(_YIELDINGS):
+        board = Board(design, _banded(design, sketch, stubs, gauge, room))
+        unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
+        # Mending comes last, since it pulls a wire taut and takes its room.
+        if not unclean or not room:
+            break
+        places = np.vstack([_faults(board, slot) for slot in unclean])
+        if room.wanted(places).max() < 2 * design.rules.snap:
+            break
+        room = room.yielding(places, design.rules.pitch(design.widest))
+    return () if unclean and _mend(board) else board.placed()
 
 
 def _mend(board: Board) -> tuple[int, ...]:
@@ -141,7 +169,7 @@ def _faults(board: Board, slot: int) -> Array:
     return points[order[[0, -1]]] if len(points) else wire.points[[1, -2]]
 
 
-def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[Wire]:
+def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Room | None = None) -> list[Wire]:
     """A wire for each walk, not yet checked; or none, if some walks cross."""
     mesh, rules, lines = sketch.mesh, design.rules, stubs.lines
     strands = strands_of(sketch, stubs.feet(mesh))
@@ -151,8 +179,10 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
     spokes, ends = Spokes(mesh, strands, gauge, widths), np.arange(len(lines)) // 2
     least = min(rules.spacing, 4 * SLIVER * rules.snap) if rules.angles == "any" else 2 * rules.snap
     rays = corner_rays(mesh, gauge, least)
-    spokes.cast(rays[~stubs.shadows(mesh, gauge, rays, widths[ends])], lines[0])
-    spokes.cast(stubs.rays(gauge, ends, widths[ends])[0], lines.reshape(-1, 2))
+    rays = np.concatenate(
+        [rays[~stubs.shadows(mesh, gauge, rays, widths[ends])], stubs.rays(gauge, ends, widths[ends])[0]]
+    )
+    spokes.cast(room.widen(spokes, rays, lines.reshape(-1, 2)) if room else rays, lines.reshape(-1, 2))
     for number, (connection, walk) in enumerate(zip(sketch.connections, sketch.walks)):
         advance("drawing", number, len(widths))
         own = lines[2 * number : 2 * number + 2]
@@ -164,9 +194,9 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
             for _ in own:
                 points = _squared_off(points[::-1], connection.width + rules.spacing, rules.snap)
         else:
-            points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap)
+            points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap, room)
         port = stubs.port[2 * number : 2 * number + 2]
-        ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden)
+        ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden, port[1].room)
         wires.append(Wire(connection, design.layer, connection.width, points, ends_))
     return wires
 
@@ -216,7 +246,7 @@ def _squared_off(points: Array, run: float, snap: int) -> Array:
     )
 
 
-def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, snap: int) -> Array:
+def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, snap: int, room: Room | None) -> Array:
     """The wire at legal angles. Its corners then bind the wires that are still to be drawn."""
     gauge, mesh, width, slopes = spokes.gauge, spokes.mesh, spokes.widths[wire], list[Slope]()
     line, headings = without_straight_points(line), np.diff(stubs, axis=1)[:, 0]
@@ -243,5 +273,5 @@ def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, sn
             break
     spokes.is_drawn[wire] = True
     rays["behind"] = 2 * shapely.distance(shapely.points(points[bend + 1]), shapely.linestrings([*line, line[-1]]))
-    spokes.cast(rays, points)
+    spokes.cast(room.widen(spokes, rays, points) if room else rays, points)
     return points

@@ -1,63 +1,55 @@
-"""Spread thin wires apart, so that they can be widened afterwards."""
+"""Room beyond the rules, which a drawing gives to wires wherever there is enough."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
-from router.geometry.space import Room
-from router.progress import advance
-from router.wires.board import Board
-from router.wires.tighten import tighten
+from router.geometry.mesh import BLOCK, FENCE
+from router.kernels.compiled import Array, columns
+from router.wires.spokes import Spokes
 
-_SHARES = 1, 0.6, 0.3, 0.1, 0
-# Asking for more than is needed pushes the outer wires of a bundle away, and frees the inner ones.
-_PUSHES = 8, 4, 2
-
-
-def make_room(board: Board, outer_width: int) -> None:
-    """Re-route each wire with a clearance that grows outward, and with an entry for the full width."""
-    design, wires = board.design, board.wires
-    centre = design.centres(design.inner_ring).mean(axis=0)
-    starts, ends = (np.hypot(*(np.array([w.points[end] for w in wires.values()]) - centre).T) for end in (0, -1))
-    start, most = starts.max() + design.rules.pitch(design.widest), (outer_width - design.rules.width) / 2
-    slope = most / max(0.8 * (np.median(ends) - start), outer_width)
-    wanted = Room(*map(float, (*centre, start, slope, most)))
-
-    shares = dict.fromkeys(wires, 0.0)
-    for sweep in range(8):
-        ladder = (*_PUSHES, *_SHARES) if 2 <= sweep < 6 else _SHARES
-        for done, slot in enumerate(sorted(wires, reverse=sweep % 2 == 1)):
-            advance("making room", done, len(wires))
-            shares[slot] = _roomiest(board, slot, outer_width / 2, wanted, ladder)
-        if sweep and all(share == 1 for share in shares.values()):
-            break
-    tighten(board, room={slot: _share_of(wanted, share) for slot, share in shares.items()})
+# What is left of the room near a place, each time that wires clash there.
+_YIELDING = 0.45
+_LEAST_SHARE = 0.15
 
 
-def _share_of(room: Room, share: float) -> Room:
-    return room._replace(slope=room.slope * share, most=room.most * min(share, 1))
+@dataclass(frozen=True, eq=False)
+class Room:
+    """`wanted` is a length at each point. Of it, wires get the share `between` each other, and so on.
 
+    `clashes` are circles (x, y, radius) in which an earlier drawing found too little.
+    """
 
-def _roomiest(board: Board, slot: int, outer_half: float, wanted: Room, shares: tuple[float, ...]) -> float:
-    """Move a wire to where it has the first of `shares` that it can get, and return that share."""
-    wire = board.wires[slot]
-    pad = board.design.pads[wire.pads[1]].shape
-    # Only a rectangle can be entered across its whole width.
-    usable = 1 if shapely.get_num_coordinates(pad) == 5 else 0.8
-    half = min(outer_half, round(usable * shapely.maximum_inscribed_circle(pad, 0.25).length))
-    bound = 1.3 * board.cost(wire, board.bend) + 8 * outer_half
-    while half > wire.width / 2:
-        for share in shares:
-            # The room at the pad cannot exceed what its own entry leaves.
-            share = share if half == outer_half else min(share, half / outer_half)
-            guide, query = (
-                replace(wire, ends=(wire.ends[0], wire.ends[1]._replace(room=half))),
-                board.space.query(slot, wire.pads),
-            )
-            moved = board.reroute(query, guide, bound, board.bend, _share_of(wanted, share), boxed_in=False)
-            if moved is not None:
-                board.put(slot, moved)
-                return min(share, 1)
-        half = round(0.7 * half)
-    return 0
+    wanted: Callable[[Array], Array]
+    between: float
+    off_pads: float
+    off_blocks: float
+    clashes: tuple[Array, ...] = ()
+
+    def yielding(self, places: Array, pitch: float) -> "Room":
+        radii = (pitch + self.wanted(places)) * 1.5 ** (len(self.clashes) + 2)
+        return replace(self, clashes=(*self.clashes, np.column_stack([places, radii])))
+
+    def widen(self, spokes: Spokes, rays: Array, points: Array) -> Array:
+        """The rays, each asking for as much of the room as all rays from its corner can spare."""
+        sources, slack = columns(rays, "x y"), spokes.cast(rays, points, keep=False)
+        share = np.ones(len(rays))
+        for circles in self.clashes:
+            tree = shapely.STRtree(shapely.points(sources))
+            share[np.unique(tree.query(shapely.points(circles[:, :2]), "dwithin", circles[:, 2])[1])] *= _YIELDING
+        owners = spokes.mesh.edge["owner"][rays["wall"]]
+        first = np.select(
+            [rays["width"] > 0, owners > BLOCK, owners > FENCE], [self.between, self.off_pads, self.off_blocks]
+        )
+        gaps = first + self.between * np.maximum(slack["wires"] - 1, 0) + max(self.off_pads, self.off_blocks)
+        most = np.where(slack["wires"] > 0, np.maximum(slack["spare"], 0) / gaps, np.inf)
+        _, corner = np.unique(sources @ (1, 1j), return_inverse=True)
+        least = np.full(len(rays), np.inf)
+        np.minimum.at(least, corner, most)
+        size = np.minimum(self.wanted(sources) * share * (share > _LEAST_SHARE), least[corner])
+        widened = rays.copy()
+        widened["margin"] = first * size
+        widened["extra"] = self.between * size
+        return widened

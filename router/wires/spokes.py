@@ -20,12 +20,13 @@ from router.wires.sketch import Strands, going_left
 # A ray starts at a corner of `wall`, or is led there from that wall by the points from `first` to `last`.
 # It runs between `face` and the next. `width` is that of `wire` if the ray starts on its centre line.
 # Such a corner may lie across the taut lines of other wires, so its spokes reach back by `behind`.
-RAY = record("x y clearance width", "face wall wire first last behind")
+# Wires keep `extra` more than the spacing apart, and `margin` more off the ray's start unless that is their own pad.
+RAY = record("x y clearance width", "face wall wire first last behind extra margin")
 # `at`, `low` and `high` are places on the wire's walk: of the tip, and of the whole spoke. An obstacle
 # on the wire's left has `side` 1.
 SPOKE = record("x y from_x from_y at low high side", "next")
-# The room that a ray has to spare, and the wall at its end.
-SLACK = record("spare", "wall")
+# The room that a ray has to spare, the wall at its end, and the wires that it crosses.
+SLACK = record("spare", "wall wires")
 # Rounding a slanted wire's centre line and its sides moves each side by less than this, in grid steps.
 _ROUNDING = 2.75
 _FAR = 1e10
@@ -39,10 +40,17 @@ class Gauge(NamedTuple):
     reserve: float
     spacing: float
     phase: float
+    is_exact_on_axes: bool = False
 
     @property
     def sides(self) -> int:
         return len(self.stride)
+
+    def exact_on_axes(self, snap: int) -> "Gauge":
+        """Without a reserve along the axes, for pins that stand just a pitch apart."""
+        normals = directions(self.sides)
+        strides = np.where(normals.all(axis=1), self.stride, snap)
+        return self._replace(normal=normals, stride=strides, phase=0.0, is_exact_on_axes=True)
 
     def pitches(self, widths: Array) -> Array:
         """The room that wires of these widths take, each with its spacing."""
@@ -73,10 +81,10 @@ class Gauge(NamedTuple):
 def gauge_for(rules: Rules, sides: int, phase: float = 0) -> Gauge:
     if rules.angles != "any":
         normals = directions(sides)
-        return Gauge(normals, rules.snap * np.abs(normals).max(axis=1), 0.0, float(rules.spacing), 0.0)
+        return Gauge(normals, rules.snap * np.abs(normals).max(axis=1), 0.0, float(rules.spacing), 0.0, False)
     turned = directions(sides) @ (1, 1j) * np.exp(1j * phase)
     normals = np.column_stack([turned.real, turned.imag])
-    return Gauge(normals, np.full(sides, 1e-3), _ROUNDING * rules.snap, float(rules.spacing), float(phase))
+    return Gauge(normals, np.full(sides, 1e-3), _ROUNDING * rules.snap, float(rules.spacing), float(phase), False)
 
 
 class Spokes:
@@ -137,7 +145,8 @@ def _gap(gauge: Gauge, face: int, level: float, clearance: float) -> float:
 
 @step
 def _half(gauge: Gauge, face: int, width: float) -> float:
-    return math.ceil(width / 2 / gauge.stride[face] - 1e-9) * gauge.stride[face] + gauge.reserve * (width > 0)
+    is_exact = width == 0 or (gauge.is_exact_on_axes and gauge.normal[face, 0] * gauge.normal[face, 1] == 0)
+    return math.ceil(width / 2 / gauge.stride[face] - 1e-9) * gauge.stride[face] + gauge.reserve * (not is_exact)
 
 
 @step
@@ -254,14 +263,16 @@ def _cast(
                 elif not at:
                     sense = -sense
                 a_half, b_half = _half(gauge, a, widths[wire]), _half(gauge, b, widths[wire])
-                a_level, b_level = _gap(gauge, a, a_level, clearance), _gap(gauge, b, b_level, clearance)
-                x, y = _corner(gauge, a, a_level + a_half, b, b_level + b_half)
-                a_level, b_level, clearance = a_level + 2 * a_half, b_level + 2 * b_half, gauge.spacing
-                crossed, binds = crossed + 1, binds and not is_drawn[wire]
-                lands = edges[walk[size - 1]].owner in (
+                pads = (
                     edges[strands.step[strands.start[wire]]].owner,
                     edges[strands.step[strands.start[wire + 1] - 1]].owner,
                 )
+                clearance += ray.margin * (not crossed and edges[ray.wall].owner not in pads)
+                a_level, b_level = _gap(gauge, a, a_level, clearance), _gap(gauge, b, b_level, clearance)
+                x, y = _corner(gauge, a, a_level + a_half, b, b_level + b_half)
+                a_level, b_level, clearance = a_level + 2 * a_half, b_level + 2 * b_half, gauge.spacing + ray.extra
+                crossed, binds = crossed + 1, binds and not is_drawn[wire]
+                lands = edges[walk[size - 1]].owner in pads
                 while tip_at < size and left_of(edges, walk[tip_at], x, y) < 0:
                     tip_at += 1
                 if binds and tip_at < size and used < len(rows):
@@ -281,6 +292,7 @@ def _cast(
         wall, head = edges[walk[size - 1]], edges[next_edge(walk[size - 1])]
         x, y = _corner(gauge, a, a_level, b, b_level)
         apart = math.sqrt(nearest_on(x, y, wall.x, wall.y, head.x, head.y)[0])
+        slack[number].wires = crossed
         if not lands:
             slack[number].wall = walk[size - 1]
             slack[number].spare = math.copysign(apart, left_of(edges, walk[size - 1], x, y)) - wall.clearance

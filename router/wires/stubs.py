@@ -1,6 +1,8 @@
 """Choose where the wires of a sketch leave their pads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -20,6 +22,8 @@ from router.wires.spokes import RAY, Gauge, Spokes
 from router.wires.taut import OBLIQUE
 
 _MOST_CHOICES = 24
+# A wide entry may fall away from a round pad by this share of its width.
+_BULGE = 0.25
 # In pitches: the room ahead of a stub that is worth a detour, and the price of each pitch that is missing.
 _ROOMY, _CRAMPED = 2, 1000
 
@@ -62,7 +66,9 @@ class Stubs:
         start, tip = (self.lines @ (1, 1j)).T
         bearing = np.angle(tip - start)
         face = np.rint((bearing - gauge.phase) * gauge.sides / (2 * np.pi)).astype(int) % gauge.sides
-        half = np.ceil(widths / 2 / gauge.stride[face] - 1e-9) * gauge.stride[face] + gauge.reserve
+        half = np.ceil(np.maximum(widths / 2, self.port["room"]) / gauge.stride[face] - 1e-9) * gauge.stride[face]
+        half += gauge.reserve * ((tip - start).real * (tip - start).imag != 0 if gauge.is_exact_on_axes else 1)
+
         corners = (tip[:, None] + (half * np.exp(1j * bearing))[:, None] * (1 - 1j, 1 + 1j)).ravel()
         corner, face = gauge.faces_within(
             (bearing[:, None] + (-np.pi / 2, 0)).ravel(), np.full(len(corners), np.pi / 2)
@@ -72,11 +78,22 @@ class Stubs:
         return records(RAY, *source, self.wall[stub], wires[stub], 2 * stub, 2 * stub + 2), stub
 
 
+class Needs(NamedTuple):
+    """Stubs that are `longer` than the rules ask, and outer entries with room for `outer_width` if the pad has it.
+
+    `guides` are the wires' centre lines, if they have been drawn before.
+    """
+
+    longer: float = 0
+    outer_width: float = 0
+    guides: Sequence[Array] = ()
+
+
 class Choices:
     """For each end of each wire, the clean ports that it could take, cheapest first."""
 
-    def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge) -> None:
-        self.design, self.sketch, mesh = design, sketch, sketch.mesh
+    def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge, needs: Needs) -> None:
+        self.design, self.sketch, self.needs, mesh = design, sketch, needs, sketch.mesh
         self._feet = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
         widths = np.array([connection.width for connection in sketch.connections])
         offers = [offer for wire in range(len(widths)) for offer in self._offers(space, wire)]
@@ -87,7 +104,7 @@ class Choices:
         usable = (wall >= 0) & (rings[wall] == rings[self._feet[end]]) & (owners[wall] == owners[self._feet[end]])
         # Wires that share a pad keep their walls, and so their order round it.
         usable &= (wall == self._feet[end]) | (np.bincount(owners[self._feet])[owners[self._feet[end]]] == 1)
-        self.all, end, cost = Stubs(port[usable], wall[usable]), end[usable], cost[usable]
+        self.all, end, cost = Stubs(port[usable].view(PORT), wall[usable]), end[usable], cost[usable]
 
         spare = np.full(len(end), np.inf)
         if len(end) and (strands := strands_of(sketch, np.mean(mesh.ends(self._feet), axis=0))):
@@ -137,34 +154,48 @@ class Choices:
     def _offers(self, space: Space, wire: int) -> list[tuple[Array, Array]]:
         """Each end's ports, with what it costs to get from there to where the wire first bends."""
         design, connection = self.design, self.sketch.connections[wire]
-        line, offers = thin_line(self.sketch.mesh, self.sketch.walks[wire]), []
-        line[[0, -1]] = design.centres(connection.pads)
-        pitch = design.rules.pitch(connection.width)
-        for pad, onward in zip(connection.pads, (line[1:], line[-2::-1])):
-            beyond = ~shapely.dwithin(design.pads[pad].shape, shapely.points(onward), connection.width / 2)
-            target, gates = (
-                onward[np.append(beyond[:-1], True).argmax()],
-                every_gate(design, space, pad, connection.width),
-            )
-            in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
-            middle = (gates["low"] + gates["high"]) / 2
-            offsets = np.concatenate([in_line, middle, gates["low"], gates["high"]])
-            fresh = np.unique(np.tile(np.arange(len(gates)), 4) + 1j * offsets, return_index=True)[1]
-            gates, offsets = np.tile(gates, 4)[fresh], offsets[fresh]
-            ports, cost = [np.empty(0, PORT)], [np.empty(0)]
-            for reach in reaches(design, connection.width):
-                port, clean = ports_at(space, gates, offsets, connection.width, gates["level"] + reach)
-                way = target - columns(port, "stub_x stub_y")
-                turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
-                price = span(MODES[design.rules.angles], *way.T) + max(reach, 0) + pitch * turn
-                price += OBLIQUE * (port["buried"] - port["hidden"])
-                # A wire that sets out the wrong way must come back round its pad.
-                price += np.maximum(turn - np.pi / 2, 0) * np.sqrt(design.pads[pad].shape.area)
-                ports.append(port[clean])
-                cost.append(price[clean])
-            best = np.argsort(np.concatenate(cost), kind="stable")[:_MOST_CHOICES]
-            offers.append((np.concatenate(ports)[best], np.concatenate(cost)[best]))
+        guides, offers = self.needs.guides, []
+        line = guides[wire].copy() if guides else thin_line(self.sketch.mesh, self.sketch.walks[wire])
+        line[[0, -1]] = line[[0, -1]] if guides else design.centres(connection.pads)
+        for pad, onward, wanted in zip(connection.pads, (line[1:], line[-2::-1]), (0, self.needs.outer_width)):
+            shape, snap = design.pads[pad].shape, design.rules.snap
+            stub = (2 * design.rules.pitch(connection.width) + self.needs.longer + wanted) * bool(guides)
+            beyond = ~shapely.dwithin(shape, shapely.points(onward), connection.width / 2 + stub)
+            target = onward[np.append(beyond[:-1], True).argmax()]
+            width = min(wanted, np.rint(shapely.minimum_clearance(shapely.oriented_envelope(shape))))
+            while (width := width // (2 * snap) * 2 * snap) > connection.width:
+                ports, cost = self._ports(space, pad, width, target, self.needs.longer)
+                fitting = (ports["buried"] - ports["hidden"] <= _BULGE * width) & (ports["hidden"] > 0)
+                if fitting.any():
+                    ports, cost = ports[fitting], cost[fitting]
+                    ports["room"] = width / 2
+                    break
+                width *= 0.95
+            else:
+                ports, cost = self._ports(space, pad, connection.width, target, self.needs.longer)
+                if not len(ports) and self.needs.longer:
+                    ports, cost = self._ports(space, pad, connection.width, target, 0)
+            best = np.argsort(cost, kind="stable")[:_MOST_CHOICES]
+            offers.append((ports[best], cost[best]))
         return offers
+
+    def _ports(self, space: Space, pad: int, width: float, target: Array, longer: float) -> tuple[Array, Array]:
+        design, rules, gates = self.design, self.design.rules, every_gate(self.design, space, pad, width)
+        in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
+        offsets = np.concatenate([in_line, (gates["low"] + gates["high"]) / 2, gates["low"], gates["high"]])
+        fresh = np.unique(np.tile(np.arange(len(gates)), 4) + 1j * offsets, return_index=True)[1]
+        gates, offsets, ports, cost = np.tile(gates, 4)[fresh], offsets[fresh], [], []
+        for reach in reaches(design, width):
+            reach = max(reach, rules.spacing + width / 2 + longer + 4 * rules.snap) if longer else reach
+            port, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)
+            way = target - columns(port, "stub_x stub_y")
+            turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
+            price = span(MODES[rules.angles], *way.T) + max(reach, 0) + (rules.pitch(width) + longer) * turn
+            # A wire that sets out the wrong way must come back round its pad.
+            price += np.maximum(turn - np.pi / 2, 0) * np.sqrt(design.pads[pad].shape.area)
+            ports.append(port[clean])
+            cost.append((price + OBLIQUE * (port["buried"] - port["hidden"]))[clean])
+        return np.concatenate(ports), np.concatenate(cost)
 
 
 def thin_line(mesh: Mesh, walk: Array) -> Array:
@@ -172,6 +203,6 @@ def thin_line(mesh: Mesh, walk: Array) -> Array:
     return taut_line(mesh, walk[1:-1], np.arange(len(walk)), np.mean(mesh.ends(walk[[0, -1]]), axis=0), 1, NO_SPOKES)
 
 
-def reaches(design: Design, width: int) -> list[float]:
+def reaches(design: Design, width: float) -> list[float]:
     """Stubs are as short as allowed, or cross the whole apron of a device."""
     return [-np.inf, *{blocks.clearance + 1.5 * width + 4 for blocks in design.blocks if blocks.is_device}]

@@ -11,13 +11,14 @@ from router.geometry.outline import drawn_evenly, outline_of
 from router.kernels.compiled import Array, columns
 from router.model.wire import Drawn, Wire
 from router.wires.board import Board
+from router.wires.spreading import GAP_GROWTH
 
-_PIECES = 48
+_PIECES = 64
 _STEP_RATIO = 1.25
 
 
 class Widener:
-    """Each lead may take half of the gap to a neighbour, and all of the gap to anything else."""
+    """Two leads share the room between them, and their gap grows too. Beside anything else, a lead takes all."""
 
     def __init__(self, board: Board) -> None:
         self.board, self.rules, space = board, board.design.rules, board.space
@@ -39,7 +40,7 @@ class Widener:
         bends = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(wire.points, axis=0).T))])
         stations, caps = self._caps(slot, wire, bends)
         caps = thin + share * (np.maximum(caps, thin) - thin)
-        profile = self._smooth if self.rules.angles == "any" else self._stepped
+        profile = self._smooth if self.rules.angles == "any" or self.rules.bend_radius else self._stepped
         at, before, after = profile(wire, bends, stations, caps)
         points = np.column_stack([np.interp(at, bends, wire.points[:, axis]) for axis in range(2)])
         points = np.rint(points / self.rules.snap) * self.rules.snap
@@ -55,8 +56,10 @@ class Widener:
     def _caps(self, slot: int, wire: Wire, bends: Array) -> tuple[Array, Array]:
         """Stations along the wire, and for each the largest half width from there on."""
         start, end = wire.ends[0].buried, bends[-1] - wire.ends[1].buried
-        # Room changes fastest near the inner pad.
-        stations = np.unique([*bends[1:-1], *(start + (end - start) * np.linspace(0, 1, _PIECES) ** 2)])
+        # Room changes fastest near the inner pad, whatever the scale.
+        stations = np.unique(
+            [*bends[1:-1], start, *(start + np.geomspace(min(wire.width, (end - start) / 2), end - start, _PIECES))]
+        )
         points = np.column_stack([np.interp(stations, bends, wire.points[:, axis]) for axis in range(2)])
         pieces = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
         piece, near = self.tree.query(pieces, "dwithin", 3 * wire.ends[1].room + self.clearance.max())
@@ -66,7 +69,11 @@ class Widener:
         own |= on_last & ((owner == wire.pads[1]) | ((owner == space.fence) & (piece == len(pieces) - 1)))
         gap = shapely.distance(pieces[piece], self.tree.geometries[near]) - self.clearance[near]
         wide = np.array([self.half_width.get(int(o) - space.first_wire, 0) for o in owner])
-        gap = np.where(owner >= space.first_wire, np.minimum(gap / 2, gap - wide), gap)
+        gap = np.where(
+            owner >= space.first_wire,
+            np.minimum((gap + GAP_GROWTH * wire.width) / (2 + 2 * GAP_GROWTH), gap - wide),
+            gap,
+        )
         room = np.full(len(pieces), wire.ends[1].room, np.float64)
         np.minimum.at(room, piece[~own], gap[~own] - 3 * self.rules.snap * ~on_last[~own])
         caps = np.minimum(np.append(room, np.inf), np.append(np.inf, room))

@@ -12,7 +12,7 @@ import numpy as np
 from router.geometry.entries import PORT, make_port
 from router.geometry.outline import reach_of
 from router.geometry.plane import ANY_ANGLE, SQUARE, span, unit
-from router.geometry.space import NOBODY, EdgeIndex, Query, Room, is_clear, is_clear_but_for
+from router.geometry.space import NOBODY, EdgeIndex, Query, is_clear, is_clear_but_for
 from router.kernels.compiled import Array, Record, kernel, record, step
 from router.kernels.heap import pop, push
 from router.wires.corners import ANY_WAY, CORNER, span_to
@@ -107,7 +107,7 @@ def turn_cost(
     need = abs(turn + tangent) * reach_of(index, half, dx, dy) + (index.mode != SQUARE) * 0.5 * index.snap
     if abs(turn + tangent) > _U_TURN * (1 - turn * tangent):
         need += index.spacing
-    if run < need:
+    if run < need + index.min_edge:
         return math.inf, 0.0
     sharp = index.mode != SQUARE and cosine < _SHARP
     return bend * (1 + 4 * sharp + 2 * (run < 2 * half)), turn
@@ -186,7 +186,6 @@ def search(
     ports: int,
     count: int,
     half: float,
-    room: Room,
     bend: float,
     bound: float,
     eager: float,
@@ -240,9 +239,9 @@ def search(
             if length == 0:
                 ux, uy = dx, dy
             if tested[pair] == _UNTESTED:
-                clear = length == 0 or is_clear(index, query, x, y, ex, ey, reach_of(index, half, ux, uy), room)
+                clear = length == 0 or is_clear(index, query, x, y, ex, ey, reach_of(index, half, ux, uy))
                 clear = clear and is_clear(
-                    index, query, ex, ey, node[here].x, node[here].y, reach_of(index, half, dx, dy), room
+                    index, query, ex, ey, node[here].x, node[here].y, reach_of(index, half, dx, dy)
                 )
                 tested[pair] = (
                     _CLEAR if clear and _tip_is_clear(index, query, ex, ey, ux, uy, dx, dy, half) else _BLOCKED

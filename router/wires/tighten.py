@@ -2,27 +2,27 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
-from router.geometry.space import Room
 from router.model.design import Design
 from router.model.wire import Wire
 from router.progress import advance
-from router.wires.board import NO_ROOM, Board
+from router.wires.board import Board
 
 _MOST_SWEEPS = 40
 
 
 def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    tighten(board := Board(design, wires), budget)
+    # Short edges are mended afterwards, which finds shorter wires than forbidding them here.
+    tighten(board := Board(replace(design, rules=replace(design.rules, min_edge=0)), wires), budget)
     return board.placed()
 
 
-def tighten(board: Board, budget: float = math.inf, room: Mapping[int, Room] | None = None) -> None:
+def tighten(board: Board, budget: float = math.inf) -> None:
     """Sweep round the ring, in both directions by turns, until no wire has anything to gain.
 
-    A wire may grow a little to lose a bend, but never so that the total exceeds `budget`. Each keeps
-    the `room` that it has.
+    A wire may grow a little to lose a bend, but never so that the total exceeds `budget`.
     """
     total = sum(wire.length for wire in board.placed())
     restless, held_by = set(board.wires), defaultdict[int, set[int]](set)
@@ -36,7 +36,7 @@ def tighten(board: Board, budget: float = math.inf, room: Mapping[int, Room] | N
             query = board.space.query(slot, wire.pads)
             for bend in (board.bend, board.bend / 100):
                 bound = board.cost(wire, bend) - least_gain
-                better = board.reroute(query, wire, bound, bend, room[slot] if room else NO_ROOM, boxed_in=not room)
+                better = board.reroute(query, wire, bound, bend)
                 if better is None or board.cost(better, bend) >= bound:
                     break
                 if total + better.length - wire.length <= max(budget, total):

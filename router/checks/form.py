@@ -1,0 +1,96 @@
+"""The form of wires: their least edge, their least radius, and lengths that are to be equal."""
+
+from collections.abc import Iterator, Sequence
+
+import klayout.db as db
+import numpy as np
+import shapely
+
+from router.checks.connectivity import Conductor
+from router.errors import Problem
+from router.model.design import Design, Net, Points
+from router.model.names import listed
+
+Finding = tuple[str, str, Sequence[db.Point]]
+
+_FACET = np.radians(6)
+# A chord is a little shorter than its arc.
+_LEAST_SHARE = 0.97
+# In grid steps: how far rounding can move a corner.
+_ROUNDING = 2.5
+
+
+def short_edges(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
+    for edge in wires.edges().with_length(0, design.rules.min_edge, False).not_interacting(pads).each():
+        lengths = design.um(edge.length()), design.um(design.rules.min_edge)
+        yield "edge", "an edge of {:g} um, below {:g} um,".format(*lengths), (edge.p1, edge.p2)
+
+
+def sharp_bends(
+    design: Design, conductors: Sequence[Conductor], exempt: Sequence[shapely.Polygon]
+) -> Iterator[Finding]:
+    """Each wire's first place, outside the `exempt` shapes, where its inner side turns too fast."""
+    rules, tree = design.rules, shapely.STRtree(exempt)
+    for conductor in conductors:
+        corners = shapely.get_coordinates(shapely.orient_polygons(conductor.shape).exterior)
+        sides = np.diff(corners, axis=0) @ (1, 1j)
+        hollow, lengths = -np.angle(sides / np.roll(sides, 1)), np.abs(sides)
+        hollow[tree.query(shapely.points(corners[:-1]), "dwithin", conductor.width)[0]] = 0
+        # A junction is a right angle, and so is the shoulder of a stepped taper.
+        is_square = np.abs(hollow - np.pi / 2) < 2 * _FACET
+        hollow[is_square & (rules.outer_width is not None or any(row.net.branches for row in conductor.nets))] = 0
+        radius = _LEAST_SHARE * max(rules.bend_radius - max(conductor.width, rules.outer_width or 0) / 2, 1)
+        ahead = 0.0
+        for at, (turn, before, after) in enumerate(zip(hollow, np.roll(lengths, 1), lengths)):
+            ahead = max(ahead - before / radius, 0) + turn
+            if ahead > _FACET + 2 * _ROUNDING * rules.snap / min(before, after):
+                yield (
+                    "radius",
+                    f"a bend sharper than {design.um(rules.bend_radius):g} um",
+                    [db.Point(*map(int, corners[at]))],
+                )
+                break
+
+
+def is_facet(design: Design, dx: Points, dy: Points) -> Points:
+    """Which edges are too short to be a straight run between arcs, or at a legal angle but for rounding."""
+    rules = design.rules
+    off = np.minimum(np.minimum(dx, dy), np.abs(dx - dy) if rules.angles == "45" else np.inf)
+    # Where two arcs meet, their last facets are in line.
+    longest = 2 * _FACET * (rules.bend_radius + max(design.widest, rules.outer_width or 0))
+    return (np.hypot(dx, dy) <= longest) | (off <= 4 * _ROUNDING * rules.snap) | (rules.outer_width is not None)
+
+
+def mismatches(design: Design, conductors: Sequence[Conductor]) -> Iterator[Problem]:
+    """Among the nets that are one piece of metal from pad to pad."""
+    whole = {one.nets[0].net: one for one in conductors if len(one.pads) == 2 and len(one.nets) == 1}
+    for group in design.matched_groups():
+        lengths: dict[Net, float] = {net: _length(design, whole[net]) for net in group if net in whole}
+        longest = max(lengths, key=lengths.__getitem__, default=group[0])
+        slack = design.rules.match_tolerance + 4 * _ROUNDING * design.rules.snap
+        if short := sorted(
+            (net for net in lengths if lengths[longest] - lengths[net] > slack), key=lengths.__getitem__
+        ):
+            most = design.um(round(lengths[longest] - lengths[short[0]]))
+            message = (
+                f"{listed(net.name for net in short)}: up to {most:g} um "
+                f"shorter than {longest.name}, beyond the tolerance of {design.um(design.rules.match_tolerance):g} um."
+            )
+            places = tuple(design.place(whole[net].shape.exterior.coords) for net in short)
+            yield Problem("match", message, tuple(net.name for net in short), places)
+
+
+def _length(design: Design, conductor: Conductor) -> float:
+    """The mean of the two sides, less the depth by which each pad bulges into the wire and the shoulders of steps."""
+    pads = [design.pads[pad].drawn for pad in conductor.pads]
+    length, widths = shapely.difference(conductor.shape.boundary, shapely.union_all(pads)).length / 2, []
+    for pad in pads:
+        contact = max(
+            shapely.get_parts(shapely.line_merge(pad.boundary & conductor.shape.buffer(-2, join_style="mitre"))),
+            key=shapely.length,
+        )
+        ends = shapely.get_coordinates(contact)[[0, -1]]
+        length -= shapely.Point(ends.mean(axis=0)).distance(contact.interpolate(0.5, normalized=True))
+        widths.append(np.hypot(*(ends[1] - ends[0])))
+    is_stepped = design.rules.outer_width and design.rules.angles != "any" and not design.rules.bend_radius
+    return float(length - (np.ptp(widths) / 2 if is_stepped else 0))

@@ -1,0 +1,75 @@
+"""Draw wires again with room for what is to come: a spread, tapers or arcs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from router.kernels.compiled import Array
+from router.model.design import Design, Net
+from router.model.wire import Drawn, Wire
+from router.wires.drawing import redrawn
+from router.wires.room import Room
+from router.wires.stubs import Needs
+from router.wires.tighten import tightened
+
+GAP_GROWTH = 0.25
+"""What the gap between two leads gains, as a share of what their widths gain."""
+
+
+def with_room(design: Design, wires: Sequence[Wire], for_arcs: float = 0) -> Sequence[Wire]:
+    """`for_arcs` is the share of the bend radius by which stubs grow, and twice that by which corners are shunned."""
+    rules, corner = design.rules, 0.45 * for_arcs * design.rules.bend_radius
+    spread = max(rules.spread - rules.spacing, 0) + 4 * rules.snap * bool(rules.spread or for_arcs)
+    if rules.outer_width:
+        room = Room(_Wedge(design, wires, max(spread, corner)), 1, 0.7, 0.5)
+    else:
+        most = max(spread, corner)
+        room = Room(lambda points: np.full(len(points), most), max(spread, corner / 4) / most, 1, corner / most)
+    if for_arcs or rules.outer_width:
+        return (
+            redrawn(
+                design,
+                wires,
+                room,
+                Needs(for_arcs * rules.bend_radius, rules.outer_width or 0, [wire.points for wire in wires]),
+            )
+            or wires
+        )
+    if (drawn := redrawn(design, wires, room)) is None:
+        return wires
+    # Only moves that keep the whole spread are taken, so this saves bends and crowds nothing.
+    return tightened(replace(design, rules=replace(rules, spacing=rules.spread)), np.inf, drawn)
+
+
+class _Wedge:
+    """The room that a lead wants at a point: it grows evenly from the inner pads to the outer."""
+
+    def __init__(self, design: Design, wires: Sequence[Wire], least: float) -> None:
+        starts, ends = ([design.pads[wire.pads[end]].shape for wire in wires] for end in (0, 1))
+        self._starts, self._ends, self._least = shapely.STRtree(starts), shapely.STRtree(ends), least
+        self._most = (1 + GAP_GROWTH) * ((design.rules.outer_width or 0) - design.rules.width)
+
+    def __call__(self, points: Array) -> Array:
+        behind, ahead = (
+            tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
+            for tree in (self._starts, self._ends)
+        )
+        return np.maximum(self._most * behind / np.maximum(behind + ahead, 1), self._least)
+
+
+def least_gaps(design: Design, drawn: Sequence[Drawn]) -> dict[Net, float]:
+    """Each net's distance on the wire layer from the other nets' wires and from the pads that are not its own."""
+    own = [one for one in drawn if one.wire.layer == design.layer]
+    shapes = np.array([*(shapely.Polygon(one.outline) for one in own), *(pad.drawn for pad in design.pads)])
+    net_at = {pad: one.wire.connection.net for one in own for pad in (*one.wire.pads, *one.wire.connection.net.pads)}
+    nets = [*(one.wire.connection.net for one in own), *map(net_at.get, range(len(design.pads)))]
+    tree, gaps = shapely.STRtree(shapes), dict[Net, float]()
+    for shape, one in zip(shapes, own):
+        net, reach, others = one.wire.connection.net, float(design.rules.spread), list[int]()
+        while not others and reach < design.boundary.length:
+            others, reach = [at for at in tree.query(shape, "dwithin", reach) if nets[at] != net], 4 * reach
+        if others:
+            gaps[net] = min(gaps.get(net, np.inf), shapely.distance(shape, shapes[others]).min())
+    return gaps
