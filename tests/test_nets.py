@@ -204,3 +204,16 @@ def test_the_check_finds_a_short_through_a_via_and_a_lost_branch():
 def test_a_second_layer_needs_all_its_options():
     with pytest.raises(router.InputError, match="missing: --via-size, --via-enclosure"):
         router.route(frame().cell(), **frame().options(cross_layer=11, via=12))
+
+
+@pytest.mark.parametrize("angles", ["90", "45"])
+def test_many_bumps_reach_a_bar_by_wide_wires(network, angles):
+    bumps = [square(120 * x, 120 * y, 50) for x in range(5) for y in range(1, 4)]
+    chip = Chip(bumps, [shapely.box(-210, 860, 690, 940)], [], rules={"width": 20, "spacing": 8, "angles": angles})
+    assert network(chip, rows_of(("VDD", range(15), [0]))).length_um < 14 * 70 + 520
+
+
+def test_metal_that_meets_only_in_a_corner_connects_nothing():
+    chip = frame()
+    cell = chip.cell().add(gdstk.rectangle((50, -19), (150, -15), 10), gdstk.rectangle((150, -120), (300, -19), 10))
+    assert router.route(cell, **chip.options(partial=True)).connected == ()

@@ -101,7 +101,10 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
     other = to_region(shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes)
     # On edges, not polygons: those take many times as long over bundles of long diagonals.
     metal, how = (wires + pads + other).merged(), (spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
-    found = _within_reach(metal, wires, spacing).space_check(*how)
+    is_plain = other.is_empty() and all(pad.shape is pad.drawn for pad in design.pads)
+    edges = metal.edges() if is_plain else _within_reach(metal, wires, spacing)
+    edges.merged_semantics = False
+    found = edges.space_check(*how)
     if not found.is_empty():
         # Edges also see each other through metal, as across a short jog. Polygons do not.
         found = metal.interacting(found.edges()).space_check(*how)

@@ -1,7 +1,8 @@
 """What kind of job a design is, going by where its pads stand."""
 
 import bisect
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -69,8 +70,10 @@ def fewest_to_drop(order: Disordered) -> list[int]:
     return sorted(set(order.inner_order) - set(longest_in_order(order.inner_order, order.outer_order, order.cyclic)))
 
 
-def longest_in_order(inner: Sequence[int], outer: Sequence[int], cyclic: bool) -> list[int]:
-    """A longest common subsequence of two orders of the same nets."""
+def longest_in_order(
+    inner: Sequence[int], outer: Sequence[int], cyclic: bool, cost: Callable[[int], float] = lambda _: 0
+) -> list[int]:
+    """A longest common subsequence of two orders of the same nets; of those that it meets, the cheapest."""
     rank, count, best = {net: place for place, net in enumerate(outer)}, len(inner), list[int]()
     for first in range(count if cyclic else 1):
         # A longer answer leaves out fewer nets than have been tried as its start.
@@ -82,10 +85,10 @@ def longest_in_order(inner: Sequence[int], outer: Sequence[int], cyclic: bool) -
             pile = bisect.bisect_left(tops, (rank[net] - zero) % count)
             before[net] = top_net[pile - 1] if pile else -1
             tops[pile : pile + 1], top_net[pile : pile + 1] = [(rank[net] - zero) % count], [net]
-        if len(tops) > len(best):
-            best = [top_net[-1]]
-            while before[best[-1]] >= 0:
-                best.append(before[best[-1]])
+        found = [top_net[-1]]
+        while before[found[-1]] >= 0:
+            found.append(before[found[-1]])
+        best = min(best, found, key=lambda nets: (-len(nets), sum(map(cost, nets))))
     return best
 
 
@@ -93,4 +96,5 @@ def rows_in_order(design: Design) -> list[Connection]:
     """A largest set of rows whose pads follow each other alike round both rings."""
     rows = [row for row in design.connections if row.end in design.outer_ring]
     by_outer = sorted(range(len(rows)), key=lambda at: design.outer_ring.index(rows[at].pads[1]))
-    return [rows[at] for at in sorted(longest_in_order(range(len(rows)), by_outer, True))]
+    spans = [math.dist(*design.centres(row.pads)) for row in rows]
+    return [rows[at] for at in sorted(longest_in_order(range(len(rows)), by_outer, True, spans.__getitem__))]

@@ -17,9 +17,13 @@ Shapes = Sequence[shapely.Polygon]
 
 def joined_pads(pads: Sequence[Pad], metal: Shapes, cuts: Shapes, under: Shapes) -> list[list[int]]:
     """The groups of pads that touch, or that metal and vias join."""
+    # Merging joins shapes that meet in a corner, and making them valid parts them again.
+    metal, under = (
+        list(shapely.get_parts(shapely.make_valid(own, method="structure"))) if own else [] for own in (metal, under)
+    )
     layers = {"pad": [pad.shape for pad in pads], "metal": metal, "cut": cuts, "under": under}
     meetings = ("pad", "pad"), ("metal", "pad"), ("cut", "pad"), ("cut", "metal"), ("cut", "under")
-    links = [[(a, one), (b, other)] for a, b in meetings for one, other in _contacts(layers[a], layers[b])]
+    links = [[(a, one), (b, other)] for a, b in meetings for one, other in _overlaps(layers[a], layers[b], a)]
     groups = [sorted(number for kind, number in group if kind == "pad") for group in distinct(groups_of(links))]
     return [group for group in groups if len(group) > 1]
 
@@ -69,6 +73,22 @@ def absorb_metal(pads: Sequence[Pad], metal: Shapes, used: set[int]) -> tuple[li
         whole = to_shapes(to_region([pads[pad].shape, *own]).merged(False, 0))
         grown[pad] = replace(pads[pad], shape=whole[0], drawn=whole[0], on_wire_layer=True)
     return grown, [shape for piece, shape in enumerate(metal) if piece not in home]
+
+
+def _overlaps(shapes: Shapes, others: Shapes, kind: str) -> list[tuple[int, int]]:
+    """Contacts that conduct: metal that shares more than a point, or a via that lies wholly on the other shape."""
+    pairs = _contacts(shapes, others)
+    if kind == "cut":
+        return [(one, other) for one, other in pairs if others[other].covers(shapes[one])]
+    return [
+        (one, other)
+        for one, other in pairs
+        if shapes[one] is others[other] or _shared(shapes[one], others[other]).length
+    ]
+
+
+def _shared(one: shapely.Polygon, other: shapely.Polygon) -> shapely.Geometry:
+    return shapely.intersection(*shapely.make_valid([one, other], method="structure"))
 
 
 def _contacts(shapes: Shapes, others: Shapes) -> list[tuple[int, int]]:

@@ -36,6 +36,14 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
         gates[end] += y * gates["dx"] - x * gates["dy"]
     gates["level"] += x * gates["dx"] + y * gates["dy"]
     gates["pad"] = pad
+    if len(gates) > _MOST_GATES:
+        # A net's whole metal, as one pad, has its centre where the next wire is wanted.
+        across, along = (
+            np.outer(gates["dx"] - 1j * gates["dy"], complex(*design.pads[pad].centre))[:, 0] * turn
+            for turn in (-1j, 1)
+        )
+        apart = np.hypot(across.real - np.clip(across.real, gates["low"], gates["high"]), along.real - gates["level"])
+        gates = gates[np.sort(np.argsort(apart, kind="stable")[:_MOST_GATES])]
     if rules.entry == "centre":
         gates = _centred(gates, design.pads[pad].centre, rules.snap)
     # A slanted side would form a notch with each step of a ragged edge.
@@ -143,4 +151,4 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
         for edge in np.flatnonzero(flat & ((normals @ headings.T).max(axis=1) <= _SQUARE_ENOUGH)):
             add(normals[edge], ring[edge], ring[edge] + sides[edge])
     found.sort(key=lambda gate: (bool(gate[0] * gate[1]), -gate[-1]))
-    return records(GATE, *np.array(found[:_MOST_GATES]).reshape(-1, 6).T[:5])
+    return records(GATE, *np.array(found).reshape(-1, 6).T[:5])

@@ -16,6 +16,8 @@ Engine = Callable[[Design], Attempt]
 
 _DETOUR = 1.03
 _HASTY = 0.15
+# From this many nets on, the grid takes several times as long as threading, and gains next to nothing.
+_LARGE_ARRAY = 300
 
 
 def engines_for(design: Design) -> list[Engine]:
@@ -27,7 +29,9 @@ def engines_for(design: Design) -> list[Engine]:
         )
     if not is_array:
         return [route_on_grid, route_by_gaps, *([thread_wires] if _may_weave(design) else [])]
-    return [route_on_grid, thread_wires] if design.pairing == "free" else [thread_wires]
+    if design.pairing != "free":
+        return [thread_wires]
+    return [thread_wires, route_on_grid] if len(design.connections) > _LARGE_ARRAY else [route_on_grid, thread_wires]
 
 
 def any_routing(design: Design) -> Attempt:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from router.checks import violations
+from router.engines.trees.junctions import with_clean_junctions
 from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
@@ -149,6 +150,8 @@ def _drawn(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
 def _evenly(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
     """Where a slanted side meets a pad's corner, rounding can leave a spike. Another depth rounds another way."""
     drawn = [drawn_evenly(board.space, wire) for wire in board.placed()]
+    if len({pad for one in drawn for pad in one.wire.pads}) < 2 * len(drawn):
+        drawn = with_clean_junctions(design, drawn)
     faults, blamed = _checked(design, drawn), set[str]()
     for steps in _SHORTENINGS:
         spikes = {name for fault in faults if fault.kind in ("spacing", "width") for name in fault.nets}

@@ -164,7 +164,9 @@ class Choices:
             target = onward[np.append(beyond[:-1], True).argmax()]
             width = min(wanted, np.rint(shapely.minimum_clearance(shapely.oriented_envelope(shape))))
             while (width := width // (2 * snap) * 2 * snap) > connection.width:
-                ports, cost = self._ports(space, pad, width, target, self.needs.longer)
+                # A stepped taper makes its last step on the stub, well clear of the bend.
+                step = (width + 3 * design.rules.spacing) * (design.rules.angles != "any")
+                ports, cost = self._ports(space, pad, width, target, max(self.needs.longer, step))
                 fitting = (ports["buried"] - ports["hidden"] <= _BULGE * width) & (ports["hidden"] > 0)
                 if fitting.any():
                     ports, cost = ports[fitting], cost[fitting]

@@ -11,6 +11,8 @@ from router.progress import advance
 from router.wires.board import Board
 
 _MOST_SWEEPS = 40
+# A sweep over this many wires must gain this share of their length, or it is the last.
+_MANY, _WORTH = 150, 2e-4
 
 
 def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
@@ -28,6 +30,7 @@ def tighten(board: Board, budget: float = math.inf) -> None:
     restless, held_by = set(board.wires), defaultdict[int, set[int]](set)
     least_gain = board.bend * 1e-3
     for sweep in range(_MOST_SWEEPS):
+        gain, searches = 0.0, len(restless)
         for done, (slot, wire) in enumerate(sorted(board.wires.items(), reverse=sweep % 2 == 1)):
             if slot not in restless:
                 continue
@@ -41,6 +44,7 @@ def tighten(board: Board, budget: float = math.inf) -> None:
                     break
                 if total + better.length - wire.length <= max(budget, total):
                     board.put(slot, better)
+                    gain += bound - board.cost(better, bend)
                     total += better.length - wire.length
                     restless |= held_by.pop(slot, set())
                     # Its new bends are new places to try, and it may now see other corners.
@@ -48,5 +52,5 @@ def tighten(board: Board, budget: float = math.inf) -> None:
                     break
             for neighbour in query.met[board.space.first_wire :].nonzero()[0].tolist():
                 held_by[neighbour].add(slot)
-        if not restless:
+        if not restless or (searches > _MANY and gain < _WORTH * total):
             return

@@ -31,6 +31,9 @@ class Channels:
         steps = shapely.STRtree(centres).query_nearest(centres, exclusive=True, return_distance=True)[1]
         reach = min(_REACH * np.median([*steps, np.inf]), (len(centres) + 4) * rules.pitch(design.widest))
         gaps = gaps_in(mesh, Places(place, np.zeros_like(place), NOWHERE), gauge.sides, gauge.phase, reach)
+        owners = mesh.edge["owner"]
+        # Only a pad's own wire goes into a bay of that pad, and its port has been tested.
+        gaps = gaps[(owners[gaps["near"]] != owners[gaps["far"]]) | (owners[gaps["near"]] < 0)]
         rooms = gauge.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], rules)
 
         def pairs(one: Array, other: Array) -> Array:
@@ -46,7 +49,8 @@ class Channels:
         own = gauge.rooms(heads - tails, mesh.edge["clearance"][np.array(ends)].sum(axis=0), rules)
         gap = np.searchsorted(keys, pairs(*ends))
         self.edge_room = np.where(keys[gap] == pairs(*ends), np.minimum(own, np.append(rooms, 0)[gap]), own)
-        self._edges = every[(mesh.edge["twin"] > every) & (own < len(centres) * rules.pitch(design.widest))]
+        is_bay = (owners[ends[0]] == owners[ends[1]]) & (owners[ends[0]] >= 0)
+        self._edges = every[(mesh.edge["twin"] > every) & ~is_bay & (own < len(centres) * rules.pitch(design.widest))]
         self.room = np.maximum(np.concatenate([rooms, own[self._edges]]), 0)
         self.lines = np.vstack([columns(gaps, "x0 y0 x1 y1"), np.hstack([tails, heads])[self._edges]]).reshape(-1, 2, 2)
         self._start, self._steps = np.zeros(len(gaps) + 1, np.int64), np.empty(0, np.int64)

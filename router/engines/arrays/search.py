@@ -12,8 +12,10 @@ from router.kernels.compiled import Array, kernel, record, step
 from router.kernels.heap import pop, push
 from router.wires.sketch import going_left
 
-_STATE = record("cost x y", "edge slot parent visit")
+_STATE = record("cost x y", "edge slot parent visit depth")
 _OPEN, _CLOSED = 0, 1
+# In widths of the mesh. Laid in a bad order, each wire winds round all before it, and walks double in length.
+_DEEPEST = 12
 
 
 class Ground(NamedTuple):
@@ -124,6 +126,7 @@ def _search(
             state, head = states[beyond + first[wall] + slot], edges[next_edge(wall)]
             state.x, state.y = (edges[wall].x + head.x) / 2, (edges[wall].y + head.y) / 2
             state.cost, state.edge, state.slot, state.parent, state.visit = 0.0, wall, slot, -1, visit + _OPEN
+            state.depth = 0
             size = push(
                 keys, items, size, _distance(wish.mode, wish.x - state.x, wish.y - state.y), beyond + first[wall] + slot
             )
@@ -141,6 +144,8 @@ def _search(
             return length, settled
         if state.parent >= 0:
             states[first[entry] + count[entry] - state.slot].visit = visit + _CLOSED
+        if state.depth > _DEEPEST * math.sqrt(len(edges)):
+            continue
         split = going_left(count, entry)
         for goes_left in range(int(state.slot < split), 1 + int(state.slot <= split)):
             edge = previous_edge(entry) if goes_left else next_edge(entry)
@@ -162,6 +167,6 @@ def _search(
                 wish.mode, wish.x - there.x, wish.y - there.y
             ):
                 there.cost, there.x, there.y, there.visit = cost, x, y, visit + _OPEN
-                there.edge, there.slot, there.parent = edge, slot, here
+                there.edge, there.slot, there.parent, there.depth = edge, slot, here, state.depth + 1
                 size = push(keys, items, size, cost + ahead, first[edge] + slot)
     return 0, settled

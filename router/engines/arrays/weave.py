@@ -34,6 +34,8 @@ _STUBBORN = 5
 _WORK, _WORK_PER_NET, _WORK_PER_MOVE = 8_000_000, 60_000, 5000
 # The share of a missing wire's price that a branch is spared: it may still find a way from another wire.
 _SPARED = 0.7
+# Of the distances between the pads' centres: a start this short leaves nothing for another order to gain.
+_DIRECT_ENOUGH = 1.002
 
 Laid = tuple[Connection, Array | None, float]
 
@@ -43,6 +45,7 @@ class Weave:
 
     def __init__(self, design: Design, mesh: Mesh, gauge: Gauge, effort: float = 1) -> None:
         self.design, self.mesh, self.channels = design, mesh, Channels(design, mesh, gauge)
+        self._centres = design.centres(range(len(design.pads)))
         self._starts = design.centres(net.start for net in design.connections)
         self._pitches = gauge.pitches(np.array([net.width for net in design.connections]))
         self._size = float(np.ptp(self._starts, axis=0).sum()) + 10 * self._pitches.max()
@@ -76,14 +79,18 @@ class Weave:
 
     def start(self) -> None:
         """Lay all nets in each of a few orders, and keep the best."""
-        tries, nets = [], range(len(self.laid))
+        tries, nets = list[tuple[float, list[Laid], Array]](), range(len(self.laid))
         pads = np.array([net.pads for net, _, _ in self.laid])
         in_tree = np.bincount(pads.ravel())[pads].max(axis=1) > 1
         for rank, intrusion in self._orders():
             advance("threading the wires")
             # Trees go last, since one that joins two outer pads parts the space.
-            self._relay(np.lexsort([rank, in_tree]).tolist(), intrusion, 0)
+            self._relay(
+                np.lexsort([rank, in_tree]).tolist(), intrusion, 0, most=min((one[0] for one in tries), default=np.inf)
+            )
             tries.append((self._cost(self.excess()), list(self.laid), rank))
+            if tries[-1][0] < _DIRECT_ENOUGH * self._direct().sum():
+                break
         _, best, self._rank = min(tries, key=lambda one: one[0])
         for net in nets:
             self.put(net, best[net])
@@ -92,6 +99,8 @@ class Weave:
         """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
         cost, idle = self._cost(self.excess()), 0
         excess = self.excess()
+        if cost < _DIRECT_ENOUGH * self._direct().sum() and len(self.laid) > _MOST_PATIENCE:
+            return
         while self._search.work < self._budget and (len(self.laid) > 1 or excess.any()):
             advance("threading the wires", self._search.work, self._budget)
             self._search.work += _WORK_PER_MOVE
@@ -134,6 +143,10 @@ class Weave:
                 self._search.add(walk, self._pitches[net], times)
         self.laid[net] = laid
 
+    def _direct(self) -> Array:
+        ends = self._centres[[net.pads[1] for net, _, _ in self.laid]]
+        return np.asarray(span(MODES[self.design.rules.angles], *(ends - self._starts).T))
+
     def _lacks_trunk(self) -> bool:
         return any(len(self._roots[net]) == 1 for net in self.missing)
 
@@ -141,19 +154,28 @@ class Weave:
         spared = _SPARED * self._far * sum(len(self._roots[net]) > 1 for net in self.missing)
         return sum(length for _, _, length in self.laid) - spared + float(self._prices @ excess)
 
-    def _relay(self, nets: Sequence[int], intrusion: float, overfull: float, shunned: int | None = None) -> None:
-        """Lay the nets again in this order. Some keep away from the channel `shunned`, which a search cannot see."""
+    def _relay(
+        self, nets: Sequence[int], intrusion: float, overfull: float, shunned: int | None = None, most: float = np.inf
+    ) -> None:
+        """Lay the nets again in this order. Some keep away from the channel `shunned`, which a search cannot see.
+
+        The rest are left out once the length is bound to exceed `most`.
+        """
         toll, near = self._search.ground.toll, np.empty(0, int) if shunned is None else self.channels.edges_of(shunned)
         design, waiting, mode = self.design, self._search.ground.waiting, MODES[self.design.rules.angles]
         for net in nets:
             self.put(net, (self.laid[net][0], None, self._far))
             waiting[design.connections[net].start] = True
+        direct = self._direct()
+        spare = most - direct.sum()
         for net in nets:
             connection = self.laid[net][0]
             end = connection.pads[1]
             waiting[design.connections[net].start] = False
             x, y = map(float, design.pads[end].centre)
             wish = Wish(x, y, float(self._pitches[net]), float(overfull + self._size / 20), float(intrusion), mode)
+            if spare < 0:
+                continue
             usual = toll[near].copy()
             toll[near] += self._size * self._random.choice([0, 0.02, 1])
             starts = np.concatenate([self.feet[pad] for pad in self._roots[net]])
@@ -163,6 +185,7 @@ class Weave:
                 length = span(mode, *np.diff(thin_line(self.mesh, walk), axis=0).T).sum()
                 connection = replace(connection, start=int(self.mesh.edge["owner"][walk[0]]))
                 self.put(net, (connection, walk, float(length + toll[walk].sum())))
+            spare -= self.laid[net][2] - direct[net]
 
     def _orders(self) -> Iterator[tuple[Array, float]]:
         """Ranks, and the price of passing between pads that still wait. Outer layers go first."""
@@ -184,8 +207,7 @@ class Weave:
         if channel is not None and pick.random() < 0.9:
             seed, place = pick.choice(self.nets_in(channel) or [0]), self.channels.lines[channel].mean(axis=0)
         else:
-            direct = span(MODES[self.design.rules.angles], *(ends - self._starts).T)
-            detours = np.maximum([length for _, _, length in self.laid] - direct, 0) + self._pitches
+            detours = np.maximum([length for _, _, length in self.laid] - self._direct(), 0) + self._pitches
             seed = pick.choice(len(detours), p=detours / detours.sum())
             place = self._starts[seed] + (ends[seed] - self._starts[seed]) * pick.random() ** 4
         measures = self._starts - place, self._starts - self._starts[seed], ends - ends[seed]

@@ -19,6 +19,7 @@ from router.model.design import Design
 
 # On an axis: a grid this small costs next to nothing, so it is not thinned further.
 _LEAST_TRACKS = 200
+_FEW_NETS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +154,9 @@ def place_tracks(design: Design, pins: Sequence[Array], first: Sequence[Channel]
                 break
     for channel in last:
         serve(channel)
-    count, graded = len(design.connections), []
+    # Without a twist, wires leave on all sides, and a quarter of the room will do.
+    is_untwisted = design.pairing == "free" and len(design.connections) > _FEW_NETS
+    count, graded = len(design.connections) / (4 if is_untwisted else 1), []
     starts = shapely.bounds([design.pads[net.start].shape for net in design.connections])
     shapes = [design.pads[pad].shape for pad in design.terminals] + [s for b in design.obstacles for s in b.shapes]
     reach = max([rules.spacing, *(blocks.clearance for blocks in design.obstacles)]) + 2 * pitch
