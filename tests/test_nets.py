@@ -112,7 +112,7 @@ def test_a_swapped_pair_takes_two_vias_and_stays_on_the_wire_layer_otherwise(net
     chip, rows = swapped()
     with pytest.raises(router.NotRouted, match="--cross-layer"):
         router.route(chip.cell(), **chip.options(nets=rows))
-    routing = network(chip, rows, **CROSSING)
+    routing = network(chip, rows, angles="90", **CROSSING)
     assert routing.vias == routing.fewest_vias == 2 and "2 vias (at least 2)" in routing.headline
     (lifted,) = [net for net in routing.nets if net.vias_xy_um]
     under = sum(shapely.LineString(wire.centre_line).length for wire in lifted.wires if wire.layer == (11, 0))

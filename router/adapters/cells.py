@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ from router.formats.layout import LayoutFile, insert_wires
 from router.model.job import Job
 from router.model.values import Layer
 from router.model.wire import Piece
+
+_LAYER_OPTIONS = "inner", "outer", "layer", "avoid", "device", "boundary", "core", "label_layer", "cross_layer", "via"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,22 @@ def as_klayout(cell: Any, job: Job, units: Units) -> tuple[db.Layout, db.Cell, s
         )
     native = _native(cell)
     return native.layout(), native, set()
+
+
+def require_no_layer_index(cell: Any, options: Mapping[str, Any]) -> None:
+    """For a layer that the PDK does not name, gdsfactory hands out a plain index, which looks like a layer number."""
+    if not hasattr(cell, "kdb_cell"):
+        return
+    layout = cell.kdb_cell.layout()
+    for name, given in ((name, options.get(name)) for name in _LAYER_OPTIONS):
+        for value in given if isinstance(given, list) else [given]:
+            if type(value) is int and value >= 0 and layout.is_valid_layer(value):
+                info = layout.get_info(value)
+                if not info.name and (info.layer, info.datatype) != (value, 0):
+                    raise InputError(
+                        f"{name}={value} could be the layer {value}/0, or gdsfactory's index for the layer "
+                        f"{info.layer}/{info.datatype}. Give it as a pair, such as ({info.layer}, {info.datatype})."
+                    )
 
 
 def unit_of(cell: Any, job: Job, source: LayoutFile, artwork: Artwork) -> float:

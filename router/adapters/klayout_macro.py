@@ -15,10 +15,11 @@ import pya
 
 TITLE = "Route Pad Rings"
 SETTINGS = "ring-router-options"
+SELECTED, _SPARE_LAYER = "selected", 65001
 # The flag, its label, and its default or its choices.
 FIELDS: tuple[tuple[str, str, Any], ...] = (
-    ("inner", "Inner pad layer", "1/0"),
-    ("outer", "Outer pad layer", "2/0"),
+    ("inner", "Inner pad layer, or 'selected'", "1/0"),
+    ("outer", "Outer pad layer, or 'selected'", "2/0"),
     ("layer", "Wire layer", "10/0"),
     ("width", "Width (um)", "10"),
     ("spacing", "Spacing (um)", "10"),
@@ -26,10 +27,16 @@ FIELDS: tuple[tuple[str, str, Any], ...] = (
     ("angles", "Angles", ("45", "90", "any")),
     ("pairing", "Pairing, without a nets file", ("labels", "order", "free")),
     ("nets", "Nets file", ""),
+    ("entry", "Pad entry", ("nearest", "centre")),
+    ("outer-width", "Widen to (um)", ""),
+    ("spread", "Spread to (um)", ""),
+    ("bend-radius", "Bend radius (um)", ""),
     ("earlier", "Earlier wires", ("replace", "keep")),
     ("crossing", "Crossings: layer, via layer, size, enclosure", ""),
     ("more", "More flags", ""),
 )
+# The field with which each tab starts.
+TABS = {"inner": "Job", "entry": "Leads", "earlier": "More"}
 
 _menu_action: Any = None
 
@@ -68,7 +75,12 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
         # Writing a copy leaves the open layout's file name and its unsaved state alone.
         options = pya.SaveLayoutOptions()
         options.format, options.oasis_substitution_char = "OASIS", ""
-        shown.layout().dup().write(str(source), options)
+        copy = shown.layout().dup()
+        try:
+            flags = _with_selection(view, copy.cell(shown.cell.name), flags)
+        except ValueError as error:
+            return 2, str(error)
+        copy.write(str(source), options)
         files = [
             str(source),
             f"--cell={shown.cell.name}",
@@ -93,6 +105,29 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
             if hasattr(view, "show_rdb"):
                 view.show_rdb(index, shown.index())
     return status, said.replace(str(source), "the layout")
+
+
+def _with_selection(view: Any, top: Any, flags: list[str]) -> list[str]:
+    """For a ring whose layer is SELECTED, put the selected shapes and the other ring's pads on layers of their own."""
+    rings = {flag[2:7]: flag[8:] for flag in flags if flag.startswith(("--inner=", "--outer="))}
+    if SELECTED not in rings.values():
+        return flags
+    picked, layout = [each for each in view.each_object_selected() if not each.is_cell_inst()], top.layout()
+    selected = pya.Region([each.shape.polygon.transformed(each.trans()) for each in picked if each.shape.polygon])
+    if selected.is_empty() or len(set(rings.values())) < 2:
+        raise ValueError(f"Select the pads of one ring, write '{SELECTED}' for that ring, and give the other's layer.")
+    own = view.active_cellview().layout().get_info(picked[0].layer)
+    for number, (ring, value) in enumerate(rings.items(), _SPARE_LAYER):
+        info = own if value == SELECTED else pya.LayerInfo.from_string(value)
+        pads = pya.Region(top.begin_shapes_rec(layout.layer(info.layer, max(info.datatype, 0)))).merged()
+        named = [index for index in layout.layer_indexes() if layout.get_info(index).layer == info.layer]
+        labels = [text for index in named for text in pya.Texts(top.begin_shapes_rec(index)).each()]
+        top.shapes(layout.layer(number, 0)).insert(
+            pads.interacting(selected) if value == SELECTED else pads.not_interacting(selected)
+        )
+        top.shapes(layout.layer(number, 0)).insert(pya.Texts(labels))
+        flags = [*flags, f"--{ring}={number}/0"]
+    return flags
 
 
 def _run(arguments: list[str], log: Path, keep_waiting: Callable[[], bool]) -> tuple[int, str]:
@@ -157,8 +192,13 @@ def _ask(window: Any) -> dict[str, str] | None:
     dialog = pya.QDialog(window)
     dialog.windowTitle = TITLE
     dialog.minimumWidth = 460
-    form, inputs = pya.QFormLayout(dialog), {}
+    outer, tabs, inputs = pya.QVBoxLayout(dialog), pya.QTabWidget(dialog), {}
+    outer.addWidget(tabs)
     for name, label, default in FIELDS:
+        if name in TABS:
+            page = pya.QWidget(tabs)
+            form = pya.QFormLayout(page)
+            tabs.addTab(page, TABS[name])
         if isinstance(default, tuple):
             inputs[name] = pya.QComboBox(dialog)
             inputs[name].addItems(list(default))
@@ -176,7 +216,7 @@ def _ask(window: Any) -> dict[str, str] | None:
     buttons = pya.QDialogButtonBox(dialog)
     buttons.addButton("Route", pya.QDialogButtonBox.AcceptRole).clicked = lambda *_: dialog.accept()
     buttons.addButton("Cancel", pya.QDialogButtonBox.RejectRole).clicked = lambda *_: dialog.reject()
-    form.addRow(buttons)
+    outer.addWidget(buttons)
     if not dialog.exec_():
         return None
     values = {

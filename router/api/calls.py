@@ -165,6 +165,7 @@ def _load(options: Mapping[str, Any]) -> tuple[Job, Artwork, LayoutFile | cells.
     """Check the keywords of `route`, and read the layers that they name. The last is the routed cell's name."""
     units = cells.Units(*(parse_size(options.get(name, value), name) for name, value in vars(cells.Units()).items()))
     job, layout = job_from(options, units.unit * 1e6), options["layout"]
+    cells.require_no_layer_index(layout, options)
     advance("reading the layout")
     source: LayoutFile | cells.Units = units
     uncopied: set[Layer] = set()

@@ -1,120 +1,132 @@
 """gdsfactory: route between two lists of ports, on all sides of a die at once."""
 
-import math
 from collections.abc import Iterable, Sequence
+from inspect import signature
 from typing import Any, Literal
-
-import klayout.db as db
 
 from router.api.calls import route
 from router.errors import InputError
+from router.model.groups import groups_of
 from router.model.job import GivenPad, NetRequest
+from router.model.names import listed
+from router.model.values import parse_size
+
+_SET_HERE = {"layout", "inner", "outer", "nets", "layer", "width", "partial", "keep", "cell", "unit", "precision"}
+_LAYER_KEYWORDS = "boundary", "core", "cross_layer", "via", "label_layer"
 
 
 def route_ports(
     component: Any,
-    ports1: Sequence[Any],
-    ports2: Sequence[Any],
+    ports1: Any,
+    ports2: Any,
     cross_section: Any = "metal_routing",
     *,
     spacing: float | None = None,
     avoid: Iterable[Any] = (),
     angles: Literal["90", "45", "any", 90, 45] = "45",
+    separation: float | None = None,
+    route_width: float | None = None,
+    start_straight_length: float = 0,
+    end_straight_length: float = 0,
+    sort_ports: bool = False,
     **options: Any,
 ) -> list[Any]:
     """Draw a wire from each of `ports1` to the matching one of `ports2`, into a gdsfactory Component.
 
-    Either list may be the inner ring. Each wire starts at its port, in the port's direction. This
-    has the signature of a routing strategy, so a YAML netlist can use it.
+    Either list may be the inner ring. Each wire starts at its port, in the port's direction. Pairs that share
+    a port, or metal, are one net. Each call adds its wires and keeps off those of earlier calls. This has
+    the signature of a routing strategy, so a YAML netlist can use it.
 
     Args:
         component: The Component to draw into.
-        ports1: The ports on one ring.
+        ports1: A port, or the ports on one ring.
         ports2: Their partners on the other ring.
         cross_section: Gives the wires' width and layer. Its other sections are not drawn.
         spacing: The least distance between nets, in um. By default, the width.
-        avoid: Layers to keep off, as gdsfactory names them, each alone or as (layer, clearance).
+        avoid: Layers or instances to keep off, each alone or with a clearance as (layer, clearance).
         angles: The directions that wires may take.
-        options: Further keywords of `route`, such as snap or boundary.
+        separation: Another name for `spacing`.
+        route_width: A width in place of the cross-section's.
+        start_straight_length: How far each wire runs straight from its port of `ports1`.
+        end_straight_length: The same for `ports2`.
+        sort_ports: Let the router choose the pairs, as `pairing="free"` does. The outer list may then be the longer.
+        options: Further keywords of `route`, with layers as gdsfactory names them. `replace=True` removes the
+            wires of earlier calls.
 
     Returns:
-        One gdsfactory route for each pair, in order, with its backbone and its two ports.
+        One gdsfactory route for each pair, in the order of `ports1`, with its backbone, its length and its two ports.
     """
     try:
-        import gdsfactory as gf
-        from kfactory.routing.generic import ManhattanRoute
+        from router.adapters import components
     except ImportError:
         raise InputError("route_ports needs gdsfactory: install ring-router with the extra [gdsfactory]") from None
 
-    ports1, ports2 = list(ports1), list(ports2)
-    if len(ports1) != len(ports2) or not ports1:
-        raise InputError(f"ports1 has {len(ports1)} ports and ports2 has {len(ports2)}; they must pair off")
     if options.get("partial"):
         raise InputError("route_ports returns a route for every pair; use route() for a partial routing")
-    section = gf.get_cross_section(cross_section)
-    layer = gf.get_layer_tuple(section.layer)
-    flipped = _extent(ports1) > _extent(ports2)
-    inner, outer = (
-        [_pad(component.kdb_cell, port, f"{side}[{n}]", gf.get_layer_tuple(port.layer)) for n, port in enumerate(ports)]
-        for side, ports in [("ports1", ports1), ("ports2", ports2)][:: -1 if flipped else 1]
-    )
-    names = [f"{one.name}-{other.name}#{n}" for n, (one, other) in enumerate(zip(ports1, ports2))]
-    avoided = [
-        (gf.get_layer_tuple(entry[0]), entry[1])
-        if isinstance(entry, tuple | list) and type(entry[0]) is not int
-        else gf.get_layer_tuple(tuple(entry) if isinstance(entry, list) else entry)
-        for entry in avoid
+    known = {*signature(route).parameters, *signature(route_ports).parameters, "partial"} - {"options", "component"}
+    if unknown := sorted(set(options) - (known - _SET_HERE) - {"partial", "unit", "precision"}):
+        raise InputError(
+            f"route_ports does not take {listed(unknown)}. It takes {listed(sorted(known - _SET_HERE), 50)}."
+        )
+    if spacing is not None and separation is not None and spacing != separation:
+        raise InputError("spacing and separation are one rule; give one of them")
+    sides = [[ports] if hasattr(ports, "dcenter") else list(ports) for ports in (ports1, ports2)]
+    pairing = "free" if sort_ports else options.pop("pairing", "labels")
+    if not all(sides) or (pairing == "labels" and len(sides[0]) != len(sides[1])):
+        raise InputError(f"ports1 has {len(sides[0])} ports and ports2 has {len(sides[1])}; they must pair off")
+
+    layer, width = components.wire_of(cross_section)
+    width = route_width or width
+    scene = components.Scene(component, layer, bool(options.get("replace")))
+    straights = [
+        parse_size(length, "straight length", zero=True) for length in (start_straight_length, end_straight_length)
     ]
+    pads = scene.pads(sides, straights)
+    sense = -1 if _is_outer(sides[0], sides[1], pairing) else 1
+    inner, outer = pads[::sense]
+    for name in _LAYER_KEYWORDS:
+        if options.get(name) not in (None, "none"):
+            options[name] = components.layer_of(options[name])
+    options |= {
+        "device": scene.avoided(options.get("device", ())),
+        "keep": not options.get("replace"),
+        "pairing": pairing,
+    }
     routing = route(
-        component,
-        inner=inner,
-        outer=outer,
-        nets=[NetRequest(one.name, other.name, name, origin=name) for one, other, name in zip(inner, outer, names)],
+        scene.cell,
+        inner=list(dict.fromkeys(inner)),
+        outer=list(dict.fromkeys(outer)),
+        nets=_requests(inner, outer) if pairing == "labels" else None,
         layer=layer,
-        width=section.width,
-        spacing=section.width if spacing is None else spacing,
-        avoid=avoided,
+        width=width,
+        spacing=spacing or separation or width,
+        avoid=scene.avoided(avoid),
         angles=angles,
         **options,
     )
-    routing.add_to(component)
-    by_name, dbu = {net.name: net for net in routing.nets}, component.kcl.dbu
-    routes = []
-    for name, one, other in zip(names, ports1, ports2):
-        net = by_name[name]
-        backbone = [db.DPoint(x, y).to_itype(dbu) for x, y in net.centre_line[:: -1 if flipped else 1].tolist()]
-        routes.append(ManhattanRoute(backbone=backbone, start_port=one.to_itype(), end_port=other.to_itype()))
-    return routes
+    pairs = list(zip(*(range(len(side)) for side in sides)))
+    if pairing != "labels":
+        names = [[pad.name for pad in side] for side in pads]
+        ends = ((net.inner, net.outer)[::sense] for net in routing.nets)
+        pairs = sorted((names[0].index(one), names[1].index(other)) for one, other in ends)
+    links = [((sides[0][one], pads[0][one].name), (sides[1][other], pads[1][other].name)) for one, other in pairs]
+    return scene.draw(routing.nets, routing.pieces(), links, sense < 0)
 
 
-def _extent(ports: Sequence[Any]) -> float:
-    xs, ys = zip(*(port.dcenter for port in ports))
-    return float(max(xs) - min(xs) + max(ys) - min(ys))
+def _is_outer(ports: Sequence[Any], others: Sequence[Any], pairing: str) -> bool:
+    def extent(ports: Sequence[Any]) -> float:
+        xs, ys = zip(*(port.dcenter for port in ports))
+        return float(max(xs) - min(xs) + max(ys) - min(ys))
+
+    if pairing != "labels" and len(ports) != len(others):
+        return len(ports) > len(others)
+    return extent(ports) > extent(others)
 
 
-def _pad(cell: db.Cell, port: Any, name: str, layer: tuple[int, int]) -> GivenPad:
-    """The metal behind a port. A port with none gets a square of its own width."""
-    if port.orientation is None:
-        raise InputError(f"{name} ({port.name}) has no direction")
-    dbu, (x, y), turn = cell.layout().dbu, port.dcenter, math.radians(port.orientation)
-    dx, dy = round(math.cos(turn), 12) + 0.0, round(math.sin(turn), 12) + 0.0
-    behind = db.DPoint(x - 2 * dbu * dx, y - 2 * dbu * dy).to_itype(dbu)
-    spot, index = db.Region(db.Box(behind, behind).enlarged(1)), cell.layout().layer(*layer)
-    # Follow touching pieces outward until the shape stops growing.
-    while True:
-        whole = db.Region(cell.begin_shapes_rec_touching(index, spot.bbox().enlarged(1))).merged().interacting(spot)
-        if whole.is_empty() or whole.bbox() == spot.bbox():
-            break
-        spot = whole
-    if whole.is_empty():
-        half = port.dwidth / 2
-        corners = [
-            (x + along * dx - side * dy, y + along * dy + side * dx)
-            for along, side in ((0, -half), (0, half), (-2 * half, half), (-2 * half, -half))
-        ]
-        return GivenPad(name, tuple(corners), (x, y, dx, dy))
-    shape = next(whole.each())
-    # A port in the middle of its pad, such as a bond pad's centre, leaves the way out open.
-    at_edge = not shape.inside(db.DPoint(x + 2 * dbu * dx, y + 2 * dbu * dy).to_itype(dbu))
-    outline = tuple((point.x * dbu, point.y * dbu) for point in shape.each_point_hull())
-    return GivenPad(name, outline, (x, y, dx, dy) if at_edge else None)
+def _requests(inner: Sequence[GivenPad], outer: Sequence[GivenPad]) -> list[NetRequest]:
+    """Pairs that share a pad are one net, named after its first pair."""
+    pairs = list(dict.fromkeys((one.name, other.name) for one, other in zip(inner, outer)))
+    groups, names = groups_of(pairs), dict[int, str]()
+    for pair in pairs:
+        names.setdefault(id(groups[pair[0]]), " - ".join(pair))
+    return [NetRequest(*pair, names[id(groups[pair[0]])], origin=" - ".join(pair)) for pair in pairs]

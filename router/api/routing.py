@@ -135,6 +135,10 @@ class Routing:
         """Write the file that was routed, with the wires added, as GDS or OASIS by its suffix."""
         write_files({path: self._layout_bytes(path)})
 
+    def pieces(self) -> list[Piece]:
+        """Every new polygon, via and landing, as (net, layer, corners), in database units."""
+        return pieces_of(self._result.design, self._result.outcome.drawn, self._result.outcome.vias)
+
     def report(self) -> dict[str, Any]:
         """The figures, nets and problems as data that `json` can write."""
         totals = "status", "guarantee", "length_um", "grid_length_um", "lower_bound_um", "vias", "fewest_vias"
@@ -200,7 +204,7 @@ class Routing:
             Piece(name, layer, np.array([(point.x, point.y) for point in polygon.resolved_holes().each_point_hull()]))
             for name, layer, polygon in (self._artwork.earlier if self._job.keep else ())
         ]
-        return kept + pieces_of(self._result.design, self._result.outcome.drawn, self._result.outcome.vias)
+        return kept + self.pieces()
 
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):

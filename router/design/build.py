@@ -206,7 +206,9 @@ def _given_pad(given: GivenPad, dbu_um: float, rules: Rules) -> Pad:
     if len(shapes) != 1:
         raise InputError(f"pad {given.name} must be a point, or one polygon with an area, within the layout's range")
     way_out = given.exit and (given.exit[0] / dbu_um, given.exit[1] / dbu_um, given.exit[2], given.exit[3])
-    return Pad(shapes[0], shapes[0], centre_of(shapes[0]), (given.name,), exit=way_out)
+    return Pad(
+        shapes[0], shapes[0], centre_of(shapes[0]), (given.name,), exit=way_out, straight=given.straight_um / dbu_um
+    )
 
 
 def _nets(

@@ -34,7 +34,13 @@ def core_of(centres: Points, pin_out: Points | None = None) -> shapely.Polygon |
 def core_within(pads: Sequence[Pad], pin_out: Points | None = None) -> shapely.Polygon | None:
     """The core of these pads. A row that is a little out of line encloses a sliver, which is none."""
     core = core_of(np.array([pad.centre for pad in pads], np.float64), pin_out)
-    return core if core and 2 * shapely.maximum_inscribed_circle(core).length >= min(map(size_of, pads)) else None
+    if core is None or 2 * shapely.maximum_inscribed_circle(core).length < min(map(size_of, pads)):
+        return None
+    # Ports round a die face away from it.
+    ahead = [
+        (np.add(pad.exit[:2], np.multiply(pad.exit[2:], size_of(pad))), size_of(pad) / 2) for pad in pads if pad.exit
+    ]
+    return None if any(core.dwithin(shapely.Point(point), reach) for point, reach in ahead) else core
 
 
 def depths(centres: Points) -> Points:

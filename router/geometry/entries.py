@@ -136,6 +136,9 @@ def make_port(
     if end == -math.inf:
         rounding = 3 if index.mode == ANY_ANGLE else index.mode == DIAGONAL
         end = gate.level + index.spacing + side_offset(index, half, 1.0, 0.0) + rounding * snap
+        end = max(end, gate.level + gate.straight)
+    elif end < gate.level + gate.straight - 1:
+        return False
     ahead = math.ceil((end - origin) / stride - 1e-6) * stride
     port.stub_x, port.stub_y = round((x + ahead * dx) / snap) * snap, round((y + ahead * dy) / snap) * snap
 

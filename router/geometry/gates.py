@@ -16,7 +16,7 @@ from router.geometry.space import Space
 from router.kernels.compiled import Array, columns, record, records
 from router.model.design import Design, Point, Rules
 
-GATE = record("dx dy low high level", "pad")
+GATE = record("dx dy low high level", "pad straight")
 # The final check takes 85 degrees for a corner; two more are left for rounding.
 _SQUARE_ENOUGH = math.cos(math.radians(3))
 # Polygons of twelve sides or more count as round.
@@ -28,7 +28,9 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
     rules, prescribed = design.rules, design.pads[pad].exit
     if prescribed is not None:
         x, y, dx, dy = prescribed
-        return records(GATE, [dx], dy, y * dx - x * dy, y * dx - x * dy, x * dx + y * dy, pad)
+        return records(
+            GATE, [dx], dy, y * dx - x * dy, y * dx - x * dy, x * dx + y * dy, pad, design.pads[pad].straight
+        )
     ring = shapely.get_coordinates(design.pads[pad].shape.exterior)[:-1]
     x, y = origin = ring[0] // rules.snap * rules.snap
     gates = _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules).copy()

@@ -47,7 +47,7 @@ class Rules:
 class Pad:
     """`shape` is `drawn`, or a plain outline round it if that is ragged. `centre` lies on the pad.
 
-    `exit` is (x, y, dx, dy) where a port prescribes the way out.
+    `exit` is (x, y, dx, dy) where a port prescribes the way out, and `straight` the least run from there.
     """
 
     shape: Polygon
@@ -56,6 +56,7 @@ class Pad:
     names: tuple[str, ...] = ()
     on_wire_layer: bool = False
     exit: tuple[float, float, float, float] | None = None
+    straight: float = 0
 
 
 @dataclass(frozen=True)

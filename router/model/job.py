@@ -33,11 +33,15 @@ class NetRequest:
 
 @dataclass(frozen=True)
 class GivenPad:
-    """A pad that a script hands over: a polygon, or one point. `exit` is a port's (x, y, dx, dy)."""
+    """A pad that a script hands over: a polygon, or one point. `exit` is a port's (x, y, dx, dy).
+
+    A wire from that port runs straight for `straight_um` or more.
+    """
 
     name: str
     points: tuple[Point, ...]
     exit: tuple[float, float, float, float] | None = None
+    straight_um: float = 0
 
 
 class Option(NamedTuple):

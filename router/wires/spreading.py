@@ -11,6 +11,7 @@ from router.model.design import Design, Net
 from router.model.wire import Drawn, Wire
 from router.wires.drawing import redrawn
 from router.wires.room import Room
+from router.wires.sidesteps import uncrowded
 from router.wires.stubs import Needs
 from router.wires.tighten import tightened
 
@@ -33,12 +34,17 @@ def with_room(design: Design, wires: Sequence[Wire], for_arcs: float = 0) -> Seq
                 design,
                 wires,
                 room,
-                Needs(for_arcs * rules.bend_radius, rules.outer_width or 0, [wire.points for wire in wires]),
+                Needs(
+                    for_arcs * rules.bend_radius,
+                    rules.outer_width or 0,
+                    [wire.points for wire in wires] if for_arcs else (),
+                ),
             )
             or wires
         )
     if (drawn := redrawn(design, wires, room)) is None:
         return wires
+    drawn = drawn if rules.angles == "any" else uncrowded(design, drawn)
     # Only moves that keep the whole spread are taken, so this saves bends and crowds nothing.
     return tightened(replace(design, rules=replace(rules, spacing=rules.spread)), np.inf, drawn)
 

@@ -189,7 +189,13 @@ class Choices:
         gates, offsets, ports, cost = np.tile(gates, 4)[fresh], offsets[fresh], [], []
         for reach in reaches(design, width):
             reach = max(reach, rules.spacing + width / 2 + longer + 4 * rules.snap) if longer else reach
-            port, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)
+            port, clean = ports_at(
+                space,
+                gates,
+                offsets,
+                width,
+                gates["level"] + (np.maximum(reach, gates["straight"]) if reach > 0 else reach),
+            )
             way = target - columns(port, "stub_x stub_y")
             turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
             price = span(MODES[rules.angles], *way.T) + max(reach, 0) + (rules.pitch(width) + longer) * turn
