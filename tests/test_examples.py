@@ -37,6 +37,21 @@ def test_a_script_draws_its_wires(name, wires):
     assert sum(shape.property(1) is not None for shape in shapes) == wires
 
 
+def test_the_gallery_and_the_follow_ups_draw_their_layers():
+    for name in ("gallery", "split_leads", "ground_plane"):
+        runpy.run_path(f"layouts/{name}.py")
+
+    def metal(name, layer):
+        layout = db.Layout()
+        layout.read(f"{name}.gds")
+        return db.Region(layout.top_cell().begin_shapes_rec(layout.layer(layer, 0))).merged().dup()
+
+    assert Path("gallery.png").exists() and metal("crossed_pinout", 12).count() == 8
+    assert (metal("split_leads", 20) & metal("split_leads", 21)).count() == 20
+    assert not metal("ground_plane", 30).is_empty()
+    assert (metal("ground_plane", 30) & metal("ground_plane", 10).sized(5000)).is_empty()
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md", "docs/api.md", "docs/formats.md"])
 def test_a_page_s_snippets_run_in_order(page, command, tmp_path):
     snippets = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.S)

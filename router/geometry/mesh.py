@@ -136,9 +136,12 @@ def exact_solids(design: Design) -> list[Solid]:
 def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
     """Solids that a wire is legal among. Round ones become polygons of `sides` or more, the first facing `phase`."""
     solids = [Solid(pad.shape, design.rules.spacing, number) for number, pad in enumerate(design.pads)]
+    # An apron hides its pad, and must keep wires at the spacing from that.
+    thinnest = min((blocks.clearance for blocks in design.blocks if blocks.is_device), default=0)
     for blocks in design.obstacles:
         owners = blocks.open_to or [BLOCK] * len(blocks.shapes)
-        solids += [Solid(shape, blocks.clearance, owner) for shape, owner in zip(blocks.shapes, owners)]
+        own = max(design.rules.spacing - thinnest, 0) if blocks.open_to else blocks.clearance
+        solids += [Solid(shape, own, owner) for shape, owner in zip(blocks.shapes, owners)]
     shapes, slack = np.array([solid.shape for solid in solids]), _COARSEST * design.rules.pitch(design.rules.width)
     for row in np.flatnonzero(shapely.get_num_coordinates(shapes) > max(sides, 8) + 1):
         solids[row] = solids[row]._replace(shape=_coarser(shapes[row], max(sides, 8), phase, slack))
@@ -150,7 +153,7 @@ def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
     covers = [*solids, *fences, Solid(outside, 0, FENCE)]
     cover, under = shapely.STRtree(shapes).query([solid.shape for solid in covers], "intersects")
     hidden = under[np.array([solid.clearance for solid in covers])[cover] < clearance[under]]
-    for row in np.unique(hidden[hidden >= len(design.pads)]):
+    for row in np.unique(hidden[np.array([solid.owner for solid in solids])[hidden] == BLOCK]):
         halo = shapely.buffer(solids[row].shape, clearance[row] + 1, join_style="mitre", mitre_limit=1)
         solids[row] = Solid(halo, 0, BLOCK)
     return solids + fences

@@ -75,3 +75,90 @@ def test_a_cached_component_is_refused():
     routing = router.route(gf.Component(), inner=[(0, 0)], outer=[(90, 0)], layer=(49, 0), width=4, spacing=4)
     with pytest.raises(router.InputError, match="locked"):
         routing.add_to(gf.components.pad())
+
+
+def heated(columns=1, rows=1):
+    chip, mzi = gf.Component(), gf.components.mzi(straight_x_top="straight_heater_metal", length_x=200)
+    return chip, [
+        chip.add_ref(mzi, name=f"m{x}_{y}").move((450 * x, 150 * y)) for x in range(columns) for y in range(rows)
+    ]
+
+
+def bond_pads(chip, count, y):
+    pads = [chip.add_ref(gf.components.pad(), name=f"pad{y}_{n}").move((160 * n - 100, y)) for n in range(count)]
+    return [pad.ports["e4" if y > 0 else "e2"] for pad in pads]
+
+
+def pieces_at(chip, ports):
+    pieces = list(metal(chip).each())
+    return [next(n for n, piece in enumerate(pieces) if piece.inside(db.Point(*port.icenter))) for port in ports]
+
+
+def test_calls_add_up_and_the_netlist_sees_them():
+    chip, (mzi,) = heated()
+    contacts, pads = [mzi.ports["e3"], mzi.ports["e4"]], bond_pads(chip, 2, 400)
+    (first,), (second,) = (router.route_ports(chip, *pair) for pair in zip(contacts, pads))
+    assert pieces_at(chip, contacts) == pieces_at(chip, pads) and len(set(pieces_at(chip, pads))) == 2
+    assert first.length == pytest.approx(first.length_backbone, rel=1e-3) and second.length > 300_000
+    ends = {end for net in chip.get_netlist()["nets"] for end in (net["p1"], net["p2"])}
+    assert {"m0_0,e3", "m0_0,e4", "pad400_0,e4", "pad400_1,e4"} <= ends
+
+
+def test_replace_redoes_the_wires_under_the_same_names():
+    chip, contacts, bonds = ring_of_pads()
+    names = [
+        [route.instances[0].cell.name for route in router.route_ports(chip, contacts, bonds, replace=True)]
+        for _ in "12"
+    ]
+    assert names[0] == names[1] and len(chip.insts) == 16 + 8
+
+
+def test_a_common_ground_by_repeating_a_port():
+    chip, mzis = heated(3)
+    contacts = [mzi.ports[name] for name in ("e3", "e7") for mzi in mzis]
+    pads = bond_pads(chip, 3, 500) + bond_pads(chip, 1, -500) * 3
+    assert len(router.route_ports(chip, contacts, pads)) == 6
+    assert pieces_at(chip, contacts) == pieces_at(chip, pads) and len(set(pieces_at(chip, pads))) == 4
+
+
+def test_a_mesh_goes_to_one_edge_clear_of_its_heaters():
+    chip, mzis = heated(2, 2)
+    contacts = [
+        mzis[2 * x + y].ports[name] for x in (0, 1) for name, ys in (("e1", (0, 1)), ("e5", (1, 0))) for y in ys
+    ]
+    pads, before = bond_pads(chip, 8, 800), metal(chip)
+    router.route_ports(chip, contacts, pads, device=[("HEATER", 2)])
+    assert pieces_at(chip, contacts) == pieces_at(chip, pads) and len(set(pieces_at(chip, pads))) == 8
+    assert ((metal(chip) - before) & db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer("HEATER")))).is_empty()
+
+
+def test_the_keywords_of_route_bundle():
+    chip, contacts, bonds = ring_of_pads()
+    marker = (chip << gf.components.rectangle(size=(40, 40), layer="WG")).move((280, 60))
+    how = {"separation": 14, "route_width": 6, "start_straight_length": 60, "avoid": [marker], "sort_ports": True}
+    routes = router.route_ports(chip, contacts, bonds[::-1], **how)
+    assert [route.end_port.center for route in routes] == [port.to_itype().center for port in bonds]
+    assert min(route.backbone[0].distance(route.backbone[1]) for route in routes) >= 60_000
+    assert (
+        metal(chip).space_check(14_000).is_empty()
+        and metal(chip).not_interacting(db.Region(marker.ibbox())).count() == 8
+    )
+    with pytest.raises(router.InputError, match=r"does not take waypoints\. It takes .*spread"):
+        router.route_ports(chip, contacts, bonds, waypoints=[])
+
+
+def test_crossings_and_arcs_and_messages_that_name_the_ports():
+    chip, (mzi,) = heated()
+    contacts, pads = [mzi.ports["e3"], mzi.ports["e4"]], bond_pads(chip, 2, 400)[::-1]
+    chip.add_polygon([(0, 330), (400, 330), (400, 470), (0, 470)], layer="WG")
+    with pytest.raises(router.NotRouted, match="pad400_1,e4"):
+        router.route_ports(chip, contacts, pads, avoid=["WG"])
+    chip, contacts, bonds = ring_of_pads()
+    bonds[:2] = bonds[1::-1]
+    router.route_ports(chip, contacts, bonds, cross_layer="M2", via="VIA2", via_size=4, via_enclosure=2, bend_radius=12)
+    assert db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer("VIA2"))).count() == 2
+
+
+def test_a_layer_index_is_not_taken_for_a_number():
+    with pytest.raises(router.InputError, match=r"index for the layer 77/3"):
+        router.route(gf.Component(), inner=[(0, 0)], outer=[(90, 0)], layer=gf.get_layer((77, 3)), width=4, spacing=4)

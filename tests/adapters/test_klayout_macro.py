@@ -70,3 +70,22 @@ window.manager().undo()
 seen.append(len(wires(window.current_view())))
 """
     assert in_klayout(command, script, "xvfb-run", "-a", "klayout", "-z") == [8, 0]
+
+
+def test_the_selected_shapes_can_be_one_ring(command, job):
+    job()
+    script = """
+view = pya.LayoutView(True, pya.Manager())
+view.load_layout("chip.gds")
+layout = view.active_cellview().layout()
+picked = []
+for shape in layout.cell("TOP").each_shape(layout.layer(1, 0)):
+    picked.append(pya.ObjectInstPath(layout.cell("TOP").begin_shapes_rec(layout.layer(1, 0)), 0))
+    picked[-1].shape = shape
+flags = macro.flags_for(values | {"inner": "selected"})
+seen = [macro.route_view(view, flags)]
+view.object_selection = picked
+seen += [macro.route_view(view, flags)[0], len(wires(view)), layout.find_layer(65001, 0) is None]
+"""
+    seen = in_klayout(command, script, "klayout", "-b")
+    assert seen[0][0] == 2 and "Select the pads" in seen[0][1] and seen[1:] == [0, 8, True]
