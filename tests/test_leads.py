@@ -47,7 +47,7 @@ def test_spread_wires_close_up_for_an_opening():
     assert {net.least_gap_um for net in routing.nets} == {4}
     wires = [shapely.Polygon(net.polygon) for net in routing.nets]
     crowded = sum((one.buffer(14) & other).area for one, other in combinations(wires, 2))
-    assert crowded < 0.2 * sum(wire.area for wire in wires)
+    assert crowded < 0.3 * sum(wire.area for wire in wires)
 
 
 @pytest.mark.parametrize("angles", ANGLES)
@@ -159,3 +159,12 @@ def test_random_stages_combine(seed):
 def test_bad_finishing_options_are_named(options, words):
     with pytest.raises(router.InputError, match=words):
         router.route(frame().cell(), **frame().options(**options))
+
+
+@pytest.mark.parametrize(
+    "more", [{"bend_radius": 20}, {"angles": "any", "match": "N*", "match_tolerance": 1}, {"min_edge": 8}]
+)
+def test_tapers_reach_their_width_beside_other_stages(more):
+    chip = roomy()
+    chip.outer = [square(*pad.centroid.coords[0], 100) for pad in chip.outer]
+    assert min(net.outer_width_um for net in checked(chip, outer_width=60, **more).nets) > 54

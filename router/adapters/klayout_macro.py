@@ -78,9 +78,12 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
         copy = shown.layout().dup()
         try:
             flags = _with_selection(view, copy.cell(shown.cell.name), flags)
+            copy.write(str(source), options)
         except ValueError as error:
             return 2, str(error)
-        copy.write(str(source), options)
+        finally:
+            # The copy shares the undo history, and would clear it if it went later.
+            copy._destroy()
         files = [
             str(source),
             f"--cell={shown.cell.name}",

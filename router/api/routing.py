@@ -95,7 +95,7 @@ class Routing:
         nets = [net for net in design.nets if net in rows]
         left = [rows[net] for net in nets if net not in wires]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
-        self._gaps = least_gaps(design, outcome.drawn) if design.rules.spread else {}
+        self._gaps = least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread else {}
         self.status: Status = result.status
         self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if certified else "heuristic"
         self.nets: tuple[RoutedNet, ...] = tuple(

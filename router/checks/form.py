@@ -43,7 +43,8 @@ def sharp_bends(
         ahead = 0.0
         for at, (turn, before, after) in enumerate(zip(hollow, np.roll(lengths, 1), lengths)):
             ahead = max(ahead - before / radius, 0) + turn
-            if ahead > _FACET + 2 * _ROUNDING * rules.snap / min(before, after):
+            # A taper's sides have kinks of their own.
+            if ahead > _FACET * (3 if rules.outer_width else 1) + 2 * _ROUNDING * rules.snap / min(before, after):
                 yield (
                     "radius",
                     f"a bend sharper than {design.um(rules.bend_radius):g} um",

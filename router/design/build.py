@@ -29,6 +29,9 @@ from router.model.job import GivenPad, Job, layer_of
 from router.model.names import listed
 from router.model.values import Layer, layer_name
 
+# In grid steps.
+_SMOOTH_RADIUS, _FINEST_MATCH = 2000, 10
+
 Sides = tuple[list[int], list[int]]
 
 
@@ -166,6 +169,10 @@ def _rules(job: Job, dbu_um: float) -> Rules:
             "bend radius": job.bend_radius_um,
         }.items()
     )
+    if 0 < radius < _SMOOTH_RADIUS * snap:
+        warn(f"on a grid of {snap * dbu_um:g} um, rounding can turn the facets of this radius by more than 6 degrees")
+    if job.match and (job.match_tolerance_um or 0) / dbu_um < _FINEST_MATCH * snap:
+        raise InputError(f"on this grid, the match tolerance must be at least {_FINEST_MATCH * snap * dbu_um:g} um")
     style = cast(Any, job.entry), spread, edge, radius, job.match, (job.match_tolerance_um or 0) / dbu_um
     return Rules(width, spacing, cast(Angles, job.angles), snap, outer or None, *style)
 

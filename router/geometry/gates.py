@@ -37,7 +37,7 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
     for end in ("low", "high"):
         gates[end] += y * gates["dx"] - x * gates["dy"]
     gates["level"] += x * gates["dx"] + y * gates["dy"]
-    gates["pad"] = pad
+    gates["pad"], gates["straight"] = pad, rules.min_edge and rules.min_edge + rules.half(width) + 2 * rules.snap
     if len(gates) > _MOST_GATES:
         # A net's whole metal, as one pad, has its centre where the next wire is wanted.
         across, along = (

@@ -53,6 +53,8 @@ def route_design(design: Design, partial: bool = False) -> Result:
         status, problems = "routed", []
     if design.rules.outer_width and outcome.drawn:
         _warn_of_thin_leads(design, outcome.drawn)
+    if design.rules.entry == "centre":
+        _warn_of_missed_centres(design, outcome.drawn)
     advance("bounding the length")
     bound = lower_bound(design, [row for row in design.connections if row.net in routed or not routed])
     vias = fewest_vias(design) if design.underpass and status == "routed" else 0
@@ -93,6 +95,16 @@ def _warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
         f"{design.net_label(one.wire.connection)} ({one.squares:.0f})" for one in drawn if one.squares > _THIN * usual
     ]:
         warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares, for want of room: {listed(thin)}")
+
+
+def _warn_of_missed_centres(design: Design, drawn: Sequence[Drawn]) -> None:
+    missed = []
+    for wire in (one.wire for one in drawn if not one.wire.connection.net.branches and one.wire.layer == design.layer):
+        for pad, (end, bend), own in zip(wire.pads, (wire.points[:2], wire.points[:-3:-1]), wire.ends):
+            way, off = complex(*(bend - end)), complex(*(design.pads[pad].centre - end))
+            missed += [pad] * bool(own.buried > 0 and abs((off / way).imag * way) > wire.width / 4)
+    if missed:
+        warn(f"no square entry at these angles lies on the axis of these pads: {listed(map(design.pad_label, missed))}")
 
 
 def _whole_nets(design: Design, outcome: Outcome) -> Outcome:

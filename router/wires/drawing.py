@@ -100,7 +100,11 @@ def _own_ports(design: Design, wires: Sequence[Wire]) -> Array:
     for row, wire in enumerate(wires):
         for end, (start, bend) in enumerate((wire.points[:2], wire.points[:-3:-1])):
             (buried, hidden, _), way = wire.ends[end], (bend - start) / np.abs(bend - start).max()
-            run = buried + max(rules.spacing + rules.half(wire.width) + rounding, design.pads[wire.pads[end]].straight)
+            run = buried + max(
+                rules.spacing + rules.half(wire.width) + rounding,
+                design.pads[wire.pads[end]].straight,
+                rules.min_edge + rules.half(wire.width) + 2 * rules.snap * bool(rules.min_edge),
+            )
             steps = np.ceil(run / np.hypot(*way) / rules.snap - 1e-9)
             ports[row, end] = *start, *(start + np.rint(way * steps) * rules.snap), buried, hidden, 0, 0
     return ports.ravel()

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from router.geometry.outline import drawn_evenly, without_straight_points
+from router.geometry.plane import SLIVER
 from router.geometry.space import Space, ring_edges
 from router.kernels.compiled import Array
 from router.model.design import Design, Net, Rules
@@ -66,7 +67,7 @@ def _with_bumps(wire: Wire, wanted: float, solids: Array, share: float, tallest:
     step = max(wire.width + max(rules.spacing, rules.spread, rules.min_edge), 2 * rules.bend_radius) + 8 * rules.snap
     own = np.hstack([wire.points[:-1], wire.points[1:]])
     runs, best = np.hypot(*(own[:, 2:] - own[:, :2]).T), None
-    least = max(rules.min_edge, 4 * rules.snap)
+    least = rules.min_edge + (SLIVER if rules.angles == "any" else 4) * rules.snap
     for at in np.flatnonzero(runs > 4 * step).tolist():
         way = complex(*(own[at, 2:] - own[at, :2])) / runs[at]
         margins = [wire.ends[end].buried * (at == edge) + step for end, edge in enumerate((0, len(own) - 1))]

@@ -47,7 +47,9 @@ def _flips(wire: Wire, rules: Rules) -> Iterator[Wire]:
         legs = []
         for end, other in enumerate((at - 1, at + 1)):
             leg = points[other] - points[at]
-            spare = 1 - (wire.ends[end].buried + stub) / np.hypot(*leg) * (other in (0, len(points) - 1))
+            spare = 1 - (wire.ends[end].buried + stub + 3 * wire.ends[end].room) / np.hypot(*leg) * (
+                other in (0, len(points) - 1)
+            )
             legs.append(
                 [
                     np.sign(leg) * (np.abs(leg).max() * spare * share // rules.snap * rules.snap)

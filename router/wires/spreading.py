@@ -8,7 +8,7 @@ import shapely
 
 from router.kernels.compiled import Array
 from router.model.design import Design, Net
-from router.model.wire import Drawn, Wire
+from router.model.wire import Drawn, Via, Wire, pieces_of
 from router.wires.drawing import redrawn
 from router.wires.room import Room
 from router.wires.sidesteps import uncrowded
@@ -29,20 +29,14 @@ def with_room(design: Design, wires: Sequence[Wire], for_arcs: float = 0) -> Seq
         most = max(spread, corner)
         room = Room(lambda points: np.full(len(points), most), max(spread, corner / 4) / most, 1, corner / most)
     if for_arcs or rules.outer_width:
-        return (
-            redrawn(
-                design,
-                wires,
-                room,
-                Needs(
-                    for_arcs * rules.bend_radius,
-                    rules.outer_width or 0,
-                    [wire.points for wire in wires] if for_arcs else (),
-                ),
-            )
-            or wires
+        guides = [wire.points for wire in wires] if for_arcs else ()
+        drawn = (
+            redrawn(design, wires, room, Needs(for_arcs * rules.bend_radius, rules.outer_width or 0, guides)) or wires
         )
-    if (drawn := redrawn(design, wires, room)) is None:
+        if for_arcs or rules.angles == "any":
+            return drawn
+        return uncrowded(replace(design, rules=replace(rules, spread=max(rules.spread, rules.outer_width or 0))), drawn)
+    if not (drawn := redrawn(design, wires, room) or ()):
         return wires
     drawn = drawn if rules.angles == "any" else uncrowded(design, drawn)
     # Only moves that keep the whole spread are taken, so this saves bends and crowds nothing.
@@ -65,15 +59,16 @@ class _Wedge:
         return np.maximum(self._most * behind / np.maximum(behind + ahead, 1), self._least)
 
 
-def least_gaps(design: Design, drawn: Sequence[Drawn]) -> dict[Net, float]:
-    """Each net's distance on the wire layer from the other nets' wires and from the pads that are not its own."""
-    own = [one for one in drawn if one.wire.layer == design.layer]
-    shapes = np.array([*(shapely.Polygon(one.outline) for one in own), *(pad.drawn for pad in design.pads)])
-    net_at = {pad: one.wire.connection.net for one in own for pad in (*one.wire.pads, *one.wire.connection.net.pads)}
-    nets = [*(one.wire.connection.net for one in own), *map(net_at.get, range(len(design.pads)))]
+def least_gaps(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via]) -> dict[Net, float]:
+    """Each net's distance on the wire layer from the other nets' metal and from the pads that are not its own."""
+    own = [(one.wire.connection.net, one.outline) for one in drawn if one.wire.layer == design.layer]
+    own += [(via.connection.net, pieces_of(design, (), [via])[0].outline) for via in vias]
+    shapes = np.array([*(shapely.Polygon(outline) for _, outline in own), *(pad.drawn for pad in design.pads)])
+    net_at = {pad: one.wire.connection.net for one in drawn for pad in (*one.wire.pads, *one.wire.connection.net.pads)}
+    nets = [*(net for net, _ in own), *map(net_at.get, range(len(design.pads)))]
     tree, gaps = shapely.STRtree(shapes), dict[Net, float]()
-    for shape, one in zip(shapes, own):
-        net, reach, others = one.wire.connection.net, float(design.rules.spread), list[int]()
+    for shape, (net, _) in zip(shapes, own):
+        reach, others = float(design.rules.spread), list[int]()
         while not others and reach < design.boundary.length:
             others, reach = [at for at in tree.query(shape, "dwithin", reach) if nets[at] != net], 4 * reach
         if others:

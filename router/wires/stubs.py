@@ -165,7 +165,7 @@ class Choices:
             width = min(wanted, np.rint(shapely.minimum_clearance(shapely.oriented_envelope(shape))))
             while (width := width // (2 * snap) * 2 * snap) > connection.width:
                 # A stepped taper makes its last step on the stub, well clear of the bend.
-                step = (width + 3 * design.rules.spacing) * (design.rules.angles != "any")
+                step = (width + 3 * design.rules.spacing + 2 * design.rules.min_edge) * (design.rules.angles != "any")
                 ports, cost = self._ports(space, pad, width, target, max(self.needs.longer, step))
                 fitting = (ports["buried"] - ports["hidden"] <= _BULGE * width) & (ports["hidden"] > 0)
                 if fitting.any():

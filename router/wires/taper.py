@@ -26,6 +26,7 @@ class Widener:
         lines = [np.hstack([wire.points[:-1], wire.points[1:]]) for wire in wires.values()]
         segments = np.vstack([columns(space.static, "x0 y0 x1 y1"), *lines])
         self.tree = shapely.STRtree(shapely.linestrings(segments.reshape(-1, 2, 2)))
+        self._ways = (segments[:, 2:] - segments[:, :2]) / np.hypot(*(segments[:, 2:] - segments[:, :2]).T)[:, None]
         slots = np.repeat(list(wires), [len(line) for line in lines])
         self.owner = np.concatenate([space.static["owner"], space.first_wire + slots])
         self.clearance = np.concatenate([space.static["clearance"], np.full(len(slots), self.rules.spacing)])
@@ -65,7 +66,9 @@ class Widener:
         piece, near = self.tree.query(pieces, "dwithin", 3 * wire.ends[1].room + self.clearance.max())
         owner, space = self.owner[near], self.board.space
         on_last, on_first = stations[piece] >= bends[-2], stations[piece + 1] <= bends[1]
-        own = (owner == space.first_wire + slot) | (on_first & (owner == wire.pads[0]))
+        ways = (np.diff(points, axis=0)[piece] * self._ways[near]).sum(axis=1) / np.diff(stations)[piece]
+        # The legs of a meander face each other, and share their room like two leads.
+        own = ((owner == space.first_wire + slot) & (ways > -0.2)) | (on_first & (owner == wire.pads[0]))
         own |= on_last & ((owner == wire.pads[1]) | ((owner == space.fence) & (piece == len(pieces) - 1)))
         gap = shapely.distance(pieces[piece], self.tree.geometries[near]) - self.clearance[near]
         wide = np.array([self.half_width.get(int(o) - space.first_wire, 0) for o in owner])
@@ -135,7 +138,9 @@ class Widener:
                 behind = first + (2 * half * tangents[segment] or wire.ends[0].buried) + 2 * rules.spacing
                 ahead = last - 2 * (half + thin) * tangents[segment + 1] - rules.spacing * (last < end)
                 worth = half >= _STEP_RATIO * level + 0.05 * wire.ends[1].room or half >= 0.97 * caps[-1] > level
-                if worth and max(behind, max(steps, default=0) + rules.spacing) <= at <= ahead:
+                worth = worth and half - level >= rules.min_edge + 2 * rules.snap * bool(rules.min_edge)
+                earliest = max(behind, max(steps, default=0) + rules.spacing) + rules.min_edge
+                if worth and earliest <= at <= ahead - rules.min_edge * (last < end):
                     steps[at] = level = half
         at = np.union1d(bends, list(steps))
         after = np.maximum.accumulate([steps.get(place, thin) for place in at])

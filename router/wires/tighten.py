@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 from router.model.design import Design
 from router.model.wire import Wire
@@ -16,8 +15,10 @@ _MANY, _WORTH = 150, 2e-4
 
 
 def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
+    board = Board(design, wires)
     # Short edges are mended afterwards, which finds shorter wires than forbidding them here.
-    tighten(board := Board(replace(design, rules=replace(design.rules, min_edge=0)), wires), budget)
+    board.space.index = board.space.index._replace(min_edge=0.0)
+    tighten(board, budget)
     return board.placed()
 
 

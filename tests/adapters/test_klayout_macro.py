@@ -75,16 +75,16 @@ seen.append(len(wires(window.current_view())))
 def test_the_selected_shapes_can_be_one_ring(command, job):
     job()
     script = """
-view = pya.LayoutView(True, pya.Manager())
+manager = pya.Manager()
+view = pya.LayoutView(True, manager)
 view.load_layout("chip.gds")
 layout = view.active_cellview().layout()
-picked = []
-for shape in layout.cell("TOP").each_shape(layout.layer(1, 0)):
-    picked.append(pya.ObjectInstPath(layout.cell("TOP").begin_shapes_rec(layout.layer(1, 0)), 0))
-    picked[-1].shape = shape
+layout.clear_layer(layout.layer(3, 0))
+view.add_missing_layers()
+view.max_hier()
 flags = macro.flags_for(values | {"inner": "selected"})
 seen = [macro.route_view(view, flags)]
-view.object_selection = picked
+view.select_from(pya.DBox(-100, -100, 100, 100))
 seen += [macro.route_view(view, flags)[0], len(wires(view)), layout.find_layer(65001, 0) is None]
 """
     seen = in_klayout(command, script, "klayout", "-b")

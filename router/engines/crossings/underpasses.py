@@ -51,7 +51,8 @@ def route_on_two_layers(design: Design, route: Router, thread: Router, single: F
             if not (lower := route(_lower(design, landings))).failure:
                 whole = _stacked(design, upper, landings, lower)
                 if not faults_of(design, whole.drawn, whole.vias):
-                    return surfaced(design, whole)
+                    # A via that moves leaves a square corner where it was.
+                    return whole if design.rules.bend_radius else surfaced(design, whole)
 
     def explain() -> tuple[bool, Sequence[Problem]]:
         problems = single.explain()[1]
