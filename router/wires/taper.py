@@ -57,10 +57,10 @@ class Widener:
     def _caps(self, slot: int, wire: Wire, bends: Array) -> tuple[Array, Array]:
         """Stations along the wire, and for each the largest half width from there on."""
         start, end = wire.ends[0].buried, bends[-1] - wire.ends[1].buried
-        # Room changes fastest near the inner pad, whatever the scale.
-        stations = np.unique(
-            [*bends[1:-1], start, *(start + np.geomspace(min(wire.width, (end - start) / 2), end - start, _PIECES))]
-        )
+        # Room changes fastest near the inner pad, whatever the scale, and where the last run leaves its neighbours.
+        from_inner = start + np.geomspace(min(wire.width, (end - start) / 2), end - start, _PIECES)
+        last_run = np.linspace(max(bends[-2], start), end, _PIECES // 4, endpoint=False)
+        stations = np.unique([*bends[1:-1], start, *from_inner, *last_run])
         points = np.column_stack([np.interp(stations, bends, wire.points[:, axis]) for axis in range(2)])
         pieces = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
         piece, near = self.tree.query(pieces, "dwithin", 3 * wire.ends[1].room + self.clearance.max())
