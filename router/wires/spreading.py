@@ -36,11 +36,30 @@ def with_room(design: Design, wires: Sequence[Wire], for_arcs: float = 0) -> Seq
         if for_arcs or rules.angles == "any":
             return drawn
         return uncrowded(replace(design, rules=replace(rules, spread=max(rules.spread, rules.outer_width or 0))), drawn)
-    if not (drawn := redrawn(design, wires, room) or ()):
-        return wires
-    drawn = drawn if rules.angles == "any" else uncrowded(design, drawn)
+    # Short stubs keep a bundle compact, but the bend after one can swing out towards the next pad.
+    versions = [redrawn(design, wires, room, needs) for needs in (None, Needs(rules.spread - rules.spacing))]
+    spread_out = [_settled(design, version) for version in versions if version]
+    return min(spread_out, key=lambda version: _crowded_length(design, version), default=wires)
+
+
+def _settled(design: Design, wires: Sequence[Wire]) -> Sequence[Wire]:
+    rules = design.rules
+    wires = wires if rules.angles == "any" else uncrowded(design, wires)
     # Only moves that keep the whole spread are taken, so this saves bends and crowds nothing.
-    return tightened(replace(design, rules=replace(rules, spacing=rules.spread)), np.inf, drawn)
+    return tightened(replace(design, rules=replace(rules, spacing=rules.spread)), np.inf, wires)
+
+
+def _crowded_length(design: Design, wires: Sequence[Wire]) -> float:
+    """The length of wire within the spread of other wires and pads."""
+    lines, pads = [shapely.LineString(wire.points) for wire in wires], [pad.shape for pad in design.pads]
+    halves = np.array([*[0.0] * len(pads), *(wire.width / 2 for wire in wires)])
+    reach = 0.98 * design.rules.spread + min(wire.width for wire in wires) / 2
+    zones = shapely.STRtree(shapely.buffer([*pads, *lines], halves + reach, quad_segs=2))
+    total = 0.0
+    for row, (wire, line) in enumerate(zip(wires, lines), len(pads)):
+        others = np.setdiff1d(zones.query(line, "intersects"), [row, *wire.pads])
+        total += (line & shapely.union_all(zones.geometries[others])).length if len(others) else 0
+    return total
 
 
 class _Wedge:
