@@ -109,7 +109,7 @@ def test_rings_have_a_core_and_arrays_have_none():
         ({"spacing": 1e30}, "too large"),
         ({"width": 0.002, "spacing": 0.002}, "only 4 steps of the layout's database grid"),
         ({"snap": 0.0015}, "no multiple of the database unit"),
-        ({"outer_width": 2}, "1 to 100 times"),
+        ({"outer_width": 2}, "outer width must be at least"),
         ({"angles": 30}, "angles must be"),
         ({"avoid": ["1/0"]}, "1/0 is a pad layer"),
         ({"layer": "ten"}, "layer must be"),
