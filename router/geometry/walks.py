@@ -33,6 +33,18 @@ def left_of(edges: Array, edge: int, x: float, y: float) -> float:
 
 
 @step
+def facing(edges: Array, wall: int, x: float, y: float, dx: float, dy: float) -> int:
+    """Turn round the tail of `wall` to the triangle by which a ray from (x, y) leaves. Returns its half-edge there."""
+    edge = wall
+    while edges[previous_edge(edge)].twin >= 0:
+        right, left = edges[next_edge(edge)], edges[previous_edge(edge)]
+        if dx * (right.y - y) <= dy * (right.x - x) and dx * (left.y - y) > dy * (left.x - x):
+            break
+        edge = left.twin
+    return edge
+
+
+@step
 def extend(edges: Array, walk: Array, size: int, x0: float, y0: float, x1: float, y1: float) -> tuple[int, int]:
     """Continue a walk of `size` steps along a segment. Returns its new size, and how it ended."""
     while size < len(walk):

@@ -174,6 +174,13 @@ class Design:
     def at_angles(self, angles: Angles) -> "Design":
         return replace(self, rules=replace(self.rules, angles=angles))
 
+    def with_arcs(self) -> "Design":
+        """The design as its finished wires are drawn: arcs take every angle."""
+        return self.at_angles("any") if self.rules.bend_radius else self
+
+    def net_by_pad(self) -> dict[int, Net]:
+        return {pad: net for net in self.nets for pad in net.pads}
+
     def matched_groups(self) -> list[list[Net]]:
         """The nets that are to be equally long. Patterns that share a net make one group."""
         nets = dict.fromkeys(row.net for row in self.connections)

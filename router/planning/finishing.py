@@ -64,12 +64,8 @@ def _roomier(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
 
 
 def _matched(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    space = Space(_smooth(design))
+    space = Space(design.with_arcs())
     return [one.wire for one in matched(design, [drawn_evenly(space, wire) for wire in wires])]
-
-
-def _smooth(design: Design) -> Design:
-    return design.at_angles("any") if design.rules.bend_radius else design
 
 
 def _off_the_grid(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
@@ -90,7 +86,7 @@ def finish(design: Design, attempt: Attempt) -> Finished:
     rejected = []
     for wires in reversed(versions):
         drawn, faults = _drawn(
-            design, Board(_as_drawn(design, attempt) if wires is attempt.wires else _smooth(design), wires)
+            design, Board(_as_drawn(design, attempt) if wires is attempt.wires else design.with_arcs(), wires)
         )
         if not faults:
             return Finished(drawn)

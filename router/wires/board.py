@@ -41,13 +41,9 @@ class Board:
         for wire in wires:
             self.put(next(slots[key] for key in (wire.pads, wire.pads[:1], (-1, wire.pads[1])) if key in slots), wire)
 
-    def put(self, slot: int, wire: Wire | None) -> None:
-        if wire is None:
-            self.wires.pop(slot, None)
-            self.space.remove(slot)
-        else:
-            self.wires[slot] = wire
-            self.space.put(slot, exposed_outline(self.space, wire), wire.pads)
+    def put(self, slot: int, wire: Wire) -> None:
+        self.wires[slot] = wire
+        self.space.put(slot, exposed_outline(self.space, wire), wire.pads)
 
     def placed(self) -> tuple[Wire, ...]:
         return tuple(self.wires[slot] for slot in sorted(self.wires))
@@ -78,19 +74,16 @@ class Board:
                 return wire if is_clean(self.space, wire, query) else None
         return None
 
-    def insert(self, slot: int, guide: Wire | None = None) -> bool:
-        """Route a connection anew, if there is room near `guide` or the straight line."""
-        wanted = self.design.connections[slot]
-        guide = guide or Wire(wanted, self.design.layer, wanted.width, self.design.centres(wanted.pads), (End(), End()))
+    def insert(self, slot: int, guide: Wire) -> bool:
+        """Route a connection anew, if there is room near `guide`."""
         bound = 2 * guide.length + 40 * self.design.rules.pitch(guide.width)
         if wire := self.reroute(self.space.query(slot, guide.pads), guide, bound, self.bend, boxed_in=False):
             self.put(slot, wire)
         return wire is not None
 
     def _search(self, query: Query, guide: Wire, boxed_in: bool, bound: float, bend: float, quick: bool) -> Wire | None:
-        index, work = self.space.index, self._work
-        halves = [guide.width / 2] * 2
-        gates = [self.gates(pad, 2 * half) for pad, half in zip(guide.pads, halves)]
+        index, work, half = self.space.index, self._work, guide.width / 2
+        gates = [self.gates(pad, guide.width) for pad in guide.pads]
         if not all(map(len, gates)):
             return None
         own, nodes = self._own_points(guide.points), work.node[2 * taut.MOST_PORTS :]
@@ -98,24 +91,22 @@ class Board:
         # Among very many obstacles, look only near the wire; later sweeps carry it further.
         for pitches in () if quick else (math.inf, 24, 8, 3):
             near = pitches * float(self.design.rules.pitch(guide.width))
-            count = find_corners(index, query, guide.points, halves[0], bound, near, nodes, len(own))
+            count = find_corners(index, query, guide.points, half, bound, near, nodes, len(own))
             if count < len(own) + _MOST_CORNERS:
                 break
         ports = sources = 0
-        for side, (half, end) in enumerate(zip(halves, guide.ends)):
+        for side, end in enumerate(guide.ends):
             sources, inward = ports, guide.points[:: 1 - 2 * side]
             # A wire that is boxed in at one end must still be able to improve elsewhere.
             if boxed_in and len(inward) > 2:
                 work.port[ports] = *inward[0], *inward[1], end.buried, end.hidden, 0, 0
                 ports += 1
             offered = work.port[ports : ports + taut.MOST_PORTS - 1]
-            ports += taut.offer_ports(
-                index, query, gates[side], gates[1 - side], nodes[:count], float(half), bound, offered
-            )
+            ports += taut.offer_ports(index, query, gates[side], gates[1 - side], nodes[:count], half, bound, offered)
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
         eager = _EAGER if len(guide.points) > _STAIRCASE else 1.0
-        state = taut.search(index, query, work, sources, ports, ports + count - 2, halves[0], bend, bound, eager)
+        state = taut.search(index, query, work, sources, ports, ports + count - 2, half, bend, bound, eager)
         if state < 0:
             return None
         last = work.port[state // 8]

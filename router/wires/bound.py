@@ -59,7 +59,7 @@ def lower_bound(design: Design, nets: Sequence[Connection]) -> float:
     """The bound for these nets. With a free pairing it holds for every choice of outer pads."""
     if not nets:
         return 0
-    design = design.at_angles("any") if design.rules.bend_radius else design
+    design = design.with_arcs()
     if design.underpass:
         design = replace(design, blocks=tuple(blocks for blocks in design.blocks if not blocks.on_wire_layer))
     bounds = _Bounds(design, min(net.width for net in nets))

@@ -46,7 +46,9 @@ class Drawing:
 
 def gauges_for(design: Design, phase: float | None = None) -> Iterator[tuple[Design, Gauge]]:
     """Ways to measure room, by the bends that they cause. Wires at fewer angles need no reserve for rounding."""
-    rules, phase = design.rules, main_direction(design) if phase is None else phase
+    rules = design.rules
+    if phase is None:
+        phase = main_direction(design) if rules.angles == "any" else 0
     if rules.angles == "any":
         yield from ((design, gauge_for(rules, sides, phase)) for sides in (8, 16))
     if rules.angles != "90":
@@ -117,7 +119,7 @@ def redrawn(
     advance("drawing")
     gauge, ports = next(gauges_for(design))[1], _own_ports(design, wires)
     mesh = Mesh(design, safe_solids(design, gauge.sides, gauge.phase))
-    walls = walls_behind(mesh, columns(ports, "stub_x stub_y"), columns(ports, "end_x end_y"))
+    walls = walls_behind(mesh, ports)
     if (walls < 0).any():
         return None
     walks = [walk_of(mesh, foot, wire.points) for foot, wire in zip(walls[::2], wires)]

@@ -25,7 +25,7 @@ _TALLEST = 5, 1000
 def matched(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via] = ()) -> list[Drawn]:
     """Wires that lack the room stay short, which the check then names."""
     drawn, rules = list(drawn), design.rules
-    space = Space(design.at_angles("any") if rules.bend_radius else design)
+    space = Space(design.with_arcs())
     lengths = defaultdict[Net, float](float)
     for one in drawn:
         lengths[one.wire.connection.net] += one.wire.length

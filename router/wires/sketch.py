@@ -11,7 +11,7 @@ import numpy as np
 
 from router.geometry.mesh import Mesh
 from router.geometry.walks import NUDGE, WALLED, extend, new_walk, next_edge, previous_edge, walk_along
-from router.kernels.compiled import Array, kernel, step
+from router.kernels.compiled import Array, columns, kernel, step
 from router.model.design import Connection
 
 
@@ -103,8 +103,9 @@ def _trace(edges: Array, count: Array, entry: int, walk: Array) -> int:
     return size
 
 
-def walls_behind(mesh: Mesh, tips: Array, buried: Array) -> Array:
-    """The wall that each stub leaves by, or -1. It runs from a point in its pad to a tip in the open."""
+def walls_behind(mesh: Mesh, ports: Array) -> Array:
+    """The wall that each port's stub leaves by, or -1."""
+    tips, buried = columns(ports, "stub_x stub_y"), columns(ports, "end_x end_y")
     walls = 3 * mesh.locate(tips + NUDGE)
     _find_walls(mesh.edge, new_walk(mesh), tips + NUDGE, buried + NUDGE, walls)
     return walls

@@ -12,7 +12,7 @@ import numpy as np
 
 from router.geometry.mesh import HAIR, Mesh
 from router.geometry.plane import directions, nearest_on
-from router.geometry.walks import ARRIVED, NUDGE, WALLED, extend, left_of, new_walk, next_edge, previous_edge
+from router.geometry.walks import ARRIVED, NUDGE, WALLED, extend, facing, left_of, new_walk, next_edge, previous_edge
 from router.kernels.compiled import Array, Record, kernel, record, records, step
 from router.model.design import Rules
 from router.wires.sketch import Strands, going_left
@@ -164,12 +164,7 @@ def _ray_walk(edges: Array, ray: Record, points: Array, dx: float, dy: float, wa
     """
     walk[0], size, x, y = ray.wall, 1, ray.x, ray.y
     if ray.first == ray.last:
-        # Turn round the corner to the triangle that the ray leaves by.
-        while edges[previous_edge(walk[0])].twin >= 0:
-            right, left = edges[next_edge(walk[0])], edges[previous_edge(walk[0])]
-            if dx * (right.y - y) <= dy * (right.x - x) and dx * (left.y - y) > dy * (left.x - x):
-                break
-            walk[0] = left.twin
+        walk[0] = facing(edges, ray.wall, x, y, dx, dy)
     for at in range(ray.first, ray.last):
         # A corner may lie on a wall, so the last leg stops short of it.
         x, y = 0.9 * ray.x + 0.1 * points[at, 0], 0.9 * ray.y + 0.1 * points[at, 1]

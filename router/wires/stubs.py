@@ -99,7 +99,7 @@ class Choices:
         offers = [offer for wire in range(len(widths)) for offer in self._offers(space, wire)]
         end = np.repeat(np.arange(len(offers)), [len(ports) for ports, _ in offers])
         port, cost = (np.concatenate(column) for column in zip(*offers))
-        wall = walls_behind(mesh, columns(port, "stub_x stub_y"), columns(port, "end_x end_y"))
+        wall = walls_behind(mesh, port)
         rings, owners = mesh.ring[mesh.rim_place], mesh.edge["owner"]
         usable = (wall >= 0) & (rings[wall] == rings[self._feet[end]]) & (owners[wall] == owners[self._feet[end]])
         # Wires that share a pad keep their walls, and so their order round it.

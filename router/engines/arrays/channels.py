@@ -5,7 +5,7 @@ import shapely
 
 from router.geometry.mesh import Mesh, following
 from router.geometry.sight import NOWHERE, Places, gaps_in
-from router.geometry.walks import WALLED, extend, new_walk, next_edge, previous_edge
+from router.geometry.walks import WALLED, extend, facing, new_walk, next_edge, previous_edge
 from router.kernels.compiled import Array, columns, kernel
 from router.model.design import Design
 from router.wires.sketch import going_left
@@ -83,18 +83,14 @@ class Channels:
 def _trace(edges: Array, gaps: Array, walk: Array, start: Array, steps: Array) -> bool:
     """Write each gap's walk into `steps`, if there is room. A gap that is lost gets none."""
     for row in range(len(gaps)):
-        gap, start[row + 1], walk[0] = gaps[row], start[row], gaps[row].near
+        gap, start[row + 1] = gaps[row], start[row]
         # Aim a hair inside the far wall, since a gap often ends on a corner.
         far, head = edges[gap.far], edges[next_edge(gap.far)]
         dx, dy = (
             gap.x1 - gap.x0 + 1e-6 * (far.x + head.x - 2 * gap.x1),
             gap.y1 - gap.y0 + 1e-6 * (far.y + head.y - 2 * gap.y1),
         )
-        while edges[previous_edge(walk[0])].twin >= 0:
-            right, left = edges[next_edge(walk[0])], edges[previous_edge(walk[0])]
-            if dx * (right.y - gap.y0) <= dy * (right.x - gap.x0) and dx * (left.y - gap.y0) > dy * (left.x - gap.x0):
-                break
-            walk[0] = left.twin
+        walk[0] = facing(edges, gap.near, gap.x0, gap.y0, dx, dy)
         size, end = extend(edges, walk, 1, gap.x0, gap.y0, gap.x0 + 1.01 * dx, gap.y0 + 1.01 * dy)
         if end == WALLED:
             if start[row] + size > len(steps):

@@ -154,7 +154,7 @@ def _search(
             if there.visit == visit + _CLOSED or (is_wall and not is_goal[edge]):
                 continue
             x, y = _crossing(edges, edge, slot, count[edge], state.x, state.y, wish)
-            cost, ahead = state.cost + _distance(wish.mode, x - state.x, y - state.y), 0.0
+            cost = state.cost + _distance(wish.mode, x - state.x, y - state.y)
             if not is_wall:
                 one, other = ground.pads[edge, 0], ground.pads[edge, 1]
                 over = min(max(ground.taken[edge] + wish.pitch - ground.room[edge] - 1e-6, 0.0) * 1e3 / wish.pitch, 1.0)

@@ -18,7 +18,7 @@ from router.geometry.gates import every_gate
 from router.geometry.mesh import FENCE, Mesh
 from router.geometry.plane import MODES, span
 from router.geometry.space import Space
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import Array
 from router.model.design import Connection, Design
 from router.progress import advance
 from router.wires.sketch import Sketch, walls_behind
@@ -97,8 +97,8 @@ class Weave:
 
     def improve(self) -> None:
         """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
-        cost, idle = self._cost(self.excess()), 0
         excess = self.excess()
+        cost, idle = self._cost(excess), 0
         if cost < _DIRECT_ENOUGH * self._direct().sum() and len(self.laid) > _MOST_PATIENCE:
             return
         while self._search.work < self._budget and (len(self.laid) > 1 or excess.any()):
@@ -264,9 +264,7 @@ def _feet(design: Design, mesh: Mesh) -> dict[int, Array]:
         for reach in reaches(design, width):
             for offsets in (gates["low"], gates["high"], (gates["low"] + gates["high"]) / 2):
                 ports, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)
-                found.append(
-                    walls_behind(mesh, columns(ports[clean], "stub_x stub_y"), columns(ports[clean], "end_x end_y"))
-                )
+                found.append(walls_behind(mesh, ports[clean]))
     walls = np.unique(np.concatenate(found))
     walls = walls[walls >= 0]
     return {pad: walls[mesh.edge["owner"][walls] == pad] for pad in widths}

@@ -107,7 +107,7 @@ def _out_of_order(design: Design) -> Parts:
 
 def _left_apart(design: Design, job: Design, most: Outcome) -> Parts:
     """The nets of the design that this routing of the job's nets leaves in pieces, with all their pieces."""
-    own = {pad: net for net in design.nets for pad in net.pads}
+    own = design.net_by_pad()
     links = [island.pads for net in job.nets for island in islands_of(job, net, most.drawn)]
     groups = groups_of([*links, *([pad] for pad in own), *(group for net in design.nets for group in net.joined)])
     parts: Parts = {}
@@ -186,7 +186,7 @@ def _lower(design: Design, landings: Sequence[Landing]) -> Design:
 
 def _stacked(design: Design, upper: Outcome, landings: Sequence[Landing], lower: Outcome) -> Outcome:
     """Both layers' wires as wires of the design's own nets, with lengths that count to the middle of each via."""
-    own = {pad: net for net in design.nets for pad in net.pads}
+    own = design.net_by_pad()
 
     def restated(drawn: Drawn, first_landing: int) -> Drawn:
         wire, pads, ends = drawn.wire, list(drawn.wire.pads), list(drawn.wire.ends)

@@ -77,7 +77,7 @@ def _as_pairs(job: Design) -> Design:
 
 
 def _restored(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
-    own = {pad: net for net in design.nets for pad in net.pads}
+    own = design.net_by_pad()
     rows = [replace(one.wire.connection, net=own[one.wire.pads[0]]) for one in drawn]
     return [replace(one, wire=replace(one.wire, connection=row)) for one, row in zip(drawn, rows)]
 
