@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+_MOST_LINES = 12
+
 Place = tuple[tuple[float, float], ...]
 """A point, a line or a polygon, as one, two or more (x, y) in um."""
 
@@ -62,7 +64,9 @@ class NotRouted(RouterError):
         return self.routing.problems
 
     def __str__(self) -> str:
-        return "\n".join(problem.message for problem in self.problems)
+        lines = list(dict.fromkeys(problem.message for problem in self.problems))
+        rest = [f"... and {len(lines) - _MOST_LINES} more; see `problems`."] * (len(lines) > _MOST_LINES)
+        return "\n".join(lines[:_MOST_LINES] + rest)
 
 
 class RouterWarning(UserWarning):

@@ -2,21 +2,23 @@
 
 import hashlib
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import gdsfactory as gf
 import klayout.db as db
+import numpy as np
 from kfactory.routing.generic import ManhattanRoute
 
 from router.design.own_wires import NET_NAME_PROPERTY, wire_cells, with_short_names
 from router.errors import InputError
+from router.geometry.backbones import backbones
 from router.geometry.regions import to_polygon
+from router.kernels.compiled import Array
 from router.model.job import GivenPad
 from router.model.values import Layer, layer_name
-from router.model.wire import Piece
+from router.model.wire import Piece, length_of
 
 Link = tuple[tuple[Any, str], tuple[Any, str]]
 """Two ports, each with the name of its pad."""
@@ -39,7 +41,10 @@ def wire_of(cross_section: Any) -> tuple[Layer, float]:
 
 
 class Scene:
-    """`cell` is a copy of the component to route in, so that a failure leaves the component as it was."""
+    """`cell` is a copy of the component to route in, so that a failure leaves the component as it was.
+
+    `phrases` turn what messages say of the copy into what the user knows.
+    """
 
     def __init__(self, component: Any, layer: Layer, replaces: bool) -> None:
         if component.kdb_cell.is_locked():
@@ -52,12 +57,14 @@ class Scene:
         self._layout.dbu = component.kcl.dbu
         self.cell = self._layout.create_cell(component.name)
         self.cell.copy_tree(component.kdb_cell)
+        self.phrases: dict[str, str] = {}
+        self._earlier = [one for one in component.insts if one.cell.name.startswith(self._prefix) and not replaces]
         if replaces:
             self._remove_earlier(self.cell)
 
     def pads(self, sides: Sequence[Sequence[Any]], straights: Sequence[float]) -> list[list[GivenPad]]:
         """A pad for each port. Ports on one piece of metal have the same, which may then be entered anywhere."""
-        owners = {self._key(port): instance.name for instance in self._component.insts for port in instance.ports}
+        owners = {self._key(port): _name_of(instance) for instance in self._component.insts for port in instance.ports}
         first, outlines = dict[Any, GivenPad](), list[list[Any]]()
         for ports, straight in zip(sides, straights):
             outlines.append([])
@@ -81,61 +88,76 @@ class Scene:
             if hasattr(what, "dbbox"):
                 layer, self._keep_outs = (_KEEP_OUTS, self._keep_outs), self._keep_outs + 1
                 self.cell.shapes(self._layout.layer(*layer)).insert(what.dbbox())
+                self.phrases[f"a shape on {layer_name(layer)}"] = f"the instance {_name_of(what)}"
             else:
                 layer = layer_of(what)
             found.append(layer_name(layer) if clearance is None else (layer, clearance))
         return found
 
-    def draw(self, nets: Sequence[Any], pieces: Sequence[Piece], links: Sequence[Link], is_reversed: bool) -> list[Any]:
+    def draw(self, nets: Sequence[Any], pieces: Sequence[Piece], links: Sequence[Link]) -> list[Any]:
         """Add an instance for each `RoutedNet`, and return a route for each link."""
         if self._replaces:
             self._remove_earlier(self._component.kdb_cell)
-        net_at, ports = {pad: net for net in nets for pad in net.pads}, defaultdict[str, dict[Any, Any]](dict)
-        for port, pad in (end for link in links for end in link if end[1] in net_at):
-            ports[net_at[pad].name][self._key(port)] = port
-        instances = {
-            net.name: self._place(
-                [piece for piece in pieces if piece.net == net.name], list(ports[net.name].values()), net
-            )
-            for net in nets
-        }
-        routes, dbu = [], self._layout.dbu
-        for (one, pad), (other, _) in links:
-            net = net_at.get(pad)
-            is_plain = net is not None and len(net.wires) == 1
-            line = (
-                net.centre_line[:: -1 if is_reversed else 1].tolist()
-                if net and is_plain
-                else [one.dcenter, other.dcenter]
-            )
-            length = net.length_um / dbu if net else 0
-            routes.append(
-                ManhattanRoute(
-                    backbone=[db.DPoint(x, y).to_itype(dbu) for x, y in line],
-                    start_port=one.to_itype(),
-                    end_port=other.to_itype(),
-                    instances=[instances[net.name].to_itype()] if net else [],
-                    length_function=lambda route, length=length: length,
-                )
-            )
-        return routes
+        routes = {}
+        for net in nets:
+            own = {at: (one, other) for at, ((one, pad), (other, _)) in enumerate(links) if pad in net.pads}
+            ports = {self._key(port): port for pair in own.values() for port in pair}
+            instance = self._place([piece for piece in pieces if piece.net == net.name], list(ports.values()), net)
+            ends = [np.array([port.dcenter for port in pair]) for pair in own.values()]
+            for at, line in zip(own, _lines(net, ends)):
+                routes[at] = self._route(*own[at], line, [instance.to_itype()])
+        return [routes.get(at) or self._route(one, other, [], []) for at, ((one, _), (other, _)) in enumerate(links)]
+
+    def _route(self, start: Any, end: Any, line: Any, instances: list[Any]) -> Any:
+        length = length_of(np.reshape(line, (-1, 2))) / self._layout.dbu
+        return ManhattanRoute(
+            backbone=[db.DPoint(x, y).to_itype(self._layout.dbu) for x, y in line],
+            start_port=start.to_itype(),
+            end_port=end.to_itype(),
+            instances=instances,
+            length_function=lambda route: length,
+        )
 
     def _place(self, pieces: Sequence[Piece], ports: Sequence[Any], net: Any) -> Any:
-        """The cell's name comes from its content, so it is the same in every run."""
-        content = [(piece.net, piece.layer, piece.outline.tolist()) for piece in pieces], list(map(self._key, ports))
+        """A port may meet only one other, so a net that shares one with an earlier call joins that call's instance."""
+        shapes = [
+            (layer, db.PolygonWithProperties(polygon, {NET_NAME_PROPERTY: title}))
+            for title, layer, outline in with_short_names(pieces)
+            for polygon in self._outside_pads(layer, to_polygon(outline))
+        ]
+        earlier = {self._key(port)[1:3]: wires for wires in self._earlier for port in wires.ports}
+        hosts = [earlier[place] for port in ports if (place := self._key(port)[1:3]) in earlier]
+        facing = [(port, (port.orientation + 180) % 360) for port in ports if self._key(port)[1:3] not in earlier]
+        if not hosts:
+            return self._component.add_ref(self._cell(shapes, facing, net.length_um, None))
+        hosts[0].instance.cell_index = self._cell(shapes, facing, net.length_um, hosts[0].cell).cell_index()
+        return hosts[0]
+
+    def _cell(self, shapes: Sequence[Any], ports: Sequence[tuple[Any, float]], length: float, base: Any) -> Any:
+        """A cell with all that `base` has, and more. Its content gives its name, which is so the same in every run."""
+        content = base and base.name, list(map(str, shapes)), [self._key(port) for port, _ in ports]
         name, kcl = self._prefix + hashlib.sha256(repr(content).encode()).hexdigest()[:8].upper(), self._component.kcl
         if (known := kcl.layout.cell(name)) is not None:
-            return self._component.add_ref(gf.Component(base=kcl[known.cell_index()].base))
+            return gf.Component(base=kcl[known.cell_index()].base)
         cell = gf.Component(name)
-        for title, layer, outline in with_short_names(pieces):
-            polygon = db.PolygonWithProperties(to_polygon(outline), {NET_NAME_PROPERTY: title})
+        if base:
+            cell.kdb_cell.copy_shapes(base.kdb_cell)
+            ports, length = [*((port, port.orientation) for port in base.ports), *ports], length + base.info["length"]
+        for layer, polygon in shapes:
             cell.kdb_cell.shapes(kcl.layout.layer(*layer)).insert(polygon)
-        for number, port in enumerate(ports, 1):
-            facing = (port.orientation + 180) % 360
+        for number, (port, orientation) in enumerate(ports, 1):
             how = {"center": port.dcenter, "width": port.dwidth, "layer": port.layer, "port_type": port.port_type}
-            cell.add_port(f"e{number}", orientation=facing, **how)
-        cell.info["length"] = net.length_um
-        return self._component.add_ref(cell)
+            cell.add_port(f"e{number}", orientation=orientation, **how)
+        cell.info["length"] = length
+        return cell
+
+    def _outside_pads(self, layer: Layer, polygon: db.Polygon) -> list[db.Polygon]:
+        """gdsfactory takes instances that overlap for a fault. So a wire ends at the metal, if that changes nothing."""
+        metal = db.Region(self.cell.begin_shapes_rec_touching(self._layout.layer(*layer), polygon.bbox()))
+        metal.remove_properties()
+        rest = db.Region(polygon) - metal
+        is_exact = ((rest + metal) ^ (db.Region(polygon) + metal)).is_empty()
+        return list(rest.each()) if is_exact and not rest.is_empty() else [polygon]
 
     def _remove_earlier(self, cell: db.Cell) -> None:
         old = {child.cell_index() for child in wire_cells(cell, self._layer)}
@@ -173,3 +195,18 @@ class Scene:
         at_edge = not shape.inside(db.DPoint(x + 2 * dbu * dx, y + 2 * dbu * dy).to_itype(dbu))
         outline = tuple((point.x * dbu, point.y * dbu) for point in shape.each_point_hull())
         return GivenPad(name, outline, (x, y, dx, dy) if at_edge else None)
+
+
+def _name_of(instance: Any) -> str:
+    """gdsfactory makes up a name of a hundred letters for an instance that was given none."""
+    if instance.is_named():
+        return str(instance.name)
+    return "{}@({:g} {:g})".format(instance.cell.function_name or instance.cell.name[:24], *instance.dcenter)
+
+
+def _lines(net: Any, ends: Sequence[Array]) -> list[Array]:
+    """The centre line between each two ports of a `RoutedNet`."""
+    if len(net.wires) > 1:
+        return backbones([wire.centre_line for wire in net.wires], ends)
+    tips = net.centre_line[[0, -1]]
+    return [net.centre_line[:: 1 if np.abs(tips - own).sum() <= np.abs(tips[::-1] - own).sum() else -1] for own in ends]

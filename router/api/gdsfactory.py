@@ -4,7 +4,11 @@ from collections.abc import Iterable, Sequence
 from inspect import signature
 from typing import Any, Literal
 
+import numpy as np
+import shapely
+
 from router.api.calls import route
+from router.api.wording import reworded
 from router.errors import InputError
 from router.model.groups import groups_of
 from router.model.job import GivenPad, NetRequest
@@ -82,7 +86,12 @@ def route_ports(
         parse_size(length, "straight length", zero=True) for length in (start_straight_length, end_straight_length)
     ]
     pads = scene.pads(sides, straights)
-    sense = -1 if _is_outer(sides[0], sides[1], pairing) else 1
+    if shared := [pad.name for pad in dict.fromkeys(pads[0]) if pad in pads[1]]:
+        raise InputError(
+            f"metal already joins {listed(shared)} to a port of the other list. "
+            "To redo the wires of earlier calls, give replace=True."
+        )
+    sense = -1 if _is_outer(pads[0], pads[1], pairing) else 1
     inner, outer = pads[::sense]
     for name in _LAYER_KEYWORDS:
         if options.get(name) not in (None, "none"):
@@ -92,41 +101,49 @@ def route_ports(
         "keep": not options.get("replace"),
         "pairing": pairing,
     }
-    routing = route(
-        scene.cell,
-        inner=list(dict.fromkeys(inner)),
-        outer=list(dict.fromkeys(outer)),
-        nets=_requests(inner, outer) if pairing == "labels" else None,
-        layer=layer,
-        width=width,
-        spacing=spacing or separation or width,
-        avoid=scene.avoided(avoid),
-        angles=angles,
-        **options,
-    )
+    kept_off = scene.avoided(avoid)
+    with reworded(scene.phrases):
+        routing = route(
+            scene.cell,
+            inner=list(dict.fromkeys(inner)),
+            outer=list(dict.fromkeys(outer)),
+            nets=_requests(pads[0], pads[1], sense) if pairing == "labels" else None,
+            layer=layer,
+            width=width,
+            spacing=spacing or separation or width,
+            avoid=kept_off,
+            angles=angles,
+            **options,
+        )
     pairs = list(zip(*(range(len(side)) for side in sides)))
     if pairing != "labels":
         names = [[pad.name for pad in side] for side in pads]
         ends = ((net.inner, net.outer)[::sense] for net in routing.nets)
         pairs = sorted((names[0].index(one), names[1].index(other)) for one, other in ends)
     links = [((sides[0][one], pads[0][one].name), (sides[1][other], pads[1][other].name)) for one, other in pairs]
-    return scene.draw(routing.nets, routing.pieces(), links, sense < 0)
+    return scene.draw(routing.nets, routing.pieces(), links)
 
 
-def _is_outer(ports: Sequence[Any], others: Sequence[Any], pairing: str) -> bool:
-    def extent(ports: Sequence[Any]) -> float:
-        xs, ys = zip(*(port.dcenter for port in ports))
-        return float(max(xs) - min(xs) + max(ys) - min(ys))
+def _is_outer(pads: Sequence[GivenPad], others: Sequence[GivenPad], pairing: str) -> bool:
+    """The outer pads enclose the others. Where neither list does, as with a row of bond pads, they are the larger."""
+    if pairing != "labels" and len(pads) != len(others):
+        return len(pads) > len(others)
+    own, rest = (np.array([shapely.Polygon(pad.points) for pad in side]) for side in (pads, others))
+    boxes = [shapely.box(*shapely.total_bounds(shapes)) for shapes in (own, rest)]
 
-    if pairing != "labels" and len(ports) != len(others):
-        return len(ports) > len(others)
-    return extent(ports) > extent(others)
+    def rank(shapes: Any, box: shapely.Polygon, within: shapely.Polygon) -> tuple[bool, float, float]:
+        return box.covers(within), round(np.median(shapely.area(shapes)), 3), box.length
+
+    return rank(own, *boxes) > rank(rest, *boxes[::-1])
 
 
-def _requests(inner: Sequence[GivenPad], outer: Sequence[GivenPad]) -> list[NetRequest]:
-    """Pairs that share a pad are one net, named after its first pair."""
-    pairs = list(dict.fromkeys((one.name, other.name) for one, other in zip(inner, outer)))
+def _requests(pads1: Sequence[GivenPad], pads2: Sequence[GivenPad], sense: int) -> list[NetRequest]:
+    """Pairs that share a pad are one net, named after its first pair. `sense` is -1 if `pads1` are the outer."""
+    pairs = list(dict.fromkeys((one.name, other.name) for one, other in zip(pads1, pads2)))
     groups, names = groups_of(pairs), dict[int, str]()
     for pair in pairs:
         names.setdefault(id(groups[pair[0]]), " - ".join(pair))
-    return [NetRequest(*pair, names[id(groups[pair[0]])], origin=" - ".join(pair)) for pair in pairs]
+    return [
+        NetRequest(pair[::sense][0], pair[::sense][1], names[id(groups[pair[0]])], origin=" - ".join(pair))
+        for pair in pairs
+    ]

@@ -14,6 +14,8 @@ from router.model.names import listed
 Finding = tuple[str, str, Sequence[db.Point]]
 
 _FACET = np.radians(6)
+# A branch that meets the outside of an arc makes less than a right angle with it.
+_JUNCTION = np.radians(55)
 # A chord is a little shorter than its arc.
 _LEAST_SHARE = 0.97
 # In grid steps: how far rounding can move a corner.
@@ -37,8 +39,9 @@ def sharp_bends(
         hollow, lengths = -np.angle(sides / np.roll(sides, 1)), np.abs(sides)
         hollow[tree.query(shapely.points(corners[:-1]), "dwithin", conductor.width)[0]] = 0
         # A junction is a right angle, and so is the shoulder of a stepped taper.
-        is_square = np.abs(hollow - np.pi / 2) < 2 * _FACET
-        hollow[is_square & (rules.outer_width is not None or any(row.net.branches for row in conductor.nets))] = 0
+        least = _JUNCTION if any(row.net.branches for row in conductor.nets) else np.pi / 2 - 2 * _FACET
+        is_square = (hollow > least) & (hollow < np.pi / 2 + 2 * _FACET)
+        hollow[is_square & (rules.outer_width is not None or least == _JUNCTION)] = 0
         radius = _LEAST_SHARE * max(rules.bend_radius - max(conductor.width, rules.outer_width or 0) / 2, 1)
         ahead = 0.0
         for at, (turn, before, after) in enumerate(zip(hollow, np.roll(lengths, 1), lengths)):
@@ -51,6 +54,19 @@ def sharp_bends(
                     [db.Point(*map(int, corners[at]))],
                 )
                 break
+
+
+def short_straights(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+    """Wires that leave the line of a port sooner than it asks."""
+    for conductor in conductors:
+        for pad in (design.pads[number] for number in sorted(conductor.pads)):
+            if pad.exit and pad.straight:
+                start, way = np.reshape(pad.exit, (2, 2))
+                line, play = [start, start + pad.straight * way], 2 * _ROUNDING * design.rules.snap
+                run = shapely.LineString(line).buffer(conductor.width / 2, cap_style="flat").buffer(-play)
+                if not (conductor.shape | pad.drawn).covers(run):
+                    complaint = f"less than the straight length of {design.um(pad.straight):g} um from its port"
+                    yield "straight", complaint, [db.Point(round(x), round(y)) for x, y in line]
 
 
 def is_facet(design: Design, dx: Points, dy: Points) -> Points:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from router.checks.connectivity import Conductor
-from router.checks.form import Finding, is_facet, sharp_bends, short_edges
+from router.checks.form import Finding, is_facet, sharp_bends, short_edges, short_straights
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Blocks, Design
@@ -35,6 +35,7 @@ def rule_violations(
         *_spaces(design, wires, pads),
         *_clearances(design, wires - pads, pads, conductors),
         *_vertices(design, conductors),
+        *short_straights(design, conductors),
         *islice(short_edges(design, wires, pads + to_region(landings)) if rules.min_edge else (), _MOST_REPORTED),
         *(
             sharp_bends(design, conductors, [*landings, *(pad.drawn for pad in design.pads)])

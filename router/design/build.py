@@ -182,6 +182,8 @@ def _require_matchable(job: Job, rows: Sequence[Connection]) -> None:
         own = [row for row in rows if fnmatchcase(row.name, pattern)]
         if not own:
             raise InputError(f"--match {pattern!r} fits no net. The names are {listed(row.name for row in rows)}.")
+        if len(own) == 1:
+            warn(f"--match {pattern!r} fits only {own[0].name}, so it matches nothing. Each pattern is one group.")
         if trees := dict.fromkeys(row.name for row in own if row.net.branches):
             raise InputError(f"--match {pattern!r} fits {listed(trees)}, but a net with branches has no one length")
 
@@ -300,7 +302,7 @@ def _split(pads: Sequence[Pad], candidates: list[int], announce: bool) -> Sides:
 
 def _boundary(artwork: Artwork, job: Job, inner: list[Pad], outer: list[Pad], room: int) -> shapely.Polygon:
     if job.boundary is None:
-        boundary = default_boundary(inner, outer, room)
+        boundary = default_boundary(inner, outer, room + math.ceil(max(pad.straight for pad in (*inner, *outer))))
     else:
         parts = to_shapes(require_shapes(artwork, job.boundary, "boundary"))
         parts = [part for part in parts if shapely.intersects(part, [pad.shape for pad in inner]).any()]

@@ -10,7 +10,7 @@ import shapely
 from router.checks import faults_of
 from router.geometry.entries import ports_at
 from router.geometry.gates import gates_of
-from router.geometry.outline import drawn_evenly
+from router.geometry.outline import drawn_evenly, exposed_outline
 from router.geometry.space import Space
 from router.kernels.compiled import Record, columns
 from router.model.design import Blocks, Connection, Design
@@ -23,7 +23,16 @@ def bridges_of(design: Design) -> list[Drawn]:
     if not pairs:
         return []
     space = Space(design)
-    offers = {net.pads: (drawn_evenly(space, wire) for wire in _ways(design, space, net)) for net in pairs}
+    # The check knows nothing of wires that an earlier step has laid.
+    metal = shapely.STRtree([shape for blocks in design.obstacles if blocks.is_metal for shape in blocks.shapes])
+
+    def clear_ways(net: Connection) -> Iterator[Drawn]:
+        for drawn in (drawn_evenly(space, wire) for wire in _ways(design, space, net)):
+            exposed = shapely.Polygon(exposed_outline(space, drawn.wire))
+            if not len(metal.query(exposed, "dwithin", design.rules.spacing - 0.5)):
+                yield drawn
+
+    offers = {net.pads: clear_ways(net) for net in pairs}
     chosen = {start: drawn for start, own in offers.items() if (drawn := next(own, None))}
     while chosen:
         faults = faults_of(design, list(chosen.values()))
@@ -48,7 +57,7 @@ def beside(design: Design, done: Sequence[Drawn]) -> Design:
         design,
         connections=tuple(net for net in design.connections if net.pads not in served),
         outer_ring=tuple(pad for pad in design.outer_ring if pad not in used) or design.outer_ring,
-        obstacles=(*design.obstacles, Blocks(shapes, design.rules.spacing, "a wire")),
+        obstacles=(*design.obstacles, Blocks(shapes, design.rules.spacing, "a wire", is_metal=True)),
     )
 
 

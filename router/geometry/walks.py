@@ -106,10 +106,11 @@ def joined(mesh: Mesh, first: Array, second: Array) -> Array:
 
 def along_walls(mesh: Mesh, start: int, goal: int) -> list[int]:
     """The steps of a line that creeps along the walls from `start` to `goal`, the way that they run."""
-    twins, steps = mesh.edge["twin"], []
+    twins, steps = mesh.edge["twin"], list[int]()
     while start != goal:
         start += 1 if start % 3 < 2 else -2
         while twins[start] >= 0:
-            steps.append(start)
+            # The line backs out of a dead end by the way that it came.
+            steps[-1:] = [] if steps and steps[-1] == twins[start] else [*steps[-1:], start]
             start = twins[start] + (1 if twins[start] % 3 < 2 else -2)
     return steps

@@ -72,6 +72,11 @@ class Drawn:
     outer_width: float
 
 
+def straight_runs(design: Design, wire: Wire) -> list[float]:
+    """How far the centre line must run straight from either end: through the pad, and as far as its port asks."""
+    return [end.buried + design.pads[pad].straight for end, pad in zip(wire.ends, wire.pads)]
+
+
 def length_of(points: Points) -> float:
     return float(np.hypot(*(points[1:] - points[:-1]).T).sum())
 

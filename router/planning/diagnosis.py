@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -40,11 +40,22 @@ def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Pr
     return failure.proved, problems
 
 
-def diagnose_rejected(faults: Sequence[Problem]) -> list[Problem]:
-    note = " The router drew this wire and its own check refused it; --partial keeps the others."
-    no_room = " There is no room to do better: clear that place, or relax this rule."
+def diagnose_rejected(design: Design, faults: Sequence[Problem]) -> list[Problem]:
+    """One problem for each kind of fault among the same nets, with all its places."""
+    note = " The router drew this wire and its own check refused it."
+    if design.rules.bend_radius:
+        note = " Found no room here for arcs of this radius: clear that place, or lower --bend-radius."
+    no_room = " Found no room to do better: clear that place, or relax this rule."
+    alike = defaultdict[object, list[Problem]](list)
+    for fault in faults:
+        alike[fault.kind, fault.nets].append(fault)
     return [
-        replace(f, message=f.message + (no_room if f.kind in ("radius", "edge", "match") else note)) for f in faults
+        replace(
+            own[0],
+            message=own[0].message + (no_room if own[0].kind in ("radius", "edge", "match", "straight") else note),
+            places=tuple(place for fault in own for place in fault.places),
+        )
+        for own in alike.values()
     ]
 
 
@@ -155,6 +166,8 @@ def _shut(design: Design, pad: int, verdict: str) -> Problem:
         if shapely.dwithin(blocks.shapes, shape, reach + blocks.clearance).any():
             causes.append(f"{blocks.source} is in the way")
     if kind != "buried":
+        if straight := design.pads[pad].straight:
+            causes.append(f"its port asks for a straight length of {design.um(straight):g} um")
         near = np.flatnonzero(shapely.dwithin([other.shape for other in design.pads], shape, reach / 2))
         if len(near) > 1:
             causes.append(f"too close to it: {listed((design.pad_label(p) for p in near.tolist() if p != pad), 4)}")

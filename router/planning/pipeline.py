@@ -73,7 +73,7 @@ def _with_matches(design: Design, outcome: Outcome) -> Outcome:
     if not faults:
         return longer
     # What is left once a net goes may need no meanders, or others: so nothing is kept.
-    return Outcome(failure=Failure(lambda: (False, diagnose_rejected(faults)), Outcome))
+    return Outcome(failure=Failure(lambda: (False, diagnose_rejected(design, faults)), Outcome))
 
 
 def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
@@ -88,7 +88,8 @@ def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
 
 def _warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
     wanted, usual = 0.9 * (design.rules.outer_width or 0), median(one.squares for one in drawn)
-    if narrow := [design.net_label(one.wire.connection) for one in drawn if one.outer_width < wanted]:
+    wide = {one.wire.connection.net for one in drawn if one.outer_width >= wanted}
+    if narrow := [design.net_label(one.wire.connection) for one in drawn if one.wire.connection.net not in wide]:
         names = listed(dict.fromkeys(narrow))
         warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
     if thin := [

@@ -10,7 +10,7 @@ from router.geometry.outline import without_straight_points
 from router.geometry.plane import SLIVER
 from router.kernels.compiled import Array
 from router.model.design import Design, Rules
-from router.model.wire import Wire
+from router.model.wire import Wire, straight_runs
 from router.wires.board import Board
 from router.wires.spreading import with_room
 
@@ -28,7 +28,7 @@ def curved(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
     smooth, tries = replace(design.at_angles("any"), connections=tuple(wire.connection for wire in wires)), []
     for share in _ROOM_SHARES:
         roomy = with_room(design, wires, share) if share else wires
-        lines = [_with_long_runs(wire, design.rules) for wire in roomy]
+        lines = [_with_long_runs(wire, design) for wire in roomy]
         equal = [np.full(len(line) - 2, float(design.rules.bend_radius)) for line in lines]
         for radii in (_concentric(design, roomy, lines), equal):
             arcs = [
@@ -36,7 +36,7 @@ def curved(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
             ]
             board = Board(smooth, arcs)
             faults = sum(
-                not board.is_clean(slot, arc) or _spare(line, own, arc, design.rules).min() < -1
+                not board.is_clean(slot, arc) or _spare(line, own, arc, design).min() < -1
                 for slot, (arc, line, own) in enumerate(zip(arcs, lines, radii))
             )
             if not faults:
@@ -66,19 +66,20 @@ def rounded(line: Array, radii: Array, rules: Rules) -> Array:
     return without_straight_points(np.rint(np.column_stack([path.real, path.imag]) / rules.snap) * rules.snap)
 
 
-def _spare(line: Array, radii: Array, wire: Wire, rules: Rules) -> Array:
+def _spare(line: Array, radii: Array, wire: Wire, design: Design) -> Array:
     """What is left of each segment between its arcs. An arc starts clear of the pad."""
     steps = np.diff(line, axis=0) @ (1, 1j)
-    first, last = (end.buried + min(rules.spacing, wire.width) / 4 for end in wire.ends)
+    clear = min(design.rules.spacing, wire.width) / 4
+    first, last = (max(end.buried + clear, run) for end, run in zip(wire.ends, straight_runs(design, wire)))
     reaches = np.concatenate([[first], radii * np.abs(np.tan(np.angle(steps[1:] / steps[:-1]) / 2)), [last]])
     return np.abs(steps) - reaches[:-1] - reaches[1:]
 
 
-def _with_long_runs(wire: Wire, rules: Rules) -> Array:
+def _with_long_runs(wire: Wire, design: Design) -> Array:
     """Merge bends that are too close for their arcs, and stretch short jogs into two arcs that meet."""
-    line, radius = wire.points.copy(), rules.bend_radius
+    line, radius = wire.points.copy(), design.rules.bend_radius
     for _ in range(_MOST_EDITS):
-        spare = _spare(line, np.full(len(line) - 2, radius), wire, rules)
+        spare = _spare(line, np.full(len(line) - 2, radius), wire, design)
         if len(line) < 4 or spare[1:-1].min() >= -0.5:
             break
         at = int(spare[1:-1].argmin()) + 1
@@ -97,21 +98,21 @@ def _with_long_runs(wire: Wire, rules: Rules) -> Array:
             line[at] += ahead * (line[at] - line[at - 1])
             line = np.delete(line, at + 1, axis=0)
         elif first * second < 0:
-            line = _stretched(line, at, np.maximum(spare[[at - 1, at + 1]], 0) + 1, wire, rules)
+            line = _stretched(line, at, np.maximum(spare[[at - 1, at + 1]], 0) + 1, wire, design)
         else:
             break
     return line
 
 
-def _stretched(line: Array, at: int, shares: Array, wire: Wire, rules: Rules) -> Array:
+def _stretched(line: Array, at: int, shares: Array, wire: Wire, design: Design) -> Array:
     """Move the ends of the jog `at` apart along the runs beside it, until it is just long enough."""
-    ways = line[[at - 1, at + 2]] - line[[at, at + 1]]
+    rules, ways = design.rules, line[[at - 1, at + 2]] - line[[at, at + 1]]
     lengths, radii = np.hypot(*ways.T), np.full(len(line) - 2, rules.bend_radius)
     moves = np.minimum(4 * rules.bend_radius * shares / shares.sum(), 0.95 * lengths)[:, None] * ways / lengths[:, None]
     low, high, moved = 0.0, 1.0, line.copy()
     for _ in range(30):
         moved[at : at + 2] = line[at : at + 2] + (low + high) / 2 * moves
-        low, high = (low, (low + high) / 2) if _spare(moved, radii, wire, rules)[at] >= 0 else ((low + high) / 2, high)
+        low, high = (low, (low + high) / 2) if _spare(moved, radii, wire, design)[at] >= 0 else ((low + high) / 2, high)
     moved[at : at + 2] = line[at : at + 2] + high * moves
     return moved
 
@@ -140,6 +141,6 @@ def _concentric(design: Design, wires: Sequence[Wire], lines: Sequence[Array]) -
     for bend in sorted(nearest, key=lambda bend: -(corners[bend] * inward[bend].conj()).real):
         (wire, at), (other, there) = owners[bend], owners[inner[nearest[bend]]]
         radii[wire][at] = radii[other][there] + offset.real[nearest[bend]] * np.abs(before[bend] + after[bend]) / 2
-        if _spare(lines[wire], radii[wire], wires[wire], rules)[at : at + 2].min() < 0:
+        if _spare(lines[wire], radii[wire], wires[wire], design)[at : at + 2].min() < 0:
             radii[wire][at] = rules.bend_radius
     return radii

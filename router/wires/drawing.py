@@ -18,6 +18,7 @@ from router.model.wire import End, Wire
 from router.progress import advance
 from router.wires.band import taut_line
 from router.wires.board import Board
+from router.wires.notches import without_notches
 from router.wires.room import Room
 from router.wires.sketch import Sketch, strands_of, walk_of, walls_behind
 from router.wires.spokes import RAY, Gauge, Spokes, corner_rays, gauge_for
@@ -259,6 +260,7 @@ def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, sn
     for _ in range(_MOST_SLOPES):
         stairs = staircase(line, spokes.of(wire), slopes, headings * [[1], [-1]], gauge.sides, width, snap)
         points = without_straight_points(np.vstack([stubs[0, 0], stairs, stubs[1, 0]]))
+        points = without_notches(points, width, gauge.spacing, snap) if gauge.sides == 8 else points
         steps = np.diff(points, axis=0) @ (1, 1j)
         turn = np.angle(steps[1:] / steps[:-1])
         bend, face = gauge.faces_within(np.angle(np.where(turn > 0, -1j * steps[:-1], 1j * steps[1:])), np.abs(turn))

@@ -12,7 +12,7 @@ from router.geometry.plane import SLIVER
 from router.geometry.space import Space, ring_edges
 from router.kernels.compiled import Array
 from router.model.design import Design, Net, Rules
-from router.model.wire import Drawn, Via, Wire, length_of, pieces_of
+from router.model.wire import Drawn, Via, Wire, length_of, pieces_of, straight_runs
 from router.progress import advance
 from router.wires.arcs import rounded
 
@@ -46,7 +46,7 @@ def matched(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via] = ()) ->
                     for p in pieces_of(design, drawn[:number] + drawn[number + 1 :], vias)
                     if p.layer == wire.layer
                 ]
-                longer = _with_bumps(wire, lacking[net], _solids(space, others, rules), share, tallest, rules)
+                longer = _with_bumps(design, wire, lacking[net], _solids(space, others, rules), share, tallest)
                 if longer is None:
                     break
                 lacking[net] -= longer.length - wire.length
@@ -62,15 +62,16 @@ def _solids(space: Space, outlines: Sequence[Array], rules: Rules) -> Array:
     return np.vstack([np.column_stack([fixed, np.zeros(len(fixed))]), wires])
 
 
-def _with_bumps(wire: Wire, wanted: float, solids: Array, share: float, tallest: float, rules: Rules) -> Wire | None:
+def _with_bumps(design: Design, wire: Wire, wanted: float, solids: Array, share: float, tallest: float) -> Wire | None:
     """The wire with one more row of equal bumps, where that gains the most of `wanted` with the fewest."""
+    rules, straight = design.rules, straight_runs(design, wire)
     step = max(wire.width + max(rules.spacing, rules.spread, rules.min_edge), 2 * rules.bend_radius) + 8 * rules.snap
     own = np.hstack([wire.points[:-1], wire.points[1:]])
     runs, best = np.hypot(*(own[:, 2:] - own[:, :2]).T), None
     least = rules.min_edge + (SLIVER if rules.angles == "any" else 4) * rules.snap
     for at in np.flatnonzero(runs > 4 * step).tolist():
         way = complex(*(own[at, 2:] - own[at, :2])) / runs[at]
-        margins = [wire.ends[end].buried * (at == edge) + step for end, edge in enumerate((0, len(own) - 1))]
+        margins = [straight[end] * (at == edge) + step for end, edge in enumerate((0, len(own) - 1))]
         starts = np.arange(margins[0] + step / 2, runs[at] - margins[1] - 1.5 * step, 2 * step)
         rest = np.delete(own, at, axis=0)
         edges = np.vstack(

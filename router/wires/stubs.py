@@ -105,6 +105,7 @@ class Choices:
         # Wires that share a pad keep their walls, and so their order round it.
         usable &= (wall == self._feet[end]) | (np.bincount(owners[self._feet])[owners[self._feet[end]]] == 1)
         self.all, end, cost = Stubs(port[usable].view(PORT), wall[usable]), end[usable], cost[usable]
+        cost += _foreign_rim(mesh, self._feet[end], self.all.wall)
 
         spare = np.full(len(end), np.inf)
         if len(end) and (strands := strands_of(sketch, np.mean(mesh.ends(self._feet), axis=0))):
@@ -157,7 +158,8 @@ class Choices:
         guides, offers = self.needs.guides, []
         line = guides[wire].copy() if guides else thin_line(self.sketch.mesh, self.sketch.walks[wire])
         line[[0, -1]] = line[[0, -1]] if guides else design.centres(connection.pads)
-        for pad, onward, wanted in zip(connection.pads, (line[1:], line[-2::-1]), (0, self.needs.outer_width)):
+        outer_width = self.needs.outer_width * (connection.end not in design.inner_ring)
+        for pad, onward, wanted in zip(connection.pads, (line[1:], line[-2::-1]), (0, outer_width)):
             shape, snap = design.pads[pad].shape, design.rules.snap
             stub = (2 * design.rules.pitch(connection.width) + self.needs.longer + wanted) * bool(guides)
             beyond = ~shapely.dwithin(shape, shapely.points(onward), connection.width / 2 + stub)
@@ -194,7 +196,7 @@ class Choices:
                 gates,
                 offsets,
                 width,
-                gates["level"] + (np.maximum(reach, gates["straight"]) if reach > 0 else reach),
+                gates["level"] + (np.maximum(reach, gates["straight"] + longer) if reach > 0 else reach),
             )
             way = target - columns(port, "stub_x stub_y")
             turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
@@ -204,6 +206,19 @@ class Choices:
             ports.append(port[clean])
             cost.append((price + OBLIQUE * (port["buried"] - port["hidden"]))[clean])
         return np.concatenate(ports), np.concatenate(cost)
+
+
+def _foreign_rim(mesh: Mesh, walls: Array, others: Array) -> Array:
+    """The length of other obstacles' outline that a foot must go round to move between two walls of its pad."""
+    lengths, owners = np.hypot(*np.subtract(*mesh.ends(mesh.rim)).T), mesh.edge["owner"][mesh.rim]
+    kinds = np.unique(mesh.ring + 1j * owners, return_inverse=True)[1]
+    order, own_before = np.argsort(kinds, kind="stable"), np.empty(len(kinds))
+    own_before[order] = np.cumsum(lengths[order])
+    foreign_before = np.cumsum(lengths) - own_before
+    one, other = mesh.rim_place[walls], mesh.rim_place[others]
+    whole = np.bincount(mesh.ring, lengths)[mesh.ring[one]] - np.bincount(kinds, lengths)[kinds[one]]
+    between = np.abs(foreign_before[one] - foreign_before[other])
+    return np.minimum(between, whole - between)
 
 
 def thin_line(mesh: Mesh, walk: Array) -> Array:

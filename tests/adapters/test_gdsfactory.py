@@ -162,3 +162,88 @@ def test_crossings_and_arcs_and_messages_that_name_the_ports():
 def test_a_layer_index_is_not_taken_for_a_number():
     with pytest.raises(router.InputError, match=r"index for the layer 77/3"):
         router.route(gf.Component(), inner=[(0, 0)], outer=[(90, 0)], layer=gf.get_layer((77, 3)), width=4, spacing=4)
+
+
+def grounded_mesh(columns, rows, contact_ports=("e1", "e5"), ground_at=-1):
+    chip, mzis = heated(columns, rows)
+    pads = bond_pads(chip, len(mzis) + 1, 150 * rows + 400)
+    ground = pads.pop(ground_at)
+    return chip, [mzi.ports[name] for name in contact_ports for mzi in mzis], pads + [ground] * len(mzis)
+
+
+@pytest.mark.filterwarnings("ignore::router.RouterWarning")
+@pytest.mark.parametrize(
+    ("mesh", "options"),
+    [
+        ((3, 2), {}),
+        ((2, 2), {"angles": 90}),
+        ((3, 2, ("e3", "e7"), 3), {}),
+        ((3, 2), {"bend_radius": 20}),
+        ((3, 2), {"outer_width": 30}),
+    ],
+)
+def test_a_mesh_with_its_common_ground_on_one_edge(mesh, options):
+    chip, contacts, pads = grounded_mesh(*mesh)
+    routes = router.route_ports(chip, contacts, pads, device=[("HEATER", 2)], **options)
+    assert pieces_at(chip, contacts) == pieces_at(chip, pads) and len(set(pieces_at(chip, pads))) == len(pads) // 2 + 1
+    for route in routes:
+        assert db.Region(db.Path(route.backbone, 1000).polygon()).not_(metal(chip).sized(600)).is_empty()
+        assert route.backbone[0] == db.Point(*route.start_port.center)
+        assert route.backbone[-1] == db.Point(*route.end_port.center)
+        assert route.length == pytest.approx(route.length_backbone, rel=1e-3)
+    assert len({round(route.length) for route in routes}) > len(pads) // 2 + 1
+
+
+@pytest.mark.parametrize("options", [{"bend_radius": 25}, {"match": "*", "match_tolerance": 2}])
+def test_arcs_and_meanders_keep_the_straight_length(options):
+    chip, (mzi,) = heated()
+    routes = router.route_ports(
+        chip, [mzi.ports["e1"], mzi.ports["e5"]], bond_pads(chip, 2, 900), start_straight_length=150, **options
+    )
+    assert min(route.backbone[0].distance(route.backbone[1]) for route in routes) >= 150_000 - 5
+
+
+def test_the_check_refuses_a_wire_that_leaves_its_port_too_soon(monkeypatch):
+    monkeypatch.setattr("router.wires.arcs.straight_runs", lambda design, wire: [0, 0])
+    chip, (mzi,) = heated()
+    with pytest.raises(router.NotRouted, match="less than the straight length of 150 um"):
+        router.route_ports(chip, mzi.ports["e5"], bond_pads(chip, 1, 900), start_straight_length=150, bend_radius=25)
+
+
+def test_a_ground_pad_shared_by_two_calls_is_one_net_of_the_netlist():
+    chip, mzis = heated(2)
+    (ground,) = bond_pads(chip, 1, 400)
+    first, second = (router.route_ports(chip, mzi.ports["e3"], ground)[0] for mzi in mzis)
+    wires = first.instances[0].name
+    assert second.instances[0].name == wires and len(set(pieces_at(chip, [mzi.ports["e3"] for mzi in mzis]))) == 1
+    joined = {frozenset(end.split(",")[0] for end in (net["p1"], net["p2"])) for net in chip.get_netlist()["nets"]}
+    assert len(joined) == 3 and len(frozenset.intersection(*joined)) == 1
+    with pytest.raises(router.InputError, match=r"already joins m0_0,e3 .* replace=True"):
+        router.route_ports(chip, mzis[0].ports["e3"], ground)
+
+
+def test_wires_add_no_finding_to_the_connectivity_check():
+    chip, contacts, bonds = ring_of_pads()
+    before = chip.connectivity_check(recursive=False).num_items()
+    router.route_ports(chip, contacts, bonds, route_width=10)
+    report = chip.connectivity_check(recursive=False)
+    assert report.num_items() <= before
+    assert not [item for item in report.each_item() if "Overlap" in report.category_by_id(item.category_id()).path()]
+
+
+def test_messages_name_instances_and_keywords():
+    chip, contacts, bonds = ring_of_pads()
+    lid = chip.add_ref(gf.components.rectangle(size=(300, 200), layer="WG"), name="lid").move((400, 50))
+    with pytest.raises(router.NotRouted, match=r"buried under the instance lid.* device=") as error:
+        router.route_ports(chip, contacts, bonds, avoid=[lid])
+    assert "--" not in str(error.value)
+    with pytest.warns(router.RouterWarning, match=r"match= .* fits only"):
+        router.route_ports(chip, contacts[0], bonds[0], match="*", match_tolerance=1)
+
+
+def test_the_backbone_of_a_route_with_vias_follows_both_layers():
+    chip, contacts, bonds = ring_of_pads()
+    bonds[:2] = bonds[1::-1]
+    routes = router.route_ports(chip, contacts, bonds, cross_layer="M2", via="VIA2", via_size=4, via_enclosure=2)
+    both = metal(chip) + db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer("M2")))
+    assert all(db.Region(db.Path(route.backbone, 1000).polygon()).not_(both.sized(600)).is_empty() for route in routes)

@@ -47,7 +47,9 @@ class Placer:
         gates = gates[np.argsort(-(columns(gates, "dx dy") @ outward), kind="stable")]
         step = side + rules.spacing
         for extra in dict.fromkeys([reach, reach + step, reach / 2, 0, step, 2 * step, 3 * step]):
-            run = math.ceil((rules.spacing + side / 2 + extra) / rules.snap) * rules.snap
+            run = (
+                math.ceil((max(rules.spacing, design.pads[pad].straight) + side / 2 + extra) / rules.snap) * rules.snap
+            )
             ports, clean = ports_at(
                 self.space, gates, (gates["low"] + gates["high"]) / 2, row.width, gates["level"] + run
             )

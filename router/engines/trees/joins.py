@@ -62,13 +62,23 @@ def shortened(design: Design, net: Net, drawn: Sequence[Drawn], route: Router) -
     for old in sorted((one for one in drawn if one.wire.connection.net == net), key=lambda one: -one.wire.length):
         rest = [one for one in drawn if one is not old]
         islands = islands_of(design, net, rest)
-        if len(islands) != 2 or not all(island.pads for island in islands):
+        if len(islands) != 2 or not all(island.pads for island in islands) or _bears_others(design, old, rest):
             continue
         if shapely.distance(*(shapely.multipolygons(island.metal) for island in islands)) < old.wire.length - 2 * pitch:
             new = _join(design, net, rest, islands[0], islands[1], route)
             if new and new.wire.length < old.wire.length - pitch:
                 drawn = [*rest, new]
     return drawn
+
+
+def _bears_others(design: Design, own: Drawn, others: Sequence[Drawn]) -> bool:
+    """Whether another wire ends on this one, or on a pad whose port it serves. Then it must stay."""
+    tips = shapely.points(np.reshape([one.wire.points[[0, -1]] for one in others], (-1, 2)))
+    is_borne = shapely.intersects(shapely.Polygon(own.outline), tips)
+    for pad in (design.pads[number] for number in own.wire.pads):
+        is_inside = shapely.intersects(pad.shape, tips)
+        is_borne = is_borne | is_inside if pad.exit else is_borne & ~is_inside
+    return bool(is_borne.any())
 
 
 def width_between(design: Design, net: Net, pads: Sequence[int]) -> int:
@@ -79,6 +89,7 @@ def width_between(design: Design, net: Net, pads: Sequence[int]) -> int:
 
 def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: Island, route: Router) -> Drawn | None:
     """Route between two islands, as a job in which each of them is a pad."""
+    one, other = sorted((one, other), key=lambda island: _is_bare_outer_pad(design, island))
     pairs = [(a, b) for a in one.metal for b in other.metal]
     ends = min(pairs, key=lambda pair: shapely.distance(*pair))
     tips = shapely.get_coordinates(shapely.shortest_line(*ends))
@@ -94,11 +105,16 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
     row = Connection(Net(net.name, tuple(chosen)), chosen[0], chosen[1], width)
     others = [wire for wire in drawn if not shapely.intersects(shapely.Polygon(wire.outline), ends).any()]
     job = replace(beside(design, others), pads=tuple(pads), connections=(row,), connected=(), underpass=None)
-    outcome = route(replace(job, rules=replace(job.rules, outer_width=None)))
+    is_lead = _is_bare_outer_pad(design, other)
+    outcome = route(job if is_lead else replace(job, rules=replace(job.rules, outer_width=None)))
     if outcome.failure:
         return None
     (new,) = outcome.drawn
     return replace(new, wire=replace(new.wire, connection=replace(row, net=net)))
+
+
+def _is_bare_outer_pad(design: Design, island: Island) -> bool:
+    return len(island.pads) == 1 and not island.wires and island.pads[0] in design.outer_ring
 
 
 def _parked(design: Design) -> shapely.Polygon:

@@ -22,7 +22,7 @@ _MOST_CHECKS = 2
 
 
 def with_clean_junctions(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
-    drawn, space = list(drawn), Space(design)
+    drawn, space = list(drawn), Space(design.with_arcs())
     shapes = [shapely.Polygon(one.outline) for one in drawn]
     for one, other in shapely.STRtree(shapes).query(np.array(shapes, object), "intersects").T.tolist():
         if one < other and not _merge_cleanly(design, drawn[one], drawn[other]):
@@ -40,7 +40,7 @@ def _merge_cleanly(design: Design, one: Drawn, other: Drawn) -> bool:
     """Ends in one pad may overlap by a corner, which is a neck. Diagonals may cross between grid points."""
     metal, width = outlines_region([one.outline, other.outline]).merged(False, 0), min(one.wire.width, other.wire.width)
     sides = [(abs(edge.dx()), abs(edge.dy())) for edge in metal.edges().each()]
-    is_askew = design.rules.angles != "any" and any(dx and dy and dx != dy for dx, dy in sides)
+    is_askew = design.with_arcs().rules.angles != "any" and any(dx and dy and dx != dy for dx, dy in sides)
     is_off_grid = not metal.grid_check(design.rules.snap, design.rules.snap).is_empty()
     has_neck = not metal.width_check(width, False, db.Metrics.Euclidian, CORNER_ANGLE).is_empty()
     return not (is_askew or is_off_grid or has_neck)
