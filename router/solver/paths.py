@@ -6,19 +6,19 @@ Colin de Verdière and Schrijver, "Shortest vertex-disjoint two-face paths in pl
 import math
 import operator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from router.kernels.compiled import Array
-from router.progress import advance
 from router.solver.errors import GraphError, Infeasible
 from router.solver.faces import NO_SEAM, Annulus, find_annulus
 from router.solver.flow import Network, cheapest_flow
 from router.solver.graph import PlanarGraph, indices
 from router.solver.proofs import Bound, Certificate, ComponentProof, Cut, Solution, Twist
-from router.solver.rotation import Rotor
-from router.solver.search import FAR, SELF, Matching
+from router.solver.search import SELF, Matching
+from router.solver.turning import NewRotor, turned, within_the_bound
 
 Pairs = ArrayLike
 Faces = tuple[int, int] | None
@@ -49,7 +49,12 @@ def solve(graph: PlanarGraph, pairs: Pairs, *, winding: int | None = None, faces
         winding = operator.index(winding)
         _check_winding(components, winding)
     matching = _flow_or_raise(network, paired=True)
-    proofs = tuple(_rotate(network, matching, component, winding) for component in components)
+    proofs = tuple(
+        within_the_bound(
+            network, matching, one.sources, one.annulus.seam, partial(_rotate, network, matching, one, winding)
+        )
+        for one in components
+    )
     return _solution(network, matching, proofs)
 
 
@@ -81,15 +86,17 @@ def winding_costs(graph: PlanarGraph, pairs: Pairs, *, faces: Faces = None) -> d
     network, components = _prepare(graph, pairs, faces)
     ring = _only_ring(components)
     matching = _flow_or_raise(network, paired=True)
-    start = _winding(network, matching, network.sources)
-    length = sum(int(graph.dart_length[network.path_darts(matching, s)].sum()) for s in network.sources)
-    costs = {start: length * graph.tick}
-    for direction in (1, -1) if ring else ():
-        assert ring is not None
-        rotor = Rotor(network, matching.copy(), ring.annulus.seam, direction)
-        while rotor.turn():
-            costs[start + direction * rotor.turns] = (length + rotor.extra) * graph.tick
-    return dict(sorted(costs.items()))
+
+    def costs(new_rotor: NewRotor | None) -> dict[int, int | float]:
+        start = _winding(network, matching, network.sources)
+        length = sum(int(graph.dart_length[network.path_darts(matching, s)].sum()) for s in network.sources)
+        found = {start: length * graph.tick}
+        for rotor in (new_rotor(matching.copy(), direction) for direction in (1, -1) if new_rotor):
+            while rotor.turn():
+                found[start + rotor.direction * rotor.turns] = (length + rotor.extra) * graph.tick
+        return dict(sorted(found.items()))
+
+    return within_the_bound(network, matching, ring.sources, ring.annulus.seam, costs) if ring else costs(None)
 
 
 def _terminals(graph: PlanarGraph, sources: ArrayLike, sinks: ArrayLike) -> tuple[Array, Array]:
@@ -158,7 +165,9 @@ def _winding(network: Network, matching: Matching, sources: Array) -> int:
     return sum(int(network.darts.crossing[network.path_darts(matching, s)].sum()) for s in sources)
 
 
-def _rotate(network: Network, matching: Matching, component: _Component, winding: int | None) -> ComponentProof:
+def _rotate(
+    network: Network, matching: Matching, component: _Component, winding: int | None, new_rotor: NewRotor
+) -> ComponentProof:
     """Turn one component's paths in `matching` to the best winding that connects its pairs."""
     seam, count = component.annulus.seam, len(component.sources)
     inside, vertex = component.vertices(network.graph), int(component.sources[0])
@@ -168,30 +177,23 @@ def _rotate(network: Network, matching: Matching, component: _Component, winding
         return ComponentProof(vertex, seam, (Bound(matching.price[inside], 0),))
 
     bounds, lines, shortfall = [], [], []
-    best: Rotor | None = None
-    for goal in sorted([ahead, ahead - count], key=abs) if winding is None else [ahead]:
-        rotor = Rotor(network, matching.copy(), seam, 1 if goal > 0 else -1)
-        while left := abs(goal) - rotor.turns:
-            advance("turning paths", rotor.turns, abs(goal))
-            # At this slope the tangent reaches the other direction's length, so this one has lost.
-            if not rotor.turn(FAR if best is None else -((rotor.extra - best.extra) // left)):
-                break
-        if not left and (best is None or rotor.extra < best.extra):
-            best = rotor
+    goals = sorted([ahead, ahead - count], key=abs) if winding is None else [ahead]
+    rotors, best = turned(new_rotor, matching, goals)
+    for rotor, goal in zip(rotors, goals):
         if rotor.wall is None:
             bounds.append(Bound(rotor.matching.price[inside], rotor.slope * rotor.direction))
         else:
             bounds.append(Bound(rotor.wall[inside], rotor.direction, wall=True))
             lines.append(_wall_line(network, rotor.matching, rotor.wall, rotor.direction))
-            shortfall.append(left)
+            shortfall.append(abs(goal) - rotor.turns)
     proof = ComponentProof(vertex, seam, tuple(bounds))
     if best is None:
         raise Infeasible(
             f"the paths cannot turn far enough: they fall {min(shortfall)} crossings short",
             Twist(proof, tuple(lines), tuple(shortfall)),
         )
-    for mine, turned in zip(matching, best.matching):
-        mine[:] = turned
+    for mine, theirs in zip(matching, best.matching):
+        mine[:] = theirs
     return proof
 
 

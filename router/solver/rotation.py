@@ -5,6 +5,7 @@ winding, and `theta` is a slope of the convex cost curve there. Raising `theta` 
 circuit round the annulus costs nothing does the work of the paper's maximum flow in the dual.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ from router.solver.search import (
     Matching,
     Scratch,
     U,
+    new_scratch,
     parent_node,
     rematch,
     scan,
@@ -31,6 +33,12 @@ from router.solver.search import (
 
 # Guesses grow fourfold; after this many in vain it is cheaper to ask whether any circuit exists.
 _GUESSES = 4
+# The budget, in passes of O(n log n) each. Grids take one to ten for a turn.
+FIRST_PASSES, PASSES_PER_TURN = 200, 50
+
+
+class OverBudget(Exception):
+    """A rotor has had its O(n log n) for each turn. Its matching is of no further use."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +67,16 @@ class Rotor:
         degree = darts.start[self._tails + 1] - darts.start[self._tails]
         leaving = np.repeat(darts.start[self._tails + 1] - np.cumsum(degree), degree) + np.arange(degree.sum())
         self._heads = np.setdiff1d(np.concatenate([self._tails, darts.head[leaving]]), network.sources)
-        self._unsettled = False
+        self._unsettled, self._passes_left = False, FIRST_PASSES
+        # The two directions may run at once.
+        self._scratch = network.scratch if direction > 0 else new_scratch(len(matching.price))
         lengths = darts.length[seam]
         self._stride = 1 + 2 * int(np.median(np.where(lengths == NO_ARC, 0, lengths)))
         self._start_from(matching.price)
 
     def turn(self, enough: int = FAR) -> bool:
         """Add one winding at the least cost, unless none exists or it costs `enough` or more."""
-        before = self.slope
+        before, self._passes_left = self.slope, self._passes_left + PASSES_PER_TURN
         circuit, stride, misses = None, self._stride, 0
         while self.slope < enough:
             if circuit is None and misses == _GUESSES:
@@ -82,7 +92,7 @@ class Rotor:
                 continue
             self.slope = guess
             if circuit is not None and circuit.length == guess * circuit.winding:
-                circuit = single_turn(self.network.darts, self.matching, circuit, self.direction, guess)
+                circuit = single_turn(self.network.darts, self.matching, circuit, self.direction, guess, self._spend)
                 rematch(self.network.darts, self.matching, circuit.nodes, circuit.via)
                 self.turns, self.extra = self.turns + 1, self.extra + circuit.length
                 if guess > before:
@@ -91,8 +101,13 @@ class Rotor:
             circuit, stride, misses = None, 4 * stride, min(misses + 1, _GUESSES)
         return False
 
+    def _spend(self) -> None:
+        self._passes_left -= 1
+        if self._passes_left < 0:
+            raise OverBudget
+
     def _start_from(self, price: Array) -> None:
-        scratch = self.network.scratch
+        scratch = self._scratch
         scratch.reach[:], scratch.parent[:], scratch.counts[0] = price, UNSEEN, 0
         scratch.reach[self.network.sources] = -FAR
 
@@ -113,11 +128,12 @@ class Rotor:
         Only arcs from the seam's tails turn negative, so each pass relaxes those, looks for a circuit
         of parents, and otherwise runs Dijkstra's search over the rest.
         """
-        scratch, true_darts, theta = self.network.scratch, self.network.darts, slope * self.direction
+        scratch, true_darts, theta = self._scratch, self.network.darts, slope * self.direction
         matched = matching.tail_dart[self._tails]
         seeds = np.where(matched == SELF, self._tails, darts.head[matched])
         around = np.union1d(seeds, self._heads)
         while True:
+            self._spend()
             settled = scratch.reach[around]
             scan(darts, matching, scratch, seeds, theta, SEEDS_ONLY)
             if (settled == scratch.reach[around]).all():
@@ -153,7 +169,9 @@ def _measured(darts: Darts, matching: Matching, nodes: Array, via: Array, direct
     return Circuit(nodes, via, length, direction * winding)
 
 
-def single_turn(darts: Darts, matching: Matching, circuit: Circuit, direction: int, slope: int) -> Circuit:
+def single_turn(
+    darts: Darts, matching: Matching, circuit: Circuit, direction: int, slope: int, spend: Callable[[], None]
+) -> Circuit:
     """Cut a tight circuit down to one that winds once.
 
     A circuit that winds more often crosses itself, which it can only do by passing both the head
@@ -163,6 +181,7 @@ def single_turn(darts: Darts, matching: Matching, circuit: Circuit, direction: i
         nodes, count = circuit.nodes, len(circuit.nodes)
         tails = matching.head_tail[nodes]
         for head_at, tail_at in zip(*np.intersect1d(nodes, tails, return_indices=True)[1:]):
+            spend()
             loop = np.arange(tail_at, tail_at + (head_at - tail_at) % count + 1) % count
             via = np.append(circuit.via[loop[:-1]], SELF)
             part = _measured(darts, matching, nodes[loop], via, direction)
@@ -207,8 +226,11 @@ def _cheapest_circuit(darts: Darts, matching: Matching, scratch: Scratch, seeds:
 @kernel
 def _lower_to_labels(price: Array, scratch: Scratch, margin: int) -> None:
     """Lower each price to its label plus `margin`, and clear the search's marks."""
-    for index in range(scratch.counts[0]):
-        node = U(scratch.touched[index])
-        price[node] = scratch.reach[node] = min(price[node], scratch.reach[node] + margin)
-        scratch.parent[node] = UNSEEN
+    # When most are marked, the order in memory is much quicker than that of the search.
+    is_most = 4 * scratch.counts[0] > len(price)
+    for index in range(len(price) if is_most else scratch.counts[0]):
+        node = U(index if is_most else scratch.touched[index])
+        if scratch.parent[node] != UNSEEN:
+            price[node] = scratch.reach[node] = min(price[node], scratch.reach[node] + margin)
+            scratch.parent[node] = UNSEEN
     scratch.counts[0] = 0

@@ -24,6 +24,14 @@ from tests.oracles.graphs import Problem, length_of, random_annulus
 from tests.oracles.paper import by_the_paper
 
 
+@pytest.fixture(params=["fast", "pivots"])
+def rotation(request, monkeypatch):
+    """With no budget, every turn is made by pivots in the ring graph."""
+    if request.param == "pivots":
+        monkeypatch.setattr("router.solver.rotation.FIRST_PASSES", 0)
+        monkeypatch.setattr("router.solver.rotation.PASSES_PER_TURN", 0)
+
+
 def proved_length(problem):
     """The solver's optimum or None, with its proof checked either way."""
     graph = problem.graph
@@ -38,26 +46,26 @@ def proved_length(problem):
 
 
 @pytest.mark.parametrize("seed", range(400))
-def test_agrees_with_exhaustive_search(seed):
+def test_agrees_with_exhaustive_search(seed, rotation):
     keep, longest = [0.95, 0.8, 0.6][seed % 3], [9, 1][seed % 2]
     problem = random_annulus(seed, 3, 6, 1 + seed % 4, keep, longest, shuffle=seed % 7 == 0)
     assert proved_length(problem) == by_enumeration(problem)
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_agrees_with_an_integer_program(seed):
+def test_agrees_with_an_integer_program(seed, rotation):
     problem = random_annulus(seed, rings=5, spokes=9, nets=2 + seed % 3, longest=30)
     assert proved_length(problem) == by_integer_program(problem)
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_agrees_with_the_paper(seed):
+def test_agrees_with_the_paper(seed, rotation):
     problem = random_annulus(seed, rings=6, spokes=10, nets=2 + seed % 5, keep=[0.95, 0.8][seed % 2])
     assert proved_length(problem) == by_the_paper(problem)
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_cost_is_convex_in_the_winding_and_each_winding_can_be_asked_for(seed):
+def test_cost_is_convex_in_the_winding_and_each_winding_can_be_asked_for(seed, rotation):
     problem = random_annulus(seed, rings=9, spokes=12, nets=1 + seed % 5, keep=0.97, longest=[1, 3, 900][seed % 3])
     graph, count = problem.graph, len(problem.pairs)
     costs, best = winding_costs(graph, problem.pairs), solve(graph, problem.pairs)
@@ -79,7 +87,7 @@ def test_cost_is_convex_in_the_winding_and_each_winding_can_be_asked_for(seed):
 
 
 @pytest.mark.parametrize("inward", [False, True])
-def test_winding_counts_counter_clockwise(inward):
+def test_winding_counts_counter_clockwise(inward, rotation):
     problem = random_annulus(0, rings=6, spokes=8, nets=1, keep=1)
     pairs = [problem.pairs[0][::-1]] if inward else problem.pairs
 
@@ -149,7 +157,7 @@ def test_a_circuit_that_winds_twice_is_cut_to_one_turn():
             circuit = _measured(darts, before, np.array(nodes), after.tail_dart[after.head_tail[nodes]], 1)
             if circuit.winding > 1:
                 seen += 1
-                once, turned = single_turn(darts, before, circuit, 1, 0), before.copy()
+                once, turned = single_turn(darts, before, circuit, 1, 0, lambda: None), before.copy()
                 rematch(darts, turned, once.nodes, once.via)
                 crossings = [darts.crossing[m.tail_dart[m.tail_dart != SELF]].sum() for m in (before, turned)]
                 assert crossings[1] == crossings[0] + 1
