@@ -11,12 +11,13 @@ import klayout.db as db
 import numpy as np
 from kfactory.routing.generic import ManhattanRoute
 
-from router.design.own_wires import NET_NAME_PROPERTY, wire_cells, with_short_names
-from router.errors import InputError
+from router.design.own_wires import wire_cells
+from router.errors import InputError, warn
 from router.geometry.backbones import backbones
 from router.geometry.regions import to_polygon
 from router.kernels.compiled import Array
 from router.model.job import GivenPad
+from router.model.names import listed
 from router.model.values import Layer, layer_name
 from router.model.wire import Piece, length_of
 
@@ -76,15 +77,32 @@ class Scene:
                 known = first.setdefault(pad.points, pad)
                 first[pad.points] = known if known.exit == pad.exit else replace(known, exit=None)
                 outlines[-1].append(pad.points)
-        return [[first[outline] for outline in own] for own in outlines]
+        pads = [[first[outline] for outline in own] for own in outlines]
+        ends = [end for ports, own in zip(sides, pads) for end in zip(ports, own)]
+        known_keys = {*owners, *map(self._key, self._component.ports)}
+        bare = [(port, pad.name) for port, pad in ends if self._metal_at(port, self._layer).is_empty()]
+        if names := dict.fromkeys(name for port, name in bare if layer_of(port.layer) != self._layer):
+            warn(f"these ports have no metal on the wires' layer {layer_name(self._layer)}: {listed(names)}")
+        if names := dict.fromkeys(name for port, name in bare if self._key(port) not in known_keys):
+            warn(f"these ports lie in empty space; are they a cell's, in place of its instance's? {listed(names)}")
+        return pads
 
     def avoided(self, entries: Any) -> list[Any]:
         """Layers with their clearances. An instance stands for the box round it."""
         found = []
-        every: Iterable[Any] = [entries] if isinstance(entries, str) or hasattr(entries, "dbbox") else entries
+        is_pair = isinstance(entries, tuple) and len(entries) == 2 and type(entries[1]) in (int, float)
+        every: Iterable[Any] = (
+            [entries] if is_pair or isinstance(entries, str | int) or hasattr(entries, "dbbox") else entries
+        )
+        named = {instance.name: instance for instance in self._component.insts}
         for entry in every:
             has_clearance = isinstance(entry, tuple | list) and type(entry[0]) is not int
             what, clearance = entry if has_clearance else (entry, None)
+            what = (
+                named.get(what, what)
+                if isinstance(what, str) and what not in gf.get_active_pdk().layers.__members__
+                else what
+            )
             if hasattr(what, "dbbox"):
                 layer, self._keep_outs = (_KEEP_OUTS, self._keep_outs), self._keep_outs + 1
                 self.cell.shapes(self._layout.layer(*layer)).insert(what.dbbox())
@@ -121,25 +139,25 @@ class Scene:
     def _place(self, pieces: Sequence[Piece], ports: Sequence[Any], net: Any) -> Any:
         """A port may meet only one other, so a net that shares one with an earlier call joins that call's instance."""
         shapes = [
-            (layer, db.PolygonWithProperties(polygon, {NET_NAME_PROPERTY: title}))
-            for title, layer, outline in with_short_names(pieces)
+            (layer, polygon)
+            for _, layer, outline in pieces
             for polygon in self._outside_pads(layer, to_polygon(outline))
         ]
         earlier = {self._key(port)[1:3]: wires for wires in self._earlier for port in wires.ports}
         hosts = [earlier[place] for port in ports if (place := self._key(port)[1:3]) in earlier]
         facing = [(port, (port.orientation + 180) % 360) for port in ports if self._key(port)[1:3] not in earlier]
         if not hosts:
-            return self._component.add_ref(self._cell(shapes, facing, net.length_um, None))
-        hosts[0].instance.cell_index = self._cell(shapes, facing, net.length_um, hosts[0].cell).cell_index()
+            return self._component.add_ref(self._cell(shapes, facing, net, None))
+        hosts[0].instance.cell_index = self._cell(shapes, facing, net, hosts[0].cell).cell_index()
         return hosts[0]
 
-    def _cell(self, shapes: Sequence[Any], ports: Sequence[tuple[Any, float]], length: float, base: Any) -> Any:
+    def _cell(self, shapes: Sequence[Any], ports: Sequence[tuple[Any, float]], net: Any, base: Any) -> Any:
         """A cell with all that `base` has, and more. Its content gives its name, which is so the same in every run."""
-        content = base and base.name, list(map(str, shapes)), [self._key(port) for port, _ in ports]
+        content = base and base.name, net.name, list(map(str, shapes)), [self._key(port) for port, _ in ports]
         name, kcl = self._prefix + hashlib.sha256(repr(content).encode()).hexdigest()[:8].upper(), self._component.kcl
         if (known := kcl.layout.cell(name)) is not None:
             return gf.Component(base=kcl[known.cell_index()].base)
-        cell = gf.Component(name)
+        cell, length = gf.Component(name), net.length_um
         if base:
             cell.kdb_cell.copy_shapes(base.kdb_cell)
             ports, length = [*((port, port.orientation) for port in base.ports), *ports], length + base.info["length"]
@@ -148,7 +166,7 @@ class Scene:
         for number, (port, orientation) in enumerate(ports, 1):
             how = {"center": port.dcenter, "width": port.dwidth, "layer": port.layer, "port_type": port.port_type}
             cell.add_port(f"e{number}", orientation=orientation, **how)
-        cell.info["length"] = length
+        cell.info["length"], cell.info["net"] = length, base.info["net"] if base else net.name
         return cell
 
     def _outside_pads(self, layer: Layer, polygon: db.Polygon) -> list[db.Polygon]:
@@ -167,22 +185,26 @@ class Scene:
     def _key(self, port: Any) -> tuple[Any, ...]:
         return port.name, *(round(value / self._layout.dbu) for value in port.dcenter), port.orientation
 
-    def _pad(self, port: Any, name: str) -> GivenPad:
-        """The metal behind a port. A port with none gets a square of its own width."""
-        if port.orientation is None:
-            raise InputError(f"the port {name} has no direction")
-        dbu, (x, y), turn = self._layout.dbu, port.dcenter, math.radians(port.orientation)
-        dx, dy = round(math.cos(turn), 12) + 0.0, round(math.sin(turn), 12) + 0.0
-        behind = db.DPoint(x - 2 * dbu * dx, y - 2 * dbu * dy).to_itype(dbu)
-        spot, index = db.Region(db.Box(behind, behind).enlarged(1)), self._layout.layer(*layer_of(port.layer))
+    def _metal_at(self, port: Any, layer: Layer) -> db.Region:
+        """The whole piece of metal that a port touches."""
+        centre, index = db.DPoint(*port.dcenter).to_itype(self._layout.dbu), self._layout.layer(*layer)
+        spot = db.Region(db.Box(centre, centre).enlarged(2))
         # Follow touching pieces outward until the shape stops growing.
         while True:
             near = db.Region(self.cell.begin_shapes_rec_touching(index, spot.bbox().enlarged(1)))
             near.remove_properties()
             whole = near.merged().interacting(spot)
             if whole.is_empty() or whole.bbox() == spot.bbox():
-                break
+                return whole
             spot = whole
+
+    def _pad(self, port: Any, name: str) -> GivenPad:
+        """The metal behind a port. A port with none gets a square of its own width."""
+        if port.orientation is None:
+            raise InputError(f"the port {name} has no direction")
+        dbu, (x, y), turn = self._layout.dbu, port.dcenter, math.radians(port.orientation)
+        dx, dy = round(math.cos(turn), 12) + 0.0, round(math.sin(turn), 12) + 0.0
+        whole = self._metal_at(port, layer_of(port.layer))
         if whole.is_empty():
             half = port.dwidth / 2
             corners = [
@@ -201,7 +223,7 @@ def _name_of(instance: Any) -> str:
     """gdsfactory makes up a name of a hundred letters for an instance that was given none."""
     if instance.is_named():
         return str(instance.name)
-    return "{}@({:g} {:g})".format(instance.cell.function_name or instance.cell.name[:24], *instance.dcenter)
+    return "{}@({:.0f} {:.0f})".format(instance.cell.function_name or instance.cell.name[:24], *instance.dcenter)
 
 
 def _lines(net: Any, ends: Sequence[Array]) -> list[Array]:

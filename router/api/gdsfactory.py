@@ -1,5 +1,6 @@
 """gdsfactory: route between two lists of ports, on all sides of a die at once."""
 
+import math
 from collections.abc import Iterable, Sequence
 from inspect import signature
 from typing import Any, Literal
@@ -9,7 +10,7 @@ import shapely
 
 from router.api.calls import route
 from router.api.wording import reworded
-from router.errors import InputError
+from router.errors import InputError, warn
 from router.model.groups import groups_of
 from router.model.job import GivenPad, NetRequest
 from router.model.names import listed
@@ -74,7 +75,11 @@ def route_ports(
         )
     if spacing is not None and separation is not None and spacing != separation:
         raise InputError("spacing and separation are one rule; give one of them")
-    sides = [[ports] if hasattr(ports, "dcenter") else list(ports) for ports in (ports1, ports2)]
+    sides = [
+        [ports] if hasattr(ports, "dcenter") or isinstance(ports, str) else list(ports) for ports in (ports1, ports2)
+    ]
+    if odd := [port for side in sides for port in side if not hasattr(port, "orientation")]:
+        raise InputError(f"ports1 and ports2 take ports, such as instance.ports['e1'], not a {type(odd[0]).__name__}")
     pairing = "free" if sort_ports else options.pop("pairing", "labels")
     if not all(sides) or (pairing == "labels" and len(sides[0]) != len(sides[1])):
         raise InputError(f"ports1 has {len(sides[0])} ports and ports2 has {len(sides[1])}; they must pair off")
@@ -93,6 +98,9 @@ def route_ports(
         )
     sense = -1 if _is_outer(pads[0], pads[1], pairing) else 1
     inner, outer = pads[::sense]
+    turns = [(pad.name, math.degrees(math.atan2(*pad.exit[2:]))) for pad in (*inner, *outer) if pad.exit]
+    if str(angles) in ("45", "90") and (tilted := [name for name, turn in turns if round(turn, 6) % int(angles)]):
+        warn(f'these ports are askew, and may need angles="any": {listed(dict.fromkeys(tilted))}')
     for name in _LAYER_KEYWORDS:
         if options.get(name) not in (None, "none"):
             options[name] = components.layer_of(options[name])

@@ -62,14 +62,18 @@ def beside(design: Design, done: Sequence[Drawn]) -> Design:
 
 
 def _close_pairs(design: Design) -> list[Connection]:
-    rules, ends, pairs = design.rules, design.outer_terminals, dict[object, Connection]()
+    ends, pairs = design.outer_terminals, dict[object, Connection]()
     tree = shapely.STRtree([design.pads[pad].shape for pad in ends])
     for net in design.connections:
         start = design.pads[net.start].shape
         end = ends[tree.nearest(start)] if net.end is None else net.end
-        if start.dwithin(design.pads[end].shape, 2 * (rules.spacing + rules.half(net.width) + 3 * rules.snap)):
+        if start.dwithin(design.pads[end].shape, _two_stubs(design, net)):
             pairs.setdefault(end if net.end is None else net.pads, replace(net, end=end))
     return list(pairs.values())
+
+
+def _two_stubs(design: Design, net: Connection) -> int:
+    return 2 * (design.rules.spacing + design.rules.half(net.width) + 3 * design.rules.snap)
 
 
 def _ways(design: Design, space: Space, net: Connection) -> Iterator[Wire]:
@@ -79,6 +83,9 @@ def _ways(design: Design, space: Space, net: Connection) -> Iterator[Wire]:
             continue
         low, high = max(near.low, -far.high), min(near.high, -far.low)
         middle, gap = (low + high) / 2 // rules.snap * rules.snap, -far.level - near.level
+        # Pads that are close in one place may have gates far apart, between which an engine does better.
+        if max(gap, low - high) > 2 * _two_stubs(design, net):
+            continue
         if low <= high:
             yield from _wire(design, space, net, (near, far), (middle, middle), net.width)
         if gap < rules.spacing and high - low >= 0:

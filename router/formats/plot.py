@@ -44,7 +44,7 @@ def plot_bytes(
     from matplotlib.figure import Figure
 
     left, bottom, right, top = np.array(design.boundary.bounds) * design.dbu_um
-    margin = 0.06 * max(right - left, top - bottom)
+    margin = 0.08 * max(right - left, top - bottom)
     views = [(left - margin, right + margin, bottom - margin, top + margin), *_close_up(design, problems)]
     height = inches * min(max((top - bottom) / (right - left), 0.4), 1.4)
     figure = Figure(figsize=(inches * (1 + _CLOSE_UP * (len(views) - 1)), height), layout="constrained")
@@ -130,7 +130,8 @@ def _names(axes: "Axes", design: Design, problems: Sequence[Problem], view: View
     shown = shown if len(shown) <= _MOST_NAMES else [pad for pad in shown if pad in troubled]
     size = _LARGE_NAMES if len(shown) < _MOST_NAMES / 5 else _SMALL_NAMES
     for pad in sorted(shown, key=lambda pad: pad not in troubled):
-        name, centre = printable(design.pads[pad].names[0])[:24], design.centres([pad])[0]
+        name, centre = printable(design.pads[pad].names[0]), design.centres([pad])[0]
+        name = name if len(name) <= 24 else f"{name[:12]}...{name[-9:]}"
         x, y = (centre - middle) * (-1 if pad in inner else 1)
         upright, em = bool(abs(y) > abs(x)), size / points_per_um
         ahead = np.array([not upright, upright]) * math.copysign(1, y if upright else x)

@@ -17,7 +17,8 @@ from router.wires.spreading import with_room
 # Below the promised 6 degrees, to leave room for rounding.
 _FACET = np.radians(5)
 # Of the radius: tan(a / 2) for no turn, and for turns of 45 and 90 degrees; then enough for a turn back.
-_ROOM_SHARES = 0, 0.05, 0.42, 1, 1.6
+# The first is for stubs, and the second for corners, where much would push a wire back round the stub beside its own.
+_ROOM_SHARES = (0, 0), (0.05, 0.05), (0.42, 0.42), (1, 1), (1, 0.05), (1.6, 1.6), (1.6, 0.05)
 _MOST_EDITS = 200
 # In pitches: how far apart two bends of one bundle may be.
 _BUNDLE = 3
@@ -26,8 +27,8 @@ _BUNDLE = 3
 def curved(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
     """With the least room at which all arcs are clean, or else with the fewest wires that are not."""
     smooth, tries = replace(design.at_angles("any"), connections=tuple(wire.connection for wire in wires)), []
-    for share in _ROOM_SHARES:
-        roomy = with_room(design, wires, share) if share else wires
+    for shares in _ROOM_SHARES:
+        roomy = with_room(design, wires, *shares) if any(shares) else wires
         lines = [_with_long_runs(wire, design) for wire in roomy]
         equal = [np.full(len(line) - 2, float(design.rules.bend_radius)) for line in lines]
         for radii in (_concentric(design, roomy, lines), equal):

@@ -14,6 +14,7 @@ from router.model.design import Design
 from router.model.wire import End, Wire
 from router.wires import taut
 from router.wires.corners import ANY_WAY, CORNER, find_corners
+from router.wires.notches import without_notches
 
 # What a bend is worth, in pitches of length.
 _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
@@ -71,6 +72,12 @@ class Board:
         # A staircase among staircases has corners without end; its own are enough to straighten it.
         for quick in (True, False) if len(guide.points) > _STAIRCASE else (False,):
             if wire := self._search(query, guide, boxed_in, float(bound), bend, quick):
+                if is_clean(self.space, wire, query):
+                    return wire
+                # The search sees every obstacle but the wire itself.
+                if (rules := self.design.rules).angles != "45":
+                    return None
+                wire = replace(wire, points=without_notches(wire.points, wire.width, rules.spacing, rules.snap))
                 return wire if is_clean(self.space, wire, query) else None
         return None
 

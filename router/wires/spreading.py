@@ -19,9 +19,9 @@ GAP_GROWTH = 0.25
 """What the gap between two leads gains, as a share of what their widths gain."""
 
 
-def with_room(design: Design, wires: Sequence[Wire], for_arcs: float = 0) -> Sequence[Wire]:
-    """`for_arcs` is the share of the bend radius by which stubs grow, and twice that by which corners are shunned."""
-    rules, corner = design.rules, 0.45 * for_arcs * design.rules.bend_radius
+def with_room(design: Design, wires: Sequence[Wire], for_arcs: float = 0, at_corners: float = 0) -> Sequence[Wire]:
+    """`for_arcs` is the share of the bend radius by which stubs grow, and `at_corners` twice that kept off corners."""
+    rules, corner = design.rules, 0.45 * at_corners * design.rules.bend_radius
     spread = max(rules.spread - rules.spacing, 0) + 4 * rules.snap * bool(rules.spread or for_arcs)
     if rules.outer_width:
         room = Room(_Wedge(design, wires, max(spread, corner)), 1, 0.7, 0.5)

@@ -247,3 +247,34 @@ def test_the_backbone_of_a_route_with_vias_follows_both_layers():
     routes = router.route_ports(chip, contacts, bonds, cross_layer="M2", via="VIA2", via_size=4, via_enclosure=2)
     both = metal(chip) + db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer("M2")))
     assert all(db.Region(db.Path(route.backbone, 1000).polygon()).not_(both.sized(600)).is_empty() for route in routes)
+
+
+def test_a_ground_of_close_heaters_is_a_tree_that_meets_its_port():
+    chip, heater = gf.Component(), gf.components.straight_heater_metal()
+    contacts = [chip.add_ref(heater).movey(y).ports["r_e3"] for y in (-40, 0, 40)]
+    routes = router.route_ports(chip, contacts, [chip.add_ref(gf.components.pad()).movex(900).ports["e1"]] * 3)
+    assert metal(chip).holes().is_empty() and max(route.length for route in routes) < 560_000
+
+
+def test_arcs_behind_straights_from_ports_side_by_side():
+    chip, ring = gf.Component(), gf.components.ring_single_heater()
+    rings = [chip.add_ref(ring).movex(120 * n) for n in range(4)]
+    pads = [chip.add_ref(gf.components.pad()).move((150 * n - 345, -500)).ports["e2"] for n in range(8)]
+    how = {"route_width": 4, "separation": 3, "bend_radius": 20, "start_straight_length": 60}
+    routes = router.route_ports(chip, [one.ports[name] for one in rings for name in ("l_e4", "r_e4")], pads, **how)
+    assert min(route.backbone[0].distance(route.backbone[1]) for route in routes) >= 60_000 - 5
+
+
+def test_slips_with_ports_and_keep_outs():
+    chip, contacts, bonds = ring_of_pads()
+    with pytest.raises(router.InputError, match="take ports"):
+        router.route_ports(chip, "a,e3", bonds[0])
+    with pytest.warns(router.RouterWarning, match="no metal on the wires' layer 45/0"):
+        router.route_ports(chip, contacts[0], bonds[0], "metal2")
+    with pytest.warns(router.RouterWarning, match="lie in empty space"):
+        router.route_ports(chip, gf.components.pad().ports["e3"], bonds[2])
+    chip, contacts, bonds = ring_of_pads()
+    block = chip.add_ref(gf.components.rectangle(size=(20, 20), layer="WG"), name="block").move((300, -90))
+    for avoid in ("WG", 30), [("block", 30)]:
+        router.route_ports(chip, contacts[0], bonds[0], avoid=avoid, replace=True)
+        assert metal(chip).separation_check(db.Region(block.ibbox()), 30_000).is_empty()

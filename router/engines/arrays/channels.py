@@ -26,7 +26,11 @@ class Channels:
         is_hull = np.bincount(mesh.ring, np.diff(mesh.part, prepend=-1)) > 0
         is_large = is_hull | (np.bincount(mesh.ring) > 4 * max(gauge.sides, 16))
         place, leaving = np.full(len(every), -1), mesh.leaving_walls()
-        place[mesh.rim] = np.where(is_large[mesh.ring], len(is_large) + np.arange(len(mesh.rim)), mesh.ring)
+        # On a large outline, each wall is a place of its own. A fine curve has two for each pitch of its length.
+        along = np.cumsum(np.hypot(*np.subtract(*mesh.ends(mesh.rim)).T)) // rules.pitch(rules.width)
+        is_new = (np.diff(along, prepend=-1) > 0) | (np.diff(mesh.ring, prepend=-1) > 0)
+        stretch = np.cumsum(is_new | np.roll(is_new, 1))
+        place[mesh.rim] = np.where(is_large[mesh.ring], len(is_large) + stretch, mesh.ring)
         centres = shapely.points(design.centres(net.start for net in design.connections))
         steps = shapely.STRtree(centres).query_nearest(centres, exclusive=True, return_distance=True)[1]
         reach = min(_REACH * np.median([*steps, np.inf]), (len(centres) + 4) * rules.pitch(design.widest))

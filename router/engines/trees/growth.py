@@ -137,7 +137,9 @@ def _apart(design: Design, net: Net, drawn: Sequence[Drawn]) -> Problem:
     pads = [pad for island in islands[1:] for pad in island.pads]
     names = ", ".join(map(design.pad_label, pads[:12]))
     message = (
-        f"Found no routing for {net.name}; one may still exist. Other nets or blocks part {names} from its other pads."
-        + " With --cross-layer, it can pass under other nets." * (design.underpass is None)
+        f"Found no routing for {net.name}; one may still exist. "
+        f"Other nets or blocks part {names} from its other pads, or leave no room at them."
+        + " With --cross-layer, it can pass under other nets."
+        * (design.underpass is None)
     )
     return Problem("crossing", message, (net.name,), tuple(design.place(design.centres([pad])) for pad in pads))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from router.engines.bridges import beside
 from router.geometry.regions import to_region, to_shapes
@@ -14,6 +15,7 @@ from router.model.outcome import Router
 from router.model.wire import Drawn
 
 _NOWHERE = shapely.box(-2, -2, -1, -1)
+_MOST_RELAID = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,28 +59,36 @@ def grown(design: Design, net: Net, drawn: Sequence[Drawn], route: Router) -> li
 
 
 def shortened(design: Design, net: Net, drawn: Sequence[Drawn], route: Router) -> list[Drawn]:
-    """Lay each wire of the net again if it can reach other metal of it sooner, longest first."""
+    """Lay each wire of the net again, with those that end on it, if that is shorter. The longest goes first."""
     drawn, pitch = list(drawn), design.rules.pitch(design.widest)
+    whole = len(islands_of(design, net, drawn)) == 1
     for old in sorted((one for one in drawn if one.wire.connection.net == net), key=lambda one: -one.wire.length):
-        rest = [one for one in drawn if one is not old]
-        islands = islands_of(design, net, rest)
-        if len(islands) != 2 or not all(island.pads for island in islands) or _bears_others(design, old, rest):
+        if not whole or old not in drawn or len(taken := _with_borne(design, old, drawn)) > _MOST_RELAID:
             continue
-        if shapely.distance(*(shapely.multipolygons(island.metal) for island in islands)) < old.wire.length - 2 * pitch:
-            new = _join(design, net, rest, islands[0], islands[1], route)
-            if new and new.wire.length < old.wire.length - pitch:
-                drawn = [*rest, new]
+        rest, length = [one for one in drawn if one not in taken], sum(one.wire.length for one in taken)
+        islands = islands_of(design, net, rest)
+        if not all(island.pads for island in islands):
+            continue
+        shapes = np.array([shapely.multipolygons(island.metal) for island in islands])
+        if minimum_spanning_tree(shapely.distance(shapes[:, None], shapes)).sum() < length - 2 * pitch * len(taken):
+            new = grown(design, net, rest, route)
+            is_shorter = sum(one.wire.length for one in new[len(rest) :]) < length - pitch
+            drawn = new if is_shorter and len(new) - len(rest) == len(islands) - 1 else drawn
     return drawn
 
 
-def _bears_others(design: Design, own: Drawn, others: Sequence[Drawn]) -> bool:
-    """Whether another wire ends on this one, or on a pad whose port it serves. Then it must stay."""
-    tips = shapely.points(np.reshape([one.wire.points[[0, -1]] for one in others], (-1, 2)))
-    is_borne = shapely.intersects(shapely.Polygon(own.outline), tips)
-    for pad in (design.pads[number] for number in own.wire.pads):
-        is_inside = shapely.intersects(pad.shape, tips)
-        is_borne = is_borne | is_inside if pad.exit else is_borne & ~is_inside
-    return bool(is_borne.any())
+def _with_borne(design: Design, first: Drawn, drawn: Sequence[Drawn]) -> list[Drawn]:
+    """A wire, and all that rest on it: they end on it, or on a pad whose port it serves."""
+    others = [one for one in drawn if one.wire.connection.net == first.wire.connection.net]
+    tips, taken = shapely.points([one.wire.points[[0, -1]] for one in others]), [first]
+    for own in taken:
+        is_borne = shapely.intersects(outline := shapely.Polygon(own.outline), tips)
+        for pad in (design.pads[number] for number in own.wire.pads):
+            is_inside = shapely.intersects(pad.shape, tips)
+            serves_port = pad.exit and outline.intersects(shapely.Point(pad.exit[:2]))
+            is_borne = is_borne | is_inside if serves_port else is_borne & ~is_inside
+        taken += [one for one, ends in zip(others, is_borne) if ends.any() and one not in taken]
+    return taken
 
 
 def width_between(design: Design, net: Net, pads: Sequence[int]) -> int:
