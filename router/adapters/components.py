@@ -11,7 +11,7 @@ import klayout.db as db
 import numpy as np
 from kfactory.routing.generic import ManhattanRoute
 
-from router.design.own_wires import wire_cells
+from router.design.own_wires import NET_NAME_PROPERTY, wire_cells, with_short_names
 from router.errors import InputError, warn
 from router.geometry.backbones import backbones
 from router.geometry.regions import to_polygon
@@ -139,8 +139,8 @@ class Scene:
     def _place(self, pieces: Sequence[Piece], ports: Sequence[Any], net: Any) -> Any:
         """A port may meet only one other, so a net that shares one with an earlier call joins that call's instance."""
         shapes = [
-            (layer, polygon)
-            for _, layer, outline in pieces
+            (layer, db.PolygonWithProperties(polygon, {NET_NAME_PROPERTY: title}))
+            for title, layer, outline in with_short_names(pieces)
             for polygon in self._outside_pads(layer, to_polygon(outline))
         ]
         earlier = {self._key(port)[1:3]: wires for wires in self._earlier for port in wires.ports}

@@ -24,6 +24,7 @@ from router.model.job import Job
 from router.model.values import Layer, layer_name, parse_size
 from router.model.wire import Piece
 from router.planning.pipeline import route_design
+from router.planning.warm_up import compiling_ahead
 from router.progress import advance
 
 LayerLike = tuple[int, int] | int | str
@@ -119,25 +120,26 @@ def route(
         NotRouted: Not every net has a wire.
         InternalError: The router itself failed, and no other method gave an answer.
     """
-    job, artwork, source, top = _load(dict(locals()))
+    options = dict(locals())
+    with compiling_ahead():
+        routing = _routed(options)
+    if routing.status != "routed" and not partial:
+        raise NotRouted(routing)
+    return routing
+
+
+def _routed(options: Mapping[str, Any]) -> Routing:
+    job, artwork, source, top = _load(options)
     artwork = with_unmarked_wires(artwork, job)
-    if artwork.earlier and not (replace or keep):
+    if artwork.earlier and not (options["replace"] or options["keep"]):
         raise InputError(
             f"{artwork.source} is already routed: it has {artwork.own(job.layer).count()} wires of this router on "
             f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them, or --keep to add to them."
         )
     if artwork.strangers:
         raise InputError(f"the wire cell in {artwork.source} holds more than wires, which would be lost; move that out")
-    routing = Routing(
-        route_design(build_design(artwork.with_own_as_metal() if keep else artwork, job), partial),
-        job,
-        source,
-        artwork,
-        top,
-    )
-    if routing.status != "routed" and not partial:
-        raise NotRouted(routing)
-    return routing
+    design = build_design(artwork.with_own_as_metal() if options["keep"] else artwork, job)
+    return Routing(route_design(design, options["partial"]), job, source, artwork, top)
 
 
 def _with_parameters_of(model: Callable[P, Any]) -> Callable[[Callable[..., R]], Callable[P, R]]:

@@ -123,13 +123,15 @@ def _is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bo
     solid = pad.drawn if pad.drawn.is_valid else shapely.make_valid(pad.drawn, method="structure")
     wire = wire if wire.is_valid else shapely.make_valid(wire, method="structure")
     overlap = shapely.intersection(wire, solid)
+    crossing = shapely.get_coordinates(shapely.convex_hull(shapely.intersection(solid.boundary, overlap.buffer(1))))
+    across = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
+    if across >= _FULL_WIDTH * width and (pad.on_wire_layer or not overlap.buffer(-_LEAST_DEPTH * width / 2).is_empty):
+        return True
     # The pad may be a thin pin here, and wide elsewhere.
     nearby = shapely.intersection(solid, overlap.convex_hull.buffer(min(width, spacing), quad_segs=2))
     # A wire that is too thin is a fault of another kind.
     end = shapely.intersection(wire, overlap.convex_hull.buffer(2 * width, quad_segs=2))
     need = min(width, _thickness(nearby, width), _thickness(end, width))
-    crossing = shapely.get_coordinates(shapely.convex_hull(shapely.intersection(solid.boundary, overlap.buffer(1))))
-    across = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
     is_deep = pad.on_wire_layer or _thickness(overlap, width) >= _LEAST_DEPTH * need
     return bool(across >= _FULL_WIDTH * need and is_deep)
 

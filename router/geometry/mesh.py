@@ -12,6 +12,7 @@ import shapely
 
 from router.geometry.plane import directions
 from router.geometry.space import ring_edges
+from router.geometry.triangles import triangles_of
 from router.kernels.compiled import Array, record, records
 from router.model.design import Design
 
@@ -63,7 +64,7 @@ class Mesh:
         self.parts = parts[useful]
         outline, after, self.part = ring_edges(list(self.parts)) if useful.any() else _NO_EDGES
         corners = np.unique(outline[:, :2] @ (1, 1j))
-        self.triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(self.parts))
+        self.triangles = triangles_of(self.parts)
         self.tails = shapely.get_coordinates(shapely.orient_polygons(self.triangles)).reshape(-1, 4, 2)[:, :3]
         self.tails = self.tails.reshape(-1, 2)
         tail = np.searchsorted(corners, self.tails @ (1, 1j))

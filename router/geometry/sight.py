@@ -30,17 +30,23 @@ class Places(NamedTuple):
     centre: Point
 
 
-def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float = math.inf) -> Array:
-    """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none."""
+def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float | Array) -> Array:
+    """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none.
+
+    `reach` limits them, and may have a value for each half-edge.
+    """
     walls, clearance, start, size = mesh.corners()
     # A shortest gap leaves its corner along a normal, give or take the polygon's faces.
     margin = 3 * np.pi / sides if sides else 1e-6
-    corners = np.column_stack([walls, clearance, start + size / 2, (size + margin) / 2])[places.place[walls] >= 0]
+    reaches = np.broadcast_to(reach, len(mesh.edge))[walls]
+    corners = np.column_stack([walls, clearance, start + size / 2, (size + margin) / 2, reaches])[
+        places.place[walls] >= 0
+    ]
     gaps, done, count = np.empty(1 << 14, GAP), 0, 0
     work = np.empty(len(mesh.edge) + 2, _WEDGE), np.zeros(places.place.max() + 1, np.int64)
     while done < len(corners):
         gaps = np.concatenate([gaps, np.empty(len(gaps) + len(mesh.rim), GAP)])
-        more, count = _look(mesh.edge, corners[done:], places, sides, float(phase), float(reach), *work, gaps, count)
+        more, count = _look(mesh.edge, corners[done:], places, sides, float(phase), *work, gaps, count)
         done += more
     return gaps[:count]
 
@@ -69,7 +75,6 @@ def _look(
     places: Places,
     sides: int,
     phase: float,
-    reach: float,
     wedges: Array,
     best: Array,
     gaps: Array,
@@ -90,7 +95,7 @@ def _look(
             tail, head = edges[far], edges[next_edge(far)]
             low = max(wedges[size].low, _bearing(tail.x - x, tail.y - y, ux, uy))
             high = min(wedges[size].high, _bearing(head.x - x, head.y - y, ux, uy))
-            if low > high or nearest_on(x, y, tail.x, tail.y, head.x, head.y)[0] > reach * reach:
+            if low > high or nearest_on(x, y, tail.x, tail.y, head.x, head.y)[0] > corners[number, 4] ** 2:
                 continue
             if tail.twin >= 0:
                 for beyond in (next_edge(tail.twin), previous_edge(tail.twin)):

@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -64,6 +65,20 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(*entry)
 
 
+class _Step(CPUDispatcher):  # type: ignore[misc]
+    """Numba would compile a function again for each constant, and each size of integer, that it is given."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(_general, args)), kws)
+
+
+def _general(kind: Any) -> Any:
+    types: Any = numba.types
+    if type(kind) in (types.Tuple, types.UniTuple):
+        return types.BaseTuple.from_types([_general(part) for part in kind])
+    return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
+
+
 @cache
 def _stamp(module: str) -> int:
     """A checksum of a module's file, and of the files from which it imports constants or compiled functions."""
@@ -90,7 +105,17 @@ def kernel(function: F) -> F:
 def step(function: F) -> F:
     """Compile a function that only kernels call."""
     _with_kernels.add(function.__module__)
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    if isinstance(compiled, CPUDispatcher):  # it is not, with NUMBA_DISABLE_JIT
+        compiled.__class__ = _Step
+    return cast(F, compiled)
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has a cache, but is neither there nor in this process."""
+    if not isinstance(compiled, CPUDispatcher) or compiled.signatures:
+        return False
+    return isinstance(compiled._cache, _ForgivingCache) and not compiled._cache._cache_file._load_index()
 
 
 def shared(function: F) -> F:

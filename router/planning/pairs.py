@@ -15,12 +15,14 @@ from router.planning.choice import Engine, engines_for, rival_of
 from router.planning.diagnosis import diagnose, diagnose_rejected
 from router.planning.finishing import Finished, finish, with_bridges
 from router.planning.partial import fullest, most_nets
+from router.progress import advance
 
 
 def route_pairs(design: Design) -> Outcome:
     if not design.connections:
         return Outcome()
     engines, crashes, verdict = engines_for(design), list[Exception](), Attempt()
+    advance("measuring the gaps")
     with _surviving(crashes):
         verdict = refuse(design)
     return _first_clean(design, engines, verdict, crashes, most_nets)

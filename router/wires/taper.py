@@ -1,7 +1,6 @@
 """Widen leads from the inner pad to the outer one, as far as neighbours and blocks allow."""
 
 import math
-from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +12,7 @@ from router.model.wire import Drawn, Wire
 from router.wires.board import Board
 from router.wires.spreading import GAP_GROWTH
 
-_PIECES = 64
+_PIECES, _CHUNKS = 64, 8
 _STEP_RATIO = 1.25
 
 
@@ -30,7 +29,7 @@ class Widener:
         slots = np.repeat(list(wires), [len(line) for line in lines])
         self.owner = np.concatenate([space.static["owner"], space.first_wire + slots])
         self.clearance = np.concatenate([space.static["clearance"], np.full(len(slots), self.rules.spacing)])
-        self.half_width: Mapping[int, float] = {slot: wire.width / 2 for slot, wire in wires.items()}
+        self.half_width = np.concatenate([np.zeros(len(space.static)), [wires[slot].width / 2 for slot in slots]])
 
     def widened(self, slot: int, share: float) -> Drawn:
         """The wire in `slot`, with `share` of the extra width that there seems to be room for."""
@@ -62,23 +61,12 @@ class Widener:
         last_run = np.linspace(max(bends[-2], start), end, _PIECES // 4, endpoint=False)
         stations = np.unique([*bends[1:-1], start, *from_inner, *last_run])
         points = np.column_stack([np.interp(stations, bends, wire.points[:, axis]) for axis in range(2)])
-        pieces = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
-        piece, near = self.tree.query(pieces, "dwithin", 3 * wire.ends[1].room + self.clearance.max())
-        owner, space = self.owner[near], self.board.space
-        on_last, on_first = stations[piece] >= bends[-2], stations[piece + 1] <= bends[1]
-        ways = (np.diff(points, axis=0)[piece] * self._ways[near]).sum(axis=1) / np.diff(stations)[piece]
-        # The legs of a meander face each other, and share their room like two leads.
-        own = ((owner == space.first_wire + slot) & (ways > -0.2)) | (on_first & (owner == wire.pads[0]))
-        own |= on_last & ((owner == wire.pads[1]) | ((owner == space.fence) & (piece == len(pieces) - 1)))
-        gap = shapely.distance(pieces[piece], self.tree.geometries[near]) - self.clearance[near]
-        wide = np.array([self.half_width.get(int(o) - space.first_wire, 0) for o in owner])
-        gap = np.where(
-            owner >= space.first_wire,
-            np.minimum((gap + GAP_GROWTH * wire.width) / (2 + 2 * GAP_GROWTH), gap - wide),
-            gap,
-        )
-        room = np.full(len(pieces), wire.ends[1].room, np.float64)
-        np.minimum.at(room, piece[~own], gap[~own] - 3 * self.rules.snap * ~on_last[~own])
+        room, most = np.full(len(points) - 1, wire.ends[1].room, np.float64), wire.ends[1].room
+        # A lead never narrows outward, so each stretch need only look as far as those beyond it have room.
+        for chunk in np.array_split(np.arange(len(room)), _CHUNKS)[::-1]:
+            reach = min(3 * wire.ends[1].room, 4 * max(most, wire.width / 2)) + self.clearance.max()
+            np.minimum.at(room, *self._limits(slot, wire, bends, stations, points, chunk, reach))
+            most = room.min()
         caps = np.minimum(np.append(room, np.inf), np.append(np.inf, room))
 
         tangents, lengths = _half_turn_tangents(wire.points), np.diff(bends)
@@ -90,6 +78,27 @@ class Widener:
         tight = caps[at_bend] < wire.ends[1].room
         caps[at_bend[tight]] /= np.hypot(1, tangents[1:-1][tight])
         return stations, np.minimum.accumulate(caps[::-1])[::-1]
+
+    def _limits(
+        self, slot: int, wire: Wire, bends: Array, stations: Array, points: Array, chunk: Array, reach: float
+    ) -> tuple[Array, Array]:
+        """For all that lies within `reach` of these pieces between stations: the piece, and its half width."""
+        pieces = shapely.linestrings(np.stack([points[chunk], points[chunk + 1]], axis=1))
+        found, near = self.tree.query(pieces, "dwithin", reach)
+        piece = chunk[found]
+        owner, space = self.owner[near], self.board.space
+        on_last, on_first = stations[piece] >= bends[-2], stations[piece + 1] <= bends[1]
+        ways = (np.diff(points, axis=0)[piece] * self._ways[near]).sum(axis=1) / np.diff(stations)[piece]
+        # The legs of a meander face each other, and share their room like two leads.
+        own = ((owner == space.first_wire + slot) & (ways > -0.2)) | (on_first & (owner == wire.pads[0]))
+        own |= on_last & ((owner == wire.pads[1]) | ((owner == space.fence) & (piece == len(points) - 2)))
+        gap = shapely.distance(pieces[found], self.tree.geometries[near]) - self.clearance[near]
+        gap = np.where(
+            owner >= space.first_wire,
+            np.minimum((gap + GAP_GROWTH * wire.width) / (2 + 2 * GAP_GROWTH), gap - self.half_width[near]),
+            gap,
+        )
+        return piece[~own], gap[~own] - 3 * self.rules.snap * ~on_last[~own]
 
     def _smooth(self, wire: Wire, bends: Array, stations: Array, caps: Array) -> tuple[Array, Array, Array]:
         """The greatest convex profile under the caps, between a straight stub at either end."""

@@ -5,7 +5,14 @@ import sys
 
 from tests.benchmarks import layouts, solver
 
-PARTS = {"solver": solver.speed, "peers": solver.peers, "command": layouts.command, "growth": layouts.growth}
+PARTS = {
+    "solver": solver.speed,
+    "pivots": solver.pivots,
+    "peers": solver.peers,
+    "command": layouts.command,
+    "growth": layouts.growth,
+    "known": layouts.known,
+}
 
 print(f"Python {platform.python_version()} on {platform.machine()}")
 for part in sys.argv[1:] or PARTS:

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from tests.oracles.chips import Chip, round_a_square, square
+from tests.oracles.chips import Chip, on_grid, round_a_square, square
 
 # name: points along a side, pairs, turn of the pairing, blocks, whether lengths are random
 GRAPHS = {
@@ -14,12 +14,14 @@ GRAPHS = {
     "large": (1000, 256, 8, 40, False),
     "large, random lengths": (1000, 256, 8, 40, True),
     "huge": (2000, 512, 8, 40, False),
+    "half a turn": (1000, 256, 128, 0, False),
+    "half a turn, random lengths": (600, 128, 64, 0, True),
 }
 
 
 def grid_ring(name):
-    """A square grid round a hole, as (xy, tails, heads, lengths, pairs)."""
-    side, nets, turn, blocks, uneven = GRAPHS[name]
+    """A square grid round a hole, as (xy, tails, heads, lengths, pairs). `name` may be a row of its own."""
+    side, nets, turn, blocks, uneven = GRAPHS.get(name, name)
     rng, last, hole = np.random.default_rng(1), side - 1, round(0.15 * side)
     x, y = np.indices((side, side)) - last / 2
     depth = np.maximum(abs(x), abs(y))
@@ -42,17 +44,40 @@ def grid_ring(name):
     return np.argwhere(is_open), tails, heads, lengths, pairs
 
 
-def pad_frame(nets, reach, width, turn=0, blocks=0):
+def pad_frame(nets, reach, width, turn=0, blocks=0, corners=4):
     """A die 0.3 times as wide as its frame, with pads as large as their pitch allows."""
-    rng, per_side, die = np.random.default_rng(1), nets // 4, reach * 0.3
+    per_side, die = nets // 4, reach * 0.3
     inner, outer = (
-        [square(round(x), round(y), size) for x, y in round_a_square(per_side, at, pitch)]
+        [_pad(x, y, size, corners) for x, y in round_a_square(per_side, at, pitch)]
         for at, pitch in ((die, 1.8 * die // per_side), (reach, 1.8 * reach // per_side))
         for size in [min(2 * (pitch // 3), 100, at // 20 * 2)]
     )
     chip = Chip(inner, outer, [(n, (n + turn) % nets) for n in range(nets)], [], {"width": width, "spacing": width})
-    while len(chip.blocks) < blocks:
-        centre, size = rng.uniform(-0.9, 0.9, 2) * reach, rng.uniform(0.05, 0.3, 2) * reach / np.sqrt(blocks)
-        if abs(centre).max() > 1.5 * die:
+    return _with_blocks(chip, blocks, 1.5 * die, reach)
+
+
+def electrode_array(side, reach, width, blocks=0, corners=4):
+    """Electrodes in rows and columns, each with the frame's pad that lies in its direction."""
+    per_side, pitch = -(-(side**2) // 4), 0.7 * reach // side
+    places = (np.argwhere(np.ones((side, side))) - (side - 1) / 2) * pitch
+    places = places[np.argsort((np.angle(places @ (1, 1j)) + np.pi / 4) % (2 * np.pi), kind="stable")]
+    inner, apart = [_pad(x, y, pitch // 12 * 2, corners) for x, y in places], 1.8 * reach // per_side
+    outer = [_pad(x, y, min(2 * (apart // 3), 100), corners) for x, y in round_a_square(per_side, reach, apart)]
+    chip = Chip(inner, outer, [(n, n) for n in range(side**2)], [], {"width": width, "spacing": width})
+    return _with_blocks(chip, blocks, 0.45 * reach, reach)
+
+
+def _pad(x, y, size, corners):
+    if corners == 4:
+        return square(round(x), round(y), size)
+    return on_grid(shapely.Point(round(x), round(y)).buffer(size / 2, quad_segs=corners // 4))
+
+
+def _with_blocks(chip, count, clear, reach):
+    """However many there are, the blocks cover the same area."""
+    rng = np.random.default_rng(1)
+    while len(chip.blocks) < count:
+        centre, size = rng.uniform(-0.9, 0.9, 2) * reach, rng.uniform(0.05, 0.3, 2) * reach / np.sqrt(count)
+        if abs(centre).max() > clear:
             chip.blocks.append(shapely.box(*np.rint([*(centre - size / 2), *(centre + size / 2)])))
     return chip

@@ -6,25 +6,37 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import router
 from router.progress import listening
-from tests.benchmarks.instances import pad_frame
+from tests.benchmarks.instances import electrode_array, pad_frame
 from tests.benchmarks.peers import measured
+from tests.oracles.known import known_chip
 
-STAGES = (
-    "reading",
-    "placing",
-    "finding",
-    "turning",
-    "checking the proof",
-    "tightening",
-    "checking the wires",
-    "bounding",
-)
-
+# Each column, with the starts of the names of its stages.
+STAGES = {
+    "reading": ("reading",),
+    "gaps and graph": ("measuring", "placing"),
+    "solving or threading": ("finding", "turning", "checking the proof", "threading"),
+    "drawing": ("drawing",),
+    "tightening": ("tightening",),
+    "checking": ("checking the wires", "bounding"),
+}
+GROWTH = {
+    "a ring of 32 nets, 20 blocks, pads of 16 corners": (pad_frame, 32, 3000, 5, 1, 20, 16),
+    "ring, ten times the area": (pad_frame, 32, 9487, 5, 1, 20, 16),
+    "ring, ten times the nets": (pad_frame, 320, 3000, 5, 1, 20, 16),
+    "ring, ten times the blocks": (pad_frame, 32, 3000, 5, 1, 200, 16),
+    "ring, ten times the corners": (pad_frame, 32, 3000, 5, 1, 20, 160),
+    "ring, 20,000 blocks": (pad_frame, 32, 9487, 5, 1, 20_000, 16),
+    "an array of 36 nets, 20 blocks, pads of 16 corners": (electrode_array, 6, 6000, 4, 20, 16),
+    "array, ten times the area": (electrode_array, 6, 18974, 4, 20, 16),
+    "array, ten times the nets": (electrode_array, 19, 6000, 4, 20, 16),
+    "array, ten times the blocks": (electrode_array, 6, 6000, 4, 200, 16),
+    "array, ten times the corners": (electrode_array, 6, 6000, 4, 20, 160),
+}
 
 # A child's peak memory starts at its parent's size, so a small process stands between.
 _METER = """
@@ -75,7 +87,9 @@ def stage_seconds(chip):
     seconds, cell, now = Counter(), chip.cell(), ["reading", time.perf_counter()]
 
     def listener(stage, *_):
-        seconds[next((name for name in STAGES if now[0].startswith(name)), now[0])] += time.perf_counter() - now[1]
+        seconds[next((name for name in STAGES if now[0].startswith(STAGES[name])), now[0])] += (
+            time.perf_counter() - now[1]
+        )
         now[:] = stage, time.perf_counter()
 
     with listening(listener):
@@ -86,12 +100,18 @@ def stage_seconds(chip):
 
 def growth():
     yield "job", *STAGES, "total"
-    stage_seconds(pad_frame(8, 500, 5, 1, 2))
-    for title, frame in {
-        "32 nets, 20 blocks, 360,000 points": (32, 3000, 5, 1, 20),
-        "ten times the points": (32, 3000, 1.58, 1, 20),
-        "ten times the nets": (320, 3000, 5, 1, 20),
-        "ten times the blocks": (32, 3000, 5, 1, 200),
-    }.items():
-        seconds = stage_seconds(pad_frame(*frame))
+    for chip in pad_frame(8, 500, 5, 1, 2), electrode_array(4, 900, 3, 2):
+        stage_seconds(chip)
+    for title, (make, *sizes) in GROWTH.items():
+        seconds = stage_seconds(make(*sizes))
         yield title, *(f"{seconds[stage]:.2f}" for stage in STAGES), f"{seconds.total():.2f}"
+
+
+def known():
+    yield "angles", "layouts", "routed", "not found", "called unroutable"
+    statuses = defaultdict(Counter)
+    for seed in range(10_000, 10_150):
+        chip, _ = known_chip(seed)
+        statuses[chip.rules["angles"]][router.route(chip.cell(), **chip.options(partial=True)).status] += 1
+    for angles, own in sorted(statuses.items()):
+        yield angles, own.total(), own["routed"], own["not-found"] + own["partial"], own["unroutable"]

@@ -1,5 +1,6 @@
 """The solver alone: against a Dijkstra search, and against other solvers."""
 
+import math
 import timeit
 import tracemalloc
 from functools import partial
@@ -8,6 +9,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from router.solver import PlanarGraph, solve, solve_free
+from router.solver.paths import _flow_or_raise, _prepare
+from router.solver.pivots import PivotRotor
+from router.solver.ring_graph import RingFlow
 from tests.benchmarks.instances import GRAPHS, grid_ring
 from tests.benchmarks.peers import measured
 
@@ -31,6 +35,18 @@ def speed():
         # The first graph only loads the kernels.
         if name != "little":
             yield name, f"{len(xy):,}", len(pairs), f"{seconds:.2f}", f"{seconds / unit:.1f}", peak // len(xy)
+
+
+def pivots():
+    yield "vertices", "darts of the ring graph", "pivots in a turn", "turn (s)", "ns per dart and log2 darts"
+    for side in (20, 50, 100, 200, 400):
+        *arrays, pairs = grid_ring((side, 8, 1, 0, True))
+        network, (ring,) = _prepare(PlanarGraph.from_coordinates(*arrays), pairs, None)
+        rotor = PivotRotor(RingFlow(network, ring.sources, ring.annulus.seam), _flow_or_raise(network, True), 1)
+        seconds, darts = fastest(rotor.turn), len(rotor.entries)
+        each = 1e9 * seconds / darts / math.log2(darts)
+        if side > 20:
+            yield f"{len(arrays[0]):,}", f"{darts:,}", f"{rotor.entries.sum():,}", f"{seconds:.3f}", f"{each:.0f}"
 
 
 def peers():

@@ -19,6 +19,10 @@ from router.kernels.compiled import Array
 from router.model.attempt import Congested, Disordered
 from router.model.design import Design, Point
 
+_FEW_RINGS = 200
+# In mean distances between blocks.
+_NEIGHBOURS = 1.5
+
 
 class Foot(NamedTuple):
     """A pad's walls, as places on the rim, and the nodes before and after them."""
@@ -74,12 +78,26 @@ def annuli_of(design: Design, mesh: Mesh) -> list[Annulus] | Disordered | Conges
 def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) -> Array:
     """Its gaps, but for those along one ring that have ample room for wires of `pitch` from all pads between."""
     mesh, low = annulus.mesh, annulus.low
-    gaps = gaps_in(mesh, Places(low + annulus.high, annulus.lap, annulus.centre), sides, phase)
+    gaps = gaps_in(mesh, Places(low + annulus.high, annulus.lap, annulus.centre), sides, phase, _reaches(mesh, pitch))
     near, far, rings = gaps["near"], gaps["far"], mesh.ring[mesh.rim_place]
     is_outer = (low[near] >= annulus.outer[0].before) & (low[near] <= annulus.outer[-1].after)
     between = np.abs(low[far] - low[near] + np.where(is_outer, len(annulus.outer), -len(annulus.inner)) * gaps["wraps"])
     is_ample = gaps["length"] - gaps["clearance"] > 1.1 * (between + 2) * pitch
     return gaps[~is_ample | (rings[near] != rings[far])]
+
+
+def _reaches(mesh: Mesh, pitch: float) -> Array:
+    """How far each corner looks. Among thousands of small blocks, each sees only its neighbours.
+
+    Without some gaps, fewer jobs are proved unroutable and more drawings fail their check; no answer is wrong.
+    """
+    rings, reaches = mesh.ring.max() + 1, np.full(len(mesh.edge), np.inf)
+    if rings > _FEW_RINGS:
+        apart = np.sqrt(shapely.area(mesh.parts).sum() / rings)
+        reach = apart * max(_NEIGHBOURS, _FEW_RINGS / np.sqrt(rings)) + 4 * pitch + 2 * mesh.edge["clearance"].max()
+        perimeters = np.bincount(mesh.ring, np.hypot(*np.subtract(*mesh.ends(mesh.rim)).T))
+        reaches[mesh.rim[perimeters[mesh.ring] < 2 * reach]] = reach
+    return reaches
 
 
 def _annulus(design: Design, mesh: Mesh, part: int, nets: list[int]) -> Annulus | Disordered | Congested | None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from router.engines.bridges import beside
 from router.geometry.regions import to_region, to_shapes
@@ -60,6 +59,8 @@ def grown(design: Design, net: Net, drawn: Sequence[Drawn], route: Router) -> li
 
 def shortened(design: Design, net: Net, drawn: Sequence[Drawn], route: Router) -> list[Drawn]:
     """Lay each wire of the net again, with those that end on it, if that is shorter. The longest goes first."""
+    from scipy.sparse.csgraph import minimum_spanning_tree  # slow to import, and rarely needed
+
     drawn, pitch = list(drawn), design.rules.pitch(design.widest)
     whole = len(islands_of(design, net, drawn)) == 1
     for old in sorted((one for one in drawn if one.wire.connection.net == net), key=lambda one: -one.wire.length):

@@ -1,0 +1,61 @@
+"""On a first run, compile the last stages' kernels on a second core, while the job compiles its first ones.
+
+Numba compiles under one lock, so this takes a process. The two meet in the cache; neither waits for the other.
+"""
+
+import math
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from router.kernels.compiled import awaits_caching
+from router.model.design import Connection, Design, Net, Pad, Rules
+from router.model.wire import End, Wire
+from router.wires import taut
+from router.wires.drawing import redrawn
+from router.wires.tighten import tightened
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    # Where Python is embedded or frozen, the executable is the host program.
+    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
+    helper = None
+    if is_python and (os.cpu_count() or 1) > 1 and awaits_caching(taut.search):
+        search_path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        with suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                env=os.environ | search_path,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+    try:
+        yield
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
+
+
+def finish_one_wire() -> None:
+    """The stages come in the opposite order to a job's."""
+    shapes = [shapely.box(x - 100, x - 100, x + 100, x + 100) for x in (0, 1000)]
+    pads = tuple(Pad(shape, shape, (shape.centroid.x, shape.centroid.y)) for shape in shapes)
+    row, fence = Connection(Net("", (0, 1)), 0, 1, 40), shapely.box(-999, -999, 1999, 1999)
+    design = Design(0.001, (1, 0), Rules(40, 40, "45"), pads, (0,), (1,), (row,), "nets", (), None, fence)
+    points = np.array([(60, 0), (1000, 0), (1000, 940)], np.float64)
+    wires = [Wire(row, design.layer, row.width, points, (End(40, 40), End(40, 40)))]
+    tightened(design, math.inf, wires)
+    redrawn(design, wires)
+
+
+if __name__ == "__main__":
+    finish_one_wire()
