@@ -16,9 +16,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -122,6 +123,20 @@ def shared(function: F) -> F:
     """Let kernels call a function that Python calls too, uncompiled, on whole arrays."""
     _with_kernels.add(function.__module__)
     return cast(F, register_jitable(_nrt=False)(function))
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data, word = context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch", fnty=kind), [address, *map(word, (0, 3, 1))])
+
+    return numba.void(array, index), generate
+
+
+prefetch: Any = (lambda array, index: None) if numba.config.DISABLE_JIT else intrinsic(_prefetch)
+"""In a kernel, ask the processor for `array[index]`, which will soon be read. The index may be out of range."""
 
 
 def record(floats: str = "", whole: str = "") -> np.dtype[Any]:

@@ -5,7 +5,7 @@ from router.kernels.compiled import Array, step
 
 @step
 def push(keys: Array, items: Array, size: int, key: float, item: int) -> int:
-    """Add an item, unless the heap is full: its users are heuristics, which then just find less."""
+    """Add an item, unless the heap is full. A heuristic then finds less; an exact search must leave room."""
     if size == len(keys):
         return size
     place = size

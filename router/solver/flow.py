@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from router.kernels.compiled import Array, kernel
+from router.kernels.compiled import Array, kernel, prefetch
 from router.progress import advance
 from router.solver.errors import GraphError
 from router.solver.graph import PlanarGraph
@@ -26,7 +26,7 @@ from router.solver.search import (
 )
 
 # Searches that pay may cover the graph this many times over before the prices are refreshed.
-_REFRESH = 4
+_REFRESH = 5
 _GOOD_ROUND = 8
 
 
@@ -43,7 +43,7 @@ class Network:
         self.graph, self.sources, self.sinks = graph, sources, sinks
         crossing = np.zeros(len(graph.dart_head), np.int8)
         self.darts = Darts(graph.dart_start, graph.dart_head, graph.dart_twin, graph.dart_length, crossing)
-        self.scratch = new_scratch(graph.vertex_count)
+        self.scratch = new_scratch(self.darts)
 
     def touched(self) -> Array:
         return self.scratch.touched[: self.scratch.counts[0]]
@@ -198,7 +198,8 @@ def _free_path(darts: Darts, matching: Matching, scratch: Scratch, source: int) 
 def _lower_prices(price: Array, scratch: Scratch, distance: int) -> None:
     """Make the paths just found tight, and clear the search's marks."""
     for index in range(scratch.counts[0]):
-        node = scratch.touched[index]
+        node, later = scratch.touched[index], scratch.touched[min(index + 16, len(price))]
+        prefetch(price, later), prefetch(scratch.reach, later), prefetch(scratch.parent, later)
         price[node] = min(price[node], scratch.reach[node] - distance)
         scratch.reach[node], scratch.parent[node] = FAR, UNSEEN
     scratch.counts[0] = 0

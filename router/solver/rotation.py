@@ -69,9 +69,10 @@ class Rotor:
         self._heads = np.setdiff1d(np.concatenate([self._tails, darts.head[leaving]]), network.sources)
         self._unsettled, self._passes_left = False, FIRST_PASSES
         # The two directions may run at once.
-        self._scratch = network.scratch if direction > 0 else new_scratch(len(matching.price))
+        self._scratch = network.scratch if direction > 0 else new_scratch(darts)
         lengths = darts.length[seam]
-        self._stride = 1 + 2 * int(np.median(np.where(lengths == NO_ARC, 0, lengths)))
+        # A guess that is far too high costs one pass, like the right one. One that is too low wastes a pass.
+        self._stride = 1 + 128 * int(np.median(np.where(lengths == NO_ARC, 0, lengths)))
         self._start_from(matching.price)
 
     def turn(self, enough: int = FAR) -> bool:
@@ -96,7 +97,7 @@ class Rotor:
                 rematch(self.network.darts, self.matching, circuit.nodes, circuit.via)
                 self.turns, self.extra = self.turns + 1, self.extra + circuit.length
                 if guess > before:
-                    self._stride = (self._stride + 3 * (guess - before)) // 2 + 1
+                    self._stride = (self._stride + 12 * (guess - before)) // 2 + 1
                 return True
             circuit, stride, misses = None, 4 * stride, min(misses + 1, _GUESSES)
         return False
@@ -196,7 +197,7 @@ def single_turn(
 @kernel
 def _cheapest_circuit(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, direction: int) -> int:
     """A node on the circuit of parents with the least length for each winding, or -1."""
-    parent, mark, marked = scratch.parent, scratch.slot, scratch.stack
+    parent, mark, marked = scratch.parent, scratch.mark, scratch.stack
     best, best_ratio, count = -1, FAR, 0
     for index in range(len(seeds)):
         node = seeds[index]

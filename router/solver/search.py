@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.kernels.compiled import Array, kernel, step
+from router.kernels.compiled import Array, kernel, prefetch, record, step
+from router.kernels.heap import pop, push
 
 FAR = 1 << 60
 SELF = -1
@@ -24,8 +25,8 @@ UNSEEN = -2
 ROOT = -3
 SEEDS_ONLY, FIRST_SINK, EVERYTHING = range(3)
 """How far a search goes."""
-_IDLE, _PENDING = -1, -2
-SIGNED: Any = np.int32
+_OFFER = record(whole="node via reach")
+_OFFERS, _FEW = 1 << 15, 64
 U: Any = np.uint32
 """Marks an index as not negative, which spares numba's test for counting from the end."""
 
@@ -54,46 +55,29 @@ class Scratch(NamedTuple):
     parent: Array
     touched: Array
     stack: Array
-    slot: Array
+    mark: Array
     heap_node: Array
     heap_key: Array
+    offers: Array
     counts: Array
 
 
-def new_scratch(vertices: int) -> Scratch:
+def new_scratch(darts: Darts) -> Scratch:
+    vertices = len(darts.start) - 1
+    offers = min(_OFFERS + int(np.diff(darts.start).max()), len(darts.head) + vertices)
+    # All that `scan` lets in between two weedings, so the heap is never full.
+    heaped = vertices + vertices // 4 + _FEW + offers
     return Scratch(
         reach=np.full(vertices, FAR, np.int64),
         parent=np.full(vertices, UNSEEN, np.int32),
         touched=np.empty(vertices + 1, np.int32),
-        stack=np.empty(2 * vertices + 1, np.int32),
-        slot=np.full(vertices, _IDLE, np.int32),
-        heap_node=np.empty(vertices + 1, np.int32),
-        heap_key=np.empty(vertices + 1, np.int64),
+        stack=np.empty(vertices + 1, np.int32),
+        mark=np.full(vertices, -1, np.int32),
+        heap_node=np.empty(heaped, np.int32),
+        heap_key=np.empty(heaped, np.int64),
+        offers=np.empty(offers, _OFFER),
         counts=np.zeros(2, np.int64),
     )
-
-
-@step
-def _sift_up(nodes: Array, keys: Array, slot: Array, place: int, node: int, key: int) -> None:
-    while place > 0 and keys[(place - 1) >> 1] > key:
-        above = (place - 1) >> 1
-        nodes[place], keys[place] = nodes[above], keys[above]
-        slot[nodes[place]] = place
-        place = above
-    nodes[place], keys[place], slot[node] = node, key, place
-
-
-@step
-def _drop_top(nodes: Array, keys: Array, slot: Array, size: int) -> None:
-    """Remove the least key from a heap that then has `size` entries."""
-    top, place = nodes[0], 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1 + (keys[2 * place + 2] < keys[2 * place + 1] and 2 * place + 2 < size)
-        nodes[place], keys[place] = nodes[child], keys[child]
-        slot[nodes[place]] = place
-        place = child
-    _sift_up(nodes, keys, slot, place, nodes[size], keys[size])
-    slot[top] = _IDLE
 
 
 @kernel
@@ -101,84 +85,89 @@ def scan(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, theta
     """Relax the arcs that leave `seeds`, then settle nodes in the order of their keys.
 
     Arcs of negative reduced cost count only when they leave a seed. Returns the open sink at which
-    the search stopped, or -1. `counts[1]` becomes the number
-    of keys that were reached. Takes O(m log n).
+    the search stopped, or -1. `counts[1]` becomes the number of keys that were reached. Takes O(m log n).
+    """
+    reach, parent, touched, queue, _, nodes, keys, offers, counts = scratch
+    for index in range(len(seeds)):
+        queue[index] = seeds[index]
+    level, first, last, heaped, crowded, counts[1] = -FAR, 0, len(seeds), 0, _FEW, 0
+    while True:
+        first, last, count, found = _flood(darts, matching, scratch, theta, level, first, last, until == FIRST_SINK)
+        if found >= 0:
+            break
+        for index in range(count):
+            node, offer = U(offers[index].node), offers[index].reach
+            if offer < reach[node] and offer - matching.price[node] > level:
+                touched[counts[0]] = node
+                counts[0] += parent[node] == UNSEEN
+                reach[node], parent[node] = offer, offers[index].via
+                heaped = push(keys, nodes, heaped, offer - matching.price[node], node)
+        # Most entries are outdated before their turn, and weeding costs less than popping them.
+        if heaped > crowded:
+            size, heaped = heaped, 0
+            for index in range(size):
+                if reach[U(nodes[index])] - matching.price[U(nodes[index])] == keys[index]:
+                    heaped = push(keys, nodes, heaped, keys[index], nodes[index])
+            crowded = heaped + min(heaped, len(reach) // 4) + _FEW
+        if first < last:
+            continue
+        if until == SEEDS_ONLY or not heaped:
+            break
+        level, first, last = keys[0], 0, 0
+        while heaped and keys[0] == level:
+            queue[last] = nodes[0]
+            last += reach[U(nodes[0])] - matching.price[U(nodes[0])] == level
+            heaped = pop(keys, nodes, heaped)
+        counts[1], soon = counts[1] + (last > 0), nodes[0]
+        prefetch(reach, soon), prefetch(matching.price, soon), prefetch(matching.head_tail, soon)
+        prefetch(matching.tail_dart, soon), prefetch(darts.start, soon)
+    return found
+
+
+@step
+def _flood(
+    darts: Darts, matching: Matching, scratch: Scratch, theta: int, level: int, first: int, last: int, to_sink: bool
+) -> tuple[int, int, int, int]:
+    """Spread from `stack[first:last]` along the arcs that keep the key at `level`, and only note the other offers.
+
+    On a grid most of those are beaten by the time that they are looked at, and never enter the heap.
+    Returns what is left of the queue, the number of offers, and the open sink that was found or -1.
     """
     start, head, _, length, crossing = darts
     tail_dart, head_tail, price = matching
-    reach, parent, touched, stack, slot, nodes, keys, counts = scratch
-    seen, taken = counts[0], 0
-    # Nodes at the current key sit at the bottom of `stack`. The others wait at its top until that
-    # key is used up: on a grid most are reached for free by then, and never enter the heap.
-    ready, waiting, heaped = len(seeds), len(stack), 0
-    for index in range(ready):
-        stack[index] = seeds[index]
-    level, found = -FAR, -1
-    while True:
-        if ready:
-            ready -= 1
-            node = U(stack[U(ready)])
-        elif until == SEEDS_ONLY:
-            break
-        else:
-            least = keys[0] if heaped else FAR
-            for index in range(waiting, len(stack)):
-                key = reach[U(stack[U(index)])] - price[U(stack[U(index)])]
-                least = min(least, key if key > level else FAR)
-            if least == FAR:
-                break
-            for index in range(waiting, len(stack)):
-                late = U(stack[U(index)])
-                key, slot[late] = reach[late] - price[late], _IDLE
-                if key == least:
-                    stack[U(ready)] = late
-                    ready += 1
-                elif key > level:
-                    _sift_up(nodes, keys, slot, heaped, SIGNED(late), key)
-                    heaped += 1
-            while heaped and keys[0] == least:
-                stack[U(ready)] = nodes[0]
-                ready += reach[U(nodes[0])] - price[U(nodes[0])] == least
-                heaped -= 1
-                _drop_top(nodes, keys, slot, heaped)
-            level, waiting, taken = least, len(stack), taken + 1
-            continue
+    reach, parent, touched, queue, _, _, _, offers, counts = scratch
+    seen, count, found = counts[0], 0, -1
+    while first < last and count < _OFFERS:
+        # Depth first meets a sink sooner. Breadth first leaves time for the prefetches.
+        node = U(queue[U(last - 1 if to_sink else first)])
+        first, last = first + (not to_sink), last - to_sink
         if head_tail[node] == OPEN:
-            if until == FIRST_SINK:
+            if to_sink:
                 found = node
                 break
             continue
         tail = U(head_tail[node])
-        base, last, matched = reach[node], start[tail + 1], tail_dart[tail]
+        base, end, matched = reach[node], start[tail + 1], tail_dart[tail]
         if matched != SELF:
             base -= length[U(matched)] - theta * crossing[U(matched)]
         # One extra turn offers a used tail its own head.
-        for dart in range(start[tail], last + (matched != SELF)):
+        for dart in range(start[tail], end + (matched != SELF)):
             other, offer, via = tail, base, SELF
-            if dart < last:
+            if dart < end:
                 other, offer, via = U(head[U(dart)]), base + length[U(dart)] - theta * crossing[U(dart)], dart
             if offer >= reach[other]:
                 continue
-            key = offer - price[other]
-            if key < level:
-                continue
-            touched[U(seen)] = other
-            seen += parent[other] == UNSEEN
-            reach[other], parent[other] = offer, via
-            if key == level:
-                stack[U(ready)] = other
-                ready += 1
-            elif slot[other] == _IDLE:
-                waiting -= 1
-                stack[U(waiting)], slot[other] = other, _PENDING
-            elif slot[other] >= 0:
-                _sift_up(nodes, keys, slot, slot[other], SIGNED(other), key)
-    for index in range(waiting, len(stack)):
-        slot[stack[index]] = _IDLE
-    for index in range(heaped):
-        slot[nodes[index]] = _IDLE
-    counts[0], counts[1] = seen, taken
-    return found
+            if offer - price[other] == level:
+                touched[U(seen)] = queue[U(last)] = other
+                seen, last = seen + (parent[other] == UNSEEN), last + 1
+                reach[other], parent[other], soon = offer, via, start[other]
+                prefetch(head_tail, other), prefetch(tail_dart, other), prefetch(crossing, soon)
+                prefetch(head, soon), prefetch(length, soon), prefetch(length, soon + 3)
+            else:
+                offers[U(count)].node, offers[U(count)].via, offers[U(count)].reach = other, via, offer
+                count += 1
+    counts[0] = seen
+    return first, last, count, found
 
 
 @step
