@@ -5,6 +5,8 @@ on the dual tree's path between the two faces lose slack. The first to run out e
 which each dart does at most once. One that closes a circuit there is the cheapest turn.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from router.kernels.compiled import Array, kernel, step
@@ -56,6 +58,10 @@ class PivotRotor:
             self.turns, self.extra = self.turns + 1, self.extra + self.slope
         flow.write(self.matching, self.slope * self.direction)
         return closing != NONE
+
+    def leaping(self, goal: int) -> Iterator[None]:
+        while self.turns < goal and self.turn():
+            yield
 
     def _dual_forest(self, entering: Array, root_face: int) -> tuple[Forest, Array]:
         """The edges outside the shortest-path tree, as a tree of the faces; and the node of each face."""

@@ -5,12 +5,12 @@ winding, and `theta` is a slope of the convex cost curve there. Raising `theta` 
 circuit round the annulus costs nothing does the work of the paper's maximum flow in the dual.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from router.kernels.compiled import Array, kernel
+from router.solver.circuits import Circuit, circuits_of_parents, single_turn
 from router.solver.embedding import NO_ARC
 from router.solver.errors import GraphError
 from router.solver.flow import Network
@@ -25,10 +25,8 @@ from router.solver.search import (
     Scratch,
     U,
     new_scratch,
-    parent_node,
     rematch,
     scan,
-    trace,
 )
 
 # Guesses grow fourfold; after this many in vain it is cheaper to ask whether any circuit exists.
@@ -39,16 +37,6 @@ FIRST_PASSES, PASSES_PER_TURN = 200, 50
 
 class OverBudget(Exception):
     """A rotor has had its O(n log n) for each turn. Its matching is of no further use."""
-
-
-@dataclass(frozen=True, eq=False)
-class Circuit:
-    """Heads, each with the dart that is to enter it. Each takes its tail from the next in the list."""
-
-    nodes: Array
-    via: Array
-    length: int
-    winding: int
 
 
 class Rotor:
@@ -67,7 +55,7 @@ class Rotor:
         degree = darts.start[self._tails + 1] - darts.start[self._tails]
         leaving = np.repeat(darts.start[self._tails + 1] - np.cumsum(degree), degree) + np.arange(degree.sum())
         self._heads = np.setdiff1d(np.concatenate([self._tails, darts.head[leaving]]), network.sources)
-        self._unsettled, self._passes_left = False, FIRST_PASSES
+        self._unsettled, self._passes, self._most_turns = False, 0, 0
         # The two directions may run at once.
         self._scratch = network.scratch if direction > 0 else new_scratch(darts)
         lengths = darts.length[seam]
@@ -77,14 +65,13 @@ class Rotor:
 
     def turn(self, enough: int = FAR) -> bool:
         """Add one winding at the least cost, unless none exists or it costs `enough` or more."""
-        before, self._passes_left = self.slope, self._passes_left + PASSES_PER_TURN
-        circuit, stride, misses = None, self._stride, 0
+        before, circuit, stride, misses = self.slope, None, self._stride, 0
         while self.slope < enough:
             if circuit is None and misses == _GUESSES:
                 circuit = self._any_circuit()
                 if circuit is None:
                     return False
-            guess = self.slope + stride if circuit is None else circuit.length // circuit.winding
+            guess = self.slope + stride if circuit is None else circuit.ratio
             guess = min(guess, enough, self.network.graph.total_length + 1)
             stale = guess > self.slope or self._unsettled
             cheaper = self._reprice(self.network.darts, self.matching, guess) if stale else None
@@ -93,18 +80,58 @@ class Rotor:
                 continue
             self.slope = guess
             if circuit is not None and circuit.length == guess * circuit.winding:
-                circuit = single_turn(self.network.darts, self.matching, circuit, self.direction, guess, self._spend)
-                rematch(self.network.darts, self.matching, circuit.nodes, circuit.via)
-                self.turns, self.extra = self.turns + 1, self.extra + circuit.length
-                if guess > before:
-                    self._stride = (self._stride + 12 * (guess - before)) // 2 + 1
+                self._push(single_turn(self.network.darts, self.matching, circuit, self.direction, guess, self._spend))
+                self._note_rise(guess - before)
                 return True
             circuit, stride, misses = None, 4 * stride, min(misses + 1, _GUESSES)
         return False
 
+    def leaping(self, goal: int) -> Iterator[None]:
+        """Get to `goal` turns or nearly, and yield on the way. The flow is cheapest again only at the end.
+
+        To prove a circuit the cheapest takes several passes, and to find a good one takes one. Later circuits
+        undo most of what earlier ones got wrong. The rest lies at the seam, and is mended once.
+        """
+        darts, ratio, misses = self.network.darts, self.slope, 0
+        while self.turns < goal and misses < _GUESSES:
+            yield
+            slope = min(ratio + self._stride * 4**misses, self.network.graph.total_length + 1)
+            circuits = self._negative_circuits(darts, self.matching, slope)
+            _lower_to_labels(self.matching.price, self._scratch, 0)
+            misses = 0 if circuits else misses + 1
+            if not circuits:
+                self.slope = ratio = slope
+            elif sum(circuit.winding for circuit in circuits) + self.turns > goal:
+                circuits = [min(circuits, key=lambda one: one.ratio if one.winding > 0 else FAR)]
+                if circuits[0].winding + self.turns > goal:
+                    break
+            for circuit in circuits:
+                self._push(circuit)
+            if ratios := [circuit.ratio for circuit in circuits if circuit.winding > 0]:
+                self._note_rise(min(ratios) - ratio)
+                ratio = min(ratios)
+        self.slope = ratio
+        while circuits := self._negative_circuits(darts, self.matching, self.slope):
+            yield
+            _lower_to_labels(self.matching.price, self._scratch, 0)
+            mending = [circuit for circuit in circuits if circuit.winding <= 0]
+            for circuit in mending:
+                self._push(circuit)
+            if not mending:
+                self.slope = min(circuit.ratio for circuit in circuits)
+
+    def _push(self, circuit: Circuit) -> None:
+        rematch(self.network.darts, self.matching, circuit.nodes, circuit.via)
+        self.turns, self.extra = self.turns + circuit.winding, self.extra + circuit.length
+        self._most_turns = max(self._most_turns, self.turns)
+
+    def _note_rise(self, rise: int) -> None:
+        if rise > 0:
+            self._stride = (self._stride + 12 * rise) // 2 + 1
+
     def _spend(self) -> None:
-        self._passes_left -= 1
-        if self._passes_left < 0:
+        self._passes += 1
+        if self._passes > FIRST_PASSES + PASSES_PER_TURN * (self._most_turns + 1):
             raise OverBudget
 
     def _start_from(self, price: Array) -> None:
@@ -124,12 +151,24 @@ class Rotor:
         return circuit
 
     def _reprice(self, darts: Darts, matching: Matching, slope: int) -> Circuit | None:
-        """Lower the prices to suit `slope`, or return a circuit that is cheaper than that.
+        """Lower the prices to suit `slope`, or return a circuit that is cheaper than that."""
+        circuit = min(self._negative_circuits(darts, matching, slope), key=lambda one: one.ratio, default=None)
+        if circuit is not None:
+            # Labels less the overshoot are feasible off the seam, and nearly right for the circuit's slope.
+            keep = darts is self.network.darts and (self._unsettled or circuit.ratio > self.slope)
+            _lower_to_labels(matching.price, self._scratch, slope - circuit.ratio if keep else FAR)
+            self._unsettled |= keep
+        return circuit
 
-        Only arcs from the seam's tails turn negative, so each pass relaxes those, looks for a circuit
+    def _negative_circuits(self, darts: Darts, matching: Matching, slope: int) -> list[Circuit]:
+        """Disjoint circuits, whose labels are left in the scratch; or none, and then the prices suit `slope`.
+
+        Only arcs from the seam's tails turn negative, so each pass relaxes those, looks for circuits
         of parents, and otherwise runs Dijkstra's search over the rest.
         """
         scratch, true_darts, theta = self._scratch, self.network.darts, slope * self.direction
+        if matching.price.min() < -FAR // 2:
+            raise GraphError("the lengths would overflow 64-bit prices; scale them down")
         matched = matching.tail_dart[self._tails]
         seeds = np.where(matched == SELF, self._tails, darts.head[matched])
         around = np.union1d(seeds, self._heads)
@@ -140,88 +179,11 @@ class Rotor:
             if (settled == scratch.reach[around]).all():
                 _lower_to_labels(matching.price, scratch, 0)
                 self._unsettled = False
-                break
-            node = _cheapest_circuit(true_darts, matching, scratch, seeds, self.direction)
-            if node < 0:
-                scan(darts, matching, scratch, around, theta, EVERYTHING)
-                continue
-            nodes = scratch.stack[: trace(darts, matching, scratch.parent, node, scratch.stack)].copy()
-            circuit = _measured(true_darts, matching, nodes, scratch.parent[nodes], self.direction)
-            # Labels less the overshoot are feasible off the seam, and nearly right for the circuit's slope.
-            ratio, scratch.reach[around] = circuit.length // circuit.winding, settled
-            keep = darts is true_darts and (self._unsettled or ratio > self.slope)
-            _lower_to_labels(matching.price, scratch, slope - ratio if keep else FAR)
-            self._unsettled |= keep
-            return circuit
-        if matching.price.min() < -FAR // 2:
-            raise GraphError("the lengths would overflow 64-bit prices; scale them down")
-        return None
-
-
-def _change(values: Array, matching: Matching, nodes: Array, via: Array) -> Array:
-    """For each step of a circuit, the value of the dart taken less that of the dart given up."""
-    dropped = matching.tail_dart[matching.head_tail[np.roll(nodes, -1)]]
-    change: Array = np.where(via == SELF, 0, values[via]) - np.where(dropped == SELF, 0, values[dropped])
-    return change
-
-
-def _measured(darts: Darts, matching: Matching, nodes: Array, via: Array, direction: int) -> Circuit:
-    length, winding = (int(_change(values, matching, nodes, via).sum()) for values in (darts.length, darts.crossing))
-    return Circuit(nodes, via, length, direction * winding)
-
-
-def single_turn(
-    darts: Darts, matching: Matching, circuit: Circuit, direction: int, slope: int, spend: Callable[[], None]
-) -> Circuit:
-    """Cut a tight circuit down to one that winds once.
-
-    A circuit that winds more often crosses itself, which it can only do by passing both the head
-    and the tail of a used vertex. Matching that vertex to itself closes a loop that is tight too.
-    """
-    while circuit.winding > 1:
-        nodes, count = circuit.nodes, len(circuit.nodes)
-        tails = matching.head_tail[nodes]
-        for head_at, tail_at in zip(*np.intersect1d(nodes, tails, return_indices=True)[1:]):
-            spend()
-            loop = np.arange(tail_at, tail_at + (head_at - tail_at) % count + 1) % count
-            via = np.append(circuit.via[loop[:-1]], SELF)
-            part = _measured(darts, matching, nodes[loop], via, direction)
-            if 0 < part.winding < circuit.winding and part.length == slope * part.winding:
-                circuit = part
-                break
-        else:
-            raise AssertionError("a circuit that winds twice must cross itself")
-    return circuit
-
-
-@kernel
-def _cheapest_circuit(darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, direction: int) -> int:
-    """A node on the circuit of parents with the least length for each winding, or -1."""
-    parent, mark, marked = scratch.parent, scratch.mark, scratch.stack
-    best, best_ratio, count = -1, FAR, 0
-    for index in range(len(seeds)):
-        node = seeds[index]
-        while parent[node] != UNSEEN and mark[node] < 0:
-            mark[node], marked[count] = index, node
-            count += 1
-            node = parent_node(darts, matching, parent, node)
-        if mark[node] != index:
-            continue
-        first, length, winding = node, 0, 0
-        while True:
-            gained, dropped = parent[node], matching.tail_dart[matching.head_tail[node]]
-            if gained != SELF:
-                length, winding = length + darts.length[gained], winding + darts.crossing[gained]
-            if dropped != SELF:
-                length, winding = length - darts.length[dropped], winding - darts.crossing[dropped]
-            node = parent_node(darts, matching, parent, node)
-            if node == first:
-                break
-        if length // (winding * direction) < best_ratio:
-            best, best_ratio = node, length // (winding * direction)
-    for index in range(count):
-        mark[marked[index]] = -1
-    return best
+                return []
+            if circuits := circuits_of_parents(true_darts, matching, scratch, seeds, self.direction):
+                scratch.reach[around] = settled
+                return circuits
+            scan(darts, matching, scratch, around, theta, EVERYTHING)
 
 
 @kernel

@@ -43,6 +43,8 @@ def turned(new_rotor: NewRotor, matching: Matching, goals: Sequence[int]) -> tup
     near, far = abs(goals[0]), abs(goals[-1])
     # If slopes rise evenly, the far way needs this many turns to lose. A fixed number keeps the proof repeatable.
     with _turning_meanwhile(rotors[-1], far - math.ceil(math.sqrt(far**2 - near**2)) if len(goals) > 1 else 0):
+        for _ in rotors[0].leaping(near):
+            advance("turning paths", rotors[0].turns, near)
         best = _better(rotors[0], near, None)
     return rotors, _better(rotors[1], far, best) if len(goals) > 1 else best
 
@@ -61,8 +63,9 @@ def _turning_meanwhile(rotor: AnyRotor, turns: int) -> Iterator[None]:
     given_up = Event()
 
     def turn() -> None:
-        while rotor.turns < turns and not given_up.is_set() and rotor.turn():
-            pass
+        for _ in rotor.leaping(turns):
+            if given_up.is_set():
+                break
 
     with ThreadPoolExecutor(1) as pool:
         work = pool.submit(turn) if turns else None

@@ -16,8 +16,9 @@ from router.solver import (
     verify_witness,
     winding_costs,
 )
+from router.solver.circuits import _measured, single_turn
 from router.solver.paths import _flow_or_raise, _prepare
-from router.solver.rotation import Rotor, _measured, single_turn
+from router.solver.rotation import Rotor
 from router.solver.search import SELF, rematch
 from tests.oracles.exact import by_enumeration, by_integer_program
 from tests.oracles.graphs import Problem, length_of, random_annulus
