@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import importlib
 import os
 import signal
 import sys
@@ -43,7 +42,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(build_parser().parse_args(arguments))
     try:
         # Imported only now, so that --help is instant.
-        _load_numba_without_blas()
         from router.cli import commands, console
 
         with console.reporting():
@@ -72,14 +70,3 @@ def _fail(status: int, message: str) -> int:
 
     say(message)
     return status
-
-
-def _load_numba_without_blas() -> None:
-    """No kernel uses BLAS, but numba imports SciPy's if it can, which costs a sixth of a small job."""
-    if "scipy.linalg" not in sys.modules:
-        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
-        try:
-            with contextlib.suppress(ImportError):
-                importlib.import_module("numba.np.arraymath")
-        finally:
-            del sys.modules["scipy.linalg"]

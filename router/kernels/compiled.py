@@ -58,8 +58,9 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
         self._cache_file.__class__ = _CheckedFiles
 
     def load_overload(self, *key: Any) -> Any:
+        # Numba would first import its whole compiler and runtime, a third of a small job. Kernels need neither.
         with suppress(Exception):
-            return super().load_overload(*key)
+            return self._load_overload(*key)
 
     def save_overload(self, *entry: Any) -> None:
         with suppress(Exception):

@@ -157,6 +157,7 @@ def _flood(
                 other, offer, via = U(head[U(dart)]), base + length[U(dart)] - theta * crossing[U(dart)], dart
             if offer >= reach[other]:
                 continue
+            prefetch(parent, other), prefetch(start, other)
             if offer - price[other] == level:
                 touched[U(seen)] = queue[U(last)] = other
                 seen, last = seen + (parent[other] == UNSEEN), last + 1
