@@ -5,6 +5,7 @@ A *wall* is a half-edge with no triangle on its other side.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import shapely
 
 from router.geometry.plane import directions
 from router.geometry.space import ring_edges
-from router.geometry.triangles import triangles_of
+from router.geometry.triangles import sorted_corners, triangles_of
 from router.kernels.compiled import Array, record, records
 from router.model.design import Design
 
@@ -42,7 +43,10 @@ class Mesh:
         if not self._triangulate(design, free):
             self._triangulate(design, shapely.buffer(free, -HAIR, join_style="mitre", mitre_limit=2))
         self._tag_walls(solids)
-        self._tree = shapely.STRtree(self.triangles)
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.polygons(self.tails.reshape(-1, 3, 2)))
 
     def ends(self, half_edges: Array) -> tuple[Array, Array]:
         return self.tails[half_edges], self.tails[following(half_edges)]
@@ -63,10 +67,8 @@ class Mesh:
             useful &= np.isin(np.arange(len(parts)), tree.query(parts, "dwithin", design.rules.spacing)[0])
         self.parts = parts[useful]
         outline, after, self.part = ring_edges(list(self.parts)) if useful.any() else _NO_EDGES
-        corners = np.unique(outline[:, :2] @ (1, 1j))
-        self.triangles = triangles_of(self.parts)
-        self.tails = shapely.get_coordinates(shapely.orient_polygons(self.triangles)).reshape(-1, 4, 2)[:, :3]
-        self.tails = self.tails.reshape(-1, 2)
+        corners = sorted_corners(outline[:, :2])
+        self.tails = triangles_of(self.parts).reshape(-1, 2)
         tail = np.searchsorted(corners, self.tails @ (1, 1j))
         head = tail[following(np.arange(len(tail)))]
         keys = tail * len(corners) + head

@@ -135,7 +135,9 @@ class Space:
 
 def ring_edges(shapes: list[shapely.Polygon]) -> tuple[Array, Array, Array]:
     """All edges as (x0, y0, x1, y1), with each one's successor and the index of its shape."""
-    rings, ring_shape = shapely.get_rings(shapes, return_index=True)
+    rings, ring_shape = np.array(shapes, object), np.arange(len(shapes))
+    if shapely.get_num_interior_rings(rings).any():
+        rings, ring_shape = shapely.get_rings(rings, return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
     starts = np.flatnonzero(ring[:-1] == ring[1:])
     edge_ring = ring[starts]

@@ -6,32 +6,53 @@ import shapely
 from router.geometry.space import ring_edges
 from router.kernels.compiled import Array
 
-_MANY_HOLES = 1000
+_MANY_HOLES, _SLIVER = 1000, 1e4
 
 
 def triangles_of(parts: Array) -> Array:
-    triangles = [np.empty(0, object)]
+    """Three points for each triangle, counter-clockwise."""
+    triangles = [np.empty((0, 3, 2))]
     for part in parts:
         found = _mended_delaunay(part) if shapely.get_num_interior_rings(part) > _MANY_HOLES else None
-        triangles.append(shapely.get_parts(shapely.constrained_delaunay_triangles(part)) if found is None else found)
-    return np.concatenate(triangles)
+        triangles.append(_points(shapely.constrained_delaunay_triangles(part)) if found is None else found)
+    points = np.concatenate(triangles)
+    areas = _areas(points)
+    # Rounding may give a sliver's area the wrong sign.
+    areas[np.abs(areas) < _SLIVER] = shapely.is_ccw(shapely.linearrings(points[np.abs(areas) < _SLIVER])) - 0.5
+    return np.where(areas[:, None, None] < 0, points[:, [0, 2, 1]], points)
+
+
+def sorted_corners(points: Array) -> Array:
+    """The distinct points, as complex numbers. NumPy's `unique` is slow on those."""
+    corners = np.sort(points @ (1, 1j))
+    return np.asarray(corners[np.diff(corners, prepend=np.inf) != 0])
+
+
+def _points(triangles: shapely.Geometry | Array) -> Array:
+    return np.asarray(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
+
+
+def _areas(points: Array) -> Array:
+    (ax, ay), (bx, by) = (points[:, 1:] - points[:, :1]).transpose(1, 2, 0)
+    return np.asarray(ax * by - ay * bx) / 2
 
 
 def _mended_delaunay(part: shapely.Polygon) -> Array | None:
     """The corners' own Delaunay triangles, redone only where they cross a wall; or None if their area is off."""
-    walls = ring_edges([part])[0].reshape(-1, 2, 2)
-    triangles = shapely.get_parts(shapely.delaunay_triangles(part))
-    points, corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2), np.unique(walls[:, 0] @ (1, 1j))
+    walls, points = ring_edges([part])[0].reshape(-1, 2, 2), _points(shapely.delaunay_triangles(part))
+    corners, triangles = sorted_corners(walls[:, 0]), shapely.polygons(points)
 
-    def keys(lines: Array) -> Array:
-        ends = np.searchsorted(corners, lines @ (1, 1j))
-        return np.asarray(ends.min(axis=-1) * len(corners) + ends.max(axis=-1))
+    def keys(rings: Array) -> Array:
+        tails = np.searchsorted(corners, rings @ (1, 1j))
+        heads = np.roll(tails, 1, axis=1)
+        return np.asarray(np.minimum(tails, heads) * len(corners) + np.maximum(tails, heads))
 
-    lacking = walls[~np.isin(keys(walls), keys(np.stack([points[:, :3], points[:, 1:]], axis=2)))]
+    sides, wanted = np.sort(keys(points), axis=None), keys(walls)[:, 0]
+    lacking = walls[sides[np.searchsorted(sides, wanted) % len(sides)] != wanted]
     is_crossed = np.zeros(len(triangles), bool)
     is_crossed[shapely.STRtree(triangles).query(shapely.linestrings(lacking), "crosses")[1]] = True
     shapely.prepare(part)
-    kept = triangles[~is_crossed & shapely.contains_xy(part, *points[:, :3].mean(axis=1).T)]
+    kept = points[~is_crossed & shapely.contains_xy(part, *points.mean(axis=1).T)]
     rest = shapely.get_parts(shapely.intersection(shapely.union_all(triangles[is_crossed]), part))
-    found = np.append(kept, shapely.get_parts(shapely.constrained_delaunay_triangles(rest[shapely.area(rest) > 0])))
-    return found if np.isclose(shapely.area(found).sum(), part.area, rtol=1e-10) else None
+    found = np.concatenate([kept, _points(shapely.constrained_delaunay_triangles(rest[shapely.area(rest) > 0]))])
+    return found if np.isclose(np.abs(_areas(found)).sum(), part.area, rtol=1e-10) else None

@@ -157,6 +157,11 @@ class Design:
         return max((net.width for net in self.connections), default=self.rules.width)
 
     @property
+    def is_cluttered(self) -> bool:
+        """Whether there are thousands of blocks, as of dummy fill. Searches for a little more length then hold back."""
+        return sum(len(blocks.shapes) for blocks in self.blocks) > 2000
+
+    @property
     def has_mixed_widths(self) -> bool:
         return len({net.width for net in self.connections}) > 1
 

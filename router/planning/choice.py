@@ -52,4 +52,5 @@ def _may_weave(design: Design) -> bool:
 def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:
     """An engine that may well beat this routing: the grid's wires make detours, and it may have missed a narrow way."""
     direct = sum(span(MODES[design.rules.angles], *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
-    return route_by_gaps if attempt.on_grid and length > _DETOUR * direct and has_narrows(design) else None
+    is_worth_it = attempt.on_grid and length > _DETOUR * direct and not design.is_cluttered
+    return route_by_gaps if is_worth_it and has_narrows(design) else None

@@ -15,32 +15,23 @@ from router.planning.choice import Engine, engines_for, rival_of
 from router.planning.diagnosis import diagnose, diagnose_rejected
 from router.planning.finishing import Finished, finish, with_bridges
 from router.planning.partial import fullest, most_nets
-from router.progress import advance
 
 
 def route_pairs(design: Design) -> Outcome:
     if not design.connections:
         return Outcome()
-    engines, crashes, verdict = engines_for(design), list[Exception](), Attempt()
-    advance("measuring the gaps")
-    with _surviving(crashes):
-        verdict = refuse(design)
-    return _first_clean(design, engines, verdict, crashes, most_nets)
+    return _first_clean(design, engines_for(design), refuse, most_nets)
 
 
 def thread_pairs(design: Design) -> Outcome:
     """For connections that may share pads, or whose pads belong to no ring."""
-    return _first_clean(design, [thread_wires], Attempt(), [], fullest)
+    return _first_clean(design, [thread_wires], lambda _: Attempt(), fullest)
 
 
 def _first_clean(
-    design: Design,
-    engines: Sequence[Engine],
-    verdict: Attempt,
-    crashes: list[Exception],
-    most: Callable[[Design, Sequence[Attempt]], Attempt],
+    design: Design, engines: Sequence[Engine], judge: Engine, most: Callable[[Design, Sequence[Attempt]], Attempt]
 ) -> Outcome:
-    failures, rejected = list[Attempt](), list[Finished]()
+    failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
     rest = beside(design, bridges := bridges_of(design))
     if not rest.connections:
         return Outcome(bridges)
@@ -48,7 +39,15 @@ def _first_clean(
     def finished(attempt: Attempt) -> Finished:
         return with_bridges(design, finish(rest, attempt), bridges)
 
-    for engine in () if verdict.proved else engines:
+    @cache
+    def verdict() -> Attempt:
+        with _surviving(crashes):
+            return judge(design)
+        return Attempt()
+
+    for number, engine in enumerate(engines):
+        if (number or not design.is_cluttered) and verdict().proved:
+            break
         with _surviving(crashes):
             if not (attempt := engine(rest)).is_complete:
                 failures.append(attempt)
@@ -66,10 +65,10 @@ def _first_clean(
         if rejected:
             # A routing was found, and all that is wrong is what the check says of some of its wires.
             return False, diagnose_rejected(design, max(rejected, key=lambda one: len(one.drawn)).faults)
-        if crashes and not verdict.proved:
+        if crashes and not verdict().proved:
             raise InternalError(describe_fault(crashes[0])) from crashes[0]
         _warn_of(crashes)
-        return diagnose(design, [verdict]) if verdict.proved else diagnose(rest, failures)
+        return diagnose(design, [verdict()]) if verdict().proved else diagnose(rest, failures)
 
     @cache
     def salvage() -> Outcome:

@@ -22,6 +22,8 @@ _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
 _MOST_OWN_POINTS, _MOST_CORNERS = 120, 280
 # A wire of more points than this is first searched hastily, overestimating the rest of the way.
 _STAIRCASE, _EAGER = 20, 1.03
+# Among thousands of blocks, a move longer than this share of the wire is nearly always blocked.
+_SIGHT = 0.2
 
 
 class Board:
@@ -113,7 +115,8 @@ class Board:
         # The guide's two ends gave ports their positions, but lie in the pads.
         work.node[ports : ports + count - 2] = nodes[2:count]
         eager = _EAGER if len(guide.points) > _STAIRCASE else 1.0
-        state = taut.search(index, query, work, sources, ports, ports + count - 2, half, bend, bound, eager)
+        sight = _SIGHT * guide.length if self.design.is_cluttered else math.inf
+        state = taut.search(index, query, work, sources, ports, ports + count - 2, half, bend, bound, eager, sight)
         if state < 0:
             return None
         last = work.port[state // 8]

@@ -189,11 +189,13 @@ def search(
     bend: float,
     bound: float,
     eager: float,
+    sight: float,
 ) -> int:
     """Find a path that costs less than `bound`, and return its last label or -1.
 
     The first `sources` of the `ports` start a path and the others end one; their stubs' ends are
     the first of the `count` nodes. An `eager` above 1 heads for the goal, and may miss the best path.
+    A move to or from an obstacle's corner is no longer than `sight`.
     """
     node, port, label, remaining, tested, keys, items = work
     mode, size = index.mode, 0
@@ -263,6 +265,8 @@ def search(
         for there in range(sources, count):
             across, up = node[there].x - node[here].x, node[there].y - node[here].y
             if there == here or cost + span(mode, across, up) + remaining[there] >= bound:
+                continue
+            if span(mode, across, up) > sight and min(node[here].slack, node[there].slack) < ANY_WAY:
                 continue
             single = mode == ANY_ANGLE or across * up == 0 or (mode != SQUARE and abs(across) == abs(up))
             for shape in range(2 - single):

@@ -33,6 +33,9 @@ from router.solver import (
     verify_witness,
 )
 
+# By then the narrowest channels have left no room for other tracks.
+_MOST_CHANNELS = 5000
+
 
 def route_on_grid(design: Design) -> Attempt:
     """The shortest wires on the grid. A failure proves nothing, since other tracks might serve."""
@@ -44,7 +47,8 @@ def route_on_grid(design: Design) -> Attempt:
     gates = dict(zip(design.terminals, usable_gates(ringed, space, design.terminals)))
     if shut := _shut_pads(design, [pad for pad in gates if len(gates[pad])]):
         return Attempt(obstruction=shut)
-    tracks, attempt = _tracks(ringed, space, gates, tight_places(design)), Attempt()
+    tight = np.empty((0, 2)) if design.is_cluttered else tight_places(design)
+    tracks, attempt = _tracks(ringed, space, gates, tight), Attempt()
     for style in slit_styles(design) if tracks.points <= limits.GRID_POINTS else ():
         cuts = np.empty((0, 4)) if design.pairing == "free" else slits(ringed, style)
         with suppress(NotTwoFaces, NotPlanar):
@@ -59,10 +63,10 @@ def _tracks(design: Design, space: Space, gates: dict[int, Array], tight: Array)
     channels = find_channels(space, half, (len(design.connections) if len(tight) else 4) * pitch)
     channels.sort(key=lambda channel: channel.high - channel.low)
     # Channels at a bottleneck go before the pins, which can make do with a jog.
-    first = [channel for channel in channels if channel.distance_to(tight) < pitch]
+    first = [channel for channel in channels if len(tight) and channel.distance_to(tight) < pitch]
     has_passages = design.core is None or has_rows(design)
     last = [c for c in channels if c.high - c.low <= 4 * pitch and (has_passages or not c.between_pads)]
-    return place_tracks(design, list(gates.values()), first, last)
+    return place_tracks(design, list(gates.values()), first, last[:_MOST_CHANNELS])
 
 
 def _shut_pads(design: Design, open_pads: Iterable[int]) -> Shut | None:

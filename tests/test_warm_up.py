@@ -1,0 +1,33 @@
+"""What makes a first run, and each start after it, quick."""
+
+import subprocess
+import sys
+
+import pytest
+
+from router.planning import warm_up
+from router.wires import taut
+
+
+def test_the_helper_compiles_the_search():
+    warm_up.finish_one_wire()
+    assert taut.search.signatures and not warm_up.awaits_caching(taut.search)
+
+
+@pytest.mark.parametrize(("program", "helpers"), [(sys.executable, 1), ("klayout", 0)])
+def test_a_helper_is_a_python_and_ends_with_the_job(program, helpers, monkeypatch):
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda *line, **how: started.append(popen(*line, **how)) or started[-1])
+    monkeypatch.setattr(warm_up, "awaits_caching", lambda _: True)
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(sys, "executable", program)
+    with pytest.raises(KeyboardInterrupt), warm_up.compiling_ahead():
+        raise KeyboardInterrupt
+    assert len(started) == helpers and all(helper.returncode is not None for helper in started)
+
+
+def test_a_cached_job_loads_neither_numbas_compiler_nor_scipys_algebra():
+    script = "import sys, router; from tests.oracles.chips import *; c = frame(2, turn=1);"
+    script += "router.route(c.cell(), **c.options()); print(*sys.modules)"
+    _, loaded = (subprocess.check_output([sys.executable, "-c", script], text=True).split() for _ in "12")
+    assert "numba" in loaded and not {"numba.np.linalg", "scipy.linalg"}.intersection(loaded)
