@@ -96,6 +96,16 @@ def pair_listed_ends(tails: Array, heads: Array, start: Array, arc: Array, head:
 
 
 @kernel
+def join_ends(ends: Array, head: Array, ticks: Array, undirected: bool, twin: Array, length: Array) -> None:
+    """Write the twins and lengths of each arc's two darts. A loop is of no use to a path."""
+    for arc in range(len(ends)):
+        out, back = ends[arc, 0], ends[arc, 1]
+        twin[out], twin[back] = back, out
+        length[out] = NO_ARC if head[out] == head[back] else ticks[arc]
+        length[back] = length[out] if undirected else NO_ARC
+
+
+@kernel
 def count_handles(start: Array, head: Array, twin: Array, component: Array, stack: Array, seen: Array) -> int:
     """Label the components (initially -1), and return twice the genus by Euler's formula."""
     excess = len(head) // 2

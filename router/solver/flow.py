@@ -26,7 +26,7 @@ from router.solver.search import (
 )
 
 # Searches that pay may cover the graph this many times over before the prices are refreshed.
-_REFRESH = 5
+_REFRESH = 4
 _GOOD_ROUND = 8
 
 

@@ -112,10 +112,8 @@ class PlanarGraph:
         wrong = embedding.pair_listed_ends(tail, head, start, arc, dart_head, ends)
         if wrong >= 0:
             raise GraphError(f"vertex {wrong} lists an arc twice, or one that does not start or end there")
-        twin[ends[:, 0]], twin[ends[:, 1]] = ends[:, 1], ends[:, 0]
-        length = np.full(len(arc), NO_ARC, np.int64)
-        for side in range(1 + undirected):
-            length[ends[:, side]] = np.where(tail == head, NO_ARC, ticks)
+        length = np.empty(len(arc), np.int64)
+        embedding.join_ends(ends, dart_head, ticks, bool(undirected), twin, length)
         component = _planar_components(start, dart_head, twin)
         outer = np.empty(0, np.int32)
         return cls(start, dart_head, twin, length, arc, component, outer, int(ticks.sum()), tick, floats)

@@ -91,7 +91,7 @@ def winding_costs(graph: PlanarGraph, pairs: Pairs, *, faces: Faces = None) -> d
         start = _winding(network, matching, network.sources)
         length = sum(int(graph.dart_length[network.path_darts(matching, s)].sum()) for s in network.sources)
         found = {start: length * graph.tick}
-        for rotor in (new_rotor(matching.copy(), direction) for direction in (1, -1) if new_rotor):
+        for rotor in (new_rotor(matching.copy(), direction, False) for direction in (1, -1) if new_rotor):
             while rotor.turn():
                 found[start + rotor.direction * rotor.turns] = (length + rotor.extra) * graph.tick
         return dict(sorted(found.items()))

@@ -43,10 +43,10 @@ class Rotor:
     """Rotates `matching` in place: counter-clockwise for `direction` 1, clockwise for -1.
 
     `turns` and `extra` are the windings and the length added so far. Once `wall` is set, it holds
-    prices which prove that no further turn exists.
+    prices which prove that no further turn exists. A rotor that is not `aside` takes over the network's scratch.
     """
 
-    def __init__(self, network: Network, matching: Matching, seam: Array, direction: int) -> None:
+    def __init__(self, network: Network, matching: Matching, seam: Array, direction: int, aside: bool = False) -> None:
         self.network, self.matching, self.direction = network, matching, direction
         self.turns = self.extra = self.slope = 0
         self.wall: Array | None = None
@@ -56,8 +56,7 @@ class Rotor:
         leaving = np.repeat(darts.start[self._tails + 1] - np.cumsum(degree), degree) + np.arange(degree.sum())
         self._heads = np.setdiff1d(np.concatenate([self._tails, darts.head[leaving]]), network.sources)
         self._unsettled, self._passes, self._most_turns = False, 0, 0
-        # The two directions may run at once.
-        self._scratch = network.scratch if direction > 0 else new_scratch(darts)
+        self._scratch = new_scratch(darts) if aside else network.scratch
         lengths = darts.length[seam]
         # A guess that is far too high costs one pass, like the right one. One that is too low wastes a pass.
         self._stride = 1 + 128 * int(np.median(np.where(lengths == NO_ARC, 0, lengths)))

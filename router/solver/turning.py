@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, nullcontext
 from threading import Event
 from typing import TypeVar
 
@@ -17,8 +16,8 @@ from router.solver.rotation import OverBudget, Rotor
 from router.solver.search import FAR, Matching
 
 AnyRotor = Rotor | PivotRotor
-NewRotor = Callable[[Matching, int], AnyRotor]
-"""From a matching that it may change, and a direction."""
+NewRotor = Callable[[Matching, int, bool], AnyRotor]
+"""From a matching that it may change, a direction, and whether it is to run beside another."""
 R = TypeVar("R")
 
 
@@ -30,23 +29,28 @@ def within_the_bound(
     The matching's prices do not carry over to the ring graph, and a new flow costs no more than k turns.
     """
     try:
-        return work(lambda own, direction: Rotor(network, own, seam, direction))
+        return work(lambda own, direction, aside: Rotor(network, own, seam, direction, aside))
     except OverBudget:
         flow = RingFlow(network, sources, seam)
         flow.write(matching, 0)
-        return work(partial(PivotRotor, flow))
+        return work(lambda own, direction, _: PivotRotor(flow, own, direction))
 
 
 def turned(new_rotor: NewRotor, matching: Matching, goals: Sequence[int]) -> tuple[list[AnyRotor], AnyRotor | None]:
     """A rotor for each goal, the nearer first, and the cheapest that got there. A loser stops once that is proved."""
-    rotors, best = [new_rotor(matching.copy(), 1 if goal > 0 else -1) for goal in goals], None
-    near, far = abs(goals[0]), abs(goals[-1])
+    near, far, sense = abs(goals[0]), abs(goals[-1]), 1 if goals[0] > 0 else -1
     # If slopes rise evenly, the far way needs this many turns to lose. A fixed number keeps the proof repeatable.
-    with _turning_meanwhile(rotors[-1], far - math.ceil(math.sqrt(far**2 - near**2)) if len(goals) > 1 else 0):
-        for _ in rotors[0].leaping(near):
-            advance("turning paths", rotors[0].turns, near)
-        best = _better(rotors[0], near, None)
-    return rotors, _better(rotors[1], far, best) if len(goals) > 1 else best
+    head_start = far - math.ceil(math.sqrt(far**2 - near**2)) if len(goals) > 1 else 0
+    first = new_rotor(matching.copy(), sense, False)
+    second = new_rotor(matching.copy(), -sense, True) if head_start else None
+    with _turning_meanwhile(second, head_start) if second else nullcontext():
+        for _ in first.leaping(near):
+            advance("turning paths", first.turns, near)
+        best = _better(first, near, None)
+    if len(goals) == 1:
+        return [first], best
+    second = second or new_rotor(matching.copy(), -sense, False)
+    return [first, second], _better(second, far, best)
 
 
 def _better(rotor: AnyRotor, goal: int, best: AnyRotor | None) -> AnyRotor | None:
@@ -68,10 +72,9 @@ def _turning_meanwhile(rotor: AnyRotor, turns: int) -> Iterator[None]:
                 break
 
     with ThreadPoolExecutor(1) as pool:
-        work = pool.submit(turn) if turns else None
+        work = pool.submit(turn)
         try:
             yield
-            if work:
-                work.result()
+            work.result()
         finally:
             given_up.set()

@@ -42,13 +42,12 @@ def staircase(
             for axis, side in enumerate((1, -1))
         ]
         after = headings[1] if last == len(line) - 1 else line[last + 1] - line[last]
-        choices = (_climb(path[-1], limits, ramps, snap, *how) for how in product((False, True), (0, 1)))
+        origins = (False, True) if any(map(len, limits + ramps)) else (False,)
+        choices = (_climb(path[-1], limits, ramps, snap, *how) for how in product(origins, (0, 1)))
         climbs = [climb @ frame for climb in choices if len(climb)] or [
-            np.array([(0, 0), (path[-1, 0], 0), path[-1]]) @ frame
+            without_straight_points(np.array([(0, 0), (path[-1, 0], 0), path[-1]])) @ frame
         ]
-        best = without_straight_points(
-            min(climbs, key=lambda points: _awkwardness(points, before, after, turns, width))
-        )
+        best = min(climbs, key=lambda points: _awkwardness(points, before, after, turns, width))
         drawn.append(line[first] + best[1:])
         before = best[-1] - best[-2]
     return np.vstack(drawn)
@@ -118,7 +117,7 @@ def _climb(goal: Array, limits: list[Array], ramps: list[Array], snap: int, from
 
 
 def _awkwardness(points: Array, before: Array, after: Array, turns: int, width: float) -> float:
-    steps = np.vstack([before, np.diff(without_straight_points(points), axis=0), after]) @ (1, 1j)
+    steps = np.vstack([before, points[1:] - points[:-1], after]) @ (1, 1j)
     turn = np.rint(np.angle(steps[1:] / steps[:-1]) * turns / (2 * np.pi)) * 2 * np.pi / turns
     # Two bends one way shorten the inner side of the segment between them.
     cramped = np.abs(steps[1:-1]) <= np.abs(np.tan(turn[:-1] / 2) + np.tan(turn[1:] / 2)) * (width / 2 + 2)

@@ -183,5 +183,6 @@ def place_tracks(design: Design, pins: Sequence[Array], first: Sequence[Channel]
 
 def track_range(gate: Record) -> tuple[int, float, float, float]:
     """For a gate along an axis: the axis of its tracks, their range, and its edge's other coordinate."""
-    low, high = sorted(float(end * (gate.dx - gate.dy)) for end in (gate.low, gate.high))
-    return int(gate.dy == 0), low, high, float(gate.level * (gate.dx + gate.dy))
+    dx, dy = float(gate["dx"]), float(gate["dy"])
+    low, high = sorted(float(gate[end]) * (dx - dy) for end in ("low", "high"))
+    return int(dy == 0), low, high, float(gate["level"]) * (dx + dy)
