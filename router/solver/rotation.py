@@ -1,4 +1,4 @@
-"""Turn a cheapest flow round the annulus, one winding at a time.
+"""Turn a cheapest flow round the annulus, in passes of Dijkstra's search.
 
 The flow stays cheapest for the costs `length - theta * crossing`, so it is cheapest for its own
 winding, and `theta` is a slope of the convex cost curve there. Raising `theta` until a residual
@@ -31,7 +31,10 @@ from router.solver.search import (
 
 # Guesses grow fourfold; after this many in vain it is cheaper to ask whether any circuit exists.
 _GUESSES = 4
-# The budget, in passes of O(n log n) each. Grids take one to ten for a turn.
+# A guess that is far too high costs one pass, like the right one; one too low wastes a pass.
+# So the first is this many arcs' lengths, and later ones this many times the last rise.
+_FIRST_STRIDE, _STRIDE = 128, 12
+# The budget, in passes of O(n log n) each. Grids take about two for a turn in a leap, and up to twenty otherwise.
 FIRST_PASSES, PASSES_PER_TURN = 200, 50
 
 
@@ -58,8 +61,7 @@ class Rotor:
         self._unsettled, self._passes, self._most_turns = False, 0, 0
         self._scratch = new_scratch(darts) if aside else network.scratch
         lengths = darts.length[seam]
-        # A guess that is far too high costs one pass, like the right one. One that is too low wastes a pass.
-        self._stride = 1 + 128 * int(np.median(np.where(lengths == NO_ARC, 0, lengths)))
+        self._stride = 1 + _FIRST_STRIDE * int(np.median(np.where(lengths == NO_ARC, 0, lengths)))
         self._start_from(matching.price)
 
     def turn(self, enough: int = FAR) -> bool:
@@ -126,7 +128,7 @@ class Rotor:
 
     def _note_rise(self, rise: int) -> None:
         if rise > 0:
-            self._stride = (self._stride + 12 * rise) // 2 + 1
+            self._stride = (self._stride + _STRIDE * rise) // 2 + 1
 
     def _spend(self) -> None:
         self._passes += 1
