@@ -6,8 +6,9 @@ import shapely
 
 import router
 from router.geometry.triangles import triangles_of
-from tests.oracles.chips import frame, moat, square
+from tests.oracles.chips import Chip, frame, moat, round_a_square, square
 from tests.oracles.clean import assert_clean
+from tests.test_arrays import bumps, pinned_out
 
 
 def fill(near, far, pitch, side=2):
@@ -41,3 +42,15 @@ def test_a_bottleneck_among_fill_is_still_proved():
     with pytest.raises(router.NotRouted) as caught:
         router.route(chip.cell(), **chip.options())
     assert caught.value.routing.status == "unroutable"
+
+
+@pytest.mark.parametrize("block", [(500, 25), (470, 0), (505, -20)])
+def test_a_block_at_the_mouth_of_a_wall_does_not_hide_an_arrays_bottleneck(block):
+    wall = square(0, 0, 1020) - square(0, 0, 980) - shapely.box(0, -30, 600, 30)
+    inner, outer = bumps(4, 100, kind="square"), [square(x, y, 40) for x, y in round_a_square(4, 900, 300)]
+    chip = Chip(inner, outer, [], [wall, square(*block, 8)])
+    pinned_out(bare := Chip(inner, outer, []))
+    chip.pairs = bare.pairs
+    with pytest.raises(router.NotRouted, match="No routing exists: 16 wires") as caught:
+        router.route(chip.cell(), **chip.options())
+    assert 1 < caught.value.routing.problems[-1].routes_at_um[0] < 2

@@ -12,7 +12,7 @@ import router
 
 # Each part may import only from earlier lines.
 LEVELS = [
-    {"progress", "limits", "errors"},
+    {"progress", "interrupts", "limits", "errors"},
     {"kernels"},
     {"solver", "model"},
     {"geometry"},
@@ -45,7 +45,7 @@ def test_imports_go_one_way():
         others = set(imported_parts(path)) - {part}
         assert all(level[other] < level[part] for other in others), path
         assert part != "solver" or others <= {"kernels", "progress"}, path
-        assert part != "cli" or others <= {"errors", "progress"}, path
+        assert part != "cli" or others <= {"errors", "interrupts", "progress"}, path
 
 
 def test_importing_the_package_and_its_help_loads_nothing_heavy():

@@ -31,3 +31,19 @@ def test_a_cached_job_loads_neither_numbas_compiler_nor_scipys_algebra():
     script += "router.route(c.cell(), **c.options()); print(*sys.modules)"
     _, loaded = (subprocess.check_output([sys.executable, "-c", script], text=True).split() for _ in "12")
     assert "numba" in loaded and not {"numba.np.linalg", "scipy.linalg"}.intersection(loaded)
+
+
+def test_ctrl_c_inside_a_callback_of_the_compiler_is_not_lost():
+    # Tests in the background start with the signal ignored.
+    script = """
+import ctypes, signal
+from router.interrupts import keeping_interrupts
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with keeping_interrupts():
+        ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("stopped\n", "")

@@ -20,6 +20,7 @@ from router.errors import InputError, NotRouted, Shorted
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, read_layout
 from router.geometry.regions import to_shapes
+from router.interrupts import keeping_interrupts
 from router.model.job import Job
 from router.model.values import Layer, layer_name, parse_size
 from router.model.wire import Piece
@@ -121,7 +122,7 @@ def route(
         InternalError: The router itself failed, and no other method gave an answer.
     """
     options = dict(locals())
-    with compiling_ahead():
+    with keeping_interrupts(), compiling_ahead():
         routing = _routed(options)
     if routing.status != "routed" and not partial:
         raise NotRouted(routing)

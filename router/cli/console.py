@@ -10,6 +10,7 @@ from typing import Any
 from numba.core import event
 
 from router.errors import InputError, RouterWarning, printable
+from router.interrupts import keeping_interrupts
 from router.progress import listening
 
 _QUIET_SECONDS = 2
@@ -77,6 +78,7 @@ def reporting() -> Iterator[None]:
             say(f"warning: {message}")
 
     with (
+        keeping_interrupts(),
         warnings.catch_warnings(),
         listening(ProgressLine()),
         event.install_listener("numba:compile", _CompileNotice()),

@@ -158,7 +158,7 @@ class Design:
 
     @property
     def is_cluttered(self) -> bool:
-        """Whether there are thousands of blocks, as of dummy fill. Searches for a little more length then hold back."""
+        """Whether there are thousands of blocks, as of dummy fill. Searches that are not essential then hold back."""
         return sum(len(blocks.shapes) for blocks in self.blocks) > 2000
 
     @property

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from router.engines.gaps.verdict import largest_scale
+from router.model.attempt import Obstruction, Squeezed
 from router.model.design import Design
 from router.planning.choice import any_routing
 from router.planning.finishing import is_legal
@@ -13,9 +14,13 @@ _SHARES = 0.99, 0.96, 0.88, 0.7, 0.5
 _CLOSE = 1.035
 
 
-def rules_to_advise(design: Design) -> Design | None:
+def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design | None:
     """The design at finer rules, routed and checked."""
     high, best = largest_scale(design), None
+    if isinstance(obstruction, Squeezed) and obstruction.gaps and design.core is None:
+        # An array's gaps are not measured as a ring's are, but its proof shows one limit.
+        pitch = min(net.width for net in design.connections) + design.rules.spacing
+        high = min(high, sum(gap.room + pitch for gap in obstruction.gaps) / (obstruction.needed * pitch))
     for scale in [high * share for share in _SHARES if high]:
         if best := _routed_at(design, scale):
             break

@@ -35,7 +35,7 @@ def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Pr
     problems = _explained(
         design, failure.obstruction or Congested(tuple(range(len(design.connections)))), failure.proved
     )
-    if not failure.is_crossed and (advised := rules_to_advise(design)):
+    if not (failure.is_crossed or design.is_cluttered) and (advised := rules_to_advise(design, failure.obstruction)):
         problems[-1] = _with_advice(problems[-1], advised)
     return failure.proved, problems
 
@@ -247,7 +247,7 @@ def _gaps(design: Design, cut: Squeezed) -> str:
     gaps = sorted(cut.gaps, key=lambda gap: -gap.room)
     pitches = sorted(design.connections[net].width + design.rules.spacing for net in cut.nets)[: cut.needed]
     if len(set(pitches)) == 1:
-        best = max(gaps, key=lambda gap: (gap.room > 0, round(gap.room % pitches[0])))
+        best = max(gaps, key=lambda gap: (gap.holds > 0, gap.room > 0, round(gap.room % pitches[0])))
         more = (best.holds + cut.needed - cut.fits) * pitches[0] - best.room
     else:
         best, more = gaps[0], max(sum(pitches) - sum(gap.room for gap in gaps), 1)

@@ -83,12 +83,12 @@ def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
             break
         board = Board(replace(design, connections=tuple(sketch.connections)), wires)
         unclean = _mend(board)
-        faults = [(slot, place) for slot in unclean for place in _faults(board, slot)]
+        places = _faults(board, unclean)
         if len(unclean) < len(best.unclean):
             clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
-            best = Drawing(clean, unclean, (), np.reshape([place for _, place in faults], (-1, 2)))
+            best = Drawing(clean, unclean, (), places)
         # The stub nearest to each fault takes its next port, if it is near enough to matter.
-        apart = np.linalg.norm(np.reshape([place for _, place in faults], (-1, 1, 2)) - stubs.lines[:, 1], axis=2)
+        apart = np.linalg.norm(places[:, None] - stubs.lines[:, 1], axis=2)
         cramped = np.unique(apart.argmin(axis=1)[apart.min(axis=1) < _NEAR * design.rules.pitch(design.widest)])
         if not len(cramped):
             break
@@ -144,7 +144,7 @@ def _yielding(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: 
         # Mending comes last, since it pulls a wire taut and takes its room.
         if not unclean or not room:
             break
-        places = np.vstack([_faults(board, slot) for slot in unclean])
+        places = _faults(board, unclean)
         if room.wanted(places).max() < 2 * design.rules.snap:
             break
         room = room.yielding(places, design.rules.pitch(design.widest))
@@ -162,18 +162,22 @@ def _mend(board: Board) -> tuple[int, ...]:
     return tuple(sorted(unclean))
 
 
-def _faults(board: Board, slot: int) -> Array:
-    """The first point, from either end, at which a wire is too near to something; or else its two stubs."""
-    wire, space = board.wires[slot], board.space
-    line = shapely.LineString(wire.points)
-    edges = space.index.edge[space.index.edge["clearance"] > 0]
-    edges = edges[(edges["owner"] >= 0) & ~np.isin(edges["owner"], (space.first_wire + slot, *wire.pads))]
-    sides = shapely.linestrings(columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2))
-    near = shapely.STRtree(sides).query(line, "dwithin", edges["clearance"].max(initial=0) + wire.width)
-    near = near[shapely.distance(line, sides[near]) < edges["clearance"][near] + wire.width / 2 - 0.01]
-    points = shapely.get_coordinates(shapely.shortest_line(line, sides[near]))[::2]
-    order = np.argsort(shapely.line_locate_point(line, shapely.points(points)))
-    return points[order[[0, -1]]] if len(points) else wire.points[[1, -2]]
+def _faults(board: Board, slots: Sequence[int]) -> Array:
+    """For each wire, the first point from either end at which it is too near to something; or else its two stubs."""
+    if not slots:
+        return np.empty((0, 2))
+    places, space = [], board.space
+    edges = space.index.edge[(space.index.edge["clearance"] > 0) & (space.index.edge["owner"] >= 0)]
+    sides = shapely.STRtree(shapely.linestrings(columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2)))
+    for slot in slots:
+        line, wire = shapely.LineString(board.wires[slot].points), board.wires[slot]
+        near = sides.query(line, "dwithin", edges["clearance"].max(initial=0) + wire.width)
+        near = near[~np.isin(edges["owner"][near], (space.first_wire + slot, *wire.pads))]
+        near = near[shapely.distance(line, sides.geometries[near]) < edges["clearance"][near] + wire.width / 2 - 0.01]
+        points = shapely.get_coordinates(shapely.shortest_line(line, sides.geometries[near]))[::2]
+        order = np.argsort(shapely.line_locate_point(line, shapely.points(points)))
+        places.append(points[order[[0, -1]]] if len(points) else wire.points[[1, -2]])
+    return np.vstack(places)
 
 
 def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Room | None = None) -> list[Wire]:

@@ -35,20 +35,22 @@ class Room:
     def widen(self, spokes: Spokes, rays: Array, points: Array) -> Array:
         """The rays, each asking for as much of the room as all rays from its corner can spare."""
         sources, slack = columns(rays, "x y"), spokes.cast(rays, points, keep=False)
-        share = np.ones(len(rays))
+        _, firsts, corner = np.unique(sources @ (1, 1j), return_index=True, return_inverse=True)
+        corners, share = sources[firsts], np.ones(len(firsts))
+        tree = shapely.STRtree(shapely.points(corners) if self.clashes else [])
         for circles in self.clashes:
-            tree = shapely.STRtree(shapely.points(sources))
-            share[np.unique(tree.query(shapely.points(circles[:, :2]), "dwithin", circles[:, 2])[1])] *= _YIELDING
+            is_near = np.zeros(len(corners), bool)
+            is_near[tree.query(shapely.points(circles[:, :2]), "dwithin", circles[:, 2])[1]] = True
+            share[is_near] *= _YIELDING
         owners = spokes.mesh.edge["owner"][rays["wall"]]
         first = np.select(
             [rays["width"] > 0, owners > BLOCK, owners > FENCE], [self.between, self.off_pads, self.off_blocks]
         )
         gaps = first + self.between * np.maximum(slack["wires"] - 1, 0) + max(self.off_pads, self.off_blocks)
         most = np.where(slack["wires"] > 0, np.maximum(slack["spare"], 0) / gaps, np.inf)
-        _, corner = np.unique(sources @ (1, 1j), return_inverse=True)
-        least = np.full(len(rays), np.inf)
+        least = np.full(len(corners), np.inf)
         np.minimum.at(least, corner, most)
-        size = np.minimum(self.wanted(sources) * share * (share > _LEAST_SHARE), least[corner])
+        size = np.minimum(self.wanted(corners) * share * (share > _LEAST_SHARE), least)[corner]
         widened = rays.copy()
         widened["margin"] = first * size
         widened["extra"] = self.between * size

@@ -43,7 +43,7 @@ def refuse_by_count(design: Design) -> Attempt:
     residual = graph - maximum_flow(graph, source, sink).flow
     is_inside = np.isin(np.arange(sink), breadth_first_order(residual > 0, source, return_predecessors=False))
     cut = lines[is_inside[pads + edges // 3] & ~is_inside[pads + twins[edges] // 3]]
-    proof = overfull(design, np.unique(cut, axis=0), no_lines)
+    proof = overfull(design, np.unique(np.sort(cut @ (1, 1j)), axis=0).view(float).reshape(-1, 2, 2), no_lines)
     return Attempt(obstruction=proof, proved=proof is not None)
 
 
@@ -53,19 +53,21 @@ def _gaps_at(design: Design, mesh: Mesh, edges: Array) -> tuple[Array, Array]:
     shapes = np.array([*(solid.shape for solid in solids), design.boundary.boundary])
     clearance = np.array([*(solid.clearance for solid in solids), 0])
     corners, corner = np.unique(mesh.tails, axis=0, return_inverse=True)
-    at = shapely.STRtree(shapes).nearest(shapely.points(corners))[corner.ravel()]
-    pairs, pair = np.unique(np.sort([at[edges], at[following(edges)]], axis=0), axis=1, return_inverse=True)
-    lines = shapely.get_coordinates(shapely.shortest_line(*shapes[pairs])).reshape(-1, 2, 2)[pair.ravel()]
-    own = np.stack(mesh.ends(edges), axis=1)
-    # Two long shapes may be nearest somewhere else.
-    elsewhere = shapely.distance(shapely.linestrings(lines), shapely.linestrings(own)) > np.hypot(
-        *(own[:, 1] - own[:, 0]).T
-    )
-    elsewhere |= at[edges] == at[following(edges)]
-    for end, shape in enumerate((at[edges], at[following(edges)])):
-        nearest = shapely.shortest_line(shapes[shape[elsewhere]], shapely.points(own[elsewhere, end]))
-        lines[elsewhere, end] = shapely.get_coordinates(nearest)[::2]
-    room = np.hypot(*(lines[:, 1] - lines[:, 0]).T) - clearance[at[edges]] - clearance[at[following(edges)]]
+    tree, own = shapely.STRtree(shapes), np.stack(mesh.ends(edges), axis=1)
+    at = tree.nearest(shapely.points(corners))[corner.ravel()][np.column_stack([edges, following(edges)])]
+    pairs, pair = np.unique(np.sort(at), axis=0, return_inverse=True)
+    lines = shapely.get_coordinates(shapely.shortest_line(*shapes[pairs].T)).reshape(-1, 2, 2)[pair.ravel()]
+    lines = np.where(at[:, :1, None] < at[:, 1:, None], lines, lines[:, ::-1])
+    # Two shapes may be nearest in another gap: far off, behind a third, or across a hollow of their own.
+    apart = shapely.distance(shapely.linestrings(lines), shapely.linestrings(own))
+    elsewhere = (at[:, 0] == at[:, 1]) | (apart > np.hypot(*(own[:, 1] - own[:, 0]).T))
+    line, met = tree.query(shapely.linestrings(lines), "intersects")
+    elsewhere[line[(met[:, None] != at[line]).all(axis=1)]] = True
+    off_end, off_midway = (shapely.distance(shapes[at], shapely.points(place)) for place in (own, (own + lines) / 2))
+    elsewhere |= (off_midway > off_end + 1).any(axis=1)
+    nearest = shapely.shortest_line(shapes[at[elsewhere]], shapely.points(own[elsewhere]))
+    lines[elsewhere] = shapely.get_coordinates(nearest)[::2].reshape(-1, 2, 2)
+    room = np.hypot(*(lines[:, 1] - lines[:, 0]).T) - clearance[at].sum(axis=1)
     spacing = design.rules.spacing
     return lines, np.clip(
         (room + spacing + 1e-3) // (min(net.width for net in design.connections) + spacing), 0, _AMPLE
