@@ -104,13 +104,18 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
-def step(function: F) -> F:
+def step(function: F, **options: bool) -> F:
     """Compile a function that only kernels call."""
     _with_kernels.add(function.__module__)
-    compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
     if isinstance(compiled, CPUDispatcher):  # it is not, with NUMBA_DISABLE_JIT
         compiled.__class__ = _Step
     return cast(F, compiled)
+
+
+def inlined(function: F) -> F:
+    """A step of a hot loop, which is always merged into its caller."""
+    return step(function, forceinline=True)
 
 
 def awaits_caching(compiled: Any) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from router.kernels.compiled import Array, kernel, prefetch
 from router.progress import advance
 from router.solver.errors import GraphError
+from router.solver.faces import NO_SEAM
 from router.solver.graph import PlanarGraph
 from router.solver.proofs import Cut
 from router.solver.search import (
@@ -33,16 +34,18 @@ _GOOD_ROUND = 8
 class Network:
     """A graph with its terminals, and the work arrays of one solve."""
 
-    def __init__(self, graph: PlanarGraph, sources: Array, sinks: Array, seam_length: int = 0) -> None:
+    def __init__(self, graph: PlanarGraph, sources: Array, sinks: Array, seams: Array = NO_SEAM) -> None:
         # A price moves by at most the total length for each source and for each crossing of the seam.
-        if graph.total_length * (len(sources) + 2 * seam_length + 4) >= FAR // 2:
+        if graph.total_length * (len(sources) + 2 * len(seams) + 4) >= FAR // 2:
             raise GraphError(
                 f"lengths that add up to {graph.total_length:.3g} could overflow 64-bit prices "
                 f"with {len(sources)} paths; scale them down"
             )
         self.graph, self.sources, self.sinks = graph, sources, sinks
         crossing = np.zeros(len(graph.dart_head), np.int8)
-        self.darts = Darts(graph.dart_start, graph.dart_head, graph.dart_twin, graph.dart_length, crossing)
+        crossing[seams], crossing[graph.dart_twin[seams]] = 1, -1
+        darts = Darts(graph.dart_start, graph.dart_head, graph.dart_twin, graph.dart_length, crossing, crossing)
+        self.darts = darts.with_lengths(graph.dart_length)
         self.scratch = new_scratch(self.darts)
 
     def touched(self) -> Array:
@@ -121,7 +124,7 @@ def _empty_matching(network: Network) -> Matching:
     spare = len(network.sinks) > len(network.sources)
     roots = network.sinks if spare else network.sources
     scratch.reach[roots] = 0
-    scan(darts._replace(length=darts.length[darts.twin]) if spare else darts, matching, scratch, roots, 0, EVERYTHING)
+    scan(darts.with_lengths(darts.length[darts.twin]) if spare else darts, matching, scratch, roots, 0, EVERYTHING)
     np.minimum(scratch.reach, network.graph.total_length + 1, out=matching.price)
     if spare:
         np.negative(matching.price, out=matching.price)
@@ -165,7 +168,7 @@ def _cut(network: Network, matching: Matching, nodes: Array) -> Cut:
 @kernel
 def _free_path(darts: Darts, matching: Matching, scratch: Scratch, source: int) -> int:
     """Search depth first, through unmarked nodes and along tight arcs, for an open sink. Returns it or -1."""
-    start, head, _, length, _ = darts
+    start, head, _, length, _, _ = darts
     tail_dart, head_tail, price = matching
     parent, trail, resume = scratch.parent, scratch.stack, scratch.heap_node
     source_price = -FAR

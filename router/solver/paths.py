@@ -127,9 +127,7 @@ def _prepare(graph: PlanarGraph, pairs: Pairs, faces: Faces) -> tuple[Network, l
         _Component(sources[group], find_annulus(graph, sources[group], sinks[group], group, faces)) for group in groups
     ]
     seams = np.concatenate([component.annulus.seam for component in components])
-    network = Network(graph, sources, sinks, len(seams))
-    network.darts.crossing[seams], network.darts.crossing[graph.dart_twin[seams]] = 1, -1
-    return network, components
+    return Network(graph, sources, sinks, seams), components
 
 
 def _only_ring(components: list[_Component]) -> _Component | None:

@@ -106,7 +106,7 @@ def dual_tree(darts: RingDarts, root: int, usable: Array) -> tuple[Array, Array]
 
 def _ring_darts(network: Network) -> tuple[RingDarts, Array]:
     """The darts without flow, and which of them one unit of flow uses up."""
-    start, head, twin, length, crossing = network.darts
+    start, head, twin, length, crossing, _ = network.darts
     nodes, tails = np.arange(2 * len(head)), head[twin]
     vertex = np.repeat(tails, 2)
     clockwise = np.where(nodes == 2 * start[vertex], 2 * start[vertex + 1], nodes) - 1

@@ -145,7 +145,7 @@ class Rotor:
         darts = self.network.darts
         unpriced = self.matching._replace(price=np.zeros_like(self.matching.price))
         self._start_from(unpriced.price)
-        circuit = self._reprice(darts._replace(length=darts.length & NO_ARC), unpriced, 1)
+        circuit = self._reprice(darts.with_lengths(darts.length & NO_ARC), unpriced, 1)
         self._start_from(self.matching.price)
         if circuit is None:
             self.wall = unpriced.price

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from router.kernels.compiled import Array, kernel, prefetch, record, step
+from router.kernels.compiled import Array, inlined, kernel, prefetch, record, step
 from router.kernels.heap import pop, push
 
 FAR = 1 << 60
@@ -32,11 +32,19 @@ U: Any = np.uint32
 
 
 class Darts(NamedTuple):
+    """Searches wait for memory. So `short` repeats each length in 32 bits, or is -1 if it is too long or on a seam."""
+
     start: Array
     head: Array
     twin: Array
     length: Array
     crossing: Array
+    short: Array
+
+    def with_lengths(self, length: Array) -> "Darts":
+        short = length.astype(np.int32)
+        short[(short != length) | (self.crossing != 0)] = -1
+        return self._replace(length=length, short=short)
 
 
 class Matching(NamedTuple):
@@ -133,42 +141,61 @@ def _flood(
     On a grid most of those are beaten by the time that they are looked at, and never enter the heap.
     Returns what is left of the queue, the number of offers, and the open sink that was found or -1.
     """
-    start, head, _, length, crossing = darts
-    tail_dart, head_tail, price = matching
-    reach, parent, touched, queue, _, _, _, offers, counts = scratch
-    seen, count, found = counts[0], 0, -1
+    tail_dart, head_tail, _ = matching
+    seen, count, found = scratch.counts[0], 0, -1
     while first < last and count < _OFFERS:
         # Depth first meets a sink sooner. Breadth first leaves time for the prefetches.
-        node = U(queue[U(last - 1 if to_sink else first)])
+        node = U(scratch.stack[U(last - 1 if to_sink else first)])
         first, last = first + (not to_sink), last - to_sink
         if head_tail[node] == OPEN:
             if to_sink:
                 found = node
                 break
             continue
-        tail = U(head_tail[node])
-        base, end, matched = reach[node], start[tail + 1], tail_dart[tail]
-        if matched != SELF:
-            base -= length[U(matched)] - theta * crossing[U(matched)]
-        # One extra turn offers a used tail its own head.
-        for dart in range(start[tail], end + (matched != SELF)):
-            other, offer, via = tail, base, SELF
-            if dart < end:
-                other, offer, via = U(head[U(dart)]), base + length[U(dart)] - theta * crossing[U(dart)], dart
-            if offer >= reach[other]:
-                continue
-            prefetch(parent, other), prefetch(start, other)
-            if offer - price[other] == level:
-                touched[U(seen)] = queue[U(last)] = other
-                seen, last = seen + (parent[other] == UNSEEN), last + 1
-                reach[other], parent[other], soon = offer, via, start[other]
-                prefetch(head_tail, other), prefetch(tail_dart, other), prefetch(crossing, soon)
-                prefetch(head, soon), prefetch(length, soon), prefetch(length, soon + 3)
-            else:
-                offers[U(count)].node, offers[U(count)].via, offers[U(count)].reach = other, via, offer
-                count += 1
-    counts[0] = seen
+        tail, base = U(head_tail[node]), scratch.reach[node]
+        if tail_dart[tail] != SELF:
+            base -= _cost(darts, tail_dart[tail], theta)
+            seen, last, count = _offer(darts, matching, scratch, tail, SELF, base, level, seen, last, count)
+        for dart in range(darts.start[tail], darts.start[tail + 1]):
+            other, offer = darts.head[U(dart)], base + _cost(darts, dart, theta)
+            seen, last, count = _offer(darts, matching, scratch, other, dart, offer, level, seen, last, count)
+    scratch.counts[0] = seen
     return first, last, count, found
+
+
+@inlined
+def _cost(darts: Darts, dart: int, theta: int) -> int:
+    short: int = darts.short[U(dart)]
+    return short if short >= 0 else darts.length[U(dart)] - theta * darts.crossing[U(dart)]
+
+
+@inlined
+def _offer(
+    darts: Darts,
+    matching: Matching,
+    scratch: Scratch,
+    node: int,
+    via: int,
+    offer: int,
+    level: int,
+    seen: int,
+    last: int,
+    count: int,
+) -> tuple[int, int, int]:
+    """Queue the node or note the offer, if it is better. Returns the new sizes of `touched`, the queue and `offers`."""
+    at = U(node)
+    if offer >= scratch.reach[at]:
+        return seen, last, count
+    if offer - matching.price[at] != level:
+        noted = scratch.offers[U(count)]
+        noted.node, noted.via, noted.reach = node, via, offer
+        return seen, last, count + 1
+    scratch.touched[U(seen)] = scratch.stack[U(last)] = node
+    seen += scratch.parent[at] == UNSEEN
+    scratch.reach[at], scratch.parent[at], soon = offer, via, darts.start[at]
+    prefetch(matching.head_tail, at), prefetch(matching.tail_dart, at)
+    prefetch(darts.head, soon), prefetch(darts.short, soon)
+    return seen, last + 1, count
 
 
 @step
