@@ -6,7 +6,6 @@ from router.kernels.compiled import Array, kernel, prefetch
 from router.progress import advance
 from router.solver.errors import GraphError
 from router.solver.faces import NO_SEAM
-from router.solver.graph import PlanarGraph
 from router.solver.proofs import Cut
 from router.solver.search import (
     EVERYTHING,
@@ -25,6 +24,7 @@ from router.solver.search import (
     scan,
     trace,
 )
+from router.solver.tiles import Numbering
 
 # Searches that pay may cover the graph this many times over before the prices are refreshed.
 _REFRESH = 4
@@ -32,20 +32,22 @@ _GOOD_ROUND = 8
 
 
 class Network:
-    """A graph with its terminals, and the work arrays of one solve."""
+    """A graph with its terminals, and the work arrays of one solve. It takes old numbers, and holds new ones."""
 
-    def __init__(self, graph: PlanarGraph, sources: Array, sinks: Array, seams: Array = NO_SEAM) -> None:
+    def __init__(self, numbering: Numbering, sources: Array, sinks: Array, seams: Array = NO_SEAM) -> None:
+        graph = numbering.graph
         # A price moves by at most the total length for each source and for each crossing of the seam.
         if graph.total_length * (len(sources) + 2 * len(seams) + 4) >= FAR // 2:
             raise GraphError(
                 f"lengths that add up to {graph.total_length:.3g} could overflow 64-bit prices "
                 f"with {len(sources)} paths; scale them down"
             )
-        self.graph, self.sources, self.sinks = graph, sources, sinks
+        self.graph, self.numbering, seams = graph, numbering, numbering.new_darts(seams)
+        self.sources, self.sinks = numbering.new_vertices(sources), numbering.new_vertices(sinks)
         crossing = np.zeros(len(graph.dart_head), np.int8)
-        crossing[seams], crossing[graph.dart_twin[seams]] = 1, -1
-        darts = Darts(graph.dart_start, graph.dart_head, graph.dart_twin, graph.dart_length, crossing, crossing)
-        self.darts = darts.with_lengths(graph.dart_length)
+        crossing[seams], crossing[numbering.twin[seams]] = 1, -1
+        darts = Darts(numbering.start, numbering.head, numbering.twin, numbering.length, crossing, crossing)
+        self.darts = darts.with_lengths(numbering.length)
         self.scratch = new_scratch(self.darts)
 
     def touched(self) -> Array:

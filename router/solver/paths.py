@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from router.kernels.compiled import Array
+from router.solver import tiles
 from router.solver.errors import GraphError, Infeasible
 from router.solver.faces import NO_SEAM, Annulus, find_annulus
 from router.solver.flow import Network, cheapest_flow
@@ -29,10 +30,6 @@ class _Component:
     sources: Array
     annulus: Annulus
 
-    def vertices(self, graph: PlanarGraph) -> Array:
-        mask: Array = graph.vertex_component == graph.vertex_component[self.sources[0]]
-        return mask
-
 
 def solve(graph: PlanarGraph, pairs: Pairs, *, winding: int | None = None, faces: Faces = None) -> Solution:
     """Join each (source, sink) pair by vertex-disjoint paths of least total length.
@@ -49,6 +46,11 @@ def solve(graph: PlanarGraph, pairs: Pairs, *, winding: int | None = None, faces
         winding = operator.index(winding)
         _check_winding(components, winding)
     matching = _flow_or_raise(network, paired=True)
+    turns = sum(abs(goal) for one in components for goal in _goals(network, matching, one, winding)[:1])
+    if graph.vertex_count >= tiles.FEWEST_VERTICES and turns >= tiles.FEWEST_TURNS:
+        tiled, terminals = tiles.Tiles(graph), (network.sources, network.sinks)
+        del network  # Its work arrays need not outlast it.
+        network, matching = Network(tiled, *terminals, _seams(components)), tiled.new_matching(matching)
     proofs = tuple(
         within_the_bound(
             network, matching, one.sources, one.annulus.seam, partial(_rotate, network, matching, one, winding)
@@ -63,7 +65,7 @@ def solve_free(graph: PlanarGraph, sources: ArrayLike, sinks: ArrayLike) -> Solu
 
     Terminals may lie anywhere. Sinks may be left over; no path passes through one.
     """
-    network = Network(graph, *_terminals(graph, sources, sinks))
+    network = Network(tiles.Numbering(graph), *_terminals(graph, sources, sinks))
     if len(network.sinks) < len(network.sources):
         raise GraphError(f"{len(network.sources)} sources need as many sinks, not {len(network.sinks)}")
     matching = _flow_or_raise(network, paired=False)
@@ -126,8 +128,11 @@ def _prepare(graph: PlanarGraph, pairs: Pairs, faces: Faces) -> tuple[Network, l
     components = [
         _Component(sources[group], find_annulus(graph, sources[group], sinks[group], group, faces)) for group in groups
     ]
-    seams = np.concatenate([component.annulus.seam for component in components])
-    return Network(graph, sources, sinks, seams), components
+    return Network(tiles.Numbering(graph), sources, sinks, _seams(components)), components
+
+
+def _seams(components: list[_Component]) -> Array:
+    return np.concatenate([component.annulus.seam for component in components])
 
 
 def _only_ring(components: list[_Component]) -> _Component | None:
@@ -163,25 +168,33 @@ def _winding(network: Network, matching: Matching, sources: Array) -> int:
     return sum(int(network.darts.crossing[network.path_darts(matching, s)].sum()) for s in sources)
 
 
+def _goals(network: Network, matching: Matching, component: _Component, winding: int | None) -> list[int]:
+    """The turns, either way, after which a component's pairs connect. The nearer comes first; none if they do now."""
+    count = len(component.sources)
+    start = _winding(network, matching, network.numbering.new_vertices(component.sources))
+    ahead = (component.annulus.residue - start) % count if winding is None else winding - start
+    if not len(component.annulus.seam) or not ahead:
+        return []
+    return sorted([ahead, ahead - count], key=abs) if winding is None else [ahead]
+
+
 def _rotate(
     network: Network, matching: Matching, component: _Component, winding: int | None, new_rotor: NewRotor
 ) -> ComponentProof:
     """Turn one component's paths in `matching` to the best winding that connects its pairs."""
-    seam, count = component.annulus.seam, len(component.sources)
-    inside, vertex = component.vertices(network.graph), int(component.sources[0])
-    start = _winding(network, matching, component.sources)
-    ahead = (component.annulus.residue - start) % count if winding is None else winding - start
-    if not len(seam) or not ahead:
-        return ComponentProof(vertex, seam, (Bound(matching.price[inside], 0),))
+    seam, vertex, label = component.annulus.seam, int(component.sources[0]), network.graph.vertex_component
+    inside, in_old_order = label == label[vertex], network.numbering.in_old_order
+    goals = _goals(network, matching, component, winding)
+    if not goals:
+        return ComponentProof(vertex, seam, (Bound(in_old_order(matching.price)[inside], 0),))
 
     bounds, lines, shortfall = [], [], []
-    goals = sorted([ahead, ahead - count], key=abs) if winding is None else [ahead]
     rotors, best = turned(new_rotor, matching, goals)
     for rotor, goal in zip(rotors, goals):
         if rotor.wall is None:
-            bounds.append(Bound(rotor.matching.price[inside], rotor.slope * rotor.direction))
+            bounds.append(Bound(in_old_order(rotor.matching.price)[inside], rotor.slope * rotor.direction))
         else:
-            bounds.append(Bound(rotor.wall[inside], rotor.direction, wall=True))
+            bounds.append(Bound(in_old_order(rotor.wall)[inside], rotor.direction, wall=True))
             lines.append(_wall_line(network, rotor.matching, rotor.wall, rotor.direction))
             shortfall.append(abs(goal) - rotor.turns)
     proof = ComponentProof(vertex, seam, tuple(bounds))
@@ -202,20 +215,20 @@ def _wall_line(network: Network, matching: Matching, price: Array, theta: int) -
     used = np.flatnonzero(matched)
     dart = matching.tail_dart[used]
     toll = price[network.darts.head[dart]] + theta * network.darts.crossing[dart] - price[used]
-    return tuple(used[toll > 0].tolist())
+    return tuple(sorted(network.numbering.old_vertices(used[toll > 0]).tolist()))
 
 
 def _solution(network: Network, matching: Matching, proofs: tuple[ComponentProof, ...]) -> Solution:
-    graph = network.graph
-    walks = [network.path_darts(matching, source) for source in network.sources]
+    graph, sources = network.graph, network.numbering.old_vertices(network.sources)
+    walks = [network.numbering.old_darts(network.path_darts(matching, source)) for source in network.sources]
     darts = np.concatenate(walks)
     length: int | float = int(graph.dart_length[darts].sum())
     if graph.float_lengths is not None:
         length = math.fsum(graph.float_lengths[graph.dart_arc[darts]])
     return Solution(
-        paths=[[int(source), *graph.dart_head[walk].tolist()] for source, walk in zip(network.sources, walks)],
+        paths=[[int(source), *graph.dart_head[walk].tolist()] for source, walk in zip(sources, walks)],
         arcs=[graph.dart_arc[walk].tolist() for walk in walks],
         length=length,
-        winding=int(network.darts.crossing[darts].sum()),
+        winding=_winding(network, matching, network.sources),
         certificate=Certificate(proofs),
     )

@@ -38,16 +38,17 @@ class RingFlow:
     """A cheapest flow from the `sources` of one component, by k searches. `potential` proves it."""
 
     def __init__(self, network: Network, sources: Array, seam: Array) -> None:
-        graph = network.graph
+        given, graph = network.darts, network.graph
+        component = graph.vertex_component[network.numbering.old_vertices(np.arange(graph.vertex_count))]
         self._network, self._sources = network, sources
-        self._inside = graph.vertex_component == graph.vertex_component[sources[0]]
+        self._inside = component == component[sources[0]]
         self.darts, self._saturates = _ring_darts(network)
-        self.seam_faces = self.darts.face[6 * np.array([seam[0], graph.dart_twin[seam[-1]]]) + 3].tolist()
+        self.seam_faces = self.darts.face[6 * np.array([seam[0], given.twin[seam[-1]]]) + 3].tolist()
         faces, upward = dual_tree(self.darts, self.seam_faces[0], np.ones(len(self.darts.head), np.bool_))
         _add_areas(self.darts, faces, upward, np.ones(len(upward), np.int64))
         self.potential = np.zeros((len(self.darts.head) // 3, PARTS), np.int64)
-        sinks = 2 * graph.dart_start[network.sinks[self._inside[network.sinks]]]
-        for source in 2 * graph.dart_start[sources]:
+        sinks = 2 * given.start[network.sinks[self._inside[network.sinks]]]
+        for source in 2 * given.start[sources]:
             entering = self.search(np.array([source]), 0)
             sink = sinks[self.potential[sinks, LACKING].argmin()]
             self.push(self.way_to(entering, sink, source))

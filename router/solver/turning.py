@@ -27,7 +27,9 @@ def within_the_bound(
     """Do `work` with the fast rotors. If one spends its budget, begin again as the paper does, from a new `matching`.
 
     The matching's prices do not carry over to the ring graph, and a new flow costs no more than k turns.
+    `sources` and `seam` have the graph's own numbers.
     """
+    sources, seam = network.numbering.new_vertices(sources), network.numbering.new_darts(seam)
     try:
         return work(lambda own, direction, aside: Rotor(network, own, seam, direction, aside))
     except OverBudget:
@@ -37,19 +39,22 @@ def within_the_bound(
 
 
 def turned(new_rotor: NewRotor, matching: Matching, goals: Sequence[int]) -> tuple[list[AnyRotor], AnyRotor | None]:
-    """A rotor for each goal, the nearer first, and the cheapest that got there. A loser stops once that is proved."""
+    """A rotor for each goal, the nearer first, and the cheapest that got there. A loser stops once that is proved.
+
+    The last rotor takes over `matching`.
+    """
     near, far, sense = abs(goals[0]), abs(goals[-1]), 1 if goals[0] > 0 else -1
     # If slopes rise evenly, the far way needs this many turns to lose. A fixed number keeps the proof repeatable.
     head_start = far - math.ceil(math.sqrt(far**2 - near**2)) if len(goals) > 1 else 0
-    first = new_rotor(matching.copy(), sense, False)
-    second = new_rotor(matching.copy(), -sense, True) if head_start else None
+    first = new_rotor(matching.copy() if len(goals) > 1 else matching, sense, False)
+    second = new_rotor(matching, -sense, True) if head_start else None
     with _turning_meanwhile(second, head_start) if second else nullcontext():
         for _ in first.leaping(near):
             advance("turning paths", first.turns, near)
         best = _better(first, near, None)
     if len(goals) == 1:
         return [first], best
-    second = second or new_rotor(matching.copy(), -sense, False)
+    second = second or new_rotor(matching, -sense, False)
     return [first, second], _better(second, far, best)
 
 

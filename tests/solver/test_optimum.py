@@ -25,10 +25,13 @@ from tests.oracles.graphs import Problem, length_of, random_annulus
 from tests.oracles.paper import by_the_paper
 
 
-@pytest.fixture(params=["fast", "pivots"])
+@pytest.fixture(params=["fast", "pivots", "fast in tiles", "pivots in tiles"])
 def rotation(request, monkeypatch):
     """With no budget, every turn is made by pivots in the ring graph."""
-    if request.param == "pivots":
+    if "tiles" in request.param:
+        monkeypatch.setattr("router.solver.tiles.FEWEST_VERTICES", 0)
+        monkeypatch.setattr("router.solver.tiles.FEWEST_TURNS", 0)
+    if "pivots" in request.param:
         monkeypatch.setattr("router.solver.rotation.FIRST_PASSES", 0)
         monkeypatch.setattr("router.solver.rotation.PASSES_PER_TURN", 0)
 
