@@ -17,6 +17,7 @@ from router.model.wire import End, Wire
 from router.solver import PlanarGraph
 
 EAST, NORTH, WEST, SOUTH = range(4)
+_PATCH = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ def build_grid(design: Design, space: Space, tracks: Tracks, gates: dict[int, Ar
     entries = _in_order(design, _uncut(entries, cuts))
 
     pads = tuple(np.unique(entries.pad).tolist())
-    flat_point = np.flatnonzero(is_open).astype(np.int32)
+    flat_point = _by_patches(is_open)
     vertex = np.full(is_open.shape, -1, np.int32)
     vertex.flat[flat_point] = np.arange(len(pads), len(pads) + len(flat_point))
     count = len(entries.pad)
@@ -80,6 +81,15 @@ def build_grid(design: Design, space: Space, tracks: Tracks, gates: dict[int, Ar
     rotation = np.concatenate([np.arange(len(entries.pad), dtype=np.int32), around[around >= 0]])
     graph = PlanarGraph.from_rotation(rotation, tails[:count], heads[:count], lengths[:count], undirected=True)
     return Grid(graph, pads, entries, tracks, flat_point)
+
+
+def _by_patches(is_open: Array) -> Array:
+    """The open points' flat indices, patch by patch, so that the solver finds neighbours in its cache."""
+    flat = np.where(is_open, np.arange(is_open.size, dtype=np.int32).reshape(is_open.shape), -1)
+    flat = np.pad(flat, [(0, -size % _PATCH) for size in flat.shape], constant_values=-1)
+    patches = flat.reshape(flat.shape[0] // _PATCH, _PATCH, flat.shape[1] // _PATCH, _PATCH).swapaxes(1, 2)
+    points: Array = patches[patches >= 0]
+    return points
 
 
 def _openings(design: Design, tracks: Tracks, solids: Array, cuts: Array) -> tuple[Array, Array, Array]:
