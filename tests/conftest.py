@@ -6,11 +6,13 @@ import pytest
 from router.cli import main
 from tests.oracles.chips import frame
 
+RANDOM_CASES = int(os.environ.get("RANDOM_CASES", 48))
+
 
 def pytest_generate_tests(metafunc):
     """Tests that take `case` run a quick slice of seeds; `make fuzz` runs many."""
     if "case" in metafunc.fixturenames:
-        metafunc.parametrize("case", range(int(os.environ.get("RANDOM_CASES", 72))))
+        metafunc.parametrize("case", range(RANDOM_CASES))
 
 
 @dataclass

@@ -1,13 +1,12 @@
 """Arrays route with the pin-out that they are given."""
 
-import os
-
 import numpy as np
 import pytest
 import shapely
 from shapely import affinity
 
 import router
+from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_clean
 from tests.test_diagnosis import failure, partly
@@ -45,7 +44,7 @@ def random_array(seed):
     return Chip(list(inner[~spare]), outer, [], blocks, rules), int(rng.integers(-4, 5)) * (edges == 4 and rows == 1)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_CASES", 72)) // 3))
+@pytest.mark.parametrize("seed", range(RANDOM_CASES // 3))
 def test_random_array_routes_with_a_pin_out_known_to_fit(seed):
     chip, turn = random_array(seed)
     known = pinned_out(chip, turn, width=4.3, spacing=4.3)

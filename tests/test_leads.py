@@ -1,6 +1,5 @@
 """Finishing stages: spread, centred entries, arcs, matched lengths, least edges and tapers."""
 
-import os
 from itertools import combinations
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 import shapely
 
 import router
+from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, frame, moat, pad_shape, round_a_square, square
 from tests.test_diagnosis import failure
 from tests.test_routing import ANGLES, routed
@@ -136,7 +136,7 @@ def test_a_taper_does_not_overhang_a_tilted_pad():
 
 
 @pytest.mark.filterwarnings("ignore:these leads")
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_CASES", 72)) // 3))
+@pytest.mark.parametrize("seed", range(RANDOM_CASES // 3))
 def test_random_stages_combine(seed):
     rng = np.random.default_rng(seed)
     corner = [{}, {"bend_radius": 10}, {"min_edge": 2}][rng.integers(3)]

@@ -1,7 +1,5 @@
 """Nets with several pads, metal that is there already, and crossings on a second layer."""
 
-import os
-
 import gdstk
 import klayout.db as db
 import numpy as np
@@ -9,6 +7,7 @@ import pytest
 import shapely
 
 import router
+from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, frame, square
 from tests.oracles.network import CROSSING, assert_network, rows_of
 
@@ -127,7 +126,7 @@ def test_metal_on_the_second_layer_is_a_block(tmp_path):
         assert (shapely.distance(under, shapely.box(100, -10, 200, 110)) >= 4).all()
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_CASES", 72)) // 6))
+@pytest.mark.parametrize("seed", range(RANDOM_CASES // 6))
 def test_random_pin_out_with_shared_nets_routes_on_two_layers(network, seed):
     rng = np.random.default_rng(seed)
     chip = frame(int(rng.integers(2, 5)), reach=700, angles=("90", "45", "any")[seed % 3])

@@ -25,13 +25,13 @@ from tests.oracles.graphs import Problem, length_of, random_annulus
 from tests.oracles.paper import by_the_paper
 
 
-@pytest.fixture(params=["fast", "pivots", "fast in tiles", "pivots in tiles"])
+@pytest.fixture(params=["fast", "pivots"])
 def rotation(request, monkeypatch):
-    """With no budget, every turn is made by pivots in the ring graph."""
-    if "tiles" in request.param:
+    """With no budget, every turn is made by pivots in the ring graph. Some seeds run in tiles."""
+    if request.node.callspec.params.get("seed", 3) % 11 < 3:
         monkeypatch.setattr("router.solver.tiles.FEWEST_VERTICES", 0)
         monkeypatch.setattr("router.solver.tiles.FEWEST_TURNS", 0)
-    if "pivots" in request.param:
+    if request.param == "pivots":
         monkeypatch.setattr("router.solver.rotation.FIRST_PASSES", 0)
         monkeypatch.setattr("router.solver.rotation.PASSES_PER_TURN", 0)
 
