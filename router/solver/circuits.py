@@ -8,6 +8,9 @@ import numpy as np
 from router.kernels.compiled import Array, kernel
 from router.solver.search import SELF, UNSEEN, Darts, Matching, Scratch, parent_node, trace
 
+# Most seeds lead to the same circuit, by long ways of their own. Once there is one, only a sample is followed.
+_SAMPLE = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
@@ -27,7 +30,7 @@ class Circuit:
 def circuits_of_parents(
     darts: Darts, matching: Matching, scratch: Scratch, seeds: Array, direction: int
 ) -> list[Circuit]:
-    """Those that a search's parents lead to from `seeds`."""
+    """Some that a search's parents lead to from `seeds`; at least one, if there is any."""
     members, circuits = np.empty_like(seeds), []
     for node in members[: _one_on_each(darts, matching, scratch, seeds, members)].tolist():
         nodes = scratch.stack[: trace(darts, matching, scratch.parent, node, scratch.stack)].copy()
@@ -76,6 +79,8 @@ def _one_on_each(darts: Darts, matching: Matching, scratch: Scratch, seeds: Arra
     parent, mark, marked = scratch.parent, scratch.mark, scratch.stack
     found, count = 0, 0
     for index in range(len(seeds)):
+        if found and index % _SAMPLE:
+            continue
         node = seeds[index]
         while parent[node] != UNSEEN and mark[node] < 0:
             mark[node], marked[count] = index, node

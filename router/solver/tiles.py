@@ -11,7 +11,7 @@ from router.solver.search import OPEN, SELF, Matching
 
 # The cache holds the front of a smaller graph anyway, and fewer turns are not worth a second copy of the darts.
 FEWEST_VERTICES, FEWEST_TURNS = 200_000, 32
-_TILE = 128
+_TILE = 64
 
 
 class Numbering:
