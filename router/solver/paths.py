@@ -46,8 +46,7 @@ def solve(graph: PlanarGraph, pairs: Pairs, *, winding: int | None = None, faces
         winding = operator.index(winding)
         _check_winding(components, winding)
     matching = _flow_or_raise(network, paired=True)
-    turns = sum(abs(goal) for one in components for goal in _goals(network, matching, one, winding)[:1])
-    if graph.vertex_count >= tiles.FEWEST_VERTICES and turns >= tiles.FEWEST_TURNS:
+    if _is_worth_tiling(network, matching, components, winding):
         tiled, terminals = tiles.Tiles(graph), (network.sources, network.sinks)
         del network  # Its work arrays need not outlast it.
         network, matching = Network(tiled, *terminals, _seams(components)), tiled.new_matching(matching)
@@ -178,6 +177,13 @@ def _goals(network: Network, matching: Matching, component: _Component, winding:
     return sorted([ahead, ahead - count], key=abs) if winding is None else [ahead]
 
 
+def _is_worth_tiling(network: Network, matching: Matching, components: list[_Component], winding: int | None) -> bool:
+    if network.graph.vertex_count < tiles.FEWEST_VERTICES:
+        return False
+    goals = (_goals(network, matching, one, winding) for one in components)
+    return sum(abs(own[0]) for own in goals if own) >= tiles.FEWEST_TURNS
+
+
 def _rotate(
     network: Network, matching: Matching, component: _Component, winding: int | None, new_rotor: NewRotor
 ) -> ComponentProof:
@@ -220,7 +226,8 @@ def _wall_line(network: Network, matching: Matching, price: Array, theta: int) -
 
 def _solution(network: Network, matching: Matching, proofs: tuple[ComponentProof, ...]) -> Solution:
     graph, sources = network.graph, network.numbering.old_vertices(network.sources)
-    walks = [network.numbering.old_darts(network.path_darts(matching, source)) for source in network.sources]
+    followed = [network.path_darts(matching, source) for source in network.sources]
+    walks = [network.numbering.old_darts(walk) for walk in followed]
     darts = np.concatenate(walks)
     length: int | float = int(graph.dart_length[darts].sum())
     if graph.float_lengths is not None:
@@ -229,6 +236,6 @@ def _solution(network: Network, matching: Matching, proofs: tuple[ComponentProof
         paths=[[int(source), *graph.dart_head[walk].tolist()] for source, walk in zip(sources, walks)],
         arcs=[graph.dart_arc[walk].tolist() for walk in walks],
         length=length,
-        winding=_winding(network, matching, network.sources),
+        winding=int(network.darts.crossing[np.concatenate(followed)].sum()),
         certificate=Certificate(proofs),
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from router.kernels.compiled import Array, kernel
 from router.solver.graph import PlanarGraph
-from router.solver.search import OPEN, SELF, Matching
+from router.solver.search import SELF, Matching
 
 # The cache holds the front of a smaller graph anyway, and fewer turns are not worth a second copy of the darts.
 FEWEST_VERTICES, FEWEST_TURNS = 200_000, 32
@@ -62,9 +62,10 @@ class Tiles(Numbering):
         return values.take(self._new)
 
     def new_matching(self, matching: Matching) -> Matching:
+        """For a flow that leaves no sink open."""
         tail_dart, head_tail, price = (part[self._old] for part in matching)
         tail_dart[tail_dart != SELF] = self.new_darts(tail_dart[tail_dart != SELF])
-        return Matching(tail_dart, np.where(head_tail == OPEN, OPEN, self._new[head_tail]), price)
+        return Matching(tail_dart, self.new_vertices(head_tail), price)
 
 
 @kernel
