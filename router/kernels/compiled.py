@@ -10,7 +10,7 @@ import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -29,7 +29,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (router[\w.]*) import (\([^)]*\)|.*)", re.M)
+_IS_UNCOMPILED = bool(numba.config.DISABLE_JIT)
 _with_kernels: set[str] = set()
+
+U: Any = int if _IS_UNCOMPILED else np.uint32
+"""Marks an index as not negative, which spares numba's test for counting from the end."""
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -92,8 +96,20 @@ def _stamp(module: str) -> int:
     return zlib.crc32(repr(stamps).encode())
 
 
+def _widened(argument: Any) -> Any:
+    """Compiled code widens the small integers that it reads, where NumPy's would overflow. A memoryview yields ints."""
+    if isinstance(argument, tuple):
+        return getattr(argument, "_make", tuple)(map(_widened, argument))
+    is_narrow = isinstance(argument, np.ndarray | np.generic) and argument.dtype.kind in "iu" and argument.itemsize < 8
+    if not is_narrow:
+        return argument
+    return argument.data if argument.ndim else int(argument)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
+    if _IS_UNCOMPILED:
+        return cast(F, wraps(function)(lambda *arguments: function(*map(_widened, arguments))))
     # Numba watches only the kernel's own file. The name picks the cache entry, so the stamp
     # makes an edit to a callee or a constant in another file count too.
     _with_kernels.add(function.__module__)
@@ -141,7 +157,7 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), generate
 
 
-prefetch: Any = (lambda array, index: None) if numba.config.DISABLE_JIT else intrinsic(_prefetch)
+prefetch: Any = (lambda array, index: None) if _IS_UNCOMPILED else intrinsic(_prefetch)
 """In a kernel, ask the processor for `array[index]`, which will soon be read. The index may be out of range."""
 
 

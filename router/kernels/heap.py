@@ -5,9 +5,9 @@ from router.kernels.compiled import Array, step
 
 @step
 def push(keys: Array, items: Array, size: int, key: float, item: int) -> int:
-    """Add an item, unless the heap is full. A heuristic then finds less; an exact search must leave room."""
+    """Add an item. The caller makes the arrays as long as its search can need."""
     if size == len(keys):
-        return size
+        raise IndexError("the heap is full")
     place = size
     while place > 0 and keys[(place - 1) >> 1] > key:
         keys[place], items[place] = keys[(place - 1) >> 1], items[(place - 1) >> 1]

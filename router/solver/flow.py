@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from router.kernels.compiled import Array, kernel, prefetch
+from router.kernels.compiled import Array, U, kernel, prefetch
 from router.progress import advance
 from router.solver.errors import GraphError
 from router.solver.faces import NO_SEAM
@@ -18,7 +18,6 @@ from router.solver.search import (
     Darts,
     Matching,
     Scratch,
-    U,
     new_scratch,
     rematch,
     scan,

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from router.kernels.compiled import Array, kernel
+from router.kernels.compiled import Array, U, kernel
 from router.solver.circuits import Circuit, circuits_of_parents, single_turn
 from router.solver.embedding import NO_ARC
 from router.solver.errors import GraphError
@@ -23,7 +23,6 @@ from router.solver.search import (
     Darts,
     Matching,
     Scratch,
-    U,
     new_scratch,
     rematch,
     scan,

@@ -9,11 +9,11 @@ Invariant between searches: for each node v with tail u, and each other head w t
 `reach - price`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from router.kernels.compiled import Array, inlined, kernel, prefetch, record, step
+from router.kernels.compiled import Array, U, inlined, kernel, prefetch, record, step
 from router.kernels.heap import pop, push
 
 FAR = 1 << 60
@@ -27,8 +27,6 @@ SEEDS_ONLY, FIRST_SINK, EVERYTHING = range(3)
 """How far a search goes."""
 _OFFER = record(whole="node via reach")
 _OFFERS, _FEW = 1 << 15, 64
-U: Any = np.uint32
-"""Marks an index as not negative, which spares numba's test for counting from the end."""
 
 
 class Darts(NamedTuple):

@@ -50,7 +50,9 @@ class Workspace(NamedTuple):
 def new_workspace() -> Workspace:
     nodes, ports, labels = np.zeros(MOST_NODES, CORNER), np.zeros(2 * MOST_PORTS, PORT), np.zeros(8 * MOST_NODES, LABEL)
     tested = np.zeros(2 * MOST_NODES * MOST_NODES, np.int8)
-    return Workspace(nodes, ports, labels, np.zeros(MOST_NODES), tested, np.empty(1 << 20), np.empty(1 << 20, np.int64))
+    # Each label is settled once, and then offers two moves to each node. Pages that stay unused cost nothing.
+    heaped = len(labels) * 2 * MOST_NODES + len(ports)
+    return Workspace(nodes, ports, labels, np.zeros(MOST_NODES), tested, np.empty(heaped), np.empty(heaped, np.int64))
 
 
 @kernel

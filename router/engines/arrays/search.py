@@ -63,10 +63,9 @@ class Search:
         first = np.append(0, np.cumsum(self.ground.load + 1))
         if len(self._states) < 2 * first[-1]:
             self._states = np.zeros(3 * first[-1], _STATE)
-            self._heap, self._walk = (
-                (np.empty(6 * first[-1]), np.empty(6 * first[-1], np.int64)),
-                np.empty(3 * first[-1], np.int64),
-            )
+            self._walk = np.empty(len(self._states), np.int64)
+            # A state may be a start, and offers at most two moves.
+            self._heap = np.empty(3 * len(self._states)), np.empty(3 * len(self._states), np.int64)
         self._visit, self._is_goal[goals] = self._visit + 2, True
         size, work = _search(
             self.mesh.edge,
