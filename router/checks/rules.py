@@ -18,7 +18,7 @@ from router.model.values import layer_name
 CORNER_ANGLE = 85
 """Edges that meet at this many degrees or more are a corner: a round pad is square only up to rounding."""
 _MOST_REPORTED = 200
-_FEW_EDGES = 500
+_FEW_EDGES = 200
 
 
 def rule_violations(
@@ -103,14 +103,21 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
     # On edges, not polygons: those take many times as long over bundles of long diagonals.
     metal, how = (wires + pads + other).merged(), (spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
     is_plain = other.is_empty() and all(pad.shape is pad.drawn for pad in design.pads)
-    edges = metal.edges() if is_plain else _within_reach(metal, wires, spacing)
+    # Slanted edges move a little when they are merged with a pad.
+    new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
+    edges = metal.edges()
     edges.merged_semantics = False
-    found = edges.space_check(*how)
+    if is_plain:
+        found = edges.space_check(*how)
+    else:
+        # A ragged outline has gaps without end within itself, and none of them is the wires' doing.
+        own, rest = edges.split_interacting(new_edges)
+        own.merged_semantics = False
+        found = own.space_check(*how) + _too_near(own, rest, spacing, CORNER_ANGLE)
     if not found.is_empty():
         # Edges also see each other through metal, as across a short jog. Polygons do not.
-        found = metal.interacting(found.edges()).space_check(*how)
-        # Slanted edges move a little when they are merged with a pad.
-        new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
+        solid = metal if is_plain else (wires + to_region(pad.shape for pad in design.pads) + other).merged()
+        found = solid.interacting(found.edges()).space_check(*how)
         complaint = f"a gap or notch of {{}}, below {design.um(spacing):g} um,"
         yield from _pairs("spacing", complaint, found.interacting(new_edges), design)
     yield from _areas("short", "touches other metal", other.interacting(wires).and_(wires.sized(1)))
@@ -126,8 +133,7 @@ def _clearances(
             if blocks.clearance:
                 complaint = f"{{}} from {blocks.source}, below {design.um(blocks.clearance):g} um,"
                 bound = _away_from_contacts(design, blocks, conductors) - pads if blocks.is_device else exposed
-                near = _within_reach(blocked, bound, blocks.clearance)
-                found = bound.edges().separation_check(near, blocks.clearance)
+                found = _too_near(bound.edges(), blocked.edges(), blocks.clearance, 90)
                 yield from _pairs("clearance", complaint, found, design)
     trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
     if design.core is not None:
@@ -139,16 +145,19 @@ def _clearances(
             yield from _areas("boundary", complaint, area - pads.sized(reach))
 
 
-def _within_reach(shapes: db.Region, wires: db.Region, distance: int) -> db.Edges:
-    """The shapes' edges, without fine ones far from any wire: KLayout would compare all those with each other."""
-    edges = shapes.edges()
-    edges.merged_semantics = False
-    fine = edges.with_length(0, max(distance // 4, 1), False)
-    if fine.count() < _FEW_EDGES:
-        return edges
-    near = edges.with_length(0, max(distance // 4, 1), True) + fine.interacting(wires.sized(distance + 1))
-    near.merged_semantics = False
-    return near
+def _too_near(own: db.Edges, others: db.Edges, distance: int, corner_angle: int) -> db.EdgePairs:
+    """KLayout also compares the `others` with each other, so fine ones go to it a few at a time."""
+    how, limit = (distance, False, db.Metrics.Euclidian, corner_angle), max(distance // 4, 1)
+    own.merged_semantics = others.merged_semantics = False
+    fine, coarse = (others.with_length(0, limit, inverse) for inverse in (False, True))
+    coarse.merged_semantics = False
+    found, edges = own.separation_check(coarse, *how), fine.each()
+    while not (batch := db.Edges(list(islice(edges, _FEW_EDGES)))).is_empty():
+        near = own.interacting(db.Region(batch.bbox().enlarged(distance)))
+        near.merged_semantics = batch.merged_semantics = False
+        if not near.is_empty():
+            found += near.separation_check(batch, *how)
+    return found
 
 
 def _away_from_contacts(design: Design, device: Blocks, conductors: Sequence[Conductor]) -> db.Region:
