@@ -8,6 +8,8 @@ FLAT_CORNERS = 16_000_000
 """Corners of those shapes, as drawn."""
 MERGED_CORNERS = 4_000_000
 """Corners on one layer, once its shapes are merged."""
+PLACEMENTS = 20_000
+"""Places at which the routed cell is used."""
 UNPACKED_BYTES = 2 << 30
 TEXT_FILE_BYTES = 16 << 20
 WORKBOOK_BYTES = 32 << 20

@@ -7,6 +7,8 @@ from router.cli import main
 from tests.oracles.chips import frame
 
 RANDOM_CASES = int(os.environ.get("RANDOM_CASES", 48))
+# The router survives the crash of an engine. No test may.
+os.environ["RING_ROUTER_DEBUG"] = "1"
 
 
 def pytest_generate_tests(metafunc):

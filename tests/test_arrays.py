@@ -92,16 +92,19 @@ def test_diagonal_channels_carry_all_that_fits():
 
 
 def overfull_array():
-    """24 channels of one wire each lead out from the 25 inner pads."""
-    chip = Chip(bumps(7, 33), [square(*place, 30) for place in round_a_square(13, 700, 80)], [])
-    pinned_out(chip, width=2, spacing=2)
-    return chip
+    """24 channels of one wire each lead out from the 25 inner pads. All nets but the middle one are known to fit."""
+    inner = bumps(7, 33)
+    middle = inner.pop(24)
+    chip = Chip(inner, [square(*place, 30) for place in round_a_square(13, 700, 80)], [], [middle])
+    pinned_out(chip)
+    spare = min(set(range(len(chip.outer))) - {outer for _, outer in chip.pairs})
+    return Chip([*inner, middle], chip.outer, [*chip.pairs, (len(inner), spare)])
 
 
 def test_a_count_across_a_cut_is_a_proof_and_partial_keeps_the_rest():
     status, problem = failure(chip := overfull_array())
     assert (status, problem.kind) == ("unroutable", "bottleneck") and problem.needed == problem.fits + 1
-    assert len(partly(chip).nets) >= 38
+    assert len(partly(chip).nets) >= 44
 
 
 def test_a_search_that_gives_up_names_the_channel_and_claims_no_proof():

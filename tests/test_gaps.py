@@ -6,7 +6,7 @@ import shapely
 from shapely import affinity
 
 import router
-from router.api.calls import _load
+from router.api.loading import load
 from router.checks.witness import overfull
 from router.design.build import build_design
 from router.engines.grid import exact
@@ -87,9 +87,11 @@ def test_the_advised_widening_is_enough_and_no_less_is():
 def test_the_checker_accepts_only_a_chain_that_is_closed_and_too_narrow():
     def proof(opening, sides):
         chip = frame(blocks=moat(opening))
-        job, artwork, _, _ = _load(chip.options(layout=chip.cell()))
+        loaded = load(chip.options(layout=chip.cell()))
         ends = np.outer(1j ** np.array(sides), (160 - 0.5j * opening, 160 + 0.5j * opening)) * 1000
-        return overfull(build_design(artwork, job), np.stack([ends.real, ends.imag], axis=2), np.empty((0, 2, 2)))
+        return overfull(
+            build_design(loaded.artwork, loaded.job), np.stack([ends.real, ends.imag], axis=2), np.empty((0, 2, 2))
+        )
 
     assert (proof(19.998, [0, 1, 2, 3]).needed, proof(19.998, [0, 1, 2, 3]).fits) == (8, 4)
     assert proof(20, [0, 1, 2, 3]) is None

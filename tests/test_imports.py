@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 
 import router
+from tests.oracles.chips import frame, square
 
 # Each part may import only from earlier lines.
 LEVELS = [
     {"progress", "interrupts", "limits", "errors"},
-    {"kernels"},
+    {"kernels", "crashes"},
     {"solver", "model"},
     {"geometry"},
     {"design", "checks", "wires"},
@@ -45,7 +46,7 @@ def test_imports_go_one_way():
         others = set(imported_parts(path)) - {part}
         assert all(level[other] < level[part] for other in others), path
         assert part != "solver" or others <= {"kernels", "progress"}, path
-        assert part != "cli" or others <= {"errors", "interrupts", "progress"}, path
+        assert part != "cli" or others <= {"errors", "interrupts", "kernels", "progress"}, path
 
 
 def test_importing_the_package_and_its_help_loads_nothing_heavy():
@@ -65,16 +66,19 @@ def test_the_options_are_the_keywords_of_route_and_are_in_the_manual():
     assert [name for name in names if f"`--{name.replace('_', '-')}" not in manual] == []
 
 
-def test_kernels_run_uncompiled_with_the_same_result():
-    script = "import router; from tests.oracles.chips import *; c = frame(1, reach=90, blocks=[square(55, 8, 9)]);"
-    script += "print(router.route(c.cell(), **c.options()))"
+def test_kernels_run_uncompiled_with_the_same_result(tmp_path):
+    # A file, a turn and a tree take the scan of GDS, the rotation and the threading.
+    path = frame(1, turn=1, reach=130, blocks=[square(55, 8, 9)]).write(tmp_path / "chip.gds")
+    script = f"import router; from tests.oracles.chips import *; c = frame(1, turn=1); path = {str(path)!r};"
+    script += "print(router.route(path, **c.options(avoid=[3])));"
+    script += "print(router.route(path, **c.options(nets=[dict(net='G', inner=i, outer='O1') for i in ('I0', 'I1')])))"
     compiled, plain = (
         subprocess.check_output(
             [sys.executable, "-c", script], cwd=ROOT.parent, env=os.environ | {"NUMBA_DISABLE_JIT": off}
         )
         for off in "01"
     )
-    assert compiled == plain and plain.startswith(b"Routed 4 of 4")
+    assert compiled == plain and plain.startswith(b"Routed 4 of 4") and b"grid-optimal" in plain
 
 
 def test_a_changed_constant_invalidates_the_cache(tmp_path):

@@ -8,7 +8,7 @@ import shapely
 
 import router
 from tests.conftest import RANDOM_CASES
-from tests.oracles.chips import Chip, frame, moat, pad_shape, round_a_square, square
+from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.test_diagnosis import failure
 from tests.test_routing import ANGLES, routed
 
@@ -47,7 +47,7 @@ def test_spread_wires_close_up_for_an_opening():
     assert {net.least_gap_um for net in routing.nets} == {4}
     wires = [shapely.Polygon(net.polygon) for net in routing.nets]
     crowded = sum((one.buffer(14) & other).area for one, other in combinations(wires, 2))
-    assert crowded < 0.3 * sum(wire.area for wire in wires)
+    assert crowded < 0.2 * sum(wire.area for wire in wires)
 
 
 @pytest.mark.parametrize("angles", ANGLES)
@@ -168,3 +168,12 @@ def test_tapers_reach_their_width_beside_other_stages(more):
     chip = roomy()
     chip.outer = [square(*pad.centroid.coords[0], 100) for pad in chip.outer]
     assert min(net.outer_width_um for net in checked(chip, outer_width=60, **more).nets) > 54
+
+
+def test_arcs_from_round_contacts_that_a_round_device_hides():
+    inner = [pad_shape("disc", x, y, 48.421) for x, y in round_a_square(2, 559.675, 335.806)]
+    outer = [square(x, y, 80) for x, y in round_a_square(2, 930.699, 604.954)]
+    mesa = on_grid(shapely.Point(0, 0).buffer(569.513))
+    chip = Chip(inner, outer, [(n, (n + 1) % 8) for n in range(8)], [mesa], {"width": 10, "spacing": 20})
+    form = {"avoid": [], "device": [((3, 0), 30)], "angles": "any", "entry": "centre", "bend_radius": 15}
+    assert len(checked(chip, **form).nets) == 8

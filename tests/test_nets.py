@@ -169,7 +169,7 @@ def _beside_via(cell, layer, *corners):
         (lambda cell: _via(cell).translate(0.6, 0.6), "via"),
         (lambda cell: _via(cell).scale(0.5, center=np.mean(_via(cell).points, axis=0).tolist()), "via"),
         (lambda cell: _beside_via(cell, 11, (-30, -30), (-3, -3)), "spacing"),
-        (lambda cell: _beside_via(cell, 11, (-0.5, -40), (0.5, 40)), "width"),
+        (lambda cell: _beside_via(cell, 11, (-0.5, -40), (0.5, 40)), "short"),
     ],
 )
 def test_the_check_finds_faults_of_vias_and_of_the_second_layer(spoil, kind):

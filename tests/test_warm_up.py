@@ -3,10 +3,14 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from router.kernels.compiled import kernel
+from router.kernels.heap import push
 from router.planning import warm_up
 from router.wires import taut
+from tests.oracles.chips import frame
 
 
 def test_the_helper_compiles_the_search():
@@ -47,3 +51,20 @@ except KeyboardInterrupt:
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr) == ("stopped\n", "")
+
+
+def test_a_second_process_compiles_nothing(job):
+    """The cache leans on private parts of numba, and would fail in silence if they changed."""
+    line = [sys.executable, "-m", "router", "route", "chip.gds", "-o", "out.gds", *job(frame(turn=1)).split()]
+    _, second = (subprocess.run(line, capture_output=True, text=True, check=True) for _ in "12")
+    assert second.stderr == "" and "grid-optimal" in second.stdout
+
+
+def test_a_full_heap_raises():
+    @kernel
+    def fill(keys, items):
+        for size in range(len(keys) + 1):
+            push(keys, items, size, 1.0, size)
+
+    with pytest.raises(IndexError, match="full"):
+        fill(np.zeros(3), np.zeros(3, int))

@@ -4,10 +4,12 @@ import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import klayout.db as db
 
+from router.adapters.off_grid import as_written, has_off_grid_instances
 from router.design.artwork import Artwork
 from router.errors import InputError, warn
 from router.formats.layout import LayoutFile, insert_wires
@@ -38,11 +40,13 @@ def as_klayout(cell: Any, job: Job, units: Units) -> tuple[db.Layout, db.Cell, s
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import converted
 
-        shaped = job.layers
+        reads = cache(job.reads)
         return converted(
-            cell, lambda on, is_text: job.has_names_on(on) if is_text else on in shaped, units.unit, units.precision
+            cell, lambda on, is_text: job.has_names_on(on) if is_text else reads(on), units.unit, units.precision
         )
     native = _native(cell)
+    if hasattr(cell, "vinsts") and has_off_grid_instances(cell):
+        return *as_written(cell), set()
     return native.layout(), native, set()
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import klayout.db as db
 import numpy as np
 from kfactory.routing.generic import ManhattanRoute
 
+from router.adapters.off_grid import as_written
 from router.design.own_wires import NET_NAME_PROPERTY, wire_cells, with_short_names
 from router.errors import InputError, warn
 from router.geometry.backbones import backbones
@@ -18,7 +19,7 @@ from router.geometry.regions import to_polygon
 from router.kernels.compiled import Array
 from router.model.job import GivenPad
 from router.model.names import listed
-from router.model.values import Layer, layer_name
+from router.model.values import Layer, layer_entries, layer_name
 from router.model.wire import Piece, length_of
 
 Link = tuple[tuple[Any, str], tuple[Any, str]]
@@ -54,10 +55,9 @@ class Scene:
                 "route a copy, or route before it is cached"
             )
         self._component, self._layer, self._replaces = component, layer, replaces
-        self._prefix, self._layout, self._keep_outs = "RING_ROUTER_NET_{}_{}_".format(*layer), db.Layout(), 0
-        self._layout.dbu = component.kcl.dbu
-        self.cell = self._layout.create_cell(component.name)
-        self.cell.copy_tree(component.kdb_cell)
+        self._prefix, self._keep_outs = "RING_ROUTER_NET_{}_{}_".format(*layer), 0
+        self._layout, self.cell = as_written(component)
+        self._instances = [*component.insts, *component.vinsts]
         self.phrases: dict[str, str] = {}
         self._earlier = [one for one in component.insts if one.cell.name.startswith(self._prefix) and not replaces]
         if replaces:
@@ -65,7 +65,7 @@ class Scene:
 
     def pads(self, sides: Sequence[Sequence[Any]], straights: Sequence[float]) -> list[list[GivenPad]]:
         """A pad for each port. Ports on one piece of metal have the same, which may then be entered anywhere."""
-        owners = {self._key(port): _name_of(instance) for instance in self._component.insts for port in instance.ports}
+        owners = {self._key(port): _name_of(instance) for instance in self._instances for port in instance.ports}
         first, outlines = dict[Any, GivenPad](), list[list[Any]]()
         for ports, straight in zip(sides, straights):
             outlines.append([])
@@ -81,20 +81,25 @@ class Scene:
         ends = [end for ports, own in zip(sides, pads) for end in zip(ports, own)]
         known_keys = {*owners, *map(self._key, self._component.ports)}
         bare = [(port, pad.name) for port, pad in ends if self._metal_at(port, self._layer).is_empty()]
-        if names := dict.fromkeys(name for port, name in bare if layer_of(port.layer) != self._layer):
-            warn(f"these ports have no metal on the wires' layer {layer_name(self._layer)}: {listed(names)}")
-        if names := dict.fromkeys(name for port, name in bare if self._key(port) not in known_keys):
-            warn(f"these ports lie in empty space; are they a cell's, in place of its instance's? {listed(names)}")
+        if names := dict.fromkeys(pad.name for port, pad in ends if not self._reaches_wire_layer(port)):
+            raise InputError(
+                f"these ports have no metal on the wires' layer {layer_name(self._layer)}, so a wire would only pass "
+                f"over them: {listed(names)}. Put a via stack on each, or give a cross-section on their layer."
+            )
+        loose = [(port, name) for port, name in bare if self._key(port) not in known_keys]
+        of_cells = {self._key(port) for instance in self._instances for port in instance.cell.ports} if loose else set()
+        if names := dict.fromkeys(name for port, name in loose if self._key(port) in of_cells):
+            raise InputError(f"these ports are a cell's, not its instance's, and lie in empty space: {listed(names)}")
+        if names := dict.fromkeys(name for _, name in loose):
+            warn(f"these ports lie in empty space, and belong to no instance: {listed(names)}")
         return pads
 
     def avoided(self, entries: Any) -> list[Any]:
         """Layers with their clearances. An instance stands for the box round it."""
         found = []
         is_pair = isinstance(entries, tuple) and len(entries) == 2 and type(entries[1]) in (int, float)
-        every: Iterable[Any] = (
-            [entries] if is_pair or isinstance(entries, str | int) or hasattr(entries, "dbbox") else entries
-        )
-        named = {instance.name: instance for instance in self._component.insts}
+        every = [entries] if is_pair or hasattr(entries, "dbbox") else layer_entries(entries)
+        named = {instance.name: instance for instance in self._instances}
         for entry in every:
             has_clearance = isinstance(entry, tuple | list) and type(entry[0]) is not int
             what, clearance = entry if has_clearance else (entry, None)
@@ -182,6 +187,15 @@ class Scene:
         for instance in [i for i in cell.each_inst() if i.cell.name.startswith(self._prefix) or i.cell_index in old]:
             cell.erase(instance)
 
+    def _reaches_wire_layer(self, port: Any) -> bool:
+        """A port on another metal needs some of the wires' in its own instance. Other metal only passes over it."""
+        if layer_of(port.layer)[0] == self._layer[0]:
+            return True
+        spot, index = db.DBox(*port.dcenter, *port.dcenter).enlarged(0.002), self._component.kcl.layer(*self._layer)
+        owners = [one for one in self._instances if self._key(port) in map(self._key, one.ports)]
+        is_own = not owners or any(one.dbbox(index).touches(spot) for one in owners)
+        return is_own and not self._metal_at(port, self._layer).is_empty()
+
     def _key(self, port: Any) -> tuple[Any, ...]:
         return port.name, *(round(value / self._layout.dbu) for value in port.dcenter), port.orientation
 
@@ -204,7 +218,7 @@ class Scene:
             raise InputError(f"the port {name} has no direction")
         dbu, (x, y), turn = self._layout.dbu, port.dcenter, math.radians(port.orientation)
         dx, dy = round(math.cos(turn), 12) + 0.0, round(math.sin(turn), 12) + 0.0
-        whole = self._metal_at(port, layer_of(port.layer))
+        whole = self._metal_at(port, self._layer)
         if whole.is_empty():
             half = port.dwidth / 2
             corners = [
@@ -221,7 +235,7 @@ class Scene:
 
 def _name_of(instance: Any) -> str:
     """gdsfactory makes up a name of a hundred letters for an instance that was given none."""
-    if instance.is_named():
+    if instance.is_named() if hasattr(instance, "is_named") else instance.name:
         return str(instance.name)
     return "{}@({:.0f} {:.0f})".format(instance.cell.function_name or instance.cell.name[:24], *instance.dcenter)
 

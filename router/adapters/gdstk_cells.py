@@ -17,13 +17,14 @@ from router.design.own_wires import (
     MARK_PROPERTY,
     NET_NAME_PROPERTY,
     PROPERTY_BYTES,
+    WIRE_CELL_PREFIX,
     Loose,
     is_wire_cell,
     mark_for,
     wire_cell_name,
     with_short_names,
 )
-from router.errors import InputError, warn
+from router.errors import InputError
 from router.geometry.regions import to_polygon
 from router.model.design import Points
 from router.model.values import Layer
@@ -54,7 +55,7 @@ def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[Piece], loose: Loose, s
             cell.remove(polygon)
     holders = [r.cell for r in cell.references if isinstance(r.cell, gdstk.Cell) and is_wire_cell(r.cell.name, layer)]
     for holder in holders:
-        holder.remove(*holder.polygons, *holder.paths)
+        holder.remove(*filter(_properties, holder.polygons))
     if holders:
         holders[0].name = wire_cell_name(cell.name, layer, wires, [holder.name for holder in holders[1:]].__contains__)
     # gdstk ends each value with a zero, and each property takes two bytes more.
@@ -101,17 +102,18 @@ class _Copier:
     def _fill(self, cell: gdstk.Cell, made: db.Cell) -> None:
         self.layers.update((polygon.layer, polygon.datatype) for polygon in cell.polygons)
         self.layers.update(layer for path in cell.paths for layer in zip(path.layers, path.datatypes))
-        paths = [
-            path for path in cell.paths if any(self.matters(layer, False) for layer in zip(path.layers, path.datatypes))
-        ]
+        # All in a wire cell matters, since it is written afresh; and so do vias, whatever layers the job names.
+        matters = (lambda *_: True) if cell.name.startswith(WIRE_CELL_PREFIX) else self.matters
+        paths = [path for path in cell.paths if any(matters(on, False) for on in zip(path.layers, path.datatypes))]
         for polygon in [*cell.polygons, *(part for path in paths for part in path.to_polygons())]:
-            if self.matters((polygon.layer, polygon.datatype), False):
+            properties = _properties(polygon)
+            if matters((polygon.layer, polygon.datatype), False) or MARK_PROPERTY in properties:
                 shape = to_polygon(self._units(polygon.points))
-                if properties := _properties(polygon):
+                if properties:
                     shape = db.PolygonWithProperties(shape, properties)
                 self._place(made, (polygon.layer, polygon.datatype), shape, polygon.repetition)
         for label in cell.labels:
-            if self.matters((label.layer, label.texttype), True):
+            if matters((label.layer, label.texttype), True):
                 try:
                     text = db.Text(label.text, db.Trans(self._vector(label.origin)))
                 except TypeError:
@@ -121,7 +123,10 @@ class _Copier:
                 self._place(made, (label.layer, label.texttype), text, label.repetition)
         for reference in cell.references:
             if not isinstance(reference.cell, gdstk.Cell):
-                warn(f"the cell {reference.cell_name} is missing or raw, so wires cannot avoid its shapes")
+                # Nothing can be read from a raw cell, so it is as good as missing.
+                ghost = self.layout.create_cell(reference.cell_name)
+                ghost.ghost_cell = True
+                made.insert(db.CellInstArray(ghost.cell_index(), db.Trans()))
             elif child := self.copy(reference.cell):
                 turn = round(math.degrees(reference.rotation), 10)
                 where = db.ICplxTrans(

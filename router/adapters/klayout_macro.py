@@ -78,8 +78,9 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
         copy = shown.layout().dup()
         try:
             flags = _with_selection(view, copy.cell(shown.cell.name), flags)
+            _outline_odd_paths(copy)
             copy.write(str(source), options)
-        except ValueError as error:
+        except (ValueError, RuntimeError) as error:
             return 2, str(error)
         finally:
             # The copy shares the undo history, and would clear it if it went later.
@@ -108,6 +109,19 @@ def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = l
             if hasattr(view, "show_rdb"):
                 view.show_rdb(index, shown.index())
     return status, said.replace(str(source), "the layout")
+
+
+def _outline_odd_paths(layout: Any) -> None:
+    """OASIS stores half of a path's width, so it cannot hold an odd one."""
+    for cell in layout.each_cell():
+        for index in layout.layer_indexes():
+            shapes = cell.shapes(index)
+            if any(path.path_width % 2 for path in shapes.each(pya.Shapes.SPaths)):
+                # Only editable layouts can replace one shape.
+                outlined = pya.Shapes()
+                for shape in shapes.each():
+                    outlined.insert(shape.polygon if shape.is_path() else shape)
+                shapes.assign(outlined)
 
 
 def _with_selection(view: Any, top: Any, flags: list[str]) -> list[str]:

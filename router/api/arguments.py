@@ -1,7 +1,8 @@
 """Turn the loosely typed arguments of `route` and `check` into a Job."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from router.errors import InputError
 from router.formats.nets_file import read_nets
 from router.model.job import OPTIONS, GivenPad, Job, NetRequest, Point
-from router.model.values import Layer, is_layer, parse_layer, parse_size
+from router.model.values import Layer, is_layer, is_layer_object, layer_entries, parse_layer, parse_size
 
 
 def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
     """`options` has the keywords of `route`. Polygon objects of gdstk are in `user_unit_um`."""
+    # An iterator can be read only once.
+    options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
     inner, outer = (_pads(options[side], side, user_unit_um) for side in ("inner", "outer"))
     given, pairing = options.get("nets"), options.get("pairing") or "labels"
     table = read_nets(given) if isinstance(given, str | os.PathLike) else None
@@ -29,8 +32,16 @@ def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
         for field, option in OPTIONS.items()
         if (value := options.get(option.name)) is not None or option.is_required
     }
-    values |= {"inner": inner, "outer": outer, "nets": nets, "nets_account": table and table.account}
+    values |= {"inner": inner, "outer": outer, "nets": nets}
+    values |= {"nets_account": table.account, "skipped_rows": table.skipped} if table else {}
+    values["may_be_empty"] = (*values.get("may_be_empty", ()), *_named_by_a_pdk(options))
     return Job(**values)
+
+
+def _named_by_a_pdk(options: Mapping[str, Any]) -> list[Layer]:
+    entries = [entry for name in ("avoid", "device") for entry in layer_entries(options.get(name, ()))]
+    layers = [entry[0] if isinstance(entry, tuple | list) else entry for entry in entries]
+    return [parse_layer(layer, "avoid") for layer in layers if is_layer_object(layer) and isinstance(layer, Enum)]
 
 
 def _is_list_of_pads(value: Any) -> bool:
@@ -52,7 +63,8 @@ def _pads(value: Any, side: str, user_unit_um: float) -> Layer | tuple[GivenPad,
             points = np.empty((0, 0))
         if points.ndim != 2 or points.shape[1] != 2 or not len(points) or not np.isfinite(points).all():
             raise InputError(f"{side} pad {name} must be a point (x, y), a list of points or a gdstk.Polygon")
-        pads.append(GivenPad(str(name), tuple(map(tuple, points.tolist()))))
+        layer = parse_layer(shape, side) if is_layer_object(shape) else None
+        pads.append(GivenPad(str(name), tuple(map(tuple, points.tolist())), layer=layer))
     if not pads:
         raise InputError(f"there are no {side} pads")
     return tuple(pads)
@@ -74,7 +86,9 @@ def _nets(value: Any) -> tuple[NetRequest, ...] | None:
         if not isinstance(net, Mapping) or not {"inner", "outer"} <= set(net) <= {"inner", "outer", "net", "width"}:
             raise InputError(f"{origin} must be (inner, outer), or a dict of inner, outer and perhaps net and width")
         width = None if net.get("width") is None else parse_size(net["width"], f"{origin}: width")
-        name = None if net.get("net") is None else str(net["net"])
+        # Data frames give NaN for an empty cell or a failed look-up, which must not make those rows one net.
+        is_blank = net.get("net") is None or (isinstance(net["net"], float) and np.isnan(net["net"]))
+        name = None if is_blank else str(net["net"])
         requests.append(NetRequest(_pad_key(net["inner"], origin), _pad_key(net["outer"], origin), name, width, origin))
     return tuple(requests)
 

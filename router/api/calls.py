@@ -1,38 +1,43 @@
 """The two calls of the package: `route` and `check`."""
 
 import dataclasses
-import os
 from collections.abc import Callable, Iterable, Mapping
 from inspect import signature
 from typing import Any, Literal, ParamSpec, TypeVar
 
+import klayout.db as db
 import shapely
 
 from router.adapters import cells
-from router.api.arguments import job_from
 from router.api.findings import Findings
+from router.api.loading import load
 from router.api.routing import Routing
 from router.checks import violations
-from router.design.artwork import Artwork, flatten
+from router.checks.copies import clashes_with_copies
+from router.crashes import noting_crashes
+from router.design.artwork import Artwork, require_only_wires
 from router.design.build import build_design
 from router.design.existing import design_and_wires, with_unmarked_wires
-from router.errors import InputError, NotRouted, Shorted
+from router.design.rounding import on_coarse_grid
+from router.errors import InputError, NotRouted, Problem, Shorted, warn
 from router.formats.files import PathLike
-from router.formats.layout import LayoutFile, read_layout
-from router.geometry.regions import to_shapes
+from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.interrupts import keeping_interrupts
-from router.model.job import Job
-from router.model.values import Layer, layer_name, parse_size
+from router.model.design import Design
+from router.model.values import Layer, layer_name
 from router.model.wire import Piece
+from router.planning.kept import without_outdated
 from router.planning.pipeline import route_design
 from router.planning.warm_up import compiling_ahead
-from router.progress import advance
 
 LayerLike = tuple[int, int] | int | str
 Pads = LayerLike | Iterable[Any] | Mapping[str, Any]
 P = ParamSpec("P")
 R = TypeVar("R")
 Nets = PathLike | Iterable[Any] | None
+
+_ASSUMED = 1e-9
+"""gdstk's default precision. This very object means that the caller stated none."""
 
 
 def route(
@@ -51,6 +56,10 @@ def route(
     core: LayerLike | None = None,
     label_layer: LayerLike | None = None,
     device: Iterable[LayerLike | tuple[LayerLike, float]] = (),
+    ignore: Iterable[LayerLike] = (),
+    may_be_empty: Iterable[LayerLike] = (),
+    missing_cell: str | Iterable[str] = (),
+    no_connect: str | Iterable[str] = (),
     min_pad_size: float | None = None,
     outer_width: float | None = None,
     snap: float | None = None,
@@ -70,7 +79,7 @@ def route(
     keep: bool = False,
     cell: str | None = None,
     unit: float = 1e-6,
-    precision: float = 1e-9,
+    precision: float = _ASSUMED,
 ) -> Routing:
     """Connect inner pads to outer pads by short, checked wires. Lengths are in um.
 
@@ -95,6 +104,10 @@ def route(
         core: A layer with one shape that wires stay out of, or "none". By default it is inferred.
         label_layer: Where the pads' names lie, if not on the pads' layer number.
         device: Like `avoid`, for what contacts sit on. Near its own pad, a wire need only keep off it.
+        ignore: Datatypes of a wire layer's number that are no metal. Wires keep off all others.
+        may_be_empty: Layers of `avoid` and `device` that may have no shapes.
+        missing_cell: Patterns of the names of cells that the layout may lack.
+        no_connect: Patterns of the labels of pads that get no wire.
         min_pad_size: Shapes on pad layers that are smaller than this are not pads.
         outer_width: Widen leads up to this width at the outer pad.
         snap: The manufacturing grid for all corners.
@@ -111,10 +124,11 @@ def route(
         sheet_resistance: In ohms per square; gives each net its `ohms`.
         partial: Return as many nets as fit, instead of raising `NotRouted`.
         replace: Route afresh where this router has drawn wires before.
-        keep: Leave such wires in place, and route the nets that are still open.
+        keep: Leave those in place that still meet the job, and route the other nets.
         cell: The cell to route, in a file with several top cells.
         unit: A gdstk cell's user unit, in metres.
-        precision: A gdstk cell's database unit, in metres.
+        precision: A gdstk cell's database unit, in metres. Without it, corners go onto a grid of 10 nm where the
+            rules and the room allow, so that saving in a library of any usual precision leaves them as they are.
 
     Raises:
         InputError: Something about the input is wrong.
@@ -130,17 +144,35 @@ def route(
 
 
 def _routed(options: Mapping[str, Any]) -> Routing:
-    job, artwork, source, top = _load(options)
-    artwork = with_unmarked_wires(artwork, job)
-    if artwork.earlier and not (options["replace"] or options["keep"]):
+    loaded, notes = load(options), list[str]()
+    job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)
+    if artwork.earlier and not (job.replace or job.keep):
         raise InputError(
             f"{artwork.source} is already routed: it has {artwork.own(job.layer).count()} wires of this router on "
             f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them, or --keep to add to them."
         )
-    if artwork.strangers:
-        raise InputError(f"the wire cell in {artwork.source} holds more than wires, which would be lost; move that out")
-    design = build_design(artwork.with_own_as_metal() if options["keep"] else artwork, job)
-    return Routing(route_design(design, options["partial"]), job, source, artwork, top)
+    require_only_wires(loaded.top, job.layer, artwork.source)
+    if job.keep:
+        artwork, notes = without_outdated(artwork, job)
+    design = build_design(artwork.with_own_as_metal() if job.keep else artwork, job)
+    is_grid_unknown = cells.is_gdstk(options["layout"]) and options["precision"] is _ASSUMED and job.snap_um is None
+    with noting_crashes() as crashes:
+        result = route_design(design, job.partial, on_coarse_grid(design) if is_grid_unknown else None)
+    if is_grid_unknown and result.outcome.drawn and result.design.rules.snap == 1:
+        warn("these wires need a grid of 1 nm. State the library's with precision=library.precision.")
+    routing = Routing(result, dataclasses.replace(loaded, artwork=artwork), [*notes, *crashes])
+    pieces = routing.pieces()
+    metal = {
+        on: outlines_region(p.outline for p in pieces if p.layer == on) for on in sorted({p.layer for p in pieces})
+    }
+    if clashes := _clashes(artwork, design, metal):
+        raise InputError(clashes[0].message)
+    return routing
+
+
+def _clashes(artwork: Artwork, design: Design, metal: Mapping[Layer, db.Region]) -> list[Problem]:
+    window = to_region([design.boundary]).bbox().enlarged(design.rules.spacing)
+    return clashes_with_copies(design, metal, artwork.parents.copies(window))
 
 
 def _with_parameters_of(model: Callable[P, Any]) -> Callable[[Callable[..., R]], Callable[P, R]]:
@@ -154,32 +186,12 @@ def _with_parameters_of(model: Callable[P, Any]) -> Callable[[Callable[..., R]],
 @_with_parameters_of(route)
 def check(*layout: Any, **options: Any) -> Findings:
     """The opens, shorts and rule violations of a routed layout. The arguments are those of `route`."""
-    job, artwork, _, top = _load(signature(route).bind(*layout, **options).arguments)
+    loaded = load(signature(route).bind(*layout, **options).arguments)
     try:
-        design, metal = design_and_wires(artwork, job)
+        design, metal = design_and_wires(loaded.artwork, loaded.job)
     except Shorted as error:
         message = f"{error.problem.message} Nothing else can be checked until they are apart."
-        return Findings([dataclasses.replace(error.problem, message=message)], top, None, ())
+        return Findings([dataclasses.replace(error.problem, message=message)], loaded, None, ())
     pieces = [Piece("", on, shapely.get_coordinates(s.exterior)) for on, own in metal.items() for s in to_shapes(own)]
-    return Findings(violations(design, metal, design.connections, is_whole=True), top, design, pieces)
-
-
-def _load(options: Mapping[str, Any]) -> tuple[Job, Artwork, LayoutFile | cells.Units, str]:
-    """Check the keywords of `route`, and read the layers that they name. The last is the routed cell's name."""
-    units = cells.Units(*(parse_size(options.get(name, value), name) for name, value in vars(cells.Units()).items()))
-    job, layout = job_from(options, units.unit * 1e6), options["layout"]
-    cells.require_no_layer_index(layout, options)
-    advance("reading the layout")
-    source: LayoutFile | cells.Units = units
-    uncopied: set[Layer] = set()
-    if isinstance(layout, str | os.PathLike):
-        source = read_layout(layout, options.get("cell"))
-        name, top = source.name, source.top
-    elif options.get("cell") is not None:
-        raise InputError("`cell` picks a cell in a file; here, pass that cell itself as the layout")
-    else:
-        _keep_alive, top, uncopied = cells.as_klayout(layout, job, units)
-        name = f"the cell {top.name}"
-    artwork = flatten(top, job.layers, job.has_names_on, job.layer, name)
-    artwork = dataclasses.replace(artwork, drawn_layers=tuple(sorted({*artwork.drawn_layers, *uncopied})))
-    return job, artwork, source, top.name
+    problems = violations(design, metal, design.connections, is_whole=True) + _clashes(loaded.artwork, design, metal)
+    return Findings(problems, loaded, design, pieces)

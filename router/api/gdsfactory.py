@@ -14,7 +14,7 @@ from router.errors import InputError, warn
 from router.model.groups import groups_of
 from router.model.job import GivenPad, NetRequest
 from router.model.names import listed
-from router.model.values import parse_size
+from router.model.values import layer_entries, parse_size
 
 _SET_HERE = {"layout", "inner", "outer", "nets", "layer", "width", "partial", "keep", "cell", "unit", "precision"}
 _LAYER_KEYWORDS = "boundary", "core", "cross_layer", "via", "label_layer"
@@ -104,6 +104,8 @@ def route_ports(
     for name in _LAYER_KEYWORDS:
         if options.get(name) not in (None, "none"):
             options[name] = components.layer_of(options[name])
+    for name in ("ignore", "may_be_empty"):
+        options[name] = [components.layer_of(entry) for entry in layer_entries(options.get(name, ()))]
     options |= {
         "device": scene.avoided(options.get("device", ())),
         "keep": not options.get("replace"),

@@ -9,6 +9,7 @@ import numpy as np
 from router import limits
 from router.design.artwork import drawn_layers, flat_size, flatten, require_shapes
 from router.design.core import core_of
+from router.design.missing import missing_cells
 from router.design.pads import named_pads, size_of, split_rings
 from router.design.rings import ring_order
 from router.errors import InputError, warn
@@ -17,7 +18,7 @@ from router.formats.layout import LayoutFile, read_layout
 from router.formats.nets_file import nets_bytes
 from router.geometry.regions import to_shapes
 from router.model.design import Pad, Points, pad_name
-from router.model.names import position
+from router.model.names import listed, position
 from router.model.values import Layer, layer_name, parse_layer, parse_size
 
 # Without --inner and --outer, only layers this small are searched for pads.
@@ -37,6 +38,8 @@ def inspect(
 ) -> str:
     """A listing of a file's layers and pads. `save_nets` starts a nets file that pairs the rings in order."""
     source, lines = read_layout(layout, cell), []
+    if missing := missing_cells(source.top):
+        warn(f"{source.name} refers to cells that it lacks: {listed(missing)}")
     dbu, smallest = source.layout.dbu, parse_size(min_pad_size, "min pad size", zero=True)
     lines.append(f"{source.name}: cell {source.top.name}, database unit {dbu:g} um, extent {source.top.dbbox()} um")
     lines.append(f"\n{'layer':>11} {'shapes':>12} {'labels':>12}")

@@ -8,7 +8,7 @@ from typing import Any
 
 from router.errors import InputError
 from router.formats.files import PathLike, require_writable, write_files
-from router.formats.layout import layout_suffixes
+from router.formats.layout import layout_suffix
 from router.formats.plot import plot_format
 
 REPORT_VERSION = 1
@@ -18,7 +18,8 @@ REPORT_VERSION = 1
 class Outputs:
     """Where results go. Making one fails at once if a file cannot be written, or would be lost.
 
-    `inputs` are the files to spare, by their role. Only the output may replace the one called "input".
+    `inputs` are the files to spare, by their role. One with the role of an output may be replaced by that output, and
+    so may the one called "input" by the output.
     """
 
     output: PathLike | None = None
@@ -29,19 +30,28 @@ class Outputs:
     inputs: InitVar[Mapping[str, PathLike] | None] = None
 
     def __post_init__(self, inputs: Mapping[str, PathLike] | None) -> None:
-        role = {os.path.realpath(path): name for name, path in (inputs or {}).items()}
-        for name, path in ((name, path) for name, path in vars(self).items() if path is not None):
+        own = {name: path for name, path in vars(self).items() if path is not None}
+        for name, path in own.items():
             require_writable(path)
-            other = role.setdefault(os.path.realpath(path), name)
-            if other != name and (other, name) != ("input", "output"):
-                raise InputError(f"{path} is given as both the {other} and the {name.replace('_', '-')} file")
+            for role, other in (*(inputs or {}).items(), *own.items()):
+                if role != name and {role, name} != {"input", "output"} and _is_same_file(path, other):
+                    roles = (words.replace("_", "-") for words in (role, name))
+                    raise InputError("{} is given as both the {} and the {} file".format(path, *roles))
         if self.output:
-            layout_suffixes(self.output)
+            layout_suffix(self.output)
         if self.plot:
             plot_format(self.plot)
 
 
-def save(outputs: Outputs, **makers: Callable[[PathLike], bytes] | None) -> None:
+def _is_same_file(one: PathLike, other: PathLike) -> bool:
+    """Some file systems ignore case, so names alone do not tell."""
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def save(outputs: Outputs, inputs: Mapping[str, PathLike], **makers: Callable[[PathLike], bytes] | None) -> None:
+    outputs = Outputs(**vars(outputs), inputs=inputs)
     write_files({path: make(path) for name, make in makers.items() if make and (path := getattr(outputs, name))})
 
 

@@ -1,6 +1,6 @@
 """The result of `route`: figures and polygons in um, and ways to put them to use."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -8,16 +8,15 @@ from typing import Any, Literal
 import numpy as np
 
 from router.adapters import cells
+from router.api.loading import Loaded
 from router.api.outputs import REPORT_VERSION, Outputs, json_bytes, save
-from router.design.artwork import Artwork
 from router.errors import InputError, Problem
-from router.formats.files import PathLike, write_files
+from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, routed_bytes
 from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
 from router.model.design import Connection, Point, Points
-from router.model.job import Job
 from router.model.names import listed
 from router.model.values import parse_size
 from router.model.wire import Drawn, Piece, Wire, pieces_of
@@ -86,9 +85,10 @@ class Routing:
         notes: What was read from a nets file, what was inferred, and what was left out.
     """
 
-    def __init__(self, result: Result, job: Job, source: LayoutFile | cells.Units, artwork: Artwork, top: str) -> None:
-        design, outcome = result.design, result.outcome
-        self._result, self._job, self._source, self._top, self._artwork = result, job, source, top, artwork
+    def __init__(self, result: Result, loaded: Loaded, notes: Sequence[str] = ()) -> None:
+        design, outcome, job = result.design, result.outcome, loaded.job
+        self._result, self._job, self._source, self._artwork = result, job, loaded.source, loaded.artwork
+        self._top, self._inputs = loaded.top.name, loaded.files
         wires, rows = defaultdict(list), {row.net: row for row in design.connections[::-1]}
         for one in outcome.drawn:
             wires[one.wire.connection.net].append(one)
@@ -110,7 +110,7 @@ class Routing:
         self.vias: int = len(outcome.vias)
         self.fewest_vias: int = result.fewest_vias
         self.layer: tuple[int, int] = job.layer
-        self.notes: tuple[str, ...] = design.notes
+        self.notes: tuple[str, ...] = (*design.notes, *notes)
         if self.connected:
             self.notes += (f"Already connected, so given no wire: {listed(self.connected, 200)}",)
         if left and self.nets:
@@ -133,7 +133,7 @@ class Routing:
 
     def write(self, path: PathLike) -> None:
         """Write the file that was routed, with the wires added, as GDS or OASIS by its suffix."""
-        write_files({path: self._layout_bytes(path)})
+        save(Outputs(output=path), self._inputs, output=self._layout_bytes)
 
     def pieces(self) -> list[Piece]:
         """Every new polygon, via and landing, as (net, layer, corners), in database units."""
@@ -158,6 +158,7 @@ class Routing:
         has_result = self.nets or self.status == "routed"
         save(
             outputs,
+            self._inputs,
             output=self._layout_bytes if has_result else None,
             save_nets=self._nets_bytes if has_result else None,
             report=lambda _: json_bytes(self.report()),
@@ -171,7 +172,8 @@ class Routing:
 
     def save_nets(self, path: PathLike) -> None:
         """Write the pin-out as a nets file that routes again."""
-        write_files({path: self._nets_bytes(path)})
+        layout = {role: path for role, path in self._inputs.items() if role == "input"}
+        save(Outputs(save_nets=path), layout, save_nets=self._nets_bytes)
 
     def save_markers(self, path: PathLike) -> None:
         """Write the problems' places as a KLayout marker database."""
@@ -216,11 +218,13 @@ class Routing:
         design, rows = self._result.design, []
         chosen = {one.wire.connection.net: one.wire.connection for one in self._result.outcome.drawn}
         routed = [row if row.end is not None else chosen[row.net] for row in design.connections if row.net in chosen]
+        signals = Counter(name for name, _ in {(net.name, net.signal) for net in design.nets})
         for row in (*routed, *design.connected):
             (inner, outer), width = design.place(design.centres(row.pads)), design.um(row.width)
             rows.append(
                 (
-                    row.name,
+                    # Pads may share a label and not be one net, which a name in this column would make them.
+                    row.name if row.net.is_stated or signals[row.name] == 1 else "",
                     *map(design.pad_name, row.pads),
                     *inner,
                     *outer,

@@ -9,15 +9,12 @@ import numpy as np
 import shapely
 
 from router.errors import Problem
+from router.geometry.conduction import Metal, is_contact
 from router.geometry.regions import polygons_of, to_shapes
-from router.model.design import Connection, Design, Net, Pad, pad_at
+from router.model.design import COARSEST_LIBRARY_GRID_NM, Connection, Design, Net, pad_at
 from router.model.groups import distinct, groups_of
 from router.model.names import listed, position
 
-# A round pad is met a little behind its widest chord.
-_FULL_WIDTH = 0.9
-# Pads that are not the wire's own metal only mark a contact, so the overlap must have some depth too.
-_LEAST_DEPTH = 0.2
 _PAD = -1
 
 Node = tuple[int, int]
@@ -26,13 +23,17 @@ Node = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Conductor:
-    """A merged piece of metal, or a via. `nets` has a row for each net that it is joined to."""
+    """A merged piece of metal, or a via. `nets` has a row for each net that it is joined to.
+
+    Its corners were rounded to `grid`, which may be coarser than the job's.
+    """
 
     polygon: db.Polygon
     shape: shapely.Polygon
     pads: frozenset[int]
     nets: tuple[Connection, ...]
     width: int
+    grid: int
 
 
 class Circuit:
@@ -64,9 +65,10 @@ class Circuit:
         def conductor(level: int, number: int) -> Conductor:
             rows = self._rows(self._touching[level, number])
             width = min((width for row in rows for width in widths[row.net]), default=design.rules.width)
-            return Conductor(
-                polygons[level][number], shapes[level][number], frozenset(own_pads[level, number]), rows, width
-            )
+            shape, pads = shapes[level][number], frozenset(own_pads[level, number])
+            coarsest = max(round(COARSEST_LIBRARY_GRID_NM / 1000 / design.dbu_um), 1)
+            grid = np.gcd.reduce(shapely.get_coordinates(shape).astype(int), axis=None, initial=coarsest)
+            return Conductor(polygons[level][number], shape, pads, rows, width, max(int(grid), design.rules.snap))
 
         self.conductors = [[conductor(level, number) for number in range(len(own))] for level, own in enumerate(shapes)]
 
@@ -82,8 +84,7 @@ class Circuit:
             if len(nets) == 1 and nets[0].end is None and spare[:1] and spare[0] in outer:
                 spare.pop(0)
             places = tuple(design.place(piece.shape.exterior.coords) for piece in pieces)
-            # Rows of one name may share metal.
-            is_short = spare or len({row.net if row.end is None else row.name for row in nets}) > 1
+            is_short = spare or len({row.net.signal for row in nets}) > 1
             if pieces and len(pads) > 1 and is_short:
                 message = f"A short joins the pads {listed(pad_at(design.pads[pad], design.dbu_um) for pad in pads)}."
                 problems.append(Problem("short", message, tuple(row.name for row in nets), places))
@@ -95,6 +96,7 @@ class Circuit:
         for row in rows:
             goals, start = [(_PAD, pad) for pad in (outer if row.end is None else [row.end])], (_PAD, row.start)
             if not set(conducting.get(start, ())).isdisjoint(goals):
+                problems += self._necks(row)
                 continue
             goal = "an outer pad" if row.end is None else pad_at(design.pads[row.end], design.dbu_um)
             why, ends = f"no wire joins {pad_at(design.pads[row.start], design.dbu_um)} to {goal}.", list(row.pads)
@@ -109,34 +111,27 @@ class Circuit:
             problems.append(Problem("open", message, (row.name,), (design.place(design.centres(ends)),)))
         return problems
 
+    def _necks(self, row: Connection) -> list[Problem]:
+        """Shared metal is held to its narrowest row by the width rule. A wider row needs a way of its own width."""
+        design, group = self.design, self._touching[_PAD, row.start]
+        levels = [[self.conductors[level][n] for on, n in group if on == level] for level in range(3)]
+        if all(piece.width >= row.width for own in levels for piece in own):
+            return []
+        top, cuts, under = ([piece.shape for piece in own] for own in levels)
+        pads = [pad for level, pad in group if level == _PAD]
+        joined = Metal(design.pads, top, cuts, under, design.rules.spacing).joined_pads(pads, row.width)
+        if row.end in groups_of([[row.start], *joined, *row.net.joined])[row.start]:
+            return []
+        start, end = (pad_at(design.pads[pad], design.dbu_um) for pad in row.pads)
+        message = (
+            f"{design.net_label(row)}: no way from {start} to {end} is {design.um(row.width):g} um wide all along."
+        )
+        return [Problem("width", message, (row.name,), tuple(design.place(shape.exterior.coords) for shape in top))]
+
     def _rows(self, group: Sequence[Node]) -> tuple[Connection, ...]:
         rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
         return tuple({row.net: row for row in rows}.values())
 
     def _is_contact(self, wire: int, pad: int) -> bool:
         conductor = self.conductors[0][wire]
-        return _is_contact(conductor.shape, self.design.pads[pad], conductor.width, self.design.rules.spacing)
-
-
-def _is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bool:
-    """Whether the wire meets the pad across its own width, or across the pad's where that is less."""
-    solid = pad.drawn if pad.drawn.is_valid else shapely.make_valid(pad.drawn, method="structure")
-    wire = wire if wire.is_valid else shapely.make_valid(wire, method="structure")
-    overlap = shapely.intersection(wire, solid)
-    crossing = shapely.get_coordinates(shapely.convex_hull(shapely.intersection(solid.boundary, overlap.buffer(1))))
-    across = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
-    if across >= _FULL_WIDTH * width and (pad.on_wire_layer or not overlap.buffer(-_LEAST_DEPTH * width / 2).is_empty):
-        return True
-    # The pad may be a thin pin here, and wide elsewhere.
-    nearby = shapely.intersection(solid, overlap.convex_hull.buffer(min(width, spacing), quad_segs=2))
-    # A wire that is too thin is a fault of another kind.
-    end = shapely.intersection(wire, overlap.convex_hull.buffer(2 * width, quad_segs=2))
-    need = min(width, _thickness(nearby, width), _thickness(end, width))
-    is_deep = pad.on_wire_layer or _thickness(overlap, width) >= _LEAST_DEPTH * need
-    return bool(across >= _FULL_WIDTH * need and is_deep)
-
-
-def _thickness(shape: shapely.Geometry, scale: float) -> float:
-    """The diameter of the largest circle in a shape."""
-    parts = [part for part in shapely.get_parts(shape) if part.area]
-    return 2 * float(max((shapely.maximum_inscribed_circle(part, scale / 100).length for part in parts), default=0))
+        return is_contact(conductor.shape, self.design.pads[pad], conductor.width, self.design.rules.spacing)

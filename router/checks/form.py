@@ -1,6 +1,7 @@
 """The form of wires: their least edge, their least radius, and lengths that are to be equal."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import klayout.db as db
 import numpy as np
@@ -47,7 +48,7 @@ def sharp_bends(
         for at, (turn, before, after) in enumerate(zip(hollow, np.roll(lengths, 1), lengths)):
             ahead = max(ahead - before / radius, 0) + turn
             # A taper's sides have kinks of their own.
-            if ahead > _FACET * (3 if rules.outer_width else 1) + 2 * _ROUNDING * rules.snap / min(before, after):
+            if ahead > _FACET * (3 if rules.outer_width else 1) + 2 * _ROUNDING * conductor.grid / min(before, after):
                 yield (
                     "radius",
                     f"a bend sharper than {design.um(rules.bend_radius):g} um",
@@ -62,20 +63,42 @@ def short_straights(design: Design, conductors: Sequence[Conductor]) -> Iterator
         for pad in (design.pads[number] for number in sorted(conductor.pads)):
             if pad.exit and pad.straight:
                 start, way = np.reshape(pad.exit, (2, 2))
-                line, play = [start, start + pad.straight * way], 2 * _ROUNDING * design.rules.snap
+                line, play = [start, start + pad.straight * way], 2 * _ROUNDING * conductor.grid
                 run = shapely.LineString(line).buffer(conductor.width / 2, cap_style="flat").buffer(-play)
                 if not (conductor.shape | pad.drawn).covers(run):
                     complaint = f"less than the straight length of {design.um(pad.straight):g} um from its port"
                     yield "straight", complaint, [db.Point(round(x), round(y)) for x, y in line]
 
 
-def is_facet(design: Design, dx: Points, dy: Points) -> Points:
+def is_facet(design: Design, dx: Points, dy: Points, grid: Points) -> Points:
     """Which edges are too short to be a straight run between arcs, or at a legal angle but for rounding."""
     rules = design.rules
     off = np.minimum(np.minimum(dx, dy), np.abs(dx - dy) if rules.angles == "45" else np.inf)
     # Where two arcs meet, their last facets are in line.
     longest = 2 * _FACET * (rules.bend_radius + max(design.widest, rules.outer_width or 0))
-    return (np.hypot(dx, dy) <= longest) | (off <= 4 * _ROUNDING * rules.snap) | (rules.outer_width is not None)
+    return (np.hypot(dx, dy) <= longest) | (off <= 4 * _ROUNDING * grid)
+
+
+def is_side_of_a_wedge(design: Design, conductor: Conductor, ends: Points) -> bool:
+    """Whether the edge and the one across the wire from it are mirror images about a legal direction."""
+    corners = shapely.get_coordinates(conductor.shape.exterior) @ (1, 1j)
+    start, end = ends @ (1, 1j)
+    legal = np.exp(1j * np.radians(np.arange(0, 180, int(design.rules.angles))))
+    # A junction may stand across from one place, so several are tried.
+    for axis, share in product(legal, (0.5, 0.1, 0.9)):
+        own, others = (end - start) / axis, (corners - start - share * (end - start)) / axis
+        across = np.flatnonzero((others[:-1].real * others[1:].real <= 0) & (np.diff(others).real * own.real < 0))
+        sides = np.diff(others)[across]
+        # The metal lies to the left of the edge.
+        depths = (others[across].imag - others[across].real * sides.imag / sides.real) * np.sign(own.real)
+        if (depths > 0).any():
+            side = sides[np.where(depths > 0, depths, np.inf).argmin()]
+            play = 4 * _ROUNDING * conductor.grid * (1 / abs(own) + 1 / abs(side))
+            # The mitres of an arc's facets lengthen one side and shorten the other, which changes their slopes.
+            uneven = min(2 * _FACET * depths[depths > 0].min() / min(abs(own), abs(side)), 0.5)
+            if abs(np.angle(-side * own)) <= play + uneven * abs(np.arctan(own.imag / own.real)):
+                return True
+    return False
 
 
 def mismatches(design: Design, conductors: Sequence[Conductor]) -> Iterator[Problem]:
@@ -84,7 +107,7 @@ def mismatches(design: Design, conductors: Sequence[Conductor]) -> Iterator[Prob
     for group in design.matched_groups():
         lengths: dict[Net, float] = {net: _length(design, whole[net]) for net in group if net in whole}
         longest = max(lengths, key=lengths.__getitem__, default=group[0])
-        slack = design.rules.match_tolerance + 4 * _ROUNDING * design.rules.snap
+        slack = design.rules.match_tolerance + 4 * _ROUNDING * max((whole[net].grid for net in lengths), default=0)
         if short := sorted(
             (net for net in lengths if lengths[longest] - lengths[net] > slack), key=lengths.__getitem__
         ):

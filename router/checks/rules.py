@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from router.checks.connectivity import Conductor
-from router.checks.form import Finding, is_facet, sharp_bends, short_edges, short_straights
+from router.checks.form import Finding, is_facet, is_side_of_a_wedge, sharp_bends, short_edges, short_straights
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Blocks, Design
@@ -173,11 +173,14 @@ def _away_from_contacts(design: Design, device: Blocks, conductors: Sequence[Con
 
 def _vertices(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:
     rules = design.rules
-    rings = shapely.get_rings([conductor.shape for conductor in conductors])
+    rings, owner = shapely.get_rings([conductor.shape for conductor in conductors], return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
     dx, dy = np.abs(np.diff(points, axis=0)).T
     allowed = (dx * dy == 0) | (ring[1:] != ring[:-1]) | (rules.angles == "any") | ((dx == dy) & (rules.angles == "45"))
-    allowed |= is_facet(design, dx, dy) if rules.bend_radius else False
+    if rules.bend_radius:
+        allowed |= is_facet(design, dx, dy, np.array([conductor.grid for conductor in conductors])[owner[ring[:-1]]])
+    for edge in np.flatnonzero(~allowed) if rules.bend_radius and rules.outer_width else ():
+        allowed[edge] = is_side_of_a_wedge(design, conductors[owner[ring[edge]]], points[edge : edge + 2])
     for edge in np.flatnonzero(~allowed)[:_MOST_REPORTED]:
         ends = [db.Point(int(x), int(y)) for x, y in points[edge : edge + 2]]
         yield "angle", f"an edge at no multiple of {rules.angles} degrees", ends

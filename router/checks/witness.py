@@ -4,6 +4,7 @@ The gaps are cut out of the free space. Nets whose pads then lie apart must cros
 nets that are out of step if the cut opens the ring. Nothing here trusts how the gaps were found.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -12,6 +13,7 @@ import shapely
 
 from router.model.attempt import Gap, Squeezed, Twisted
 from router.model.design import Design, Points
+from router.model.groups import groups_of
 
 # In database units: far too thin to close any way that a wire could take.
 _CUT = 0.1
@@ -35,8 +37,11 @@ def overfull(design: Design, lines: Points, slits: Points) -> Squeezed | Twisted
     lost = np.zeros(len(ends))
     np.maximum.at(lost, end, clearances[solid] - shapely.distance(ends[end], shapes[solid]))
     rooms = np.maximum(shapely.length(gaps) - lost.reshape(-1, 2).sum(axis=1) + spacing + 1e-3, 0)
-    # A wire needs no spacing from its own pad, so the nets at a gap's end are left out.
-    nets = [n for n, net in enumerate(design.connections) if not set(net.pads) & set(solid.tolist())]
+    pads_of = defaultdict[object, set[int]](set)
+    for row in (*design.connections, *design.connected):
+        pads_of[row.net.signal].update(row.pads)
+    # A wire needs no spacing from its signal's pads, so the nets at a gap's end are left out.
+    nets = [n for n, net in enumerate(design.connections) if pads_of[net.net.signal].isdisjoint(solid.tolist())]
     cuts = shapely.buffer([*gaps, *shapely.linestrings(slits)], _CUT, quad_segs=1)
     parts = shapely.get_parts(shapely.orient_polygons(free - shapely.union_all(cuts)))
     beside: list[set[int]] = [set() for _ in pads]
@@ -52,9 +57,15 @@ def overfull(design: Design, lines: Points, slits: Points) -> Squeezed | Twisted
     if design.pairing != "nets":
         apart, needed = _without_outer_pads(design, nets, beside, set(solid.tolist()))
         return Squeezed(*found) if (found := proof(apart, needed)) else None
-    apart = [net for net in nets if not set.intersection(*(beside[pad] for pad in design.connections[net].pads))]
-    if found := proof(apart, len(apart)):
+    # The rows of one signal may share a wire, and may pass through each other's pads.
+    parted = {}
+    for net, row in ((net, design.connections[net]) for net in nets):
+        reach = groups_of([("pad", pad), *(("part", part) for part in beside[pad])] for pad in pads_of[row.net.signal])
+        if reach["pad", row.start] is not reach["pad", row.pads[1]]:
+            parted[row.net.signal] = net
+    if found := proof(list(parted.values()), len(parted)):
         return Squeezed(*found)
+    nets = [net for net in nets if len(pads_of[design.connections[net].net.signal]) == 2]
     either_way = [proof(wires, len(wires)) for wires in _out_of_step(design, nets, beside, parts)]
     proofs = [found for found in either_way if found]
     return Twisted(*min(proofs, key=lambda found: found[1])) if len(proofs) == 2 else None

@@ -31,20 +31,22 @@ def run() -> NoReturn:
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), stop)
     gc.set_threshold(500_000, 50, 50)
-    status = main()
+    status = main(owns_process=True)
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, AttributeError):
             stream.flush()
     os._exit(status)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(arguments: Sequence[str] | None = None, owns_process: bool = False) -> int:
     options = vars(build_parser().parse_args(arguments))
     try:
         # Imported only now, so that --help is instant.
-        from router.cli import commands, console
+        from router.cli import commands, console, watchdog
 
         with console.reporting():
+            if owns_process:
+                watchdog.watch_signals()
             status: int = getattr(commands, options.pop("command"))(options)
         return status
     except InputError as error:

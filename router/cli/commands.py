@@ -1,5 +1,6 @@
 """One function for each command. Each takes the parsed options and returns the exit status."""
 
+import os
 import time
 from collections.abc import Sequence
 from dataclasses import fields
@@ -17,7 +18,12 @@ _MOST_SHOWN = 10
 
 def route(flags: Options) -> int:
     started = time.monotonic()
-    layout, options, outputs = _complete(flags, _from_file(flags), "output")
+    stored = _from_file(flags)
+    spared = {name if name in _OUTPUTS else f"job's {name}": path for name, path in _files_of(stored).items()}
+    # The output may replace the layout that is routed, but no other.
+    if "input" in stored and os.path.realpath((stored | flags)["input"]) == os.path.realpath(stored["input"]):
+        del spared["job's input"]
+    layout, options, outputs = _complete(flags, stored, spared, "output")
     try:
         routing = router.route(layout, **options)
     except router.NotRouted as error:
@@ -29,9 +35,11 @@ def route(flags: Options) -> int:
 
 def check(flags: Options) -> int:
     stored = _from_file(flags)
+    spared = {f"job's {name}": path for name, path in _files_of(stored).items()}
     # A job file describes a routing: its output is what there is to check, and its other files stay.
     stored |= {"input": stored["output"]} if "output" in stored else {}
-    layout, options, outputs = _complete(flags, {key: value for key, value in stored.items() if key not in _OUTPUTS})
+    stored = {key: value for key, value in stored.items() if key not in _OUTPUTS}
+    layout, options, outputs = _complete(flags, stored, spared)
     findings = router.check(layout, **options)
     findings.save(outputs)
     _tell(findings, findings.headline, findings.notes)
@@ -68,17 +76,23 @@ def _from_file(flags: Options) -> Options:
     return router.read_job(flags["job"]) if "job" in flags else {}
 
 
-def _complete(flags: Options, stored: Options, *needed: str) -> tuple[str, Options, router.Outputs]:
-    """The layout, the keywords and the outputs, from flags over the job file's options."""
+def _complete(flags: Options, stored: Options, spared: Options, *needed: str) -> tuple[str, Options, router.Outputs]:
+    """The layout, the keywords and the outputs, from flags over the job file's options. No output is in `spared`."""
     if "nets" in flags or "pairing" in flags:
         stored = {key: value for key, value in stored.items() if key not in ("nets", "pairing")}
     options = stored | flags
+    for name in (option.name for option in router.options() if option.adds_up and option.name in stored):
+        options[name] = [*(stored[name] if isinstance(stored[name], list) else [stored[name]]), *flags.get(name, ())]
     required = "input", *(option.name for option in router.options() if option.is_required), *needed
     if missing := [name for name in required if name not in options]:
         names = [{"input": "the input layout", "output": "-o"}.get(name, f"--{name}") for name in missing]
         hint = "A job file goes after --job." if options.get("input", "").lower().endswith(".toml") else "See --help."
         raise InputError(f"missing: {', '.join(names)}. {hint}")
     inputs: Options = {name: options[name] for name in ("input", "nets", "job") if name in options}
-    outputs = router.Outputs(**{name: options.pop(name) for name in _OUTPUTS if name in options}, inputs=inputs)
+    outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
     options.pop("job", None)
-    return options.pop("input"), options, outputs
+    return options.pop("input"), options, router.Outputs(**outputs, inputs=inputs | spared)
+
+
+def _files_of(stored: Options) -> Options:
+    return {name: stored[name] for name in ("input", "nets", *_OUTPUTS) if name in stored}

@@ -32,7 +32,9 @@ def build_parser() -> argparse.ArgumentParser:
             own.add_argument(f"--{option.name.replace('_', '-')}", help=option.purpose, **how)
     for own in route, check:
         own.add_argument("input", metavar="IN", nargs="?", help="a GDS or OASIS file, perhaps gzipped")
-        own.add_argument("--job", metavar="FILE", help="a TOML file of options; flags override it")
+        own.add_argument(
+            "--job", metavar="FILE", help="a TOML file of options; flags override it, or add to its layers"
+        )
         own.add_argument("--report", metavar="R.json", help="write figures and problems")
         own.add_argument("--plot", metavar="P.png|svg", help="draw a picture")
         own.add_argument("--markers", metavar="M.lyrdb", help="write problems as KLayout markers")

@@ -1,13 +1,16 @@
 """The flattened shapes and labels of just the layers that a job reads."""
 
-from collections.abc import Callable, Collection
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice, permutations, product
 from typing import NamedTuple
 
 import klayout.db as db
 
 from router import limits
 from router.design.own_wires import NET_NAME_PROPERTY, is_marked, named_shapes, wire_cells
+from router.design.parents import Parents
 from router.design.shapes import merged
 from router.errors import InputError
 from router.geometry.regions import polygons_of
@@ -29,12 +32,20 @@ class Size(NamedTuple):
     corners: int
 
 
+class Earlier(NamedTuple):
+    """A polygon that an earlier run drew."""
+
+    net: str
+    layer: Layer
+    polygon: db.Polygon
+
+
 @dataclass(frozen=True, eq=False)
 class Artwork:
     """`regions` are not merged, and leave out `earlier`: the router's own wires and vias, from an earlier run.
 
     `loose` are those that lie in the top cell itself. `named` are its other polygons on the wire layer with a
-    net's name. `strangers` says that a wire cell holds more than the router drew.
+    net's name. `known_layers` have shapes here or in a parent, or have a name.
     """
 
     source: str
@@ -42,10 +53,11 @@ class Artwork:
     regions: dict[Layer, db.Region]
     labels: dict[Layer, list[Label]]
     drawn_layers: tuple[Layer, ...]
-    earlier: tuple[tuple[str, Layer, db.Polygon], ...] = ()
+    known_layers: frozenset[Layer]
+    parents: Parents
+    earlier: tuple[Earlier, ...] = ()
     loose: frozenset[tuple[Layer, db.Polygon]] = frozenset()
     named: tuple[tuple[str, db.Polygon], ...] = ()
-    strangers: bool = False
 
     def own(self, layer: Layer) -> db.Region:
         return db.Region([polygon for _, on, polygon in self.earlier if on == layer])
@@ -86,20 +98,17 @@ def flatten(
         if sum(amount for amount, _ in amounts) > limit:
             raise InputError(
                 f"{source} flattens to more than the limit of {limit:,} {what}, most of them on layer "
-                f"{layer_name(max(amounts)[1])}. Draw pads, or outlines of what to avoid, on layers of their own."
+                f"{layer_name(max(amounts)[1])}. Draw pads, or outlines of what to avoid, on layers of their own. "
+                "Other datatypes of the wires' layer number count as metal, unless they are given to --ignore."
             )
 
-    cells, earlier, loose, strangers = wire_cells(top, wire_layer), [], set[tuple[Layer, db.Polygon]](), False
+    cells, loose = wire_cells(top, wire_layer), set[tuple[Layer, db.Polygon]]()
     for cell in cells:
         _require_in_place(top, cell, source)
-        strangers |= bool(cell.child_cells())
+    earlier, added, _ = _in_wire_cells(top, wire_layer)
     for layer, index in drawn.items():
-        for shape in (shape for cell in cells for shape in cell.shapes(index).each()):
-            name = shape.property(NET_NAME_PROPERTY)
-            strangers |= layer != wire_layer and (name is None or shape.is_text())
-            earlier += [] if shape.is_text() else [(str(name or ""), layer, shape.polygon)]
         marked = [shape for shape in named_shapes(top, index) if is_marked(shape, layer, wire_layer)]
-        earlier += [(str(shape.property(NET_NAME_PROPERTY)), layer, shape.polygon) for shape in marked]
+        earlier += [Earlier(str(shape.property(NET_NAME_PROPERTY)), layer, shape.polygon) for shape in marked]
         loose.update((layer, shape.polygon) for shape in marked)
     regions = {layer: db.Region() for layer in layers}
     for layer, index in shaped.items():
@@ -111,14 +120,70 @@ def flatten(
         regions[layer].remove_properties()
         if any(on == layer for on, _ in loose):
             regions[layer] = db.Region([shape for shape in polygons_of(regions[layer]) if (layer, shape) not in loose])
+    for _, layer, polygon in (piece for piece in added if piece.layer in regions):
+        regions[layer].insert(polygon)
     labels = {layer: _labels(top, drawn[layer]) for layer, count in text_counts.items() if count}
     named = named_shapes(top, shaped[wire_layer]) if wire_layer in shaped else []
     unmarked = tuple(
         (str(s.property(NET_NAME_PROPERTY)), s.polygon) for s in named if (wire_layer, s.polygon) not in loose
     )
+    parents, infos = Parents(top), top.layout().layer_infos()
+    known = {layer for layer, size in sizes.items() if size.shapes} | parents.layers
+    known |= {(info.layer, info.datatype) for info in infos if info.name}
     return Artwork(
-        source, top.layout().dbu, regions, labels, tuple(drawn), tuple(earlier), frozenset(loose), unmarked, strangers
+        source=source,
+        dbu_um=top.layout().dbu,
+        regions=regions,
+        labels=labels,
+        drawn_layers=tuple(drawn),
+        known_layers=frozenset(known),
+        parents=parents,
+        earlier=tuple(earlier),
+        loose=frozenset(loose),
+        named=unmarked,
     )
+
+
+def require_only_wires(top: db.Cell, wire_layer: Layer, source: str) -> None:
+    """The wire cell is written afresh, so whatever else it holds would be lost."""
+    if strangers := _in_wire_cells(top, wire_layer)[2]:
+        raise InputError(
+            f"the wire cell in {source} holds more than wires, which would be lost: {listed(strangers, 4)}. "
+            f"Move that into {top.name}, or delete it."
+        )
+
+
+def _in_wire_cells(top: db.Cell, wire_layer: Layer) -> tuple[list[Earlier], list[Earlier], list[str]]:
+    """The router's polygons, those that the user added, and words for all that the user added."""
+    cells, named, added = wire_cells(top, wire_layer), list[Earlier](), list[Earlier]()
+    strangers = [f"the cell {cell.layout().cell(child).name}" for cell in cells for child in cell.each_child_cell()]
+    for cell, (layer, index) in product(cells, drawn_layers(top).items()):
+        for found in islice(cell.begin_shapes_rec(index).each(), limits.FLAT_SHAPES):
+            shape, name = found.shape(), found.shape().property(NET_NAME_PROPERTY)
+            if shape.is_text():
+                strangers.append(f"the label {shape.text_string!r}")
+            elif shape.polygon is not None:
+                is_own = name is not None and not found.path()
+                (named if is_own else added).append(Earlier(str(name), layer, shape.polygon.transformed(found.trans())))
+    # A wire that was copied to another layer still has its net's name.
+    layers = {wire_layer, *_underpass_layers(named, wire_layer)}
+    added += [piece for piece in named if piece.layer not in layers]
+    dbu = top.layout().dbu
+    strangers += [
+        f"a shape on {layer_name(layer)} at ({polygon.bbox().center().to_dtype(dbu)}) um" for _, layer, polygon in added
+    ]
+    return [piece for piece in named if piece.layer in layers], added, strangers
+
+
+def _underpass_layers(pieces: Sequence[Earlier], wire_layer: Layer) -> tuple[Layer, ...]:
+    """The vias' layer and the second one, which the job need not name. Vias are squares on the other's metal."""
+    shapes = defaultdict[Layer, db.Region](db.Region)
+    for _, layer, polygon in (piece for piece in pieces if piece.layer != wire_layer):
+        shapes[layer].insert(polygon)
+    for via, under in permutations(shapes, 2):
+        if not shapes[via].squares().inside(shapes[under]).is_empty():
+            return via, under
+    return ()
 
 
 def flat_size(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> Size:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from typing import Any, cast
+from typing import cast
 
 import klayout.db as db
 import numpy as np
@@ -13,24 +13,26 @@ import shapely
 
 from router import limits
 from router.design.artwork import Artwork, require_shapes
-from router.design.core import core_of, core_within
+from router.design.blocks import BlockFinder
+from router.design.core import core_of, core_within, has_several_rings
 from router.design.devices import around_devices
-from router.design.metal import absorb_metal, joined_pads, sort_rows
-from router.design.nets import PadFinder, requests_from_labels, resolve
+from router.design.labels import is_unwanted, requests_from_labels
+from router.design.metal import absorb_metal, sort_rows
+from router.design.missing import require_layers
+from router.design.nets import PadFinder, nets_among, resolve
 from router.design.pads import centre_of, like, named_pads, size_of, split_rings
 from router.design.rings import default_boundary, ring_order
 from router.design.shapes import merged, plain_outline
+from router.design.units import rules_of, to_units
 from router.errors import InputError, Problem, Shorted, warn
+from router.geometry.conduction import Metal
 from router.geometry.plane import SLIVER
-from router.geometry.regions import polygons_of, to_polygon, to_region, to_shapes
-from router.model.design import Angles, Blocks, Connection, Design, Net, Pad, Pairing, Points, Rules, Underpass
+from router.geometry.regions import to_polygon, to_shapes
+from router.model.design import Blocks, Connection, Design, Net, Pad, Pairing, Points, Rules, Underpass
 from router.model.groups import groups_of
 from router.model.job import GivenPad, Job, layer_of
 from router.model.names import listed
 from router.model.values import Layer, layer_name
-
-# In grid steps.
-_SMOOTH_RADIUS, _FINEST_MATCH = 2000, 10
 
 Sides = tuple[list[int], list[int]]
 
@@ -42,36 +44,47 @@ def build_design(artwork: Artwork, job: Job) -> Design:
         raise InputError(
             f"{artwork.source} has no text on the label layer {layer_name(job.label_layer)}. Its layers: {there}."
         )
-    rules = _rules(job, dbu)
+    rules, notes = rules_of(job, dbu), list[str]()
     pads = _pads(artwork, job, job.inner, "inner", rules)
     sides = list(range(len(pads))), list(range(len(pads)))
     if job.outer != job.inner:
         outer = _pads(artwork, job, job.outer, "outer", rules)
         sides = sides[0], list(range(len(pads), len(pads) + len(outer)))
         pads += outer
-    nets, rings = _nets(artwork, job, rules, pads, sides)
+    require_layers(artwork, job)
+    nets, rings = _nets(artwork, job, rules, pads, sides, notes)
     layers = None if job.layer in job.pad_layers else job.layer, job.via, job.cross_layer
     metal, cuts, under = (to_shapes(merged(artwork.regions[layer], layer)) if layer else [] for layer in layers)
     every_row = nets
-    nets, connected = sort_rows(nets, joined_pads(pads, metal, cuts, under), pads, rings[1], dbu)
+    nets, connected = sort_rows(nets, Metal(pads, metal, cuts, under, rules.spacing), rings[1], dbu)
     taken = {pad for row in connected for pad in row.pads}
-    pads, metal = absorb_metal(pads, metal, taken | {pad for net in nets for pad in net.pads})
+    needed = dict.fromkeys(() if job.pairing == "labels" else set(rings[1]) - taken, rules.width)
+    needed |= {pad: row.width for row in sorted(nets, key=lambda row: row.width) for pad in row.net.pads}
+    pads, metal = absorb_metal(pads, metal, taken | {pad for net in nets for pad in net.pads}, needed, rules.spacing)
     pads = [replace(pad, shape=plain_outline(pad.shape, min(rules.width, rules.spacing) / 8)) for pad in pads]
 
     inside, outside = (np.array([pads[pad].centre for pad in ring], np.float64) for ring in rings)
     outer_ring = tuple(np.array(rings[1])[ring_order(outside, core_of(outside))].tolist())
-    core, core_note = _core(artwork, job, [pads[pad] for pad in rings[0]], _pin_out(every_row, rings[0], outer_ring))
-    if core is not None and shapely.contains_xy(core, *outside.T).all():
+    core = _core(artwork, job, [pads[pad] for pad in rings[0]], _pin_out(every_row, rings[0], outer_ring))
+    enclosed = set() if core is None else set(np.array(rings[1])[shapely.contains_xy(core, *outside.T)].tolist())
+    if len(enclosed) == len(outside):
         raise InputError("the outer pads lie inside the inner ring: are inner and outer swapped?")
+    # With bond pads between them, the inner pads are those of several devices.
+    has_bond_pads = len(enclosed & {row.end for row in every_row}) > 1
+    if job.core is None and enclosed and (has_bond_pads or has_several_rings([pads[pad] for pad in rings[0]])):
+        core = None
+    notes += [_core_note(core, dbu)] * (job.core is None)
     inner_ring = tuple(np.array(rings[0])[ring_order(inside, core or core_of(inside))].tolist())
     room = (len(every_row) + 2) * rules.pitch(max(net.width for net in every_row))
     boundary = _boundary(artwork, job, [pads[p] for p in inner_ring], [pads[p] for p in outer_ring], room)
     _require_plausible(rules, boundary, dbu)
-    blocks = [
-        Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.layer)}", is_metal=True, on_wire_layer=True)
-    ]
-    blocks += [_avoided(artwork, job, "avoid", *entry, boundary, metal) for entry in job.avoid]
-    devices = [_avoided(artwork, job, "device", *entry, boundary, metal) for entry in job.device]
+    finder = BlockFinder(artwork, job, boundary, pads, metal)
+    blocks = finder.on_wire_layer()
+    underpass = _underpass(job, rules, dbu, finder.on_second_layer([*under, *cuts])) if job.cross_layer else None
+    if unnamed := [other.source for other in (*blocks[1:], *(underpass.blocks[1:] if underpass else ()))]:
+        notes.append(f"Wires also keep off {listed(unnamed)}")
+    blocks += [finder.avoided(*entry, is_device=False) for entry in job.avoid]
+    devices = [finder.avoided(*entry, is_device=True) for entry in job.device]
     widths = dict.fromkeys(() if job.pairing == "labels" else outer_ring, rules.width)
     widths |= {pad: net.width for net in nets for pad in net.pads}
     obstacles = blocks + [part for device in devices for part in around_devices(device, pads, widths)]
@@ -97,22 +110,22 @@ def build_design(artwork: Artwork, job: Job) -> Design:
         core=core,
         boundary=boundary,
         obstacles=tuple(obstacles),
-        notes=tuple(note for note in (job.nets_account, core_note) if note),
+        notes=tuple(notes),
         connected=tuple(named[row] for row in connected),
-        underpass=_underpass(job, rules, dbu, [*under, *cuts]),
+        underpass=underpass,
+        core_is_inferred=job.core is None,
     )
 
 
-def _underpass(job: Job, rules: Rules, dbu_um: float, metal: list[shapely.Polygon]) -> Underpass | None:
-    if not (job.cross_layer and job.via and job.via_size_um):
-        return None
-    size = _units(job.via_size_um, "via size", dbu_um)
+def _underpass(job: Job, rules: Rules, dbu_um: float, blocks: Sequence[Blocks]) -> Underpass:
+    assert job.cross_layer and job.via and job.via_size_um
+    size = to_units(job.via_size_um, "via size", dbu_um)
     if size % rules.snap or not math.isclose(size * dbu_um, job.via_size_um, rel_tol=1e-6):
         raise InputError(
             f"the via size of {job.via_size_um:g} um is no multiple of the grid, {rules.snap * dbu_um:g} um"
         )
-    blocks = Blocks(tuple(metal), rules.spacing, f"metal on {layer_name(job.cross_layer)}", is_metal=True)
-    return Underpass(job.cross_layer, job.via, size, _units(job.via_enclosure_um or 0, "enclosure", dbu_um), blocks)
+    enclosure = to_units(job.via_enclosure_um or 0, "enclosure", dbu_um)
+    return Underpass(job.cross_layer, job.via, size, enclosure, tuple(blocks))
 
 
 def _pin_out(nets: Sequence[Connection], inner: list[int], outer_ring: tuple[int, ...]) -> Points | None:
@@ -123,12 +136,9 @@ def _pin_out(nets: Sequence[Connection], inner: list[int], outer_ring: tuple[int
     return np.array([start[pad] for pad in outer_ring if pad in start])
 
 
-def _core(
-    artwork: Artwork, job: Job, inner: Sequence[Pad], pin_out: Points | None
-) -> tuple[shapely.Polygon | None, str]:
-    """The core, and what to tell the user if it is a guess."""
+def _core(artwork: Artwork, job: Job, inner: Sequence[Pad], pin_out: Points | None) -> shapely.Polygon | None:
     if job.core == "none":
-        return None, ""
+        return None
     if job.core is not None:
         parts = to_shapes(require_shapes(artwork, job.core, "core"))
         if len(parts) != 1:
@@ -136,45 +146,16 @@ def _core(
                 f"the core layer {layer_name(job.core)} has {len(parts)} shapes, and must have one. "
                 "To keep wires off several, use --avoid."
             )
-        return shapely.Polygon(parts[0].exterior), ""
-    if (core := core_within(inner, pin_out)) is None:
-        return None, "Inferred no core: the inner pads form no ring, so wires may pass between them (see --core)"
-    size = " x ".join(f"{side * artwork.dbu_um:.6g}" for side in np.subtract(core.bounds[2:], core.bounds[:2]))
+        return shapely.Polygon(parts[0].exterior)
+    return core_within(inner, pin_out)
+
+
+def _core_note(core: shapely.Polygon | None, dbu_um: float) -> str:
+    if core is None:
+        return "Inferred no core: the inner pads form no ring, so wires may pass between them (see --core)"
+    size = " x ".join(f"{side * dbu_um:.6g}" for side in np.subtract(core.bounds[2:], core.bounds[:2]))
     form = "convex" if core.area > 0.98 * core.convex_hull.area else "concave"
-    return core, f"Inferred a {form} core of {size} um inside the inner pads; wires stay out of it (see --core)"
-
-
-def _units(size_um: float, option: str, dbu_um: float) -> int:
-    """A rule in database units, rounded up so that it is still met."""
-    units = size_um / dbu_um
-    if 0 < units < 1 - 1e-6 or units > limits.COORDINATE / 8:
-        limit = f"below the layout's database unit of {dbu_um:g} um" if units < 1 else "too large for this layout"
-        raise InputError(f"the {option} of {size_um:g} um is {limit}. Lengths are in um.")
-    return math.ceil(units - 1e-6)
-
-
-def _rules(job: Job, dbu_um: float) -> Rules:
-    width, spacing = _units(job.width_um, "width", dbu_um), _units(job.spacing_um, "spacing", dbu_um)
-    snap = 1 if job.snap_um is None else _units(job.snap_um, "snap grid", dbu_um)
-    if job.snap_um is not None and not math.isclose(snap * dbu_um, job.snap_um, rel_tol=1e-6):
-        raise InputError(f"the snap grid of {job.snap_um:g} um is no multiple of the database unit, {dbu_um:g} um")
-    if snap > width:
-        raise InputError(f"the snap grid of {job.snap_um:g} um is coarser than the width of {job.width_um:g} um")
-    outer, spread, edge, radius = (
-        _units(size or 0, name, dbu_um)
-        for name, size in {
-            "outer width": job.outer_width_um,
-            "spread": job.spread_um,
-            "least edge": job.min_edge_um,
-            "bend radius": job.bend_radius_um,
-        }.items()
-    )
-    if 0 < radius < _SMOOTH_RADIUS * snap:
-        warn(f"on a grid of {snap * dbu_um:g} um, rounding can turn the facets of this radius by more than 6 degrees")
-    if job.match and (job.match_tolerance_um or 0) / dbu_um < _FINEST_MATCH * snap:
-        raise InputError(f"on this grid, the match tolerance must be at least {_FINEST_MATCH * snap * dbu_um:g} um")
-    style = cast(Any, job.entry), spread, edge, radius, job.match, (job.match_tolerance_um or 0) / dbu_um
-    return Rules(width, spacing, cast(Angles, job.angles), snap, outer or None, *style)
+    return f"Inferred a {form} core of {size} um inside the inner pads; wires stay out of it (see --core)"
 
 
 def _require_matchable(job: Job, rows: Sequence[Connection]) -> None:
@@ -221,9 +202,9 @@ def _given_pad(given: GivenPad, dbu_um: float, rules: Rules) -> Pad:
 
 
 def _nets(
-    artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: Sides
+    artwork: Artwork, job: Job, rules: Rules, pads: Sequence[Pad], sides: Sides, notes: list[str]
 ) -> tuple[list[Connection], Sides]:
-    """The nets, and the pads that make up either ring."""
+    """The nets, and the pads that make up either ring. What was read and inferred is added to `notes`."""
     dbu, shared = artwork.dbu_um, job.inner == job.outer
     smallest = (job.min_pad_size_um or 0) / dbu - 1e-6
     large = [[pad for pad in side if size_of(pads[pad]) >= smallest] for side in sides]
@@ -233,8 +214,12 @@ def _nets(
         )
     likely = _split(pads, large[0], announce=job.nets is None) if shared else (large[0], large[1])
     if job.pairing != "labels":
-        if len(likely[0]) > len(likely[1]):
-            message = f"{len(likely[0])} inner pads need as many outer pads, but there are {len(likely[1])}."
+        unwanted = {n for n, pad in enumerate(pads) if any(is_unwanted(name, job.no_connect) for name in pad.names)}
+        starts, likely = [pad for pad in likely[0] if pad not in unwanted], (likely[0], sorted({*likely[1]} - unwanted))
+        if not starts:
+            raise InputError("--no-connect leaves no inner pad to route")
+        if len(starts) > len(likely[1]):
+            message = f"{len(starts)} inner pads need as many outer pads, but there are {len(likely[1])}."
             for pad in (pads[pad] for pad in likely[1] if len(pads[pad].names) > 1):
                 short = f"A short joins the pads {listed(pad.names)}: they are one shape."
                 raise Shorted(
@@ -242,16 +227,24 @@ def _nets(
                 )
             raise InputError(f"{message} If some shapes are not pads, set the least pad size.")
         return [
-            Connection(Net(next(iter(pads[pad].names), ""), (pad,)), pad, None, rules.width) for pad in likely[0]
+            Connection(Net(next(iter(pads[pad].names), ""), (pad,)), pad, None, rules.width) for pad in starts
         ], likely
 
     inner, outer = (
         PadFinder("inner", pads, sides[0], likely[0], dbu),
         PadFinder("outer", pads, sides[1], likely[1], dbu),
     )
-    requests = job.nets
-    if requests is None:
-        requests = tuple(requests_from_labels(inner, outer, _beside_pads(artwork, pads), artwork.source))
+    if job.nets is None:
+        requests = requests_from_labels(inner, outer, artwork, job.no_connect)
+        if trees := [str(name) for name, rows in Counter(request.name for request in requests).items() if rows > 1]:
+            notes.append(f"All pads of a label are joined; to join fewer, give a nets file: {listed(trees)}")
+    else:
+        hashed = nets_among(job.skipped_rows, inner, outer)
+        requests = [*job.nets, *hashed]
+        if job.nets_account:
+            notes.append(f"Read {len(requests)} net{'s' * (len(requests) != 1)} from {job.nets_account}")
+        if hashed:
+            notes.append(f"Read as nets, not as comments: {listed(str(request.name) for request in hashed)}")
     if thin := [r for r in requests if r.width_um is not None and r.width_um < job.width_um * (1 - 1e-9)]:
         widths = listed((f"{request.width_um:g} um ({request.origin})" for request in thin), 3)
         warn(f"{len(thin)} nets are narrower than the job's width of {job.width_um:g} um: {widths}")
@@ -259,8 +252,10 @@ def _nets(
     members = groups_of(pairs)
     for request, (start, end) in zip(requests, pairs):
         name = request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), ""))
-        width = _units(request.width_um, f"width ({request.origin})", dbu) if request.width_um else rules.width
-        nets.append(Connection(Net(name, tuple(sorted(members[start]))), start, end, width))
+        width = to_units(request.width_um, f"width ({request.origin})", dbu) if request.width_um else rules.width
+        nets.append(
+            Connection(Net(name, tuple(sorted(members[start])), is_stated=bool(request.name)), start, end, width)
+        )
     if len(set(pairs)) < len(pairs):
         warn("some rows repeat a pair of pads; each pair gets one wire, of the greatest width")
         nets = list({row.pads: row for row in sorted(nets, key=lambda row: row.width)}.values())
@@ -272,14 +267,6 @@ def _nets(
         large = [np.array(large[0])[mask].tolist() for mask in (is_inner, ~is_inner)]
     inner_ring, outer_ring = (like(pads, sorted({*side, *used}), used) for side, used in zip(large, ends))
     return nets, (inner_ring, outer_ring)
-
-
-def _beside_pads(artwork: Artwork, pads: Sequence[Pad]) -> Counter[str]:
-    """The texts that miss a pad by less than the largest pad's size."""
-    labels, tree = [label for own in artwork.labels.values() for label in own], shapely.STRtree([p.shape for p in pads])
-    points = shapely.points(np.reshape([(label.x, label.y) for label in labels], (-1, 2)))
-    near, on = (set(tree.query(points, "dwithin", reach)[0].tolist()) for reach in (max(map(size_of, pads)), 0))
-    return Counter(labels[place].text for place in near - on)
 
 
 def _split(pads: Sequence[Pad], candidates: list[int], announce: bool) -> Sides:
@@ -315,28 +302,3 @@ def _boundary(artwork: Artwork, job: Job, inner: list[Pad], outer: list[Pad], ro
     if max(map(abs, boundary.bounds)) > limits.COORDINATE // 2:
         raise InputError("the layout reaches past half the range of 32-bit coordinates; use a larger database unit")
     return boundary
-
-
-def _avoided(
-    artwork: Artwork,
-    job: Job,
-    option: str,
-    layer: Layer,
-    clearance_um: float | None,
-    boundary: shapely.Polygon,
-    metal: list[shapely.Polygon],
-) -> Blocks:
-    if layer in job.pad_layers:
-        raise InputError(f"{layer_name(layer)} is a pad layer, so it cannot be avoided; its unused pads are anyway")
-    region = artwork.regions[layer]
-    if region.is_empty():
-        warn(f"the {option} layer {layer_name(layer)} is empty")
-    clearance = _units(job.spacing_um if clearance_um is None else clearance_um, "clearance", artwork.dbu_um)
-    window = to_region([boundary]).bbox().enlarged(clearance + 1)
-    # By boxes alone: any boolean would spend the memory that the limits guard.
-    if not region.bbox().inside(window):
-        region = db.Region([polygon for polygon in polygons_of(region) if polygon.bbox().touches(window)])
-    # Metal that belongs to a pad is no block, whatever the clearance.
-    shapes = tuple(metal if layer == job.layer else to_shapes(merged(region, layer)))
-    kinds = {"is_device": option == "device", "on_wire_layer": layer == job.layer}
-    return Blocks(shapes, clearance, f"a shape on {layer_name(layer)}", clearance_um is None, open_to=(), **kinds)

@@ -1,7 +1,7 @@
 """Infer the core: the area that a ring of pads encloses. Pads in a line or in an array have none."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 import shapely
@@ -11,6 +11,8 @@ from router.design.tours import inserted, length_of, shortest_tour
 from router.model.design import Pad, Points
 
 _LONGEST_TOUR = 1500
+# Clusters are this many times as far from each other as the pads within them.
+_APART = 1.3
 _TURNS_AND_FLIPS = [np.diag(signs)[::swap] for signs in product((1, -1), repeat=2) for swap in (1, -1)]
 
 
@@ -41,6 +43,20 @@ def core_within(pads: Sequence[Pad], pin_out: Points | None = None) -> shapely.P
         (np.add(pad.exit[:2], np.multiply(pad.exit[2:], size_of(pad))), size_of(pad) / 2) for pad in pads if pad.exit
     ]
     return None if any(core.dwithin(shapely.Point(point), reach) for point, reach in ahead) else core
+
+
+def has_several_rings(pads: Sequence[Pad]) -> bool:
+    """Whether the pads fall into clusters, of which two or more enclose a core of their own."""
+    from scipy.cluster.hierarchy import fcluster, linkage  # slow to import, and rarely needed
+
+    merges = linkage(np.array([pad.centre for pad in pads], np.float64), "single")
+    reaches = merges[:, 2]
+    for reach in reaches[:-1][reaches[1:] > _APART * reaches[:-1]]:
+        cluster = fcluster(merges, reach, "distance")
+        groups = [list(compress(pads, cluster == number)) for number in np.unique(cluster)]
+        if sum(len(group) > 2 and core_within(group) is not None for group in groups) > 1:
+            return True
+    return False
 
 
 def depths(centres: Points) -> Points:

@@ -7,12 +7,16 @@ from typing import NamedTuple
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork
+from router.design.artwork import Artwork, Earlier
 from router.design.build import build_design
+from router.design.earlier import earlier_nets
 from router.design.shapes import merged
+from router.geometry.conduction import pairs_within
 from router.geometry.regions import polygons_of, to_region, to_shapes
 from router.model.design import Design
+from router.model.groups import groups_of
 from router.model.job import Job
+from router.model.names import listed
 from router.model.values import Layer
 
 
@@ -23,28 +27,71 @@ class _Anchor(NamedTuple):
     point: db.Point
 
 
+class _Piece(NamedTuple):
+    layer: Layer
+    polygon: db.Polygon
+    shape: shapely.Polygon
+    is_own: bool
+
+
 def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, dict[Layer, db.Region]]:
-    """The design, and its wires by layer: the router's own, and all other metal that leads from a net's pad."""
+    """The design, and its wires by layer: the router's own, and other metal that leads from a net's pad to more."""
     drawn = artwork.regions[job.layer]
     pads, loose = _parted(artwork, job) if job.layer in job.pad_layers else (db.Region(), drawn)
     others = {layer: merged(artwork.regions[layer], layer) for layer in (job.cross_layer, job.via) if layer}
     bare = replace(artwork, regions=artwork.regions | dict.fromkeys(others, db.Region()) | {job.layer: pads})
     design, others[job.layer] = build_design(bare, job), merged(loose, job.layer)
-    metal = {layer: artwork.own(layer) for layer in others}
-    if all(region.is_empty() for region in others.values()):
-        return design, metal
-    metal[job.layer] += _joining(design, (others[job.layer] + metal[job.layer]).merged())
-    if job.cross_layer and job.via:
-        ends = to_region(design.pads[pad].drawn for pad in design.terminals)
-        stubs, count = others[job.layer].interacting(ends) + ends, -1
-        while count < (count := metal[job.via].merged().count()):
-            metal[job.via] += others[job.via].interacting(metal[job.layer] + metal[job.cross_layer] + stubs)
-            for layer in job.layer, job.cross_layer:
-                metal[layer] += others[layer].interacting(metal[job.via])
-    rest = {layer: others[layer].not_interacting(metal[layer]) for layer in others}
+    apart = [net for net in earlier_nets(design, artwork) if net.is_of_another_job]
+    left_out = {piece for net in apart for piece in net.pieces}
+    routed = replace(artwork, earlier=tuple(piece for piece in artwork.earlier if piece not in left_out))
+    metal = {layer: routed.own(layer) for layer in others}
+    if not all(region.is_empty() for region in others.values()):
+        wires = _wires_among(design, metal, others)
+        metal = {layer: metal[layer] + wires[layer] for layer in others}
+        others = {layer: others[layer].not_in(wires[layer]) for layer in others}
+    rest = {layer: others[layer] + db.Region([p.polygon for p in left_out if p.layer == layer]) for layer in others}
     if not all(region.is_empty() for region in rest.values()):
         design = build_design(replace(bare, regions=bare.regions | rest | {job.layer: rest[job.layer] + pads}), job)
+    if apart:
+        note = f"Not checked, since they join only pads outside this job: {listed(sorted({net.name for net in apart}))}"
+        design = replace(design, notes=(*design.notes, note))
     return design, metal
+
+
+def _wires_among(design: Design, own: dict[Layer, db.Region], others: dict[Layer, db.Region]) -> dict[Layer, db.Region]:
+    """The pieces of other metal that lie on a way between pads. One that only hangs on a wire is no part of it."""
+    top, via = design.layer, design.underpass and design.underpass.via_layer
+    pieces = [
+        _Piece(layer, polygon, to_shapes(db.Region(polygon))[0], regions is own)
+        for regions in (own, others)
+        for layer, region in regions.items()
+        for polygon in polygons_of(region.merged(False, 0))
+    ]
+    shapes, first_pad = [*(piece.shape for piece in pieces), *(pad.drawn for pad in design.pads)], len(pieces)
+    layers, touched = [*(piece.layer for piece in pieces), *[top] * len(design.pads)], defaultdict[int, set[int]](set)
+    for one, other in pairs_within(shapes, shapes):
+        if one != other and (layers[one] == layers[other] or via in (layers[one], layers[other])):
+            touched[one].add(other)
+
+    def is_part_of_a_pad(piece: int) -> bool:
+        pads = [at for at in touched[piece] if at >= first_pad]
+        has_via = any(layers[at] == via for at in touched[piece])
+        return len(pads) == 1 and not has_via and shapes[piece].covers(shapes[pads[0]])
+
+    candidates = {at for at, piece in enumerate(pieces) if not piece.is_own and not is_part_of_a_pad(at)}
+    known = set(range(len(shapes))) - candidates
+    group = groups_of([*([at] for at in range(len(shapes))), *((at, to) for at in known for to in touched[at] & known)])
+
+    def is_dead_end(piece: int) -> bool:
+        ends = {id(group[at]) for at in touched[piece] if at in candidates or at in known}
+        return len(ends) < 2 and sum(at >= first_pad for at in touched[piece]) < 2
+
+    while dead_ends := set(filter(is_dead_end, candidates)):
+        candidates -= dead_ends
+    alive, terminals = candidates | known, {first_pad + pad for pad in design.terminals}
+    conductor = groups_of((at, to) for at in alive for to in touched[at] & alive)
+    wires = [pieces[at] for at in sorted(candidates) if not terminals.isdisjoint(conductor[at])]
+    return {layer: db.Region([piece.polygon for piece in wires if piece.layer == layer]) for layer in others}
 
 
 def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
@@ -72,7 +119,7 @@ def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
     own = {
         p: name for name, p in artwork.named if name in names and p in likely and _joining(design, db.Region(p)).count()
     }
-    earlier = (*artwork.earlier, *((name, job.layer, polygon) for polygon, name in own.items()))
+    earlier = (*artwork.earlier, *(Earlier(name, job.layer, polygon) for polygon, name in own.items()))
     return replace(without(set(own)), earlier=earlier, loose=artwork.loose | {(job.layer, polygon) for polygon in own})
 
 

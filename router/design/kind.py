@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from router.design.core import core_within, depths
+from router.design.core import core_within, depths, has_several_rings
 from router.design.pads import size_of
 from router.model.attempt import Disordered
 from router.model.design import Connection, Design
@@ -41,6 +41,22 @@ def order_is_forced(design: Design) -> bool:
     shapes = np.array([design.pads[pad].shape for pad in design.outer_terminals])
     is_long = shapely.minimum_bounding_radius(shapes) > 0.5 * shapely.distance(shapes, design.core.centroid)
     return not is_long.any()
+
+
+def for_proofs(design: Design) -> Design:
+    """The design without a core that was guessed from pads which are not one ring."""
+    if design.core is None or not design.core_is_inferred:
+        return design
+    encloses_bond_pads = shapely.contains_xy(design.core, *design.centres(design.outer_terminals).T).any()
+    is_doubtful = encloses_bond_pads or has_several_rings([design.pads[pad] for pad in design.inner_ring])
+    return replace(design, core=None) if is_doubtful else design
+
+
+def signals_must_cross(design: Design, order: Disordered) -> bool:
+    """Whether the nets are still out of order with one row for each signal, since rows of one signal may meet."""
+    first = {design.connections[net].net.signal: net for net in order.inner_order[::-1]}.values()
+    inner, outer = (tuple(net for net in ring if net in first) for ring in (order.inner_order, order.outer_order))
+    return Disordered(inner, outer, True).blames_pinout if order.cyclic else inner != outer
 
 
 def has_two_faces(design: Design) -> bool:

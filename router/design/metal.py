@@ -1,44 +1,71 @@
 """Sort the metal that is there already into parts of pads, connections between pads, and blocks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import shapely
 
 from router.errors import InputError, Problem, Shorted
+from router.geometry.conduction import Metal, Shapes, is_contact, pairs_within, solid, spines, thickness
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Connection, Pad, pad_at
-from router.model.groups import distinct, groups_of
+from router.model.design import Connection, Net, Pad, pad_at
 from router.model.names import listed
-
-Shapes = Sequence[shapely.Polygon]
-
-
-def joined_pads(pads: Sequence[Pad], metal: Shapes, cuts: Shapes, under: Shapes) -> list[list[int]]:
-    """The groups of pads that touch, or that metal and vias join."""
-    # Merging joins shapes that meet in a corner, and making them valid parts them again.
-    metal, under = (
-        list(shapely.get_parts(shapely.make_valid(own, method="structure"))) if own else [] for own in (metal, under)
-    )
-    layers = {"pad": [pad.shape for pad in pads], "metal": metal, "cut": cuts, "under": under}
-    meetings = ("pad", "pad"), ("metal", "pad"), ("cut", "pad"), ("cut", "metal"), ("cut", "under")
-    links = [[(a, one), (b, other)] for a, b in meetings for one, other in _overlaps(layers[a], layers[b], a)]
-    groups = [sorted(number for kind, number in group if kind == "pad") for group in distinct(groups_of(links))]
-    return [group for group in groups if len(group) > 1]
 
 
 def sort_rows(
-    rows: Sequence[Connection], groups: Sequence[list[int]], pads: Sequence[Pad], outer: Sequence[int], dbu_um: float
+    rows: Sequence[Connection], metal: Metal, outer: Sequence[int], dbu_um: float
 ) -> tuple[list[Connection], list[Connection]]:
-    """The rows that are open, and those that the `groups` connect. Different nets in one group are a short."""
-    net_at, joined = {pad: row.net for row in rows for pad in row.pads}, defaultdict(list)
-    is_free, chosen = any(row.end is None for row in rows), {}
-    for group in groups:
+    """The rows that are open, and those that metal connects at their width. Metal that is narrower is an error."""
+    touching, chosen = _groups_by_net(rows, metal, outer, dbu_um)
+    rows = [replace(row, end=chosen.get(row.net, row.end)) for row in rows]
+    done = [row for row in rows if any({row.start, row.end} <= set(group) for group in touching[row.net])]
+
+    @cache
+    def joined(net: Net, width: int) -> list[list[int]]:
+        return [part for group in touching[net] for part in metal.joined_pads(group, width)]
+
+    for row in done:
+        if not any(set(row.pads) <= set(group) for group in joined(row.net, row.width)):
+            start, end = (pad_at(metal.pads[pad], dbu_um) for pad in row.pads)
+            raise InputError(
+                f"metal already joins the pads {start} and {end}, but it is narrower than {row.width * dbu_um:g} um "
+                "on the way, or only grazes a pad. Widen or remove it, or give this row a width that it has."
+            )
+    nets = {}
+    for net, own in _by_net(rows).items():
+        # A new wire may end on any pad of a group, so the whole group must be as wide as that wire.
+        width = max((row.width for row in own if row not in done), default=0)
+        pads = own[0].pads if net in chosen else net.pads
+        groups = [
+            tuple(pad for pad in group if pad in pads) for group in (joined(net, width) if width else touching[net])
+        ]
+        nets[net] = replace(net, pads=pads, joined=tuple(group for group in groups if group))
+    open_rows, connected = list[Connection](), list[Connection]()
+    for row in rows:
+        (connected if row in done else open_rows).append(replace(row, net=nets[row.net]))
+    return open_rows, connected
+
+
+def _by_net(rows: Sequence[Connection]) -> dict[Net, list[Connection]]:
+    own = defaultdict[Net, list[Connection]](list)
+    for row in rows:
+        own[row.net].append(row)
+    return own
+
+
+def _groups_by_net(
+    rows: Sequence[Connection], metal: Metal, outer: Sequence[int], dbu_um: float
+) -> tuple[dict[Net, list[list[int]]], dict[Net, int]]:
+    """The groups of touching pads that each net is in, and the outer pad that this gives a net with a free pairing."""
+    net_at, groups = {pad: row.net for row in rows for pad in row.pads}, defaultdict[Net, list[list[int]]](list)
+    pads, is_free, chosen = metal.pads, any(row.end is None for row in rows), {}
+    for group in metal.touching_pads():
         nets = list(dict.fromkeys(net_at[pad] for pad in group if pad in net_at))
         spare = [pad for pad in group if pad not in net_at]
         names = listed(pad_at(pads[pad], dbu_um) for pad in group)
-        if len({net.name or net for net in nets}) > 1:
+        if len({net.signal for net in nets}) > 1:
             place = tuple((x * dbu_um, y * dbu_um) for x, y in (pads[pad].centre for pad in group))
             message = f"the pads {names} touch each other, or metal already joins them, but they are of different nets"
             raise Shorted(message, Problem("short", f"A short joins the pads {names}.", (), (place,)))
@@ -50,48 +77,51 @@ def sort_rows(
                 "metal, or give those pads to the net. To redo a sub-cell's wires, route that --cell."
             )
         for net in nets:
-            joined[net].append(tuple(pad for pad in group if pad in net.pads or pad == chosen.get(net)))
-    open_rows, connected = list[Connection](), list[Connection]()
-    for row in rows:
-        net, end = replace(row.net, joined=tuple(joined[row.net])), chosen.get(row.net, row.end)
-        net = replace(net, pads=(row.start, end)) if end is not None and row.end is None else net
-        is_done = any(row.start in group and end in group for group in net.joined)
-        (connected if is_done else open_rows).append(replace(row, net=net, end=end))
-    return open_rows, connected
+            groups[net].append(group)
+    return groups, chosen
 
 
-def absorb_metal(pads: Sequence[Pad], metal: Shapes, used: set[int]) -> tuple[list[Pad], list[shapely.Polygon]]:
-    """Grow each pad by the metal that touches it alone, or only its net. Returns the pads and the other metal."""
-    touching, pieces = defaultdict(list), defaultdict(list)
-    for piece, pad in _contacts(metal, [pad.shape for pad in pads]):
+def absorb_metal(
+    pads: Sequence[Pad], metal: Shapes, used: set[int], widths: Mapping[int, int], spacing: int
+) -> tuple[list[Pad], list[shapely.Polygon]]:
+    """Grow each pad by the metal that touches it alone, or only its net. Returns the pads and the other metal.
+
+    `widths` are those of the wires that pads will get. What lies behind a narrower neck stays other metal.
+    """
+    touching, parts = defaultdict[int, list[int]](list), defaultdict[int, list[shapely.Polygon]](list)
+    rest = list[shapely.Polygon]()
+    for piece, pad in pairs_within(metal, [pad.shape for pad in pads]):
         touching[piece].append(pad)
-    home = {piece: touched[0] for piece, touched in touching.items() if len(touched) == 1 or used.issuperset(touched)}
-    for piece, pad in home.items():
-        pieces[pad].append(metal[piece])
+    for piece, shape in enumerate(metal):
+        touched = touching[piece]
+        if not touched or (len(touched) > 1 and not used.issuperset(touched)):
+            rest.append(shape)
+            continue
+        width = max(widths.get(pad, 0) for pad in touched)
+        beyond = _beyond_necks(shape, [pads[pad] for pad in touched], width, spacing) if width else []
+        rest += beyond
+        for part in to_shapes(to_region([shape]) - to_region(beyond)) if beyond else [shape]:
+            home = next((pad for pad in touched if pads[pad].shape.intersects(part)), None)
+            (rest if home is None else parts[home]).append(part)
     grown = list(pads)
-    for pad, own in pieces.items():
+    for pad, own in parts.items():
         whole = to_shapes(to_region([pads[pad].shape, *own]).merged(False, 0))
         grown[pad] = replace(pads[pad], shape=whole[0], drawn=whole[0], on_wire_layer=True)
-    return grown, [shape for piece, shape in enumerate(metal) if piece not in home]
+    return grown, rest
 
 
-def _overlaps(shapes: Shapes, others: Shapes, kind: str) -> list[tuple[int, int]]:
-    """Contacts that conduct: metal that shares more than a point, or a via that lies wholly on the other shape."""
-    pairs = _contacts(shapes, others)
-    if kind == "cut":
-        return [(one, other) for one, other in pairs if others[other].covers(shapes[one])]
-    return [
-        (one, other)
-        for one, other in pairs
-        if shapes[one] is others[other] or _shared(shapes[one], others[other]).length
-    ]
-
-
-def _shared(one: shapely.Polygon, other: shapely.Polygon) -> shapely.Geometry:
-    return shapely.intersection(*shapely.make_valid([one, other], method="structure"))
-
-
-def _contacts(shapes: Shapes, others: Shapes) -> list[tuple[int, int]]:
-    if not shapes or not others:
+def _beyond_necks(piece: shapely.Polygon, pads: Sequence[Pad], width: float, spacing: int) -> list[shapely.Polygon]:
+    """The parts of a piece that no way of this width leads to from its pads. Mere corners do not count."""
+    shapes = [pad.shape for pad in pads]
+    if shapes[0].covers(piece):
         return []
-    return sorted(zip(*shapely.STRtree(others).query(list(shapes), "intersects").tolist()))
+    if len(pads) == 1:
+        # A thin gate is a pad all along its length.
+        width = min(width, thickness(shapes[0], width))
+    contacted = [pad.shape for pad in pads if is_contact(piece, pad, round(width), spacing)]
+    reached = [spine for spine in spines(piece, shapes, width) if shapely.dwithin(contacted, spine, width / 2).any()]
+    stout = shapely.union_all(solid([*shapes, *shapely.buffer(reached, width / 2 + 2, join_style="mitre")]))
+    near = stout.buffer(width)
+    return [
+        part for part in to_shapes(to_region([piece]) - to_region(shapely.get_parts(stout))) if not near.covers(part)
+    ]

@@ -1,18 +1,19 @@
-"""Find the pads that a user's nets, or equal labels, refer to."""
+"""Find the pads that a user's nets refer to."""
 
-import difflib
-import math
+import re
 import unicodedata
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 
 import shapely
 
-from router.errors import InputError, Problem, Shorted, warn
-from router.model.design import Pad, Point
-from router.model.job import NetRequest
-from router.model.names import listed, position
+from router.errors import InputError, Problem, Shorted
+from router.model.design import Pad, Point, pad_at
+from router.model.job import NetRequest, SkippedRow
+from router.model.names import listed, position, suggestion
+
+# What stands for the name of a pad that has none.
+_POSITION = re.compile(r"\((-?\d+\.?\d*), *(-?\d+\.?\d*)\)")
 
 
 class PadFinder:
@@ -46,6 +47,11 @@ class PadFinder:
             raise InputError(f"{origin}: no {self.side} pad is named {key!r}. {self._hint(name, other)}")
         return found[0]
 
+    def knows(self, key: str | Point) -> bool:
+        if isinstance(key, str):
+            return unicodedata.normalize("NFC", key) in self.by_name
+        return bool(len(self.tree.query(shapely.Point(key[0] / self.dbu_um, key[1] / self.dbu_um), "dwithin", 1)))
+
     def _hint(self, name: str, other: "PadFinder") -> str:
         if name in other.by_name:
             return f"An {other.side} pad is: are the two swapped?"
@@ -54,9 +60,7 @@ class PadFinder:
                 "These pads have no labels on their layer number. Name the labels' layer with --label-layer, "
                 "or give the pads by position, as `ring-router inspect` lists them."
             )
-        folded = {known.casefold(): known for known in self.by_name}
-        near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, 3, 0.4)]
-        return f"Did you mean {' or '.join(near)}?" if near else f"The names are {listed(sorted(self.by_name))}."
+        return suggestion(name, self.by_name)
 
     def _at(self, point_um: Point, origin: str) -> int:
         if max(map(abs, point_um)) > 1e12:
@@ -74,60 +78,61 @@ class PadFinder:
         return nearest
 
 
-def requests_from_labels(inner: PadFinder, outer: PadFinder, astray: Counter[str], source: str) -> list[NetRequest]:
-    """A net for each label on both rings. `astray` counts the texts that lie beside pads."""
-    names = [
-        {name for name, found in side.by_name.items() if side.likely.intersection(found)} for side in (inner, outer)
-    ]
-    shared = sorted(names[0] & names[1])
-    if not shared:
-        seen = [listed(sorted(side), 4) or "none" for side in names]
-        raise InputError(
-            f"{source}: no label is on both an inner pad ({seen[0]}) and an outer pad ({seen[1]}). "
-            "Give a nets file, name the labels' layer with --label-layer, or choose the pairing 'order' or 'free'."
-        )
-    requests = {(tuple(inner.by_name[name]), tuple(outer.by_name[name])): name for name in reversed(shared)}
-    if aliases := sorted(set(shared) - set(requests.values())):
-        warn(f"{listed(aliases)}: on the same two pads as another label, so no net of its own. Is that a short?")
-    if lonely := sorted(names[0] - names[1]):
-        warn(f"no outer pad is labelled {listed(lonely)}; those get no wire")
-    # Spare outer pads are usual, but a label that is there twice was meant as a pair.
-    pads_with = {name: {*inner.by_name.get(name, ()), *outer.by_name.get(name, ())} for name in names[1] - names[0]}
-    if unpaired := sorted(name for name, pads in pads_with.items() if len(pads) > 1 or name in astray):
-        warn(f"no inner pad is labelled {listed(unpaired)}, though each occurs more than once; those get no wire")
-    if missed := sorted(name for name, count in astray.items() if count == 2 and name not in names[0] | names[1]):
-        warn(f"these labels lie twice beside a pad but on none, so they make no net: {listed(missed)}")
-    return [row for name in requests.values() for row in _rows_for(name, inner, outer, source)]
-
-
-def _rows_for(name: str, inner: PadFinder, outer: PadFinder, source: str) -> list[NetRequest]:
-    """A row from each inner pad of a label to the nearest outer pad that has it."""
-    starts, ends = (
-        [side.pads[pad].centre for pad in side.by_name[name] if pad in side.likely] for side in (inner, outer)
-    )
-    if len(starts) == len(ends) == 1:
-        return [NetRequest(name, name, origin=source)]
-    pairs = [(start, min(ends, key=partial(math.dist, start))) for start in starts]
-    in_um = [[(x * inner.dbu_um, y * inner.dbu_um) for x, y in pair] for pair in pairs]
-    return [NetRequest(start, end, name, origin=source) for start, end in in_um]
-
-
 def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) -> list[tuple[int, int]]:
     """Each request's two pads. Only rows with one net name may share a pad."""
     if not requests:
         raise InputError("there are no nets to route")
     pairs, user = [], dict[int, tuple[NetRequest, str | Point]]()
     for request in requests:
-        pair = inner.find(request.inner, request.origin, outer), outer.find(request.outer, request.origin, inner)
-        for finder, pad, name in zip((inner, outer), pair, request.pad_names):
-            if pad not in finder.by_name.get(name, [pad]):
-                warn(f"{request.origin}: the {finder.side} position is not on the pad named {name}; the position wins")
+        pairs.append(
+            (inner.find(request.inner, request.origin, outer), outer.find(request.outer, request.origin, inner))
+        )
+    for side, finder in enumerate((inner, outer)):
+        _require_names_agree(requests, [pair[side] for pair in pairs], side, finder)
+    for request, pair in zip(requests, pairs):
         for pad, key in zip(pair, (request.inner, request.outer)):
             if pad in user and (not request.name or request.name != user[pad][0].name or pair[0] == pair[1]):
                 raise _used_twice(inner.pads[pad], inner.dbu_um, (request, key), user[pad])
             user[pad] = request, key
-        pairs.append(pair)
     return pairs
+
+
+def nets_among(skipped: Sequence[SkippedRow], inner: PadFinder, outer: PadFinder) -> list[NetRequest]:
+    """The lines that are nets, though they look like comments. One that could be either is an error."""
+    nets = []
+    for row in skipped:
+        known = inner.knows(row.request.inner), outer.knows(row.request.outer)
+        if row.may_be_net and any(known):
+            nets.append(row.request)
+        elif all(known):
+            raise InputError(
+                f"{row.request.origin}: this looks like a comment or a title, but it names two pads. If it is a net, "
+                "put it below the header, with an apostrophe before a name that starts with # or //. "
+                "If not, delete the line, or one of its pads."
+            )
+    return nets
+
+
+def _require_names_agree(requests: Sequence[NetRequest], pads: Sequence[int], side: int, finder: PadFinder) -> None:
+    """A row may give a pad by name and by position. Then one of them may have been edited, and the other not."""
+    named = [
+        (request, pad, unicodedata.normalize("NFC", request.pad_names[side]))
+        for request, pad in zip(requests, pads)
+        if request.pad_names and request.pad_names[side]
+    ]
+    # A bond table may number the pads in a way of its own, which the layout does not know.
+    are_labels = len(named) == 1 or any(name in finder.by_name for *_, name in named)
+    for request, pad, name in named:
+        own = finder.pads[pad]
+        if place := _POSITION.fullmatch(name):
+            agrees = own.shape.dwithin(shapely.Point([float(at) / finder.dbu_um for at in place.groups()]), 1)
+        else:
+            agrees = pad in finder.by_name[name] if name in finder.by_name else not (own.names and are_labels)
+        if not agrees and name not in own.names:
+            raise InputError(
+                f"{request.origin}: the {finder.side} pad is given as {name}, but the position is on the pad "
+                f"{pad_at(own, finder.dbu_um)} um. Correct one of them, or leave it empty."
+            )
 
 
 def _used_twice(pad: Pad, dbu_um: float, *uses: tuple[NetRequest, str | Point]) -> InputError:

@@ -14,6 +14,7 @@ from router.model.wire import Piece
 
 Loose = Collection[tuple[Layer, db.Polygon]]
 
+WIRE_CELL_PREFIX = "RING_ROUTER_"
 NET_NAME_PROPERTY = 1
 MARK_PROPERTY, MARK = 126, "ring-router"
 """For wires that lie in the routed cell itself, rather than in a wire cell."""
@@ -25,14 +26,14 @@ def wire_cell_name(top: str, layer: Layer, wires: Sequence[Piece], is_taken: Cal
     """At most 32 characters. Layouts that are read together merge cells by name, so it differs between chips."""
     content = [(net, np.rint(outline).astype(int).tolist()) for net, _, outline in wires]
     digest = hashlib.sha256(repr((top, content)).encode(errors="replace"))
-    while is_taken(name := "RING_ROUTER_{}_{}_{}".format(*layer, digest.hexdigest()[:8].upper())):
+    while is_taken(name := "{}{}_{}_{}".format(WIRE_CELL_PREFIX, *layer, digest.hexdigest()[:8].upper())):
         digest.update(b"again")
     return name
 
 
 def is_wire_cell(name: str, layer: Layer) -> bool:
     """Version 1 had no digest, and KLayout adds $1 to a name that is taken."""
-    return re.fullmatch(r"RING_ROUTER_{}_{}(_[0-9A-F]{{8}})?(\$\d+)*".format(*layer), name) is not None
+    return re.fullmatch(r"{}{}_{}(_[0-9A-F]{{8}})?(\$\d+)*".format(WIRE_CELL_PREFIX, *layer), name) is not None
 
 
 def wire_cells(top: db.Cell, layer: Layer) -> list[db.Cell]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import klayout.db as db
 
 from router import limits
-from router.design.artwork import drawn_layers
+from router.design.artwork import drawn_layers, require_only_wires
 from router.design.own_wires import (
     NET_NAME_PROPERTY,
     Loose,
@@ -57,30 +57,25 @@ def read_layout(path: PathLike, cell: str | None = None) -> LayoutFile:
         if not 1e-9 < layout.dbu < 1e4:
             raise InputError(f"{name} has an absurd database unit of {layout.dbu:g} um")
         top = _top_cell(layout, name, cell)
-        missing = [child.name for child in map(layout.cell, top.called_cells()) if child.is_ghost_cell()]
     except (RuntimeError, UnicodeError, MemoryError) as error:
         reason = str(error).split(" in Layout.")[0][:300]
         cause = "a cell contains itself" if "ecursive" in reason or "topolog" in reason else reason
         raise InputError(f"{name} cannot be read: {cause}") from None
-    if missing:
-        warn(f"{name} refers to cells that it lacks, so wires cannot avoid their shapes: {listed(missing)}")
     return LayoutFile(name, layout, top, stream)
 
 
-def layout_suffixes(path: PathLike) -> list[str]:
-    suffixes = [suffix.lower() for suffix in Path(path).suffixes[-2:]]
-    if {".dxf", ".cif", ".def", ".mag", ".gbr", ".png", ".svg", ".json", ".csv"}.intersection(suffixes[-1:]):
+def layout_suffix(path: PathLike) -> str:
+    """The suffix that names the format: the last one, or the one before .gz."""
+    suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    if suffix in (".dxf", ".cif", ".def", ".mag", ".gbr", ".png", ".svg", ".json", ".csv"):
         raise InputError(f"cannot write {path}: routed layouts are GDS (.gds) or OASIS (.oas)")
-    return suffixes
+    return suffix
 
 
 def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: Sequence[Piece], loose: Loose) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests."""
-    suffixes = layout_suffixes(path)
-    as_oasis = bool({".oas", ".oasis"}.intersection(suffixes)) or (
-        source.stream is None and not {".gds", ".gds2", ".gdsii"}.intersection(suffixes)
-    )
-    if as_oasis:
+    suffix = layout_suffix(path)
+    if suffix in (".oas", ".oasis") or (source.stream is None and suffix not in (".gds", ".gds2", ".gdsii")):
         insert_wires(source.top, layer, wires, loose)
         data = _written(source.layout, "OASIS")
     else:
@@ -95,12 +90,13 @@ def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: Sequen
         taken = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
         name = wire_cell_name(source.top.name, layer, wires, (taken - set(earlier[:1])).__contains__)
         data = gds.splice(stream, source.top.name, name, earlier, loose, with_short_names(wires))
-    return gzip.compress(data, mtime=0) if suffixes[-1:] == [".gz"] else data
+    return gzip.compress(data, mtime=0) if Path(path).suffix.lower() == ".gz" else data
 
 
 def insert_wires(top: db.Cell, layer: Layer, wires: Sequence[Piece], loose: Loose) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
     layout, earlier = top.layout(), wire_cells(top, layer)
+    require_only_wires(top, layer, f"the cell {top.name}")
     for on, index in drawn_layers(top).items():
         named = named_shapes(top, index)
         if own := {shape.polygon for shape in named if is_marked(shape, on, layer) or (on, shape.polygon) in loose}:

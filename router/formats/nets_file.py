@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from router import limits
@@ -14,7 +14,7 @@ from router.errors import InputError, warn
 from router.formats.files import PathLike, read_bytes
 from router.formats.headings import SIDES, UNIT, UNITS_UM, Column, columns_of, is_header
 from router.formats.tables import Exact, Row, Table, is_workbook, sheets, text_tables
-from router.model.job import NetRequest, Point
+from router.model.job import SPREADSHEET_ERROR, NetRequest, Point, SkippedRow
 from router.model.names import listed
 
 _POSITIONS = ["inner_x", "inner_y", "outer_x", "outer_y"]
@@ -26,9 +26,10 @@ _MOST_TITLE_ROWS = 200
 
 @dataclass(frozen=True)
 class NetsFile:
-    """`account` says how many nets were read, and from which columns."""
+    """`account` names the file, and the columns that were read."""
 
     requests: tuple[NetRequest, ...]
+    skipped: tuple[SkippedRow, ...]
     account: str
 
 
@@ -48,16 +49,11 @@ def parse_nets(data: bytes, source: str) -> NetsFile:
     reader = _Reader(table, header, listing)
     for row in rows:
         reader.require_whole(row)
-    skipped = [row for row in rows if row.line < header.line or (row.is_comment and row.line > header.line)]
-    if lost := [f"line {row.line} ({row.cells[0][:40]})" for row in skipped if reader.reads_as_net(row.cells)]:
-        warn(
-            f"{table.source}: skipped as a comment or a title, though it reads as a net: {listed(lost)}. "
-            "To keep a name that starts with #, put an apostrophe before it."
-        )
-    if not listing:
+        reader.require_no_error_value(row)
+    skipped = tuple(reader.skipped(row for row in rows if row.line <= header.line or row.is_comment))
+    if not listing and not any(row.may_be_net for row in skipped):
         raise InputError(f"{table.source} lists no nets")
-    requests = tuple(map(reader.request, listing))
-    return NetsFile(requests, f"Read {len(requests)} net{'s' * (len(requests) != 1)} from {reader.account()}")
+    return NetsFile(tuple(map(reader.request, listing)), skipped, reader.account())
 
 
 def nets_bytes(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> bytes:
@@ -86,6 +82,10 @@ def _header(table: Table) -> Row | None:
         if is_header(row.cells):
             return row
     return None
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -117,7 +117,8 @@ def _without_header(tables: list[Table], source: str) -> tuple[Table, Row]:
             )
         titles = [replace(row, is_comment=True) if row.line < rows[0].line else row for row in table.rows]
         return replace(table, rows=titles), Row(0, _HEADERLESS[count] + ["width"] * any(widths))
-    raise InputError(f"{source} lists no nets: each row needs an inner and an outer pad")
+    hidden = " on a visible sheet" * all(table.delimiter is None for table in tables)
+    raise InputError(f"{source} lists no nets{hidden}: each row needs an inner and an outer pad")
 
 
 class _Reader:
@@ -149,9 +150,6 @@ class _Reader:
             title = titles[self.columns["width"].place]
             warn(f"{self.table.source}: {title!r} sets the wires' width. If it is the pads' size, rename the column.")
         told = [name if titles[at] == name else f"{titles[at]} as {name}" for at, name in used.items()]
-        for side in SIDES:
-            if {side, f"{side}_x"} <= self.columns.keys():
-                told[list(used.values()).index(side)] += " (where a row has no position)"
         how = "columns" if self.header.line else "no header, taken as"
         return f"{self.table.source}; {how} {', '.join(told)}" + f"; ignored {listed(ignored, 30)}" * bool(ignored)
 
@@ -164,15 +162,29 @@ class _Reader:
                 "Remove it, or close it."
             )
 
-    def reads_as_net(self, cells: list[str]) -> bool:
-        """Whether a line that is skipped has the form of the other rows, rather than that of prose."""
-        if len(_filled(cells)) > len(self.header.cells) or is_header([cells[0].lstrip("#/ "), *cells[1:]]):
-            return False
-        cells = [cells[0].lstrip("#/ "), *cells[1:]]
-        names = [side for side in SIDES if f"{side}_x" not in self.columns and " " in self._text(cells, side)]
-        if any(all(" " not in self._text(row.cells, side) for row in self.rows) for side in names):
-            return False
-        return self._names_both_pads(cells)
+    def require_no_error_value(self, row: Row) -> None:
+        if row.line > self.header.line and len(_filled(row.cells)) > 1:
+            for name in self.columns:
+                if SPREADSHEET_ERROR.fullmatch(text := self._text(row.cells, name)):
+                    raise InputError(
+                        f"{self.table.origin(row)}: {name} is {text}, a spreadsheet's error value. Mend its formula."
+                    )
+
+    def skipped(self, rows: Iterable[Row]) -> Iterator[SkippedRow]:
+        """The comments and titles that have a cell for each pad."""
+        starts_with_net = "net" in self.columns and self.columns["net"].place == 0
+        stems = {_stem(self._text(row.cells, "net")) for row in self.rows}
+        for row in rows:
+            if not self._names_both_pads(row.cells):
+                continue
+            # "#D3" among D1 and D2 is more likely a row that was switched off.
+            is_name = re.fullmatch(r"#[^\s#]+", row.cells[0]) and _stem(row.cells[0][1:]) not in stems
+            if starts_with_net and is_name and row.line > self.header.line:
+                yield SkippedRow(self.request(row), may_be_net=True)
+            else:
+                inner, outer = (self._pad(row.cells, side, "") for side in SIDES)
+                origin = f"{self.table.origin(row)} ({row.cells[0][:40]})"
+                yield SkippedRow(NetRequest(inner, outer, origin=origin), may_be_net=False)
 
     def request(self, row: Row) -> NetRequest:
         cells, origin = row.cells, self.table.origin(row)
@@ -216,13 +228,13 @@ class _Reader:
         return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA) else text
 
     def _pad(self, cells: list[str], side: str, origin: str) -> str | Point:
-        """A position wins over a name, which may be on several pads."""
+        """The position, if there is one, since a name may be on several pads."""
         x, y = (self._number(cells, f"{side}_{axis}", origin) for axis in "xy")
         if x is not None and y is not None:
             return x, y
         if name := self._text(cells, side):
             return str(name)
-        raise InputError(f"{origin}: the {side} pad is missing. Start the line with # to leave it out.")
+        raise InputError(f"{origin}: the {side} pad is missing. To leave the row out, start it with '# '.")
 
     def _number(self, cells: list[str], column: str, origin: str) -> float | None:
         given = self._text(cells, column)

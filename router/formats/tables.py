@@ -52,6 +52,7 @@ def text_tables(data: bytes, source: str) -> list[Table]:
 
 
 def sheets(data: bytes, source: str) -> list[Table]:
+    """The sheets that the user sees. A hidden one often holds an earlier pin-out."""
     import openpyxl  # slow to import, and rarely needed
 
     try:
@@ -62,16 +63,13 @@ def sheets(data: bytes, source: str) -> list[Table]:
             books = [openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (True, False)]
             return [
                 Table(f"{source}, sheet {values.title!r}", None, list(_sheet_rows(values, formulas)))
-                for values, formulas in sorted(zip(*(book.worksheets for book in books)), key=_is_hidden)
+                for values, formulas in zip(*(book.worksheets for book in books))
+                if values.sheet_state == "visible"
             ]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{source} is no readable .xlsx workbook ({error}); save the sheet as CSV") from None
-
-
-def _is_hidden(sheet: tuple[Any, Any]) -> bool:
-    return bool(sheet[0].sheet_state != "visible")
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -80,21 +78,19 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 
     at = 0
     while at < len(lines):
-        # A comment may hold a lone quote, so it never meets the CSV reader.
-        if lines[at].lstrip().startswith(("#", "//")):
-            yield Row(at + 1, alone(lines[at].strip(" ")), is_comment=True)
-            at += 1
-            continue
+        # A comment may hold a lone quote, so it is read by itself.
+        is_comment = lines[at].lstrip().startswith(("#", "//"))
         # Only a quote that never closes makes the reader ask for the extra line.
-        rest = (lines[number] if number < len(lines) else "" for number in range(at, len(lines) + 1))
+        last = at if is_comment else len(lines)
+        rest = (lines[number] if number < len(lines) else "" for number in range(at, last + 1))
         reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
         try:
             cells, end = [cell.strip() for cell in next(reader)], at + reader.line_num
         except csv.Error:
-            cells, end = alone(lines[at]), len(lines) + 1
+            cells, end = alone(lines[at]), last + 1
         if any(cells):
             joined = tuple(alone(line) for line in lines[at:end] if line.strip()) if end > at + 1 else ()
-            yield Row(at + 1, cells, cells[0].startswith("# "), joined, end > len(lines))
+            yield Row(at + 1, cells, is_comment or cells[0].startswith("# "), joined, end > len(lines))
         at = end
 
 

@@ -20,6 +20,9 @@ Points = NDArray[Any]
 Angles = Literal["90", "45", "any"]
 Pairing = Literal["nets", "order", "free"]
 
+COARSEST_LIBRARY_GRID_NM = 10
+"""Wires for a library of unknown precision are rounded to this grid, or to one that divides it."""
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -63,13 +66,19 @@ class Pad:
 class Net:
     """What conducts. Pads are indices into `Design.pads`. A net `is_numbered` if the router made its name up.
 
-    `joined` are groups of its pads that metal connects already.
+    `joined` are groups of its pads that metal connects already. Its name `is_stated` if the user gave it as a net's.
     """
 
     name: str
     pads: tuple[int, ...]
     is_numbered: bool = False
     joined: tuple[tuple[int, ...], ...] = ()
+    is_stated: bool = False
+
+    @property
+    def signal(self) -> str | tuple[int, ...]:
+        """Nets of one signal may share metal. A name that only comes from a pad's label does not make one."""
+        return self.name if self.is_stated else self.pads
 
     @property
     def branches(self) -> bool:
@@ -113,13 +122,13 @@ class Blocks:
 
 @dataclass(frozen=True, eq=False)
 class Underpass:
-    """A second layer with the `metal` that it has already. A via is a square of `size`, with `enclosure` round it."""
+    """A second layer, with the `blocks` of its own. A via is a square of `size`, with `enclosure` round it."""
 
     layer: Layer
     via_layer: Layer
     size: int
     enclosure: int
-    metal: Blocks
+    blocks: tuple[Blocks, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +156,7 @@ class Design:
     notes: tuple[str, ...] = ()
     connected: tuple[Connection, ...] = ()
     underpass: Underpass | None = None
+    core_is_inferred: bool = False
 
     @property
     def nets(self) -> list[Net]:
@@ -195,7 +205,7 @@ class Design:
         """The second layer, as a design without pads."""
         assert self.underpass
         blocks = (
-            self.underpass.metal,
+            *self.underpass.blocks,
             *(replace(own, is_device=False) for own in self.blocks if not own.on_wire_layer),
         )
         return replace(self, layer=self.underpass.layer, pads=(), blocks=blocks, obstacles=blocks, underpass=None)
@@ -227,6 +237,6 @@ def pad_name(pad: Pad, dbu_um: float) -> str:
     return pad.names[0] if pad.names else position(pad.centre, dbu_um)
 
 
-def pad_at(pad: Pad, dbu_um: float) -> str:
+def pad_at(pad: Pad, dbu_um: float, name: str | None = None) -> str:
     """The pad's name and position, since an inner and an outer pad often share a name."""
-    return " at ".join([*pad.names[:1], position(pad.centre, dbu_um)])
+    return " at ".join([*([name] if name else pad.names[:1]), position(pad.centre, dbu_um)])

@@ -1,4 +1,7 @@
-"""Things that are linked, directly or through others."""
+"""Things that are linked, directly or through others.
+
+Every job needs this, and importing SciPy's graph code would add a fifth to a small job's time.
+"""
 
 from collections.abc import Hashable, Iterable
 from typing import TypeVar

@@ -1,5 +1,6 @@
 """A job's options as the user states them, in um, checked on entry."""
 
+import re
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields
 from functools import partial as bind
@@ -7,9 +8,22 @@ from typing import Any, Literal, NamedTuple
 
 from router import limits
 from router.errors import InputError
-from router.model.values import Avoided, Layer, parse_avoided, parse_core, parse_layer, parse_patterns, parse_size
+from router.model.values import (
+    Avoided,
+    Layer,
+    layer_name,
+    parse_avoided,
+    parse_core,
+    parse_layer,
+    parse_layers,
+    parse_patterns,
+    parse_size,
+)
 
 Point = tuple[float, float]
+
+SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|N\.A\.|Н/Д|[\w/¡¿]+[!?]|GETTING_DATA)|Err:\d{3}")
+"""What a failed formula leaves in its cell, in the languages of Excel and LibreOffice."""
 
 
 @dataclass(frozen=True)
@@ -29,19 +43,33 @@ class NetRequest:
     def __post_init__(self) -> None:
         if self.name is not None and (len(self.name) > limits.NAME_LENGTH or "\0" in self.name):
             raise InputError(f"{self.origin}: a net name must be text of at most {limits.NAME_LENGTH} characters")
+        if self.name is not None and SPREADSHEET_ERROR.fullmatch(self.name):
+            raise InputError(f"{self.origin}: {self.name} is a spreadsheet's error value, and no net name")
+
+
+@dataclass(frozen=True)
+class SkippedRow:
+    """A line of a nets file that looks like a comment or a title. Only the layout tells whether it names two pads.
+
+    It `may_be_net` if all that marks it is a # at the start of its net's name.
+    """
+
+    request: NetRequest
+    may_be_net: bool
 
 
 @dataclass(frozen=True)
 class GivenPad:
     """A pad that a script hands over: a polygon, or one point. `exit` is a port's (x, y, dx, dy).
 
-    A wire from that port runs straight for `straight_um` or more.
+    A wire from that port runs straight for `straight_um` or more. `layer` is the polygon's own, if it has one.
     """
 
     name: str
     points: tuple[Point, ...]
     exit: tuple[float, float, float, float] | None = None
     straight_um: float = 0
+    layer: Layer | None = None
 
 
 class Option(NamedTuple):
@@ -56,7 +84,12 @@ class Option(NamedTuple):
 
     @property
     def may_repeat(self) -> bool:
-        return self.parse in (parse_avoided, parse_patterns)
+        return self.parse in (parse_avoided, parse_layers, parse_patterns)
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether flags add to a job file's list, since leaving out one of its layers could cause a short."""
+        return self.may_repeat and self.name != "match"
 
 
 def _option(form: Any, purpose: str, parse: Any, default: Any = None, commands: str = "route check") -> Any:
@@ -67,6 +100,10 @@ def _word(value: Any, _: str) -> str:
     return str(value).lower()
 
 
+_PADS_BENEATH = (
+    "the pads on {} lie on the second layer's metal, but wires reach pads on {}, and no via is put on a pad. "
+    "Exchange --layer and --cross-layer, or bring these pads up to the wires' layer."
+)
 _EVERYWHERE = "route check inspect"
 _CROSSING = {
     "cross_layer": "--cross-layer",
@@ -89,6 +126,10 @@ class Job:
     pairing: str = _option(("labels", "order", "free"), "without nets (default: labels)", _word, "labels")
     avoid: Avoided = _option("L/D[:C]", "keep C (default: S) off this layer", parse_avoided, ())
     device: Avoided = _option("L/D[:C]", "like --avoid, for what contacts sit on", parse_avoided, ())
+    ignore: tuple[Layer, ...] = _option("L/D", "this datatype of a wire layer's number is no metal", parse_layers, ())
+    may_be_empty: tuple[Layer, ...] = _option("L/D", "this avoid or device layer may have no shapes", parse_layers, ())
+    missing_cell: tuple[str, ...] = _option("GLOB", "take missing cells of these names as empty", parse_patterns, ())
+    no_connect: tuple[str, ...] = _option("GLOB", "pads with these labels get no wire", parse_patterns, ())
     angles: str = _option(("90", "45", "any"), "(default: 45)", _word, "45")
     core: Layer | Literal["none"] | None = _option("L/D|none", "stay out of this shape (default: inferred)", parse_core)
     boundary: Layer | None = _option("L/D", "stay inside this layer's shape", parse_layer)
@@ -110,8 +151,9 @@ class Job:
     sheet_resistance: float | None = _option("OHMS", "per square; puts ohms in the report", parse_size, None, "route")
     partial: bool = _option("", "write as many nets as fit; still exits 1", None, False, "route")
     replace: bool = _option("", "redo the wires of an earlier run", None, False, "route")
-    keep: bool = _option("", "leave earlier wires in place, and route the nets that are open", None, False, "route")
+    keep: bool = _option("", "keep the earlier wires that still meet the job, and route the rest", None, False, "route")
     nets_account: str | None = None
+    skipped_rows: tuple[SkippedRow, ...] = ()
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -126,6 +168,12 @@ class Job:
             raise InputError(f"a second layer needs all of {', '.join(crossing)}; missing: {', '.join(missing)}")
         if self.cross_layer and (len({self.layer, self.cross_layer, self.via}) < 3 or self.via in self.pad_layers):
             raise InputError("the wire layer, the cross layer and the via layer must differ, and vias are no pads")
+        given = [pad.layer for pad in (*self.inner, *self.outer) if isinstance(pad, GivenPad) and pad.layer]
+        for layer in (*self.pad_layers, *given) if self.cross_layer else ():
+            if layer == self.cross_layer or (self.cross_layer and layer[0] == self.cross_layer[0] != self.layer[0]):
+                raise InputError(_PADS_BENEATH.format(layer_name(layer), layer_name(self.layer)))
+        if needed := [layer for layer in self.ignore if layer in self.layers]:
+            raise InputError(f"the layer {layer_name(needed[0])} has a role in this job, so it cannot be ignored")
         for name, value, least in (
             ("outer width", self.outer_width_um, self.width_um),
             ("spread", self.spread_um, self.spacing_um),
@@ -144,11 +192,20 @@ class Job:
 
     @property
     def layers(self) -> set[Layer]:
-        """Every layer whose shapes matter."""
+        """The layers that have a role."""
         outlines = [
             layer for layer in (self.boundary, self.core, self.cross_layer, self.via) if isinstance(layer, tuple)
         ]
         return {*self.pad_layers, self.layer, *(layer for layer, _ in self.avoid + self.device), *outlines}
+
+    def is_other_metal(self, layer: Layer) -> bool:
+        """Whether a layer has no role, but shares its number with one that gets wires: fill or pins, say."""
+        numbers = self.layer[0], self.cross_layer and self.cross_layer[0]
+        return layer[0] in numbers and layer not in (*self.layers, *self.ignore, self.label_layer)
+
+    def reads(self, layer: Layer) -> bool:
+        """Whether the shapes on a layer matter."""
+        return layer in self.layers or self.is_other_metal(layer)
 
     def has_names_on(self, layer: Layer) -> bool:
         """Whether the texts on a layer may name pads."""

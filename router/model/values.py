@@ -17,12 +17,12 @@ def layer_name(layer: Layer) -> str:
 
 
 def parse_layer(value: Any, option: str) -> Layer:
-    """A layer from "10/0", "10", 10, (10, 0) or KLayout's LayerInfo."""
+    """A layer from "10/0", "10", 10, (10, 0), KLayout's LayerInfo or a member of gdsfactory's LAYER."""
     parts = value
     if isinstance(value, str):
         match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:/\s*([0-9]{1,9})\s*)?", value)
         parts = (int(match[1]), int(match[2] or 0)) if match else None
-    elif hasattr(value, "layer") and hasattr(value, "datatype"):
+    elif is_layer_object(value):
         parts = value.layer, value.datatype
     elif _is_whole(value):
         parts = value, 0
@@ -39,18 +39,37 @@ def is_layer(value: Any) -> bool:
     """Whether the value is meant as one layer, rather than as a collection."""
     if isinstance(value, tuple | list):
         return bool(value) and all(isinstance(part, numbers.Number | str) for part in value)
-    return isinstance(value, str) or not isinstance(value, Iterable)
+    return isinstance(value, str) or is_layer_object(value) or not isinstance(value, Iterable)
+
+
+def is_layer_object(value: Any) -> bool:
+    """A member of gdsfactory's LAYER is such an object, though it is an int and a sequence as well."""
+    return hasattr(value, "layer") and hasattr(value, "datatype")
+
+
+def layer_entries(value: Any) -> list[Any]:
+    """The entries of an option that takes one layer or several, each perhaps with a clearance."""
+    if isinstance(value, tuple) and len(value) == 2:
+        first, second = value
+        is_number = isinstance(second, numbers.Real) and not is_layer_object(second)
+        # After a pair, a whole number is the next layer.
+        if is_number and not (isinstance(first, tuple | list) and _is_whole(second)):
+            return [value]
+    return [value] if isinstance(value, str) or is_layer_object(value) or not isinstance(value, Iterable) else [*value]
+
+
+def parse_layers(value: Any, option: str) -> tuple[Layer, ...]:
+    return tuple(parse_layer(entry, option) for entry in layer_entries(value))
 
 
 def parse_avoided(value: Any, option: str) -> Avoided:
-    entries = [value] if value and is_layer(value) and not isinstance(value, list) else value or ()
-    return tuple(_with_clearance(entry, option) for entry in entries)
+    return tuple(_with_clearance(entry, option) for entry in layer_entries(value))
 
 
 def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
     patterns = tuple(value) if isinstance(value, list | tuple) else (value,)
     if not all(isinstance(pattern, str) for pattern in patterns):
-        raise InputError(f"{option} must be a pattern of net names such as 'D*', or a list of them, not {value!r}")
+        raise InputError(f"{option} must be a pattern of names such as 'D*', or a list of them, not {value!r}")
     return patterns
 
 
@@ -61,6 +80,8 @@ def _with_clearance(value: Any, option: str) -> tuple[Layer, float | None]:
         layer, _, clearance = value.partition(":")
     elif isinstance(value, tuple | list) and len(value) == 2 and not _is_whole(value[0]):
         layer, clearance = value
+    if is_layer_object(clearance):
+        raise InputError(f"{option}: a layer's clearance must be a number, not the layer {clearance}")
     return parse_layer(layer, option), None if clearance is None else parse_size(clearance, "clearance", zero=True)
 
 
@@ -75,4 +96,4 @@ def parse_size(value: Any, option: str, zero: bool = False) -> float:
 
 
 def _is_whole(value: Any) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool) and not is_layer_object(value)

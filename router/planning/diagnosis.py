@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from router.design.kind import fewest_to_drop, in_ring_order, longest_in_order, ring_orders
+from router.design.kind import fewest_to_drop, for_proofs, in_ring_order, longest_in_order, ring_orders
 from router.errors import Place, Problem
 from router.kernels.compiled import Array
 from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Squeezed, Tight, Twisted
@@ -27,7 +27,7 @@ _ROUNDING = 6
 def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Problem]]:
     """Whether no routing exists, and why there is none."""
     # A pad under a block is a proof for every kind of job.
-    if buried := _buried_pads(design):
+    if buried := _buried_pads(for_proofs(design)):
         return True, buried
     # The later engines know more of geometry than the grid, whose own bottlenecks say nothing of the layout.
     telling = [f for f in failures if f.obstruction and (f.proved or not isinstance(f.obstruction, Squeezed))]

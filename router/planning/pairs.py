@@ -1,13 +1,13 @@
 """Route two-pad nets on one layer: try the engines in turn, until one's wires pass the final check."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import cache
 
+from router.crashes import surviving
 from router.engines.arrays.threads import thread_wires
 from router.engines.bridges import beside, bridges_of
 from router.engines.gaps.verdict import refuse
-from router.errors import InputError, InternalError, Problem, describe_fault, warn
+from router.errors import InternalError, Problem, describe_fault
 from router.model.attempt import Attempt
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
@@ -41,24 +41,23 @@ def _first_clean(
 
     @cache
     def verdict() -> Attempt:
-        with _surviving(crashes):
+        with surviving(crashes):
             return judge(design)
         return Attempt()
 
     for number, engine in enumerate(engines):
         if (number or not design.is_cluttered) and verdict().proved:
             break
-        with _surviving(crashes):
+        with surviving(crashes):
             if not (attempt := engine(rest)).is_complete:
                 failures.append(attempt)
                 continue
             if (best := finished(attempt)).faults:
                 rejected.append(best)
                 continue
-            with _surviving(crashes):
+            with surviving(crashes):
                 if (rival := rival_of(rest, attempt, best.length)) and (other := rival(rest)).is_complete:
                     best = min(best, finished(other), key=lambda one: (bool(one.faults), one.length))
-            _warn_of(crashes)
             return Outcome(best.drawn, (), attempt.grid_length and attempt.grid_length + Finished(bridges).length)
 
     def explain() -> tuple[bool, Sequence[Problem]]:
@@ -67,7 +66,6 @@ def _first_clean(
             return False, diagnose_rejected(design, max(rejected, key=lambda one: len(one.drawn)).faults)
         if crashes and not verdict().proved:
             raise InternalError(describe_fault(crashes[0])) from crashes[0]
-        _warn_of(crashes)
         return diagnose(design, [verdict()]) if verdict().proved else diagnose(rest, failures)
 
     @cache
@@ -75,19 +73,3 @@ def _first_clean(
         return Outcome(max(rejected or [finished(most(rest, failures))], key=lambda one: len(one.drawn)).drawn)
 
     return Outcome(failure=Failure(explain, salvage))
-
-
-@contextmanager
-def _surviving(crashes: list[Exception]) -> Iterator[None]:
-    """Record a fault of the router's own, so that the next engine still gets its try."""
-    try:
-        yield
-    except (InputError, MemoryError, Warning):
-        raise
-    except Exception as fault:
-        crashes.append(fault)
-
-
-def _warn_of(crashes: Sequence[Exception]) -> None:
-    if crashes:
-        warn(f"one method failed with an internal error ({describe_fault(crashes[0])}); another gave this result")

@@ -9,6 +9,7 @@ from router.checks import faults_of
 from router.engines.crossings.underpasses import fewest_vias, route_on_two_layers
 from router.engines.trees.growth import is_plain, route_trees
 from router.engines.trees.joins import islands_of
+from router.engines.trees.trunks import with_shared_trunks
 from router.errors import Problem, warn
 from router.model.design import Design
 from router.model.names import listed
@@ -37,12 +38,12 @@ class Result:
     problems: tuple[Problem, ...]
 
 
-def route_design(design: Design, partial: bool = False) -> Result:
-    outcome, problems = _on_one_layer(design), list[Problem]()
-    if outcome.failure and design.underpass and design.pairing == "nets":
-        outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
-    if design.rules.match and not outcome.failure:
-        outcome = _with_matches(design, outcome)
+def route_design(design: Design, partial: bool = False, preferred: Design | None = None) -> Result:
+    """`preferred` is the same job under stricter rules, which is tried first."""
+    stated, problems = design, list[Problem]()
+    design, outcome = _wires_for(preferred or design)
+    if preferred and outcome.failure:
+        design, outcome = _wires_for(stated)
     status: Status = "routed"
     if failure := outcome.failure:
         proved, problems[:] = failure.explain()
@@ -56,9 +57,22 @@ def route_design(design: Design, partial: bool = False) -> Result:
     if design.rules.entry == "centre":
         _warn_of_missed_centres(design, outcome.drawn)
     advance("bounding the length")
-    bound = lower_bound(design, [row for row in design.connections if row.net in routed or not routed])
+    rows = [row for row in design.connections if row.net in routed or not routed]
+    bound = lower_bound(replace(design, blocks=stated.blocks), rows)
     vias = fewest_vias(design) if design.underpass and status == "routed" else 0
     return Result(design, status, outcome, bound, vias, tuple(problems))
+
+
+def _wires_for(design: Design) -> tuple[Design, Outcome]:
+    """The outcome, and the design whose nets it has."""
+    outcome = _on_one_layer(design)
+    if outcome.failure and (shared := with_shared_trunks(design)) and not (trees := _on_one_layer(shared)).failure:
+        design, outcome = shared, trees
+    if outcome.failure and design.underpass and design.pairing == "nets":
+        outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
+    if design.rules.match and not outcome.failure:
+        outcome = _with_matches(design, outcome)
+    return design, outcome
 
 
 def _on_one_layer(design: Design) -> Outcome:

@@ -82,15 +82,14 @@ def lower_bound(design: Design, nets: Sequence[Connection]) -> float:
 
 def _tree_bound(design: Design, net: Net, width: int) -> float:
     """Half the shortest spanning tree of the gaps between the pads, since a walk round any tree passes it twice."""
+    from scipy.sparse.csgraph import minimum_spanning_tree  # slow to import, and rarely needed
+
     shapes = np.array([design.pads[pad].shape for pad in net.pads])
     gaps = shapely.distance(shapes[:, None], shapes)
     for group in net.joined:
         gaps[np.ix_(*[np.isin(net.pads, group)] * 2)] = 0
-    nearest, total = gaps[0].copy(), 0.0
-    left = np.arange(len(shapes)) > 0
-    while left.any():
-        pad = np.flatnonzero(left)[nearest[left].argmin()]
-        total, left[pad], nearest = total + nearest[pad], False, np.minimum(nearest, gaps[pad])
+    # SciPy takes a length of zero for no edge.
+    total = float(minimum_spanning_tree(gaps + 1).sum()) - (len(shapes) - 1)
     # A branch is measured only up to the side of the wire that it joins.
     return max(total / 2 - len(shapes) * width, 0)
 
@@ -154,6 +153,7 @@ class _Bounds:
             legs.append(np.where(hidden, np.inf, np.maximum(levels - ahead, 0).max(axis=1)))
         hops = span(MODES[self.design.rules.angles], *(nodes[:, None] - nodes).transpose(2, 0, 1))
         hops[np.any([piece.blocks(nodes, nodes) for piece in pieces], axis=0)] = np.inf
+        # Plain rings come here too, and would wait longer for SciPy's import than for all of these rounds.
         reach, parent = legs[0], np.full(len(nodes), -1)
         while (better := (offers := reach[:, None] + hops).min(axis=0) < reach - 1e-3).any():
             reach, parent = (

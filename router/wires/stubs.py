@@ -95,6 +95,8 @@ class Choices:
     def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge, needs: Needs) -> None:
         self.design, self.sketch, self.needs, mesh = design, sketch, needs, sketch.mesh
         self._feet = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
+        # Not the owners of the feet: where a device hides a pad, a foot may lie on a wall of that device.
+        self._pads = np.array([connection.pads for connection in sketch.connections]).ravel()
         widths = np.array([connection.width for connection in sketch.connections])
         offers = [offer for wire in range(len(widths)) for offer in self._offers(space, wire)]
         end = np.repeat(np.arange(len(offers)), [len(ports) for ports, _ in offers])
@@ -103,7 +105,7 @@ class Choices:
         rings, owners = mesh.ring[mesh.rim_place], mesh.edge["owner"]
         usable = (wall >= 0) & (rings[wall] == rings[self._feet[end]]) & (owners[wall] == owners[self._feet[end]])
         # Wires that share a pad keep their walls, and so their order round it.
-        usable &= (wall == self._feet[end]) | (np.bincount(owners[self._feet])[owners[self._feet[end]]] == 1)
+        usable &= (wall == self._feet[end]) | (np.bincount(self._pads)[self._pads[end]] == 1)
         self.all, end, cost = Stubs(port[usable].view(PORT), wall[usable]), end[usable], cost[usable]
         cost += _foreign_rim(mesh, self._feet[end], self.all.wall)
 
@@ -121,7 +123,7 @@ class Choices:
     @property
     def shut(self) -> list[int]:
         """The pads that have no port."""
-        return self.sketch.mesh.edge["owner"][self._feet[np.diff(self._first) == 0]].tolist()
+        return self._pads[np.diff(self._first) == 0].tolist()
 
     def pass_over(self, ends: Array) -> None:
         """Let these ends take their next port."""

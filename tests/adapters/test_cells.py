@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import router
-from tests.oracles.chips import frame
+from tests.oracles.chips import frame, pad_shape
 
 OPTIONS = frame().options()
 
@@ -121,3 +121,22 @@ def test_an_array_on_a_datatype_that_the_job_does_not_use_is_not_copied(monkeypa
     cell = frame().cell().add(gdstk.Reference(dot, columns=1000, rows=1000, spacing=(0.0101, 0.0101)))
     monkeypatch.setattr("router.adapters.gdstk_cells._Copier._repeat", None)
     assert router.route(cell, **OPTIONS).status == "routed"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("precision", [1e-9, 2e-9, 2.5e-9, 5e-9, 1e-8])
+@pytest.mark.parametrize("form", [{"angles": "any"}, {"angles": "45"}, {"bend_radius": 25, "outer_width": 16}])
+def test_wires_survive_the_rounding_of_a_library_whose_precision_is_not_stated(tmp_path, form, precision):
+    chip = frame(turn=1, reach=700, blocks=[pad_shape("tilted", 300.003, 250.001, 180)])
+    library, options = chip.library(precision=precision), chip.options(**form)
+    del options["precision"]
+    router.route(library["TOP"], **options).add_to(library["TOP"])
+    library.write_gds(tmp_path / "out.gds")
+    assert router.check(tmp_path / "out.gds", **options) == []
+
+
+def test_wires_that_fit_only_on_the_finest_grid_say_so():
+    chip = frame(width=0.013, spacing=0.013)
+    options = {name: value for name, value in chip.options().items() if name != "precision"}
+    with pytest.warns(router.RouterWarning, match="need a grid of 1 nm"):
+        assert router.route(chip.cell(), **options).status == "routed"

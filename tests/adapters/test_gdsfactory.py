@@ -269,12 +269,73 @@ def test_slips_with_ports_and_keep_outs():
     chip, contacts, bonds = ring_of_pads()
     with pytest.raises(router.InputError, match="take ports"):
         router.route_ports(chip, "a,e3", bonds[0])
-    with pytest.warns(router.RouterWarning, match="no metal on the wires' layer 45/0"):
+    with pytest.raises(router.InputError, match="no metal on the wires' layer 45/0"):
         router.route_ports(chip, contacts[0], bonds[0], "metal2")
-    with pytest.warns(router.RouterWarning, match="lie in empty space"):
+    with pytest.raises(router.InputError, match="lie in empty space"):
         router.route_ports(chip, gf.components.pad().ports["e3"], bonds[2])
     chip, contacts, bonds = ring_of_pads()
     block = chip.add_ref(gf.components.rectangle(size=(20, 20), layer="WG"), name="block").move((300, -90))
     for avoid in ("WG", 30), [("block", 30)]:
         router.route_ports(chip, contacts[0], bonds[0], avoid=avoid, replace=True)
         assert metal(chip).separation_check(db.Region(block.ibbox()), 30_000).is_empty()
+
+
+def two_pads(**how):
+    chip = gf.Component()
+    return (
+        chip,
+        (chip << gf.components.pad(**how)).ports["e3"],
+        (chip << gf.components.pad(**how)).movex(800).ports["e1"],
+    )
+
+
+@pytest.mark.parametrize("kind", ["component", "nested", "all angle", "parent"])
+def test_off_grid_instances_and_parents_are_blocks(tmp_path, kind):
+    (chip, start, end), top = two_pads(), gf.Component()
+    holder = {"nested": gf.Component(), "parent": top}.get(kind, chip)
+    block = gf.components.straight_all_angle(length=60, cross_section="metal3") if kind == "all angle" else gf.c.pad()
+    holder.add_ref_off_grid(block).rotate(17).move((400, 0))
+    top.add_ref(chip)
+    if kind == "nested":
+        chip.add_ref(holder)
+    found = router.route(chip, inner=[(70, 0)], outer=[(730, 0)], layer=(49, 0), width=10, spacing=10)
+    assert abs(found.nets[0].centre_line[:, 1]).max() > 14
+    router.route_ports(chip, start, end)
+    written = metal(gf.import_gds(top.write_gds(tmp_path / "out.gds")))
+    assert written.count() == 2 and written.isolated_check(10_000).is_empty()
+
+
+def test_the_ports_of_an_off_grid_instance(tmp_path):
+    chip, start, _ = two_pads()
+    tilted = chip.add_ref_off_grid(gf.components.pad()).rotate(17).move((400, 300))
+    router.route_ports(chip, start, tilted.ports["e1"], angles="any")
+    assert metal(gf.import_gds(chip.write_gds(tmp_path / "out.gds"))).count() == 2
+
+
+@pytest.mark.parametrize("form", [lambda on: on, lambda on: [on], lambda on: (on, 30), lambda on: [(on, 30)]])
+def test_a_member_of_layer_is_a_layer_everywhere(tmp_path, form):
+    layers, chip = gf.gpdk.LAYER, gf.Component()
+    for x, y, layer in (0, 0, layers.M1), (800, 0, layers.M2), (400, 0, layers.HEATER):
+        chip.add_polygon([(x - 40, y - 40), (x + 40, y - 40), (x + 40, y + 40), (x - 40, y + 40)], layer=layer)
+    how = {"inner": layers.M1, "outer": layers.M2, "layer": layers.M3, "width": 4, "spacing": 4, "pairing": "free"}
+    for layout in chip, chip.write_gds(tmp_path / "in.gds"):
+        (net,) = router.route(layout, avoid=form(layers.HEATER), device=(layers.GE, layers.VIA1), **how).nets
+        assert abs(net.polygon[:, 1]).max() == (48 if "30" not in str(form(0)) else 74)
+
+
+def test_a_layer_that_the_pdk_names_may_be_empty():
+    chip, start, end = two_pads()
+    with pytest.raises(router.InputError, match=r"no shapes on the avoid layer 470/0.* may_be_empty="):
+        router.route_ports(chip, start, end, avoid=[(470, 0)])
+    assert router.route_ports(chip, start, end, avoid=["HEATER", gf.gpdk.LAYER.GE], device=[(47, 0)])
+
+
+def test_a_port_on_another_metal_needs_a_via_stack_of_its_own():
+    chip, start, end = two_pads(layer="M2")
+    for port in start, end:
+        (chip << gf.components.pad()).move(port.dcenter)
+    with pytest.raises(router.InputError, match="no metal on the wires' layer 49/0"):
+        router.route_ports(chip, start, end, "metal3")
+    chip = gf.Component()
+    stacks = [(chip << gf.components.via_stack_m1_mtop()).movex(x) for x in (0, 300)]
+    assert router.route_ports(chip, stacks[0].ports["e3"], stacks[1].ports["e1"], "metal2", route_width=4)

@@ -82,10 +82,25 @@ layout = view.active_cellview().layout()
 layout.clear_layer(layout.layer(3, 0))
 view.add_missing_layers()
 view.max_hier()
-flags = macro.flags_for(values | {"inner": "selected"})
+flags = macro.flags_for(values | {"inner": "selected", "avoid": ""})
 seen = [macro.route_view(view, flags)]
 view.select_from(pya.DBox(-100, -100, 100, 100))
 seen += [macro.route_view(view, flags)[0], len(wires(view)), layout.find_layer(65001, 0) is None]
 """
     seen = in_klayout(command, script, "klayout", "-b")
     assert seen[0][0] == 2 and "Select the pads" in seen[0][1] and seen[1:] == [0, 8, True]
+
+
+def test_a_path_of_odd_width_is_a_block_like_any_other(command, job):
+    job()
+    script = """
+manager = pya.Manager()
+view = pya.LayoutView(True, manager)
+view.load_layout("chip.gds")
+layout = view.active_cellview().layout()
+line = [pya.Point(150000, 0), pya.Point(150000, 140000)]
+path = layout.cell("TOP").shapes(layout.layer(3, 0)).insert(pya.Path(line, 2001))
+seen = [macro.route_view(view, macro.flags_for(values))[0], len(wires(view)), path.path_width]
+seen.append((pya.Region(layout.cell("TOP").begin_shapes_rec(layout.layer(10, 0))) & pya.Region(path.polygon)).count())
+"""
+    assert in_klayout(command, script, "klayout", "-b") == [0, 8, 2001, 0]

@@ -1,10 +1,14 @@
 """The final check finds each kind of fault, to the database unit."""
 
 import gdstk
+import numpy as np
 import pytest
 
 import router
 from tests.oracles.chips import Chip, frame, square
+from tests.oracles.drawn import metal_of, rectangle
+from tests.oracles.network import CROSSING
+from tests.test_nets import swapped
 
 CHIP = Chip(
     [square(0, 0, 10), square(0, 30, 10)],
@@ -116,10 +120,10 @@ def test_a_labelled_pair_that_is_no_net_is_named():
     for label in cell.labels:
         label.text = "S" + label.text[1:]
     cell.labels[0].origin = 60, -15
-    with pytest.warns(router.RouterWarning, match="no inner pad is labelled S0"):
+    with pytest.raises(router.InputError, match=r"label S0 at \(60, -15\) um lies beside the pad"):
         router.check(cell, inner=1, outer=2, layer=10, width=4, spacing=4)
     cell.labels[0].origin, cell.labels[8].origin = (57, -15), (322, -120)
-    with pytest.warns(router.RouterWarning, match="beside a pad but on none.*S0"):
+    with pytest.raises(router.InputError, match=r"label S0 at .* lies beside the pad"):
         router.check(cell, inner=1, outer=2, layer=10, width=4, spacing=4)
 
 
@@ -144,3 +148,40 @@ def test_a_cut_beside_an_inner_pad_of_a_flat_layout_is_an_open():
     assert [(p.kind, p.nets) for p in router.check(gdstk.Cell("flat").add(*metal, *cell.labels), **options)] == [
         ("open", ("S1",))
     ]
+
+
+@pytest.mark.parametrize("layer", [10, 11])
+def test_a_plate_that_touches_one_of_the_router_s_wires_is_a_short(layer):
+    chip, rows = swapped()
+    cell, options = chip.cell(), chip.options(nets=rows, **CROSSING)
+    router.route(cell, **options).add_to(cell)
+    exposed = metal_of(cell, layer) - metal_of(cell, 1, 2, 12).buffer(20)
+    cell.add(rectangle(*np.rint(exposed.point_on_surface().coords[0]), 8, 8, layer))
+    assert "short" in {problem.kind for problem in router.check(cell, **options)}
+
+
+def test_a_patch_that_mends_one_of_the_router_s_wires_is_wire():
+    cell = CHIP.cell()
+    router.route(cell, **CHIP.options(entry="centre")).add_to(cell)
+    wire = next(polygon for polygon in cell.polygons if polygon.contain((100, 0)))
+    halves = gdstk.boolean(wire, box(90, -9, 110, 9), "not", layer=10)
+    for half in halves:
+        half.properties = wire.properties
+    cell.remove(wire).add(*halves)
+    assert router.check(cell.copy("good").add(box(80, -2, 120, 2)), **CHIP.options()) == []
+    assert {problem.kind for problem in router.check(cell.add(box(80, -1, 120, 1)), **CHIP.options())} == {"width"}
+
+
+@pytest.mark.parametrize(("widths", "found"), [((8, 4), set()), ((8, 8), {"width"}), ((9, 4), {"width"})])
+def test_each_row_of_a_shared_net_needs_its_own_width(widths, found):
+    rows = [{"net": "V", "inner": f"I{n}", "outer": "O0", "width": width} for n, width in enumerate(widths)]
+    assert kinds(box(0, -4, 200, 4), box(0, 28, 60, 32), box(56, 0, 60, 32), nets=rows) == found
+
+
+@pytest.mark.parametrize("drawn_at", ["any", "45"])
+def test_the_angles_of_tapered_arcs(drawn_at):
+    chip, form = frame(turn=1, reach=900), {"bend_radius": 20, "outer_width": 30}
+    cell = chip.cell()
+    router.route(cell, **chip.options(angles=drawn_at, **form)).add_to(cell)
+    assert router.check(cell, **chip.options(angles=drawn_at, **form)) == []
+    assert {problem.kind for problem in router.check(cell, **chip.options(angles="90", **form))} == {"angle"}

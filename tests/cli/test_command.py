@@ -4,14 +4,16 @@ import errno
 import json
 import os
 import resource
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import router
 from router.cli import console
-from tests.oracles.chips import frame, moat
+from tests.oracles.chips import frame, moat, square
 
 
 def files():
@@ -129,8 +131,12 @@ def test_an_internal_error_exits_3_unless_another_method_answers(command, job, m
         raise ZeroDivisionError("planted")
 
     monkeypatch.setattr("router.planning.choice.route_on_grid", broken)
-    done = command(f"route chip.gds -o out.gds {job()}")
-    assert done.status == 0 and "internal error (ZeroDivisionError" in done.err
+    assert command(f"route chip.gds -o out.gds {job()}").status == 3
+    monkeypatch.delenv("RING_ROUTER_DEBUG")
+    done = command(f"route chip.gds -o out.gds {job()} --report r.json")
+    assert done.status == 0 and all(
+        "error (ZeroDivisionError" in said for said in (done.err, Path("r.json").read_text())
+    )
     monkeypatch.setattr("router.planning.choice.route_by_gaps", broken)
     done = command(f"route chip.gds -o other.gds {job()}")
     assert done.status == 3 and "planted" in done.err and "Traceback" not in done.err and not Path("other.gds").exists()
@@ -170,3 +176,65 @@ def test_being_terminated_leaves_no_temporary_file(job):
     script = "import os, signal, router.cli; os.fsync = lambda _: signal.raise_signal(15); router.cli.run()"
     line = [sys.executable, "-c", script, "inspect", "chip.gds", "--save-nets", "new.csv"]
     assert subprocess.run(line, capture_output=True).returncode == 143 and files() == before
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_ends_a_call_that_never_returns_to_python(job, number):
+    job()
+    # This call keeps the interpreter's lock, as KLayout's do, and waits for a mutex that it holds itself.
+    script = f"""
+import ctypes, signal, router.cli.commands, router.cli
+def stuck(_):
+    libc, mutex = ctypes.PyDLL(None), ctypes.create_string_buffer(256)
+    libc.pthread_mutex_lock(mutex)
+    print("stuck", flush=True)
+    libc.pthread_mutex_lock(mutex)
+signal.signal({signal.SIGINT}, signal.default_int_handler)
+router.cli.commands.inspect = stuck
+router.cli.run()
+"""
+    with subprocess.Popen([sys.executable, "-c", script, "inspect", "chip.gds"], stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline() == b"stuck\n"
+            process.send_signal(number)
+            assert process.wait(60) == 128 + number
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "check --markers chip.gds",
+        "check --report report.json",
+        "check chip.gds --report out.gds",
+        "check --report job.toml",
+        "route -o other.gds --markers out.gds",
+        "route --pairing order --save-nets nets.csv",
+        "route out.gds --replace -o chip.gds",
+        "route -o job.toml",
+    ],
+)
+def test_no_output_replaces_a_file_that_the_job_names(command, job, line):
+    flags = job().replace("--nets nets.csv", "")
+    Path("job.toml").write_text('input = "chip.gds"\noutput = "out.gds"\nnets = "nets.csv"\nreport = "report.json"\n')
+    assert [command(f"route --job job.toml {flags}").status for _ in "12"] == [0, 0]
+    before, done = files(), command(f"{line} --job job.toml {flags}")
+    assert done.status == 2 and "is given as both" in done.err and files() == before
+
+
+def test_a_script_s_outputs_spare_its_layout(job):
+    job()
+    routing, before = router.route("chip.gds", **frame().options(nets="nets.csv")), files()
+    for save in routing.save_nets, routing.save_markers, lambda path: routing.save(router.Outputs(report=path)):
+        with pytest.raises(router.InputError, match="is given as both"):
+            save("chip.gds")
+    assert files() == before
+
+
+@pytest.mark.parametrize("option", ["avoid", "device"])
+def test_a_flag_adds_to_the_job_s_layers(command, job, option):
+    flags = job(frame(blocks=[square(50, 15, 20)])).replace("--avoid 3/0", "")
+    Path("job.toml").write_text(f'{option} = "3/0"\n')
+    done = command(f"route chip.gds -o out.gds --job job.toml {flags} --{option} 4/0 --may-be-empty 4/0")
+    assert done.status == 1 and "buried under a shape on 3/0" in done.err

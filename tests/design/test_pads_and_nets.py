@@ -128,11 +128,6 @@ def test_a_name_on_several_pads_lists_them():
         router.route(cell, **frame().options())
 
 
-def test_an_empty_avoid_layer_is_only_a_warning():
-    with pytest.warns(router.RouterWarning, match="avoid layer 8/0 is empty"):
-        assert pairs_of(router.route(frame().cell(), **frame().options(avoid=["8/0"]))) == PLAIN
-
-
 def test_too_many_shapes_are_refused_before_flattening():
     dot = gdstk.Cell("dot").add(gdstk.rectangle((0, 0), (0.005, 0.005), 3))
     cell = frame().cell().add(gdstk.Reference(dot, columns=30000, rows=30000, spacing=(0.01, 0.01)))

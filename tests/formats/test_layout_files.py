@@ -102,14 +102,6 @@ def test_klayout_s_metadata_survives(plain):
     assert read_layout(plain).top.meta_info_value("ports") == "e1"
 
 
-def test_a_missing_cell_is_reported(tmp_path):
-    library = frame().library()
-    library.cells[0].add(gdstk.Reference("LOST"))
-    library.write_gds(path := tmp_path / "lost.gds")
-    with pytest.warns(router.RouterWarning, match="LOST"):
-        router.route(path, **OPTIONS)
-
-
 def reference(*middle):
     return b"".join([record(11 if len(middle) > 2 else 10, 0), *middle, record(17, 0), record(7, 0)])
 
@@ -197,13 +189,14 @@ def test_oasis_keeps_names_and_gds_says_what_it_drops(tmp_path):
     assert gdstk.read_gds(tmp_path / "out.gds").top_level()[0].name == "my chip β"
 
 
-def test_a_shape_of_the_user_s_in_the_wire_cell_is_not_lost(plain):
-    router.route(plain, **OPTIONS).write(plain)
-    library = gdstk.read_gds(plain)
-    library["TOP"].references[0].cell.add(gdstk.rectangle((0, 0), (1, 1), 7))
-    library.write_gds(plain)
-    with pytest.raises(router.InputError, match="holds more than wires"):
-        router.route(plain, replace=True, **OPTIONS)
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("a.oas.gds", b"\0\6"), ("a.gds.oas", b"%SEMI"), ("a.oas.v2", b"\0\6"), ("a.gds.OAS.gz", b"%SEMI")],
+)
+def test_the_last_suffix_is_the_format(plain, tmp_path, name, start):
+    router.route(plain, **OPTIONS).write(tmp_path / name)
+    data = (tmp_path / name).read_bytes()
+    assert (gzip.decompress(data) if name.endswith(".gz") else data).startswith(start)
 
 
 def test_a_long_net_name_is_cut_to_what_a_property_holds(tmp_path):

@@ -42,12 +42,56 @@ def test_a_note_may_span_lines_and_hold_an_inch_mark():
     assert len(read('net,inner,outer,note\nN0,A,B,"two\n# lines"\nN1,C,D,a 4" wafer\n')) == 2
 
 
+@pytest.fixture
+def route_by(tmp_path):
+    def run(text):
+        (tmp_path / "nets.csv").write_text(text)
+        routing = router.route(frame().cell(), **frame().options(nets=tmp_path / "nets.csv"))
+        return {net.name: net.outer for net in routing.nets}, str(routing)
+
+    return run
+
+
+@pytest.mark.parametrize("header", ["net,inner,outer,note\n", ""])
+def test_a_net_s_name_may_start_with_a_hash(route_by, header):
+    nets, summary = route_by(f"{header}#CS,I0,O0\nN1,I1,O1\n# so far, so good, I think\n#OLD,I9,O9")
+    assert nets == {"#CS": "O0", "N1": "O1"} and "Read 2 nets" in summary and "not as comments: #CS" in summary
+
+
 @pytest.mark.parametrize(
-    "text", ["net,inner,outer\n#RESET,A,B\nN1,C,D\n", "#RESET,A,B\nN1,C,D\n", "RESET,A,B\nclk,in,out\nN1,C,D\n"]
+    "text",
+    [
+        "net,inner,outer\n# CS,I0,O0\nN1,I1,O1\n",
+        "net,inner,outer\n//CS,I0,O0\nN1,I1,O1\n",
+        "net,inner,outer\n#N0,I0,O0\nN1,I1,O1\n",
+        'note,inner,outer,net\n#3,I0,O0,"a, b"\n,I1,O1,N1\n',
+        "\nRESET,I0,O0\nclk,in,out\nN1,I1,O1\n",
+    ],
 )
-def test_a_skipped_line_that_reads_as_a_net_earns_a_warning(text):
-    with pytest.warns(router.RouterWarning, match=r"reads as a net: line \d \(#?RESET\)"):
-        assert len(read(text)) == 1
+def test_a_comment_or_title_that_names_two_pads_is_refused(route_by, text):
+    with pytest.raises(router.InputError, match=r"line 2 .* names two pads"):
+        route_by(text)
+
+
+def test_a_hashed_net_with_a_mistyped_pad_is_refused_and_a_hashed_pad_is_a_comment(route_by):
+    with pytest.raises(router.InputError, match="line 2: no outer pad is named 'OO'"):
+        route_by("net,inner,outer\n#CS,I0,OO\nN1,I1,O1\n")
+    assert route_by("inner,outer\n#I0,O0\nI1,O1\n")[0] == {"I1": "O1"}
+
+
+@pytest.mark.parametrize("value", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#NV", "#BEZUG!", "Err:502"])
+@pytest.mark.parametrize("row", ["{},A,B", "N,{},B"])
+def test_a_spreadsheet_s_error_value_is_refused(row, value):
+    lines = ["net,inner,outer", "M,C,D", row.format(value)]
+    for data in "\n".join(lines), workbook(pins=[line.split(",") for line in lines]):
+        with pytest.raises(router.InputError, match=r"(line|row) 3: .* error value"):
+            read(data)
+
+
+def test_a_data_frame_s_blank_names_make_no_net():
+    rows = [{"net": float("nan"), "inner": f"I{n}", "outer": "O0"} for n in range(2)]
+    with pytest.raises(router.InputError, match="Only rows with one name"):
+        router.route(frame().cell(), **frame().options(nets=rows))
 
 
 def test_prose_in_a_comment_earns_none():
@@ -96,7 +140,7 @@ def test_the_headings_of_bond_tables(sides):
 def test_the_account_names_every_column():
     table = parse_nets(b"Signal,from,to,Package,Width,Line width\nN,A,B,QFN,60,3,x\n", "t.csv")
     assert table.account == (
-        "Read 1 net from t.csv; columns Signal as net, from as inner, to as outer, Line width as width; "
+        "t.csv; columns Signal as net, from as inner, to as outer, Line width as width; "
         "ignored Package, Width, column 7"
     )
 
@@ -130,11 +174,16 @@ def test_merged_cells_and_hidden_sheets():
     book["old"].sheet_state = "hidden"
     book["new"].merge_cells("C2:C3")
     book.save(out)
-    with pytest.warns(router.RouterWarning, match="not sheet 'old'"):
-        assert read(out.getvalue()) == [(None, "A", "B", 30), (None, "C", "D", 30)]
+    assert read(out.getvalue()) == [(None, "A", "B", 30), (None, "C", "D", 30)]
+    book["new"].sheet_state = "veryHidden"
+    book.save(out := io.BytesIO())
+    with pytest.raises(router.InputError, match="lists no nets on a visible sheet"):
+        read(out.getvalue())
 
 
-def test_a_position_that_belies_its_name_wins_with_a_warning(tmp_path):
-    (tmp_path / "nets.csv").write_text("inner,outer,Die X,Die Y,Pkg X,Pkg Y\nI0,O1,50,-15,300,-120\n")
-    with pytest.warns(router.RouterWarning, match="outer position is not on the pad named O1"):
-        assert router.route(frame().cell(), **frame().options(nets=tmp_path / "nets.csv")).nets[0].outer == "O0"
+@pytest.mark.parametrize("name", ["O1", "O77", '"(300, 120)"'])
+def test_a_name_and_a_position_must_agree(route_by, name):
+    text = "inner,outer,Die X,Die Y,Pkg X,Pkg Y\nI0,{},50,-15,300,-120\nI2,{},15,50,120,300\n"
+    with pytest.raises(router.InputError, match=r"line 2: the outer pad is given as .* on the pad O0"):
+        route_by(text.format(name, "O2"))
+    assert route_by(text.format("O0", ""))[0] == route_by(text.format("7", "8"))[0] == {"I0": "O0", "I2": "O2"}

@@ -45,7 +45,7 @@ class Chip:
             {"net": f"N{i}", "inner": f"I{i}", "outer": f"O{j}", "width": self.widths.get(i)} for i, j in self.pairs
         ]
         options = {"inner": INNER, "outer": OUTER, "layer": WIRE, "avoid": [BLOCK] * bool(self.blocks)}
-        options |= self.rules | changes
+        options |= {"precision": 1e-9} | self.rules | changes
         return options if "pairing" in options else {"nets": nets} | options
 
 

@@ -95,4 +95,4 @@ def assert_justified(chip, routing):
         else:
             assert problem.kind in ("walled-in", "buried")
             own = [pad for name in problem.nets for pad in pads.get(name, chip.inner + chip.outer)]
-            assert shapely.dwithin(shapely.union_all(own), chip.blocks, 40 * (width + spacing)).any()
+            assert shapely.dwithin(shapely.union_all(own), chip.blocks, 4 * (width + spacing)).any()

@@ -1,6 +1,7 @@
 """Programs and files from a released version keep working.
 
-Commit 3eb4a66 wrote everything in v1/ but the job file, which it read. Never write those files again.
+Commit 3eb4a66 wrote everything in v1/ but the job file, which it read. Commit 30d541c wrote the routed layouts and
+saved.csv in v2/, from the other files there. Never write those files again.
 """
 
 import inspect
@@ -102,3 +103,14 @@ def test_wires_that_were_saved_from_a_gdstk_cell_are_redone(stored, command):
     assert "already routed" in command(f"route from_gdstk.gds -o out.gds {FLAGS}").err
     assert command(f"route from_gdstk.gds -o out.gds {FLAGS} --width 5 --replace").status == 0
     assert command(f"check out.gds {FLAGS} --width 5").status == 0
+
+
+@pytest.mark.parametrize("name", [*LAYOUTS, "from_gdstk.gds"])
+def test_a_layout_of_version_2_with_a_tree_and_vias_is_checked_kept_and_redone(command, tmp_path, name):
+    shutil.copytree(STORED.with_name("v2"), tmp_path, dirs_exist_ok=True)
+    for nets in "nets.csv", "saved.csv":
+        assert command(f"check {name} --job job.toml --nets {nets}").out.startswith("Checked 11 nets: no violations")
+    kept = command(f"route {name} -o kept.gds --job job.toml --keep")
+    assert kept.out.startswith("Routed 0 of 0 nets: all are connected") and "Taken out" not in kept.out
+    assert command(f"route {name} -o new.gds --job job.toml --replace").status == 0
+    assert command("check kept.gds --job job.toml").status == command("check new.gds --job job.toml").status == 0

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from router.checks.witness import overfull
+from router.design.kind import for_proofs
 from router.geometry.mesh import Mesh, exact_solids, following, safe_solids
 from router.kernels.compiled import Array
 from router.model.attempt import Attempt
@@ -43,7 +44,9 @@ def refuse_by_count(design: Design) -> Attempt:
     residual = graph - maximum_flow(graph, source, sink).flow
     is_inside = np.isin(np.arange(sink), breadth_first_order(residual > 0, source, return_predecessors=False))
     cut = lines[is_inside[pads + edges // 3] & ~is_inside[pads + twins[edges] // 3]]
-    proof = overfull(design, np.unique(np.sort(cut @ (1, 1j)), axis=0).view(float).reshape(-1, 2, 2), no_lines)
+    proof = overfull(
+        for_proofs(design), np.unique(np.sort(cut @ (1, 1j)), axis=0).view(float).reshape(-1, 2, 2), no_lines
+    )
     return Attempt(obstruction=proof, proved=proof is not None)
 
 

@@ -12,7 +12,7 @@ import shapely
 from router.design.kind import rows_in_order
 from router.engines.crossings.landings import Landing, is_free, landing_side, square_of, via_at
 from router.kernels.compiled import Array
-from router.model.design import Connection, Design, Net
+from router.model.design import Connection, Design
 
 # Tracks are this many times as far apart as their landings need, since wires cut the belt's corners.
 _SPARE = 1.5
@@ -59,7 +59,7 @@ def above_belt(design: Design, landings: list[Landing]) -> Design:
             landing.via.connection,
             (first + number, landing.pad)[:: -1 if landing.pad in design.inner_ring else 1],
         )
-        rows.append(Connection(Net(row.name, pads), pads[0], pads[1], row.width))
+        rows.append(Connection(replace(row.net, pads=pads, joined=()), pads[0], pads[1], row.width))
     return replace(design, pads=design.pads + tuple(landing.as_pad() for landing in landings), connections=tuple(rows))
 
 

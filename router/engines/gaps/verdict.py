@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from router.checks.witness import overfull
-from router.design.kind import order_is_forced, with_core
+from router.design.kind import for_proofs, order_is_forced, signals_must_cross, with_core
 from router.engines.gaps.annuli import Annulus, annuli_of, gaps_of
 from router.engines.gaps.heights import Heights
 from router.geometry.mesh import BLOCK, HAIR, SLIT, Mesh, exact_solids, slit_solids
@@ -31,20 +31,25 @@ def refuse(design: Design) -> Attempt:
     """A proved obstruction, or no opinion."""
     advance("measuring the gaps")
     survey = _survey(design)
-    # Slits say that no wire passes behind a pad, which one may have to in rows, and may do with a free pairing.
-    is_forced = design.pairing != "free" and order_is_forced(design)
     if isinstance(survey.found, Disordered):
-        return Attempt(obstruction=survey.found, proved=is_forced)
+        is_proved = _is_forced(for_proofs(design)) and signals_must_cross(design, survey.found)
+        return Attempt(obstruction=survey.found, proved=is_proved)
     chains = [np.empty((0, 4))] if survey.found else []
     for annulus, gaps in survey.gaps.items():
         system = _system(design, annulus, gaps, 1)
         if next(system.solutions(), None) is None:
             chains += [columns(gaps[chain], "x0 y0 x1 y1") for chain in system.chains]
+    certain = for_proofs(design) if chains else design
     for lines in chains:
-        for cuts in [survey.slits[:0]] + [survey.slits] * is_forced:
-            if proof := overfull(design, lines.reshape(-1, 2, 2), cuts.reshape(-1, 2, 2)):
+        for cuts in [survey.slits[:0]] + [survey.slits] * _is_forced(certain):
+            if proof := overfull(certain, lines.reshape(-1, 2, 2), cuts.reshape(-1, 2, 2)):
                 return Attempt(obstruction=proof, proved=True)
     return Attempt(obstruction=survey.found)
+
+
+def _is_forced(design: Design) -> bool:
+    """Slits say that no wire passes behind a pad, which one may have to in rows, and may do with a free pairing."""
+    return design.pairing != "free" and order_is_forced(design)
 
 
 def largest_scale(design: Design) -> float:

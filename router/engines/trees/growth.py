@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import shapely
@@ -107,19 +106,22 @@ def _trunks(design: Design) -> list[Connection]:
 
 
 def _spanning(design: Design) -> Iterator[Connection]:
-    """For each net, a connection to each further pad from the nearest one before it: inner pads first."""
+    """For each net, a shortest spanning tree that joins the inner pads first. Each link leads to a further pad."""
+    from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree  # slow to import, and rarely needed
+
     for net in dict.fromkeys(row.net for row in design.connections):
-        gaps = dict(
-            zip(
-                product(net.pads, repeat=2),
-                shapely.distance(*np.meshgrid(*[[design.pads[pad].shape for pad in net.pads]] * 2)).ravel(),
-            )
+        shapes, is_outer = np.array([design.pads[pad].shape for pad in net.pads]), ~np.isin(net.pads, design.inner_ring)
+        gaps = shapely.distance(shapes[:, None], shapes) + 2
+        gaps += gaps.max() * (is_outer[:, None] | is_outer)
+        for group in net.joined:
+            gaps[np.ix_(*[np.isin(net.pads, group)] * 2)] = 1
+        root = net.pads.index(next(row.start for row in design.connections if row.net == net))
+        order, parent = depth_first_order(minimum_spanning_tree(gaps), root, directed=False)
+        further = [at for at in sorted(order[1:], key=is_outer.__getitem__) if gaps[parent[at], at] > 1]
+        links, chosen = (
+            [*net.joined, *([pad] for pad in net.pads)],
+            [(net.pads[parent[at]], net.pads[at]) for at in further],
         )
-        links, chosen = [*net.joined, *([pad] for pad in net.pads)], list[tuple[int, int]]()
-        root = next(row.start for row in design.connections if row.net == net)
-        while len(reached := groups_of([*links, *chosen])[root]) < len(net.pads):
-            pairs = product(reached, (pad for pad in net.pads if pad not in reached))
-            chosen.append(min(pairs, key=lambda pair: (pair[1] not in design.inner_ring, gaps[pair])))
         for link in chosen:
             side = groups_of([*links, *(other for other in chosen if other != link)])[link[0]]
             yield Connection(net, *link, width_between(design, net, side))

@@ -113,7 +113,7 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
         alone = len(island.pads) == 1 and not island.wires
         pads[chosen[-1]] = design.pads[chosen[-1]] if alone else Pad(metal, metal, (tip[0], tip[1]), (), True)
     width = min(width_between(design, net, island.pads) for island in (one, other))
-    row = Connection(Net(net.name, tuple(chosen)), chosen[0], chosen[1], width)
+    row = Connection(replace(net, pads=tuple(chosen), joined=()), chosen[0], chosen[1], width)
     others = [wire for wire in drawn if not shapely.intersects(shapely.Polygon(wire.outline), ends).any()]
     job = replace(beside(design, others), pads=tuple(pads), connections=(row,), connected=(), underpass=None)
     is_lead = _is_bare_outer_pad(design, other)

@@ -1,0 +1,26 @@
+"""A cell that is placed several times takes its wires along, and those of two placements must not meet."""
+
+from collections.abc import Mapping, Sequence
+
+import klayout.db as db
+
+from router.errors import Problem
+from router.model.design import Design
+from router.model.names import position
+from router.model.values import Layer
+
+
+def clashes_with_copies(
+    design: Design, metal: Mapping[Layer, db.Region], copies: Sequence[db.ICplxTrans]
+) -> list[Problem]:
+    problems = []
+    for wires in metal.values():
+        for moved in map(wires.transformed, copies):
+            for clash in (wires & moved) + wires.separation_check(moved, design.rules.spacing).polygons(1):
+                centre = clash.bbox().center().x, clash.bbox().center().y
+                message = (
+                    f"At {position(centre, design.dbu_um)} um, a wire comes too near to one of another placement of "
+                    "this cell. Keep the wires within the cell's own space, with --boundary."
+                )
+                problems.append(Problem("spacing", message, (), (design.place([centre]),)))
+    return problems

@@ -1,0 +1,90 @@
+"""Make a net of all the pads that have one label."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+import shapely
+
+from router.design.artwork import Artwork
+from router.design.nets import PadFinder
+from router.design.pads import size_of
+from router.errors import InputError, warn
+from router.model.design import Pad, pad_at
+from router.model.job import NetRequest
+from router.model.names import listed, position, suggestion
+
+
+def is_unwanted(label: str, no_connect: Sequence[str]) -> bool:
+    """A label such as D[3] stands for itself too, though it reads as a pattern."""
+    return any(label == pattern or fnmatchcase(label, pattern) for pattern in no_connect)
+
+
+def requests_from_labels(
+    inner: PadFinder, outer: PadFinder, artwork: Artwork, no_connect: Sequence[str]
+) -> list[NetRequest]:
+    """The rows for each label. One that would leave a pad open is an error."""
+    inside, outside = (
+        {name for name, pads in side.by_name.items() if side.likely.intersection(pads)} for side in (inner, outer)
+    )
+    if not inside & outside:
+        raise InputError(
+            f"{artwork.source}: no label is on both an inner pad ({listed(sorted(inside), 4) or 'none'}) and an "
+            f"outer pad ({listed(sorted(outside), 4) or 'none'}). "
+            "Give a nets file, name the labels' layer with --label-layer, or choose the pairing 'order' or 'free'."
+        )
+    _require_on_pads(artwork, inner.pads, inside | outside, no_connect)
+    if lonely := sorted(name for name in inside - outside if not is_unwanted(name, no_connect)):
+        each = [
+            f"No outer pad has the label of {pad_at(inner.pads[inner.by_name[name][0]], inner.dbu_um, name)} um. "
+            + suggestion(name, outside - inside, "outer labels without a partner")
+            for name in lonely[:3]
+        ]
+        more = [f"The same holds for {listed(lonely[3:])}."] * (len(lonely) > 3)
+        raise InputError(
+            f"{artwork.source}: {' '.join(map(str.strip, each + more))} For pads that are to get no wire, "
+            "give their labels to --no-connect."
+        )
+    shared = sorted(name for name in inside & outside if not is_unwanted(name, no_connect))
+    names = {(tuple(inner.by_name[name]), tuple(outer.by_name[name])): name for name in reversed(shared)}
+    if aliases := sorted(set(shared) - set(names.values())):
+        warn(f"{listed(aliases)}: on the same two pads as another label, so no net of its own. Is that a short?")
+    return [row for name in names.values() for row in _rows_for(name, inner, outer, artwork.source)]
+
+
+def _require_on_pads(artwork: Artwork, pads: Sequence[Pad], known: set[str], no_connect: Sequence[str]) -> None:
+    """A label that just misses an unnamed pad would leave it open, if that label is elsewhere too."""
+    labels = [label for own in artwork.labels.values() for label in own if label.text]
+    points = shapely.points(np.reshape([(label.x, label.y) for label in labels], (-1, 2)))
+    tree = shapely.STRtree([pad.shape for pad in pads])
+    near, nearest = tree.query_nearest(points, max(map(size_of, pads)), all_matches=False).tolist()
+    astray = [(labels[label], pads[pad]) for label, pad in zip(near, nearest) if not pads[pad].names]
+    counts = Counter(text for text, _ in {(label.text, pad) for label, pad in astray})
+    for label, pad in astray:
+        is_meant = counts[label.text] > 1 or unicodedata.normalize("NFC", label.text) in known
+        if is_meant and not is_unwanted(label.text, no_connect):
+            raise InputError(
+                f"{artwork.source}: the label {label.text} at {position((label.x, label.y), artwork.dbu_um)} um lies "
+                f"beside the pad at {position(pad.centre, artwork.dbu_um)} um, but not on it, so that pad would stay "
+                "open. Move the label onto the pad, or off the pads' layer number."
+            )
+
+
+def _rows_for(name: str, inner: PadFinder, outer: PadFinder, source: str) -> list[NetRequest]:
+    """The shortest set of rows, each from an inner pad to an outer one, that joins all the pads of a label."""
+    starts, ends = (
+        np.array([side.pads[pad].centre for pad in side.by_name[name] if pad in side.likely]) * side.dbu_um
+        for side in (inner, outer)
+    )
+    if len(starts) == len(ends) == 1:
+        return [NetRequest(name, name, name, origin=source)]
+    from scipy.sparse.csgraph import minimum_spanning_tree  # slow to import, and rarely needed
+
+    lengths = np.zeros((len(starts) + len(ends),) * 2)
+    # SciPy takes a length of zero for no edge.
+    lengths[: len(starts), len(starts) :] = 1 + np.linalg.norm(starts[:, None] - ends, axis=2)
+    points = [(x, y) for x, y in np.vstack([starts, ends]).tolist()]
+    pairs = np.sort(minimum_spanning_tree(lengths).nonzero(), axis=0).T
+    return [NetRequest(points[start], points[end], name, origin=source) for start, end in pairs]

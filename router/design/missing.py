@@ -1,0 +1,42 @@
+"""Refuse a job whose layout lacks something that wires were to keep off."""
+
+from collections.abc import Sequence
+
+import klayout.db as db
+
+from router.design.artwork import Artwork
+from router.design.labels import is_unwanted
+from router.design.parents import top_cells_over
+from router.errors import InputError
+from router.model.job import Job
+from router.model.names import listed, suggestion
+from router.model.values import layer_name
+
+
+def missing_cells(cell: db.Cell) -> list[str]:
+    """The cells that are placed in this one or in its parents, but are defined nowhere."""
+    used = {index for top in top_cells_over(cell) or [cell] for index in top.called_cells()}
+    return sorted(child.name for child in map(cell.layout().cell, used) if child.is_ghost_cell() and child.is_empty())
+
+
+def require_cells(cell: db.Cell, allowed: Sequence[str], source: str) -> None:
+    if missing := [name for name in missing_cells(cell) if not is_unwanted(name, allowed)]:
+        defined = [other.name for other in cell.layout().each_cell() if not other.is_ghost_cell()]
+        raise InputError(
+            f"{source} refers to cells that it lacks, so nobody knows what wires would cross: {listed(missing)}. "
+            f"{suggestion(missing[0], defined, 'cells that it has')} Add them to the layout, or give their names to "
+            "--missing-cell if nothing in them is in the way."
+        )
+
+
+def require_layers(artwork: Artwork, job: Job) -> None:
+    unused = [layer for layer in artwork.drawn_layers if layer not in (*job.layers, *artwork.labels)]
+    for option, entries in ("avoid", job.avoid), ("device", job.device):
+        for layer, _ in entries:
+            if layer not in (*artwork.known_layers, *job.may_be_empty, job.layer, job.cross_layer, job.via):
+                alike = [other for other in unused if other[0] == layer[0]] or unused
+                raise InputError(
+                    f"{artwork.source} has no shapes on the {option} layer {layer_name(layer)}. "
+                    + f"{suggestion(layer_name(layer), map(layer_name, alike), 'layers without a role')} ".lstrip()
+                    + "If that is as it should be, give the layer to --may-be-empty too."
+                )

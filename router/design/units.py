@@ -1,0 +1,45 @@
+"""A job's rules, from um to database units."""
+
+import math
+from typing import Any, cast
+
+from router import limits
+from router.errors import InputError, warn
+from router.model.design import Angles, Rules
+from router.model.job import Job
+
+# In grid steps.
+SMOOTH_RADIUS, FINEST_MATCH = 2000, 10
+
+
+def to_units(size_um: float, option: str, dbu_um: float) -> int:
+    """A rule in database units, rounded up so that it is still met."""
+    units = size_um / dbu_um
+    if 0 < units < 1 - 1e-6 or units > limits.COORDINATE / 8:
+        limit = f"below the layout's database unit of {dbu_um:g} um" if units < 1 else "too large for this layout"
+        raise InputError(f"the {option} of {size_um:g} um is {limit}. Lengths are in um.")
+    return math.ceil(units - 1e-6)
+
+
+def rules_of(job: Job, dbu_um: float) -> Rules:
+    width, spacing = to_units(job.width_um, "width", dbu_um), to_units(job.spacing_um, "spacing", dbu_um)
+    snap = 1 if job.snap_um is None else to_units(job.snap_um, "snap grid", dbu_um)
+    if job.snap_um is not None and not math.isclose(snap * dbu_um, job.snap_um, rel_tol=1e-6):
+        raise InputError(f"the snap grid of {job.snap_um:g} um is no multiple of the database unit, {dbu_um:g} um")
+    if snap > width:
+        raise InputError(f"the snap grid of {job.snap_um:g} um is coarser than the width of {job.width_um:g} um")
+    outer, spread, edge, radius = (
+        to_units(size or 0, name, dbu_um)
+        for name, size in {
+            "outer width": job.outer_width_um,
+            "spread": job.spread_um,
+            "least edge": job.min_edge_um,
+            "bend radius": job.bend_radius_um,
+        }.items()
+    )
+    if 0 < radius < SMOOTH_RADIUS * snap:
+        warn(f"on a grid of {snap * dbu_um:g} um, rounding can turn the facets of this radius by more than 6 degrees")
+    if job.match and (job.match_tolerance_um or 0) / dbu_um < FINEST_MATCH * snap:
+        raise InputError(f"on this grid, the match tolerance must be at least {FINEST_MATCH * snap * dbu_um:g} um")
+    style = cast(Any, job.entry), spread, edge, radius, job.match, (job.match_tolerance_um or 0) / dbu_um
+    return Rules(width, spacing, cast(Angles, job.angles), snap, outer or None, *style)

@@ -1,0 +1,111 @@
+"""Which pads metal joins: at all, and by a way that is nowhere narrower than a given width."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from router.model.design import Pad
+from router.model.groups import distinct, groups_of
+
+Shapes = Sequence[shapely.Polygon]
+
+# A round pad is met a little behind its widest chord.
+_FULL_WIDTH = 0.9
+# Pads that are not the wire's own metal only mark a contact, so the overlap must have some depth too.
+_LEAST_DEPTH = 0.2
+# In database units: what rounding can take from either side of a slanted wire.
+_ROUNDING = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Metal:
+    """Merged shapes: `top` on the wire layer, the vias' `cuts`, and `under` on the second layer."""
+
+    pads: Sequence[Pad]
+    top: Shapes
+    cuts: Shapes
+    under: Shapes
+    spacing: int
+
+    def touching_pads(self) -> list[list[int]]:
+        """The groups of pads that touch, or that any metal joins."""
+        # Merging joins shapes that meet in a corner, and making them valid parts them again.
+        top, under = (list(shapely.get_parts(solid(own))) for own in (self.top, self.under))
+        layers = {"pad": [pad.shape for pad in self.pads], "top": top, "cut": self.cuts, "under": under}
+        links = [
+            [(a, one), (b, other)]
+            for a, b in (("pad", "pad"), ("top", "pad"), ("cut", "pad"), ("cut", "top"), ("cut", "under"))
+            for one, other in pairs_within(layers[a], layers[b])
+            if _conducts(layers[a][one], layers[b][other], a == "cut")
+        ]
+        return _pad_groups(links)
+
+    def joined_pads(self, pads: Sequence[int], width: int) -> list[list[int]]:
+        """The groups of these pads that are joined at this width, or at a pad's own where that is less."""
+        own, links = [self.pads[pad] for pad in pads], list[list[tuple[str, int]]]()
+        shapes = [pad.shape for pad in own]
+        for one, other in pairs_within(shapes, shapes):
+            if one < other and is_contact(shapes[one], replace(own[other], on_wire_layer=True), width, self.spacing):
+                links.append([("pad", pads[one]), ("pad", pads[other])])
+        links += [[("cut", cut), ("pad", pads[pad])] for cut, pad in pairs_within(self.cuts, shapes)]
+        near = sorted({piece for piece, _ in pairs_within(self.top, [*shapes, *self.cuts])})
+        top = [(spine, self.top[piece]) for piece in near for spine in spines(self.top[piece], shapes, width)]
+        for at, pad in pairs_within([spine for spine, _ in top], shapes, width / 2):
+            if is_contact(top[at][1], own[pad], width, self.spacing):
+                links.append([("top", at), ("pad", pads[pad])])
+        under = [spine for piece in self.under for spine in spines(piece, [], width)]
+        for layer, lines in ("top", [spine for spine, _ in top]), ("under", under):
+            links += [[(layer, at), ("cut", cut)] for at, cut in pairs_within(lines, self.cuts, width / 2)]
+        return _pad_groups(links)
+
+
+def spines(piece: shapely.Polygon, pads: Shapes, width: float) -> list[shapely.Polygon]:
+    """The areas within which a disc of this width can move, on a piece of metal and on the pads that it touches."""
+    whole = shapely.union_all(solid([piece, *(pad for pad in pads if pad.intersects(piece))]))
+    return [part for part in shapely.get_parts(whole.buffer(min(_ROUNDING - width / 2, 0))) if not part.is_empty]
+
+
+def pairs_within(shapes: Shapes, others: Shapes, distance: float = 0) -> list[tuple[int, int]]:
+    if not len(shapes) or not len(others):
+        return []
+    how = ("dwithin", distance) if distance else ("intersects",)
+    return sorted(zip(*shapely.STRtree(others).query(list(shapes), *how).tolist()))
+
+
+def solid(shapes: Shapes) -> list[shapely.Geometry]:
+    return list(shapely.make_valid(np.array(shapes, object), method="structure"))
+
+
+def _conducts(one: shapely.Polygon, other: shapely.Polygon, is_cut: bool) -> bool:
+    """Metal must share more than a point, and a via must lie wholly on the other shape."""
+    return bool(other.covers(one) if is_cut else one is other or shapely.intersection(*solid([one, other])).length)
+
+
+def _pad_groups(links: Sequence[Sequence[tuple[str, int]]]) -> list[list[int]]:
+    groups = [sorted(number for kind, number in group if kind == "pad") for group in distinct(groups_of(links))]
+    return [group for group in groups if len(group) > 1]
+
+
+def is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bool:
+    """Whether the wire meets the pad across its own width, or across the pad's where that is less."""
+    wire, drawn = (shape if shape.is_valid else solid([shape])[0] for shape in (wire, pad.drawn))
+    overlap = shapely.intersection(wire, drawn)
+    crossing = shapely.get_coordinates(shapely.convex_hull(shapely.intersection(drawn.boundary, overlap.buffer(1))))
+    across = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
+    if across >= _FULL_WIDTH * width and (pad.on_wire_layer or not overlap.buffer(-_LEAST_DEPTH * width / 2).is_empty):
+        return True
+    # The pad may be a thin pin here, and wide elsewhere.
+    nearby = shapely.intersection(drawn, overlap.convex_hull.buffer(min(width, spacing), quad_segs=2))
+    # A wire that is too thin is a fault of another kind.
+    end = shapely.intersection(wire, overlap.convex_hull.buffer(2 * width, quad_segs=2))
+    need = min(width, thickness(nearby, width), thickness(end, width))
+    is_deep = pad.on_wire_layer or thickness(overlap, width) >= _LEAST_DEPTH * need
+    return bool(across >= _FULL_WIDTH * need and is_deep)
+
+
+def thickness(shape: shapely.Geometry, scale: float) -> float:
+    """The diameter of the largest circle in a shape."""
+    parts = [part for part in shapely.get_parts(shape) if part.area]
+    return 2 * float(max((shapely.maximum_inscribed_circle(part, scale / 100).length for part in parts), default=0))

@@ -1,0 +1,106 @@
+"""An engineering change: find the earlier wires that no longer meet the job, so that they are routed again."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import klayout.db as db
+import numpy as np
+import shapely
+
+from router.checks import violations
+from router.design.artwork import Artwork
+from router.design.earlier import EarlierNet, earlier_nets
+from router.design.existing import design_and_wires
+from router.errors import InputError, Problem
+from router.geometry.regions import to_shapes
+from router.model.design import Design
+from router.model.job import Job
+from router.model.names import listed
+
+# Two corners that turn this far together close the end of a wire.
+_CAP_TURN = np.radians(140)
+
+
+def without_outdated(artwork: Artwork, job: Job) -> tuple[Artwork, list[str]]:
+    """The artwork with only those earlier wires that may stay, and notes that name what went and what is foreign."""
+    taken_out, foreign = list[str](), list[str]()
+    # A check lists only so many faults, so it is run until it finds none.
+    while artwork.earlier:
+        design, metal = design_and_wires(artwork, job)
+        nets, faults = earlier_nets(design, artwork), violations(design, metal, design.connections, is_whole=True)
+        foreign = [net.name for net in nets if not net.is_of_this_job]
+        by_hand = to_shapes(metal[job.layer] - artwork.own(job.layer))
+        own, redone = [net for net in nets if net.is_of_this_job], _unsettled_matches(design, faults)
+        outdated = [net for net in own if net.nets & redone or _is_outdated(design, net, faults, by_hand)]
+        if not outdated:
+            break
+        for net in outdated:
+            _require_no_other_nets(design, net)
+        gone = {piece for net in outdated for piece in net.pieces}
+        artwork = replace(artwork, earlier=tuple(piece for piece in artwork.earlier if piece not in gone))
+        taken_out += [net.name for net in outdated]
+    notes = {
+        "Taken out, since they no longer met the job": taken_out,
+        "Left in place and not checked, since they are in no net of this job": foreign,
+    }
+    return artwork, [f"{what}: {listed(sorted(set(names)), 200)}" for what, names in notes.items() if names]
+
+
+def _unsettled_matches(design: Design, faults: Sequence[Problem]) -> set[str]:
+    """Nets are matched as they are drawn, so a group is drawn whole or not at all."""
+    unsettled = {name for fault in faults if fault.kind in ("open", "match") for name in fault.nets}
+    groups = [{net.name for net in group} for group in design.matched_groups()]
+    return {name for group in groups if group & unsettled for name in group}
+
+
+def _is_outdated(
+    design: Design, net: EarlierNet, faults: Sequence[Problem], by_hand: Sequence[shapely.Polygon]
+) -> bool:
+    for fault in (fault for fault in faults if net.nets.intersection(fault.nets)):
+        places = shapely.multipoints([point for place in fault.places for point in np.divide(place, design.dbu_um)])
+        if fault.kind != "open":
+            if net.shape.dwithin(places, 3):
+                return True
+        # A tree that only lacks a branch can grow one. A wire that touches its pads and still fails cannot.
+        elif shapely.intersects(shapely.get_parts(places), _pads_of(design, net)).all():
+            return True
+    return not net.nets or _has_loose_end(design, net, by_hand)
+
+
+def _pads_of(design: Design, net: EarlierNet) -> shapely.Geometry:
+    return shapely.geometrycollections([design.pads[pad].drawn for pad in net.pads])
+
+
+def _has_loose_end(design: Design, net: EarlierNet, by_hand: Sequence[shapely.Polygon]) -> bool:
+    """Whether a wire ends on no pad, via or other wire: it stops short of a pad, or runs on beyond one."""
+    width = min(row.width for row in (*design.connections, *design.connected))
+    beneath = db.Region([piece.polygon for piece in net.pieces if piece.layer != design.layer])
+    top = db.Region([piece.polygon for piece in net.pieces if piece.layer == design.layer]).merged(False, 0)
+    ends = shapely.STRtree([*(design.pads[pad].drawn for pad in net.pads), *by_hand, *to_shapes(beneath)])
+    for shape in to_shapes(top):
+        corners = shapely.get_coordinates(shape.exterior)
+        sides = np.diff(corners, axis=0) @ (1, 1j)
+        turns, lengths = np.angle(sides / np.roll(sides, 1)), np.abs(sides)
+        for at in np.flatnonzero((turns + np.roll(turns, -1) > _CAP_TURN) & (lengths > 0.1 * width)):
+            # The outside of a U-turn turns as far, but has a slot behind it.
+            depth = min(lengths[[at - 1, at, (at + 1) % len(sides)]])
+            inward = corners[at : at + 2].mean(axis=0) @ (1, 1j) + 1j * sides[at] / lengths[at] * np.array(
+                [2, depth - 2]
+            )
+            is_cap = shape.covers(shapely.LineString(np.column_stack([inward.real, inward.imag])))
+            if is_cap and not len(ends.query(shapely.LineString(corners[at : at + 2]), "dwithin", 2)):
+                return True
+    return False
+
+
+def _require_no_other_nets(design: Design, net: EarlierNet) -> None:
+    """A wire of an earlier job, which this one knows nothing of, would not come back."""
+    spare = net.pads - {*design.net_by_pad(), *design.terminals}
+    known = {*(own.name for own in design.nets), *(name for pad in net.pads for name in design.pads[pad].names)}
+    if spare and net.name not in known and not re.fullmatch(r"N\d+", net.name):
+        raise InputError(
+            f"the earlier wire {net.name} is in no net of this job, but joins "
+            f"{listed(map(design.pad_label, net.pads))}, and so touches {listed(sorted(net.nets))}. "
+            "Delete that wire, add its row, or use --replace."
+        )

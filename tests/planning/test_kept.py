@@ -1,0 +1,147 @@
+"""`keep` is an engineering change: outdated wires are routed again, and the others stay where they are."""
+
+import gdstk
+import pytest
+import shapely
+
+import router
+from tests.oracles.chips import Chip, frame, square
+from tests.oracles.drawn import metal_of, rectangle
+from tests.oracles.network import CROSSING, rows_of
+from tests.test_nets import heaters, singles, swapped
+
+
+def routed_cell(chip, **changes):
+    cell = chip.cell()
+    router.route(cell, **chip.options(**changes)).add_to(cell)
+    return cell
+
+
+def wires_by_net(cell):
+    named = [(one.get_gds_property(1), shapely.Polygon(one.points).normalize()) for one in cell.polygons]
+    names = {name for name, _ in named if name}
+    return {name.rstrip("\0"): sorted(own.wkt for other, own in named if other == name) for name in names}
+
+
+def change(cell, options):
+    """The nets whose wires changed or went. The summary must name just those."""
+    before, routing = wires_by_net(cell), router.route(cell, keep=True, **options)
+    routing.add_to(cell)
+    assert router.check(cell, **options) == []
+    moved = sorted(name for name in before if wires_by_net(cell).get(name) != before[name])
+    said = [note.partition(": ")[2] for note in routing.notes if note.startswith("Taken out")]
+    assert said == [", ".join(moved)] * bool(moved)
+    return moved
+
+
+def move_pad(cell, name, by):
+    (label,) = [label for label in cell.labels if label.text == name]
+    next(shape for shape in cell.polygons if shape.layer == label.layer and shape.contain(label.origin)).translate(by)
+    label.origin = label.origin[0] + by[0], label.origin[1] + by[1]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [{}, {"angles": "90", "match": "N*", "match_tolerance": 1}, {"bend_radius": 20}, {"outer_width": 20, "spread": 9}],
+)
+def test_nothing_moves_if_nothing_changed(form):
+    chip = frame(turn=1, reach=600)
+    assert change(routed_cell(chip, **form), chip.options(**form)) == []
+
+
+@pytest.mark.parametrize("by", [(0, 90), (40, 0)])
+def test_a_pad_that_moved(by):
+    cell = routed_cell(frame())
+    move_pad(cell, "O1", by)
+    assert change(cell, frame().options()) == ["N1"]
+
+
+def test_a_pad_that_moved_up_its_own_wire_leaves_no_stub():
+    chip = Chip([square(0, 0, 10)], [square(400, 0, 40)], [(0, 0)], [square(0, 99, 5)])
+    cell, options = routed_cell(chip), chip.options(boundary=4)
+    move_pad(cell.add(rectangle(200, 0, 600, 300, 4)), "O0", (-150, 0))
+    assert change(cell, options) == ["N0"] and metal_of(cell, 10).bounds[2] < 270
+
+
+@pytest.mark.parametrize("layer", [3, 10])
+def test_a_new_block_or_new_metal(layer):
+    cell = routed_cell(frame())
+    place = (metal_of(cell, 10) & shapely.box(199, 0, 201, 200)).centroid
+    assert change(cell.add(rectangle(round(place.x), round(place.y), 20, 20, layer)), frame().options()) == ["N1"]
+
+
+def test_a_wider_row_and_other_angles():
+    chip = frame()
+    cell, chip.widths = routed_cell(chip), {2: 7}
+    assert change(cell, chip.options()) == ["N2"]
+    assert len(change(cell, chip.options(angles="90"))) == 8
+
+
+def test_another_pin_out():
+    cell = routed_cell(frame(), nets=rows_of(*singles([(0, 0), (3, 3), (5, 5)])))
+    assert change(cell, frame().options(nets=rows_of(*singles([(0, 1), (3, 3), (5, 5)])))) == ["N0"]
+
+
+def test_a_net_with_vias_goes_from_both_layers():
+    chip, rows = swapped()
+    cell = routed_cell(chip, nets=rows, **CROSSING)
+    (lifted,) = {polygon.get_gds_property(1).rstrip("\0") for polygon in cell.polygons if polygon.layer == 12}
+    move_pad(cell, next(row["outer"] for row in rows if row["net"] == lifted), (45, 45))
+    assert lifted in change(cell, chip.options(nets=rows, **CROSSING))
+    assert all(part.intersects(metal_of(cell, 10)) for part in shapely.get_parts(metal_of(cell, 11, 12)))
+    assert len(shapely.get_parts(metal_of(cell, 1, 2, 10))) == 12 + len(cell.get_polygons(layer=12, datatype=0)) / 2
+
+
+def test_a_tree_grows_a_branch_and_loses_one():
+    chip, rows = heaters()
+    cell = routed_cell(chip, nets=[row for row in rows if row["inner"] != "I1"])
+    before = set(wires_by_net(cell)["GND"])
+    router.route(cell, keep=True, **chip.options(nets=rows)).add_to(cell)
+    assert before < set(wires_by_net(cell)["GND"]) and router.check(cell, **chip.options(nets=rows)) == []
+    cell.remove(next(shape for shape in cell.polygons if shape.layer == 1 and shape.contain((200, 0))))
+    assert change(cell, chip.options(nets=[row for row in rows if row["inner"] != "I1"])) == ["GND"]
+
+
+def test_a_matched_group_is_redone_whole():
+    chip, form = frame(turn=1, reach=600), {"match": "N[0-2]", "match_tolerance": 1}
+    cell = routed_cell(chip, **form)
+    move_pad(cell, "O1", (0, 60))
+    routing = router.route(cell, keep=True, **chip.options(**form))
+    assert {net.name for net in routing.nets} == {"N0", "N1", "N2"}
+    routing.add_to(cell)
+    assert router.check(cell, **chip.options(**form)) == []
+
+
+def test_the_wires_of_an_earlier_job_stay():
+    cell = routed_cell(frame(), nets=rows_of(("VDD", [0], [0])))
+    assert change(cell, frame().options(nets=rows_of(*singles([(1, 1), (2, 2)])))) == []
+    with pytest.raises(router.InputError, match="earlier wire VDD is in no net of this job"):
+        router.route(cell, keep=True, **frame().options(nets=rows_of(("CLK", [7], [0]))))
+
+
+def copy_of_a_wire(cell):
+    wire = cell.polygons[0].copy()
+    wire.layer = 20
+    return wire
+
+
+@pytest.mark.parametrize("way", ["keep", "replace"])
+@pytest.mark.parametrize("is_file", [True, False])
+@pytest.mark.parametrize(
+    "addition",
+    [
+        lambda _: gdstk.Label("probe", (200, 0), layer=10),
+        lambda _: rectangle(200, 0, 9, 9, 10),
+        lambda _: rectangle(200, 0, 9, 9, 7),
+        lambda _: gdstk.FlexPath([(190, 0), (210, 0)], 2, layer=10),
+        copy_of_a_wire,
+    ],
+)
+def test_what_the_user_put_into_the_wire_cell_is_not_lost(tmp_path, addition, is_file, way):
+    router.route(frame().write(path := tmp_path / "chip.gds"), **frame().options()).write(path)
+    library = gdstk.read_gds(path)
+    (holder,) = library["TOP"].dependencies(False)
+    holder.add(addition(holder))
+    library.write_gds(path)
+    with pytest.raises(router.InputError, match="holds more than wires"):
+        router.route(path if is_file else library["TOP"], **frame().options(**{way: True}))
