@@ -9,7 +9,7 @@ import router
 from router.api.loading import load
 from router.checks.witness import overfull
 from router.design.build import build_design
-from router.engines.grid import exact
+from router.embed.grid import exact
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_justified
 from tests.oracles.known import known_chip

@@ -9,7 +9,7 @@ import pytest
 from router.kernels.compiled import kernel
 from router.kernels.heap import push
 from router.planning import warm_up
-from router.wires import taut
+from router.shape import taut
 from tests.oracles.chips import frame
 
 

@@ -17,7 +17,19 @@ from router.model.job import Job
 from router.model.values import Layer
 from router.model.wire import Piece
 
-_LAYER_OPTIONS = "inner", "outer", "layer", "avoid", "device", "boundary", "core", "label_layer", "cross_layer", "via"
+_LAYER_OPTIONS = (
+    "inner",
+    "outer",
+    "pads",
+    "layer",
+    "avoid",
+    "device",
+    "boundary",
+    "core",
+    "label_layer",
+    "cross_layer",
+    "via",
+)
 
 
 @dataclass(frozen=True)

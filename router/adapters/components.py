@@ -37,6 +37,13 @@ def layer_of(value: Any) -> Layer:
     return layer, datatype
 
 
+def cleared_layer_of(value: Any) -> Any:
+    """A layer as `route` takes it, alone or with a clearance."""
+    if isinstance(value, tuple | list) and type(value[0]) is not int:
+        return layer_of(value[0]), value[1]
+    return layer_name(layer_of(value))
+
+
 def wire_of(cross_section: Any) -> tuple[Layer, float]:
     section = gf.get_cross_section(cross_section)
     return layer_of(section.layer), section.width

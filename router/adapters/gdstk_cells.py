@@ -26,7 +26,7 @@ from router.design.own_wires import (
 )
 from router.errors import InputError
 from router.geometry.regions import to_polygon
-from router.model.design import Points
+from router.model.arrays import Points
 from router.model.values import Layer
 from router.model.wire import Piece
 

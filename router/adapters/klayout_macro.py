@@ -20,10 +20,12 @@ SELECTED, _SPARE_LAYER = "selected", 65001
 FIELDS: tuple[tuple[str, str, Any], ...] = (
     ("inner", "Inner pad layer, or 'selected'", "1/0"),
     ("outer", "Outer pad layer, or 'selected'", "2/0"),
+    ("pads", "Layers of any other pads", ""),
     ("layer", "Wire layer", "10/0"),
     ("width", "Width (um)", "10"),
     ("spacing", "Spacing (um)", "10"),
     ("avoid", "Layers to avoid", ""),
+    ("boundary", "Boundary layer", ""),
     ("angles", "Angles", ("45", "90", "any")),
     ("pairing", "Pairing, without a nets file", ("labels", "order", "free")),
     ("nets", "Nets file", ""),
@@ -53,9 +55,10 @@ def add_menu_entry() -> None:
 
 
 def flags_for(values: dict[str, str]) -> list[str]:
-    skipped = {"avoid", "more", "earlier", "crossing", "pairing" if values.get("nets") else "nets"}
+    skipped = {"avoid", "pads", "more", "earlier", "crossing", "pairing" if values.get("nets") else "nets"}
     flags = [f"--{name}={value}" for name, value in values.items() if value and name not in skipped]
-    flags += [f"--avoid={layer}" for layer in values.get("avoid", "").replace(",", " ").split()]
+    for name in ("pads", "avoid"):
+        flags += [f"--{name}={layer}" for layer in values.get(name, "").replace(",", " ").split()]
     crossing = values.get("crossing", "").replace(",", " ").split()
     flags += [f"--{name}={value}" for name, value in zip(("cross-layer", "via", "via-size", "via-enclosure"), crossing)]
     flags += ["--keep"] * (values.get("earlier") == "keep")
@@ -229,7 +232,8 @@ def _ask(window: Any) -> dict[str, str] | None:
             browse.clicked = lambda *_: _choose_file(inputs["nets"])
             form.addRow("", browse)
     inputs["avoid"].placeholderText, inputs["more"].placeholderText = "3/0 4/0:20", "--snap 0.005 --partial"
-    inputs["crossing"].placeholderText = "11/0 12/0 3 1.5"
+    inputs["crossing"].placeholderText, inputs["boundary"].placeholderText = "11/0 12/0 3 1.5", "9/0:50"
+    inputs["pads"].placeholderText = "1/0 2/0; the two fields above may then be empty"
     buttons = pya.QDialogButtonBox(dialog)
     buttons.addButton("Route", pya.QDialogButtonBox.AcceptRole).clicked = lambda *_: dialog.accept()
     buttons.addButton("Cancel", pya.QDialogButtonBox.RejectRole).clicked = lambda *_: dialog.reject()

@@ -1,5 +1,6 @@
 """Turn the loosely typed arguments of `route` and `check` into a Job."""
 
+import numbers
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
@@ -9,19 +10,31 @@ import numpy as np
 
 from router.errors import InputError
 from router.formats.nets_file import read_nets
-from router.model.job import OPTIONS, GivenPad, Job, NetRequest, Point
-from router.model.values import Layer, is_layer, is_layer_object, layer_entries, parse_layer, parse_size
+from router.model.job import OPTIONS, GivenPad, Job, NetRequest, PadSource
+from router.model.values import (
+    Layer,
+    Point,
+    is_layer,
+    is_layer_object,
+    layer_entries,
+    parse_layer,
+    parse_layers,
+    parse_size,
+)
 
 
 def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
     """`options` has the keywords of `route`. Polygon objects of gdstk are in `user_unit_um`."""
     # An iterator can be read only once.
     options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
-    inner, outer = (_pads(options[side], side, user_unit_um) for side in ("inner", "outer"))
+    inner, outer = (
+        None if options.get(side) is None else _pads(options[side], side, user_unit_um) for side in ("inner", "outer")
+    )
     given, pairing = options.get("nets"), options.get("pairing") or "labels"
     table = read_nets(given) if isinstance(given, str | os.PathLike) else None
     nets = table.requests if table else _nets(given)
-    if nets is None and pairing == "labels" and all(_is_list_of_pads(options[side]) for side in ("inner", "outer")):
+    are_lists = all(_is_list_of_pads(options.get(side)) for side in ("inner", "outer"))
+    if nets is None and pairing == "labels" and inner and outer and are_lists:
         if len(inner) != len(outer):
             raise InputError(
                 f"{len(inner)} inner pads cannot pair off with {len(outer)} outer pads; give nets or a pairing"
@@ -32,7 +45,7 @@ def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
         for field, option in OPTIONS.items()
         if (value := options.get(option.name)) is not None or option.is_required
     }
-    values |= {"inner": inner, "outer": outer, "nets": nets}
+    values |= {"inner": inner, "outer": outer, "pads": _any_pads(options.get("pads"), user_unit_um), "nets": nets}
     values |= {"nets_account": table.account, "skipped_rows": table.skipped} if table else {}
     values["may_be_empty"] = (*values.get("may_be_empty", ()), *_named_by_a_pdk(options))
     return Job(**values)
@@ -48,7 +61,22 @@ def _is_list_of_pads(value: Any) -> bool:
     return not is_layer(value) and not isinstance(value, Mapping)
 
 
-def _pads(value: Any, side: str, user_unit_um: float) -> Layer | tuple[GivenPad, ...]:
+def _any_pads(value: Any, user_unit_um: float) -> tuple[PadSource, ...]:
+    """One layer or several; or else the pads themselves. A pair of whole numbers is a layer, not a point."""
+
+    def is_meant_as_layer(entry: Any) -> bool:
+        if isinstance(entry, tuple | list):
+            return all(isinstance(part, numbers.Integral) for part in entry)
+        return is_layer(entry) and not hasattr(entry, "points")
+
+    if value is None:
+        return ()
+    if not isinstance(value, Mapping) and all(map(is_meant_as_layer, layer_entries(value))):
+        return parse_layers(value, "pads")
+    return (_pads(value, "pad", user_unit_um),)
+
+
+def _pads(value: Any, side: str, user_unit_um: float) -> PadSource:
     if is_layer(value):
         return parse_layer(value, side)
     named = value.items() if isinstance(value, Mapping) else ((f"{side[0].upper()}{n}", v) for n, v in enumerate(value))
@@ -62,7 +90,7 @@ def _pads(value: Any, side: str, user_unit_um: float) -> Layer | tuple[GivenPad,
         except (TypeError, ValueError):
             points = np.empty((0, 0))
         if points.ndim != 2 or points.shape[1] != 2 or not len(points) or not np.isfinite(points).all():
-            raise InputError(f"{side} pad {name} must be a point (x, y), a list of points or a gdstk.Polygon")
+            raise InputError(f"the pad {name} must be a point (x, y), a list of points or a gdstk.Polygon")
         layer = parse_layer(shape, side) if is_layer_object(shape) else None
         pads.append(GivenPad(str(name), tuple(map(tuple, points.tolist())), layer=layer))
     if not pads:
@@ -83,8 +111,10 @@ def _nets(value: Any) -> tuple[NetRequest, ...] | None:
             continue
         if isinstance(net, tuple | list) and len(net) == 2:
             net = {"inner": net[0], "outer": net[1]}
+        if isinstance(net, Mapping) and {"from", "to"} <= set(net) and not {"inner", "outer"} & set(net):
+            net = {{"from": "inner", "to": "outer"}.get(key, key): entry for key, entry in net.items()}
         if not isinstance(net, Mapping) or not {"inner", "outer"} <= set(net) <= {"inner", "outer", "net", "width"}:
-            raise InputError(f"{origin} must be (inner, outer), or a dict of inner, outer and perhaps net and width")
+            raise InputError(f"{origin} must be (inner, outer), or a dict of from, to and perhaps net and width")
         width = None if net.get("width") is None else parse_size(net["width"], f"{origin}: width")
         # Data frames give NaN for an empty cell or a failed look-up, which must not make those rows one net.
         is_blank = net.get("net") is None or (isinstance(net["net"], float) and np.isnan(net["net"]))

@@ -43,8 +43,9 @@ _ASSUMED = 1e-9
 def route(
     layout: Any,
     *,
-    inner: Pads,
-    outer: Pads,
+    inner: Pads | None = None,
+    outer: Pads | None = None,
+    pads: Pads | None = None,
     layer: LayerLike,
     width: float,
     spacing: float,
@@ -52,7 +53,7 @@ def route(
     pairing: Literal["labels", "order", "free"] = "labels",
     avoid: Iterable[LayerLike | tuple[LayerLike, float]] = (),
     angles: Literal["90", "45", "any", 90, 45] = "45",
-    boundary: LayerLike | None = None,
+    boundary: LayerLike | tuple[LayerLike, float] | None = None,
     core: LayerLike | None = None,
     label_layer: LayerLike | None = None,
     device: Iterable[LayerLike | tuple[LayerLike, float]] = (),
@@ -81,7 +82,7 @@ def route(
     unit: float = 1e-6,
     precision: float = _ASSUMED,
 ) -> Routing:
-    """Connect inner pads to outer pads by short, checked wires. Lengths are in um.
+    """Connect pads by short, checked wires. Lengths are in um.
 
     The layout is not changed: call `add_to` or `write` on the result.
 
@@ -91,17 +92,19 @@ def route(
             name or in a list, where they are named I0, I1 and so on.
         outer: The same for the outer pads, which a list names O0, O1 and so on. Two lists pair off
             in order, unless `nets` or `pairing` is given.
+        pads: Pads of any kind, in place of those two or beside them: one layer or several, or the pads
+            themselves, which a list names P0, P1 and so on. Nets may then join any two pads.
         layer: The wires' layer.
         width: The wires' width.
         spacing: The least distance between metal of different nets.
-        nets: A nets file, or (inner, outer) pairs of names or points. A dict with the keys inner
-            and outer, in place of a pair, may also give net and width. Rows with one net name may
+        nets: A nets file, or (from, to) pairs of names or points. A dict with the keys from and to, or
+            inner and outer, in place of a pair, may also give net and width. Rows with one net name may
             share pads.
         pairing: Without nets: pair equal "labels", keep the cyclic "order", or pair "free"ly.
         avoid: Layers to keep off, each alone or as (layer, clearance).
         angles: The directions that wires may take.
-        boundary: A layer with one shape that wires stay within.
-        core: A layer with one shape that wires stay out of, or "none". By default it is inferred.
+        boundary: A layer whose shapes wires stay within, alone or as (layer, clearance from their edge).
+        core: A layer whose shapes wires stay out of, or "none". By default it is inferred.
         label_layer: Where the pads' names lie, if not on the pads' layer number.
         device: Like `avoid`, for what contacts sit on. Near its own pad, a wire need only keep off it.
         ignore: Datatypes of a wire layer's number that are no metal. Wires keep off all others.
@@ -109,7 +112,7 @@ def route(
         missing_cell: Patterns of the names of cells that the layout may lack.
         no_connect: Patterns of the labels of pads that get no wire.
         min_pad_size: Shapes on pad layers that are smaller than this are not pads.
-        outer_width: Widen leads up to this width at the outer pad.
+        outer_width: Widen leads up to this width at the outer pad, or at the one that a row leads to.
         snap: The manufacturing grid for all corners.
         spread: The wanted distance to other nets. It yields, down to the spacing, where room is short.
         entry: Whether wires meet their pads at the "nearest" place, or on the axis through the "centre".
@@ -171,7 +174,7 @@ def _routed(options: Mapping[str, Any]) -> Routing:
 
 
 def _clashes(artwork: Artwork, design: Design, metal: Mapping[Layer, db.Region]) -> list[Problem]:
-    window = to_region([design.boundary]).bbox().enlarged(design.rules.spacing)
+    window = to_region([design.boundary]).bbox().enlarged(design.spacing)
     return clashes_with_copies(design, metal, artwork.parents.copies(window))
 
 
@@ -193,5 +196,5 @@ def check(*layout: Any, **options: Any) -> Findings:
         message = f"{error.problem.message} Nothing else can be checked until they are apart."
         return Findings([dataclasses.replace(error.problem, message=message)], loaded, None, ())
     pieces = [Piece("", on, shapely.get_coordinates(s.exterior)) for on, own in metal.items() for s in to_shapes(own)]
-    problems = violations(design, metal, design.connections, is_whole=True) + _clashes(loaded.artwork, design, metal)
+    problems = violations(design, metal, design.links, is_whole=True) + _clashes(loaded.artwork, design, metal)
     return Findings(problems, loaded, design, pieces)

@@ -1,4 +1,4 @@
-"""gdsfactory: route between two lists of ports, on all sides of a die at once."""
+"""gdsfactory: route between any ports of any instances, all at once."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,8 +16,21 @@ from router.model.job import GivenPad, NetRequest
 from router.model.names import listed
 from router.model.values import layer_entries, parse_size
 
-_SET_HERE = {"layout", "inner", "outer", "nets", "layer", "width", "partial", "keep", "cell", "unit", "precision"}
-_LAYER_KEYWORDS = "boundary", "core", "cross_layer", "via", "label_layer"
+_SET_HERE = {
+    "layout",
+    "inner",
+    "outer",
+    "pads",
+    "nets",
+    "layer",
+    "width",
+    "partial",
+    "keep",
+    "cell",
+    "unit",
+    "precision",
+}
+_LAYER_KEYWORDS = "core", "cross_layer", "via", "label_layer"
 
 
 def route_ports(
@@ -38,14 +51,15 @@ def route_ports(
 ) -> list[Any]:
     """Draw a wire from each of `ports1` to the matching one of `ports2`, into a gdsfactory Component.
 
-    Either list may be the inner ring. Each wire starts at its port, in the port's direction. Pairs that share
-    a port, or metal, are one net. Each call adds its wires and keeps off those of earlier calls. This has
-    the signature of a routing strategy, so a YAML netlist can use it.
+    The ports may belong to any instances. Where one list stands round the other, the two are rings, and the job is
+    a ring job. Each wire starts at its port, in the port's direction. Pairs that share a port, or metal, are one net.
+    Each call adds its wires and keeps off those of earlier calls. This has the signature of a routing strategy, so a
+    YAML netlist can use it.
 
     Args:
         component: The Component to draw into.
-        ports1: A port, or the ports on one ring.
-        ports2: Their partners on the other ring.
+        ports1: A port, or several.
+        ports2: Their partners.
         cross_section: Gives the wires' width and layer. Its other sections are not drawn.
         spacing: The least distance between nets, in um. By default, the width.
         avoid: Layers or instances to keep off, each alone or with a clearance as (layer, clearance).
@@ -91,19 +105,24 @@ def route_ports(
         parse_size(length, "straight length", zero=True) for length in (start_straight_length, end_straight_length)
     ]
     pads = scene.pads(sides, straights)
-    if shared := [pad.name for pad in dict.fromkeys(pads[0]) if pad in pads[1]]:
+    partners = [[pad] for pad in pads[1]] if pairing == "labels" else [pads[1]] * len(pads[0])
+    if shared := [pad.name for pad, others in zip(pads[0], partners) if pad in others]:
         raise InputError(
-            f"metal already joins {listed(shared)} to a port of the other list. "
+            f"metal already joins {listed(dict.fromkeys(shared))} to a port of the other list. "
             "To redo the wires of earlier calls, give replace=True."
         )
     sense = -1 if _is_outer(pads[0], pads[1], pairing) else 1
-    inner, outer = pads[::sense]
+    inner, outer = (list(dict.fromkeys(side)) for side in pads[::sense])
+    are_rings = pairing != "labels" or _are_rings(inner, outer)
+    options |= {"inner": inner, "outer": outer} if are_rings else {"pads": list(dict.fromkeys([*inner, *outer]))}
     turns = [(pad.name, math.degrees(math.atan2(*pad.exit[2:]))) for pad in (*inner, *outer) if pad.exit]
     if str(angles) in ("45", "90") and (tilted := [name for name, turn in turns if round(turn, 6) % int(angles)]):
         warn(f'these ports are askew, and may need angles="any": {listed(dict.fromkeys(tilted))}')
     for name in _LAYER_KEYWORDS:
         if options.get(name) not in (None, "none"):
             options[name] = components.layer_of(options[name])
+    if options.get("boundary") is not None:
+        options["boundary"] = components.cleared_layer_of(options["boundary"])
     for name in ("ignore", "may_be_empty"):
         options[name] = [components.layer_of(entry) for entry in layer_entries(options.get(name, ()))]
     options |= {
@@ -115,8 +134,6 @@ def route_ports(
     with reworded(scene.phrases):
         routing = route(
             scene.cell,
-            inner=list(dict.fromkeys(inner)),
-            outer=list(dict.fromkeys(outer)),
             nets=_requests(pads[0], pads[1], sense) if pairing == "labels" else None,
             layer=layer,
             width=width,
@@ -132,6 +149,12 @@ def route_ports(
         pairs = sorted((names[0].index(one), names[1].index(other)) for one, other in ends)
     links = [((sides[0][one], pads[0][one].name), (sides[1][other], pads[1][other].name)) for one, other in pairs]
     return scene.draw(routing.nets, routing.pieces(), links)
+
+
+def _are_rings(inner: Sequence[GivenPad], outer: Sequence[GivenPad]) -> bool:
+    """Whether no outer pad stands among the inner ones. Only then may the room between those be taken for a die."""
+    inside, outside = (shapely.centroid([shapely.Polygon(pad.points) for pad in side]) for side in (inner, outer))
+    return not shapely.intersects(shapely.multipoints(inside).convex_hull, outside).any()
 
 
 def _is_outer(pads: Sequence[GivenPad], others: Sequence[GivenPad], pairing: str) -> bool:

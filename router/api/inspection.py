@@ -17,9 +17,10 @@ from router.formats.files import PathLike, write_files
 from router.formats.layout import LayoutFile, read_layout
 from router.formats.nets_file import nets_bytes
 from router.geometry.regions import to_shapes
-from router.model.design import Pad, Points, pad_name
+from router.model.arrays import Points
 from router.model.names import listed, position
-from router.model.values import Layer, layer_name, parse_layer, parse_size
+from router.model.nets import Pad, pad_name
+from router.model.values import Layer, layer_name, parse_layer, parse_layers, parse_size
 
 # Without --inner and --outer, only layers this small are searched for pads.
 _MOST_SHAPES = 20_000
@@ -31,6 +32,7 @@ def inspect(
     *,
     inner: Any = None,
     outer: Any = None,
+    pads: Any = (),
     label_layer: Any = None,
     min_pad_size: float = 0,
     cell: str | None = None,
@@ -53,33 +55,35 @@ def inspect(
         lines.append(f"{layer_name(layer):>11} {shapes:>12} {labels:>12}")
 
     chosen = [parse_layer(layer, side) for side, layer in (("inner", inner), ("outer", outer)) if layer is not None]
+    is_shared = len(chosen) == 2 and chosen[0] == chosen[1] and not pads
+    chosen += parse_layers(pads, "pads")
     names = None if label_layer is None else parse_layer(label_layer, "label layer")
     layers = chosen or [layer for layer, count in counts.items() if 2 <= count <= _MOST_SHAPES]
     found = {
         layer: [pad for pad in _pads(source, layer, names) if size_of(pad) * dbu >= smallest - 1e-9] for layer in layers
     }
-    rings = [(layer, pads) for layer, pads in found.items() if chosen or 2 <= len(pads) <= _MOST_PADS]
-    if len(chosen) == 2 and len(found) == 1 and len(pads := found[chosen[0]]) > 1:
-        inside = split_rings(_centres(pads))
-        rings = [(chosen[0], [pad for pad, kept in zip(pads, mask) if kept]) for mask in (inside, ~inside)]
+    rings = [(layer, own) for layer, own in found.items() if chosen or 2 <= len(own) <= _MOST_PADS]
+    if is_shared and len(own := found[chosen[0]]) > 1:
+        inside = split_rings(_centres(own))
+        rings = [(chosen[0], [pad for pad, kept in zip(own, mask) if kept]) for mask in (inside, ~inside)]
         warn("the pads share one layer; they are split at the widest gap between rings")
     rings = [
-        (layer, [pads[index] for index in ring_order(_centres(pads), core_of(_centres(pads)))])
-        for layer, pads in rings
-        if pads
+        (layer, [own[index] for index in ring_order(_centres(own), core_of(_centres(own)))])
+        for layer, own in rings
+        if own
     ]
-    for layer, pads in rings:
-        lines.append(f"\n{len(pads)} pads on {layer_name(layer)}, counter-clockwise from the east (um):")
-        for number, pad in enumerate(pads):
+    for layer, own in rings:
+        lines.append(f"\n{len(own)} pads on {layer_name(layer)}, counter-clockwise from the east (um):")
+        for number, pad in enumerate(own):
             width, height = np.subtract(pad.shape.bounds[2:], pad.shape.bounds[:2]) * dbu
             size = f"{width:g} x {height:g}"
             lines.append(f"{number:>5}  {position(pad.centre, dbu):<26} {size:<18} {', '.join(pad.names)}".rstrip())
     if save_nets:
-        if len(rings) != 2:
+        if len(rings) != 2 or pads:
             raise InputError("--save-nets needs two rings of pads; name their layers with --inner and --outer")
         if os.path.lexists(save_nets):
             raise InputError(f"{save_nets} exists, and may hold your edits; remove it or choose another name")
-        inner, outer = (pads for _, pads in rings)
+        inner, outer = (own for _, own in rings)
         if not chosen and np.ptp(_centres(inner), axis=0).sum() > np.ptp(_centres(outer), axis=0).sum():
             inner, outer = outer, inner
         write_files({save_nets: _starter(inner, outer, dbu)})
@@ -91,7 +95,7 @@ def _pads(source: LayoutFile, layer: Layer, names: Layer | None) -> list[Pad]:
     artwork = flatten(source.top, [layer], lambda on: on == names if names else on[0] == layer[0], layer, source.name)
     if artwork.regions[layer].is_empty() and artwork.earlier:
         return []
-    return named_pads(to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels_for(layer, names), False)
+    return named_pads(to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels_for(layer, names), layer, False)
 
 
 def _centres(pads: list[Pad]) -> Points:

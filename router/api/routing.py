@@ -16,12 +16,13 @@ from router.formats.layout import LayoutFile, routed_bytes
 from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
-from router.model.design import Connection, Point, Points
+from router.model.arrays import Points
 from router.model.names import listed
-from router.model.values import parse_size
+from router.model.nets import Link
+from router.model.values import Point, parse_size
 from router.model.wire import Drawn, Piece, Wire, pieces_of
 from router.planning.pipeline import Result, Status
-from router.wires.spreading import least_gaps
+from router.shape.spreading import least_gaps
 
 _SHAPES = "polygon", "centre_line", "wires"
 
@@ -45,6 +46,7 @@ class RoutedNet:
 
     A net with branches or vias has several `wires`. Its length, bends and squares are their sums, `inner` and
     `outer` are those of its first row, and `polygon` and `centre_line` are those of its first wire.
+    `method` says what found the way of its wires: several are joined by a plus.
     """
 
     name: str
@@ -64,6 +66,7 @@ class RoutedNet:
     vias_xy_um: tuple[Point, ...] = ()
     wires: tuple[RoutedWire, ...] = ()
     least_gap_um: float | None = None
+    method: str = ""
 
 
 class Routing:
@@ -89,9 +92,9 @@ class Routing:
         design, outcome, job = result.design, result.outcome, loaded.job
         self._result, self._job, self._source, self._artwork = result, job, loaded.source, loaded.artwork
         self._top, self._inputs = loaded.top.name, loaded.files
-        wires, rows = defaultdict(list), {row.net: row for row in design.connections[::-1]}
+        wires, rows = defaultdict(list), {row.net: row for row in design.links[::-1]}
         for one in outcome.drawn:
-            wires[one.wire.connection.net].append(one)
+            wires[one.wire.link.net].append(one)
         nets = [net for net in design.nets if net in rows]
         left = [rows[net] for net in nets if net not in wires]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
@@ -216,8 +219,8 @@ class Routing:
     def _nets_bytes(self, _: PathLike) -> bytes:
         header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"
         design, rows = self._result.design, []
-        chosen = {one.wire.connection.net: one.wire.connection for one in self._result.outcome.drawn}
-        routed = [row if row.end is not None else chosen[row.net] for row in design.connections if row.net in chosen]
+        chosen = {one.wire.link.net: one.wire.link for one in self._result.outcome.drawn}
+        routed = [row if row.end is not None else chosen[row.net] for row in design.links if row.net in chosen]
         signals = Counter(name for name, _ in {(net.name, net.signal) for net in design.nets})
         for row in (*routed, *design.connected):
             (inner, outer), width = design.place(design.centres(row.pads)), design.um(row.width)
@@ -228,12 +231,12 @@ class Routing:
                     *map(design.pad_name, row.pads),
                     *inner,
                     *outer,
-                    None if row.width == design.rules.width else width,
+                    None if row.width == design.width else width,
                 )
             )
         return nets_bytes(header, rows)
 
-    def _routed_net(self, row: Connection, drawn: Sequence[Drawn]) -> RoutedNet:
+    def _routed_net(self, row: Link, drawn: Sequence[Drawn]) -> RoutedNet:
         design, resistance = self._result.design, self._job.sheet_resistance
         pads, squares = drawn[0].wire.pads if row.end is None else row.pads, sum(one.squares for one in drawn)
         inner_xy, outer_xy = design.place(design.centres(pads))
@@ -246,7 +249,7 @@ class Routing:
             )
             for one in drawn
         )
-        cuts = [(via.x, via.y) for via in self._result.outcome.vias if via.connection.net == row.net]
+        cuts = [(via.x, via.y) for via in self._result.outcome.vias if via.link.net == row.net]
         return RoutedNet(
             name=row.name,
             inner=design.pad_name(pads[0]),
@@ -262,8 +265,9 @@ class Routing:
             polygon=wires[0].polygon,
             centre_line=wires[0].centre_line,
             pads=tuple(map(design.pad_name, row.net.pads if row.net.branches else pads)),
-            vias_xy_um=design.place(np.add(cut, design.underpass.size / 2) for cut in cuts if design.underpass),
+            vias_xy_um=design.place(np.add(cut, design.via_rule.size / 2) for cut in cuts if design.underpass),
             wires=wires,
+            method="+".join(dict.fromkeys(one.wire.link.method for one in drawn)),
             least_gap_um=design.um(np.floor(self._gaps[row.net])) if row.net in self._gaps else None,
         )
 

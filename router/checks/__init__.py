@@ -9,21 +9,25 @@ from router.checks.form import mismatches
 from router.checks.rules import rule_violations, via_violations
 from router.errors import Problem
 from router.geometry.regions import outlines_region
-from router.model.design import Connection, Design
+from router.model.design import Design
+from router.model.nets import Link
 from router.model.values import Layer
 from router.model.wire import Drawn, Via, pieces_of
 
 
 def violations(
-    design: Design, metal: Mapping[Layer, db.Region], rows: Sequence[Connection], is_whole: bool = False
+    design: Design, metal: Mapping[Layer, db.Region], rows: Sequence[Link], is_whole: bool = False
 ) -> list[Problem]:
     """Everything that is wrong with this metal as the routing of `rows`. Lengths are compared if it `is_whole`."""
     under = design.underpass
-    layers = [design.layer, *((under.via_layer, under.layer) if under else ())]
+    layers = [design.layer, *((design.via_rule.layer, under.layer) if under else ())]
     merged = [metal.get(layer, db.Region()).merged(False, 0) for layer in layers]
     circuit = Circuit(design, *merged)
     landings = (
-        [via.shape.buffer(under.enclosure + design.widest, join_style="mitre") for via in circuit.conductors[1]]
+        [
+            via.shape.buffer(design.via_rule.enclosure + design.widest, join_style="mitre")
+            for via in circuit.conductors[1]
+        ]
         if under
         else []
     )
@@ -39,6 +43,6 @@ def faults_of(
     design: Design, drawn: Sequence[Drawn], vias: Iterable[Via] = (), is_whole: bool = False
 ) -> list[Problem]:
     """The violations of wires that are to connect every row of the nets that they belong to."""
-    pieces, nets = pieces_of(design, drawn, vias), {one.wire.connection.net for one in drawn}
+    pieces, nets = pieces_of(design, drawn, vias), {one.wire.link.net for one in drawn}
     metal = {on: outlines_region(p.outline for p in pieces if p.layer == on) for on in {p.layer for p in pieces}}
-    return violations(design, metal, [row for row in design.connections if row.net in nets], is_whole)
+    return violations(design, metal, [row for row in design.links if row.net in nets], is_whole)

@@ -11,9 +11,10 @@ import shapely
 from router.errors import Problem
 from router.geometry.conduction import Metal, is_contact
 from router.geometry.regions import polygons_of, to_shapes
-from router.model.design import COARSEST_LIBRARY_GRID_NM, Connection, Design, Net, pad_at
+from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
 from router.model.groups import distinct, groups_of
 from router.model.names import listed, position
+from router.model.nets import Link, Net, pad_at
 
 _PAD = -1
 
@@ -31,7 +32,7 @@ class Conductor:
     polygon: db.Polygon
     shape: shapely.Polygon
     pads: frozenset[int]
-    nets: tuple[Connection, ...]
+    nets: tuple[Link, ...]
     width: int
     grid: int
 
@@ -55,16 +56,16 @@ class Circuit:
         self._given = [[(_PAD, pad) for pad in group] for net in design.nets for group in net.joined]
         alone = [[(level, number)] for level, own in enumerate(shapes) for number in range(len(own))]
         self._touching = groups_of([*alone, *self._links, *self._given])
-        self._row_at = {pad: row for row in (*design.connected, *design.connections) for pad in row.pads}
+        self._row_at = {pad: row for row in (*design.connected, *design.links) for pad in row.pads}
         widths, own_pads = defaultdict[Net, list[int]](list), defaultdict[Node, set[int]](set)
-        for row in (*design.connected, *design.connections):
+        for row in (*design.connected, *design.links):
             widths[row.net].append(row.width)
         for node, (level, pad) in self._links:
             own_pads[node].update([pad] * (level == _PAD))
 
         def conductor(level: int, number: int) -> Conductor:
             rows = self._rows(self._touching[level, number])
-            width = min((width for row in rows for width in widths[row.net]), default=design.rules.width)
+            width = min((width for row in rows for width in widths[row.net]), default=design.width)
             shape, pads = shapes[level][number], frozenset(own_pads[level, number])
             coarsest = max(round(COARSEST_LIBRARY_GRID_NM / 1000 / design.dbu_um), 1)
             grid = np.gcd.reduce(shapely.get_coordinates(shape).astype(int), axis=None, initial=coarsest)
@@ -72,9 +73,9 @@ class Circuit:
 
         self.conductors = [[conductor(level, number) for number in range(len(own))] for level, own in enumerate(shapes)]
 
-    def faults(self, rows: Sequence[Connection]) -> list[Problem]:
+    def faults(self, rows: Sequence[Link]) -> list[Problem]:
         """Shorts, strays and opens. A net without an outer pad may end on any, but not share it."""
-        design, outer, problems = self.design, set(self.design.outer_terminals), []
+        design, outer, problems = self.design, set(self.design.ends), []
         for group in distinct(self._touching):
             pads, nets = sorted(pad for level, pad in group if level == _PAD), self._rows(group)
             pieces = sorted(
@@ -111,7 +112,7 @@ class Circuit:
             problems.append(Problem("open", message, (row.name,), (design.place(design.centres(ends)),)))
         return problems
 
-    def _necks(self, row: Connection) -> list[Problem]:
+    def _necks(self, row: Link) -> list[Problem]:
         """Shared metal is held to its narrowest row by the width rule. A wider row needs a way of its own width."""
         design, group = self.design, self._touching[_PAD, row.start]
         levels = [[self.conductors[level][n] for on, n in group if on == level] for level in range(3)]
@@ -119,7 +120,7 @@ class Circuit:
             return []
         top, cuts, under = ([piece.shape for piece in own] for own in levels)
         pads = [pad for level, pad in group if level == _PAD]
-        joined = Metal(design.pads, top, cuts, under, design.rules.spacing).joined_pads(pads, row.width)
+        joined = Metal(design.pads, top, cuts, under, design.spacing).joined_pads(pads, row.width)
         if row.end in groups_of([[row.start], *joined, *row.net.joined])[row.start]:
             return []
         start, end = (pad_at(design.pads[pad], design.dbu_um) for pad in row.pads)
@@ -128,10 +129,10 @@ class Circuit:
         )
         return [Problem("width", message, (row.name,), tuple(design.place(shape.exterior.coords) for shape in top))]
 
-    def _rows(self, group: Sequence[Node]) -> tuple[Connection, ...]:
+    def _rows(self, group: Sequence[Node]) -> tuple[Link, ...]:
         rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
         return tuple({row.net: row for row in rows}.values())
 
     def _is_contact(self, wire: int, pad: int) -> bool:
         conductor = self.conductors[0][wire]
-        return is_contact(conductor.shape, self.design.pads[pad], conductor.width, self.design.rules.spacing)
+        return is_contact(conductor.shape, self.design.pads[pad], conductor.width, self.design.spacing)

@@ -16,7 +16,7 @@ def clashes_with_copies(
     problems = []
     for wires in metal.values():
         for moved in map(wires.transformed, copies):
-            for clash in (wires & moved) + wires.separation_check(moved, design.rules.spacing).polygons(1):
+            for clash in (wires & moved) + wires.separation_check(moved, design.spacing).polygons(1):
                 centre = clash.bbox().center().x, clash.bbox().center().y
                 message = (
                     f"At {position(centre, design.dbu_um)} um, a wire comes too near to one of another placement of "

@@ -9,8 +9,10 @@ import shapely
 
 from router.checks.connectivity import Conductor
 from router.errors import Problem
-from router.model.design import Design, Net, Points
+from router.model.arrays import Points
+from router.model.design import Design
 from router.model.names import listed
+from router.model.nets import Net
 
 Finding = tuple[str, str, Sequence[db.Point]]
 

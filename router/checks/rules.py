@@ -48,7 +48,7 @@ def rule_violations(
 
 def via_violations(design: Design, top: db.Region, under: db.Region, vias: Sequence[Conductor]) -> list[Problem]:
     assert design.underpass
-    size, rim, findings = design.underpass.size, design.underpass.enclosure, list[Finding]()
+    size, rim, findings = design.via_rule.size, design.via_rule.enclosure, list[Finding]()
     cuts = db.Region([via.polygon for via in vias])
     odd = [
         via.polygon
@@ -98,7 +98,7 @@ def _widths(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding
 
 
 def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
-    spacing = design.rules.spacing
+    spacing = design.spacing
     other = to_region(shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes)
     # On edges, not polygons: those take many times as long over bundles of long diagonals.
     metal, how = (wires + pads + other).merged(), (spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
@@ -130,14 +130,13 @@ def _clearances(
         if not blocks.is_metal and blocks.shapes:
             blocked = to_region(blocks.shapes)
             yield from _areas("clearance", f"overlaps {blocks.source}", exposed & blocked)
-            if blocks.clearance:
-                complaint = f"{{}} from {blocks.source}, below {design.um(blocks.clearance):g} um,"
+            if design.margin(blocks):
+                complaint = f"{{}} from {blocks.source}, below {design.um(design.margin(blocks)):g} um,"
                 bound = _away_from_contacts(design, blocks, conductors) - pads if blocks.is_device else exposed
-                found = _too_near(bound.edges(), blocked.edges(), blocks.clearance, 90)
+                found = _too_near(bound.edges(), blocked.edges(), design.margin(blocks), 90)
                 yield from _pairs("clearance", complaint, found, design)
     trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
-    if design.core is not None:
-        trespass["enters the core"] = exposed & to_region([design.core]).sized(-1)
+    trespass["enters the core"] = exposed & to_region(design.cores).sized(-1)
     for complaint, area in trespass.items():
         if not area.is_empty():
             # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.
@@ -167,7 +166,7 @@ def _away_from_contacts(design: Design, device: Blocks, conductors: Sequence[Con
         own = [
             design.pads[pad].shape for pad in conductor.pads if len(tree.query(design.pads[pad].shape, "intersects"))
         ]
-        rest.insert(db.Region(conductor.polygon) - to_region(own).sized(device.clearance + conductor.width))
+        rest.insert(db.Region(conductor.polygon) - to_region(own).sized(design.margin(device) + conductor.width))
     return rest
 
 

@@ -10,8 +10,9 @@ from router.design.shapes import merged
 from router.design.units import to_units
 from router.errors import InputError
 from router.geometry.regions import polygons_of, to_region, to_shapes
-from router.model.design import Blocks, Pad
+from router.model.design import Blocks
 from router.model.job import Job
+from router.model.nets import Pad
 from router.model.values import Layer, layer_name
 
 
@@ -32,13 +33,13 @@ class BlockFinder:
 
     def on_wire_layer(self) -> list[Blocks]:
         job = self._job
-        own = Blocks(self._metal, self._spacing, f"metal on {layer_name(job.layer)}", is_metal=True, on_wire_layer=True)
+        own = Blocks(self._metal, f"metal on {layer_name(job.layer)}", layer=job.layer, is_metal=True)
         return [own, *self._other_metal(job.layer, dict.fromkeys([job.layer, *job.pad_layers]))]
 
     def on_second_layer(self, metal: Sequence[shapely.Polygon]) -> list[Blocks]:
         job = self._job
         assert job.cross_layer and job.via
-        own = Blocks(tuple(metal), self._spacing, f"metal on {layer_name(job.cross_layer)}", is_metal=True)
+        own = Blocks(tuple(metal), f"metal on {layer_name(job.cross_layer)}", layer=job.cross_layer, is_metal=True)
         return [own, *self._other_metal(job.cross_layer, [job.cross_layer, job.via])]
 
     def avoided(self, layer: Layer, clearance_um: float | None, is_device: bool) -> Blocks:
@@ -51,8 +52,8 @@ class BlockFinder:
             shapes = [*self._metal, *self._off_pads(self._of_parents(layer, clearance), layer)]
         else:
             shapes = to_shapes(merged(self._near(layer, clearance) + self._of_parents(layer, clearance), layer))
-        source = f"a shape on {layer_name(layer)}"
-        return Blocks(tuple(shapes), clearance, source, clearance_um is None, is_device=is_device, on_wire_layer=is_own)
+        source, stated = f"a shape on {layer_name(layer)}", None if clearance_um is None else clearance
+        return Blocks(tuple(shapes), source, stated, layer if is_own else None, is_device=is_device)
 
     def _other_metal(self, wire_layer: Layer, in_parents: Iterable[Layer]) -> list[Blocks]:
         """None of this counts as a connection: it may not conduct, or may not be there at every placement."""
@@ -66,7 +67,7 @@ class BlockFinder:
         is_top, blocks = wire_layer == self._job.layer, []
         for source, (layer, region) in found.items():
             if shapes := self._off_pads(region, layer) if is_top else to_shapes(merged(region, layer)):
-                blocks.append(Blocks(tuple(shapes), self._spacing, source, on_wire_layer=is_top))
+                blocks.append(Blocks(tuple(shapes), source, layer=wire_layer))
         return blocks
 
     def _off_pads(self, region: db.Region, layer: Layer) -> list[shapely.Polygon]:

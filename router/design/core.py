@@ -1,18 +1,23 @@
 """Infer the core: the area that a ring of pads encloses. Pads in a line or in an array have none."""
 
-from collections.abc import Sequence
-from itertools import compress, product
+from collections.abc import Iterator, Sequence
+from itertools import product, takewhile
 
 import numpy as np
 import shapely
 
 from router.design.pads import size_of
 from router.design.tours import inserted, length_of, shortest_tour
-from router.model.design import Pad, Points
+from router.geometry.neighbours import neighbour_pairs
+from router.model.arrays import Points
+from router.model.groups import distinct, groups_of
+from router.model.nets import Pad
 
 _LONGEST_TOUR = 1500
 # Clusters are this many times as far from each other as the pads within them.
 _APART = 1.3
+# The largest circle in a device's core, as a share of the smallest round it.
+_STOUT = 0.35
 _TURNS_AND_FLIPS = [np.diag(signs)[::swap] for signs in product((1, -1), repeat=2) for swap in (1, -1)]
 
 
@@ -47,16 +52,39 @@ def core_within(pads: Sequence[Pad], pin_out: Points | None = None) -> shapely.P
 
 def has_several_rings(pads: Sequence[Pad]) -> bool:
     """Whether the pads fall into clusters, of which two or more enclose a core of their own."""
-    from scipy.cluster.hierarchy import fcluster, linkage  # slow to import, and rarely needed
+    return any(
+        sum(len(own) > 2 and core_within(own) is not None for own in groups) > 1 for groups in _clusterings(pads)
+    )
 
-    merges = linkage(np.array([pad.centre for pad in pads], np.float64), "single")
-    reaches = merges[:, 2]
-    for reach in reaches[:-1][reaches[1:] > _APART * reaches[:-1]]:
-        cluster = fcluster(merges, reach, "distance")
-        groups = [list(compress(pads, cluster == number)) for number in np.unique(cluster)]
-        if sum(len(group) > 2 and core_within(group) is not None for group in groups) > 1:
-            return True
-    return False
+
+def cores_of_devices(pads: Sequence[Pad]) -> list[shapely.Polygon]:
+    """The core of each cluster, if the pads fall into clusters that are all closed rings."""
+    for groups in _clusterings(pads):
+        if len(cores := list(takewhile(bool, map(_closed_core, groups)))) == len(groups):
+            return cores
+    return []
+
+
+def _closed_core(pads: Sequence[Pad]) -> shapely.Polygon | None:
+    """Unlike a device, the pads at a die's corner are open on one side, and two rows on its edge enclose a strip."""
+    if len(pads) < 4 or (core := core_within(pads)) is None:
+        return None
+    steps = np.sort(np.hypot(*np.diff(shapely.get_coordinates(core), axis=0).T))
+    is_stout = shapely.maximum_inscribed_circle(core).length > _STOUT * shapely.minimum_bounding_radius(core)
+    return core if is_stout and steps[-1] < _APART * steps[-2] else None
+
+
+def _clusterings(pads: Sequence[Pad]) -> Iterator[list[list[Pad]]]:
+    """Each way in which the pads fall into clusters that stand well apart, the coarsest first."""
+    centres = np.array([pad.centre for pad in pads], np.float64)
+    pairs = neighbour_pairs(centres)
+    lengths = np.hypot(*(centres[pairs[:, 0]] - centres[pairs[:, 1]]).T)
+    steps, found = np.sort(lengths), 1
+    for reach in steps[:-1][steps[1:] > _APART * steps[:-1]][::-1]:
+        groups = distinct(groups_of([*([at] for at in range(len(pads))), *pairs[lengths <= reach].tolist()]))
+        if len(groups) > found:
+            found = len(groups)
+            yield [[pads[at] for at in sorted(group)] for group in groups]
 
 
 def depths(centres: Points) -> Points:

@@ -7,13 +7,14 @@ import klayout.db as db
 import shapely
 
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Blocks, Pad
+from router.model.design import Blocks
+from router.model.nets import Pad
 
 # Booleans round each crossing to the grid, which moves an edge by less than this.
 _ROUNDING = 2
 
 
-def around_devices(devices: Blocks, pads: Sequence[Pad], widths: dict[int, int]) -> list[Blocks]:
+def around_devices(devices: Blocks, clearance: int, pads: Sequence[Pad], widths: dict[int, int]) -> list[Blocks]:
     """A device layer as blocks. `widths` has the wire's width for each pad that may get one.
 
     The *apron* of a pad on a device is the part of the device's clearance that the pad's own wire may use.
@@ -22,21 +23,21 @@ def around_devices(devices: Blocks, pads: Sequence[Pad], widths: dict[int, int])
     contacts = [pad for pad in widths if len(tree.query(pads[pad].shape, "intersects"))]
     shapes, covers = to_region(devices.shapes), {pad: to_region([pads[pad].shape]) for pad in contacts}
     slanted = not shapes.non_rectilinear().is_empty()
-    zones = {pad: _grown(pads[pad].shape, devices.clearance + widths[pad] - _ROUNDING) for pad in contacts}
+    zones = {pad: _grown(pads[pad].shape, clearance + widths[pad] - _ROUNDING) for pad in contacts}
     every_zone, every_cover = db.Region(), db.Region()
     for pad in contacts:
         every_zone.insert(zones[pad])
         every_cover.insert(covers[pad])
-    near = shapes & every_zone.sized(devices.clearance + _ROUNDING)
+    near = shapes & every_zone.sized(clearance + _ROUNDING)
     # Mode 1 cuts the corners of the grown shape off along a tangent.
-    halo = near.sized(devices.clearance + _ROUNDING * slanted, 1)
+    halo = near.sized(clearance + _ROUNDING * slanted, 1)
     shared = every_zone.merged(False, 2)
     aprons = [(pad, apron) for pad in contacts for apron in to_shapes((halo & zones[pad]) - shared)]
     solid = to_shapes(((halo - every_zone) + (near - every_cover)).merged())
     return [
-        Blocks(tuple(to_shapes(shapes - near)), devices.clearance, devices.source, devices.follows_spacing),
-        Blocks(tuple(solid), 0, devices.source, follows_spacing=False),
-        Blocks(tuple(shape for _, shape in aprons), 0, devices.source, False, open_to=tuple(pad for pad, _ in aprons)),
+        Blocks(tuple(to_shapes(shapes - near)), devices.source, devices.stated_clearance),
+        Blocks(tuple(solid), devices.source, 0),
+        Blocks(tuple(shape for _, shape in aprons), devices.source, 0, open_to=tuple(pad for pad, _ in aprons)),
     ]
 
 

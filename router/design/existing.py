@@ -60,7 +60,7 @@ def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, dict[Layer, db
 
 def _wires_among(design: Design, own: dict[Layer, db.Region], others: dict[Layer, db.Region]) -> dict[Layer, db.Region]:
     """The pieces of other metal that lie on a way between pads. One that only hangs on a wire is no part of it."""
-    top, via = design.layer, design.underpass and design.underpass.via_layer
+    top, via = design.layer, design.underpass and design.via_rule.layer
     pieces = [
         _Piece(layer, polygon, to_shapes(db.Region(polygon))[0], regions is own)
         for regions in (own, others)
@@ -115,7 +115,7 @@ def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
     if not likely:
         return artwork
     design = build_design(without(likely), job)
-    names = {connection.name for connection in design.connections}
+    names = {connection.name for connection in design.links}
     own = {
         p: name for name, p in artwork.named if name in names and p in likely and _joining(design, db.Region(p)).count()
     }

@@ -11,13 +11,14 @@ import shapely
 from router.design.core import core_within, depths, has_several_rings
 from router.design.pads import size_of
 from router.model.attempt import Disordered
-from router.model.design import Connection, Design
+from router.model.design import Design
+from router.model.nets import Link
 
 
 def ring_orders(design: Design) -> Disordered:
     """The order of prescribed nets round either ring, going by the pads' positions rather than by a graph."""
-    by_outer = np.argsort([design.outer_ring.index(pad) for pad in design.outer_terminals])
-    return Disordered(tuple(range(len(design.connections))), tuple(by_outer.tolist()), True)
+    by_outer = np.argsort([design.outer_ring.index(pad) for pad in design.ends])
+    return Disordered(tuple(range(len(design.links))), tuple(by_outer.tolist()), True)
 
 
 def in_ring_order(design: Design) -> bool:
@@ -26,7 +27,7 @@ def in_ring_order(design: Design) -> bool:
 
 def has_rows(design: Design) -> bool:
     """Whether some terminals stand well behind others, so that slits had a say in their order."""
-    for pads in ([net.start for net in design.connections], design.outer_terminals):
+    for pads in ([net.start for net in design.links], design.ends):
         sizes = [np.sqrt(design.pads[pad].shape.area) for pad in pads]
         if (depths(design.centres(pads)) > np.array(sizes) / 2).any():
             return True
@@ -38,23 +39,25 @@ def order_is_forced(design: Design) -> bool:
     if design.core is None or has_rows(design):
         return False
     # A long bar has no one place in its ring, and no one side that is behind it.
-    shapes = np.array([design.pads[pad].shape for pad in design.outer_terminals])
+    shapes = np.array([design.pads[pad].shape for pad in design.ends])
     is_long = shapely.minimum_bounding_radius(shapes) > 0.5 * shapely.distance(shapes, design.core.centroid)
     return not is_long.any()
 
 
 def for_proofs(design: Design) -> Design:
     """The design without a core that was guessed from pads which are not one ring."""
-    if design.core is None or not design.core_is_inferred:
+    if not design.core_is_inferred or not design.cores:
         return design
-    encloses_bond_pads = shapely.contains_xy(design.core, *design.centres(design.outer_terminals).T).any()
+    if design.core is None:
+        return replace(design, cores=())
+    encloses_bond_pads = shapely.contains_xy(design.core, *design.centres(design.ends).T).any()
     is_doubtful = encloses_bond_pads or has_several_rings([design.pads[pad] for pad in design.inner_ring])
-    return replace(design, core=None) if is_doubtful else design
+    return replace(design, cores=()) if is_doubtful else design
 
 
 def signals_must_cross(design: Design, order: Disordered) -> bool:
     """Whether the nets are still out of order with one row for each signal, since rows of one signal may meet."""
-    first = {design.connections[net].net.signal: net for net in order.inner_order[::-1]}.values()
+    first = {design.links[net].net.signal: net for net in order.inner_order[::-1]}.values()
     inner, outer = (tuple(net for net in ring if net in first) for ring in (order.inner_order, order.outer_order))
     return Disordered(inner, outer, True).blames_pinout if order.cyclic else inner != outer
 
@@ -65,13 +68,16 @@ def has_two_faces(design: Design) -> bool:
 
 
 def with_core(design: Design) -> Design | None:
-    """The design as a two-face job, round a core that only the pads with nets may suggest; or None for an array."""
-    pads = [design.pads[net.start] for net in design.connections]
-    if design.core is not None or len(pads) < 3:
+    """The design as a two-face job, round a core that only the pads with nets may suggest; or else None."""
+    pads = [design.pads[net.start] for net in design.links]
+    if not design.is_ring_job:
+        return None
+    if design.cores or len(pads) < 3:
         return design
     if core := core_within(pads):
-        return replace(design, core=core)
-    centres = design.centres(net.start for net in design.connections)
+        has_bond_pads = design.pairing == "nets" and shapely.contains_xy(core, *design.centres(design.ends).T).sum() > 1
+        return None if has_bond_pads else replace(design, cores=(core,))
+    centres = design.centres(net.start for net in design.links)
     across = (centres - centres.mean(axis=0)) @ np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2][1]
     return design if np.ptp(across) < max(design.widest, min(map(size_of, pads))) else None
 
@@ -108,9 +114,9 @@ def longest_in_order(
     return best
 
 
-def rows_in_order(design: Design) -> list[Connection]:
+def rows_in_order(design: Design) -> list[Link]:
     """A largest set of rows whose pads follow each other alike round both rings."""
-    rows = [row for row in design.connections if row.end in design.outer_ring]
+    rows = [row for row in design.links if row.end in design.outer_ring]
     by_outer = sorted(range(len(rows)), key=lambda at: design.outer_ring.index(rows[at].pads[1]))
     spans = [math.dist(*design.centres(row.pads)) for row in rows]
     return [rows[at] for at in sorted(longest_in_order(range(len(rows)), by_outer, True, spans.__getitem__))]

@@ -2,19 +2,20 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
 import numpy as np
 import shapely
 
 from router.design.artwork import Artwork
+from router.design.frame import frame_of
 from router.design.nets import PadFinder
 from router.design.pads import size_of
 from router.errors import InputError, warn
-from router.model.design import Pad, pad_at
 from router.model.job import NetRequest
 from router.model.names import listed, position, suggestion
+from router.model.nets import Pad, pad_at
 
 
 def is_unwanted(label: str, no_connect: Sequence[str]) -> bool:
@@ -22,7 +23,7 @@ def is_unwanted(label: str, no_connect: Sequence[str]) -> bool:
     return any(label == pattern or fnmatchcase(label, pattern) for pattern in no_connect)
 
 
-def requests_from_labels(
+def requests_between_rings(
     inner: PadFinder, outer: PadFinder, artwork: Artwork, no_connect: Sequence[str]
 ) -> list[NetRequest]:
     """The rows for each label. One that would leave a pad open is an error."""
@@ -37,21 +38,55 @@ def requests_from_labels(
         )
     _require_on_pads(artwork, inner.pads, inside | outside, no_connect)
     if lonely := sorted(name for name in inside - outside if not is_unwanted(name, no_connect)):
-        each = [
-            f"No outer pad has the label of {pad_at(inner.pads[inner.by_name[name][0]], inner.dbu_um, name)} um. "
-            + suggestion(name, outside - inside, "outer labels without a partner")
-            for name in lonely[:3]
-        ]
-        more = [f"The same holds for {listed(lonely[3:])}."] * (len(lonely) > 3)
-        raise InputError(
-            f"{artwork.source}: {' '.join(map(str.strip, each + more))} For pads that are to get no wire, "
-            "give their labels to --no-connect."
-        )
+        pads = {name: inner.pads[inner.by_name[name][0]] for name in lonely}
+        raise _without_partner(pads, outside - inside, "outer pad", artwork)
     shared = sorted(name for name in inside & outside if not is_unwanted(name, no_connect))
     names = {(tuple(inner.by_name[name]), tuple(outer.by_name[name])): name for name in reversed(shared)}
     if aliases := sorted(set(shared) - set(names.values())):
         warn(f"{listed(aliases)}: on the same two pads as another label, so no net of its own. Is that a short?")
     return [row for name in names.values() for row in _rows_for(name, inner, outer, artwork.source)]
+
+
+def requests_among_any_pads(
+    finder: PadFinder, inner: Sequence[int], outer: Sequence[int], artwork: Artwork, no_connect: Sequence[str]
+) -> list[NetRequest]:
+    """The rows for each label. Only the pads of a frame may have one that no other pad has."""
+    pads, dbu_um = finder.pads, finder.dbu_um
+    every = {name: [pad for pad in own if pad in finder.likely] for name, own in sorted(finder.by_name.items())}
+    every = {name: own for name, own in every.items() if own and not is_unwanted(name, no_connect)}
+    names = {tuple(own): name for name, own in reversed(every.items()) if len(own) > 1}
+    if not names:
+        raise InputError(
+            f"{artwork.source}: no label is on two pads ({listed(every, 4) or 'none has one'}). "
+            "Give a nets file, or name the labels' layer with --label-layer."
+        )
+    _require_on_pads(artwork, pads, set(every), no_connect)
+    frame, single = set(outer or frame_of(pads, list(names))), {name for name in every if len(every[name]) == 1}
+    if lonely := {name: pads[every[name][0]] for name in sorted(single) if every[name][0] not in frame}:
+        raise _without_partner(lonely, single, "other pad", artwork)
+    middle, requests = np.mean([pad.centre for pad in pads], axis=0), []
+    for own, name in names.items():
+        # Leads widen toward the last pad: one of the frame, or else the largest, or the farthest out.
+        *starts, end = sorted(
+            own,
+            key=lambda n: (n in frame, n not in inner, round(pads[n].shape.area), np.hypot(*(pads[n].centre - middle))),
+        )
+        places = [(x * dbu_um, y * dbu_um) for x, y in (pads[pad].centre for pad in (*starts, end))]
+        requests += [NetRequest(start, places[-1], name, origin=artwork.source) for start in places[:-1]]
+    return requests
+
+
+def _without_partner(lonely: Mapping[str, Pad], unpaired: set[str], partner: str, artwork: Artwork) -> InputError:
+    each = [
+        f"No {partner} has the label of {pad_at(lonely[name], artwork.dbu_um, name)} um. "
+        + suggestion(name, unpaired - {name}, "other labels without a partner")
+        for name in list(lonely)[:3]
+    ]
+    more = [f"The same holds for {listed(list(lonely)[3:])}."] * (len(lonely) > 3)
+    return InputError(
+        f"{artwork.source}: {' '.join(map(str.strip, each + more))} For pads that are to get no wire, "
+        "give their labels to --no-connect."
+    )
 
 
 def _require_on_pads(artwork: Artwork, pads: Sequence[Pad], known: set[str], no_connect: Sequence[str]) -> None:

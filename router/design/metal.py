@@ -10,13 +10,11 @@ import shapely
 from router.errors import InputError, Problem, Shorted
 from router.geometry.conduction import Metal, Shapes, is_contact, pairs_within, solid, spines, thickness
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Connection, Net, Pad, pad_at
 from router.model.names import listed
+from router.model.nets import Link, Net, Pad, pad_at
 
 
-def sort_rows(
-    rows: Sequence[Connection], metal: Metal, outer: Sequence[int], dbu_um: float
-) -> tuple[list[Connection], list[Connection]]:
+def sort_rows(rows: Sequence[Link], metal: Metal, outer: Sequence[int], dbu_um: float) -> tuple[list[Link], list[Link]]:
     """The rows that are open, and those that metal connects at their width. Metal that is narrower is an error."""
     touching, chosen = _groups_by_net(rows, metal, outer, dbu_um)
     rows = [replace(row, end=chosen.get(row.net, row.end)) for row in rows]
@@ -42,21 +40,21 @@ def sort_rows(
             tuple(pad for pad in group if pad in pads) for group in (joined(net, width) if width else touching[net])
         ]
         nets[net] = replace(net, pads=pads, joined=tuple(group for group in groups if group))
-    open_rows, connected = list[Connection](), list[Connection]()
+    open_rows, connected = list[Link](), list[Link]()
     for row in rows:
         (connected if row in done else open_rows).append(replace(row, net=nets[row.net]))
     return open_rows, connected
 
 
-def _by_net(rows: Sequence[Connection]) -> dict[Net, list[Connection]]:
-    own = defaultdict[Net, list[Connection]](list)
+def _by_net(rows: Sequence[Link]) -> dict[Net, list[Link]]:
+    own = defaultdict[Net, list[Link]](list)
     for row in rows:
         own[row.net].append(row)
     return own
 
 
 def _groups_by_net(
-    rows: Sequence[Connection], metal: Metal, outer: Sequence[int], dbu_um: float
+    rows: Sequence[Link], metal: Metal, outer: Sequence[int], dbu_um: float
 ) -> tuple[dict[Net, list[list[int]]], dict[Net, int]]:
     """The groups of touching pads that each net is in, and the outer pad that this gives a net with a free pairing."""
     net_at, groups = {pad: row.net for row in rows for pad in row.pads}, defaultdict[Net, list[list[int]]](list)
@@ -106,7 +104,7 @@ def absorb_metal(
     grown = list(pads)
     for pad, own in parts.items():
         whole = to_shapes(to_region([pads[pad].shape, *own]).merged(False, 0))
-        grown[pad] = replace(pads[pad], shape=whole[0], drawn=whole[0], on_wire_layer=True)
+        grown[pad] = replace(pads[pad], shape=whole[0], drawn=whole[0], is_metal=True)
     return grown, rest
 
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import shapely
 
 from router.errors import InputError, Problem, Shorted
-from router.model.design import Pad, Point, pad_at
 from router.model.job import NetRequest, SkippedRow
 from router.model.names import listed, position, suggestion
+from router.model.nets import Pad, pad_at
+from router.model.values import Point
 
 # What stands for the name of a pad that has none.
 _POSITION = re.compile(r"\((-?\d+\.?\d*), *(-?\d+\.?\d*)\)")
@@ -22,7 +23,7 @@ class PadFinder:
     def __init__(
         self, side: str, pads: Sequence[Pad], candidates: Sequence[int], likely: Sequence[int], dbu_um: float
     ) -> None:
-        self.side, self.pads, self.candidates, self.dbu_um = side, pads, candidates, dbu_um
+        self.noun, self.pads, self.candidates, self.dbu_um = f"{side} pad".lstrip(), pads, candidates, dbu_um
         self.likely = set(likely)
         self.tree = shapely.STRtree([pads[index].shape for index in candidates])
         self.by_name: dict[str, list[int]] = defaultdict(list)
@@ -40,11 +41,11 @@ class PadFinder:
         if len(found) > 1:
             where = listed(position(self.pads[index].centre, self.dbu_um) for index in found)
             raise InputError(
-                f"{origin}: {len(found)} {self.side} pads are named {key!r}, at {where} um. "
+                f"{origin}: {len(found)} {self.noun}s are named {key!r}, at {where} um. "
                 "Give this net's pads by position, or label them apart."
             )
         if not found:
-            raise InputError(f"{origin}: no {self.side} pad is named {key!r}. {self._hint(name, other)}")
+            raise InputError(f"{origin}: no {self.noun} is named {key!r}. {self._hint(name, other)}")
         return found[0]
 
     def knows(self, key: str | Point) -> bool:
@@ -54,7 +55,7 @@ class PadFinder:
 
     def _hint(self, name: str, other: "PadFinder") -> str:
         if name in other.by_name:
-            return f"An {other.side} pad is: are the two swapped?"
+            return f"An {other.noun} is: are the two swapped?"
         if not self.by_name:
             return (
                 "These pads have no labels on their layer number. Name the labels' layer with --label-layer, "
@@ -70,7 +71,7 @@ class PadFinder:
         if self.pads[nearest].shape.distance(point) > 1:
             in_mm = len(self.tree.query(shapely.transform(point, lambda xy: 1000 * xy), "intersects"))
             raise InputError(
-                f"{origin}: no {self.side} pad lies at {position(point_um)} um. "
+                f"{origin}: no {self.noun} lies at {position(point_um)} um. "
                 f"The nearest is at {position(self.pads[nearest].centre, self.dbu_um)} um."
                 + " If the positions are in mm, put (mm) in their headings."
                 * bool(in_mm)
@@ -130,7 +131,7 @@ def _require_names_agree(requests: Sequence[NetRequest], pads: Sequence[int], si
             agrees = pad in finder.by_name[name] if name in finder.by_name else not (own.names and are_labels)
         if not agrees and name not in own.names:
             raise InputError(
-                f"{request.origin}: the {finder.side} pad is given as {name}, but the position is on the pad "
+                f"{request.origin}: the {finder.noun} is given as {name}, but the position is on the pad "
                 f"{pad_at(own, finder.dbu_um)} um. Correct one of them, or leave it empty."
             )
 

@@ -1,15 +1,58 @@
 """Turn merged shapes into named pads, and tell the two rings apart."""
 
 from collections.abc import Sequence
+from typing import cast
 
+import klayout.db as db
 import numpy as np
 import shapely
 
-from router.design.artwork import Label
-from router.model.design import Pad, Point, Points
+from router import limits
+from router.design.artwork import Artwork, Label, require_shapes
+from router.errors import InputError
+from router.geometry.regions import to_polygon, to_shapes
+from router.model.arrays import Points
+from router.model.job import GivenPad, Job, PadSource, layer_of
+from router.model.nets import Pad
+from router.model.values import Layer, Point
 
 
-def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], on_wire_layer: bool) -> list[Pad]:
+def read_pads(artwork: Artwork, job: Job, half_width: int) -> tuple[list[Pad], dict[PadSource, list[int]]]:
+    """All pads, and which of them come from each of the job's layers or lists."""
+    pads, sources = list[Pad](), {}
+    for source in job.pad_sources:
+        if layer := layer_of(source):
+            role = "inner pad" if source == job.inner else "outer pad" if source == job.outer else "pad"
+            shapes = to_shapes(require_shapes(artwork, layer, role))
+            own = named_pads(shapes, artwork.labels_for(layer, job.label_layer), job.layer, layer == job.layer)
+        else:
+            own = [_given_pad(pad, job.layer, artwork.dbu_um, half_width) for pad in cast(tuple[GivenPad, ...], source)]
+        sources[source] = list(range(len(pads), len(pads) + len(own)))
+        pads += own
+    return pads, sources
+
+
+def _given_pad(given: GivenPad, layer: Layer, dbu_um: float, half_width: int) -> Pad:
+    """A lone point stands for a square as wide as the wire."""
+    points = np.rint(np.array(given.points) / dbu_um)
+    if len(points) == 1:
+        points = points + half_width * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    shapes = to_shapes(db.Region(to_polygon(points)).merged()) if np.abs(points).max() < limits.COORDINATE else []
+    if len(shapes) != 1:
+        raise InputError(f"pad {given.name} must be a point, or one polygon with an area, within the layout's range")
+    way_out = given.exit and (given.exit[0] / dbu_um, given.exit[1] / dbu_um, given.exit[2], given.exit[3])
+    return Pad(
+        shapes[0],
+        shapes[0],
+        centre_of(shapes[0]),
+        layer,
+        (given.name,),
+        exit=way_out,
+        straight=given.straight_um / dbu_um,
+    )
+
+
+def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], layer: Layer, is_metal: bool) -> list[Pad]:
     """Name each shape by the labels on it that are highest in the hierarchy."""
     found: list[list[Label]] = [[] for _ in shapes]
     labels = [label for label in labels if label.text]
@@ -21,7 +64,7 @@ def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], on_wi
     for shape, on_it in zip(shapes, found):
         top = min((label.depth for label in on_it), default=0)
         names = tuple(sorted({label.text for label in on_it if label.depth == top}))
-        pads.append(Pad(shape, shape, centre_of(shape), names, on_wire_layer))
+        pads.append(Pad(shape, shape, centre_of(shape), layer, names, is_metal))
     return pads
 
 

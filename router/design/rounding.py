@@ -7,6 +7,7 @@ import shapely
 
 from router.design.units import FINEST_MATCH, SMOOTH_RADIUS
 from router.model.design import COARSEST_LIBRARY_GRID_NM, Blocks, Design
+from router.model.stack import NetClass
 
 # In nm. A corner on one of these grids also lies on each finer one that libraries use.
 _GRIDS = COARSEST_LIBRARY_GRID_NM, 5, 2
@@ -17,31 +18,28 @@ def on_coarse_grid(design: Design) -> Design | None:
     """The design, of 1 nm units, snapped to the coarsest usual grid that suits its rules, if any does."""
     if (grid := next((grid for grid in _GRIDS if _suits(design, grid)), None)) is None:
         return None
-    beneath = design.underpass.blocks if design.underpass else ()
-    shapes = [*(pad.drawn for pad in design.pads), *(s for own in (*design.blocks, *beneath) for s in own.shapes)]
+    shapes = [*(pad.drawn for pad in design.pads), *(shape for own in design.keep_outs for shape in own.shapes)]
     # Saving rounds the user's shapes too, and can move a corner toward a wire by half a cell's diagonal.
     margin = math.ceil(grid / math.sqrt(2)) if (shapely.get_coordinates(shapes) % grid).any() else 0
 
-    def farther(every: tuple[Blocks, ...]) -> tuple[Blocks, ...]:
-        return tuple(
-            own if own.is_device or not own.clearance else replace(own, clearance=own.clearance + margin)
-            for own in every
-        )
+    def farther(blocks: Blocks) -> Blocks:
+        # What a device forbids was worked out at its own clearance, and must stay in step with it.
+        clearance = design.margin(blocks)
+        return replace(blocks, stated_clearance=clearance + margin * bool(clearance and not blocks.is_device))
 
     return replace(
-        design,
-        rules=replace(design.rules, snap=grid, spacing=design.rules.spacing + margin),
-        blocks=farther(design.blocks),
-        obstacles=farther(design.obstacles),
-        underpass=design.underpass and replace(design.underpass, blocks=farther(beneath)),
+        design.with_sizes(NetClass(design.width, design.spacing + margin)),
+        rules=replace(design.rules, snap=grid),
+        keep_outs=tuple(map(farther, design.keep_outs)),
+        device_parts=tuple(map(farther, design.device_parts)),
     )
 
 
 def _suits(design: Design, grid: int) -> bool:
     rules = replace(design.rules, snap=grid)
     return (
-        all(2 * rules.half(row.width) <= _MOST_WIDENING * row.width for row in design.connections)
-        and (design.underpass is None or design.underpass.size % grid == 0)
+        all(2 * rules.half(row.width) <= _MOST_WIDENING * row.width for row in design.links)
+        and (design.underpass is None or design.via_rule.size % grid == 0)
         and (not rules.match or rules.match_tolerance >= FINEST_MATCH * grid)
         # Tight arcs would come out rough on the coarsest grid, which few libraries have.
         and (grid < _GRIDS[0] or not 0 < rules.bend_radius < SMOOTH_RADIUS * grid)

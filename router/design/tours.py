@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from router.model.design import Points
+from router.model.arrays import Points
 
 _LEAST_GAIN = 1e-3
 

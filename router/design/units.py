@@ -7,6 +7,7 @@ from router import limits
 from router.errors import InputError, warn
 from router.model.design import Angles, Rules
 from router.model.job import Job
+from router.model.stack import Level, NetClass, Stack, ViaRule
 
 # In grid steps.
 SMOOTH_RADIUS, FINEST_MATCH = 2000, 10
@@ -22,11 +23,10 @@ def to_units(size_um: float, option: str, dbu_um: float) -> int:
 
 
 def rules_of(job: Job, dbu_um: float) -> Rules:
-    width, spacing = to_units(job.width_um, "width", dbu_um), to_units(job.spacing_um, "spacing", dbu_um)
     snap = 1 if job.snap_um is None else to_units(job.snap_um, "snap grid", dbu_um)
     if job.snap_um is not None and not math.isclose(snap * dbu_um, job.snap_um, rel_tol=1e-6):
         raise InputError(f"the snap grid of {job.snap_um:g} um is no multiple of the database unit, {dbu_um:g} um")
-    if snap > width:
+    if snap > to_units(job.width_um, "width", dbu_um):
         raise InputError(f"the snap grid of {job.snap_um:g} um is coarser than the width of {job.width_um:g} um")
     outer, spread, edge, radius = (
         to_units(size or 0, name, dbu_um)
@@ -42,4 +42,15 @@ def rules_of(job: Job, dbu_um: float) -> Rules:
     if job.match and (job.match_tolerance_um or 0) / dbu_um < FINEST_MATCH * snap:
         raise InputError(f"on this grid, the match tolerance must be at least {FINEST_MATCH * snap * dbu_um:g} um")
     style = cast(Any, job.entry), spread, edge, radius, job.match, (job.match_tolerance_um or 0) / dbu_um
-    return Rules(width, spacing, cast(Angles, job.angles), snap, outer or None, *style)
+    return Rules(cast(Angles, job.angles), snap, outer or None, *style)
+
+
+def stack_of(job: Job, dbu_um: float) -> Stack:
+    sizes = NetClass(to_units(job.width_um, "width", dbu_um), to_units(job.spacing_um, "spacing", dbu_um))
+    if not (job.cross_layer and job.via and job.via_size_um):
+        return Stack((Level(job.layer, sizes),))
+    size, snap = to_units(job.via_size_um, "via size", dbu_um), to_units(job.snap_um or dbu_um, "snap grid", dbu_um)
+    if size % snap or not math.isclose(size * dbu_um, job.via_size_um, rel_tol=1e-6):
+        raise InputError(f"the via size of {job.via_size_um:g} um is no multiple of the grid, {snap * dbu_um:g} um")
+    via = ViaRule(job.via, size, to_units(job.via_enclosure_um or 0, "enclosure", dbu_um))
+    return Stack((Level(job.layer, sizes), Level(job.cross_layer, sizes, via)))

@@ -14,8 +14,9 @@ from router.errors import InputError, warn
 from router.formats.files import PathLike, read_bytes
 from router.formats.headings import SIDES, UNIT, UNITS_UM, Column, columns_of, is_header
 from router.formats.tables import Exact, Row, Table, is_workbook, sheets, text_tables
-from router.model.job import SPREADSHEET_ERROR, NetRequest, Point, SkippedRow
+from router.model.job import SPREADSHEET_ERROR, NetRequest, SkippedRow
 from router.model.names import listed
+from router.model.values import Point
 
 _POSITIONS = ["inner_x", "inner_y", "outer_x", "outer_y"]
 _HEADERLESS = {2: ["inner", "outer"], 3: ["net", "inner", "outer"], 4: _POSITIONS, 5: ["net", *_POSITIONS]}

@@ -26,7 +26,7 @@ _LARGE_NAMES, _SMALL_NAMES = 8, 5.5
 # A close-up's width, as a share of the whole chip's, and the pads that it shows.
 _CLOSE_UP, _CLOSE_PADS = 0.6, 16
 _INNER, _OUTER, _WIRE, _BLOCK, _PROBLEM = "#0072b2", "#009e73", "#d98200", "#b4b4b4", "#d0004b"
-_UNDER = "#7a4fc0"
+_UNDER, _PAD = "#7a4fc0", "#56a0c8"
 
 
 def plot_format(path: PathLike) -> str:
@@ -82,16 +82,16 @@ def _close_up(design: Design, problems: Sequence[Problem]) -> list[View]:
 
 
 def _layout(axes: "Axes", design: Design, pieces: Sequence[Piece]) -> None:
-    inner = set(design.inner_ring)
     fence = {"fill": False, "linewidth": 0.8, "edgecolor": "#555555"}
     _fill(axes, design, [design.boundary], "boundary", linestyle="--", **fence)
     _fill(axes, design, [shape for blocks in design.blocks for shape in blocks.shapes], "blocks", color=_BLOCK)
-    _fill(axes, design, [] if design.core is None else [design.core], "core", linestyle=":", **fence)
-    _fill(axes, design, [pad.shape for i, pad in enumerate(design.pads) if i not in inner], "outer pads", color=_OUTER)
-    _fill(axes, design, [design.pads[pad].shape for pad in inner], "inner pads", color=_INNER)
+    _fill(axes, design, design.cores, "core", linestyle=":", **fence)
+    for ring, colour in (None, _PAD), ("outer", _OUTER), ("inner", _INNER):
+        shapes = [pad.shape for pad in design.pads if pad.ring == ring]
+        _fill(axes, design, shapes, f"{ring} pads" if ring else "pads", color=colour)
     styles = {design.layer: ("wires", _WIRE)}
     if under := design.underpass:
-        styles = {under.layer: ("second layer", _UNDER), **styles, under.via_layer: ("vias", "black")}
+        styles = {under.layer: ("second layer", _UNDER), **styles, design.via_rule.layer: ("vias", "black")}
     for layer, (role, colour) in styles.items():
         own = [shapely.orient_polygons(shapely.Polygon(piece.outline)) for piece in pieces if piece.layer == layer]
         _fill(axes, design, own, role, color=colour, linewidth=0.25)
@@ -122,10 +122,10 @@ def _names(axes: "Axes", design: Design, problems: Sequence[Problem], view: View
     A name that would cover another is left out.
     """
     blamed = {name for problem in problems for name in problem.nets}
-    troubled = {pad for row in design.connections if row.name in blamed for pad in row.pads}
-    middle, inner = design.centres(design.inner_ring).mean(axis=0), set(design.inner_ring)
+    troubled = {pad for row in design.links if row.name in blamed for pad in row.pads}
+    middle, inner = design.centres(design.inner_ring or range(len(design.pads))).mean(axis=0), set(design.inner_ring)
     window, taken = shapely.box(view[0], view[2], view[1], view[3]), list[shapely.Polygon]()
-    named = [pad for pad in (*design.inner_ring, *design.outer_ring) if design.pads[pad].names]
+    named = [number for number, pad in enumerate(design.pads) if pad.names]
     shown = [pad for pad in named if window.intersects(shapely.Point(design.centres([pad])[0] * design.dbu_um))]
     shown = shown if len(shown) <= _MOST_NAMES else [pad for pad in shown if pad in troubled]
     size = _LARGE_NAMES if len(shown) < _MOST_NAMES / 5 else _SMALL_NAMES

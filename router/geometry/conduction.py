@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from router.model.design import Pad
 from router.model.groups import distinct, groups_of
+from router.model.nets import Pad
 
 Shapes = Sequence[shapely.Polygon]
 
@@ -47,7 +47,7 @@ class Metal:
         own, links = [self.pads[pad] for pad in pads], list[list[tuple[str, int]]]()
         shapes = [pad.shape for pad in own]
         for one, other in pairs_within(shapes, shapes):
-            if one < other and is_contact(shapes[one], replace(own[other], on_wire_layer=True), width, self.spacing):
+            if one < other and is_contact(shapes[one], replace(own[other], is_metal=True), width, self.spacing):
                 links.append([("pad", pads[one]), ("pad", pads[other])])
         links += [[("cut", cut), ("pad", pads[pad])] for cut, pad in pairs_within(self.cuts, shapes)]
         near = sorted({piece for piece, _ in pairs_within(self.top, [*shapes, *self.cuts])})
@@ -94,14 +94,14 @@ def is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> boo
     overlap = shapely.intersection(wire, drawn)
     crossing = shapely.get_coordinates(shapely.convex_hull(shapely.intersection(drawn.boundary, overlap.buffer(1))))
     across = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
-    if across >= _FULL_WIDTH * width and (pad.on_wire_layer or not overlap.buffer(-_LEAST_DEPTH * width / 2).is_empty):
+    if across >= _FULL_WIDTH * width and (pad.is_metal or not overlap.buffer(-_LEAST_DEPTH * width / 2).is_empty):
         return True
     # The pad may be a thin pin here, and wide elsewhere.
     nearby = shapely.intersection(drawn, overlap.convex_hull.buffer(min(width, spacing), quad_segs=2))
     # A wire that is too thin is a fault of another kind.
     end = shapely.intersection(wire, overlap.convex_hull.buffer(2 * width, quad_segs=2))
     need = min(width, thickness(nearby, width), thickness(end, width))
-    is_deep = pad.on_wire_layer or thickness(overlap, width) >= _LEAST_DEPTH * need
+    is_deep = pad.is_metal or thickness(overlap, width) >= _LEAST_DEPTH * need
     return bool(across >= _FULL_WIDTH * need and is_deep)
 
 

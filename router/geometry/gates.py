@@ -14,7 +14,8 @@ import shapely
 from router.geometry.plane import HEADINGS, MODES, SLIVER, compass, directions
 from router.geometry.space import Space
 from router.kernels.compiled import Array, columns, record, records
-from router.model.design import Design, Point, Rules
+from router.model.design import Design, Rules
+from router.model.values import Point
 
 GATE = record("dx dy low high level", "pad straight")
 # The final check takes 85 degrees for a corner; two more are left for rounding.
@@ -75,7 +76,7 @@ def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Array:
     if design.pads[pad].exit is not None or rules.entry == "centre" or not len(edges):
         return np.empty(0, GATE)
     ends, (left, bottom, right, top) = columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2), shape.bounds
-    reach = edges["clearance"] + rules.pitch(width)
+    reach = edges["clearance"] + design.pitch(width)
     near = (ends.min(axis=1) - reach[:, None] < (right, top)) & (ends.max(axis=1) + reach[:, None] > (left, bottom))
     rows, found = np.flatnonzero(near.all(axis=1)), []
     rows = rows[shapely.dwithin(shapely.linestrings(ends[rows]), shape, reach[rows])]

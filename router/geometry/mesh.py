@@ -62,9 +62,9 @@ class Mesh:
         """Whether the triangles match the outline, which they may not where rings touch."""
         parts = shapely.get_parts(shapely.orient_polygons(free))
         useful = np.ones(len(parts), bool)
-        for pads in ([net.start for net in design.connections], design.outer_terminals):
+        for pads in ([net.start for net in design.links], design.ends):
             tree = shapely.STRtree(shapely.envelope([design.pads[pad].shape for pad in pads]))
-            useful &= np.isin(np.arange(len(parts)), tree.query(parts, "dwithin", design.rules.spacing)[0])
+            useful &= np.isin(np.arange(len(parts)), tree.query(parts, "dwithin", design.spacing)[0])
         self.parts = parts[useful]
         outline, after, self.part = ring_edges(list(self.parts)) if useful.any() else _NO_EDGES
         corners = sorted_corners(outline[:, :2])
@@ -130,29 +130,29 @@ def following(half_edges: Array) -> Array:
 
 def exact_solids(design: Design) -> list[Solid]:
     """What every legal wire keeps off, and no more."""
-    solids = [Solid(pad.shape, design.rules.spacing, number) for number, pad in enumerate(design.pads)]
+    solids = [Solid(pad.shape, design.spacing, number) for number, pad in enumerate(design.pads)]
     for blocks in design.blocks:
-        solids += [Solid(shape, 0 if blocks.is_device else blocks.clearance, BLOCK) for shape in blocks.shapes]
-    return solids + [Solid(core, 0, FENCE) for core in filter(None, [design.core])]
+        solids += [Solid(shape, 0 if blocks.is_device else design.margin(blocks), BLOCK) for shape in blocks.shapes]
+    return solids + [Solid(core, 0, FENCE) for core in design.cores]
 
 
 def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
     """Solids that a wire is legal among. Round ones become polygons of `sides` or more, the first facing `phase`."""
-    solids = [Solid(pad.shape, design.rules.spacing, number) for number, pad in enumerate(design.pads)]
+    solids = [Solid(pad.shape, design.spacing, number) for number, pad in enumerate(design.pads)]
     # An apron hides its pad, and must keep wires at the spacing from that.
-    thinnest = min((blocks.clearance for blocks in design.blocks if blocks.is_device), default=0)
+    thinnest = min((design.margin(blocks) for blocks in design.blocks if blocks.is_device), default=0)
     for blocks in design.obstacles:
         owners = blocks.open_to or [BLOCK] * len(blocks.shapes)
-        own = max(design.rules.spacing - thinnest, 0) if blocks.open_to else blocks.clearance
+        own = max(design.spacing - thinnest, 0) if blocks.open_to else design.margin(blocks)
         solids += [Solid(shape, own, owner) for shape, owner in zip(blocks.shapes, owners)]
-    shapes, slack = np.array([solid.shape for solid in solids]), _COARSEST * design.rules.pitch(design.rules.width)
+    shapes, slack = np.array([solid.shape for solid in solids]), _COARSEST * design.pitch(design.width)
     for row in np.flatnonzero(shapely.get_num_coordinates(shapes) > max(sides, 8) + 1):
         solids[row] = solids[row]._replace(shape=_coarser(shapes[row], max(sides, 8), phase, slack))
 
     # A wall has one clearance, so a block that is partly hidden takes its own along.
     clearance = np.array([solid.clearance for solid in solids])
     outside = shapely.box(*design.boundary.buffer(clearance.max() + 1).bounds) - design.boundary
-    fences = [Solid(core, 0, FENCE) for core in filter(None, [design.core])]
+    fences = [Solid(core, 0, FENCE) for core in design.cores]
     covers = [*solids, *fences, Solid(outside, 0, FENCE)]
     cover, under = shapely.STRtree(shapes).query([solid.shape for solid in covers], "intersects")
     hidden = under[np.array([solid.clearance for solid in covers])[cover] < clearance[under]]

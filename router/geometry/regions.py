@@ -6,7 +6,7 @@ import klayout.db as db
 import numpy as np
 import shapely
 
-from router.model.design import Points
+from router.model.arrays import Points
 
 
 def to_shapes(region: db.Region) -> list[shapely.Polygon]:

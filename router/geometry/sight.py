@@ -9,7 +9,7 @@ from router.geometry.mesh import Mesh
 from router.geometry.plane import nearest_on
 from router.geometry.walks import next_edge, previous_edge
 from router.kernels.compiled import Array, kernel, record, shared, step
-from router.model.design import Point
+from router.model.values import Point
 
 # From a point on the wall `near` to one on `far`, which is `wraps` turns round the seam's centre further on.
 GAP = record("x0 y0 x1 y1 length clearance", "near far wraps")

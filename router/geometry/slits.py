@@ -9,7 +9,7 @@ from router.kernels.compiled import Array
 from router.model.design import Design
 
 # Tracks lie on whole coordinates, so a slit beside them closes none along its length.
-_OFF_TRACK = 0.37
+OFF_TRACK = 0.37
 
 
 def slits(design: Design, style: str) -> Array:
@@ -17,7 +17,7 @@ def slits(design: Design, style: str) -> Array:
 
     Outer slits leave at right angles to the ring's "box" or "hull", or run "radial"ly from its middle.
     """
-    inner, outer = [net.start for net in design.connections], list(design.outer_terminals)
+    inner, outer = [net.start for net in design.links], list(design.ends)
     middle = design.centres(design.inner_ring).mean(axis=0)
     inner_rank = {pad: rank for rank, pad in enumerate(inner)}
     outer_rank = {pad: rank for rank, pad in enumerate(outer)}
@@ -48,7 +48,7 @@ def slits(design: Design, style: str) -> Array:
                 met = shapely.shortest_line(shapely.Point(starts[row]), shapely.intersection(rays[row], design.core))
                 ends[row] = met.coords[1]
         lines += _joined(design, np.array(inner)[apart].tolist(), ends[apart], inner_rank, middle)
-    rows = np.vstack([np.hstack([line[:-1], line[1:]]) for line in lines]) + _OFF_TRACK
+    rows = np.vstack([np.hstack([line[:-1], line[1:]]) for line in lines]) + OFF_TRACK
     kept: Array = rows[(rows[:, :2] != rows[:, 2:]).any(axis=1)]
     return kept
 
@@ -95,17 +95,17 @@ def _joined(design: Design, pads: Sequence[int], ends: Array, rank: Mapping[int,
 
 def _comb(design: Design) -> list[Array]:
     """For pads in a line: a spine that passes each on the side away from its partner, with a tooth to it."""
-    starts = design.centres(net.start for net in design.connections)
+    starts = design.centres(net.start for net in design.links)
     if len(starts) < 2:
         return []
     along = np.linalg.svd(starts - starts.mean(axis=0), full_matrices=False)[2][0]
     normal = np.array([-along[1], along[0]])
-    goals = design.centres(design.outer_terminals)
+    goals = design.centres(design.ends)
     goals = goals if design.pairing == "nets" else goals.mean(axis=0)
     behind = np.where(((goals - starts) @ normal > 0)[:, None], -normal, normal)
     depth = [
         ((shapely.get_coordinates(design.pads[net.start].shape) - start) @ back).max() + 1
-        for net, start, back in zip(design.connections, starts, behind)
+        for net, start, back in zip(design.links, starts, behind)
     ]
     spine = starts + behind * np.array(depth)[:, None]
     return [spine[np.argsort(starts @ along)], *np.stack([starts, spine], axis=1)]

@@ -57,10 +57,10 @@ class Space:
     """An `EdgeIndex` to which wires can be added, and from which they can be taken."""
 
     def __init__(self, design: Design, slots: int = 0) -> None:
-        self.fence, self.spacing = len(design.pads), design.rules.spacing
-        fences = [shapely.reverse(shapely.orient_polygons(design.boundary)), *filter(None, [design.core])]
+        self.fence, self.spacing = len(design.pads), design.spacing
+        fences = [shapely.reverse(shapely.orient_polygons(design.boundary)), *design.cores]
         blocks = [(shape, blocks) for blocks in design.obstacles for shape in blocks.shapes]
-        clearance = np.array([self.spacing] * self.fence + [0] + [blocks.clearance for _, blocks in blocks])
+        clearance = np.array([self.spacing] * self.fence + [0] + [design.margin(blocks) for _, blocks in blocks])
         self.first_wire = len(clearance)
         ends, following, shape = ring_edges([*(pad.shape for pad in design.pads), *fences, *(s for s, _ in blocks)])
         edge_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))[shape]
@@ -78,9 +78,7 @@ class Space:
         opened = [pad for blocks in design.obstacles for pad in blocks.open_to or [_UNSET] * len(blocks.shapes)]
         owner["open_to"][self.fence + 1 : self.first_wire] = opened
         left, bottom, right, top = design.boundary.bounds
-        size = max(
-            _CELL_PITCHES * design.rules.pitch(design.rules.width), max(right - left, top - bottom) / _MOST_CELLS
-        )
+        size = max(_CELL_PITCHES * design.pitch(design.width), max(right - left, top - bottom) / _MOST_CELLS)
         across, up = int((right - left) / size) + 1, int((top - bottom) / size) + 1
         arrays = self.static, owner, np.empty(across * up, np.int32), np.empty((0, 2), np.int32)
         cells = left, bottom, float(size), across, up
@@ -131,6 +129,14 @@ class Space:
             if self._entries >= 0 and all(map(self._append, self._outlines)) and 3 * self._entries < 2 * entries:
                 return
             entries *= 2
+
+
+def in_the_open(design: Design, points: Array) -> Array:
+    """Which points lie inside the boundary and in no core."""
+    inside: Array = shapely.contains_xy(design.boundary, *points.T)
+    for core in design.cores:
+        inside &= ~shapely.contains_xy(core, *points.T)
+    return inside
 
 
 def ring_edges(shapes: list[shapely.Polygon]) -> tuple[Array, Array, Array]:

@@ -1,8 +1,9 @@
-"""What an engine returns: wires, or what stood in their way. Nets are indices into `Design.connections`."""
+"""What came of an engine's sketches: wires, or what stood in their way. Nets are indices into `Design.links`."""
 
 from dataclasses import dataclass
 
-from router.model.design import Angles, Points
+from router.model.arrays import Points
+from router.model.design import Angles
 from router.model.wire import Wire
 
 
@@ -66,21 +67,28 @@ class Congested:
     place: Points | None = None
 
 
-Obstruction = Shut | Squeezed | Tight | Disordered | Congested
+@dataclass(frozen=True, eq=False)
+class Entangled:
+    """Whichever ways these nets take, two of them cross."""
+
+    nets: tuple[int, ...]
+
+
+Obstruction = Shut | Squeezed | Tight | Disordered | Entangled | Congested
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """Rough wires for all connections; or an obstruction, with the wires that did fit; or, with neither, no opinion.
+    """Rough wires for all links; or an obstruction, with the wires that did fit; or, with neither, no opinion.
 
-    `grid_length` is set when the wires are a certified optimum, and `angles` when they were drawn at fewer
-    angles than the design allows.
+    `grid_wires` are the solver's paths as they lie on the grid. `grid_length` is set for a certified optimum, and
+    `angles` when they were drawn at fewer angles than the design allows.
     """
 
     wires: tuple[Wire, ...] = ()
     obstruction: Obstruction | None = None
     proved: bool = False
-    on_grid: bool = False
+    grid_wires: tuple[Wire, ...] = ()
     grid_length: float | None = None
     angles: Angles | None = None
 
@@ -91,4 +99,5 @@ class Attempt:
     @property
     def is_crossed(self) -> bool:
         """Whether the pin-out itself is at fault, so that no finer rules can help."""
-        return isinstance(self.obstruction, Disordered) and self.obstruction.blames_pinout
+        is_disordered = isinstance(self.obstruction, Disordered) and self.obstruction.blames_pinout
+        return is_disordered or isinstance(self.obstruction, Entangled)

@@ -1,22 +1,22 @@
-"""A job as geometry: pads, nets, rules and what is in the way."""
+"""A whole chip as geometry: its stack, pads, nets, and what is in the way."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from shapely import Polygon
 
 from router.errors import Place
+from router.model.arrays import Points
 from router.model.groups import distinct, groups_of
-from router.model.names import position
+from router.model.nets import Link, Net, Pad, Ring, pad_at, pad_name
+from router.model.stack import Level, NetClass, Stack, ViaRule
 from router.model.values import Layer
 
-Point = tuple[float, float]
-Points = NDArray[Any]
 Angles = Literal["90", "45", "any"]
 Pairing = Literal["nets", "order", "free"]
 
@@ -26,8 +26,8 @@ COARSEST_LIBRARY_GRID_NM = 10
 
 @dataclass(frozen=True)
 class Rules:
-    width: int
-    spacing: int
+    """The form of all wires. Their sizes come from the stack and from each net's class."""
+
     angles: Angles
     snap: int = 1
     outer_width: int | None = None
@@ -42,129 +42,146 @@ class Rules:
         """How far the sides of a horizontal or vertical wire lie from its centre line."""
         return math.ceil(width / 2 / self.snap) * self.snap
 
-    def pitch(self, width: float) -> int:
-        return 2 * self.half(width) + math.ceil(self.spacing / self.snap) * self.snap
-
-
-@dataclass(frozen=True, eq=False)
-class Pad:
-    """`shape` is `drawn`, or a plain outline round it if that is ragged. `centre` lies on the pad.
-
-    `exit` is (x, y, dx, dy) where a port prescribes the way out, and `straight` the least run from there.
-    """
-
-    shape: Polygon
-    drawn: Polygon
-    centre: Point
-    names: tuple[str, ...] = ()
-    on_wire_layer: bool = False
-    exit: tuple[float, float, float, float] | None = None
-    straight: float = 0
-
-
-@dataclass(frozen=True)
-class Net:
-    """What conducts. Pads are indices into `Design.pads`. A net `is_numbered` if the router made its name up.
-
-    `joined` are groups of its pads that metal connects already. Its name `is_stated` if the user gave it as a net's.
-    """
-
-    name: str
-    pads: tuple[int, ...]
-    is_numbered: bool = False
-    joined: tuple[tuple[int, ...], ...] = ()
-    is_stated: bool = False
-
-    @property
-    def signal(self) -> str | tuple[int, ...]:
-        """Nets of one signal may share metal. A name that only comes from a pad's label does not make one."""
-        return self.name if self.is_stated else self.pads
-
-    @property
-    def branches(self) -> bool:
-        return len(self.pads) > 2
-
-
-@dataclass(frozen=True)
-class Connection:
-    """What is routed: from an inner pad to an outer one, which is None until a free pairing is chosen."""
-
-    net: Net
-    start: int
-    end: int | None
-    width: int
-
-    @property
-    def name(self) -> str:
-        return self.net.name
-
-    @property
-    def pads(self) -> tuple[int, ...]:
-        return (self.start,) if self.end is None else (self.start, self.end)
-
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Shapes that wires keep `clearance` away from; `source` names them in messages.
+    """Shapes that wires keep off.
 
-    `open_to` has a pad for each shape, if that pad's own wire may cross it.
+    Attributes:
+        source: Names them in messages.
+        stated_clearance: The distance that the job asks for, in place of the spacing.
+        layer: The one routing layer on which they are in the way, if not all.
+        open_to: A pad for each shape, if that pad's own wire may cross it.
     """
 
     shapes: tuple[Polygon, ...]
-    clearance: int
     source: str
-    follows_spacing: bool = True
+    stated_clearance: int | None = None
+    layer: Layer | None = None
     is_metal: bool = False
     is_device: bool = False
     open_to: tuple[int, ...] = ()
-    on_wire_layer: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Underpass:
-    """A second layer, with the `blocks` of its own. A via is a square of `size`, with `enclosure` round it."""
-
-    layer: Layer
-    via_layer: Layer
-    size: int
-    enclosure: int
-    blocks: tuple[Blocks, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Everything that routing needs to know.
+    """Everything that routing needs to know. Every pad is an obstacle to all wires but its own.
 
-    `inner_ring` and `outer_ring` index the pads of either ring, counter-clockwise. Other pads are
-    lettering and the like. Every pad is an obstacle to all wires but its own. `blocks` are as the job
-    states them; `obstacles` are the same with each device layer worked out. `notes` say what was inferred.
-    `connected` are the rows that existing metal serves, and `connections` the others.
+    Attributes:
+        layer: The level of the stack that is being worked on.
+        links: What is to be routed.
+        connected: The rows that existing metal serves.
+        keep_outs: The blocks of all levels, as the job states them.
+        device_parts: What the device layers among those forbid, given the contacts on them.
+        laid: Wires of earlier steps, which are in the way but are not the user's.
+        cores: Wires stay out of these.
+        notes: What was read and inferred.
     """
 
     dbu_um: float
+    stack: Stack
     layer: Layer
     rules: Rules
     pads: tuple[Pad, ...]
-    inner_ring: tuple[int, ...]
-    outer_ring: tuple[int, ...]
-    connections: tuple[Connection, ...]
-    pairing: Pairing
-    blocks: tuple[Blocks, ...]
-    core: Polygon | None
+    links: tuple[Link, ...]
     boundary: Polygon
-    obstacles: tuple[Blocks, ...] = ()
-    notes: tuple[str, ...] = ()
-    connected: tuple[Connection, ...] = ()
-    underpass: Underpass | None = None
+    pairing: Pairing = "nets"
+    connected: tuple[Link, ...] = ()
+    keep_outs: tuple[Blocks, ...] = ()
+    device_parts: tuple[Blocks, ...] = ()
+    laid: tuple[Polygon, ...] = ()
+    cores: tuple[Polygon, ...] = ()
     core_is_inferred: bool = False
+    notes: tuple[str, ...] = ()
+
+    def clearance(self, one: NetClass, other: NetClass | Blocks, layer: Layer) -> int:
+        """How far a wire keeps from another net's metal or pads, or from blocks. Every distance comes from here."""
+        if isinstance(other, Blocks) and other.stated_clearance is not None:
+            return other.stated_clearance
+        theirs = 0 if isinstance(other, Blocks) else other.spacing
+        return max(self.stack.level(layer).least.spacing, one.spacing, theirs)
+
+    @cached_property
+    def spacing(self) -> int:
+        """The clearance that suits any two of the nets on this layer."""
+        return self.clearance(self._strictest, self._strictest, self.layer)
+
+    def margin(self, blocks: Blocks) -> int:
+        """The clearance from these blocks that suits any of the nets on this layer."""
+        return self.clearance(self._strictest, blocks, self.layer)
+
+    @cached_property
+    def _strictest(self) -> NetClass:
+        classes = [self.stack.level(self.layer).least, *(link.net.net_class for link in self.links)]
+        return max(classes, key=lambda net_class: net_class.spacing)
+
+    @property
+    def width(self) -> int:
+        """That of a wire on this layer whose row states none."""
+        return self.stack.level(self.layer).least.width
+
+    def pitch(self, width: float) -> int:
+        return 2 * self.rules.half(width) + math.ceil(self.spacing / self.rules.snap) * self.rules.snap
+
+    @cached_property
+    def blocks(self) -> tuple[Blocks, ...]:
+        """Those on this layer. A device spares only the wires that reach its contacts, on the first level."""
+        own = tuple(blocks for blocks in self.keep_outs if blocks.layer in (None, self.layer))
+        return own if self._is_on_top else tuple(replace(blocks, is_device=False) for blocks in own)
+
+    @cached_property
+    def obstacles(self) -> tuple[Blocks, ...]:
+        """The blocks with each device worked out, and the wires that are laid."""
+        laid = [Blocks(self.laid, "a wire", is_metal=True)] if self.laid else []
+        plain = [blocks for blocks in self.blocks if not blocks.is_device]
+        return *plain, *(self.device_parts if self._is_on_top else ()), *laid
+
+    @property
+    def _is_on_top(self) -> bool:
+        return self.layer == self.stack.levels[0].layer
+
+    @property
+    def underpass(self) -> Level | None:
+        return self.stack.below(self.layer)
+
+    @property
+    def via_rule(self) -> ViaRule:
+        """For the way to the `underpass`, which must exist."""
+        assert self.underpass and self.underpass.via
+        return self.underpass.via
+
+    @cached_property
+    def inner_ring(self) -> tuple[int, ...]:
+        return self._ring("inner")
+
+    @cached_property
+    def outer_ring(self) -> tuple[int, ...]:
+        return self._ring("outer")
+
+    def _ring(self, ring: Ring) -> tuple[int, ...]:
+        own = [number for number, pad in enumerate(self.pads) if pad.ring == ring]
+        return tuple(sorted(own, key=lambda number: self.pads[number].rank))
+
+    @cached_property
+    def is_ring_job(self) -> bool:
+        """Whether every row leads from the inner pads to the outer ones, round one core at most."""
+        return len(self.cores) <= 1 and all(map(self.joins_rings, self.links))
+
+    def joins_rings(self, link: Link) -> bool:
+        return self.pads[link.start].ring == "inner" and (link.end is None or self.pads[link.end].ring == "outer")
+
+    @property
+    def core(self) -> Polygon | None:
+        """The core of a ring job."""
+        return self.cores[0] if self.cores and self.pads and self.is_ring_job else None
 
     @property
     def nets(self) -> list[Net]:
-        return list(dict.fromkeys(row.net for row in (*self.connections, *self.connected)))
+        return list(dict.fromkeys(row.net for row in (*self.links, *self.connected)))
 
-    @property
+    @cached_property
     def widest(self) -> int:
-        return max((net.width for net in self.connections), default=self.rules.width)
+        return max((link.width for link in self.links), default=self.width)
 
     @property
     def is_cluttered(self) -> bool:
@@ -173,18 +190,18 @@ class Design:
 
     @property
     def has_mixed_widths(self) -> bool:
-        return len({net.width for net in self.connections}) > 1
+        return len({link.width for link in self.links}) > 1
 
     @property
-    def outer_terminals(self) -> tuple[int, ...]:
-        """The outer pads that may get a wire."""
+    def ends(self) -> tuple[int, ...]:
+        """The pads at which links may end."""
         if self.pairing == "nets":
-            return tuple(net.end for net in self.connections if net.end is not None)
+            return tuple(link.end for link in self.links if link.end is not None)
         return self.outer_ring
 
     @property
     def terminals(self) -> list[int]:
-        return [*(connection.start for connection in self.connections), *self.outer_terminals]
+        return [*(link.start for link in self.links), *self.ends]
 
     def at_angles(self, angles: Angles) -> "Design":
         return replace(self, rules=replace(self.rules, angles=angles))
@@ -193,22 +210,37 @@ class Design:
         """The design as its finished wires are drawn: arcs take every angle."""
         return self.at_angles("any") if self.rules.bend_radius else self
 
+    def with_sizes(self, sizes: NetClass) -> "Design":
+        """The design with these sizes on every level and for every net. Links keep their widths."""
+        links, connected = (
+            tuple(replace(row, net=replace(row.net, net_class=sizes)) for row in rows)
+            for rows in (self.links, self.connected)
+        )
+        stack = Stack(tuple(replace(level, least=sizes) for level in self.stack.levels))
+        return replace(self, stack=stack, links=links, connected=connected)
+
+    def with_rings(self, inner: Sequence[int], outer: Sequence[int]) -> "Design":
+        """The design in which just these pads stand in rings, in this order."""
+        places: dict[int, tuple[Ring | None, int]] = {pad: ("inner", rank) for rank, pad in enumerate(inner)}
+        places |= {pad: ("outer", rank) for rank, pad in enumerate(outer)}
+        pads = list(self.pads)
+        for number, pad in enumerate(pads):
+            if (place := places.get(number, (None, 0))) != (pad.ring, pad.rank):
+                pads[number] = replace(pad, ring=place[0], rank=place[1])
+        return replace(self, pads=tuple(pads))
+
+    def beneath(self) -> "Design":
+        """The level below, which has no pads."""
+        assert self.underpass
+        return replace(self, layer=self.underpass.layer, pads=(), laid=())
+
     def net_by_pad(self) -> dict[int, Net]:
         return {pad: net for net in self.nets for pad in net.pads}
 
     def matched_groups(self) -> list[list[Net]]:
         """The nets that are to be equally long. Patterns that share a net make one group."""
-        nets = dict.fromkeys(row.net for row in self.connections)
+        nets = dict.fromkeys(row.net for row in self.links)
         return distinct(groups_of([net for net in nets if fnmatchcase(net.name, glob)] for glob in self.rules.match))
-
-    def beneath(self) -> "Design":
-        """The second layer, as a design without pads."""
-        assert self.underpass
-        blocks = (
-            *self.underpass.blocks,
-            *(replace(own, is_device=False) for own in self.blocks if not own.on_wire_layer),
-        )
-        return replace(self, layer=self.underpass.layer, pads=(), blocks=blocks, obstacles=blocks, underpass=None)
 
     def centres(self, pads: Iterable[int]) -> Points:
         return np.array([self.pads[pad].centre for pad in pads], np.float64).reshape(-1, 2)
@@ -227,16 +259,7 @@ class Design:
         namesakes = sum(other.names[:1] == self.pads[pad].names[:1] for other in self.pads)
         return (pad_name if namesakes == 1 else pad_at)(self.pads[pad], self.dbu_um)
 
-    def net_label(self, net: Connection) -> str:
-        """The net for a message: with its inner pad, unless the user gave it a name of its own."""
+    def net_label(self, net: Link) -> str:
+        """The net for a message: with its first pad, unless the user gave it a name of its own."""
         is_telling = not net.net.is_numbered and sum(other.name == net.name for other in self.nets) <= 1
         return net.name if is_telling else f"{net.name} from {self.pad_label(net.start)}"
-
-
-def pad_name(pad: Pad, dbu_um: float) -> str:
-    return pad.names[0] if pad.names else position(pad.centre, dbu_um)
-
-
-def pad_at(pad: Pad, dbu_um: float, name: str | None = None) -> str:
-    """The pad's name and position, since an inner and an outer pad often share a name."""
-    return " at ".join([*([name] if name else pad.names[:1]), position(pad.centre, dbu_um)])

@@ -10,7 +10,9 @@ from router import limits
 from router.errors import InputError
 from router.model.values import (
     Avoided,
+    Cleared,
     Layer,
+    Point,
     layer_name,
     parse_avoided,
     parse_core,
@@ -18,9 +20,8 @@ from router.model.values import (
     parse_layers,
     parse_patterns,
     parse_size,
+    with_clearance,
 )
-
-Point = tuple[float, float]
 
 SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|N\.A\.|Н/Д|[\w/¡¿]+[!?]|GETTING_DATA)|Err:\d{3}")
 """What a failed formula leaves in its cell, in the languages of Excel and LibreOffice."""
@@ -72,6 +73,9 @@ class GivenPad:
     layer: Layer | None = None
 
 
+PadSource = Layer | tuple[GivenPad, ...]
+
+
 class Option(NamedTuple):
     """A flag of the command, a keyword of `route` and a key of job files. A switch has no `form`."""
 
@@ -84,7 +88,7 @@ class Option(NamedTuple):
 
     @property
     def may_repeat(self) -> bool:
-        return self.parse in (parse_avoided, parse_layers, parse_patterns)
+        return self.parse in (parse_avoided, parse_layers, parse_patterns) or self.name == "pads"
 
     @property
     def adds_up(self) -> bool:
@@ -117,8 +121,9 @@ _CROSSING = {
 class Job:
     """Each field that is an `_option` is offered everywhere, under its name without _um."""
 
-    inner: Layer | tuple[GivenPad, ...] = _option("L/D", "the inner pads' layer", None, MISSING, _EVERYWHERE)
-    outer: Layer | tuple[GivenPad, ...] = _option("L/D", "the outer pads' layer", None, MISSING, _EVERYWHERE)
+    inner: PadSource | None = _option("L/D", "the inner pads' layer", None, None, _EVERYWHERE)
+    outer: PadSource | None = _option("L/D", "the outer pads' layer", None, None, _EVERYWHERE)
+    pads: tuple[PadSource, ...] = _option("L/D", "a layer of pads of any kind", None, (), _EVERYWHERE)
     layer: Layer = _option("L/D", "the wires' layer", parse_layer, MISSING)
     width_um: float = _option("W", "the wires' width", parse_size, MISSING)
     spacing_um: float = _option("S", "the least distance between nets", parse_size, MISSING)
@@ -131,8 +136,10 @@ class Job:
     missing_cell: tuple[str, ...] = _option("GLOB", "take missing cells of these names as empty", parse_patterns, ())
     no_connect: tuple[str, ...] = _option("GLOB", "pads with these labels get no wire", parse_patterns, ())
     angles: str = _option(("90", "45", "any"), "(default: 45)", _word, "45")
-    core: Layer | Literal["none"] | None = _option("L/D|none", "stay out of this shape (default: inferred)", parse_core)
-    boundary: Layer | None = _option("L/D", "stay inside this layer's shape", parse_layer)
+    core: Layer | Literal["none"] | None = _option(
+        "L/D|none", "stay out of these shapes (default: inferred)", parse_core
+    )
+    boundary: Cleared | None = _option("L/D[:C]", "stay inside these shapes, and C off their edge", with_clearance)
     label_layer: Layer | None = _option("L/D", "where the pads' names lie", parse_layer, None, _EVERYWHERE)
     min_pad_size_um: float | None = _option("D", "smaller shapes are not pads", parse_size, None, _EVERYWHERE)
     cell: str | None = _option("NAME", "the cell, if the file has several top cells", None, None, _EVERYWHERE)
@@ -159,6 +166,10 @@ class Job:
         for name, option in OPTIONS.items():
             if isinstance(option.form, tuple) and (value := getattr(self, name)) not in option.form:
                 raise InputError(f"{name} must be {', '.join(option.form[:-1])} or {option.form[-1]}, not {value!r}")
+        if not (self.inner and self.outer) and not self.pads:
+            raise InputError("the job has no pads to join: give --inner and --outer, or --pads")
+        if not (self.inner and self.outer) and self.pairing != "labels":
+            raise InputError(f"the pairing {self.pairing!r} is between two rings, so it needs --inner and --outer")
         if self.nets is not None and self.pairing != "labels":
             raise InputError(f"give either nets or the pairing {self.pairing!r}, not both")
         if self.keep and self.replace:
@@ -168,7 +179,7 @@ class Job:
             raise InputError(f"a second layer needs all of {', '.join(crossing)}; missing: {', '.join(missing)}")
         if self.cross_layer and (len({self.layer, self.cross_layer, self.via}) < 3 or self.via in self.pad_layers):
             raise InputError("the wire layer, the cross layer and the via layer must differ, and vias are no pads")
-        given = [pad.layer for pad in (*self.inner, *self.outer) if isinstance(pad, GivenPad) and pad.layer]
+        given = [pad.layer for pads in self.pad_sources for pad in pads if isinstance(pad, GivenPad) and pad.layer]
         for layer in (*self.pad_layers, *given) if self.cross_layer else ():
             if layer == self.cross_layer or (self.cross_layer and layer[0] == self.cross_layer[0] != self.layer[0]):
                 raise InputError(_PADS_BENEATH.format(layer_name(layer), layer_name(self.layer)))
@@ -187,15 +198,18 @@ class Job:
             raise InputError("--match and --match-tolerance go together")
 
     @property
+    def pad_sources(self) -> list[PadSource]:
+        return list(dict.fromkeys(source for source in (self.inner, self.outer, *self.pads) if source))
+
+    @property
     def pad_layers(self) -> list[Layer]:
-        return [layer for layer in map(layer_of, (self.inner, self.outer)) if layer is not None]
+        return [layer for layer in map(layer_of, self.pad_sources) if layer is not None]
 
     @property
     def layers(self) -> set[Layer]:
         """The layers that have a role."""
-        outlines = [
-            layer for layer in (self.boundary, self.core, self.cross_layer, self.via) if isinstance(layer, tuple)
-        ]
+        others = self.boundary and self.boundary[0], self.core, self.cross_layer, self.via
+        outlines = [layer for layer in others if isinstance(layer, tuple)]
         return {*self.pad_layers, self.layer, *(layer for layer, _ in self.avoid + self.device), *outlines}
 
     def is_other_metal(self, layer: Layer) -> bool:
@@ -220,7 +234,7 @@ OPTIONS = {
 """By the name of the job's field."""
 
 
-def layer_of(pads: Layer | tuple[GivenPad, ...]) -> Layer | None:
+def layer_of(pads: PadSource) -> Layer | None:
     return (pads[0], pads[1]) if isinstance(pads[0], int) and isinstance(pads[1], int) else None
 
 

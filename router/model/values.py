@@ -8,8 +8,11 @@ from typing import Any, Literal
 
 from router.errors import InputError
 
+Point = tuple[float, float]
 Layer = tuple[int, int]
-Avoided = tuple[tuple[Layer, float | None], ...]
+Cleared = tuple[Layer, float | None]
+"""A layer, and how far to keep from its shapes or their edge."""
+Avoided = tuple[Cleared, ...]
 
 
 def layer_name(layer: Layer) -> str:
@@ -63,7 +66,7 @@ def parse_layers(value: Any, option: str) -> tuple[Layer, ...]:
 
 
 def parse_avoided(value: Any, option: str) -> Avoided:
-    return tuple(_with_clearance(entry, option) for entry in layer_entries(value))
+    return tuple(with_clearance(entry, option) for entry in layer_entries(value))
 
 
 def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
@@ -73,7 +76,7 @@ def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
     return patterns
 
 
-def _with_clearance(value: Any, option: str) -> tuple[Layer, float | None]:
+def with_clearance(value: Any, option: str) -> Cleared:
     """A layer and its clearance from a layer, "3/0:8" or ((3, 0), 8)."""
     layer, clearance = value, None
     if isinstance(value, str) and ":" in value:

@@ -1,12 +1,15 @@
 """What is drawn."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from router.model.design import Connection, Design, Points
+from router.model.arrays import Points
+from router.model.design import Design
+from router.model.nets import Link
 from router.model.values import Layer
 
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
@@ -25,9 +28,9 @@ class End(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Wire:
-    """A centre line from inside the connection's first pad, by its bends, to inside the other."""
+    """A centre line from inside the link's first pad, by its bends, to inside the other."""
 
-    connection: Connection
+    link: Link
     layer: Layer
     width: int
     points: Points
@@ -40,8 +43,11 @@ class Wire:
 
     @property
     def pads(self) -> tuple[int, int]:
-        assert self.connection.end is not None
-        return self.connection.start, self.connection.end
+        assert self.link.end is not None
+        return self.link.start, self.link.end
+
+    def reversed(self) -> "Wire":
+        return replace(self, link=self.link.reversed(), points=self.points[::-1].copy(), ends=self.ends[::-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +90,7 @@ def length_of(points: Points) -> float:
 class Via(NamedTuple):
     """A cut whose lower left corner is at (x, y), under a square of metal of the side `landing` on both layers."""
 
-    connection: Connection
+    link: Link
     x: float
     y: float
     landing: float
@@ -104,10 +110,22 @@ class Piece(NamedTuple):
 
 
 def pieces_of(design: Design, drawn: Iterable[Drawn], vias: Iterable[Via] = ()) -> list[Piece]:
-    pieces = [Piece(one.wire.connection.name, one.wire.layer, one.outline) for one in drawn]
+    pieces = [Piece(one.wire.link.name, one.wire.layer, one.outline) for one in drawn]
     for via in vias:
         assert design.underpass
-        cut, landing = via.squares(design.underpass.size, design.rules.snap)
-        layers = {design.layer: landing, design.underpass.via_layer: cut, design.underpass.layer: landing}
-        pieces += [Piece(via.connection.name, *item) for item in layers.items()]
+        cut, landing = via.squares(design.via_rule.size, design.rules.snap)
+        layers = {design.layer: landing, design.via_rule.layer: cut, design.underpass.layer: landing}
+        pieces += [Piece(via.link.name, *item) for item in layers.items()]
     return pieces
+
+
+def beside(design: Design, done: Sequence[Drawn]) -> Design:
+    """What is left to route, with these wires in the way."""
+    if not done:
+        return design
+    served = {pads for drawn in done for pads in (drawn.wire.pads, drawn.wire.pads[:1])}
+    shapes = [shapely.orient_polygons(shapely.Polygon(drawn.outline)) for drawn in done]
+    links = tuple(link for link in design.links if link.pads not in served)
+    rest, used = replace(design, links=links, laid=(*design.laid, *shapes)), {drawn.wire.pads[1] for drawn in done}
+    spare = [pad for pad in design.outer_ring if pad not in used]
+    return rest.with_rings(design.inner_ring, spare) if spare and design.pairing != "nets" else rest

@@ -3,9 +3,10 @@
 import math
 from dataclasses import replace
 
-from router.engines.gaps.verdict import largest_scale
+from router.embed.gaps.verdict import largest_scale
 from router.model.attempt import Obstruction, Squeezed
 from router.model.design import Design
+from router.model.stack import NetClass
 from router.planning.choice import any_routing
 from router.planning.finishing import is_legal
 
@@ -19,7 +20,7 @@ def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design |
     high, best = largest_scale(design), None
     if isinstance(obstruction, Squeezed) and obstruction.gaps and design.core is None:
         # An array's gaps are not measured as a ring's are, but its proof shows one limit.
-        pitch = min(net.width for net in design.connections) + design.rules.spacing
+        pitch = min(net.width for net in design.links) + design.spacing
         high = min(high, sum(gap.room + pitch for gap in obstruction.gaps) / (obstruction.needed * pitch))
     for scale in [high * share for share in _SHARES if high]:
         if best := _routed_at(design, scale):
@@ -46,13 +47,9 @@ def _scaled(design: Design, scale: float) -> Design:
         unit = max(10 ** (math.floor(math.log10(size * scale)) - 2), design.rules.snap)
         return int(max(size * scale // unit, 1) * unit)
 
-    spacing = scaled(design.rules.spacing)
+    finer = design.with_sizes(NetClass(scaled(design.width), scaled(design.spacing)))
     return replace(
-        design,
-        rules=replace(
-            design.rules, width=scaled(design.rules.width), spacing=spacing, outer_width=None, min_edge=0, bend_radius=0
-        ),
-        connections=tuple(replace(net, width=scaled(net.width)) for net in design.connections),
-        obstacles=tuple(replace(b, clearance=spacing) if b.follows_spacing else b for b in design.obstacles),
-        blocks=tuple(replace(b, clearance=spacing) if b.follows_spacing else b for b in design.blocks),
+        finer,
+        rules=replace(design.rules, outer_width=None, min_edge=0, bend_radius=0),
+        links=tuple(replace(link, width=scaled(link.width)) for link in finer.links),
     )

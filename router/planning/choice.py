@@ -1,18 +1,20 @@
-"""Which engines a design gets, best first."""
+"""Which engines a design gets, best first, and what can prove that none will succeed."""
 
-from collections.abc import Callable
+from functools import partial
 
-from router.design.kind import has_two_faces, order_is_forced
-from router.engines.arrays.threads import thread_wires
-from router.engines.gaps.levels import route_by_gaps
-from router.engines.gaps.verdict import has_narrows
-from router.engines.grid.exact import route_on_grid
+from router.checks.planarity import entangled
+from router.design.kind import for_proofs, has_two_faces, order_is_forced
+from router.embed.bundled import route_bundles
+from router.embed.gaps.levels import route_by_gaps
+from router.embed.gaps.verdict import has_narrows, refuse
+from router.embed.grid.exact import route_on_grid
+from router.embed.offers import Engine
+from router.embed.weave.threads import thread_wires
 from router.errors import InputError
 from router.geometry.plane import MODES, span
 from router.model.attempt import Attempt, Tight
 from router.model.design import Design
-
-Engine = Callable[[Design], Attempt]
+from router.planning.attempts import attempt_by
 
 _DETOUR = 1.03
 _HASTY = 0.15
@@ -21,36 +23,52 @@ _LARGE_ARRAY = 300
 
 
 def engines_for(design: Design) -> list[Engine]:
-    is_array = not has_two_faces(design)
-    if design.pairing == "order" and is_array:
+    if has_two_faces(design):
+        return [route_on_grid, route_by_gaps, *([_for_any_pads(design)] if _may_weave(design) else [])]
+    if design.pairing == "order":
         raise InputError(
-            "the inner pads form an array, which has no cyclic order. Use the pairing 'free', or nets; "
-            "if they do stand round a die, draw that for --core."
+            "the inner pads form an array or several rings, which have no cyclic order. Use the pairing 'free', or "
+            "nets; if they do stand round one die, draw that for --core."
         )
-    if not is_array:
-        return [route_on_grid, route_by_gaps, *([thread_wires] if _may_weave(design) else [])]
-    if design.pairing != "free":
-        return [thread_wires]
-    return [thread_wires, route_on_grid] if len(design.connections) > _LARGE_ARRAY else [route_on_grid, thread_wires]
+    if design.pairing == "free":
+        return [thread_wires, route_on_grid] if len(design.links) > _LARGE_ARRAY else [route_on_grid, thread_wires]
+    return [route_bundles]
+
+
+def verdict_on(design: Design) -> Attempt:
+    """A proved obstruction, or no opinion. It costs less than a routing."""
+    verdict = refuse(design)
+    if verdict.proved or design.pairing != "nets" or design.is_cluttered:
+        return verdict
+    # Between two rings, the gaps have already shown whether the nets are in order.
+    is_in_doubt = verdict.obstruction is not None or not design.is_ring_job
+    knot = entangled(for_proofs(design)) if is_in_doubt else None
+    return Attempt(obstruction=knot, proved=True) if knot else verdict
 
 
 def any_routing(design: Design) -> Attempt:
     """The first complete attempt of the engines that are quickest, for when length does not matter."""
-    attempt = route_by_gaps(design)
-    if attempt.is_complete or (
-        has_two_faces(design) and (isinstance(attempt.obstruction, Tight) or not _may_weave(design))
-    ):
+    attempt = attempt_by(route_by_gaps, design)
+    is_final = isinstance(attempt.obstruction, Tight) or not _may_weave(design)
+    if attempt.is_complete or (has_two_faces(design) and is_final):
         return attempt
-    return thread_wires(design, _HASTY)
+    return attempt_by(partial(thread_wires, effort=_HASTY), design)
+
+
+def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:
+    """An engine that may well beat this routing: the solver's wires make detours, and its grid may miss a way."""
+    direct = sum(span(MODES[design.rules.angles], *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
+    if not (attempt.grid_wires or attempt.grid_length) or length <= _DETOUR * direct or design.is_cluttered:
+        return None
+    if design.pairing == "nets" and not has_two_faces(design):
+        return thread_wires
+    return route_by_gaps if has_narrows(design) else None
+
+
+def _for_any_pads(design: Design) -> Engine:
+    return route_bundles if design.pairing == "nets" else thread_wires
 
 
 def _may_weave(design: Design) -> bool:
     """Whether wires may have to pass between pads in ways that no slits allow."""
     return design.pairing != "order" and not order_is_forced(design)
-
-
-def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:
-    """An engine that may well beat this routing: the grid's wires make detours, and it may have missed a narrow way."""
-    direct = sum(span(MODES[design.rules.angles], *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
-    is_worth_it = attempt.on_grid and length > _DETOUR * direct and not design.is_cluttered
-    return route_by_gaps if is_worth_it and has_narrows(design) else None

@@ -12,9 +12,10 @@ import shapely
 from router.design.kind import fewest_to_drop, for_proofs, in_ring_order, longest_in_order, ring_orders
 from router.errors import Place, Problem
 from router.kernels.compiled import Array
-from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Squeezed, Tight, Twisted
-from router.model.design import Connection, Design, pad_at
+from router.model.attempt import Attempt, Congested, Disordered, Entangled, Obstruction, Shut, Squeezed, Tight, Twisted
+from router.model.design import Design
 from router.model.names import listed, position
+from router.model.nets import Link, pad_at
 from router.planning.advice import rules_to_advise
 
 _PROVED, _UNPROVED = "No routing exists", "Found no routing, though one may still exist"
@@ -32,9 +33,7 @@ def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Pr
     # The later engines know more of geometry than the grid, whose own bottlenecks say nothing of the layout.
     telling = [f for f in failures if f.obstruction and (f.proved or not isinstance(f.obstruction, Squeezed))]
     failure = telling[-1] if telling else Attempt()
-    problems = _explained(
-        design, failure.obstruction or Congested(tuple(range(len(design.connections)))), failure.proved
-    )
+    problems = _explained(design, failure.obstruction or Congested(tuple(range(len(design.links)))), failure.proved)
     if not (failure.is_crossed or design.is_cluttered) and (advised := rules_to_advise(design, failure.obstruction)):
         problems[-1] = _with_advice(problems[-1], advised)
     return failure.proved, problems
@@ -64,6 +63,8 @@ def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[P
         return [_congestion(design, obstruction.nets, obstruction.place)]
     if isinstance(obstruction, Shut):
         return [_shut(design, pad, _UNPROVED) for pad in obstruction.pads]
+    if isinstance(obstruction, Entangled):
+        return [_knot(design, obstruction.nets)]
     if isinstance(obstruction, Tight):
         return [_tight(design, obstruction)]
     if isinstance(obstruction, Disordered):
@@ -76,24 +77,20 @@ def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[P
 
 def _buried_pads(design: Design) -> list[Problem]:
     """A problem for each pad of a net that a block or the core covers."""
-    pads = [pad for net in design.connections for pad in net.pads]
+    pads = [pad for net in design.links for pad in net.pads]
     shapes, covered = [design.pads[pad].shape for pad in pads], set()
     for blocks in design.blocks:
         relation = "contains_properly" if blocks.is_device else "covers"
         covered.update(shapely.STRtree(shapes).query(np.array(blocks.shapes, object), relation)[1].tolist())
-    if design.core is not None:
-        covered.update(np.flatnonzero(shapely.contains_properly(design.core, shapes)).tolist())
+    for core in design.cores:
+        covered.update(np.flatnonzero(shapely.contains_properly(core, shapes)).tolist())
     return [_shut(design, pads[index], _PROVED) for index in sorted(covered)]
 
 
 def _with_advice(problem: Problem, smaller: Design) -> Problem:
     """The problem, with the finer rules at which the job was found to route."""
-    width, spacing = smaller.um(smaller.rules.width), smaller.um(smaller.rules.spacing)
-    own = (
-        ", with the nets' own widths in proportion"
-        if any(n.width != smaller.rules.width for n in smaller.connections)
-        else ""
-    )
+    width, spacing = smaller.um(smaller.width), smaller.um(smaller.spacing)
+    own = ", with the nets' own widths in proportion" if any(n.width != smaller.width for n in smaller.links) else ""
     advice = f" The job does route at width {width:g} um and spacing {spacing:g} um{own}."
     return replace(problem, message=problem.message + advice, routes_at_um=(width, spacing))
 
@@ -139,6 +136,15 @@ def _crossing(design: Design, order: Disordered) -> Problem:
     return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
 
 
+def _knot(design: Design, nets: Sequence[int]) -> Problem:
+    message = (
+        f"{_PROVED}: whichever ways {listed(_labels(design, nets))} take, two of them cross, since no wire fits behind "
+        f"their pads {_rules(design)}. Change the pin-out of one"
+        + (", or let it pass under the others, with --cross-layer." if design.underpass is None else ".")
+    )
+    return Problem("crossing", message, _names(design, nets), tuple(_pads_place(design, net) for net in nets))
+
+
 def _cut_open(design: Design, order: Disordered) -> Problem:
     stuck = fewest_to_drop(order)
     message = (
@@ -150,9 +156,9 @@ def _cut_open(design: Design, order: Disordered) -> Problem:
 
 
 def _shut(design: Design, pad: int, verdict: str) -> Problem:
-    shape, rules = design.pads[pad].shape, design.rules
-    nets = _names(design, [index for index, net in enumerate(design.connections) if pad in (net.start, net.end)])
-    reach, causes, kind, hint = 2 * rules.pitch(design.widest), [], "walled-in", ""
+    shape = design.pads[pad].shape
+    nets = _names(design, [index for index, net in enumerate(design.links) if pad in (net.start, net.end)])
+    reach, causes, kind, hint = 2 * design.pitch(design.widest), [], "walled-in", ""
     for blocks in design.blocks:
         if not blocks.is_device and not blocks.is_metal and shapely.intersects(blocks.shapes, shape).any():
             hint = " If the pad is a contact on that shape, name its layer with --device in place of --avoid."
@@ -163,7 +169,7 @@ def _shut(design: Design, pad: int, verdict: str) -> Problem:
         if shapely.covers(blocks.shapes, shape).any() and not blocks.is_device:
             causes, kind = [f"it is buried under {blocks.source}"], "buried"
             break
-        if shapely.dwithin(blocks.shapes, shape, reach + blocks.clearance).any():
+        if shapely.dwithin(blocks.shapes, shape, reach + design.margin(blocks)).any():
             causes.append(f"{blocks.source} is in the way")
     if kind != "buried":
         if straight := design.pads[pad].straight:
@@ -171,8 +177,8 @@ def _shut(design: Design, pad: int, verdict: str) -> Problem:
         near = np.flatnonzero(shapely.dwithin([other.shape for other in design.pads], shape, reach / 2))
         if len(near) > 1:
             causes.append(f"too close to it: {listed((design.pad_label(p) for p in near.tolist() if p != pad), 4)}")
-        if design.core is not None and design.core.dwithin(shape, reach):
-            causes.append("it lies in the core" if design.core.covers(shape) else "the core closes its inner side")
+        for core in [core for core in design.cores if core.dwithin(shape, reach)][:1]:
+            causes.append("it lies in the core" if core.covers(shape) else "the core closes its inner side")
             hint += " If wires may enter the core, draw a smaller one for --core, or give --core none."
         if not design.boundary.intersects(shape):
             causes, hint = ["it lies outside the boundary"], ""
@@ -187,16 +193,18 @@ def _shut(design: Design, pad: int, verdict: str) -> Problem:
 
 def _walls(design: Design, cut: Squeezed) -> str:
     """Name what the straight lines of these nets meet."""
-    nets = [design.connections[net] for net in cut.nets]
-    ways = shapely.multilinestrings([design.centres([n.start, n.end or design.outer_ring[0]]) for n in nets])
+    nets = [design.links[net] for net in cut.nets]
+    ways = shapely.multilinestrings(
+        [design.centres([n.start, design.ends[0] if n.end is None else n.end]) for n in nets]
+    )
     names = [blocks.source for blocks in design.blocks if shapely.intersects(blocks.shapes, ways).any()]
-    if design.core is not None and ways.intersects(design.core.buffer(-design.widest)):
+    if any(ways.intersects(core.buffer(-design.widest)) for core in design.cores):
         names.append("the core (see --core)")
     return f"; in the way: {listed(names)}" if names else ""
 
 
 def _walled_in(design: Design, cut: Squeezed) -> Problem:
-    names, ends = _names(design, cut.nets), [design.connections[net] for net in cut.nets]
+    names, ends = _names(design, cut.nets), [design.links[net] for net in cut.nets]
     labels = listed(_labels(design, cut.nets))
     if cut.needed < len(names):
         message = f"{_PROVED}: {labels} can reach only {len(names) - cut.needed} outer pads {_rules(design)}."
@@ -245,7 +253,7 @@ def _gaps(design: Design, cut: Squeezed) -> str:
     if not cut.gaps:
         return ""
     gaps = sorted(cut.gaps, key=lambda gap: -gap.room)
-    pitches = sorted(design.connections[net].width + design.rules.spacing for net in cut.nets)[: cut.needed]
+    pitches = sorted(design.links[net].width + design.spacing for net in cut.nets)[: cut.needed]
     if len(set(pitches)) == 1:
         best = max(gaps, key=lambda gap: (gap.holds > 0, gap.room > 0, round(gap.room % pitches[0])))
         more = (best.holds + cut.needed - cut.fits) * pitches[0] - best.room
@@ -269,11 +277,11 @@ def _places(design: Design, cut: Squeezed) -> tuple[Place, ...]:
     return tuple(design.place(np.rint(gap.ends)) for gap in cut.gaps)
 
 
-def _in_natural_order(design: Design, nets: Sequence[int]) -> list[Connection]:
-    def naturally(net: Connection) -> list[str]:
+def _in_natural_order(design: Design, nets: Sequence[int]) -> list[Link]:
+    def naturally(net: Link) -> list[str]:
         return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", net.name)]
 
-    return sorted((design.connections[net] for net in nets), key=naturally)
+    return sorted((design.links[net] for net in nets), key=naturally)
 
 
 def _names(design: Design, nets: Sequence[int]) -> tuple[str, ...]:
@@ -286,10 +294,10 @@ def _labels(design: Design, nets: Sequence[int]) -> list[str]:
 
 def _pads_place(design: Design, net: int) -> Place:
     return design.place(
-        design.centres(pad for pad in (design.connections[net].start, design.connections[net].end) if pad is not None)
+        design.centres(pad for pad in (design.links[net].start, design.links[net].end) if pad is not None)
     )
 
 
 def _rules(design: Design) -> str:
     widths = "their widths" if design.has_mixed_widths else f"width {design.um(design.widest):g} um"
-    return f"at {widths} and spacing {design.um(design.rules.spacing):g} um"
+    return f"at {widths} and spacing {design.um(design.spacing):g} um"

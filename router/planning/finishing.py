@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from router.assign.trees.junctions import with_clean_junctions
 from router.checks import violations
-from router.engines.trees.junctions import with_clean_junctions
 from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
@@ -17,14 +17,14 @@ from router.model.attempt import Attempt
 from router.model.design import Design, Rules
 from router.model.wire import Drawn, Wire
 from router.progress import advance
-from router.wires.arcs import curved
-from router.wires.board import Board
-from router.wires.drawing import redrawn
-from router.wires.meanders import matched
-from router.wires.slivers import without_slivers
-from router.wires.spreading import with_room
-from router.wires.taper import Widener
-from router.wires.tighten import tightened
+from router.shape.arcs import curved
+from router.shape.board import Board
+from router.shape.meanders import matched
+from router.shape.slivers import without_slivers
+from router.shape.spreading import with_room
+from router.shape.taper import Widener
+from router.shape.tighten import tightened
+from router.shape.tracing import trace
 
 Stage = Callable[[Sequence[Wire]], Sequence[Wire]]
 
@@ -48,7 +48,6 @@ def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
     budget = math.inf if attempt.grid_length is None else attempt.grid_length
     rules = design.rules
     stages = {
-        _off_the_grid: attempt.on_grid,
         tightened: True,
         _roomier: (rules.spread or rules.outer_width),
         without_slivers: rules.min_edge,
@@ -60,7 +59,7 @@ def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
 
 
 def _roomier(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    return with_room(design, wires)
+    return with_room(design, wires, trace(design, wires))
 
 
 def _matched(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
@@ -68,19 +67,11 @@ def _matched(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
     return [one.wire for one in matched(design, [drawn_evenly(space, wire) for wire in wires])]
 
 
-def _off_the_grid(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    drawn = redrawn(design, wires)
-    if drawn and sum(wire.length for wire in drawn) <= budget + 1e-3:
-        return drawn
-    # The drawing keeps some reserve, which the grid's own wires may not have.
-    return tightened(design.at_angles("90"), budget, wires)
-
-
 def finish(design: Design, attempt: Attempt) -> Finished:
     """The wires after the last stage that leaves them clean."""
     if not attempt.wires:
         return Finished()
-    versions: list[Sequence[Wire]] = [attempt.wires]
+    versions: list[Sequence[Wire]] = [wires for wires in (attempt.grid_wires, attempt.wires) if wires]
     for stage in stages_for(design, attempt):
         versions.append(stage(versions[-1]))
     rejected = []
@@ -103,7 +94,7 @@ def with_bridges(design: Design, finished: Finished, bridges: Sequence[Drawn]) -
     """Both sets of wires, checked together."""
     if not bridges:
         return finished
-    place = {net.start: number for number, net in enumerate(design.connections)}
+    place = {net.start: number for number, net in enumerate(design.links)}
     drawn = sorted([*finished.drawn, *bridges], key=lambda one: place.get(one.wire.pads[0], len(place)))
     faults = _checked(design, drawn)
     return Finished(_clean_part(design, drawn, faults), [*finished.faults, *faults])
@@ -119,7 +110,7 @@ def _clean_part(design: Design, drawn: list[Drawn], faults: list[Problem]) -> li
         blamed: set[str] = set()
         for fault in faults:
             blamed.update(fault.nets[-1:] if blamed.isdisjoint(fault.nets) else ())
-        kept = [one for one in drawn if one.wire.connection.name not in blamed]
+        kept = [one for one in drawn if one.wire.link.name not in blamed]
         drawn = kept if len(kept) < len(drawn) else []
         faults = _checked(design, drawn)
     return drawn
@@ -133,7 +124,7 @@ def _drawn(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
     while faults := _checked(design, list(by_slot.values())):
         names = {name for fault in faults for name in fault.nets}
         blamed = [
-            slot for slot in tries if design.connections[slot].name in names and tries[slot] + 1 < len(_WIDENING_SHARES)
+            slot for slot in tries if design.links[slot].name in names and tries[slot] + 1 < len(_WIDENING_SHARES)
         ]
         if not blamed:
             break
@@ -155,7 +146,7 @@ def _evenly(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
             break
         blamed = spikes
         for number, wire in enumerate(board.placed()):
-            if wire.connection.name in blamed:
+            if wire.link.name in blamed:
                 drawn[number] = drawn_evenly(board.space, _shallower(wire, steps, board.design.rules))
         faults = _checked(design, drawn)
     return drawn, faults
@@ -175,4 +166,4 @@ def _shallower(wire: Wire, steps: int, rules: Rules) -> Wire:
 def _checked(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:
     advance("checking the wires")
     metal = {design.layer: outlines_region(one.outline for one in drawn)}
-    return violations(design, metal, [one.wire.connection for one in drawn])
+    return violations(design, metal, [one.wire.link for one in drawn])

@@ -28,7 +28,7 @@ def without_outdated(artwork: Artwork, job: Job) -> tuple[Artwork, list[str]]:
     # A check lists only so many faults, so it is run until it finds none.
     while artwork.earlier:
         design, metal = design_and_wires(artwork, job)
-        nets, faults = earlier_nets(design, artwork), violations(design, metal, design.connections, is_whole=True)
+        nets, faults = earlier_nets(design, artwork), violations(design, metal, design.links, is_whole=True)
         foreign = [net.name for net in nets if not net.is_of_this_job]
         by_hand = to_shapes(metal[job.layer] - artwork.own(job.layer))
         own, redone = [net for net in nets if net.is_of_this_job], _unsettled_matches(design, faults)
@@ -74,7 +74,7 @@ def _pads_of(design: Design, net: EarlierNet) -> shapely.Geometry:
 
 def _has_loose_end(design: Design, net: EarlierNet, by_hand: Sequence[shapely.Polygon]) -> bool:
     """Whether a wire ends on no pad, via or other wire: it stops short of a pad, or runs on beyond one."""
-    width = min(row.width for row in (*design.connections, *design.connected))
+    width = min(row.width for row in (*design.links, *design.connected))
     beneath = db.Region([piece.polygon for piece in net.pieces if piece.layer != design.layer])
     top = db.Region([piece.polygon for piece in net.pieces if piece.layer == design.layer]).merged(False, 0)
     ends = shapely.STRtree([*(design.pads[pad].drawn for pad in net.pads), *by_hand, *to_shapes(beneath)])

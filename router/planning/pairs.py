@@ -4,36 +4,41 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 from router.crashes import surviving
-from router.engines.arrays.threads import thread_wires
-from router.engines.bridges import beside, bridges_of
-from router.engines.gaps.verdict import refuse
+from router.embed.bundled import route_bundles
+from router.embed.close_pads import bridges_of
+from router.embed.offers import Engine
 from router.errors import InternalError, Problem, describe_fault
 from router.model.attempt import Attempt
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
-from router.planning.choice import Engine, engines_for, rival_of
+from router.model.wire import beside
+from router.planning.attempts import attempt_by
+from router.planning.choice import engines_for, rival_of, verdict_on
 from router.planning.diagnosis import diagnose, diagnose_rejected
 from router.planning.finishing import Finished, finish, with_bridges
 from router.planning.partial import fullest, most_nets
 
 
 def route_pairs(design: Design) -> Outcome:
-    if not design.connections:
+    if not design.links:
         return Outcome()
-    return _first_clean(design, engines_for(design), refuse, most_nets)
+    return _first_clean(design, engines_for(design), verdict_on, most_nets)
 
 
 def thread_pairs(design: Design) -> Outcome:
     """For connections that may share pads, or whose pads belong to no ring."""
-    return _first_clean(design, [thread_wires], lambda _: Attempt(), fullest)
+    return _first_clean(design, [route_bundles], lambda _: Attempt(), fullest)
 
 
 def _first_clean(
-    design: Design, engines: Sequence[Engine], judge: Engine, most: Callable[[Design, Sequence[Attempt]], Attempt]
+    design: Design,
+    engines: Sequence[Engine],
+    judge: Callable[[Design], Attempt],
+    most: Callable[[Design, Sequence[Attempt]], Attempt],
 ) -> Outcome:
     failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
     rest = beside(design, bridges := bridges_of(design))
-    if not rest.connections:
+    if not rest.links:
         return Outcome(bridges)
 
     def finished(attempt: Attempt) -> Finished:
@@ -49,14 +54,14 @@ def _first_clean(
         if (number or not design.is_cluttered) and verdict().proved:
             break
         with surviving(crashes):
-            if not (attempt := engine(rest)).is_complete:
+            if not (attempt := attempt_by(engine, rest)).is_complete:
                 failures.append(attempt)
                 continue
             if (best := finished(attempt)).faults:
                 rejected.append(best)
                 continue
             with surviving(crashes):
-                if (rival := rival_of(rest, attempt, best.length)) and (other := rival(rest)).is_complete:
+                if (rival := rival_of(rest, attempt, best.length)) and (other := attempt_by(rival, rest)).is_complete:
                     best = min(best, finished(other), key=lambda one: (bool(one.faults), one.length))
             return Outcome(best.drawn, (), attempt.grid_length and attempt.grid_length + Finished(bridges).length)
 

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from router.design.kind import fewest_to_drop
-from router.engines.gaps.verdict import refuse
-from router.model.attempt import Attempt, Congested, Disordered, Obstruction, Shut, Tight
+from router.model.attempt import Attempt, Congested, Disordered, Entangled, Obstruction, Shut, Tight
 from router.model.design import Design
-from router.planning.choice import any_routing
+from router.planning.choice import any_routing, verdict_on
 
 # Nets, summed over all routings that try to take a dropped net back.
 _MOST_WORK = 500
@@ -25,39 +24,41 @@ def fullest(_: Design, failures: Sequence[Attempt]) -> Attempt:
 
 def _thinned(design: Design) -> Attempt:
     """Drop what each failure blames until the rest routes, then take back each net that still fits."""
-    kept, attempt = list(range(len(design.connections))), Attempt()
+    kept, attempt = list(range(len(design.links))), Attempt()
     while kept and (attempt := _tried(_only(design, kept))).obstruction:
         blamed = set(_blamed(_only(design, kept), attempt.obstruction))
         if attempt.wires:
-            starts = {wire.connection.start for wire in attempt.wires}
-            blamed = {place for place, net in enumerate(kept) if design.connections[net].start not in starts}
+            starts = {wire.link.start for wire in attempt.wires}
+            blamed = {place for place, net in enumerate(kept) if design.links[net].start not in starts}
         kept = [net for place, net in enumerate(kept) if blamed and place not in blamed]
     tries = _MOST_WORK // len(kept) if kept and attempt.is_complete else 0
-    for net in [net for net in range(len(design.connections)) if net not in kept][:tries]:
+    for net in [net for net in range(len(design.links)) if net not in kept][:tries]:
         if (more := _tried(_only(design, sorted([*kept, net])))).is_complete:
             kept, attempt = [*kept, net], more
     return attempt
 
 
 def _tried(design: Design) -> Attempt:
-    verdict = refuse(design)
+    verdict = verdict_on(design)
     return verdict if verdict.proved else any_routing(design)
 
 
 def _only(design: Design, nets: list[int]) -> Design:
-    return replace(design, connections=tuple(design.connections[net] for net in nets))
+    return replace(design, links=tuple(design.links[net] for net in nets))
 
 
 def _blamed(design: Design, obstruction: Obstruction) -> list[int]:
     if isinstance(obstruction, Congested):
         return list(obstruction.nets)
+    if isinstance(obstruction, Entangled):
+        return [obstruction.nets[-1]]
     if isinstance(obstruction, Disordered):
         return fewest_to_drop(obstruction)
     if isinstance(obstruction, Shut):
-        nets = [index for index, net in enumerate(design.connections) if {net.start, net.end} & set(obstruction.pads)]
-        return nets or [len(design.connections) - 1]
+        nets = [index for index, net in enumerate(design.links) if {net.start, net.end} & set(obstruction.pads)]
+        return nets or [len(design.links) - 1]
     if isinstance(obstruction, Tight):
-        starts = design.centres(net.start for net in design.connections)
+        starts = design.centres(net.start for net in design.links)
         return [int(np.hypot(*(starts - obstruction.lines.mean(axis=(0, 1))).T).argmin())]
     # Thinning the nets evenly leaves those that stay nearest to the openings.
     excess = obstruction.needed - obstruction.fits

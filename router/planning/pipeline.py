@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from statistics import median
 from typing import Literal
 
+from router.assign.crossings.underpasses import fewest_vias, route_on_two_layers
+from router.assign.trees.growth import route_trees
+from router.assign.trees.joins import islands_of
+from router.assign.trees.trunks import with_shared_trunks
 from router.checks import faults_of
-from router.engines.crossings.underpasses import fewest_vias, route_on_two_layers
-from router.engines.trees.growth import is_plain, route_trees
-from router.engines.trees.joins import islands_of
-from router.engines.trees.trunks import with_shared_trunks
 from router.errors import Problem, warn
 from router.model.design import Design
 from router.model.names import listed
@@ -18,8 +18,8 @@ from router.model.wire import Drawn
 from router.planning.diagnosis import diagnose_rejected
 from router.planning.pairs import route_pairs, thread_pairs
 from router.progress import advance
-from router.wires.bound import lower_bound
-from router.wires.meanders import matched
+from router.shape.bound import lower_bound
+from router.shape.meanders import matched
 
 Status = Literal["routed", "partial", "unroutable", "not-found"]
 
@@ -49,16 +49,16 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
         proved, problems[:] = failure.explain()
         outcome = _whole_nets(design, failure.salvage()) if partial else Outcome()
         status = "partial" if outcome.drawn else "unroutable" if proved else "not-found"
-    routed = {one.wire.connection.net for one in outcome.drawn}
-    if all(row.net in routed for row in design.connections):
+    routed = {one.wire.link.net for one in outcome.drawn}
+    if all(row.net in routed for row in design.links):
         status, problems = "routed", []
     if design.rules.outer_width and outcome.drawn:
         _warn_of_thin_leads(design, outcome.drawn)
     if design.rules.entry == "centre":
         _warn_of_missed_centres(design, outcome.drawn)
     advance("bounding the length")
-    rows = [row for row in design.connections if row.net in routed or not routed]
-    bound = lower_bound(replace(design, blocks=stated.blocks), rows)
+    rows = [row for row in design.links if row.net in routed or not routed]
+    bound = lower_bound(stated, rows)
     vias = fewest_vias(design) if design.underpass and status == "routed" else 0
     return Result(design, status, outcome, bound, vias, tuple(problems))
 
@@ -76,7 +76,7 @@ def _wires_for(design: Design) -> tuple[Design, Outcome]:
 
 
 def _on_one_layer(design: Design) -> Outcome:
-    if not all(is_plain(design, row) for row in design.connections):
+    if any(row.net.branches for row in design.links):
         return route_trees(design, route_pairs, thread_pairs)
     return route_pairs(design)
 
@@ -93,7 +93,7 @@ def _with_matches(design: Design, outcome: Outcome) -> Outcome:
 def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
     """The check compares only nets of one piece."""
     for group in design.matched_groups():
-        lengths = [sum(one.wire.length for one in outcome.drawn if one.wire.connection.net == net) for net in group]
+        lengths = [sum(one.wire.length for one in outcome.drawn if one.wire.link.net == net) for net in group]
         if short := [net.name for net, own in zip(group, lengths) if max(lengths) - own > design.rules.match_tolerance]:
             yield Problem(
                 "match", f"{listed(short)}: shorter than the group's longest, beyond the tolerance.", tuple(short)
@@ -102,19 +102,19 @@ def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
 
 def _warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
     wanted, usual = 0.9 * (design.rules.outer_width or 0), median(one.squares for one in drawn)
-    wide = {one.wire.connection.net for one in drawn if one.outer_width >= wanted}
-    if narrow := [design.net_label(one.wire.connection) for one in drawn if one.wire.connection.net not in wide]:
+    wide = {one.wire.link.net for one in drawn if one.outer_width >= wanted}
+    if narrow := [design.net_label(one.wire.link) for one in drawn if one.wire.link.net not in wide]:
         names = listed(dict.fromkeys(narrow))
         warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
     if thin := [
-        f"{design.net_label(one.wire.connection)} ({one.squares:.0f})" for one in drawn if one.squares > _THIN * usual
+        f"{design.net_label(one.wire.link)} ({one.squares:.0f})" for one in drawn if one.squares > _THIN * usual
     ]:
         warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares, for want of room: {listed(thin)}")
 
 
 def _warn_of_missed_centres(design: Design, drawn: Sequence[Drawn]) -> None:
     missed = []
-    for wire in (one.wire for one in drawn if not one.wire.connection.net.branches and one.wire.layer == design.layer):
+    for wire in (one.wire for one in drawn if not one.wire.link.net.branches and one.wire.layer == design.layer):
         for pad, (end, bend), own in zip(wire.pads, (wire.points[:2], wire.points[:-3:-1]), wire.ends):
             way, off = complex(*(bend - end)), complex(*(design.pads[pad].centre - end))
             missed += [pad] * bool(own.buried > 0 and abs((off / way).imag * way) > wire.width / 4)
@@ -128,9 +128,9 @@ def _whole_nets(design: Design, outcome: Outcome) -> Outcome:
     if not trees:
         return outcome
     broken = {net for net in trees if len(islands_of(design, net, outcome.drawn)) > 1}
-    drawn = [one for one in outcome.drawn if one.wire.connection.net not in broken]
+    drawn = [one for one in outcome.drawn if one.wire.link.net not in broken]
     while faults := faults_of(design, drawn):
         names = {name for fault in faults for name in fault.nets}
-        kept = [one for one in drawn if one.wire.connection.name not in names]
+        kept = [one for one in drawn if one.wire.link.name not in names]
         drawn = kept if len(kept) < len(drawn) else []
     return Outcome(drawn)

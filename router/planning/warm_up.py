@@ -15,11 +15,14 @@ import numpy as np
 import shapely
 
 from router.kernels.compiled import awaits_caching
-from router.model.design import Connection, Design, Net, Pad, Rules
+from router.model.design import Design, Rules
+from router.model.nets import Link, Net, Pad
+from router.model.stack import Level, NetClass, Stack
 from router.model.wire import End, Wire
-from router.wires import taut
-from router.wires.drawing import redrawn
-from router.wires.tighten import tightened
+from router.shape import taut
+from router.shape.drawing import redraw
+from router.shape.tighten import tightened
+from router.shape.tracing import trace
 
 
 @contextmanager
@@ -47,14 +50,15 @@ def compiling_ahead() -> Iterator[None]:
 
 def finish_one_wire() -> None:
     """The stages come in the opposite order to a job's."""
+    layer, sizes = (1, 0), NetClass(40, 40)
     shapes = [shapely.box(x - 100, x - 100, x + 100, x + 100) for x in (0, 1000)]
-    pads = tuple(Pad(shape, shape, (shape.centroid.x, shape.centroid.y)) for shape in shapes)
-    row, fence = Connection(Net("", (0, 1)), 0, 1, 40), shapely.box(-999, -999, 1999, 1999)
-    design = Design(0.001, (1, 0), Rules(40, 40, "45"), pads, (0,), (1,), (row,), "nets", (), None, fence)
+    pads = tuple(Pad(shape, shape, (shape.centroid.x, shape.centroid.y), layer) for shape in shapes)
+    row, fence = Link(Net("", (0, 1), sizes), 0, 1, 40), shapely.box(-999, -999, 1999, 1999)
+    design = Design(0.001, Stack((Level(layer, sizes),)), layer, Rules("45"), pads, (row,), fence)
     points = np.array([(60, 0), (1000, 0), (1000, 940)], np.float64)
     wires = [Wire(row, design.layer, row.width, points, (End(40, 40), End(40, 40)))]
     tightened(design, math.inf, wires)
-    redrawn(design, wires)
+    redraw(design, trace(design, wires))
 
 
 if __name__ == "__main__":

@@ -69,5 +69,5 @@ def test_a_core_that_covers_a_pad_is_named():
     cell = frame().cell().add(gdstk.rectangle((-40, -40), (70, 40), 5))
     with pytest.raises(router.NotRouted, match=r"pad I1 .* it lies in the core"):
         router.route(cell, **frame().options(core=5))
-    with pytest.raises(router.InputError, match="core layer 2/0 has 8 shapes"):
+    with pytest.raises(router.InputError, match="core layer 2/0 covers all the outer pads"):
         router.route(cell, **frame().options(core=2))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from router.engines.grid.raster import POINT, STEP, rasterise
+from router.embed.grid.raster import POINT, STEP, rasterise
 from router.geometry.space import ring_edges
 from tests.oracles.chips import pad_shape
 

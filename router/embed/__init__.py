@@ -1,0 +1,1 @@
+"""From links to a sketch. Each engine offers sketches, and draws nothing."""

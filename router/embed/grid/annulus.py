@@ -1,0 +1,170 @@
+"""Build the planar graph of a design: open grid points, and one vertex for each terminal pad."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from router.assign.bundles import Bundle
+from router.embed.grid.access import Entries, jog_entries, reserve_jogs, straight_entries
+from router.embed.grid.raster import POINT, STEP, rasterise, transposed
+from router.embed.grid.tracks import Tracks
+from router.geometry.outline import without_straight_points
+from router.geometry.space import Space
+from router.kernels.compiled import Array, columns, kernel
+from router.model.design import Design
+from router.model.nets import Link
+from router.model.wire import End, Wire
+from router.solver import PlanarGraph
+
+EAST, NORTH, WEST, SOUTH = range(4)
+_PATCH = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Vertex v below `len(pads)` is the pad `pads[v]`, and arc a below `len(entries.pad)` is that entry."""
+
+    graph: PlanarGraph
+    pads: tuple[int, ...]
+    entries: Entries
+    tracks: Tracks
+    flat_point: Array
+
+    def xy(self, vertices: Sequence[int]) -> Array:
+        """The positions of vertices that are grid points."""
+        row, column = np.divmod(self.flat_point[np.array(vertices, int) - len(self.pads)], len(self.tracks.at[0]))
+        return np.column_stack([self.tracks.at[0][column], self.tracks.at[1][row]])
+
+    def wire(self, design: Design, link: Link, path: Sequence[int], arcs: Sequence[int]) -> Wire:
+        ports, jog = self.entries.port[[arcs[0], arcs[-1]]], self.entries.jog[[arcs[0], arcs[-1]]]
+        first, last = columns(ports, "end_x end_y")
+        points = np.vstack([first, jog[0], self.xy(path[1:-1]), jog[1, ::-1], last])
+        points = without_straight_points(points[~np.isnan(points[:, 0])])
+        ends = End(ports[0].buried, ports[0].hidden), End(ports[1].buried, ports[1].hidden)
+        return Wire(
+            replace(link, end=self.pads[path[-1]], method="flow" if design.pairing == "free" else "two-face"),
+            design.layer,
+            link.width,
+            points,
+            ends,
+        )
+
+
+def build_grid(
+    design: Design, space: Space, tracks: Tracks, gates: dict[int, Array], cuts: Array, bundle: Bundle | None = None
+) -> Grid:
+    """The grid on `tracks`, for the pads in `gates`. No arc crosses one of `cuts`, or leaves a `bundle`'s back."""
+    every_gate = np.concatenate(list(gates.values()))
+    is_open, across, upward = _openings(design, tracks, space.solids(), cuts)
+    entries = straight_entries(design, space, tracks, is_open, every_gate)
+    served = set(entries.pad.tolist())
+    if stranded := {pad: own for pad, own in gates.items() if pad not in served and len(own)}:
+        leads = reserve_jogs(design, space, tracks, stranded, entries)
+        is_open, across, upward = _openings(design, tracks, space.solids(), cuts)
+        entries = straight_entries(design, space, tracks, is_open, every_gate)
+        for pad, lead in leads.items():
+            entries += jog_entries(space, tracks, is_open, design.terminals.index(pad), lead)
+        for pad in leads:
+            space.remove(design.terminals.index(pad))
+    entries = _uncut(entries, cuts)
+    entries = _in_order(design, entries[bundle.are_in_front(entries.pad, entries.on_edge)] if bundle else entries)
+
+    pads = tuple(np.unique(entries.pad).tolist())
+    flat_point = _by_patches(is_open)
+    vertex = np.full(is_open.shape, -1, np.int32)
+    vertex.flat[flat_point] = np.arange(len(pads), len(pads) + len(flat_point))
+    count = len(entries.pad)
+    tails, heads = np.empty((2, count + 2 * len(flat_point)), np.int32)
+    lengths = np.empty(len(tails), np.int64)
+    around = np.full((len(pads) + len(flat_point), 4), -1, np.int32)
+    tails[:count], heads[:count] = (
+        np.searchsorted(pads, entries.pad),
+        vertex[entries.point[:, 1], entries.point[:, 0]],
+    )
+    lengths[:count] = np.rint(entries.length)
+    around[heads[:count], _side_entered(entries)] = np.arange(count)
+    live = tracks.live_points()
+    arcs = tails, heads, lengths, around
+    count = _join(vertex, live, across, tracks.at[0], EAST, count, *arcs)
+    count = _join(vertex.T.copy(), live.T.copy(), upward, tracks.at[1], NORTH, count, *arcs)
+    rotation = np.concatenate([np.arange(len(entries.pad), dtype=np.int32), around[around >= 0]])
+    graph = PlanarGraph.from_rotation(rotation, tails[:count], heads[:count], lengths[:count], undirected=True)
+    return Grid(graph, pads, entries, tracks, flat_point)
+
+
+def _by_patches(is_open: Array) -> Array:
+    """The open points' flat indices, patch by patch, so that the solver finds neighbours in its cache."""
+    flat = np.where(is_open, np.arange(is_open.size, dtype=np.int32).reshape(is_open.shape), -1)
+    flat = np.pad(flat, [(0, -size % _PATCH) for size in flat.shape], constant_values=-1)
+    patches = flat.reshape(flat.shape[0] // _PATCH, _PATCH, flat.shape[1] // _PATCH, _PATCH).swapaxes(1, 2)
+    points: Array = patches[patches >= 0]
+    return points
+
+
+def _openings(design: Design, tracks: Tracks, solids: Array, cuts: Array) -> tuple[Array, Array, Array]:
+    """The open points, and the flags of the rows and of the columns."""
+    (xs, ys), half = tracks.at, design.rules.half(design.widest)
+    across = rasterise(xs, ys, solids, half, cuts)
+    upward = rasterise(ys, xs, transposed(solids), half, transposed(cuts))
+    return tracks.live_points() & (across & POINT == 0), across, upward
+
+
+def _side_entered(entries: Entries) -> Array:
+    dx, dy = entries.heading.T
+    return np.select([dx > 0, dy > 0, dx < 0], [WEST, SOUTH, EAST], NORTH)
+
+
+def _uncut(entries: Entries, cuts: Array) -> Entries:
+    kept = np.ones(len(entries.pad), np.bool_)
+    if len(cuts) and len(kept):
+        stubs = shapely.linestrings(np.stack([entries.on_edge, columns(entries.port, "stub_x stub_y")], axis=1))
+        kept[shapely.STRtree(stubs).query(shapely.linestrings(cuts.reshape(-1, 2, 2)), "intersects")[1]] = False
+    return entries[kept]
+
+
+def _in_order(design: Design, entries: Entries) -> Entries:
+    """The entries by pad and counter-clockwise round it, with at most one on each side of a point."""
+    entries = entries[np.argsort(entries.length, kind="stable")]
+    sides = np.column_stack([entries.point, _side_entered(entries)])
+    entries = entries[np.unique(sides, axis=0, return_index=True)[1]]
+    rims = shapely.get_exterior_ring([pad.shape for pad in design.pads])[entries.pad]
+    along = shapely.line_locate_point(rims, shapely.points(entries.on_edge + entries.heading))
+    # Two entries can share a corner of the pad; their headings then tell which comes first.
+    beside = shapely.get_coordinates(shapely.line_interpolate_point(rims, along)) - design.centres(entries.pad)
+    turn = beside[:, 0] * entries.heading[:, 1] - beside[:, 1] * entries.heading[:, 0]
+    return entries[np.lexsort([turn, along, entries.pad])]
+
+
+@kernel
+def _join(
+    vertex: Array,
+    live: Array,
+    flags: Array,
+    at: Array,
+    side: int,
+    count: int,
+    tails: Array,
+    heads: Array,
+    lengths: Array,
+    around: Array,
+) -> int:
+    """Add an edge between each two neighbouring open points of a row, and return the new edge count."""
+    for row in range(vertex.shape[0]):
+        previous = -1
+        for column in range(vertex.shape[1]):
+            if live[row, column]:
+                here = vertex[row, column]
+                if previous >= 0 and here >= 0:
+                    tails[count], heads[count], lengths[count] = (
+                        vertex[row, previous],
+                        here,
+                        at[column] - at[previous],
+                    )
+                    around[tails[count], side] = around[here, side + 2] = count
+                    count += 1
+                previous = column if here >= 0 else -1
+            if flags[row, column] & STEP:
+                previous = -1
+    return count

@@ -1,0 +1,302 @@
+"""A sketch of wires that never cross, and the search for one in which no channel is overfull.
+
+With all others in place, a wire has hardly any choice. So a few are taken up at a time and laid again in
+another order, and the change is kept if it lowers the length plus the price of what is overfull.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from router.design.core import depths
+from router.embed.weave.channels import Channels
+from router.embed.weave.search import Search, Wish
+from router.geometry.entries import ports_at
+from router.geometry.gates import every_gate
+from router.geometry.mesh import FENCE, Mesh
+from router.geometry.plane import MODES, span
+from router.geometry.sketch import Sketch, strands_of, walls_behind
+from router.geometry.space import Space
+from router.kernels.compiled import Array
+from router.model.design import Design
+from router.model.nets import Link
+from router.progress import advance
+from router.shape.gauge import Gauge
+from router.shape.stubs import reaches, thin_line
+
+_GROUP_SIZES = 2, 2, 3, 3, 4, 5, 6, 8, 12, 20
+# Moves without a gain after which the search ends: a base, and more for each net.
+_PATIENCE, _PATIENCE_PER_NET, _MOST_PATIENCE = 40, 2, 300
+# How many times as long it goes on while some channel is overfull.
+_STUBBORN = 5
+# Counted in steps of the search rather than in seconds, so that every machine gives the same result.
+_WORK, _WORK_PER_NET, _WORK_PER_MOVE = 8_000_000, 60_000, 5000
+# The share of a missing wire's price that a branch is spared: it may still find a way from another wire.
+_SPARED = 0.7
+# Of the distances between the pads' centres: a start this short leaves nothing for another order to gain.
+_DIRECT_ENOUGH = 1.002
+# Lengths are guessed from thin lines, which tell too little for a smaller gain to outweigh the solver's paths.
+_SEEDS_WORTH = 0.997
+
+Laid = tuple[Link, Array | None, float]
+
+
+class Weave:
+    """`laid` has each net's link, its walk if it has one, and that walk's length."""
+
+    def __init__(self, design: Design, mesh: Mesh, gauge: Gauge, effort: float = 1) -> None:
+        self.design, self.mesh, self.channels = design, mesh, Channels(design, mesh, gauge)
+        self._centres = design.centres(range(len(design.pads)))
+        self._starts = design.centres(net.start for net in design.links)
+        self._pitches = gauge.pitches(np.array([net.width for net in design.links]))
+        self._size = float(np.ptp(self._starts, axis=0).sum()) + 10 * self._pitches.max()
+        self._far = 4 * float(np.ptp(mesh.tails, axis=0).sum())
+        self._search = Search(mesh, self.channels.edge_room.copy(), np.zeros(len(mesh.edge)), len(design.pads))
+        self._charge_for_passing_behind()
+        self.feet, self._roots = _feet(design, mesh), _roots(design)
+        self.laid: list[Laid] = [(net, None, self._far) for net in _paired(design)]
+        self._prices, self._random = np.full(len(self.channels.room), self._size), np.random.default_rng(0)
+        self._rank, self._budget = np.zeros(len(self.laid)), round(effort * (_WORK + _WORK_PER_NET * len(self.laid)))
+        self._seeds: dict[int, Array] = {}
+        self._patience = (
+            min(len(self.laid) / 8, 1) * effort * min(_PATIENCE + _PATIENCE_PER_NET * len(self.laid), _MOST_PATIENCE)
+        )
+
+    @property
+    def missing(self) -> list[int]:
+        return [net for net, (_, walk, _) in enumerate(self.laid) if walk is None]
+
+    def excess(self) -> Array:
+        """For each channel, by how many wires it is overfull."""
+        return np.ceil(self.channels.excess(*self._search.ground[:2]) / self._pitches.max())
+
+    def sketch(self) -> Sketch:
+        laid = [(net, walk) for net, walk, _ in self.laid if walk is not None]
+        return Sketch(self.mesh, [net for net, _ in laid], [walk for _, walk in laid])
+
+    def nets_in(self, channel: int) -> list[int]:
+        near = np.zeros(len(self.mesh.edge), bool)
+        near[self.channels.edges_of(channel)] = True
+        return [net for net, (_, walk, _) in enumerate(self.laid) if walk is not None and near[walk].any()]
+
+    def seed(self, links: Sequence[Link], walks: Sequence[Array | None]) -> None:
+        """Lay the solver's walks for one bundle, unless they cross those that are there."""
+        there, own = self.sketch(), [walk for walk in walks if walk is not None]
+        if len(own) < len(walks):
+            return
+        joint = Sketch(self.mesh, [*there.links, *links], [*there.walks, *own])
+        feet = np.array([walk[[0, -1]] for walk in joint.walks]).ravel()
+        if strands_of(joint, np.mean(self.mesh.ends(feet), axis=0)) is not None:
+            for link, walk in zip(links, own):
+                net = self.design.links.index(link)
+                self._seeds[net] = self._way(link, walk)
+                self.put(net, (link, walk, self._length(walk)))
+
+    def start(self) -> None:
+        """Lay the nets that have no seed; then all of them, in each of a few orders. Keep the best."""
+        tries, nets = list[tuple[float, list[Laid], Array]](), range(len(self.laid))
+        pads = np.array([net.pads for net, _, _ in self.laid])
+        in_tree, direct = np.bincount(pads.ravel())[pads].max(axis=1) > 1, self._direct()
+        if self._seeds:
+            rest = sorted(self.missing, key=lambda net: (in_tree[net], direct[net]))
+            self._relay(rest, 0, 0)
+            tries.append((_SEEDS_WORTH * self._cost(self.excess()), list(self.laid), direct))
+        for rank, intrusion in self._orders():
+            if tries and tries[-1][0] < _DIRECT_ENOUGH * self._direct().sum():
+                break
+            advance("threading the wires")
+            # Trees go last, since one that joins two outer pads parts the space.
+            self._relay(
+                np.lexsort([rank, in_tree]).tolist(), intrusion, 0, most=min((one[0] for one in tries), default=np.inf)
+            )
+            tries.append((self._cost(self.excess()), list(self.laid), rank))
+        _, best, self._rank = min(tries, key=lambda one: one[0])
+        for net in nets:
+            self.put(net, best[net])
+
+    def improve(self) -> None:
+        """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
+        excess = self.excess()
+        cost, idle = self._cost(excess), 0
+        if cost < _DIRECT_ENOUGH * self._direct().sum() and len(self.laid) > _MOST_PATIENCE:
+            return
+        while self._search.work < self._budget and (len(self.laid) > 1 or excess.any()):
+            advance("threading the wires", self._search.work, self._budget)
+            self._search.work += _WORK_PER_MOVE
+            if idle > self._patience * (_STUBBORN if excess.any() or self._lacks_trunk() else 1):
+                break
+            channel = self._random.choice(np.flatnonzero(excess)) if excess.any() else None
+            group = self._group(channel)
+            before = [self.laid[net] for net in group]
+            order = self._rank[group] if self._random.random() < 0.4 else self._random.random(len(group))
+            if self.design.pairing == "free" and self._random.random() < 0.5:
+                for net, (other, _, _) in zip(self._random.permutation(group[:3]), before):
+                    self.put(net, (replace(self.laid[net][0], end=other.end), None, self._far))
+            intrusion, overfull = self._random.choice([0, 0.1, 1], 2) * self._size
+            self._relay(np.array(group)[np.argsort(order)].tolist(), intrusion, overfull, channel)
+            branches = [net for net in group if len(self._roots[net]) > 1]
+            if branches and self.excess().any():
+                left_out = self._random.choice(branches)
+                self.put(left_out, (self.laid[left_out][0], None, self._far))
+            if (new := self._cost(changed := self.excess())) <= cost:
+                cost, excess, idle = new, changed, 0 if new < cost - 0.01 * self._pitches.min() else idle + 1
+                continue
+            for net, old in zip(group, before):
+                self.put(net, old)
+            if (idle := idle + 1) % 20 == 0 and excess.any():
+                # What stays overfull grows dearer, until pushing its wires elsewhere pays.
+                self._prices[excess > 0] *= 1.3
+                cost = self._cost(excess)
+
+    def narrow(self, places: Array) -> None:
+        """Take one wire's room from the fullest channel at each place, where a drawing found too little."""
+        lines, loads = shapely.linestrings(self.channels.lines), self.channels.loads(*self._search.ground[:2])
+        spare, pitch = np.where(loads > 0, self.channels.room - loads, np.inf), self._pitches.max()
+        for channel in {int(np.argmin(spare + shapely.distance(lines, place))) for place in shapely.points(places)}:
+            self.channels.room[channel] = max(loads[channel] - pitch / 2, 0)
+        self._budget = max(self._budget, self._search.work + self._budget // 8)
+
+    def put(self, net: int, laid: Laid) -> None:
+        for (_, walk, _), times in ((self.laid[net], -1), (laid, 1)):
+            if walk is not None:
+                self._search.add(walk, self._pitches[net], times)
+        self.laid[net] = laid
+
+    def _length(self, walk: Array) -> float:
+        """With the tolls on the way."""
+        steps = np.diff(thin_line(self.mesh, walk), axis=0)
+        return float(span(MODES[self.design.rules.angles], *steps.T).sum() + self._search.ground.toll[walk].sum())
+
+    def _way(self, link: Link, walk: Array) -> Array:
+        """The steps of a walk that do not depend on where it leaves its pads."""
+        steps: Array = walk[~np.isin(self._search.ground.pads[walk], link.pads).any(axis=1)]
+        return steps
+
+    def _direct(self) -> Array:
+        ends = self._centres[[net.pads[1] for net, _, _ in self.laid]]
+        return np.asarray(span(MODES[self.design.rules.angles], *(ends - self._starts).T))
+
+    def _lacks_trunk(self) -> bool:
+        return any(len(self._roots[net]) == 1 for net in self.missing)
+
+    def _cost(self, excess: Array) -> float:
+        spared = _SPARED * self._far * sum(len(self._roots[net]) > 1 for net in self.missing)
+        return sum(length for _, _, length in self.laid) - spared + float(self._prices @ excess)
+
+    def _relay(
+        self, nets: Sequence[int], intrusion: float, overfull: float, shunned: int | None = None, most: float = np.inf
+    ) -> None:
+        """Lay the nets again in this order. Some keep away from the channel `shunned`, which a search cannot see.
+
+        The rest are left out once the length is bound to exceed `most`.
+        """
+        toll, near = self._search.ground.toll, np.empty(0, int) if shunned is None else self.channels.edges_of(shunned)
+        design, waiting, mode = self.design, self._search.ground.waiting, MODES[self.design.rules.angles]
+        for net in nets:
+            self.put(net, (self.laid[net][0], None, self._far))
+            waiting[design.links[net].start] = True
+        direct = self._direct()
+        spare = most - direct.sum()
+        for net in nets:
+            link = self.laid[net][0]
+            end = link.pads[1]
+            waiting[design.links[net].start] = False
+            x, y = map(float, design.pads[end].centre)
+            wish = Wish(x, y, float(self._pitches[net]), float(overfull + self._size / 20), float(intrusion), mode)
+            if spare < 0:
+                continue
+            usual = toll[near].copy()
+            toll[near] += self._size * self._random.choice([0, 0.02, 1])
+            starts = np.concatenate([self.feet[pad] for pad in self._roots[net]])
+            free = (walls[self._search.ground.load[walls] == 0] for walls in (starts, self.feet[end]))
+            walk, toll[near] = self._search.cheapest(next(free), next(free), wish), usual
+            if walk is not None:
+                is_the_seed = net in self._seeds and np.array_equal(self._seeds[net], self._way(link, walk))
+                start = int(self.mesh.edge["owner"][walk[0]])
+                link = replace(link, start=start, method="two-face" if is_the_seed else "threading")
+                self.put(net, (link, walk, self._length(walk)))
+            spare -= self.laid[net][2] - direct[net]
+
+    def _orders(self) -> Iterator[tuple[Array, float]]:
+        """Ranks, and the price of passing between pads that still wait. Outer layers go first."""
+        ends = self.design.centres(net.pads[1] for net, _, _ in self.laid)
+        if len(ring := self.design.centres(self.design.outer_ring)):
+            steps = np.stack([ring, np.roll(ring, -1, axis=0)], axis=1)
+            lengths = np.hypot(*(steps[:, 1] - steps[:, 0]).T)
+            frame = shapely.multilinestrings(steps[lengths <= 3 * np.median(lengths)])
+            yield shapely.distance(frame, shapely.points(self._starts)), self._far
+        yield depths(self._starts), self._far
+        yield np.hypot(*(self._starts - self._starts.mean(axis=0)).T), 0
+        for intrusion in (self._size / 20, 0):
+            yield np.hypot(*(ends - self._starts).T), intrusion
+
+    def _group(self, channel: int | None) -> list[int]:
+        """A net in trouble, some whose pads stand near its own or near the trouble, and some that run beside it."""
+        pick, size = self._random, min(self._random.choice(_GROUP_SIZES), len(self.laid))
+        ends = self.design.centres(net.pads[1] for net, _, _ in self.laid)
+        if channel is not None and pick.random() < 0.9:
+            seed, place = pick.choice(self.nets_in(channel) or [0]), self.channels.lines[channel].mean(axis=0)
+        else:
+            detours = np.maximum([length for _, _, length in self.laid] - self._direct(), 0) + self._pitches
+            seed = pick.choice(len(detours), p=detours / detours.sum())
+            place = self._starts[seed] + (ends[seed] - self._starts[seed]) * pick.random() ** 4
+        measures = self._starts - place, self._starts - self._starts[seed], ends - ends[seed]
+        ranks = np.array([np.argsort(np.argsort(np.hypot(*offsets.T))) for offsets in measures]) + 1
+        score = (ranks * np.exp(pick.normal(size=(3, 1)))).min(axis=0) * np.exp(0.5 * pick.normal(size=len(ends)))
+        score[seed] = 0
+        group = np.argsort(score)[:size].tolist()
+        if self.laid[seed][1] is None:
+            # Only a wire from rim to rim can wall a net in, and it need not start anywhere near.
+            direct_line = shapely.LineString([self._starts[seed], ends[seed]])
+            lines = {net: thin_line(self.mesh, walk) for net, (_, walk, _) in enumerate(self.laid) if walk is not None}
+            group += [net for net, line in lines.items() if direct_line.crosses(shapely.LineString(line))]
+        return list(dict.fromkeys(group))
+
+    def _charge_for_passing_behind(self) -> None:
+        """Passing between the frame's pads and the boundary costs a detour round the array."""
+        ground, leaving = self._search.ground, self.mesh.edge["owner"][self.mesh.leaving_walls()]
+        twins = self.mesh.edge["twin"]
+        behind = np.isin(leaving, self.design.outer_ring) & (leaving[twins] == FENCE) & (twins >= 0)
+        for core in self.design.cores:
+            behind &= ~shapely.dwithin(core, shapely.points(self.mesh.tails[twins]), 1)
+        ground.toll[behind] = ground.toll[twins[behind]] = self._size / 4
+
+
+def _paired(design: Design) -> Sequence[Link]:
+    """For a free pairing, start from the assignment with the least straight length, whose lines do not cross."""
+    if design.pairing == "nets":
+        return design.links
+    from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
+
+    starts, ends = design.centres(net.start for net in design.links), design.centres(design.outer_ring)
+    chosen = linear_sum_assignment(np.linalg.norm(starts[:, None] - ends, axis=2))[1]
+    return [replace(net, end=design.outer_ring[end]) for net, end in zip(design.links, chosen)]
+
+
+def _roots(design: Design) -> list[list[int]]:
+    """The pads from which each link may start. In a tree, any that earlier links reach will do."""
+    reached, roots = dict[int, list[int]](), []
+    for net in design.links:
+        roots.append(list(tree := reached.setdefault(net.start, [net.start])))
+        if net.end is not None and net.end not in reached:
+            tree.append(net.end)
+            reached[net.end] = tree
+    return roots
+
+
+def _feet(design: Design, mesh: Mesh) -> dict[int, Array]:
+    """The walls of each terminal by which a clean stub leaves."""
+    widths = dict.fromkeys(design.ends, design.widest)
+    widths |= {pad: net.width for net in design.links for pad in net.pads}
+    space, found = Space(design), [np.empty(0, int)]
+    for width in set(widths.values()):
+        gates = np.concatenate([every_gate(design, space, pad, width) for pad in widths if widths[pad] == width])
+        for reach in reaches(design, width):
+            for offsets in (gates["low"], gates["high"], (gates["low"] + gates["high"]) / 2):
+                ports, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)
+                found.append(walls_behind(mesh, ports[clean]))
+    walls = np.unique(np.concatenate(found))
+    walls = walls[walls >= 0]
+    return {pad: walls[mesh.edge["owner"][walls] == pad] for pad in widths}

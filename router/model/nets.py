@@ -1,0 +1,94 @@
+"""Pads, the nets that they belong to, and the links that are routed between them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from shapely import Polygon
+
+from router.model.names import position
+from router.model.stack import NetClass
+from router.model.values import Layer, Point
+
+Ring = Literal["inner", "outer"]
+Method = Literal["two-face", "flow", "gaps", "threading", "direct"]
+
+
+@dataclass(frozen=True, eq=False)
+class Pad:
+    """A contact to the routing layer `layer`. `centre` lies on it.
+
+    Attributes:
+        shape: `drawn`, or a plain outline round it if that is ragged.
+        is_metal: Whether it is drawn on `layer`, and does not only mark a contact to it.
+        exit: (x, y, dx, dy), where a port prescribes the way out.
+        straight: The least run from that port.
+        ring: The ring that it stands in, if any, and `rank` its place there, counter-clockwise.
+        widens: Whether a lead grows to the outer width on its way here.
+    """
+
+    shape: Polygon
+    drawn: Polygon
+    centre: Point
+    layer: Layer
+    names: tuple[str, ...] = ()
+    is_metal: bool = False
+    exit: tuple[float, float, float, float] | None = None
+    straight: float = 0
+    ring: Ring | None = None
+    rank: int = 0
+    widens: bool = False
+
+
+@dataclass(frozen=True)
+class Net:
+    """What conducts. Pads are indices into `Design.pads`. A net `is_numbered` if the router made its name up.
+
+    `joined` are groups of its pads that metal connects already. Its name `is_stated` if the user gave it as a net's.
+    """
+
+    name: str
+    pads: tuple[int, ...]
+    net_class: NetClass
+    is_numbered: bool = False
+    joined: tuple[tuple[int, ...], ...] = ()
+    is_stated: bool = False
+
+    @property
+    def signal(self) -> str | tuple[int, ...]:
+        """Nets of one signal may share metal. A name that only comes from a pad's label does not make one."""
+        return self.name if self.is_stated else self.pads
+
+    @property
+    def branches(self) -> bool:
+        return len(self.pads) > 2
+
+
+@dataclass(frozen=True)
+class Link:
+    """A two-ended piece of a net. `end` is None until a free pairing is chosen. `method` says what routed it."""
+
+    net: Net
+    start: int
+    end: int | None
+    width: int
+    method: Method = field(default="direct", compare=False)
+
+    @property
+    def name(self) -> str:
+        return self.net.name
+
+    @property
+    def pads(self) -> tuple[int, ...]:
+        return (self.start,) if self.end is None else (self.start, self.end)
+
+    def reversed(self) -> "Link":
+        return replace(self, start=self.pads[1], end=self.start)
+
+
+def pad_name(pad: Pad, dbu_um: float) -> str:
+    return pad.names[0] if pad.names else position(pad.centre, dbu_um)
+
+
+def pad_at(pad: Pad, dbu_um: float, name: str | None = None) -> str:
+    """The pad's name and position, since the pads of a net often share a name."""
+    return " at ".join([*([name] if name else pad.names[:1]), position(pad.centre, dbu_um)])

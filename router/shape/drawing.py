@@ -1,0 +1,241 @@
+"""Turn a sketch into wires: each as short as the room for all the others allows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import shapely
+
+from router.geometry.mesh import Mesh
+from router.geometry.outline import without_straight_points
+from router.geometry.plane import SLIVER
+from router.geometry.sketch import Sketch, strands_of
+from router.geometry.space import Space
+from router.geometry.walks import backward, joined, walk_along
+from router.kernels.compiled import Array, columns, records
+from router.model.design import Design
+from router.model.wire import End, Wire
+from router.progress import advance
+from router.shape.band import taut_line
+from router.shape.board import Board
+from router.shape.gauge import Gauge
+from router.shape.notches import without_notches
+from router.shape.room import Room
+from router.shape.spokes import RAY, Spokes, corner_rays
+from router.shape.stairs import Slope, staircase
+from router.shape.stubs import Choices, Needs, Stubs
+from router.shape.tracing import Traced
+
+_MOST_SLOPES = 40
+_PORT_ROUNDS = 6
+_YIELDINGS = 7
+# In pitches: how far from a stub a fault may still be its doing.
+_NEAR = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """The clean wires of a sketch, and the places in it of the others. `shut` pads have no port.
+
+    `places` are where unclean wires first come too near to something.
+    """
+
+    wires: tuple[Wire, ...]
+    unclean: tuple[int, ...] = ()
+    shut: tuple[int, ...] = ()
+    places: Array = field(default_factory=lambda: np.empty((0, 2)))
+
+
+def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
+    """The sketch's wires, with other ports for those that come out unclean."""
+    choices = Choices(design, Space(design), sketch, gauge, Needs())
+    best = Drawing((), tuple(range(len(sketch.walks))), tuple(choices.shut))
+    for _ in range(0 if best.shut else _PORT_ROUNDS):
+        moved, stubs = choices.chosen()
+        wires = _banded(design, moved, stubs, gauge)
+        if not wires:
+            break
+        board = Board(replace(design, links=tuple(sketch.links)), wires)
+        unclean = _mend(board)
+        places = _faults(board, unclean)
+        if len(unclean) < len(best.unclean):
+            clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
+            best = Drawing(clean, unclean, (), places)
+        # The stub nearest to each fault takes its next port, if it is near enough to matter.
+        apart = np.linalg.norm(places[:, None] - stubs.lines[:, 1], axis=2)
+        cramped = np.unique(apart.argmin(axis=1)[apart.min(axis=1) < _NEAR * design.pitch(design.widest)])
+        if not len(cramped):
+            break
+        choices.pass_over(cramped)
+    return best
+
+
+def redraw(
+    design: Design, traced: Traced | None, room: Room | None = None, needs: Needs | None = None
+) -> Sequence[Wire]:
+    """Legal wires for a traced sketch, or none. Without `needs`, they keep their ports."""
+    if traced is None:
+        return ()
+    advance("drawing")
+    sketch, gauge, stubs = traced
+    if needs and not (choices := Choices(design, Space(design), sketch, gauge, needs)).shut:
+        sketch, stubs = choices.chosen()
+    design = replace(design, links=tuple(sketch.links))
+    drawn = _yielding(design, sketch, stubs, gauge, room)
+    if not drawn and gauge.reserve and not gauge.phase:
+        # Wires along an axis need no reserve for rounding, and a channel may fit them exactly.
+        drawn = _yielding(design, sketch, stubs, gauge.exact_on_axes(design.rules.snap), room)
+    return drawn
+
+
+def _yielding(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Room | None) -> Sequence[Wire]:
+    """Clean wires or none. Where they clash, the room yields."""
+    for _ in range(_YIELDINGS):
+        board = Board(design, _banded(design, sketch, stubs, gauge, room))
+        unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
+        # Mending comes last, since it pulls a wire taut and takes its room.
+        if not unclean or not room:
+            break
+        places = _faults(board, unclean)
+        if room.wanted(places).max() < 2 * design.rules.snap:
+            break
+        room = room.yielding(places, design.pitch(design.widest))
+    return () if unclean and _mend(board) else board.placed()
+
+
+def _mend(board: Board) -> tuple[int, ...]:
+    """Route unclean wires anew among the others, and return those that stay unclean."""
+    unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
+    while unclean:
+        left = [s for s in unclean if not (board.is_clean(s, board.wires[s]) or board.insert(s, board.wires[s]))]
+        if len(left) == len(unclean):
+            break
+        unclean = left[::-1]
+    return tuple(sorted(unclean))
+
+
+def _faults(board: Board, slots: Sequence[int]) -> Array:
+    """For each wire, the first point from either end at which it is too near to something; or else its two stubs."""
+    if not slots:
+        return np.empty((0, 2))
+    places, space = [], board.space
+    edges = space.index.edge[(space.index.edge["clearance"] > 0) & (space.index.edge["owner"] >= 0)]
+    sides = shapely.STRtree(shapely.linestrings(columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2)))
+    for slot in slots:
+        line, wire = shapely.LineString(board.wires[slot].points), board.wires[slot]
+        near = sides.query(line, "dwithin", edges["clearance"].max(initial=0) + wire.width)
+        near = near[~np.isin(edges["owner"][near], (space.first_wire + slot, *wire.pads))]
+        near = near[shapely.distance(line, sides.geometries[near]) < edges["clearance"][near] + wire.width / 2 - 0.01]
+        points = shapely.get_coordinates(shapely.shortest_line(line, sides.geometries[near]))[::2]
+        order = np.argsort(shapely.line_locate_point(line, shapely.points(points)))
+        places.append(points[order[[0, -1]]] if len(points) else wire.points[[1, -2]])
+    return np.vstack(places)
+
+
+def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Room | None = None) -> list[Wire]:
+    """A wire for each walk, not yet checked; or none, if some walks cross."""
+    mesh, rules, lines = sketch.mesh, design.rules, stubs.lines
+    strands = strands_of(sketch, stubs.feet(mesh))
+    if strands is None:
+        return []
+    widths, wires = np.array([link.width for link in sketch.links]), []
+    spokes, ends = Spokes(mesh, strands, gauge, widths), np.arange(len(lines)) // 2
+    least = min(design.spacing, 4 * SLIVER * rules.snap) if rules.angles == "any" else 2 * rules.snap
+    rays = corner_rays(mesh, gauge, least)
+    rays = np.concatenate(
+        [rays[~stubs.shadows(mesh, gauge, rays, widths[ends])], stubs.rays(gauge, ends, widths[ends])[0]]
+    )
+    spokes.cast(room.widen(spokes, rays, lines.reshape(-1, 2)) if room else rays, lines.reshape(-1, 2))
+    for number, (link, walk) in enumerate(zip(sketch.links, sketch.walks)):
+        advance("drawing", number, len(widths))
+        own = lines[2 * number : 2 * number + 2]
+        steps, at = _between_tips(mesh, walk, own)
+        line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, spokes.of(number))
+        line = np.rint(line / rules.snap) * rules.snap
+        if rules.angles == "any":
+            points = _without_ripples(np.vstack([own[0, 0], line, own[1, 0]]), link.width, rules.snap)
+            for _ in own:
+                points = _squared_off(points[::-1], link.width + design.spacing, rules.snap)
+        else:
+            points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap, room)
+        port = stubs.port[2 * number : 2 * number + 2]
+        ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden, port[1].room)
+        wires.append(Wire(link, design.layer, link.width, points, ends_))
+    return wires
+
+
+def _between_tips(mesh: Mesh, walk: Array, stubs: Array) -> tuple[Array, Array]:
+    """The steps from one stub's tip to the other's, and the places on the walk of the tips and the steps."""
+    start, end = (walk_along(mesh, foot, stub)[0][1:] for foot, stub in zip(walk[[0, -1]], stubs))
+    head = joined(mesh, backward(mesh, start), walk[1:-1])
+    shared = (len(start) + len(walk) - 2 - len(head)) // 2
+    at = np.concatenate([np.full(len(start) - shared + 1, shared + 0.5), np.arange(shared + 1, len(walk) - 1)])
+    steps = joined(mesh, head, end)
+    kept = (len(head) + len(steps) - len(end)) // 2
+    return steps, np.append(at[: kept + 1], np.full(len(steps) - kept + 1, at[kept] // 1 + 0.5))
+
+
+def _without_ripples(points: Array, width: float, snap: int) -> Array:
+    """Drop the bends that rounding could have made, and merge those too close for the wire's inner side."""
+    while len(points := without_straight_points(points)) > 4:
+        steps = np.diff(points, axis=0) @ (1, 1j)
+        before, after = steps[1:-2], steps[2:-1]
+        off = np.abs((before * after.conj()).imag) / np.maximum(np.abs(before + after), 1)
+        tangents = np.tan(np.angle(steps[1:] / steps[:-1]) / 2)
+        spare = np.abs(steps[1:-1]) - np.abs(tangents[:-1] + tangents[1:]) * (width / 2 + 3 * snap) - SLIVER * snap
+        spare[(tangents[:-1] * tangents[1:] <= 0) | (np.abs(tangents[:-1] + tangents[1:]) > 1)] = np.inf
+        if off.min() <= snap:
+            points = np.delete(points, off.argmin() + 2, axis=0)
+        elif spare.min() < 0:
+            at = spare.argmin() + 1
+            ahead = steps[at - 1] * (steps[at] / steps[at + 1]).imag / (steps[at - 1] / steps[at + 1]).imag
+            points[at] = np.rint((points[at] + (ahead.real, ahead.imag)) / snap) * snap
+            points = np.delete(points, at + 1, axis=0)
+        else:
+            break
+    return points
+
+
+def _squared_off(points: Array, run: float, snap: int) -> Array:
+    """If the wire turns back at its first bend, let it go sideways for `run` first."""
+    steps = np.diff(points[:3], axis=0) @ (1, 1j)
+    ahead = steps[0] / abs(steps[0])
+    if (onward := steps[-1] / ahead).real >= 0:
+        return points
+    is_short = abs(onward.imag) < 2 * run and len(points) > 4
+    aside = (snap + 1j * (onward.imag if is_short else np.copysign(run, onward.imag))) * ahead
+    return np.vstack(
+        [points[:2], np.rint((points[1] + (aside.real, aside.imag)) / snap) * snap, points[2 + is_short :]]
+    )
+
+
+def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, snap: int, room: Room | None) -> Array:
+    """The wire at legal angles. Its corners then bind the wires that are still to be drawn."""
+    gauge, mesh, width, slopes = spokes.gauge, spokes.mesh, spokes.widths[wire], list[Slope]()
+    line, headings = without_straight_points(line), np.diff(stubs, axis=1)[:, 0]
+    for _ in range(_MOST_SLOPES):
+        stairs = staircase(line, spokes.of(wire), slopes, headings * [[1], [-1]], gauge.sides, width, snap)
+        points = without_straight_points(np.vstack([stubs[0, 0], stairs, stubs[1, 0]]))
+        points = without_notches(points, width, gauge.spacing, snap) if gauge.sides == 8 else points
+        steps = np.diff(points, axis=0) @ (1, 1j)
+        turn = np.angle(steps[1:] / steps[:-1])
+        bend, face = gauge.faces_within(np.angle(np.where(turn > 0, -1j * steps[:-1], 1j * steps[1:])), np.abs(turn))
+        rays = records(RAY, *points[bend + 1].T, gauge.spacing, width, face, foot, wire, 0, bend + 2)
+        slack, known = spokes.cast(rays, points, keep=False), len(slopes)
+        for row in np.flatnonzero(slack["spare"] < 0):
+            wall = np.vstack(mesh.ends(slack["wall"][row : row + 1])) @ (1, 1j)
+            along, bearing = (wall[1] - wall[0]) / abs(wall[1] - wall[0]), gauge.normal[face[row]] @ (1, 1j)
+            toward, corner = bearing * np.exp(1j * np.pi / gauge.sides), points[bend[row] + 1] @ (1, 1j)
+            # The wall, moved along the ray to where this corner would just be clear of it.
+            depth = ((corner - wall[0]) / along).imag - slack["spare"][row] + 0.01
+            moved = wall + toward * depth / (toward / along).imag
+            slope = Slope(np.column_stack([moved.real, moved.imag]), -1 if turn[bend[row]] > 0 else 1)
+            is_legal = abs(np.sin(np.angle(along) * gauge.sides / 2)) < 1e-9
+            if not is_legal and all(np.abs(slope.ends - other.ends).max() > 0.5 for other in slopes):
+                slopes.append(slope)
+        if len(slopes) == known:
+            break
+    spokes.is_drawn[wire] = True
+    rays["behind"] = 2 * shapely.distance(shapely.points(points[bend + 1]), shapely.linestrings([*line, line[-1]]))
+    spokes.cast(room.widen(spokes, rays, points) if room else rays, points)
+    return points

@@ -1,0 +1,236 @@
+"""How far each wire must stay from each corner, given the wires that lie between.
+
+Distance is measured by a regular polygon. From each convex corner, a *ray* runs toward those of the
+polygon's corners that face outward. Each wire that it crosses gets a *spoke*: the stretch of the ray that
+the wires before it need. The wire must pass beyond the spoke's tip.
+"""
+
+import math
+
+import numpy as np
+
+from router.geometry.mesh import HAIR, Mesh
+from router.geometry.plane import nearest_on
+from router.geometry.sketch import Strands, going_left
+from router.geometry.walks import ARRIVED, NUDGE, WALLED, extend, facing, left_of, new_walk, next_edge, previous_edge
+from router.kernels.compiled import Array, Record, kernel, record, records, step
+from router.shape.gauge import Gauge
+
+# A ray starts at a corner of `wall`, or is led there from that wall by the points from `first` to `last`.
+# It runs between `face` and the next. `width` is that of `wire` if the ray starts on its centre line.
+# Such a corner may lie across the taut lines of other wires, so its spokes reach back by `behind`.
+# Wires keep `extra` more than the spacing apart, and `margin` more off the ray's start unless that is their own pad.
+RAY = record("x y clearance width", "face wall wire first last behind extra margin")
+# `at`, `low` and `high` are places on the wire's walk: of the tip, and of the whole spoke. An obstacle
+# on the wire's left has `side` 1.
+SPOKE = record("x y from_x from_y at low high side", "next")
+# The room that a ray has to spare, the wall at its end, and the wires that it crosses.
+SLACK = record("spare", "wall wires")
+_FAR = 1e10
+
+
+class Spokes:
+    """The spokes cast so far, for wires of these `widths`. One that `is_drawn` shields those behind it."""
+
+    def __init__(self, mesh: Mesh, strands: Strands, gauge: Gauge, widths: Array) -> None:
+        self.mesh, self.strands, self.gauge, self.widths = mesh, strands, gauge, widths.astype(np.float64)
+        self.is_drawn = np.zeros(len(widths), np.bool_)
+        self._latest, self._rows, self._used = np.full(len(widths), -1), np.empty(1 << 14, SPOKE), 0
+        self._walk, self._own = new_walk(mesh), np.empty(0, SPOKE)
+
+    def cast(self, rays: Array, points: Array, keep: bool = True) -> Array:
+        """Each ray's `SLACK`. With `keep`, its spokes bind the wires from now on."""
+        slack, done, points = np.zeros(len(rays), SLACK), 0, points + NUDGE
+        while True:
+            more, self._used = _cast(
+                *(self.mesh.edge, self.strands, self.gauge, self.widths, self.is_drawn, rays[done:], points),
+                *(self._walk, keep, self._rows, self._used, self._latest, slack[done:]),
+            )
+            if (done := done + more) == len(rays):
+                return slack
+            self._rows = np.concatenate([self._rows, np.empty_like(self._rows)])
+
+    def of(self, wire: int) -> Array:
+        """A wire's spokes, valid until the next call."""
+        if len(self._own) < len(self._rows):
+            self._own = np.empty_like(self._rows)
+        return self._own[: _gather(self._rows, self._latest[wire], self._own)]
+
+
+def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Array:
+    """The rays of all convex corners. No clearance is below `least`, so that a wire's inner side keeps a length."""
+    walls, clearance, start, size = mesh.corners()
+    corner, face = gauge.faces_within(start, size)
+    return records(RAY, *mesh.tails[walls[corner]].T, np.maximum(clearance[corner], least), 0, face, walls[corner], -1)
+
+
+@kernel
+def _gather(rows: Array, row: int, own: Array) -> int:
+    count = 0
+    while row >= 0:
+        own[count] = rows[row]
+        count, row = count + 1, rows[row].next
+    return count
+
+
+@step
+def _up(gauge: Gauge, face: int, level: float) -> float:
+    stride: float = gauge.stride[face]
+    return math.ceil((level - 2 * HAIR * (stride > 0.5)) / stride - 1e-6) * stride
+
+
+@step
+def _gap(gauge: Gauge, face: int, level: float, clearance: float) -> float:
+    # Merging a diagonal side with a round pad rounds its end, which can shift it by a unit.
+    return _up(gauge, face, level + clearance + 0.7 * (gauge.normal[face, 0] * gauge.normal[face, 1] != 0))
+
+
+@step
+def _half(gauge: Gauge, face: int, width: float) -> float:
+    is_exact = width == 0 or (gauge.is_exact_on_axes and gauge.normal[face, 0] * gauge.normal[face, 1] == 0)
+    return math.ceil(width / 2 / gauge.stride[face] - 1e-9) * gauge.stride[face] + gauge.reserve * (not is_exact)
+
+
+@step
+def _corner(gauge: Gauge, a: int, a_level: float, b: int, b_level: float) -> tuple[float, float]:
+    ax, ay, bx, by = gauge.normal[a, 0], gauge.normal[a, 1], gauge.normal[b, 0], gauge.normal[b, 1]
+    sine = ax * by - ay * bx
+    return (a_level * by - b_level * ay) / sine, (b_level * ax - a_level * bx) / sine
+
+
+@step
+def _ray_walk(edges: Array, ray: Record, points: Array, dx: float, dy: float, walk: Array) -> tuple[int, int, float]:
+    """The size of a ray's walk, the step at which the ray itself may start, and its hit's place on the last wall.
+
+    The size is 0 if the ray is lost, and negative if its start lies behind a wall.
+    """
+    walk[0], size, x, y = ray.wall, 1, ray.x, ray.y
+    if ray.first == ray.last:
+        walk[0] = facing(edges, ray.wall, x, y, dx, dy)
+    for at in range(ray.first, ray.last):
+        # A corner may lie on a wall, so the last leg stops short of it.
+        x, y = 0.9 * ray.x + 0.1 * points[at, 0], 0.9 * ray.y + 0.1 * points[at, 1]
+        if at + 1 < ray.last:
+            x, y = points[at + 1, 0], points[at + 1, 1]
+        size, end = extend(edges, walk, size, points[at, 0], points[at, 1], x, y)
+        if end != ARRIVED:
+            return -size * (end == WALLED and at == ray.last - 2), 0, 0.0
+    size, end = extend(edges, walk, size, x, y, x + _FAR * dx, y + _FAR * dy)
+    start = size - 1
+    while start > 1 and left_of(edges, walk[start - 1], x, y) > 0:
+        start -= 1
+    tail, head = edges[walk[size - 1]], edges[next_edge(walk[size - 1])]
+    ux, uy = tail.x - head.x, tail.y - head.y
+    hit = ((x - head.x) * dy - (y - head.y) * dx) / (ux * dy - uy * dx) * math.sqrt(ux * ux + uy * uy)
+    return size * (end == WALLED), start, hit
+
+
+@step
+def _shared_steps(edges: Array, strands: Strands, walk: Array, at: int, place: int, sense: int) -> int:
+    """For how many steps before `at` the ray has run beside the wire that is at `place`."""
+    wire, shared = strands.wire[place], 0
+    while shared < at and strands.start[wire] <= place - sense * (shared + 1) < strands.start[wire + 1]:
+        edge = walk[at - shared - 1]
+        if strands.step[place - sense * (shared + 1)] != (edge if sense > 0 else edges[edge].twin):
+            break
+        shared += 1
+    return shared
+
+
+@kernel
+def _cast(
+    edges: Array,
+    strands: Strands,
+    gauge: Gauge,
+    widths: Array,
+    is_drawn: Array,
+    rays: Array,
+    points: Array,
+    walk: Array,
+    keep: bool,
+    rows: Array,
+    used: int,
+    latest: Array,
+    slack: Array,
+) -> tuple[int, int]:
+    """Cast rays until `rows` may run out. A ray crosses a wire only when it must: where their walks part."""
+    count = strands.load
+    for number in range(len(rays)):
+        ray = rays[number]
+        a, b = ray.face, (ray.face + 1) % len(gauge.stride)
+        dx, dy = gauge.normal[a, 0] + gauge.normal[b, 0], gauge.normal[a, 1] + gauge.normal[b, 1]
+        size, tip_at, hit = _ray_walk(edges, ray, points, dx, dy, walk)
+        most = 0
+        for at in range(size):
+            most += count[walk[at]]
+        if used + min(most, 64 * len(widths)) > len(rows):
+            return number, used
+        slack[number].spare, slack[number].wall = math.inf, -1
+        if size < 0:
+            wall, head, slack[number].wall = edges[walk[-size - 1]], edges[next_edge(walk[-size - 1])], walk[-size - 1]
+            apart = left_of(edges, walk[-size - 1], ray.x, ray.y) / math.hypot(head.x - wall.x, head.y - wall.y)
+            slack[number].spare = apart - wall.clearance - ray.width / 2
+        if size <= 0:
+            continue
+        a_level = ray.x * gauge.normal[a, 0] + ray.y * gauge.normal[a, 1] + _half(gauge, a, ray.width)
+        b_level = ray.x * gauge.normal[b, 0] + ray.y * gauge.normal[b, 1] + _half(gauge, b, ray.width)
+        clearance, slot, crossed, binds, lands = ray.clearance, 0, 0, keep, False
+        for at in range(size):
+            edge = walk[at]
+            entry, wires, goal = edges[edge].twin if at else edge, count[edge], 0
+            if at == size - 1:
+                while goal < wires and strands.foot[strands.on_edge[strands.first[edge] + goal]] < hit:
+                    goal += 1
+            elif walk[at + 1] == entry:
+                break
+            elif walk[at + 1] == previous_edge(entry):
+                goal = min(slot, going_left(count, entry))
+            else:
+                goal = max(slot, going_left(count, entry))
+            while slot != goal:
+                rightward = 1 if goal > slot else -1
+                passed, slot = slot - (rightward < 0), slot + rightward
+                place = strands.on_edge[strands.first[edge] + (passed if at else wires - 1 - passed)]
+                wire = strands.wire[place]
+                if wire == ray.wire and not crossed:
+                    continue
+                sense = 1 if strands.step[place] == edge else -1
+                if edges[edge].twin < 0:
+                    sense = 1 if (place == strands.start[wire]) == (at == 0) else -1
+                elif not at:
+                    sense = -sense
+                a_half, b_half = _half(gauge, a, widths[wire]), _half(gauge, b, widths[wire])
+                pads = (
+                    edges[strands.step[strands.start[wire]]].owner,
+                    edges[strands.step[strands.start[wire + 1] - 1]].owner,
+                )
+                clearance += ray.margin * (not crossed and edges[ray.wall].owner not in pads)
+                a_level, b_level = _gap(gauge, a, a_level, clearance), _gap(gauge, b, b_level, clearance)
+                x, y = _corner(gauge, a, a_level + a_half, b, b_level + b_half)
+                a_level, b_level, clearance = a_level + 2 * a_half, b_level + 2 * b_half, gauge.spacing + ray.extra
+                crossed, binds = crossed + 1, binds and not is_drawn[wire]
+                lands = edges[walk[size - 1]].owner in pads
+                while tip_at < size and left_of(edges, walk[tip_at], x, y) < 0:
+                    tip_at += 1
+                if binds and tip_at < size and used < len(rows):
+                    shared = _shared_steps(edges, strands, walk, at, place, sense)
+                    parted, row = place - strands.start[wire] + 0.5 * sense, rows[used]
+                    back = ray.behind / math.sqrt(dx * dx + dy * dy)
+                    row.x, row.y, row.side = x, y, rightward * sense
+                    row.from_x, row.from_y = ray.x - back * dx, ray.y - back * dy
+                    row.at = parted - sense * min(max(at + 1 - tip_at, 0), shared + 1)
+                    met = parted - sense * (shared + 1)
+                    row.low, row.high, row.next = min(row.at, met), max(row.at, met), latest[wire]
+                    if back:
+                        row.low, row.high = -math.inf, math.inf
+                    latest[wire], used = used, used + 1
+            if at < size - 1 and walk[at + 1] == next_edge(entry):
+                slot += count[walk[at + 1]] - wires
+        wall, head = edges[walk[size - 1]], edges[next_edge(walk[size - 1])]
+        x, y = _corner(gauge, a, a_level, b, b_level)
+        apart = math.sqrt(nearest_on(x, y, wall.x, wall.y, head.x, head.y)[0])
+        slack[number].wires = crossed
+        if not lands:
+            slack[number].wall = walk[size - 1]
+            slack[number].spare = math.copysign(apart, left_of(edges, walk[size - 1], x, y)) - wall.clearance
+    return len(rays), used

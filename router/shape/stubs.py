@@ -1,0 +1,234 @@
+"""Choose where the wires of a sketch leave their pads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from router.geometry.entries import PORT, ports_at
+from router.geometry.gates import every_gate
+from router.geometry.mesh import FENCE, SLIT, Mesh
+from router.geometry.plane import MODES, span
+from router.geometry.sketch import Sketch, strands_of, walls_behind
+from router.geometry.space import Space
+from router.geometry.walks import along_walls, backward, joined
+from router.kernels.compiled import Array, columns, records
+from router.model.design import Design
+from router.model.wire import length_of
+from router.shape.band import NO_SPOKES, taut_line
+from router.shape.gauge import Gauge
+from router.shape.spokes import RAY, Spokes
+from router.shape.taut import OBLIQUE
+
+_MOST_CHOICES = 24
+# A wide entry may fall away from a round pad by this share of its width.
+_BULGE = 0.25
+# In pitches: the room ahead of a stub that is worth a detour, and the price of each pitch that is missing.
+_ROOMY, _CRAMPED = 2, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Stubs:
+    """Ports, and the walls that they leave by. End e of wire w is row 2w + e."""
+
+    port: Array
+    wall: Array
+
+    @property
+    def lines(self) -> Array:
+        """From inside the pad to the tip."""
+        return columns(self.port, "end_x end_y stub_x stub_y").reshape(-1, 2, 2)
+
+    def feet(self, mesh: Mesh) -> Array:
+        (start, tip), (tails, heads) = (self.lines @ (1, 1j)).T, (ends @ (1, 1j) for ends in mesh.ends(self.wall))
+        wall = (heads - tails).conj()
+        feet = start + (tip - start) * ((tails - start) * wall).imag / ((tip - start) * wall).imag
+        return np.column_stack([feet.real, feet.imag])
+
+    def shadows(self, mesh: Mesh, gauge: Gauge, rays: Array, widths: Array) -> Array:
+        """Which rays from a pad's corners run into that pad's own stub, whose rays take their place."""
+        owners, stub_at = mesh.edge["owner"], np.full(mesh.edge["owner"].max() + 1 - SLIT, -1)
+        stub_at[owners[self.wall]] = np.arange(len(self.wall))
+        stub = stub_at[owners[rays["wall"]]]
+        start, tip = (self.lines[stub] @ (1, 1j)).T
+        ahead = (tip - start) / np.abs(tip - start)
+        way = gauge.normal[rays["face"]] @ (1, 1j) * np.exp(1j * np.pi / gauge.sides) / ahead
+        source = (rays["x"] + 1j * rays["y"] - tip) / ahead
+        # Where the ray comes level with the stub's near side, as seen from its tip.
+        across = np.maximum(np.abs(source.imag) - widths[stub] / 2, 0)
+        level = source.real + across * way.real / np.maximum(np.abs(way.imag), 1e-9)
+        meets = (way.imag * source.imag < 0) | ((np.abs(source.imag) < widths[stub] / 2 - 1) & (way.real > 0))
+        return (stub >= 0) & meets & (level < 0) & (level >= -np.abs(tip - start) - widths[stub])
+
+    def rays(self, gauge: Gauge, wires: Array, widths: Array) -> tuple[Array, Array]:
+        """The rays of each stub, and the stub of each. Its tip counts as square, so its wire may turn either way."""
+        start, tip = (self.lines @ (1, 1j)).T
+        bearing = np.angle(tip - start)
+        face = np.rint((bearing - gauge.phase) * gauge.sides / (2 * np.pi)).astype(int) % gauge.sides
+        half = np.ceil(np.maximum(widths / 2, self.port["room"]) / gauge.stride[face] - 1e-9) * gauge.stride[face]
+        half += gauge.reserve * ((tip - start).real * (tip - start).imag != 0 if gauge.is_exact_on_axes else 1)
+
+        corners = (tip[:, None] + (half * np.exp(1j * bearing))[:, None] * (1 - 1j, 1 + 1j)).ravel()
+        corner, face = gauge.faces_within(
+            (bearing[:, None] + (-np.pi / 2, 0)).ravel(), np.full(len(corners), np.pi / 2)
+        )
+        stub, at = corner // 2, corners[corner]
+        source = at.real, at.imag, gauge.spacing, 0, face
+        return records(RAY, *source, self.wall[stub], wires[stub], 2 * stub, 2 * stub + 2), stub
+
+
+class Needs(NamedTuple):
+    """Stubs that are `longer` than the rules ask, and outer entries with room for `outer_width` if the pad has it.
+
+    `guides` are the wires' centre lines, if they have been drawn before.
+    """
+
+    longer: float = 0
+    outer_width: float = 0
+    guides: Sequence[Array] = ()
+
+
+class Choices:
+    """For each end of each wire, the clean ports that it could take, cheapest first."""
+
+    def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge, needs: Needs) -> None:
+        self.design, self.sketch, self.needs, mesh = design, sketch, needs, sketch.mesh
+        self._feet = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
+        # Not the owners of the feet: where a device hides a pad, a foot may lie on a wall of that device.
+        self._pads = np.array([link.pads for link in sketch.links]).ravel()
+        widths = np.array([link.width for link in sketch.links])
+        offers = [offer for wire in range(len(widths)) for offer in self._offers(space, wire)]
+        end = np.repeat(np.arange(len(offers)), [len(ports) for ports, _ in offers])
+        port, cost = (np.concatenate(column) for column in zip(*offers))
+        wall = walls_behind(mesh, port)
+        rings, owners = mesh.ring[mesh.rim_place], mesh.edge["owner"]
+        usable = (wall >= 0) & (rings[wall] == rings[self._feet[end]]) & (owners[wall] == owners[self._feet[end]])
+        # Wires that share a pad keep their walls, and so their order round it.
+        usable &= (wall == self._feet[end]) | (np.bincount(self._pads)[self._pads[end]] == 1)
+        self.all, end, cost = Stubs(port[usable].view(PORT), wall[usable]), end[usable], cost[usable]
+        cost += _foreign_rim(mesh, self._feet[end], self.all.wall)
+
+        spare = np.full(len(end), np.inf)
+        if len(end) and (strands := strands_of(sketch, np.mean(mesh.ends(self._feet), axis=0))):
+            rays, stub = self.all.rays(gauge, end // 2, widths[end // 2])
+            slack = Spokes(mesh, strands, gauge, widths).cast(rays, self.all.lines.reshape(-1, 2), keep=False)
+            np.minimum.at(spare, stub, slack["spare"])
+        pitch = design.pitch(design.width)
+        cost += np.maximum(_ROOMY * pitch - spare, 0) + _CRAMPED * np.maximum(-spare - 2 * gauge.reserve - 1, 0)
+        self._rows = np.lexsort([cost, end])
+        self._first = np.searchsorted(end[self._rows], np.arange(len(offers) + 1))
+        self._taken = np.zeros(len(offers), int)
+
+    @property
+    def shut(self) -> list[int]:
+        """The pads that have no port."""
+        return self._pads[np.diff(self._first) == 0].tolist()
+
+    def pass_over(self, ends: Array) -> None:
+        """Let these ends take their next port."""
+        self._taken[ends] += 1
+
+    def chosen(self) -> tuple[Sketch, Stubs]:
+        """The sketch with its feet moved to the ports."""
+        rows = self._rows[self._first[:-1] + self._taken % np.diff(self._first)]
+        mesh, walks = self.sketch.mesh, []
+        for walk, (start, end) in zip(self.sketch.walks, self.all.wall[rows].reshape(-1, 2).tolist()):
+            walks.append(backward(mesh, self._moved(backward(mesh, self._moved(walk, start)), end)))
+        return Sketch(mesh, self.sketch.links, walks), Stubs(self.all.port[rows], self.all.wall[rows])
+
+    def _moved(self, walk: Array, wall: int) -> Array:
+        """The walk from another wall of its first pad, by the shorter of the ways round that pad."""
+        mesh, ways = self.sketch.mesh, []
+        if wall == walk[0]:
+            return walk
+        ring = np.flatnonzero(mesh.ring == mesh.ring[mesh.rim_place[wall]])
+        for start, goal in ((wall, int(walk[0])), (int(walk[0]), wall)):
+            count = (mesh.rim_place[goal] - mesh.rim_place[start]) % len(ring)
+            passed = mesh.rim[np.roll(ring, ring[0] - mesh.rim_place[start])[1:count]]
+            barriers = np.isin(passed, self._feet).sum() + np.isin(mesh.edge["owner"][passed], (FENCE, SLIT)).sum()
+            ways.append((barriers, start, goal))
+        moved = []
+        for _, start, goal in (way for way in ways if way[0] == min(ways)[0]):
+            steps = np.array(along_walls(mesh, start, goal), int)
+            moved.append(joined(mesh, np.append(wall, steps if start == wall else backward(mesh, steps)), walk[1:]))
+        return moved[0] if len(moved) == 1 else min(moved, key=lambda walk: length_of(thin_line(mesh, walk)))
+
+    def _offers(self, space: Space, wire: int) -> list[tuple[Array, Array]]:
+        """Each end's ports, with what it costs to get from there to where the wire first bends."""
+        design, link = self.design, self.sketch.links[wire]
+        guides, offers = self.needs.guides, []
+        line = guides[wire].copy() if guides else thin_line(self.sketch.mesh, self.sketch.walks[wire])
+        line[[0, -1]] = line[[0, -1]] if guides else design.centres(link.pads)
+        outer_width = self.needs.outer_width * design.pads[link.pads[1]].widens
+        for pad, onward, wanted in zip(link.pads, (line[1:], line[-2::-1]), (0, outer_width)):
+            shape, snap = design.pads[pad].shape, design.rules.snap
+            stub = (2 * design.pitch(link.width) + self.needs.longer + wanted) * bool(guides)
+            beyond = ~shapely.dwithin(shape, shapely.points(onward), link.width / 2 + stub)
+            target = onward[np.append(beyond[:-1], True).argmax()]
+            width = min(wanted, np.rint(shapely.minimum_clearance(shapely.oriented_envelope(shape))))
+            while (width := width // (2 * snap) * 2 * snap) > link.width:
+                # A stepped taper makes its last step on the stub, well clear of the bend.
+                step = (width + 3 * design.spacing + 2 * design.rules.min_edge) * (design.rules.angles != "any")
+                ports, cost = self._ports(space, pad, width, target, max(self.needs.longer, step))
+                fitting = (ports["buried"] - ports["hidden"] <= _BULGE * width) & (ports["hidden"] > 0)
+                if fitting.any():
+                    ports, cost = ports[fitting], cost[fitting]
+                    ports["room"] = width / 2
+                    break
+                width *= 0.95
+            else:
+                ports, cost = self._ports(space, pad, link.width, target, self.needs.longer)
+                if not len(ports) and self.needs.longer:
+                    ports, cost = self._ports(space, pad, link.width, target, 0)
+            best = np.argsort(cost, kind="stable")[:_MOST_CHOICES]
+            offers.append((ports[best], cost[best]))
+        return offers
+
+    def _ports(self, space: Space, pad: int, width: float, target: Array, longer: float) -> tuple[Array, Array]:
+        design, rules, gates = self.design, self.design.rules, every_gate(self.design, space, pad, width)
+        in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
+        offsets = np.concatenate([in_line, (gates["low"] + gates["high"]) / 2, gates["low"], gates["high"]])
+        fresh = np.unique(np.tile(np.arange(len(gates)), 4) + 1j * offsets, return_index=True)[1]
+        gates, offsets, ports, cost = np.tile(gates, 4)[fresh], offsets[fresh], [], []
+        for reach in reaches(design, width):
+            reach = max(reach, design.spacing + width / 2 + longer + 4 * rules.snap) if longer else reach
+            port, clean = ports_at(
+                space,
+                gates,
+                offsets,
+                width,
+                gates["level"] + (np.maximum(reach, gates["straight"] + longer) if reach > 0 else reach),
+            )
+            way = target - columns(port, "stub_x stub_y")
+            turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
+            price = span(MODES[rules.angles], *way.T) + max(reach, 0) + (design.pitch(width) + longer) * turn
+            # A wire that sets out the wrong way must come back round its pad.
+            price += np.maximum(turn - np.pi / 2, 0) * np.sqrt(design.pads[pad].shape.area)
+            ports.append(port[clean])
+            cost.append((price + OBLIQUE * (port["buried"] - port["hidden"]))[clean])
+        return np.concatenate(ports), np.concatenate(cost)
+
+
+def _foreign_rim(mesh: Mesh, walls: Array, others: Array) -> Array:
+    """The length of other obstacles' outline that a foot must go round to move between two walls of its pad."""
+    lengths, owners = np.hypot(*np.subtract(*mesh.ends(mesh.rim)).T), mesh.edge["owner"][mesh.rim]
+    kinds = np.unique(mesh.ring + 1j * owners, return_inverse=True)[1]
+    order, own_before = np.argsort(kinds, kind="stable"), np.empty(len(kinds))
+    own_before[order] = np.cumsum(lengths[order])
+    foreign_before = np.cumsum(lengths) - own_before
+    one, other = mesh.rim_place[walls], mesh.rim_place[others]
+    whole = np.bincount(mesh.ring, lengths)[mesh.ring[one]] - np.bincount(kinds, lengths)[kinds[one]]
+    between = np.abs(foreign_before[one] - foreign_before[other])
+    return np.minimum(between, whole - between)
+
+
+def thin_line(mesh: Mesh, walk: Array) -> Array:
+    """The taut line of a wire without width, between the middles of its feet."""
+    return taut_line(mesh, walk[1:-1], np.arange(len(walk)), np.mean(mesh.ends(walk[[0, -1]]), axis=0), 1, NO_SPOKES)
+
+
+def reaches(design: Design, width: float) -> list[float]:
+    """Stubs are as short as allowed, or cross the whole apron of a device."""
+    return [-np.inf, *{design.margin(blocks) + 1.5 * width + 4 for blocks in design.blocks if blocks.is_device}]

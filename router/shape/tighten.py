@@ -1,0 +1,57 @@
+"""Pull wires taut, one at a time. Only clean and better moves are kept, so this cannot fail."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from router.model.design import Design
+from router.model.wire import Wire
+from router.progress import advance
+from router.shape.board import Board
+
+_MOST_SWEEPS = 40
+# A sweep over this many wires must gain this share of their length, or it is the last.
+_MANY, _WORTH = 150, 2e-4
+
+
+def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
+    board = Board(design, wires)
+    # Short edges are mended afterwards, which finds shorter wires than forbidding them here.
+    board.space.index = board.space.index._replace(min_edge=0.0)
+    tighten(board, budget)
+    return board.placed()
+
+
+def tighten(board: Board, budget: float = math.inf) -> None:
+    """Sweep round the ring, in both directions by turns, until no wire has anything to gain.
+
+    A wire may grow a little to lose a bend, but never so that the total exceeds `budget`.
+    """
+    total = sum(wire.length for wire in board.placed())
+    restless, held_by = set(board.wires), defaultdict[int, set[int]](set)
+    least_gain = board.bend * 1e-3
+    for sweep in range(_MOST_SWEEPS):
+        gain, searches = 0.0, len(restless)
+        for done, (slot, wire) in enumerate(sorted(board.wires.items(), reverse=sweep % 2 == 1)):
+            if slot not in restless:
+                continue
+            advance(f"tightening, sweep {sweep + 1}", done, len(board.wires))
+            restless.remove(slot)
+            query = board.space.query(slot, wire.pads)
+            for bend in (board.bend, board.bend / 100):
+                bound = board.cost(wire, bend) - least_gain
+                better = board.reroute(query, wire, bound, bend)
+                if better is None or board.cost(better, bend) >= bound:
+                    break
+                if total + better.length - wire.length <= max(budget, total):
+                    board.put(slot, better)
+                    gain += bound - board.cost(better, bend)
+                    total += better.length - wire.length
+                    restless |= held_by.pop(slot, set())
+                    # Its new bends are new places to try, and it may now see other corners.
+                    restless.add(slot)
+                    break
+            for neighbour in query.met[board.space.first_wire :].nonzero()[0].tolist():
+                held_by[neighbour].add(slot)
+        if not restless or (searches > _MANY and gain < _WORTH * total):
+            return

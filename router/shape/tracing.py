@@ -1,0 +1,59 @@
+"""The sketch that centre lines follow, for lines that came from the grid or from tightening."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from router.geometry.entries import PORT
+from router.geometry.mesh import Mesh, safe_solids
+from router.geometry.sketch import Sketch, walk_of, walls_behind
+from router.kernels.compiled import Array
+from router.model.design import Design
+from router.model.wire import Wire
+from router.shape.gauge import Gauge, gauges_for
+from router.shape.stubs import Stubs
+
+
+class Traced(NamedTuple):
+    """A sketch whose wires keep the `stubs` that they had."""
+
+    sketch: Sketch
+    gauge: Gauge
+    stubs: Stubs
+
+
+def trace(design: Design, wires: Sequence[Wire]) -> Traced | None:
+    """None if some wire passes where the mesh, which keeps a reserve, has no triangle."""
+    gauge, ports = next(gauges_for(design))[1], _own_ports(design, wires)
+    mesh = Mesh(design, safe_solids(design, gauge.sides, gauge.phase))
+    walks = [walk for walk in walks_of(design, mesh, wires) if walk is not None]
+    if len(walks) < len(wires):
+        return None
+    stubs = Stubs(ports, np.array([walk[[0, -1]] for walk in walks]).ravel())
+    return Traced(Sketch(mesh, [wire.link for wire in wires], walks), gauge, stubs)
+
+
+def walks_of(design: Design, mesh: Mesh, wires: Sequence[Wire]) -> list[Array | None]:
+    walks = []
+    for wire, (start, end) in zip(wires, walls_behind(mesh, _own_ports(design, wires)).reshape(-1, 2)):
+        walk = walk_of(mesh, start, wire.points) if min(start, end) >= 0 else None
+        walks.append(walk if walk is not None and walk[-1] == end else None)
+    return walks
+
+
+def _own_ports(design: Design, wires: Sequence[Wire]) -> Array:
+    """The wires' own ports, two for each, with stubs as short as allowed."""
+    rules, ports = design.rules, np.empty((len(wires), 2), PORT)
+    rounding = {"90": 0, "45": 1, "any": 4}[rules.angles] * rules.snap
+    for row, wire in enumerate(wires):
+        for end, (start, bend) in enumerate((wire.points[:2], wire.points[:-3:-1])):
+            (buried, hidden, _), way = wire.ends[end], (bend - start) / np.abs(bend - start).max()
+            run = buried + max(
+                design.spacing + rules.half(wire.width) + rounding,
+                design.pads[wire.pads[end]].straight,
+                rules.min_edge + rules.half(wire.width) + 2 * rules.snap * bool(rules.min_edge),
+            )
+            steps = np.ceil(run / np.hypot(*way) / rules.snap - 1e-9)
+            ports[row, end] = *start, *(start + np.rint(way * steps) * rules.snap), buried, hidden, 0, 0
+    return ports.ravel()

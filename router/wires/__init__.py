@@ -1,1 +1,0 @@
-"""From rough centre lines to finished polygons."""
