@@ -12,6 +12,7 @@ import router
 HERE = Path(__file__).parent
 TITLES = {
     "die_in_frame": "Pad frame",
+    "two_dies": "Two dies",
     "heater_mesh": "Heaters with a common ground",
     "quantum_dot": "Quantum dot",
     "bump_array": "Array",
@@ -32,8 +33,8 @@ job = router.read_job(HERE / "die_in_frame.toml")
 router.route(job["input"], **{o.name: job[o.name] for o in router.options() if o.name in job}).write(
     "die_in_frame_routed.gds"
 )
-figure = Figure(figsize=(15, 3.3), layout="constrained")
-for axes, (name, title) in zip(figure.subplots(1, len(TITLES)), TITLES.items()):
+figure = Figure(figsize=(15, 8), layout="constrained")
+for axes, (name, title) in zip(figure.subplots(2, 3).flat, TITLES.items()):
     if name != "die_in_frame":
         runpy.run_path(str(HERE / f"{name}.py"))
     library = gdstk.read_gds(f"{name}{'_routed' * (name == 'die_in_frame')}.gds")

@@ -26,7 +26,9 @@ def test_the_stored_example_is_what_its_script_draws():
         assert Path(name).read_bytes() == Path("layouts", name).read_bytes()
 
 
-@pytest.mark.parametrize(("name", "wires"), [("quantum_dot", 20), ("bump_array", 36), ("gdsfactory_chip", 16)])
+@pytest.mark.parametrize(
+    ("name", "wires"), [("two_dies", 42), ("quantum_dot", 20), ("bump_array", 36), ("gdsfactory_chip", 16)]
+)
 def test_a_script_draws_its_wires(name, wires):
     runpy.run_path(f"layouts/{name}.py")
     layout = db.Layout()

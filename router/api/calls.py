@@ -17,13 +17,14 @@ from router.checks.copies import clashes_with_copies
 from router.crashes import noting_crashes
 from router.design.artwork import Artwork, require_only_wires
 from router.design.build import build_design
+from router.design.earlier import require_wires_in_this_cell
 from router.design.existing import design_and_wires, with_unmarked_wires
 from router.design.rounding import on_coarse_grid
 from router.errors import InputError, NotRouted, Problem, Shorted, warn
 from router.formats.files import PathLike
 from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.interrupts import keeping_interrupts
-from router.model.design import Design
+from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
 from router.model.values import Layer, layer_name
 from router.model.wire import Piece
 from router.planning.kept import without_outdated
@@ -157,12 +158,19 @@ def _routed(options: Mapping[str, Any]) -> Routing:
     require_only_wires(loaded.top, job.layer, artwork.source)
     if job.keep:
         artwork, notes = without_outdated(artwork, job)
-    design = build_design(artwork.with_own_as_metal() if job.keep else artwork, job)
+    design = build_design(dataclasses.replace(artwork, keeps_earlier=job.keep), job)
+    require_wires_in_this_cell(design, artwork, job.keep or job.replace)
     is_grid_unknown = cells.is_gdstk(options["layout"]) and options["precision"] is _ASSUMED and job.snap_um is None
     with noting_crashes() as crashes:
         result = route_design(design, job.partial, on_coarse_grid(design) if is_grid_unknown else None)
-    if is_grid_unknown and result.outcome.drawn and result.design.rules.snap == 1:
-        warn("these wires need a grid of 1 nm. State the library's with precision=library.precision.")
+    if is_grid_unknown and result.outcome.drawn and (grid := result.design.rules.snap) < COARSEST_LIBRARY_GRID_NM:
+        warn(f"these wires need a grid of {grid} nm. State the library's with precision=library.precision.")
+    if job.keep and artwork.earlier and result.problems:
+        first, *others = result.problems
+        hint = "This holds with the kept wires in place; --replace (replace=True) may move them."
+        result = dataclasses.replace(
+            result, problems=(dataclasses.replace(first, message=f"{first.message} {hint}"), *others)
+        )
     routing = Routing(result, dataclasses.replace(loaded, artwork=artwork), [*notes, *crashes])
     pieces = routing.pieces()
     metal = {

@@ -45,7 +45,8 @@ class Artwork:
     """`regions` are not merged, and leave out `earlier`: the router's own wires and vias, from an earlier run.
 
     `loose` are those that lie in the top cell itself. `named` are its other polygons on the wire layer with a
-    net's name. `known_layers` have shapes here or in a parent, or have a name.
+    net's name. `known_layers` have shapes here or in a parent, or have a name. `keeps_earlier` makes those wires
+    metal that is there already; they never become part of the pads that they share a layer with.
     """
 
     source: str
@@ -54,16 +55,15 @@ class Artwork:
     labels: dict[Layer, list[Label]]
     drawn_layers: tuple[Layer, ...]
     known_layers: frozenset[Layer]
+    top: db.Cell
     parents: Parents
+    keeps_earlier: bool = False
     earlier: tuple[Earlier, ...] = ()
     loose: frozenset[tuple[Layer, db.Polygon]] = frozenset()
     named: tuple[tuple[str, db.Polygon], ...] = ()
 
     def own(self, layer: Layer) -> db.Region:
         return db.Region([polygon for _, on, polygon in self.earlier if on == layer])
-
-    def with_own_as_metal(self) -> "Artwork":
-        return replace(self, regions={layer: shapes + self.own(layer) for layer, shapes in self.regions.items()})
 
     def labels_for(self, pad_layer: Layer, label_layer: Layer | None) -> list[Label]:
         layers = [label_layer] if label_layer else [layer for layer in self.labels if layer[0] == pad_layer[0]]
@@ -137,6 +137,7 @@ def flatten(
         labels=labels,
         drawn_layers=tuple(drawn),
         known_layers=frozenset(known),
+        top=top,
         parents=parents,
         earlier=tuple(earlier),
         loose=frozenset(loose),

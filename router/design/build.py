@@ -5,6 +5,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import cast
 
+import klayout.db as db
 import shapely
 
 from router import limits
@@ -12,7 +13,7 @@ from router.design.artwork import Artwork
 from router.design.blocks import BlockFinder
 from router.design.boundary import boundary_of
 from router.design.devices import around_devices
-from router.design.metal import absorb_metal, sort_rows
+from router.design.metal import absorb_metal, require_no_straps, sort_rows
 from router.design.missing import require_layers
 from router.design.pads import read_pads
 from router.design.rings import with_rings_and_cores
@@ -26,7 +27,7 @@ from router.geometry.regions import to_shapes
 from router.model.design import Design, Pairing
 from router.model.job import Job
 from router.model.names import listed
-from router.model.values import layer_name
+from router.model.values import Layer, layer_name
 
 
 def build_design(artwork: Artwork, job: Job) -> Design:
@@ -60,8 +61,12 @@ def _with_existing_metal(
     design: Design, artwork: Artwork, job: Job, outer: Sequence[int]
 ) -> tuple[Design, list[shapely.Polygon], list[shapely.Polygon]]:
     """Set aside the rows that metal connects, and grow pads by theirs. Also returns the rest, on top and beneath."""
-    layers = None if job.layer in job.pad_layers else job.layer, job.via, job.cross_layer
-    top, cuts, under = (to_shapes(merged(artwork.regions[layer], layer)) if layer else [] for layer in layers)
+
+    def metal_on(layer: Layer) -> list[shapely.Polygon]:
+        drawn = db.Region() if layer in job.pad_layers else artwork.regions[layer]
+        return to_shapes(merged(drawn + artwork.own(layer) if artwork.keeps_earlier else drawn, layer))
+
+    top, cuts, under = (metal_on(layer) if layer else [] for layer in (job.layer, job.via, job.cross_layer))
     links, connected = sort_rows(
         design.links, Metal(design.pads, top, cuts, under, design.spacing), outer, design.dbu_um
     )
@@ -93,6 +98,7 @@ def _with_blocks(
     finder = BlockFinder(artwork, job, design.boundary, design.pads, metal)
     blocks = [*finder.on_wire_layer(), *(finder.on_second_layer(beneath) if design.underpass else ())]
     unnamed = [other.source for other in blocks if not other.is_metal]
+    require_no_straps(design, [other for other in blocks if not other.is_metal and other.layer == job.layer])
     blocks += [finder.avoided(*entry, is_device=False) for entry in job.avoid]
     devices = [finder.avoided(*entry, is_device=True) for entry in job.device]
     widths = dict.fromkeys(design.ends, design.width) | {pad: row.width for row in design.links for pad in row.pads}

@@ -1,23 +1,28 @@
 """The router's earlier polygons, gathered into nets, and how those relate to the present job."""
 
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork, Earlier
+from router.design.artwork import Artwork, Earlier, drawn_layers
+from router.design.own_wires import wire_cells
+from router.errors import InputError
 from router.geometry.conduction import pairs_within, solid
-from router.geometry.regions import to_shapes
+from router.geometry.regions import to_region, to_shapes
 from router.model.design import Design
 from router.model.groups import distinct, groups_of
+from router.model.names import listed
 
 
 @dataclass(frozen=True, eq=False)
 class EarlierNet:
     """Polygons of one name that hang together. They touch `pads`, and so the job's nets called `nets`.
 
-    It `is_of_this_job` if it touches a pad of the job, or has the name of one of its nets.
+    It `is_of_this_job` if it touches a pad of the job, has the name of one of its nets, or has lost its pads.
     """
 
     name: str
@@ -51,5 +56,42 @@ def earlier_nets(design: Design, artwork: Artwork) -> list[EarlierNet]:
         nets = frozenset(net_at[pad].name for pad in pads if pad in net_at)
         shape = shapely.union_all([shapes[at] for at in own])
         is_own = bool(nets or pads & terminals) or name in names
+        if not is_own and len(pads) < 2:
+            # Only pads that are shapes of the layout give a wire such a name, so their absence shows.
+            had_shapes = re.fullmatch(r"N\d+", name) or any(name in design.pads[pad].names for pad in pads)
+            is_own = bool(had_shapes) and len(pads) + _possible_pads(design, artwork, [pieces[at] for at in own]) < 2
         found.append(EarlierNet(name, tuple(pieces[at] for at in own), shape, pads, nets, is_own))
     return found
+
+
+def _possible_pads(design: Design, artwork: Artwork, pieces: Sequence[Earlier]) -> int:
+    """How many shapes that are no pads of this job may be pads of this wire: they touch it, but do not cover it."""
+    if len(drawn := drawn_layers(artwork.top)) < len(artwork.drawn_layers):
+        # Of a gdstk cell, only the job's own layers are read.
+        return 2
+    wire, known = db.Region([piece.polygon for piece in pieces]), to_region(pad.drawn for pad in design.pads)
+    count = 0
+    for layer, index in drawn.items():
+        near = db.Region(artwork.top.begin_shapes_rec_touching(index, wire.bbox()))
+        near.remove_properties()
+        count += (near - artwork.own(layer) - known).interacting(wire).not_covering(wire).count()
+    return count
+
+
+def require_wires_in_this_cell(design: Design, artwork: Artwork, redoes: bool) -> None:
+    """Wires that another cell holds can be neither checked nor replaced from here, and must not be drawn twice."""
+    top, layout = artwork.top, artwork.top.layout()
+    for others, rows in (top.caller_cells(), design.links), (top.called_cells() if redoes else [], design.connected):
+        if not (holders := [cell.name for cell in map(layout.cell, others) if wire_cells(cell, design.layer)]):
+            continue
+        window = to_region([design.boundary]).bbox()
+        metal = to_shapes((artwork.regions[design.layer] + artwork.parents.shapes(design.layer, window)).merged())
+        on_piece = defaultdict[int, set[int]](set)
+        for piece, pad in pairs_within(metal, [pad.drawn for pad in design.pads]):
+            on_piece[piece].add(pad)
+        joined = [pads for pads in on_piece.values() if len(pads) > 1]
+        if done := [row.name for row in rows if any(pads.issuperset(row.pads) for pads in joined)]:
+            raise InputError(
+                f"{artwork.source}: wires of this router in the cell {listed(holders)} already join {listed(done)}. "
+                "Route that --cell, or delete its wire cell."
+            )

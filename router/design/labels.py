@@ -40,6 +40,7 @@ def requests_between_rings(
     if lonely := sorted(name for name in inside - outside if not is_unwanted(name, no_connect)):
         pads = {name: inner.pads[inner.by_name[name][0]] for name in lonely}
         raise _without_partner(pads, outside - inside, "outer pad", artwork)
+    _require_inner_pads(artwork, inner, outer, {name for name in outside - inside if not is_unwanted(name, no_connect)})
     shared = sorted(name for name in inside & outside if not is_unwanted(name, no_connect))
     names = {(tuple(inner.by_name[name]), tuple(outer.by_name[name])): name for name in reversed(shared)}
     if aliases := sorted(set(shared) - set(names.values())):
@@ -104,6 +105,20 @@ def _require_on_pads(artwork: Artwork, pads: Sequence[Pad], known: set[str], no_
                 f"{artwork.source}: the label {label.text} at {position((label.x, label.y), artwork.dbu_um)} um lies "
                 f"beside the pad at {position(pad.centre, artwork.dbu_um)} um, but not on it, so that pad would stay "
                 "open. Move the label onto the pad, or off the pads' layer number."
+            )
+
+
+def _require_inner_pads(artwork: Artwork, inner: PadFinder, outer: PadFinder, unpaired: set[str]) -> None:
+    """An outer pad's label among the inner pads marks one of those, though on a wrong layer or too small."""
+    inside, outside = ([side.pads[pad].shape for pad in side.likely] for side in (inner, outer))
+    for label in (label for own in artwork.labels.values() for label in own if label.text in unpaired):
+        point = shapely.Point(label.x, label.y)
+        # A label that lies on an inner pad is only outranked by that pad's name.
+        if 0 < shapely.distance(inside, point).min() < shapely.distance(outside, point).min():
+            raise InputError(
+                f"{artwork.source}: the label {label.text} at {position((label.x, label.y), artwork.dbu_um)} um is on "
+                "no inner pad, so its outer pad would stay open. Is its pad on another layer, or below the least "
+                "size? For a pad that is to get no wire, give its label to --no-connect."
             )
 
 

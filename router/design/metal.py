@@ -10,6 +10,7 @@ import shapely
 from router.errors import InputError, Problem, Shorted
 from router.geometry.conduction import Metal, Shapes, is_contact, pairs_within, solid, spines, thickness
 from router.geometry.regions import to_region, to_shapes
+from router.model.design import Blocks, Design
 from router.model.names import listed
 from router.model.nets import Link, Net, Pad, pad_at
 
@@ -77,6 +78,19 @@ def _groups_by_net(
         for net in nets:
             groups[net].append(group)
     return groups, chosen
+
+
+def require_no_straps(design: Design, others: Sequence[Blocks]) -> None:
+    """Metal in a parent, or on another datatype, is no connection that the router relies on. It still shorts."""
+    net_at, shapes = design.net_by_pad(), [pad.drawn for pad in design.pads]
+    for blocks in others:
+        touched = defaultdict[int, list[int]](list)
+        for piece, pad in pairs_within(blocks.shapes, shapes):
+            touched[piece] += [pad] * (pad in net_at)
+        for pads in (pads for pads in touched.values() if len({net_at[pad].signal for pad in pads}) > 1):
+            message = f"{blocks.source} joins the pads {listed(map(design.pad_label, pads))}, of different nets"
+            place = design.place(design.centres(pads))
+            raise Shorted(message, Problem("short", f"A short: {message}.", (), (place,)))
 
 
 def absorb_metal(

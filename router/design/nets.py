@@ -146,6 +146,11 @@ def _used_twice(pad: Pad, dbu_um: float, *uses: tuple[NetRequest, str | Point]) 
     )
     if key == earlier_key or earlier is request:
         return InputError(message)
+    if request.origin == earlier.origin:
+        message = (
+            f"{request.origin}: the pad at {position(pad.centre, dbu_um)} um has the labels of two nets, "
+            f"{listed(pad.names)}. Shapes that touch are one pad."
+        )
     short = f"A short joins the pads {names[0]} and {names[1]}: they are one shape, at {position(pad.centre, dbu_um)}."
     nets = tuple(net.name or str(net.inner) for net in (earlier, request))
     place = tuple((x * dbu_um, y * dbu_um) for x, y in pad.shape.exterior.coords)

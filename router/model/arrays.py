@@ -1,7 +1,15 @@
-"""Names for arrays."""
+"""Names for arrays, by what they hold."""
 
-from typing import Any
-
+import numpy as np
 from numpy.typing import NDArray
 
-Points = NDArray[Any]
+Floats = NDArray[np.floating]
+Points = Floats
+"""The last axis is (x, y)."""
+Vectors = NDArray[np.complexfloating]
+"""Points and directions as x + iy, where they are turned."""
+Ints = NDArray[np.integer]
+Mask = NDArray[np.bool_]
+Records = NDArray[np.void]
+"""Rows with named fields, which kernels can read."""
+Geometries = NDArray[np.object_]

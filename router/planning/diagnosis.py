@@ -25,8 +25,8 @@ _MOST_GAPS = 4
 _ROUNDING = 6
 
 
-def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Problem]]:
-    """Whether no routing exists, and why there is none."""
+def diagnose(design: Design, failures: Sequence[Attempt], advises: bool = True) -> tuple[bool, list[Problem]]:
+    """Whether no routing exists, and why there is none. Rules at which it does route are found only if it `advises`."""
     # A pad under a block is a proof for every kind of job.
     if buried := _buried_pads(for_proofs(design)):
         return True, buried
@@ -34,7 +34,8 @@ def diagnose(design: Design, failures: Sequence[Attempt]) -> tuple[bool, list[Pr
     telling = [f for f in failures if f.obstruction and (f.proved or not isinstance(f.obstruction, Squeezed))]
     failure = telling[-1] if telling else Attempt()
     problems = _explained(design, failure.obstruction or Congested(tuple(range(len(design.links)))), failure.proved)
-    if not (failure.is_crossed or design.is_cluttered) and (advised := rules_to_advise(design, failure.obstruction)):
+    may_help = advises and not (failure.is_crossed or design.is_cluttered)
+    if may_help and (advised := rules_to_advise(design, failure.obstruction)):
         problems[-1] = _with_advice(problems[-1], advised)
     return failure.proved, problems
 

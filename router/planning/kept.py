@@ -13,6 +13,7 @@ from router.design.artwork import Artwork
 from router.design.earlier import EarlierNet, earlier_nets
 from router.design.existing import design_and_wires
 from router.errors import InputError, Problem
+from router.geometry.conduction import solid
 from router.geometry.regions import to_shapes
 from router.model.design import Design
 from router.model.job import Job
@@ -65,11 +66,16 @@ def _is_outdated(
         # A tree that only lacks a branch can grow one. A wire that touches its pads and still fails cannot.
         elif shapely.intersects(shapely.get_parts(places), _pads_of(design, net)).all():
             return True
-    return not net.nets or _has_loose_end(design, net, by_hand)
+    return not net.nets or _has_loose_end(design, net, by_hand) or _has_via_on_a_pad(design, net)
+
+
+def _has_via_on_a_pad(design: Design, net: EarlierNet) -> bool:
+    cuts = [piece.polygon for piece in net.pieces if design.underpass and piece.layer == design.via_rule.layer]
+    return bool(shapely.area(shapely.intersection(to_shapes(db.Region(cuts)), _pads_of(design, net))).any())
 
 
 def _pads_of(design: Design, net: EarlierNet) -> shapely.Geometry:
-    return shapely.geometrycollections([design.pads[pad].drawn for pad in net.pads])
+    return shapely.union_all(solid([design.pads[pad].drawn for pad in net.pads]))
 
 
 def _has_loose_end(design: Design, net: EarlierNet, by_hand: Sequence[shapely.Polygon]) -> bool:

@@ -10,12 +10,14 @@ from router.assign.trees.growth import route_trees
 from router.assign.trees.joins import islands_of
 from router.assign.trees.trunks import with_shared_trunks
 from router.checks import faults_of
+from router.embed.weave.detours import detours
 from router.errors import Problem, warn
 from router.model.design import Design
 from router.model.names import listed
 from router.model.outcome import Failure, Outcome
 from router.model.wire import Drawn
-from router.planning.diagnosis import diagnose_rejected
+from router.planning.choice import verdict_on
+from router.planning.diagnosis import diagnose, diagnose_rejected
 from router.planning.pairs import route_pairs, thread_pairs
 from router.progress import advance
 from router.shape.bound import lower_bound
@@ -76,9 +78,20 @@ def _wires_for(design: Design) -> tuple[Design, Outcome]:
 
 
 def _on_one_layer(design: Design) -> Outcome:
-    if any(row.net.branches for row in design.links):
-        return route_trees(design, route_pairs, thread_pairs)
-    return route_pairs(design)
+    if not any(row.net.branches for row in design.links):
+        return route_pairs(design)
+    outcome = route_trees(design, route_pairs, thread_pairs, detours)
+    if (failure := outcome.failure) is None:
+        return outcome
+
+    def explain() -> tuple[bool, Sequence[Problem]]:
+        # Trees only take room, so what the two-pad nets cannot do alone, they cannot do beside those.
+        pairs = replace(design, links=tuple(row for row in design.links if not row.net.branches))
+        if pairs.links and (verdict := verdict_on(pairs)).proved:
+            return diagnose(pairs, [verdict], advises=False)
+        return failure.explain()
+
+    return Outcome(failure=replace(failure, explain=explain))
 
 
 def _with_matches(design: Design, outcome: Outcome) -> Outcome:

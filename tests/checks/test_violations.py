@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import router
+from tests.assign.test_nets import swapped
 from tests.oracles.chips import Chip, frame, square
 from tests.oracles.drawn import metal_of, rectangle
 from tests.oracles.network import CROSSING
-from tests.test_nets import swapped
 
 CHIP = Chip(
     [square(0, 0, 10), square(0, 30, 10)],

@@ -6,10 +6,10 @@ import pytest
 import shapely
 
 import router
+from tests.assign.test_nets import swapped
 from tests.oracles.chips import Chip, frame, square
 from tests.oracles.drawn import metal_of, rectangle, wires_of
 from tests.oracles.network import CROSSING
-from tests.test_nets import swapped
 
 IN_THE_WAY = 170, 90, 60, 150
 
@@ -103,3 +103,10 @@ def test_a_wire_does_not_end_behind_a_hairline():
     router.route(cell, **PAIR.options()).add_to(cell)
     assert any(part.bounds[0] < 0 and part.bounds[2] > 400 for part in metal_of(cell, 1, 2, 10).buffer(-1.9).geoms)
     assert router.check(cell, **PAIR.options()) == []
+
+
+def test_a_strap_on_another_datatype_between_two_nets_pads_is_a_short():
+    cell = frame().cell().add(rectangle(300, 0, 10, 240, 10, 5))
+    with pytest.raises(router.InputError, match=r"10/5 .* joins the pads O0, O1, of different nets"):
+        router.route(cell, **frame().options())
+    assert [problem.kind for problem in router.check(cell, **frame().options())] == ["short"]

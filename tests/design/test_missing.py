@@ -76,3 +76,11 @@ def test_the_check_sees_a_second_bond_pad_that_is_open():
     router.route(cell, **BY_LABELS).add_to(cell)
     cell.labels[9].text = "GND"
     assert [(problem.kind, problem.nets) for problem in router.check(cell, **BY_LABELS)] == [("open", ("GND",))]
+
+
+def test_a_labelled_inner_pad_on_a_wrong_datatype_is_not_left_open():
+    cell = labelled("ABCDEFGH", "ABCDEFGH")
+    cell.polygons[0].datatype = 1
+    with pytest.raises(router.InputError, match=r"the label A at .* is on no inner pad"):
+        router.route(cell, **BY_LABELS)
+    assert len(router.route(cell, no_connect="A", **BY_LABELS).nets) == 7

@@ -5,10 +5,10 @@ import pytest
 import shapely
 
 import router
+from tests.assign.test_nets import heaters, singles, swapped
 from tests.oracles.chips import Chip, frame, square
 from tests.oracles.drawn import metal_of, rectangle
 from tests.oracles.network import CROSSING, rows_of
-from tests.test_nets import heaters, singles, swapped
 
 
 def routed_cell(chip, **changes):
@@ -145,3 +145,50 @@ def test_what_the_user_put_into_the_wire_cell_is_not_lost(tmp_path, addition, is
     library.write_gds(path)
     with pytest.raises(router.InputError, match="holds more than wires"):
         router.route(path if is_file else library["TOP"], **frame().options(**{way: True}))
+
+
+@pytest.mark.parametrize("how", [{}, {"pairing": "order"}, {"pairing": "free"}])
+def test_kept_wires_do_not_become_part_of_pads_on_their_layer(how):
+    cell, options = frame().cell(), frame().options(inner=10, outer=10, **how)
+    for one in [*cell.polygons, *cell.labels]:
+        one.layer = 10 if one.layer in (1, 2) else one.layer
+    router.route(cell, **options).add_to(cell)
+    assert change(cell, options) == [] and len(metal_of(cell, 10).geoms) == 8
+
+
+def test_wires_whose_unnamed_pads_have_all_moved_go():
+    cell, options = frame().library(labels=False).cells[0], frame().options(pairing="order")
+    router.route(cell, **options).add_to(cell)
+    for pad in (polygon for polygon in cell.polygons if polygon.layer in (1, 2, 3)):
+        pad.translate(17, 61)
+    assert len(change(cell, options)) == 8 and len(metal_of(cell, 10).geoms) == 8
+
+
+def test_wires_of_unnamed_pads_on_other_layers_stay(tmp_path):
+    library = frame().library(labels=False)
+    cell = library.cells[0].add(rectangle(900, 0, 20, 20, 5), rectangle(999, 0, 20, 20, 6))
+    router.route(cell, **frame().options(inner=5, outer=6, pairing="order")).add_to(cell)
+    library.write_gds(tmp_path / "first.gds")
+    for layout in (cell, tmp_path / "first.gds"):
+        routing = router.route(layout, keep=True, **frame().options(pairing="order"))
+        assert "in no net of this job: N0" in str(routing) and "Taken out" not in str(routing)
+
+
+def test_a_via_that_a_pad_has_moved_under_goes():
+    chip, rows = swapped()
+    cell = routed_cell(chip, nets=rows, **CROSSING)
+    via = min(metal_of(cell, 12).geoms, key=lambda cut: cut.centroid.distance(shapely.Point(0, 0)))
+    pad = min(chip.inner, key=via.distance)
+    cell.add(gdstk.Polygon(shapely.get_coordinates((pad | via.buffer(2, join_style="mitre")).envelope), 1))
+    assert change(cell, chip.options(nets=rows, **CROSSING)) and not metal_of(cell, 12).intersects(metal_of(cell, 1))
+
+
+@pytest.mark.parametrize(("first", "then"), [({"cell": "DIE"}, {"keep": True}), ({}, {"cell": "DIE"})])
+def test_wires_that_another_cell_holds_are_neither_trusted_nor_drawn_twice(first, then, tmp_path):
+    library = frame().library()
+    library.cells[0].name = "DIE"
+    library.new_cell("TOP").add(gdstk.Reference(library.cells[0]))
+    library.write_gds(path := tmp_path / "chip.gds")
+    router.route(path, **frame().options(**first)).write(path)
+    with pytest.raises(router.InputError, match=f"in the cell {first.get('cell', 'TOP')} already join N"):
+        router.route(path, **frame().options(**then))

@@ -9,7 +9,7 @@ import router
 from tests.oracles.chips import Chip, frame, moat, square
 from tests.oracles.drawn import are_joined, wires_of
 from tests.oracles.network import rows_of
-from tests.test_diagnosis import failure
+from tests.planning.test_diagnosis import failure
 
 
 def named(names):

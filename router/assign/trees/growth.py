@@ -1,31 +1,31 @@
 """Route a design with branching nets: trunks with the two-pad nets and then branches, or else all at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import shapely
 
-from router.assign.trees.joins import Island, grown, islands_of, shortened, width_between
+from router.assign.trees.joins import Island, grown, islands_of, shortened
 from router.assign.trees.junctions import with_clean_junctions
+from router.assign.trees.spanning import Measure, spanning_links
 from router.checks import faults_of
 from router.design.kind import has_two_faces, order_is_forced, rows_in_order
 from router.errors import Problem
 from router.model.design import Design
-from router.model.groups import groups_of
 from router.model.nets import Link, Net
 from router.model.outcome import Failure, Outcome, Router
 from router.model.wire import Drawn
 from router.progress import advance
 
 
-def route_trees(design: Design, route_pairs: Router, thread: Router) -> Outcome:
+def route_trees(design: Design, route_pairs: Router, thread: Router, measure: Measure) -> Outcome:
     """`route_pairs` takes two-pad nets. `thread` takes any links, which may share pads."""
     trunks = replace(design, links=tuple(_trunks(design)))
     tries, first = list[Sequence[Drawn]](), None
-    plans = [(route_pairs, trunks), (thread, replace(design, links=tuple(_spanning(design))))]
+    plans = [route_pairs, thread]
     # In an array, wires that know nothing of the branches wall them off.
-    for route, job in plans if not trunks.links or has_two_faces(trunks) else plans[::-1]:
+    for route in plans if not trunks.links or has_two_faces(trunks) else plans[::-1]:
+        job = trunks if route is route_pairs else replace(design, links=tuple(spanning_links(design, measure)))
         outcome = route(_as_pairs(job))
         first = outcome if route is route_pairs else first
         if outcome.failure and route is thread:
@@ -91,31 +91,6 @@ def _trunks(design: Design) -> list[Link]:
     ):
         best.setdefault(row.net, row)
     return [row for row in design.links if best.get(row.net) is row]
-
-
-def _spanning(design: Design) -> Iterator[Link]:
-    """For each net, a shortest spanning tree that joins the inner pads first. Each link leads to a further pad."""
-    from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree  # slow to import, and rarely needed
-
-    for net in dict.fromkeys(row.net for row in design.links):
-        shapes, is_outer = (
-            np.array([design.pads[pad].shape for pad in net.pads]),
-            np.array([design.pads[pad].widens for pad in net.pads]),
-        )
-        gaps = shapely.distance(shapes[:, None], shapes) + 2
-        gaps += gaps.max() * (is_outer[:, None] | is_outer)
-        for group in net.joined:
-            gaps[np.ix_(*[np.isin(net.pads, group)] * 2)] = 1
-        root = net.pads.index(next(row.start for row in design.links if row.net == net))
-        order, parent = depth_first_order(minimum_spanning_tree(gaps), root, directed=False)
-        further = [at for at in sorted(order[1:], key=is_outer.__getitem__) if gaps[parent[at], at] > 1]
-        links, chosen = (
-            [*net.joined, *([pad] for pad in net.pads)],
-            [(net.pads[parent[at]], net.pads[at]) for at in further],
-        )
-        for link in chosen:
-            side = groups_of([*links, *(other for other in chosen if other != link)])[link[0]]
-            yield Link(net, *link, width_between(design, net, side))
 
 
 def _unproved(problem: Problem) -> Problem:

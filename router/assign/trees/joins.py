@@ -41,7 +41,7 @@ def islands_of(design: Design, net: Net, drawn: Sequence[Drawn]) -> list[Island]
 
 def grown(design: Design, net: Net, drawn: Sequence[Drawn], route: Router) -> list[Drawn]:
     """`drawn`, with wires that join as many of the net's islands as can be, nearest first."""
-    drawn, barred = list(drawn), set[tuple[int, int]]()
+    drawn, barred, count_when_barred = list(drawn), set[tuple[int, int]](), len(drawn)
     while len(islands := islands_of(design, net, drawn)) > 1:
         shapes = np.array([shapely.multipolygons(island.metal) for island in islands])
         apart = shapely.distance(shapes[:, None], shapes)
@@ -51,9 +51,13 @@ def grown(design: Design, net: Net, drawn: Sequence[Drawn], route: Router) -> li
                 if wire := _join(design, net, drawn, one, other, route):
                     drawn.append(wire)
                     break
+                count_when_barred = count_when_barred if barred else len(drawn)
                 barred.update((a, b)[::sense] for a in one.pads for b in other.pads for sense in (1, -1))
         else:
-            break
+            if len(drawn) == count_when_barred:
+                break
+            # An island that stood in the way may since have become part of one of the two.
+            barred, count_when_barred = set(), len(drawn)
     return drawn
 
 
@@ -104,11 +108,12 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
     pairs = [(a, b) for a in one.metal for b in other.metal]
     ends = min(pairs, key=lambda pair: shapely.distance(*pair))
     tips = shapely.get_coordinates(shapely.shortest_line(*ends))
-    pads, chosen = list(design.pads), []
+    pads, chosen, merged_into = list(design.pads), [], dict[int, int]()
     for island, metal, tip in zip((one, other), ends, tips):
         within = [pad for pad in island.pads if metal.intersects(design.pads[pad].shape)] or island.pads
         chosen.append(min(within, key=lambda pad: design.pads[pad].shape.distance(shapely.Point(tip))))
         for pad in within:
+            merged_into[pad] = chosen[-1]
             pads[pad] = replace(pads[pad], shape=_parked(design), drawn=_parked(design))
         alone = len(island.pads) == 1 and not island.wires
         pads[chosen[-1]] = (
@@ -117,7 +122,10 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
     width = min(width_between(design, net, island.pads) for island in (one, other))
     row = Link(replace(net, pads=tuple(chosen), joined=()), chosen[0], chosen[1], width)
     others = [wire for wire in drawn if not shapely.intersects(shapely.Polygon(wire.outline), ends).any()]
-    job = replace(beside(design, others), pads=tuple(pads), links=(row,), connected=())
+    parts = [
+        replace(part, open_to=tuple(merged_into.get(pad, pad) for pad in part.open_to)) for part in design.device_parts
+    ]
+    job = replace(beside(design, others), pads=tuple(pads), links=(row,), connected=(), device_parts=tuple(parts))
     outcome = route(job if pads[chosen[1]].widens else replace(job, rules=replace(job.rules, outer_width=None)))
     if outcome.failure:
         return None

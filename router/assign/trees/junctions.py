@@ -61,7 +61,9 @@ def _variants(design: Design, space: Space, drawn: Drawn, meeting: shapely.Geome
         points[last_two] += sense * snap * along
         yield drawn_evenly(space, replace(wire, points=points))
     buried, hidden, _ = wire.ends[end]
-    covered = shapely.Polygon(drawn.outline).union(design.pads[wire.pads[end]].drawn).buffer(2)
+    # A branch that ends on a whole island of metal may lie on any pad of it.
+    beneath = [pad.drawn for pad in design.pads if pad.drawn.intersects(meeting)]
+    covered = shapely.union_all([shapely.Polygon(drawn.outline), *beneath]).buffer(2)
     for depth in _DEPTHS:
         shift = np.rint(way / np.hypot(*way) * (depth * wire.width - hidden) / snap) * snap
         points, ends, more = wire.points.copy(), list(wire.ends), shift @ way / np.hypot(*way)

@@ -1,5 +1,6 @@
 """Route pads that stand anywhere, such as an array with a prescribed pin-out."""
 
+from collections import Counter
 from collections.abc import Generator, Sequence
 from itertools import islice
 
@@ -9,6 +10,7 @@ from router.embed.offers import Offers, Sketched, Stuck, certified_length
 from router.embed.weave.cuts import refuse_by_count
 from router.embed.weave.weave import Weave
 from router.geometry.mesh import Mesh, safe_solids
+from router.geometry.sketch import Sketch
 from router.model.attempt import Congested, Shut
 from router.model.design import Design
 from router.model.wire import Wire
@@ -52,12 +54,18 @@ def _settling(design: Design, weave: Weave, gauge: Gauge) -> Generator[Sketched 
         if len(weave.missing) == len(weave.laid):
             yield Stuck(obstruction)
             break
-        drawing = yield Sketched(design, weave.sketch(), gauge, obstruction)
+        drawing = yield Sketched(design, sketch := weave.sketch(), gauge, obstruction)
         most = max(most, len(drawing.wires))
-        if obstruction or not len(drawing.places):
+        if obstruction or not len(drawing.places) or _only_branches_failed(sketch, drawing):
             break
         weave.narrow(drawing.places)
     return most, isinstance(obstruction, Shut)
+
+
+def _only_branches_failed(sketch: Sketch, drawing: Drawing) -> bool:
+    """Links crowd each other on a small pad that they share. No channel is to blame: they can end on a wire instead."""
+    uses = Counter(pad for link in sketch.links for pad in link.pads)
+    return all(any(uses[pad] > 1 for pad in sketch.links[slot].pads) for slot in drawing.unclean)
 
 
 def _obstruction(weave: Weave) -> Shut | Congested | None:

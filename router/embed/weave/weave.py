@@ -158,6 +158,12 @@ class Weave:
             self.channels.room[channel] = max(loads[channel] - pitch / 2, 0)
         self._budget = max(self._budget, self._search.work + self._budget // 8)
 
+    def probe(self, net: int) -> float:
+        """The length that a net would have, from its own start, without laying it."""
+        link = self.laid[net][0]
+        walk = self._cheapest(net, [link.start], 0, 0)
+        return self._far if walk is None else self._length(walk)
+
     def put(self, net: int, laid: Laid) -> None:
         for (_, walk, _), times in ((self.laid[net], -1), (laid, 1)):
             if walk is not None:
@@ -193,7 +199,7 @@ class Weave:
         The rest are left out once the length is bound to exceed `most`.
         """
         toll, near = self._search.ground.toll, np.empty(0, int) if shunned is None else self.channels.edges_of(shunned)
-        design, waiting, mode = self.design, self._search.ground.waiting, MODES[self.design.rules.angles]
+        design, waiting = self.design, self._search.ground.waiting
         for net in nets:
             self.put(net, (self.laid[net][0], None, self._far))
             waiting[design.links[net].start] = True
@@ -201,23 +207,27 @@ class Weave:
         spare = most - direct.sum()
         for net in nets:
             link = self.laid[net][0]
-            end = link.pads[1]
             waiting[design.links[net].start] = False
-            x, y = map(float, design.pads[end].centre)
-            wish = Wish(x, y, float(self._pitches[net]), float(overfull + self._size / 20), float(intrusion), mode)
             if spare < 0:
                 continue
             usual = toll[near].copy()
             toll[near] += self._size * self._random.choice([0, 0.02, 1])
-            starts = np.concatenate([self.feet[pad] for pad in self._roots[net]])
-            free = (walls[self._search.ground.load[walls] == 0] for walls in (starts, self.feet[end]))
-            walk, toll[near] = self._search.cheapest(next(free), next(free), wish), usual
+            walk, toll[near] = self._cheapest(net, self._roots[net], intrusion, overfull), usual
             if walk is not None:
                 is_the_seed = net in self._seeds and np.array_equal(self._seeds[net], self._way(link, walk))
                 start = int(self.mesh.edge["owner"][walk[0]])
                 link = replace(link, start=start, method="two-face" if is_the_seed else "threading")
                 self.put(net, (link, walk, self._length(walk)))
             spare -= self.laid[net][2] - direct[net]
+
+    def _cheapest(self, net: int, roots: Sequence[int], intrusion: float, overfull: float) -> Array | None:
+        """A walk from one of these pads to the net's end, by walls that no other wire uses."""
+        end, mode = self.laid[net][0].pads[1], MODES[self.design.rules.angles]
+        x, y = map(float, self.design.pads[end].centre)
+        wish = Wish(x, y, float(self._pitches[net]), float(overfull + self._size / 20), float(intrusion), mode)
+        starts, goals = np.concatenate([self.feet[pad] for pad in roots]), self.feet[end]
+        load = self._search.ground.load
+        return self._search.cheapest(starts[load[starts] == 0], goals[load[goals] == 0], wish)
 
     def _orders(self) -> Iterator[tuple[Array, float]]:
         """Ranks, and the price of passing between pads that still wait. Outer layers go first."""

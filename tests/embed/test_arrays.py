@@ -6,11 +6,11 @@ import shapely
 from shapely import affinity
 
 import router
+from tests.api.test_routing import routed
 from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_clean
-from tests.test_diagnosis import failure, partly
-from tests.test_routing import routed
+from tests.planning.test_diagnosis import failure, partly
 
 
 def bumps(side, pitch=60, size=20, kind="disc", stagger=0):

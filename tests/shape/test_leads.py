@@ -7,10 +7,10 @@ import pytest
 import shapely
 
 import router
+from tests.api.test_routing import ANGLES, routed
 from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
-from tests.test_diagnosis import failure
-from tests.test_routing import ANGLES, routed
+from tests.planning.test_diagnosis import failure
 
 
 def roomy(per_side=3, turn=1):

@@ -10,11 +10,11 @@ from router.api.loading import load
 from router.checks.witness import overfull
 from router.design.build import build_design
 from router.embed.grid import exact
+from tests.api.test_routing import routed
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_justified
 from tests.oracles.known import known_chip
-from tests.test_diagnosis import failure
-from tests.test_routing import routed
+from tests.planning.test_diagnosis import failure
 
 
 def transformed(chip, change):
