@@ -16,7 +16,7 @@ from router.design.own_wires import NET_NAME_PROPERTY, wire_cells, with_short_na
 from router.errors import InputError, warn
 from router.geometry.backbones import backbones
 from router.geometry.regions import to_polygon
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points
 from router.model.job import GivenPad
 from router.model.names import listed
 from router.model.values import Layer, layer_entries, layer_name
@@ -247,7 +247,7 @@ def _name_of(instance: Any) -> str:
     return "{}@({:.0f} {:.0f})".format(instance.cell.function_name or instance.cell.name[:24], *instance.dcenter)
 
 
-def _lines(net: Any, ends: Sequence[Array]) -> list[Array]:
+def _lines(net: Any, ends: Sequence[Floats]) -> list[Points]:
     """The centre line between each two ports of a `RoutedNet`."""
     if len(net.wires) > 1:
         return backbones([wire.centre_line for wire in net.wires], ends)

@@ -18,8 +18,9 @@ from router.crashes import noting_crashes
 from router.design.artwork import Artwork, require_only_wires
 from router.design.build import build_design
 from router.design.earlier import require_wires_in_this_cell
-from router.design.existing import design_and_wires, with_unmarked_wires
+from router.design.existing import design_and_wires
 from router.design.rounding import on_coarse_grid
+from router.design.version_1 import with_unmarked_wires
 from router.errors import InputError, NotRouted, Problem, Shorted, warn
 from router.formats.files import PathLike
 from router.geometry.regions import outlines_region, to_region, to_shapes

@@ -1,6 +1,6 @@
 """The result of `route`: figures and polygons in um, and ways to put them to use."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
@@ -19,8 +19,9 @@ from router.formats.plot import plot_bytes, plot_format
 from router.model.arrays import Points
 from router.model.names import listed
 from router.model.nets import Link
+from router.model.outcome import Route
 from router.model.values import Point, parse_size
-from router.model.wire import Drawn, Piece, Wire, pieces_of
+from router.model.wire import Piece, Wire, pieces_of
 from router.planning.pipeline import Result, Status
 from router.shape.spreading import least_gaps
 
@@ -92,17 +93,15 @@ class Routing:
         design, outcome, job = result.design, result.outcome, loaded.job
         self._result, self._job, self._source, self._artwork = result, job, loaded.source, loaded.artwork
         self._top, self._inputs = loaded.top.name, loaded.files
-        wires, rows = defaultdict(list), {row.net: row for row in design.links[::-1]}
-        for one in outcome.drawn:
-            wires[one.wire.link.net].append(one)
+        routes, rows = outcome.routes(), {row.net: row for row in design.links[::-1]}
         nets = [net for net in design.nets if net in rows]
-        left = [rows[net] for net in nets if net not in wires]
+        left = [rows[net] for net in nets if net not in routes]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
         self._gaps = least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread else {}
         self.status: Status = result.status
         self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if certified else "heuristic"
         self.nets: tuple[RoutedNet, ...] = tuple(
-            self._routed_net(rows[net], wires[net]) for net in nets if net in wires
+            self._routed_net(rows[net], routes[net]) for net in nets if net in routes
         )
         self.unrouted: tuple[str, ...] = tuple(row.name for row in left)
         self.connected: tuple[str, ...] = tuple(net.name for net in design.nets if net not in rows)
@@ -236,8 +235,8 @@ class Routing:
             )
         return nets_bytes(header, rows)
 
-    def _routed_net(self, row: Link, drawn: Sequence[Drawn]) -> RoutedNet:
-        design, resistance = self._result.design, self._job.sheet_resistance
+    def _routed_net(self, row: Link, route: Route) -> RoutedNet:
+        design, resistance, drawn = self._result.design, self._job.sheet_resistance, route.segments
         pads, squares = drawn[0].wire.pads if row.end is None else row.pads, sum(one.squares for one in drawn)
         inner_xy, outer_xy = design.place(design.centres(pads))
         wires = tuple(
@@ -249,7 +248,7 @@ class Routing:
             )
             for one in drawn
         )
-        cuts = [(via.x, via.y) for via in self._result.outcome.vias if via.link.net == row.net]
+        cuts = [(via.x, via.y) for via in route.vias]
         return RoutedNet(
             name=row.name,
             inner=design.pad_name(pads[0]),
@@ -258,7 +257,7 @@ class Routing:
             outer_xy_um=outer_xy,
             width_um=wires[0].width_um,
             outer_width_um=design.um(drawn[0].outer_width),
-            length_um=design.um(sum(one.wire.length for one in drawn)),
+            length_um=design.um(route.length),
             bends=sum(len(wire.centre_line) - 2 for wire in wires),
             squares=round(squares, 4),
             ohms=None if resistance is None else float(f"{squares * resistance:.6g}"),

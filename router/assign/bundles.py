@@ -17,7 +17,8 @@ from router.geometry.gates import gates_of, is_square
 from router.geometry.neighbours import neighbour_pairs
 from router.geometry.slits import OFF_TRACK
 from router.geometry.space import Space, in_the_open
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import columns
+from router.model.arrays import Floats, Ints, Mask, Points
 from router.model.design import Design
 from router.model.nets import Link
 
@@ -35,16 +36,16 @@ class Bundle:
     """
 
     links: tuple[Link, ...]
-    centres: Array
+    centres: Points
     front: int
 
     @property
-    def slits(self) -> Array:
+    def slits(self) -> Floats:
         """Rows (x0, y0, x1, y1)."""
-        slits: Array = np.concatenate([self.centres[:-1], self.centres[1:]], axis=2).reshape(-1, 4) + OFF_TRACK
+        slits: Floats = np.concatenate([self.centres[:-1], self.centres[1:]], axis=2).reshape(-1, 4) + OFF_TRACK
         return slits
 
-    def sides_of(self, pads: Array, points: Array) -> Array:
+    def sides_of(self, pads: Ints, points: Points) -> Ints:
         """For points round these pads: the `front` that would let a wire pass there."""
         place = {pad: (at, end) for at, link in enumerate(self.links) for end, pad in enumerate(link.pads)}
         at, end = np.array([place[pad] for pad in pads.tolist()], int).reshape(-1, 2).T
@@ -55,7 +56,7 @@ class Bundle:
         to_point, to_back = (np.angle((goal - own) / (ahead - own)) % (2 * np.pi) for goal in (points @ (1, 1j), back))
         return np.where((to_point < to_back) == (end == 0), LEFT, RIGHT)
 
-    def are_in_front(self, pads: Array, points: Array) -> Array:
+    def are_in_front(self, pads: Ints, points: Points) -> Mask:
         """Whether wires may enter these pads at these points. The first and the last of a row have no back."""
         is_at_an_end = np.isin(pads, [*self.links[0].pads, *self.links[-1].pads])
         return is_at_an_end if len(self.links) < 3 else is_at_an_end | (self.sides_of(pads, points) == self.front)
@@ -126,7 +127,7 @@ def _one_sided(design: Design, space: Space, chain: Sequence[Link]) -> Iterator[
         yield Bundle(tuple(chain[first:last]), centres[first:last], front)
 
 
-def _costs_by_side(design: Design, space: Space, bundle: Bundle) -> Array:
+def _costs_by_side(design: Design, space: Space, bundle: Bundle) -> Floats:
     """For each link, with the front on the left and on the right: how far its stubs are from its other pad."""
     pads, width = [pad for link in bundle.links for pad in link.pads], max(link.width for link in bundle.links)
     gates = np.concatenate([gates_of(design, pad, width) for pad in pads])
@@ -141,5 +142,5 @@ def _costs_by_side(design: Design, space: Space, bundle: Bundle) -> Array:
     distances = np.abs(tips - bundle.centres.reshape(-1, 2)[place ^ 1]).sum(axis=1)
     costs = np.full((len(pads), 2), np.inf)
     np.minimum.at(costs, (place, (one == RIGHT).astype(int)), np.where(one == other, distances, np.inf))
-    by_link: Array = costs.reshape(-1, 2, 2).sum(axis=1)
+    by_link: Floats = costs.reshape(-1, 2, 2).sum(axis=1)
     return by_link

@@ -9,7 +9,7 @@ import shapely
 
 from router.checks.connectivity import Conductor
 from router.errors import Problem
-from router.model.arrays import Points
+from router.model.arrays import Ints, Mask, Points
 from router.model.design import Design
 from router.model.names import listed
 from router.model.nets import Net
@@ -72,7 +72,7 @@ def short_straights(design: Design, conductors: Sequence[Conductor]) -> Iterator
                     yield "straight", complaint, [db.Point(round(x), round(y)) for x, y in line]
 
 
-def is_facet(design: Design, dx: Points, dy: Points, grid: Points) -> Points:
+def is_facet(design: Design, dx: Points, dy: Points, grid: Ints) -> Mask:
     """Which edges are too short to be a straight run between arcs, or at a legal angle but for rounding."""
     rules = design.rules
     off = np.minimum(np.minimum(dx, dy), np.abs(dx - dy) if rules.angles == "45" else np.inf)

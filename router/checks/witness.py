@@ -11,7 +11,7 @@ from itertools import groupby
 import numpy as np
 import shapely
 
-from router.model.arrays import Points
+from router.model.arrays import Geometries, Points
 from router.model.attempt import Gap, Squeezed, Twisted
 from router.model.design import Design
 from router.model.groups import groups_of
@@ -99,7 +99,7 @@ def _without_outer_pads(
     return sorted(net for members, _ in short for net in members), sum(count for _, count in short)
 
 
-def _out_of_step(design: Design, nets: Sequence[int], beside: Sequence[set[int]], parts: Points) -> list[list[int]]:
+def _out_of_step(design: Design, nets: Sequence[int], beside: Sequence[set[int]], parts: Geometries) -> list[list[int]]:
     """If the cut leaves one outline with both rings' pads in a row: the nets that cross it, turning either way."""
     pads = {pad: (net, end) for net in nets for end, pad in enumerate(design.links[net].pads)}
     common = set.intersection(*(beside[pad] for pad in pads)) if pads else set()

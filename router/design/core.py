@@ -9,7 +9,7 @@ import shapely
 from router.design.pads import size_of
 from router.design.tours import inserted, length_of, shortest_tour
 from router.geometry.neighbours import neighbour_pairs
-from router.model.arrays import Points
+from router.model.arrays import Ints, Points
 from router.model.groups import distinct, groups_of
 from router.model.nets import Pad
 
@@ -21,7 +21,7 @@ _STOUT = 0.35
 _TURNS_AND_FLIPS = [np.diag(signs)[::swap] for signs in product((1, -1), repeat=2) for swap in (1, -1)]
 
 
-def core_of(centres: Points, pin_out: Points | None = None) -> shapely.Polygon | None:
+def core_of(centres: Points, pin_out: Ints | None = None) -> shapely.Polygon | None:
     """The polygon through the centres of the innermost row, the same however the layout is turned.
 
     `pin_out` lists some of the centres in the order of their nets' outer pads.
@@ -38,7 +38,7 @@ def core_of(centres: Points, pin_out: Points | None = None) -> shapely.Polygon |
     return shapely.orient_polygons(shapely.transform(core, lambda xy: (xy + origin) @ turn.T))
 
 
-def core_within(pads: Sequence[Pad], pin_out: Points | None = None) -> shapely.Polygon | None:
+def core_within(pads: Sequence[Pad], pin_out: Ints | None = None) -> shapely.Polygon | None:
     """The core of these pads. A row that is a little out of line encloses a sliver, which is none."""
     core = core_of(np.array([pad.centre for pad in pads], np.float64), pin_out)
     if core is None or 2 * shapely.maximum_inscribed_circle(core).length < min(map(size_of, pads)):
@@ -117,7 +117,7 @@ def _from_positions(centres: Points) -> shapely.Polygon | None:
     return row or (hole if in_rows else None)
 
 
-def _from_pin_out(centres: Points, pin_out: Points, guess: shapely.Polygon | None) -> shapely.Polygon | None:
+def _from_pin_out(centres: Points, pin_out: Ints, guess: shapely.Polygon | None) -> shapely.Polygon | None:
     """The outline that the nets' order traces, if it steps from neighbour to neighbour round some space."""
     has_rows = guess is not None and shapely.get_num_coordinates(guess) <= len(centres)
     if has_rows or not max(0.6 * len(centres), 3) < len(pin_out) <= _LONGEST_TOUR or _is_packed(centres):
@@ -177,7 +177,7 @@ def _nearest(centres: Points) -> Points:
     return nearest
 
 
-def _neighbours(centres: Points) -> Points:
+def _neighbours(centres: Points) -> Ints:
     """Pairs of points, the second about as near to the first as any is. Each point is its own neighbour."""
     points = shapely.points(centres)
     return shapely.STRtree(points).query(points, "dwithin", 1.2 * _nearest(centres))

@@ -11,7 +11,7 @@ from router import limits
 from router.design.artwork import Artwork, Label, require_shapes
 from router.errors import InputError
 from router.geometry.regions import to_polygon, to_shapes
-from router.model.arrays import Points
+from router.model.arrays import Mask, Points
 from router.model.job import GivenPad, Job, PadSource, layer_of
 from router.model.nets import Pad
 from router.model.values import Layer, Point
@@ -88,7 +88,7 @@ def like(pads: Sequence[Pad], candidates: Sequence[int], used: Sequence[int]) ->
     return [i for i in candidates if i in known or pads[i].names or low <= pads[i].shape.area <= high]
 
 
-def split_rings(centres: Points) -> Points:
+def split_rings(centres: Points) -> Mask:
     """Which pads lie inside the widest gap, for the measure of distance that parts them best."""
     middle = (centres.min(axis=0) + centres.max(axis=0)) / 2
     offset = np.abs(centres - middle)

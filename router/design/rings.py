@@ -12,7 +12,7 @@ from router.design.core import core_of, core_within, cores_of_devices, has_sever
 from router.design.frame import frame_of
 from router.errors import InputError
 from router.geometry.regions import to_shapes
-from router.model.arrays import Points
+from router.model.arrays import Ints, Points
 from router.model.design import Design
 from router.model.job import Job
 from router.model.values import layer_name
@@ -70,7 +70,7 @@ def _inferred_cores(design: Design) -> list[shapely.Polygon]:
     return [] if 0 < len(enclosed) < len(outside) and (has_bond_pads or has_several_rings(pads)) else [core]
 
 
-def _pin_out(design: Design) -> Points | None:
+def _pin_out(design: Design) -> Ints | None:
     """The places among the inner pads of the nets' pads, in the order of their outer pads."""
     rows = [*design.links, *design.connected]
     if design.pairing != "nets" or any(row.net.branches or not design.joins_rings(row) for row in rows):
@@ -89,7 +89,7 @@ def _core_note(cores: Sequence[shapely.Polygon], dbu_um: float) -> str:
     return f"Inferred a {form} core of {size} um inside the inner pads; wires stay out of it (see --core)"
 
 
-def ring_order(centres: Points, core: shapely.Polygon | None) -> Points:
+def ring_order(centres: Points, core: shapely.Polygon | None) -> Ints:
     """Indices of `centres`, counter-clockwise round their core from the east. Rows at the back slot in between."""
     offset, points = centres - centres.mean(axis=0), shapely.points(centres)
     bearing, radius = np.arctan2(offset[:, 1], offset[:, 0]) % (2 * np.pi), np.hypot(*offset.T)

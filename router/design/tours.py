@@ -3,12 +3,12 @@
 import numpy as np
 import shapely
 
-from router.model.arrays import Points
+from router.model.arrays import Ints, Points
 
 _LEAST_GAIN = 1e-3
 
 
-def shortest_tour(points: Points) -> Points:
+def shortest_tour(points: Points) -> Ints:
     """The best of a few local optima. Concave hulls start the search off along the arms of a concave ring."""
     cloud, offset = shapely.multipoints(points), points - points.mean(axis=0)
     index = {tuple(point): number for number, point in enumerate(points.tolist())}
@@ -18,11 +18,11 @@ def shortest_tour(points: Points) -> Points:
     return min((_improved(points, start) for start in starts), key=lambda order: length_of(points, order))
 
 
-def length_of(points: Points, order: Points) -> float:
+def length_of(points: Points, order: Ints) -> float:
     return float(_steps(points[order]).sum())
 
 
-def inserted(points: Points, order: Points) -> Points:
+def inserted(points: Points, order: Ints) -> Ints:
     """The tour with each point that it lacks, where that lengthens it least."""
     for point in np.setdiff1d(np.arange(len(points)), order):
         order = np.insert(order, _detours(points[order], points[point], points[point]).argmin() + 1, point)
@@ -40,7 +40,7 @@ def _detours(tour: Points, first: Points, last: Points) -> Points:
     return detours
 
 
-def _improved(points: Points, order: Points) -> Points:
+def _improved(points: Points, order: Ints) -> Ints:
     """Reverse stretches and move short ones elsewhere, until neither helps."""
     idle = 0
     while idle < len(order) > 4:

@@ -16,7 +16,8 @@ import numpy as np
 from router.design.own_wires import NET_NAME_PROPERTY, Loose
 from router.errors import InputError
 from router.geometry.regions import to_polygon
-from router.kernels.compiled import Array, kernel
+from router.kernels.compiled import kernel
+from router.model.arrays import Ints, Points
 from router.model.values import Layer
 from router.model.wire import Piece
 
@@ -168,7 +169,7 @@ def _text_record(kind: int, text: str) -> bytes:
     return _record(kind, 6, body + bytes(len(body) % 2))
 
 
-def _boundary(layer: Layer, net: str, outline: Array) -> bytes:
+def _boundary(layer: Layer, net: str, outline: Points) -> bytes:
     if len(outline) > MOST_POINTS:
         raise InputError(
             f"wire {net} has {len(outline)} corners; GDS holds at most {MOST_POINTS}. Write OASIS instead."
@@ -187,7 +188,7 @@ def _boundary(layer: Layer, net: str, outline: Array) -> bytes:
 
 
 @kernel
-def _scan(data: Array, marks: Array) -> tuple[int, int, int]:
+def _scan(data: Ints, marks: Ints) -> tuple[int, int, int]:
     """Mark the records that frame cells, the units, each new name of a child, and labels beyond ASCII.
 
     Returns the number of marks, an index into `_FAULTS`, and the offset of the fault or of ENDLIB.

@@ -6,13 +6,13 @@ import numpy as np
 import shapely
 from scipy.sparse import csgraph, csr_array
 
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points
 
 # Wires meet only at their sides or within pads, so a way has to hop. Dear hops keep it to the real junctions.
 _HOP = 100
 
 
-def backbones(lines: Sequence[Array], ends: Sequence[Array]) -> list[Array]:
+def backbones(lines: Sequence[Points], ends: Sequence[Floats]) -> list[Floats]:
     """For each two points in `ends`, the line between them."""
     tips = np.unique(np.vstack([*(line[[0, -1]] for line in lines), *ends]), axis=0)
     places, links = [tips], []

@@ -11,7 +11,8 @@ from router.geometry.gates import GATE
 from router.geometry.outline import notches_pad, reach_of, side_offset
 from router.geometry.plane import ANY_ANGLE, DIAGONAL, SLIVER, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
-from router.kernels.compiled import Array, Record, kernel, record, step
+from router.kernels.compiled import Record, kernel, record, step
+from router.model.arrays import Floats, Mask, Points, Records
 from router.model.wire import End, Lead
 
 PORT = record("end_x end_y stub_x stub_y buried hidden cost room")
@@ -22,8 +23,8 @@ _SPARE_TURN = 0.07
 
 
 def ports_at(
-    space: Space, gates: Array, offsets: Array, width: float, ends: Array | None = None, slot: int | None = None
-) -> tuple[Array, Array]:
+    space: Space, gates: Records, offsets: Floats, width: float, ends: Points | None = None, slot: int | None = None
+) -> tuple[Records, Mask]:
     """A port for each row of `gates` at its offset, and whether it is clean.
 
     `ends` gives the stubs' ends as levels along the gates; by default they are as short as allowed.
@@ -43,7 +44,7 @@ def ports_at(
     return ports, clean
 
 
-def lead_from(port: Record, pad: int, width: int, onward: Array | None = None) -> Lead:
+def lead_from(port: Record, pad: int, width: int, onward: Floats | None = None) -> Lead:
     """The lead through a port, to the end of its stub or by the points `onward`."""
     points = np.vstack([(port.end_x, port.end_y), (port.stub_x, port.stub_y) if onward is None else onward])
     return Lead(pad, width, points, End(port.buried, port.hidden))
@@ -51,7 +52,14 @@ def lead_from(port: Record, pad: int, width: int, onward: Array | None = None) -
 
 @kernel
 def _make_ports(
-    index: EdgeIndex, query: Query, gates: Array, offsets: Array, ends: Array, half: float, ports: Array, clean: Array
+    index: EdgeIndex,
+    query: Query,
+    gates: Records,
+    offsets: Floats,
+    ends: Points,
+    half: float,
+    ports: Records,
+    clean: Mask,
 ) -> None:
     for row in range(len(gates)):
         clean[row] = make_port(

@@ -13,7 +13,8 @@ import shapely
 
 from router.geometry.plane import HEADINGS, MODES, SLIVER, compass, directions
 from router.geometry.space import Space
-from router.kernels.compiled import Array, columns, record, records
+from router.kernels.compiled import columns, record, records
+from router.model.arrays import Floats, Mask, Records
 from router.model.design import Design, Rules
 from router.model.values import Point
 
@@ -25,7 +26,7 @@ _ROUND = math.cos(math.radians(31))
 _MOST_GATES = 40
 
 
-def gates_of(design: Design, pad: int, width: float) -> Array:
+def gates_of(design: Design, pad: int, width: float) -> Records:
     rules, prescribed = design.rules, design.pads[pad].exit
     if prescribed is not None:
         x, y, dx, dy = prescribed
@@ -53,7 +54,7 @@ def gates_of(design: Design, pad: int, width: float) -> Array:
     return gates if design.pads[pad].shape is design.pads[pad].drawn else gates[is_square(gates)]
 
 
-def _centred(gates: Array, centre: Point, snap: int) -> Array:
+def _centred(gates: Records, centre: Point, snap: int) -> Records:
     """The gates on the pad's axes, each narrowed to that axis. A pad with none keeps the middles of its gates."""
     axis = centre[1] * gates["dx"] - centre[0] * gates["dy"]
     nearest, middle = np.clip(axis, gates["low"], gates["high"]), (gates["low"] + gates["high"]) / 2
@@ -65,11 +66,11 @@ def _centred(gates: Array, centre: Point, snap: int) -> Array:
     return gates[on_axis] if on_axis.any() else gates
 
 
-def every_gate(design: Design, space: Space, pad: int, width: float) -> Array:
+def every_gate(design: Design, space: Space, pad: int, width: float) -> Records:
     return np.concatenate([gates_of(design, pad, width), _slot_gates(design, space, pad, width)])
 
 
-def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Array:
+def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Records:
     """Gates in line with the blocks beside a pad, for where a slot between those is its only way out."""
     rules, shape = design.rules, design.pads[pad].shape
     edges = space.static[space.static["owner"] > space.fence]
@@ -95,14 +96,14 @@ def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Array:
     return records(GATE, *np.reshape(found, (-1, 6)).T)
 
 
-def is_square(gates: Array) -> Array:
+def is_square(gates: Records) -> Mask:
     """Which gates face along an axis."""
-    square: Array = gates["dx"] * gates["dy"] == 0
+    square: Mask = gates["dx"] * gates["dy"] == 0
     return square
 
 
 @lru_cache(maxsize=256)
-def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
+def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Records:
     """Pads are mostly copies of a few shapes, so this is cached."""
     ring = np.frombuffer(ring_bytes).reshape(-1, 2)
     sides = np.roll(ring, -1, axis=0) - ring
@@ -115,7 +116,7 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Array:
 
     found: list[tuple[float, ...]] = []
 
-    def add(direction: Array, start: Array, end: Array) -> None:
+    def add(direction: Floats, start: Floats, end: Floats) -> None:
         dx, dy = direction
         low, high = sorted(point[1] * dx - point[0] * dy for point in (start, end))
         size, middle = high - low, (low + high) / 2

@@ -14,7 +14,8 @@ import shapely
 from router.geometry.plane import directions
 from router.geometry.space import ring_edges
 from router.geometry.triangles import sorted_corners, triangles_of
-from router.kernels.compiled import Array, record, records
+from router.kernels.compiled import record, records
+from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design
 
 BLOCK, FENCE, SLIT = -1, -2, -3
@@ -48,10 +49,10 @@ class Mesh:
     def _tree(self) -> shapely.STRtree:
         return shapely.STRtree(shapely.polygons(self.tails.reshape(-1, 3, 2)))
 
-    def ends(self, half_edges: Array) -> tuple[Array, Array]:
+    def ends(self, half_edges: Ints) -> tuple[Floats, Floats]:
         return self.tails[half_edges], self.tails[following(half_edges)]
 
-    def locate(self, points: Array) -> Array:
+    def locate(self, points: Points) -> Ints:
         """The triangle that each point lies in, or -1."""
         found = np.full(len(points), -1)
         point, triangle = self._tree.query(shapely.points(points), "intersects")
@@ -74,7 +75,7 @@ class Mesh:
         keys = tail * len(corners) + head
         order = np.argsort(keys)
 
-        def find(tails: Array, heads: Array) -> Array:
+        def find(tails: Ints, heads: Ints) -> Ints:
             wanted = tails * len(corners) + heads
             found = order[np.searchsorted(keys, wanted, sorter=order) % max(len(keys), 1)]
             return np.where(keys[found] == wanted, found, -1)
@@ -98,7 +99,7 @@ class Mesh:
         self.edge["clearance"][self.rim] = clearance
         self.edge["owner"][self.rim] = np.where(owner < SLIT, FENCE, owner)
 
-    def leaving_walls(self) -> Array:
+    def leaving_walls(self) -> Ints:
         """For each half-edge, the wall that leaves its tail."""
         wall, twins = np.arange(len(self.edge)), self.edge["twin"]
         wall[twins >= 0] = following(twins[twins >= 0])
@@ -106,13 +107,13 @@ class Mesh:
             wall = wall[wall]
         return wall
 
-    def wall_normals(self) -> Array:
+    def wall_normals(self) -> Floats:
         """For each wall of the rim, the bearing of the direction into the free space."""
         tails, heads = self.ends(self.rim)
-        bearings: Array = np.angle((heads - tails) @ (1j, -1))
+        bearings: Floats = np.angle((heads - tails) @ (1j, -1))
         return bearings
 
-    def corners(self) -> tuple[Array, Array, Array, Array]:
+    def corners(self) -> tuple[Ints, Points, Points, Points]:
         """Convex corners: the wall that leaves each, its clearance, and the start and size of its cone of normals."""
         normals, clearance = self.wall_normals(), self.edge["clearance"][self.rim]
         turn = (normals - normals[self.after]) % (2 * np.pi)
@@ -121,10 +122,10 @@ class Mesh:
         return self.rim[leaving], np.maximum(clearance[convex], clearance[leaving]), normals[leaving], turn[convex]
 
 
-_NO_EDGES: tuple[Array, Array, Array] = np.empty((0, 4)), np.empty(0, int), np.empty(0, int)
+_NO_EDGES: tuple[Floats, Ints, Ints] = np.empty((0, 4)), np.empty(0, int), np.empty(0, int)
 
 
-def following(half_edges: Array) -> Array:
+def following(half_edges: Ints) -> Ints:
     return np.where(half_edges % 3 == 2, half_edges - 2, half_edges + 1)
 
 
@@ -162,7 +163,7 @@ def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
     return solids + fences
 
 
-def slit_solids(lines: Array) -> list[Solid]:
+def slit_solids(lines: Points) -> list[Solid]:
     strips = shapely.buffer(shapely.linestrings(lines.reshape(-1, 2, 2)), 10 * HAIR, cap_style="square")
     return [Solid(strip, 0, SLIT) for strip in strips]
 

@@ -3,13 +3,13 @@
 import numpy as np
 import shapely
 
-from router.model.arrays import Points
+from router.model.arrays import Ints, Points
 
 # Points on the circle itself count as inside, so that no diagonal of a square is a pair.
 _ON_THE_CIRCLE = 1 + 1e-6
 
 
-def neighbour_pairs(points: Points) -> Points:
+def neighbour_pairs(points: Points) -> Ints:
     """The pairs whose circle holds no other point. Their lines never cross, and hold a shortest spanning tree."""
     cloud = shapely.points(points)
     sides = shapely.get_coordinates(shapely.delaunay_triangles(shapely.multipoints(cloud), only_edges=True))

@@ -6,14 +6,15 @@ import numpy as np
 
 from router.geometry.plane import ANY_ANGLE, ROOT_2, TOLERANCE, gap_between, nearest_on, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
-from router.kernels.compiled import Array, kernel, step
+from router.kernels.compiled import kernel, step
+from router.model.arrays import Floats, Points
 from router.model.wire import Drawn, Lead, Wire
 
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
 _FACING = math.cos(math.radians(86))
 
 
-def outline_of(space: Space, points: Array, halves: float | Array) -> Array:
+def outline_of(space: Space, points: Points, halves: float | Floats) -> Points:
     """A centre line's polygon, counter-clockwise: its right side outward, then its left side back."""
     outline = np.empty((2 * len(points), 2))
     draw(space.index, points, np.full(len(points), halves, np.float64), outline)
@@ -26,7 +27,7 @@ def drawn_evenly(space: Space, wire: Wire) -> Drawn:
     return Drawn(wire, outline_of(space, wire.points, width / 2), wire.length / width, width)
 
 
-def exposed_outline(space: Space, wire: Wire | Lead) -> Array:
+def exposed_outline(space: Space, wire: Wire | Lead) -> Points:
     """The polygon without the two stretches that lie wholly in pads."""
     outline = outline_of(space, wire.points, wire.width / 2)
     trim(wire.points, float(wire.ends[0].hidden), float(wire.ends[1].hidden), outline)
@@ -38,7 +39,7 @@ def is_clean(space: Space, wire: Wire | Lead, query: Query) -> bool:
     return fits(space.index, query, wire.points, exposed_outline(space, wire), float(wire.width))
 
 
-def without_straight_points(points: Array) -> Array:
+def without_straight_points(points: Points) -> Points:
     """A centre line with just its ends and its bends."""
     while True:
         points = points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]
@@ -70,7 +71,7 @@ def reach_of(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
 
 
 @kernel
-def draw(index: EdgeIndex, points: Array, halves: Array, outline: Array) -> None:
+def draw(index: EdgeIndex, points: Points, halves: Floats, outline: Points) -> None:
     """Put each corner on the grid point nearest the mitre that leaves both sides their width."""
     last, snap = len(points) - 1, index.snap
     for vertex in range(last + 1):
@@ -104,7 +105,7 @@ def draw(index: EdgeIndex, points: Array, halves: Array, outline: Array) -> None
 
 
 @kernel
-def trim(points: Array, at_start: float, at_end: float, outline: Array) -> None:
+def trim(points: Points, at_start: float, at_end: float, outline: Points) -> None:
     last = len(points) - 1
     for end in range(2):
         tip, inward, hidden = (last, last - 1, at_end) if end else (0, 1, at_start)
@@ -155,7 +156,7 @@ def notches_pad(index: EdgeIndex, pad: int, ax: float, ay: float, bx: float, by:
 
 
 @step
-def _encloses(outline: Array, x: float, y: float) -> bool:
+def _encloses(outline: Points, x: float, y: float) -> bool:
     inside = False
     for corner in range(len(outline)):
         ax, ay, bx, by = outline[corner - 1, 0], outline[corner - 1, 1], outline[corner, 0], outline[corner, 1]
@@ -164,7 +165,7 @@ def _encloses(outline: Array, x: float, y: float) -> bool:
 
 
 @kernel
-def fits(index: EdgeIndex, query: Query, points: Array, outline: Array, width: float) -> bool:
+def fits(index: EdgeIndex, query: Query, points: Points, outline: Points, width: float) -> bool:
     """Test an exposed outline against the obstacles, its own two pads, and itself."""
     corners, last, inner, outer = len(outline), len(points) - 1, query.start, query.end
     for corner in range(corners):

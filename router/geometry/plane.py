@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from router.kernels.compiled import Array, shared, step
+from router.kernels.compiled import shared, step
+from router.model.arrays import Floats
 
 ANY_ANGLE, DIAGONAL, SQUARE = 0, 1, 2
 MODES = {"any": ANY_ANGLE, "45": DIAGONAL, "90": SQUARE}
@@ -25,7 +26,7 @@ def compass(turn: Any, turns: int) -> tuple[Any, Any]:
     return x * (np.abs(x) > 1e-9) + 0.0, y * (np.abs(y) > 1e-9) + 0.0
 
 
-def directions(turns: int) -> Array:
+def directions(turns: int) -> Floats:
     return np.column_stack(compass(np.arange(turns), turns))
 
 

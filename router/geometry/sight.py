@@ -8,7 +8,8 @@ import numpy as np
 from router.geometry.mesh import Mesh
 from router.geometry.plane import nearest_on
 from router.geometry.walks import next_edge, previous_edge
-from router.kernels.compiled import Array, kernel, record, shared, step
+from router.kernels.compiled import kernel, record, shared, step
+from router.model.arrays import Floats, Ints, Points, Records
 from router.model.values import Point
 
 # From a point on the wall `near` to one on `far`, which is `wraps` turns round the seam's centre further on.
@@ -25,12 +26,12 @@ class Places(NamedTuple):
     The *seam* is the ray east from `centre`. `lap` counts its crossings from the start of a wall's ring to its tail.
     """
 
-    place: Array
-    lap: Array
+    place: Ints
+    lap: Ints
     centre: Point
 
 
-def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float | Array) -> Array:
+def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float | Floats) -> Records:
     """Lengths are measured by a polygon of `sides`, the first facing `phase`; or by a circle, for none.
 
     `reach` limits them, and may have a value for each half-edge.
@@ -59,7 +60,7 @@ def seam_crossing(ax: Any, ay: Any, bx: Any, by: Any, centre: Point) -> Any:
     return ((ay < y) & (by >= y) & (side > 0)) * 1 - ((ay >= y) & (by < y) & (side < 0)) * 1
 
 
-def seam_crossings(starts: Array, ends: Array, centre: Point) -> Array:
+def seam_crossings(starts: Floats, ends: Points, centre: Point) -> Ints:
     return np.asarray(seam_crossing(starts[:, 0], starts[:, 1], ends[:, 0], ends[:, 1], centre))
 
 
@@ -70,14 +71,14 @@ def _bearing(dx: float, dy: float, ux: float, uy: float) -> float:
 
 @kernel
 def _look(
-    edges: Array,
-    corners: Array,
+    edges: Records,
+    corners: Points,
     places: Places,
     sides: int,
     phase: float,
-    wedges: Array,
-    best: Array,
-    gaps: Array,
+    wedges: Records,
+    best: Ints,
+    gaps: Records,
     count: int,
 ) -> tuple[int, int]:
     """Widen a wedge of sight through the triangles, and keep the least gap to each place. Stops if `gaps` is full."""

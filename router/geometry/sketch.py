@@ -11,7 +11,8 @@ import numpy as np
 
 from router.geometry.mesh import Mesh
 from router.geometry.walks import NUDGE, WALLED, extend, new_walk, next_edge, previous_edge, walk_along
-from router.kernels.compiled import Array, columns, kernel, step
+from router.kernels.compiled import columns, kernel, step
+from router.model.arrays import Floats, Ints, Points, Records
 from router.model.nets import Link
 
 
@@ -21,7 +22,7 @@ class Sketch:
 
     mesh: Mesh
     links: Sequence[Link]
-    walks: Sequence[Array]
+    walks: Sequence[Ints]
 
 
 class Strands(NamedTuple):
@@ -31,16 +32,16 @@ class Strands(NamedTuple):
     who leaves a triangle by h. `foot` is how far each step on a wall lies from that wall's head.
     """
 
-    step: Array
-    wire: Array
-    start: Array
-    load: Array
-    first: Array
-    on_edge: Array
-    foot: Array
+    step: Ints
+    wire: Ints
+    start: Ints
+    load: Ints
+    first: Ints
+    on_edge: Ints
+    foot: Floats
 
 
-def strands_of(sketch: Sketch, feet: Array) -> Strands | None:
+def strands_of(sketch: Sketch, feet: Floats) -> Strands | None:
     """The order of the wires on each edge, or None if some cross. `feet` has both ends' points for each wire."""
     mesh, sizes = sketch.mesh, list(map(len, sketch.walks))
     steps, start, twins = np.concatenate(sketch.walks), np.cumsum([0, *sizes]), mesh.edge["twin"]
@@ -57,14 +58,14 @@ def strands_of(sketch: Sketch, feet: Array) -> Strands | None:
 
 
 @step
-def going_left(count: Array, entry: int) -> int:
+def going_left(count: Ints, entry: int) -> int:
     """How many of the wires that enter a triangle by `entry` leave it by the edge on the left."""
     wires: int = (count[entry] + count[previous_edge(entry)] - count[next_edge(entry)]) // 2
     return wires
 
 
 @step
-def onward(count: Array, entry: int, place: int) -> tuple[int, int]:
+def onward(count: Ints, entry: int, place: int) -> tuple[int, int]:
     """The half-edge by which the wire at `place` from the left leaves, and its place there."""
     if place < going_left(count, entry):
         return previous_edge(entry), place
@@ -72,7 +73,7 @@ def onward(count: Array, entry: int, place: int) -> tuple[int, int]:
 
 
 @kernel
-def _file_strands(edges: Array, strands: Strands, rank: Array) -> bool:
+def _file_strands(edges: Records, strands: Strands, rank: Ints) -> bool:
     count, first = strands.load, strands.first
     for wire in range(len(strands.start) - 1):
         entry = strands.step[strands.start[wire]]
@@ -88,14 +89,14 @@ def _file_strands(edges: Array, strands: Strands, rank: Array) -> bool:
     return True
 
 
-def walk_by_counts(mesh: Mesh, count: Array, foot: int) -> Array:
+def walk_by_counts(mesh: Mesh, count: Ints, foot: int) -> Ints:
     """The walk of the one wire that starts on the wall `foot`, given how many cross each half-edge."""
     walk = np.empty(count.sum() // 2 + 2, np.int64)
     return walk[: _trace(mesh.edge, count, foot, walk)].copy()
 
 
 @kernel
-def _trace(edges: Array, count: Array, entry: int, walk: Array) -> int:
+def _trace(edges: Records, count: Ints, entry: int, walk: Ints) -> int:
     walk[0], size, place = entry, 1, 0
     while entry >= 0 and size < len(walk):
         walk[size], place = onward(count, entry, place)
@@ -103,7 +104,7 @@ def _trace(edges: Array, count: Array, entry: int, walk: Array) -> int:
     return size
 
 
-def walls_behind(mesh: Mesh, ports: Array) -> Array:
+def walls_behind(mesh: Mesh, ports: Records) -> Ints:
     """The wall that each port's stub leaves by, or -1."""
     tips, buried = columns(ports, "stub_x stub_y"), columns(ports, "end_x end_y")
     walls = 3 * mesh.locate(tips + NUDGE)
@@ -112,7 +113,7 @@ def walls_behind(mesh: Mesh, ports: Array) -> Array:
 
 
 @kernel
-def _find_walls(edges: Array, walk: Array, tips: Array, buried: Array, walls: Array) -> None:
+def _find_walls(edges: Records, walk: Ints, tips: Points, buried: Floats, walls: Ints) -> None:
     for row in range(len(walls)):
         walk[0], walls[row] = walls[row], -1
         if walk[0] >= 0:
@@ -121,7 +122,7 @@ def _find_walls(edges: Array, walk: Array, tips: Array, buried: Array, walls: Ar
                 walls[row] = walk[size - 1]
 
 
-def walk_of(mesh: Mesh, foot: int, points: Array) -> Array | None:
+def walk_of(mesh: Mesh, foot: int, points: Points) -> Ints | None:
     """The walk of a centre line that runs from inside one pad, by the wall `foot`, to inside another."""
     walk, end = walk_along(mesh, foot, points)
     return walk if end == WALLED else None

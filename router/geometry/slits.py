@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import shapely
 
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points
 from router.model.design import Design
 
 # Tracks lie on whole coordinates, so a slit beside them closes none along its length.
 OFF_TRACK = 0.37
 
 
-def slits(design: Design, style: str) -> Array:
+def slits(design: Design, style: str) -> Floats:
     """Rows (x0, y0, x1, y1) that join outer pads to the boundary, and inner pads to the core.
 
     Outer slits leave at right angles to the ring's "box" or "hull", or run "radial"ly from its middle.
@@ -49,11 +49,11 @@ def slits(design: Design, style: str) -> Array:
                 ends[row] = met.coords[1]
         lines += _joined(design, np.array(inner)[apart].tolist(), ends[apart], inner_rank, middle)
     rows = np.vstack([np.hstack([line[:-1], line[1:]]) for line in lines]) + OFF_TRACK
-    kept: Array = rows[(rows[:, :2] != rows[:, 2:]).any(axis=1)]
+    kept: Floats = rows[(rows[:, :2] != rows[:, 2:]).any(axis=1)]
     return kept
 
 
-def _outward(centres: Array, points: Array, middle: Array, style: str) -> Array:
+def _outward(centres: Points, points: Points, middle: Points, style: str) -> Floats:
     away = points - middle
     away[~away.any(axis=1)] = 1, 0
     away /= np.hypot(*away.T)[:, None]
@@ -70,7 +70,7 @@ def _outward(centres: Array, points: Array, middle: Array, style: str) -> Array:
     return np.where(np.isfinite(depth.min(axis=1))[:, None], normals[depth.argmin(axis=1)], away)
 
 
-def _joined(design: Design, pads: Sequence[int], ends: Array, rank: Mapping[int, int], middle: Array) -> list[Array]:
+def _joined(design: Design, pads: Sequence[int], ends: Points, rank: Mapping[int, int], middle: Points) -> list[Floats]:
     """A line from each pad to its end, passing other pads of the ring on the side that keeps `rank`."""
     others = list(rank)
     tree = shapely.STRtree([design.pads[pad].shape for pad in others])
@@ -93,7 +93,7 @@ def _joined(design: Design, pads: Sequence[int], ends: Array, rank: Mapping[int,
     return lines
 
 
-def _comb(design: Design) -> list[Array]:
+def _comb(design: Design) -> list[Floats]:
     """For pads in a line: a spine that passes each on the side away from its partner, with a tooth to it."""
     starts = design.centres(net.start for net in design.links)
     if len(starts) < 2:

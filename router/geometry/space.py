@@ -13,7 +13,8 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import ANY_ANGLE, MODES, TOLERANCE, gap_between, nearest_on
-from router.kernels.compiled import Array, columns, kernel, record, records, step
+from router.kernels.compiled import columns, kernel, record, records, step
+from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import Design
 
 NOBODY, _UNSET = -1, -2
@@ -27,10 +28,10 @@ _MOST_CELLS, _CELL_PITCHES = 384, 3
 class EdgeIndex(NamedTuple):
     """Each cell chains the edges that come near it, through rows (edge, next row) of `entry`."""
 
-    edge: Array
-    owner: Array
-    cell: Array
-    entry: Array
+    edge: Records
+    owner: Records
+    cell: Ints
+    entry: Ints
     left: float
     bottom: float
     size: float
@@ -50,7 +51,7 @@ class Query(NamedTuple):
     wire: int
     start: int
     end: int
-    met: Array
+    met: Mask
 
 
 class Space:
@@ -66,7 +67,7 @@ class Space:
         edge_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))[shape]
         self.static = records(EDGE, *ends.T, clearance[edge_owner], edge_owner, following)
         self._used = self._entries = 0
-        self._outlines: dict[int, Array] = {}
+        self._outlines: dict[int, Points] = {}
 
         starts, owner = (
             np.searchsorted(edge_owner, np.arange(self.first_wire + 1)),
@@ -92,7 +93,7 @@ class Space:
             NOBODY if slot is None else self.first_wire + slot, start, end, np.zeros(len(self.index.owner), bool)
         )
 
-    def put(self, slot: int, outline: Array, pads: Iterable[int] = ()) -> None:
+    def put(self, slot: int, outline: Points, pads: Iterable[int] = ()) -> None:
         """Make a counter-clockwise polygon the wire in `slot`, which ends on `pads`."""
         self.remove(slot)
         self._outlines[slot] = outline
@@ -106,7 +107,7 @@ class Space:
             self.index.edge["owner"][owner.first : owner.last] = _UNSET
             owner.last, wires[wires == self.first_wire + slot] = owner.first, _UNSET
 
-    def solids(self) -> Array:
+    def solids(self) -> Floats:
         """Rows (x0, y0, x1, y1, clearance) for all obstacles and wires."""
         edges = self.index.edge[: self._used]
         return columns(edges[edges["owner"] != _UNSET], "x0 y0 x1 y1 clearance")
@@ -131,15 +132,15 @@ class Space:
             entries *= 2
 
 
-def in_the_open(design: Design, points: Array) -> Array:
+def in_the_open(design: Design, points: Points) -> Mask:
     """Which points lie inside the boundary and in no core."""
-    inside: Array = shapely.contains_xy(design.boundary, *points.T)
+    inside: Mask = shapely.contains_xy(design.boundary, *points.T)
     for core in design.cores:
         inside &= ~shapely.contains_xy(core, *points.T)
     return inside
 
 
-def ring_edges(shapes: list[shapely.Polygon]) -> tuple[Array, Array, Array]:
+def ring_edges(shapes: list[shapely.Polygon]) -> tuple[Floats, Ints, Ints]:
     """All edges as (x0, y0, x1, y1), with each one's successor and the index of its shape."""
     rings, ring_shape = np.array(shapes, object), np.arange(len(shapes))
     if shapely.get_num_interior_rings(rings).any():
@@ -174,7 +175,7 @@ def _rows_near(
 
 
 @kernel
-def _write_outline(index: EdgeIndex, outline: Array, slot_owner: int, first: int) -> None:
+def _write_outline(index: EdgeIndex, outline: Points, slot_owner: int, first: int) -> None:
     owner = index.owner[slot_owner]
     owner.first, owner.last = first, first + len(outline)
     owner.west, owner.south, owner.east, owner.north = math.inf, math.inf, -math.inf, -math.inf

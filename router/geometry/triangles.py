@@ -4,14 +4,14 @@ import numpy as np
 import shapely
 
 from router.geometry.space import ring_edges
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Geometries, Ints, Points, Vectors
 
 _MANY_HOLES, _SLIVER = 1000, 1e4
 
 
-def triangles_of(parts: Array) -> Array:
+def triangles_of(parts: Geometries) -> Points:
     """Three points for each triangle, counter-clockwise."""
-    triangles = [np.empty((0, 3, 2))]
+    triangles: list[Points] = [np.empty((0, 3, 2))]
     for part in parts:
         found = _mended_delaunay(part) if shapely.get_num_interior_rings(part) > _MANY_HOLES else None
         triangles.append(_points(shapely.constrained_delaunay_triangles(part)) if found is None else found)
@@ -22,27 +22,27 @@ def triangles_of(parts: Array) -> Array:
     return np.where(areas[:, None, None] < 0, points[:, [0, 2, 1]], points)
 
 
-def sorted_corners(points: Array) -> Array:
+def sorted_corners(points: Points) -> Vectors:
     """The distinct points, as complex numbers. NumPy's `unique` is slow on those."""
     corners = np.sort(points @ (1, 1j))
     return np.asarray(corners[np.diff(corners, prepend=np.inf) != 0])
 
 
-def _points(triangles: shapely.Geometry | Array) -> Array:
+def _points(triangles: shapely.Geometry | Geometries) -> Points:
     return np.asarray(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
 
 
-def _areas(points: Array) -> Array:
+def _areas(points: Points) -> Floats:
     (ax, ay), (bx, by) = (points[:, 1:] - points[:, :1]).transpose(1, 2, 0)
     return np.asarray(ax * by - ay * bx) / 2
 
 
-def _mended_delaunay(part: shapely.Polygon) -> Array | None:
+def _mended_delaunay(part: shapely.Polygon) -> Points | None:
     """The corners' own Delaunay triangles, redone only where they cross a wall; or None if their area is off."""
     walls, points = ring_edges([part])[0].reshape(-1, 2, 2), _points(shapely.delaunay_triangles(part))
     corners, triangles = sorted_corners(walls[:, 0]), shapely.polygons(points)
 
-    def keys(rings: Array) -> Array:
+    def keys(rings: Points) -> Ints:
         tails = np.searchsorted(corners, rings @ (1, 1j))
         heads = np.roll(tails, 1, axis=1)
         return np.asarray(np.minimum(tails, heads) * len(corners) + np.maximum(tails, heads))

@@ -7,7 +7,8 @@ A step back cancels a step, so two lines have the same walk if they pass all obs
 import numpy as np
 
 from router.geometry.mesh import Mesh
-from router.kernels.compiled import Array, kernel, step
+from router.kernels.compiled import kernel, step
+from router.model.arrays import Ints, Points, Records
 
 LOST, ARRIVED, WALLED = range(3)
 NUDGE = 0.0131, 0.0073
@@ -25,7 +26,7 @@ def previous_edge(edge: int) -> int:
 
 
 @step
-def left_of(edges: Array, edge: int, x: float, y: float) -> float:
+def left_of(edges: Records, edge: int, x: float, y: float) -> float:
     """Positive for a point on the side of the half-edge where its triangle is."""
     tail, head = edges[edge], edges[next_edge(edge)]
     side: float = (head.x - tail.x) * (y - tail.y) - (head.y - tail.y) * (x - tail.x)
@@ -33,7 +34,7 @@ def left_of(edges: Array, edge: int, x: float, y: float) -> float:
 
 
 @step
-def facing(edges: Array, wall: int, x: float, y: float, dx: float, dy: float) -> int:
+def facing(edges: Records, wall: int, x: float, y: float, dx: float, dy: float) -> int:
     """Turn round the tail of `wall` to the triangle by which a ray from (x, y) leaves. Returns its half-edge there."""
     edge = wall
     while edges[previous_edge(edge)].twin >= 0:
@@ -45,7 +46,7 @@ def facing(edges: Array, wall: int, x: float, y: float, dx: float, dy: float) ->
 
 
 @step
-def extend(edges: Array, walk: Array, size: int, x0: float, y0: float, x1: float, y1: float) -> tuple[int, int]:
+def extend(edges: Records, walk: Ints, size: int, x0: float, y0: float, x1: float, y1: float) -> tuple[int, int]:
     """Continue a walk of `size` steps along a segment. Returns its new size, and how it ended."""
     while size < len(walk):
         entry = edges[walk[size - 1]].twin if size > 1 else walk[0]
@@ -70,7 +71,7 @@ def extend(edges: Array, walk: Array, size: int, x0: float, y0: float, x1: float
 
 
 @kernel
-def _follow(edges: Array, walk: Array, points: Array) -> tuple[int, int]:
+def _follow(edges: Records, walk: Ints, points: Points) -> tuple[int, int]:
     size, end = 1, ARRIVED
     for at in range(len(points) - 1):
         if end == ARRIVED:
@@ -78,7 +79,7 @@ def _follow(edges: Array, walk: Array, points: Array) -> tuple[int, int]:
     return size, end
 
 
-def walk_along(mesh: Mesh, start: int, points: Array) -> tuple[Array, int]:
+def walk_along(mesh: Mesh, start: int, points: Points) -> tuple[Ints, int]:
     """The walk of a line whose first point lies in the triangle of the half-edge `start`, and how it ended."""
     walk = new_walk(mesh)
     walk[0] = start
@@ -86,17 +87,17 @@ def walk_along(mesh: Mesh, start: int, points: Array) -> tuple[Array, int]:
     return walk[:size].copy(), end
 
 
-def new_walk(mesh: Mesh) -> Array:
+def new_walk(mesh: Mesh) -> Ints:
     """Room for a line that passes every triangle a few times."""
     return np.empty(2 * len(mesh.edge) + 64, np.int64)
 
 
-def backward(mesh: Mesh, walk: Array) -> Array:
+def backward(mesh: Mesh, walk: Ints) -> Ints:
     twins = mesh.edge["twin"][walk]
     return np.where(twins < 0, walk, twins)[::-1]
 
 
-def joined(mesh: Mesh, first: Array, second: Array) -> Array:
+def joined(mesh: Mesh, first: Ints, second: Ints) -> Ints:
     """Two runs of steps, one after the other, without those that cancel."""
     shared = min(len(first), len(second))
     undone = mesh.edge["twin"][first[::-1][:shared]] == second[:shared]

@@ -1,10 +1,11 @@
 """Checked wires for a design, and a way to learn more if they are not all."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from router.errors import Problem
 from router.model.design import Design
+from router.model.nets import Net
 from router.model.wire import Drawn, Via
 
 
@@ -14,6 +15,18 @@ class Failure:
 
     explain: Callable[[], tuple[bool, Sequence[Problem]]]
     salvage: Callable[[], "Outcome"]
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """All that is drawn for one net."""
+
+    segments: list[Drawn] = field(default_factory=list)
+    vias: list[Via] = field(default_factory=list)
+
+    @property
+    def length(self) -> float:
+        return sum(one.wire.length for one in self.segments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +41,14 @@ class Outcome:
     @property
     def length(self) -> float:
         return sum(one.wire.length for one in self.drawn)
+
+    def routes(self) -> dict[Net, Route]:
+        routes = dict[Net, Route]()
+        for one in self.drawn:
+            routes.setdefault(one.wire.link.net, Route()).segments.append(one)
+        for via in self.vias:
+            routes[via.link.net].vias.append(via)
+        return routes
 
 
 Router = Callable[[Design], Outcome]

@@ -11,7 +11,7 @@ import shapely
 
 from router.design.kind import fewest_to_drop, for_proofs, in_ring_order, longest_in_order, ring_orders
 from router.errors import Place, Problem
-from router.kernels.compiled import Array
+from router.model.arrays import Points
 from router.model.attempt import Attempt, Congested, Disordered, Entangled, Obstruction, Shut, Squeezed, Tight, Twisted
 from router.model.design import Design
 from router.model.names import listed, position
@@ -96,7 +96,7 @@ def _with_advice(problem: Problem, smaller: Design) -> Problem:
     return replace(problem, message=problem.message + advice, routes_at_um=(width, spacing))
 
 
-def _congestion(design: Design, missing: Sequence[int], place: Array | None) -> Problem:
+def _congestion(design: Design, missing: Sequence[int], place: Points | None) -> Problem:
     """What a heuristic can say when it gives up."""
     names = _names(design, missing)
     message = f"Found no routing for {listed(_labels(design, missing))}; one may still exist."
@@ -269,7 +269,7 @@ def _gaps(design: Design, cut: Squeezed) -> str:
     return f" There is room {each}. Widen {which} by at least {design.um(math.ceil(more - 0.1)):g} um."
 
 
-def _between(design: Design, line: Array) -> str:
+def _between(design: Design, line: Points) -> str:
     one, other = (position(np.rint(point), design.dbu_um) for point in line)
     return f"between {one} and {other}, {design.um(round(math.dist(*line))):g} um wide"
 

@@ -105,8 +105,9 @@ def _with_matches(design: Design, outcome: Outcome) -> Outcome:
 
 def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
     """The check compares only nets of one piece."""
+    routes = outcome.routes()
     for group in design.matched_groups():
-        lengths = [sum(one.wire.length for one in outcome.drawn if one.wire.link.net == net) for net in group]
+        lengths = [routes[net].length for net in group]
         if short := [net.name for net, own in zip(group, lengths) if max(lengths) - own > design.rules.match_tolerance]:
             yield Problem(
                 "match", f"{listed(short)}: shorter than the group's longest, beyond the tolerance.", tuple(short)

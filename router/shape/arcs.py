@@ -9,7 +9,7 @@ import shapely
 
 from router.geometry.outline import without_straight_points
 from router.geometry.plane import SLIVER
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points
 from router.model.design import Design, Rules
 from router.model.wire import Wire, straight_runs
 from router.shape.board import Board
@@ -49,7 +49,7 @@ def curved(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
     return min(tries, key=lambda one: one[0])[1]
 
 
-def rounded(line: Array, radii: Array, rules: Rules) -> Array:
+def rounded(line: Points, radii: Floats, rules: Rules) -> Floats:
     """The line with an arc at each bend. One that has no room stays a corner, which the check then names."""
     points, steps = line @ (1, 1j), np.diff(line, axis=0) @ (1, 1j)
     turns, drawn = np.angle(steps[1:] / steps[:-1]), [points[:1]]
@@ -70,7 +70,7 @@ def rounded(line: Array, radii: Array, rules: Rules) -> Array:
     return without_straight_points(np.rint(np.column_stack([path.real, path.imag]) / rules.snap) * rules.snap)
 
 
-def _spare(line: Array, radii: Array, wire: Wire, design: Design) -> Array:
+def _spare(line: Points, radii: Floats, wire: Wire, design: Design) -> Floats:
     """What is left of each segment between its arcs. An arc starts clear of the pad."""
     steps = np.diff(line, axis=0) @ (1, 1j)
     clear = min(design.spacing, wire.width) / 4
@@ -79,7 +79,7 @@ def _spare(line: Array, radii: Array, wire: Wire, design: Design) -> Array:
     return np.abs(steps) - reaches[:-1] - reaches[1:]
 
 
-def _with_long_runs(wire: Wire, design: Design) -> Array:
+def _with_long_runs(wire: Wire, design: Design) -> Floats:
     """Merge bends that are too close for their arcs, and stretch short jogs into two arcs that meet."""
     line, radius = wire.points.copy(), design.rules.bend_radius
     for _ in range(_MOST_EDITS):
@@ -108,7 +108,7 @@ def _with_long_runs(wire: Wire, design: Design) -> Array:
     return line
 
 
-def _stretched(line: Array, at: int, shares: Array, wire: Wire, design: Design) -> Array:
+def _stretched(line: Points, at: int, shares: Floats, wire: Wire, design: Design) -> Floats:
     """Move the ends of the jog `at` apart along the runs beside it, until it is just long enough."""
     rules, ways = design.rules, line[[at - 1, at + 2]] - line[[at, at + 1]]
     lengths, radii = np.hypot(*ways.T), np.full(len(line) - 2, rules.bend_radius)
@@ -121,7 +121,7 @@ def _stretched(line: Array, at: int, shares: Array, wire: Wire, design: Design) 
     return moved
 
 
-def _concentric(design: Design, wires: Sequence[Wire], lines: Sequence[Array]) -> list[Array]:
+def _concentric(design: Design, wires: Sequence[Wire], lines: Sequence[Points]) -> list[Floats]:
     """Each bend's radius: that of the like bend just inside it plus their distance, if its runs are long enough."""
     rules = design.rules
     radii = [np.full(len(line) - 2, float(rules.bend_radius)) for line in lines]

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from router.geometry.mesh import Mesh
-from router.kernels.compiled import Array, Record, kernel, records, step
+from router.kernels.compiled import Record, kernel, records, step
+from router.model.arrays import Floats, Ints, Points, Records
 from router.shape.spokes import SPOKE
 
 _NOISE = 1e-3
 NO_SPOKES = np.empty(0, SPOKE)
 
 
-def taut_line(mesh: Mesh, steps: Array, at: Array, ends: Array, inset: float, spokes: Array) -> Array:
+def taut_line(mesh: Mesh, steps: Ints, at: Floats | Ints, ends: Points, inset: float, spokes: Records) -> Points:
     """The line between the two `ends` that crosses `steps`, at least `inset` from their corners.
 
     `at` has the place on the wire's walk of the first end, of each step, and of the last end.
@@ -36,7 +37,7 @@ def _cross(origin: Record, one: Record, other: Record) -> float:
 
 
 @step
-def _funnel(guards: Array, bends: Array) -> int:
+def _funnel(guards: Records, bends: Records) -> int:
     """The shortest line through the guards alone."""
     bends[0] = guards[0, 0]
     count, left, right, at = 1, 1, 1, 2
@@ -68,7 +69,7 @@ def _is_held(before: Record, bend: Record, after: Record) -> bool:
 
 
 @kernel
-def _tighten(guards: Array, spokes: Array, bends: Array) -> int:
+def _tighten(guards: Records, spokes: Records, bends: Records) -> int:
     """Hook the line over the deepest spoke that it crosses, and let go of tips that no longer hold it."""
     count, done = _funnel(guards, bends), 0
     for _ in range(40 * len(bends)):

@@ -9,7 +9,8 @@ import numpy as np
 from router.geometry.gates import gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
 from router.geometry.space import Query, Space
-from router.kernels.compiled import Array, records
+from router.kernels.compiled import records
+from router.model.arrays import Points, Records
 from router.model.design import Design
 from router.model.wire import End, Wire
 from router.shape import taut
@@ -37,7 +38,7 @@ class Board:
         spans = [math.dist(*design.centres(c.pads)) for c in design.links if c.end is not None]
         self.bend = min(most, 0.01 * float(np.mean(spans))) if spans else most
         self._work = taut.new_workspace()
-        self._gates: dict[tuple[int, float], Array] = {}
+        self._gates: dict[tuple[int, float], Records] = {}
         slots = {link.pads: slot for slot, link in enumerate(design.links)}
         # A free pairing leaves a wire's end open, and a tree its start.
         slots |= {(-1, link.pads[-1]): slot for slot, link in enumerate(design.links)}
@@ -60,7 +61,7 @@ class Board:
         cost = taut.path_cost(self.space.index, wire.points, float(start.buried), wire.width / 2, bend) - end.buried
         return cost + taut.OBLIQUE * (start.buried - start.hidden + end.buried - end.hidden)
 
-    def gates(self, pad: int, width: float) -> Array:
+    def gates(self, pad: int, width: float) -> Records:
         if (pad, width) not in self._gates:
             self._gates[pad, width] = gates_of(self.design, pad, width)
         return self._gates[pad, width]
@@ -129,7 +130,7 @@ class Board:
         ends = End(first.buried, first.hidden), End(last.buried, last.hidden)
         return replace(guide, points=line, ends=ends)
 
-    def _own_points(self, points: Array) -> Array:
+    def _own_points(self, points: Points) -> Points:
         """A wire's two ends, then its bends; at any angle, also where two bends could merge into one."""
         bends = points[1:-1]
         if len(bends) > _MOST_OWN_POINTS:

@@ -12,7 +12,8 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import MODES, directions, span
-from router.kernels.compiled import Array, kernel
+from router.kernels.compiled import kernel
+from router.model.arrays import Floats, Mask, Points
 from router.model.design import Design
 from router.model.nets import Link, Net
 
@@ -27,11 +28,11 @@ class _Piece:
     """A convex polygon: the points p with `normals @ p < levels`."""
 
     shape: shapely.Polygon
-    corners: Array
-    normals: Array
-    levels: Array
+    corners: Points
+    normals: Floats
+    levels: Floats
 
-    def blocks(self, starts: Array, ends: Array) -> Array:
+    def blocks(self, starts: Floats, ends: Points) -> Mask:
         """For each start and each end, whether the line between them passes through the inside."""
         blocked = np.empty((len(starts), len(ends)), np.bool_)
         _pass_through(starts @ self.normals.T - self.levels + 0.25, ends @ self.normals.T - self.levels + 0.25, blocked)
@@ -39,7 +40,7 @@ class _Piece:
 
 
 @kernel
-def _pass_through(starts: Array, ends: Array, blocked: Array) -> None:
+def _pass_through(starts: Floats, ends: Points, blocked: Mask) -> None:
     """Each row has a point's distances outside the sides of a convex polygon."""
     for start in range(len(starts)):
         for end in range(len(ends)):
@@ -111,7 +112,7 @@ class _Bounds:
         self.reach = max(self.clearance, default=0) + self.half
         self._pieces: dict[int, list[_Piece]] = {}
 
-    def extent(self, pad: int) -> tuple[Array, Array]:
+    def extent(self, pad: int) -> tuple[Floats, Floats]:
         """The pad's least and greatest level along each gauge."""
         levels = shapely.get_coordinates(self.design.pads[pad].shape) @ self.gauges.T
         return levels.min(axis=0), levels.max(axis=0)
@@ -140,8 +141,8 @@ class _Bounds:
         return best
 
     def _taut(
-        self, ends: list[shapely.Polygon], extents: list[tuple[Array, Array]], direct: float, pieces: list[_Piece]
-    ) -> tuple[float, Array]:
+        self, ends: list[shapely.Polygon], extents: list[tuple[Floats, Floats]], direct: float, pieces: list[_Piece]
+    ) -> tuple[float, Floats]:
         """The shortest line's length and bends. A pad counts as seen unless one piece hides all of it."""
         hulls = [_hull(end) for end in ends]
         if not any(piece.blocks(*hulls).all() for piece in pieces):
@@ -206,7 +207,7 @@ def _piece(convex: shapely.Polygon, margin: float) -> _Piece:
     return _Piece(shapely.Polygon(corners), corners, normals, (normals * corners).sum(axis=1))
 
 
-def _hull(pad: shapely.Polygon) -> Array:
+def _hull(pad: shapely.Polygon) -> Floats:
     """The corners of a simple convex polygon round the pad."""
     hull = pad.convex_hull
     return shapely.get_coordinates(hull if shapely.get_num_coordinates(hull) <= 9 else shapely.oriented_envelope(hull))[

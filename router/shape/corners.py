@@ -9,7 +9,8 @@ import math
 from router.geometry.outline import reach_of, side_offset
 from router.geometry.plane import ANY_ANGLE, DIAGONAL, HEADINGS, compass, nearest_on, span, unit
 from router.geometry.space import EdgeIndex, Query, crosses_wire, is_clear
-from router.kernels.compiled import Array, Record, kernel, record, step
+from router.kernels.compiled import Record, kernel, record, step
+from router.model.arrays import Floats, Points, Records
 
 CORNER = record("x y out_x out_y slack")
 ANY_WAY = 2.0
@@ -57,7 +58,7 @@ def _meeting(ax: float, ay: float, a_level: float, bx: float, by: float, b_level
 
 
 @step
-def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, rows: Array) -> int:
+def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, rows: Records) -> int:
     """Write the corners that the vertex at the end of `edge` gives rise to, and return their number."""
     mode, following, count = index.mode, index.edge[edge].following, 0
     ax, ay, a_length = _normal(index, edge)
@@ -112,7 +113,7 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, rows: A
 
 
 @step
-def _nearest_on_path(path: Array, x: float, y: float) -> tuple[float, float, float]:
+def _nearest_on_path(path: Points, x: float, y: float) -> tuple[float, float, float]:
     best = math.inf, 0.0, 0.0
     for point in range(len(path) - 1):
         found = nearest_on(x, y, path[point, 0], path[point, 1], path[point + 1, 0], path[point + 1, 1])
@@ -129,7 +130,7 @@ def _detour(index: EdgeIndex, query: Query, west: float, south: float, east: flo
 
 @kernel
 def find_corners(
-    index: EdgeIndex, query: Query, path: Array, half: float, limit: float, near: float, rows: Array, count: int
+    index: EdgeIndex, query: Query, path: Floats, half: float, limit: float, near: float, rows: Records, count: int
 ) -> int:
     """Append the corners that a wire shorter than `limit` could use, and return the new count.
 

@@ -12,7 +12,8 @@ from router.geometry.plane import SLIVER
 from router.geometry.sketch import Sketch, strands_of
 from router.geometry.space import Space
 from router.geometry.walks import backward, joined, walk_along
-from router.kernels.compiled import Array, columns, records
+from router.kernels.compiled import columns, records
+from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design
 from router.model.wire import End, Wire
 from router.progress import advance
@@ -43,7 +44,7 @@ class Drawing:
     wires: tuple[Wire, ...]
     unclean: tuple[int, ...] = ()
     shut: tuple[int, ...] = ()
-    places: Array = field(default_factory=lambda: np.empty((0, 2)))
+    places: Points = field(default_factory=lambda: np.empty((0, 2)))
 
 
 def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
@@ -114,7 +115,7 @@ def _mend(board: Board) -> tuple[int, ...]:
     return tuple(sorted(unclean))
 
 
-def _faults(board: Board, slots: Sequence[int]) -> Array:
+def _faults(board: Board, slots: Sequence[int]) -> Floats:
     """For each wire, the first point from either end at which it is too near to something; or else its two stubs."""
     if not slots:
         return np.empty((0, 2))
@@ -164,7 +165,7 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Ro
     return wires
 
 
-def _between_tips(mesh: Mesh, walk: Array, stubs: Array) -> tuple[Array, Array]:
+def _between_tips(mesh: Mesh, walk: Ints, stubs: Points) -> tuple[Ints, Points]:
     """The steps from one stub's tip to the other's, and the places on the walk of the tips and the steps."""
     start, end = (walk_along(mesh, foot, stub)[0][1:] for foot, stub in zip(walk[[0, -1]], stubs))
     head = joined(mesh, backward(mesh, start), walk[1:-1])
@@ -175,7 +176,7 @@ def _between_tips(mesh: Mesh, walk: Array, stubs: Array) -> tuple[Array, Array]:
     return steps, np.append(at[: kept + 1], np.full(len(steps) - kept + 1, at[kept] // 1 + 0.5))
 
 
-def _without_ripples(points: Array, width: float, snap: int) -> Array:
+def _without_ripples(points: Points, width: float, snap: int) -> Floats:
     """Drop the bends that rounding could have made, and merge those too close for the wire's inner side."""
     while len(points := without_straight_points(points)) > 4:
         steps = np.diff(points, axis=0) @ (1, 1j)
@@ -196,7 +197,7 @@ def _without_ripples(points: Array, width: float, snap: int) -> Array:
     return points
 
 
-def _squared_off(points: Array, run: float, snap: int) -> Array:
+def _squared_off(points: Points, run: float, snap: int) -> Floats:
     """If the wire turns back at its first bend, let it go sideways for `run` first."""
     steps = np.diff(points[:3], axis=0) @ (1, 1j)
     ahead = steps[0] / abs(steps[0])
@@ -209,7 +210,7 @@ def _squared_off(points: Array, run: float, snap: int) -> Array:
     )
 
 
-def _stepped(spokes: Spokes, wire: int, foot: int, line: Array, stubs: Array, snap: int, room: Room | None) -> Array:
+def _stepped(spokes: Spokes, wire: int, foot: int, line: Points, stubs: Points, snap: int, room: Room | None) -> Floats:
     """The wire at legal angles. Its corners then bind the wires that are still to be drawn."""
     gauge, mesh, width, slopes = spokes.gauge, spokes.mesh, spokes.widths[wire], list[Slope]()
     line, headings = without_straight_points(line), np.diff(stubs, axis=1)[:, 0]

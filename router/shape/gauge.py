@@ -9,7 +9,7 @@ import numpy as np
 from router.geometry.mesh import HAIR
 from router.geometry.plane import SLIVER, directions
 from router.geometry.space import Space
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Ints
 from router.model.design import Design
 
 # Rounding a slanted wire's centre line and its sides moves each side by less than this, in grid steps.
@@ -19,8 +19,8 @@ _ROUNDING = 2.75
 class Gauge(NamedTuple):
     """A polygon's faces. Lines along face f lie on multiples of `stride[f]`, and `reserve` is kept for rounding."""
 
-    normal: Array
-    stride: Array
+    normal: Floats
+    stride: Floats
     reserve: float
     spacing: float
     phase: float
@@ -36,12 +36,12 @@ class Gauge(NamedTuple):
         strides = np.where(normals.all(axis=1), self.stride, snap)
         return self._replace(normal=normals, stride=strides, phase=0.0, is_exact_on_axes=True)
 
-    def pitches(self, widths: Array) -> Array:
+    def pitches(self, widths: Ints) -> Floats:
         """The room that wires of these widths take, each with its spacing."""
         stride = self.stride[0]
         return 2 * (np.ceil(widths / 2 / stride) * stride + self.reserve) + math.ceil(self.spacing / stride) * stride
 
-    def rooms(self, gaps: Array, clearances: Array, design: Design) -> Array:
+    def rooms(self, gaps: Floats, clearances: Floats, design: Design) -> Floats:
         """The room that gaps, given as vectors, offer to such pitches."""
         levels = gaps @ self.normal.T
         rooms = levels.max(axis=1, initial=0) + 2 * HAIR - clearances + self.spacing
@@ -53,7 +53,7 @@ class Gauge(NamedTuple):
             levels.argmax(axis=1) % 2, (rooms - rounding) / (1 + rounding / design.pitch(design.width)), rooms
         )
 
-    def faces_within(self, start: Array, size: Array) -> tuple[Array, Array]:
+    def faces_within(self, start: Floats, size: Floats) -> tuple[Ints, Ints]:
         """For cones of normals, each cone's number once for each corner that it touches, and that corner's face."""
         low, high = ((start + size * end - self.phase) * self.sides / (2 * np.pi) for end in (0, 1))
         first = np.floor(low + 1e-7).astype(int)

@@ -10,7 +10,7 @@ import shapely
 from router.geometry.outline import drawn_evenly, without_straight_points
 from router.geometry.plane import SLIVER
 from router.geometry.space import Space, ring_edges
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points
 from router.model.design import Design, Rules
 from router.model.nets import Net
 from router.model.wire import Drawn, Via, Wire, length_of, pieces_of, straight_runs
@@ -55,7 +55,7 @@ def matched(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via] = ()) ->
     return drawn
 
 
-def _solids(space: Space, outlines: Sequence[Array], design: Design) -> Array:
+def _solids(space: Space, outlines: Sequence[Points], design: Design) -> Floats:
     """Rows (x0, y0, x1, y1, clearance, whether it is a wire's)."""
     fixed = space.solids()
     sides = ring_edges([shapely.Polygon(outline) for outline in outlines])[0] if outlines else np.empty((0, 4))
@@ -63,7 +63,7 @@ def _solids(space: Space, outlines: Sequence[Array], design: Design) -> Array:
     return np.vstack([np.column_stack([fixed, np.zeros(len(fixed))]), wires])
 
 
-def _with_bumps(design: Design, wire: Wire, wanted: float, solids: Array, share: float, tallest: float) -> Wire | None:
+def _with_bumps(design: Design, wire: Wire, wanted: float, solids: Floats, share: float, tallest: float) -> Wire | None:
     """The wire with one more row of equal bumps, where that gains the most of `wanted` with the fewest."""
     rules, straight = design.rules, straight_runs(design, wire)
     step = max(wire.width + max(design.spacing, rules.spread, rules.min_edge), 2 * rules.bend_radius) + 8 * rules.snap
@@ -104,7 +104,7 @@ def _with_bumps(design: Design, wire: Wire, wanted: float, solids: Array, share:
     return longer if longer.length > wire.length else None
 
 
-def _gain(heights: Array, rules: Rules) -> Array:
+def _gain(heights: Floats, rules: Rules) -> Floats:
     """What a bump adds. With arcs, a low one never gets to a right angle."""
     radius = rules.bend_radius
     turn = np.arccos(1 - np.minimum(heights / max(2 * radius, 1), 1))
@@ -112,16 +112,16 @@ def _gain(heights: Array, rules: Rules) -> Array:
 
 
 def _headroom(
-    edges: Array,
+    edges: Floats,
     origin: complex,
     way: complex,
     side: int,
-    starts: Array,
+    starts: Floats,
     step: float,
     width: float,
     share: float,
     rules: Rules,
-) -> Array:
+) -> Floats:
     """How high a bump from each of `starts` may be."""
     tails, heads = ((edges[:, at] + 1j * edges[:, at + 1] - origin) / way for at in (0, 2))
     apart = edges[:, 4] + width / 2 + 4 * rules.snap
@@ -139,7 +139,7 @@ def _headroom(
     return np.where(is_above, free, np.inf).min(axis=1, initial=np.inf)
 
 
-def _bumped(points: Array, at: int, height: float, starts: Array, step: float, rules: Rules) -> Array:
+def _bumped(points: Points, at: int, height: float, starts: Floats, step: float, rules: Rules) -> Floats:
     """The line with bumps on its segment `at`: to the left, if `height` is positive."""
     run = points[at + 1] - points[at]
     along, radius = run / np.hypot(*run), rules.bend_radius

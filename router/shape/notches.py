@@ -3,13 +3,13 @@
 import numpy as np
 
 from router.geometry.outline import without_straight_points
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points, Vectors
 
 # The share of its width that a wire's inner side loses at a turn of 45 degrees.
 _MITRE = np.tan(np.pi / 8) / 2
 
 
-def without_notches(points: Array, width: float, spacing: float, snap: int) -> Array:
+def without_notches(points: Points, width: float, spacing: float, snap: int) -> Floats:
     run, chamfer = np.ceil((spacing + (0.5 + _MITRE) * width) / snap + 2) * snap, 2 * _MITRE * (width + 4)
     points = _without_nicks(points, chamfer)
     for _ in "there", "back":
@@ -17,13 +17,13 @@ def without_notches(points: Array, width: float, spacing: float, snap: int) -> A
     return _without_nicks(points, chamfer)
 
 
-def _eighths(points: Array) -> tuple[Array, Array]:
+def _eighths(points: Points) -> tuple[Vectors, Floats]:
     """The segments as complex numbers, and the turns between them in eighths of a circle."""
     steps = np.diff(points, axis=0) @ (1, 1j)
     return steps, np.rint(np.angle(steps[1:] / steps[:-1]) * 4 / np.pi)
 
 
-def _opened(points: Array, least: float) -> Array:
+def _opened(points: Points, least: float) -> Floats:
     """After a square corner, a diagonal that leans back faces the run before it. Move it out, to `least` from there."""
     turn = _eighths(points)[1]
     for at in np.flatnonzero((turn[:-2] == 2 * turn[1:-1]) & (np.abs(turn[1:-1]) == 1))[::-1] + 1:
@@ -39,7 +39,7 @@ def _opened(points: Array, least: float) -> Array:
     return without_straight_points(points)
 
 
-def _without_nicks(points: Array, least: float) -> Array:
+def _without_nicks(points: Points, least: float) -> Floats:
     """Square off each chamfer that is too short to have an inner side."""
     while len(points) > 3:
         steps, turn = _eighths(points)

@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 
 from router.geometry.mesh import BLOCK, FENCE
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import columns
+from router.model.arrays import Floats, Points, Records
 from router.shape.spokes import Spokes
 
 # What is left of the room near a place, each time that wires clash there.
@@ -22,17 +23,17 @@ class Room:
     `clashes` are circles (x, y, radius) in which an earlier drawing found too little.
     """
 
-    wanted: Callable[[Array], Array]
+    wanted: Callable[[Points], Floats]
     between: float
     off_pads: float
     off_blocks: float
-    clashes: tuple[Array, ...] = ()
+    clashes: tuple[Floats, ...] = ()
 
-    def yielding(self, places: Array, pitch: float) -> "Room":
+    def yielding(self, places: Points, pitch: float) -> "Room":
         radii = (pitch + self.wanted(places)) * 1.5 ** (len(self.clashes) + 2)
         return replace(self, clashes=(*self.clashes, np.column_stack([places, radii])))
 
-    def widen(self, spokes: Spokes, rays: Array, points: Array) -> Array:
+    def widen(self, spokes: Spokes, rays: Records, points: Points) -> Records:
         """The rays, each asking for as much of the room as all rays from its corner can spare."""
         sources, slack = columns(rays, "x y"), spokes.cast(rays, points, keep=False)
         _, firsts, corner = np.unique(sources @ (1, 1j), return_index=True, return_inverse=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from router.geometry.outline import without_straight_points
-from router.kernels.compiled import Array
+from router.model.arrays import Ints
 from router.model.design import Design, Rules
 from router.model.wire import Wire
 from router.shape.board import Board
@@ -24,7 +24,7 @@ def without_slivers(design: Design, _: float, wires: Sequence[Wire]) -> Sequence
     return board.placed()
 
 
-def _short_runs(wire: Wire, rules: Rules) -> Array:
+def _short_runs(wire: Wire, rules: Rules) -> Ints:
     steps = np.diff(wire.points, axis=0) @ (1, 1j)
     tangents = np.tan(np.angle(steps[1:] / steps[:-1]) / 2)
     inner_sides = np.abs(steps[1:-1]) - np.abs(tangents[:-1] + tangents[1:]) * rules.half(wire.width)

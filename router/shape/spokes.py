@@ -13,7 +13,8 @@ from router.geometry.mesh import HAIR, Mesh
 from router.geometry.plane import nearest_on
 from router.geometry.sketch import Strands, going_left
 from router.geometry.walks import ARRIVED, NUDGE, WALLED, extend, facing, left_of, new_walk, next_edge, previous_edge
-from router.kernels.compiled import Array, Record, kernel, record, records, step
+from router.kernels.compiled import Record, kernel, record, records, step
+from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.shape.gauge import Gauge
 
 # A ray starts at a corner of `wall`, or is led there from that wall by the points from `first` to `last`.
@@ -32,13 +33,13 @@ _FAR = 1e10
 class Spokes:
     """The spokes cast so far, for wires of these `widths`. One that `is_drawn` shields those behind it."""
 
-    def __init__(self, mesh: Mesh, strands: Strands, gauge: Gauge, widths: Array) -> None:
+    def __init__(self, mesh: Mesh, strands: Strands, gauge: Gauge, widths: Ints) -> None:
         self.mesh, self.strands, self.gauge, self.widths = mesh, strands, gauge, widths.astype(np.float64)
         self.is_drawn = np.zeros(len(widths), np.bool_)
         self._latest, self._rows, self._used = np.full(len(widths), -1), np.empty(1 << 14, SPOKE), 0
         self._walk, self._own = new_walk(mesh), np.empty(0, SPOKE)
 
-    def cast(self, rays: Array, points: Array, keep: bool = True) -> Array:
+    def cast(self, rays: Records, points: Points, keep: bool = True) -> Records:
         """Each ray's `SLACK`. With `keep`, its spokes bind the wires from now on."""
         slack, done, points = np.zeros(len(rays), SLACK), 0, points + NUDGE
         while True:
@@ -50,14 +51,14 @@ class Spokes:
                 return slack
             self._rows = np.concatenate([self._rows, np.empty_like(self._rows)])
 
-    def of(self, wire: int) -> Array:
+    def of(self, wire: int) -> Records:
         """A wire's spokes, valid until the next call."""
         if len(self._own) < len(self._rows):
             self._own = np.empty_like(self._rows)
         return self._own[: _gather(self._rows, self._latest[wire], self._own)]
 
 
-def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Array:
+def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Records:
     """The rays of all convex corners. No clearance is below `least`, so that a wire's inner side keeps a length."""
     walls, clearance, start, size = mesh.corners()
     corner, face = gauge.faces_within(start, size)
@@ -65,7 +66,7 @@ def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Array:
 
 
 @kernel
-def _gather(rows: Array, row: int, own: Array) -> int:
+def _gather(rows: Records, row: int, own: Records) -> int:
     count = 0
     while row >= 0:
         own[count] = rows[row]
@@ -99,7 +100,7 @@ def _corner(gauge: Gauge, a: int, a_level: float, b: int, b_level: float) -> tup
 
 
 @step
-def _ray_walk(edges: Array, ray: Record, points: Array, dx: float, dy: float, walk: Array) -> tuple[int, int, float]:
+def _ray_walk(edges: Records, ray: Record, points: Points, dx: float, dy: float, walk: Ints) -> tuple[int, int, float]:
     """The size of a ray's walk, the step at which the ray itself may start, and its hit's place on the last wall.
 
     The size is 0 if the ray is lost, and negative if its start lies behind a wall.
@@ -126,7 +127,7 @@ def _ray_walk(edges: Array, ray: Record, points: Array, dx: float, dy: float, wa
 
 
 @step
-def _shared_steps(edges: Array, strands: Strands, walk: Array, at: int, place: int, sense: int) -> int:
+def _shared_steps(edges: Records, strands: Strands, walk: Ints, at: int, place: int, sense: int) -> int:
     """For how many steps before `at` the ray has run beside the wire that is at `place`."""
     wire, shared = strands.wire[place], 0
     while shared < at and strands.start[wire] <= place - sense * (shared + 1) < strands.start[wire + 1]:
@@ -139,19 +140,19 @@ def _shared_steps(edges: Array, strands: Strands, walk: Array, at: int, place: i
 
 @kernel
 def _cast(
-    edges: Array,
+    edges: Records,
     strands: Strands,
     gauge: Gauge,
-    widths: Array,
-    is_drawn: Array,
-    rays: Array,
-    points: Array,
-    walk: Array,
+    widths: Floats,
+    is_drawn: Mask,
+    rays: Records,
+    points: Points,
+    walk: Ints,
     keep: bool,
-    rows: Array,
+    rows: Records,
     used: int,
-    latest: Array,
-    slack: Array,
+    latest: Ints,
+    slack: Records,
 ) -> tuple[int, int]:
     """Cast rays until `rows` may run out. A ray crosses a wire only when it must: where their walks part."""
     count = strands.load

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points
 from router.model.design import Blocks, Design
 from router.model.nets import Net
 from router.model.stack import NetClass
@@ -84,7 +84,7 @@ class _Wedge:
         self._starts, self._ends, self._least = shapely.STRtree(starts), shapely.STRtree(ends), least
         self._most = (1 + GAP_GROWTH) * ((design.rules.outer_width or 0) - design.width)
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Points) -> Floats:
         behind, ahead = (
             tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
             for tree in (self._starts, self._ends)

@@ -12,7 +12,8 @@ import numpy as np
 
 from router.geometry.outline import without_straight_points
 from router.geometry.plane import directions
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import columns
+from router.model.arrays import Floats, Points, Records
 
 # In bends: a square corner among diagonals, and a corner that no wire can take.
 _SHARP, _ILLEGAL = 2, 100
@@ -22,13 +23,13 @@ _MOST_STEPS = 2000
 class Slope(NamedTuple):
     """A slanted line, on this `side` of the wire, that its centre may not cross."""
 
-    ends: Array
+    ends: Points
     side: int
 
 
 def staircase(
-    line: Array, spokes: Array, slopes: Sequence[Slope], headings: Array, turns: int, width: float, snap: int
-) -> Array:
+    line: Points, spokes: Records, slopes: Sequence[Slope], headings: Floats, turns: int, width: float, snap: int
+) -> Floats:
     """`line` lies on the grid. `headings` are the directions before and after it, of `turns` legal ones."""
     tips, sides = np.rint(columns(spokes, "x y") / snap) * snap, spokes["side"]
     basis, drawn, before = np.sign(directions(turns)), [line[:1]], headings[0]
@@ -53,7 +54,7 @@ def staircase(
     return np.vstack(drawn)
 
 
-def _stretches(line: Array, turns: int) -> Iterator[tuple[int, int, int]]:
+def _stretches(line: Points, turns: int) -> Iterator[tuple[int, int, int]]:
     """The longest runs of segments in one sector. A segment at a legal angle belongs to two."""
     bearings = np.angle(np.diff(line, axis=0) @ (1, 1j)) * turns / (2 * np.pi)
     first, common = 0, set(range(turns))
@@ -67,16 +68,16 @@ def _stretches(line: Array, turns: int) -> Iterator[tuple[int, int, int]]:
         yield first, len(bearings), min(common)
 
 
-def _limits(path: Array, corners: Array, axis: int, play: float) -> Array:
+def _limits(path: Floats, corners: Points, axis: int, play: float) -> Floats:
     """The tips that can end a run along `axis`. Those on the wrong side of the path belong to another part of it."""
     along, across = corners[:, axis], corners[:, 1 - axis]
     near = corners[(along >= 0) & (along < path[-1, axis]) & (across > 0) & (across <= path[-1, 1 - axis])]
     reached = np.interp(near[:, 1 - axis] - play, path[:, 1 - axis], path[:, axis])
-    limits: Array = near[near[:, axis] >= reached - play]
+    limits: Floats = near[near[:, axis] >= reached - play]
     return limits
 
 
-def _ramps(path: Array, slopes: Sequence[Array], axis: int, play: float) -> Array:
+def _ramps(path: Floats, slopes: Sequence[Floats], axis: int, play: float) -> Floats:
     """The slopes that can end a run along `axis`, from low end to high. Those of other sectors act by their tips."""
     ramps = []
     for ends in (np.sort(ends, axis=0) for ends in slopes if (ends[1] - ends[0]).prod() > 0):
@@ -86,7 +87,7 @@ def _ramps(path: Array, slopes: Sequence[Array], axis: int, play: float) -> Arra
     return np.reshape(ramps, (-1, 2, 2))
 
 
-def _climb(goal: Array, limits: list[Array], ramps: list[Array], snap: int, from_goal: bool, axis: int) -> Array:
+def _climb(goal: Floats, limits: list[Floats], ramps: list[Floats], snap: int, from_goal: bool, axis: int) -> Floats:
     """Run as far as possible along either axis in turn, starting with `axis`. No points mean no way through."""
     if from_goal:
         return (
@@ -116,7 +117,7 @@ def _climb(goal: Array, limits: list[Array], ramps: list[Array], snap: int, from
     return without_straight_points(np.array(points))
 
 
-def _awkwardness(points: Array, before: Array, after: Array, turns: int, width: float) -> float:
+def _awkwardness(points: Points, before: Floats, after: Floats, turns: int, width: float) -> float:
     steps = np.vstack([before, points[1:] - points[:-1], after]) @ (1, 1j)
     turn = np.rint(np.angle(steps[1:] / steps[:-1]) * turns / (2 * np.pi)) * 2 * np.pi / turns
     # Two bends one way shorten the inner side of the segment between them.

@@ -14,7 +14,8 @@ from router.geometry.plane import MODES, span
 from router.geometry.sketch import Sketch, strands_of, walls_behind
 from router.geometry.space import Space
 from router.geometry.walks import along_walls, backward, joined
-from router.kernels.compiled import Array, columns, records
+from router.kernels.compiled import columns, records
+from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import Design
 from router.model.wire import length_of
 from router.shape.band import NO_SPOKES, taut_line
@@ -33,21 +34,21 @@ _ROOMY, _CRAMPED = 2, 1000
 class Stubs:
     """Ports, and the walls that they leave by. End e of wire w is row 2w + e."""
 
-    port: Array
-    wall: Array
+    port: Records
+    wall: Ints
 
     @property
-    def lines(self) -> Array:
+    def lines(self) -> Points:
         """From inside the pad to the tip."""
         return columns(self.port, "end_x end_y stub_x stub_y").reshape(-1, 2, 2)
 
-    def feet(self, mesh: Mesh) -> Array:
+    def feet(self, mesh: Mesh) -> Floats:
         (start, tip), (tails, heads) = (self.lines @ (1, 1j)).T, (ends @ (1, 1j) for ends in mesh.ends(self.wall))
         wall = (heads - tails).conj()
         feet = start + (tip - start) * ((tails - start) * wall).imag / ((tip - start) * wall).imag
         return np.column_stack([feet.real, feet.imag])
 
-    def shadows(self, mesh: Mesh, gauge: Gauge, rays: Array, widths: Array) -> Array:
+    def shadows(self, mesh: Mesh, gauge: Gauge, rays: Records, widths: Ints) -> Mask:
         """Which rays from a pad's corners run into that pad's own stub, whose rays take their place."""
         owners, stub_at = mesh.edge["owner"], np.full(mesh.edge["owner"].max() + 1 - SLIT, -1)
         stub_at[owners[self.wall]] = np.arange(len(self.wall))
@@ -62,7 +63,7 @@ class Stubs:
         meets = (way.imag * source.imag < 0) | ((np.abs(source.imag) < widths[stub] / 2 - 1) & (way.real > 0))
         return (stub >= 0) & meets & (level < 0) & (level >= -np.abs(tip - start) - widths[stub])
 
-    def rays(self, gauge: Gauge, wires: Array, widths: Array) -> tuple[Array, Array]:
+    def rays(self, gauge: Gauge, wires: Ints, widths: Ints) -> tuple[Records, Ints]:
         """The rays of each stub, and the stub of each. Its tip counts as square, so its wire may turn either way."""
         start, tip = (self.lines @ (1, 1j)).T
         bearing = np.angle(tip - start)
@@ -87,7 +88,7 @@ class Needs(NamedTuple):
 
     longer: float = 0
     outer_width: float = 0
-    guides: Sequence[Array] = ()
+    guides: Sequence[Floats] = ()
 
 
 class Choices:
@@ -126,7 +127,7 @@ class Choices:
         """The pads that have no port."""
         return self._pads[np.diff(self._first) == 0].tolist()
 
-    def pass_over(self, ends: Array) -> None:
+    def pass_over(self, ends: Ints) -> None:
         """Let these ends take their next port."""
         self._taken[ends] += 1
 
@@ -138,7 +139,7 @@ class Choices:
             walks.append(backward(mesh, self._moved(backward(mesh, self._moved(walk, start)), end)))
         return Sketch(mesh, self.sketch.links, walks), Stubs(self.all.port[rows], self.all.wall[rows])
 
-    def _moved(self, walk: Array, wall: int) -> Array:
+    def _moved(self, walk: Ints, wall: int) -> Ints:
         """The walk from another wall of its first pad, by the shorter of the ways round that pad."""
         mesh, ways = self.sketch.mesh, []
         if wall == walk[0]:
@@ -155,7 +156,7 @@ class Choices:
             moved.append(joined(mesh, np.append(wall, steps if start == wall else backward(mesh, steps)), walk[1:]))
         return moved[0] if len(moved) == 1 else min(moved, key=lambda walk: length_of(thin_line(mesh, walk)))
 
-    def _offers(self, space: Space, wire: int) -> list[tuple[Array, Array]]:
+    def _offers(self, space: Space, wire: int) -> list[tuple[Records, Floats]]:
         """Each end's ports, with what it costs to get from there to where the wire first bends."""
         design, link = self.design, self.sketch.links[wire]
         guides, offers = self.needs.guides, []
@@ -186,7 +187,7 @@ class Choices:
             offers.append((ports[best], cost[best]))
         return offers
 
-    def _ports(self, space: Space, pad: int, width: float, target: Array, longer: float) -> tuple[Array, Array]:
+    def _ports(self, space: Space, pad: int, width: float, target: Floats, longer: float) -> tuple[Records, Floats]:
         design, rules, gates = self.design, self.design.rules, every_gate(self.design, space, pad, width)
         in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
         offsets = np.concatenate([in_line, (gates["low"] + gates["high"]) / 2, gates["low"], gates["high"]])
@@ -211,7 +212,7 @@ class Choices:
         return np.concatenate(ports), np.concatenate(cost)
 
 
-def _foreign_rim(mesh: Mesh, walls: Array, others: Array) -> Array:
+def _foreign_rim(mesh: Mesh, walls: Ints, others: Ints) -> Floats:
     """The length of other obstacles' outline that a foot must go round to move between two walls of its pad."""
     lengths, owners = np.hypot(*np.subtract(*mesh.ends(mesh.rim)).T), mesh.edge["owner"][mesh.rim]
     kinds = np.unique(mesh.ring + 1j * owners, return_inverse=True)[1]
@@ -224,7 +225,7 @@ def _foreign_rim(mesh: Mesh, walls: Array, others: Array) -> Array:
     return np.minimum(between, whole - between)
 
 
-def thin_line(mesh: Mesh, walk: Array) -> Array:
+def thin_line(mesh: Mesh, walk: Ints) -> Points:
     """The taut line of a wire without width, between the middles of its feet."""
     return taut_line(mesh, walk[1:-1], np.arange(len(walk)), np.mean(mesh.ends(walk[[0, -1]]), axis=0), 1, NO_SPOKES)
 

@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 
 from router.geometry.outline import drawn_evenly, outline_of
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import columns
+from router.model.arrays import Floats, Ints, Points
 from router.model.wire import Drawn, Wire
 from router.shape.board import Board
 from router.shape.spreading import GAP_GROWTH
@@ -53,7 +54,7 @@ class Widener:
         mean = np.where(start == end, start, (end - start) / np.log(np.where(start == end, 2, end / start)))
         return Drawn(wire, outline, float((along / (2 * mean)).sum()), 2 * after[-1])
 
-    def _caps(self, slot: int, wire: Wire, bends: Array) -> tuple[Array, Array]:
+    def _caps(self, slot: int, wire: Wire, bends: Points) -> tuple[Floats, Floats]:
         """Stations along the wire, and for each the largest half width from there on."""
         start, end = wire.ends[0].buried, bends[-1] - wire.ends[1].buried
         # Room changes fastest near the inner pad, whatever the scale, and where the last run leaves its neighbours.
@@ -80,8 +81,8 @@ class Widener:
         return stations, np.minimum.accumulate(caps[::-1])[::-1]
 
     def _limits(
-        self, slot: int, wire: Wire, bends: Array, stations: Array, points: Array, chunk: Array, reach: float
-    ) -> tuple[Array, Array]:
+        self, slot: int, wire: Wire, bends: Points, stations: Floats, points: Points, chunk: Ints, reach: float
+    ) -> tuple[Ints, Floats]:
         """For all that lies within `reach` of these pieces between stations: the piece, and its half width."""
         pieces = shapely.linestrings(np.stack([points[chunk], points[chunk + 1]], axis=1))
         found, near = self.tree.query(pieces, "dwithin", reach)
@@ -100,7 +101,7 @@ class Widener:
         )
         return piece[~own], gap[~own] - 3 * self.rules.snap * ~on_last[~own]
 
-    def _smooth(self, wire: Wire, bends: Array, stations: Array, caps: Array) -> tuple[Array, Array, Array]:
+    def _smooth(self, wire: Wire, bends: Points, stations: Floats, caps: Floats) -> tuple[Floats, Floats, Floats]:
         """The greatest convex profile under the caps, between a straight stub at either end."""
         thin, rules = wire.width / 2, self.rules
         start = (
@@ -132,7 +133,7 @@ class Widener:
         halves = np.maximum(np.floor(np.interp(at, xs, ys) / rules.snap) * rules.snap, thin)
         return at, halves, halves
 
-    def _stepped(self, wire: Wire, bends: Array, stations: Array, caps: Array) -> tuple[Array, Array, Array]:
+    def _stepped(self, wire: Wire, bends: Points, stations: Floats, caps: Floats) -> tuple[Floats, Floats, Floats]:
         """Square shoulders on the straight runs, each well clear of the bends."""
         thin, rules = wire.width / 2, self.rules
         tangents, end = np.abs(_half_turn_tangents(wire.points)), bends[-1] - wire.ends[1].buried
@@ -164,7 +165,7 @@ class Widener:
         return max(half, thin)
 
 
-def _half_turn_tangents(points: Array) -> Array:
+def _half_turn_tangents(points: Points) -> Floats:
     """For each point of a centre line, the signed tangent of half its turn."""
     steps = np.diff(points, axis=0)
     bearings = np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))

@@ -13,8 +13,9 @@ from router.geometry.entries import PORT, make_port
 from router.geometry.outline import reach_of
 from router.geometry.plane import ANY_ANGLE, SQUARE, span, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, is_clear, is_clear_but_for
-from router.kernels.compiled import Array, Record, kernel, record, step
+from router.kernels.compiled import Record, kernel, record, step
 from router.kernels.heap import pop, push
+from router.model.arrays import Floats, Ints, Points, Records
 from router.shape.corners import ANY_WAY, CORNER, span_to
 
 # A search is quadratic in its nodes.
@@ -38,13 +39,13 @@ _HALF_TANGENT = 1.86
 
 
 class Workspace(NamedTuple):
-    node: Array
-    port: Array
-    label: Array
-    remaining: Array
-    tested: Array
-    heap_key: Array
-    heap_item: Array
+    node: Records
+    port: Records
+    label: Records
+    remaining: Floats
+    tested: Ints
+    heap_key: Floats
+    heap_item: Ints
 
 
 def new_workspace() -> Workspace:
@@ -57,7 +58,14 @@ def new_workspace() -> Workspace:
 
 @kernel
 def offer_ports(
-    index: EdgeIndex, query: Query, gates: Array, facing: Array, nodes: Array, half: float, limit: float, ports: Array
+    index: EdgeIndex,
+    query: Query,
+    gates: Records,
+    facing: Records,
+    nodes: Records,
+    half: float,
+    limit: float,
+    ports: Records,
 ) -> int:
     """Write the clean ports worth trying, and return their number.
 
@@ -286,7 +294,7 @@ def search(
 
 
 @kernel
-def path_cost(index: EdgeIndex, points: Array, buried: float, half: float, bend: float) -> float:
+def path_cost(index: EdgeIndex, points: Points, buried: float, half: float, bend: float) -> float:
     """What `search` charges for a centre line, up to its end inside the outer pad."""
     dx, dy, cost = unit(points[1, 0] - points[0, 0], points[1, 1] - points[0, 1])
     cost, run, tangent = cost - buried, math.inf, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from router.geometry.entries import PORT
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.sketch import Sketch, walk_of, walls_behind
-from router.kernels.compiled import Array
+from router.model.arrays import Ints, Records
 from router.model.design import Design
 from router.model.wire import Wire
 from router.shape.gauge import Gauge, gauges_for
@@ -34,7 +34,7 @@ def trace(design: Design, wires: Sequence[Wire]) -> Traced | None:
     return Traced(Sketch(mesh, [wire.link for wire in wires], walks), gauge, stubs)
 
 
-def walks_of(design: Design, mesh: Mesh, wires: Sequence[Wire]) -> list[Array | None]:
+def walks_of(design: Design, mesh: Mesh, wires: Sequence[Wire]) -> list[Ints | None]:
     walks = []
     for wire, (start, end) in zip(wires, walls_behind(mesh, _own_ports(design, wires)).reshape(-1, 2)):
         walk = walk_of(mesh, start, wire.points) if min(start, end) >= 0 else None
@@ -42,7 +42,7 @@ def walks_of(design: Design, mesh: Mesh, wires: Sequence[Wire]) -> list[Array | 
     return walks
 
 
-def _own_ports(design: Design, wires: Sequence[Wire]) -> Array:
+def _own_ports(design: Design, wires: Sequence[Wire]) -> Records:
     """The wires' own ports, two for each, with stubs as short as allowed."""
     rules, ports = design.rules, np.empty((len(wires), 2), PORT)
     rounding = {"90": 0, "45": 1, "any": 4}[rules.angles] * rules.snap

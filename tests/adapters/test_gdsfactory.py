@@ -2,6 +2,7 @@
 
 import gdsfactory as gf
 import klayout.db as db
+import numpy as np
 import pytest
 
 import router
@@ -339,3 +340,16 @@ def test_a_port_on_another_metal_needs_a_via_stack_of_its_own():
     chip = gf.Component()
     stacks = [(chip << gf.components.via_stack_m1_mtop()).movex(x) for x in (0, 300)]
     assert router.route_ports(chip, stacks[0].ports["e3"], stacks[1].ports["e1"], "metal2", route_width=4)
+
+
+def test_ports_of_any_instances_are_joined_in_one_call():
+    chip = gf.Component()
+    left, middle, right = (
+        [chip.add_ref(gf.components.pad()).move((x, 250 * n + x / 9)) for n in range(3)] for x in (0, 600, 1200)
+    )
+    starts = [*(pad.ports["e3"] for pad in left[:2]), right[2].ports["e1"], right[0].ports["e2"]]
+    ends = [*(pad.ports["e1"] for pad in middle[:2]), middle[2].ports["e3"], right[1].ports["e4"]]
+    routes = router.route_ports(chip, starts, ends, separation=10)
+    for route, start, end in zip(routes, starts, ends, strict=True):
+        tips = [(point.x / 1000, point.y / 1000) for point in (route.backbone[0], route.backbone[-1])]
+        assert np.allclose(tips, [start.dcenter, end.dcenter], atol=0.002)

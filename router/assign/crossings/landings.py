@@ -10,7 +10,8 @@ from router.geometry.entries import ports_at
 from router.geometry.gates import gates_of, is_square
 from router.geometry.outline import drawn_evenly
 from router.geometry.space import Space, in_the_open
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import columns
+from router.model.arrays import Points
 from router.model.design import Design
 from router.model.nets import Link, Pad
 from router.model.values import Layer
@@ -72,7 +73,7 @@ def landing_side(design: Design, width: int) -> int:
     return 2 * design.rules.half(max(width, under.size + 2 * math.ceil(under.enclosure / snap) * snap))
 
 
-def via_at(design: Design, row: Link, centre: Array) -> Via:
+def via_at(design: Design, row: Link, centre: Points) -> Via:
     side, snap = landing_side(design, row.width), design.rules.snap
     x, y = centre - side / 2 + (side - design.via_rule.size) // (2 * snap) * snap
     return Via(row, x, y, side)

@@ -11,7 +11,7 @@ import shapely
 
 from router.assign.crossings.landings import Landing, is_free, landing_side, square_of, via_at
 from router.design.kind import rows_in_order
-from router.kernels.compiled import Array
+from router.model.arrays import Ints, Points
 from router.model.design import Design
 from router.model.nets import Link
 
@@ -63,7 +63,7 @@ def above_belt(design: Design, landings: list[Landing]) -> Design:
     )
 
 
-def _arc(places: list[float], count: int) -> Array:
+def _arc(places: list[float], count: int) -> Ints:
     """The inner pads along the shortest way round that passes all these places."""
     ordered = np.sort(np.mod(places, count))
     gaps = np.diff(ordered, append=ordered[0] + count)
@@ -82,7 +82,7 @@ def _goals(design: Design, kept: list[Link], places: dict[int, float]) -> dict[i
     return goals
 
 
-def _landing(design: Design, row: Link, pad: int, rim: shapely.LinearRing, middle: Array, bearing: float) -> Landing:
+def _landing(design: Design, row: Link, pad: int, rim: shapely.LinearRing, middle: Points, bearing: float) -> Landing:
     ray = shapely.LineString([middle, middle + rim.length * np.array([np.cos(bearing), np.sin(bearing)])])
     centre = np.rint(shapely.get_coordinates(ray & rim)[0] / design.rules.snap) * design.rules.snap
     via = via_at(design, row, centre)

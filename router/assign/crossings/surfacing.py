@@ -9,7 +9,7 @@ from router.assign.crossings.landings import is_free, square_of, via_at
 from router.checks import faults_of
 from router.geometry.outline import drawn_evenly, without_straight_points
 from router.geometry.space import Space
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Points
 from router.model.design import Design
 from router.model.nets import Net
 from router.model.outcome import Outcome
@@ -65,8 +65,8 @@ def _slid(
 
 
 def _farthest(
-    design: Design, stub: Wire, line: Array, via: Via, metal: list[list[shapely.Polygon]]
-) -> tuple[int, Array] | None:
+    design: Design, stub: Wire, line: Points, via: Via, metal: list[list[shapely.Polygon]]
+) -> tuple[int, Floats] | None:
     """The last place on a run along an axis that the wire layer reaches, with room for a landing on both layers."""
     rules, start, best = design.rules, stub.points[-1], None
     first = line[1] - line[0]

@@ -15,7 +15,7 @@ import shapely
 
 from router.geometry.mesh import FENCE, SLIT, Mesh
 from router.geometry.sight import NOWHERE, Places, gaps_in, seam_crossings
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Ints, Records
 from router.model.attempt import Congested, Disordered
 from router.model.design import Design
 from router.model.values import Point
@@ -29,7 +29,7 @@ class Foot(NamedTuple):
     """A pad's walls, as places on the rim, and the nodes before and after them."""
 
     pad: int
-    walls: Array
+    walls: Ints
     before: int
     after: int
 
@@ -49,9 +49,9 @@ class Annulus:
     outer: tuple[Foot, ...]
     known: dict[int, int]
     nodes: int
-    low: Array
-    high: Array
-    lap: Array
+    low: Ints
+    high: Ints
+    lap: Ints
     centre: Point
     turns: int
 
@@ -76,7 +76,7 @@ def annuli_of(design: Design, mesh: Mesh) -> list[Annulus] | Disordered | Conges
     return found
 
 
-def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) -> Array:
+def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) -> Records:
     """Its gaps, but for those along one ring that have ample room for wires of `pitch` from all pads between."""
     mesh, low = annulus.mesh, annulus.low
     gaps = gaps_in(mesh, Places(low + annulus.high, annulus.lap, annulus.centre), sides, phase, _reaches(mesh, pitch))
@@ -87,7 +87,7 @@ def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) ->
     return gaps[~is_ample | (rings[near] != rings[far])]
 
 
-def _reaches(mesh: Mesh, pitch: float) -> Array:
+def _reaches(mesh: Mesh, pitch: float) -> Floats:
     """How far each corner looks. Among thousands of small blocks, each sees only its neighbours.
 
     Without some gaps, fewer jobs are proved unroutable and more drawings fail their check; no answer is wrong.
@@ -107,7 +107,7 @@ def _annulus(design: Design, mesh: Mesh, part: int, nets: list[int]) -> Annulus 
     ends = set(design.ends) if None in net_to else set(net_to)
     low, high, lap = np.full((3, len(mesh.edge)), -1)
     places = np.flatnonzero(mesh.part == part)
-    rings = np.split(places, np.flatnonzero(np.diff(mesh.ring[places])) + 1)
+    rings: list[Ints] = np.split(places, np.flatnonzero(np.diff(mesh.ring[places])) + 1)
     rings, runs = _pad_runs(mesh.edge["owner"][mesh.rim], rings, set(net_from), ends)
     inner, outer, nodes, homes = list[Foot](), list[Foot](), 0, defaultdict(set)
     for number, (ring, own) in enumerate(zip(rings, runs)):
@@ -142,13 +142,13 @@ def _annulus(design: Design, mesh: Mesh, part: int, nets: list[int]) -> Annulus 
 
 
 def _pad_runs(
-    owners: Array, rings: list[Array], starts: set[int], ends: set[Any]
-) -> tuple[list[Array], list[list[tuple[int, int, int]]]]:
+    owners: Ints, rings: list[Ints], starts: set[int], ends: set[Any]
+) -> tuple[list[Ints], list[list[tuple[int, int, int]]]]:
     """The rings, each turned to start before its inner pads, and (pad, first wall, last wall) for their pads.
 
     Blocks that touch a pad's front count as part of it. A pad that shows in several places keeps the longest.
     """
-    turned, found, terminals = list[Array](), [], np.array([*starts, *ends], int)
+    turned, found, terminals = list[Ints](), [], np.array([*starts, *ends], int)
     is_terminal = np.isin(owners, terminals)
     for ring in rings:
         at = np.flatnonzero(is_terminal[ring])

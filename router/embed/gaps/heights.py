@@ -7,7 +7,8 @@ import numpy as np
 
 from router.embed.gaps.annuli import Annulus
 from router.geometry.sight import seam_crossings
-from router.kernels.compiled import Array, Record, kernel, record, records, shared, step
+from router.kernels.compiled import Record, kernel, record, records, shared, step
+from router.model.arrays import Floats, Ints, Mask, Records
 from router.model.design import Design
 
 # The wires from the height of `tail` up to that of `head`, `wraps` turns on, fit into `room`. Where `gap`
@@ -22,7 +23,7 @@ _MOST_TURNS = 16
 class Heights:
     """`rooms` is what each of the `gaps` offers to wires that take up `pitches`, in the order of their heights."""
 
-    def __init__(self, design: Design, annulus: Annulus, gaps: Array, rooms: Array, pitches: Array) -> None:
+    def __init__(self, design: Design, annulus: Annulus, gaps: Records, rooms: Floats, pitches: Floats) -> None:
         self.annulus, self.gaps, self.count = annulus, gaps, len(pitches)
         self.sums = np.append(0.0, np.cumsum(pitches))
         low, high, rooms = annulus.low, annulus.high, np.clip(rooms, 0, 2 * _MOST_TURNS * self.sums[-1]) + 1e-6
@@ -48,9 +49,9 @@ class Heights:
         if self._is_paired:
             ends = [design.links[net].end for net in annulus.nets]
             self._first_wire = ends.index(annulus.outer[0].pad)
-        self.chains: list[Array] = []
+        self.chains: list[Ints] = []
 
-    def solutions(self) -> Iterator[tuple[Array, Array]]:
+    def solutions(self) -> Iterator[tuple[Ints, Mask]]:
         """The highest heights, and which are fixed, for each likely winding. Failures add to `chains`."""
         fixed, heights = np.zeros(self.annulus.nodes, bool), np.full(self.annulus.nodes, _UNKNOWN)
         fixed[list(self.annulus.known)], heights[list(self.annulus.known)] = True, list(self.annulus.known.values())
@@ -75,7 +76,7 @@ class Heights:
             if self._settle(self.limits, wound, fixed):
                 yield wound, fixed
 
-    def excess(self, limits: Array, tails: Array, heads: Array) -> Array:
+    def excess(self, limits: Records, tails: Ints, heads: Ints) -> Floats:
         """By how much these heights of their two ends exceed the limits."""
         heads = heads + self.count * limits["wraps"]
         loads = np.where(limits["gap"] < 0, heads - tails, _running(self.sums, heads) - _running(self.sums, tails))
@@ -90,7 +91,7 @@ class Heights:
         crossings = seam_crossings(mesh.tails[starts], mesh.tails[ends], annulus.centre)
         return round(np.mean(annulus.lap[ends] - annulus.lap[starts] - crossings - wires // self.count))
 
-    def _settle(self, limits: Array, heights: Array, fixed: Array) -> bool:
+    def _settle(self, limits: Records, heights: Ints, fixed: Mask) -> bool:
         """Lower the heights until all limits hold, or note the chain of limits that forbids it."""
         first = np.searchsorted(limits["tail"], np.arange(len(heights) + 1))
         parent, work = np.full(len(heights), -1), (np.empty_like(heights), np.empty_like(fixed))
@@ -113,14 +114,14 @@ class Heights:
 
 
 @shared
-def _running(sums: Array, heights: Array) -> Array:
+def _running(sums: Floats, heights: Ints) -> Floats:
     """The room that all wires below these heights take."""
     count = len(sums) - 1
     return heights // count * sums[count] + sums[heights % count]
 
 
 @step
-def _highest(limit: Record, sums: Array, height: int) -> int:
+def _highest(limit: Record, sums: Floats, height: int) -> int:
     count = len(sums) - 1
     if limit.gap < 0:
         return int(height + limit.room - count * limit.wraps)
@@ -133,7 +134,7 @@ def _highest(limit: Record, sums: Array, height: int) -> int:
 
 
 @kernel
-def _always_loses(cycle: Array, sums: Array) -> bool:
+def _always_loses(cycle: Records, sums: Floats) -> bool:
     """With mixed widths, a cycle may lower some heights and hold others."""
     for start in range(len(sums) - 1):
         height = start
@@ -146,7 +147,7 @@ def _always_loses(cycle: Array, sums: Array) -> bool:
 
 @kernel
 def _relax(
-    limits: Array, first: Array, sums: Array, heights: Array, fixed: Array, parent: Array, queue: Array, queued: Array
+    limits: Records, first: Ints, sums: Floats, heights: Ints, fixed: Mask, parent: Ints, queue: Ints, queued: Mask
 ) -> int:
     """Bellman and Ford's method with a queue, for a few rounds. Returns a limit that would lower a fixed node."""
     nodes, size, front = len(heights), 0, 0

@@ -15,7 +15,8 @@ from router.geometry.mesh import Mesh, following, safe_solids, slit_solids
 from router.geometry.sight import seam_crossings
 from router.geometry.sketch import Sketch, walk_by_counts
 from router.geometry.slits import slits
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import columns
+from router.model.arrays import Ints, Records
 from router.model.attempt import Tight
 from router.model.design import Design
 from router.model.nets import Link
@@ -55,7 +56,7 @@ def _sketches(design: Design, gauge: Gauge) -> Generator[Sketched | Stuck, Drawi
     ]
     # Heights know nothing of stubs. If those turn out not to fit, blocks and rings keep a wire's room off the pads.
     for stub_room in np.multiply((0, 0.5, 1), design.pitch(design.widest)):
-        routes: dict[int, tuple[Link, Array]] = {}
+        routes: dict[int, tuple[Link, Ints]] = {}
         for annulus, own in zip(annuli, gaps):
             system = _system(design, annulus, own, gauge, stub_room)
             if (heights := _best_heights(system, gauge)) is None:
@@ -72,7 +73,7 @@ def _sketches(design: Design, gauge: Gauge) -> Generator[Sketched | Stuck, Drawi
     return None
 
 
-def _system(design: Design, annulus: Annulus, gaps: Array, gauge: Gauge, stub_room: float) -> Heights:
+def _system(design: Design, annulus: Annulus, gaps: Records, gauge: Gauge, stub_room: float) -> Heights:
     rooms = gauge.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
     pitches = gauge.pitches(np.array([design.links[net].width for net in annulus.nets]))
     at_pad = np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminals)
@@ -82,7 +83,7 @@ def _system(design: Design, annulus: Annulus, gaps: Array, gauge: Gauge, stub_ro
     )
 
 
-def _best_heights(system: Heights, gauge: Gauge) -> Array | None:
+def _best_heights(system: Heights, gauge: Gauge) -> Ints | None:
     from router.embed.gaps.shortest import chord_terms, length_at, shortened  # SciPy is slow to import
 
     solutions = list(islice(system.solutions(), _WINDINGS))
@@ -93,7 +94,7 @@ def _best_heights(system: Heights, gauge: Gauge) -> Array | None:
     return min(best, key=lambda heights: length_at(terms, heights, system.count))
 
 
-def _level_lines(design: Design, annulus: Annulus, heights: Array) -> Iterator[tuple[Link, Array]]:
+def _level_lines(design: Design, annulus: Annulus, heights: Ints) -> Iterator[tuple[Link, Ints]]:
     """Each net's link and walk. Any wall of a pad will do as its foot, since the drawing moves it."""
     mesh, count = annulus.mesh, len(annulus.nets)
     at_tail, feet = heights[annulus.low] - count * annulus.lap, []

@@ -14,7 +14,8 @@ from router.embed.gaps.heights import Heights
 from router.geometry.plane import directions
 from router.geometry.sight import seam_crossings
 from router.geometry.walks import NUDGE, WALLED, extend, new_walk
-from router.kernels.compiled import Array, kernel, record, records
+from router.kernels.compiled import kernel, record, records
+from router.model.arrays import Floats, Ints, Mask, Records
 
 # `weight` is paid for each wire by which `head`, `wraps` turns on, lies above `tail`.
 _TERM = record("weight", "tail head wraps")
@@ -23,7 +24,7 @@ _CHORDS_ACROSS = 150
 _BUDGET, _FORBIDDEN = 1 << 27, 1 << 29
 
 
-def chord_terms(annulus: Annulus, sides: int, phase: float) -> Array:
+def chord_terms(annulus: Annulus, sides: int, phase: float) -> Records:
     mesh = annulus.mesh
     walls = np.flatnonzero(annulus.low >= 0)
     tails, heads = mesh.ends(walls)
@@ -36,11 +37,9 @@ def chord_terms(annulus: Annulus, sides: int, phase: float) -> Array:
     near, starts, ways = walls[row[piece]], starts[piece], np.column_stack([turned.real, turned.imag])[heading]
     far = near.copy()
     _shoot(mesh.edge, new_walk(mesh), starts, ways, far)
-    tails, heads = (ends @ (1, 1j) for ends in mesh.ends(far))
+    tail, head = (ends @ (1, 1j) for ends in mesh.ends(far))
     with np.errstate(divide="ignore", invalid="ignore"):
-        reach = ((tails - starts @ (1, 1j)) * (heads - tails).conj()).imag / (
-            turned[heading] * (heads - tails).conj()
-        ).imag
+        reach = ((tail - starts @ (1, 1j)) * (head - tail).conj()).imag / (turned[heading] * (head - tail).conj()).imag
     hits = starts + ways * np.nan_to_num(reach, posinf=0, neginf=0)[:, None]
     wraps = annulus.lap[near] - annulus.lap[far]
     for one, other in ((mesh.tails[near], starts), (starts, hits), (hits, mesh.tails[far])):
@@ -51,11 +50,11 @@ def chord_terms(annulus: Annulus, sides: int, phase: float) -> Array:
     return terms[terms["tail"] != terms["head"]]
 
 
-def length_at(terms: Array, heights: Array, count: int) -> float:
+def length_at(terms: Records, heights: Ints, count: int) -> float:
     return float(_costs(terms, heights, count, 0).sum())
 
 
-def shortened(system: Heights, terms: Array, heights: Array, fixed: Array) -> Array:
+def shortened(system: Heights, terms: Records, heights: Ints, fixed: Mask) -> Ints:
     """Move sets of nodes up or down while that helps, in ever smaller steps."""
     size = 1 << int(np.ptp(heights)).bit_length()
     while size and not fixed.all():
@@ -70,12 +69,12 @@ def shortened(system: Heights, terms: Array, heights: Array, fixed: Array) -> Ar
     return heights
 
 
-def _costs(terms: Array, heights: Array, count: int, rise: int) -> Array:
+def _costs(terms: Records, heights: Ints, count: int, rise: int) -> Floats:
     wires = heights[terms["head"]] + count * terms["wraps"] + rise - heights[terms["tail"]]
     return terms["weight"] * np.maximum(wires, 0)
 
 
-def _best_set(system: Heights, terms: Array, heights: Array, fixed: Array, move: int) -> Array:
+def _best_set(system: Heights, terms: Records, heights: Ints, fixed: Mask, move: int) -> Mask:
     """The nodes to move. Those that the source still reaches after a maximum flow stay."""
     nodes, limits = len(heights), system.limits
     now, by_head, by_tail = (_costs(terms, heights, system.count, rise) for rise in (0, move, -move))
@@ -105,7 +104,7 @@ def _best_set(system: Heights, terms: Array, heights: Array, fixed: Array, move:
 
 
 @kernel
-def _shoot(edges: Array, walk: Array, starts: Array, ways: Array, walls: Array) -> None:
+def _shoot(edges: Records, walk: Ints, starts: Floats, ways: Floats, walls: Ints) -> None:
     """Replace each chord's first wall by its last."""
     for row in range(len(walls)):
         walk[0], x, y = walls[row], starts[row, 0], starts[row, 1]

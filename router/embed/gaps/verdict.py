@@ -11,7 +11,8 @@ from router.embed.gaps.annuli import Annulus, annuli_of, gaps_of
 from router.embed.gaps.heights import Heights
 from router.geometry.mesh import BLOCK, HAIR, SLIT, Mesh, exact_solids, slit_solids
 from router.geometry.slits import slits
-from router.kernels.compiled import Array, columns
+from router.kernels.compiled import columns
+from router.model.arrays import Floats, Ints, Points, Records
 from router.model.attempt import Attempt, Congested, Disordered
 from router.model.design import Design
 from router.progress import advance
@@ -22,9 +23,9 @@ _FEW_WIRES = 3
 
 @dataclass(frozen=True, eq=False)
 class _Survey:
-    slits: Array
+    slits: Floats
     found: Disordered | Congested | None
-    gaps: dict[Annulus, Array]
+    gaps: dict[Annulus, Records]
 
 
 def refuse(design: Design) -> Attempt:
@@ -65,7 +66,7 @@ def largest_scale(design: Design) -> float:
     return scale
 
 
-def tight_places(design: Design) -> Array:
+def tight_places(design: Design) -> Points:
     """The middles of the gaps that would be too narrow if each gap held one wire less."""
     places = [np.empty((0, 4))]
     for annulus, gaps in _survey(design).gaps.items():
@@ -77,7 +78,7 @@ def tight_places(design: Design) -> Array:
                 break
             loss[system.chains[0]] = 0
         places.append(columns(gaps[loss == 0], "x0 y0 x1 y1"))
-    middles: Array = np.vstack(places).reshape(-1, 2, 2).mean(axis=1)
+    middles: Points = np.vstack(places).reshape(-1, 2, 2).mean(axis=1)
     return middles
 
 
@@ -94,7 +95,7 @@ def has_narrows(design: Design) -> bool:
     return False
 
 
-def _system(design: Design, annulus: Annulus, gaps: Array, scale: float, loss: Array | int = 0) -> Heights:
+def _system(design: Design, annulus: Annulus, gaps: Records, scale: float, loss: Ints | int = 0) -> Heights:
     spacing, walls = design.spacing, annulus.mesh.edge[columns(gaps, "near far")]
     clearance = gaps["clearance"] - (1 - scale) * spacing * (walls["clearance"] == spacing).sum(axis=1)
     rooms = gaps["length"] + 4 * HAIR - clearance + scale * spacing - loss

@@ -15,7 +15,8 @@ from router.geometry.entries import PORT, lead_from, ports_at
 from router.geometry.gates import gates_of, is_square
 from router.geometry.outline import exposed_outline, is_clean
 from router.geometry.space import Space, in_the_open
-from router.kernels.compiled import Array, Record, columns, records
+from router.kernels.compiled import Record, columns, records
+from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import Design
 from router.model.wire import End, Lead
 
@@ -26,30 +27,30 @@ _FARTHEST_STEP = 12
 class Entries:
     """One row for each way in. `point` is the grid point's (column, row); `jog` holds two bends, or NaN."""
 
-    pad: Array
-    point: Array
-    heading: Array
-    port: Array
-    jog: Array
+    pad: Ints
+    point: Ints
+    heading: Floats
+    port: Records
+    jog: Floats
 
-    def __getitem__(self, rows: Array) -> "Entries":
+    def __getitem__(self, rows: Ints | Mask) -> "Entries":
         return Entries(*(column[rows] for column in vars(self).values()))
 
     def __add__(self, other: "Entries") -> "Entries":
         return Entries(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
 
     @property
-    def on_edge(self) -> Array:
-        points: Array = columns(self.port, "end_x end_y") + self.heading * self.port["buried"][:, None]
+    def on_edge(self) -> Floats:
+        points: Points = columns(self.port, "end_x end_y") + self.heading * self.port["buried"][:, None]
         return points
 
     @property
-    def length(self) -> Array:
-        lengths: Array = np.abs(columns(self.port, "stub_x stub_y") - self.on_edge).sum(axis=1)
+    def length(self) -> Floats:
+        lengths: Floats = np.abs(columns(self.port, "stub_x stub_y") - self.on_edge).sum(axis=1)
         return lengths
 
 
-def usable_gates(design: Design, space: Space, pads: Sequence[int]) -> list[Array]:
+def usable_gates(design: Design, space: Space, pads: Sequence[int]) -> list[Records]:
     """Each pad's clean gates along an axis; those that face the other ring come first."""
     gates = np.concatenate([gates_of(design, pad, design.widest) for pad in pads])
     gates = gates[is_square(gates)]
@@ -70,7 +71,7 @@ def usable_gates(design: Design, space: Space, pads: Sequence[int]) -> list[Arra
     return [gates[order[start:end]] for start, end in zip(first, last)]
 
 
-def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Array, gates: Array) -> Entries:
+def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Mask, gates: Records) -> Entries:
     """An entry for each track that runs cleanly through one of `gates`."""
     ranges = np.array([track_range(gate) for gate in gates]).reshape(-1, 4)
     parts = []
@@ -100,8 +101,8 @@ def _steps(design: Design) -> int:
 
 
 def _first_open(
-    tracks: Tracks, is_open: Array, axis: int, track: Array, start: Array, sense: Array, steps: int = _FARTHEST_STEP
-) -> tuple[Array, Array]:
+    tracks: Tracks, is_open: Mask, axis: int, track: Ints, start: Floats, sense: Floats, steps: int = _FARTHEST_STEP
+) -> tuple[Ints, Mask]:
     """The first open point beyond `start` on each track, as (column, row), and whether there is one."""
     stations, forward = tracks.at[1 - axis], sense.astype(int)
     first = np.searchsorted(stations, start) - (forward < 0)
@@ -114,7 +115,7 @@ def _first_open(
 
 
 def reserve_jogs(
-    design: Design, space: Space, tracks: Tracks, gates: Mapping[int, Array], served: Entries
+    design: Design, space: Space, tracks: Tracks, gates: Mapping[int, Records], served: Entries
 ) -> dict[int, Lead]:
     """Lead each pad that no track meets, by a jog, onto a track nearby.
 
@@ -147,7 +148,7 @@ def reserve_jogs(
     return leads
 
 
-def jog_entries(space: Space, tracks: Tracks, is_open: Array, slot: int, lead: Lead) -> Entries:
+def jog_entries(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Lead) -> Entries:
     """The entry that continues a lead to the grid, if that is clean."""
     heading = np.sign(lead.points[-1:] - lead.points[-2:-1])
     axis = int(heading[0, 1] == 0)
@@ -173,7 +174,7 @@ def _extended(wire: Lead, length: float) -> Lead:
     return replace(wire, points=points)
 
 
-def _jogs(design: Design, space: Space, slot: int, tracks: Tracks, gates: Array, longest: float) -> Iterator[Lead]:
+def _jogs(design: Design, space: Space, slot: int, tracks: Tracks, gates: Records, longest: float) -> Iterator[Lead]:
     """Leads from the gates to the nearest track on either side, shortest stubs first."""
     rules = design.rules
     half, pitch = rules.half(design.widest), design.pitch(design.widest)

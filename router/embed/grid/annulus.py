@@ -12,7 +12,8 @@ from router.embed.grid.raster import POINT, STEP, rasterise, transposed
 from router.embed.grid.tracks import Tracks
 from router.geometry.outline import without_straight_points
 from router.geometry.space import Space
-from router.kernels.compiled import Array, columns, kernel
+from router.kernels.compiled import columns, kernel
+from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import Design
 from router.model.nets import Link
 from router.model.wire import End, Wire
@@ -30,9 +31,9 @@ class Grid:
     pads: tuple[int, ...]
     entries: Entries
     tracks: Tracks
-    flat_point: Array
+    flat_point: Ints
 
-    def xy(self, vertices: Sequence[int]) -> Array:
+    def xy(self, vertices: Sequence[int]) -> Points:
         """The positions of vertices that are grid points."""
         row, column = np.divmod(self.flat_point[np.array(vertices, int) - len(self.pads)], len(self.tracks.at[0]))
         return np.column_stack([self.tracks.at[0][column], self.tracks.at[1][row]])
@@ -53,7 +54,7 @@ class Grid:
 
 
 def build_grid(
-    design: Design, space: Space, tracks: Tracks, gates: dict[int, Array], cuts: Array, bundle: Bundle | None = None
+    design: Design, space: Space, tracks: Tracks, gates: dict[int, Records], cuts: Floats, bundle: Bundle | None = None
 ) -> Grid:
     """The grid on `tracks`, for the pads in `gates`. No arc crosses one of `cuts`, or leaves a `bundle`'s back."""
     every_gate = np.concatenate(list(gates.values()))
@@ -94,16 +95,16 @@ def build_grid(
     return Grid(graph, pads, entries, tracks, flat_point)
 
 
-def _by_patches(is_open: Array) -> Array:
+def _by_patches(is_open: Mask) -> Ints:
     """The open points' flat indices, patch by patch, so that the solver finds neighbours in its cache."""
     flat = np.where(is_open, np.arange(is_open.size, dtype=np.int32).reshape(is_open.shape), -1)
     flat = np.pad(flat, [(0, -size % _PATCH) for size in flat.shape], constant_values=-1)
     patches = flat.reshape(flat.shape[0] // _PATCH, _PATCH, flat.shape[1] // _PATCH, _PATCH).swapaxes(1, 2)
-    points: Array = patches[patches >= 0]
+    points: Ints = patches[patches >= 0]
     return points
 
 
-def _openings(design: Design, tracks: Tracks, solids: Array, cuts: Array) -> tuple[Array, Array, Array]:
+def _openings(design: Design, tracks: Tracks, solids: Floats, cuts: Floats) -> tuple[Mask, Ints, Ints]:
     """The open points, and the flags of the rows and of the columns."""
     (xs, ys), half = tracks.at, design.rules.half(design.widest)
     across = rasterise(xs, ys, solids, half, cuts)
@@ -111,12 +112,12 @@ def _openings(design: Design, tracks: Tracks, solids: Array, cuts: Array) -> tup
     return tracks.live_points() & (across & POINT == 0), across, upward
 
 
-def _side_entered(entries: Entries) -> Array:
+def _side_entered(entries: Entries) -> Ints:
     dx, dy = entries.heading.T
     return np.select([dx > 0, dy > 0, dx < 0], [WEST, SOUTH, EAST], NORTH)
 
 
-def _uncut(entries: Entries, cuts: Array) -> Entries:
+def _uncut(entries: Entries, cuts: Floats) -> Entries:
     kept = np.ones(len(entries.pad), np.bool_)
     if len(cuts) and len(kept):
         stubs = shapely.linestrings(np.stack([entries.on_edge, columns(entries.port, "stub_x stub_y")], axis=1))
@@ -139,16 +140,16 @@ def _in_order(design: Design, entries: Entries) -> Entries:
 
 @kernel
 def _join(
-    vertex: Array,
-    live: Array,
-    flags: Array,
-    at: Array,
+    vertex: Ints,
+    live: Mask,
+    flags: Ints,
+    at: Floats,
     side: int,
     count: int,
-    tails: Array,
-    heads: Array,
-    lengths: Array,
-    around: Array,
+    tails: Ints,
+    heads: Ints,
+    lengths: Ints,
+    around: Ints,
 ) -> int:
     """Add an edge between each two neighbouring open points of a row, and return the new edge count."""
     for row in range(vertex.shape[0]):

@@ -7,7 +7,7 @@ import shapely
 
 from router.embed.grid.raster import transposed
 from router.geometry.space import Space
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Ints, Points
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Channel:
     end: float
     between_pads: bool
 
-    def distance_to(self, points: Array) -> float:
+    def distance_to(self, points: Points) -> float:
         across = np.abs(points[:, self.axis] - np.clip(points[:, self.axis], self.low, self.high))
         along = np.abs(points[:, 1 - self.axis] - np.clip(points[:, 1 - self.axis], self.start, self.end))
         return float(np.hypot(across, along).min(initial=np.inf))
@@ -54,7 +54,7 @@ def find_channels(space: Space, half: float, widest: float) -> list[Channel]:
     return channels
 
 
-def _walls(edges: Array, following: Array, half: float, facing: int) -> Array:
+def _walls(edges: Floats, following: Ints, half: float, facing: int) -> Floats:
     """Rows (nearest track, from y, to y, edge) for upright edges and tips that face east (1) or west."""
     dx, dy = ((edges[:, 2:4] - edges[:, :2]) * facing).T
     upright = (dx == 0) & (dy > 0)

@@ -18,7 +18,7 @@ from router.embed.grid.tracks import Tracks, place_tracks
 from router.embed.offers import Offers, Solved, Stuck
 from router.geometry.slits import slits
 from router.geometry.space import Space
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Records
 from router.model.attempt import Disordered, Obstruction, Shut, Squeezed, Twisted
 from router.model.design import Design
 from router.model.wire import Wire
@@ -89,7 +89,7 @@ def _window(design: Design, bundle: Bundle) -> shapely.Polygon:
     return window if isinstance(window, shapely.Polygon) and not window.is_empty else design.boundary
 
 
-def _tracks(design: Design, space: Space, gates: dict[int, Array], tight: Array) -> Tracks:
+def _tracks(design: Design, space: Space, gates: dict[int, Records], tight: Floats) -> Tracks:
     half, pitch = design.rules.half(design.widest), design.pitch(design.widest)
     channels = find_channels(space, half, (len(design.links) if len(tight) else 4) * pitch)
     channels.sort(key=lambda channel: channel.high - channel.low)

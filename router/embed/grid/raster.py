@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from router.kernels.compiled import Array, kernel, step
+from router.kernels.compiled import kernel, step
+from router.model.arrays import Floats, Ints
 
 POINT, STEP = 1, 2
 """Flags: the point is closed; the step from it to the next point of its track is closed."""
 
 
-def rasterise(along: Array, across: Array, solids: Array, half: float, cuts: Array | None = None) -> Array:
+def rasterise(along: Floats, across: Floats, solids: Floats, half: float, cuts: Floats | None = None) -> Ints:
     """Flags[j, i] for a square of half side `half` that slides along the tracks y = `across[j]`.
 
     `solids` rows are (x0, y0, x1, y1, clearance), the edges of closed shapes; the boundary among
@@ -26,13 +27,13 @@ def rasterise(along: Array, across: Array, solids: Array, half: float, cuts: Arr
     return flags
 
 
-def transposed(edges: Array) -> Array:
+def transposed(edges: Floats) -> Floats:
     """The edges with x and y swapped, and reversed so that their insides stay on the left."""
     return np.ascontiguousarray(np.column_stack([edges[:, 3::-1], edges[:, 4:]]))
 
 
 @step
-def _count_below(ordered: Array, value: float) -> int:
+def _count_below(ordered: Floats, value: float) -> int:
     low, high = 0, len(ordered)
     while low < high:
         middle = (low + high) >> 1
@@ -44,7 +45,7 @@ def _count_below(ordered: Array, value: float) -> int:
 
 
 @kernel
-def _mark(along: Array, across: Array, edges: Array, half: float, flags: Array, depth: Array) -> None:
+def _mark(along: Floats, across: Floats, edges: Floats, half: float, flags: Ints, depth: Ints) -> None:
     """Close the stretch of each track that each edge shadows, and record where tracks enter shapes."""
     for edge in range(len(edges)):
         x0, y0, clearance = edges[edge, 0], edges[edge, 1], edges[edge, 4]

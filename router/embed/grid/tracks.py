@@ -14,7 +14,8 @@ import numpy as np
 import shapely
 
 from router.embed.grid.channels import Channel
-from router.kernels.compiled import Array, Record
+from router.kernels.compiled import Record
+from router.model.arrays import Floats, Mask, Points, Records
 from router.model.design import Design
 
 # On an axis: a grid this small costs next to nothing, so it is not thinned further.
@@ -26,19 +27,19 @@ _FEW_NETS = 100
 class Tracks:
     """`at[axis]` are coordinates. `live[axis][half]` says which exist below (0) or above `centre`."""
 
-    at: tuple[Array, Array]
-    live: tuple[Array, Array]
-    centre: Array
+    at: tuple[Floats, Floats]
+    live: tuple[Mask, Mask]
+    centre: Points
 
     @property
     def points(self) -> int:
         return len(self.at[0]) * len(self.at[1])
 
-    def live_points(self) -> Array:
+    def live_points(self) -> Mask:
         """A mask, by row and column."""
         xs, ys = self.at
         in_column = self.live[0][(ys >= self.centre[1]).astype(int)]
-        mask: Array = in_column & self.live[1][(xs >= self.centre[0]).astype(int)].T
+        mask: Mask = in_column & self.live[1][(xs >= self.centre[0]).astype(int)].T
         return mask
 
 
@@ -81,7 +82,7 @@ class _Axis:
                 return True
         return False
 
-    def filled(self) -> tuple[Array, Array]:
+    def filled(self) -> tuple[Floats, Mask]:
         """All tracks, with the gaps filled evenly, and a mask of them for each half."""
         # A shared track at each end of the split keeps the filling beyond it the same in both halves.
         if self.chosen[0] != self.chosen[1]:
@@ -99,10 +100,10 @@ class _Axis:
         return every.astype(np.float64), np.array([np.isin(every, half) for half in halves])
 
 
-def _thinned(at: Array, live: Array, dense: Array, kept: Array, pitch: int, growth: float) -> tuple[Array, Array]:
+def _thinned(at: Floats, live: Mask, dense: Floats, kept: Floats, pitch: int, growth: float) -> tuple[Floats, Mask]:
     """Keep the tracks within the ranges `dense` and `kept`. Away from `dense`, their step has this `growth`."""
 
-    def distance_to(ranges: Array) -> Array:
+    def distance_to(ranges: Floats) -> Floats:
         ranges = ranges[np.argsort(ranges[:, 0])]
         after = np.searchsorted(ranges[:, 0], at, "right")
         behind = at - np.append(-np.inf, np.maximum.accumulate(ranges[:, 1]))[after]
@@ -118,7 +119,7 @@ def _thinned(at: Array, live: Array, dense: Array, kept: Array, pitch: int, grow
     return at[live.any(axis=0)], live[:, live.any(axis=0)]
 
 
-def place_tracks(design: Design, pins: Sequence[Array], first: Sequence[Channel], last: Sequence[Channel]) -> Tracks:
+def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channel], last: Sequence[Channel]) -> Tracks:
     """Serve the channels `first`, then the pins, then the channels `last`. `pins` has each pad's gates, best first."""
     rules, bounds = design.rules, design.boundary.bounds
     half, pitch = rules.half(design.widest), design.pitch(design.widest)

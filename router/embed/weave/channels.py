@@ -7,7 +7,8 @@ from router.geometry.mesh import Mesh, following
 from router.geometry.sight import NOWHERE, Places, gaps_in
 from router.geometry.sketch import going_left
 from router.geometry.walks import WALLED, extend, facing, new_walk, next_edge, previous_edge
-from router.kernels.compiled import Array, columns, kernel
+from router.kernels.compiled import columns, kernel
+from router.model.arrays import Floats, Ints, Records
 from router.model.design import Design
 from router.shape.gauge import Gauge
 
@@ -40,7 +41,7 @@ class Channels:
         gaps = gaps[(owners[gaps["near"]] != owners[gaps["far"]]) | (owners[gaps["near"]] < 0)]
         rooms = gauge.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
 
-        def pairs(one: Array, other: Array) -> Array:
+        def pairs(one: Ints, other: Ints) -> Ints:
             return np.minimum(place[one], place[other]) * (place.max() + 1) + np.maximum(place[one], place[other])
 
         keys = pairs(gaps["near"], gaps["far"])
@@ -61,17 +62,17 @@ class Channels:
         while not len(self._steps) or not _trace(mesh.edge, gaps, new_walk(mesh), self._start, self._steps):
             self._steps = np.empty(2 * len(self._steps) + 8 * len(gaps) + 8, np.int64)
 
-    def excess(self, count: Array, taken: Array) -> Array:
+    def excess(self, count: Ints, taken: Floats) -> Floats:
         return np.maximum(self.loads(count, taken) - self.room - 1e-6, 0)
 
-    def loads(self, count: Array, taken: Array) -> Array:
+    def loads(self, count: Ints, taken: Floats) -> Floats:
         """The room taken in each channel, given the number of wires on each half-edge and the room they take."""
         loads = np.empty(len(self.room))
         _load(self.mesh.edge, self._start, self._steps, count, taken, loads)
         loads[len(self._start) - 1 :] = taken[self._edges]
         return loads
 
-    def edges_of(self, channel: int) -> Array:
+    def edges_of(self, channel: int) -> Ints:
         """The half-edges that a channel's wires cross beside it."""
         if channel >= len(self._start) - 1:
             own = self._edges[channel - len(self._start) + 1 :][:1]
@@ -84,7 +85,7 @@ class Channels:
 
 
 @kernel
-def _trace(edges: Array, gaps: Array, walk: Array, start: Array, steps: Array) -> bool:
+def _trace(edges: Records, gaps: Records, walk: Ints, start: Ints, steps: Ints) -> bool:
     """Write each gap's walk into `steps`, if there is room. A gap that is lost gets none."""
     for row in range(len(gaps)):
         gap, start[row + 1] = gaps[row], start[row]
@@ -106,7 +107,7 @@ def _trace(edges: Array, gaps: Array, walk: Array, start: Array, steps: Array) -
 
 
 @kernel
-def _load(edges: Array, start: Array, steps: Array, count: Array, taken: Array, loads: Array) -> None:
+def _load(edges: Records, start: Ints, steps: Ints, count: Ints, taken: Floats, loads: Floats) -> None:
     """The room taken by the wires that each walk must cross, at the mean pitch of the edge that they come by."""
     for row in range(len(start) - 1):
         slot, loads[row] = 0, 0.0

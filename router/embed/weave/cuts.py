@@ -11,7 +11,7 @@ from router.checks.witness import overfull
 from router.design.kind import for_proofs
 from router.embed.offers import Stuck
 from router.geometry.mesh import Mesh, exact_solids, following, safe_solids
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Ints, Mask
 from router.model.design import Design
 from router.progress import advance
 
@@ -45,8 +45,8 @@ def _flows(design: Design) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
 
 
 def _short_cut(
-    mesh: Mesh, pads: int, edges: Array, holds: Array, starts: Sequence[int], ends: Sequence[int]
-) -> Array | None:
+    mesh: Mesh, pads: int, edges: Ints, holds: Floats, starts: Sequence[int], ends: Sequence[int]
+) -> Mask | None:
     """Which of the `edges` make a cut that holds fewer wires than there are `starts`, if any do."""
     from scipy.sparse import coo_array  # slow to import, and rarely needed
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow
@@ -69,11 +69,11 @@ def _short_cut(
     if most.flow_value == len(starts):
         return None
     is_inside = np.isin(np.arange(sink), breadth_first_order(graph - most.flow > 0, source, return_predecessors=False))
-    is_cut: Array = is_inside[pads + edges // 3] & ~is_inside[pads + twins[edges] // 3]
+    is_cut: Mask = is_inside[pads + edges // 3] & ~is_inside[pads + twins[edges] // 3]
     return is_cut
 
 
-def _gaps_at(design: Design, mesh: Mesh, edges: Array) -> tuple[Array, Array]:
+def _gaps_at(design: Design, mesh: Mesh, edges: Ints) -> tuple[Floats, Floats]:
     """For each edge, the shortest line between the shapes at its ends, and the wires that this holds at most."""
     solids = exact_solids(design)
     shapes = np.array([*(solid.shape for solid in solids), design.boundary.boundary])

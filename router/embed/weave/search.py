@@ -9,8 +9,9 @@ from router.geometry.mesh import Mesh, following
 from router.geometry.plane import span
 from router.geometry.sketch import going_left
 from router.geometry.walks import next_edge, previous_edge
-from router.kernels.compiled import Array, kernel, record, step
+from router.kernels.compiled import kernel, record, step
 from router.kernels.heap import pop, push
+from router.model.arrays import Floats, Ints, Mask, Records
 
 _STATE = record("cost x y", "edge slot parent visit depth")
 _OPEN, _CLOSED = 0, 1
@@ -24,12 +25,12 @@ class Ground(NamedTuple):
     `pads` are the owners of its two ends. Passing between two pads that are `waiting` for their wires costs extra.
     """
 
-    load: Array
-    taken: Array
-    room: Array
-    toll: Array
-    pads: Array
-    waiting: Array
+    load: Ints
+    taken: Floats
+    room: Floats
+    toll: Floats
+    pads: Ints
+    waiting: Mask
 
 
 class Wish(NamedTuple):
@@ -44,7 +45,7 @@ class Wish(NamedTuple):
 
 
 class Search:
-    def __init__(self, mesh: Mesh, room: Array, toll: Array, pads: int) -> None:
+    def __init__(self, mesh: Mesh, room: Floats, toll: Floats, pads: int) -> None:
         self.mesh, size, owners = mesh, len(mesh.edge), mesh.edge["owner"][mesh.leaving_walls()]
         ends = np.maximum(np.column_stack([owners, owners[following(np.arange(size))]]), -1)
         self.ground = Ground(np.zeros(size, np.int64), np.zeros(size), room, toll, ends, np.zeros(pads + 1, np.bool_))
@@ -52,13 +53,13 @@ class Search:
         self._states = np.zeros(0, _STATE)
         self.work = 0
 
-    def add(self, walk: Array, pitch: float, times: int) -> None:
+    def add(self, walk: Ints, pitch: float, times: int) -> None:
         twins = self.mesh.edge["twin"][walk[1:-1]]
         for edges in (walk, twins):
             np.add.at(self.ground.load, edges, times)
             np.add.at(self.ground.taken, edges, times * pitch)
 
-    def cheapest(self, starts: Array, goals: Array, wish: Wish) -> Array | None:
+    def cheapest(self, starts: Ints, goals: Ints, wish: Wish) -> Ints | None:
         """The walk from one of the walls `starts` to one of `goals`."""
         first = np.append(0, np.cumsum(self.ground.load + 1))
         if len(self._states) < 2 * first[-1]:
@@ -84,7 +85,7 @@ class Search:
 
 
 @step
-def _crossing(edges: Array, edge: int, slot: int, wires: int, x: float, y: float, wish: Wish) -> tuple[float, float]:
+def _crossing(edges: Records, edge: int, slot: int, wires: int, x: float, y: float, wish: Wish) -> tuple[float, float]:
     """Where a wire from (x, y) would best cross an edge, leaving room for those on either side of its slot."""
     right, left = edges[edge], edges[next_edge(edge)]
     dx, dy = right.x - left.x, right.y - left.y
@@ -106,17 +107,17 @@ def _distance(mode: int, dx: float, dy: float) -> float:
 
 @kernel
 def _search(
-    edges: Array,
+    edges: Records,
     ground: Ground,
     wish: Wish,
-    starts: Array,
-    is_goal: Array,
-    first: Array,
-    states: Array,
+    starts: Ints,
+    is_goal: Mask,
+    first: Ints,
+    states: Records,
     visit: int,
-    keys: Array,
-    items: Array,
-    walk: Array,
+    keys: Floats,
+    items: Ints,
+    walk: Ints,
 ) -> tuple[int, int]:
     """Write the walk backward, and return its size and the states settled. Starts are states after all others."""
     count, size, settled, beyond = ground.load, 0, 0, first[len(edges)]

@@ -19,7 +19,7 @@ from router.geometry.mesh import FENCE, Mesh
 from router.geometry.plane import MODES, span
 from router.geometry.sketch import Sketch, strands_of, walls_behind
 from router.geometry.space import Space
-from router.kernels.compiled import Array
+from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design
 from router.model.nets import Link
 from router.progress import advance
@@ -40,7 +40,7 @@ _DIRECT_ENOUGH = 1.002
 # Lengths are guessed from thin lines, which tell too little for a smaller gain to outweigh the solver's paths.
 _SEEDS_WORTH = 0.997
 
-Laid = tuple[Link, Array | None, float]
+Laid = tuple[Link, Ints | None, float]
 
 
 class Weave:
@@ -58,8 +58,9 @@ class Weave:
         self.feet, self._roots = _feet(design, mesh), _roots(design)
         self.laid: list[Laid] = [(net, None, self._far) for net in _paired(design)]
         self._prices, self._random = np.full(len(self.channels.room), self._size), np.random.default_rng(0)
-        self._rank, self._budget = np.zeros(len(self.laid)), round(effort * (_WORK + _WORK_PER_NET * len(self.laid)))
-        self._seeds: dict[int, Array] = {}
+        self._rank: Floats = np.zeros(len(self.laid))
+        self._budget = round(effort * (_WORK + _WORK_PER_NET * len(self.laid)))
+        self._seeds: dict[int, Ints] = {}
         self._patience = (
             min(len(self.laid) / 8, 1) * effort * min(_PATIENCE + _PATIENCE_PER_NET * len(self.laid), _MOST_PATIENCE)
         )
@@ -68,7 +69,7 @@ class Weave:
     def missing(self) -> list[int]:
         return [net for net, (_, walk, _) in enumerate(self.laid) if walk is None]
 
-    def excess(self) -> Array:
+    def excess(self) -> Floats:
         """For each channel, by how many wires it is overfull."""
         return np.ceil(self.channels.excess(*self._search.ground[:2]) / self._pitches.max())
 
@@ -81,7 +82,7 @@ class Weave:
         near[self.channels.edges_of(channel)] = True
         return [net for net, (_, walk, _) in enumerate(self.laid) if walk is not None and near[walk].any()]
 
-    def seed(self, links: Sequence[Link], walks: Sequence[Array | None]) -> None:
+    def seed(self, links: Sequence[Link], walks: Sequence[Ints | None]) -> None:
         """Lay the solver's walks for one bundle, unless they cross those that are there."""
         there, own = self.sketch(), [walk for walk in walks if walk is not None]
         if len(own) < len(walks):
@@ -96,7 +97,7 @@ class Weave:
 
     def start(self) -> None:
         """Lay the nets that have no seed; then all of them, in each of a few orders. Keep the best."""
-        tries, nets = list[tuple[float, list[Laid], Array]](), range(len(self.laid))
+        tries, nets = list[tuple[float, list[Laid], Floats]](), range(len(self.laid))
         pads = np.array([net.pads for net, _, _ in self.laid])
         in_tree, direct = np.bincount(pads.ravel())[pads].max(axis=1) > 1, self._direct()
         if self._seeds:
@@ -150,7 +151,7 @@ class Weave:
                 self._prices[excess > 0] *= 1.3
                 cost = self._cost(excess)
 
-    def narrow(self, places: Array) -> None:
+    def narrow(self, places: Points) -> None:
         """Take one wire's room from the fullest channel at each place, where a drawing found too little."""
         lines, loads = shapely.linestrings(self.channels.lines), self.channels.loads(*self._search.ground[:2])
         spare, pitch = np.where(loads > 0, self.channels.room - loads, np.inf), self._pitches.max()
@@ -170,24 +171,24 @@ class Weave:
                 self._search.add(walk, self._pitches[net], times)
         self.laid[net] = laid
 
-    def _length(self, walk: Array) -> float:
+    def _length(self, walk: Ints) -> float:
         """With the tolls on the way."""
         steps = np.diff(thin_line(self.mesh, walk), axis=0)
         return float(span(MODES[self.design.rules.angles], *steps.T).sum() + self._search.ground.toll[walk].sum())
 
-    def _way(self, link: Link, walk: Array) -> Array:
+    def _way(self, link: Link, walk: Ints) -> Ints:
         """The steps of a walk that do not depend on where it leaves its pads."""
-        steps: Array = walk[~np.isin(self._search.ground.pads[walk], link.pads).any(axis=1)]
+        steps: Ints = walk[~np.isin(self._search.ground.pads[walk], link.pads).any(axis=1)]
         return steps
 
-    def _direct(self) -> Array:
+    def _direct(self) -> Floats:
         ends = self._centres[[net.pads[1] for net, _, _ in self.laid]]
         return np.asarray(span(MODES[self.design.rules.angles], *(ends - self._starts).T))
 
     def _lacks_trunk(self) -> bool:
         return any(len(self._roots[net]) == 1 for net in self.missing)
 
-    def _cost(self, excess: Array) -> float:
+    def _cost(self, excess: Floats) -> float:
         spared = _SPARED * self._far * sum(len(self._roots[net]) > 1 for net in self.missing)
         return sum(length for _, _, length in self.laid) - spared + float(self._prices @ excess)
 
@@ -220,7 +221,7 @@ class Weave:
                 self.put(net, (link, walk, self._length(walk)))
             spare -= self.laid[net][2] - direct[net]
 
-    def _cheapest(self, net: int, roots: Sequence[int], intrusion: float, overfull: float) -> Array | None:
+    def _cheapest(self, net: int, roots: Sequence[int], intrusion: float, overfull: float) -> Ints | None:
         """A walk from one of these pads to the net's end, by walls that no other wire uses."""
         end, mode = self.laid[net][0].pads[1], MODES[self.design.rules.angles]
         x, y = map(float, self.design.pads[end].centre)
@@ -229,7 +230,7 @@ class Weave:
         load = self._search.ground.load
         return self._search.cheapest(starts[load[starts] == 0], goals[load[goals] == 0], wish)
 
-    def _orders(self) -> Iterator[tuple[Array, float]]:
+    def _orders(self) -> Iterator[tuple[Floats, float]]:
         """Ranks, and the price of passing between pads that still wait. Outer layers go first."""
         ends = self.design.centres(net.pads[1] for net, _, _ in self.laid)
         if len(ring := self.design.centres(self.design.outer_ring)):
@@ -296,7 +297,7 @@ def _roots(design: Design) -> list[list[int]]:
     return roots
 
 
-def _feet(design: Design, mesh: Mesh) -> dict[int, Array]:
+def _feet(design: Design, mesh: Mesh) -> dict[int, Ints]:
     """The walls of each terminal by which a clean stub leaves."""
     widths = dict.fromkeys(design.ends, design.widest)
     widths |= {pad: net.width for net in design.links for pad in net.pads}

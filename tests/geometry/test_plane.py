@@ -1,0 +1,62 @@
+"""The geometric parts, each against shapely or brute force."""
+
+import numpy as np
+import pytest
+import shapely
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from router.geometry.mesh import Mesh, safe_solids
+from router.geometry.neighbours import neighbour_pairs
+from router.geometry.outline import outline_of, without_straight_points
+from router.geometry.space import Space
+from router.geometry.triangles import triangles_of
+from tests.oracles.chips import frame, square
+from tests.oracles.designs import design_of
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_neighbours_hold_a_shortest_spanning_tree_and_never_cross(seed):
+    points = np.unique(np.random.default_rng(seed).integers(0, 12, (40, 2)), axis=0) * 1000.0
+    pairs, apart = neighbour_pairs(points), np.linalg.norm(points[:, None] - points, axis=2)
+    sparse = np.zeros_like(apart)
+    sparse[tuple(pairs.T)] = apart[tuple(pairs.T)]
+    assert minimum_spanning_tree(sparse).sum() == pytest.approx(minimum_spanning_tree(apart).sum())
+    lines = shapely.linestrings(points[pairs])
+    assert not shapely.crosses(lines[:, None], lines).any()
+
+
+@pytest.mark.parametrize("holes", [1, 30])
+def test_triangles_tile_a_shape_with_holes(holes):
+    shape = square(0, 0, 9000) - shapely.union_all(
+        [square(97 * x, 89 * y, 40) for x in range(holes) for y in range(holes)]
+    )
+    triangles = shapely.polygons(triangles_of(np.array([shape])))
+    assert shapely.area(triangles).sum() == pytest.approx(shape.area)
+    assert shapely.is_ccw(shapely.get_exterior_ring(triangles)).all()
+    assert shapely.contains(shape, shapely.centroid(triangles)).all()
+
+
+def test_a_mesh_s_twins_are_one_edge_both_ways():
+    design = design_of(frame(blocks=[square(170, 0, 30)]))
+    mesh = Mesh(design, safe_solids(design, 8, 0))
+    inner = np.flatnonzero(mesh.edge["twin"] >= 0)
+    (tails, heads), (twin_tails, twin_heads) = mesh.ends(inner), mesh.ends(mesh.edge["twin"][inner])
+    assert len(inner) and np.array_equal(tails, twin_heads) and np.array_equal(heads, twin_tails)
+
+
+@pytest.mark.parametrize(("angles", "snap"), [("45", 0.001), ("45", 0.05), ("any", 0.05)])
+def test_an_outline_lies_on_the_grid_and_is_as_wide_as_asked(angles, snap):
+    space = Space(design_of(frame(), angles=angles, snap=snap))
+    line = np.array([(0, 0), (20, 0), (50, 30), (50, 60), (20, 60)]) * 1000.0
+    outline, exact = (
+        outline_of(space, line, 2000),
+        shapely.LineString(line).buffer(2000, cap_style="flat", join_style="mitre"),
+    )
+    assert not (outline % round(1000 * snap)).any()
+    assert shapely.Polygon(outline).buffer(1e-3).covers(exact)
+    assert exact.buffer(3000 * snap, join_style="mitre").covers(shapely.Polygon(outline))
+
+
+def test_only_bends_stay_in_a_line():
+    line = np.array([(0, 0), (1, 0), (1, 0), (3, 0), (4, 1), (5, 2)], float)
+    assert without_straight_points(line).tolist() == [[0, 0], [3, 0], [5, 2]]

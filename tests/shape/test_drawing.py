@@ -1,0 +1,31 @@
+"""Any engine's sketch is drawn by the one stage, and tightening only shortens."""
+
+import math
+
+import pytest
+import shapely
+
+from router.embed.gaps.levels import route_by_gaps
+from router.embed.grid.exact import route_on_grid
+from router.embed.weave.threads import thread_wires
+from router.planning.attempts import attempt_by
+from router.shape.tighten import tightened
+from tests.oracles.chips import frame, square
+from tests.oracles.designs import design_of
+
+
+@pytest.mark.parametrize("angles", ["90", "45", "any"])
+@pytest.mark.parametrize("engine", [route_on_grid, route_by_gaps, thread_wires])
+def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
+    design = design_of(frame(turn=1, blocks=[square(170, 0, 30)]), angles=angles)
+    rough = attempt_by(engine, design).wires
+    taut = tightened(design, math.inf, rough)
+    assert sum(wire.length for wire in taut) <= sum(wire.length for wire in rough) + 8 * design.pitch(4000)
+    for wires in (rough, taut):
+        assert [wire.pads for wire in wires] == [link.pads for link in design.links]
+        lines = [shapely.LineString(wire.points) for wire in wires]
+        assert all(one.distance(other) > 7999 for at, one in enumerate(lines) for other in lines[:at])
+        for wire in wires:
+            assert shapely.intersects(
+                [design.pads[pad].shape for pad in wire.pads], shapely.points(wire.points[[0, -1]])
+            ).all()
