@@ -43,13 +43,14 @@ def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Pol
 
 
 def _round_the_pads(design: Design, has_other_pads: bool) -> shapely.Polygon:
-    """The box round the rings and the nets' pads, with a margin for detours unless the outer ring surrounds them."""
+    """The box round the rings and the nets' pads, with a margin for detours unless stated outer pads surround them."""
     rows, outer = [*design.links, *design.connected], set(design.outer_ring)
     every = {*design.inner_ring, *outer, *(pad for row in rows for pad in row.pads)}
     if has_other_pads:
         every |= {number for number, pad in enumerate(design.pads) if pad.names}
     left, bottom, right, top = shapely.total_bounds([design.pads[pad].shape for pad in every])
-    if outer and every - outer and surrounds(design.centres(outer), design.centres(every - outer)):
+    is_framed = outer and every - outer and not design.frame_is_inferred
+    if is_framed and surrounds(design.centres(outer), design.centres(every - outer)):
         return shapely.box(left, bottom, right, top)
     side_by_side = (len(rows) + 2) * design.pitch(max(row.width for row in rows))
     straight = math.ceil(max(design.pads[pad].straight for pad in every))

@@ -24,7 +24,7 @@ from router.errors import InputError, warn
 from router.geometry.conduction import Metal
 from router.geometry.plane import SLIVER
 from router.geometry.regions import to_shapes
-from router.model.design import Design, Pairing
+from router.model.design import Blocks, Design, Pairing
 from router.model.job import Job
 from router.model.names import listed
 from router.model.values import Layer, layer_name
@@ -103,6 +103,10 @@ def _with_blocks(
     devices = [finder.avoided(*entry, is_device=True) for entry in job.device]
     widths = dict.fromkeys(design.ends, design.width) | {pad: row.width for row in design.links for pad in row.pads}
     parts = [part for one in devices for part in around_devices(one, design.margin(one), design.pads, widths)]
+    # A wire may enter a core near its pad only because that core runs through pads.
+    pads = shapely.STRtree([pad.shape for pad in design.pads])
+    if apart := tuple(core for core in design.cores if job.core and not len(pads.query(core, "intersects"))):
+        blocks.append(Blocks(apart, "the core (see --core)", stated_clearance=0))
     return replace(
         design,
         keep_outs=(*blocks, *devices, *design.keep_outs),

@@ -36,7 +36,7 @@ def has_rows(design: Design) -> bool:
 
 def order_is_forced(design: Design) -> bool:
     """Whether wires that pass behind no pad must keep the pads' order: two plain rings, round a core."""
-    if design.core is None or has_rows(design):
+    if design.core is None or design.frame_is_inferred or has_rows(design):
         return False
     # A long bar has no one place in its ring, and no one side that is behind it.
     shapes = np.array([design.pads[pad].shape for pad in design.ends])

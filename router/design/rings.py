@@ -25,6 +25,7 @@ def with_rings_and_cores(design: Design, artwork: Artwork, job: Job, inner: list
     widened = set(outer) if is_from_inner and design.pairing != "nets" else {row.end for row in rows}
     pads = tuple(replace(pad, widens=True) if number in widened else pad for number, pad in enumerate(design.pads))
     if not outer:
+        design = replace(design, frame_is_inferred=True)
         outer = [pad for pad in frame_of(pads, [row.pads for row in rows]) if pad not in inner]
     outside = design.centres(outer)
     outer = [outer[at] for at in ring_order(outside, core_of(outside))] if outer else []

@@ -75,6 +75,7 @@ class Design:
         device_parts: What the device layers among those forbid, given the contacts on them.
         laid: Wires of earlier steps, which are in the way but are not the user's.
         cores: Wires stay out of these.
+        frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
         notes: What was read and inferred.
     """
 
@@ -92,6 +93,7 @@ class Design:
     laid: tuple[Polygon, ...] = ()
     cores: tuple[Polygon, ...] = ()
     core_is_inferred: bool = False
+    frame_is_inferred: bool = False
     notes: tuple[str, ...] = ()
 
     def clearance(self, one: NetClass, other: NetClass | Blocks, layer: Layer) -> int:

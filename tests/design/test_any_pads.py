@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import router
-from tests.oracles.dies import RULES, cell_of, judged, two_dies
+from tests.oracles.dies import RULES, cell_of, die, judged, two_dies
 from tests.oracles.drawn import rectangle, wires_of
 
 
@@ -55,3 +55,15 @@ def test_leads_widen_toward_the_second_pad_of_a_row():
             wire.intersection(shapely.LineString([(x, -99), (x, 99)])).length for x in (wide_at, 600 - wide_at)
         )
         assert near > 27 and far < near
+
+
+def test_a_frame_that_is_only_guessed_proves_nothing():
+    pins, body = die("A", 0, 0)
+    pads = pins | {f"P{name}": (5 * x, 5 * y) for name, (x, y) in pins.items()}
+    nets = [(f"A{n}", f"PA{ {0: 1, 1: 0}.get(n, n) }") for n in range(12)]
+    assert judged(pads, [body], nets, core=3).status == "routed"
+
+
+def test_a_core_that_touches_no_pad_is_kept_off_beside_pads_too():
+    cell = cell_of({"A": (0, 0), "B": (200, 0)}, [(8, 20, 4, 40)]).add(rectangle(100, 0, 200, 4, 10))
+    assert "clearance" in {problem.kind for problem in router.check(cell, nets=[("A", "B")], core=3, **RULES)}
