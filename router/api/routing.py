@@ -10,6 +10,7 @@ import numpy as np
 from router.adapters import cells
 from router.api.loading import Loaded
 from router.api.outputs import REPORT_VERSION, Outputs, json_bytes, save
+from router.checks.gaps import least_gaps
 from router.errors import InputError, Problem
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, routed_bytes
@@ -23,7 +24,6 @@ from router.model.outcome import Route
 from router.model.values import Point, parse_size
 from router.model.wire import Piece, Wire, pieces_of
 from router.planning.pipeline import Result, Status
-from router.shape.spreading import least_gaps
 
 _SHAPES = "polygon", "centre_line", "wires"
 
@@ -201,7 +201,9 @@ class Routing:
         return self._plot_bytes("png", inches=7)
 
     def _plot_bytes(self, kind: str, inches: float = 11) -> bytes:
-        return plot_bytes(self._result.design, self._outlines(), self.problems, self.headline, kind, inches)
+        design, refused = self._result.design, self._result.refused
+        pieces = [*self._outlines(), *pieces_of(design, refused.drawn, refused.vias)]
+        return plot_bytes(design, pieces, self.problems, self.headline, kind, inches)
 
     def _outlines(self) -> Sequence[Piece]:
         kept = [
@@ -256,7 +258,7 @@ class Routing:
             inner_xy_um=inner_xy,
             outer_xy_um=outer_xy,
             width_um=wires[0].width_um,
-            outer_width_um=design.um(drawn[0].outer_width),
+            outer_width_um=design.um(max(one.outer_width for one in drawn)),
             length_um=design.um(route.length),
             bends=sum(len(wire.centre_line) - 2 for wire in wires),
             squares=round(squares, 4),

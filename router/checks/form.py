@@ -23,6 +23,8 @@ _JUNCTION = np.radians(55)
 _LEAST_SHARE = 0.97
 # In grid steps: how far rounding can move a corner.
 _ROUNDING = 2.5
+# The sides of a wedge are longer than its axis, by up to this share of the width that it gains.
+_SLANT = 0.05
 
 
 def short_edges(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
@@ -41,10 +43,10 @@ def sharp_bends(
         sides = np.diff(corners, axis=0) @ (1, 1j)
         hollow, lengths = -np.angle(sides / np.roll(sides, 1)), np.abs(sides)
         hollow[tree.query(shapely.points(corners[:-1]), "dwithin", conductor.width)[0]] = 0
-        # A junction is a right angle, and so is the shoulder of a stepped taper.
-        least = _JUNCTION if any(row.net.branches for row in conductor.nets) else np.pi / 2 - 2 * _FACET
-        is_square = (hollow > least) & (hollow < np.pi / 2 + 2 * _FACET)
-        hollow[is_square & (rules.outer_width is not None or least == _JUNCTION)] = 0
+        # Each branch makes two right angles where it joins.
+        branches = max((len(row.net.pads) - 2 for row in conductor.nets), default=0)
+        square = np.flatnonzero((hollow > _JUNCTION) & (hollow < np.pi / 2 + 2 * _FACET))
+        hollow[square[: 2 * branches]] = 0
         radius = _LEAST_SHARE * max(rules.bend_radius - max(conductor.width, rules.outer_width or 0) / 2, 1)
         ahead = 0.0
         for at, (turn, before, after) in enumerate(zip(hollow, np.roll(lengths, 1), lengths)):
@@ -110,6 +112,8 @@ def mismatches(design: Design, conductors: Sequence[Conductor]) -> Iterator[Prob
         lengths: dict[Net, float] = {net: _length(design, whole[net]) for net in group if net in whole}
         longest = max(lengths, key=lengths.__getitem__, default=group[0])
         slack = design.rules.match_tolerance + 4 * _ROUNDING * max((whole[net].grid for net in lengths), default=0)
+        if design.rules.outer_width and (design.rules.angles == "any" or design.rules.bend_radius):
+            slack += _SLANT * (design.rules.outer_width - design.width)
         if short := sorted(
             (net for net in lengths if lengths[longest] - lengths[net] > slack), key=lengths.__getitem__
         ):
@@ -123,16 +127,25 @@ def mismatches(design: Design, conductors: Sequence[Conductor]) -> Iterator[Prob
 
 
 def _length(design: Design, conductor: Conductor) -> float:
-    """The mean of the two sides, less the depth by which each pad bulges into the wire and the shoulders of steps."""
-    pads = [design.pads[pad].drawn for pad in conductor.pads]
-    length, widths = shapely.difference(conductor.shape.boundary, shapely.union_all(pads)).length / 2, []
-    for pad in pads:
-        contact = max(
-            shapely.get_parts(shapely.line_merge(pad.boundary & conductor.shape.buffer(-2, join_style="mitre"))),
-            key=shapely.length,
-        )
-        ends = shapely.get_coordinates(contact)[[0, -1]]
-        length -= shapely.Point(ends.mean(axis=0)).distance(contact.interpolate(0.5, normalized=True))
-        widths.append(np.hypot(*(ends[1] - ends[0])))
+    """Along the middle, from pad edge to pad edge: half the outline, less the ends and the shoulders of steps."""
+    corners = shapely.get_coordinates(shapely.orient_polygons(conductor.shape).exterior)
+    sides, edges = (
+        np.diff(corners, axis=0) @ (1, 1j),
+        shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)),
+    )
+    is_square = np.abs(np.angle(sides / np.roll(sides, 1)) - np.pi / 2) < 2 * _FACET
+    length, widths = conductor.shape.length / 2, []
+    for pad in (design.pads[number].drawn for number in conductor.pads):
+        ends = np.flatnonzero(is_square & np.roll(is_square, -1) & shapely.dwithin(edges, pad, 2))
+        if not len(ends):
+            # The wire was cut off along the pad's outline.
+            widths.append(shapely.intersection(conductor.shape.boundary, pad.buffer(2)).length)
+            length -= widths[-1] / 2
+            continue
+        end = ends[shapely.distance(shapely.centroid(edges[ends]), pad.centroid).argmin()]
+        middle, inward = edges[end].centroid, 1j * sides[end] / abs(sides[end]) * pad.length
+        axis = shapely.LineString([middle, (middle.x + inward.real, middle.y + inward.imag)])
+        widths.append(abs(sides[end]))
+        length -= widths[-1] / 2 + sum(part.length for part in shapely.get_parts(axis & pad) if part.dwithin(middle, 2))
     is_stepped = design.rules.outer_width and design.rules.angles != "any" and not design.rules.bend_radius
     return float(length - (np.ptp(widths) / 2 if is_stepped else 0))

@@ -15,7 +15,7 @@ from router.kernels.compiled import Record, kernel, record, step
 from router.model.arrays import Floats, Mask, Points, Records
 from router.model.wire import End, Lead
 
-PORT = record("end_x end_y stub_x stub_y buried hidden cost room")
+PORT = record("end_x end_y stub_x stub_y buried hidden cost")
 # A side that has not met the pad this many half widths behind its tip passes it by.
 _DEEPEST = 25
 # How far a square corner can close before the check calls it a notch.

@@ -6,6 +6,7 @@ along d. Gates are candidates: `entries` tests each use of one.
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,7 @@ from router.geometry.space import Space
 from router.kernels.compiled import columns, record, records
 from router.model.arrays import Floats, Mask, Records
 from router.model.design import Design, Rules
+from router.model.nets import Pad
 from router.model.values import Point
 
 GATE = record("dx dy low high level", "pad straight")
@@ -24,34 +26,97 @@ _SQUARE_ENOUGH = math.cos(math.radians(3))
 # Polygons of twelve sides or more count as round.
 _ROUND = math.cos(math.radians(31))
 _MOST_GATES = 40
+STEEPEST_FRONT = math.cos(math.radians(70))
+"""An edge that falls away from a wire more steeply than this is the pad's flank, which no side should meet."""
 
 
 def gates_of(design: Design, pad: int, width: float) -> Records:
-    rules, prescribed = design.rules, design.pads[pad].exit
-    if prescribed is not None:
-        x, y, dx, dy = prescribed
-        return records(
-            GATE, [dx], dy, y * dx - x * dy, y * dx - x * dy, x * dx + y * dy, pad, design.pads[pad].straight
-        )
-    ring = shapely.get_coordinates(design.pads[pad].shape.exterior)[:-1]
+    own = design.pads[pad]
+    gates = _gates_on_metal(design, own, width) if own.members else _gates(own, width, design.rules)
+    is_choosy = own.entry_width or design.rules.entry == "centre"
+    if is_choosy and not _are_open(design, pad, gates, width, design.pitch(width)).any():
+        # Centred and wide entries are wishes.
+        gates = _gates(replace(own, entry_width=0), width, replace(design.rules, entry="nearest"))
+    if own.clear_ahead and (is_open := _are_open(design, pad, gates, width, own.clear_ahead)).any():
+        gates = gates[is_open]
+    gates["pad"] = pad
+    return gates
+
+
+def _are_open(design: Design, pad: int, gates: Records, width: float, ahead: float) -> Mask:
+    """Which gates have nothing in front of them for this distance."""
+    ways, middles = gates["dx"] + 1j * gates["dy"], gates["level"] + 0.5j * (gates["low"] + gates["high"])
+    lines = ways[:, None] * (middles[:, None] + (width, ahead))
+    gate, solid = design.solids.query(shapely.linestrings(lines.real, lines.imag), "dwithin", width / 2)
+    return ~np.isin(np.arange(len(gates)), gate[solid != pad])
+
+
+def _gates(pad: Pad, width: float, rules: Rules) -> Records:
+    if pad.exit is not None:
+        x, y, dx, dy = pad.exit
+        return records(GATE, [dx], dy, y * dx - x * dy, y * dx - x * dy, x * dx + y * dy, 0, pad.straight)
+    gates = _gates_round(pad.shape, width, rules)
+    if pad.entry_width > width:
+        gates = _roomiest(pad, gates, rules)
+    gates = _nearest(gates, pad.centre)
+    if rules.entry == "centre":
+        gates = _centred(gates, pad.centre, rules.snap)
+    # A slanted side would form a notch with each step of a ragged edge.
+    return gates if pad.shape is pad.drawn else gates[is_square(gates)]
+
+
+def _gates_round(shape: shapely.Polygon, width: float, rules: Rules) -> Records:
+    ring = shapely.get_coordinates(shape.exterior)[:-1]
     x, y = origin = ring[0] // rules.snap * rules.snap
     gates = _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules).copy()
     for end in ("low", "high"):
         gates[end] += y * gates["dx"] - x * gates["dy"]
     gates["level"] += x * gates["dx"] + y * gates["dy"]
-    gates["pad"], gates["straight"] = pad, rules.min_edge and rules.min_edge + rules.half(width) + 2 * rules.snap
-    if len(gates) > _MOST_GATES:
-        # A net's whole metal, as one pad, has its centre where the next wire is wanted.
-        across, along = (
-            np.outer(gates["dx"] - 1j * gates["dy"], complex(*design.pads[pad].centre))[:, 0] * turn
-            for turn in (-1j, 1)
-        )
-        apart = np.hypot(across.real - np.clip(across.real, gates["low"], gates["high"]), along.real - gates["level"])
-        gates = gates[np.sort(np.argsort(apart, kind="stable")[:_MOST_GATES])]
-    if rules.entry == "centre":
-        gates = _centred(gates, design.pads[pad].centre, rules.snap)
-    # A slanted side would form a notch with each step of a ragged edge.
-    return gates if design.pads[pad].shape is design.pads[pad].drawn else gates[is_square(gates)]
+    return gates
+
+
+def _roomiest(pad: Pad, gates: Records, rules: Rules) -> Records:
+    """The gates at which a lead can be widest, up to the pad's entry width, each narrowed to where it can."""
+    ring = shapely.get_coordinates(pad.shape.exterior) @ (1, 1j)
+    sides, ways = np.diff(ring), gates["dx"] + 1j * gates["dy"]
+    across, facing = (ring / ways[:, None]).imag, (sides / np.abs(sides) / ways[:, None]).imag
+    rights = np.where(facing > STEEPEST_FRONT, across[:, :-1], np.inf).min(axis=1)
+    lefts = np.where(facing > STEEPEST_FRONT, across[:, 1:], -np.inf).max(axis=1)
+    middles = np.clip((rights + lefts) / 2, gates["low"], gates["high"])
+    halves = np.minimum(np.minimum(middles - rights, lefts - middles), rules.half(pad.entry_width))
+    step = np.where(is_square(gates), rules.snap, 1)
+    low, high = (
+        np.clip(np.rint(own / step) * step, gates["low"], gates["high"]) for own in (rights + halves, lefts - halves)
+    )
+    gates["low"], gates["high"] = low, np.maximum(low, high)
+    return gates[halves >= 0.98 * halves.max(initial=0)]
+
+
+def _gates_on_metal(design: Design, metal: Pad, width: float) -> Records:
+    """A branch meets a wire on a straight side, where there is room for its whole width, and a pad as any wire does."""
+    gates, half = _gates_round(metal.shape, width, design.rules), design.rules.half(width)
+    ways = gates["dx"] + 1j * gates["dy"]
+    ends = ways * (gates["level"] + 1j * np.array([gates["low"] - half, gates["high"] + half]))
+    is_flat = shapely.dwithin(metal.shape, shapely.points(ends.real, ends.imag), 2).all(axis=0)
+    middles = shapely.points(ends.mean(axis=0).real, ends.mean(axis=0).imag)
+    is_on_a_pad = shapely.dwithin(shapely.geometrycollections([pad.shape for pad in metal.members]), middles, 2)
+    if design.rules.awaits_shaping:
+        # A junction can follow its wire only on a straight run. Slanted sides would cross off a coarse grid.
+        gates["low"] += 2 * half
+        gates["high"] -= 2 * half
+        is_flat &= gates["low"] <= gates["high"]
+        is_flat &= is_square(gates) | (design.rules.snap == 1) | (design.rules.angles != "any")
+    own = [_gates(replace(pad, exit=None, entry_width=0), width, design.rules) for pad in metal.members]
+    return _nearest(np.concatenate([gates[is_flat & ~is_on_a_pad], *own]), metal.centre)
+
+
+def _nearest(gates: Records, centre: Point) -> Records:
+    """A net's whole metal, as one pad, has its centre where the next wire is wanted."""
+    if len(gates) <= _MOST_GATES:
+        return gates
+    local = complex(*centre) / (gates["dx"] + 1j * gates["dy"])
+    apart = np.hypot(local.imag - np.clip(local.imag, gates["low"], gates["high"]), local.real - gates["level"])
+    return gates[np.sort(np.argsort(apart, kind="stable")[:_MOST_GATES])]
 
 
 def _centred(gates: Records, centre: Point, snap: int) -> Records:

@@ -39,7 +39,6 @@ class EdgeIndex(NamedTuple):
     rows: int
     spacing: float
     snap: float
-    min_edge: float
     mode: int
     fence: int
     first_wire: int
@@ -83,7 +82,7 @@ class Space:
         across, up = int((right - left) / size) + 1, int((top - bottom) / size) + 1
         arrays = self.static, owner, np.empty(across * up, np.int32), np.empty((0, 2), np.int32)
         cells = left, bottom, float(size), across, up
-        rules = float(self.spacing), float(design.rules.snap), float(design.rules.min_edge), MODES[design.rules.angles]
+        rules = float(self.spacing), float(design.rules.snap), MODES[design.rules.angles]
         self.index = EdgeIndex._make([*arrays, *cells, *rules, self.fence, self.first_wire])
         self._rebuild()
 

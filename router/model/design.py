@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from shapely import Polygon
+from shapely import Polygon, STRtree
 
 from router.errors import Place
 from router.model.arrays import Points
@@ -37,6 +37,12 @@ class Rules:
     bend_radius: int = 0
     match: tuple[str, ...] = ()
     match_tolerance: float = 0
+    awaits_shaping: bool = False
+
+    @property
+    def has_form(self) -> bool:
+        """Whether plain wires need shaping."""
+        return bool(self.outer_width or self.spread or self.min_edge or self.bend_radius or self.match)
 
     def half(self, width: float) -> int:
         """How far the sides of a horizontal or vertical wire lie from its centre line."""
@@ -211,6 +217,21 @@ class Design:
     def with_arcs(self) -> "Design":
         """The design as its finished wires are drawn: arcs take every angle."""
         return self.at_angles("any") if self.rules.bend_radius else self
+
+    def plain(self) -> "Design":
+        """The design as it is routed. Shaping then gives the wires their form."""
+        rules = replace(self.rules, outer_width=None, spread=0, min_edge=0, bend_radius=0)
+        return replace(self, rules=replace(rules, awaits_shaping=self.rules.has_form))
+
+    def with_any_entries(self) -> "Design":
+        """The design in which entries need no room for a taper or an arc."""
+        return replace(self, pads=tuple(replace(pad, entry_width=0, clear_ahead=0) for pad in self.pads))
+
+    @cached_property
+    def solids(self) -> STRtree:
+        """The pads, by their numbers, and then all else that is in the way."""
+        blocks = [shape for blocks in self.blocks for shape in blocks.shapes]
+        return STRtree([*(pad.shape for pad in self.pads), *blocks, *self.cores, self.boundary.boundary])
 
     def with_sizes(self, sizes: NetClass) -> "Design":
         """The design with these sizes on every level and for every net. Links keep their widths."""

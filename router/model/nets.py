@@ -23,7 +23,9 @@ class Pad:
         exit: (x, y, dx, dy), where a port prescribes the way out.
         straight: The least run from that port.
         ring: The ring that it stands in, if any, and `rank` its place there, counter-clockwise.
-        widens: Whether a lead grows to the outer width on its way here.
+        widens: Whether rows lead here, and `entry_width` the width that a lead is to have by then, if any.
+        clear_ahead: The room that a wire would like in front of its entry, for its first arc.
+        members: If this is a net's whole metal, for a branch to end on: the pads in it.
     """
 
     shape: Polygon
@@ -37,6 +39,9 @@ class Pad:
     ring: Ring | None = None
     rank: int = 0
     widens: bool = False
+    entry_width: int = 0
+    clear_ahead: int = 0
+    members: tuple["Pad", ...] = ()
 
 
 @dataclass(frozen=True)

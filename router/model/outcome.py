@@ -11,10 +11,14 @@ from router.model.wire import Drawn, Via
 
 @dataclass(frozen=True, eq=False)
 class Failure:
-    """`explain` says whether no routing exists, and why. `salvage` routes what it can. Both take time."""
+    """`explain` says whether no routing exists, and why. `salvage` routes what it can. Both take time.
+
+    `refused` are the wires as they stood, if it was the check that refused them. They are only ever plotted.
+    """
 
     explain: Callable[[], tuple[bool, Sequence[Problem]]]
     salvage: Callable[[], "Outcome"]
+    refused: "Outcome | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +35,13 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`grid_length` is the certified optimum on the grid, if any."""
+    """`grid_length` is the certified optimum on the grid, if any. The nets `left_plain` have no form."""
 
     drawn: Sequence[Drawn] = ()
     vias: Sequence[Via] = ()
     grid_length: float | None = None
     failure: Failure | None = None
+    left_plain: frozenset[str] = frozenset()
 
     @property
     def length(self) -> float:

@@ -16,14 +16,10 @@ _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 
 class End(NamedTuple):
-    """The centre line is in the pad for the length `buried`, and the wire's whole width for `hidden`.
-
-    `room` is the half width that the entry has room for, if more than the wire's.
-    """
+    """The centre line is in the pad for the length `buried`, and the wire's whole width for `hidden`."""
 
     buried: float = 0
     hidden: float = 0
-    room: float = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +74,6 @@ class Drawn:
     outer_width: float
 
 
-def straight_runs(design: Design, wire: Wire) -> list[float]:
-    """How far the centre line must run straight from either end: through the pad, and as far as its port asks."""
-    return [end.buried + design.pads[pad].straight for end, pad in zip(wire.ends, wire.pads)]
-
-
 def length_of(points: Points) -> float:
     return float(np.hypot(*(points[1:] - points[:-1]).T).sum())
 
@@ -94,6 +85,10 @@ class Via(NamedTuple):
     x: float
     y: float
     landing: float
+
+    def centre(self, design: Design) -> complex:
+        """Of the landing."""
+        return complex(*self.squares(design.via_rule.size, design.rules.snap)[1].mean(axis=0))
 
     def squares(self, size: float, snap: int) -> tuple[Points, Points]:
         """The cut and the landing."""

@@ -48,8 +48,4 @@ def _scaled(design: Design, scale: float) -> Design:
         return int(max(size * scale // unit, 1) * unit)
 
     finer = design.with_sizes(NetClass(scaled(design.width), scaled(design.spacing)))
-    return replace(
-        finer,
-        rules=replace(design.rules, outer_width=None, min_edge=0, bend_radius=0),
-        links=tuple(replace(link, width=scaled(link.width)) for link in finer.links),
-    )
+    return replace(finer, links=tuple(replace(link, width=scaled(link.width)) for link in finer.links))

@@ -43,18 +43,11 @@ def diagnose(design: Design, failures: Sequence[Attempt], advises: bool = True) 
 def diagnose_rejected(design: Design, faults: Sequence[Problem]) -> list[Problem]:
     """One problem for each kind of fault among the same nets, with all its places."""
     note = " The router drew this wire and its own check refused it."
-    if design.rules.bend_radius:
-        note = " Found no room here for arcs of this radius: clear that place, or lower --bend-radius."
-    no_room = " Found no room to do better: clear that place, or relax this rule."
     alike = defaultdict[object, list[Problem]](list)
     for fault in faults:
         alike[fault.kind, fault.nets].append(fault)
     return [
-        replace(
-            own[0],
-            message=own[0].message + (no_room if own[0].kind in ("radius", "edge", "match", "straight") else note),
-            places=tuple(place for fault in own for place in fault.places),
-        )
+        replace(own[0], message=own[0].message + note, places=tuple(place for fault in own for place in fault.places))
         for own in alike.values()
     ]
 

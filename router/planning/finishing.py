@@ -1,9 +1,8 @@
-"""From an engine's rough wires to checked polygons."""
+"""From an engine's rough wires to checked plain polygons."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -12,23 +11,13 @@ from router.checks import violations
 from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
-from router.geometry.space import Space
 from router.model.attempt import Attempt
 from router.model.design import Design, Rules
 from router.model.wire import Drawn, Wire
 from router.progress import advance
-from router.shape.arcs import curved
 from router.shape.board import Board
-from router.shape.meanders import matched
-from router.shape.slivers import without_slivers
-from router.shape.spreading import with_room
-from router.shape.taper import Widener
 from router.shape.tighten import tightened
-from router.shape.tracing import trace
 
-Stage = Callable[[Sequence[Wire]], Sequence[Wire]]
-
-_WIDENING_SHARES = 1, 0.9, 0.75, 0.5, 0.25, 0
 _SHORTENINGS = 1, 2, 3, 5, 8, 13
 
 
@@ -44,41 +33,14 @@ class Finished:
         return sum(one.wire.length for one in self.drawn)
 
 
-def stages_for(design: Design, attempt: Attempt) -> list[Stage]:
-    budget = math.inf if attempt.grid_length is None else attempt.grid_length
-    rules = design.rules
-    stages = {
-        tightened: True,
-        _roomier: (rules.spread or rules.outer_width),
-        without_slivers: rules.min_edge,
-        curved: rules.bend_radius,
-        # Tapers come last, and the meanders of wires without any are left to the end of the whole job.
-        _matched: rules.match and rules.outer_width,
-    }
-    return [partial(stage, design, budget) for stage, is_wanted in stages.items() if is_wanted]
-
-
-def _roomier(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    return with_room(design, wires, trace(design, wires))
-
-
-def _matched(design: Design, _: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    space = Space(design.with_arcs())
-    return [one.wire for one in matched(design, [drawn_evenly(space, wire) for wire in wires])]
-
-
 def finish(design: Design, attempt: Attempt) -> Finished:
-    """The wires after the last stage that leaves them clean."""
+    """The wires pulled taut; or, if the check refuses those, as they were drawn or as they lay on the grid."""
     if not attempt.wires:
         return Finished()
-    versions: list[Sequence[Wire]] = [wires for wires in (attempt.grid_wires, attempt.wires) if wires]
-    for stage in stages_for(design, attempt):
-        versions.append(stage(versions[-1]))
-    rejected = []
-    for wires in reversed(versions):
-        drawn, faults = _drawn(
-            design, Board(_as_drawn(design, attempt) if wires is attempt.wires else design.with_arcs(), wires)
-        )
+    taut = tightened(design, math.inf if attempt.grid_length is None else attempt.grid_length, attempt.wires)
+    versions, rejected = [(design, taut), (_as_drawn(design, attempt), attempt.wires), (design, attempt.grid_wires)], []
+    for angled, wires in (version for version in versions if version[1]):
+        drawn, faults = _drawn(design, Board(angled, wires))
         if not faults:
             return Finished(drawn)
         rejected.append((drawn, faults))
@@ -117,24 +79,6 @@ def _clean_part(design: Design, drawn: list[Drawn], faults: list[Problem]) -> li
 
 
 def _drawn(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
-    if design.rules.outer_width is None:
-        return _evenly(design, board)
-    widener, tries = Widener(board), dict.fromkeys(board.wires, 0)
-    by_slot = {slot: widener.widened(slot, 1) for slot in tries}
-    while faults := _checked(design, list(by_slot.values())):
-        names = {name for fault in faults for name in fault.nets}
-        blamed = [
-            slot for slot in tries if design.links[slot].name in names and tries[slot] + 1 < len(_WIDENING_SHARES)
-        ]
-        if not blamed:
-            break
-        for slot in blamed:
-            tries[slot] += 1
-            by_slot[slot] = widener.widened(slot, _WIDENING_SHARES[tries[slot]])
-    return list(by_slot.values()), faults
-
-
-def _evenly(design: Design, board: Board) -> tuple[list[Drawn], list[Problem]]:
     """Where a slanted side meets a pad's corner, rounding can leave a spike. Another depth rounds another way."""
     drawn = [drawn_evenly(board.space, wire) for wire in board.placed()]
     if len({pad for one in drawn for pad in one.wire.pads}) < 2 * len(drawn):

@@ -1,8 +1,7 @@
 """From a design to its result: on one layer if it can be, and with a second if that is allowed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import median
 from typing import Literal
 
 from router.assign.crossings.underpasses import fewest_vias, route_on_two_layers
@@ -10,22 +9,22 @@ from router.assign.trees.growth import route_trees
 from router.assign.trees.joins import islands_of
 from router.assign.trees.trunks import with_shared_trunks
 from router.checks import faults_of
+from router.design.kind import rows_in_order
 from router.embed.weave.detours import detours
-from router.errors import Problem, warn
+from router.errors import Problem
 from router.model.design import Design
-from router.model.names import listed
 from router.model.outcome import Failure, Outcome
-from router.model.wire import Drawn
 from router.planning.choice import verdict_on
-from router.planning.diagnosis import diagnose, diagnose_rejected
+from router.planning.diagnosis import diagnose
+from router.planning.forming import formed, warn_of_missed_centres, warn_of_thin_leads
 from router.planning.pairs import route_pairs, thread_pairs
 from router.progress import advance
 from router.shape.bound import lower_bound
-from router.shape.meanders import matched
 
 Status = Literal["routed", "partial", "unroutable", "not-found"]
 
-_THIN = 2
+# A second layer is used without need only if the wires then take less than this share of the length.
+_WORTH_VIAS = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,7 @@ class Result:
     lower_bound: float
     fewest_vias: int
     problems: tuple[Problem, ...]
+    refused: Outcome
 
 
 def route_design(design: Design, partial: bool = False, preferred: Design | None = None) -> Result:
@@ -49,32 +49,57 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
     status: Status = "routed"
     if failure := outcome.failure:
         proved, problems[:] = failure.explain()
-        outcome = _whole_nets(design, failure.salvage()) if partial else Outcome()
+        outcome = failure.salvage() if partial else Outcome()
         status = "partial" if outcome.drawn else "unroutable" if proved else "not-found"
     routed = {one.wire.link.net for one in outcome.drawn}
     if all(row.net in routed for row in design.links):
         status, problems = "routed", []
-    if design.rules.outer_width and outcome.drawn:
-        _warn_of_thin_leads(design, outcome.drawn)
-    if design.rules.entry == "centre":
-        _warn_of_missed_centres(design, outcome.drawn)
+    if design.rules.outer_width and (
+        formed_wires := [one for one in outcome.drawn if one.wire.link.name not in outcome.left_plain]
+    ):
+        warn_of_thin_leads(design, formed_wires)
+    if design.rules.entry == "centre" and outcome.drawn:
+        warn_of_missed_centres(design, outcome.drawn)
     advance("bounding the length")
     rows = [row for row in design.links if row.net in routed or not routed]
     bound = lower_bound(stated, rows)
     vias = fewest_vias(design) if design.underpass and status == "routed" else 0
-    return Result(design, status, outcome, bound, vias, tuple(problems))
+    refused = failure.refused if failure and failure.refused and not outcome.drawn else Outcome()
+    return Result(design, status, outcome, bound, vias, tuple(problems), refused)
 
 
 def _wires_for(design: Design) -> tuple[Design, Outcome]:
     """The outcome, and the design whose nets it has."""
+    routed, outcome = _plain_wires_for(plain := design.plain())
+    if outcome.failure and (design.rules.outer_width or design.rules.bend_radius):
+        # Roomy entries are a wish. The shaping may still make do with others.
+        routed, outcome = _plain_wires_for(plain.with_any_entries())
+    design = replace(design, links=routed.links, connected=routed.connected)
+    if failure := outcome.failure:
+        outcome = Outcome(failure=replace(failure, salvage=lambda: _whole_nets(routed, failure.salvage())))
+    return design, formed(design, outcome) if design.rules.has_form else outcome
+
+
+def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
     outcome = _on_one_layer(design)
     if outcome.failure and (shared := with_shared_trunks(design)) and not (trees := _on_one_layer(shared)).failure:
         design, outcome = shared, trees
-    if outcome.failure and design.underpass and design.pairing == "nets":
-        outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
-    if design.rules.match and not outcome.failure:
-        outcome = _with_matches(design, outcome)
+    if design.underpass and design.pairing == "nets":
+        if outcome.failure:
+            outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
+        elif design.is_ring_job and (in_order := _in_order(design, outcome)) is not outcome:
+            # Wires that weave behind the pads are legal, but a short underpass may well be better.
+            crossed = route_on_two_layers(
+                design, _on_one_layer, thread_pairs, Failure(lambda: (False, ()), lambda: in_order)
+            )
+            outcome = crossed if not crossed.failure and crossed.length < _WORTH_VIAS * outcome.length else outcome
     return design, outcome
+
+
+def _in_order(design: Design, outcome: Outcome) -> Outcome:
+    """The wires of the nets that keep the rings' order."""
+    astray = {row.net for row in design.links} - {row.net for row in rows_in_order(design)}
+    return Outcome([one for one in outcome.drawn if one.wire.link.net not in astray]) if astray else outcome
 
 
 def _on_one_layer(design: Design) -> Outcome:
@@ -92,48 +117,6 @@ def _on_one_layer(design: Design) -> Outcome:
         return failure.explain()
 
     return Outcome(failure=replace(failure, explain=explain))
-
-
-def _with_matches(design: Design, outcome: Outcome) -> Outcome:
-    longer = replace(outcome, drawn=matched(design, outcome.drawn, outcome.vias))
-    faults = faults_of(design, longer.drawn, longer.vias, is_whole=True) or list(_unequal(design, longer))
-    if not faults:
-        return longer
-    # What is left once a net goes may need no meanders, or others: so nothing is kept.
-    return Outcome(failure=Failure(lambda: (False, diagnose_rejected(design, faults)), Outcome))
-
-
-def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
-    """The check compares only nets of one piece."""
-    routes = outcome.routes()
-    for group in design.matched_groups():
-        lengths = [routes[net].length for net in group]
-        if short := [net.name for net, own in zip(group, lengths) if max(lengths) - own > design.rules.match_tolerance]:
-            yield Problem(
-                "match", f"{listed(short)}: shorter than the group's longest, beyond the tolerance.", tuple(short)
-            )
-
-
-def _warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
-    wanted, usual = 0.9 * (design.rules.outer_width or 0), median(one.squares for one in drawn)
-    wide = {one.wire.link.net for one in drawn if one.outer_width >= wanted}
-    if narrow := [design.net_label(one.wire.link) for one in drawn if one.wire.link.net not in wide]:
-        names = listed(dict.fromkeys(narrow))
-        warn(f"these leads stay below the outer width, for want of room or a square pad edge: {names}")
-    if thin := [
-        f"{design.net_label(one.wire.link)} ({one.squares:.0f})" for one in drawn if one.squares > _THIN * usual
-    ]:
-        warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares, for want of room: {listed(thin)}")
-
-
-def _warn_of_missed_centres(design: Design, drawn: Sequence[Drawn]) -> None:
-    missed = []
-    for wire in (one.wire for one in drawn if not one.wire.link.net.branches and one.wire.layer == design.layer):
-        for pad, (end, bend), own in zip(wire.pads, (wire.points[:2], wire.points[:-3:-1]), wire.ends):
-            way, off = complex(*(bend - end)), complex(*(design.pads[pad].centre - end))
-            missed += [pad] * bool(own.buried > 0 and abs((off / way).imag * way) > wire.width / 4)
-    if missed:
-        warn(f"no square entry at these angles lies on the axis of these pads: {listed(map(design.pad_label, missed))}")
 
 
 def _whole_nets(design: Design, outcome: Outcome) -> Outcome:

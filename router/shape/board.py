@@ -109,7 +109,7 @@ class Board:
             sources, inward = ports, guide.points[:: 1 - 2 * side]
             # A wire that is boxed in at one end must still be able to improve elsewhere.
             if boxed_in and len(inward) > 2:
-                work.port[ports] = *inward[0], *inward[1], end.buried, end.hidden, 0, 0
+                work.port[ports] = *inward[0], *inward[1], end.buried, end.hidden, 0
                 ports += 1
             offered = work.port[ports : ports + taut.MOST_PORTS - 1]
             ports += taut.offer_ports(index, query, gates[side], gates[1 - side], nodes[:count], half, bound, offered)

@@ -21,15 +21,13 @@ from router.shape.band import taut_line
 from router.shape.board import Board
 from router.shape.gauge import Gauge
 from router.shape.notches import without_notches
-from router.shape.room import Room
 from router.shape.spokes import RAY, Spokes, corner_rays
 from router.shape.stairs import Slope, staircase
-from router.shape.stubs import Choices, Needs, Stubs
+from router.shape.stubs import Choices, Stubs
 from router.shape.tracing import Traced
 
 _MOST_SLOPES = 40
 _PORT_ROUNDS = 6
-_YIELDINGS = 7
 # In pitches: how far from a stub a fault may still be its doing.
 _NEAR = 8
 
@@ -49,7 +47,7 @@ class Drawing:
 
 def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
     """The sketch's wires, with other ports for those that come out unclean."""
-    choices = Choices(design, Space(design), sketch, gauge, Needs())
+    choices = Choices(design, Space(design), sketch, gauge)
     best = Drawing((), tuple(range(len(sketch.walks))), tuple(choices.shut))
     for _ in range(0 if best.shut else _PORT_ROUNDS):
         moved, stubs = choices.chosen()
@@ -71,37 +69,18 @@ def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
     return best
 
 
-def redraw(
-    design: Design, traced: Traced | None, room: Room | None = None, needs: Needs | None = None
-) -> Sequence[Wire]:
-    """Legal wires for a traced sketch, or none. Without `needs`, they keep their ports."""
+def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
+    """Legal wires for a traced sketch, which keep their ports; or none."""
     if traced is None:
         return ()
     advance("drawing")
     sketch, gauge, stubs = traced
-    if needs and not (choices := Choices(design, Space(design), sketch, gauge, needs)).shut:
-        sketch, stubs = choices.chosen()
-    design = replace(design, links=tuple(sketch.links))
-    drawn = _yielding(design, sketch, stubs, gauge, room)
-    if not drawn and gauge.reserve and not gauge.phase:
+    design, gauges = replace(design, links=tuple(sketch.links)), [gauge]
+    if gauge.reserve and not gauge.phase:
         # Wires along an axis need no reserve for rounding, and a channel may fit them exactly.
-        drawn = _yielding(design, sketch, stubs, gauge.exact_on_axes(design.rules.snap), room)
-    return drawn
-
-
-def _yielding(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Room | None) -> Sequence[Wire]:
-    """Clean wires or none. Where they clash, the room yields."""
-    for _ in range(_YIELDINGS):
-        board = Board(design, _banded(design, sketch, stubs, gauge, room))
-        unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
-        # Mending comes last, since it pulls a wire taut and takes its room.
-        if not unclean or not room:
-            break
-        places = _faults(board, unclean)
-        if room.wanted(places).max() < 2 * design.rules.snap:
-            break
-        room = room.yielding(places, design.pitch(design.widest))
-    return () if unclean and _mend(board) else board.placed()
+        gauges.append(gauge.exact_on_axes(design.rules.snap))
+    boards = (Board(design, _banded(design, sketch, stubs, own)) for own in gauges)
+    return next((board.placed() for board in boards if board.wires and not _mend(board)), ())
 
 
 def _mend(board: Board) -> tuple[int, ...]:
@@ -133,7 +112,7 @@ def _faults(board: Board, slots: Sequence[int]) -> Floats:
     return np.vstack(places)
 
 
-def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Room | None = None) -> list[Wire]:
+def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[Wire]:
     """A wire for each walk, not yet checked; or none, if some walks cross."""
     mesh, rules, lines = sketch.mesh, design.rules, stubs.lines
     strands = strands_of(sketch, stubs.feet(mesh))
@@ -146,7 +125,7 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Ro
     rays = np.concatenate(
         [rays[~stubs.shadows(mesh, gauge, rays, widths[ends])], stubs.rays(gauge, ends, widths[ends])[0]]
     )
-    spokes.cast(room.widen(spokes, rays, lines.reshape(-1, 2)) if room else rays, lines.reshape(-1, 2))
+    spokes.cast(rays, lines.reshape(-1, 2))
     for number, (link, walk) in enumerate(zip(sketch.links, sketch.walks)):
         advance("drawing", number, len(widths))
         own = lines[2 * number : 2 * number + 2]
@@ -158,9 +137,9 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge, room: Ro
             for _ in own:
                 points = _squared_off(points[::-1], link.width + design.spacing, rules.snap)
         else:
-            points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap, room)
+            points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap)
         port = stubs.port[2 * number : 2 * number + 2]
-        ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden, port[1].room)
+        ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden)
         wires.append(Wire(link, design.layer, link.width, points, ends_))
     return wires
 
@@ -210,7 +189,7 @@ def _squared_off(points: Points, run: float, snap: int) -> Floats:
     )
 
 
-def _stepped(spokes: Spokes, wire: int, foot: int, line: Points, stubs: Points, snap: int, room: Room | None) -> Floats:
+def _stepped(spokes: Spokes, wire: int, foot: int, line: Points, stubs: Points, snap: int) -> Floats:
     """The wire at legal angles. Its corners then bind the wires that are still to be drawn."""
     gauge, mesh, width, slopes = spokes.gauge, spokes.mesh, spokes.widths[wire], list[Slope]()
     line, headings = without_straight_points(line), np.diff(stubs, axis=1)[:, 0]
@@ -238,5 +217,5 @@ def _stepped(spokes: Spokes, wire: int, foot: int, line: Points, stubs: Points, 
             break
     spokes.is_drawn[wire] = True
     rays["behind"] = 2 * shapely.distance(shapely.points(points[bend + 1]), shapely.linestrings([*line, line[-1]]))
-    spokes.cast(room.widen(spokes, rays, points) if room else rays, points)
+    spokes.cast(rays, points)
     return points

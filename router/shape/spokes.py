@@ -20,8 +20,7 @@ from router.shape.gauge import Gauge
 # A ray starts at a corner of `wall`, or is led there from that wall by the points from `first` to `last`.
 # It runs between `face` and the next. `width` is that of `wire` if the ray starts on its centre line.
 # Such a corner may lie across the taut lines of other wires, so its spokes reach back by `behind`.
-# Wires keep `extra` more than the spacing apart, and `margin` more off the ray's start unless that is their own pad.
-RAY = record("x y clearance width", "face wall wire first last behind extra margin")
+RAY = record("x y clearance width", "face wall wire first last behind")
 # `at`, `low` and `high` are places on the wire's walk: of the tip, and of the whole spoke. An obstacle
 # on the wire's left has `side` 1.
 SPOKE = record("x y from_x from_y at low high side", "next")
@@ -205,10 +204,9 @@ def _cast(
                     edges[strands.step[strands.start[wire]]].owner,
                     edges[strands.step[strands.start[wire + 1] - 1]].owner,
                 )
-                clearance += ray.margin * (not crossed and edges[ray.wall].owner not in pads)
                 a_level, b_level = _gap(gauge, a, a_level, clearance), _gap(gauge, b, b_level, clearance)
                 x, y = _corner(gauge, a, a_level + a_half, b, b_level + b_half)
-                a_level, b_level, clearance = a_level + 2 * a_half, b_level + 2 * b_half, gauge.spacing + ray.extra
+                a_level, b_level, clearance = a_level + 2 * a_half, b_level + 2 * b_half, gauge.spacing
                 crossed, binds = crossed + 1, binds and not is_drawn[wire]
                 lands = edges[walk[size - 1]].owner in pads
                 while tip_at < size and left_of(edges, walk[tip_at], x, y) < 0:

@@ -1,8 +1,6 @@
 """Choose where the wires of a sketch leave their pads."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -24,8 +22,6 @@ from router.shape.spokes import RAY, Spokes
 from router.shape.taut import OBLIQUE
 
 _MOST_CHOICES = 24
-# A wide entry may fall away from a round pad by this share of its width.
-_BULGE = 0.25
 # In pitches: the room ahead of a stub that is worth a detour, and the price of each pitch that is missing.
 _ROOMY, _CRAMPED = 2, 1000
 
@@ -68,7 +64,7 @@ class Stubs:
         start, tip = (self.lines @ (1, 1j)).T
         bearing = np.angle(tip - start)
         face = np.rint((bearing - gauge.phase) * gauge.sides / (2 * np.pi)).astype(int) % gauge.sides
-        half = np.ceil(np.maximum(widths / 2, self.port["room"]) / gauge.stride[face] - 1e-9) * gauge.stride[face]
+        half = np.ceil(widths / 2 / gauge.stride[face] - 1e-9) * gauge.stride[face]
         half += gauge.reserve * ((tip - start).real * (tip - start).imag != 0 if gauge.is_exact_on_axes else 1)
 
         corners = (tip[:, None] + (half * np.exp(1j * bearing))[:, None] * (1 - 1j, 1 + 1j)).ravel()
@@ -80,22 +76,11 @@ class Stubs:
         return records(RAY, *source, self.wall[stub], wires[stub], 2 * stub, 2 * stub + 2), stub
 
 
-class Needs(NamedTuple):
-    """Stubs that are `longer` than the rules ask, and outer entries with room for `outer_width` if the pad has it.
-
-    `guides` are the wires' centre lines, if they have been drawn before.
-    """
-
-    longer: float = 0
-    outer_width: float = 0
-    guides: Sequence[Floats] = ()
-
-
 class Choices:
     """For each end of each wire, the clean ports that it could take, cheapest first."""
 
-    def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge, needs: Needs) -> None:
-        self.design, self.sketch, self.needs, mesh = design, sketch, needs, sketch.mesh
+    def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge) -> None:
+        self.design, self.sketch, mesh = design, sketch, sketch.mesh
         self._feet = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
         # Not the owners of the feet: where a device hides a pad, a foot may lie on a wall of that device.
         self._pads = np.array([link.pads for link in sketch.links]).ravel()
@@ -159,52 +144,27 @@ class Choices:
     def _offers(self, space: Space, wire: int) -> list[tuple[Records, Floats]]:
         """Each end's ports, with what it costs to get from there to where the wire first bends."""
         design, link = self.design, self.sketch.links[wire]
-        guides, offers = self.needs.guides, []
-        line = guides[wire].copy() if guides else thin_line(self.sketch.mesh, self.sketch.walks[wire])
-        line[[0, -1]] = line[[0, -1]] if guides else design.centres(link.pads)
-        outer_width = self.needs.outer_width * design.pads[link.pads[1]].widens
-        for pad, onward, wanted in zip(link.pads, (line[1:], line[-2::-1]), (0, outer_width)):
-            shape, snap = design.pads[pad].shape, design.rules.snap
-            stub = (2 * design.pitch(link.width) + self.needs.longer + wanted) * bool(guides)
-            beyond = ~shapely.dwithin(shape, shapely.points(onward), link.width / 2 + stub)
-            target = onward[np.append(beyond[:-1], True).argmax()]
-            width = min(wanted, np.rint(shapely.minimum_clearance(shapely.oriented_envelope(shape))))
-            while (width := width // (2 * snap) * 2 * snap) > link.width:
-                # A stepped taper makes its last step on the stub, well clear of the bend.
-                step = (width + 3 * design.spacing + 2 * design.rules.min_edge) * (design.rules.angles != "any")
-                ports, cost = self._ports(space, pad, width, target, max(self.needs.longer, step))
-                fitting = (ports["buried"] - ports["hidden"] <= _BULGE * width) & (ports["hidden"] > 0)
-                if fitting.any():
-                    ports, cost = ports[fitting], cost[fitting]
-                    ports["room"] = width / 2
-                    break
-                width *= 0.95
-            else:
-                ports, cost = self._ports(space, pad, link.width, target, self.needs.longer)
-                if not len(ports) and self.needs.longer:
-                    ports, cost = self._ports(space, pad, link.width, target, 0)
+        line, offers = thin_line(self.sketch.mesh, self.sketch.walks[wire]), []
+        line[[0, -1]] = design.centres(link.pads)
+        for pad, onward in zip(link.pads, (line[1:], line[-2::-1])):
+            beyond = ~shapely.dwithin(design.pads[pad].shape, shapely.points(onward), link.width / 2)
+            ports, cost = self._ports(space, pad, link.width, onward[np.append(beyond[:-1], True).argmax()])
             best = np.argsort(cost, kind="stable")[:_MOST_CHOICES]
             offers.append((ports[best], cost[best]))
         return offers
 
-    def _ports(self, space: Space, pad: int, width: float, target: Floats, longer: float) -> tuple[Records, Floats]:
+    def _ports(self, space: Space, pad: int, width: float, target: Floats) -> tuple[Records, Floats]:
         design, rules, gates = self.design, self.design.rules, every_gate(self.design, space, pad, width)
         in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
         offsets = np.concatenate([in_line, (gates["low"] + gates["high"]) / 2, gates["low"], gates["high"]])
         fresh = np.unique(np.tile(np.arange(len(gates)), 4) + 1j * offsets, return_index=True)[1]
         gates, offsets, ports, cost = np.tile(gates, 4)[fresh], offsets[fresh], [], []
         for reach in reaches(design, width):
-            reach = max(reach, design.spacing + width / 2 + longer + 4 * rules.snap) if longer else reach
-            port, clean = ports_at(
-                space,
-                gates,
-                offsets,
-                width,
-                gates["level"] + (np.maximum(reach, gates["straight"] + longer) if reach > 0 else reach),
-            )
+            ends = gates["level"] + (np.maximum(reach, gates["straight"]) if reach > 0 else reach)
+            port, clean = ports_at(space, gates, offsets, width, ends)
             way = target - columns(port, "stub_x stub_y")
             turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
-            price = span(MODES[rules.angles], *way.T) + max(reach, 0) + (design.pitch(width) + longer) * turn
+            price = span(MODES[rules.angles], *way.T) + max(reach, 0) + design.pitch(width) * turn
             # A wire that sets out the wrong way must come back round its pad.
             price += np.maximum(turn - np.pi / 2, 0) * np.sqrt(design.pads[pad].shape.area)
             ports.append(port[clean])

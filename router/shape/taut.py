@@ -117,7 +117,7 @@ def turn_cost(
     need = abs(turn + tangent) * reach_of(index, half, dx, dy) + (index.mode != SQUARE) * 0.5 * index.snap
     if abs(turn + tangent) > _U_TURN * (1 - turn * tangent):
         need += index.spacing
-    if run < need + index.min_edge:
+    if run < need:
         return math.inf, 0.0
     sharp = index.mode != SQUARE and cosine < _SHARP
     return bend * (1 + 4 * sharp + 2 * (run < 2 * half)), turn

@@ -16,8 +16,6 @@ _MANY, _WORTH = 150, 2e-4
 
 def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
     board = Board(design, wires)
-    # Short edges are mended afterwards, which finds shorter wires than forbidding them here.
-    board.space.index = board.space.index._replace(min_edge=0.0)
     tighten(board, budget)
     return board.placed()
 

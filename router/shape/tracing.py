@@ -48,12 +48,8 @@ def _own_ports(design: Design, wires: Sequence[Wire]) -> Records:
     rounding = {"90": 0, "45": 1, "any": 4}[rules.angles] * rules.snap
     for row, wire in enumerate(wires):
         for end, (start, bend) in enumerate((wire.points[:2], wire.points[:-3:-1])):
-            (buried, hidden, _), way = wire.ends[end], (bend - start) / np.abs(bend - start).max()
-            run = buried + max(
-                design.spacing + rules.half(wire.width) + rounding,
-                design.pads[wire.pads[end]].straight,
-                rules.min_edge + rules.half(wire.width) + 2 * rules.snap * bool(rules.min_edge),
-            )
+            (buried, hidden), way = wire.ends[end], (bend - start) / np.abs(bend - start).max()
+            run = buried + max(design.spacing + rules.half(wire.width) + rounding, design.pads[wire.pads[end]].straight)
             steps = np.ceil(run / np.hypot(*way) / rules.snap - 1e-9)
-            ports[row, end] = *start, *(start + np.rint(way * steps) * rules.snap), buried, hidden, 0, 0
+            ports[row, end] = *start, *(start + np.rint(way * steps) * rules.snap), buried, hidden, 0
     return ports.ravel()

@@ -233,7 +233,9 @@ def test_leads_widen_a_hundredfold_even_past_a_block(angles):
 def test_the_squares_of_a_straight_taper():
     chip = Chip([square(0, 0, 2)], [square(1000, 0, 100)], [(0, 0)], rules={"width": 2, "spacing": 2})
     (net,) = routed(chip, angles="any", outer_width=20).nets
-    assert net.squares == pytest.approx(949 * math.log(10) / 18, rel=0.02)
+    cuts = shapely.linestrings([[(x, -99), (x, 99)] for x in np.arange(1.25, 950, 0.5)])
+    assert net.squares == pytest.approx((0.5 / shapely.length(cuts & shapely.Polygon(net.polygon))).sum(), rel=0.005)
+    assert net.squares < 1.2 * 949 / 20
 
 
 def test_wires_stay_inside_a_drawn_boundary():

@@ -10,6 +10,7 @@ PARTS = {
     "pivots": solver.pivots,
     "peers": solver.peers,
     "command": layouts.command,
+    "forms": layouts.forms,
     "growth": layouts.growth,
     "known": layouts.known,
 }

@@ -84,6 +84,22 @@ def command():
     yield "512 nets turned by 12, 60 blocks, angles 45", *routed(pad_frame(512, 6500, 5, 12, 60), "45", 1)
 
 
+def forms():
+    yield "job", "options", "plain (s)", "with them (s)", "limit (s)"
+    sizes = {"outer_width": 15, "spread": 10, "snap": 0.005, "entry": "centre"}
+    choices = {
+        "taper, spread, snap, centred, least edge": sizes | {"min_edge": 3},
+        "taper, spread, snap, centred, arcs": sizes | {"bend_radius": 20},
+    }
+    choices["match"] = {"match": "I1?", "match_tolerance": 1}
+    for nets, reach, turn, blocks in (32, 2000, 1, 4), (128, 4000, 3, 15), (512, 6500, 12, 60):
+        chip = pad_frame(nets, reach, 5, turn, blocks)
+        plain, rules = routed(chip, "45", 1)[0], chip.rules
+        for title, options in choices.items():
+            chip.rules = rules | {name.replace("_", "-"): value for name, value in options.items()}
+            yield f"{nets} nets, {blocks} blocks", title, plain, routed(chip, "45", 1)[0], f"{4 * float(plain) + 5:.1f}"
+
+
 def stage_seconds(chip):
     seconds, cell, now = Counter(), chip.cell(), ["reading", time.perf_counter()]
 

@@ -49,7 +49,7 @@ def test_wires_keep_out_of_each_of_several_cores():
 
 def test_leads_widen_toward_the_second_pad_of_a_row():
     cell = cell_of({"A": (0, 0), "B": (600, 0)}, side=40)
-    for row, wide_at in (("A", "B"), 570), (("B", "A"), 30):
+    for row, wide_at in (("A", "B"), 578), (("B", "A"), 22):
         wire = wires_of(router.route(cell, nets=[row], outer_width=30, **RULES))
         near, far = (
             wire.intersection(shapely.LineString([(x, -99), (x, 99)])).length for x in (wide_at, 600 - wide_at)

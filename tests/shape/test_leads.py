@@ -1,5 +1,6 @@
-"""Finishing stages: spread, centred entries, arcs, matched lengths, least edges and tapers."""
+"""The form of leads: spread, centred entries, arcs, matched lengths, least edges and tapers."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -7,8 +8,8 @@ import pytest
 import shapely
 
 import router
+from router.shape.shaping import shaped
 from tests.api.test_routing import ANGLES, routed
-from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.planning.test_diagnosis import failure
 
@@ -135,18 +136,6 @@ def test_a_taper_does_not_overhang_a_tilted_pad():
     )
 
 
-@pytest.mark.filterwarnings("ignore:these leads")
-@pytest.mark.parametrize("seed", range(RANDOM_CASES // 3))
-def test_random_stages_combine(seed):
-    rng = np.random.default_rng(seed)
-    corner = [{}, {"bend_radius": 10}, {"min_edge": 2}][rng.integers(3)]
-    stages = {"spread": 8}, {"entry": "centre"}, {"match": "N[0-2]", "match_tolerance": 1}, {"outer_width": 16}
-    chosen = {key: value for stage in stages if rng.random() < 0.5 for key, value in stage.items()}
-    assert checked(
-        roomy(int(rng.integers(2, 5)), int(rng.integers(-1, 2))), angles=ANGLES[seed % 3], **corner, **chosen
-    ).nets
-
-
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -177,3 +166,21 @@ def test_arcs_from_round_contacts_that_a_round_device_hides():
     chip = Chip(inner, outer, [(n, (n + 1) % 8) for n in range(8)], [mesa], {"width": 10, "spacing": 20})
     form = {"avoid": [], "device": [((3, 0), 30)], "angles": "any", "entry": "centre", "bend_radius": 15}
     assert len(checked(chip, **form).nets) == 8
+
+
+def test_the_check_finds_square_corners_also_where_a_taper_is_asked_for():
+    cell = (chip := roomy()).cell()
+    router.route(cell, **chip.options(angles="90")).add_to(cell)
+    found = router.check(cell, **chip.options(angles="90", bend_radius=25, outer_width=20))
+    assert {problem.kind for problem in found} == {"radius"}
+
+
+def test_a_net_whose_shape_is_refused_stays_plain_and_costs_the_others_nothing(monkeypatch):
+    def spoiled(design, wires, vias):
+        drawn, vias = shaped(design, wires, vias)
+        return [replace(one, outline=one.outline + 300_000 * (one.wire.link.name == "N6")) for one in drawn], vias
+
+    monkeypatch.setattr("router.planning.forming.shaped", spoiled)
+    with pytest.warns(router.RouterWarning, match="N6.*: left plain"):
+        widths = {net.name: net.outer_width_um for net in checked(roomy(), outer_width=20).nets}
+    assert widths["N6"] == 4 and list(widths.values()).count(20) >= 9

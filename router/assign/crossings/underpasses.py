@@ -52,8 +52,7 @@ def route_on_two_layers(design: Design, route: Router, thread: Router, single: F
             if not (lower := route(_lower(design, landings))).failure:
                 whole = _stacked(design, upper, landings, lower)
                 if not faults_of(design, whole.drawn, whole.vias):
-                    # A via that moves leaves a square corner where it was.
-                    return whole if design.rules.bend_radius else surfaced(design, whole)
+                    return surfaced(design, whole)
 
     def explain() -> tuple[bool, Sequence[Problem]]:
         problems = single.explain()[1]
@@ -171,7 +170,7 @@ def _lower(design: Design, landings: Sequence[Landing]) -> Design:
     inner = ring({row.start for row in rows})
     return replace(
         beneath,
-        rules=replace(design.rules, outer_width=None, entry="centre"),
+        rules=replace(design.rules, entry="centre"),
         pads=pads,
         links=tuple(sorted(rows, key=lambda row: inner.index(row.start))),
         connected=(),

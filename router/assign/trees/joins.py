@@ -116,9 +116,9 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
             merged_into[pad] = chosen[-1]
             pads[pad] = replace(pads[pad], shape=_parked(design), drawn=_parked(design))
         alone = len(island.pads) == 1 and not island.wires
-        pads[chosen[-1]] = (
-            design.pads[chosen[-1]] if alone else Pad(metal, metal, tuple(tip), design.layer, is_metal=True)
-        )
+        members = tuple(design.pads[pad] for pad in within)
+        whole = Pad(metal, metal, tuple(tip), design.layer, is_metal=True, members=members)
+        pads[chosen[-1]] = design.pads[chosen[-1]] if alone else whole
     width = min(width_between(design, net, island.pads) for island in (one, other))
     row = Link(replace(net, pads=tuple(chosen), joined=()), chosen[0], chosen[1], width)
     others = [wire for wire in drawn if not shapely.intersects(shapely.Polygon(wire.outline), ends).any()]
@@ -126,7 +126,7 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
         replace(part, open_to=tuple(merged_into.get(pad, pad) for pad in part.open_to)) for part in design.device_parts
     ]
     job = replace(beside(design, others), pads=tuple(pads), links=(row,), connected=(), device_parts=tuple(parts))
-    outcome = route(job if pads[chosen[1]].widens else replace(job, rules=replace(job.rules, outer_width=None)))
+    outcome = route(job)
     if outcome.failure:
         return None
     (new,) = outcome.drawn

@@ -22,7 +22,7 @@ _MOST_CHECKS = 2
 
 
 def with_clean_junctions(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
-    drawn, space = list(drawn), Space(design.with_arcs())
+    drawn, space = list(drawn), Space(design)
     shapes = [shapely.Polygon(one.outline) for one in drawn]
     for one, other in shapely.STRtree(shapes).query(np.array(shapes, object), "intersects").T.tolist():
         if one < other and not _merge_cleanly(design, drawn[one], drawn[other]):
@@ -40,7 +40,7 @@ def _merge_cleanly(design: Design, one: Drawn, other: Drawn) -> bool:
     """Ends in one pad may overlap by a corner, which is a neck. Diagonals may cross between grid points."""
     metal, width = outlines_region([one.outline, other.outline]).merged(False, 0), min(one.wire.width, other.wire.width)
     sides = [(abs(edge.dx()), abs(edge.dy())) for edge in metal.edges().each()]
-    is_askew = design.with_arcs().rules.angles != "any" and any(dx and dy and dx != dy for dx, dy in sides)
+    is_askew = design.rules.angles != "any" and any(dx and dy and dx != dy for dx, dy in sides)
     is_off_grid = not metal.grid_check(design.rules.snap, design.rules.snap).is_empty()
     has_neck = not metal.width_check(width, False, db.Metrics.Euclidian, CORNER_ANGLE).is_empty()
     return not (is_askew or is_off_grid or has_neck)
@@ -52,15 +52,13 @@ def _variants(design: Design, space: Space, drawn: Drawn, meeting: shapely.Geome
     wire, snap = drawn.wire, design.rules.snap
     end = int(np.argmin(shapely.distance(meeting, shapely.points(wire.points[[0, -1]]))))
     tip, way = wire.points[-end], wire.points[-end] - wire.points[1 - 3 * end]
-    if drawn.outer_width != wire.width:
-        return
     last_two = [0, 1] if end == 0 else [-1, -2]
     along = np.sign(wire.points[2 - 5 * end] - wire.points[last_two[1]]) if len(wire.points) > 2 else np.array([1, 0])
     for sense in (1, -1) if way.all() else ():
         points = wire.points.copy()
         points[last_two] += sense * snap * along
         yield drawn_evenly(space, replace(wire, points=points))
-    buried, hidden, _ = wire.ends[end]
+    buried, hidden = wire.ends[end]
     # A branch that ends on a whole island of metal may lie on any pad of it.
     beneath = [pad.drawn for pad in design.pads if pad.drawn.intersects(meeting)]
     covered = shapely.union_all([shapely.Polygon(drawn.outline), *beneath]).buffer(2)

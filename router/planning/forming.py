@@ -1,0 +1,153 @@
+"""Have plain wires shaped, check the result, and say where it falls short."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+import shapely
+
+from router.checks import faults_of
+from router.errors import Problem, warn
+from router.model.design import Design
+from router.model.names import listed, position
+from router.model.outcome import Failure, Outcome
+from router.model.wire import Drawn, beside
+from router.progress import advance
+from router.shape.anchors import OnPad, anchors_of
+from router.shape.room import spread_out
+from router.shape.shaping import shaped
+from router.shape.skeleton import has_steps
+
+_THIN, _WIDE_ENOUGH = 2, 0.98
+_RELAX = {"radius": "--bend-radius", "edge": "--min-edge", "match": "--match-tolerance", "straight": "that length"}
+
+
+def formed(design: Design, plain: Outcome) -> Outcome:
+    if failure := plain.failure:
+        return Outcome(failure=replace(failure, salvage=lambda: _passing(design, _shaped(design, failure.salvage()))))
+    outcome = _shaped(design, plain)
+    if not (faults := _faults(design, outcome)):
+        return outcome
+    # Where plain wires meet all rules, what was refused is only a wish, which must not cost the job or the other nets.
+    blamed = {name for fault in faults for name in fault.nets}
+    for names in (blamed, {net.name for net in design.nets}) if not _faults(design, plain) else ():
+        if not _faults(design, rest := _shaped_but_for(design, plain, names)):
+            warn(f"{listed(sorted(names))}: left plain, since the check refused the shaped wires. {faults[0].message}")
+            return rest
+    explained = _explained(design, outcome, faults)
+    return Outcome(failure=Failure(lambda: (False, explained), lambda: _passing(design, outcome), outcome))
+
+
+def _shaped_but_for(design: Design, plain: Outcome, names: set[str]) -> Outcome:
+    held = [one for one in plain.drawn if one.wire.link.name in names]
+    if any(via.link.name in names for via in plain.vias):
+        return replace(plain, left_plain=frozenset(net.name for net in design.nets))
+    free = replace(plain, drawn=[one for one in plain.drawn if one.wire.link.name not in names])
+    rest = _shaped(replace(design, laid=beside(design, held).laid), free)
+    return replace(rest, drawn=[*held, *rest.drawn], left_plain=frozenset(names))
+
+
+def _shaped(design: Design, plain: Outcome) -> Outcome:
+    if not plain.drawn:
+        return plain
+    wires = [one.wire for one in plain.drawn]
+    if design.rules.spread and not plain.vias and not any(wire.link.net.branches for wire in wires):
+        wires = spread_out(design, wires) or wires
+    drawn, vias = shaped(design, wires, plain.vias)
+    return replace(plain, drawn=drawn, vias=vias)
+
+
+def _faults(design: Design, outcome: Outcome) -> list[Problem]:
+    advance("checking the wires")
+    return faults_of(design, outcome.drawn, outcome.vias, is_whole=True) or list(_unequal(design, outcome))
+
+
+def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
+    """The check compares only nets of one piece."""
+    routes = outcome.routes()
+    for group in design.matched_groups():
+        lengths = {net.name: routes[net].length for net in group if net in routes}
+        if short := [
+            name for name, own in lengths.items() if max(lengths.values()) - own > design.rules.match_tolerance
+        ]:
+            message = f"{listed(short)}: shorter than the group's longest, beyond the tolerance."
+            yield Problem("match", message, tuple(short))
+
+
+def _passing(design: Design, outcome: Outcome) -> Outcome:
+    """Without the nets that the check blames."""
+    while outcome.drawn and (faults := _faults(design, outcome)):
+        names = {name for fault in faults for name in fault.nets[-1:]}
+        drawn = [one for one in outcome.drawn if one.wire.link.name not in names]
+        vias = [via for via in outcome.vias if via.link.name not in names]
+        outcome = Outcome(drawn, vias) if len(drawn) < len(outcome.drawn) else Outcome()
+    return outcome
+
+
+def _explained(design: Design, outcome: Outcome, faults: Sequence[Problem]) -> list[Problem]:
+    """One problem for each kind of fault among the same nets, with all its places and what is nearest to the first."""
+    alike, problems = dict[object, list[Problem]](), []
+    # A bend with no room leaves a tangle, whose other faults only hide the cause.
+    for fault in [fault for fault in faults if fault.kind == "radius"] or faults:
+        alike.setdefault((fault.kind, fault.nets), []).append(fault)
+    usual = "--bend-radius" if design.rules.bend_radius else "--min-edge" if design.rules.min_edge else "--match"
+    for first, *others in alike.values():
+        advice = f" Found no room to do better: clear that place, or relax {_RELAX.get(first.kind, usual)}."
+        places = tuple(place for fault in (first, *others) for place in fault.places)
+        if places and (nearest := _nearest(design, outcome.drawn, first.nets, np.divide(places[0], design.dbu_um))):
+            advice = f" In the way: {nearest}.{advice}"
+        problems.append(replace(first, message=first.message + advice, places=places))
+    return problems
+
+
+def _nearest(design: Design, drawn: Sequence[Drawn], nets: Sequence[str], points: np.ndarray) -> str:
+    """What is nearest to these points, other than the metal of these nets."""
+    own = {pad for one in drawn if one.wire.link.name in nets for pad in one.wire.pads}
+    things = [(design.boundary.boundary, "the boundary"), *((core, "the core") for core in design.cores)]
+    things += [(shape, blocks.source) for blocks in design.blocks for shape in blocks.shapes]
+    things += [
+        (shapely.Polygon(one.outline), f"the wire {one.wire.link.name}")
+        for one in drawn
+        if one.wire.link.name not in nets
+    ]
+    pads = [number for number in range(len(design.pads)) if number not in own]
+    shapes = [*(shape for shape, _ in things), *(design.pads[pad].shape for pad in pads)]
+    at = int(shapely.distance(shapes, shapely.multipoints(points)).argmin())
+    return things[at][1] if at < len(things) else f"the pad {design.pad_label(pads[at - len(things)])}"
+
+
+def warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
+    wanted, usual = _WIDE_ENOUGH * (design.rules.outer_width or 0), median(one.squares for one in drawn)
+    ends = [anchor for _, anchor in anchors_of(design, [one.wire for one in drawn], ())[1::2]]
+    leads = [(one, end) for one, end in zip(drawn, ends) if isinstance(end, OnPad) and design.pads[end.pad].widens]
+    wide = {end.pad for one, end in leads if one.outer_width >= wanted}
+    if narrow := [_shortfall(design, drawn, one, end) for one, end in leads if end.pad not in wide]:
+        warn(f"these leads stay below the outer width: {listed(narrow)}")
+    if thin := [
+        f"{design.net_label(one.wire.link)} ({one.squares:.0f})" for one in drawn if one.squares > _THIN * usual
+    ]:
+        warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares, for want of room: {listed(thin)}")
+
+
+def _shortfall(design: Design, drawn: Sequence[Drawn], lead: Drawn, anchor: OnPad) -> str:
+    rules, link, end = design.rules, lead.wire.link, lead.wire.points[-1]
+    widest = min(2 * anchor.widest_half, rules.outer_width or 0)
+    if lead.outer_width >= _WIDE_ENOUGH * widest:
+        cause = "as wide as its pad allows"
+    elif has_steps(design) and widest - link.width < 2 * rules.min_edge:
+        cause = "since a step would be shorter than the least edge"
+    else:
+        cause = f"beside {_nearest(design, drawn, [link.name], end[None])}"
+    return f"{design.net_label(link)} ({design.um(lead.outer_width):g} um at {position(end, design.dbu_um)}, {cause})"
+
+
+def warn_of_missed_centres(design: Design, drawn: Sequence[Drawn]) -> None:
+    missed = [
+        anchor.pad
+        for _, anchor in anchors_of(design, [one.wire for one in drawn if one.wire.layer == design.layer], ())
+        if isinstance(anchor, OnPad)
+        if abs(((complex(*design.pads[anchor.pad].centre) - anchor.origin) / anchor.outward).imag) > design.width / 4
+    ]
+    if missed:
+        warn(f"no square entry at these angles lies on the axis of these pads: {listed(map(design.pad_label, missed))}")

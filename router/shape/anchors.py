@@ -1,0 +1,116 @@
+"""What holds each end of a wire: a pad, a via, or another wire of its net."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from router.geometry.gates import STEEPEST_FRONT
+from router.model.arrays import Vectors
+from router.model.design import Design
+from router.model.wire import End, Via, Wire
+
+_FLAT = 1e-3
+# In database units: how far from an outline the end of a wire may be found, after rounding.
+_NEAR = 4
+
+
+@dataclass(frozen=True, eq=False)
+class OnPad:
+    """`front` is the pad's outline round the entry, from right to left, as (along + i across) from the `origin`.
+
+    The centre line may slide across from the first of `play` to the second. It has none unless the front is flat
+    there, since the wire must cover the front's tip.
+    """
+
+    pad: int
+    origin: complex
+    outward: complex
+    front: Vectors
+    play: tuple[float, float]
+    end: End
+
+    def fall(self, across: float, half: float) -> float:
+        """How far behind the origin the later of a wire's two sides meets the pad."""
+        return max(-float(np.interp([across - half, across + half], self.front.imag, self.front.real).min()), 0)
+
+    @property
+    def widest_half(self) -> float:
+        right, left = self.front.imag[[0, -1]]
+        middle = np.clip((left + right) / 2, *self.play)
+        return float(min(left - middle, middle - right))
+
+
+@dataclass(frozen=True, eq=False)
+class OnVia:
+    via: int
+
+
+@dataclass(frozen=True, eq=False)
+class OnWire:
+    """A branch, which ends on the centre line of the wire numbered `host`."""
+
+    host: int
+
+
+Anchor = OnPad | OnVia | OnWire | None
+"""An end with none stays where it is."""
+
+
+def anchors_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> list[tuple[complex, Anchor]]:
+    """For each end of each wire, its point and its anchor."""
+    pads, lines = (
+        shapely.STRtree([pad.shape for pad in design.pads]),
+        shapely.STRtree([shapely.LineString(wire.points) for wire in wires]),
+    )
+    tips = np.array([wire.points[[0, -1]] for wire in wires]).reshape(-1, 2)
+    on_pad = pads.query(shapely.points(tips), "intersects")
+    users = np.bincount(on_pad[1], minlength=len(design.pads))
+
+    def anchor(number: int, wire: Wire) -> tuple[complex, Anchor]:
+        tip, bend = wire.points[:2] @ (1, 1j)
+        outward = (bend - tip) / abs(bend - tip)
+        for at, via in enumerate(vias):
+            offset = tip - (centre := via.centre(design))
+            if via.link.net == wire.link.net and max(abs(offset.real), abs(offset.imag)) <= via.landing / 2:
+                return centre + 1j * outward * (offset / outward).imag, OnVia(at)
+        origin = tip + wire.ends[0].buried * outward
+        point = shapely.Point(origin.real, origin.imag)
+        for pad in pads.query(point, "dwithin", _NEAR).tolist() if wire.layer == design.layer else ():
+            return origin, _on_pad(design, pad, origin, outward, wire, is_alone=users[pad] < 2)
+        back = origin - design.widest * outward
+        axis = shapely.LineString([point, (back.real, back.imag)])
+        for at in sorted(lines.query(axis, "intersects").tolist(), key=lambda at: lines.geometries[at].distance(point)):
+            meeting, other = lines.geometries[at] & axis, wires[at]
+            is_across = isinstance(meeting, shapely.Point) and meeting.distance(point) > _NEAR
+            is_across = is_across and not lines.geometries[at].boundary.dwithin(meeting, _NEAR)
+            if at != number and is_across and (other.link.net, other.layer) == (wire.link.net, wire.layer):
+                return complex(meeting.x, meeting.y), OnWire(at)
+        return tip, None
+
+    return [anchor(number, own) for number, wire in enumerate(wires) for own in (wire, wire.reversed())]
+
+
+def _on_pad(design: Design, number: int, origin: complex, outward: complex, wire: Wire, is_alone: bool) -> OnPad:
+    pad, half = design.pads[number], design.rules.half(wire.width)
+    ring = (shapely.get_coordinates(pad.shape.exterior)[:-1] @ (1, 1j) - origin) / outward
+    sides = np.roll(ring, -1) - ring
+    is_across = (ring.imag <= 0) & (ring.imag + sides.imag > 0)
+    levels = np.abs(ring.real - ring.imag * sides.real / np.where(is_across, sides.imag, 1))
+    entered, slopes = int(np.where(is_across, levels, np.inf).argmin()), sides.real / np.abs(sides)
+
+    def last(sense: int) -> int:
+        """The last side, going one way, that falls away from the wire or is covered by it."""
+        at = entered
+        while sides[onward := (at + sense) % len(ring)].imag > STEEPEST_FRONT * abs(sides[onward]):
+            if sense * slopes[onward] > _FLAT and abs(ring[(onward + (sense > 0)) % len(ring)].imag) > half:
+                break
+            at += sense
+        return at
+
+    front = ring[np.arange(last(-1), last(1) + 2) % len(ring)]
+    right, left = ring[np.array([entered, entered + 1]) % len(ring)].imag
+    is_free = is_alone and pad.exit is None and design.rules.entry != "centre" and abs(slopes[entered]) < _FLAT
+    play = (min(right + half, 0), max(left - half, 0)) if is_free else (0, 0)
+    return OnPad(number, origin, outward, front, play, wire.ends[0])

@@ -1,0 +1,215 @@
+"""The rows that keep outlines apart: each holds one point off one edge, along their present shortest line.
+
+Two outlines that are apart can only meet where a point of one reaches an edge of the other. So a step that keeps all
+such rows is legal, whatever its size. Nearly all hold by themselves, and only those that a step would break are added.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from router.model.arrays import Floats, Ints, Mask, Vectors
+from router.shape.figure import Figure
+from router.shape.program import Program, Tier
+from router.shape.rims import NO_NET, Obstacles
+from router.shape.rows import RULE, reserve_of
+from router.shape.sweep import Sweep
+
+# Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
+_FACING = np.cos(np.radians(86))
+# The reserve for rounding is worth some length, but not distorting a wire that cannot have it.
+_RESERVE_PRICE = 300
+# What a crowded stretch costs, as a share of its length. Even a point counts as a stretch of some spreads.
+_CROWDING, _SHORTEST_CROWD = 3, 10
+_NEAREST = 2
+_HAIR = 1e-2
+# Of the outer width.
+_THIN = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """A point and an edge. The point lies `gap` from the place at `share` of the edge, in the direction `way`."""
+
+    point: Ints
+    edge: Ints
+    share: Floats
+    way: Vectors
+    gap: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Pairs"]) -> "Pairs":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __getitem__(self, rows: Ints | Mask) -> "Pairs":
+        return Pairs(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+class Clearances:
+    def __init__(self, figure: Figure, obstacles: Obstacles) -> None:
+        self.figure, self.obstacles, self.design = figure, obstacles, figure.design
+        self.points, self.rims = obstacles.around(figure)
+        self._moving = len(self.points) - len(obstacles.points)
+        self._is_own = np.arange(len(self.points)) < self._moving
+        self._added, self._spread, self._swept = np.empty(0, int), np.empty(0, int), list[Pairs]()
+        self._sweep = Sweep(self.points.value, self.rims, figure.design)
+        # A step of a run that swings is right only to first order, so a point may have to come back through an edge.
+        self._slop = self.design.width / 4
+        # Where arcs overlap, the outline runs backward and only seems to face itself.
+        is_folded = figure.straight.value < -self._slop
+        self._is_folded = np.append(is_folded | np.roll(is_folded, 1), False)[self.rims.knot]
+
+    def add_nearest(self, program: Program, is_moving: Mask) -> None:
+        """The rows that are about to bind, among the wires that `is_moving` lists."""
+        pairs = self._with_a_rule(
+            *self._sweep.near(np.append(is_moving[self.figure.wire], True)[self.rims.knot] & self._is_own)
+        )
+        self._swept.append(pairs)
+        self._add(program, pairs, pairs.gap)
+
+    def add_broken(self, program: Program, step: Floats) -> bool:
+        """Whether there were any."""
+        moves = self.points.slopes @ step
+        self._swept.append(pairs := self._with_a_rule(*self._sweep.along(moves)))
+        gaps = pairs.gap + (self._offsets(moves, pairs) / pairs.way).real
+        needed, reserve, spread = self._needs(pairs)
+        is_new = ~np.isin(self._keys(pairs), self._added)
+        is_broken = gaps < np.minimum(needed + reserve, pairs.gap) - _HAIR
+        is_crowded = (gaps < needed + reserve + spread - _HAIR) & ~np.isin(self._parts(pairs), self._spread)
+        chosen = is_new & (is_broken | (is_crowded & self._are_nearest(pairs)))
+        self._add(program, pairs[chosen], gaps[chosen])
+        return bool(chosen.any())
+
+    def overshot(self, moved: Figure) -> Ints:
+        """The knots at which the true result of the last step, or of a part of it, takes an outline too far."""
+        points = np.concatenate([self.obstacles.moving_points(moved, self.figure.facets).value, self.obstacles.points])
+        pairs = Pairs.joined(self._swept)
+        pairs = pairs[~self._are_of_one_net(pairs.point, pairs.edge)]
+        tails, heads = points[pairs.edge], points[self.rims.head[pairs.edge]]
+        steps = heads - tails
+        is_long = (steps * (1j * self.rims.normal[pairs.edge]).conj()).real > self._slop
+        offsets = (points[pairs.point] - tails) / np.where(is_long, steps, 1)
+        is_beside = is_long & (offsets.real > 0) & (offsets.real < 1)
+        gaps, floor = -offsets.imag * np.abs(steps), np.minimum(pairs.gap, self._needs(pairs)[0])
+        return self._knots(pairs[is_beside & (gaps < 0.5 * floor - 0.8 * self._slop)])
+
+    def mended_by(self, step: Floats, play: float) -> Ints:
+        """The knots at which the step brings a gap nearer to its rule."""
+        pairs = Pairs.joined(self._swept)
+        needed, reserve, _ = self._needs(pairs)
+        gains = (self._offsets(self.points.slopes @ step, pairs) / pairs.way).real
+        return self._knots(pairs[np.minimum(gains, needed + reserve - pairs.gap) > play])
+
+    def crowded_knots(self) -> Ints:
+        """Those whose pieces lack the spread from another wire, or are held thin by one."""
+        pairs, figure = self._with_a_rule(*self._sweep.near(self._is_own)), self.figure
+        pairs = pairs[
+            (np.maximum(pairs.point, pairs.edge) < self._moving) & ~self._are_of_one_net(pairs.point, pairs.edge)
+        ]
+        needed, reserve, spread = self._needs(pairs)
+        knots = self.rims.knot[np.array([pairs.point, pairs.edge, self.rims.head[pairs.edge]])]
+        widest = np.array([own.widest_half for own in figure.skeletons])[figure.wire]
+        is_thin = (figure.half.value < _THIN * widest)[knots].any(axis=0) & (pairs.gap < needed + 2 * reserve + 1)
+        knots = knots[:, is_thin | (pairs.gap < needed + 0.95 * spread)]
+        return np.unique(knots[knots >= 0])
+
+    def _with_a_rule(self, point: Ints, edge: Ints) -> Pairs:
+        rims, places = self.rims, self.points.value
+        is_on_one_layer = rims.is_underneath[point] == rims.is_underneath[edge]
+        point, edge = point[is_on_one_layer], edge[is_on_one_layer]
+        normal = rims.normal[edge]
+        # Along the edge, and outward from it.
+        offset = (places[point] - places[edge]) * normal.conj()
+        along, out = offset.imag, offset.real
+        length = ((places[rims.head[edge]] - places[edge]) * normal.conj()).imag
+        beyond = along - np.clip(along, 0, np.maximum(length, 0))
+        gap = np.where(beyond == 0, out, np.hypot(out, beyond))
+        way = normal * np.where(beyond == 0, 1, (out + 1j * beyond) / np.maximum(gap, 1e-9))
+
+        sides = rims.normal[point], rims.behind[point]
+        faces = np.any([((own / normal).real < -_FACING) & ((own / way).real < -1e-6) for own in sides], axis=0)
+        is_notch = faces & (out > _HAIR) & ~rims.is_tip[point] & ~self._is_folded[point] & ~self._is_folded[edge]
+        is_convex = (((sides[0] / sides[1]).imag > -1e-9) | rims.may_bulge[point]) & (
+            ((sides[0] + sides[1]) / way).real < 0.5
+        )
+        is_in_front = out > np.where((beyond == 0) & ~rims.is_tip[point], -self._slop, -_HAIR)
+        is_open = np.any(
+            [(rims.open_to[a] == rims.net[b]) & (rims.net[b] != NO_NET) for a, b in ((point, edge), (edge, point))],
+            axis=0,
+        )
+        has_rule = np.where(self._are_of_one_net(point, edge), is_notch, is_convex & is_in_front & ~is_open)
+        return Pairs(point, edge, np.clip(along / np.maximum(length, 1e-9), 0, 1), way, gap)[has_rule]
+
+    def _are_of_one_net(self, point: Ints, edge: Ints) -> Mask:
+        return np.asarray(self.rims.net[point] == self.rims.net[edge])
+
+    def _needs(self, pairs: Pairs) -> tuple[Floats, Floats, Floats]:
+        """The rule, the reserve for rounding beyond it, and the spread beyond both."""
+        rims, rules = self.rims, self.design.rules
+        still = np.maximum(pairs.point, pairs.edge)
+        is_still = still >= self._moving
+        needed = rims.clearance[still]
+        # Sides along an axis are rounded alike, which keeps every gap of whole grid steps.
+        is_square = np.abs(pairs.way.real * pairs.way.imag) < 1e-12
+        is_square &= np.any([np.abs(own[pairs.point] + pairs.way) < 1e-9 for own in (rims.normal, rims.behind)], 0) | (
+            pairs.point >= self._moving
+        )
+        level = np.where(
+            is_still, (self.points.value[still] / pairs.way).real * np.where(still == pairs.edge, 1, -1), 0
+        )
+        exact = np.ceil((level + needed) / rules.snap - 1e-6) * rules.snap - level - needed
+        reserve = np.where(is_square, np.maximum(exact, 0), reserve_of(self.design) * (2 - is_still))
+        spreads = rims.is_metal[still] & ~self._are_of_one_net(pairs.point, pairs.edge)
+        return needed, reserve, spreads * max(rules.spread - self.design.spacing, 0.0)
+
+    def _offsets(self, points: Vectors, pairs: Pairs) -> Vectors:
+        return (
+            points[pairs.point]
+            - points[pairs.edge] * (1 - pairs.share)
+            - points[self.rims.head[pairs.edge]] * pairs.share
+        )
+
+    def _knots(self, pairs: Pairs) -> Ints:
+        knots = self.rims.knot[np.append(pairs.point, pairs.edge)]
+        return knots[knots >= 0]
+
+    def _keys(self, pairs: Pairs) -> Ints:
+        return pairs.point * len(self.points) + pairs.edge
+
+    def _parts(self, pairs: Pairs) -> Ints:
+        return self.rims.part[pairs.point] * len(self.points) + self.rims.part[pairs.edge]
+
+    def _are_nearest(self, pairs: Pairs) -> Mask:
+        """Which pairs are among the nearest few for their point. Others are likely to be hidden behind those."""
+        order = np.lexsort([pairs.gap, pairs.point])
+        ranks = np.empty(len(order), int)
+        ranks[order] = np.arange(len(order)) - np.searchsorted(pairs.point[order], pairs.point[order])
+        return ranks < _NEAREST
+
+    def _add(self, program: Program, pairs: Pairs, gaps: Floats) -> None:
+        """Of the nearest pairs between each two parts, the one with the least of `gaps`."""
+        nearest = np.flatnonzero(self._are_nearest(pairs))
+        nearest = nearest[np.argsort(gaps[nearest], kind="stable")]
+        pairs = pairs[nearest[np.unique(self._parts(pairs[nearest]), return_index=True)[1]]]
+        needed, reserve, spread = self._needs(pairs)
+        heads, places = self.rims.head[pairs.edge], self.points.value
+        offsets = (
+            self.points[pairs.point] - self.points[pairs.edge] * (1 - pairs.share) - self.points[heads] * pairs.share
+        )
+        sides = np.abs(places[self.rims.head] - places)
+        stretch = np.minimum(sides[pairs.edge], (sides + np.bincount(self.rims.head, sides, len(sides)))[pairs.point])
+        crowding = _CROWDING * (stretch + _SHORTEST_CROWD * spread) / np.maximum(spread, 1)
+        tiers = [
+            Tier(spread, crowding),
+            Tier(
+                np.clip(needed + reserve - pairs.gap, 0, reserve), np.maximum(_RESERVE_PRICE, crowding * (spread > 0))
+            ),
+            Tier(np.maximum(needed - pairs.gap, 0), RULE),
+        ]
+        gap = offsets.along(pairs.way)
+        program.want(gap + (pairs.gap - gap.value - needed - reserve - spread), tiers)
+        self._added, self._spread = (
+            np.append(self._added, self._keys(pairs)),
+            np.append(self._spread, self._parts(pairs)),
+        )

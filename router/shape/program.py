@@ -1,0 +1,110 @@
+"""A linear program for one step of the variables, on HiGHS. Standing still is always feasible.
+
+No row is absolute. It has *tiers* of shortfall, each with a size and a price, and those always add up to its present
+shortfall or more. A rule gets no more than that, so it can only get better. A wish gets as much as it may yield.
+
+The simplex method slows down with the square of the size, so the variables come in *groups*, which are solved apart.
+A row that several groups have a part in gives each an equal share of its room. Their steps then hold together.
+"""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from router.model.arrays import Floats, Ints
+from router.shape.dual import Dual
+
+_TINY_SLOPE = 1e-9
+FROZEN = -1
+# The tolerance is in database units. Without presolve, and with Devex pricing, these programs take a fifth less.
+_OPTIONS: dict[str, str | float] = {
+    "output_flag": False,
+    "threads": 1,
+    "primal_feasibility_tolerance": 1e-4,
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,
+}
+
+
+class Tier(NamedTuple):
+    size: ArrayLike
+    price: ArrayLike
+
+
+class Program:
+    """Each variable may change by its `reach`, at the price of `resistance`, beside its share of the `cost`."""
+
+    def __init__(self, cost: Floats, reach: Floats, resistance: Floats, groups: Ints) -> None:
+        self._groups, self._reach, self._column = groups, reach * (groups != FROZEN), np.zeros(len(groups), int)
+        self._parts = list[_Part]()
+        for own in (np.flatnonzero(groups == group) for group in range(groups.max() + 1)):
+            self._column[own] = np.arange(len(own))
+            self._parts.append(_Part(own, cost[own], reach[own], resistance[own]))
+
+    def want(self, spare: Dual, tiers: Sequence[Tier], is_exact: bool = False) -> None:
+        """Each of `spare` is to be zero or more; or just zero, if it `is_exact`. The cheapest tier comes first."""
+        slopes, count = spare.slopes, len(spare)
+        sizes, prices = (np.array([np.broadcast_to(own, count) for own in part], float) for part in zip(*tiers))
+        row = np.repeat(np.arange(count), np.diff(slopes.indptr))
+        swing = np.bincount(row, np.abs(slopes.data) * self._reach[slopes.indices], count)
+        group = self._groups[slopes.indices]
+        matters = (is_exact | (spare.value < swing))[row] & (group != FROZEN) & (np.abs(slopes.data) > _TINY_SLOPE)
+        entries = [np.flatnonzero(matters & (group == number)) for number in range(len(self._parts))]
+        rows = [np.unique(row[own], return_index=True) for own in entries]
+        sharers = np.bincount(np.concatenate([own for own, _ in rows]), minlength=count)
+        for part, own, (present, firsts) in zip(self._parts, entries, rows):
+            if len(own):
+                matrix, share = (firsts, self._column[slopes.indices[own]], slopes.data[own]), 1 / sharers[present]
+                part.add(matrix, share * spare.value[present], share * sizes[:, present], prices[:, present], is_exact)
+
+    def solve(self) -> tuple[Floats, Floats]:
+        """The best step, and what each group gains. A later call starts from this one's basis."""
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(_Part.solve, [part for part in self._parts if not part.is_solved]))
+        step = np.zeros(len(self._groups))
+        for part in self._parts:
+            step[part.variables] = part.step
+        return step, np.array([part.gain for part in self._parts])
+
+
+class _Part:
+    """One group's program. A step is the difference of two columns, so that its size has a price."""
+
+    def __init__(self, variables: Ints, cost: Floats, reach: Floats, resistance: Floats) -> None:
+        self.variables, self.step, self.gain, self.is_solved = variables, np.zeros(len(variables)), 0.0, False
+        self._highs, self._standing = highspy.Highs(), 0.0  # type: ignore[no-untyped-call]
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        prices, sizes = np.column_stack([resistance + cost, resistance - cost]).ravel(), np.repeat(reach, 2)
+        self._add_columns(prices, sizes, None)
+
+    def add(
+        self, matrix: tuple[Ints, Ints, Floats], spare: Floats, sizes: Floats, prices: Floats, is_exact: bool
+    ) -> None:
+        firsts, columns, slopes = matrix
+        first_row, most = self._highs.getNumRow(), -spare if is_exact else np.full(len(spare), np.inf)
+        entries = np.add.outer(2 * columns, (0, 1)).ravel(), np.outer(slopes, (1, -1)).ravel()
+        self._highs.addRows(len(spare), -spare, most, 2 * len(slopes), 2 * firsts, *entries)  # type: ignore[arg-type]
+        tier, row = np.nonzero(sizes)
+        self._add_columns(prices[tier, row], sizes[tier, row], first_row + row)
+        before = np.vstack([np.zeros(len(spare)), np.cumsum(sizes, axis=0)[:-1]])
+        self._standing += float((np.clip(-spare - before, 0, sizes) * prices).sum())
+        self.is_solved = False
+
+    def solve(self) -> None:
+        self._highs.run()
+        self.is_solved, self.step, self.gain = True, np.zeros(len(self.variables)), 0.0
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            self.step = np.reshape(self._highs.getSolution().col_value[: 2 * len(self.step)], (-1, 2)) @ (1, -1)
+            self.gain = self._standing - self._highs.getObjectiveValue()
+
+    def _add_columns(self, prices: Floats, sizes: Floats, rows: Ints | None) -> None:
+        """With a one in each of these rows, if any."""
+        count = len(prices)
+        entries = (0, [], [], []) if rows is None else (count, np.arange(count), rows, np.ones(count))
+        self._highs.addCols(count, prices, np.zeros(count), sizes, *entries)  # type: ignore[arg-type]

@@ -1,0 +1,273 @@
+"""The rows for the form of each wire by itself: its runs, its ends, its arcs, its widths and its length."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from router.model.arrays import Floats, Ints
+from router.model.design import Design
+from router.model.wire import Via
+from router.shape.anchors import OnPad, OnVia
+from router.shape.dual import Dual
+from router.shape.figure import Figure
+from router.shape.program import Tier
+from router.shape.skeleton import flare_of, has_steps
+
+# The prices of a unit of shortfall, in units of length. Each must outweigh pushing a whole bundle aside.
+RULE, RADIUS, WISH = 1e5, 1e4, 1e3
+# The share of its length that a lead is worth for being wide and not thin. Each doubling counts the same.
+_WIDTH_WORTH = 0.5
+_WIDTH_TIER = 1.5
+# A free run keeps this share of its length in one step, so that its direction stays known.
+_KEPT = 0.4
+_HAIR = 1e-3
+_SHARPEST, _SHARPEST_ARC = np.radians(90), np.radians(110)
+
+Kind = Literal["shape", "run", "radius", "width", "match"]
+
+
+class Rows(NamedTuple):
+    """Each of `spare` is to be zero or more. A row that stays unmet names its knot."""
+
+    kind: Kind
+    knots: Ints
+    spare: Dual
+    tiers: Sequence[Tier]
+    is_exact: bool = False
+
+
+def reserve_of(design: Design) -> float:
+    """By how much rounding can move a slanted side."""
+    return 3.5 * design.rules.snap
+
+
+def form_rows(figure: Figure, vias: Sequence[Via], matches: bool) -> list[Rows]:
+    rows = [*_runs(figure), *_on_pads(figure), *_on_vias(figure, vias), *_junctions(figure), *_widths(figure)]
+    return [*rows, *_radii(figure), *(_matches(figure) if matches else ())]
+
+
+def length_cost(figure: Figure) -> Floats:
+    """Corners count as if they were sharp, or arcs would grow to cut them. Underpasses and thin stretches cost more."""
+    thin, wide = (own[figure.wire] for own in _thin_and_wide(figure))
+    halves = np.maximum(figure.half.value + figure.half.value[figure.onward], 1) / 2
+    thinness = np.log(np.maximum(wide / halves, 1)) / np.log(np.maximum(wide / thin, _WIDTH_TIER))
+    is_underneath = np.array([own.wire.layer != figure.design.layer for own in figure.skeletons])[figure.wire]
+    lengths = (figure.centre[figure.onward] - figure.centre).along(figure.headings[figure.tail])
+    cost = (1 + is_underneath + _WIDTH_WORTH * thinness) @ lengths.slopes
+    cost[figure.arcs] += 1
+    return cost
+
+
+def _thin_and_wide(figure: Figure) -> tuple[Floats, Floats]:
+    """Each wire's least and greatest half width."""
+    thin = np.array([figure.design.rules.half(own.wire.width) for own in figure.skeletons], float)
+    return thin, np.array([own.widest_half for own in figure.skeletons], float)
+
+
+def _rule(kind: Kind, knots: Ints, spare: Dual, price: float = RULE) -> Rows:
+    return Rows(kind, knots, spare, [Tier(np.maximum(-spare.value, 0), price)])
+
+
+def _equal(knots: Ints, offset: Dual) -> Rows:
+    size = np.abs(offset.value) * (np.abs(offset.value) > _HAIR)
+    return Rows(
+        "shape", knots, (offset - offset.value) * np.where(offset.value > 0, -1, 1) - size, [Tier(size, RULE)], True
+    )
+
+
+def _runs(figure: Figure) -> Iterator[Rows]:
+    design, rules = figure.design, figure.design.rules
+    starts = np.flatnonzero(~figure.is_last & (figure.share == 0))
+    tails = figure.tail[starts]
+    spans = figure.point[tails + 1] - figure.point[tails]
+    yield _equal(starts, spans.along(1j * figure.headings[tails]) - (figure.swing * figure.levers)[tails])
+    is_free = figure.is_free[tails]
+    lengths = spans[is_free].along(figure.headings[tails[is_free]])
+    shortest = np.minimum(lengths.value, max(design.width / 8, 4 * reserve_of(design)))
+    yield _rule("shape", starts[is_free], lengths - np.maximum(_KEPT * lengths.value, shortest))
+    bends = np.flatnonzero(figure.is_bend & (figure.is_free[figure.tail] | figure.is_free[figure.tail - 1]))
+    turns = figure.turn[bends] * figure.sense[bends]
+    sharpest = np.maximum(_SHARPEST_ARC if rules.bend_radius else _SHARPEST, turns.value)
+    yield _rule("shape", bends, (sharpest - turns) * design.pitch(design.width))
+
+    pieces = np.flatnonzero(~figure.is_last & ~figure.is_shoulder)
+    spare = (figure.straight - _least_pieces(figure))[pieces]
+    if not rules.bend_radius:
+        # What a mitre takes from the left side, it gives to the right.
+        mitres = figure.half * figure.tangent
+        shift = (mitres + mitres[figure.onward])[pieces]
+        yield from (_rule("run", pieces, spare + shift * side) for side in (1, -1))
+        return
+    yield _rule("run", pieces, spare)
+    if rules.angles != "any":
+        # A run at no legal angle must be all arcs.
+        slanted = pieces[figure.is_free[figure.tail[pieces]]]
+        excess = reserve_of(design) - figure.straight[slanted]
+        yield Rows("shape", slanted, excess, [Tier(np.inf, RADIUS)])
+
+
+def _least_pieces(figure: Figure) -> Floats:
+    """The least length of either side of each piece. Beside a pad, a shorter one would leave a notch."""
+    design, rules = figure.design, figure.design.rules
+    reserve = reserve_of(design) * bool(rules.angles != "90" or rules.bend_radius)
+    least = np.full(len(figure.wire), rules.min_edge + 2 * reserve * bool(rules.min_edge), float)
+    is_between = (figure.is_sharp & np.roll(figure.may_widen, -1)) | (
+        np.roll(figure.may_widen, 1) & np.roll(figure.is_sharp, -1)
+    )
+    if not has_steps(design):
+        # This piece keeps a wedge from facing the other run of a sharp corner.
+        least[is_between] = np.maximum(least[is_between], max(design.spacing, design.widest) + 2 * reserve)
+    for number, own in enumerate(figure.skeletons):
+        pieces = figure.first_knot[number], figure.first_knot[number + 1] - 2
+        for piece, anchor in zip(pieces, own.anchors) if len(own.knots) > 2 else ():
+            if isinstance(anchor, OnPad):
+                stub = design.spacing + reserve * bool(rules.bend_radius or own.widest_half > own.wire.width / 2)
+                least[piece] = max(stub, design.pads[anchor.pad].straight * bool(rules.bend_radius))
+    return least
+
+
+def _ends(figure: Figure, kind: type) -> list[tuple[int, int, int]]:
+    """The wire, the end and the knot of each anchor of this kind."""
+    return [
+        (number, end, int(figure.first_knot[number + end] - end))
+        for number, own in enumerate(figure.skeletons)
+        for end, anchor in enumerate(own.anchors)
+        if isinstance(anchor, kind)
+    ]
+
+
+def _on_pads(figure: Figure) -> Iterator[Rows]:
+    loose = np.array([knot for _, _, knot in _ends(figure, type(None))], int)
+    for way in (1, 1j):
+        yield _equal(loose, (figure.centre[loose] - figure.centre.value[loose]).along(way))
+    ends = [(knot, figure.skeletons[number].anchors[end]) for number, end, knot in _ends(figure, OnPad)]
+    anchors, knots = [own for _, own in ends if isinstance(own, OnPad)], np.array([knot for knot, _ in ends], int)
+    outward, (low, high) = (
+        np.array([own.outward for own in anchors]),
+        np.reshape([own.play for own in anchors], (-1, 2)).T,
+    )
+    slides = low < high
+    offset = figure.centre[knots] - np.array([own.origin for own in anchors])
+    across = offset.along(1j * outward)
+    yield _equal(knots, offset.along(outward))
+    yield _equal(knots[~slides], across[~slides])
+    # Where a side meets a slanted edge between grid points, it keeps away from the pad's corner.
+    inset = figure.half[knots] + 4 * reserve_of(figure.design) * (np.abs(outward.real * outward.imag) > 1e-9)
+    right, left = np.array([own.front.imag[[0, -1]] for own in anchors]).reshape(-1, 2).T
+    for spare in across - inset - right, left - across - inset, across - low, high - across:
+        yield _rule("shape", knots[slides], spare[slides])
+    # A port's straight length holds on the centre line, whatever stations lie on it.
+    straights = np.array([figure.design.pads[own.pad].straight for own in anchors])
+    runs = figure.tail[knots] - figure.is_last[knots]
+    lengths = (figure.point[runs + 1] - figure.point[runs]).along(figure.headings[runs])
+    yield _rule("run", (knots - figure.is_last[knots])[straights > 0], (lengths - straights)[straights > 0])
+
+
+def _on_vias(figure: Figure, vias: Sequence[Via]) -> Iterator[Rows]:
+    ends = [(knot, figure.skeletons[number].anchors[end]) for number, end, knot in _ends(figure, OnVia)]
+    knots, own = np.array([(knot, one.via) for knot, one in ends if isinstance(one, OnVia)], int).reshape(-1, 2).T
+    offset = figure.centre[knots] - figure.point[len(figure.corners) + own]
+    for way in (1, 1j):
+        yield _equal(knots, (offset - offset.value).along(way))
+    pieces = knots - figure.is_last[knots]
+    far = np.where(figure.is_last[knots], pieces, pieces + 1)
+    mitres = (figure.half * figure.tangent * figure.sense)[far] * (not figure.design.rules.bend_radius)
+    clear = np.array([vias[at].landing / 2 for at in own]) + max(figure.design.spacing, figure.design.rules.min_edge)
+    yield _rule("run", pieces, figure.straight[pieces] - mitres - clear - reserve_of(figure.design))
+
+
+def _junctions(figure: Figure) -> Iterator[Rows]:
+    """A branch ends on its host's centre line, where both sides of that are straight."""
+    tips, pieces = figure.junctions.T
+    heading, ends = figure.headings[figure.tail[pieces]], (pieces, figure.onward[pieces])
+    yield _equal(tips, (figure.centre[tips] - figure.centre[pieces]).along(1j * heading))
+    design, rules = figure.design, figure.design.rules
+    corner = figure.reach if rules.bend_radius else figure.half * figure.tangent * figure.sense
+    margin = rules.min_edge + 2 * reserve_of(design)
+    for knots, sense in zip(ends, (1, -1)):
+        apart = (figure.centre[tips] - figure.centre[knots]).along(sense * heading)
+        yield _rule("run", pieces, apart - corner[knots] - figure.half[tips] - margin)
+    # The branch starts on the host's side, and like a stub keeps the spacing from there.
+    stubs = tips - figure.is_last[tips]
+    far = np.where(figure.is_last[tips], stubs, stubs + 1)
+    mitres = corner[far] * (not rules.bend_radius)
+    least = max(design.spacing, rules.min_edge) + 2 * reserve_of(design)
+    yield _rule("run", stubs, figure.straight[stubs] - mitres - figure.half[pieces] - least)
+
+
+def _radii(figure: Figure) -> Iterator[Rows]:
+    design, bends = figure.design, np.flatnonzero(figure.is_bend)
+    if radius := design.rules.bend_radius:
+        yield _rule("radius", bends, figure.radius[bends] - radius, RADIUS)
+        # The inner side of a wide lead stays an arc, too open to face itself.
+        plain = figure.halves[figure.level[figure.first_knot[:-1]]][figure.wire[bends]]
+        inner = np.minimum(radius - plain, plain + design.spacing)
+        yield _rule("radius", bends, (figure.radius - figure.half)[bends] - inner, RADIUS)
+
+
+def _widths(figure: Figure) -> Iterator[Rows]:
+    design, firsts = figure.design, figure.first_knot[:-1]
+    thin, wide = _thin_and_wide(figure)
+    yield _equal(firsts, figure.half[firsts] - thin)
+    pieces = np.flatnonzero(figure.may_widen)
+    ends, gain = pieces + 1, (figure.half[figure.onward] - figure.half)[pieces]
+    if not len(pieces):
+        return
+    yield _rule("shape", pieces, gain)
+    if not has_steps(design):
+        straight = figure.straight[pieces]
+        yield _rule("shape", pieces, (straight - np.minimum(straight.value, 0)) * flare_of(design) - gain)
+    lasts = figure.first_knot[1:][wide > thin] - 1
+    short = figure.half[lasts] - wide[wide > thin]
+    yield _rule("shape", lasts, -short)
+    yield Rows("width", lasts, short, [Tier(np.inf, WISH)])
+
+    shares = _lengths_by_level(figure)
+    thin, wide = thin[figure.wire[ends]], wide[figure.wire[ends]]
+    count = int(np.ceil(np.log((wide / thin).max()) / np.log(_WIDTH_TIER)))
+    steps = wide * (thin / wide) ** np.linspace(0, 1, count + 1)[:, None]
+    sizes = steps[:-1] - steps[1:]
+    prices = _WIDTH_WORTH * shares[figure.level[ends]] / (count * sizes)
+    sizes[-1] = np.inf
+    yield Rows("width", ends, figure.half[ends] - wide, list(map(Tier, sizes, prices)))
+
+
+def _lengths_by_level(figure: Figure) -> Floats:
+    """How much length each half width decides.
+
+    Room grows with the distance from a lead's start. So a long wedge owes nearly all its width to its far end.
+    """
+    spans = np.abs(figure.centre.value[figure.onward] - figure.centre.value)
+    starts = np.cumsum(spans) - spans
+    starts += figure.design.pitch(figure.design.width) - starts[figure.first_knot[figure.wire]]
+    ratio = np.minimum(starts / (starts + spans), 0.99)
+    near = ratio * (ratio - 1 - np.log(ratio)) / (1 - ratio) ** 2
+    levels = np.append(figure.level, figure.level[figure.onward])
+    return np.asarray(np.bincount(levels, np.append(spans * near, spans * (1 - near))), float)
+
+
+def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
+    """Each net's length with its arcs, and the net of each wire, by their places in `design.nets`."""
+    place = {net: number for number, net in enumerate(figure.design.nets)}
+    nets = np.array([place[own.wire.link.net] for own in figure.skeletons])
+    lengths = figure.straight * ~figure.is_last + figure.radius * figure.turn * figure.sense
+    return lengths.summed(nets[figure.wire], len(place)), nets
+
+
+def matched_nets(figure: Figure) -> list[Ints]:
+    """The drawn nets of each group."""
+    place = {net: number for number, net in enumerate(figure.design.nets)}
+    drawn = {own.wire.link.net for own in figure.skeletons}
+    groups = [[place[net] for net in group if net in drawn] for group in figure.design.matched_groups()]
+    return [np.array(group) for group in groups if len(group) > 1]
+
+
+def _matches(figure: Figure) -> Iterator[Rows]:
+    """All of a group come near to its longest. Half of the tolerance is left for rounding."""
+    lengths, nets = net_lengths(figure)
+    for group in matched_nets(figure):
+        lack = lengths.value[group].max() - lengths[group]
+        knots = figure.first_knot[(nets == group[:, None]).argmax(axis=1)]
+        play = figure.design.rules.match_tolerance / 4
+        yield from (Rows("match", knots, lack * sense + play, [Tier(np.inf, WISH)]) for sense in (1, -1))

@@ -1,0 +1,122 @@
+"""Set all sizes at once: solve the linear program, renew it where the step has led, and repeat."""
+
+import numpy as np
+
+from router.model.arrays import Floats, Ints, Mask
+from router.progress import advance
+from router.shape.clearances import Clearances
+from router.shape.figure import Figure
+from router.shape.program import FROZEN, Program
+from router.shape.rims import Obstacles
+from router.shape.rows import Rows, form_rows, length_cost
+
+_MOST_ROUNDS, _MOST_HALVINGS = 25, 6
+# In radians: how far a free run may swing in one step. Its length is then right to within 5%.
+_SWING = 0.3
+# The price of moving rises with each step, so that in the end only what must move does. Errors then fade.
+_FIRST_RESISTANCE, _STIFFENING, _MOST_RESISTANCE = 0.02, 1.7, 20.0
+_SLIDING = 5
+# In the largest size that is asked for. Without free runs every row is exact, and this only limits the search for rows.
+_REACH, _REACH_WITH_SWINGS = 20.0, 4.0
+# The knots in a group, and the nets that a restless one wakes on either side. A wire can only push those of its group,
+# so groups are large unless too many nets are awake.
+_SMALL, _LARGE = (300, 4), (1200, 24)
+_GOLDEN = 0.382
+# As a share of the wires' length.
+_WORTH_A_STEP = 2e-3
+
+
+def settled(figure: Figure, obstacles: Obstacles, restless: Mask, steps: range, matches: bool) -> Figure:
+    """Starts with the `restless` wires and their neighbours. With `matches`, lengths are made equal too.
+
+    Later `steps` are stiffer.
+    """
+    play, order = figure.design.rules.snap / 5, _round_the_chip(figure, obstacles)
+    for count in steps:
+        advance("shaping the wires", count, steps.stop)
+        groups = _groups(figure, order, restless, count)
+        rows, clearances = form_rows(figure, obstacles.vias, matches), Clearances(figure, obstacles)
+        program = _program(figure, groups, count)
+        for own in rows:
+            program.want(own.spare, own.tiers, own.is_exact)
+        clearances.add_nearest(program, groups != FROZEN)
+        for _ in range(_MOST_ROUNDS):
+            step, gains = program.solve()
+            if not clearances.add_broken(program, step):
+                break
+        lengths = np.bincount(groups + 1, [own.lengths.sum() for own in figure.skeletons])[1:]
+        is_gaining = np.append(gains > _WORTH_A_STEP * lengths, False)[groups]
+        restless = is_gaining & np.isin(np.arange(len(groups)), figure.owners[np.abs(step) > play])
+        restless[figure.wire[_mended_knots(rows, clearances, step, play)]] = True
+        if not restless.any():
+            break
+        figure = _moved(figure, clearances, step, groups)
+    return figure
+
+
+def _moved(figure: Figure, clearances: Clearances, step: Floats, groups: Ints) -> Figure:
+    """Each group goes as far as is safe. Any part of its step keeps the rows, and errors shrink with its square."""
+    for share in [0.5] * _MOST_HALVINGS + [0, 0]:
+        if not len(knots := clearances.overshot(moved := figure.moved(step))):
+            return moved
+        step = np.where(np.isin(groups[figure.owners], groups[figure.wire[knots]]), share * step, step)
+    return figure
+
+
+def _round_the_chip(figure: Figure, obstacles: Obstacles) -> Ints:
+    """Each wire's net's place in an order in which neighbours mostly follow each other."""
+    nets = np.unique([obstacles.net_number[own.wire.link.net] for own in figure.skeletons], return_inverse=True)[1]
+    middles = np.array([own.corners[[0, -1]].mean() for own in figure.skeletons])
+    bearings = np.zeros(nets.max() + 1)
+    bearings[nets] = np.angle(middles - middles.mean())
+    return np.argsort(np.argsort(bearings, kind="stable"))[nets]
+
+
+def _groups(figure: Figure, order: Ints, restless: Mask, count: int) -> Ints:
+    """The group of each wire. Their borders shift with each step, so that wires can push each other across them."""
+    sizes, (most, neighbours) = np.bincount(order, np.diff(figure.first_knot)), _LARGE
+    if sizes.sum() <= most:
+        return np.zeros(len(order), int)
+
+    def awake(neighbours: int) -> Mask:
+        around = np.add.outer(order[restless], np.arange(-neighbours, neighbours + 1))
+        return np.isin(np.arange(len(sizes)), around % len(sizes))
+
+    if sizes[is_near := awake(neighbours)].sum() > 3 * most:
+        most, is_near = _SMALL[0], awake(_SMALL[1])
+    # Each stretch of awake nets is cut into equal groups. The first starts after a net that sleeps, if any does.
+    places = np.roll(np.arange(len(sizes)), -int(is_near.argmin()))
+    groups, first = np.zeros(len(sizes), int), 0
+    for own in (own for own in np.split(places, np.flatnonzero(np.diff(is_near[places])) + 1) if is_near[own[0]]):
+        ends, many = np.cumsum(sizes[own]) - 1, int(np.ceil(sizes[own].sum() / most))
+        groups[own] = first + (ends / sizes[own].sum() * many + count * _GOLDEN).astype(int) % many
+        first += many
+    groups[is_near] = np.unique(groups[is_near], return_inverse=True)[1]
+    return np.where(is_near, groups, FROZEN)[order]
+
+
+def _program(figure: Figure, groups: Ints, count: int) -> Program:
+    resistance = min(_FIRST_RESISTANCE * _STIFFENING**count, _MOST_RESISTANCE)
+    design, rules = figure.design, figure.design.rules
+    scale = max(design.pitch(design.widest), rules.bend_radius, rules.outer_width or 0, rules.spread, rules.min_edge)
+    reach, prices = (
+        np.full(figure.count, scale * (_REACH_WITH_SWINGS if figure.is_free.any() else _REACH)),
+        np.full(figure.count, resistance),
+    )
+    reach[figure.swings] = _SWING * figure.levers[figure.is_free]
+    # A run that swings grows, which no linear row can tell.
+    prices[figure.swings] += _SWING / 2
+    # A station that slides outward looks wider for free. Only a rule or the outer width should move it that way.
+    cost = length_cost(figure)
+    prices[figure.slides] += _SLIDING / 2
+    cost[figure.slides] += _SLIDING / 2
+    prices[figure.widths] = 0
+    return Program(cost, reach, prices, groups[figure.owners])
+
+
+def _mended_knots(rows: list[Rows], clearances: Clearances, step: Floats, play: float) -> Ints:
+    """Where the step brings a rule nearer to being met, however little that gains beside the total."""
+    knots = [
+        own.knots[np.minimum(own.spare.after(step), 0) - own.spare.value > play] for own in rows if own.kind != "width"
+    ]
+    return np.concatenate([*knots, clearances.mended_by(step, play)])

@@ -1,0 +1,129 @@
+"""The one stage that gives plain wires their form: tapers, spread, least edges, arcs and matched lengths.
+
+The program sets all sizes. Where a row stays unmet, the skeleton gets one edit there, and the program runs again.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from router.model.design import Design
+from router.model.wire import Drawn, Via, Wire
+from router.shape.bumps import with_bumps
+from router.shape.clearances import Clearances
+from router.shape.edits import mended, tidied, with_free_jogs, with_room_for_vias
+from router.shape.fanning import fanned
+from router.shape.figure import Figure
+from router.shape.rims import Obstacles
+from router.shape.rows import form_rows, matched_nets, net_lengths, reserve_of
+from router.shape.settling import settled
+from router.shape.skeleton import Skeleton, junctions_of, skeletons_of, with_knots
+from router.shape.snap import drawn_from
+from router.shape.surroundings import Surroundings
+
+_MOST_EDITS, _MOST_STEPS, _FIRST_LOOK = 7, 30, 3
+
+
+def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
+    """The wires as near to their form as there is room for. The final check says whether that is enough."""
+    obstacles, skeletons = Obstacles(design, wires, vias), skeletons_of(design, wires, vias)
+    if design.rules.bend_radius:
+        skeletons = [with_free_jogs(design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
+    skeletons = with_room_for_vias(design, skeletons, _host_runs(skeletons))
+    figure = _figure(design, skeletons, np.array([via.centre(design) for via in vias], complex))
+    edited, first_step = np.ones(len(wires), bool), 0
+    if design.rules.spread or design.rules.outer_width:
+        # A few steps show which runs stay crowded.
+        figure, first_step = settled(figure, obstacles, edited, range(_FIRST_LOOK), matches=False), _FIRST_LOOK - 1
+        figure = _figure(design, _fanned(figure, obstacles), figure.vias)
+    for count in range(_MOST_EDITS + 1):
+        # Lengths are compared once they are near to final, and bumps are there to take up the difference.
+        figure = settled(figure, obstacles, edited, range(first_step, _MOST_STEPS), matches=count > 0)
+        if count == _MOST_EDITS:
+            break
+        skeletons = _with_bumps(figure, obstacles, _mended(figure, obstacles, tidies_all=count < 2))
+        edited = np.array([new is not old for new, old in zip(skeletons, figure.skeletons)])
+        if not edited.any():
+            break
+        figure = _figure(design, skeletons, figure.vias)
+    return drawn_from(figure, vias)
+
+
+def _figure(design: Design, skeletons: Sequence[Skeleton], vias: np.ndarray) -> Figure:
+    places = defaultdict[int, list[float]](list)
+    for _, _, host, place in junctions_of(skeletons):
+        places[host].append(place)
+    knotted = [own if len(own.knots) else with_knots(design, own, places[at]) for at, own in enumerate(skeletons)]
+    return Figure(design, knotted, vias)
+
+
+def _host_runs(skeletons: Sequence[Skeleton]) -> list[set[int]]:
+    """For each wire, the runs on which branches end. Those keep their directions."""
+    runs = [set[int]() for _ in skeletons]
+    for _, _, host, place in junctions_of(skeletons):
+        runs[host].add(int(place))
+    return runs
+
+
+def _fanned(figure: Figure, obstacles: Obstacles) -> list[Skeleton]:
+    clearances, runs = Clearances(figure, obstacles), [set[int]() for _ in figure.skeletons]
+    for knot in clearances.crowded_knots():
+        number = figure.wire[knot]
+        run = int(figure.tail[knot] - figure.first_corner[number])
+        runs[number] |= {run - 1} if figure.is_last[knot] else {run - int(figure.is_bend[knot]), run}
+    surroundings, hosts = Surroundings(clearances), _host_runs(figure.skeletons)
+    return [
+        fanned(figure.design, own, at, runs[at] - hosts[at], surroundings) for at, own in enumerate(figure.skeletons)
+    ]
+
+
+def _mended(figure: Figure, obstacles: Obstacles, tidies_all: bool) -> list[Skeleton]:
+    """One edit on each wire that has an unmet row, at its worst place. At any angle, spare corners do no harm."""
+    design, hosts, skeletons = figure.design, _host_runs(figure.skeletons), list(figure.skeletons)
+    if tidies_all and design.rules.angles != "any":
+        skeletons = [tidied(design, own) for own in skeletons]
+    lack = np.zeros(len(figure.wire))
+    for rows in form_rows(figure, obstacles.vias, matches=False):
+        if rows.kind in ("run", "radius"):
+            np.maximum.at(lack, rows.knots, -rows.spare.value)
+    for knot in np.argsort(-lack, kind="stable")[
+        : (lack > reserve_of(design) * (1.3 if design.rules.min_edge else 0.5)).sum()
+    ]:
+        number = figure.wire[knot]
+        if (own := skeletons[number]) is not figure.skeletons[number]:
+            continue
+        if (neat := tidied(design, own)) is not own:
+            skeletons[number] = neat
+            continue
+        run = figure.tail[knot] - figure.first_corner[number]
+        if figure.is_bend[knot] and figure.radius.value[knot] < design.rules.bend_radius - 1:
+            # An arc that stays too tight is held by the shorter of its two runs.
+            run -= figure.straight.value[knot - 1] < figure.straight.value[knot]
+        skeletons[number] = mended(design, own, int(run), hosts[number]) or _without_stations(design, own, int(run))
+    return skeletons
+
+
+def _without_stations(design: Design, skeleton: Skeleton, run: int) -> Skeleton:
+    """A run that cannot grow needs all of its length. Its lead is thin up to the next station."""
+    is_kept = (skeleton.knots <= run) | (skeleton.knots >= run + 1)
+    needed = ((~is_kept).sum() + 1) * (design.pitch(skeleton.wire.width) + design.rules.min_edge)
+    if is_kept.all() or skeleton.straights(skeleton.radii)[run] > needed:
+        return skeleton
+    return replace(skeleton, knots=skeleton.knots[is_kept], halves=np.full(is_kept.sum(), skeleton.halves[0]))
+
+
+def _with_bumps(figure: Figure, obstacles: Obstacles, skeletons: list[Skeleton]) -> list[Skeleton]:
+    if not (groups := matched_nets(figure)):
+        return skeletons
+    (lengths, nets), surroundings = net_lengths(figure), Surroundings(Clearances(figure, obstacles))
+    for group in groups:
+        for net, wanted in zip(group, lengths.value[group].max() - lengths.value[group]):
+            numbers = np.flatnonzero((nets == net) & (wanted > 0.6 * figure.design.rules.match_tolerance)).tolist()
+            if all(skeletons[number] is figure.skeletons[number] for number in numbers):
+                for number in sorted(numbers, key=lambda number: -skeletons[number].length):
+                    skeletons[number], wanted = with_bumps(
+                        figure.design, skeletons[number], number, wanted, surroundings
+                    )
+    return skeletons

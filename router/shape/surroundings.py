@@ -1,0 +1,62 @@
+"""The room beside wires, which tells where an edit is worth making."""
+
+import numpy as np
+import shapely
+
+from router.model.arrays import Floats, Ints
+from router.shape.clearances import Clearances
+
+# In pitches: how far to look for the edge of a crowd.
+_WIDEST_CROWD = 12
+
+
+class Surroundings:
+    def __init__(self, clearances: Clearances) -> None:
+        points, rims = clearances.points.value, clearances.rims
+        ends = np.column_stack([points, points[rims.head]])
+        self._edges = shapely.STRtree(shapely.linestrings(ends.real, ends.imag))
+        self._rims, self._figure, self._ends = rims, clearances.figure, ends
+
+    def heights(self, number: int, run: int, side: int, places: Floats, step: float, most: float) -> Floats:
+        """How high a bump from each of `places` may be. Another wire leaves it half of the room between them."""
+        skeleton, rims, design = self._figure.skeletons[number], self._rims, self._figure.design
+        heading, half = skeleton.headings[run], skeleton.halves.max()
+        up, margin = 1j * side * heading, half + design.spacing
+        feet = skeleton.corners[run] + heading * np.column_stack([places - margin, places + step + margin])
+        feet = feet + up * (half + design.rules.snap)
+        outlines = np.column_stack([feet, feet[:, ::-1] + up * (2 * most + design.spacing)])
+        boxes = shapely.polygons(np.stack([outlines.real, outlines.imag], axis=2))
+        box, edge = self._edges.query(boxes, "intersects")
+        is_there = rims.is_underneath[edge] == (skeleton.wire.layer != design.layer)
+        box, edge = box[is_there], edge[is_there]
+        inside = shapely.intersection(self._edges.geometries[edge], boxes[box])
+        rooms = shapely.distance(shapely.linestrings(feet.real, feet.imag)[box], inside) - rims.clearance[edge]
+        heights = np.full(len(places), most)
+        np.fmin.at(heights, box, np.where(rims.knot[edge] >= 0, rooms / 2, rooms))
+        return np.maximum(heights, 0)
+
+    def crowds(self, number: int, run: int, places: Floats, wanted: float) -> tuple[Ints, Floats]:
+        """To the left and to the right of these places on a run: the wires that follow each other at less than the
+        `wanted` gap, and the room beyond the last of them."""
+        skeleton, rims, design = self._figure.skeletons[number], self._rims, self._figure.design
+        heading, reach = skeleton.headings[run], _WIDEST_CROWD * (2 * skeleton.widest_half + wanted)
+        feet, ways = np.tile(skeleton.corners[run] + heading * places, 2), np.repeat([1j, -1j], len(places)) * heading
+        rays = np.column_stack([feet, feet + ways * reach])
+        ray, edge = self._edges.query(shapely.linestrings(rays.real, rays.imag), "intersects")
+        is_there = rims.is_underneath[edge] == (skeleton.wire.layer != design.layer)
+        ray, edge = ray[is_there], edge[is_there]
+        tails, heads = ((self._ends[edge] - feet[ray, None]) / ways[ray, None]).T
+        depths = tails.real - tails.imag * (heads - tails).real / np.where(
+            heads.imag == tails.imag, 1, (heads - tails).imag
+        )
+        counts, rooms = np.zeros(len(feet), int), np.zeros(len(feet))
+        for at in range(len(feet)):
+            own = np.flatnonzero(ray == at)
+            own = own[np.argsort(depths[own])]
+            # A ray leaves metal at every other hit, and meets more at the next.
+            ends = 2 - len(own) % 2
+            gaps = np.diff(np.append(depths[own], [reach] * ends))[::2]
+            is_wire = np.append(rims.knot[edge[own]] >= 0, [False] * ends)[1::2]
+            counts[at] = np.argmin(is_wire & (gaps < wanted))
+            rooms[at] = gaps[counts[at]] - design.spacing
+        return counts.reshape(2, -1), rooms.reshape(2, -1)

@@ -1,0 +1,74 @@
+"""The rows of the shaping program, by themselves: their slopes are true, and no pair that matters is left out."""
+
+import math
+
+import numpy as np
+import pytest
+import shapely
+
+from router.embed.weave.threads import thread_wires
+from router.planning.attempts import attempt_by
+from router.shape.clearances import Clearances
+from router.shape.dual import Dual
+from router.shape.figure import Figure
+from router.shape.program import Program, Tier
+from router.shape.rims import Obstacles
+from router.shape.settling import settled
+from router.shape.skeleton import skeletons_of, with_knots
+from router.shape.snap import drawn_from
+from router.shape.tighten import tightened
+from tests.oracles.chips import frame, square
+from tests.oracles.designs import design_of
+
+FORMS = [{"angles": "45", "outer_width": 20}, {"angles": "any", "outer_width": 20, "bend_radius": 15}]
+
+
+def figure_of(form):
+    design = design_of(frame(turn=3, blocks=[square(170, 0, 30)]), **form)
+    wires = tightened(design.plain(), math.inf, attempt_by(thread_wires, design.plain()).wires)
+    skeletons = [with_knots(design, own, []) for own in skeletons_of(design, wires, ())]
+    return Figure(design, skeletons, np.empty(0, complex)), Obstacles(design, wires, ())
+
+
+def test_the_slopes_of_outlines_are_their_derivatives():
+    figure, obstacles = figure_of(FORMS[1])
+    figure = settled(figure, obstacles, np.ones(8, bool), range(6), matches=False)
+    step = np.random.default_rng(0).normal(0, 5, figure.count)
+    # Runs that keep their directions move as a whole, and a swing is what the corners of its run make it.
+    step[figure.xs], step[figure.ys], step[figure.swings] = 3, -4, 0
+    before = obstacles.moving_points(figure, figure.facets)
+    after = obstacles.moving_points(figure.moved(step), figure.facets)
+    assert np.abs(after.value - before.value).max() > 10 and np.abs(after.value - before.after(step)).max() < 0.1
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_step_leaves_the_wires_apart(form):
+    figure, obstacles = figure_of(form)
+    for count in range(4):
+        figure = settled(figure, obstacles, np.ones(8, bool), range(count, count + 1), matches=False)
+        shapes = [shapely.make_valid(shapely.Polygon(one.outline)) for one in drawn_from(figure, ())[0]]
+        least = min(one.distance(other) for at, one in enumerate(shapes) for other in shapes[:at])
+        assert least >= (4000 if form["angles"] == "45" else 1000)
+    assert figure.half.value[figure.is_last].min() > 9999
+
+
+def test_the_nearest_pair_of_two_wires_has_their_distance():
+    figure, obstacles = figure_of(FORMS[0])
+    clearances = Clearances(figure, obstacles)
+    pairs = clearances._with_a_rule(*clearances._sweep.near(clearances._is_own))
+    wire_of = np.append(figure.wire, -1)[clearances.rims.knot]
+    lines = [shapely.LineString(one.wire.points) for one in drawn_from(figure, ())[0]]
+    close = [(a, b) for a in range(8) for b in range(a) if lines[a].distance(lines[b]) < 8500]
+    for a, b in close:
+        between = np.isin(wire_of[pairs.point], (a, b)) & (wire_of[pairs.point] + wire_of[pairs.edge] == a + b)
+        assert pairs.gap[between].min() == pytest.approx(lines[a].distance(lines[b]) - 4000, abs=170)
+    assert close
+
+
+@pytest.mark.parametrize(("groups", "steps"), [([0, 0], [10, 0]), ([0, 1], [5, 5]), ([-1, 0], [0, 10])])
+def test_groups_share_the_room_of_a_row(groups, steps):
+    variables = Dual.of(0.0, np.arange(2), 2)
+    program = Program(np.array([-2.0, -1.0]), np.full(2, 10.0), np.full(2, 0.1), np.array(groups))
+    program.want(10 - variables.summed(np.zeros(2, int), 1), [Tier(0, 0)])
+    program.want(variables, [Tier(0, 0)])
+    assert program.solve()[0].tolist() == pytest.approx(steps)
