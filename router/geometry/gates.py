@@ -60,7 +60,7 @@ def _gates(pad: Pad, width: float, rules: Rules) -> Records:
         gates = _roomiest(pad, gates, rules)
     gates = _nearest(gates, pad.centre)
     if rules.entry == "centre":
-        gates = _centred(gates, pad.centre, rules.snap)
+        gates = _centred(gates, pad.centre, rules.snap, width / 2 * _is_round(pad.shape))
     # A slanted side would form a notch with each step of a ragged edge.
     return gates if pad.shape is pad.drawn else gates[is_square(gates)]
 
@@ -119,11 +119,16 @@ def _nearest(gates: Records, centre: Point) -> Records:
     return gates[np.sort(np.argsort(apart, kind="stable")[:_MOST_GATES])]
 
 
-def _centred(gates: Records, centre: Point, snap: int) -> Records:
-    """The gates on the pad's axes, each narrowed to that axis. A pad with none keeps the middles of its gates."""
+def _is_round(shape: shapely.Polygon) -> bool:
+    """A wire on the axis of such a pad covers its tip, wherever the corners fall."""
+    return bool(shape.area > 0.97 * np.pi * shapely.minimum_bounding_radius(shape) ** 2)
+
+
+def _centred(gates: Records, centre: Point, snap: int, play: float) -> Records:
+    """The gates within `play` of the pad's axes, each narrowed to its axis. With none, the middles of all gates."""
     axis = centre[1] * gates["dx"] - centre[0] * gates["dy"]
     nearest, middle = np.clip(axis, gates["low"], gates["high"]), (gates["low"] + gates["high"]) / 2
-    on_axis = np.abs(nearest - axis) <= 2 * snap
+    on_axis = np.abs(nearest - axis) <= max(2 * snap, play)
     gates["low"] = gates["high"] = np.where(is_square(gates), np.rint(middle / snap) * snap, middle)
     gates["low"][on_axis] = gates["high"][on_axis] = np.where(is_square(gates), np.rint(axis / snap) * snap, axis)[
         on_axis

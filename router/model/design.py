@@ -224,8 +224,9 @@ class Design:
         return replace(self, rules=replace(rules, awaits_shaping=self.rules.has_form))
 
     def with_any_entries(self) -> "Design":
-        """The design in which entries need no room for a taper or an arc."""
-        return replace(self, pads=tuple(replace(pad, entry_width=0, clear_ahead=0) for pad in self.pads))
+        """The design in which entries and junctions need no room for shaping."""
+        pads = tuple(replace(pad, entry_width=0, clear_ahead=0) for pad in self.pads)
+        return replace(self, pads=pads, rules=replace(self.rules, awaits_shaping=False))
 
     @cached_property
     def solids(self) -> STRtree:

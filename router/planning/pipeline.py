@@ -71,7 +71,8 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
 def _wires_for(design: Design) -> tuple[Design, Outcome]:
     """The outcome, and the design whose nets it has."""
     routed, outcome = _plain_wires_for(plain := design.plain())
-    if outcome.failure and (design.rules.outer_width or design.rules.bend_radius):
+    has_junctions = design.rules.has_form and any(net.branches for net in design.nets)
+    if outcome.failure and (design.rules.outer_width or design.rules.bend_radius or has_junctions):
         # Roomy entries are a wish. The shaping may still make do with others.
         routed, outcome = _plain_wires_for(plain.with_any_entries())
     design = replace(design, links=routed.links, connected=routed.connected)

@@ -178,9 +178,11 @@ def test_the_check_finds_square_corners_also_where_a_taper_is_asked_for():
 def test_a_net_whose_shape_is_refused_stays_plain_and_costs_the_others_nothing(monkeypatch):
     def spoiled(design, wires, vias):
         drawn, vias = shaped(design, wires, vias)
-        return [replace(one, outline=one.outline + 300_000 * (one.wire.link.name == "N6")) for one in drawn], vias
+        thinned = {one: shapely.Polygon(one.outline).buffer(-200, join_style="mitre") for one in drawn}
+        outlines = {one: np.rint(shapely.get_coordinates(thinned[one]))[:-1] for one in drawn}
+        return [replace(one, outline=outlines[one]) if one.wire.link.name == "N6" else one for one in drawn], vias
 
     monkeypatch.setattr("router.planning.forming.shaped", spoiled)
-    with pytest.warns(router.RouterWarning, match="N6.*: left plain"):
+    with pytest.warns(router.RouterWarning, match="N6: left plain"):
         widths = {net.name: net.outer_width_um for net in checked(roomy(), outer_width=20).nets}
-    assert widths["N6"] == 4 and list(widths.values()).count(20) >= 9
+    assert widths["N6"] == 4 and list(widths.values()).count(20) == 11
