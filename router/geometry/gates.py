@@ -89,7 +89,9 @@ def _roomiest(pad: Pad, gates: Records, rules: Rules) -> Records:
         np.clip(np.rint(own / step) * step, gates["low"], gates["high"]) for own in (rights + halves, lefts - halves)
     )
     gates["low"], gates["high"] = low, np.maximum(low, high)
-    return gates[halves >= 0.98 * halves.max(initial=0)]
+    is_roomy = halves >= 0.98 * halves.max(initial=0)
+    is_flat = is_roomy & ((facing > _SQUARE_ENOUGH) & (np.abs(sides) >= 2 * halves[:, None])).any(axis=1)
+    return gates[is_flat if is_flat.any() else is_roomy]
 
 
 def _gates_on_metal(design: Design, metal: Pad, width: float) -> Records:

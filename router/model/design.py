@@ -224,9 +224,9 @@ class Design:
         return replace(self, rules=replace(rules, awaits_shaping=self.rules.has_form))
 
     def with_any_entries(self) -> "Design":
-        """The design in which entries and junctions need no room for shaping."""
+        """The design in which entries and junctions may lie anywhere, with no room for shaping."""
         pads = tuple(replace(pad, entry_width=0, clear_ahead=0) for pad in self.pads)
-        return replace(self, pads=pads, rules=replace(self.rules, awaits_shaping=False))
+        return replace(self, pads=pads, rules=replace(self.rules, awaits_shaping=False, entry="nearest"))
 
     @cached_property
     def solids(self) -> STRtree:

@@ -9,6 +9,7 @@ import shapely
 
 from router.checks import faults_of
 from router.errors import Problem, warn
+from router.geometry.outline import without_straight_points
 from router.model.design import Design
 from router.model.names import listed, position
 from router.model.outcome import Failure, Outcome
@@ -51,7 +52,7 @@ def _shaped_but_for(design: Design, plain: Outcome, names: set[str]) -> Outcome:
 def _shaped(design: Design, plain: Outcome) -> Outcome:
     if not plain.drawn:
         return plain
-    wires = [one.wire for one in plain.drawn]
+    wires = [replace(one.wire, points=without_straight_points(one.wire.points)) for one in plain.drawn]
     if design.rules.spread and not plain.vias and not any(wire.link.net.branches for wire in wires):
         wires = spread_out(design, wires) or wires
     drawn, vias = shaped(design, wires, plain.vias)

@@ -71,9 +71,10 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
 def _wires_for(design: Design) -> tuple[Design, Outcome]:
     """The outcome, and the design whose nets it has."""
     routed, outcome = _plain_wires_for(plain := design.plain())
-    has_junctions = design.rules.has_form and any(net.branches for net in design.nets)
-    if outcome.failure and (design.rules.outer_width or design.rules.bend_radius or has_junctions):
-        # Roomy entries are a wish. The shaping may still make do with others.
+    rules = design.rules
+    has_junctions = rules.has_form and any(net.branches for net in design.nets)
+    if outcome.failure and (rules.outer_width or rules.bend_radius or rules.entry == "centre" or has_junctions):
+        # Roomy and centred entries are wishes. The shaping may still make do with others.
         routed, outcome = _plain_wires_for(plain.with_any_entries())
     design = replace(design, links=routed.links, connected=routed.connected)
     if failure := outcome.failure:

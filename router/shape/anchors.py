@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from router.geometry.gates import STEEPEST_FRONT
+from router.geometry.plane import SLIVER
 from router.model.arrays import Vectors
 from router.model.design import Design
 from router.model.wire import End, Via, Wire
@@ -21,7 +22,7 @@ class OnPad:
     """`front` is the pad's outline round the entry, from right to left, as (along + i across) from the `origin`.
 
     The centre line may slide across from the first of `play` to the second. It has none unless the front is flat
-    there, since the wire must cover the front's tip.
+    there, since the wire must cover the front's tip. The sides stay within the `limits`.
     """
 
     pad: int
@@ -29,6 +30,7 @@ class OnPad:
     outward: complex
     front: Vectors
     play: tuple[float, float]
+    limits: tuple[float, float]
     end: End
 
     def fall(self, across: float, half: float) -> float:
@@ -37,7 +39,7 @@ class OnPad:
 
     @property
     def widest_half(self) -> float:
-        right, left = self.front.imag[[0, -1]]
+        right, left = self.limits
         middle = np.clip((left + right) / 2, *self.play)
         return float(min(left - middle, middle - right))
 
@@ -113,4 +115,17 @@ def _on_pad(design: Design, number: int, origin: complex, outward: complex, wire
     right, left = ring[np.array([entered, entered + 1]) % len(ring)].imag
     is_free = is_alone and pad.exit is None and design.rules.entry != "centre" and abs(slopes[entered]) < _FLAT
     play = (min(right + half, 0), max(left - half, 0)) if is_free else (0, 0)
-    return OnPad(number, origin, outward, front, play, wire.ends[0])
+    return OnPad(number, origin, outward, front, play, _limits(design, front, origin, outward, half), wire.ends[0])
+
+
+def _limits(design: Design, front: Vectors, origin: complex, outward: complex, half: float) -> tuple[float, float]:
+    """The front's ends, drawn in to where rounding cannot take a side past them or leave a sliver of the pad."""
+    snap, (right, left), across = design.rules.snap, front.imag[[0, -1]], (origin / outward).imag
+    if abs(outward.real * outward.imag) > 1e-9 or np.ptp(front.real) > _FLAT:
+        right, left = right + SLIVER + 4 * snap, left - SLIVER - 4 * snap
+    else:
+        right, left = (
+            np.ceil((right + across) / snap - 1e-6) * snap - across,
+            (left + across + 1e-6) // snap * snap - across,
+        )
+    return min(right, -half), max(left, half)

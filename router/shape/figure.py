@@ -192,6 +192,8 @@ class Figure:
         widens = np.array([own.widest_half > self.design.rules.half(own.wire.width) for own in self.skeletons])
         is_even = self.is_first | self.is_last | self.is_sharp | np.roll(self.is_sharp, -1)
         is_even[self.junctions[:, 1]] = True
+        # Round a pad's tip, the sides go on straight until they meet it.
+        is_even[self.first_knot[1:] - 2] |= np.array([own.ends_on_a_tip for own in self.skeletons])
         return widens[self.wire] & ~is_even
 
 

@@ -112,6 +112,9 @@ def _least_pieces(figure: Figure) -> Floats:
     design, rules = figure.design, figure.design.rules
     reserve = reserve_of(design) * bool(rules.angles != "90" or rules.bend_radius)
     least = np.full(len(figure.wire), rules.min_edge + 2 * reserve * bool(rules.min_edge), float)
+    if rules.angles == "any" and not rules.bend_radius:
+        # Rounding could turn a shorter side round.
+        least = np.maximum(least, 4 * reserve)
     is_between = (figure.is_sharp & np.roll(figure.may_widen, -1)) | (
         np.roll(figure.may_widen, 1) & np.roll(figure.is_sharp, -1)
     )
@@ -152,10 +155,8 @@ def _on_pads(figure: Figure) -> Iterator[Rows]:
     across = offset.along(1j * outward)
     yield _equal(knots, offset.along(outward))
     yield _equal(knots[~slides], across[~slides])
-    # Where a side meets a slanted edge between grid points, it keeps away from the pad's corner.
-    inset = figure.half[knots] + 4 * reserve_of(figure.design) * (np.abs(outward.real * outward.imag) > 1e-9)
-    right, left = np.array([own.front.imag[[0, -1]] for own in anchors]).reshape(-1, 2).T
-    for spare in across - inset - right, left - across - inset, across - low, high - across:
+    half, (right, left) = figure.half[knots], np.reshape([own.limits for own in anchors], (-1, 2)).T
+    for spare in across - half - right, left - across - half, across - low, high - across:
         yield _rule("shape", knots[slides], spare[slides])
     # A port's straight length holds on the centre line, whatever stations lie on it.
     straights = np.array([figure.design.pads[own.pad].straight for own in anchors])

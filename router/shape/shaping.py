@@ -19,7 +19,7 @@ from router.shape.figure import Figure
 from router.shape.rims import Obstacles
 from router.shape.rows import form_rows, matched_nets, net_lengths, reserve_of
 from router.shape.settling import settled
-from router.shape.skeleton import Skeleton, junctions_of, skeletons_of, with_knots
+from router.shape.skeleton import Skeleton, junctions_of, skeletons_of, with_knots, without_knots
 from router.shape.snap import drawn_from
 from router.shape.surroundings import Surroundings
 
@@ -37,7 +37,9 @@ def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[
     if design.rules.spread or design.rules.outer_width:
         # A few steps show which runs stay crowded.
         figure, first_step = settled(figure, obstacles, edited, range(_FIRST_LOOK), matches=False), _FIRST_LOOK - 1
-        figure = _figure(design, _fanned(figure, obstacles), figure.vias)
+        # A run that a sliding via has drawn out needs stations of its own.
+        skeletons = [without_knots(own) if own.has_via else own for own in _fanned(figure, obstacles)]
+        figure = _figure(design, skeletons, figure.vias)
     for count in range(_MOST_EDITS + 1):
         # Lengths are compared once they are near to final, and bumps are there to take up the difference.
         figure = settled(figure, obstacles, edited, range(first_step, _MOST_STEPS), matches=count > 0)

@@ -13,7 +13,7 @@ import numpy as np
 from router.model.arrays import Floats, Mask, Vectors
 from router.model.design import Design
 from router.model.wire import Via, Wire
-from router.shape.anchors import Anchor, OnPad, OnWire, anchors_of
+from router.shape.anchors import Anchor, OnPad, OnVia, OnWire, anchors_of
 
 # By how much a wedge's side may rise along its length: beside arcs, it must not turn much more than a facet.
 FLARE, FLARE_BESIDE_ARCS = 0.2, 0.12
@@ -50,6 +50,19 @@ class Skeleton:
         """With its arcs."""
         turns = np.abs(self.turns)
         return float(self.lengths.sum() - self.radii @ (2 * np.tan(turns / 2) - turns))
+
+    @property
+    def has_via(self) -> bool:
+        return any(isinstance(anchor, OnVia) for anchor in self.anchors)
+
+    @cached_property
+    def ends_on_a_tip(self) -> bool:
+        """Whether its last pad may fall away within its width."""
+        anchor = self.anchors[1]
+        if not isinstance(anchor, OnPad):
+            return False
+        limits = np.add(anchor.limits, (self.widest_half, -self.widest_half))
+        return max(anchor.fall(at, self.widest_half) for at in np.clip(anchor.play, *limits)) > 1
 
     def straights(self, radii: Floats | float) -> Floats:
         """What arcs of these radii would leave of each run."""
@@ -146,5 +159,11 @@ def _stations(design: Design, skeleton: Skeleton, junctions: Sequence[float]) ->
             )
         if not places and run == len(skeleton.headings) - 1:
             places = [length / 2]
+        if run == len(skeleton.headings) - 1:
+            # Whatever the run passes, its lead can still widen just before the pad.
+            last = length - least - flare * (not has_steps(design))
+            places += [last] if last > max(places) + 2 * least else []
+            if skeleton.ends_on_a_tip and not has_steps(design):
+                places.append(max(length - least, (max(places) + length) / 2))
         stations += [run + place / length for place in places]
     return stations

@@ -91,7 +91,7 @@ def forms():
         "taper, spread, snap, centred, least edge": sizes | {"min_edge": 3},
         "taper, spread, snap, centred, arcs": sizes | {"bend_radius": 20},
     }
-    choices["match"] = {"match": "I1?", "match_tolerance": 1}
+    choices["match of ten nets"] = {"match": "I1?", "match_tolerance": 1}
     for nets, reach, turn, blocks in (32, 2000, 1, 4), (128, 4000, 3, 15), (512, 6500, 12, 60):
         chip = pad_frame(nets, reach, 5, turn, blocks)
         plain, rules = routed(chip, "45", 1)[0], chip.rules

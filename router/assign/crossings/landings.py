@@ -48,6 +48,9 @@ class Placer:
             outward = np.diff(design.centres(row.pads), axis=0)[0] * (1 if pad == row.start else -1)
         gates = gates[np.argsort(-(columns(gates, "dx dy") @ outward), kind="stable")]
         step = side + design.spacing
+        if wide := design.pads[pad].entry_width:
+            # The lead has only this stub to widen on.
+            reach = max(reach, 2 * step + wide)
         for extra in dict.fromkeys([reach, reach + step, reach / 2, 0, step, 2 * step, 3 * step]):
             run = (
                 math.ceil((max(design.spacing, design.pads[pad].straight) + side / 2 + extra) / rules.snap) * rules.snap
