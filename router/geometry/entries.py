@@ -125,9 +125,6 @@ def make_port(
     free_angle = index.mode == ANY_ANGLE and dx * dy != 0
     x = round((gate.level * dx - offset * dy) / snap) * snap
     y = round((gate.level * dy + offset * dx) / snap) * snap
-    if not free_angle and dx * dy != 0:
-        # Rounded apart, x and y could miss the nearest diagonal of the grid.
-        y = x * round(dy / dx) + round(offset / dx / snap) * snap
     offset, origin, top = y * dx - x * dy, x * dx + y * dy, gate.level + snap
     # Steps of this length along d stay on the grid.
     stride = snap if free_angle else snap / max(abs(dx), abs(dy))

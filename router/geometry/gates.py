@@ -135,6 +135,10 @@ def _centred(gates: Records, centre: Point, snap: int, play: float) -> Records:
     gates["low"][on_axis] = gates["high"][on_axis] = np.where(is_square(gates), np.rint(axis / snap) * snap, axis)[
         on_axis
     ]
+    # A diagonal gate's point goes onto the grid along its axis. Rounding its x and y apart could leave that.
+    is_diagonal = on_axis & (np.abs(np.abs(gates["dx"]) - np.abs(gates["dy"])) < 1e-9)
+    origin, stride = centre[0] * gates["dx"] + centre[1] * gates["dy"], snap * math.sqrt(2)
+    gates["level"][is_diagonal] = (origin + np.ceil((gates["level"] - origin) / stride - 1e-9) * stride)[is_diagonal]
     return gates[on_axis] if on_axis.any() else gates
 
 

@@ -10,6 +10,7 @@ import shapely
 from router.checks import faults_of
 from router.errors import Problem, warn
 from router.geometry.outline import without_straight_points
+from router.model.arrays import Points
 from router.model.design import Design
 from router.model.names import listed, position
 from router.model.outcome import Failure, Outcome
@@ -102,7 +103,7 @@ def _explained(design: Design, outcome: Outcome, faults: Sequence[Problem]) -> l
     return problems
 
 
-def _nearest(design: Design, drawn: Sequence[Drawn], nets: Sequence[str], points: np.ndarray) -> str:
+def _nearest(design: Design, drawn: Sequence[Drawn], nets: Sequence[str], points: Points) -> str:
     """What is nearest to these points, other than the metal of these nets."""
     own = {pad for one in drawn if one.wire.link.name in nets for pad in one.wire.pads}
     things = [(design.boundary.boundary, "the boundary"), *((core, "the core") for core in design.cores)]

@@ -89,7 +89,7 @@ def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
     if design.underpass and design.pairing == "nets":
         if outcome.failure:
             outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
-        elif design.is_ring_job and (in_order := _in_order(design, outcome)) is not outcome:
+        elif design.core is not None and (in_order := _in_order(design, outcome)) is not outcome:
             # Wires that weave behind the pads are legal, but a short underpass may well be better.
             crossed = route_on_two_layers(
                 design, _on_one_layer, thread_pairs, Failure(lambda: (False, ()), lambda: in_order)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from router.model.arrays import Vectors
 from router.model.design import Design
 from router.model.wire import Drawn, Via, Wire
 from router.shape.bumps import with_bumps
@@ -53,7 +54,7 @@ def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[
     return drawn_from(figure, vias)
 
 
-def _figure(design: Design, skeletons: Sequence[Skeleton], vias: np.ndarray) -> Figure:
+def _figure(design: Design, skeletons: Sequence[Skeleton], vias: Vectors) -> Figure:
     places = defaultdict[int, list[float]](list)
     for _, _, host, place in junctions_of(skeletons):
         places[host].append(place)
