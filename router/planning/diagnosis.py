@@ -40,16 +40,17 @@ def diagnose(design: Design, failures: Sequence[Attempt], advises: bool = True) 
     return failure.proved, problems
 
 
-def diagnose_rejected(design: Design, faults: Sequence[Problem]) -> list[Problem]:
-    """One problem for each kind of fault among the same nets, with all its places."""
+def diagnose_rejected(faults: Sequence[Problem]) -> list[Problem]:
     note = " The router drew this wire and its own check refused it."
+    return [replace(fault, message=fault.message + note) for fault in one_of_each(faults)]
+
+
+def one_of_each(faults: Sequence[Problem]) -> list[Problem]:
+    """One problem for each kind of fault among the same nets, with all its places."""
     alike = defaultdict[object, list[Problem]](list)
     for fault in faults:
         alike[fault.kind, fault.nets].append(fault)
-    return [
-        replace(own[0], message=own[0].message + note, places=tuple(place for fault in own for place in fault.places))
-        for own in alike.values()
-    ]
+    return [replace(own[0], places=tuple(place for fault in own for place in fault.places)) for own in alike.values()]
 
 
 def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[Problem]:

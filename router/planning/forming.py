@@ -15,6 +15,7 @@ from router.model.design import Design
 from router.model.names import listed, position
 from router.model.outcome import Failure, Outcome
 from router.model.wire import Drawn, beside
+from router.planning.diagnosis import one_of_each
 from router.progress import advance
 from router.shape.anchors import OnPad, anchors_of
 from router.shape.room import spread_out
@@ -88,18 +89,16 @@ def _passing(design: Design, outcome: Outcome) -> Outcome:
 
 
 def _explained(design: Design, outcome: Outcome, faults: Sequence[Problem]) -> list[Problem]:
-    """One problem for each kind of fault among the same nets, with all its places and what is nearest to the first."""
-    alike, problems = dict[object, list[Problem]](), []
-    # A bend with no room leaves a tangle, whose other faults only hide the cause.
-    for fault in [fault for fault in faults if fault.kind == "radius"] or faults:
-        alike.setdefault((fault.kind, fault.nets), []).append(fault)
+    """Each fault with what is nearest to its first place."""
     usual = "--bend-radius" if design.rules.bend_radius else "--min-edge" if design.rules.min_edge else "--match"
-    for first, *others in alike.values():
-        advice = f" Found no room to do better: clear that place, or relax {_RELAX.get(first.kind, usual)}."
-        places = tuple(place for fault in (first, *others) for place in fault.places)
-        if places and (nearest := _nearest(design, outcome.drawn, first.nets, np.divide(places[0], design.dbu_um))):
+    problems = []
+    # A bend with no room leaves a tangle, whose other faults only hide the cause.
+    for fault in one_of_each([fault for fault in faults if fault.kind == "radius"] or faults):
+        advice = f" Found no room to do better: clear that place, or relax {_RELAX.get(fault.kind, usual)}."
+        if fault.places:
+            nearest = _nearest(design, outcome.drawn, fault.nets, np.divide(fault.places[0], design.dbu_um))
             advice = f" In the way: {nearest}.{advice}"
-        problems.append(replace(first, message=first.message + advice, places=places))
+        problems.append(replace(fault, message=fault.message + advice))
     return problems
 
 

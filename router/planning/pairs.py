@@ -68,7 +68,7 @@ def _first_clean(
     def explain() -> tuple[bool, Sequence[Problem]]:
         if rejected:
             # A routing was found, and all that is wrong is what the check says of some of its wires.
-            return False, diagnose_rejected(design, max(rejected, key=lambda one: len(one.drawn)).faults)
+            return False, diagnose_rejected(max(rejected, key=lambda one: len(one.drawn)).faults)
         if crashes and not verdict().proved:
             raise InternalError(describe_fault(crashes[0])) from crashes[0]
         return diagnose(design, [verdict()]) if verdict().proved else diagnose(rest, failures)

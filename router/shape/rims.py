@@ -27,7 +27,6 @@ class Rims:
         normal: Outward from the edge, and known even where it has no length. `behind` is that of the edge before.
         part: One number for a side of an arc, and for a whole obstacle. Few rows between two parts suffice.
         knot: Of a wire, or -1.
-        owner: Of an obstacle, as its `Space` numbers them, or -1.
         open_to: The net that may cross a device's apron.
         is_metal: Whether the spread applies.
         is_tip: Whether a wire ends here, inside other metal of its net.
@@ -42,7 +41,6 @@ class Rims:
     clearance: Floats
     part: Ints
     knot: Ints
-    owner: Ints
     open_to: Ints
     is_metal: Mask
     is_tip: Mask
@@ -59,7 +57,7 @@ class Rims:
     @classmethod
     def of(cls, **columns: object) -> "Rims":
         count = np.size(columns["head"])  # type: ignore[arg-type]
-        usual = {"knot": -1, "owner": -1, "open_to": NO_NET, "is_metal": True, "is_tip": False, "may_bulge": False}
+        usual = {"knot": -1, "open_to": NO_NET, "is_metal": True, "is_tip": False, "may_bulge": False}
         return cls(**{name: np.broadcast_to(own, count) for name, own in (usual | columns).items()})  # type: ignore[call-overload]
 
 
@@ -89,7 +87,6 @@ class Obstacles:
                     clearance=edges["clearance"],
                     # A corner of a large shape is a place of its own, and a small or round shape is one place.
                     part=np.cumsum((np.diff(edges["owner"], prepend=-1) > 0) | (np.abs(steps) > design.spacing)) - 1,
-                    owner=edges["owner"],
                     open_to=net_at[np.maximum(owners["open_to"][edges["owner"]], -1)],
                     is_metal=is_pad,
                 )
