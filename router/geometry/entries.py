@@ -9,7 +9,7 @@ import numpy as np
 
 from router.geometry.gates import GATE
 from router.geometry.outline import notches_pad, reach_of, side_offset
-from router.geometry.plane import ANY_ANGLE, DIAGONAL, SLIVER, unit
+from router.geometry.plane import ANY_ANGLE, DIAGONAL, ROOT_2, SLIVER, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
 from router.kernels.compiled import Record, kernel, record, step
 from router.model.arrays import Floats, Mask, Points, Records
@@ -125,6 +125,10 @@ def make_port(
     free_angle = index.mode == ANY_ANGLE and dx * dy != 0
     x = round((gate.level * dx - offset * dy) / snap) * snap
     y = round((gate.level * dy + offset * dx) / snap) * snap
+    if gate.is_on_a_wire and index.mode == DIAGONAL and dx * dy != 0:
+        # Two diagonals cross on the grid only if their levels are both even or both odd.
+        levels = y * dx - x * dy + side_offset(index, half, dx, dy) - gate.level
+        x += snap * (round(levels * ROOT_2 / snap) % 2)
     offset, origin, top = y * dx - x * dy, x * dx + y * dy, gate.level + snap
     # Steps of this length along d stay on the grid.
     stride = snap if free_angle else snap / max(abs(dx), abs(dy))

@@ -20,7 +20,7 @@ from router.model.design import Design, Rules
 from router.model.nets import Pad
 from router.model.values import Point
 
-GATE = record("dx dy low high level", "pad straight")
+GATE = record("dx dy low high level", "pad straight is_on_a_wire")
 # The final check takes 85 degrees for a corner; two more are left for rounding.
 _SQUARE_ENOUGH = math.cos(math.radians(3))
 # Polygons of twelve sides or more count as round.
@@ -102,12 +102,14 @@ def _gates_on_metal(design: Design, metal: Pad, width: float) -> Records:
     is_flat = shapely.dwithin(metal.shape, shapely.points(ends.real, ends.imag), 2).all(axis=0)
     middles = shapely.points(ends.mean(axis=0).real, ends.mean(axis=0).imag)
     is_on_a_pad = shapely.dwithin(shapely.geometrycollections([pad.shape for pad in metal.members]), middles, 2)
+    gates["is_on_a_wire"] = True
+    # Slanted sides would cross off a coarse grid.
+    is_flat &= is_square(gates) | (design.rules.snap == 1) | (design.rules.angles != "any")
     if design.rules.awaits_shaping:
-        # A junction can follow its wire only on a straight run. Slanted sides would cross off a coarse grid.
+        # A junction can follow its wire only on a straight run.
         gates["low"] += 2 * half
         gates["high"] -= 2 * half
         is_flat &= gates["low"] <= gates["high"]
-        is_flat &= is_square(gates) | (design.rules.snap == 1) | (design.rules.angles != "any")
     own = [_gates(replace(pad, exit=None, entry_width=0), width, design.rules) for pad in metal.members]
     return _nearest(np.concatenate([gates[is_flat & ~is_on_a_pad], *own]), metal.centre)
 

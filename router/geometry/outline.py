@@ -56,7 +56,8 @@ def side_offset(index: EdgeIndex, half: float, dx: float, dy: float) -> float:
     snap = index.snap
     if dx != 0 and dy != 0:
         if index.mode == ANY_ANGLE:
-            return half
+            # KLayout can take a slanted wire of just its width for too thin.
+            return half + 0.01
         snap /= ROOT_2
     offset: float = math.ceil(half / snap - 1e-9) * snap
     return offset

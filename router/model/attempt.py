@@ -81,14 +81,14 @@ Obstruction = Shut | Squeezed | Tight | Disordered | Entangled | Congested
 class Attempt:
     """Rough wires for all links; or an obstruction, with the wires that did fit; or, with neither, no opinion.
 
-    `grid_wires` are the solver's paths as they lie on the grid. `grid_length` is set for a certified optimum, and
+    It `is_solved` if they follow the solver's paths. `grid_length` is set for a certified optimum, and
     `angles` when they were drawn at fewer angles than the design allows.
     """
 
     wires: tuple[Wire, ...] = ()
     obstruction: Obstruction | None = None
     proved: bool = False
-    grid_wires: tuple[Wire, ...] = ()
+    is_solved: bool = False
     grid_length: float | None = None
     angles: Angles | None = None
 

@@ -46,4 +46,4 @@ def _off_the_grid(design: Design, offer: Solved) -> Attempt:
     if not wires or sum(wire.length for wire in wires) > budget + 1e-3:
         # The drawing keeps some reserve, which the grid's own wires may not have.
         wires = tightened(design.at_angles("90"), budget, offer.wires)
-    return Attempt(tuple(wires), grid_wires=offer.wires, grid_length=offer.grid_length)
+    return Attempt(tuple(wires), is_solved=True, grid_length=offer.grid_length)

@@ -58,7 +58,7 @@ def any_routing(design: Design) -> Attempt:
 def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:
     """An engine that may well beat this routing: the solver's wires make detours, and its grid may miss a way."""
     direct = sum(span(MODES[design.rules.angles], *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
-    if not (attempt.grid_wires or attempt.grid_length) or length <= _DETOUR * direct or design.is_cluttered:
+    if not (attempt.is_solved or attempt.grid_length) or length <= _DETOUR * direct or design.is_cluttered:
         return None
     if design.pairing == "nets" and not has_two_faces(design):
         return thread_wires

@@ -16,6 +16,7 @@ from router.model.names import listed, position
 from router.model.outcome import Failure, Outcome
 from router.model.wire import Drawn, beside
 from router.planning.diagnosis import one_of_each
+from router.planning.salvage import passing
 from router.progress import advance
 from router.shape.anchors import OnPad, anchors_of
 from router.shape.room import spread_out
@@ -79,13 +80,7 @@ def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
 
 
 def _passing(design: Design, outcome: Outcome) -> Outcome:
-    """Without the nets that the check blames."""
-    while outcome.drawn and (faults := _faults(design, outcome)):
-        names = {name for fault in faults for name in fault.nets[-1:]}
-        drawn = [one for one in outcome.drawn if one.wire.link.name not in names]
-        vias = [via for via in outcome.vias if via.link.name not in names]
-        outcome = Outcome(drawn, vias) if len(drawn) < len(outcome.drawn) else Outcome()
-    return outcome
+    return passing(outcome, lambda rest: _faults(design, rest))
 
 
 def _explained(design: Design, outcome: Outcome, faults: Sequence[Problem]) -> list[Problem]:

@@ -18,6 +18,7 @@ from router.planning.choice import verdict_on
 from router.planning.diagnosis import diagnose
 from router.planning.forming import formed, warn_of_missed_centres, warn_of_thin_leads
 from router.planning.pairs import route_pairs, thread_pairs
+from router.planning.salvage import passing
 from router.progress import advance
 from router.shape.bound import lower_bound
 
@@ -128,8 +129,4 @@ def _whole_nets(design: Design, outcome: Outcome) -> Outcome:
         return outcome
     broken = {net for net in trees if len(islands_of(design, net, outcome.drawn)) > 1}
     drawn = [one for one in outcome.drawn if one.wire.link.net not in broken]
-    while faults := faults_of(design, drawn):
-        names = {name for fault in faults for name in fault.nets}
-        kept = [one for one in drawn if one.wire.link.name not in names]
-        drawn = kept if len(kept) < len(drawn) else []
-    return Outcome(drawn)
+    return passing(Outcome(drawn), lambda rest: faults_of(design, rest.drawn))

@@ -8,14 +8,13 @@ import numpy as np
 
 from router.geometry.gates import gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
-from router.geometry.space import Query, Space
+from router.geometry.space import Query, Space, in_the_open
 from router.kernels.compiled import records
 from router.model.arrays import Points, Records
 from router.model.design import Design
 from router.model.wire import End, Wire
 from router.shape import taut
 from router.shape.corners import ANY_WAY, CORNER, find_corners
-from router.shape.notches import without_notches
 
 # What a bend is worth, in pitches of length.
 _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
@@ -63,7 +62,12 @@ class Board:
 
     def gates(self, pad: int, width: float) -> Records:
         if (pad, width) not in self._gates:
-            self._gates[pad, width] = gates_of(self.design, pad, width)
+            # An entry may touch a fence that runs through its pad, so nothing else keeps it on the right side.
+            gates = gates_of(self.design, pad, width)
+            ahead = (gates["dx"] + 1j * gates["dy"]) * (
+                gates["level"] + self.design.spacing + 0.5j * (gates["low"] + gates["high"])
+            )
+            self._gates[pad, width] = gates[in_the_open(self.design, np.column_stack([ahead.real, ahead.imag]))]
         return self._gates[pad, width]
 
     def reroute(self, query: Query, guide: Wire, bound: float, bend: float, boxed_in: bool = True) -> Wire | None:
@@ -75,12 +79,7 @@ class Board:
         # A staircase among staircases has corners without end; its own are enough to straighten it.
         for quick in (True, False) if len(guide.points) > _STAIRCASE else (False,):
             if wire := self._search(query, guide, boxed_in, float(bound), bend, quick):
-                if is_clean(self.space, wire, query):
-                    return wire
                 # The search sees every obstacle but the wire itself.
-                if (design := self.design).rules.angles != "45":
-                    return None
-                wire = replace(wire, points=without_notches(wire.points, wire.width, design.spacing, design.rules.snap))
                 return wire if is_clean(self.space, wire, query) else None
         return None
 

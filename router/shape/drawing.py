@@ -20,16 +20,12 @@ from router.progress import advance
 from router.shape.band import taut_line
 from router.shape.board import Board
 from router.shape.gauge import Gauge
-from router.shape.notches import without_notches
 from router.shape.spokes import RAY, Spokes, corner_rays
 from router.shape.stairs import Slope, staircase
 from router.shape.stubs import Choices, Stubs
 from router.shape.tracing import Traced
 
 _MOST_SLOPES = 40
-_PORT_ROUNDS = 6
-# In pitches: how far from a stub a fault may still be its doing.
-_NEAR = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,27 +42,12 @@ class Drawing:
 
 
 def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
-    """The sketch's wires, with other ports for those that come out unclean."""
-    choices = Choices(design, Space(design), sketch, gauge)
-    best = Drawing((), tuple(range(len(sketch.walks))), tuple(choices.shut))
-    for _ in range(0 if best.shut else _PORT_ROUNDS):
-        moved, stubs = choices.chosen()
-        wires = _banded(design, moved, stubs, gauge)
-        if not wires:
-            break
-        board = Board(replace(design, links=tuple(sketch.links)), wires)
-        unclean = _mend(board)
-        places = _faults(board, unclean)
-        if len(unclean) < len(best.unclean):
-            clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
-            best = Drawing(clean, unclean, (), places)
-        # The stub nearest to each fault takes its next port, if it is near enough to matter.
-        apart = np.linalg.norm(places[:, None] - stubs.lines[:, 1], axis=2)
-        cramped = np.unique(apart.argmin(axis=1)[apart.min(axis=1) < _NEAR * design.pitch(design.widest)])
-        if not len(cramped):
-            break
-        choices.pass_over(cramped)
-    return best
+    choices, every = Choices(design, Space(design), sketch, gauge), tuple(range(len(sketch.walks)))
+    if choices.shut or not (wires := _banded(design, *choices.chosen(), gauge)):
+        return Drawing((), every, tuple(choices.shut))
+    unclean = _mend(board := Board(replace(design, links=tuple(sketch.links)), wires))
+    clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
+    return Drawing(clean, unclean, (), _faults(board, unclean))
 
 
 def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
@@ -196,7 +177,6 @@ def _stepped(spokes: Spokes, wire: int, foot: int, line: Points, stubs: Points, 
     for _ in range(_MOST_SLOPES):
         stairs = staircase(line, spokes.of(wire), slopes, headings * [[1], [-1]], gauge.sides, width, snap)
         points = without_straight_points(np.vstack([stubs[0, 0], stairs, stubs[1, 0]]))
-        points = without_notches(points, width, gauge.spacing, snap) if gauge.sides == 8 else points
         steps = np.diff(points, axis=0) @ (1, 1j)
         turn = np.angle(steps[1:] / steps[:-1])
         bend, face = gauge.faces_within(np.angle(np.where(turn > 0, -1j * steps[:-1], 1j * steps[1:])), np.abs(turn))

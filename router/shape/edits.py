@@ -103,6 +103,22 @@ def with_corners(design: Design, skeleton: Skeleton, run: int, places: Floats) -
     return spliced(skeleton, run, run + 1, corners, np.full(count + 1, heading), np.ones(count + 1, bool), radii)
 
 
+def with_free_approach(design: Design, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
+    """At any angle, only a lead's stub need be square to its pad. The rest of its last run may swing round things."""
+    run, straight = len(skeleton.headings) - 1, design.pads[skeleton.wire.pads[1]].straight
+    stub = 2 * design.pitch(skeleton.wire.width) + design.rules.bend_radius + straight
+    if not skeleton.widens or run in hosts or skeleton.straights(design.rules.bend_radius)[run] < 3 * stub:
+        return skeleton
+    length, swerve = skeleton.lengths[run], 4 * skeleton.widest_half + 2 * design.rules.bend_radius
+    places = np.array([length - stub])
+    if run == 0:
+        # A single run is a stub at both ends, and can leave its line only by a further corner.
+        places = np.array([stub, max(length - stub - swerve, length / 2), length - stub])
+    split = with_corners(design, skeleton, run, places)
+    split.is_free[[0, -1]] = False
+    return split
+
+
 def mended(design: Design, skeleton: Skeleton, run: int, hosts: set[int]) -> Skeleton | None:
     """One change that helps a run that is too short for its edges or its arcs, if there is one."""
     rules, turns, count = design.rules, skeleton.turns, len(skeleton.headings)

@@ -19,6 +19,7 @@ RULE, RADIUS, WISH = 1e5, 1e4, 1e3
 # The share of its length that a lead is worth for being wide and not thin. Each doubling counts the same.
 _WIDTH_WORTH = 0.5
 _WIDTH_TIER = 1.5
+_STUB = 0.5
 # A free run keeps this share of its length in one step, so that its direction stays known.
 _KEPT = 0.4
 _HAIR = 1e-3
@@ -54,7 +55,9 @@ def length_cost(figure: Figure) -> Floats:
     thinness = np.log(np.maximum(wide / halves, 1)) / np.log(np.maximum(wide / thin, _WIDTH_TIER))
     is_underneath = np.array([own.wire.layer != figure.design.layer for own in figure.skeletons])[figure.wire]
     lengths = (figure.centre[figure.onward] - figure.centre).along(figure.headings[figure.tail])
-    cost = (1 + is_underneath + _WIDTH_WORTH * thinness) @ lengths.slopes
+    # A stub that grew along a straight line would get stuck beside the next obstacle.
+    is_stub = figure.is_free[figure.tail - 1] & ~figure.is_free[figure.tail] & (wide > thin)
+    cost = (1 + is_underneath + _WIDTH_WORTH * thinness + _STUB * is_stub) @ lengths.slopes
     cost[figure.arcs] += 1
     return cost
 

@@ -14,7 +14,7 @@ from router.model.design import Design
 from router.model.wire import Drawn, Via, Wire
 from router.shape.bumps import with_bumps
 from router.shape.clearances import Clearances
-from router.shape.edits import mended, tidied, with_free_jogs, with_room_for_vias
+from router.shape.edits import mended, tidied, with_free_approach, with_free_jogs, with_room_for_vias
 from router.shape.fanning import fanned
 from router.shape.figure import Figure
 from router.shape.rims import Obstacles
@@ -32,6 +32,8 @@ def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[
     obstacles, skeletons = Obstacles(design, wires, vias), skeletons_of(design, wires, vias)
     if design.rules.bend_radius:
         skeletons = [with_free_jogs(design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
+    if design.rules.angles == "any":
+        skeletons = [with_free_approach(design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
     skeletons = with_room_for_vias(design, skeletons, _host_runs(skeletons))
     figure = _figure(design, skeletons, np.array([via.centre(design) for via in vias], complex))
     edited, first_step = np.ones(len(wires), bool), 0

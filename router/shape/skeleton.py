@@ -32,6 +32,7 @@ class Skeleton:
     headings: Vectors
     is_free: Mask
     radii: Floats
+    thin_half: float
     widest_half: float
     knots: Floats
     halves: Floats
@@ -50,6 +51,10 @@ class Skeleton:
         """With its arcs."""
         turns = np.abs(self.turns)
         return float(self.lengths.sum() - self.radii @ (2 * np.tan(turns / 2) - turns))
+
+    @property
+    def widens(self) -> bool:
+        return self.widest_half > self.thin_half
 
     @property
     def has_via(self) -> bool:
@@ -106,7 +111,7 @@ def skeletons_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> 
         widest = max(min(wanted, last.widest_half), half) if isinstance(last, OnPad) else half
         radii = np.full(len(corners), half * bool(design.rules.bend_radius), float)
         none = np.empty(0)
-        skeletons.append(Skeleton(wire, (first, last), corners, headings, is_free, radii, widest, none, none))
+        skeletons.append(Skeleton(wire, (first, last), corners, headings, is_free, radii, half, widest, none, none))
     for host, place in ((host, place) for _, _, host, place in junctions_of(skeletons)):
         skeletons[host].is_free[int(place)] = False
     return skeletons

@@ -59,8 +59,11 @@ class Stubs:
         meets = (way.imag * source.imag < 0) | ((np.abs(source.imag) < widths[stub] / 2 - 1) & (way.real > 0))
         return (stub >= 0) & meets & (level < 0) & (level >= -np.abs(tip - start) - widths[stub])
 
-    def rays(self, gauge: Gauge, wires: Ints, widths: Ints) -> tuple[Records, Ints]:
-        """The rays of each stub, and the stub of each. Its tip counts as square, so its wire may turn either way."""
+    def rays(self, gauge: Gauge, wires: Ints, widths: Ints, inward: float = 0) -> tuple[Records, Ints]:
+        """The rays of each stub, and the stub of each. Its tip counts as square, so its wire may turn either way.
+
+        Those of its two corners fan out, and by the angle `inward` also toward each other.
+        """
         start, tip = (self.lines @ (1, 1j)).T
         bearing = np.angle(tip - start)
         face = np.rint((bearing - gauge.phase) * gauge.sides / (2 * np.pi)).astype(int) % gauge.sides
@@ -69,7 +72,7 @@ class Stubs:
 
         corners = (tip[:, None] + (half * np.exp(1j * bearing))[:, None] * (1 - 1j, 1 + 1j)).ravel()
         corner, face = gauge.faces_within(
-            (bearing[:, None] + (-np.pi / 2, 0)).ravel(), np.full(len(corners), np.pi / 2)
+            (bearing[:, None] + (-np.pi / 2, -inward)).ravel(), np.full(len(corners), np.pi / 2 + inward)
         )
         stub, at = corner // 2, corners[corner]
         source = at.real, at.imag, gauge.spacing, 0, face
@@ -98,27 +101,23 @@ class Choices:
 
         spare = np.full(len(end), np.inf)
         if len(end) and (strands := strands_of(sketch, np.mean(mesh.ends(self._feet), axis=0))):
-            rays, stub = self.all.rays(gauge, end // 2, widths[end // 2])
+            # A small pad straight ahead would lie between the rays that fan out.
+            rays, stub = self.all.rays(gauge, end // 2, widths[end // 2], inward=2 * np.pi / gauge.sides)
             slack = Spokes(mesh, strands, gauge, widths).cast(rays, self.all.lines.reshape(-1, 2), keep=False)
             np.minimum.at(spare, stub, slack["spare"])
         pitch = design.pitch(design.width)
         cost += np.maximum(_ROOMY * pitch - spare, 0) + _CRAMPED * np.maximum(-spare - 2 * gauge.reserve - 1, 0)
         self._rows = np.lexsort([cost, end])
         self._first = np.searchsorted(end[self._rows], np.arange(len(offers) + 1))
-        self._taken = np.zeros(len(offers), int)
 
     @property
     def shut(self) -> list[int]:
         """The pads that have no port."""
         return self._pads[np.diff(self._first) == 0].tolist()
 
-    def pass_over(self, ends: Ints) -> None:
-        """Let these ends take their next port."""
-        self._taken[ends] += 1
-
     def chosen(self) -> tuple[Sketch, Stubs]:
         """The sketch with its feet moved to the ports."""
-        rows = self._rows[self._first[:-1] + self._taken % np.diff(self._first)]
+        rows = self._rows[self._first[:-1]]
         mesh, walks = self.sketch.mesh, []
         for walk, (start, end) in zip(self.sketch.walks, self.all.wall[rows].reshape(-1, 2).tolist()):
             walks.append(backward(mesh, self._moved(backward(mesh, self._moved(walk, start)), end)))

@@ -120,3 +120,9 @@ def test_a_failure_names_what_is_in_the_way_and_plots_the_wires_as_they_stood(tm
         router.route(chip.cell(), **chip.options(bend_radius=80, entry="centre"))
     caught.value.routing.plot(tmp_path / "failed.svg")
     assert "wires" in (tmp_path / "failed.svg").read_text() and not caught.value.routing.pieces()
+
+
+def test_a_lead_that_passes_the_pad_before_its_own_swings_out_to_stay_wide():
+    chip = Chip([square(0, 1, 10)], [shapely.box(2950, -19, 3050, 21)], [(0, 0)], [shapely.box(2500, 8, 2800, 400)])
+    (net,) = router.route(chip.cell(), **chip.options(angles="any", outer_width=40)).nets
+    assert net.squares < 1.3 * net.length_um / 40

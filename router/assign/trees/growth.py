@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from router.assign.trees.joins import Island, grown, islands_of, shortened
-from router.assign.trees.junctions import with_clean_junctions
 from router.assign.trees.spanning import Measure, spanning_links
 from router.checks import faults_of
 from router.design.kind import has_two_faces, order_is_forced, rows_in_order
@@ -16,6 +15,7 @@ from router.model.nets import Link, Net
 from router.model.outcome import Failure, Outcome, Router
 from router.model.wire import Drawn
 from router.progress import advance
+from router.shape.contacts import with_ends_joined
 
 
 def route_trees(design: Design, route_pairs: Router, thread: Router, measure: Measure) -> Outcome:
@@ -79,7 +79,7 @@ def _completed(design: Design, drawn: Sequence[Drawn], thread: Router) -> Sequen
         for done, net in enumerate(nets):
             advance("growing branches", done, len(nets))
             drawn = stage(design, net, drawn, thread)
-    return with_clean_junctions(design, drawn)
+    return with_ends_joined(design, drawn)
 
 
 def _trunks(design: Design) -> list[Link]:

@@ -1,0 +1,18 @@
+"""What is left of a routing that the check refuses."""
+
+from collections.abc import Callable, Sequence
+
+from router.errors import Problem
+from router.model.outcome import Outcome
+
+
+def passing(outcome: Outcome, faults_of: Callable[[Outcome], Sequence[Problem]]) -> Outcome:
+    """Drop one net for each fault, until the rest pass."""
+    while outcome.drawn and (faults := faults_of(outcome)):
+        blamed = set[str]()
+        for fault in faults:
+            blamed.update(fault.nets[-1:] if blamed.isdisjoint(fault.nets) else ())
+        drawn = [one for one in outcome.drawn if one.wire.link.name not in blamed]
+        vias = [via for via in outcome.vias if via.link.name not in blamed]
+        outcome = Outcome(drawn, vias) if len(drawn) < len(outcome.drawn) else Outcome()
+    return outcome
