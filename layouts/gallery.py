@@ -17,24 +17,28 @@ TITLES = {
     "quantum_dot": "Quantum dot",
     "bump_array": "Array",
     "crossed_pinout": "Crossed pin-out",
+    "interposer": "Chiplets on an interposer",
+    "gate_stack": "Gate stack",
 }
 COLOURS = {
     1: "#0072b2",
     2: "#009e73",
     3: "#b4b4b4",
     47: "#d0004b",
+    13: "#00808c",
     11: "#7a4fc0",
     10: "#d98200",
     49: "#d98200",
     12: "k",
+    14: "k",
 }
 
 job = router.read_job(HERE / "die_in_frame.toml")
 router.route(job["input"], **{o.name: job[o.name] for o in router.options() if o.name in job}).write(
     "die_in_frame_routed.gds"
 )
-figure = Figure(figsize=(15, 8), layout="constrained")
-for axes, (name, title) in zip(figure.subplots(2, 3).flat, TITLES.items()):
+figure = Figure(figsize=(16, 7), layout="constrained")
+for axes, (name, title) in zip(figure.subplots(2, 4).flat, TITLES.items()):
     if name != "die_in_frame":
         runpy.run_path(str(HERE / f"{name}.py"))
     library = gdstk.read_gds(f"{name}{'_routed' * (name == 'die_in_frame')}.gds")

@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from router.api.routing import RoutedNet, RoutedWire, Routing
     from router.formats.job_file import read_job
     from router.model.job import options
+    from router.model.tables import LayerTable, RuleTable
 
 __all__ = [
     "Findings",
     "InputError",
     "InternalError",
+    "LayerTable",
     "NotRouted",
     "Outputs",
     "Problem",
@@ -28,6 +30,7 @@ __all__ = [
     "RouterError",
     "RouterWarning",
     "Routing",
+    "RuleTable",
     "check",
     "inspect",
     "install_klayout_macro",
@@ -50,6 +53,8 @@ _HOMES = {
     "Outputs": "api.outputs",
     "read_job": "formats.job_file",
     "options": "model.job",
+    "LayerTable": "model.tables",
+    "RuleTable": "model.tables",
     "install_klayout_macro": "adapters.klayout_install",
 }
 

@@ -2,7 +2,7 @@
 
 import traceback
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,13 @@ class Problem:
     needed: int | None = None
     fits: int | None = None
     routes_at_um: tuple[float, float] | None = None
+
+    def unproved(self) -> "Problem":
+        """What is left of a finding about part of a job, as one about the whole."""
+        if self.kind == "buried":
+            return self
+        message = self.message.replace("No routing exists", "Found no routing, though one may still exist")
+        return replace(self, message=message.partition(" The job does route")[0], routes_at_um=None)
 
 
 class RouterError(Exception):

@@ -49,6 +49,7 @@ def test_the_gallery_and_the_follow_ups_draw_their_layers():
         return db.Region(layout.top_cell().begin_shapes_rec(layout.layer(layer, 0))).merged().dup()
 
     assert Path("gallery.png").exists() and metal("crossed_pinout", 12).count() == 8
+    assert metal("interposer", 14).count() >= 20 and not (metal("gate_stack", 11) & metal("gate_stack", 2)).is_empty()
     assert (metal("split_leads", 20) & metal("split_leads", 21)).count() == 20
     assert not metal("ground_plane", 30).is_empty()
     assert (metal("ground_plane", 30) & metal("ground_plane", 10).sized(5000)).is_empty()

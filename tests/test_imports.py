@@ -64,7 +64,9 @@ def test_the_options_are_the_keywords_of_route_and_are_in_the_manual():
     names = {option.name for option in router.options()}
     assert set(inspect.signature(router.route).parameters) == names | {"layout", "unit", "precision"}
     manual = (ROOT.parent / "docs/command.md").read_text()
-    assert [name for name in names if f"`--{name.replace('_', '-')}" not in manual] == []
+    assert [
+        name for name in names if f"`--{name.replace('_', '-')}" not in manual and f"[[{name}]]" not in manual
+    ] == []
 
 
 def test_kernels_run_uncompiled_with_the_same_result(tmp_path):

@@ -29,6 +29,7 @@ _LAYER_OPTIONS = (
     "label_layer",
     "cross_layer",
     "via",
+    "overlap",
 )
 
 
@@ -85,7 +86,7 @@ def unit_of(cell: Any, job: Job, source: LayoutFile, artwork: Artwork) -> float:
     """
     precision = artwork.dbu_um * 1e-6
     stated = precision * source.stream.user_unit_in_dbu if source.stream else Units.unit
-    layers = [layer for layer in sorted(job.layers) if not artwork.regions[layer].is_empty()]
+    layers = [layer for layer in sorted(job.roles) if not artwork.regions[layer].is_empty()]
     for unit in dict.fromkeys([float(f"{stated:.9g}"), 1e-6, 1e-9, 1e-3]) if layers else ():
         with contextlib.suppress(InputError):
             layout, top, _ = as_klayout(cell, job, Units(unit, precision))
@@ -114,7 +115,7 @@ def add_wires(cell: Any, layer: Layer, wires: Sequence[Piece], artwork: Artwork,
             f"the cell {native.name} is locked, as cached gdsfactory cells are; "
             "route a copy, or route before it is cached"
         )
-    insert_wires(native, layer, wires, artwork.loose)
+    insert_wires(native, artwork.wire_layers, wires, artwork.loose)
 
 
 def _native(cell: Any) -> db.Cell:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -44,6 +44,18 @@ def cleared_layer_of(value: Any) -> Any:
     return layer_name(layer_of(value))
 
 
+def table_of(table: Any) -> dict[str, Any]:
+    """A table of `route`, whose layers may be named as in the PDK."""
+    own = {
+        key: value for key, value in (table if isinstance(table, Mapping) else vars(table)).items() if value is not None
+    }
+    own |= {key: layer_of(own[key]) for key in ("layer", "via") if key in own}
+    own |= {key: [layer_of(entry) for entry in layer_entries(own[key])] for key in ("pads", "layers") if key in own}
+    return own | (
+        {"avoid": [cleared_layer_of(entry) for entry in layer_entries(own["avoid"])]} if "avoid" in own else {}
+    )
+
+
 def wire_of(cross_section: Any) -> tuple[Layer, float]:
     section = gf.get_cross_section(cross_section)
     return layer_of(section.layer), section.width
@@ -55,14 +67,14 @@ class Scene:
     `phrases` turn what messages say of the copy into what the user knows.
     """
 
-    def __init__(self, component: Any, layer: Layer, replaces: bool) -> None:
+    def __init__(self, component: Any, layers: Sequence[Layer], replaces: bool) -> None:
         if component.kdb_cell.is_locked():
             raise InputError(
                 f"the cell {component.name} is locked, as cached gdsfactory cells are; "
                 "route a copy, or route before it is cached"
             )
-        self._component, self._layer, self._replaces = component, layer, replaces
-        self._prefix, self._keep_outs = "RING_ROUTER_NET_{}_{}_".format(*layer), 0
+        self._component, self._layers, self._replaces = component, layers, replaces
+        self._prefix, self._keep_outs = "RING_ROUTER_NET_{}_{}_".format(*layers[0]), 0
         self._layout, self.cell = as_written(component)
         self._instances = [*component.insts, *component.vinsts]
         self.phrases: dict[str, str] = {}
@@ -79,20 +91,23 @@ class Scene:
             for port in ports:
                 name = ",".join(filter(None, [owners.get(self._key(port)), port.name])) or "port"
                 pad = replace(self._pad(port, name), straight_um=straight)
-                if pad.points not in first and any(other.name == name for other in first.values()):
+                if (key := (pad.points, pad.layers)) not in first and any(
+                    other.name == name for other in first.values()
+                ):
                     pad = replace(pad, name="{} at ({:g}, {:g})".format(name, *port.dcenter))
-                known = first.setdefault(pad.points, pad)
-                first[pad.points] = known if known.exit == pad.exit else replace(known, exit=None)
-                outlines[-1].append(pad.points)
+                known = first.setdefault(key, pad)
+                first[key] = known if known.exit == pad.exit else replace(known, exit=None)
+                outlines[-1].append(key)
         pads = [[first[outline] for outline in own] for own in outlines]
         ends = [end for ports, own in zip(sides, pads) for end in zip(ports, own)]
         known_keys = {*owners, *map(self._key, self._component.ports)}
-        bare = [(port, pad.name) for port, pad in ends if self._metal_at(port, self._layer).is_empty()]
-        if names := dict.fromkeys(pad.name for port, pad in ends if not self._reaches_wire_layer(port)):
+        if names := dict.fromkeys(pad.name for _, pad in ends if not pad.layers):
             raise InputError(
-                f"these ports have no metal on the wires' layer {layer_name(self._layer)}, so a wire would only pass "
-                f"over them: {listed(names)}. Put a via stack on each, or give a cross-section on their layer."
+                f"these ports have no metal on the wires' layer {listed(map(layer_name, self._layers))}, so a wire "
+                f"would only pass over them: {listed(names)}. Give their layer in layers=, put a via stack on each, "
+                "or give a cross-section on their layer."
             )
+        bare = [(port, pad.name) for port, pad in ends if self._metal_at(port, pad.layers[0]).is_empty()]
         loose = [(port, name) for port, name in bare if self._key(port) not in known_keys]
         of_cells = {self._key(port) for instance in self._instances for port in instance.cell.ports} if loose else set()
         if names := dict.fromkeys(name for port, name in loose if self._key(port) in of_cells):
@@ -190,18 +205,22 @@ class Scene:
         return list(rest.each()) if is_exact and not rest.is_empty() else [polygon]
 
     def _remove_earlier(self, cell: db.Cell) -> None:
-        old = {child.cell_index() for child in wire_cells(cell, self._layer)}
+        old = {child.cell_index() for child in wire_cells(cell, self._layers[0])}
         for instance in [i for i in cell.each_inst() if i.cell.name.startswith(self._prefix) or i.cell_index in old]:
             cell.erase(instance)
 
-    def _reaches_wire_layer(self, port: Any) -> bool:
-        """A port on another metal needs some of the wires' in its own instance. Other metal only passes over it."""
-        if layer_of(port.layer)[0] == self._layer[0]:
-            return True
-        spot, index = db.DBox(*port.dcenter, *port.dcenter).enlarged(0.002), self._component.kcl.layer(*self._layer)
+    def _contact_of(self, port: Any) -> tuple[Layer, ...]:
+        """The port's own layer; or else the first on which its own instance has metal. Other metal only passes over."""
+        own = layer_of(port.layer)
+        if alike := [layer for layer in self._layers if layer[0] == own[0]]:
+            return (own if own in alike else alike[0],)
+        spot = db.DBox(*port.dcenter, *port.dcenter).enlarged(0.002)
         owners = [one for one in self._instances if self._key(port) in map(self._key, one.ports)]
-        is_own = not owners or any(one.dbbox(index).touches(spot) for one in owners)
-        return is_own and not self._metal_at(port, self._layer).is_empty()
+        for layer in self._layers:
+            is_own = not owners or any(one.dbbox(self._component.kcl.layer(*layer)).touches(spot) for one in owners)
+            if is_own and not self._metal_at(port, layer).is_empty():
+                return (layer,)
+        return ()
 
     def _key(self, port: Any) -> tuple[Any, ...]:
         return port.name, *(round(value / self._layout.dbu) for value in port.dcenter), port.orientation
@@ -225,19 +244,20 @@ class Scene:
             raise InputError(f"the port {name} has no direction")
         dbu, (x, y), turn = self._layout.dbu, port.dcenter, math.radians(port.orientation)
         dx, dy = round(math.cos(turn), 12) + 0.0, round(math.sin(turn), 12) + 0.0
-        whole = self._metal_at(port, self._layer)
+        layers = self._contact_of(port)
+        whole = self._metal_at(port, layers[0]) if layers else db.Region()
         if whole.is_empty():
             half = port.dwidth / 2
             corners = [
                 (x + along * dx - side * dy, y + along * dy + side * dx)
                 for along, side in ((0, -half), (0, half), (-2 * half, half), (-2 * half, -half))
             ]
-            return GivenPad(name, tuple(corners), (x, y, dx, dy))
+            return GivenPad(name, tuple(corners), (x, y, dx, dy), layers=layers)
         shape = next(whole.each())
         # A port in the middle of its pad, or one that has a wire already, leaves the way out open.
         at_edge = not shape.inside(db.DPoint(x + 2 * dbu * dx, y + 2 * dbu * dy).to_itype(dbu))
         outline = tuple((point.x * dbu, point.y * dbu) for point in shape.each_point_hull())
-        return GivenPad(name, outline, (x, y, dx, dy) if at_edge else None)
+        return GivenPad(name, outline, (x, y, dx, dy) if at_edge else None, layers=layers)
 
 
 def _name_of(instance: Any) -> str:

@@ -35,8 +35,10 @@ FIELDS: tuple[tuple[str, str, Any], ...] = (
     ("bend-radius", "Bend radius (um)", ""),
     ("earlier", "Earlier wires", ("replace", "keep")),
     ("crossing", "Crossings: layer, via layer, size, enclosure", ""),
+    ("job", "Job file, for a stack of layers or rules", ""),
     ("more", "More flags", ""),
 )
+FILES = {"nets": "Tables (*.csv *.tsv *.txt *.xlsx)", "job": "Job files (*.toml)"}
 # The field with which each tab starts.
 TABS = {"inner": "Job", "entry": "Leads", "earlier": "More"}
 
@@ -55,6 +57,10 @@ def add_menu_entry() -> None:
 
 
 def flags_for(values: dict[str, str]) -> list[str]:
+    if values.get("job"):
+        # Flags override a job file, which a field that was left as it came is not meant to.
+        usual = {name: default if isinstance(default, str) else default[0] for name, _, default in FIELDS}
+        values = {name: value for name, value in values.items() if value != usual[name]}
     skipped = {"avoid", "pads", "more", "earlier", "crossing", "pairing" if values.get("nets") else "nets"}
     flags = [f"--{name}={value}" for name, value in values.items() if value and name not in skipped]
     for name in ("pads", "avoid"):
@@ -226,10 +232,10 @@ def _ask(window: Any) -> dict[str, str] | None:
         else:
             inputs[name] = pya.QLineEdit(stored.get(name, default), dialog)
         form.addRow(label, inputs[name])
-        if name == "nets":
-            browse = pya.QPushButton("Choose a nets file...", dialog)
+        if name in FILES:
+            browse = pya.QPushButton(f"Choose a {name} file...", dialog)
             browse.autoDefault = False
-            browse.clicked = lambda *_: _choose_file(inputs["nets"])
+            browse.clicked = lambda *_, name=name: _choose_file(inputs[name], name)
             form.addRow("", browse)
     inputs["avoid"].placeholderText, inputs["more"].placeholderText = "3/0 4/0:20", "--snap 0.005 --partial"
     inputs["crossing"].placeholderText, inputs["boundary"].placeholderText = "11/0 12/0 3 1.5", "9/0:50"
@@ -248,11 +254,9 @@ def _ask(window: Any) -> dict[str, str] | None:
     return values
 
 
-def _choose_file(field: Any) -> None:
-    field.text = (
-        pya.FileDialog.ask_open_file_name("Nets file", field.text, "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)")
-        or field.text
-    )
+def _choose_file(field: Any, name: str) -> None:
+    kinds = f"{FILES[name]};;All files (*)"
+    field.text = pya.FileDialog.ask_open_file_name(f"{name.title()} file", field.text, kinds) or field.text
 
 
 def _tell(window: Any, message: str) -> None:

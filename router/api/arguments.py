@@ -52,7 +52,11 @@ def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
 
 
 def _named_by_a_pdk(options: Mapping[str, Any]) -> list[Layer]:
-    entries = [entry for name in ("avoid", "device") for entry in layer_entries(options.get(name, ()))]
+    lists = [options.get("avoid", ()), options.get("device", ())]
+    lists += [
+        (one if isinstance(one, Mapping) else vars(one)).get("avoid") or () for one in options.get("layers") or ()
+    ]
+    entries = [entry for own in lists for entry in layer_entries(own)]
     layers = [entry[0] if isinstance(entry, tuple | list) else entry for entry in entries]
     return [parse_layer(layer, "avoid") for layer in layers if is_layer_object(layer) and isinstance(layer, Enum)]
 
@@ -91,8 +95,8 @@ def _pads(value: Any, side: str, user_unit_um: float) -> PadSource:
             points = np.empty((0, 0))
         if points.ndim != 2 or points.shape[1] != 2 or not len(points) or not np.isfinite(points).all():
             raise InputError(f"the pad {name} must be a point (x, y), a list of points or a gdstk.Polygon")
-        layer = parse_layer(shape, side) if is_layer_object(shape) else None
-        pads.append(GivenPad(str(name), tuple(map(tuple, points.tolist())), layer=layer))
+        layers = (parse_layer(shape, side),) if is_layer_object(shape) else ()
+        pads.append(GivenPad(str(name), tuple(map(tuple, points.tolist())), layers=layers))
     if not pads:
         raise InputError(f"there are no {side} pads")
     return tuple(pads)

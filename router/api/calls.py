@@ -1,7 +1,7 @@
 """The two calls of the package: `route` and `check`."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from inspect import signature
 from typing import Any, Literal, ParamSpec, TypeVar
 
@@ -26,6 +26,8 @@ from router.formats.files import PathLike
 from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.interrupts import keeping_interrupts
 from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
+from router.model.names import listed
+from router.model.tables import LayerTable, RuleTable
 from router.model.values import Layer, layer_name
 from router.model.wire import Piece
 from router.planning.kept import without_outdated
@@ -48,7 +50,7 @@ def route(
     inner: Pads | None = None,
     outer: Pads | None = None,
     pads: Pads | None = None,
-    layer: LayerLike,
+    layer: LayerLike | None = None,
     width: float,
     spacing: float,
     nets: Nets = None,
@@ -76,6 +78,11 @@ def route(
     via: LayerLike | None = None,
     via_size: float | None = None,
     via_enclosure: float | None = None,
+    via_spacing: float | None = None,
+    via_cost: float | None = None,
+    layers: Sequence[LayerTable | Mapping[str, Any]] = (),
+    overlap: LayerLike | None = None,
+    rules: Sequence[RuleTable | Mapping[str, Any]] = (),
     sheet_resistance: float | None = None,
     partial: bool = False,
     replace: bool = False,
@@ -96,7 +103,7 @@ def route(
             in order, unless `nets` or `pairing` is given.
         pads: Pads of any kind, in place of those two or beside them: one layer or several, or the pads
             themselves, which a list names P0, P1 and so on. Nets may then join any two pads.
-        layer: The wires' layer.
+        layer: The wires' layer, unless `layers` is given.
         width: The wires' width.
         spacing: The least distance between metal of different nets.
         nets: A nets file, or (from, to) pairs of names or points. A dict with the keys from and to, or
@@ -126,6 +133,11 @@ def route(
         via: The vias' layer.
         via_size: The side of a via.
         via_enclosure: The metal round a via, on both layers.
+        via_spacing: The gap between the cuts of a wide net's via. By default, their size.
+        via_cost: The length of wire that a via is worth.
+        layers: A table for each routing layer, in the order of the stack: a `LayerTable`, or a dict of its keys.
+        overlap: A layer, or "none". Outside its shapes, nets on different layers keep their spacing too.
+        rules: Tables of rules for some nets: each a `RuleTable`, or a dict of its keys. The later wins.
         sheet_resistance: In ohms per square; gives each net its `ohms`.
         partial: Return as many nets as fit, instead of raising `NotRouted`.
         replace: Route afresh where this router has drawn wires before.
@@ -153,10 +165,11 @@ def _routed(options: Mapping[str, Any]) -> Routing:
     job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)
     if artwork.earlier and not (job.replace or job.keep):
         raise InputError(
-            f"{artwork.source} is already routed: it has {artwork.own(job.layer).count()} wires of this router on "
-            f"{layer_name(job.layer)}. Use --replace (replace=True) to redo them, or --keep to add to them."
+            f"{artwork.source} is already routed: it has {len(artwork.earlier)} wires of this router on "
+            f"{listed(map(layer_name, sorted({piece.layer for piece in artwork.earlier})))}. "
+            "Use --replace (replace=True) to redo them, or --keep to add to them."
         )
-    require_only_wires(loaded.top, job.layer, artwork.source)
+    require_only_wires(loaded.top, artwork.wire_layers, artwork.source)
     if job.keep:
         artwork, notes = without_outdated(artwork, job)
     design = build_design(dataclasses.replace(artwork, keeps_earlier=job.keep), job)

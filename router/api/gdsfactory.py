@@ -30,7 +30,7 @@ _SET_HERE = {
     "unit",
     "precision",
 }
-_LAYER_KEYWORDS = "core", "cross_layer", "via", "label_layer"
+_LAYER_KEYWORDS = "core", "cross_layer", "via", "label_layer", "overlap"
 
 
 def route_ports(
@@ -70,7 +70,7 @@ def route_ports(
         end_straight_length: The same for `ports2`.
         sort_ports: Let the router choose the pairs, as `pairing="free"` does. The outer list may then be the longer.
         options: Further keywords of `route`, with layers as gdsfactory names them. `replace=True` removes the
-            wires of earlier calls.
+            wires of earlier calls. With `layers`, ports on different metals are joined through that stack.
 
     Returns:
         One gdsfactory route for each pair, in the order of `ports1`, with its backbone, its length and its two ports.
@@ -100,7 +100,13 @@ def route_ports(
 
     layer, width = components.wire_of(cross_section)
     width = route_width or width
-    scene = components.Scene(component, layer, bool(options.get("replace")))
+    for name in _LAYER_KEYWORDS:
+        if options.get(name) not in (None, "none"):
+            options[name] = components.layer_of(options[name])
+    for name in ("layers", "rules"):
+        options[name] = list(map(components.table_of, options.get(name, ())))
+    stack = [table.get("layer") for table in options["layers"]] or [layer, *filter(None, [options.get("cross_layer")])]
+    scene = components.Scene(component, stack, bool(options.get("replace")))
     straights = [
         parse_size(length, "straight length", zero=True) for length in (start_straight_length, end_straight_length)
     ]
@@ -118,9 +124,6 @@ def route_ports(
     turns = [(pad.name, math.degrees(math.atan2(*pad.exit[2:]))) for pad in (*inner, *outer) if pad.exit]
     if str(angles) in ("45", "90") and (tilted := [name for name, turn in turns if round(turn, 6) % int(angles)]):
         warn(f'these ports are askew, and may need angles="any": {listed(dict.fromkeys(tilted))}')
-    for name in _LAYER_KEYWORDS:
-        if options.get(name) not in (None, "none"):
-            options[name] = components.layer_of(options[name])
     if options.get("boundary") is not None:
         options["boundary"] = components.cleared_layer_of(options["boundary"])
     for name in ("ignore", "may_be_empty"):
@@ -135,7 +138,7 @@ def route_ports(
         routing = route(
             scene.cell,
             nets=_requests(pads[0], pads[1], sense) if pairing == "labels" else None,
-            layer=layer,
+            layer=stack[0],
             width=width,
             spacing=spacing or separation or width,
             avoid=kept_off,

@@ -92,10 +92,10 @@ def inspect(
 
 
 def _pads(source: LayoutFile, layer: Layer, names: Layer | None) -> list[Pad]:
-    artwork = flatten(source.top, [layer], lambda on: on == names if names else on[0] == layer[0], layer, source.name)
+    artwork = flatten(source.top, [layer], lambda on: on == names if names else on[0] == layer[0], [layer], source.name)
     if artwork.regions[layer].is_empty() and artwork.earlier:
         return []
-    return named_pads(to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels_for(layer, names), layer, False)
+    return named_pads(to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels_for(layer, names), layer)
 
 
 def _centres(pads: list[Pad]) -> Points:

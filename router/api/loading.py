@@ -47,7 +47,13 @@ def load(options: Mapping[str, Any]) -> Loaded:
         layout, top, uncopied = cells.as_klayout(given, job, units)
         name = f"the cell {top.name}"
     require_cells(top, job.missing_cell, name)
-    artwork = flatten(top, {*job.layers, *filter(job.reads, drawn_layers(top))}, job.has_names_on, job.layer, name)
+    artwork = flatten(
+        top,
+        {*job.roles, *filter(job.reads, drawn_layers(top))},
+        job.has_names_on,
+        [*job.wire_layers, *job.via_layers],
+        name,
+    )
     artwork = replace(artwork, drawn_layers=tuple(sorted({*artwork.drawn_layers, *uncopied})))
     named = {"input": given, "nets": options.get("nets")}
     files: dict[str, PathLike] = {

@@ -1,8 +1,8 @@
 """The result of `route`: figures and polygons in um, and ways to put them to use."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -18,11 +18,12 @@ from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
 from router.model.arrays import Points
+from router.model.design import Design
 from router.model.names import listed
 from router.model.nets import Link
 from router.model.outcome import Route
-from router.model.values import Point, parse_size
-from router.model.wire import Piece, Wire, pieces_of
+from router.model.values import Point, layer_name, parse_size
+from router.model.wire import Drawn, Piece, Wire, pieces_of
 from router.planning.pipeline import Result, Status
 
 _SHAPES = "polygon", "centre_line", "wires"
@@ -68,6 +69,7 @@ class RoutedNet:
     wires: tuple[RoutedWire, ...] = ()
     least_gap_um: float | None = None
     method: str = ""
+    length_by_layer_um: Mapping[str, float] = field(default_factory=dict)
 
 
 class Routing:
@@ -81,11 +83,12 @@ class Routing:
         connected: The names of the nets that existing metal connects, which got no wire.
         problems: Why nets are open.
         length_um: The total length of the wires.
+        length_by_layer_um: That on each layer with wires, by names such as "10/0".
         grid_length_um: The certified optimum on the routing grid, or None.
         lower_bound_um: No legal routing of these nets at these angles is shorter.
         vias: The number of vias.
-        fewest_vias: No routing that keeps the rings' order has fewer.
-        layer: The wires' layer and datatype.
+        fewest_vias: What the pads' layers and the rings' order force.
+        layer: The wires' layer and datatype; or the first, of several.
         notes: What was read from a nets file, what was inferred, and what was left out.
     """
 
@@ -107,9 +110,10 @@ class Routing:
         self.connected: tuple[str, ...] = tuple(net.name for net in design.nets if net not in rows)
         self.problems: tuple[Problem, ...] = result.problems
         self.length_um: float = design.um(outcome.length)
+        self.length_by_layer_um: dict[str, float] = _by_layer(design, outcome.drawn)
         self.grid_length_um: float | None = None if outcome.grid_length is None else design.um(outcome.grid_length)
         self.lower_bound_um: float = design.um(result.lower_bound)
-        self.vias: int = len(outcome.vias)
+        self.vias: int = sum(via.steps for via in outcome.vias)
         self.fewest_vias: int = result.fewest_vias
         self.layer: tuple[int, int] = job.layer
         self.notes: tuple[str, ...] = (*design.notes, *notes)
@@ -147,6 +151,7 @@ class Routing:
         return {
             "format_version": REPORT_VERSION,
             **{name: getattr(self, name) for name in totals},
+            "length_by_layer_um": self.length_by_layer_um,
             "layer": list(self.layer),
             "notes": list(self.notes),
             "unrouted": list(self.unrouted),
@@ -215,7 +220,7 @@ class Routing:
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):
             raise InputError("this routing is of a cell in memory; call add_to(cell) and save that cell's library")
-        return routed_bytes(self._source, path, self.layer, self._outlines(), self._artwork.loose)
+        return routed_bytes(self._source, path, self._artwork.wire_layers, self._outlines(), self._artwork.loose)
 
     def _nets_bytes(self, _: PathLike) -> bytes:
         header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"
@@ -232,7 +237,7 @@ class Routing:
                     *map(design.pad_name, row.pads),
                     *inner,
                     *outer,
-                    None if row.width == design.width else width,
+                    width if row.states_width else None,
                 )
             )
         return nets_bytes(header, rows)
@@ -250,7 +255,6 @@ class Routing:
             )
             for one in drawn
         )
-        cuts = [(via.x, via.y) for via in route.vias]
         return RoutedNet(
             name=row.name,
             inner=design.pad_name(pads[0]),
@@ -266,11 +270,17 @@ class Routing:
             polygon=wires[0].polygon,
             centre_line=wires[0].centre_line,
             pads=tuple(map(design.pad_name, row.net.pads if row.net.branches else pads)),
-            vias_xy_um=design.place(np.add(cut, design.via_rule.size / 2) for cut in cuts if design.underpass),
+            vias_xy_um=design.place((via.centre.real, via.centre.imag) for via in route.vias for _ in range(via.steps)),
             wires=wires,
+            length_by_layer_um=_by_layer(design, drawn),
             method="+".join(dict.fromkeys(one.wire.link.method for one in drawn)),
             least_gap_um=design.um(np.floor(self._gaps[row.net])) if row.net in self._gaps else None,
         )
+
+
+def _by_layer(design: Design, drawn: Sequence[Drawn]) -> dict[str, float]:
+    lengths = {layer: sum(one.wire.length for one in drawn if one.wire.layer == layer) for layer in design.stack.layers}
+    return {layer_name(layer): design.um(length) for layer, length in lengths.items() if length}
 
 
 def _centre_line(wire: Wire) -> Points:

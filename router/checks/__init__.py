@@ -6,12 +6,13 @@ import klayout.db as db
 
 from router.checks.connectivity import Circuit
 from router.checks.form import mismatches
-from router.checks.rules import rule_violations, via_violations
+from router.checks.rules import rule_violations
+from router.checks.stack import landings_on, stack_violations
 from router.errors import Problem
 from router.geometry.regions import outlines_region
 from router.model.design import Design
 from router.model.nets import Link
-from router.model.values import Layer
+from router.model.values import Layer, layer_name
 from router.model.wire import Drawn, Via, pieces_of
 
 
@@ -19,24 +20,18 @@ def violations(
     design: Design, metal: Mapping[Layer, db.Region], rows: Sequence[Link], is_whole: bool = False
 ) -> list[Problem]:
     """Everything that is wrong with this metal as the routing of `rows`. Lengths are compared if it `is_whole`."""
-    under = design.underpass
-    layers = [design.layer, *((design.via_rule.layer, under.layer) if under else ())]
-    merged = [metal.get(layer, db.Region()).merged(False, 0) for layer in layers]
-    circuit = Circuit(design, *merged)
-    landings = (
-        [
-            via.shape.buffer(design.via_rule.enclosure + design.widest, join_style="mitre")
-            for via in circuit.conductors[1]
-        ]
-        if under
-        else []
-    )
-    problems = circuit.faults(rows) + rule_violations(design, merged[0], circuit.conductors[0], landings)
-    problems += mismatches(design, circuit.conductors[0]) if is_whole else []
-    if under:
-        problems += rule_violations(design.beneath(), merged[2], circuit.conductors[2], landings, design)
-        problems += via_violations(design, merged[0], merged[2], circuit.conductors[1])
-    return problems
+    stack = design.stack
+    layers = [*stack.layers, *(via.layer for _, via, _ in stack.steps)]
+    merged = {layer: metal.get(layer, db.Region()).merged(False, 0) for layer in layers}
+    circuit = Circuit(design, merged)
+    problems = circuit.faults(rows)
+    for layer, level in design.levels.items():
+        landings = landings_on(design, layer, circuit.conductors)
+        on = f" on {layer_name(layer)}" * (layer != design.layer)
+        problems += rule_violations(level, merged[layer], circuit.conductors[layer], landings, on)
+    problems += stack_violations(design, merged, circuit.conductors)
+    wires = [conductor for layer in stack.layers for conductor in circuit.conductors[layer]]
+    return problems + list(mismatches(design, wires) if is_whole else ())
 
 
 def faults_of(

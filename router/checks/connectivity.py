@@ -1,8 +1,9 @@
 """Opens and shorts: which pads the wires and vias join."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import klayout.db as db
 import numpy as np
@@ -15,11 +16,12 @@ from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
 from router.model.groups import distinct, groups_of
 from router.model.names import listed, position
 from router.model.nets import Link, Net, pad_at
+from router.model.values import Layer
 
-_PAD = -1
+_PAD = -1, -1
 
-Node = tuple[int, int]
-"""A level, or `_PAD`, and a number on it."""
+Node = tuple[Layer, int]
+"""A layer, or `_PAD`, and a number on it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Conductor:
     Its corners were rounded to `grid`, which may be coarser than the job's.
     """
 
+    layer: Layer
     polygon: db.Polygon
     shape: shapely.Polygon
     pads: frozenset[int]
@@ -38,40 +41,39 @@ class Conductor:
 
 
 class Circuit:
-    """What touches what. `conductors` are by level: the wire layer, then the vias and the second layer, if any."""
+    """What touches what. `conductors` are by layer, for those of the wires and of the vias."""
 
-    def __init__(self, design: Design, *levels: db.Region) -> None:
-        self.design, polygons = design, [polygons_of(region) for region in levels]
-        shapes = [[to_shapes(db.Region(polygon))[0] for polygon in own] for own in polygons]
-        trees = {
-            _PAD: shapely.STRtree([pad.drawn for pad in design.pads]),
-            **dict(enumerate(map(shapely.STRtree, shapes))),
-        }
-        self._links = [
-            ((a, one), (b, other))
-            for a, b in ((0, _PAD), (1, _PAD), (1, 0), (1, 2))
-            if a < len(levels)
-            for one, other in trees[b].query(np.array(shapes[a], object), "intersects").T.tolist()
-        ]
+    def __init__(self, design: Design, metal: Mapping[Layer, db.Region]) -> None:
+        self.design, polygons = design, {layer: polygons_of(region) for layer, region in metal.items()}
+        shapes = {layer: [to_shapes(db.Region(polygon))[0] for polygon in own] for layer, own in polygons.items()}
+        self._links = list[tuple[Node, Node]]()
+        for layer, level in design.levels.items():
+            pads, wires = shapely.STRtree([pad.drawn for pad in level.pads]), shapely.STRtree(shapes[layer])
+            vias = [via.layer for via in design.stack.vias_on(layer)]
+            for a, (b, tree) in (layer, (_PAD, pads)), *product(vias, [(_PAD, pads), (layer, wires)]):
+                pairs = tree.query(np.array(shapes[a], object), "intersects").T.tolist()
+                self._links += [((a, one), (b, other)) for one, other in pairs]
         self._given = [[(_PAD, pad) for pad in group] for net in design.nets for group in net.joined]
-        alone = [[(level, number)] for level, own in enumerate(shapes) for number in range(len(own))]
+        alone = [[(layer, number)] for layer, own in shapes.items() for number in range(len(own))]
         self._touching = groups_of([*alone, *self._links, *self._given])
         self._row_at = {pad: row for row in (*design.connected, *design.links) for pad in row.pads}
-        widths, own_pads = defaultdict[Net, list[int]](list), defaultdict[Node, set[int]](set)
+        rows_of, own_pads = defaultdict[Net, list[Link]](list), defaultdict[Node, set[int]](set)
         for row in (*design.connected, *design.links):
-            widths[row.net].append(row.width)
-        for node, (level, pad) in self._links:
-            own_pads[node].update([pad] * (level == _PAD))
+            rows_of[row.net].append(row)
+        for node, (layer, pad) in self._links:
+            own_pads[node].update([pad] * (layer == _PAD))
+        levels = {level.layer: level for level in design.stack.levels}
+        levels |= {via.layer: below for _, via, below in design.stack.steps}
 
-        def conductor(level: int, number: int) -> Conductor:
-            rows = self._rows(self._touching[level, number])
-            width = min((width for row in rows for width in widths[row.net]), default=design.width)
-            shape, pads = shapes[level][number], frozenset(own_pads[level, number])
+        def conductor(layer: Layer, number: int) -> Conductor:
+            rows, level = self._rows(self._touching[layer, number]), levels[layer]
+            width = min((own.width_on(level) for row in rows for own in rows_of[row.net]), default=level.least.width)
+            shape, pads = shapes[layer][number], frozenset(own_pads[layer, number])
             coarsest = max(round(COARSEST_LIBRARY_GRID_NM / 1000 / design.dbu_um), 1)
-            grid = np.gcd.reduce(shapely.get_coordinates(shape).astype(int), axis=None, initial=coarsest)
-            return Conductor(polygons[level][number], shape, pads, rows, width, max(int(grid), design.rules.snap))
+            grid = int(np.gcd.reduce(shapely.get_coordinates(shape).astype(int), axis=None, initial=coarsest))
+            return Conductor(layer, polygons[layer][number], shape, pads, rows, width, max(grid, design.rules.snap))
 
-        self.conductors = [[conductor(level, number) for number in range(len(own))] for level, own in enumerate(shapes)]
+        self.conductors = {layer: [conductor(layer, n) for n in range(len(own))] for layer, own in shapes.items()}
 
     def faults(self, rows: Sequence[Link]) -> list[Problem]:
         """Shorts, strays and opens. A net without an outer pad may end on any, but not share it."""
@@ -92,7 +94,7 @@ class Circuit:
             elif not pads:
                 where = position(pieces[0].shape.exterior.coords[0], design.dbu_um)
                 problems.append(Problem("open", f"The piece of wire at {where} um touches no pad.", (), places))
-        grazing = {link for link in self._links if link[0][0] == 0 and not self._is_contact(link[0][1], link[1][1])}
+        grazing = {link for link in self._links if link[0][0] in design.levels and not self._is_contact(*link)}
         conducting = groups_of([*(link for link in self._links if link not in grazing), *self._given])
         for row in rows:
             goals, start = [(_PAD, pad) for pad in (outer if row.end is None else [row.end])], (_PAD, row.start)
@@ -115,24 +117,25 @@ class Circuit:
     def _necks(self, row: Link) -> list[Problem]:
         """Shared metal is held to its narrowest row by the width rule. A wider row needs a way of its own width."""
         design, group = self.design, self._touching[_PAD, row.start]
-        levels = [[self.conductors[level][n] for on, n in group if on == level] for level in range(3)]
-        if all(piece.width >= row.width for own in levels for piece in own):
+        pieces = [self.conductors[on][n] for on, n in group if on in design.levels]
+        if all(piece.width >= row.width_on(design.stack.level(piece.layer)) for piece in pieces):
             return []
-        top, cuts, under = ([piece.shape for piece in own] for own in levels)
-        pads = [pad for level, pad in group if level == _PAD]
-        joined = Metal(design.pads, top, cuts, under, design.spacing).joined_pads(pads, row.width)
+        shapes = {layer: [own[n].shape for on, n in group if on == layer] for layer, own in self.conductors.items()}
+        joined = Metal(design.pads, shapes, design.stack).joined_pads([pad for on, pad in group if on == _PAD], row)
         if row.end in groups_of([[row.start], *joined, *row.net.joined])[row.start]:
             return []
         start, end = (pad_at(design.pads[pad], design.dbu_um) for pad in row.pads)
         message = (
             f"{design.net_label(row)}: no way from {start} to {end} is {design.um(row.width):g} um wide all along."
         )
-        return [Problem("width", message, (row.name,), tuple(design.place(shape.exterior.coords) for shape in top))]
+        return [
+            Problem("width", message, (row.name,), tuple(design.place(own.shape.exterior.coords) for own in pieces))
+        ]
 
     def _rows(self, group: Sequence[Node]) -> tuple[Link, ...]:
         rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
         return tuple({row.net: row for row in rows}.values())
 
-    def _is_contact(self, wire: int, pad: int) -> bool:
-        conductor = self.conductors[0][wire]
-        return is_contact(conductor.shape, self.design.pads[pad], conductor.width, self.design.spacing)
+    def _is_contact(self, wire: Node, pad: Node) -> bool:
+        conductor, level = self.conductors[wire[0]][wire[1]], self.design.levels[wire[0]]
+        return is_contact(conductor.shape, level.pads[pad[1]], conductor.width, level.spacing)

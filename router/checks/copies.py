@@ -14,9 +14,10 @@ def clashes_with_copies(
     design: Design, metal: Mapping[Layer, db.Region], copies: Sequence[db.ICplxTrans]
 ) -> list[Problem]:
     problems = []
-    for wires in metal.values():
+    for layer, wires in metal.items():
+        spacing = design.levels.get(layer, design).spacing
         for moved in map(wires.transformed, copies):
-            for clash in (wires & moved) + wires.separation_check(moved, design.spacing).polygons(1):
+            for clash in (wires & moved) + wires.separation_check(moved, spacing).polygons(1):
                 centre = clash.bbox().center().x, clash.bbox().center().y
                 message = (
                     f"At {position(centre, design.dbu_um)} um, a wire comes too near to one of another placement of "

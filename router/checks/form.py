@@ -135,7 +135,7 @@ def _length(design: Design, conductor: Conductor) -> float:
     )
     is_square = np.abs(np.angle(sides / np.roll(sides, 1)) - np.pi / 2) < 2 * _FACET
     length, widths = conductor.shape.length / 2, []
-    for pad in (design.pads[number].drawn for number in conductor.pads):
+    for pad in (design.pads[number].on(conductor.layer).drawn for number in conductor.pads):
         ends = np.flatnonzero(is_square & np.roll(is_square, -1) & shapely.dwithin(edges, pad, 2))
         if not len(ends):
             # The wire was cut off along the pad's outline.

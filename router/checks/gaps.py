@@ -5,15 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from router.model.arrays import Points
 from router.model.design import Design
 from router.model.nets import Net
-from router.model.wire import Drawn, Via, pieces_of
+from router.model.wire import Drawn, Via
 
 
 def least_gaps(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via]) -> dict[Net, float]:
-    """Each net's distance on the wire layer from the other nets' metal and from the pads that are not its own."""
-    own = [(one.wire.link.net, one.outline) for one in drawn if one.wire.layer == design.layer]
-    own += [(via.link.net, pieces_of(design, (), [via])[0].outline) for via in vias]
+    """Each net's distance, on any one level, from the other nets' metal and from the pads that are not its own."""
+    gaps = dict[Net, float]()
+    for level in design.levels.values():
+        own = [(one.wire.link.net, one.outline) for one in drawn if one.wire.layer == level.layer]
+        own += [(via.link.net, square) for via in vias for on, square in via.squares(design) if on == level.layer]
+        for net, gap in _gaps_on(level, drawn, own).items():
+            gaps[net] = min(gaps.get(net, np.inf), gap)
+    return gaps
+
+
+def _gaps_on(design: Design, drawn: Sequence[Drawn], own: Sequence[tuple[Net, Points]]) -> dict[Net, float]:
     shapes = np.array([*(shapely.Polygon(outline) for _, outline in own), *(pad.drawn for pad in design.pads)])
     net_at = {pad: one.wire.link.net for one in drawn for pad in (*one.wire.pads, *one.wire.link.net.pads)}
     nets = [*(net for net, _ in own), *map(net_at.get, range(len(design.pads)))]

@@ -13,7 +13,6 @@ from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Blocks, Design
 from router.model.names import listed, position
-from router.model.values import layer_name
 
 CORNER_ANGLE = 85
 """Edges that meet at this many degrees or more are a corner: a round pad is square only up to rounding."""
@@ -26,15 +25,15 @@ def rule_violations(
     wires: db.Region,
     conductors: Sequence[Conductor],
     landings: Sequence[shapely.Polygon] = (),
-    whole: Design | None = None,
+    on: str = "",
 ) -> list[Problem]:
-    """Violations that the merged `wires` cause, on one layer of the `whole`; not those among other shapes."""
+    """Violations that the merged `wires` cause, in a design of one level; not those among other shapes."""
     pads, rules = to_region(pad.drawn for pad in design.pads).merged(), design.rules
     findings = (
         *_widths(design, conductors),
         *_spaces(design, wires, pads),
         *_clearances(design, wires - pads, pads, conductors),
-        *_vertices(design, conductors),
+        *vertex_findings(design, conductors),
         *short_straights(design, conductors),
         *islice(short_edges(design, wires, pads + to_region(landings)) if rules.min_edge else (), _MOST_REPORTED),
         *(
@@ -43,27 +42,10 @@ def rule_violations(
             else ()
         ),
     )
-    return _problems(whole or design, findings, conductors, f" on {layer_name(design.layer)}" * bool(whole))
+    return problems_from(design, findings, conductors, on)
 
 
-def via_violations(design: Design, top: db.Region, under: db.Region, vias: Sequence[Conductor]) -> list[Problem]:
-    assert design.underpass
-    size, rim, findings = design.via_rule.size, design.via_rule.enclosure, list[Finding]()
-    cuts = db.Region([via.polygon for via in vias])
-    odd = [
-        via.polygon
-        for via in vias
-        if not via.polygon.is_box() or {via.polygon.bbox().width(), via.polygon.bbox().height()} != {size}
-    ]
-    findings += _areas("via", f"a via that is no square of {design.um(size):g} um", db.Region(odd))
-    pads = to_region(pad.drawn for pad in design.pads)
-    for layer, metal in (design.layer, top + pads), (design.underpass.layer, under):
-        bare = cuts.sized(rim) - metal
-        findings += _areas("via", f"a via with less than {design.um(rim):g} um of {layer_name(layer)} round it", bare)
-    return _problems(design, [*findings, *_vertices(design, vias)], vias, "", 2 * rim)
-
-
-def _problems(
+def problems_from(
     design: Design, findings: Iterable[Finding], conductors: Sequence[Conductor], on: str, reach: int = 0
 ) -> list[Problem]:
     tree, problems = shapely.STRtree([conductor.shape for conductor in conductors]), []
@@ -77,13 +59,13 @@ def _problems(
     return problems
 
 
-def _pairs(kind: str, complaint: str, found: db.EdgePairs, design: Design) -> Iterator[Finding]:
+def pair_findings(kind: str, complaint: str, found: db.EdgePairs, design: Design) -> Iterator[Finding]:
     for pair in islice(found.each(), _MOST_REPORTED):
         ends = pair.first.p1, pair.first.p2, pair.second.p1, pair.second.p2
         yield kind, complaint.format(f"{design.um(pair.distance()):g} um"), ends
 
 
-def _areas(kind: str, complaint: str, found: db.Region) -> Iterator[Finding]:
+def area_findings(kind: str, complaint: str, found: db.Region) -> Iterator[Finding]:
     for polygon in islice(found.each(), _MOST_REPORTED):
         yield kind, complaint, list(polygon.each_point_hull())
 
@@ -94,7 +76,7 @@ def _widths(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding
         for conductor in conductors:
             if conductor.width == width:
                 found += db.Region(conductor.polygon).width_check(width, False, db.Metrics.Euclidian, CORNER_ANGLE)
-        yield from _pairs("width", f"{{}} wide, below {design.um(width):g} um,", found, design)
+        yield from pair_findings("width", f"{{}} wide, below {design.um(width):g} um,", found, design)
 
 
 def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
@@ -119,8 +101,8 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
         solid = metal if is_plain else (wires + to_region(pad.shape for pad in design.pads) + other).merged()
         found = solid.interacting(found.edges()).space_check(*how)
         complaint = f"a gap or notch of {{}}, below {design.um(spacing):g} um,"
-        yield from _pairs("spacing", complaint, found.interacting(new_edges), design)
-    yield from _areas("short", "touches other metal", other.interacting(wires).and_(wires.sized(1)))
+        yield from pair_findings("spacing", complaint, found.interacting(new_edges), design)
+    yield from area_findings("short", "touches other metal", other.interacting(wires).and_(wires.sized(1)))
 
 
 def _clearances(
@@ -129,19 +111,19 @@ def _clearances(
     for blocks in design.blocks:
         if not blocks.is_metal and blocks.shapes:
             blocked = to_region(blocks.shapes)
-            yield from _areas("clearance", f"overlaps {blocks.source}", exposed & blocked)
+            yield from area_findings("clearance", f"overlaps {blocks.source}", exposed & blocked)
             if design.margin(blocks):
                 complaint = f"{{}} from {blocks.source}, below {design.um(design.margin(blocks)):g} um,"
                 bound = _away_from_contacts(design, blocks, conductors) - pads if blocks.is_device else exposed
                 found = _too_near(bound.edges(), blocked.edges(), design.margin(blocks), 90)
-                yield from _pairs("clearance", complaint, found, design)
+                yield from pair_findings("clearance", complaint, found, design)
     trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
     trespass["enters the core"] = exposed & to_region(design.cores).sized(-1)
     for complaint, area in trespass.items():
         if not area.is_empty():
             # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.
             reach = 2 * design.rules.half(max(design.widest, design.rules.outer_width or 0))
-            yield from _areas("boundary", complaint, area - pads.sized(reach))
+            yield from area_findings("boundary", complaint, area - pads.sized(reach))
 
 
 def _too_near(own: db.Edges, others: db.Edges, distance: int, corner_angle: int) -> db.EdgePairs:
@@ -170,7 +152,7 @@ def _away_from_contacts(design: Design, device: Blocks, conductors: Sequence[Con
     return rest
 
 
-def _vertices(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+def vertex_findings(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:
     rules = design.rules
     rings, owner = shapely.get_rings([conductor.shape for conductor in conductors], return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)

@@ -83,7 +83,12 @@ def _complete(flags: Options, stored: Options, spared: Options, *needed: str) ->
     options = stored | flags
     for name in (option.name for option in router.options() if option.adds_up and option.name in stored):
         options[name] = [*(stored[name] if isinstance(stored[name], list) else [stored[name]]), *flags.get(name, ())]
-    required = "input", *(option.name for option in router.options() if option.is_required), *needed
+    required = (
+        "input",
+        *["layer"] * ("layers" not in options),
+        *(option.name for option in router.options() if option.is_required),
+        *needed,
+    )
     if missing := [name for name in required if name not in options]:
         names = [{"input": "the input layout", "output": "-o"}.get(name, f"--{name}") for name in missing]
         hint = "A job file goes after --job." if options.get("input", "").lower().endswith(".toml") else "See --help."

@@ -47,6 +47,7 @@ class Artwork:
     `loose` are those that lie in the top cell itself. `named` are its other polygons on the wire layer with a
     net's name. `known_layers` have shapes here or in a parent, or have a name. `keeps_earlier` makes those wires
     metal that is there already; they never become part of the pads that they share a layer with.
+    `wire_layers` are those that the job draws on. The first names the wire cell.
     """
 
     source: str
@@ -55,6 +56,7 @@ class Artwork:
     labels: dict[Layer, list[Label]]
     drawn_layers: tuple[Layer, ...]
     known_layers: frozenset[Layer]
+    wire_layers: Sequence[Layer]
     top: db.Cell
     parents: Parents
     keeps_earlier: bool = False
@@ -65,8 +67,13 @@ class Artwork:
     def own(self, layer: Layer) -> db.Region:
         return db.Region([polygon for _, on, polygon in self.earlier if on == layer])
 
-    def labels_for(self, pad_layer: Layer, label_layer: Layer | None) -> list[Label]:
+    def labels_for(
+        self, pad_layer: Layer, label_layer: Layer | None, pad_layers: Collection[Layer] = ()
+    ) -> list[Label]:
+        """Labels on another of the `pad_layers` are for the pads there, if this layer has labels of its own."""
         layers = [label_layer] if label_layer else [layer for layer in self.labels if layer[0] == pad_layer[0]]
+        if not label_layer and pad_layer in self.labels:
+            layers = [layer for layer in layers if layer == pad_layer or layer not in pad_layers]
         return [label for layer in layers for label in self.labels.get(layer, ())]
 
     def having(self, layer: Layer, shapes: db.Region) -> "Artwork":
@@ -81,9 +88,13 @@ def drawn_layers(top: db.Cell) -> dict[Layer, int]:
 
 
 def flatten(
-    top: db.Cell, layers: Collection[Layer], has_names: Callable[[Layer], bool], wire_layer: Layer, source: str
+    top: db.Cell,
+    layers: Collection[Layer],
+    has_names: Callable[[Layer], bool],
+    wire_layers: Sequence[Layer],
+    source: str,
 ) -> Artwork:
-    drawn = drawn_layers(top)
+    drawn, wire_layer = drawn_layers(top), wire_layers[0]
     shaped = {layer: drawn[layer] for layer in layers if layer in drawn}
     text_counts = {
         layer: flat_size(top, at, db.Shapes.STexts).shapes for layer, at in drawn.items() if has_names(layer)
@@ -105,7 +116,7 @@ def flatten(
     cells, loose = wire_cells(top, wire_layer), set[tuple[Layer, db.Polygon]]()
     for cell in cells:
         _require_in_place(top, cell, source)
-    earlier, added, _ = _in_wire_cells(top, wire_layer)
+    earlier, added, _ = _in_wire_cells(top, wire_layers)
     for layer, index in drawn.items():
         marked = [shape for shape in named_shapes(top, index) if is_marked(shape, layer, wire_layer)]
         earlier += [Earlier(str(shape.property(NET_NAME_PROPERTY)), layer, shape.polygon) for shape in marked]
@@ -137,6 +148,7 @@ def flatten(
         labels=labels,
         drawn_layers=tuple(drawn),
         known_layers=frozenset(known),
+        wire_layers=wire_layers,
         top=top,
         parents=parents,
         earlier=tuple(earlier),
@@ -145,18 +157,18 @@ def flatten(
     )
 
 
-def require_only_wires(top: db.Cell, wire_layer: Layer, source: str) -> None:
+def require_only_wires(top: db.Cell, wire_layers: Sequence[Layer], source: str) -> None:
     """The wire cell is written afresh, so whatever else it holds would be lost."""
-    if strangers := _in_wire_cells(top, wire_layer)[2]:
+    if strangers := _in_wire_cells(top, wire_layers)[2]:
         raise InputError(
             f"the wire cell in {source} holds more than wires, which would be lost: {listed(strangers, 4)}. "
             f"Move that into {top.name}, or delete it."
         )
 
 
-def _in_wire_cells(top: db.Cell, wire_layer: Layer) -> tuple[list[Earlier], list[Earlier], list[str]]:
+def _in_wire_cells(top: db.Cell, wire_layers: Sequence[Layer]) -> tuple[list[Earlier], list[Earlier], list[str]]:
     """The router's polygons, those that the user added, and words for all that the user added."""
-    cells, named, added = wire_cells(top, wire_layer), list[Earlier](), list[Earlier]()
+    cells, named, added = wire_cells(top, wire_layers[0]), list[Earlier](), list[Earlier]()
     strangers = [f"the cell {cell.layout().cell(child).name}" for cell in cells for child in cell.each_child_cell()]
     for cell, (layer, index) in product(cells, drawn_layers(top).items()):
         for found in islice(cell.begin_shapes_rec(index).each(), limits.FLAT_SHAPES):
@@ -167,7 +179,7 @@ def _in_wire_cells(top: db.Cell, wire_layer: Layer) -> tuple[list[Earlier], list
                 is_own = name is not None and not found.path()
                 (named if is_own else added).append(Earlier(str(name), layer, shape.polygon.transformed(found.trans())))
     # A wire that was copied to another layer still has its net's name.
-    layers = {wire_layer, *_underpass_layers(named, wire_layer)}
+    layers = {*wire_layers, *_joined_layers(named, wire_layers[0])}
     added += [piece for piece in named if piece.layer not in layers]
     dbu = top.layout().dbu
     strangers += [
@@ -176,15 +188,25 @@ def _in_wire_cells(top: db.Cell, wire_layer: Layer) -> tuple[list[Earlier], list
     return [piece for piece in named if piece.layer in layers], added, strangers
 
 
-def _underpass_layers(pieces: Sequence[Earlier], wire_layer: Layer) -> tuple[Layer, ...]:
-    """The vias' layer and the second one, which the job need not name. Vias are squares on the other's metal."""
-    shapes = defaultdict[Layer, db.Region](db.Region)
-    for _, layer, polygon in (piece for piece in pieces if piece.layer != wire_layer):
+def _joined_layers(pieces: Sequence[Earlier], first: Layer) -> list[Layer]:
+    """The layers that vias lead to from the first, and their own, which the job need not name.
+
+    Vias are squares within the metal of two layers, and mostly smaller than that.
+    """
+    shapes, chain = defaultdict[Layer, db.Region](db.Region), [first]
+    for _, layer, polygon in pieces:
         shapes[layer].insert(polygon)
-    for via, under in permutations(shapes, 2):
-        if not shapes[via].squares().inside(shapes[under]).is_empty():
-            return via, under
-    return ()
+
+    def share_of(via: Layer, metal: Layer) -> int:
+        return shapes[via].squares().inside(shapes[metal]).count()
+
+    while steps := [
+        (share_of(via, beyond), via, beyond)
+        for via, beyond in permutations(sorted(set(shapes) - set(chain)), 2)
+        if share_of(via, chain[-1]) and share_of(via, beyond)
+    ]:
+        chain += max(steps)[1:]
+    return chain
 
 
 def flat_size(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> Size:

@@ -22,7 +22,7 @@ def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Pol
     """One outline; and what lies outside the job's shapes as a block, if wires keep off it or it parts them."""
     edges = list[Blocks]()
     if job.boundary is None:
-        boundary = _round_the_pads(design, bool(job.pads))
+        boundary = _round_the_pads(design, bool(job.any_pads))
     else:
         layer, clearance_um = job.boundary
         pads = shapely.STRtree([design.pads[row.start].shape for row in (*design.links, *design.connected)])

@@ -9,12 +9,13 @@ import klayout.db as db
 import shapely
 
 from router import limits
-from router.design.artwork import Artwork
-from router.design.blocks import BlockFinder
+from router.design.artwork import Artwork, require_shapes
+from router.design.blocks import BlockFinder, across_levels
 from router.design.boundary import boundary_of
 from router.design.devices import around_devices
 from router.design.metal import absorb_metal, require_no_straps, sort_rows
 from router.design.missing import require_layers
+from router.design.net_rules import with_net_rules
 from router.design.pads import read_pads
 from router.design.rings import with_rings_and_cores
 from router.design.rows import read_rows
@@ -39,16 +40,19 @@ def build_design(artwork: Artwork, job: Job) -> Design:
             f"{artwork.source} has no text on the label layer {layer_name(job.label_layer)}. Its layers: {there}."
         )
     stack, rules = stack_of(job, dbu), rules_of(job, dbu)
-    sizes = stack.levels[0].least
-    pads, sources = read_pads(artwork, job, rules.half(sizes.width))
+    if job.overlap and len(stack.levels) > 1:
+        zones = [] if job.overlap == "none" else to_shapes(require_shapes(artwork, job.overlap, "overlap"))
+        stack = replace(stack, overlap=shapely.MultiPolygon(zones))
+    pads, sources = read_pads(artwork, job, rules.half(stack.levels[0].least.width))
     require_layers(artwork, job)
-    rows = read_rows(artwork, job, sizes, pads, sources)
+    rows = read_rows(artwork, job, stack.levels[0], pads, sources)
     pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
     design = Design(dbu, stack, job.layer, rules, tuple(pads), rows.links, shapely.Polygon(), pairing, notes=rows.notes)
-    design, metal, beneath = _with_existing_metal(design, artwork, job, rows.outer)
+    design, metal = _with_existing_metal(design, artwork, job, rows.outer)
     design = _in_order(with_rings_and_cores(design, artwork, job, rows.inner, rows.outer))
+    design = with_net_rules(design, job)
     boundary, edges = boundary_of(design, artwork, job)
-    design = _with_blocks(replace(design, boundary=boundary, keep_outs=edges), artwork, job, metal, beneath)
+    design = _with_blocks(replace(design, boundary=boundary, keep_outs=edges), artwork, job, metal)
     _require_plausible(design)
     _require_matchable(design)
     if pairing == "nets":
@@ -59,23 +63,26 @@ def build_design(artwork: Artwork, job: Job) -> Design:
 
 def _with_existing_metal(
     design: Design, artwork: Artwork, job: Job, outer: Sequence[int]
-) -> tuple[Design, list[shapely.Polygon], list[shapely.Polygon]]:
-    """Set aside the rows that metal connects, and grow pads by theirs. Also returns the rest, on top and beneath."""
+) -> tuple[Design, dict[Layer, list[shapely.Polygon]]]:
+    """Set aside the rows that metal connects, and grow pads by theirs. Also returns the rest of each layer."""
 
     def metal_on(layer: Layer) -> list[shapely.Polygon]:
         drawn = db.Region() if layer in job.pad_layers else artwork.regions[layer]
         return to_shapes(merged(drawn + artwork.own(layer) if artwork.keeps_earlier else drawn, layer))
 
-    top, cuts, under = (metal_on(layer) if layer else [] for layer in (job.layer, job.via, job.cross_layer))
-    links, connected = sort_rows(
-        design.links, Metal(design.pads, top, cuts, under, design.spacing), outer, design.dbu_um
-    )
-    taken = {pad for row in connected for pad in row.pads}
-    widths = dict.fromkeys(() if design.pairing == "nets" else set(outer) - taken, design.width)
-    widths |= {pad: row.width for row in sorted(links, key=lambda row: row.width) for pad in row.net.pads}
-    pads, top = absorb_metal(design.pads, top, taken.union(*(row.net.pads for row in links)), widths, design.spacing)
-    pads = [replace(pad, shape=plain_outline(pad.shape, min(design.width, design.spacing) / 8)) for pad in pads]
-    return replace(design, pads=tuple(pads), links=tuple(links), connected=tuple(connected)), top, [*under, *cuts]
+    metal = {layer: metal_on(layer) for layer in artwork.wire_layers}
+    links, connected = sort_rows(design.links, Metal(design.pads, metal, design.stack), outer, design.dbu_um)
+    taken, versions = {pad for row in connected for pad in row.pads}, []
+    used = taken.union(*(row.net.pads for row in links))
+    for level in design.stack.levels:
+        layer, least = level.layer, level.least
+        widths = dict.fromkeys(() if design.pairing == "nets" else set(outer) - taken, least.width)
+        widths |= {pad: row.width_on(level) for row in sorted(links, key=lambda row: row.width) for pad in row.net.pads}
+        pads, metal[layer] = absorb_metal([p.on(layer) for p in design.pads], metal[layer], used, widths, least.spacing)
+        tolerance = min(least.width, least.spacing) / 8
+        versions.append([pad.shape and replace(pad, shape=plain_outline(pad.shape, tolerance)) for pad in pads])
+    whole = [replace(first, twins=tuple(twins)) for first, *twins in (filter(None, own) for own in zip(*versions))]
+    return replace(design, pads=tuple(whole), links=tuple(links), connected=tuple(connected)), metal
 
 
 def _in_order(design: Design) -> Design:
@@ -92,27 +99,26 @@ def _in_order(design: Design) -> Design:
     return replace(design, links=links, connected=tuple(named[row] for row in design.connected))
 
 
-def _with_blocks(
-    design: Design, artwork: Artwork, job: Job, metal: Sequence[shapely.Polygon], beneath: Sequence[shapely.Polygon]
-) -> Design:
-    finder = BlockFinder(artwork, job, design.boundary, design.pads, metal)
-    blocks = [*finder.on_wire_layer(), *(finder.on_second_layer(beneath) if design.underpass else ())]
-    unnamed = [other.source for other in blocks if not other.is_metal]
-    require_no_straps(design, [other for other in blocks if not other.is_metal and other.layer == job.layer])
-    blocks += [finder.avoided(*entry, is_device=False) for entry in job.avoid]
-    devices = [finder.avoided(*entry, is_device=True) for entry in job.device]
-    widths = dict.fromkeys(design.ends, design.width) | {pad: row.width for row in design.links for pad in row.pads}
-    parts = [part for one in devices for part in around_devices(one, design.margin(one), design.pads, widths)]
+def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: dict[Layer, list[shapely.Polygon]]) -> Design:
+    finder = BlockFinder(artwork, job, design, metal)
+    blocks = [own for layer in job.wire_layers for own in finder.on(layer)]
+    unnamed, parts = list(dict.fromkeys(other.source for other in blocks if not other.is_metal)), list[Blocks]()
+    devices = [replace(finder.avoided(*entry), is_device=True) for entry in job.device]
+    for layer, level in design.levels.items():
+        require_no_straps(level, [other for other in blocks if not other.is_metal and other.layer == layer])
+        widths = dict.fromkeys(level.ends, level.width) | {pad: row.width for row in level.links for pad in row.pads}
+        for device in (device for device in devices if device.layer in (None, layer)):
+            own = around_devices(device, level.margin(device), level.pads, widths)
+            parts += [replace(part, layer=layer) for part in own]
+    blocks += [finder.avoided(*entry) for entry in job.avoid]
+    blocks += [finder.avoided(*entry, by=table.layer) for table in job.layers for entry in table.avoid]
     # A wire may enter a core near its pad only because that core runs through pads.
     pads = shapely.STRtree([pad.shape for pad in design.pads])
     if apart := tuple(core for core in design.cores if job.core and not len(pads.query(core, "intersects"))):
         blocks.append(Blocks(apart, "the core (see --core)", stated_clearance=0))
-    return replace(
-        design,
-        keep_outs=(*blocks, *devices, *design.keep_outs),
-        device_parts=tuple(parts),
-        notes=design.notes + (f"Wires also keep off {listed(unnamed)}",) * bool(unnamed),
-    )
+    notes = design.notes + (f"Wires also keep off {listed(unnamed)}",) * bool(unnamed)
+    design = replace(design, keep_outs=(*blocks, *devices, *design.keep_outs), notes=notes)
+    return replace(design, derived=(*parts, *across_levels(design)))
 
 
 def _require_matchable(design: Design) -> None:

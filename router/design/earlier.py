@@ -1,7 +1,6 @@
 """The router's earlier polygons, gathered into nets, and how those relate to the present job."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ import shapely
 from router.design.artwork import Artwork, Earlier, drawn_layers
 from router.design.own_wires import wire_cells
 from router.errors import InputError
-from router.geometry.conduction import pairs_within, solid
+from router.geometry.conduction import Metal, pairs_within, solid
 from router.geometry.regions import to_region, to_shapes
 from router.model.design import Design
 from router.model.groups import distinct, groups_of
@@ -42,7 +41,7 @@ def earlier_nets(design: Design, artwork: Artwork) -> list[EarlierNet]:
     shapes = solid([to_shapes(db.Region(piece.polygon))[0] for piece in pieces])
     pads_at = [set[int]() for _ in pieces]
     for piece, pad in pairs_within(shapes, [pad.drawn for pad in design.pads]):
-        pads_at[piece].update([pad] * (pieces[piece].layer == design.layer))
+        pads_at[piece].update([pad] * (pieces[piece].layer in design.pads[pad].layers))
     links: list[list[int | tuple[str, int]]] = [
         [one, other] for one, other in pairs_within(shapes, shapes) if pieces[one].net == pieces[other].net
     ]
@@ -85,11 +84,11 @@ def require_wires_in_this_cell(design: Design, artwork: Artwork, redoes: bool) -
         if not (holders := [cell.name for cell in map(layout.cell, others) if wire_cells(cell, design.layer)]):
             continue
         window = to_region([design.boundary]).bbox()
-        metal = to_shapes((artwork.regions[design.layer] + artwork.parents.shapes(design.layer, window)).merged())
-        on_piece = defaultdict[int, set[int]](set)
-        for piece, pad in pairs_within(metal, [pad.drawn for pad in design.pads]):
-            on_piece[piece].add(pad)
-        joined = [pads for pads in on_piece.values() if len(pads) > 1]
+        metal = {
+            layer: to_shapes((artwork.regions[layer] + artwork.parents.shapes(layer, window)).merged())
+            for layer in artwork.wire_layers
+        }
+        joined = [set(pads) for pads in Metal(design.pads, metal, design.stack).touching_pads()]
         if done := [row.name for row in rows if any(pads.issuperset(row.pads) for pads in joined)]:
             raise InputError(
                 f"{artwork.source}: wires of this router in the cell {listed(holders)} already join {listed(done)}. "

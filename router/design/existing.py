@@ -36,11 +36,14 @@ class _Piece(NamedTuple):
 
 def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, dict[Layer, db.Region]]:
     """The design, and its wires by layer: the router's own, and other metal that leads from a net's pad to more."""
-    drawn = artwork.regions[job.layer]
-    pads, loose = _parted(artwork, job) if job.layer in job.pad_layers else (db.Region(), drawn)
-    others = {layer: merged(artwork.regions[layer], layer) for layer in (job.cross_layer, job.via) if layer}
-    bare = replace(artwork, regions=artwork.regions | dict.fromkeys(others, db.Region()) | {job.layer: pads})
-    design, others[job.layer] = build_design(bare, job), merged(loose, job.layer)
+    pads, others = dict[Layer, db.Region](), dict[Layer, db.Region]()
+    for layer in artwork.wire_layers:
+        pads[layer], loose = (
+            _parted(artwork, job, layer) if layer in job.pad_layers else (db.Region(), artwork.regions[layer])
+        )
+        others[layer] = merged(loose, layer)
+    bare = replace(artwork, regions=artwork.regions | pads)
+    design = build_design(bare, job)
     apart = [net for net in earlier_nets(design, artwork) if net.is_of_another_job]
     left_out = {piece for net in apart for piece in net.pieces}
     routed = replace(artwork, earlier=tuple(piece for piece in artwork.earlier if piece not in left_out))
@@ -51,7 +54,7 @@ def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, dict[Layer, db
         others = {layer: others[layer].not_in(wires[layer]) for layer in others}
     rest = {layer: others[layer] + db.Region([p.polygon for p in left_out if p.layer == layer]) for layer in others}
     if not all(region.is_empty() for region in rest.values()):
-        design = build_design(replace(bare, regions=bare.regions | rest | {job.layer: rest[job.layer] + pads}), job)
+        design = build_design(replace(bare, regions=bare.regions | {on: rest[on] + pads[on] for on in rest}), job)
     if apart:
         note = f"Not checked, since they join only pads outside this job: {listed(sorted({net.name for net in apart}))}"
         design = replace(design, notes=(*design.notes, note))
@@ -60,7 +63,7 @@ def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, dict[Layer, db
 
 def _wires_among(design: Design, own: dict[Layer, db.Region], others: dict[Layer, db.Region]) -> dict[Layer, db.Region]:
     """The pieces of other metal that lie on a way between pads. One that only hangs on a wire is no part of it."""
-    top, via = design.layer, design.underpass and design.via_rule.layer
+    vias = {via.layer: {above.layer, below.layer} for above, via, below in design.stack.steps}
     pieces = [
         _Piece(layer, polygon, to_shapes(db.Region(polygon))[0], regions is own)
         for regions in (own, others)
@@ -68,14 +71,15 @@ def _wires_among(design: Design, own: dict[Layer, db.Region], others: dict[Layer
         for polygon in polygons_of(region.merged(False, 0))
     ]
     shapes, first_pad = [*(piece.shape for piece in pieces), *(pad.drawn for pad in design.pads)], len(pieces)
-    layers, touched = [*(piece.layer for piece in pieces), *[top] * len(design.pads)], defaultdict[int, set[int]](set)
+    levels = [*(vias.get(piece.layer, {piece.layer}) for piece in pieces), *(set(pad.layers) for pad in design.pads)]
+    cuts, touched = {at for at, piece in enumerate(pieces) if piece.layer in vias}, defaultdict[int, set[int]](set)
     for one, other in pairs_within(shapes, shapes):
-        if one != other and (layers[one] == layers[other] or via in (layers[one], layers[other])):
+        if one != other and levels[one] & levels[other]:
             touched[one].add(other)
 
     def is_part_of_a_pad(piece: int) -> bool:
         pads = [at for at in touched[piece] if at >= first_pad]
-        has_via = any(layers[at] == via for at in touched[piece])
+        has_via = not cuts.isdisjoint(touched[piece])
         return len(pads) == 1 and not has_via and shapes[piece].covers(shapes[pads[0]])
 
     candidates = {at for at, piece in enumerate(pieces) if not piece.is_own and not is_part_of_a_pad(at)}
@@ -94,11 +98,11 @@ def _wires_among(design: Design, own: dict[Layer, db.Region], others: dict[Layer
     return {layer: db.Region([piece.polygon for piece in wires if piece.layer == layer]) for layer in others}
 
 
-def _parted(artwork: Artwork, job: Job) -> tuple[db.Region, db.Region]:
+def _parted(artwork: Artwork, job: Job, layer: Layer) -> tuple[db.Region, db.Region]:
     """Tell pads from wires on a layer that they share. Only metal with several anchors has wires in it."""
-    drawn = artwork.regions[job.layer]
-    blobs = polygons_of(merged(drawn, job.layer))
-    anchors = _anchors(artwork, job, blobs)
+    drawn = artwork.regions[layer]
+    blobs = polygons_of(merged(drawn, layer))
+    anchors = _anchors(artwork, job, layer, blobs)
     joined = db.Region([blobs[blob] for blob, own in anchors.items() if len(own) > 1])
     drawn.merged_semantics = False
     pads, pieces, loose = drawn.not_interacting(joined), polygons_of(drawn.interacting(joined)), db.Region()
@@ -119,8 +123,8 @@ def _parted(artwork: Artwork, job: Job) -> tuple[db.Region, db.Region]:
     return pads, loose
 
 
-def _anchors(artwork: Artwork, job: Job, blobs: list[db.Polygon]) -> dict[int, list[_Anchor]]:
-    labels = artwork.labels_for(job.layer, job.label_layer)
+def _anchors(artwork: Artwork, job: Job, layer: Layer, blobs: list[db.Polygon]) -> dict[int, list[_Anchor]]:
+    labels = artwork.labels_for(layer, job.label_layer, job.pad_layers)
     points = [key for net in job.nets or () for key in (net.inner, net.outer) if not isinstance(key, str)]
     every = [_Anchor(label.text, db.Point(label.x, label.y)) for label in labels]
     every += [_Anchor(point, db.DPoint(*point).to_itype(artwork.dbu_um)) for point in points]

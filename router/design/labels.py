@@ -73,7 +73,10 @@ def requests_among_any_pads(
             key=lambda n: (n in frame, n not in inner, round(pads[n].shape.area), np.hypot(*(pads[n].centre - middle))),
         )
         places = [(x * dbu_um, y * dbu_um) for x, y in (pads[pad].centre for pad in (*starts, end))]
-        requests += [NetRequest(start, places[-1], name, origin=artwork.source) for start in places[:-1]]
+        requests += [
+            NetRequest(place, places[-1], name, origin=artwork.source, pads=(start, end))
+            for start, place in zip(starts, places)
+        ]
     return requests
 
 

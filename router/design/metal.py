@@ -22,11 +22,11 @@ def sort_rows(rows: Sequence[Link], metal: Metal, outer: Sequence[int], dbu_um: 
     done = [row for row in rows if any({row.start, row.end} <= set(group) for group in touching[row.net])]
 
     @cache
-    def joined(net: Net, width: int) -> list[list[int]]:
-        return [part for group in touching[net] for part in metal.joined_pads(group, width)]
+    def joined(row: Link) -> list[list[int]]:
+        return [part for group in touching[row.net] for part in metal.joined_pads(group, row)]
 
     for row in done:
-        if not any(set(row.pads) <= set(group) for group in joined(row.net, row.width)):
+        if not any(set(row.pads) <= set(group) for group in joined(row)):
             start, end = (pad_at(metal.pads[pad], dbu_um) for pad in row.pads)
             raise InputError(
                 f"metal already joins the pads {start} and {end}, but it is narrower than {row.width * dbu_um:g} um "
@@ -35,11 +35,9 @@ def sort_rows(rows: Sequence[Link], metal: Metal, outer: Sequence[int], dbu_um: 
     nets = {}
     for net, own in _by_net(rows).items():
         # A new wire may end on any pad of a group, so the whole group must be as wide as that wire.
-        width = max((row.width for row in own if row not in done), default=0)
+        widest = max((row for row in own if row not in done), key=lambda row: row.width, default=None)
         pads = own[0].pads if net in chosen else net.pads
-        groups = [
-            tuple(pad for pad in group if pad in pads) for group in (joined(net, width) if width else touching[net])
-        ]
+        groups = [tuple(pad for pad in group if pad in pads) for group in (joined(widest) if widest else touching[net])]
         nets[net] = replace(net, pads=pads, joined=tuple(group for group in groups if group))
     open_rows, connected = list[Link](), list[Link]()
     for row in rows:

@@ -11,7 +11,7 @@ from router.errors import InputError, Problem, Shorted
 from router.model.job import NetRequest, SkippedRow
 from router.model.names import listed, position, suggestion
 from router.model.nets import Pad, pad_at
-from router.model.values import Point
+from router.model.values import Point, layer_name
 
 # What stands for the name of a pad that has none.
 _POSITION = re.compile(r"\((-?\d+\.?\d*), *(-?\d+\.?\d*)\)")
@@ -31,9 +31,10 @@ class PadFinder:
             for name in pads[index].names:
                 self.by_name[unicodedata.normalize("NFC", name)].append(index)
 
-    def find(self, key: str | Point, origin: str, other: "PadFinder") -> int:
+    def find(self, key: str | Point, origin: str, other: "PadFinder", names: Sequence[str | None]) -> int:
+        """Of several pads at a point, the one with the first of `names` that any has."""
         if not isinstance(key, str):
-            return self._at(key, origin)
+            return self._at(key, origin, names)
         name = unicodedata.normalize("NFC", key)
         found = self.by_name.get(name, [])
         if len(found) > 1:
@@ -51,7 +52,12 @@ class PadFinder:
     def knows(self, key: str | Point) -> bool:
         if isinstance(key, str):
             return unicodedata.normalize("NFC", key) in self.by_name
-        return bool(len(self.tree.query(shapely.Point(key[0] / self.dbu_um, key[1] / self.dbu_um), "dwithin", 1)))
+        return bool(self.under(key))
+
+    def under(self, key: str | Point) -> list[int]:
+        """The pads at a position, on any layer."""
+        point = None if isinstance(key, str) else shapely.Point(key[0] / self.dbu_um, key[1] / self.dbu_um)
+        return [self.candidates[at] for at in sorted(self.tree.query(point, "dwithin", 1))]
 
     def _hint(self, name: str, other: "PadFinder") -> str:
         if name in other.by_name:
@@ -63,7 +69,7 @@ class PadFinder:
             )
         return suggestion(name, self.by_name)
 
-    def _at(self, point_um: Point, origin: str) -> int:
+    def _at(self, point_um: Point, origin: str, names: Sequence[str | None]) -> int:
         if max(map(abs, point_um)) > 1e12:
             raise InputError(f"{origin}: {point_um} um lies outside any layout")
         point = shapely.Point(point_um[0] / self.dbu_um, point_um[1] / self.dbu_um)
@@ -76,18 +82,21 @@ class PadFinder:
                 + " If the positions are in mm, put (mm) in their headings."
                 * bool(in_mm)
             )
-        return nearest
+        there = self.under(point_um)
+        if len({self.pads[pad].layers for pad in there}) == 1:
+            return nearest
+        for name in filter(None, names):
+            if len(named := [pad for pad in there if name in self.pads[pad].names]) == 1:
+                return named[0]
+        layers = listed(layer_name(layer) for pad in there for layer in self.pads[pad].layers)
+        raise InputError(f"{origin}: pads on {layers} lie at {position(point_um)} um. Label them, and give the name.")
 
 
 def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) -> list[tuple[int, int]]:
     """Each request's two pads. Only rows with one net name may share a pad."""
     if not requests:
         raise InputError("there are no nets to route")
-    pairs, user = [], dict[int, tuple[NetRequest, str | Point]]()
-    for request in requests:
-        pairs.append(
-            (inner.find(request.inner, request.origin, outer), outer.find(request.outer, request.origin, inner))
-        )
+    pairs, user = [_pads_of(request, inner, outer) for request in requests], dict[int, tuple[NetRequest, str | Point]]()
     for side, finder in enumerate((inner, outer)):
         _require_names_agree(requests, [pair[side] for pair in pairs], side, finder)
     for request, pair in zip(requests, pairs):
@@ -96,6 +105,16 @@ def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) 
                 raise _used_twice(inner.pads[pad], inner.dbu_um, (request, key), user[pad])
             user[pad] = request, key
     return pairs
+
+
+def _pads_of(request: NetRequest, inner: PadFinder, outer: PadFinder) -> tuple[int, int]:
+    if request.pads:
+        return request.pads
+    if inner is outer and request.inner == request.outer and len(stacked := inner.under(request.inner)) == 2:
+        return stacked[0], stacked[1]
+    first, second = request.pad_names or (None, None)
+    start = inner.find(request.inner, request.origin, outer, (first, request.name))
+    return start, outer.find(request.outer, request.origin, inner, (second, request.name))
 
 
 def nets_among(skipped: Sequence[SkippedRow], inner: PadFinder, outer: PadFinder) -> list[NetRequest]:

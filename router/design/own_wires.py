@@ -48,7 +48,7 @@ def named_shapes(top: db.Cell, layer_index: int) -> list[db.Shape]:
 
 
 def mark_for(on: Layer, wire_layer: Layer) -> str:
-    """Vias and underpasses name their wire layer, since the second layer may have a routing of its own."""
+    """Shapes on further layers name the first, since such a layer may have a routing of its own."""
     return MARK if on == wire_layer else f"{MARK} {layer_name(wire_layer)}"
 
 

@@ -1,6 +1,7 @@
 """Turn merged shapes into named pads, and tell the two rings apart."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 import klayout.db as db
@@ -13,6 +14,7 @@ from router.errors import InputError
 from router.geometry.regions import to_polygon, to_shapes
 from router.model.arrays import Mask, Points
 from router.model.job import GivenPad, Job, PadSource, layer_of
+from router.model.levels import contacts_of
 from router.model.nets import Pad
 from router.model.values import Layer, Point
 
@@ -24,15 +26,21 @@ def read_pads(artwork: Artwork, job: Job, half_width: int) -> tuple[list[Pad], d
         if layer := layer_of(source):
             role = "inner pad" if source == job.inner else "outer pad" if source == job.outer else "pad"
             shapes = to_shapes(require_shapes(artwork, layer, role))
-            own = named_pads(shapes, artwork.labels_for(layer, job.label_layer), job.layer, layer == job.layer)
+            labels = artwork.labels_for(layer, job.label_layer, job.pad_layers)
+            own = [_contacting(pad, job.contacts(layer), layer) for pad in named_pads(shapes, labels, layer)]
         else:
-            own = [_given_pad(pad, job.layer, artwork.dbu_um, half_width) for pad in cast(tuple[GivenPad, ...], source)]
+            own = [_given_pad(pad, job, artwork.dbu_um, half_width) for pad in cast(tuple[GivenPad, ...], source)]
         sources[source] = list(range(len(pads), len(pads) + len(own)))
         pads += own
     return pads, sources
 
 
-def _given_pad(given: GivenPad, layer: Layer, dbu_um: float, half_width: int) -> Pad:
+def _contacting(pad: Pad, contacts: Sequence[Layer], drawn_on: Layer | None) -> Pad:
+    first, *twins = (replace(pad, layer=layer, is_metal=layer == drawn_on) for layer in contacts)
+    return replace(first, twins=tuple(twins))
+
+
+def _given_pad(given: GivenPad, job: Job, dbu_um: float, half_width: int) -> Pad:
     """A lone point stands for a square as wide as the wire."""
     points = np.rint(np.array(given.points) / dbu_um)
     if len(points) == 1:
@@ -41,18 +49,13 @@ def _given_pad(given: GivenPad, layer: Layer, dbu_um: float, half_width: int) ->
     if len(shapes) != 1:
         raise InputError(f"pad {given.name} must be a point, or one polygon with an area, within the layout's range")
     way_out = given.exit and (given.exit[0] / dbu_um, given.exit[1] / dbu_um, given.exit[2], given.exit[3])
-    return Pad(
-        shapes[0],
-        shapes[0],
-        centre_of(shapes[0]),
-        layer,
-        (given.name,),
-        exit=way_out,
-        straight=given.straight_um / dbu_um,
-    )
+    straight, shape = given.straight_um / dbu_um, shapes[0]
+    pad = Pad(shape, shape, centre_of(shape), job.layer, (given.name,), exit=way_out, straight=straight)
+    contacts = {layer for own in given.layers or [None] for layer in contacts_of(own, True, job.levels)}
+    return _contacting(pad, [layer for layer in job.wire_layers if layer in contacts], None)
 
 
-def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], layer: Layer, is_metal: bool) -> list[Pad]:
+def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], layer: Layer) -> list[Pad]:
     """Name each shape by the labels on it that are highest in the hierarchy."""
     found: list[list[Label]] = [[] for _ in shapes]
     labels = [label for label in labels if label.text]
@@ -64,7 +67,7 @@ def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], layer
     for shape, on_it in zip(shapes, found):
         top = min((label.depth for label in on_it), default=0)
         names = tuple(sorted({label.text for label in on_it if label.depth == top}))
-        pads.append(Pad(shape, shape, centre_of(shape), layer, names, is_metal))
+        pads.append(Pad(shape, shape, centre_of(shape), layer, names))
     return pads
 
 

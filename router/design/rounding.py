@@ -24,22 +24,30 @@ def on_coarse_grid(design: Design) -> Design | None:
 
     def farther(blocks: Blocks) -> Blocks:
         # What a device forbids was worked out at its own clearance, and must stay in step with it.
+        if blocks.stated_clearance is None and not blocks.is_device:
+            return blocks
         clearance = design.margin(blocks)
         return replace(blocks, stated_clearance=clearance + margin * bool(clearance and not blocks.is_device))
 
+    levels = (
+        replace(own, least=NetClass(own.least.width, own.least.spacing + margin), via=own.via and own.via.on_grid(grid))
+        for own in design.stack.levels
+    )
     return replace(
-        design.with_sizes(NetClass(design.width, design.spacing + margin)),
+        design,
+        stack=replace(design.stack, levels=tuple(levels)),
         rules=replace(design.rules, snap=grid),
         keep_outs=tuple(map(farther, design.keep_outs)),
-        device_parts=tuple(map(farther, design.device_parts)),
+        derived=tuple(map(farther, design.derived)),
     )
 
 
 def _suits(design: Design, grid: int) -> bool:
     rules = replace(design.rules, snap=grid)
+    widths = {row.width_on(level) for row in design.links for level in design.stack.levels}
     return (
-        all(2 * rules.half(row.width) <= _MOST_WIDENING * row.width for row in design.links)
-        and (design.underpass is None or design.via_rule.size % grid == 0)
+        all(2 * rules.half(width) <= _MOST_WIDENING * width for width in widths)
+        and all(via.size % grid == 0 for _, via, _ in design.stack.steps)
         and (not rules.match or rules.match_tolerance >= FINEST_MATCH * grid)
         # Tight arcs would come out rough on the coarsest grid, which few libraries have.
         and (grid < _GRIDS[0] or not 0 < rules.bend_radius < SMOOTH_RADIUS * grid)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from router.model.groups import groups_of
 from router.model.job import Job, NetRequest, PadSource
 from router.model.names import listed
 from router.model.nets import Link, Net, Pad
-from router.model.stack import NetClass
+from router.model.stack import Level, NetClass
 
 Sides = tuple[list[int], list[int]]
 
@@ -32,8 +33,9 @@ class Rows(NamedTuple):
 
 
 def read_rows(
-    artwork: Artwork, job: Job, sizes: NetClass, pads: Sequence[Pad], sources: Mapping[PadSource, list[int]]
+    artwork: Artwork, job: Job, level: Level, pads: Sequence[Pad], sources: Mapping[PadSource, list[int]]
 ) -> Rows:
+    """The rows have their widths on `level`, the first."""
     dbu, sides = artwork.dbu_um, [sources[ring] if ring else [] for ring in (job.inner, job.outer)]
     smallest = (job.min_pad_size_um or 0) / dbu - 1e-6
     inner, outer, every = ([pad for pad in own if size_of(pads[pad]) >= smallest] for own in (*sides, range(len(pads))))
@@ -43,15 +45,15 @@ def read_rows(
     is_shared = bool(job.inner) and job.inner == job.outer
     likely = _split(pads, inner, announce=job.nets is None) if is_shared else (inner, outer)
     if job.pairing != "labels":
-        return _to_any_outer_pad(job, sizes, pads, likely, dbu)
-    if job.pads:
+        return _to_any_outer_pad(job, level, pads, likely, dbu)
+    if job.any_pads:
         finders = (PadFinder("", pads, range(len(pads)), every, dbu),) * 2
     else:
         finders = PadFinder("inner", pads, sides[0], likely[0], dbu), PadFinder("outer", pads, sides[1], likely[1], dbu)
     requests, notes = _requests(artwork, job, finders, likely)
-    links = _links(job, sizes, requests, finders)
+    links = _links(job, level, requests, finders)
     used = [row.start for row in links], [row.pads[1] for row in links]
-    if job.pads:
+    if job.any_pads:
         used = tuple([pad for row in links for pad in row.pads if pad in ring] for ring in map(set, likely))  # type: ignore[assignment]
         inner, outer = likely
     elif is_shared:
@@ -63,7 +65,7 @@ def read_rows(
     return Rows(links, inner, outer, notes)
 
 
-def _to_any_outer_pad(job: Job, sizes: NetClass, pads: Sequence[Pad], rings: Sides, dbu_um: float) -> Rows:
+def _to_any_outer_pad(job: Job, level: Level, pads: Sequence[Pad], rings: Sides, dbu_um: float) -> Rows:
     starts, ends = (
         [pad for pad in ring if not any(is_unwanted(name, job.no_connect) for name in pads[pad].names)]
         for ring in rings
@@ -77,8 +79,8 @@ def _to_any_outer_pad(job: Job, sizes: NetClass, pads: Sequence[Pad], rings: Sid
             place = ((pad.centre[0] * dbu_um, pad.centre[1] * dbu_um),)
             raise Shorted(f"{message} {short}", Problem("short", short, (), (place,)))
         raise InputError(f"{message} If some shapes are not pads, set the least pad size.")
-    nets = {pad: Net(next(iter(pads[pad].names), ""), (pad,), sizes) for pad in starts}
-    return Rows(tuple(Link(net, pad, None, sizes.width) for pad, net in nets.items()), rings[0], ends)
+    nets = {pad: Net(next(iter(pads[pad].names), ""), (pad,), NetClass()) for pad in starts}
+    return Rows(tuple(Link(net, pad, None, level.least.width) for pad, net in nets.items()), rings[0], ends)
 
 
 def _requests(
@@ -86,7 +88,7 @@ def _requests(
 ) -> tuple[list[NetRequest], tuple[str, ...]]:
     """Also returns what to tell the user of them."""
     if job.nets is None:
-        if job.pads:
+        if job.any_pads:
             requests = requests_among_any_pads(finders[0], *rings, artwork, job.no_connect)
         else:
             requests = requests_between_rings(*finders, artwork, job.no_connect)
@@ -103,18 +105,20 @@ def _requests(
 
 
 def _links(
-    job: Job, sizes: NetClass, requests: Sequence[NetRequest], finders: tuple[PadFinder, PadFinder]
+    job: Job, level: Level, requests: Sequence[NetRequest], finders: tuple[PadFinder, PadFinder]
 ) -> tuple[Link, ...]:
-    if thin := [r for r in requests if r.width_um is not None and r.width_um < job.width_um * (1 - 1e-9)]:
+    thin = [r for r in requests if r.width_um is not None and r.width_um < job.width_um * (1 - 1e-9)]
+    if thin and not level.states_width:
         widths = listed((f"{request.width_um:g} um ({request.origin})" for request in thin), 3)
         warn(f"{len(thin)} nets are narrower than the job's width of {job.width_um:g} um: {widths}")
     pairs, pads, links = resolve(requests, *finders), finders[0].pads, []
     members = groups_of(pairs)
     for request, (start, end) in zip(requests, pairs):
         name = request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), ""))
-        net = Net(name, tuple(sorted(members[start])), sizes, is_stated=bool(request.name))
+        net = Net(name, tuple(sorted(members[start])), NetClass(), is_stated=bool(request.name))
         width = to_units(request.width_um or job.width_um, f"width ({request.origin})", finders[0].dbu_um)
-        links.append(Link(net, start, end, width))
+        row = Link(net, start, end, width, states_width=request.width_um is not None)
+        links.append(replace(row, width=row.width_on(level)))
     widest = {frozenset(row.pads): row for row in sorted(links, key=lambda row: (row.width, -row.start))}
     if len(widest) < len(links):
         warn("some rows repeat a pair of pads; each pair gets one wire, of the greatest width")

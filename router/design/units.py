@@ -8,6 +8,7 @@ from router.errors import InputError, warn
 from router.model.design import Angles, Rules
 from router.model.job import Job
 from router.model.stack import Level, NetClass, Stack, ViaRule
+from router.model.tables import LayerTable, table_name
 
 # In grid steps.
 SMOOTH_RADIUS, FINEST_MATCH = 2000, 10
@@ -46,11 +47,25 @@ def rules_of(job: Job, dbu_um: float) -> Rules:
 
 
 def stack_of(job: Job, dbu_um: float) -> Stack:
-    sizes = NetClass(to_units(job.width_um, "width", dbu_um), to_units(job.spacing_um, "spacing", dbu_um))
-    if not (job.cross_layer and job.via and job.via_size_um):
-        return Stack((Level(job.layer, sizes),))
-    size, snap = to_units(job.via_size_um, "via size", dbu_um), to_units(job.snap_um or dbu_um, "snap grid", dbu_um)
-    if size % snap or not math.isclose(size * dbu_um, job.via_size_um, rel_tol=1e-6):
-        raise InputError(f"the via size of {job.via_size_um:g} um is no multiple of the grid, {snap * dbu_um:g} um")
-    via = ViaRule(job.via, size, to_units(job.via_enclosure_um or 0, "enclosure", dbu_um))
-    return Stack((Level(job.layer, sizes), Level(job.cross_layer, sizes, via)))
+    """Without its overlap, which is a matter of shapes."""
+    levels, snap = [], to_units(job.snap_um or dbu_um, "snap grid", dbu_um)
+    for number, table in enumerate(job.levels):
+        of = f" in {table_name('layers', number)}" * bool(job.layers)
+        width = to_units(table.width or job.width_um, f"width{of}", dbu_um)
+        sizes = NetClass(width, to_units(table.spacing or job.spacing_um, f"spacing{of}", dbu_um))
+        via = _via_rule(table, of, snap, dbu_um)
+        longest = None if table.max_run is None else to_units(table.max_run, f"max_run{of}", dbu_um)
+        levels.append(Level(table.layer, sizes, via, table.cost, longest, states_width=table.width is not None))
+    return Stack(tuple(levels), spacing=to_units(job.spacing_um, "spacing", dbu_um))
+
+
+def _via_rule(table: LayerTable, of: str, snap: int, dbu_um: float) -> ViaRule | None:
+    if not (table.via and table.via_size):
+        return None
+    size = to_units(table.via_size, f"via size{of}", dbu_um)
+    if size % snap or not math.isclose(size * dbu_um, table.via_size, rel_tol=1e-6):
+        raise InputError(f"the via size of {table.via_size:g} um{of} is no multiple of the grid, {snap * dbu_um:g} um")
+    enclosure = to_units(table.via_enclosure or 0, f"enclosure{of}", dbu_um)
+    spacing = to_units(table.via_spacing or table.via_size, f"via spacing{of}", dbu_um)
+    price = None if table.via_cost is None else round(table.via_cost / dbu_um)
+    return ViaRule(table.via, size, enclosure, spacing, price).on_grid(snap)

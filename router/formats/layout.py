@@ -72,11 +72,13 @@ def layout_suffix(path: PathLike) -> str:
     return suffix
 
 
-def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: Sequence[Piece], loose: Loose) -> bytes:
+def routed_bytes(
+    source: LayoutFile, path: PathLike, layers: Sequence[Layer], wires: Sequence[Piece], loose: Loose
+) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests."""
-    suffix = layout_suffix(path)
+    suffix, layer = layout_suffix(path), layers[0]
     if suffix in (".oas", ".oasis") or (source.stream is None and suffix not in (".gds", ".gds2", ".gdsii")):
-        insert_wires(source.top, layer, wires, loose)
+        insert_wires(source.top, layers, wires, loose)
         data = _written(source.layout, "OASIS")
     else:
         if source.stream is None:
@@ -93,10 +95,11 @@ def routed_bytes(source: LayoutFile, path: PathLike, layer: Layer, wires: Sequen
     return gzip.compress(data, mtime=0) if Path(path).suffix.lower() == ".gz" else data
 
 
-def insert_wires(top: db.Cell, layer: Layer, wires: Sequence[Piece], loose: Loose) -> None:
+def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[Piece], loose: Loose) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
-    layout, earlier = top.layout(), wire_cells(top, layer)
-    require_only_wires(top, layer, f"the cell {top.name}")
+    layout, layer = top.layout(), layers[0]
+    earlier = wire_cells(top, layer)
+    require_only_wires(top, layers, f"the cell {top.name}")
     for on, index in drawn_layers(top).items():
         named = named_shapes(top, index)
         if own := {shape.polygon for shape in named if is_marked(shape, on, layer) or (on, shape.polygon) in loose}:

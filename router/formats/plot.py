@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ import shapely
 from router.errors import InputError, Problem, printable
 from router.formats.files import PathLike
 from router.model.design import Design
+from router.model.values import layer_name
 from router.model.wire import Piece
 
 if TYPE_CHECKING:
@@ -25,8 +27,8 @@ _MOST_NAMES = 300
 _LARGE_NAMES, _SMALL_NAMES = 8, 5.5
 # A close-up's width, as a share of the whole chip's, and the pads that it shows.
 _CLOSE_UP, _CLOSE_PADS = 0.6, 16
-_INNER, _OUTER, _WIRE, _BLOCK, _PROBLEM = "#0072b2", "#009e73", "#d98200", "#b4b4b4", "#d0004b"
-_UNDER, _PAD = "#7a4fc0", "#56a0c8"
+_INNER, _OUTER, _BLOCK, _PROBLEM = "#0072b2", "#009e73", "#b4b4b4", "#d0004b"
+_PAD, _WIRES = "#56a0c8", ("#d98200", "#7a4fc0", "#00808c", "#b8436e", "#7d8c00", "#7a4b2a")
 
 
 def plot_format(path: PathLike) -> str:
@@ -84,17 +86,21 @@ def _close_up(design: Design, problems: Sequence[Problem]) -> list[View]:
 def _layout(axes: "Axes", design: Design, pieces: Sequence[Piece]) -> None:
     fence = {"fill": False, "linewidth": 0.8, "edgecolor": "#555555"}
     _fill(axes, design, [design.boundary], "boundary", linestyle="--", **fence)
-    _fill(axes, design, [shape for blocks in design.blocks for shape in blocks.shapes], "blocks", color=_BLOCK)
+    _fill(axes, design, [shape for blocks in design.keep_outs for shape in blocks.shapes], "blocks", color=_BLOCK)
     _fill(axes, design, design.cores, "core", linestyle=":", **fence)
     for ring, colour in (None, _PAD), ("outer", _OUTER), ("inner", _INNER):
         shapes = [pad.shape for pad in design.pads if pad.ring == ring]
         _fill(axes, design, shapes, f"{ring} pads" if ring else "pads", color=colour)
-    styles = {design.layer: ("wires", _WIRE)}
-    if under := design.underpass:
-        styles = {under.layer: ("second layer", _UNDER), **styles, design.via_rule.layer: ("vias", "black")}
+    stack, styles = design.stack, {design.layer: ("wires", _WIRES[0])}
+    if len(stack.levels) > 1:
+        styles = {on: (f"wires on {layer_name(on)}", colour) for on, colour in zip(stack.layers, cycle(_WIRES))}
+        styles = dict(reversed(styles.items()))
+        styles |= {via.layer: (f"vias on {layer_name(via.layer)}", "black") for _, via, _ in stack.steps}
+    if stack.overlap is not None:
+        _fill(axes, design, list(shapely.get_parts(stack.overlap)), "overlap", linestyle="-.", **fence)
     for layer, (role, colour) in styles.items():
         own = [shapely.orient_polygons(shapely.Polygon(piece.outline)) for piece in pieces if piece.layer == layer]
-        _fill(axes, design, own, role, color=colour, linewidth=0.25)
+        _fill(axes, design, own, role, color=colour, linewidth=0.25, alpha=0.85 if len(styles) > 1 else 1)
 
 
 def _problems(axes: "Axes", problems: Sequence[Problem]) -> None:

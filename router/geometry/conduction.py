@@ -1,15 +1,20 @@
 """Which pads metal joins: at all, and by a way that is nowhere narrower than a given width."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import shapely
 
 from router.model.groups import distinct, groups_of
-from router.model.nets import Pad
+from router.model.nets import Link, Pad
+from router.model.stack import Stack
+from router.model.values import Layer
 
 Shapes = Sequence[shapely.Polygon]
+_Node = tuple[Layer, int]
+_PAD = -1, -1
 
 # A round pad is met a little behind its widest chord.
 _FULL_WIDTH = 0.9
@@ -21,44 +26,50 @@ _ROUNDING = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Metal:
-    """Merged shapes: `top` on the wire layer, the vias' `cuts`, and `under` on the second layer."""
+    """Merged `shapes` on each layer of the stack, those of its vias included."""
 
     pads: Sequence[Pad]
-    top: Shapes
-    cuts: Shapes
-    under: Shapes
-    spacing: int
+    shapes: Mapping[Layer, Shapes]
+    stack: Stack
 
     def touching_pads(self) -> list[list[int]]:
         """The groups of pads that touch, or that any metal joins."""
-        # Merging joins shapes that meet in a corner, and making them valid parts them again.
-        top, under = (list(shapely.get_parts(solid(own))) for own in (self.top, self.under))
-        layers = {"pad": [pad.shape for pad in self.pads], "top": top, "cut": self.cuts, "under": under}
-        links = [
-            [(a, one), (b, other)]
-            for a, b in (("pad", "pad"), ("top", "pad"), ("cut", "pad"), ("cut", "top"), ("cut", "under"))
-            for one, other in pairs_within(layers[a], layers[b])
-            if _conducts(layers[a][one], layers[b][other], a == "cut")
-        ]
+        links = list[list[_Node]]()
+        for layer in self.stack.layers:
+            # Merging joins shapes that meet in a corner, and making them valid parts them again.
+            pads = _PAD, [pad.on(layer).shape for pad in self.pads]
+            wires = layer, list(shapely.get_parts(solid(self.shapes[layer])))
+            cuts = [(via, self.shapes[via]) for via in self._vias_on(layer)]
+            for (a, ones), (b, others) in (pads, pads), (wires, pads), *product(cuts, (pads, wires)):
+                pairs = pairs_within(ones, others)
+                is_cut = a not in (_PAD, layer)
+                links += [[(a, i), (b, j)] for i, j in pairs if _conducts(ones[i], others[j], is_cut)]
         return _pad_groups(links)
 
-    def joined_pads(self, pads: Sequence[int], width: int) -> list[list[int]]:
-        """The groups of these pads that are joined at this width, or at a pad's own where that is less."""
-        own, links = [self.pads[pad] for pad in pads], list[list[tuple[str, int]]]()
-        shapes = [pad.shape for pad in own]
-        for one, other in pairs_within(shapes, shapes):
-            if one < other and is_contact(shapes[one], replace(own[other], is_metal=True), width, self.spacing):
-                links.append([("pad", pads[one]), ("pad", pads[other])])
-        links += [[("cut", cut), ("pad", pads[pad])] for cut, pad in pairs_within(self.cuts, shapes)]
-        near = sorted({piece for piece, _ in pairs_within(self.top, [*shapes, *self.cuts])})
-        top = [(spine, self.top[piece]) for piece in near for spine in spines(self.top[piece], shapes, width)]
-        for at, pad in pairs_within([spine for spine, _ in top], shapes, width / 2):
-            if is_contact(top[at][1], own[pad], width, self.spacing):
-                links.append([("top", at), ("pad", pads[pad])])
-        under = [spine for piece in self.under for spine in spines(piece, [], width)]
-        for layer, lines in ("top", [spine for spine, _ in top]), ("under", under):
-            links += [[(layer, at), ("cut", cut)] for at, cut in pairs_within(lines, self.cuts, width / 2)]
+    def joined_pads(self, pads: Sequence[int], row: Link) -> list[list[int]]:
+        """The groups of these pads that are joined at this row's width, or at a pad's own where that is less."""
+        links = list[list[_Node]]()
+        for level in self.stack.levels:
+            layer, width, spacing = level.layer, row.width_on(level), level.least.spacing
+            own = [self.pads[pad].on(layer) for pad in pads]
+            shapes, vias, pieces = [pad.shape for pad in own], self._vias_on(layer), self.shapes[layer]
+            for one, other in pairs_within(shapes, shapes):
+                if one < other and is_contact(shapes[one], replace(own[other], is_metal=True), width, spacing):
+                    links.append([(_PAD, pads[one]), (_PAD, pads[other])])
+            ends = [*shapes, *(cut for via in vias for cut in self.shapes[via])]
+            near = sorted({piece for piece, _ in pairs_within(pieces, ends)})
+            found = [(spine, pieces[piece]) for piece in near for spine in spines(pieces[piece], shapes, width)]
+            lines = [spine for spine, _ in found]
+            for at, pad in pairs_within(lines, shapes, width / 2):
+                if is_contact(found[at][1], own[pad], width, spacing):
+                    links.append([(layer, at), (_PAD, pads[pad])])
+            for via in vias:
+                links += [[(via, cut), (_PAD, pads[pad])] for cut, pad in pairs_within(self.shapes[via], shapes)]
+                links += [[(layer, at), (via, cut)] for at, cut in pairs_within(lines, self.shapes[via], width / 2)]
         return _pad_groups(links)
+
+    def _vias_on(self, layer: Layer) -> list[Layer]:
+        return [via.layer for via in self.stack.vias_on(layer)]
 
 
 def spines(piece: shapely.Polygon, pads: Shapes, width: float) -> list[shapely.Polygon]:
@@ -83,8 +94,8 @@ def _conducts(one: shapely.Polygon, other: shapely.Polygon, is_cut: bool) -> boo
     return bool(other.covers(one) if is_cut else one is other or shapely.intersection(*solid([one, other])).length)
 
 
-def _pad_groups(links: Sequence[Sequence[tuple[str, int]]]) -> list[list[int]]:
-    groups = [sorted(number for kind, number in group if kind == "pad") for group in distinct(groups_of(links))]
+def _pad_groups(links: Sequence[Sequence[_Node]]) -> list[list[int]]:
+    groups = [sorted(number for kind, number in group if kind == _PAD) for group in distinct(groups_of(links))]
     return [group for group in groups if len(group) > 1]
 
 

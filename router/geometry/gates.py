@@ -59,7 +59,7 @@ def _gates(pad: Pad, width: float, rules: Rules) -> Records:
     if pad.entry_width > width:
         gates = _roomiest(pad, gates, rules)
     gates = _nearest(gates, pad.centre)
-    if rules.entry == "centre":
+    if rules.entry == "centre" or pad.is_site:
         gates = _centred(gates, pad.centre, rules.snap, width / 2 * _is_round(pad.shape))
     # A slanted side would form a notch with each step of a ragged edge.
     return gates if pad.shape is pad.drawn else gates[is_square(gates)]

@@ -131,7 +131,7 @@ def following(half_edges: Ints) -> Ints:
 
 def exact_solids(design: Design) -> list[Solid]:
     """What every legal wire keeps off, and no more."""
-    solids = [Solid(pad.shape, design.spacing, number) for number, pad in enumerate(design.pads)]
+    solids = _pads(design)
     for blocks in design.blocks:
         solids += [Solid(shape, 0 if blocks.is_device else design.margin(blocks), BLOCK) for shape in blocks.shapes]
     return solids + [Solid(core, 0, FENCE) for core in design.cores]
@@ -139,7 +139,7 @@ def exact_solids(design: Design) -> list[Solid]:
 
 def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
     """Solids that a wire is legal among. Round ones become polygons of `sides` or more, the first facing `phase`."""
-    solids = [Solid(pad.shape, design.spacing, number) for number, pad in enumerate(design.pads)]
+    solids = _pads(design)
     # An apron hides its pad, and must keep wires at the spacing from that.
     thinnest = min((design.margin(blocks) for blocks in design.blocks if blocks.is_device), default=0)
     for blocks in design.obstacles:
@@ -161,6 +161,12 @@ def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
         halo = shapely.buffer(solids[row].shape, clearance[row] + 1, join_style="mitre", mitre_limit=1)
         solids[row] = Solid(halo, 0, BLOCK)
     return solids + fences
+
+
+def _pads(design: Design) -> list[Solid]:
+    return [
+        Solid(pad.shape, design.spacing, number) for number, pad in enumerate(design.pads) if not pad.shape.is_empty
+    ]
 
 
 def slit_solids(lines: Points) -> list[Solid]:

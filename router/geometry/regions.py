@@ -30,7 +30,7 @@ def to_polygon(points: Points) -> db.Polygon:
 
 def to_region(shapes: Iterable[shapely.Polygon]) -> db.Region:
     region = db.Region()
-    for shape in shapes:
+    for shape in filter(None, shapes):
         if shapely.get_num_interior_rings(shape):
             polygon = to_polygon(shapely.get_coordinates(shape.exterior))
             for hole in shape.interiors:

@@ -72,6 +72,7 @@ class Space:
             np.searchsorted(edge_owner, np.arange(self.first_wire + 1)),
             np.zeros(len(clearance) + slots, OWNER),
         )
+        # A pad of another level has no edges, and then a box that nothing reads.
         low, high = (extreme.reduceat(ends[:, :2], starts[:-1]) for extreme in (np.minimum, np.maximum))
         owner[: self.first_wire] = records(OWNER, *low.T, *high.T, starts[:-1], starts[1:])
         owner["wire"] = owner["open_to"] = _UNSET

@@ -14,7 +14,7 @@ from router.errors import Place
 from router.model.arrays import Points
 from router.model.groups import distinct, groups_of
 from router.model.nets import Link, Net, Pad, Ring, pad_at, pad_name
-from router.model.stack import Level, NetClass, Stack, ViaRule
+from router.model.stack import NetClass, Stack
 from router.model.values import Layer
 
 Angles = Literal["90", "45", "any"]
@@ -58,6 +58,7 @@ class Blocks:
         stated_clearance: The distance that the job asks for, in place of the spacing.
         layer: The one routing layer on which they are in the way, if not all.
         open_to: A pad for each shape, if that pad's own wire may cross it.
+        is_across: Whether they are metal of another level, outside the overlap.
     """
 
     shapes: tuple[Polygon, ...]
@@ -67,6 +68,7 @@ class Blocks:
     is_metal: bool = False
     is_device: bool = False
     open_to: tuple[int, ...] = ()
+    is_across: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +76,11 @@ class Design:
     """Everything that routing needs to know. Every pad is an obstacle to all wires but its own.
 
     Attributes:
-        layer: The level of the stack that is being worked on.
+        layer: The first level of the stack. Engines see only designs of one level, which `on` makes.
         links: What is to be routed.
         connected: The rows that existing metal serves.
         keep_outs: The blocks of all levels, as the job states them.
-        device_parts: What the device layers among those forbid, given the contacts on them.
+        derived: What routing keeps off in place of the devices among those, and of the pads of other levels.
         laid: Wires of earlier steps, which are in the way but are not the user's.
         cores: Wires stay out of these.
         frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
@@ -95,7 +97,7 @@ class Design:
     pairing: Pairing = "nets"
     connected: tuple[Link, ...] = ()
     keep_outs: tuple[Blocks, ...] = ()
-    device_parts: tuple[Blocks, ...] = ()
+    derived: tuple[Blocks, ...] = ()
     laid: tuple[Polygon, ...] = ()
     cores: tuple[Polygon, ...] = ()
     core_is_inferred: bool = False
@@ -133,30 +135,15 @@ class Design:
 
     @cached_property
     def blocks(self) -> tuple[Blocks, ...]:
-        """Those on this layer. A device spares only the wires that reach its contacts, on the first level."""
-        own = tuple(blocks for blocks in self.keep_outs if blocks.layer in (None, self.layer))
-        return own if self._is_on_top else tuple(replace(blocks, is_device=False) for blocks in own)
+        """Those on this layer."""
+        return tuple(blocks for blocks in self.keep_outs if blocks.layer in (None, self.layer))
 
     @cached_property
     def obstacles(self) -> tuple[Blocks, ...]:
         """The blocks with each device worked out, and the wires that are laid."""
         laid = [Blocks(self.laid, "a wire", is_metal=True)] if self.laid else []
         plain = [blocks for blocks in self.blocks if not blocks.is_device]
-        return *plain, *(self.device_parts if self._is_on_top else ()), *laid
-
-    @property
-    def _is_on_top(self) -> bool:
-        return self.layer == self.stack.levels[0].layer
-
-    @property
-    def underpass(self) -> Level | None:
-        return self.stack.below(self.layer)
-
-    @property
-    def via_rule(self) -> ViaRule:
-        """For the way to the `underpass`, which must exist."""
-        assert self.underpass and self.underpass.via
-        return self.underpass.via
+        return *plain, *(blocks for blocks in self.derived if blocks.layer == self.layer), *laid
 
     @cached_property
     def inner_ring(self) -> tuple[int, ...]:
@@ -235,13 +222,8 @@ class Design:
         return STRtree([*(pad.shape for pad in self.pads), *blocks, *self.cores, self.boundary.boundary])
 
     def with_sizes(self, sizes: NetClass) -> "Design":
-        """The design with these sizes on every level and for every net. Links keep their widths."""
-        links, connected = (
-            tuple(replace(row, net=replace(row.net, net_class=sizes)) for row in rows)
-            for rows in (self.links, self.connected)
-        )
-        stack = Stack(tuple(replace(level, least=sizes) for level in self.stack.levels))
-        return replace(self, stack=stack, links=links, connected=connected)
+        """The design of one level with these sizes. Links keep their widths."""
+        return replace(self, stack=Stack((replace(self.stack.level(self.layer), least=sizes),)))
 
     def with_rings(self, inner: Sequence[int], outer: Sequence[int]) -> "Design":
         """The design in which just these pads stand in rings, in this order."""
@@ -253,10 +235,20 @@ class Design:
                 pads[number] = replace(pad, ring=place[0], rank=place[1])
         return replace(self, pads=tuple(pads))
 
-    def beneath(self) -> "Design":
-        """The level below, which has no pads."""
-        assert self.underpass
-        return replace(self, layer=self.underpass.layer, pads=(), laid=())
+    def on(self, layer: Layer) -> "Design":
+        """One level by itself. Pads keep their numbers, and the links have their widths there."""
+        if len(self.stack.levels) == 1:
+            return self
+        level = self.stack.level(layer)
+        links, connected = (
+            tuple(replace(row, width=row.width_on(level)) for row in rows) for rows in (self.links, self.connected)
+        )
+        stack, pads = Stack((replace(level, via=None),)), tuple(pad.on(layer) for pad in self.pads)
+        return replace(self, stack=stack, layer=layer, pads=pads, links=links, connected=connected)
+
+    @cached_property
+    def levels(self) -> dict[Layer, "Design"]:
+        return {layer: self.on(layer) for layer in self.stack.layers}
 
     def net_by_pad(self) -> dict[int, Net]:
         return {pad: net for net in self.nets for pad in net.pads}

@@ -3,11 +3,14 @@
 import re
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields
+from functools import cached_property
 from functools import partial as bind
 from typing import Any, Literal, NamedTuple
 
 from router import limits
 from router.errors import InputError
+from router.model.levels import completed, contacts_of, short_form
+from router.model.tables import LayerTable, RuleTable, parse_tables
 from router.model.values import (
     Avoided,
     Cleared,
@@ -31,7 +34,7 @@ SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|N\.A\.|Н/Д|[\w/¡¿]+[!?]|GETTING
 class NetRequest:
     """A net's pads, each by name or by a point on it. `origin` says where the user asked for it.
 
-    `pad_names` are what a row calls pads that it gives by position.
+    `pad_names` are what a row calls pads that it gives by position. `pads` are their numbers, if labels gave them.
     """
 
     inner: str | Point
@@ -40,6 +43,7 @@ class NetRequest:
     width_um: float | None = None
     origin: str = "nets"
     pad_names: tuple[str, ...] = ()
+    pads: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         if self.name is not None and (len(self.name) > limits.NAME_LENGTH or "\0" in self.name):
@@ -63,21 +67,24 @@ class SkippedRow:
 class GivenPad:
     """A pad that a script hands over: a polygon, or one point. `exit` is a port's (x, y, dx, dy).
 
-    A wire from that port runs straight for `straight_um` or more. `layer` is the polygon's own, if it has one.
+    A wire from that port runs straight for `straight_um` or more. `layers` are those of its metal, if known.
     """
 
     name: str
     points: tuple[Point, ...]
     exit: tuple[float, float, float, float] | None = None
     straight_um: float = 0
-    layer: Layer | None = None
+    layers: tuple[Layer, ...] = ()
 
 
 PadSource = Layer | tuple[GivenPad, ...]
 
 
 class Option(NamedTuple):
-    """A flag of the command, a keyword of `route` and a key of job files. A switch has no `form`."""
+    """A flag of the command, a keyword of `route` and a key of job files. A switch has no `form`.
+
+    One with no `commands` is a list of tables, and no flag.
+    """
 
     name: str
     form: str | tuple[str, ...]
@@ -104,17 +111,7 @@ def _word(value: Any, _: str) -> str:
     return str(value).lower()
 
 
-_PADS_BENEATH = (
-    "the pads on {} lie on the second layer's metal, but wires reach pads on {}, and no via is put on a pad. "
-    "Exchange --layer and --cross-layer, or bring these pads up to the wires' layer."
-)
 _EVERYWHERE = "route check inspect"
-_CROSSING = {
-    "cross_layer": "--cross-layer",
-    "via": "--via",
-    "via_size_um": "--via-size",
-    "via_enclosure_um": "--via-enclosure",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,7 +121,7 @@ class Job:
     inner: PadSource | None = _option("L/D", "the inner pads' layer", None, None, _EVERYWHERE)
     outer: PadSource | None = _option("L/D", "the outer pads' layer", None, None, _EVERYWHERE)
     pads: tuple[PadSource, ...] = _option("L/D", "a layer of pads of any kind", None, (), _EVERYWHERE)
-    layer: Layer = _option("L/D", "the wires' layer", parse_layer, MISSING)
+    layer: Layer = _option("L/D", "the wires' layer", parse_layer)
     width_um: float = _option("W", "the wires' width", parse_size, MISSING)
     spacing_um: float = _option("S", "the least distance between nets", parse_size, MISSING)
     nets: tuple[NetRequest, ...] | None = _option("FILE", "a table of pad pairs, by name or position", None)
@@ -155,6 +152,13 @@ class Job:
     via: Layer | None = _option("L/D", "the vias' layer", parse_layer)
     via_size_um: float | None = _option("V", "the side of a via", parse_size)
     via_enclosure_um: float | None = _option("E", "the metal round a via, on both layers", bind(parse_size, zero=True))
+    via_spacing_um: float | None = _option("G", "between the cuts of a wide net's via (default: V)", parse_size)
+    via_cost_um: float | None = _option("C", "the length of wire that a via is worth", bind(parse_size, zero=True))
+    layers: tuple[LayerTable, ...] = _option("TABLE", "the routing layers", bind(parse_tables, LayerTable), (), "")
+    overlap: Layer | Literal["none"] | None = _option(
+        "L/D|none", "where nets on different layers may overlap", parse_core
+    )
+    rules: tuple[RuleTable, ...] = _option("TABLE", "rules for some nets", bind(parse_tables, RuleTable), (), "")
     sheet_resistance: float | None = _option("OHMS", "per square; puts ohms in the report", parse_size, None, "route")
     partial: bool = _option("", "write as many nets as fit; still exits 1", None, False, "route")
     replace: bool = _option("", "redo the wires of an earlier run", None, False, "route")
@@ -166,7 +170,14 @@ class Job:
         for name, option in OPTIONS.items():
             if isinstance(option.form, tuple) and (value := getattr(self, name)) not in option.form:
                 raise InputError(f"{name} must be {', '.join(option.form[:-1])} or {option.form[-1]}, not {value!r}")
-        if not (self.inner and self.outer) and not self.pads:
+        if not (self.layer or self.layers):
+            raise InputError("missing: --layer, or tables of [[layers]] in a job file")
+        if self.layers and (self.cross_layer or self.via or self.layer not in (None, self.layers[0].layer)):
+            raise InputError(
+                "tables of layers take the place of --layer, --cross-layer and --via; give one or the other"
+            )
+        object.__setattr__(self, "layer", self.levels[0].layer)
+        if not (self.inner and self.outer) and not self.any_pads:
             raise InputError("the job has no pads to join: give --inner and --outer, or --pads")
         if not (self.inner and self.outer) and self.pairing != "labels":
             raise InputError(f"the pairing {self.pairing!r} is between two rings, so it needs --inner and --outer")
@@ -174,16 +185,9 @@ class Job:
             raise InputError(f"give either nets or the pairing {self.pairing!r}, not both")
         if self.keep and self.replace:
             raise InputError("give either keep or replace, not both")
-        crossing = {name: getattr(self, field) for field, name in _CROSSING.items()}
-        if 0 < len(missing := [name for name, value in crossing.items() if value is None]) < len(crossing):
-            raise InputError(f"a second layer needs all of {', '.join(crossing)}; missing: {', '.join(missing)}")
-        if self.cross_layer and (len({self.layer, self.cross_layer, self.via}) < 3 or self.via in self.pad_layers):
-            raise InputError("the wire layer, the cross layer and the via layer must differ, and vias are no pads")
-        given = [pad.layer for pads in self.pad_sources for pad in pads if isinstance(pad, GivenPad) and pad.layer]
-        for layer in (*self.pad_layers, *given) if self.cross_layer else ():
-            if layer == self.cross_layer or (self.cross_layer and layer[0] == self.cross_layer[0] != self.layer[0]):
-                raise InputError(_PADS_BENEATH.format(layer_name(layer), layer_name(self.layer)))
-        if needed := [layer for layer in self.ignore if layer in self.layers]:
+        if pad_vias := [layer for layer in self.via_layers if layer in self.pad_layers]:
+            raise InputError(f"{layer_name(pad_vias[0])} is a via layer, so it cannot hold pads too")
+        if needed := [layer for layer in self.ignore if layer in self.roles]:
             raise InputError(f"the layer {layer_name(needed[0])} has a role in this job, so it cannot be ignored")
         for name, value, least in (
             ("outer width", self.outer_width_um, self.width_um),
@@ -197,29 +201,59 @@ class Job:
         if bool(self.match) != (self.match_tolerance_um is not None):
             raise InputError("--match and --match-tolerance go together")
 
+    @cached_property
+    def levels(self) -> tuple[LayerTable, ...]:
+        """The routing layers, however they were stated."""
+        usual = LayerTable(
+            self.layer,
+            via_size=self.via_size_um,
+            via_enclosure=self.via_enclosure_um,
+            via_spacing=self.via_spacing_um,
+            via_cost=self.via_cost_um,
+        )
+        return completed(self.layers or short_form(self.layer, self.cross_layer, self.via, usual), usual)
+
+    @property
+    def wire_layers(self) -> list[Layer]:
+        return [table.layer for table in self.levels]
+
+    @property
+    def via_layers(self) -> list[Layer]:
+        return [table.via for table in self.levels if table.via]
+
+    @property
+    def any_pads(self) -> list[PadSource]:
+        """The pads that are given as those of no ring."""
+        in_tables = [layer for table in self.layers for layer in table.pads if layer not in (self.inner, self.outer)]
+        return [*self.pads, *in_tables]
+
     @property
     def pad_sources(self) -> list[PadSource]:
-        return list(dict.fromkeys(source for source in (self.inner, self.outer, *self.pads) if source))
+        return list(dict.fromkeys(source for source in (self.inner, self.outer, *self.any_pads) if source))
+
+    def contacts(self, pad_layer: Layer) -> tuple[Layer, ...]:
+        """The routing layers that the pads on this layer contact."""
+        return contacts_of(pad_layer, pad_layer in (self.inner, self.outer, *self.pads), self.levels)
 
     @property
     def pad_layers(self) -> list[Layer]:
         return [layer for layer in map(layer_of, self.pad_sources) if layer is not None]
 
-    @property
-    def layers(self) -> set[Layer]:
+    @cached_property
+    def roles(self) -> frozenset[Layer]:
         """The layers that have a role."""
-        others = self.boundary and self.boundary[0], self.core, self.cross_layer, self.via
-        outlines = [layer for layer in others if isinstance(layer, tuple)]
-        return {*self.pad_layers, self.layer, *(layer for layer, _ in self.avoid + self.device), *outlines}
+        outlines = [on for on in (self.boundary and self.boundary[0], self.core, self.overlap) if isinstance(on, tuple)]
+        avoided = [*self.avoid, *self.device, *(entry for table in self.layers for entry in table.avoid)]
+        return frozenset([*self.pad_layers, *self.wire_layers, *self.via_layers, *(on for on, _ in avoided), *outlines])
 
     def is_other_metal(self, layer: Layer) -> bool:
         """Whether a layer has no role, but shares its number with one that gets wires: fill or pins, say."""
-        numbers = self.layer[0], self.cross_layer and self.cross_layer[0]
-        return layer[0] in numbers and layer not in (*self.layers, *self.ignore, self.label_layer)
+        is_alike = any(layer[0] == own[0] for own in self.wire_layers)
+        return is_alike and layer not in (*self.roles, *self.ignore, self.label_layer)
 
     def reads(self, layer: Layer) -> bool:
         """Whether the shapes on a layer matter."""
-        return layer in self.layers or self.is_other_metal(layer)
+        return layer in self.roles or self.is_other_metal(layer)
 
     def has_names_on(self, layer: Layer) -> bool:
         """Whether the texts on a layer may name pads."""

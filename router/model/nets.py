@@ -6,11 +6,13 @@ from typing import Literal
 from shapely import Polygon
 
 from router.model.names import position
-from router.model.stack import NetClass
+from router.model.stack import Level, NetClass
 from router.model.values import Layer, Point
 
 Ring = Literal["inner", "outer"]
-Method = Literal["two-face", "flow", "gaps", "threading", "direct"]
+Method = Literal["two-face", "flow", "gaps", "threading", "direct", "lattice"]
+
+_NOTHING = Polygon()
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Pad:
         widens: Whether rows lead here, and `entry_width` the width that a lead is to have by then, if any.
         clear_ahead: The room that a wire would like in front of its entry, for its first arc.
         members: If this is a net's whole metal, for a branch to end on: the pads in it.
+        twins: The pad as it is on each further routing layer that it contacts.
+        is_site: Whether it is no pad of the user's, but a via's landing, which wires meet in its middle.
     """
 
     shape: Polygon
@@ -42,6 +46,24 @@ class Pad:
     entry_width: int = 0
     clear_ahead: int = 0
     members: tuple["Pad", ...] = ()
+    twins: tuple["Pad", ...] = ()
+    is_site: bool = False
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        return tuple(own.layer for own in (self, *self.twins))
+
+    def on(self, layer: Layer) -> "Pad":
+        """The pad as wires on this layer find it. If it is not there, it has no shape."""
+        if layer == self.layer:
+            return replace(self, twins=()) if self.twins else self
+        for twin in (twin for twin in self.twins if twin.layer == layer):
+            return replace(self, layer=layer, shape=twin.shape, drawn=twin.drawn, is_metal=twin.is_metal, twins=())
+        return self.absent()
+
+    def absent(self) -> "Pad":
+        """A stand-in that keeps the pad's number, and is in no one's way."""
+        return Pad(_NOTHING, _NOTHING, self.centre, self.layer, self.names)
 
 
 @dataclass(frozen=True)
@@ -70,13 +92,17 @@ class Net:
 
 @dataclass(frozen=True)
 class Link:
-    """A two-ended piece of a net. `end` is None until a free pairing is chosen. `method` says what routed it."""
+    """A two-ended piece of a net. `end` is None until a free pairing is chosen. `method` says what routed it.
+
+    If its row `states_width`, that holds on all levels that allow it. Otherwise each level's own does.
+    """
 
     net: Net
     start: int
     end: int | None
     width: int
     method: Method = field(default="direct", compare=False)
+    states_width: bool = field(default=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -85,6 +111,9 @@ class Link:
     @property
     def pads(self) -> tuple[int, ...]:
         return (self.start,) if self.end is None else (self.start, self.end)
+
+    def width_on(self, level: Level) -> int:
+        return max(self.width, level.least.width * level.states_width) if self.states_width else level.least.width
 
     def reversed(self) -> "Link":
         return replace(self, start=self.pads[1], end=self.start)

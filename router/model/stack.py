@@ -1,44 +1,114 @@
-"""The layers that wires may run on, and the sizes that nets ask for."""
+"""The layers that wires may run on, and what nets ask for."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+
+import shapely
 
 from router.model.values import Layer
+
+_LEAST_BRIDGE_COST = 1.25
 
 
 @dataclass(frozen=True)
 class NetClass:
-    width: int
-    spacing: int
+    """What is asked beyond the sizes of a level. With no `layers`, a net may run on all."""
+
+    width: int = 0
+    spacing: int = 0
+    layers: tuple[Layer, ...] = ()
+
+    def may_run_on(self, layer: Layer) -> bool:
+        return not self.layers or layer in self.layers
 
 
 @dataclass(frozen=True)
 class ViaRule:
-    """A via is a square of `size` on `layer`, with `enclosure` of metal round it on both levels."""
+    """A via is an array of square cuts on `layer`, with `enclosure` of metal round it on both levels.
+
+    All sizes are whole grid steps. `price` is the length of wire that a via is worth, if the job says.
+    """
 
     layer: Layer
     size: int
     enclosure: int
+    spacing: int
+    price: int | None = None
+
+    def on_grid(self, snap: int) -> "ViaRule":
+        enclosure, spacing = (math.ceil(size / snap) * snap for size in (self.enclosure, self.spacing))
+        return replace(self, enclosure=enclosure, spacing=spacing)
+
+    def cuts_in(self, width: float) -> int:
+        """How many cuts side by side fit in a wire, and at least one."""
+        return max(int((width - 2 * self.enclosure + self.spacing) // (self.size + self.spacing)), 1)
+
+    def span(self, cuts: int) -> int:
+        return cuts * (self.size + self.spacing) - self.spacing
+
+    def landing(self, cuts: int, snap: int) -> int:
+        """The side of the metal round so many cuts: an even number of grid steps, so that a wire meets its middle."""
+        return 2 * (math.ceil(self.span(cuts) / 2 / snap) * snap + self.enclosure)
 
 
 @dataclass(frozen=True)
 class Level:
-    """A routing layer, and the `least` sizes on it. A `via` joins it to the level before."""
+    """A routing layer, and the `least` sizes on it. A `via` joins it to the level before.
+
+    A unit of length here counts `cost` times. If the level `states_width`, no row may be narrower on it.
+    """
 
     layer: Layer
     least: NetClass
     via: ViaRule | None = None
+    cost: float = 1
+    max_run: int | None = None
+    states_width: bool = False
+
+    @property
+    def price(self) -> float:
+        """A bridge must cost more than what it joins, or nothing would keep it shorter than its longest run."""
+        return max(self.cost, _LEAST_BRIDGE_COST) if self.max_run else self.cost
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Wires prefer the first level."""
+    """Without an `overlap`, nets on different levels may overlap anywhere. With one, only inside that shape.
+
+    Elsewhere they keep the larger spacing of their levels, and at least `spacing`.
+    """
 
     levels: tuple[Level, ...]
+    overlap: shapely.Geometry | None = None
+    spacing: int = 0
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [level.layer for level in self.levels]
+
+    @property
+    def has_vias(self) -> bool:
+        return any(level.via for level in self.levels)
+
+    @property
+    def steps(self) -> list[tuple[Level, ViaRule, Level]]:
+        """Each kind of via, between its two levels."""
+        return [(before, own.via, own) for before, own in zip(self.levels, self.levels[1:]) if own.via]
 
     def level(self, layer: Layer) -> Level:
         return next(level for level in self.levels if level.layer == layer)
 
-    def below(self, layer: Layer) -> Level | None:
-        """The level that vias lead to from this layer."""
-        later = self.levels[self.levels.index(self.level(layer)) + 1 :]
-        return later[0] if later and later[0].via else None
+    def vias_on(self, layer: Layer) -> list[ViaRule]:
+        return [via for above, via, below in self.steps if layer in (above.layer, below.layer)]
+
+    def joined_to(self, layer: Layer) -> list[Layer]:
+        """The layers that vias lead to from this one, and itself."""
+        runs = [[self.levels[0].layer]]
+        for level in self.levels[1:]:
+            runs += [] if level.via else [[]]
+            runs[-1].append(level.layer)
+        return next(run for run in runs if layer in run)
+
+    def spacing_between(self, one: Layer, other: Layer) -> int:
+        """Of two different levels, outside the overlap."""
+        return max(self.spacing, self.level(one).least.spacing, self.level(other).least.spacing)

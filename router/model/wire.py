@@ -1,7 +1,8 @@
 """What is drawn."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import shapely
 from router.model.arrays import Points
 from router.model.design import Design
 from router.model.nets import Link
+from router.model.stack import ViaRule
 from router.model.values import Layer
 
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
@@ -79,21 +81,40 @@ def length_of(points: Points) -> float:
 
 
 class Via(NamedTuple):
-    """A cut whose lower left corner is at (x, y), under a square of metal of the side `landing` on both layers."""
+    """Vias on top of each other, from the level numbered `first` on. `widths` is what they carry on each level.
+
+    There is a square landing on each of those levels, and an array of cuts between each two.
+    """
 
     link: Link
-    x: float
-    y: float
-    landing: float
+    centre: complex
+    first: int
+    widths: tuple[int, ...]
 
-    def centre(self, design: Design) -> complex:
-        """Of the landing."""
-        return complex(*self.squares(design.via_rule.size, design.rules.snap)[1].mean(axis=0))
+    @property
+    def steps(self) -> int:
+        return len(self.widths) - 1
 
-    def squares(self, size: float, snap: int) -> tuple[Points, Points]:
-        """The cut and the landing."""
-        margin = (self.landing - size) // (2 * snap) * snap
-        return (self.x, self.y) + size * _SQUARE, (self.x - margin, self.y - margin) + self.landing * _SQUARE
+    def cuts(self, design: Design) -> list[tuple[ViaRule, int]]:
+        """For each step: its rule, and the cuts side by side."""
+        rules = [level.via for level in design.stack.levels[self.first + 1 :][: self.steps] if level.via]
+        return [(rule, rule.cuts_in(min(pair))) for rule, pair in zip(rules, pairwise(self.widths))]
+
+    def landings(self, design: Design) -> dict[Layer, int]:
+        """The side on each layer."""
+        sides = [0, *(rule.landing(count, design.rules.snap) for rule, count in self.cuts(design)), 0]
+        return {
+            layer: max(2 * design.rules.half(width), *pair)
+            for layer, width, pair in zip(design.stack.layers[self.first :], self.widths, pairwise(sides))
+        }
+
+    def squares(self, design: Design) -> Iterator[tuple[Layer, Points]]:
+        centre, snap = np.array([self.centre.real, self.centre.imag]), design.rules.snap
+        for layer, side in self.landings(design).items():
+            yield layer, centre + side * (_SQUARE - 0.5)
+        for rule, count in self.cuts(design):
+            starts = np.arange(count) * (rule.size + rule.spacing) - rule.span(count) // (2 * snap) * snap
+            yield from ((rule.layer, centre + corner + rule.size * _SQUARE) for corner in product(starts, starts))
 
 
 class Piece(NamedTuple):
@@ -106,12 +127,7 @@ class Piece(NamedTuple):
 
 def pieces_of(design: Design, drawn: Iterable[Drawn], vias: Iterable[Via] = ()) -> list[Piece]:
     pieces = [Piece(one.wire.link.name, one.wire.layer, one.outline) for one in drawn]
-    for via in vias:
-        assert design.underpass
-        cut, landing = via.squares(design.via_rule.size, design.rules.snap)
-        layers = {design.layer: landing, design.via_rule.layer: cut, design.underpass.layer: landing}
-        pieces += [Piece(via.link.name, *item) for item in layers.items()]
-    return pieces
+    return pieces + [Piece(via.link.name, *square) for via in vias for square in via.squares(design)]
 
 
 def beside(design: Design, done: Sequence[Drawn]) -> Design:

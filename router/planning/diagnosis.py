@@ -28,7 +28,7 @@ _ROUNDING = 6
 def diagnose(design: Design, failures: Sequence[Attempt], advises: bool = True) -> tuple[bool, list[Problem]]:
     """Whether no routing exists, and why there is none. Rules at which it does route are found only if it `advises`."""
     # A pad under a block is a proof for every kind of job.
-    if buried := _buried_pads(for_proofs(design)):
+    if buried := buried_pads(design):
         return True, buried
     # The later engines know more of geometry than the grid, whose own bottlenecks say nothing of the layout.
     telling = [f for f in failures if f.obstruction and (f.proved or not isinstance(f.obstruction, Squeezed))]
@@ -57,7 +57,7 @@ def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[P
     if isinstance(obstruction, Congested):
         return [_congestion(design, obstruction.nets, obstruction.place)]
     if isinstance(obstruction, Shut):
-        return [_shut(design, pad, _UNPROVED) for pad in obstruction.pads]
+        return [shut_pad(design, pad) for pad in obstruction.pads]
     if isinstance(obstruction, Entangled):
         return [_knot(design, obstruction.nets)]
     if isinstance(obstruction, Tight):
@@ -70,8 +70,18 @@ def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[P
     return [_bottleneck(design, obstruction) if obstruction.fits else _walled_in(design, obstruction)]
 
 
-def _buried_pads(design: Design) -> list[Problem]:
-    """A problem for each pad of a net that a block or the core covers."""
+def buried_pads(design: Design) -> list[Problem]:
+    """A problem for each pad of a net that a block or the core covers, on every level that it contacts."""
+    covered = {layer: _covered(for_proofs(design).on(layer)) for layer in design.stack.layers}
+    pads = [
+        pad
+        for pad in sorted(set().union(*covered.values()))
+        if all(pad in covered[on] for on in design.pads[pad].layers)
+    ]
+    return [shut_pad(design.levels[design.pads[pad].layer], pad, _PROVED) for pad in pads]
+
+
+def _covered(design: Design) -> set[int]:
     pads = [pad for net in design.links for pad in net.pads]
     shapes, covered = [design.pads[pad].shape for pad in pads], set()
     for blocks in design.blocks:
@@ -79,7 +89,7 @@ def _buried_pads(design: Design) -> list[Problem]:
         covered.update(shapely.STRtree(shapes).query(np.array(blocks.shapes, object), relation)[1].tolist())
     for core in design.cores:
         covered.update(np.flatnonzero(shapely.contains_properly(core, shapes)).tolist())
-    return [_shut(design, pads[index], _PROVED) for index in sorted(covered)]
+    return {pads[index] for index in covered}
 
 
 def _with_advice(problem: Problem, smaller: Design) -> Problem:
@@ -127,15 +137,15 @@ def _crossing(design: Design, order: Disordered) -> Problem:
         message += f" Exchange the outer pads among {listed(_labels(design, misplaced))}."
         culprits = sorted({*drop, *misplaced})
     message += f" The fewest nets to drop instead: {listed(_labels(design, drop))}."
-    message += " Or let them pass under the others, with --cross-layer." * (design.underpass is None)
+    message += " Or let them pass under the others, with --cross-layer."
     return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
 
 
 def _knot(design: Design, nets: Sequence[int]) -> Problem:
     message = (
         f"{_PROVED}: whichever ways {listed(_labels(design, nets))} take, two of them cross, since no wire fits behind "
-        f"their pads {_rules(design)}. Change the pin-out of one"
-        + (", or let it pass under the others, with --cross-layer." if design.underpass is None else ".")
+        f"their pads {_rules(design)}. Change the pin-out of one, "
+        "or let it pass under the others, with --cross-layer."
     )
     return Problem("crossing", message, _names(design, nets), tuple(_pads_place(design, net) for net in nets))
 
@@ -150,7 +160,7 @@ def _cut_open(design: Design, order: Disordered) -> Problem:
     return Problem("twist", message, _names(design, stuck), tuple(_pads_place(design, n) for n in stuck), len(stuck), 0)
 
 
-def _shut(design: Design, pad: int, verdict: str) -> Problem:
+def shut_pad(design: Design, pad: int, verdict: str = _UNPROVED) -> Problem:
     shape = design.pads[pad].shape
     nets = _names(design, [index for index, net in enumerate(design.links) if pad in (net.start, net.end)])
     reach, causes, kind, hint = 2 * design.pitch(design.widest), [], "walled-in", ""

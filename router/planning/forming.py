@@ -24,7 +24,13 @@ from router.shape.shaping import shaped
 from router.shape.skeleton import has_steps
 
 _THIN, _WIDE_ENOUGH = 2, 0.98
-_RELAX = {"radius": "--bend-radius", "edge": "--min-edge", "match": "--match-tolerance", "straight": "that length"}
+_RELAX = {
+    "run": "max_run",
+    "radius": "--bend-radius",
+    "edge": "--min-edge",
+    "match": "--match-tolerance",
+    "straight": "that length",
+}
 
 
 def formed(design: Design, plain: Outcome) -> Outcome:
@@ -37,7 +43,8 @@ def formed(design: Design, plain: Outcome) -> Outcome:
     blamed = {name for fault in faults for name in fault.nets}
     for names in (blamed, {net.name for net in design.nets}) if not _faults(design, plain) else ():
         if not _faults(design, rest := _shaped_but_for(design, plain, names)):
-            warn(f"{listed(sorted(names))}: left plain, since the check refused the shaped wires. {faults[0].message}")
+            if design.rules.has_form:
+                warn(f"{listed(sorted(names))}: left plain, since the check refused their shape. {faults[0].message}")
             return rest
     explained = _explained(design, outcome, faults)
     return Outcome(failure=Failure(lambda: (False, explained), lambda: _passing(design, outcome), outcome))
@@ -45,7 +52,7 @@ def formed(design: Design, plain: Outcome) -> Outcome:
 
 def _shaped_but_for(design: Design, plain: Outcome, names: set[str]) -> Outcome:
     held = [one for one in plain.drawn if one.wire.link.name in names]
-    if any(via.link.name in names for via in plain.vias):
+    if len(design.stack.levels) > 1:
         return replace(plain, left_plain=frozenset(net.name for net in design.nets))
     free = replace(plain, drawn=[one for one in plain.drawn if one.wire.link.name not in names])
     rest = _shaped(replace(design, laid=beside(design, held).laid), free)
@@ -56,7 +63,7 @@ def _shaped(design: Design, plain: Outcome) -> Outcome:
     if not plain.drawn:
         return plain
     wires = [replace(one.wire, points=without_straight_points(one.wire.points)) for one in plain.drawn]
-    if design.rules.spread and not plain.vias and not any(wire.link.net.branches for wire in wires):
+    if design.rules.spread and len(design.stack.levels) == 1 and not any(wire.link.net.branches for wire in wires):
         wires = spread_out(design, wires) or wires
     drawn, vias = shaped(design, wires, plain.vias)
     return replace(plain, drawn=drawn, vias=vias)
@@ -141,7 +148,7 @@ def _shortfall(design: Design, drawn: Sequence[Drawn], lead: Drawn, anchor: OnPa
 def warn_of_missed_centres(design: Design, drawn: Sequence[Drawn]) -> None:
     missed = [
         anchor.pad
-        for _, anchor in anchors_of(design, [one.wire for one in drawn if one.wire.layer == design.layer], ())
+        for _, anchor in anchors_of(design, [one.wire for one in drawn], ())
         if isinstance(anchor, OnPad)
         if abs(((complex(*design.pads[anchor.pad].centre) - anchor.origin) / anchor.outward).imag) > design.width / 4
     ]

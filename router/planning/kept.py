@@ -1,7 +1,7 @@
 """An engineering change: find the earlier wires that no longer meet the job, so that they are routed again."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import klayout.db as db
@@ -18,6 +18,7 @@ from router.geometry.regions import to_shapes
 from router.model.design import Design
 from router.model.job import Job
 from router.model.names import listed
+from router.model.values import Layer
 
 # Two corners that turn this far together close the end of a wire.
 _CAP_TURN = np.radians(140)
@@ -31,7 +32,7 @@ def without_outdated(artwork: Artwork, job: Job) -> tuple[Artwork, list[str]]:
         design, metal = design_and_wires(artwork, job)
         nets, faults = earlier_nets(design, artwork), violations(design, metal, design.links, is_whole=True)
         foreign = [net.name for net in nets if not net.is_of_this_job]
-        by_hand = to_shapes(metal[job.layer] - artwork.own(job.layer))
+        by_hand = {layer: to_shapes(metal[layer] - artwork.own(layer)) for layer in job.wire_layers}
         own, redone = [net for net in nets if net.is_of_this_job], _unsettled_matches(design, faults)
         outdated = [net for net in own if net.nets & redone or _is_outdated(design, net, faults, by_hand)]
         if not outdated:
@@ -56,7 +57,7 @@ def _unsettled_matches(design: Design, faults: Sequence[Problem]) -> set[str]:
 
 
 def _is_outdated(
-    design: Design, net: EarlierNet, faults: Sequence[Problem], by_hand: Sequence[shapely.Polygon]
+    design: Design, net: EarlierNet, faults: Sequence[Problem], by_hand: Mapping[Layer, Sequence[shapely.Polygon]]
 ) -> bool:
     for fault in (fault for fault in faults if net.nets.intersection(fault.nets)):
         places = shapely.multipoints([point for place in fault.places for point in np.divide(place, design.dbu_um)])
@@ -66,12 +67,17 @@ def _is_outdated(
         # A tree that only lacks a branch can grow one. A wire that touches its pads and still fails cannot.
         elif shapely.intersects(shapely.get_parts(places), _pads_of(design, net)).all():
             return True
-    return not net.nets or _has_loose_end(design, net, by_hand) or _has_via_on_a_pad(design, net)
+    is_loose = any(_has_loose_end(level, net, by_hand[layer]) for layer, level in design.levels.items())
+    return not net.nets or is_loose or _has_via_on_a_pad(design, net)
 
 
 def _has_via_on_a_pad(design: Design, net: EarlierNet) -> bool:
-    cuts = [piece.polygon for piece in net.pieces if design.underpass and piece.layer == design.via_rule.layer]
-    return bool(shapely.area(shapely.intersection(to_shapes(db.Region(cuts)), _pads_of(design, net))).any())
+    for above, via, below in design.stack.steps:
+        cuts = to_shapes(db.Region([piece.polygon for piece in net.pieces if piece.layer == via.layer]))
+        pads = [_pads_of(design.levels[level.layer], net) for level in (above, below)]
+        if shapely.area(shapely.intersection(cuts, shapely.union_all(pads))).any():
+            return True
+    return False
 
 
 def _pads_of(design: Design, net: EarlierNet) -> shapely.Geometry:
@@ -81,9 +87,9 @@ def _pads_of(design: Design, net: EarlierNet) -> shapely.Geometry:
 def _has_loose_end(design: Design, net: EarlierNet, by_hand: Sequence[shapely.Polygon]) -> bool:
     """Whether a wire ends on no pad, via or other wire: it stops short of a pad, or runs on beyond one."""
     width = min(row.width for row in (*design.links, *design.connected))
-    beneath = db.Region([piece.polygon for piece in net.pieces if piece.layer != design.layer])
+    others = db.Region([piece.polygon for piece in net.pieces if piece.layer != design.layer])
     top = db.Region([piece.polygon for piece in net.pieces if piece.layer == design.layer]).merged(False, 0)
-    ends = shapely.STRtree([*(design.pads[pad].drawn for pad in net.pads), *by_hand, *to_shapes(beneath)])
+    ends = shapely.STRtree([*(design.pads[pad].drawn for pad in net.pads), *by_hand, *to_shapes(others)])
     for shape in to_shapes(top):
         corners = shapely.get_coordinates(shape.exterior)
         sides = np.diff(corners, axis=0) @ (1, 1j)

@@ -4,28 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from router.assign.crossings.underpasses import fewest_vias, route_on_two_layers
 from router.assign.trees.growth import route_trees
 from router.assign.trees.joins import islands_of
 from router.assign.trees.trunks import with_shared_trunks
 from router.checks import faults_of
-from router.design.kind import rows_in_order
 from router.embed.weave.detours import detours
 from router.errors import Problem
 from router.model.design import Design
-from router.model.outcome import Failure, Outcome
+from router.model.outcome import Outcome
 from router.planning.choice import verdict_on
 from router.planning.diagnosis import diagnose
 from router.planning.forming import formed, warn_of_missed_centres, warn_of_thin_leads
+from router.planning.levels import fewest_vias, route_stack
 from router.planning.pairs import route_pairs, thread_pairs
 from router.planning.salvage import passing
 from router.progress import advance
 from router.shape.bound import lower_bound
 
 Status = Literal["routed", "partial", "unroutable", "not-found"]
-
-# A second layer is used without need only if the wires then take less than this share of the length.
-_WORTH_VIAS = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +60,7 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
     advance("bounding the length")
     rows = [row for row in design.links if row.net in routed or not routed]
     bound = lower_bound(stated, rows)
-    vias = fewest_vias(design) if design.underpass and status == "routed" else 0
+    vias = fewest_vias(design) if design.stack.has_vias and status == "routed" else 0
     refused = failure.refused if failure and failure.refused and not outcome.drawn else Outcome()
     return Result(design, status, outcome, bound, vias, tuple(problems), refused)
 
@@ -80,29 +76,23 @@ def _wires_for(design: Design) -> tuple[Design, Outcome]:
     design = replace(design, links=routed.links, connected=routed.connected)
     if failure := outcome.failure:
         outcome = Outcome(failure=replace(failure, salvage=lambda: _whole_nets(routed, failure.salvage())))
-    return design, formed(design, outcome) if design.rules.has_form else outcome
+    return design, formed(design, outcome) if design.rules.has_form or _has_dear_runs(design, outcome) else outcome
+
+
+def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
+    """Whether sliding the vias can gain much."""
+    levels = design.stack.levels
+    return bool(outcome.vias) and any(level.price != levels[0].price for level in levels)
 
 
 def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
-    outcome = _on_one_layer(design)
-    if outcome.failure and (shared := with_shared_trunks(design)) and not (trees := _on_one_layer(shared)).failure:
-        design, outcome = shared, trees
-    if design.underpass and design.pairing == "nets":
-        if outcome.failure:
-            outcome = route_on_two_layers(design, _on_one_layer, thread_pairs, outcome.failure)
-        elif design.core is not None and (in_order := _in_order(design, outcome)) is not outcome:
-            # Wires that weave behind the pads are legal, but a short underpass may well be better.
-            crossed = route_on_two_layers(
-                design, _on_one_layer, thread_pairs, Failure(lambda: (False, ()), lambda: in_order)
-            )
-            outcome = crossed if not crossed.failure and crossed.length < _WORTH_VIAS * outcome.length else outcome
+    def route(job: Design) -> Outcome:
+        return route_stack(job, _on_one_layer) if len(job.stack.levels) > 1 and job.links else _on_one_layer(job)
+
+    outcome = route(design)
+    if outcome.failure and (shared := with_shared_trunks(design)) and not (trees := route(shared)).failure:
+        return shared, trees
     return design, outcome
-
-
-def _in_order(design: Design, outcome: Outcome) -> Outcome:
-    """The wires of the nets that keep the rings' order."""
-    astray = {row.net for row in design.links} - {row.net for row in rows_in_order(design)}
-    return Outcome([one for one in outcome.drawn if one.wire.link.net not in astray]) if astray else outcome
 
 
 def _on_one_layer(design: Design) -> Outcome:
@@ -125,7 +115,7 @@ def _on_one_layer(design: Design) -> Outcome:
 def _whole_nets(design: Design, outcome: Outcome) -> Outcome:
     """A tree that lacks a branch is left out."""
     trees = [net for net in design.nets if net.branches]
-    if not trees:
+    if not trees or len(design.stack.levels) > 1:
         return outcome
     broken = {net for net in trees if len(islands_of(design, net, outcome.drawn)) > 1}
     drawn = [one for one in outcome.drawn if one.wire.link.net not in broken]

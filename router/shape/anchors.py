@@ -1,5 +1,6 @@
 """What holds each end of a wire: a pad, a via, or another wire of its net."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from router.geometry.gates import STEEPEST_FRONT
 from router.geometry.plane import SLIVER
 from router.model.arrays import Vectors
 from router.model.design import Design
+from router.model.values import Layer
 from router.model.wire import End, Via, Wire
 
 _FLAT = 1e-3
@@ -62,26 +64,24 @@ Anchor = OnPad | OnVia | OnWire | None
 
 def anchors_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> list[tuple[complex, Anchor]]:
     """For each end of each wire, its point and its anchor."""
-    pads, lines = (
-        shapely.STRtree([pad.shape for pad in design.pads]),
-        shapely.STRtree([shapely.LineString(wire.points) for wire in wires]),
-    )
-    tips = np.array([wire.points[[0, -1]] for wire in wires]).reshape(-1, 2)
-    on_pad = pads.query(shapely.points(tips), "intersects")
-    users = np.bincount(on_pad[1], minlength=len(design.pads))
+    pads = {layer: shapely.STRtree([pad.shape for pad in level.pads]) for layer, level in design.levels.items()}
+    lines, users = shapely.STRtree([shapely.LineString(wire.points) for wire in wires]), Counter[tuple[Layer, int]]()
+    for wire in wires:
+        _, own = pads[wire.layer].query(shapely.points(wire.points[[0, -1]]), "intersects")
+        users.update((wire.layer, pad) for pad in own.tolist())
+    sites = {(layer, via.centre): at for at, via in enumerate(vias) for layer in via.landings(design)}
 
     def anchor(number: int, wire: Wire) -> tuple[complex, Anchor]:
         tip, bend = wire.points[:2] @ (1, 1j)
         outward = (bend - tip) / abs(bend - tip)
-        for at, via in enumerate(vias):
-            offset = tip - (centre := via.centre(design))
-            if via.link.net == wire.link.net and max(abs(offset.real), abs(offset.imag)) <= via.landing / 2:
-                return centre + 1j * outward * (offset / outward).imag, OnVia(at)
+        if (wire.layer, tip) in sites:
+            return tip, OnVia(sites[wire.layer, tip])
         origin = tip + wire.ends[0].buried * outward
         point = shapely.Point(origin.real, origin.imag)
-        for pad in pads.query(point, "dwithin", _NEAR).tolist() if wire.layer == design.layer else ():
-            return origin, _on_pad(design, pad, origin, outward, wire, is_alone=users[pad] < 2)
-        back = origin - design.widest * outward
+        for pad in pads[wire.layer].query(point, "dwithin", _NEAR).tolist():
+            is_alone = users[wire.layer, pad] < 2
+            return origin, _on_pad(design.levels[wire.layer], pad, origin, outward, wire, is_alone)
+        back = origin - design.levels[wire.layer].widest * outward
         axis = shapely.LineString([point, (back.real, back.imag)])
         for at in sorted(lines.query(axis, "intersects").tolist(), key=lambda at: lines.geometries[at].distance(point)):
             meeting, other = lines.geometries[at] & axis, wires[at]

@@ -15,7 +15,7 @@ from router.geometry.plane import MODES, directions, span
 from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Mask, Points
 from router.model.design import Design
-from router.model.nets import Link, Net
+from router.model.nets import Link, Net, Pad
 
 _MOST_PIECES = 16
 _MOST_CORNERS = 16
@@ -62,9 +62,11 @@ def lower_bound(design: Design, nets: Sequence[Link]) -> float:
     if not nets:
         return 0
     design = design.with_arcs()
-    if design.underpass:
-        design = replace(design, keep_outs=tuple(blocks for blocks in design.keep_outs if blocks.layer is None))
-    bounds = _Bounds(design, min(net.width for net in nets))
+    if len(design.stack.levels) > 1:
+        everywhere = tuple(blocks for blocks in design.keep_outs if blocks.layer is None)
+        thinnest = min(design.stack.levels, key=lambda level: level.least.spacing)
+        design = replace(design, keep_outs=everywhere, layer=thinnest.layer, pads=tuple(map(_whole, design.pads)))
+    bounds = _Bounds(design, min(net.width_on(level) for net in nets for level in design.stack.levels))
     if design.pairing == "nets":
         trees = {row.net: row.width for row in nets if row.net.branches}
         pairs = sum(bounds.around_blocks(*row.pads) for row in nets if not row.net.branches)
@@ -80,6 +82,13 @@ def lower_bound(design: Design, nets: Sequence[Link]) -> float:
             table[row, column] = bounds.around_blocks(nets[row].start, outer[column])
             known.add((row, column))
     return float(table[linear_sum_assignment(table)].sum())
+
+
+def _whole(pad: Pad) -> Pad:
+    """The pad with all that it covers on any level."""
+    if all(twin.shape is pad.shape for twin in pad.twins):
+        return pad
+    return replace(pad, shape=shapely.multipolygons([own.shape for own in (pad, *pad.twins)]).convex_hull)
 
 
 def _tree_bound(design: Design, net: Net, width: int) -> float:

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
+import shapely
 
 from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.shape.figure import Figure
 from router.shape.program import Program, Tier
-from router.shape.rims import NO_NET, Obstacles
+from router.shape.rims import NO_NET, OVERLAP, Obstacles
 from router.shape.rows import RULE, reserve_of
 from router.shape.sweep import Sweep
 
@@ -49,9 +50,13 @@ class Pairs:
 class Clearances:
     def __init__(self, figure: Figure, obstacles: Obstacles) -> None:
         self.figure, self.obstacles, self.design = figure, obstacles, figure.design
-        self.points, self.rims = obstacles.around(figure)
+        self.points, self.rims, self._exits = obstacles.around(figure)
         self._moving = len(self.points) - len(obstacles.points)
         self._is_own = np.arange(len(self.points)) < self._moving
+        self._is_outside = np.zeros(len(self.points), bool)
+        if (overlap := self.design.stack.overlap) is not None:
+            self._is_outside = ~shapely.contains_xy(overlap, self.points.value.real, self.points.value.imag)
+            self._is_outside[self._moving - len(self._exits.edge) : self._moving] = True
         self._added, self._spread, self._swept = np.empty(0, int), np.empty(0, int), list[Pairs]()
         self._sweep = Sweep(self.points.value, self.rims, figure.design)
         # A step of a run that swings is right only to first order, so a point may have to come back through an edge.
@@ -83,7 +88,8 @@ class Clearances:
 
     def overshot(self, moved: Figure) -> Ints:
         """The knots at which the true result of the last step, or of a part of it, takes an outline too far."""
-        points = np.concatenate([self.obstacles.moving_points(moved, self.figure.facets).value, self.obstacles.points])
+        moving = self._exits.added_to(self.obstacles.moving_points(moved, self.figure.facets))
+        points = np.concatenate([moving.value, self.obstacles.points])
         pairs = Pairs.joined(self._swept)
         pairs = pairs[~self._are_of_one_net(pairs.point, pairs.edge)]
         tails, heads = points[pairs.edge], points[self.rims.head[pairs.edge]]
@@ -116,8 +122,8 @@ class Clearances:
 
     def _with_a_rule(self, point: Ints, edge: Ints) -> Pairs:
         rims, places = self.rims, self.points.value
-        is_on_one_layer = rims.is_underneath[point] == rims.is_underneath[edge]
-        point, edge = point[is_on_one_layer], edge[is_on_one_layer]
+        may_meet = (rims.level[point] == rims.level[edge]) | self._keep_apart(point, edge)
+        point, edge = point[may_meet], edge[may_meet]
         normal = rims.normal[edge]
         # Along the edge, and outward from it.
         offset = (places[point] - places[edge]) * normal.conj()
@@ -141,6 +147,13 @@ class Clearances:
         has_rule = np.where(self._are_of_one_net(point, edge), is_notch, is_convex & is_in_front & ~is_open)
         return Pairs(point, edge, np.clip(along / np.maximum(length, 1e-9), 0, 1), way, gap)[has_rule]
 
+    def _keep_apart(self, point: Ints, edge: Ints) -> Mask:
+        """Which pairs do so even on different levels. Obstacles have rims of their own on each."""
+        is_outside, levels = self._is_outside, self.rims.level
+        are_wires = (np.maximum(point, edge) < self._moving) & ~self._are_of_one_net(point, edge)
+        is_in_the_open = is_outside[point] | (is_outside[edge] & is_outside[self.rims.head[edge]])
+        return (are_wires & is_in_the_open) | ((levels[edge] == OVERLAP) & (point < self._moving) & ~is_outside[point])
+
     def _are_of_one_net(self, point: Ints, edge: Ints) -> Mask:
         return np.asarray(self.rims.net[point] == self.rims.net[edge])
 
@@ -149,7 +162,11 @@ class Clearances:
         rims, rules = self.rims, self.design.rules
         still = np.maximum(pairs.point, pairs.edge)
         is_still = still >= self._moving
-        needed = rims.clearance[still]
+        needed = np.where(
+            is_still, rims.clearance[still], np.maximum(rims.clearance[pairs.point], rims.clearance[pairs.edge])
+        )
+        is_across = ~is_still & (rims.level[pairs.point] != rims.level[pairs.edge])
+        needed = np.maximum(needed, self.design.stack.spacing * is_across)
         # Sides along an axis are rounded alike, which keeps every gap of whole grid steps.
         is_square = np.abs(pairs.way.real * pairs.way.imag) < 1e-12
         is_square &= np.any([np.abs(own[pairs.point] + pairs.way) < 1e-9 for own in (rims.normal, rims.behind)], 0) | (
@@ -161,7 +178,7 @@ class Clearances:
         exact = np.ceil((level + needed) / rules.snap - 1e-6) * rules.snap - level - needed
         reserve = np.where(is_square, np.maximum(exact, 0), reserve_of(self.design) * (2 - is_still))
         spreads = rims.is_metal[still] & ~self._are_of_one_net(pairs.point, pairs.edge)
-        return needed, reserve, spreads * max(rules.spread - self.design.spacing, 0.0)
+        return needed, reserve, spreads * np.maximum(rules.spread - needed, 0.0)
 
     def _offsets(self, points: Vectors, pairs: Pairs) -> Vectors:
         return (

@@ -47,7 +47,7 @@ def with_ends_rounded(space: Space, design: Design, drawn: Drawn) -> Drawn:
     """
     for end, number in enumerate(drawn.wire.pads):
         wire, pad, way = drawn.wire, design.pads[number], _tip_and_way(drawn.wire, end)[1]
-        if wire.ends[end].hidden > SLIVER * design.rules.snap or not way.real * way.imag:
+        if wire.ends[end].hidden > SLIVER * design.rules.snap or not way.real * way.imag or not pad.shape:
             continue
         steps = np.arange(min(SLIVER, wire.ends[end].buried / 4 / design.rules.snap))
         options = (drawn_evenly(space, _deeper(design, wire, end, -step * design.rules.snap)) for step in steps)

@@ -143,18 +143,20 @@ def mended(design: Design, skeleton: Skeleton, run: int, hosts: set[int]) -> Ske
 
 
 def with_room_for_vias(design: Design, skeletons: Sequence[Skeleton], hosts: Sequence[set[int]]) -> list[Skeleton]:
-    """A via sits on a run along an axis. A jog above it lets it slide along the next run of its underpass too."""
+    """A via sits on a run along an axis. A jog in its cheaper wire lets it slide along the dearer's next run."""
+    costs = {level.layer: level.price for level in design.stack.levels}
+    cheapest = min(costs.values())
     least = 2 * (design.pitch(design.widest) + design.rules.bend_radius + design.rules.min_edge)
     onward = {
         anchor.via: own.headings[-2 if end else 1] * (-1 if end else 1)
         for own in skeletons
         for end, anchor in enumerate(own.anchors)
-        if isinstance(anchor, OnVia) and own.wire.layer != design.layer
+        if isinstance(anchor, OnVia) and costs[own.wire.layer] > cheapest
         if len(own.headings) > 2 and own.lengths[-2 if end else 1] > 2 * least
     }
     changed = list(skeletons)
     for number, own in enumerate(skeletons):
-        for end, anchor in enumerate(own.anchors) if own.wire.layer == design.layer and not hosts[number] else ():
+        for end, anchor in enumerate(own.anchors) if costs[own.wire.layer] == cheapest and not hosts[number] else ():
             run = end * (len((now := changed[number]).headings) - 1)
             if isinstance(anchor, OnVia) and anchor.via in onward and now.lengths[run] > 2 * least:
                 turn = np.angle(onward[anchor.via] / now.headings[run] * (1 if end else -1))

@@ -24,6 +24,7 @@ class Figure:
     """Arrays by corner also hold the run that leaves it, and those by knot the piece. A wire's last has the one before.
 
     Attributes:
+        layers: For each wire, the number of its layer.
         tail: For each knot, the corner at which its run starts.
         level: For each knot, its half width's number. Knots of a stretch of even width share one.
         junctions: Rows of a branch's last knot, and the piece that it ends on.
@@ -31,6 +32,7 @@ class Figure:
 
     def __init__(self, design: Design, skeletons: Sequence[Skeleton], vias: Vectors) -> None:
         self.design, self.skeletons, self.vias = design, skeletons, vias
+        self.layers = np.array([design.stack.layers.index(own.wire.layer) for own in skeletons])
         self.first_corner = np.cumsum([0, *(len(own.corners) for own in skeletons)])
         self.first_knot = np.cumsum([0, *(len(own.knots) for own in skeletons)])
         self.corners = np.concatenate([own.corners for own in skeletons])
@@ -78,6 +80,16 @@ class Figure:
         stations[self._station], levels[self.level] = self.wire, self.wire
         parts = by_place, by_place, by_corner[self.is_free], self.wire[self._arc_of >= 0], stations[:-1], levels
         return np.concatenate(parts).astype(int)
+
+    @cached_property
+    def leads_on_vias(self) -> list[tuple[int, int, int]]:
+        """The via, the layer's number and the knot of each end there that may widen."""
+        return [
+            (anchor.via, self.layers[number], self.first_knot[number + end] - end)
+            for number, own in enumerate(self.skeletons)
+            for end, anchor in enumerate(own.anchors)
+            if own.widens and isinstance(anchor, OnVia)
+        ]
 
     @cached_property
     def point(self) -> Dual:
@@ -189,11 +201,11 @@ class Figure:
         """Which pieces may be wider at their ends than at their starts."""
         if has_steps(self.design):
             return self.is_shoulder
-        widens = np.array([own.widest_half > self.design.rules.half(own.wire.width) for own in self.skeletons])
+        widens = np.array([own.widens for own in self.skeletons])
         is_even = self.is_first | self.is_last | self.is_sharp | np.roll(self.is_sharp, -1)
         is_even[self.junctions[:, 1]] = True
-        # Round a pad's tip, the sides go on straight until they meet it.
-        is_even[self.first_knot[1:] - 2] |= np.array([own.ends_on_a_tip for own in self.skeletons])
+        # Round a pad's tip, the sides go on straight until they meet it. So they do into a landing or a wire.
+        is_even[self.first_knot[1:] - 2] |= np.array([own.ends_evenly for own in self.skeletons])
         return widens[self.wire] & ~is_even
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from router.geometry.space import Space
-from router.model.arrays import Floats, Ints, Mask, Vectors
+from router.geometry.space import Space, ring_edges
+from router.model.arrays import Floats, Geometries, Ints, Mask, Vectors
 from router.model.design import Design
 from router.model.wire import Via, Wire
 from router.shape.anchors import OnPad
@@ -14,6 +16,9 @@ from router.shape.dual import Dual
 from router.shape.figure import Figure
 
 NO_NET = -1
+OVERLAP = -1
+"""The level of the overlap's outline, which holds the points inside it there."""
+_GRAZING = 0.02
 _SLIGHT = np.radians(40)
 _SQUARE = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 
@@ -26,6 +31,7 @@ class Rims:
         head: The point at which the edge ends. A side of a wire ends with an edge to its own point.
         normal: Outward from the edge, and known even where it has no length. `behind` is that of the edge before.
         part: One number for a side of an arc, and for a whole obstacle. Few rows between two parts suffice.
+        level: The number of its layer.
         knot: Of a wire, or -1.
         open_to: The net that may cross a device's apron.
         is_metal: Whether the spread applies.
@@ -36,7 +42,7 @@ class Rims:
     head: Ints
     normal: Vectors
     behind: Vectors
-    is_underneath: Mask
+    level: Ints
     net: Ints
     clearance: Floats
     part: Ints
@@ -61,6 +67,36 @@ class Rims:
         return cls(**{name: np.broadcast_to(own, count) for name, own in (usual | columns).items()})  # type: ignore[call-overload]
 
 
+def _outline(tails: Vectors, following: Ints, **columns: object) -> Rims:
+    steps = tails[following] - tails
+    normal = -1j * steps / np.maximum(np.abs(steps), 1e-9)
+    return Rims.of(head=following, normal=normal, behind=normal[np.argsort(following)], **columns)
+
+
+def _lines(tails: Vectors, heads: Vectors) -> Geometries:
+    ends = np.column_stack([tails, heads])
+    return shapely.linestrings(ends.real, ends.imag)
+
+
+class Exits(NamedTuple):
+    """Where moving edges cross the overlap's outline. Rows hold points off edges, so two wires need a point there."""
+
+    edge: Ints
+    head: Ints
+    share: Floats
+    place: Vectors
+    way: Vectors
+    normal: Vectors
+
+    def added_to(self, points: Dual) -> Dual:
+        """As its edge moves, an exit slides along it, and so stays on the outline."""
+        if not len(self.edge):
+            return points
+        carried = points[self.edge] * (1 - self.share) + points[self.head] * self.share
+        slides = (carried - self.place).along(self.normal) * (self.way / (self.way / self.normal).real)
+        return Dual.joined([points, carried - slides])
+
+
 class Obstacles:
     """What stays as it is while the wires are shaped."""
 
@@ -70,31 +106,48 @@ class Obstacles:
         net_at = np.full(len(design.pads) + 1, NO_NET)
         for pad, net in [*design.net_by_pad().items(), *((pad, w.link.net) for w in wires for pad in w.pads)]:
             net_at[pad] = self.net_number[net]
-        self.levels = [design, *([design.beneath()] if vias else [])]
+        self.spacings = np.array([level.spacing for level in design.levels.values()], float)
+        self._squares = [
+            (at, design.stack.layers.index(layer), side / 2)
+            for at, via in enumerate(vias)
+            for layer, side in via.landings(design).items()
+        ]
         points, parts = [], []
-        for level in self.levels:
+        for number, level in enumerate(design.levels.values()):
             edges, owners = (space := Space(level)).static, space.index.owner
             points.append(tails := edges["x0"] + 1j * edges["y0"])
-            steps = tails[edges["following"]] - tails
-            normal, is_pad = -1j * steps / np.maximum(np.abs(steps), 1e-9), edges["owner"] < space.fence
+            is_pad, is_long = edges["owner"] < space.fence, np.abs(tails[edges["following"]] - tails) > level.spacing
             parts.append(
-                Rims.of(
-                    head=edges["following"],
-                    normal=normal,
-                    behind=normal[np.argsort(edges["following"])],
-                    is_underneath=level is not design,
+                _outline(
+                    tails,
+                    edges["following"],
+                    level=number,
                     net=net_at[np.where(is_pad, edges["owner"], -1)],
                     clearance=edges["clearance"],
                     # A corner of a large shape is a place of its own, and a small or round shape is one place.
-                    part=np.cumsum((np.diff(edges["owner"], prepend=-1) > 0) | (np.abs(steps) > design.spacing)) - 1,
+                    part=np.cumsum((np.diff(edges["owner"], prepend=-1) > 0) | is_long) - 1,
                     open_to=net_at[np.maximum(owners["open_to"][edges["owner"]], -1)],
                     is_metal=is_pad,
+                )
+            )
+        if design.stack.overlap:
+            ends, following, _ = ring_edges(list(shapely.get_parts(shapely.reverse(design.stack.overlap))))
+            points.append(tails := ends[:, :2] @ (1, 1j))
+            parts.append(
+                _outline(
+                    tails,
+                    following,
+                    level=OVERLAP,
+                    net=NO_NET,
+                    clearance=0.0,
+                    is_metal=False,
+                    part=np.arange(len(tails)),
                 )
             )
         self.points, self.rims = np.concatenate(points), Rims.joined(parts)
 
     def moving_points(self, figure: Figure, facets: Ints) -> Dual:
-        """The wires' right sides, their left sides, and the landings on both layers."""
+        """The wires' right sides, their left sides, and the landings."""
         knot, line, left = figure.polylines(facets)
         # On a round pad, the sides go on behind the point where the centre line meets it.
         falls = np.zeros(len(facets), complex)
@@ -105,16 +158,43 @@ class Obstacles:
                     across = ((own.corners[-end] - anchor.origin) / anchor.outward).imag
                     falls[figure.first_knot[number + end] - end] = anchor.outward * anchor.fall(across, half)
         line, aside = line - falls[knot], left * figure.half[knot]
-        halves = np.array([via.landing / 2 for via in self.vias])
-        centres = figure.point[len(figure.corners) + np.repeat(np.arange(len(halves)), 4)]
-        landings = centres + np.outer(halves, _SQUARE).ravel()
-        return Dual.joined([line - aside, line + aside, landings, landings])
+        via, _, halves, knots = self._landings_of(figure)
+        sizes = figure.half[np.maximum(knots, 0)] * (knots >= 0) + halves
+        landings = figure.point[len(figure.corners) + via] + sizes * np.tile(_SQUARE, len(via) // 4)
+        return Dual.joined([line - aside, line + aside, landings])
 
-    def around(self, figure: Figure) -> tuple[Dual, Rims]:
-        """All points and rims, the moving ones first."""
+    def _landings_of(self, figure: Figure) -> tuple[Ints, Ints, Floats, Ints]:
+        """For each corner of a square: its via, its level, and its half side or the knot that it is as wide as."""
+        rows = [(*square, -1) for square in self._squares]
+        for via, level, knot in figure.leads_on_vias:
+            own = self.vias[via]
+            rows += [(via, on, 0, knot) for on in (level, *range(own.first + 1, own.first + own.steps))]
+        via, level, half, knot = np.repeat(np.reshape(rows, (-1, 4)), 4, axis=0).T
+        return via.astype(int), level.astype(int), half, knot.astype(int)
+
+    def around(self, figure: Figure) -> tuple[Dual, Rims, Exits]:
+        """All points and rims: the moving ones, those of the exits, and the still ones."""
         points = self.moving_points(figure, figure.facets)
-        moving = [*self._sides(figure, points.value), *(self._landings(own) for own in (False, True))]
-        return Dual.joined([points, points.constant(self.points)]), Rims.joined([*moving, self.rims])
+        moving = Rims.joined([*self._sides(figure, points.value), self._landings(figure)])
+        exits = self._exits(points.value, moving)
+        own = {name: getattr(moving, name)[exits.edge] for name in ("normal", "level", "net", "clearance", "knot")}
+        numbers = np.arange(len(exits.edge))
+        at_exits = Rims.of(head=numbers, part=numbers, behind=own["normal"], may_bulge=True, **own)
+        every = Dual.joined([exits.added_to(points), points.constant(self.points)])
+        return every, Rims.joined([moving, at_exits, self.rims]), exits
+
+    def _exits(self, points: Vectors, rims: Rims) -> Exits:
+        rim = np.flatnonzero(self.rims.level == OVERLAP)
+        edge = other = rim
+        if len(rim):
+            fixed = shapely.STRtree(_lines(self.points[rim], self.points[self.rims.head[rim]]))
+            edge, found = fixed.query(_lines(points, points[rims.head]), "intersects")
+            other = rim[found]
+        steps, normal = points[rims.head[edge]] - points[edge], self.rims.normal[other]
+        is_across = np.abs((steps / normal).real) > _GRAZING * np.abs(steps)
+        edge, other, steps, normal = edge[is_across], other[is_across], steps[is_across], normal[is_across]
+        share = ((self.points[other] - points[edge]) / normal).real / (steps / normal).real
+        return Exits(edge, rims.head[edge], share, points[edge] + share * steps, steps / np.abs(steps), normal)
 
     def _sides(self, figure: Figure, points: Vectors) -> list[Rims]:
         facets, design = figure.facets, self.design
@@ -134,9 +214,9 @@ class Obstacles:
                     head=ahead if side < 0 else astern,
                     normal=outward if side < 0 else outward[astern],
                     behind=outward[astern] if side < 0 else outward,
-                    is_underneath=np.array([one.wire.layer != design.layer for one in figure.skeletons])[wire],
+                    level=figure.layers[wire],
                     net=np.array([self.net_number[one.wire.link.net] for one in figure.skeletons])[wire],
-                    clearance=float(design.spacing),
+                    clearance=self.spacings[figure.layers[wire]],
                     part=knot,
                     knot=knot,
                     is_tip=(figure.is_first | figure.is_last)[knot],
@@ -145,14 +225,15 @@ class Obstacles:
             )
         return sides
 
-    def _landings(self, is_underneath: bool) -> Rims:
-        corner, via = np.arange(4 * len(self.vias)) % 4, np.arange(4 * len(self.vias)) // 4
+    def _landings(self, figure: Figure) -> Rims:
+        via, level, _, _ = self._landings_of(figure)
+        point = np.arange(len(via))
         return Rims.of(
-            head=4 * via + (corner + 1) % 4,
-            normal=np.take([-1j, 1, 1j, -1], corner),
-            behind=np.take([-1, -1j, 1, 1j], corner),
-            is_underneath=is_underneath,
+            head=point - point % 4 + (point + 1) % 4,
+            normal=np.take([-1j, 1, 1j, -1], point % 4),
+            behind=np.take([-1, -1j, 1, 1j], point % 4),
+            level=level,
             net=np.array([self.net_number[own.link.net] for own in self.vias], int)[via],
-            clearance=float(self.design.spacing),
-            part=4 * via + corner,
+            clearance=self.spacings[level],
+            part=point,
         )

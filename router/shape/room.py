@@ -26,7 +26,7 @@ def spread_out(design: Design, wires: Sequence[Wire]) -> list[Wire]:
     roomy = replace(
         plain.with_sizes(NetClass(design.width, design.rules.spread)),
         keep_outs=tuple(map(as_it_is, design.keep_outs)),
-        device_parts=tuple(map(as_it_is, design.device_parts)),
+        derived=tuple(map(as_it_is, design.derived)),
     )
     gauge = next(gauges_for(roomy))[1]
     mesh = Mesh(roomy, safe_solids(roomy, gauge.sides, gauge.phase))

@@ -45,27 +45,29 @@ def reserve_of(design: Design) -> float:
 
 def form_rows(figure: Figure, vias: Sequence[Via], matches: bool) -> list[Rows]:
     rows = [*_runs(figure), *_on_pads(figure), *_on_vias(figure, vias), *_junctions(figure), *_widths(figure)]
-    return [*rows, *_radii(figure), *(_matches(figure) if matches else ())]
+    return [*rows, *_longest_runs(figure), *_radii(figure), *(_matches(figure) if matches else ())]
 
 
 def length_cost(figure: Figure) -> Floats:
-    """Corners count as if they were sharp, or arcs would grow to cut them. Underpasses and thin stretches cost more."""
+    """Corners count as if they were sharp, or arcs would grow to cut them. Dear levels and thin stretches cost more."""
     thin, wide = (own[figure.wire] for own in _thin_and_wide(figure))
     halves = np.maximum(figure.half.value + figure.half.value[figure.onward], 1) / 2
     thinness = np.log(np.maximum(wide / halves, 1)) / np.log(np.maximum(wide / thin, _WIDTH_TIER))
-    is_underneath = np.array([own.wire.layer != figure.design.layer for own in figure.skeletons])[figure.wire]
+    costs = np.array([level.price for level in figure.design.stack.levels])
     lengths = (figure.centre[figure.onward] - figure.centre).along(figure.headings[figure.tail])
     # A stub that grew along a straight line would get stuck beside the next obstacle.
     is_stub = figure.is_free[figure.tail - 1] & ~figure.is_free[figure.tail] & (wide > thin)
-    cost = (1 + is_underneath + _WIDTH_WORTH * thinness + _STUB * is_stub) @ lengths.slopes
+    cost = (
+        (costs / costs.min())[figure.layers[figure.wire]] + _WIDTH_WORTH * thinness + _STUB * is_stub
+    ) @ lengths.slopes
     cost[figure.arcs] += 1
     return cost
 
 
 def _thin_and_wide(figure: Figure) -> tuple[Floats, Floats]:
     """Each wire's least and greatest half width."""
-    thin = np.array([figure.design.rules.half(own.wire.width) for own in figure.skeletons], float)
-    return thin, np.array([own.widest_half for own in figure.skeletons], float)
+    thin, wide = np.array([(own.thin_half, own.widest_half) for own in figure.skeletons], float).T
+    return thin, wide
 
 
 def _rule(kind: Kind, knots: Ints, spare: Dual, price: float = RULE) -> Rows:
@@ -177,8 +179,19 @@ def _on_vias(figure: Figure, vias: Sequence[Via]) -> Iterator[Rows]:
     pieces = knots - figure.is_last[knots]
     far = np.where(figure.is_last[knots], pieces, pieces + 1)
     mitres = (figure.half * figure.tangent * figure.sense)[far] * (not figure.design.rules.bend_radius)
-    clear = np.array([vias[at].landing / 2 for at in own]) + max(figure.design.spacing, figure.design.rules.min_edge)
-    yield _rule("run", pieces, figure.straight[pieces] - mitres - clear - reserve_of(figure.design))
+    design, layers = figure.design, [figure.skeletons[number].wire.layer for number in figure.wire[knots]]
+    spare = figure.straight[pieces] - mitres - max(design.spacing, design.rules.min_edge) - reserve_of(design)
+    yield _rule("run", pieces, spare - np.array([vias[at].landings(design)[on] / 2 for at, on in zip(own, layers)]))
+    if figure.leads_on_vias:
+        yield _rule("run", pieces, spare - figure.half[knots])
+
+
+def _longest_runs(figure: Figure) -> Iterator[Rows]:
+    longest = np.array([level.max_run or np.inf for level in figure.design.stack.levels])[figure.layers]
+    is_bridge = np.array([all(isinstance(end, OnVia) for end in own.anchors) for own in figure.skeletons])
+    if (bridges := np.flatnonzero(is_bridge & np.isfinite(longest))).size:
+        lengths = _lengths(figure).summed(figure.wire, len(longest))[bridges]
+        yield _rule("shape", figure.first_knot[bridges], longest[bridges] - reserve_of(figure.design) - lengths)
 
 
 def _junctions(figure: Figure) -> Iterator[Rows]:
@@ -205,7 +218,7 @@ def _radii(figure: Figure) -> Iterator[Rows]:
     if radius := design.rules.bend_radius:
         yield _rule("radius", bends, figure.radius[bends] - radius, RADIUS)
         # The inner side of a wide lead stays an arc, too open to face itself.
-        plain = figure.halves[figure.level[figure.first_knot[:-1]]][figure.wire[bends]]
+        plain = _thin_and_wide(figure)[0][figure.wire[bends]]
         inner = np.minimum(radius - plain, plain + design.spacing)
         yield _rule("radius", bends, (figure.radius - figure.half)[bends] - inner, RADIUS)
 
@@ -213,9 +226,11 @@ def _radii(figure: Figure) -> Iterator[Rows]:
 def _widths(figure: Figure) -> Iterator[Rows]:
     design, firsts = figure.design, figure.first_knot[:-1]
     thin, wide = _thin_and_wide(figure)
-    yield _equal(firsts, figure.half[firsts] - thin)
+    is_free = np.array([own.widens and isinstance(own.anchors[0], OnVia) for own in figure.skeletons])
+    yield _equal(firsts[~is_free], (figure.half[firsts] - thin)[~is_free])
+    yield _rule("shape", firsts[is_free], (figure.half[firsts] - thin)[is_free])
     pieces = np.flatnonzero(figure.may_widen)
-    ends, gain = pieces + 1, (figure.half[figure.onward] - figure.half)[pieces]
+    ends, gain = np.append(firsts[is_free], pieces + 1), (figure.half[figure.onward] - figure.half)[pieces]
     if not len(pieces):
         return
     yield _rule("shape", pieces, gain)
@@ -225,7 +240,8 @@ def _widths(figure: Figure) -> Iterator[Rows]:
     lasts = figure.first_knot[1:][wide > thin] - 1
     short = figure.half[lasts] - wide[wide > thin]
     yield _rule("shape", lasts, -short)
-    yield Rows("width", lasts, short, [Tier(np.inf, WISH)])
+    is_on_a_pad = np.array([isinstance(own.anchors[1], OnPad) for own in figure.skeletons])[wide > thin]
+    yield Rows("width", lasts[is_on_a_pad], short[is_on_a_pad], [Tier(np.inf, WISH)])
 
     shares = _lengths_by_level(figure)
     thin, wide = thin[figure.wire[ends]], wide[figure.wire[ends]]
@@ -251,12 +267,16 @@ def _lengths_by_level(figure: Figure) -> Floats:
     return np.asarray(np.bincount(levels, np.append(spans * near, spans * (1 - near))), float)
 
 
+def _lengths(figure: Figure) -> Dual:
+    """Of each knot's arc and piece."""
+    return figure.straight * ~figure.is_last + figure.radius * figure.turn * figure.sense
+
+
 def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
     """Each net's length with its arcs, and the net of each wire, by their places in `design.nets`."""
     place = {net: number for number, net in enumerate(figure.design.nets)}
     nets = np.array([place[own.wire.link.net] for own in figure.skeletons])
-    lengths = figure.straight * ~figure.is_last + figure.radius * figure.turn * figure.sense
-    return lengths.summed(nets[figure.wire], len(place)), nets
+    return _lengths(figure).summed(nets[figure.wire], len(place)), nets
 
 
 def matched_nets(figure: Figure) -> list[Ints]:

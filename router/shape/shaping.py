@@ -29,13 +29,15 @@ _MOST_EDITS, _MOST_STEPS, _FIRST_LOOK = 7, 30, 3
 
 def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
     """The wires as near to their form as there is room for. The final check says whether that is enough."""
+    # What a wire needs for its own form is measured by the largest spacing. Gaps are each level's own.
+    design = replace(design, layer=max(design.stack.layers, key=lambda layer: design.levels[layer].spacing))
     obstacles, skeletons = Obstacles(design, wires, vias), skeletons_of(design, wires, vias)
     if design.rules.bend_radius:
         skeletons = [with_free_jogs(design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
     if design.rules.angles == "any":
         skeletons = [with_free_approach(design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
     skeletons = with_room_for_vias(design, skeletons, _host_runs(skeletons))
-    figure = _figure(design, skeletons, np.array([via.centre(design) for via in vias], complex))
+    figure = _figure(design, skeletons, np.array([via.centre for via in vias], complex))
     edited, first_step = np.ones(len(wires), bool), 0
     if design.rules.spread or design.rules.outer_width:
         # A few steps show which runs stay crowded.

@@ -61,11 +61,11 @@ class Skeleton:
         return any(isinstance(anchor, OnVia) for anchor in self.anchors)
 
     @cached_property
-    def ends_on_a_tip(self) -> bool:
-        """Whether its last pad may fall away within its width."""
+    def ends_evenly(self) -> bool:
+        """Whether it ends on other metal, or on a pad that may fall away within its width."""
         anchor = self.anchors[1]
         if not isinstance(anchor, OnPad):
-            return False
+            return True
         limits = np.add(anchor.limits, (self.widest_half, -self.widest_half))
         return max(anchor.fall(at, self.widest_half) for at in np.clip(anchor.play, *limits)) > 1
 
@@ -99,7 +99,8 @@ def skeletons_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> 
     found, skeletons = anchors_of(design, wires, vias), []
     for wire, ends in zip(wires, zip(found[::2], found[1::2])):
         widths = [design.pads[own.pad].entry_width if isinstance(own, OnPad) else 0 for _, own in ends]
-        if widths[0] and not widths[1]:
+        is_onward = [isinstance(own, OnVia | OnWire) for _, own in ends]
+        if not widths[1] and (widths[0] or (is_onward[0] and isinstance(ends[1][1], OnPad))):
             wire, ends = wire.reversed(), ends[::-1]
         (start, first), (end, last), half = *ends, design.rules.half(wire.width)
         corners = wire.points @ (1, 1j)
@@ -107,8 +108,12 @@ def skeletons_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> 
         corners[[0, -1]] = start, end
         is_free = np.full(len(headings), design.rules.angles == "any")
         is_free[[0, -1]] = False
-        wanted = design.rules.half(max(widths))
-        widest = max(min(wanted, last.widest_half), half) if isinstance(last, OnPad) else half
+        if isinstance(last, OnPad):
+            widest = max(min(design.rules.half(max(widths)), last.widest_half), half)
+        else:
+            # It leads on to a pad where its net widens, if there is one.
+            wanted = max(design.pads[pad].entry_width for pad in (*wire.pads, *wire.link.net.pads))
+            widest = max(design.rules.half(wanted) * bool(last), half)
         radii = np.full(len(corners), half * bool(design.rules.bend_radius), float)
         none = np.empty(0)
         skeletons.append(Skeleton(wire, (first, last), corners, headings, is_free, radii, half, widest, none, none))
@@ -168,7 +173,7 @@ def _stations(design: Design, skeleton: Skeleton, junctions: Sequence[float]) ->
             # Whatever the run passes, its lead can still widen just before the pad.
             last = length - least - flare * (not has_steps(design))
             places += [last] if last > max(places) + 2 * least else []
-            if skeleton.ends_on_a_tip and not has_steps(design):
+            if skeleton.ends_evenly and not has_steps(design):
                 places.append(max(length - least, (max(places) + length) / 2))
         stations += [run + place / length for place in places]
     return stations

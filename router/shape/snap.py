@@ -21,7 +21,7 @@ _MOST_STEPS = 5
 
 
 def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
-    design, drawn = figure.design, []
+    design, drawn, drawn_halves = figure.design, [], np.zeros(len(figure.wire))
     space = None if has_steps(design) else Space(design.at_angles("any"))
     knot, line, _ = figure.polylines(figure.facets)
     tips, pieces = figure.junctions.T
@@ -29,6 +29,7 @@ def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[V
     for number, skeleton in enumerate(figure.skeletons):
         own = figure.wire[knot] == number
         halves = _rounded_halves(design, skeleton, figure.half.value[figure.wire == number])
+        drawn_halves[figure.wire == number] = halves
         ends = [_end(design, skeleton, end, halves[-end]) for end in range(2)]
         points = line.value[own]
         first, last = points[[0, -1]] + skeleton.headings[[0, -1]] * (-ends[0][0], ends[1][0])
@@ -46,8 +47,19 @@ def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[V
             points, outline = _with_steps(design, skeleton, points, halves, is_crossed)
         wire = replace(skeleton.wire, points=without_straight_points(_xy(points)), ends=(ends[0][1], ends[1][1]))
         drawn.append(Drawn(wire, outline, _squares(wire, points, halves), 2 * halves[-1]))
-    moves = _on_grid(figure.vias - [via.centre(design) for via in vias], design.rules.snap)
-    return drawn, [via._replace(x=via.x + move.real, y=via.y + move.imag) for via, move in zip(vias, moves)]
+    return drawn, _vias_of(figure, vias, drawn_halves)
+
+
+def _vias_of(figure: Figure, vias: Sequence[Via], halves: Floats) -> list[Via]:
+    """Each carries the widths of the leads that end on it. Between two levels of a stack, that is the lesser."""
+    widths = [list(via.widths) for via in vias]
+    for via, level, knot in figure.leads_on_vias:
+        widths[via][level - vias[via].first] = round(2 * halves[knot])
+    centres = _on_grid(figure.vias, figure.design.rules.snap).tolist()
+    return [
+        via._replace(centre=centre, widths=(first, *(max(own, min(first, last)) for own in between), last))
+        for via, centre, (first, *between, last) in zip(vias, centres, widths)
+    ]
 
 
 def _rounded_halves(design: Design, skeleton: Skeleton, halves: Floats) -> Floats:
@@ -72,7 +84,7 @@ def _end(design: Design, skeleton: Skeleton, end: int, half: float) -> tuple[flo
         return 0, End() if anchor else skeleton.wire.ends[end]
     if 2 * half <= skeleton.wire.width:
         return anchor.end.buried, anchor.end
-    shape, tip = design.pads[anchor.pad].shape, skeleton.corners[-end]
+    shape, tip = design.pads[anchor.pad].on(skeleton.wire.layer).shape, skeleton.corners[-end]
     axis = shapely.LineString(_xy(tip - anchor.outward * np.array([0, shape.length])))
     fall = anchor.fall(((tip - anchor.origin) / anchor.outward).imag, half)
     depth = max(min(2 * half, (shape & axis).length / 2), fall + skeleton.wire.width / 2, anchor.end.buried)

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from router.model.arrays import Floats, Ints
+from router.model.arrays import Floats, Ints, Mask
 from router.shape.clearances import Clearances
 
 # In pitches: how far to look for the edge of a crowd.
@@ -17,6 +17,12 @@ class Surroundings:
         self._edges = shapely.STRtree(shapely.linestrings(ends.real, ends.imag))
         self._rims, self._figure, self._ends = rims, clearances.figure, ends
 
+    def _is_in_the_way(self, number: int, edges: Ints) -> Mask:
+        levels, is_wire = self._rims.level[edges], self._rims.knot[edges] >= 0
+        return np.asarray(
+            (levels == self._figure.layers[number]) | (is_wire & (self._figure.design.stack.overlap is not None))
+        )
+
     def heights(self, number: int, run: int, side: int, places: Floats, step: float, most: float) -> Floats:
         """How high a bump from each of `places` may be. Another wire leaves it half of the room between them."""
         skeleton, rims, design = self._figure.skeletons[number], self._rims, self._figure.design
@@ -27,7 +33,7 @@ class Surroundings:
         outlines = np.column_stack([feet, feet[:, ::-1] + up * (2 * most + design.spacing)])
         boxes = shapely.polygons(np.stack([outlines.real, outlines.imag], axis=2))
         box, edge = self._edges.query(boxes, "intersects")
-        is_there = rims.is_underneath[edge] == (skeleton.wire.layer != design.layer)
+        is_there = self._is_in_the_way(number, edge)
         box, edge = box[is_there], edge[is_there]
         inside = shapely.intersection(self._edges.geometries[edge], boxes[box])
         rooms = shapely.distance(shapely.linestrings(feet.real, feet.imag)[box], inside) - rims.clearance[edge]
@@ -43,7 +49,7 @@ class Surroundings:
         feet, ways = np.tile(skeleton.corners[run] + heading * places, 2), np.repeat([1j, -1j], len(places)) * heading
         rays = np.column_stack([feet, feet + ways * reach])
         ray, edge = self._edges.query(shapely.linestrings(rays.real, rays.imag), "intersects")
-        is_there = rims.is_underneath[edge] == (skeleton.wire.layer != design.layer)
+        is_there = self._is_in_the_way(number, edge)
         ray, edge = ray[is_there], edge[is_there]
         tails, heads = ((self._ends[edge] - feet[ray, None]) / ways[ray, None]).T
         depths = tails.real - tails.imag * (heads - tails).real / np.where(

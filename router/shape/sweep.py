@@ -17,7 +17,7 @@ class Sweep:
 
     def __init__(self, points: Vectors, rims: Rims, design: Design) -> None:
         self._points, self._heads, self._moves = points, rims.head, np.zeros(len(points), complex)
-        self._reach = max(1.5 * design.spacing, design.rules.spread) + 2 * reserve_of(design)
+        self._reach = max(1.5 * design.spacing, design.rules.spread, design.stack.spacing) + 2 * reserve_of(design)
         self._more = np.maximum(rims.clearance - design.spacing, 0)
         edges = np.flatnonzero(rims.head != np.arange(len(points)))
         steps = points[rims.head[edges]] - points[edges]

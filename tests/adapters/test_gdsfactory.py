@@ -353,3 +353,13 @@ def test_ports_of_any_instances_are_joined_in_one_call():
     for route, start, end in zip(routes, starts, ends, strict=True):
         tips = [(point.x / 1000, point.y / 1000) for point in (route.backbone[0], route.backbone[-1])]
         assert np.allclose(tips, [start.dcenter, end.dcenter], atol=0.002)
+
+
+def test_ports_on_different_metals_are_joined_through_the_stack():
+    chip = gf.Component()
+    low, high = chip << gf.components.pad(layer="M2"), (chip << gf.components.pad()).move((500, 200))
+    layers = [{"layer": "M2"}, {"layer": "M3", "via": "VIA2", "via_size": 2, "via_enclosure": 1}]
+    (route,) = router.route_ports(chip, low.ports["e3"], high.ports["e1"], layers=layers)
+    cuts, lower = (db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer(name))).merged() for name in ("VIA2", "M2"))
+    assert cuts.count() == 4 and (cuts - lower).is_empty() and (cuts - metal(chip)).is_empty()
+    assert lower.count() == metal(chip).count() == 1 and 447e3 < route.length < 520e3

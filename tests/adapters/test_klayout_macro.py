@@ -104,3 +104,19 @@ seen = [macro.route_view(view, macro.flags_for(values))[0], len(wires(view)), pa
 seen.append((pya.Region(layout.cell("TOP").begin_shapes_rec(layout.layer(10, 0))) & pya.Region(path.polygon)).count())
 """
     assert in_klayout(command, script, "klayout", "-b") == [0, 8, 2001, 0]
+
+
+def test_a_job_file_gives_the_dialog_a_stack(command, job):
+    job()
+    Path("nets.csv").write_text("I0,O1\nI1,O0\nI2,O2\nI3,O3\n")
+    lines = "inner = 1", "outer = 2", "[[layers]]", "layer = 20", "[[layers]]", "layer = 21", "via = 22"
+    Path("job.toml").write_text("\n".join([*lines, "via_size = 2", "via_enclosure = 1"]))
+    script = """
+manager = pya.Manager()
+view = pya.LayoutView(True, manager)
+view.load_layout("chip.gds")
+layout = view.active_cellview().layout()
+seen = [macro.route_view(view, macro.flags_for(values | {"job": "job.toml"}))[0] for _ in range(2)]
+seen.append(pya.Region(layout.cell("TOP").begin_shapes_rec(layout.layer(22, 0))).count())
+"""
+    assert in_klayout(command, script, "klayout", "-b") == [0, 0, 2]

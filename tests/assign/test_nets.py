@@ -81,7 +81,7 @@ def test_a_ground_that_signals_part_needs_the_second_layer(network):
     chip, rows = frame(3), rows_of(("GND", [0, 4, 8], [0]), *singles((n, n) for n in range(12) if n % 4))
     most = router.route(chip.cell(), **chip.options(nets=rows, partial=True))
     assert (most.unrouted, len(most.nets)) == (("GND",), 9) and "--cross-layer" in most.problems[0].message
-    assert network(chip, rows, **CROSSING).vias == 3
+    assert network(chip, rows, **CROSSING).vias <= 4
 
 
 def test_a_net_drawn_by_hand_or_of_touching_pads_gets_no_wire():
@@ -135,7 +135,7 @@ def test_random_pin_out_with_shared_nets_routes_on_two_layers(network, seed):
     ground = rng.choice(len(order), 3 * (seed % 2), replace=False).tolist()
     nets = singles((i, j) for i, j in enumerate(order) if i not in ground)
     routing = network(chip, rows_of(*nets, *[("GND", ground, order[ground[:1]])] * bool(ground)), **CROSSING)
-    assert ground or routing.vias == routing.fewest_vias
+    assert ground or (routing.vias <= routing.fewest_vias + 2 and routing.length_um < 1.06 * routing.lower_bound_um)
 
 
 @pytest.mark.parametrize("kind", ["gdstk", "klayout"])

@@ -11,6 +11,7 @@ PARTS = {
     "peers": solver.peers,
     "command": layouts.command,
     "forms": layouts.forms,
+    "stacks": layouts.stacks,
     "growth": layouts.growth,
     "known": layouts.known,
 }

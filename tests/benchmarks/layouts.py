@@ -9,11 +9,14 @@ import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
+import gdstk
+
 import router
 from router.progress import listening
 from tests.benchmarks.instances import electrode_array, pad_frame
 from tests.benchmarks.peers import measured
 from tests.oracles.known import known_chip
+from tests.oracles.stacks import chiplets
 
 # Each column, with the starts of the names of its stages.
 STAGES = {
@@ -98,6 +101,22 @@ def forms():
         for title, options in choices.items():
             chip.rules = rules | {name.replace("_", "-"): value for name, value in options.items()}
             yield f"{nets} nets, {blocks} blocks", title, plain, routed(chip, "45", 1)[0], f"{4 * float(plain) + 5:.1f}"
+
+
+def stacks():
+    yield "job", "nets", "time (s)", "memory (MB)", "vias", "above the bound"
+    for side, levels, pairs in (6, 2, 1), (8, 3, 2), (15, 4, 4):
+        chip = chiplets(side, levels, pairs=pairs, pitch=44 if side < 10 else 60)
+        with tempfile.TemporaryDirectory() as folder:
+            gdstk.Library().add(chip.cell()).write_gds(f"{folder}/in.gds")
+            lines = [
+                line for table in chip.layers for line in ("[[layers]]", *(f"{k} = {v}" for k, v in table.items()))
+            ]
+            Path(folder, "job.toml").write_text("\n".join(["width = 4", "spacing = 4", "report = 'r.json'", *lines]))
+            line = "-m", "router", "route", f"{folder}/in.gds", "-o", f"{folder}/out.gds", f"--job={folder}/job.toml"
+            (seconds, megabytes), figures = run(*line), json.loads(Path(folder, "r.json").read_text())
+        title, gap = f"{2 * pairs} arrays, {levels} layers", figures["length_um"] / figures["lower_bound_um"] - 1
+        yield title, len(figures["nets"]), f"{seconds:.1f}", f"{megabytes:.0f}", f"{figures['vias']:,}", f"{gap:.0%}"
 
 
 def stage_seconds(chip):

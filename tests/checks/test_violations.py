@@ -155,7 +155,7 @@ def test_a_plate_that_touches_one_of_the_router_s_wires_is_a_short(layer):
     chip, rows = swapped()
     cell, options = chip.cell(), chip.options(nets=rows, **CROSSING)
     router.route(cell, **options).add_to(cell)
-    exposed = metal_of(cell, layer) - metal_of(cell, 1, 2, 12).buffer(20)
+    exposed = metal_of(cell, layer) - metal_of(cell, 1, 2).buffer(20) - metal_of(cell, 12).buffer(5)
     cell.add(rectangle(*np.rint(exposed.point_on_surface().coords[0]), 8, 8, layer))
     assert "short" in {problem.kind for problem in router.check(cell, **options)}
 

@@ -72,9 +72,14 @@ def test_the_wires_of_two_placements_must_not_meet(tmp_path):
 
 
 @pytest.mark.parametrize("inner", [(11, 0), (11, 16), [rectangle(0, 0, 10, 10, 11)]])
-def test_pads_on_the_second_layer_are_refused(inner):
-    with pytest.raises(router.InputError, match=r"pads on 11/\d+ lie on the second layer's metal"):
-        router.route(frame().cell(), **frame().options(inner=inner, **CROSSING))
+def test_pads_on_the_second_layer_are_reached_through_a_via(inner):
+    cell = gdstk.Cell("TOP").add(
+        rectangle(0, 0, 10, 10, *(inner if isinstance(inner, tuple) else (11, 0))), rectangle(200, 0, 20, 20, 2)
+    )
+    routing = router.route(
+        cell, inner=inner, outer=2, nets=[((0, 0), (200, 0))], layer=10, width=4, spacing=4, **CROSSING
+    )
+    assert routing.vias == 1 and [wire.layer for wire in routing.nets[0].wires] == [(11, 0), (10, 0)]
 
 
 PAIR = Chip([square(0, 0, 20)], [square(400, 0, 20)], [(0, 0)])

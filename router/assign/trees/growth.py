@@ -8,7 +8,7 @@ import numpy as np
 from router.assign.trees.joins import Island, grown, islands_of, shortened
 from router.assign.trees.spanning import Measure, spanning_links
 from router.checks import faults_of
-from router.design.kind import has_two_faces, order_is_forced, rows_in_order
+from router.design.kind import has_two_faces, rows_in_order
 from router.errors import Problem
 from router.model.design import Design
 from router.model.nets import Link, Net
@@ -35,8 +35,6 @@ def route_trees(design: Design, route_pairs: Router, thread: Router, measure: Me
             tries.append(drawn := _completed(design, _restored(design, outcome.drawn), thread))
             if not _open_nets(design, drawn) and not faults_of(design, drawn):
                 return Outcome(drawn)
-            if design.underpass and trunks.links and order_is_forced(trunks):
-                break
 
     def salvage() -> Outcome:
         if first and first.failure:
@@ -47,7 +45,7 @@ def route_trees(design: Design, route_pairs: Router, thread: Router, measure: Me
         if first and first.failure:
             # Trunks might pass through their nets' other pads, so what holds for them alone is no proof.
             problems = first.failure.explain()[1]
-            return all(problem.kind == "buried" for problem in problems), [_unproved(one) for one in problems]
+            return all(problem.kind == "buried" for problem in problems), [one.unproved() for one in problems]
         drawn = salvage().drawn
         return False, [_apart(design, net, drawn) for net in _open_nets(design, drawn)] or faults_of(design, drawn)
 
@@ -93,21 +91,13 @@ def _trunks(design: Design) -> list[Link]:
     return [row for row in design.links if best.get(row.net) is row]
 
 
-def _unproved(problem: Problem) -> Problem:
-    if problem.kind == "buried":
-        return problem
-    message = problem.message.replace("No routing exists", "Found no routing, though one may still exist")
-    return replace(problem, message=message.partition(" The job does route")[0], routes_at_um=None)
-
-
 def _apart(design: Design, net: Net, drawn: Sequence[Drawn]) -> Problem:
     islands: list[Island] = sorted(islands_of(design, net, drawn), key=lambda island: -len(island.pads))
     pads = [pad for island in islands[1:] for pad in island.pads]
     names = ", ".join(map(design.pad_label, pads[:12]))
     message = (
         f"Found no routing for {net.name}; one may still exist. "
-        f"Other nets or blocks part {names} from its other pads, or leave no room at them."
-        + " With --cross-layer, it can pass under other nets."
-        * (design.underpass is None)
+        f"Other nets or blocks part {names} from its other pads, or leave no room at them. "
+        "With --cross-layer, it can pass under other nets."
     )
     return Problem("crossing", message, (net.name,), tuple(design.place(design.centres([pad])) for pad in pads))

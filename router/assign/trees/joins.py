@@ -13,7 +13,6 @@ from router.model.nets import Link, Net, Pad
 from router.model.outcome import Router
 from router.model.wire import Drawn, beside
 
-_NOWHERE = shapely.box(-2, -2, -1, -1)
 _MOST_RELAID = 5
 
 
@@ -114,7 +113,7 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
         chosen.append(min(within, key=lambda pad: design.pads[pad].shape.distance(shapely.Point(tip))))
         for pad in within:
             merged_into[pad] = chosen[-1]
-            pads[pad] = replace(pads[pad], shape=_parked(design), drawn=_parked(design))
+            pads[pad] = pads[pad].absent()
         alone = len(island.pads) == 1 and not island.wires
         members = tuple(design.pads[pad] for pad in within)
         whole = Pad(metal, metal, tuple(tip), design.layer, is_metal=True, members=members)
@@ -122,10 +121,8 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
     width = min(width_between(design, net, island.pads) for island in (one, other))
     row = Link(replace(net, pads=tuple(chosen), joined=()), chosen[0], chosen[1], width)
     others = [wire for wire in drawn if not shapely.intersects(shapely.Polygon(wire.outline), ends).any()]
-    parts = [
-        replace(part, open_to=tuple(merged_into.get(pad, pad) for pad in part.open_to)) for part in design.device_parts
-    ]
-    job = replace(beside(design, others), pads=tuple(pads), links=(row,), connected=(), device_parts=tuple(parts))
+    parts = [replace(part, open_to=tuple(merged_into.get(pad, pad) for pad in part.open_to)) for part in design.derived]
+    job = replace(beside(design, others), pads=tuple(pads), links=(row,), connected=(), derived=tuple(parts))
     outcome = route(job)
     if outcome.failure:
         return None
@@ -135,9 +132,3 @@ def _join(design: Design, net: Net, drawn: Sequence[Drawn], one: Island, other: 
 
 def _is_bare_outer_pad(design: Design, island: Island) -> bool:
     return len(island.pads) == 1 and not island.wires and design.pads[island.pads[0]].widens
-
-
-def _parked(design: Design) -> shapely.Polygon:
-    """A pad that has become part of another keeps its number, but lies out of everyone's way."""
-    corner = np.array(design.boundary.bounds[:2]) - 4 * design.pitch(design.widest)
-    return shapely.transform(_NOWHERE, lambda points: points + np.rint(corner))

@@ -68,7 +68,12 @@ def route_on_grid(design: Design) -> Offers:
 
 def solve_bundle(design: Design, bundle: Bundle) -> list[Wire]:
     """The shortest wires for a bundle on a grid of its own, whatever the other links need; or none."""
-    own = replace(design, links=bundle.links, connected=(), boundary=_window(design, bundle))
+    window = _window(design, bundle)
+    near = window.buffer(design.spacing + 1, join_style="mitre")
+    shapely.prepare(near)
+    pads = tuple(pad if near.intersects(pad.shape) else pad.absent() for pad in design.pads)
+    laid = tuple(filter(near.intersects, design.laid))
+    own = replace(design, links=bundle.links, connected=(), boundary=window, pads=pads, laid=laid)
     own = own.with_rings([link.start for link in bundle.links], own.ends)
     space = Space(own, len(own.terminals))
     gates = dict(zip(own.terminals, usable_gates(own, space, own.terminals)))

@@ -56,7 +56,7 @@ class Weave:
         self._search = Search(mesh, self.channels.edge_room.copy(), np.zeros(len(mesh.edge)), len(design.pads))
         self._charge_for_passing_behind()
         self.feet, self._roots = _feet(design, mesh), _roots(design)
-        self.laid: list[Laid] = [(net, None, self._far) for net in _paired(design)]
+        self.laid: list[Laid] = [(net, None, self._far) for net in paired(design)]
         self._prices, self._random = np.full(len(self.channels.room), self._size), np.random.default_rng(0)
         self._rank: Floats = np.zeros(len(self.laid))
         self._budget = round(effort * (_WORK + _WORK_PER_NET * len(self.laid)))
@@ -275,7 +275,7 @@ class Weave:
         ground.toll[behind] = ground.toll[twins[behind]] = self._size / 4
 
 
-def _paired(design: Design) -> Sequence[Link]:
+def paired(design: Design) -> Sequence[Link]:
     """For a free pairing, start from the assignment with the least straight length, whose lines do not cross."""
     if design.pairing == "nets":
         return design.links

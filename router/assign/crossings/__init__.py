@@ -1,1 +1,0 @@
-"""Nets that pass under others, on a second layer."""

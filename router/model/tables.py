@@ -1,0 +1,75 @@
+"""The tables of a job, as the user states them, in um."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any, TypeVar
+
+from router.errors import InputError
+from router.model.names import suggestion
+from router.model.values import Avoided, Layer, parse_avoided, parse_layer, parse_layers, parse_patterns, parse_size
+
+
+def _key(parse: Callable[[Any, str], Any], default: Any = None) -> Any:
+    return field(default=default, metadata={"parse": parse})
+
+
+@dataclass(frozen=True)
+class LayerTable:
+    """One routing layer, with the keys of `[[layers]]`. Lengths are in um."""
+
+    layer: Layer = _key(parse_layer, MISSING)
+    width: float | None = _key(parse_size)
+    spacing: float | None = _key(parse_size)
+    pads: tuple[Layer, ...] = _key(parse_layers, ())
+    avoid: Avoided = _key(parse_avoided, ())
+    via: Layer | None = _key(parse_layer)
+    via_size: float | None = _key(parse_size)
+    via_enclosure: float | None = _key(partial(parse_size, zero=True))
+    via_spacing: float | None = _key(parse_size)
+    via_cost: float | None = _key(partial(parse_size, zero=True))
+    cost: float = _key(parse_size, 1)
+    max_run: float | None = _key(parse_size)
+
+
+@dataclass(frozen=True)
+class RuleTable:
+    """Rules for the nets whose names fit `nets`, with the keys of `[[rules]]`. Lengths are in um."""
+
+    nets: tuple[str, ...] = _key(parse_patterns, MISSING)
+    layers: tuple[Layer, ...] = _key(parse_layers, ())
+
+    def fits(self, name: str) -> bool:
+        """A name such as D[3] stands for itself too, though it reads as a pattern."""
+        return any(name == pattern or fnmatchcase(name, pattern) for pattern in self.nets)
+
+
+Table = TypeVar("Table", LayerTable, RuleTable)
+
+
+def table_name(option: str, number: int) -> str:
+    return f"table {number + 1} of {option}"
+
+
+def parse_tables(kind: type[Table], value: Any, option: str) -> tuple[Table, ...]:
+    if not isinstance(value, list | tuple) or not all(isinstance(table, Mapping | kind) for table in value):
+        raise InputError(f"{option} must be a list of tables: [[{option}]] in a job file, or dicts in Python")
+    return tuple(_parsed(kind, table, table_name(option, number)) for number, table in enumerate(value))
+
+
+def _parsed(kind: type[Table], table: Any, name: str) -> Table:
+    keys, values = {key.name: key for key in fields(kind)}, dict[str, Any]()
+    for written, value in (table if isinstance(table, Mapping) else vars(table)).items():
+        if (key := str(written).lower().replace("-", "_")) not in keys:
+            raise InputError(
+                f"{name}: {written!r} is no key of such a table. {suggestion(key, keys, 'keys')} "
+                "In a job file, options for the whole job stand above the first table."
+            )
+        if key in values:
+            raise InputError(f"{name}: {key} is given twice")
+        if value is not None:
+            values[key] = keys[key].metadata["parse"](value, f"{name}: {key}")
+    if missing := [key for key in keys if keys[key].default is MISSING and key not in values]:
+        raise InputError(f"{name} lacks the key {missing[0]}")
+    return kind(**values)

@@ -1,0 +1,83 @@
+"""From the lattice's wires, which are legal but square, to short ones: by the solver for bundles, and by tightening."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import shapely
+
+from router.assign.bundles import find_bundles
+from router.assign.layers.sites import Sites
+from router.embed.grid.exact import solve_bundle
+from router.geometry.outline import drawn_evenly, exposed_outline
+from router.geometry.regions import outlines_region, to_region, to_shapes
+from router.geometry.space import Space
+from router.model.design import Blocks, Design
+from router.model.values import layer_name
+from router.model.wire import Drawn, Wire
+from router.progress import advance
+from router.shape.board import Board
+from router.shape.contacts import with_ends_joined, with_ends_rounded
+from router.shape.tighten import tighten
+
+_LEAST_BUNDLE = 3
+# The solver has other tracks than the lattice. Tightening evens out this much.
+_AS_SHORT = 1.05
+# Levels that keep apart make room for each other by turns, while a round gains this share of the length.
+_MOST_ROUNDS, _WORTH_A_ROUND = 20, 1e-3
+
+
+def wires_on(design: Design, levels: Sequence[Sites]) -> list[Drawn]:
+    used = [level for level in levels if level.wires]
+    jobs, wires = [level.job() for level in used], [list(level.wires) for level in used]
+    for count in range(1 if design.stack.overlap is None else _MOST_ROUNDS):
+        before = sum(wire.length for own in wires for wire in own)
+        for number, job in enumerate(jobs):
+            job = replace(job, derived=(*job.derived, *_of_other_levels(design, used, wires, number)))
+            tighten(board := Board(job, wires[number] if count else _with_bundles_solved(job, wires[number])))
+            wires[number] = list(board.placed())
+        if before - sum(wire.length for own in wires for wire in own) < _WORTH_A_ROUND * before:
+            break
+    drawn = {run.rank: one for level, own in zip(used, wires) for run, one in zip(level.runs, _polygons(level, own))}
+    return [drawn[rank] for rank in sorted(drawn)]
+
+
+def _with_bundles_solved(job: Design, wires: Sequence[Wire]) -> list[Wire]:
+    """Each bundle's shortest wires among all the others, unless the lattice has found a way that its grid lacks."""
+    now, space = {frozenset(wire.pads): wire for wire in wires}, Space(job)
+    bundles = [bundle for bundle in find_bundles(job) if len(bundle.links) >= _LEAST_BUNDLE]
+    outlines = {pads: shapely.Polygon(exposed_outline(space, wire)) for pads, wire in now.items() if bundles}
+    for done, bundle in enumerate(bundles):
+        advance("solving bundles", done, len(bundles))
+        own = [frozenset(link.pads) for link in bundle.links]
+        others = [outline for pads, outline in outlines.items() if pads not in own]
+        solved = solve_bundle(replace(job, laid=(*job.laid, *others)), bundle)
+        if solved and sum(wire.length for wire in solved) <= _AS_SHORT * sum(now[pads].length for pads in own):
+            for pads, wire in zip(own, solved):
+                now[pads] = wire if wire.pads == now[pads].pads else wire.reversed()
+                outlines[pads] = shapely.Polygon(exposed_outline(space, wire))
+    return list(now.values())
+
+
+def _of_other_levels(
+    design: Design, levels: Sequence[Sites], wires: Sequence[Sequence[Wire]], own: int
+) -> Iterator[Blocks]:
+    """Their new metal outside the overlap."""
+    stack, layer = design.stack, levels[own].design.layer
+    for level, there in zip(levels, wires) if stack.overlap is not None else ():
+        if level is not levels[own]:
+            other, space = level.design.layer, Space(level.design)
+            metal = outlines_region(exposed_outline(space, wire) for wire in there)
+            metal += to_region(pad.shape for pad in level.pads[len(design.pads) :])
+            shapes = to_shapes((metal - to_region(shapely.get_parts(stack.overlap))).merged())
+            # Cutting a slanted side rounds its end.
+            yield Blocks(
+                tuple(shapes), f"a wire on {layer_name(other)}", stack.spacing_between(layer, other) + 1, layer
+            )
+
+
+def _polygons(level: Sites, wires: Sequence[Wire]) -> list[Drawn]:
+    design, space = level.design, Space(level.design)
+    drawn = [drawn_evenly(space, wire) for wire in level.whole(wires)]
+    if any(one.wire.link.net.branches for one in drawn):
+        drawn = with_ends_joined(design, drawn)
+    return [with_ends_rounded(space, design, one) for one in drawn]
