@@ -28,9 +28,10 @@ Regions = Mapping[Layer, db.Region]
 def landings_on(design: Design, layer: Layer, conductors: Conductors) -> list[shapely.Polygon]:
     """Squares round the vias of a level, wide enough for their landings."""
     vias = design.stack.vias_on(layer)
+    widest = max(design.levels[layer].widest, (design.rules.outer_width or 0) / 2)
     least = max((via.landing(1, design.rules.snap) for via in vias), default=0)
     return [
-        cut.shape.buffer(max(via.enclosure + design.levels[layer].widest, least / 2), join_style="mitre")
+        cut.shape.buffer(max(via.enclosure + widest, least / 2), join_style="mitre")
         for via in vias
         for cut in conductors[via.layer]
     ]
@@ -79,7 +80,7 @@ def _trespasses(design: Design, layer: Layer, conductors: Conductors) -> Iterato
     level = design.levels[layer]
     exempt = to_region([*landings_on(design, layer, conductors), *(pad.drawn for pad in level.pads)])
     for one in strays:
-        reach = level.pitch(one.width) if one.pads else 0
+        reach = level.pitch(max(one.width, design.rules.outer_width or 0)) if one.pads else 0
         rest = db.Region(one.polygon) - exempt.interacting(db.Region(one.polygon)).sized(reach)
         yield from area_findings("layer", "runs outside the layers of its rule", rest)
 

@@ -26,7 +26,9 @@ def with_rings_and_cores(design: Design, artwork: Artwork, job: Job, inner: list
     radius, wide = design.rules.bend_radius, design.rules.outer_width or 0
     ahead = radius + design.spacing + design.pitch(design.widest) if radius else 0
     pads = tuple(
-        replace(pad, widens=number in widened, entry_width=wide * (number in widened), clear_ahead=ahead)
+        replace(pad, widens=True, entry_width=wide, clear_ahead=ahead + (wide and design.pitch(wide) + design.spacing))
+        if number in widened
+        else replace(pad, clear_ahead=ahead)
         for number, pad in enumerate(design.pads)
     )
     if not outer:

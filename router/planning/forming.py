@@ -1,5 +1,6 @@
 """Have plain wires shaped, check the result, and say where it falls short."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import median
@@ -13,6 +14,7 @@ from router.geometry.outline import without_straight_points
 from router.model.arrays import Points
 from router.model.design import Design
 from router.model.names import listed, position
+from router.model.nets import Net
 from router.model.outcome import Failure, Outcome
 from router.model.wire import Drawn, beside
 from router.planning.diagnosis import one_of_each
@@ -121,16 +123,17 @@ def _nearest(design: Design, drawn: Sequence[Drawn], nets: Sequence[str], points
 
 
 def warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
-    wanted, usual = _WIDE_ENOUGH * (design.rules.outer_width or 0), median(one.squares for one in drawn)
+    wanted, squares = _WIDE_ENOUGH * (design.rules.outer_width or 0), defaultdict[Net, float](float)
+    for one in (one for one in drawn if not one.wire.link.net.branches):
+        squares[one.wire.link.net] += one.squares
+    usual, rows = median(squares.values() or [0]), {one.wire.link.net: one.wire.link for one in drawn}
     ends = [anchor for _, anchor in anchors_of(design, [one.wire for one in drawn], ())[1::2]]
     leads = [(one, end) for one, end in zip(drawn, ends) if isinstance(end, OnPad) and design.pads[end.pad].widens]
     wide = {end.pad for one, end in leads if one.outer_width >= wanted}
     if narrow := [_shortfall(design, drawn, one, end) for one, end in leads if end.pad not in wide]:
         warn(f"these leads stay below the outer width: {listed(narrow)}")
-    if thin := [
-        f"{design.net_label(one.wire.link)} ({one.squares:.0f})" for one in drawn if one.squares > _THIN * usual
-    ]:
-        warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares, for want of room: {listed(thin)}")
+    if thin := [f"{design.net_label(rows[net])} ({own:.0f})" for net, own in squares.items() if own > _THIN * usual]:
+        warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares: {listed(thin)}")
 
 
 def _shortfall(design: Design, drawn: Sequence[Drawn], lead: Drawn, anchor: OnPad) -> str:

@@ -14,13 +14,14 @@ from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.shape.figure import Figure
 from router.shape.program import Program, Tier
 from router.shape.rims import NO_NET, OVERLAP, Obstacles
-from router.shape.rows import RULE, reserve_of
+from router.shape.rows import RULE, WISH, reserve_of
 from router.shape.sweep import Sweep
 
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
 _FACING = np.cos(np.radians(86))
 # The reserve for rounding is worth some length, but not distorting a wire that cannot have it.
-_RESERVE_PRICE = 300
+# Where leads widen, it must outweigh that wish too.
+_RESERVE_PRICE, _RESERVE_BESIDE_LEADS = 300, 5 * WISH
 # What a crowded stretch costs, as a share of its length. Even a point counts as a stretch of some spreads.
 _CROWDING, _SHORTEST_CROWD = 3, 10
 _NEAREST = 2
@@ -217,11 +218,10 @@ class Clearances:
         sides = np.abs(places[self.rims.head] - places)
         stretch = np.minimum(sides[pairs.edge], (sides + np.bincount(self.rims.head, sides, len(sides)))[pairs.point])
         crowding = _CROWDING * (stretch + _SHORTEST_CROWD * spread) / np.maximum(spread, 1)
+        price = _RESERVE_BESIDE_LEADS if self.figure.may_widen.any() else _RESERVE_PRICE
         tiers = [
             Tier(spread, crowding),
-            Tier(
-                np.clip(needed + reserve - pairs.gap, 0, reserve), np.maximum(_RESERVE_PRICE, crowding * (spread > 0))
-            ),
+            Tier(np.clip(needed + reserve - pairs.gap, 0, reserve), np.maximum(price, crowding * (spread > 0))),
             Tier(np.maximum(needed - pairs.gap, 0), RULE),
         ]
         gap = offsets.along(pairs.way)

@@ -17,11 +17,12 @@ from router.model.wire import Drawn, End, Wire
 
 # Edges that meet at 85 degrees or more are a corner.
 _CORNER = 85
+_BLUNT = np.radians([1, _CORNER])
 
 
 def with_ends_joined(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
     """Two ends that overlap in a pad by a corner would be a neck. So each goes on to the other's far side."""
-    drawn, space = list(drawn), None
+    before, drawn, space = drawn, list(drawn), None
     ends = [(number, end) for number in range(len(drawn)) for end in range(2)]
     squares = [_last_square(drawn[number].wire, end, 0) for number, end in ends]
     pads = shapely.STRtree([pad.drawn for pad in design.pads])
@@ -33,11 +34,30 @@ def with_ends_joined(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
         tip, way = _tip_and_way(wire, end)
         wanted = ((shapely.get_coordinates(squares[other]) @ (1, 1j) - tip) / way).real.max()
         metal = shapely.union_all([*pads.geometries[homes], squares[one], squares[other]]).buffer(2, join_style="mitre")
+        if (mitre := _to_mitre(wire, end, before[ends[other][0]].wire, ends[other][1], metal)) is not None:
+            space = space or Space(design)
+            drawn[number] = drawn_evenly(space, _deeper(design, wire, end, mitre))
+            continue
         beyond = shapely.get_coordinates(_last_square(wire, end, wanted) - metal) @ (1, 1j)
         if (depth := ((beyond - tip) / way).real.min(initial=wanted + 2) - 2) > 0:
             space = space or Space(design)
             drawn[number] = drawn_evenly(space, _deeper(design, wire, end, depth))
     return drawn
+
+
+def _to_mitre(wire: Wire, end: int, other: Wire, other_end: int, metal: shapely.Geometry) -> float | None:
+    """Ends that make a blunt bend would stick out of each other. They stop just short of its outer corner."""
+    (tip, way), (their_tip, theirs) = _tip_and_way(wire, end), _tip_and_way(other, other_end)
+    if not _BLUNT[0] < abs(turn := float(np.angle(-theirs / way))) < _BLUNT[1]:
+        return None
+    side, their_side = (
+        tip - 0.5j * np.sign(turn) * wire.width * way,
+        their_tip + 0.5j * np.sign(turn) * other.width * theirs,
+    )
+    depth = ((their_side - side) / theirs).imag / (way / theirs).imag
+    corner = side + depth * way
+    is_inside = metal.covers(shapely.Point(corner.real, corner.imag)) and depth > -wire.ends[end].buried / 2
+    return depth - wire.width / 100 if is_inside else None
 
 
 def with_ends_rounded(space: Space, design: Design, drawn: Drawn) -> Drawn:

@@ -19,6 +19,8 @@ RULE, RADIUS, WISH = 1e5, 1e4, 1e3
 # The share of its length that a lead is worth for being wide and not thin. Each doubling counts the same.
 _WIDTH_WORTH = 0.5
 _WIDTH_TIER = 1.5
+# A via has more cuts the wider its lead is. That counts as a stretch of so many outer half widths.
+_VIA_WORTH = 40
 _STUB = 0.5
 # A free run keeps this share of its length in one step, so that its direction stays known.
 _KEPT = 0.4
@@ -123,9 +125,9 @@ def _least_pieces(figure: Figure) -> Floats:
     is_between = (figure.is_sharp & np.roll(figure.may_widen, -1)) | (
         np.roll(figure.may_widen, 1) & np.roll(figure.is_sharp, -1)
     )
-    if not has_steps(design):
-        # This piece keeps a wedge from facing the other run of a sharp corner.
-        least[is_between] = np.maximum(least[is_between], max(design.spacing, design.widest) + 2 * reserve)
+    # This piece keeps a wedge or a step from facing the other run of a sharp corner.
+    apart = max(design.spacing, design.widest * (not has_steps(design))) + 2 * reserve
+    least[is_between] = np.maximum(least[is_between], apart)
     for number, own in enumerate(figure.skeletons):
         pieces = figure.first_knot[number], figure.first_knot[number + 1] - 2
         for piece, anchor in zip(pieces, own.anchors) if len(own.knots) > 2 else ():
@@ -244,6 +246,8 @@ def _widths(figure: Figure) -> Iterator[Rows]:
     yield Rows("width", lasts[is_on_a_pad], short[is_on_a_pad], [Tier(np.inf, WISH)])
 
     shares = _lengths_by_level(figure)
+    for _, _, knot in figure.leads_on_vias:
+        shares[figure.level[knot]] += _VIA_WORTH * wide[figure.wire[knot]]
     thin, wide = thin[figure.wire[ends]], wide[figure.wire[ends]]
     count = int(np.ceil(np.log((wide / thin).max()) / np.log(_WIDTH_TIER)))
     steps = wide * (thin / wide) ** np.linspace(0, 1, count + 1)[:, None]

@@ -16,8 +16,8 @@ from router.shape.anchors import OnPad, OnWire
 from router.shape.figure import Figure
 from router.shape.skeleton import Skeleton, has_steps
 
-# A lead widens in this many steps at most.
-_MOST_STEPS = 5
+# As a share of the width after it. Resistance goes by ratios, so steps are fine where a lead is thin.
+_LEAST_STEP = 0.25
 
 
 def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
@@ -67,11 +67,14 @@ def _rounded_halves(design: Design, skeleton: Skeleton, halves: Floats) -> Float
     rules, thin = design.rules, design.rules.half(skeleton.wire.width)
     halves = np.minimum.accumulate(np.floor(halves / rules.snap + 1e-2)[::-1])[::-1] * rules.snap
     if has_steps(design):
-        least = (
-            np.ceil(max(rules.min_edge + 2 * rules.snap, (halves[-1] - thin) / _MOST_STEPS) / rules.snap) * rules.snap
-        )
-        halves = halves[-1] - np.ceil((halves[-1] - halves) / least) * least
-        halves[halves < thin + max(rules.min_edge, min(least, halves[-1] - thin) / 2)] = thin
+        rungs = [halves[-1]]
+        while rungs[-1] > thin:
+            step = np.ceil(max(rules.min_edge + 2 * rules.snap, _LEAST_STEP * rungs[-1]) / rules.snap) * rules.snap
+            rungs.append(
+                rungs[-1] - step if rungs[-1] - step >= thin + max(rules.min_edge, _LEAST_STEP * thin) else thin
+            )
+        halves = np.take(rungs[::-1], np.maximum(np.searchsorted(rungs[::-1], halves, "right") - 1, 0))
+        halves[halves < thin + rules.min_edge] = thin
     return np.where(halves > thin, halves, skeleton.wire.width / 2)
 
 

@@ -1,5 +1,7 @@
 """A whole stack in one call."""
 
+from collections import Counter
+
 import gdstk
 import numpy as np
 import pytest
@@ -202,3 +204,41 @@ def test_a_wrong_table_is_named(changes, message):
     chip = crossing(tables(2, t1={"pads": [2]})).join("C", (90, 90)).join("C", (0, 200), layer=2)
     with pytest.raises(router.InputError, match=message):
         router.route(chip.cell(), **chip.options(**changes))
+
+
+@pytest.mark.parametrize("longest", [60, 100, 200])
+def test_bridges_on_a_large_chip_are_as_short_as_can_be(longest):
+    bridge = {"via_size": 8, "via_enclosure": 3, "max_run": longest, "cost": 3}
+    chip = Stacked(tables(2, t1=bridge)).join("FEED", (-4600, 0), (4600, 0), side=300)
+    for line in range(3):
+        chip.join(f"L{line}", (2000 * line - 2000, 4800), (2000 * line - 1800, -4800), side=300)
+    routing, _ = chip.routed(width=10, spacing=16, rules=[{"nets": "FEED", "layers": [10]}])
+    assert lengths_on(routing, 11) == pytest.approx([56] * 3, abs=0.5)
+
+
+def test_every_via_of_a_wide_lead_is_an_array():
+    chip = Stacked(tables(3, t1={"width": 6, "spacing": 6}, t2={"width": 10, "spacing": 8, "pads": [2]}))
+    for bit, to in enumerate([1, 0, 2, 5, 4, 3]):
+        chip.join(f"D{bit}", (0, 80 * bit), side=30).join(f"D{to}", (1200, 200 * bit - 300), layer=2, side=100)
+    cuts = Counter(piece[:2] for piece in chip.routed(outer_width=50)[0].pieces() if piece.layer[0] in (12, 14))
+    assert len(cuts) == 12 and min(cuts.values()) >= 9
+
+
+@pytest.mark.parametrize("width", [24, 30])
+def test_a_wide_tree_passes_through_round_bumps(width):
+    chip = Stacked(tables(2, t1={"pads": [2]}))
+    bumps = [(("VDD", "VSS")[row % 2], 1, (0, 90 * row), 18) for row in range(6)]
+    for name, layer, place, radius in [*bumps, ("VDD", 2, (600, 0), 90), ("VSS", 2, (-600, 400), 90)]:
+        chip.pads.append((name, layer, shapely.set_precision(shapely.Point(place).buffer(radius, 8), 1e-3)))
+    assert chip.routed(width=width, spacing=3)[0].status == "routed"
+
+
+def test_steps_from_a_fine_gate_keep_its_lead_low_in_resistance():
+    chip = Stacked([{"layer": layer, "pads": [layer, 2]} for layer in (10, 11, 13)], others=[(5, square(0, 0, 10))])
+    for gate in range(16):
+        near = 0.6 * np.exp(2j * np.pi * (gate + 0.5) / 16)
+        far = complex(1500, 600 * ((gate + 2) % 4 - 1.5)) * 1j ** ((gate + 2) // 4)
+        chip.join(f"G{gate}", np.round((near.real, near.imag), 2), layer=(10, 11, 13)[gate % 3], side=0.08)
+        chip.join(f"G{gate}", (far.real, far.imag), layer=2, side=250)
+    routing, _ = chip.routed(width=0.04, spacing=0.05, overlap=5, outer_width=60)
+    assert max(net.squares for net in routing.nets) < 1500

@@ -283,7 +283,8 @@ def _search(
         for turn in range(4):
             if is_via or turn != 2:
                 stride = own.via_stride if is_via else own.turn_stride * (turn > 0)
-                bend = own.bend * (turn > 0 and not is_via)
+                # Each site counts as a bend too, so that vias stack, and none serves only to make a jog.
+                bend = own.bend * (int(turn > 0) + int(is_via))
                 way = (heading + turn) & 3
                 size = _advance(
                     ground, terms, goals, prices, aim, size, there, i, j, way, stride, cost + bend, run, state

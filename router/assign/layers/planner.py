@@ -165,8 +165,10 @@ class Planner:
         span, prices = float(np.median(list(self.spans.values()))), np.zeros(len(self.levels))
         for above, via, below in self.design.stack.steps:
             pitch = max(self.design.levels[level.layer].pitch(level.least.width) for level in (above, below))
-            usual = max(_VIA * pitch, abs(above.cost - below.cost) * span / 4)
-            prices[self.design.stack.levels.index(below)] = usual if via.price is None else via.price
+            is_bridge = bool(above.max_run or below.max_run)
+            usual = max(_VIA * pitch, abs(above.cost - below.cost) * span / 4 * (not is_bridge))
+            # Any cheaper, and two vias would beat the detour that the lattice needs for a slight jog.
+            prices[self.design.stack.levels.index(below)] = usual if via.price is None else max(via.price, pitch)
         return prices
 
     def _lines(self, axis: int) -> Floats:
@@ -179,20 +181,17 @@ class Planner:
                 sides = shapely.bounds(blocks.shapes)[:, axis::2] + np.multiply((-1, 1), level.margin(blocks) + half)
                 wished += [*np.floor(sides[:, 0] / snap) * snap, *np.ceil(sides[:, 1] / snap) * snap]
         span = np.array(design.boundary.bounds[axis::2])
-        # Lines half a pitch apart let wires and vias of unlike sizes pack well, if there is no need to thin them out.
-        step = (
-            math.ceil(
-                self.pitch
-                / (
-                    2
-                    if np.ptp(np.reshape(design.boundary.bounds, (2, 2)), axis=0).max() < MOST_LINES * self.pitch / 2
-                    else 1
-                )
-                / snap
-            )
-            * snap
-        )
-        return place_lines(needed, np.clip(wished, *span), pads.ravel(), span, step, snap)
+        return place_lines(needed, np.clip(wished, *span), pads.ravel(), span, self._step(), snap)
+
+    def _step(self) -> int:
+        design, step = self.design, self.pitch
+        if any(level.max_run for level in design.stack.levels):
+            # A bridge is as short as can be only if its landings find lines just clear of the wire below.
+            triples = [triple for row in design.links for triple in self._footprints(row)]
+            step = min((upper.half + upper.spacing + wire.half for wire, upper, _ in triples if upper), default=step)
+        # Lines half as far apart let wires and vias of unlike sizes pack well, if there is no need to thin them out.
+        is_small = np.ptp(np.reshape(design.boundary.bounds, (2, 2)), axis=0).max() < MOST_LINES * step / 2
+        return math.ceil(step / (1 + is_small) / design.rules.snap) * design.rules.snap
 
     def _charge_for_passing_behind(self) -> None:
         """A line of tolls leads from each outer pad to the boundary, on every level, since bond wires land there."""
