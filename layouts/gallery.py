@@ -19,8 +19,10 @@ TITLES = {
     "crossed_pinout": "Crossed pin-out",
     "interposer": "Chiplets on an interposer",
     "gate_stack": "Gate stack",
+    "qubit_chip": "Qubit chip",
 }
 COLOURS = {
+    30: "#e8e8e8",
     1: "#0072b2",
     2: "#009e73",
     3: "#b4b4b4",
@@ -37,8 +39,8 @@ job = router.read_job(HERE / "die_in_frame.toml")
 router.route(job["input"], **{o.name: job[o.name] for o in router.options() if o.name in job}).write(
     "die_in_frame_routed.gds"
 )
-figure = Figure(figsize=(16, 7), layout="constrained")
-for axes, (name, title) in zip(figure.subplots(2, 4).flat, TITLES.items()):
+figure = Figure(figsize=(14, 11), layout="constrained")
+for axes, (name, title) in zip(figure.subplots(3, 3).flat, TITLES.items()):
     if name != "die_in_frame":
         runpy.run_path(str(HERE / f"{name}.py"))
     library = gdstk.read_gds(f"{name}{'_routed' * (name == 'die_in_frame')}.gds")

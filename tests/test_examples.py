@@ -39,6 +39,17 @@ def test_a_script_draws_its_wires(name, wires):
     assert sum(shape.property(1) is not None for shape in shapes) == wires
 
 
+def test_the_qubit_chip_has_its_resonators_and_a_ground_that_touches_no_line():
+    chip = runpy.run_path("layouts/qubit_chip.py")
+    nets = {net.name: net for net in chip["routing"].nets}
+    assert [nets[f"R{n}"].length_um for n in range(4)] == pytest.approx([4000, 4100, 4200, 4300], abs=1)
+    assert nets["FEED"].bends == 0 and all(0 < nets[f"Z{n}"].length_by_layer_um["11/0"] <= 120 for n in range(4))
+    layout = db.Layout()
+    layout.read("qubit_chip.gds")
+    ground, lines = (db.Region(layout.top_cell().begin_shapes_rec(layout.layer(on, 0))) for on in (30, 10))
+    assert ground.area() > 40e12 and (ground & lines.sized(5_900)).is_empty()
+
+
 def test_the_gallery_and_the_follow_ups_draw_their_layers():
     for name in ("gallery", "split_leads", "ground_plane"):
         runpy.run_path(f"layouts/{name}.py")

@@ -30,6 +30,8 @@ _LAYER_OPTIONS = (
     "cross_layer",
     "via",
     "overlap",
+    "guides",
+    "costly",
 )
 
 

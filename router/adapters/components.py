@@ -2,20 +2,23 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import gdsfactory as gf
 import klayout.db as db
 import numpy as np
+import shapely
 from kfactory.routing.generic import ManhattanRoute
 
 from router.adapters.off_grid import as_written
 from router.design.own_wires import NET_NAME_PROPERTY, wire_cells, with_short_names
 from router.errors import InputError, warn
 from router.geometry.backbones import backbones
-from router.geometry.regions import to_polygon
+from router.geometry.regions import to_polygon, to_region
+from router.geometry.sections import Profile, Section, band
 from router.model.arrays import Floats, Points
 from router.model.job import GivenPad
 from router.model.names import listed
@@ -27,6 +30,7 @@ Link = tuple[tuple[Any, str], tuple[Any, str]]
 
 # Keep-outs go onto this layer of the copy, each with a datatype of its own.
 _KEEP_OUTS = 65000
+_SECTIONS, _SECTION_PROPERTY = (64999, 0), 2
 
 
 def layer_of(value: Any) -> Layer:
@@ -39,6 +43,8 @@ def layer_of(value: Any) -> Layer:
 
 def cleared_layer_of(value: Any) -> Any:
     """A layer as `route` takes it, alone or with a clearance."""
+    if isinstance(value, str) and ":" in value:
+        return value
     if isinstance(value, tuple | list) and type(value[0]) is not int:
         return layer_of(value[0]), value[1]
     return layer_name(layer_of(value))
@@ -49,16 +55,23 @@ def table_of(table: Any) -> dict[str, Any]:
     own = {
         key: value for key, value in (table if isinstance(table, Mapping) else vars(table)).items() if value is not None
     }
-    own |= {key: layer_of(own[key]) for key in ("layer", "via") if key in own}
+    own |= {key: layer_of(own[key]) for key in ("layer", "via", "within") if key in own}
     own |= {key: [layer_of(entry) for entry in layer_entries(own[key])] for key in ("pads", "layers") if key in own}
-    return own | (
-        {"avoid": [cleared_layer_of(entry) for entry in layer_entries(own["avoid"])]} if "avoid" in own else {}
-    )
+    lists = [key for key in ("avoid", "cladding") if key in own]
+    return own | {key: [cleared_layer_of(entry) for entry in layer_entries(own[key])] for key in lists}
 
 
-def wire_of(cross_section: Any) -> tuple[Layer, float]:
-    section = gf.get_cross_section(cross_section)
-    return layer_of(section.layer), section.width
+def profile_of(cross_section: Any, width: float | None) -> Profile:
+    """With another `width` for the wire, its other sections move with its sides."""
+    own = gf.get_cross_section(cross_section)
+    main, *others = own.sections
+    more = ((width or main.width) - main.width) / 2
+    # gdsfactory counts offsets to the right.
+    edges = [main.offset - one.offset + np.array([-one.width, one.width]) / 2 for one in others]
+    sections = [
+        Section(layer_of(one.layer), *(at + more * np.sign(at))) for one, at in zip(others, edges) if not one.hidden
+    ]
+    return Profile(layer_of(main.layer), width or main.width, own.radius, tuple(sections))
 
 
 class Scene:
@@ -139,19 +152,54 @@ class Scene:
             found.append(layer_name(layer) if clearance is None else (layer, clearance))
         return found
 
-    def draw(self, nets: Sequence[Any], pieces: Sequence[Piece], links: Sequence[Link]) -> list[Any]:
-        """Add an instance for each `RoutedNet`, and return a route for each link."""
+    def earlier_sections(self, ports: Sequence[Any]) -> list[str]:
+        """A layer to avoid, with the sections of earlier calls' nets, but for those that share one of these ports."""
+        places, layout = {self._key(port)[1:3] for port in ports}, self._component.kcl.layout
+        shapes = [
+            shape.polygon.transformed(wires.instance.cplx_trans)
+            for wires in self._earlier
+            if places.isdisjoint(self._key(port)[1:3] for port in wires.ports)
+            for index in layout.layer_indexes()
+            for shape in wires.cell.kdb_cell.each_shape(index)
+            if shape.property(_SECTION_PROPERTY)
+        ]
+        self.cell.shapes(self._layout.layer(*_SECTIONS)).insert(db.Region(shapes))
+        self.phrases[f"a shape on {layer_name(_SECTIONS)}"] = "a section of an earlier route"
+        return [layer_name(_SECTIONS)] * bool(shapes)
+
+    def draw(
+        self, nets: Sequence[Any], pieces: Sequence[Piece], links: Sequence[Link], profiles: Sequence[Profile]
+    ) -> list[Any]:
+        """Add an instance for each `RoutedNet`, and return a route for each link. Each link has a profile."""
         if self._replaces:
             self._remove_earlier(self._component.kdb_cell)
         routes = {}
         for net in nets:
             own = {at: (one, other) for at, ((one, pad), (other, _)) in enumerate(links) if pad in net.pads}
             ports = {self._key(port): port for pair in own.values() for port in pair}
-            instance = self._place([piece for piece in pieces if piece.net == net.name], list(ports.values()), net)
+            sections = list(self._sections(net, profiles[min(own)], own[min(own)][0].dcenter))
+            instance = self._place(
+                [piece for piece in pieces if piece.net == net.name], sections, list(ports.values()), net
+            )
             ends = [np.array([port.dcenter for port in pair]) for pair in own.values()]
             for at, line in zip(own, _lines(net, ends)):
                 routes[at] = self._route(*own[at], line, [instance.to_itype()])
         return [routes.get(at) or self._route(one, other, [], []) for at, ((one, _), (other, _)) in enumerate(links)]
+
+    def _sections(self, net: Any, profile: Profile, start: Any) -> Iterator[tuple[Layer, db.Polygon]]:
+        """Metal beside the wire, such as a coplanar ground, keeps its gap from the wire's pads too."""
+        for section, wire in product(profile.sections, net.wires):
+            tips = np.abs(wire.centre_line[[0, -1]] - start).sum(axis=1)
+            shape = band(profile, section, wire.polygon, wire.centre_line[:: 1 if tips[0] <= tips[1] else -1])
+            parts = shapely.get_parts(shapely.transform(shape, lambda points: points / self._layout.dbu))
+            region = to_region(part for part in parts if isinstance(part, shapely.Polygon))
+            gap = round((max(section.right, -section.left) - profile.width / 2) / self._layout.dbu)
+            if section.layer == wire.layer and gap > 0:
+                index, window = self._layout.layer(*wire.layer), region.bbox().enlarged(gap)
+                metal = db.Region(self.cell.begin_shapes_rec_touching(index, window))
+                metal.remove_properties()
+                region -= metal.sized(gap)
+            yield from ((section.layer, polygon.resolved_holes()) for polygon in region.merged().each())
 
     def _route(self, start: Any, end: Any, line: Any, instances: list[Any]) -> Any:
         length = length_of(np.reshape(line, (-1, 2))) / self._layout.dbu
@@ -163,12 +211,19 @@ class Scene:
             length_function=lambda route: length,
         )
 
-    def _place(self, pieces: Sequence[Piece], ports: Sequence[Any], net: Any) -> Any:
+    def _place(
+        self, pieces: Sequence[Piece], sections: Sequence[tuple[Layer, db.Polygon]], ports: Sequence[Any], net: Any
+    ) -> Any:
         """A port may meet only one other, so a net that shares one with an earlier call joins that call's instance."""
         shapes = [
             (layer, db.PolygonWithProperties(polygon, {NET_NAME_PROPERTY: title}))
             for title, layer, outline in with_short_names(pieces)
-            for polygon in self._outside_pads(layer, to_polygon(outline))
+            for polygon in (
+                self._outside_pads(layer, to_polygon(outline)) if layer in self._layers else [to_polygon(outline)]
+            )
+        ]
+        shapes += [
+            (layer, db.PolygonWithProperties(polygon, {_SECTION_PROPERTY: "section"})) for layer, polygon in sections
         ]
         earlier = {self._key(port)[1:3]: wires for wires in self._earlier for port in wires.ports}
         hosts = [earlier[place] for port in ports if (place := self._key(port)[1:3]) in earlier]

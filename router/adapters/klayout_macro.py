@@ -35,6 +35,7 @@ FIELDS: tuple[tuple[str, str, Any], ...] = (
     ("bend-radius", "Bend radius (um)", ""),
     ("earlier", "Earlier wires", ("replace", "keep")),
     ("crossing", "Crossings: layer, via layer, size, enclosure", ""),
+    ("guides", "Guide layer, with paths from pad to pad", ""),
     ("job", "Job file, for a stack of layers or rules", ""),
     ("more", "More flags", ""),
 )

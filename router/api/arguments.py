@@ -52,7 +52,7 @@ def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
 
 
 def _named_by_a_pdk(options: Mapping[str, Any]) -> list[Layer]:
-    lists = [options.get("avoid", ()), options.get("device", ())]
+    lists = [options.get("avoid", ()), options.get("device", ()), options.get("costly", ())]
     lists += [
         (one if isinstance(one, Mapping) else vars(one)).get("avoid") or () for one in options.get("layers") or ()
     ]

@@ -13,6 +13,7 @@ from router.api.findings import Findings
 from router.api.loading import load
 from router.api.routing import Routing
 from router.checks import violations
+from router.checks.cladding import missing_cladding
 from router.checks.copies import clashes_with_copies
 from router.crashes import noting_crashes
 from router.design.artwork import Artwork, require_only_wires
@@ -29,7 +30,7 @@ from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
 from router.model.names import listed
 from router.model.tables import LayerTable, RuleTable
 from router.model.values import Layer, layer_name
-from router.model.wire import Piece
+from router.model.wire import Piece, pieces_of
 from router.planning.kept import without_outdated
 from router.planning.pipeline import route_design
 from router.planning.warm_up import compiling_ahead
@@ -83,10 +84,14 @@ def route(
     layers: Sequence[LayerTable | Mapping[str, Any]] = (),
     overlap: LayerLike | None = None,
     rules: Sequence[RuleTable | Mapping[str, Any]] = (),
+    guides: LayerLike | None = None,
+    cladding: Iterable[str | tuple[LayerLike, float]] = (),
+    costly: Iterable[LayerLike | tuple[LayerLike, float]] = (),
     sheet_resistance: float | None = None,
     partial: bool = False,
     replace: bool = False,
     keep: bool = False,
+    redo: str | Iterable[str] = (),
     cell: str | None = None,
     unit: float = 1e-6,
     precision: float = _ASSUMED,
@@ -138,10 +143,14 @@ def route(
         layers: A table for each routing layer, in the order of the stack: a `LayerTable`, or a dict of its keys.
         overlap: A layer, or "none". Outside its shapes, nets on different layers keep their spacing too.
         rules: Tables of rules for some nets: each a `RuleTable`, or a dict of its keys. The later wins.
+        guides: A layer. A path on it from pad to pad gives that net points to pass, and a polygon a corridor.
+        cladding: Each as (layer, margin): also draw every wire on that layer, grown by the margin.
+        costly: Layers that wires cross only briefly, each alone or as (layer, factor). The default factor is 20.
         sheet_resistance: In ohms per square; gives each net its `ohms`.
         partial: Return as many nets as fit, instead of raising `NotRouted`.
         replace: Route afresh where this router has drawn wires before.
         keep: Leave those in place that still meet the job, and route the other nets.
+        redo: With `keep`: patterns of the names of nets that are routed afresh.
         cell: The cell to route, in a file with several top cells.
         unit: A gdstk cell's user unit, in metres.
         precision: A gdstk cell's database unit, in metres. Without it, corners go onto a grid of 10 nm where the
@@ -186,7 +195,7 @@ def _routed(options: Mapping[str, Any]) -> Routing:
             result, problems=(dataclasses.replace(first, message=f"{first.message} {hint}"), *others)
         )
     routing = Routing(result, dataclasses.replace(loaded, artwork=artwork), [*notes, *crashes])
-    pieces = routing.pieces()
+    pieces = pieces_of(result.design, result.outcome.drawn, result.outcome.vias)
     metal = {
         on: outlines_region(p.outline for p in pieces if p.layer == on) for on in sorted({p.layer for p in pieces})
     }
@@ -219,4 +228,5 @@ def check(*layout: Any, **options: Any) -> Findings:
         return Findings([dataclasses.replace(error.problem, message=message)], loaded, None, ())
     pieces = [Piece("", on, shapely.get_coordinates(s.exterior)) for on, own in metal.items() for s in to_shapes(own)]
     problems = violations(design, metal, design.links, is_whole=True) + _clashes(loaded.artwork, design, metal)
+    problems += missing_cladding(design, metal, {on: loaded.artwork.all_on(on) for on in loaded.job.cladding_layers})
     return Findings(problems, loaded, design, pieces)

@@ -9,11 +9,13 @@ import numpy as np
 import shapely
 
 from router.api.calls import route
+from router.api.port_rules import points_for, tables_for
 from router.api.wording import reworded
 from router.errors import InputError, warn
 from router.model.groups import groups_of
 from router.model.job import GivenPad, NetRequest
 from router.model.names import listed
+from router.model.tables import table_name
 from router.model.values import layer_entries, parse_size
 
 _SET_HERE = {
@@ -30,7 +32,9 @@ _SET_HERE = {
     "unit",
     "precision",
 }
-_LAYER_KEYWORDS = "core", "cross_layer", "via", "label_layer", "overlap"
+_LAYER_KEYWORDS = "core", "cross_layer", "via", "label_layer", "overlap", "guides"
+# In pitches: how far apart the nets of a bundle pass its waypoints. Each needs room to turn there.
+_LANES = 2.5
 
 
 def route_ports(
@@ -47,6 +51,9 @@ def route_ports(
     start_straight_length: float = 0,
     end_straight_length: float = 0,
     sort_ports: bool = False,
+    bend: Any = None,
+    radius: float | None = None,
+    waypoints: Sequence[Any] | None = None,
     **options: Any,
 ) -> list[Any]:
     """Draw a wire from each of `ports1` to the matching one of `ports2`, into a gdsfactory Component.
@@ -60,8 +67,8 @@ def route_ports(
         component: The Component to draw into.
         ports1: A port, or several.
         ports2: Their partners.
-        cross_section: Gives the wires' width and layer. Its other sections are not drawn.
-        spacing: The least distance between nets, in um. By default, the width.
+        cross_section: Gives the wires' width and layer, and further sections to draw. A list has one for each pair.
+        spacing: The least distance between nets, or their widest sections, in um. By default, the width.
         avoid: Layers or instances to keep off, each alone or with a clearance as (layer, clearance).
         angles: The directions that wires may take.
         separation: Another name for `spacing`.
@@ -69,6 +76,9 @@ def route_ports(
         start_straight_length: How far each wire runs straight from its port of `ports1`.
         end_straight_length: The same for `ports2`.
         sort_ports: Let the router choose the pairs, as `pairing="free"` does. The outer list may then be the longer.
+        bend: Any bend but a wire corner asks for circular arcs, of the cross-section's radius.
+        radius: Another name for `bend_radius`, which takes the place of the cross-section's.
+        waypoints: Points for the bundle to pass, side by side; or a list of points for each pair.
         options: Further keywords of `route`, with layers as gdsfactory names them. `replace=True` removes the
             wires of earlier calls. With `layers`, ports on different metals are joined through that stack.
 
@@ -98,14 +108,31 @@ def route_ports(
     if not all(sides) or (pairing == "labels" and len(sides[0]) != len(sides[1])):
         raise InputError(f"ports1 has {len(sides[0])} ports and ports2 has {len(sides[1])}; they must pair off")
 
-    layer, width = components.wire_of(cross_section)
-    width = route_width or width
+    sections = list(cross_section) if isinstance(cross_section, list | tuple) else [cross_section] * len(sides[0])
+    if len(sections) != len(sides[0]):
+        raise InputError(
+            f"there are {len(sections)} cross-sections for {len(sides[0])} pairs; give one, or one for each"
+        )
+    profiles = [components.profile_of(section, route_width) for section in sections]
+    if pairing != "labels" and (len(set(profiles)) > 1 or waypoints):
+        raise InputError(
+            "several cross-sections and waypoints need fixed pairs, which sort_ports and pairing leave open"
+        )
+    width, own_layers = min(own.width for own in profiles), list(dict.fromkeys(own.layer for own in profiles))
+    spacing = parse_size(spacing or separation or width, "spacing")
+    options["bend_radius"] = radius or options.get("bend_radius")
+    has_curves = bend is not None and "corner" not in str(bend) and not options["bend_radius"]
     for name in _LAYER_KEYWORDS:
         if options.get(name) not in (None, "none"):
             options[name] = components.layer_of(options[name])
     for name in ("layers", "rules"):
         options[name] = list(map(components.table_of, options.get(name, ())))
-    stack = [table.get("layer") for table in options["layers"]] or [layer, *filter(None, [options.get("cross_layer")])]
+    if holds_layers := len(own_layers) > 1 and not options["layers"]:
+        options["layers"] = [{"layer": layer} for layer in own_layers]
+    stack = [table.get("layer") for table in options["layers"]] or [
+        own_layers[0],
+        *filter(None, [options.get("cross_layer")]),
+    ]
     scene = components.Scene(component, stack, bool(options.get("replace")))
     straights = [
         parse_size(length, "straight length", zero=True) for length in (start_straight_length, end_straight_length)
@@ -133,25 +160,47 @@ def route_ports(
         "keep": not options.get("replace"),
         "pairing": pairing,
     }
-    kept_off = scene.avoided(avoid)
+    for name in ("cladding", "costly"):
+        options[name] = [components.cleared_layer_of(entry) for entry in layer_entries(options.get(name, ()))]
+    kept_off = scene.avoided(avoid) + scene.earlier_sections([*sides[0], *sides[1]])
+    requests = _requests(pads[0], pads[1], sense) if pairing == "labels" else {}
+    names = [str(requests[one.name, other.name].name) for one, other in zip(*pads) if requests] or ["*"]
+    tables = tables_for(names, profiles[: len(names)], spacing, has_curves, holds_layers)
+    if len(set(profiles)) == 1:
+        # What all nets share is the job's own, and leaves it to the engines that prove their results.
+        spacing, options["bend_radius"] = (
+            tables[0]["spacing"] or spacing,
+            tables[0]["bend_radius"] or options["bend_radius"],
+        )
+        tables = []
+    if waypoints:
+        pitch = _LANES * (spacing + max(own.width + 2 * own.extent * bool(tables) for own in profiles))
+        starts, ends = (np.array([port.dcenter for port in side]) for side in sides)
+        lines = points_for(waypoints, starts, ends, pitch)
+        tables += [{"nets": name, "through": line[::sense].tolist()} for name, line in zip(names, lines)]
+    # The user's tables come last, so that they win. Messages count only those.
+    for at in range(len(tables) + len(options["rules"])):
+        own = table_name("rules", at - len(tables)) if at >= len(tables) else "the cross-section or the waypoints"
+        scene.phrases |= {table_name("rules", at): own} if tables else {}
+    options["rules"] = [*tables, *options["rules"]]
     with reworded(scene.phrases):
         routing = route(
             scene.cell,
-            nets=_requests(pads[0], pads[1], sense) if pairing == "labels" else None,
+            nets=list(requests.values()) or None,
             layer=stack[0],
             width=width,
-            spacing=spacing or separation or width,
+            spacing=spacing,
             avoid=kept_off,
             angles=angles,
             **options,
         )
     pairs = list(zip(*(range(len(side)) for side in sides)))
     if pairing != "labels":
-        names = [[pad.name for pad in side] for side in pads]
-        ends = ((net.inner, net.outer)[::sense] for net in routing.nets)
-        pairs = sorted((names[0].index(one), names[1].index(other)) for one, other in ends)
+        called = [[pad.name for pad in side] for side in pads]
+        chosen = ((net.inner, net.outer)[::sense] for net in routing.nets)
+        pairs = sorted((called[0].index(one), called[1].index(other)) for one, other in chosen)
     links = [((sides[0][one], pads[0][one].name), (sides[1][other], pads[1][other].name)) for one, other in pairs]
-    return scene.draw(routing.nets, routing.pieces(), links)
+    return scene.draw(routing.nets, routing.pieces(), links, profiles)
 
 
 def _are_rings(inner: Sequence[GivenPad], outer: Sequence[GivenPad]) -> bool:
@@ -173,13 +222,13 @@ def _is_outer(pads: Sequence[GivenPad], others: Sequence[GivenPad], pairing: str
     return rank(own, *boxes) > rank(rest, *boxes[::-1])
 
 
-def _requests(pads1: Sequence[GivenPad], pads2: Sequence[GivenPad], sense: int) -> list[NetRequest]:
+def _requests(pads1: Sequence[GivenPad], pads2: Sequence[GivenPad], sense: int) -> dict[tuple[str, str], NetRequest]:
     """Pairs that share a pad are one net, named after its first pair. `sense` is -1 if `pads1` are the outer."""
     pairs = list(dict.fromkeys((one.name, other.name) for one, other in zip(pads1, pads2)))
     groups, names = groups_of(pairs), dict[int, str]()
     for pair in pairs:
         names.setdefault(id(groups[pair[0]]), " - ".join(pair))
-    return [
-        NetRequest(pair[::sense][0], pair[::sense][1], names[id(groups[pair[0]])], origin=" - ".join(pair))
+    return {
+        pair: NetRequest(pair[::sense][0], pair[::sense][1], names[id(groups[pair[0]])], origin=" - ".join(pair))
         for pair in pairs
-    ]
+    }

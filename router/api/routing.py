@@ -6,17 +6,20 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+import shapely
 
 from router.adapters import cells
 from router.api.loading import Loaded
 from router.api.outputs import REPORT_VERSION, Outputs, json_bytes, save
 from router.checks.gaps import least_gaps
+from router.checks.net_rules import couplings
 from router.errors import InputError, Problem
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, routed_bytes
 from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
+from router.geometry.cladding import cladding_of
 from router.model.arrays import Points
 from router.model.design import Design
 from router.model.names import listed
@@ -49,6 +52,8 @@ class RoutedNet:
     A net with branches or vias has several `wires`. Its length, bends and squares are their sums, `inner` and
     `outer` are those of its first row, and `polygon` and `centre_line` are those of its first wire.
     `method` says what found the way of its wires: several are joined by a plus.
+    Where the job asks for such: `costly_um` is its length over costly layers, `coupled_share` the share that it runs
+    at its pair's gap, and `through_um` how far its centre line passes from each of its points.
     """
 
     name: str
@@ -70,6 +75,9 @@ class RoutedNet:
     least_gap_um: float | None = None
     method: str = ""
     length_by_layer_um: Mapping[str, float] = field(default_factory=dict)
+    costly_um: float | None = None
+    coupled_share: float | None = None
+    through_um: tuple[float, ...] = ()
 
 
 class Routing:
@@ -100,7 +108,10 @@ class Routing:
         nets = [net for net in design.nets if net in rows]
         left = [rows[net] for net in nets if net not in routes]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
-        self._gaps = least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread else {}
+        self._gaps = (
+            least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread or design.largest_spacing else {}
+        )
+        self._coupling = couplings(design, outcome.drawn)
         self.status: Status = result.status
         self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if certified else "heuristic"
         self.nets: tuple[RoutedNet, ...] = tuple(
@@ -142,8 +153,9 @@ class Routing:
         save(Outputs(output=path), self._inputs, output=self._layout_bytes)
 
     def pieces(self) -> list[Piece]:
-        """Every new polygon, via and landing, as (net, layer, corners), in database units."""
-        return pieces_of(self._result.design, self._result.outcome.drawn, self._result.outcome.vias)
+        """Every new polygon, via, landing and cladding, as (net, layer, corners), in database units."""
+        metal = pieces_of(self._result.design, self._result.outcome.drawn, self._result.outcome.vias)
+        return [*metal, *cladding_of(self._result.design, metal)]
 
     def report(self) -> dict[str, Any]:
         """The figures, nets and problems as data that `json` can write."""
@@ -211,11 +223,16 @@ class Routing:
         return plot_bytes(design, pieces, self.problems, self.headline, kind, inches)
 
     def _outlines(self) -> Sequence[Piece]:
+        """A kept wire has the cladding that the job asks for, and on other layers still what it had."""
+        design, wires = self._result.design, self._artwork.earlier if self._job.keep else ()
+        asked = {(net.name, layer) for net in design.nets for layer, _ in net.net_class.cladding}
+        names = {piece.net for piece in wires} - {net.name for net in self.nets}
+        cladding = [piece for piece in self._artwork.cladding if piece.net in names and piece[:2] not in asked]
         kept = [
             Piece(name, layer, np.array([(point.x, point.y) for point in polygon.resolved_holes().each_point_hull()]))
-            for name, layer, polygon in (self._artwork.earlier if self._job.keep else ())
+            for name, layer, polygon in (*wires, *cladding)
         ]
-        return kept + self.pieces()
+        return [*kept, *cladding_of(design, kept), *self.pieces()]
 
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):
@@ -255,6 +272,8 @@ class Routing:
             )
             for one in drawn
         )
+        line = shapely.MultiLineString([_centre_line(one.wire) for one in drawn])
+        costly = sum((line & own.shape).length for own in design.costly)
         return RoutedNet(
             name=row.name,
             inner=design.pad_name(pads[0]),
@@ -273,6 +292,9 @@ class Routing:
             vias_xy_um=design.place((via.centre.real, via.centre.imag) for via in route.vias for _ in range(via.steps)),
             wires=wires,
             length_by_layer_um=_by_layer(design, drawn),
+            costly_um=design.um(costly) if self._job.costly else None,
+            coupled_share=self._coupling.get(row.name),
+            through_um=tuple(design.um(line.distance(shapely.Point(point))) for point in row.net.net_class.through),
             method="+".join(dict.fromkeys(one.wire.link.method for one in drawn)),
             least_gap_um=design.um(np.floor(self._gaps[row.net])) if row.net in self._gaps else None,
         )

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 import klayout.db as db
 
 from router.checks.connectivity import Circuit
-from router.checks.form import mismatches
+from router.checks.lengths import wrong_lengths
+from router.checks.net_rules import net_violations
 from router.checks.rules import rule_violations
-from router.checks.stack import landings_on, stack_violations
+from router.checks.stack import landings_on, sites_on, stack_violations
 from router.errors import Problem
 from router.geometry.regions import outlines_region
 from router.model.design import Design
@@ -30,8 +31,11 @@ def violations(
         on = f" on {layer_name(layer)}" * (layer != design.layer)
         problems += rule_violations(level, merged[layer], circuit.conductors[layer], landings, on)
     problems += stack_violations(design, merged, circuit.conductors)
-    wires = [conductor for layer in stack.layers for conductor in circuit.conductors[layer]]
-    return problems + list(mismatches(design, wires) if is_whole else ())
+    problems += net_violations(design, circuit.conductors, is_whole)
+    if is_whole and design.goals():
+        sites = {layer: sites_on(design, layer, circuit.conductors) for layer in stack.layers}
+        problems += wrong_lengths(design, circuit.conductors, sites)
+    return problems
 
 
 def faults_of(

@@ -68,6 +68,9 @@ class Circuit:
         def conductor(layer: Layer, number: int) -> Conductor:
             rows, level = self._rows(self._touching[layer, number]), levels[layer]
             width = min((own.width_on(level) for row in rows for own in rows_of[row.net]), default=level.least.width)
+            if any(row.net in design.ribbons for row in rows):
+                # A ribbon is never written. Its lanes are checked once it is split.
+                width = level.least.width
             shape, pads = shapes[layer][number], frozenset(own_pads[layer, number])
             coarsest = max(round(COARSEST_LIBRARY_GRID_NM / 1000 / design.dbu_um), 1)
             grid = int(np.gcd.reduce(shapely.get_coordinates(shape).astype(int), axis=None, initial=coarsest))

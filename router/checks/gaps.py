@@ -28,7 +28,7 @@ def _gaps_on(design: Design, drawn: Sequence[Drawn], own: Sequence[tuple[Net, Po
     nets = [*(net for net, _ in own), *map(net_at.get, range(len(design.pads)))]
     tree, gaps = shapely.STRtree(shapes), dict[Net, float]()
     for shape, (net, _) in zip(shapes, own):
-        reach, others = float(design.rules.spread), list[int]()
+        reach, others = float(max(design.rules.spread, design.spacing)), list[int]()
         while not others and reach < design.boundary.length:
             others, reach = [at for at in tree.query(shape, "dwithin", reach) if nets[at] != net], 4 * reach
         if others:

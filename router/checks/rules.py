@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from router.checks.connectivity import Conductor
-from router.checks.form import Finding, is_facet, is_side_of_a_wedge, sharp_bends, short_edges, short_straights
+from router.checks.form import Finding, by_form, is_facet, is_side_of_a_wedge, sharp_bends, short_edges, short_straights
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Blocks, Design
@@ -29,18 +29,15 @@ def rule_violations(
 ) -> list[Problem]:
     """Violations that the merged `wires` cause, in a design of one level; not those among other shapes."""
     pads, rules = to_region(pad.drawn for pad in design.pads).merged(), design.rules
+    forms, exempt = by_form(design, conductors), [*landings, *(pad.drawn for pad in design.pads)]
     findings = (
         *_widths(design, conductors),
         *_spaces(design, wires, pads),
         *_clearances(design, wires - pads, pads, conductors),
-        *vertex_findings(design, conductors),
+        *(finding for view, own in forms for finding in vertex_findings(view, own)),
         *short_straights(design, conductors),
         *islice(short_edges(design, wires, pads + to_region(landings)) if rules.min_edge else (), _MOST_REPORTED),
-        *(
-            sharp_bends(design, conductors, [*landings, *(pad.drawn for pad in design.pads)])
-            if rules.bend_radius
-            else ()
-        ),
+        *(finding for view, own in forms if view.rules.bend_radius for finding in sharp_bends(view, own, exempt)),
     )
     return problems_from(design, findings, conductors, on)
 
@@ -122,7 +119,7 @@ def _clearances(
     for complaint, area in trespass.items():
         if not area.is_empty():
             # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.
-            reach = 2 * design.rules.half(max(design.widest, design.rules.outer_width or 0))
+            reach = 2 * design.rules.half(max(design.widest, design.outer_width))
             yield from area_findings("boundary", complaint, area - pads.sized(reach))
 
 

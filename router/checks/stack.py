@@ -15,6 +15,7 @@ from router.checks.rules import area_findings, pair_findings, problems_from, ver
 from router.errors import Problem
 from router.geometry.conduction import pairs_within, solid
 from router.geometry.regions import to_region
+from router.model.arrays import Geometries
 from router.model.design import Design
 from router.model.names import listed, position
 from router.model.nets import Net
@@ -28,13 +29,21 @@ Regions = Mapping[Layer, db.Region]
 def landings_on(design: Design, layer: Layer, conductors: Conductors) -> list[shapely.Polygon]:
     """Squares round the vias of a level, wide enough for their landings."""
     vias = design.stack.vias_on(layer)
-    widest = max(design.levels[layer].widest, (design.rules.outer_width or 0) / 2)
+    widest = max(design.levels[layer].widest, design.outer_width / 2)
     least = max((via.landing(1, design.rules.snap) for via in vias), default=0)
     return [
         cut.shape.buffer(max(via.enclosure + widest, least / 2), join_style="mitre")
         for via in vias
         for cut in conductors[via.layer]
     ]
+
+
+def sites_on(design: Design, layer: Layer, conductors: Conductors) -> Geometries:
+    """The middles of a level's vias. The cuts of an array, and those of a stack, are one."""
+    grown = [
+        cut.shape.buffer(via.spacing / 2 + 1) for via in design.stack.vias_on(layer) for cut in conductors[via.layer]
+    ]
+    return shapely.centroid(shapely.get_parts(shapely.union_all(grown)))
 
 
 def stack_violations(design: Design, metal: Regions, conductors: Conductors) -> list[Problem]:
@@ -80,7 +89,7 @@ def _trespasses(design: Design, layer: Layer, conductors: Conductors) -> Iterato
     level = design.levels[layer]
     exempt = to_region([*landings_on(design, layer, conductors), *(pad.drawn for pad in level.pads)])
     for one in strays:
-        reach = level.pitch(max(one.width, design.rules.outer_width or 0)) if one.pads else 0
+        reach = level.pitch(max(one.width, design.outer_width)) if one.pads else 0
         rest = db.Region(one.polygon) - exempt.interacting(db.Region(one.polygon)).sized(reach)
         yield from area_findings("layer", "runs outside the layers of its rule", rest)
 
@@ -88,13 +97,7 @@ def _trespasses(design: Design, layer: Layer, conductors: Conductors) -> Iterato
 def _long_runs(design: Design, level: Level, conductors: Conductors) -> Iterator[Finding]:
     if level.max_run is None:
         return
-    # The cuts of an array, and those of a stack, are one site.
-    grown = [
-        cut.shape.buffer(via.spacing / 2 + 1)
-        for via in design.stack.vias_on(level.layer)
-        for cut in conductors[via.layer]
-    ]
-    sites = shapely.centroid(shapely.get_parts(shapely.union_all(grown)))
+    sites = sites_on(design, level.layer, conductors)
     for piece in conductors[level.layer]:
         if len(own := sites[shapely.intersects(piece.shape, sites)]) < 2:
             continue
@@ -102,7 +105,7 @@ def _long_runs(design: Design, level: Level, conductors: Conductors) -> Iterator
         if len(own) == 2 and not piece.pads:
             # A wire may bend. Its outline is twice its length, and three more sides of each landing.
             sides = 2 * shapely.distance(piece.shape.boundary, own).sum()
-            run = max(run, piece.shape.length / 2 - 1.5 * sides + piece.width - (design.rules.outer_width or 0))
+            run = max(run, piece.shape.length / 2 - 1.5 * sides + piece.width - design.outer_width)
         if run > level.max_run + 4 * piece.grid:
             complaint = f"a run of {design.um(round(run)):g} um between vias, beyond {design.um(level.max_run):g} um,"
             yield "run", complaint, list(piece.polygon.each_point_hull())

@@ -47,7 +47,7 @@ class Artwork:
     `loose` are those that lie in the top cell itself. `named` are its other polygons on the wire layer with a
     net's name. `known_layers` have shapes here or in a parent, or have a name. `keeps_earlier` makes those wires
     metal that is there already; they never become part of the pads that they share a layer with.
-    `wire_layers` are those that the job draws on. The first names the wire cell.
+    `wire_layers` are those that the job draws on. The first names the wire cell. `cladding` is the router's own.
     """
 
     source: str
@@ -63,6 +63,11 @@ class Artwork:
     earlier: tuple[Earlier, ...] = ()
     loose: frozenset[tuple[Layer, db.Polygon]] = frozenset()
     named: tuple[tuple[str, db.Polygon], ...] = ()
+    cladding: tuple[Earlier, ...] = ()
+
+    def all_on(self, layer: Layer) -> db.Region:
+        """With the router's cladding."""
+        return self.regions[layer] + db.Region([polygon for _, on, polygon in self.cladding if on == layer])
 
     def own(self, layer: Layer) -> db.Region:
         return db.Region([polygon for _, on, polygon in self.earlier if on == layer])
@@ -121,6 +126,7 @@ def flatten(
         marked = [shape for shape in named_shapes(top, index) if is_marked(shape, layer, wire_layer)]
         earlier += [Earlier(str(shape.property(NET_NAME_PROPERTY)), layer, shape.polygon) for shape in marked]
         loose.update((layer, shape.polygon) for shape in marked)
+    clad = _cladding_layers(earlier, wire_layers)
     regions = {layer: db.Region() for layer in layers}
     for layer, index in shaped.items():
         shapes = top.begin_shapes_rec(index)
@@ -151,7 +157,8 @@ def flatten(
         wire_layers=wire_layers,
         top=top,
         parents=parents,
-        earlier=tuple(earlier),
+        earlier=tuple(piece for piece in earlier if piece.layer not in clad),
+        cladding=tuple(piece for piece in earlier if piece.layer in clad),
         loose=frozenset(loose),
         named=unmarked,
     )
@@ -179,13 +186,26 @@ def _in_wire_cells(top: db.Cell, wire_layers: Sequence[Layer]) -> tuple[list[Ear
                 is_own = name is not None and not found.path()
                 (named if is_own else added).append(Earlier(str(name), layer, shape.polygon.transformed(found.trans())))
     # A wire that was copied to another layer still has its net's name.
-    layers = {*wire_layers, *_joined_layers(named, wire_layers[0])}
+    clad = _cladding_layers(named, wire_layers)
+    layers = {*wire_layers, *clad, *_joined_layers([one for one in named if one.layer not in clad], wire_layers[0])}
     added += [piece for piece in named if piece.layer not in layers]
     dbu = top.layout().dbu
     strangers += [
         f"a shape on {layer_name(layer)} at ({polygon.bbox().center().to_dtype(dbu)}) um" for _, layer, polygon in added
     ]
     return [piece for piece in named if piece.layer in layers], added, strangers
+
+
+def _cladding_layers(pieces: Sequence[Earlier], wire_layers: Sequence[Layer]) -> set[Layer]:
+    """Those on which a net's polygons reach beyond all of its wires. The job need not name them."""
+    wires, others = defaultdict[str, db.Region](db.Region), defaultdict[tuple[str, Layer], db.Region](db.Region)
+    for net, layer, polygon in pieces:
+        (wires[net] if layer in wire_layers else others[net, layer]).insert(polygon)
+    found = set[Layer]()
+    for (net, layer), own in others.items():
+        if layer not in found and net in wires and (wires[net].sized(1) - own).is_empty():
+            found.add(layer)
+    return found
 
 
 def _joined_layers(pieces: Sequence[Earlier], first: Layer) -> list[Layer]:

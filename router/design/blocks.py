@@ -9,10 +9,13 @@ from router.design.artwork import Artwork
 from router.design.shapes import merged
 from router.design.units import to_units
 from router.errors import InputError
+from router.geometry.conduction import solid
 from router.geometry.regions import polygons_of, to_region, to_shapes
-from router.model.design import Blocks, Design
+from router.model.design import Blocks, Costly, Design
 from router.model.job import Job
 from router.model.values import Layer, layer_name
+
+_COSTLY = 20
 
 
 class BlockFinder:
@@ -54,6 +57,19 @@ class BlockFinder:
             return Blocks(tuple(shapes), source, stated, layer)
         shapes = to_shapes(merged(self._near(layer, reach) + self._of_parents(layer, reach), layer))
         return Blocks(tuple(shapes), source, stated, by)
+
+    def costly(self, layer: Layer, factor: float | None) -> Costly | None:
+        shapes = to_shapes(merged(self._near(layer, 0) + self._of_parents(layer, 0), layer))
+        return Costly(shapely.union_all(solid(shapes)), factor or _COSTLY) if shapes else None
+
+    def kept_apart(self) -> Iterator[Blocks]:
+        """The kept wires of nets with a spacing of their own."""
+        design, routed = self._design, {row.net for row in self._design.links}
+        for net in (net for net in design.nets if net.net_class.spacing and net not in routed):
+            for layer in design.stack.layers if self._artwork.keeps_earlier else ():
+                own = db.Region([piece.polygon for piece in self._artwork.earlier if piece[:2] == (net.name, layer)])
+                clearance = design.clearance(net.net_class, net.net_class, layer)
+                yield Blocks(tuple(to_shapes(own.merged())), f"the kept wire {net.name}", clearance, layer)
 
     def _off_pads(self, region: db.Region, layer: Layer, level: Layer) -> list[shapely.Polygon]:
         """A shape that lies wholly on a pad, as a pin's marker does, adds no metal."""

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import shapely
 
 from router import limits
@@ -16,6 +17,8 @@ from router.model.values import layer_name
 
 # Of the pads' extent: the room for detours round pads that no frame surrounds.
 _MARGIN = 0.15
+# In radii: the room for meanders.
+_MEANDERS = 10
 
 
 def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Polygon, tuple[Blocks, ...]]:
@@ -49,10 +52,20 @@ def _round_the_pads(design: Design, has_other_pads: bool) -> shapely.Polygon:
     if has_other_pads:
         every |= {number for number, pad in enumerate(design.pads) if pad.names}
     left, bottom, right, top = shapely.total_bounds([design.pads[pad].shape for pad in every])
+    guided = [corridor.shape for corridor in design.corridors]
+    guided += [
+        shapely.Point(point).buffer(4 * design.pitch(row.width)) for row in rows for point in row.net.net_class.through
+    ]
+    if guided:
+        left, bottom, right, top = np.rint(shapely.total_bounds([shapely.box(left, bottom, right, top), *guided]))
     is_framed = outer and every - outer and not design.frame_is_inferred
     if is_framed and surrounds(design.centres(outer), design.centres(every - outer)):
         return shapely.box(left, bottom, right, top)
     side_by_side = (len(rows) + 2) * design.pitch(max(row.width for row in rows))
     straight = math.ceil(max(design.pads[pad].straight for pad in every))
-    margin = round(max(side_by_side + straight, _MARGIN * max(right - left, top - bottom)))
+    side_by_side += len(rows) * design.largest_spacing
+    meanders = max(
+        (_MEANDERS * (own.bend_radius or design.rules.bend_radius) for own in design.classes if own.length), default=0
+    )
+    margin = round(max(side_by_side + straight + meanders, _MARGIN * max(right - left, top - bottom)))
     return shapely.box(left - margin, bottom - margin, right + margin, top + margin)

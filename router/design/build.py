@@ -15,7 +15,7 @@ from router.design.boundary import boundary_of
 from router.design.devices import around_devices
 from router.design.metal import absorb_metal, require_no_straps, sort_rows
 from router.design.missing import require_layers
-from router.design.net_rules import with_net_rules
+from router.design.net_rules import require_open_points, with_net_rules
 from router.design.pads import read_pads
 from router.design.rings import with_rings_and_cores
 from router.design.rows import read_rows
@@ -50,11 +50,12 @@ def build_design(artwork: Artwork, job: Job) -> Design:
     design = Design(dbu, stack, job.layer, rules, tuple(pads), rows.links, shapely.Polygon(), pairing, notes=rows.notes)
     design, metal = _with_existing_metal(design, artwork, job, rows.outer)
     design = _in_order(with_rings_and_cores(design, artwork, job, rows.inner, rows.outer))
-    design = with_net_rules(design, job)
+    design = with_net_rules(design, artwork, job)
     boundary, edges = boundary_of(design, artwork, job)
     design = _with_blocks(replace(design, boundary=boundary, keep_outs=edges), artwork, job, metal)
     _require_plausible(design)
     _require_matchable(design)
+    require_open_points(design, job)
     if pairing == "nets":
         return design
     taken = {row.end for row in design.connected}
@@ -112,12 +113,14 @@ def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: dict[Layer, 
             parts += [replace(part, layer=layer) for part in own]
     blocks += [finder.avoided(*entry) for entry in job.avoid]
     blocks += [finder.avoided(*entry, by=table.layer) for table in job.layers for entry in table.avoid]
+    blocks += finder.kept_apart()
     # A wire may enter a core near its pad only because that core runs through pads.
     pads = shapely.STRtree([pad.shape for pad in design.pads])
     if apart := tuple(core for core in design.cores if job.core and not len(pads.query(core, "intersects"))):
         blocks.append(Blocks(apart, "the core (see --core)", stated_clearance=0))
+    costly = tuple(filter(None, (finder.costly(*entry) for entry in job.costly)))
     notes = design.notes + (f"Wires also keep off {listed(unnamed)}",) * bool(unnamed)
-    design = replace(design, keep_outs=(*blocks, *devices, *design.keep_outs), notes=notes)
+    design = replace(design, keep_outs=(*blocks, *devices, *design.keep_outs), costly=costly, notes=notes)
     return replace(design, derived=(*parts, *across_levels(design)))
 
 

@@ -1,37 +1,207 @@
 """Give each net what the job's tables of rules ask of it, and refuse what no routing could meet."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
+import shapely
+
+from router.design.artwork import Artwork, require_shapes
+from router.design.guides import guides_of
+from router.design.units import FINEST_MATCH, to_units
 from router.errors import InputError
-from router.model.design import Design
+from router.geometry.regions import to_shapes
+from router.model.design import Corridor, Design
 from router.model.job import Job
-from router.model.names import listed, suggestion
-from router.model.nets import Net
+from router.model.names import listed, position, suggestion
+from router.model.nets import Link, Net, Pad
 from router.model.stack import NetClass
-from router.model.tables import table_name
-from router.model.values import layer_name
+from router.model.tables import RuleTable, table_name
+from router.model.values import Avoided, Layer, layer_name
+
+_SIZES = "width", "spacing", "outer_width", "bend_radius", "pair_gap"
+# Of the width, where neither the table nor the job states a tolerance.
+_TOLERANCE = 0.1
+# In grid steps. One wire is rounded, where a matched group has two that may round apart.
+_FINEST_TOLERANCE = FINEST_MATCH / 2
 
 
-def with_net_rules(design: Design, job: Job) -> Design:
-    classes, stack = dict.fromkeys(design.nets, NetClass()), design.stack
+def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
+    usual, corridors = NetClass(cladding=_cladding(job.cladding, design)), list[Corridor]()
+    classes, rows = dict.fromkeys(design.nets, usual), {row.net: row for row in (*design.links, *design.connected)}
+    for net, guide in guides_of(design, artwork, job.guides).items() if job.guides else ():
+        if isinstance(guide, Corridor):
+            classes[net] = replace(usual, corridor=len(corridors))
+            corridors.append(guide)
+        else:
+            classes[net] = replace(usual, through=guide)
     for number, table in enumerate(job.rules):
         name = table_name("rules", number)
-        for pattern in table.nets:
-            if not any(replace(table, nets=(pattern,)).fits(net.name) for net in classes):
-                raise InputError(f"{name}: {pattern!r} fits no net. {suggestion(pattern, (n.name for n in classes))}")
+        nets, asked = _nets_of(table, name, design), _asked(table, name, design)
+        if table.within:
+            shapes = to_shapes(require_shapes(artwork, table.within, f"corridor ({name})"))
+            asked["corridor"] = len(corridors)
+            corridors.append(Corridor(shapely.MultiPolygon(shapes), f"the corridor {layer_name(table.within)}"))
+        if table.pair_gap:
+            asked["pair"] = _pair(nets, name, [classes[net] for net in nets])
+        for net in nets:
+            classes[net] = replace(classes[net], **asked)
+            if table.through and job.nets is None and job.any_pads:
+                classes[net] = _from_either_end(design, rows[net], classes[net])
+    design = _with_classes(replace(design, corridors=tuple(corridors)), classes)
+    for number, table in enumerate(job.rules):
+        for row in (row for row in design.links if table.fits(row.name)):
+            if fault := next(_contradictions(design, table, row), None):
+                raise InputError(f"{table_name('rules', number)}: {fault}")
+    for net in dict.fromkeys(row.net for row in design.links):
+        _require_a_way(design, net)
+    return design
+
+
+def _from_either_end(design: Design, row: Link, own: NetClass) -> NetClass:
+    """Labels do not say at which pad a net starts, so its points run from the one that makes the shorter way."""
+    if len(own.through) < 2:
+        return own
+    ends, tips = design.centres(row.pads), np.array([own.through[0], own.through[-1]])
+    onward, backward = (np.hypot(*(ends - points).T).sum() for points in (tips, tips[::-1]))
+    return replace(own, through=own.through[::-1]) if backward < onward else own
+
+
+def _nets_of(table: RuleTable, name: str, design: Design) -> list[Net]:
+    nets = design.nets
+    for pattern in table.nets:
+        if not any(replace(table, nets=(pattern,)).fits(net.name) for net in nets):
+            raise InputError(f"{name}: {pattern!r} fits no net. {suggestion(pattern, (net.name for net in nets))}")
+    return [net for net in nets if table.fits(net.name)]
+
+
+def _asked(table: RuleTable, name: str, design: Design) -> dict[str, Any]:
+    """The fields of a class that this table sets."""
+    dbu, snap, stack = design.dbu_um, design.rules.snap, design.stack
+    sizes = {key: size for key in _SIZES if (size := getattr(table, key))}
+    asked: dict[str, Any] = {key: to_units(size, f"{key} in {name}", dbu) for key, size in sizes.items()}
+    if table.layers is not None:
         if unknown := [layer for layer in table.layers if layer not in stack.layers]:
             known = listed(map(layer_name, stack.layers))
             raise InputError(f"{name}: {layer_name(unknown[0])} is no routing layer. Those are {known}.")
-        for net in (net for net in classes if table.fits(net.name)):
-            classes[net] = replace(classes[net], layers=table.layers or classes[net].layers)
-    nets = {net: replace(net, net_class=own) for net, own in classes.items()}
-    links, connected = (
-        tuple(replace(row, net=nets[row.net]) for row in rows) for rows in (design.links, design.connected)
+        asked["layers"] = table.layers
+    if table.cladding is not None:
+        asked["cladding"] = _cladding(table.cladding, design)
+    if table.through is not None:
+        asked["through"] = tuple((round(x / dbu / snap) * snap, round(y / dbu / snap) * snap) for x, y in table.through)
+    if table.length:
+        asked |= {"length": table.length / dbu, "origin": name}
+    if table.match_tolerance:
+        if table.match_tolerance / dbu < _FINEST_TOLERANCE * snap:
+            raise InputError(
+                f"{name}: on this grid, match_tolerance must be at least {_FINEST_TOLERANCE * snap * dbu:g} um"
+            )
+        asked["tolerance"] = table.match_tolerance / dbu
+    return asked
+
+
+def _cladding(entries: Avoided, design: Design) -> tuple[tuple[Layer, int], ...]:
+    return tuple((layer, to_units(margin or 0, "cladding", design.dbu_um)) for layer, margin in entries)
+
+
+def _pair(nets: Sequence[Net], name: str, classes: Sequence[NetClass]) -> tuple[str, ...]:
+    names = tuple(sorted(net.name for net in nets))
+    if len(set(names)) != 2 or len(nets) != 2:
+        raise InputError(
+            f"{name}: pair_gap needs two nets, but fits {len(nets)}: {listed(names)}. Give each pair a table."
+        )
+    if others := [own.pair for own in classes if own.pair and own.pair != names]:
+        raise InputError(f"{name}: an earlier table has paired {listed(others[0])}, and a net has only one partner")
+    return names
+
+
+def _with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
+    rules, first = design.rules, design.stack.levels[0]
+    usual = rules.match_tolerance or max(_TOLERANCE * design.width, FINEST_MATCH * rules.snap)
+    nets = {
+        net: replace(net, net_class=replace(own, tolerance=own.tolerance or usual) if own.length else own)
+        for net, own in classes.items()
+    }
+
+    def ruled(row: Link) -> Link:
+        row = replace(row, net=nets[row.net])
+        if row.net.net_class.width and not row.states_width:
+            row = replace(row, width=row.net.net_class.width, states_width=True)
+        return replace(row, width=row.width_on(first))
+
+    design = replace(design, links=tuple(map(ruled, design.links)), connected=tuple(map(ruled, design.connected)))
+    class_at = {pad: net.net_class for pad, net in design.net_by_pad().items()}
+    pads = tuple(_with_wishes(design, pad, class_at.get(at, NetClass())) for at, pad in enumerate(design.pads))
+    # A wire ends in its pad, wherever its corridor may stop.
+    corridors = [
+        one._replace(
+            shape=shapely.union_all(
+                [one.shape, *(pads[at].shape.buffer(design.widest, join_style="mitre") for at in own)], grid_size=1
+            )
+        )
+        for number, one in enumerate(design.corridors)
+        for own in [[at for at, net_class in class_at.items() if net_class.corridor == number]]
+    ]
+    return replace(design, pads=pads, corridors=tuple(corridors))
+
+
+def _with_wishes(design: Design, pad: Pad, net_class: NetClass) -> Pad:
+    """Room in front of its entry, for its wire's first arc and for a wide lead to turn."""
+    radius = net_class.bend_radius or design.rules.bend_radius
+    wide = (net_class.outer_width or design.rules.outer_width or 0) * pad.widens
+    ahead = sum(
+        size + design.spacing
+        for size in (radius and radius + design.pitch(design.widest), wide and design.pitch(wide))
+        if size
     )
-    design = replace(design, links=links, connected=connected)
-    for net in dict.fromkeys(row.net for row in links):
-        _require_a_way(design, net)
-    return design
+    return replace(pad, entry_width=wide, clear_ahead=ahead, spacing=net_class.spacing)
+
+
+def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str]:
+    own, width = row.net.net_class, f"the width of {row.name}, {design.um(row.width):g} um"
+    for key in ("through", "length", "pair_gap"):
+        if getattr(table, key) and row.net.branches:
+            yield f"{key} is for nets of two pads, but {row.name} has {len(row.net.pads)}"
+    if table.pair_gap and row.end is None:
+        yield "pair_gap needs nets whose pads are known, which a free pairing leaves open"
+    for key in ("outer_width", "bend_radius"):
+        if getattr(table, key) and getattr(own, key) < row.width:
+            yield f"{key} must be at least {width}"
+    if table.bend_radius and design.rules.min_edge:
+        yield "bend_radius does not go with a least edge, since arcs are made of short edges"
+    spacings = [level.least.spacing for level in design.stack.levels]
+    if table.spacing and own.spacing < min(spacings):
+        least_um = design.um(min(spacings))
+        yield f"spacing is below the job's {least_um:g} um. Lower that, and give the other nets theirs by a rule."
+    least = max(min(design.levels[layer].spacing for layer in design.pads[pad].layers) for pad in row.pads)
+    if table.pair_gap and own.pair_gap < least:
+        yield f"pair_gap must be at least the spacing, {design.um(least):g} um"
+
+
+def require_open_points(design: Design, job: Job) -> None:
+    """Once the blocks are known."""
+    for row in design.links:
+        own, tables = (
+            row.net.net_class,
+            [n for n, table in enumerate(job.rules) if table.through and table.fits(row.name)],
+        )
+        levels = [level for layer, level in design.levels.items() if own.may_run_on(layer)]
+        for point in own.through:
+            if all(found := [_in_the_way(level.seen_by(own), row, shapely.Point(point)) for level in levels]):
+                name = table_name("rules", tables[-1]) if tables else "the guide"
+                raise InputError(f"{name}: the point {position(point, design.dbu_um)} um of {row.name} lies {found[0]}")
+
+
+def _in_the_way(level: Design, row: Link, point: shapely.Point) -> str:
+    if not level.boundary.covers(point):
+        return "outside the boundary. Give a boundary that holds it."
+    for number, pad in enumerate(level.pads):
+        if number not in row.pads and pad.shape.covers(point):
+            return f"in the pad {level.pad_label(number)}"
+    found = [blocks.source for blocks in level.obstacles if shapely.covers(blocks.shapes, point).any()]
+    found += ["the core (see --core)" for core in level.cores if core.covers(point)]
+    return f"in or beyond {found[0]}" if found else ""
 
 
 def _require_a_way(design: Design, net: Net) -> None:

@@ -23,14 +23,7 @@ def with_rings_and_cores(design: Design, artwork: Artwork, job: Job, inner: list
     rows = [*design.links, *design.connected]
     is_from_inner = set(inner) >= {row.start for row in rows}
     widened = set(outer) if is_from_inner and design.pairing != "nets" else {row.end for row in rows}
-    radius, wide = design.rules.bend_radius, design.rules.outer_width or 0
-    ahead = radius + design.spacing + design.pitch(design.widest) if radius else 0
-    pads = tuple(
-        replace(pad, widens=True, entry_width=wide, clear_ahead=ahead + (wide and design.pitch(wide) + design.spacing))
-        if number in widened
-        else replace(pad, clear_ahead=ahead)
-        for number, pad in enumerate(design.pads)
-    )
+    pads = tuple(replace(pad, widens=True) if number in widened else pad for number, pad in enumerate(design.pads))
     if not outer:
         design = replace(design, frame_is_inferred=True)
         outer = [pad for pad in frame_of(pads, [row.pads for row in rows]) if pad not in inner]

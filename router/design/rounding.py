@@ -12,6 +12,8 @@ from router.model.stack import NetClass
 # In nm. A corner on one of these grids also lies on each finer one that libraries use.
 _GRIDS = COARSEST_LIBRARY_GRID_NM, 5, 2
 _MOST_WIDENING = 1.01
+# In grid steps. Rounding then changes a pair's gap by less than 2%.
+_FINEST_GAP = 400
 
 
 def on_coarse_grid(design: Design) -> Design | None:
@@ -45,10 +47,13 @@ def on_coarse_grid(design: Design) -> Design | None:
 def _suits(design: Design, grid: int) -> bool:
     rules = replace(design.rules, snap=grid)
     widths = {row.width_on(level) for row in design.links for level in design.stack.levels}
+    radii = rules.bend_radius, *(own.bend_radius for own in design.classes)
     return (
         all(2 * rules.half(width) <= _MOST_WIDENING * width for width in widths)
         and all(via.size % grid == 0 for _, via, _ in design.stack.steps)
         and (not rules.match or rules.match_tolerance >= FINEST_MATCH * grid)
+        and all(not own.tolerance or own.tolerance >= FINEST_MATCH * grid for own in design.classes)
+        and all(own.pair_gap >= _FINEST_GAP * grid or not own.pair for own in design.classes)
         # Tight arcs would come out rough on the coarsest grid, which few libraries have.
-        and (grid < _GRIDS[0] or not 0 < rules.bend_radius < SMOOTH_RADIUS * grid)
+        and (grid < _GRIDS[0] or not any(0 < radius < SMOOTH_RADIUS * grid for radius in radii))
     )

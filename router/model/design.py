@@ -1,19 +1,21 @@
 """A whole chip as geometry: its stack, pads, nets, and what is in the way."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from shapely import Polygon, STRtree
+import shapely
+from shapely import Geometry, Polygon, STRtree
 
 from router.errors import Place
 from router.model.arrays import Points
 from router.model.groups import distinct, groups_of
 from router.model.nets import Link, Net, Pad, Ring, pad_at, pad_name
+from router.model.ribbon import Ribbon
 from router.model.stack import NetClass, Stack
 from router.model.values import Layer
 
@@ -22,6 +24,7 @@ Pairing = Literal["nets", "order", "free"]
 
 COARSEST_LIBRARY_GRID_NM = 10
 """Wires for a library of unknown precision are rounded to this grid, or to one that divides it."""
+_ANY_NET = NetClass()
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Rules:
     match: tuple[str, ...] = ()
     match_tolerance: float = 0
     awaits_shaping: bool = False
+    is_plain: bool = False
 
     @property
     def has_form(self) -> bool:
@@ -71,6 +75,26 @@ class Blocks:
     is_across: bool = False
 
 
+class Costly(NamedTuple):
+    """A unit of wire over this shape counts `factor` times."""
+
+    shape: Geometry
+    factor: float
+
+
+class Corridor(NamedTuple):
+    shape: Geometry
+    source: str
+
+
+class Goal(NamedTuple):
+    """Nets that are to be of this `length`; or, with none, equally long."""
+
+    nets: list[Net]
+    length: float
+    tolerance: float
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """Everything that routing needs to know. Every pad is an obstacle to all wires but its own.
@@ -84,6 +108,7 @@ class Design:
         laid: Wires of earlier steps, which are in the way but are not the user's.
         cores: Wires stay out of these.
         frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
+        ribbons: What stands for each pair while it is routed. `parted` is then the design with the pairs' own nets.
         notes: What was read and inferred.
     """
 
@@ -102,6 +127,10 @@ class Design:
     cores: tuple[Polygon, ...] = ()
     core_is_inferred: bool = False
     frame_is_inferred: bool = False
+    costly: tuple[Costly, ...] = ()
+    corridors: tuple[Corridor, ...] = ()
+    ribbons: Mapping[Net, Ribbon] = field(default_factory=dict)
+    parted: "Design | None" = None
     notes: tuple[str, ...] = ()
 
     def clearance(self, one: NetClass, other: NetClass | Blocks, layer: Layer) -> int:
@@ -113,17 +142,72 @@ class Design:
 
     @cached_property
     def spacing(self) -> int:
-        """The clearance that suits any two of the nets on this layer."""
-        return self.clearance(self._strictest, self._strictest, self.layer)
+        """The least clearance on this layer. Engines know no other, and get a net's own by `seen_by`."""
+        return self.clearance(_ANY_NET, _ANY_NET, self.layer)
 
     def margin(self, blocks: Blocks) -> int:
-        """The clearance from these blocks that suits any of the nets on this layer."""
-        return self.clearance(self._strictest, blocks, self.layer)
+        return self.clearance(_ANY_NET, blocks, self.layer)
+
+    def seen_by(self, net_class: NetClass) -> "Design":
+        """The design as if all nets had this one's spacing, form and corridor."""
+        key = replace(net_class.surroundings, outer_width=net_class.outer_width, bend_radius=net_class.bend_radius)
+        if key == _ANY_NET:
+            return self
+        if key not in self._views:
+            levels = tuple(
+                replace(level, least=replace(level.least, spacing=self.clearance(key, key, level.layer)))
+                for level in self.stack.levels
+            )
+            form: dict[str, Any] = {
+                name: size for name in ("outer_width", "bend_radius") if (size := getattr(key, name))
+            }
+            rules = self.rules if self.rules.is_plain else replace(self.rules, **form)
+            derived = (*self.derived, *(self._outside(key.corridor) if key.corridor >= 0 else ()))
+            self._views[key] = replace(self, stack=replace(self.stack, levels=levels), rules=rules, derived=derived)
+        return self._views[key]
+
+    @property
+    def fringe(self) -> int:
+        """What wires keep from a line that they may touch. Shaping could not tell on which side of it they were."""
+        return min(level.least.width for level in self.stack.levels) // 4
 
     @cached_property
-    def _strictest(self) -> NetClass:
-        classes = [self.stack.level(self.layer).least, *(link.net.net_class for link in self.links)]
-        return max(classes, key=lambda net_class: net_class.spacing)
+    def _views(self) -> dict[NetClass, "Design"]:
+        return {}
+
+    def _outside(self, corridor: int) -> list[Blocks]:
+        rest = self.boundary.envelope.buffer(self.widest, join_style="mitre") - self.corridors[corridor].shape
+        shapes = tuple(shapely.get_parts(shapely.orient_polygons(rest)))
+        source = f"the edge of {self.corridors[corridor].source}"
+        return [Blocks(shapes, source, self.fringe, layer) for layer in self.stack.layers if not rest.is_empty]
+
+    @cached_property
+    def classes(self) -> set[NetClass]:
+        return {row.net.net_class for row in self.links}
+
+    @property
+    def has_form(self) -> bool:
+        """Whether plain wires need shaping."""
+        return self.rules.has_form or any(own.has_form for own in self.classes)
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether some wires are to take other ways than the shortest."""
+        return bool(self.costly) or any(own.through or own.corridor >= 0 for own in self.classes)
+
+    @property
+    def has_set_lengths(self) -> bool:
+        return any(own.length for own in self.classes)
+
+    @property
+    def outer_width(self) -> int:
+        """The most that any lead is to reach."""
+        return max((pad.entry_width for pad in self.pads), default=0)
+
+    @property
+    def largest_spacing(self) -> int:
+        """Of any one net."""
+        return max((own.spacing for own in self.classes), default=0)
 
     @property
     def width(self) -> int:
@@ -203,12 +287,12 @@ class Design:
 
     def with_arcs(self) -> "Design":
         """The design as its finished wires are drawn: arcs take every angle."""
-        return self.at_angles("any") if self.rules.bend_radius else self
+        return self.at_angles("any") if self.rules.bend_radius or any(own.bend_radius for own in self.classes) else self
 
     def plain(self) -> "Design":
         """The design as it is routed. Shaping then gives the wires their form."""
         rules = replace(self.rules, outer_width=None, spread=0, min_edge=0, bend_radius=0)
-        return replace(self, rules=replace(rules, awaits_shaping=self.rules.has_form))
+        return replace(self, rules=replace(rules, awaits_shaping=self.has_form, is_plain=True))
 
     def with_any_entries(self) -> "Design":
         """The design in which entries and junctions may lie anywhere, with no room for shaping."""
@@ -257,6 +341,14 @@ class Design:
         """The nets that are to be equally long. Patterns that share a net make one group."""
         nets = dict.fromkeys(row.net for row in self.links)
         return distinct(groups_of([net for net in nets if fnmatchcase(net.name, glob)] for glob in self.rules.match))
+
+    def goals(self) -> list[Goal]:
+        """All that is asked of lengths."""
+        nets, usual = dict.fromkeys(row.net for row in self.links), self.rules.match_tolerance
+        goals = [Goal([net], net.net_class.length, net.net_class.tolerance) for net in nets if net.net_class.length]
+        return goals + [
+            Goal(group, 0, min(net.net_class.tolerance or usual for net in group)) for group in self.matched_groups()
+        ]
 
     def centres(self, pads: Iterable[int]) -> Points:
         return np.array([self.pads[pad].centre for pad in pads], np.float64).reshape(-1, 2)

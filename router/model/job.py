@@ -18,7 +18,9 @@ from router.model.values import (
     Point,
     layer_name,
     parse_avoided,
+    parse_cladding,
     parse_core,
+    parse_costly,
     parse_layer,
     parse_layers,
     parse_patterns,
@@ -95,7 +97,8 @@ class Option(NamedTuple):
 
     @property
     def may_repeat(self) -> bool:
-        return self.parse in (parse_avoided, parse_layers, parse_patterns) or self.name == "pads"
+        lists = parse_avoided, parse_cladding, parse_costly, parse_layers, parse_patterns
+        return self.parse in lists or self.name == "pads"
 
     @property
     def adds_up(self) -> bool:
@@ -159,10 +162,14 @@ class Job:
         "L/D|none", "where nets on different layers may overlap", parse_core
     )
     rules: tuple[RuleTable, ...] = _option("TABLE", "rules for some nets", bind(parse_tables, RuleTable), (), "")
+    guides: Layer | None = _option("L/D", "a path here from pad to pad guides that net", parse_layer)
+    cladding: Avoided = _option("L/D:G", "also draw each wire on this layer, grown by G", parse_cladding, ())
+    costly: Avoided = _option("L/D[:F]", "wire over this layer counts F times (default: 20)", parse_costly, ())
     sheet_resistance: float | None = _option("OHMS", "per square; puts ohms in the report", parse_size, None, "route")
     partial: bool = _option("", "write as many nets as fit; still exits 1", None, False, "route")
     replace: bool = _option("", "redo the wires of an earlier run", None, False, "route")
     keep: bool = _option("", "keep the earlier wires that still meet the job, and route the rest", None, False, "route")
+    redo: tuple[str, ...] = _option("GLOB", "with --keep: route these nets afresh", parse_patterns, (), "route")
     nets_account: str | None = None
     skipped_rows: tuple[SkippedRow, ...] = ()
 
@@ -185,6 +192,12 @@ class Job:
             raise InputError(f"give either nets or the pairing {self.pairing!r}, not both")
         if self.keep and self.replace:
             raise InputError("give either keep or replace, not both")
+        if self.redo and not self.keep:
+            raise InputError("--redo names the nets that --keep is not to keep, so it needs --keep")
+        if metal := [
+            on for on in self.cladding_layers if on in (*self.wire_layers, *self.via_layers, *self.pad_layers)
+        ]:
+            raise InputError(f"{layer_name(metal[0])} holds wires, vias or pads, so cladding there would short them")
         if pad_vias := [layer for layer in self.via_layers if layer in self.pad_layers]:
             raise InputError(f"{layer_name(pad_vias[0])} is a via layer, so it cannot hold pads too")
         if needed := [layer for layer in self.ignore if layer in self.roles]:
@@ -198,7 +211,8 @@ class Job:
                 raise InputError(f"the {name} must be at least {least:g} um, not {value:g} um")
         if self.min_edge_um and self.bend_radius_um:
             raise InputError("give either a least edge or a bend radius, since arcs are made of short edges")
-        if bool(self.match) != (self.match_tolerance_um is not None):
+        has_lengths = any(table.length for table in self.rules)
+        if bool(self.match) != (self.match_tolerance_um is not None) and (self.match or not has_lengths):
             raise InputError("--match and --match-tolerance go together")
 
     @cached_property
@@ -222,6 +236,11 @@ class Job:
         return [table.via for table in self.levels if table.via]
 
     @property
+    def cladding_layers(self) -> list[Layer]:
+        entries = [*self.cladding, *(entry for table in self.rules for entry in table.cladding or ())]
+        return sorted({layer for layer, _ in entries})
+
+    @property
     def any_pads(self) -> list[PadSource]:
         """The pads that are given as those of no ring."""
         in_tables = [layer for table in self.layers for layer in table.pads if layer not in (self.inner, self.outer)]
@@ -243,7 +262,8 @@ class Job:
     def roles(self) -> frozenset[Layer]:
         """The layers that have a role."""
         outlines = [on for on in (self.boundary and self.boundary[0], self.core, self.overlap) if isinstance(on, tuple)]
-        avoided = [*self.avoid, *self.device, *(entry for table in self.layers for entry in table.avoid)]
+        outlines += [*filter(None, [self.guides, *(table.within for table in self.rules)]), *self.cladding_layers]
+        avoided = [*self.avoid, *self.device, *self.costly, *(entry for table in self.layers for entry in table.avoid)]
         return frozenset([*self.pad_layers, *self.wire_layers, *self.via_layers, *(on for on, _ in avoided), *outlines])
 
     def is_other_metal(self, layer: Layer) -> bool:

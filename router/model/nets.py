@@ -1,5 +1,6 @@
 """Pads, the nets that they belong to, and the links that are routed between them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -27,6 +28,7 @@ class Pad:
         ring: The ring that it stands in, if any, and `rank` its place there, counter-clockwise.
         widens: Whether rows lead here, and `entry_width` the width that a lead is to have by then, if any.
         clear_ahead: The room that a wire would like in front of its entry, for its first arc.
+        spacing: That of its net, if this has one of its own.
         members: If this is a net's whole metal, for a branch to end on: the pads in it.
         twins: The pad as it is on each further routing layer that it contacts.
         is_site: Whether it is no pad of the user's, but a via's landing, which wires meet in its middle.
@@ -45,6 +47,7 @@ class Pad:
     widens: bool = False
     entry_width: int = 0
     clear_ahead: int = 0
+    spacing: int = 0
     members: tuple["Pad", ...] = ()
     twins: tuple["Pad", ...] = ()
     is_site: bool = False
@@ -95,6 +98,7 @@ class Link:
     """A two-ended piece of a net. `end` is None until a free pairing is chosen. `method` says what routed it.
 
     If its row `states_width`, that holds on all levels that allow it. Otherwise each level's own does.
+    A ribbon has `widths`, one for each layer.
     """
 
     net: Net
@@ -103,6 +107,7 @@ class Link:
     width: int
     method: Method = field(default="direct", compare=False)
     states_width: bool = field(default=False, compare=False)
+    widths: Mapping[Layer, int] | None = field(default=None, compare=False)
 
     @property
     def name(self) -> str:
@@ -113,6 +118,8 @@ class Link:
         return (self.start,) if self.end is None else (self.start, self.end)
 
     def width_on(self, level: Level) -> int:
+        if self.widths:
+            return self.widths[level.layer]
         return max(self.width, level.least.width * level.states_width) if self.states_width else level.least.width
 
     def reversed(self) -> "Link":

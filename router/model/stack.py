@@ -1,22 +1,47 @@
 """The layers that wires may run on, and what nets ask for."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import shapely
 
-from router.model.values import Layer
+from router.model.values import Layer, Point
 
 _LEAST_BRIDGE_COST = 1.25
 
 
 @dataclass(frozen=True)
 class NetClass:
-    """What is asked beyond the sizes of a level. With no `layers`, a net may run on all."""
+    """What is asked beyond the sizes of a level. Nothing is where a field is zero or empty.
+
+    Attributes:
+        corridor: Its number in `Design.corridors`, or -1.
+        pair: The names of the two nets that run `pair_gap` apart.
+        origin: The table that set the length, for messages.
+    """
 
     width: int = 0
     spacing: int = 0
     layers: tuple[Layer, ...] = ()
+    outer_width: int = 0
+    bend_radius: int = 0
+    cladding: tuple[tuple[Layer, int], ...] = ()
+    through: tuple[Point, ...] = ()
+    corridor: int = -1
+    length: float = 0
+    tolerance: float = 0
+    pair: tuple[str, ...] = ()
+    pair_gap: int = 0
+    origin: str = field(default="", compare=False)
+
+    @property
+    def has_form(self) -> bool:
+        return bool(self.outer_width or self.bend_radius or self.through or self.length or self.pair)
+
+    @property
+    def surroundings(self) -> "NetClass":
+        """Just what decides which room there is for such a net."""
+        return NetClass(spacing=self.spacing, corridor=self.corridor)
 
     def may_run_on(self, layer: Layer) -> bool:
         return not self.layers or layer in self.layers

@@ -8,7 +8,18 @@ from typing import Any, TypeVar
 
 from router.errors import InputError
 from router.model.names import suggestion
-from router.model.values import Avoided, Layer, parse_avoided, parse_layer, parse_layers, parse_patterns, parse_size
+from router.model.values import (
+    Avoided,
+    Layer,
+    Point,
+    parse_avoided,
+    parse_cladding,
+    parse_layer,
+    parse_layers,
+    parse_patterns,
+    parse_points,
+    parse_size,
+)
 
 
 def _key(parse: Callable[[Any, str], Any], default: Any = None) -> Any:
@@ -38,7 +49,17 @@ class RuleTable:
     """Rules for the nets whose names fit `nets`, with the keys of `[[rules]]`. Lengths are in um."""
 
     nets: tuple[str, ...] = _key(parse_patterns, MISSING)
-    layers: tuple[Layer, ...] = _key(parse_layers, ())
+    width: float | None = _key(parse_size)
+    spacing: float | None = _key(parse_size)
+    outer_width: float | None = _key(parse_size)
+    bend_radius: float | None = _key(parse_size)
+    cladding: Avoided | None = _key(parse_cladding)
+    layers: tuple[Layer, ...] | None = _key(parse_layers)
+    through: tuple[Point, ...] | None = _key(parse_points)
+    within: Layer | None = _key(parse_layer)
+    length: float | None = _key(parse_size)
+    match_tolerance: float | None = _key(parse_size)
+    pair_gap: float | None = _key(parse_size)
 
     def fits(self, name: str) -> bool:
         """A name such as D[3] stands for itself too, though it reads as a pattern."""

@@ -69,6 +69,31 @@ def parse_avoided(value: Any, option: str) -> Avoided:
     return tuple(with_clearance(entry, option) for entry in layer_entries(value))
 
 
+def parse_costly(value: Any, option: str) -> Avoided:
+    entries = tuple(with_clearance(entry, option, "factor") for entry in layer_entries(value))
+    if low := [factor for _, factor in entries if factor is not None and factor < 1]:
+        raise InputError(f"{option}: the factor must be 1 or more, not {low[0]:g}")
+    return entries
+
+
+def parse_cladding(value: Any, option: str) -> Avoided:
+    entries = tuple(with_clearance(entry, option, "margin") for entry in layer_entries(value))
+    if bare := [layer_name(layer) for layer, margin in entries if not margin]:
+        raise InputError(f"{option} needs a margin above zero, as in {bare[0]}:5")
+    return entries
+
+
+def parse_points(value: Any, option: str) -> tuple[Point, ...]:
+    try:
+        points = tuple((float(x), float(y)) for x, y in value if not isinstance(x, str | bool))
+        is_sound = len(points) == len(value) and all(abs(part) < 1e12 for point in points for part in point)
+    except (TypeError, ValueError):
+        is_sound = False
+    if not is_sound:
+        raise InputError(f"{option} must be a list of points in um, such as [[0, 50], [80, 50]], not {value!r}")
+    return points
+
+
 def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
     patterns = tuple(value) if isinstance(value, list | tuple) else (value,)
     if not all(isinstance(pattern, str) for pattern in patterns):
@@ -76,7 +101,7 @@ def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
     return patterns
 
 
-def with_clearance(value: Any, option: str) -> Cleared:
+def with_clearance(value: Any, option: str, noun: str = "clearance") -> Cleared:
     """A layer and its clearance from a layer, "3/0:8" or ((3, 0), 8)."""
     layer, clearance = value, None
     if isinstance(value, str) and ":" in value:
@@ -84,8 +109,10 @@ def with_clearance(value: Any, option: str) -> Cleared:
     elif isinstance(value, tuple | list) and len(value) == 2 and not _is_whole(value[0]):
         layer, clearance = value
     if is_layer_object(clearance):
-        raise InputError(f"{option}: a layer's clearance must be a number, not the layer {clearance}")
-    return parse_layer(layer, option), None if clearance is None else parse_size(clearance, "clearance", zero=True)
+        raise InputError(f"{option}: a layer's {noun} must be a number, not the layer {clearance}")
+    return parse_layer(layer, option), None if clearance is None else parse_size(
+        clearance, f"{option}: the {noun}", zero=True
+    )
 
 
 def parse_size(value: Any, option: str, zero: bool = False) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from router.checks import faults_of
+from router.checks.lengths import beyond_tolerance
 from router.errors import Problem, warn
 from router.geometry.outline import without_straight_points
 from router.model.arrays import Points
@@ -32,20 +33,25 @@ _RELAX = {
     "edge": "--min-edge",
     "match": "--match-tolerance",
     "straight": "that length",
+    **dict.fromkeys(("length", "through", "corridor", "pair"), "that rule"),
 }
 
 
-def formed(design: Design, plain: Outcome) -> Outcome:
+def formed(joined: Design, plain: Outcome) -> Outcome:
+    """The `plain` wires have ribbons for pairs, and the result has their nets."""
+    design = joined.parted or joined
     if failure := plain.failure:
-        return Outcome(failure=replace(failure, salvage=lambda: _passing(design, _shaped(design, failure.salvage()))))
-    outcome = _shaped(design, plain)
+        return Outcome(failure=replace(failure, salvage=lambda: _passing(design, _shaped(joined, failure.salvage()))))
+    outcome = _shaped(joined, plain)
     if not (faults := _faults(design, outcome)):
         return outcome
     # Where plain wires meet all rules, what was refused is only a wish, which must not cost the job or the other nets.
     blamed = {name for fault in faults for name in fault.nets}
-    for names in (blamed, {net.name for net in design.nets}) if not _faults(design, plain) else ():
+    for names in (
+        (blamed, {net.name for net in design.nets}) if not joined.parted and not _faults(design, plain) else ()
+    ):
         if not _faults(design, rest := _shaped_but_for(design, plain, names)):
-            if design.rules.has_form:
+            if design.has_form:
                 warn(f"{listed(sorted(names))}: left plain, since the check refused their shape. {faults[0].message}")
             return rest
     explained = _explained(design, outcome, faults)
@@ -65,7 +71,8 @@ def _shaped(design: Design, plain: Outcome) -> Outcome:
     if not plain.drawn:
         return plain
     wires = [replace(one.wire, points=without_straight_points(one.wire.points)) for one in plain.drawn]
-    if design.rules.spread and len(design.stack.levels) == 1 and not any(wire.link.net.branches for wire in wires):
+    is_uniform = len(design.stack.levels) == 1 and not design.is_guided and not design.largest_spacing
+    if design.rules.spread and is_uniform and not any(wire.link.net.branches for wire in wires):
         wires = spread_out(design, wires) or wires
     drawn, vias = shaped(design, wires, plain.vias)
     return replace(plain, drawn=drawn, vias=vias)
@@ -77,15 +84,10 @@ def _faults(design: Design, outcome: Outcome) -> list[Problem]:
 
 
 def _unequal(design: Design, outcome: Outcome) -> Iterator[Problem]:
-    """The check compares only nets of one piece."""
+    """By the centre lines, which the report gives. The check measures polygons, and so allows for their rounding."""
     routes = outcome.routes()
-    for group in design.matched_groups():
-        lengths = {net.name: routes[net].length for net in group if net in routes}
-        if short := [
-            name for name, own in lengths.items() if max(lengths.values()) - own > design.rules.match_tolerance
-        ]:
-            message = f"{listed(short)}: shorter than the group's longest, beyond the tolerance."
-            yield Problem("match", message, tuple(short))
+    for goal in design.goals():
+        yield from beyond_tolerance(design, goal, {net: routes[net].length for net in goal.nets if net in routes})
 
 
 def _passing(design: Design, outcome: Outcome) -> Outcome:
@@ -94,7 +96,15 @@ def _passing(design: Design, outcome: Outcome) -> Outcome:
 
 def _explained(design: Design, outcome: Outcome, faults: Sequence[Problem]) -> list[Problem]:
     """Each fault with what is nearest to its first place."""
-    usual = "--bend-radius" if design.rules.bend_radius else "--min-edge" if design.rules.min_edge else "--match"
+    usual = (
+        "--bend-radius"
+        if design.rules.bend_radius
+        else "--min-edge"
+        if design.rules.min_edge
+        else "--match"
+        if design.rules.match
+        else "the rules of that net"
+    )
     problems = []
     # A bend with no room leaves a tangle, whose other faults only hide the cause.
     for fault in one_of_each([fault for fault in faults if fault.kind == "radius"] or faults):
@@ -123,13 +133,17 @@ def _nearest(design: Design, drawn: Sequence[Drawn], nets: Sequence[str], points
 
 
 def warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
-    wanted, squares = _WIDE_ENOUGH * (design.rules.outer_width or 0), defaultdict[Net, float](float)
-    for one in (one for one in drawn if not one.wire.link.net.branches):
+    squares = defaultdict[Net, float](float)
+    for one in (
+        one
+        for one in drawn
+        if not one.wire.link.net.branches and design.seen_by(one.wire.link.net.net_class).rules.outer_width
+    ):
         squares[one.wire.link.net] += one.squares
     usual, rows = median(squares.values() or [0]), {one.wire.link.net: one.wire.link for one in drawn}
     ends = [anchor for _, anchor in anchors_of(design, [one.wire for one in drawn], ())[1::2]]
     leads = [(one, end) for one, end in zip(drawn, ends) if isinstance(end, OnPad) and design.pads[end.pad].widens]
-    wide = {end.pad for one, end in leads if one.outer_width >= wanted}
+    wide = {end.pad for one, end in leads if one.outer_width >= _WIDE_ENOUGH * design.pads[end.pad].entry_width}
     if narrow := [_shortfall(design, drawn, one, end) for one, end in leads if end.pad not in wide]:
         warn(f"these leads stay below the outer width: {listed(narrow)}")
     if thin := [f"{design.net_label(rows[net])} ({own:.0f})" for net, own in squares.items() if own > _THIN * usual]:
@@ -137,6 +151,7 @@ def warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
 
 
 def _shortfall(design: Design, drawn: Sequence[Drawn], lead: Drawn, anchor: OnPad) -> str:
+    design = design.seen_by(lead.wire.link.net.net_class)
     rules, link, end = design.rules, lead.wire.link, lead.wire.points[-1]
     widest = min(2 * anchor.widest_half, rules.outer_width or 0)
     if lead.outer_width >= _WIDE_ENOUGH * widest:

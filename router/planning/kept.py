@@ -16,8 +16,10 @@ from router.errors import InputError, Problem
 from router.geometry.conduction import solid
 from router.geometry.regions import to_shapes
 from router.model.design import Design
+from router.model.groups import groups_of
 from router.model.job import Job
-from router.model.names import listed
+from router.model.names import listed, suggestion
+from router.model.tables import RuleTable
 from router.model.values import Layer
 
 # Two corners that turn this far together close the end of a wire.
@@ -27,13 +29,14 @@ _CAP_TURN = np.radians(140)
 def without_outdated(artwork: Artwork, job: Job) -> tuple[Artwork, list[str]]:
     """The artwork with only those earlier wires that may stay, and notes that name what went and what is foreign."""
     taken_out, foreign = list[str](), list[str]()
+    asked = _to_redo(artwork, job)
     # A check lists only so many faults, so it is run until it finds none.
     while artwork.earlier:
         design, metal = design_and_wires(artwork, job)
         nets, faults = earlier_nets(design, artwork), violations(design, metal, design.links, is_whole=True)
         foreign = [net.name for net in nets if not net.is_of_this_job]
         by_hand = {layer: to_shapes(metal[layer] - artwork.own(layer)) for layer in job.wire_layers}
-        own, redone = [net for net in nets if net.is_of_this_job], _unsettled_matches(design, faults)
+        own, redone = [net for net in nets if net.is_of_this_job], _drawn_together(design, faults, asked)
         outdated = [net for net in own if net.nets & redone or _is_outdated(design, net, faults, by_hand)]
         if not outdated:
             break
@@ -43,17 +46,29 @@ def without_outdated(artwork: Artwork, job: Job) -> tuple[Artwork, list[str]]:
         artwork = replace(artwork, earlier=tuple(piece for piece in artwork.earlier if piece not in gone))
         taken_out += [net.name for net in outdated]
     notes = {
-        "Taken out, since they no longer met the job": taken_out,
+        "Routed afresh, as asked": [name for name in taken_out if name in asked],
+        "Taken out, since they no longer met the job": [name for name in taken_out if name not in asked],
         "Left in place and not checked, since they are in no net of this job": foreign,
     }
     return artwork, [f"{what}: {listed(sorted(set(names)), 200)}" for what, names in notes.items() if names]
 
 
-def _unsettled_matches(design: Design, faults: Sequence[Problem]) -> set[str]:
-    """Nets are matched as they are drawn, so a group is drawn whole or not at all."""
-    unsettled = {name for fault in faults if fault.kind in ("open", "match") for name in fault.nets}
-    groups = [{net.name for net in group} for group in design.matched_groups()]
-    return {name for group in groups if group & unsettled for name in group}
+def _to_redo(artwork: Artwork, job: Job) -> set[str]:
+    names, found = [net.name for net in design_and_wires(artwork, job)[0].nets] if job.redo else [], set[str]()
+    for pattern in job.redo:
+        if not (own := set(filter(RuleTable((pattern,)).fits, names))):
+            raise InputError(f"--redo {pattern!r} fits no net. {suggestion(pattern, names)}")
+        found |= own
+    return found
+
+
+def _drawn_together(design: Design, faults: Sequence[Problem], asked: set[str]) -> set[str]:
+    """Nets that are wrong as a whole, and their partners: pairs and matched groups are drawn whole or not at all."""
+    wrong = asked.union(*(fault.nets for fault in faults if fault.kind in ("through", "length", "pair")))
+    unsettled = wrong.union(*(fault.nets for fault in faults if fault.kind in ("open", "match")))
+    groups = [[net.name for net in group] for group in design.matched_groups()]
+    together = groups_of([*groups, *(own.pair for own in design.classes if own.pair)])
+    return wrong.union(*(together.get(name, ()) for name in unsettled))
 
 
 def _is_outdated(

@@ -1,5 +1,6 @@
 """From the lattice's wires, which are legal but square, to short ones: by the solver for bundles, and by tightening."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -12,11 +13,13 @@ from router.geometry.outline import drawn_evenly, exposed_outline
 from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.geometry.space import Space
 from router.model.design import Blocks, Design
+from router.model.stack import NetClass
 from router.model.values import layer_name
 from router.model.wire import Drawn, Wire
 from router.progress import advance
 from router.shape.board import Board
 from router.shape.contacts import with_ends_joined, with_ends_rounded
+from router.shape.fences import fences_round
 from router.shape.tighten import tighten
 
 _LEAST_BUNDLE = 3
@@ -24,21 +27,42 @@ _LEAST_BUNDLE = 3
 _AS_SHORT = 1.05
 # Levels that keep apart make room for each other by turns, while a round gains this share of the length.
 _MOST_ROUNDS, _WORTH_A_ROUND = 20, 1e-3
+_ROUNDS_AMONG_KINDS = 3
 
 
 def wires_on(design: Design, levels: Sequence[Sites]) -> list[Drawn]:
     used = [level for level in levels if level.wires]
     jobs, wires = [level.job() for level in used], [list(level.wires) for level in used]
-    for count in range(1 if design.stack.overlap is None else _MOST_ROUNDS):
+    fences = fences_round(design, [wire for own in wires for wire in own])
+    kinds = {own.surroundings for own in design.classes}
+    for count in range(_MOST_ROUNDS if design.stack.overlap is not None else min(len(kinds), _ROUNDS_AMONG_KINDS)):
         before = sum(wire.length for own in wires for wire in own)
         for number, job in enumerate(jobs):
-            job = replace(job, derived=(*job.derived, *_of_other_levels(design, used, wires, number)))
-            tighten(board := Board(job, wires[number] if count else _with_bundles_solved(job, wires[number])))
-            wires[number] = list(board.placed())
+            job = replace(job, derived=(*job.derived, *fences, *_of_other_levels(design, used, wires, number)))
+            wires[number] = _tightened(job, wires[number], solves=not count)
         if before - sum(wire.length for own in wires for wire in own) < _WORTH_A_ROUND * before:
             break
     drawn = {run.rank: one for level, own in zip(used, wires) for run, one in zip(level.runs, _polygons(level, own))}
     return [drawn[rank] for rank in sorted(drawn)]
+
+
+def _tightened(job: Design, wires: Sequence[Wire], solves: bool) -> list[Wire]:
+    """Each kind of net by itself, in the room that it sees. The others are blocks meanwhile."""
+    kinds, space = defaultdict[NetClass, list[Wire]](list), Space(job)
+    for wire in wires:
+        kinds[wire.link.net.net_class.surroundings].append(wire)
+
+    def blocks(kind: NetClass, seen_by: NetClass) -> Blocks:
+        outlines = tuple(shapely.Polygon(exposed_outline(space, wire)) for wire in kinds[kind])
+        return Blocks(outlines, "a wire", job.clearance(kind, seen_by, job.layer), job.layer)
+
+    for kind, own in kinds.items():
+        others = [blocks(other, kind) for other in kinds if other != kind]
+        part = replace(job.seen_by(kind), links=tuple(wire.link for wire in own))
+        part = replace(part, derived=(*part.derived, *others))
+        tighten(board := Board(part, _with_bundles_solved(part, own) if solves else own))
+        own[:] = board.placed()
+    return [wire for own in kinds.values() for wire in own]
 
 
 def _with_bundles_solved(job: Design, wires: Sequence[Wire]) -> list[Wire]:

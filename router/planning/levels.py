@@ -34,10 +34,16 @@ def route_stack(design: Design, route: Router) -> Outcome:
     def in_planes() -> Outcome | None:
         return route_in_planes(design, route)
 
-    if _is_planar(design) and (planar := in_planes()) and not (planar.failure and _may_cross(design)):
+    if (
+        _is_planar(design)
+        and (planar := in_planes())
+        and not (planar.failure and (_may_cross(design) or design.largest_spacing))
+    ):
         return planar
     negotiated = _negotiated(replace(design, links=tuple(paired(design))))
-    if negotiated.vias or (negotiated.failure and design.stack.has_vias and not design.is_ring_job):
+    if design.is_guided or negotiated.vias or (negotiated.failure and design.stack.has_vias and not design.is_ring_job):
+        return negotiated
+    if design.has_set_lengths and not negotiated.failure:
         return negotiated
     # No via is needed, so the engines for one level may well be shorter, or get through a tighter place.
     planar = in_planes() if design.stack.overlap is None or negotiated.failure else None
@@ -66,6 +72,8 @@ def _may_cross(design: Design) -> bool:
 def _is_planar(design: Design) -> bool:
     """Whether wires that cross no others are likely to be the best. Their engines have no need of a lattice."""
     stack, homes = design.stack, homes_of(design)
+    if design.is_guided or design.has_set_lengths or len({own.spacing for own in design.classes}) > 1:
+        return False
     if not _may_cross(design) or design.pairing != "nets":
         return True
     if not homes or not design.is_ring_job or any(b.layer and b.shapes and not b.is_metal for b in design.keep_outs):
@@ -113,7 +121,7 @@ def _bridges(design: Design) -> list[Drawn]:
     """Wires between pads that are too close for two stubs."""
     found = dict[Net, Drawn]()
     for layer, level in design.levels.items():
-        rows = [row for row in level.links if not row.net.branches and row.net not in found]
+        rows = [row for row in level.links if not (row.net.branches or row.net.net_class.through or row.net in found)]
         rows = [
             row for row in rows if row.net.net_class.may_run_on(layer) and all(level.pads[p].shape for p in row.pads)
         ]
@@ -154,6 +162,8 @@ def _is_near(boxes: np.ndarray, place: np.ndarray, pitch: int) -> bool:
 def _limits(design: Design, net: Net) -> str:
     """What the job asks that may be to blame."""
     limits = ["the layers of its rule"] * bool(net.net_class.layers)
+    limits += ["its corridor"] * (net.net_class.corridor >= 0) + ["its points to pass"] * bool(net.net_class.through)
+    limits += ["its own spacing"] * bool(net.net_class.spacing) + ["the width of the pair"] * bool(net.net_class.pair)
     limits += ["max_run"] * any(level.max_run for level in design.stack.levels)
     limits += ["the overlap"] * (design.stack.overlap is not None)
-    return f", within {' and '.join(limits)}" if limits else ""
+    return f", given {listed(limits)}" if limits else ""

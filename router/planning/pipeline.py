@@ -1,17 +1,18 @@
-"""From a design to its result: on one layer if it can be, and with a second if that is allowed."""
+"""From a design to its result: plain wires from the engines that suit it, and then their form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from router.assign.ribbons import with_ribbons
 from router.assign.trees.growth import route_trees
 from router.assign.trees.joins import islands_of
 from router.assign.trees.trunks import with_shared_trunks
 from router.checks import faults_of
 from router.embed.weave.detours import detours
-from router.errors import Problem
+from router.errors import InputError, Problem
 from router.model.design import Design
-from router.model.outcome import Outcome
+from router.model.outcome import Failure, Outcome
 from router.planning.choice import verdict_on
 from router.planning.diagnosis import diagnose
 from router.planning.forming import formed, warn_of_missed_centres, warn_of_thin_leads
@@ -40,6 +41,7 @@ class Result:
 def route_design(design: Design, partial: bool = False, preferred: Design | None = None) -> Result:
     """`preferred` is the same job under stricter rules, which is tried first."""
     stated, problems = design, list[Problem]()
+    _require_lengths_in_reach(design)
     design, outcome = _wires_for(preferred or design)
     if preferred and outcome.failure:
         design, outcome = _wires_for(stated)
@@ -51,7 +53,7 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
     routed = {one.wire.link.net for one in outcome.drawn}
     if all(row.net in routed for row in design.links):
         status, problems = "routed", []
-    if design.rules.outer_width and (
+    if design.outer_width and (
         formed_wires := [one for one in outcome.drawn if one.wire.link.name not in outcome.left_plain]
     ):
         warn_of_thin_leads(design, formed_wires)
@@ -65,18 +67,42 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
     return Result(design, status, outcome, bound, vias, tuple(problems), refused)
 
 
+def _require_lengths_in_reach(design: Design) -> None:
+    for row in (row for row in design.links if row.net.net_class.length):
+        own = row.net.net_class
+        if own.length + own.tolerance < (bound := lower_bound(design, [row])):
+            raise InputError(
+                f"{own.origin}: the length of {design.um(own.length):,} um is below the lower bound for {row.name}, "
+                f"{design.um(round(bound)):,} um"
+            )
+
+
 def _wires_for(design: Design) -> tuple[Design, Outcome]:
     """The outcome, and the design whose nets it has."""
-    routed, outcome = _plain_wires_for(plain := design.plain())
-    rules = design.rules
-    has_junctions = rules.has_form and any(net.branches for net in design.nets)
-    if outcome.failure and (rules.outer_width or rules.bend_radius or rules.entry == "centre" or has_junctions):
+    joined, unfit = with_ribbons(design)
+    routed, outcome = _plain_wires_for(plain := joined.plain())
+    has_junctions = design.has_form and any(net.branches for net in design.nets)
+    has_wishes = design.rules.entry == "centre" or any(pad.clear_ahead for pad in design.pads)
+    if outcome.failure and (has_wishes or has_junctions):
         # Roomy and centred entries are wishes. The shaping may still make do with others.
         routed, outcome = _plain_wires_for(plain.with_any_entries())
-    design = replace(design, links=routed.links, connected=routed.connected)
+    if joined.parted:
+        outcome = _unproved(outcome, unfit)
+    else:
+        design = joined = replace(design, links=routed.links, connected=routed.connected)
     if failure := outcome.failure:
         outcome = Outcome(failure=replace(failure, salvage=lambda: _whole_nets(routed, failure.salvage())))
-    return design, formed(design, outcome) if design.rules.has_form or _has_dear_runs(design, outcome) else outcome
+    return design, formed(joined, outcome) if design.has_form or _has_dear_runs(design, outcome) else outcome
+
+
+def _unproved(outcome: Outcome, unfit: Sequence[Problem]) -> Outcome:
+    """What holds for ribbons need not hold for their pairs. The `unfit` ones have none."""
+    if failure := outcome.failure:
+        explain = failure.explain
+        failure = replace(failure, explain=lambda: (False, [*unfit, *(own.unproved() for own in explain()[1])]))
+    elif unfit:
+        failure = Failure(lambda: (False, unfit), lambda: replace(outcome, grid_length=None))
+    return Outcome(failure=failure) if failure else replace(outcome, grid_length=None)
 
 
 def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
@@ -87,10 +113,16 @@ def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
 
 def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
     def route(job: Design) -> Outcome:
-        return route_stack(job, _on_one_layer) if len(job.stack.levels) > 1 and job.links else _on_one_layer(job)
+        is_simple = len(job.stack.levels) == 1 and not (job.is_guided or job.largest_spacing or job.has_set_lengths)
+        return _on_one_layer(job) if is_simple or not job.links else route_stack(job, _on_one_layer)
 
     outcome = route(design)
-    if outcome.failure and (shared := with_shared_trunks(design)) and not (trees := route(shared)).failure:
+    if (
+        outcome.failure
+        and not design.parted
+        and (shared := with_shared_trunks(design))
+        and not (trees := route(shared)).failure
+    ):
         return shared, trees
     return design, outcome
 

@@ -42,12 +42,17 @@ def route_in_planes(design: Design, route: Router) -> Outcome | None:
         jobs = [plane]
     else:
         return None
-    outcomes, row_at = [route(job) for job in jobs if job.links], {pad: net for net in homes for pad in net.pads}
+    # These engines know one spacing, so what they prove holds only if all nets have it.
+    strictest, is_even = NetClass(spacing=design.largest_spacing), len({own.spacing for own in design.classes}) == 1
+    outcomes, row_at = (
+        [route(job.seen_by(strictest)) for job in jobs if job.links],
+        {pad: net for net in homes for pad in net.pads},
+    )
 
     def together(parts: Sequence[Outcome]) -> Outcome:
         drawn = [_at_home(one, homes[row_at[one.wire.pads[0]]]) for part in parts for one in part.drawn]
         lengths = [part.grid_length for part in parts if part.grid_length is not None]
-        return Outcome(drawn, grid_length=sum(lengths) if len(lengths) == len(parts) else None)
+        return Outcome(drawn, grid_length=sum(lengths) if is_even and len(lengths) == len(parts) else None)
 
     def faults_in(outcome: Outcome) -> list[Problem]:
         return faults_of(design, outcome.drawn)
@@ -60,7 +65,7 @@ def route_in_planes(design: Design, route: Router) -> Outcome | None:
         found = [one.failure.explain() for one in outcomes if one.failure]
         problems = [problem for _, own in found for problem in own]
         is_bound = all(len(set.intersection(*({*design.pads[p].layers} for p in net.pads or ()))) == 1 for net in homes)
-        if is_bound and not design.stack.has_vias and design.stack.overlap is None:
+        if is_bound and is_even and not design.stack.has_vias and design.stack.overlap is None:
             return any(proved for proved, _ in found), problems
         return False, [problem.unproved() for problem in problems]
 

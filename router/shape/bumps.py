@@ -1,4 +1,4 @@
-"""Give the short nets of a matched group bumps, at no height, where the program will find room to raise them."""
+"""Give nets that are too short bumps, at no height, where the program will find room to raise them."""
 
 from typing import NamedTuple
 
@@ -33,8 +33,13 @@ def with_bumps(
     """The skeleton with rows of bumps on as few runs as may gain `wanted`, and what is still wanted then."""
     rules = design.rules
     gap = max(design.spacing, rules.min_edge) + 4 * reserve_of(design)
-    step = max(2 * skeleton.halves.max() + gap, 2 * rules.bend_radius + 4 * reserve_of(design))
-    offers = [_best_row(design, skeleton, number, run, step, surroundings) for run in range(len(skeleton.headings))]
+    half = skeleton.halves.max()
+    step = max(2 * half + gap, 2 * rules.bend_radius + 4 * reserve_of(design))
+    # Where much is wanted, one row of tall bumps is neater than bumps on bumps.
+    tallest = max(_TALLEST * step, 1.5 * wanted * step / skeleton.lengths.max() + step)
+    offers = [
+        _best_row(design, skeleton, number, run, step, tallest, surroundings) for run in range(len(skeleton.headings))
+    ]
     rows = []
     for row in sorted(filter(None, offers), key=lambda row: -row.gain):
         if wanted > 0:
@@ -46,7 +51,7 @@ def with_bumps(
             wanted -= count * _gain(row.height, design)
     for row, gain in sorted(rows, key=lambda own: -own[0].run):
         # Legs at 45 degrees gain less for the same least edge, and look less like a fault on a wide wire.
-        is_slight = rules.angles != "90" and gain < 2.2 * max(rules.min_edge, skeleton.halves.max())
+        is_slight = rules.angles != "90" and gain < 2.2 * max(rules.min_edge, half)
         turns = row.side * np.tile((1, -1), len(row.places)) * (np.pi / 4 if is_slight else np.pi / 2)
         is_gentle = gain < _gain(2.0 * rules.bend_radius, design) * 1.2
         skeleton = with_jogs(design, skeleton, row.run, np.add.outer(row.places, (0, step)).ravel(), turns, is_gentle)
@@ -54,7 +59,7 @@ def with_bumps(
 
 
 def _best_row(
-    design: Design, skeleton: Skeleton, number: int, run: int, step: float, surroundings: Surroundings
+    design: Design, skeleton: Skeleton, number: int, run: int, step: float, tallest: float, surroundings: Surroundings
 ) -> _Row | None:
     """The stretch and side of a run that gain most with bumps of one height."""
     reaches = skeleton.radii * np.abs(np.tan(skeleton.turns / 2))
@@ -66,7 +71,7 @@ def _best_row(
     places = np.arange(start + (end - start) % (2 * step) / 2, end + 1, 2 * step)
     rows = []
     for side in (1, -1):
-        heights = surroundings.heights(number, run, side, places, step, _TALLEST * step) + _PUSHED * step
+        heights = surroundings.heights(number, run, side, places, step, tallest) + _PUSHED * step
         for first in range(len(places)):
             lowest = np.minimum.accumulate(heights[first:])
             gains = np.array([_gain(height, design) for height in lowest]) * np.arange(1, len(lowest) + 1)

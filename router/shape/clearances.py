@@ -124,6 +124,8 @@ class Clearances:
     def _with_a_rule(self, point: Ints, edge: Ints) -> Pairs:
         rims, places = self.rims, self.points.value
         may_meet = (rims.level[point] == rims.level[edge]) | self._keep_apart(point, edge)
+        for one, other in (point, edge), (edge, point):
+            may_meet &= (rims.corridor[one] < 0) | (rims.corridor[one] == self.obstacles.corridor[rims.net[other]])
         point, edge = point[may_meet], edge[may_meet]
         normal = rims.normal[edge]
         # Along the edge, and outward from it.
@@ -137,6 +139,13 @@ class Clearances:
         sides = rims.normal[point], rims.behind[point]
         faces = np.any([((own / normal).real < -_FACING) & ((own / way).real < -1e-6) for own in sides], axis=0)
         is_notch = faces & (out > _HAIR) & ~rims.is_tip[point] & ~self._is_folded[point] & ~self._is_folded[edge]
+        # Across a jog, a wire's two sides face each other through its own metal.
+        side = np.array([point, edge]) // self.figure.facets.sum()
+        is_notch &= (
+            (side.sum(axis=0) != 1)
+            | (np.abs(rims.knot[point] - rims.knot[edge]) > 2)
+            | ~self.figure.is_bend[rims.knot[point]]
+        )
         is_convex = (((sides[0] / sides[1]).imag > -1e-9) | rims.may_bulge[point]) & (
             ((sides[0] + sides[1]) / way).real < 0.5
         )
@@ -166,6 +175,13 @@ class Clearances:
         needed = np.where(
             is_still, rims.clearance[still], np.maximum(rims.clearance[pairs.point], rims.clearance[pairs.edge])
         )
+        # A net's own spacing holds toward all that has no clearance of its own, but not toward its partner.
+        usual, moving = self.obstacles.spacings[rims.level[still]], np.minimum(pairs.point, pairs.edge)
+        needed = np.maximum(
+            needed, self.obstacles.own_spacing[rims.net[moving]] * (rims.is_metal[still] | (needed == usual))
+        )
+        are_partners = self.obstacles.partner[rims.net[moving]] == rims.net[still]
+        needed = np.where(are_partners, usual, needed)
         is_across = ~is_still & (rims.level[pairs.point] != rims.level[pairs.edge])
         needed = np.maximum(needed, self.design.stack.spacing * is_across)
         # Sides along an axis are rounded alike, which keeps every gap of whole grid steps.
@@ -178,7 +194,7 @@ class Clearances:
         )
         exact = np.ceil((level + needed) / rules.snap - 1e-6) * rules.snap - level - needed
         reserve = np.where(is_square, np.maximum(exact, 0), reserve_of(self.design) * (2 - is_still))
-        spreads = rims.is_metal[still] & ~self._are_of_one_net(pairs.point, pairs.edge)
+        spreads = rims.is_metal[still] & ~are_partners & ~self._are_of_one_net(pairs.point, pairs.edge)
         return needed, reserve, spreads * np.maximum(rules.spread - needed, 0.0)
 
     def _offsets(self, points: Vectors, pairs: Pairs) -> Vectors:

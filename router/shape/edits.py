@@ -11,6 +11,8 @@ from router.shape.anchors import OnVia
 from router.shape.skeleton import Skeleton, without_knots
 
 _PARALLEL = 1e-6
+# In grid steps.
+_FLAT = 20
 _NO_CORNERS, _NO_RADII = np.empty(0, complex), np.empty(0)
 # An S of two arcs starts with turns of at most this.
 _NUDGE = np.radians(12)
@@ -54,6 +56,19 @@ def tidied(design: Design, skeleton: Skeleton) -> Skeleton:
     return skeleton
 
 
+def without_flat_jogs(design: Design, skeleton: Skeleton) -> Skeleton:
+    """At any angle, a jog keeps a least size, at which rounding could turn it any way. A free run takes its place."""
+    run = 2
+    while run < len(skeleton.headings) - 2:
+        is_jog = abs(skeleton.headings[run - 1] - skeleton.headings[run + 1]) < _PARALLEL and not skeleton.is_free[run]
+        if is_jog and skeleton.lengths[run] < _FLAT * design.rules.snap < skeleton.lengths[[run - 1, run + 1]].max():
+            chord = skeleton.corners[[run + 2]] - skeleton.corners[run - 1]
+            skeleton = spliced(skeleton, run - 1, run + 2, _NO_CORNERS, chord / abs(chord), np.ones(1, bool), _NO_RADII)
+        else:
+            run += 1
+    return skeleton
+
+
 def without_run(design: Design, skeleton: Skeleton, run: int) -> Skeleton | None:
     """The runs on either side go on until they meet, if that is near and no sharper than square."""
     before, own, after = skeleton.headings[run - 1 : run + 2]
@@ -70,6 +85,8 @@ def without_run(design: Design, skeleton: Skeleton, run: int) -> Skeleton | None
 
 def with_free_jogs(design: Design, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
     """A jog that is too short for its two arcs becomes an S of gentler ones, at whatever angle that takes."""
+    if not design.rules.bend_radius:
+        return skeleton
     turns = skeleton.turns
     is_short = (skeleton.straights(design.rules.bend_radius) < 0) & (turns[:-1] * turns[1:] < 0)
     is_short[list(hosts)] = False
@@ -162,5 +179,5 @@ def with_room_for_vias(design: Design, skeletons: Sequence[Skeleton], hosts: Seq
                 turn = np.angle(onward[anchor.via] / now.headings[run] * (1 if end else -1))
                 place = now.lengths[run] - least if end else least
                 if _NUDGE < abs(turn) < np.pi / 2 + _PARALLEL:
-                    changed[number] = with_jogs(design, now, run, np.array([place]), np.array([turn]), False)
+                    changed[number] = with_jogs(now.design, now, run, np.array([place]), np.array([turn]), False)
     return changed

@@ -25,6 +25,7 @@ class Figure:
 
     Attributes:
         layers: For each wire, the number of its layer.
+        least_radius: For each knot, that of its net. So are `spacing` and `has_steps`.
         tail: For each knot, the corner at which its run starts.
         level: For each knot, its half width's number. Knots of a stretch of even width share one.
         junctions: Rows of a branch's last knot, and the piece that it ends on.
@@ -40,6 +41,9 @@ class Figure:
         self.is_free = np.concatenate([np.append(own.is_free, False) for own in skeletons])
         self.lengths = np.concatenate([np.append(own.lengths, 0) for own in skeletons])
         self.wire = np.repeat(np.arange(len(skeletons)), np.diff(self.first_knot))
+        self.least_radius = np.array([own.design.rules.bend_radius for own in skeletons])[self.wire]
+        self.spacing = np.array([own.design.spacing for own in skeletons])[self.wire]
+        self.has_steps = np.array([has_steps(own.design) for own in skeletons])[self.wire]
         places = np.concatenate([own.knots for own in skeletons])
         self.tail, self.share = self.first_corner[self.wire] + places.astype(int), places % 1
         self.is_first, self.is_last = np.diff(self.wire, prepend=-1) > 0, np.diff(self.wire, append=len(skeletons)) > 0
@@ -61,7 +65,7 @@ class Figure:
         self.halves = np.minimum.reduceat(halves, np.flatnonzero(np.diff(self.level, prepend=-1)))
         self._station = np.where(self.share > 0, np.cumsum((self.share > 0) & ~np.roll(self.is_shoulder, 1)) - 1, -1)
 
-        places_, arcs = len(self.corners) + len(vias), self.is_bend * bool(design.rules.bend_radius)
+        places_, arcs = len(self.corners) + len(vias), self.is_bend & (self.least_radius > 0)
         counts = places_, places_, self.is_free.sum(), arcs.sum(), self._station.max() + 1, len(self.halves)
         self.count = int(sum(counts))
         self.xs, self.ys, self.swings, self.arcs, self.slides, self.widths = np.split(
@@ -155,7 +159,9 @@ class Figure:
     @cached_property
     def facets(self) -> Ints:
         """How many corners stand for each knot's arc. Wider arcs have more, so that none passes for a straight run."""
-        widening = np.maximum(self._radii / max(self.design.rules.bend_radius, 1), 1)
+        widening = np.maximum(self._radii / np.maximum(self.least_radius, 1), 1)
+        # The facets of two lanes must lie side by side, or corners would jut into their gap.
+        widening[np.array([bool(own.wire.link.net.net_class.pair) for own in self.skeletons])[self.wire]] = 1
         return np.maximum(np.ceil(np.abs(self._turns) * widening / FACET - 1e-3), 1).astype(int) ** (self._radii > 0)
 
     def polylines(self, facets: Ints) -> tuple[Ints, Dual, Dual]:
@@ -199,14 +205,12 @@ class Figure:
 
     def _may_widen(self) -> Mask:
         """Which pieces may be wider at their ends than at their starts."""
-        if has_steps(self.design):
-            return self.is_shoulder
         widens = np.array([own.widens for own in self.skeletons])
         is_even = self.is_first | self.is_last | self.is_sharp | np.roll(self.is_sharp, -1)
         is_even[self.junctions[:, 1]] = True
         # Round a pad's tip, the sides go on straight until they meet it. So they do into a landing or a wire.
         is_even[self.first_knot[1:] - 2] |= np.array([own.ends_evenly for own in self.skeletons])
-        return widens[self.wire] & ~is_even
+        return np.where(self.has_steps, self.is_shoulder, widens[self.wire] & ~is_even)
 
 
 def _numbered(mask: Mask, columns: Ints) -> Ints:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from router.geometry.space import Space, ring_edges
 from router.model.arrays import Floats, Geometries, Ints, Mask, Vectors
@@ -15,7 +16,7 @@ from router.shape.anchors import OnPad
 from router.shape.dual import Dual
 from router.shape.figure import Figure
 
-NO_NET = -1
+NO_NET, _NO_PARTNER = -1, -2
 OVERLAP = -1
 """The level of the overlap's outline, which holds the points inside it there."""
 _GRAZING = 0.02
@@ -34,6 +35,7 @@ class Rims:
         level: The number of its layer.
         knot: Of a wire, or -1.
         open_to: The net that may cross a device's apron.
+        corridor: The number of the one whose edge this is, or -1. It binds only the nets in it.
         is_metal: Whether the spread applies.
         is_tip: Whether a wire ends here, inside other metal of its net.
         may_bulge: Whether a step can make this point a convex corner, if it is none yet.
@@ -48,6 +50,7 @@ class Rims:
     part: Ints
     knot: Ints
     open_to: Ints
+    corridor: Ints
     is_metal: Mask
     is_tip: Mask
     may_bulge: Mask
@@ -63,7 +66,7 @@ class Rims:
     @classmethod
     def of(cls, **columns: object) -> "Rims":
         count = np.size(columns["head"])  # type: ignore[arg-type]
-        usual = {"knot": -1, "open_to": NO_NET, "is_metal": True, "is_tip": False, "may_bulge": False}
+        usual = {"knot": -1, "open_to": NO_NET, "corridor": -1, "is_metal": True, "is_tip": False, "may_bulge": False}
         return cls(**{name: np.broadcast_to(own, count) for name, own in (usual | columns).items()})  # type: ignore[call-overload]
 
 
@@ -98,11 +101,21 @@ class Exits(NamedTuple):
 
 
 class Obstacles:
-    """What stays as it is while the wires are shaped."""
+    """What stays as it is while the wires are shaped. Corners and vias at the places `held` do too.
 
-    def __init__(self, design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> None:
-        self.design, self.vias = design, vias
+    `partner`, `corridor` and `own_spacing` are by the numbers of nets, with a last entry for none.
+    """
+
+    def __init__(self, design: Design, wires: Sequence[Wire], vias: Sequence[Via], held: ArrayLike = ()) -> None:
+        self.design, self.vias, self.held = design, vias, held
         self.net_number = {net: number for number, net in enumerate(design.nets)}
+        named, classes = {net.name: at for net, at in self.net_number.items()}, [net.net_class for net in design.nets]
+        others = [
+            [named.get(name, _NO_PARTNER) for name in net.net_class.pair if name != net.name] for net in design.nets
+        ]
+        self.partner = np.array([own[0] if own else _NO_PARTNER for own in (*others, [])])
+        self.corridor = np.array([*(own.corridor for own in classes), -1])
+        self.own_spacing = np.array([*(own.spacing for own in classes), 0])
         net_at = np.full(len(design.pads) + 1, NO_NET)
         for pad, net in [*design.net_by_pad().items(), *((pad, w.link.net) for w in wires for pad in w.pads)]:
             net_at[pad] = self.net_number[net]
@@ -130,18 +143,20 @@ class Obstacles:
                     is_metal=is_pad,
                 )
             )
-        if design.stack.overlap:
-            ends, following, _ = ring_edges(list(shapely.get_parts(shapely.reverse(design.stack.overlap))))
+        areas = [(design.stack.overlap, OVERLAP, -1)] if design.stack.overlap else []
+        areas += [(own.shape, on, at) for at, own in enumerate(design.corridors) for on in range(len(design.levels))]
+        for area, on, corridor in areas:
+            ends, following, _ = ring_edges(list(shapely.get_parts(shapely.orient_polygons(area, exterior_cw=True))))
             points.append(tails := ends[:, :2] @ (1, 1j))
+            own = {"level": on, "corridor": corridor, "part": np.arange(len(tails))}
             parts.append(
                 _outline(
                     tails,
                     following,
-                    level=OVERLAP,
                     net=NO_NET,
-                    clearance=0.0,
+                    clearance=float(design.fringe * (corridor >= 0)),
                     is_metal=False,
-                    part=np.arange(len(tails)),
+                    **own,
                 )
             )
         self.points, self.rims = np.concatenate(points), Rims.joined(parts)
@@ -203,6 +218,7 @@ class Obstacles:
         ahead, astern = np.arange(count) + ~figure.is_last[knot], np.arange(count) - ~figure.is_first[knot]
         to_come = 1 - (np.arange(count) + 1 - (np.cumsum(facets) - facets)[knot]) / facets[knot]
         heading = figure.heading.value[knot] * np.exp(-1j * figure.turn.value[knot] * to_come)
+        nets = np.array([self.net_number[one.wire.link.net] for one in figure.skeletons])[wire]
         sides, is_slight = [], (np.abs(figure.turn.value) < _SLIGHT) & (facets == 1)
         for side, own in (-1, points[:count]), (1, points[count : 2 * count]):
             steps = own[ahead] - own
@@ -215,8 +231,8 @@ class Obstacles:
                     normal=outward if side < 0 else outward[astern],
                     behind=outward[astern] if side < 0 else outward,
                     level=figure.layers[wire],
-                    net=np.array([self.net_number[one.wire.link.net] for one in figure.skeletons])[wire],
-                    clearance=self.spacings[figure.layers[wire]],
+                    net=nets,
+                    clearance=np.maximum(self.spacings[figure.layers[wire]], self.own_spacing[nets]),
                     part=knot,
                     knot=knot,
                     is_tip=(figure.is_first | figure.is_last)[knot],
@@ -227,13 +243,13 @@ class Obstacles:
 
     def _landings(self, figure: Figure) -> Rims:
         via, level, _, _ = self._landings_of(figure)
-        point = np.arange(len(via))
+        point, nets = np.arange(len(via)), np.array([self.net_number[own.link.net] for own in self.vias], int)[via]
         return Rims.of(
             head=point - point % 4 + (point + 1) % 4,
             normal=np.take([-1j, 1, 1j, -1], point % 4),
             behind=np.take([-1, -1j, 1, 1j], point % 4),
             level=level,
-            net=np.array([self.net_number[own.link.net] for own in self.vias], int)[via],
-            clearance=self.spacings[level],
+            net=nets,
+            clearance=np.maximum(self.spacings[level], self.own_spacing[nets]),
             part=point,
         )

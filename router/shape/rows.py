@@ -1,4 +1,4 @@
-"""The rows for the form of each wire by itself: its runs, its ends, its arcs, its widths and its length."""
+"""The rows for the form of each wire by itself: its runs, its ends, its arcs and its widths."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
@@ -12,7 +12,7 @@ from router.shape.anchors import OnPad, OnVia
 from router.shape.dual import Dual
 from router.shape.figure import Figure
 from router.shape.program import Tier
-from router.shape.skeleton import flare_of, has_steps
+from router.shape.skeleton import flare_of
 
 # The prices of a unit of shortfall, in units of length. Each must outweigh pushing a whole bundle aside.
 RULE, RADIUS, WISH = 1e5, 1e4, 1e3
@@ -45,14 +45,14 @@ def reserve_of(design: Design) -> float:
     return 3.5 * design.rules.snap
 
 
-def form_rows(figure: Figure, vias: Sequence[Via], matches: bool) -> list[Rows]:
+def form_rows(figure: Figure, vias: Sequence[Via]) -> list[Rows]:
     rows = [*_runs(figure), *_on_pads(figure), *_on_vias(figure, vias), *_junctions(figure), *_widths(figure)]
-    return [*rows, *_longest_runs(figure), *_radii(figure), *(_matches(figure) if matches else ())]
+    return [*rows, *_longest_runs(figure), *_radii(figure)]
 
 
 def length_cost(figure: Figure) -> Floats:
     """Corners count as if they were sharp, or arcs would grow to cut them. Dear levels and thin stretches cost more."""
-    thin, wide = (own[figure.wire] for own in _thin_and_wide(figure))
+    thin, wide = (own[figure.wire] for own in thin_and_wide(figure))
     halves = np.maximum(figure.half.value + figure.half.value[figure.onward], 1) / 2
     thinness = np.log(np.maximum(wide / halves, 1)) / np.log(np.maximum(wide / thin, _WIDTH_TIER))
     costs = np.array([level.price for level in figure.design.stack.levels])
@@ -66,13 +66,13 @@ def length_cost(figure: Figure) -> Floats:
     return cost
 
 
-def _thin_and_wide(figure: Figure) -> tuple[Floats, Floats]:
+def thin_and_wide(figure: Figure) -> tuple[Floats, Floats]:
     """Each wire's least and greatest half width."""
     thin, wide = np.array([(own.thin_half, own.widest_half) for own in figure.skeletons], float).T
     return thin, wide
 
 
-def _rule(kind: Kind, knots: Ints, spare: Dual, price: float = RULE) -> Rows:
+def rule(kind: Kind, knots: Ints, spare: Dual, price: float = RULE) -> Rows:
     return Rows(kind, knots, spare, [Tier(np.maximum(-spare.value, 0), price)])
 
 
@@ -92,24 +92,23 @@ def _runs(figure: Figure) -> Iterator[Rows]:
     is_free = figure.is_free[tails]
     lengths = spans[is_free].along(figure.headings[tails[is_free]])
     shortest = np.minimum(lengths.value, max(design.width / 8, 4 * reserve_of(design)))
-    yield _rule("shape", starts[is_free], lengths - np.maximum(_KEPT * lengths.value, shortest))
+    yield rule("shape", starts[is_free], lengths - np.maximum(_KEPT * lengths.value, shortest))
     bends = np.flatnonzero(figure.is_bend & (figure.is_free[figure.tail] | figure.is_free[figure.tail - 1]))
     turns = figure.turn[bends] * figure.sense[bends]
-    sharpest = np.maximum(_SHARPEST_ARC if rules.bend_radius else _SHARPEST, turns.value)
-    yield _rule("shape", bends, (sharpest - turns) * design.pitch(design.width))
+    sharpest = np.maximum(np.where(figure.least_radius[bends], _SHARPEST_ARC, _SHARPEST), turns.value)
+    yield rule("shape", bends, (sharpest - turns) * design.pitch(design.width))
 
     pieces = np.flatnonzero(~figure.is_last & ~figure.is_shoulder)
     spare = (figure.straight - _least_pieces(figure))[pieces]
-    if not rules.bend_radius:
-        # What a mitre takes from the left side, it gives to the right.
-        mitres = figure.half * figure.tangent
-        shift = (mitres + mitres[figure.onward])[pieces]
-        yield from (_rule("run", pieces, spare + shift * side) for side in (1, -1))
-        return
-    yield _rule("run", pieces, spare)
+    has_arcs = figure.least_radius[pieces] > 0
+    # What a mitre takes from the left side, it gives to the right.
+    mitres = figure.half * figure.tangent
+    shift = (mitres + mitres[figure.onward])[pieces]
+    yield from (rule("run", pieces[~has_arcs], (spare + shift * side)[~has_arcs]) for side in (1, -1))
+    yield rule("run", pieces[has_arcs], spare[has_arcs])
     if rules.angles != "any":
         # A run at no legal angle must be all arcs.
-        slanted = pieces[figure.is_free[figure.tail[pieces]]]
+        slanted = pieces[figure.is_free[figure.tail[pieces]] & has_arcs]
         excess = reserve_of(design) - figure.straight[slanted]
         yield Rows("shape", slanted, excess, [Tier(np.inf, RADIUS)])
 
@@ -117,23 +116,29 @@ def _runs(figure: Figure) -> Iterator[Rows]:
 def _least_pieces(figure: Figure) -> Floats:
     """The least length of either side of each piece. Beside a pad, a shorter one would leave a notch."""
     design, rules = figure.design, figure.design.rules
-    reserve = reserve_of(design) * bool(rules.angles != "90" or rules.bend_radius)
-    least = np.full(len(figure.wire), rules.min_edge + 2 * reserve * bool(rules.min_edge), float)
-    if rules.angles == "any" and not rules.bend_radius:
+    reserve = reserve_of(design) * ((rules.angles != "90") | (figure.least_radius > 0))
+    least = rules.min_edge + 2 * reserve * bool(rules.min_edge)
+    if rules.angles == "any":
         # Rounding could turn a shorter side round.
-        least = np.maximum(least, 4 * reserve)
+        least = np.maximum(least, 4 * reserve * (figure.least_radius == 0))
+    # Nor may it reverse the inner side of a chamfer.
+    least = np.maximum(
+        least, reserve * (figure.turn.value * figure.turn.value[figure.onward] > 0) * (figure.least_radius == 0)
+    )
     is_between = (figure.is_sharp & np.roll(figure.may_widen, -1)) | (
         np.roll(figure.may_widen, 1) & np.roll(figure.is_sharp, -1)
     )
     # This piece keeps a wedge or a step from facing the other run of a sharp corner.
-    apart = max(design.spacing, design.widest * (not has_steps(design))) + 2 * reserve
-    least[is_between] = np.maximum(least[is_between], apart)
+    least = np.maximum(
+        least, (np.maximum(figure.spacing, design.widest * ~figure.has_steps) + 2 * reserve) * is_between
+    )
     for number, own in enumerate(figure.skeletons):
         pieces = figure.first_knot[number], figure.first_knot[number + 1] - 2
         for piece, anchor in zip(pieces, own.anchors) if len(own.knots) > 2 else ():
             if isinstance(anchor, OnPad):
-                stub = design.spacing + reserve * bool(rules.bend_radius or own.widest_half > own.wire.width / 2)
-                least[piece] = max(stub, design.pads[anchor.pad].straight * bool(rules.bend_radius))
+                has_arcs = figure.least_radius[piece] > 0
+                stub = own.design.spacing + reserve[piece] * (has_arcs or own.widest_half > own.wire.width / 2)
+                least[piece] = max(stub, design.pads[anchor.pad].straight * has_arcs)
     return least
 
 
@@ -164,12 +169,12 @@ def _on_pads(figure: Figure) -> Iterator[Rows]:
     yield _equal(knots[~slides], across[~slides])
     half, (right, left) = figure.half[knots], np.reshape([own.limits for own in anchors], (-1, 2)).T
     for spare in across - half - right, left - across - half, across - low, high - across:
-        yield _rule("shape", knots[slides], spare[slides])
+        yield rule("shape", knots[slides], spare[slides])
     # A port's straight length holds on the centre line, whatever stations lie on it.
     straights = np.array([figure.design.pads[own.pad].straight for own in anchors])
     runs = figure.tail[knots] - figure.is_last[knots]
     lengths = (figure.point[runs + 1] - figure.point[runs]).along(figure.headings[runs])
-    yield _rule("run", (knots - figure.is_last[knots])[straights > 0], (lengths - straights)[straights > 0])
+    yield rule("run", (knots - figure.is_last[knots])[straights > 0], (lengths - straights)[straights > 0])
 
 
 def _on_vias(figure: Figure, vias: Sequence[Via]) -> Iterator[Rows]:
@@ -180,20 +185,25 @@ def _on_vias(figure: Figure, vias: Sequence[Via]) -> Iterator[Rows]:
         yield _equal(knots, (offset - offset.value).along(way))
     pieces = knots - figure.is_last[knots]
     far = np.where(figure.is_last[knots], pieces, pieces + 1)
-    mitres = (figure.half * figure.tangent * figure.sense)[far] * (not figure.design.rules.bend_radius)
+    mitres = (figure.half * figure.tangent * figure.sense)[far] * (figure.least_radius[far] == 0)
     design, layers = figure.design, [figure.skeletons[number].wire.layer for number in figure.wire[knots]]
-    spare = figure.straight[pieces] - mitres - max(design.spacing, design.rules.min_edge) - reserve_of(design)
-    yield _rule("run", pieces, spare - np.array([vias[at].landings(design)[on] / 2 for at, on in zip(own, layers)]))
+    spare = (
+        figure.straight[pieces]
+        - mitres
+        - np.maximum(figure.spacing[pieces], design.rules.min_edge)
+        - reserve_of(design)
+    )
+    yield rule("run", pieces, spare - np.array([vias[at].landings(design)[on] / 2 for at, on in zip(own, layers)]))
     if figure.leads_on_vias:
-        yield _rule("run", pieces, spare - figure.half[knots])
+        yield rule("run", pieces, spare - figure.half[knots])
 
 
 def _longest_runs(figure: Figure) -> Iterator[Rows]:
     longest = np.array([level.max_run or np.inf for level in figure.design.stack.levels])[figure.layers]
     is_bridge = np.array([all(isinstance(end, OnVia) for end in own.anchors) for own in figure.skeletons])
     if (bridges := np.flatnonzero(is_bridge & np.isfinite(longest))).size:
-        lengths = _lengths(figure).summed(figure.wire, len(longest))[bridges]
-        yield _rule("shape", figure.first_knot[bridges], longest[bridges] - reserve_of(figure.design) - lengths)
+        lengths = knot_lengths(figure).summed(figure.wire, len(longest))[bridges]
+        yield rule("shape", figure.first_knot[bridges], longest[bridges] - reserve_of(figure.design) - lengths)
 
 
 def _junctions(figure: Figure) -> Iterator[Rows]:
@@ -202,46 +212,46 @@ def _junctions(figure: Figure) -> Iterator[Rows]:
     heading, ends = figure.headings[figure.tail[pieces]], (pieces, figure.onward[pieces])
     yield _equal(tips, (figure.centre[tips] - figure.centre[pieces]).along(1j * heading))
     design, rules = figure.design, figure.design.rules
-    corner = figure.reach if rules.bend_radius else figure.half * figure.tangent * figure.sense
+    corner = figure.reach + figure.half * figure.tangent * (figure.sense * (figure.least_radius == 0))
     margin = rules.min_edge + 2 * reserve_of(design)
     for knots, sense in zip(ends, (1, -1)):
         apart = (figure.centre[tips] - figure.centre[knots]).along(sense * heading)
-        yield _rule("run", pieces, apart - corner[knots] - figure.half[tips] - margin)
+        yield rule("run", pieces, apart - corner[knots] - figure.half[tips] - margin)
     # The branch starts on the host's side, and like a stub keeps the spacing from there.
     stubs = tips - figure.is_last[tips]
     far = np.where(figure.is_last[tips], stubs, stubs + 1)
-    mitres = corner[far] * (not rules.bend_radius)
-    least = max(design.spacing, rules.min_edge) + 2 * reserve_of(design)
-    yield _rule("run", stubs, figure.straight[stubs] - mitres - figure.half[pieces] - least)
+    mitres = corner[far] * (figure.least_radius[far] == 0)
+    least = np.maximum(figure.spacing[stubs], rules.min_edge) + 2 * reserve_of(design)
+    yield rule("run", stubs, figure.straight[stubs] - mitres - figure.half[pieces] - least)
 
 
 def _radii(figure: Figure) -> Iterator[Rows]:
-    design, bends = figure.design, np.flatnonzero(figure.is_bend)
-    if radius := design.rules.bend_radius:
-        yield _rule("radius", bends, figure.radius[bends] - radius, RADIUS)
+    if len(bends := np.flatnonzero(figure.is_bend & (figure.least_radius > 0))):
+        yield rule("radius", bends, (figure.radius - figure.least_radius)[bends], RADIUS)
         # The inner side of a wide lead stays an arc, too open to face itself.
-        plain = _thin_and_wide(figure)[0][figure.wire[bends]]
-        inner = np.minimum(radius - plain, plain + design.spacing)
-        yield _rule("radius", bends, (figure.radius - figure.half)[bends] - inner, RADIUS)
+        plain = thin_and_wide(figure)[0][figure.wire]
+        inner = np.minimum(figure.least_radius - plain, plain + figure.spacing)
+        yield rule("radius", bends, (figure.radius - figure.half - inner)[bends], RADIUS)
 
 
 def _widths(figure: Figure) -> Iterator[Rows]:
-    design, firsts = figure.design, figure.first_knot[:-1]
-    thin, wide = _thin_and_wide(figure)
+    firsts = figure.first_knot[:-1]
+    thin, wide = thin_and_wide(figure)
     is_free = np.array([own.widens and isinstance(own.anchors[0], OnVia) for own in figure.skeletons])
     yield _equal(firsts[~is_free], (figure.half[firsts] - thin)[~is_free])
-    yield _rule("shape", firsts[is_free], (figure.half[firsts] - thin)[is_free])
+    yield rule("shape", firsts[is_free], (figure.half[firsts] - thin)[is_free])
     pieces = np.flatnonzero(figure.may_widen)
     ends, gain = np.append(firsts[is_free], pieces + 1), (figure.half[figure.onward] - figure.half)[pieces]
     if not len(pieces):
         return
-    yield _rule("shape", pieces, gain)
-    if not has_steps(design):
-        straight = figure.straight[pieces]
-        yield _rule("shape", pieces, (straight - np.minimum(straight.value, 0)) * flare_of(design) - gain)
+    yield rule("shape", pieces, gain)
+    is_wedge, flares = ~figure.has_steps[pieces], np.array([flare_of(own.design) for own in figure.skeletons])
+    straight = figure.straight[pieces]
+    spare = (straight - np.minimum(straight.value, 0)) * flares[figure.wire[pieces]] - gain
+    yield rule("shape", pieces[is_wedge], spare[is_wedge])
     lasts = figure.first_knot[1:][wide > thin] - 1
     short = figure.half[lasts] - wide[wide > thin]
-    yield _rule("shape", lasts, -short)
+    yield rule("shape", lasts, -short)
     is_on_a_pad = np.array([isinstance(own.anchors[1], OnPad) for own in figure.skeletons])[wide > thin]
     yield Rows("width", lasts[is_on_a_pad], short[is_on_a_pad], [Tier(np.inf, WISH)])
 
@@ -271,31 +281,6 @@ def _lengths_by_level(figure: Figure) -> Floats:
     return np.asarray(np.bincount(levels, np.append(spans * near, spans * (1 - near))), float)
 
 
-def _lengths(figure: Figure) -> Dual:
+def knot_lengths(figure: Figure) -> Dual:
     """Of each knot's arc and piece."""
     return figure.straight * ~figure.is_last + figure.radius * figure.turn * figure.sense
-
-
-def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
-    """Each net's length with its arcs, and the net of each wire, by their places in `design.nets`."""
-    place = {net: number for number, net in enumerate(figure.design.nets)}
-    nets = np.array([place[own.wire.link.net] for own in figure.skeletons])
-    return _lengths(figure).summed(nets[figure.wire], len(place)), nets
-
-
-def matched_nets(figure: Figure) -> list[Ints]:
-    """The drawn nets of each group."""
-    place = {net: number for number, net in enumerate(figure.design.nets)}
-    drawn = {own.wire.link.net for own in figure.skeletons}
-    groups = [[place[net] for net in group if net in drawn] for group in figure.design.matched_groups()]
-    return [np.array(group) for group in groups if len(group) > 1]
-
-
-def _matches(figure: Figure) -> Iterator[Rows]:
-    """All of a group come near to its longest. Half of the tolerance is left for rounding."""
-    lengths, nets = net_lengths(figure)
-    for group in matched_nets(figure):
-        lack = lengths.value[group].max() - lengths[group]
-        knots = figure.first_knot[(nets == group[:, None]).argmax(axis=1)]
-        play = figure.design.rules.match_tolerance / 4
-        yield from (Rows("match", knots, lack * sense + play, [Tier(np.inf, WISH)]) for sense in (1, -1))

@@ -6,6 +6,7 @@ from router.model.arrays import Floats, Ints, Mask
 from router.progress import advance
 from router.shape.clearances import Clearances
 from router.shape.figure import Figure
+from router.shape.goals import goal_rows
 from router.shape.program import FROZEN, Program
 from router.shape.rims import Obstacles
 from router.shape.rows import Rows, form_rows, length_cost
@@ -35,8 +36,8 @@ def settled(figure: Figure, obstacles: Obstacles, restless: Mask, steps: range, 
     for count in steps:
         advance("shaping the wires", count, steps.stop)
         groups = _groups(figure, order, restless, count)
-        rows, clearances = form_rows(figure, obstacles.vias, matches), Clearances(figure, obstacles)
-        program = _program(figure, groups, count)
+        rows, clearances = form_rows(figure, obstacles.vias) + goal_rows(figure, matches), Clearances(figure, obstacles)
+        program = _program(figure, obstacles, groups, count)
         for own in rows:
             program.want(own.spare, own.tiers, own.is_exact)
         clearances.add_nearest(program, groups != FROZEN)
@@ -95,19 +96,31 @@ def _groups(figure: Figure, order: Ints, restless: Mask, count: int) -> Ints:
     return np.where(is_near, groups, FROZEN)[order]
 
 
-def _program(figure: Figure, groups: Ints, count: int) -> Program:
+def _program(figure: Figure, obstacles: Obstacles, groups: Ints, count: int) -> Program:
     resistance = min(_FIRST_RESISTANCE * _STIFFENING**count, _MOST_RESISTANCE)
     design, rules = figure.design, figure.design.rules
-    scale = max(design.pitch(design.widest), rules.bend_radius, rules.outer_width or 0, rules.spread, rules.min_edge)
+    scale = max(
+        design.pitch(design.widest), figure.least_radius.max(), design.outer_width, rules.spread, rules.min_edge
+    )
     reach, prices = (
-        np.full(figure.count, scale * (_REACH_WITH_SWINGS if figure.is_free.any() else _REACH)),
+        np.full(figure.count, float(scale) * (_REACH_WITH_SWINGS if figure.is_free.any() else _REACH)),
         np.full(figure.count, resistance),
     )
     reach[figure.swings] = _SWING * figure.levers[figure.is_free]
+    is_held = np.isin(figure.point.value, obstacles.held)
+    reach[figure.xs[is_held]] = reach[figure.ys[is_held]] = 0
+    reach[figure.arcs[is_held[figure.tail[figure.is_bend & (figure.least_radius > 0)]]]] = 0
     # A run that swings grows, which no linear row can tell.
     prices[figure.swings] += _SWING / 2
     # A station that slides outward looks wider for free. Only a rule or the outer width should move it that way.
     cost = length_cost(figure)
+    if len(
+        lanes := np.flatnonzero((is_held[:-1] ^ is_held[1:])[: len(figure.corners) - 1] & (figure.lengths[:-1] > 0))
+    ):
+        # A bump on a lane parts the pair, so it is to be short.
+        cost -= (figure.point[lanes + 1] - figure.point[lanes]).along(figure.headings[lanes]).slopes.T @ np.ones(
+            len(lanes)
+        )
     prices[figure.slides] += _SLIDING / 2
     cost[figure.slides] += _SLIDING / 2
     prices[figure.widths] = 0

@@ -1,4 +1,4 @@
-"""The one stage that gives plain wires their form: tapers, spread, least edges, arcs and matched lengths.
+"""The one stage that gives plain wires their form: tapers, spread, least edges, arcs, lengths and pairs.
 
 The program sets all sizes. Where a row stays unmet, the skeleton gets one edit there, and the program runs again.
 """
@@ -9,16 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from router.model.arrays import Vectors
+from router.model.arrays import Mask, Vectors
 from router.model.design import Design
 from router.model.wire import Drawn, Via, Wire
 from router.shape.bumps import with_bumps
 from router.shape.clearances import Clearances
-from router.shape.edits import mended, tidied, with_free_approach, with_free_jogs, with_room_for_vias
+from router.shape.edits import mended, tidied, with_free_approach, with_free_jogs, with_room_for_vias, without_flat_jogs
 from router.shape.fanning import fanned
+from router.shape.fences import fences_round
 from router.shape.figure import Figure
+from router.shape.goals import goals_of, net_lengths
+from router.shape.lanes import parted
 from router.shape.rims import Obstacles
-from router.shape.rows import form_rows, matched_nets, net_lengths, reserve_of
+from router.shape.rows import form_rows, reserve_of
 from router.shape.settling import settled
 from router.shape.skeleton import Skeleton, junctions_of, skeletons_of, with_knots, without_knots
 from router.shape.snap import drawn_from
@@ -31,20 +34,32 @@ def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[
     """The wires as near to their form as there is room for. The final check says whether that is enough."""
     # What a wire needs for its own form is measured by the largest spacing. Gaps are each level's own.
     design = replace(design, layer=max(design.stack.layers, key=lambda layer: design.levels[layer].spacing))
+    design = replace(design, derived=(*design.derived, *fences_round(design, wires)))
     obstacles, skeletons = Obstacles(design, wires, vias), skeletons_of(design, wires, vias)
-    if design.rules.bend_radius:
-        skeletons = [with_free_jogs(design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
+    skeletons = [with_free_jogs(own.design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
     if design.rules.angles == "any":
-        skeletons = [with_free_approach(design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
+        skeletons = [with_free_approach(own.design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
     skeletons = with_room_for_vias(design, skeletons, _host_runs(skeletons))
     figure = _figure(design, skeletons, np.array([via.centre for via in vias], complex))
     edited, first_step = np.ones(len(wires), bool), 0
-    if design.rules.spread or design.rules.outer_width:
+    if design.rules.spread or design.outer_width:
         # A few steps show which runs stay crowded.
         figure, first_step = settled(figure, obstacles, edited, range(_FIRST_LOOK), matches=False), _FIRST_LOOK - 1
         # A run that a sliding via has drawn out needs stations of its own.
         skeletons = [without_knots(own) if own.has_via else own for own in _fanned(figure, obstacles)]
         figure = _figure(design, skeletons, figure.vias)
+    figure = _edited(figure, obstacles, edited, first_step)
+    if design.parted and any(own.wire.link.net in design.ribbons for own in figure.skeletons):
+        design = replace(design.parted, layer=design.layer, derived=design.derived)
+        skeletons, vias, held = parted(figure, vias, design)
+        obstacles = Obstacles(design, [own.wire for own in skeletons], vias, held)
+        figure = _figure(design, skeletons, np.array([via.centre for via in vias], complex))
+        figure = _edited(figure, obstacles, np.array([bool(own.wire.link.net.net_class.pair) for own in skeletons]), 0)
+    return drawn_from(figure, vias)
+
+
+def _edited(figure: Figure, obstacles: Obstacles, edited: Mask, first_step: int) -> Figure:
+    """Settled, with one edit after another while rows stay unmet."""
     for count in range(_MOST_EDITS + 1):
         # Lengths are compared once they are near to final, and bumps are there to take up the difference.
         figure = settled(figure, obstacles, edited, range(first_step, _MOST_STEPS), matches=count > 0)
@@ -54,15 +69,15 @@ def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[
         edited = np.array([new is not old for new, old in zip(skeletons, figure.skeletons)])
         if not edited.any():
             break
-        figure = _figure(design, skeletons, figure.vias)
-    return drawn_from(figure, vias)
+        figure = _figure(figure.design, skeletons, figure.vias)
+    return figure
 
 
 def _figure(design: Design, skeletons: Sequence[Skeleton], vias: Vectors) -> Figure:
     places = defaultdict[int, list[float]](list)
     for _, _, host, place in junctions_of(skeletons):
         places[host].append(place)
-    knotted = [own if len(own.knots) else with_knots(design, own, places[at]) for at, own in enumerate(skeletons)]
+    knotted = [own if len(own.knots) else with_knots(own.design, own, places[at]) for at, own in enumerate(skeletons)]
     return Figure(design, knotted, vias)
 
 
@@ -81,18 +96,18 @@ def _fanned(figure: Figure, obstacles: Obstacles) -> list[Skeleton]:
         run = int(figure.tail[knot] - figure.first_corner[number])
         runs[number] |= {run - 1} if figure.is_last[knot] else {run - int(figure.is_bend[knot]), run}
     surroundings, hosts = Surroundings(clearances), _host_runs(figure.skeletons)
-    return [
-        fanned(figure.design, own, at, runs[at] - hosts[at], surroundings) for at, own in enumerate(figure.skeletons)
-    ]
+    return [fanned(own.design, own, at, runs[at] - hosts[at], surroundings) for at, own in enumerate(figure.skeletons)]
 
 
 def _mended(figure: Figure, obstacles: Obstacles, tidies_all: bool) -> list[Skeleton]:
     """One edit on each wire that has an unmet row, at its worst place. At any angle, spare corners do no harm."""
     design, hosts, skeletons = figure.design, _host_runs(figure.skeletons), list(figure.skeletons)
     if tidies_all and design.rules.angles != "any":
-        skeletons = [tidied(design, own) for own in skeletons]
+        skeletons = [tidied(own.design, own) for own in skeletons]
+    if design.rules.angles == "any":
+        skeletons = [own if runs else without_flat_jogs(design, own) for own, runs in zip(skeletons, hosts)]
     lack = np.zeros(len(figure.wire))
-    for rows in form_rows(figure, obstacles.vias, matches=False):
+    for rows in form_rows(figure, obstacles.vias):
         if rows.kind in ("run", "radius"):
             np.maximum.at(lack, rows.knots, -rows.spare.value)
     for knot in np.argsort(-lack, kind="stable")[
@@ -101,14 +116,16 @@ def _mended(figure: Figure, obstacles: Obstacles, tidies_all: bool) -> list[Skel
         number = figure.wire[knot]
         if (own := skeletons[number]) is not figure.skeletons[number]:
             continue
-        if (neat := tidied(design, own)) is not own:
+        if (neat := tidied(own.design, own)) is not own:
             skeletons[number] = neat
             continue
         run = figure.tail[knot] - figure.first_corner[number]
-        if figure.is_bend[knot] and figure.radius.value[knot] < design.rules.bend_radius - 1:
+        if figure.is_bend[knot] and figure.radius.value[knot] < figure.least_radius[knot] - 1:
             # An arc that stays too tight is held by the shorter of its two runs.
             run -= figure.straight.value[knot - 1] < figure.straight.value[knot]
-        skeletons[number] = mended(design, own, int(run), hosts[number]) or _without_stations(design, own, int(run))
+        skeletons[number] = mended(own.design, own, int(run), hosts[number]) or _without_stations(
+            own.design, own, int(run)
+        )
     return skeletons
 
 
@@ -122,15 +139,14 @@ def _without_stations(design: Design, skeleton: Skeleton, run: int) -> Skeleton:
 
 
 def _with_bumps(figure: Figure, obstacles: Obstacles, skeletons: list[Skeleton]) -> list[Skeleton]:
-    if not (groups := matched_nets(figure)):
+    if not (goals := goals_of(figure)):
         return skeletons
     (lengths, nets), surroundings = net_lengths(figure), Surroundings(Clearances(figure, obstacles))
-    for group in groups:
-        for net, wanted in zip(group, lengths.value[group].max() - lengths.value[group]):
-            numbers = np.flatnonzero((nets == net) & (wanted > 0.6 * figure.design.rules.match_tolerance)).tolist()
+    for group, goal in goals:
+        for net, wanted in zip(group, (goal.length or lengths.value[group].max()) - lengths.value[group]):
+            numbers = np.flatnonzero((nets == net) & (wanted > 0.6 * goal.tolerance)).tolist()
             if all(skeletons[number] is figure.skeletons[number] for number in numbers):
                 for number in sorted(numbers, key=lambda number: -skeletons[number].length):
-                    skeletons[number], wanted = with_bumps(
-                        figure.design, skeletons[number], number, wanted, surroundings
-                    )
+                    own = skeletons[number]
+                    skeletons[number], wanted = with_bumps(own.design, own, number, wanted, surroundings)
     return skeletons

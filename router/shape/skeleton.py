@@ -24,8 +24,12 @@ SHARP = np.radians(60)
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """`radii` go with the `corners`, which include both ends. `halves` is the half width at each of the `knots`."""
+    """`radii` go with the `corners`, which include both ends. `halves` is the half width at each of the `knots`.
 
+    `design` is as its net sees it.
+    """
+
+    design: Design
     wire: Wire
     anchors: tuple[Anchor, Anchor]
     corners: Vectors
@@ -114,9 +118,11 @@ def skeletons_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> 
             # It leads on to a pad where its net widens, if there is one.
             wanted = max(design.pads[pad].entry_width for pad in (*wire.pads, *wire.link.net.pads))
             widest = max(design.rules.half(wanted) * bool(last), half)
-        radii = np.full(len(corners), half * bool(design.rules.bend_radius), float)
-        none = np.empty(0)
-        skeletons.append(Skeleton(wire, (first, last), corners, headings, is_free, radii, half, widest, none, none))
+        view, none = design.seen_by(wire.link.net.net_class), np.empty(0)
+        radii = np.full(len(corners), half * bool(view.rules.bend_radius), float)
+        skeletons.append(
+            Skeleton(view, wire, (first, last), corners, headings, is_free, radii, half, widest, none, none)
+        )
     for host, place in ((host, place) for _, _, host, place in junctions_of(skeletons)):
         skeletons[host].is_free[int(place)] = False
     return skeletons
@@ -141,6 +147,11 @@ def with_knots(design: Design, skeleton: Skeleton, junctions: Sequence[float]) -
     """At its plain width, with its corners and some stations for knots. A step is two knots in one place."""
     half = design.rules.half(skeleton.wire.width)
     stations = _stations(design, skeleton, junctions) if skeleton.widest_half > half else []
+    if skeleton.wire.link.net.net_class.pair:
+        # A lane widens only in its fan.
+        stations = [
+            place for place in stations if place > len(skeleton.headings) - 1 and isinstance(skeleton.anchors[1], OnPad)
+        ]
     knots = np.sort([*range(len(skeleton.corners)), *stations * (1 + has_steps(design))]).astype(float)
     return replace(skeleton, knots=knots, halves=np.full(len(knots), float(half)))
 

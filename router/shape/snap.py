@@ -21,13 +21,13 @@ _LEAST_STEP = 0.25
 
 
 def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
-    design, drawn, drawn_halves = figure.design, [], np.zeros(len(figure.wire))
-    space = None if has_steps(design) else Space(design.at_angles("any"))
+    drawn, drawn_halves = [], np.zeros(len(figure.wire))
+    space = None if figure.has_steps.all() else Space(figure.design.at_angles("any"))
     knot, line, _ = figure.polylines(figure.facets)
     tips, pieces = figure.junctions.T
     crossed = figure.tail[np.append(tips - figure.is_last[tips], pieces)]
     for number, skeleton in enumerate(figure.skeletons):
-        own = figure.wire[knot] == number
+        own, design = figure.wire[knot] == number, skeleton.design
         halves = _rounded_halves(design, skeleton, figure.half.value[figure.wire == number])
         drawn_halves[figure.wire == number] = halves
         ends = [_end(design, skeleton, end, halves[-end]) for end in range(2)]
@@ -35,7 +35,7 @@ def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[V
         first, last = points[[0, -1]] + skeleton.headings[[0, -1]] * (-ends[0][0], ends[1][0])
         runs = np.arange(*figure.first_corner[number : number + 2])[:-1]
         is_crossed = np.isin(runs, crossed)
-        if space:
+        if space and not has_steps(design):
             # Merging rounds the points where slanted sides cross, which must leave both wires their width.
             at_risk = runs[is_crossed & (np.abs(skeleton.headings.real * skeleton.headings.imag) > 1e-9)]
             is_near = np.isin(figure.tail, at_risk) | np.roll(np.isin(figure.tail, at_risk), 1)

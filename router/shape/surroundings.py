@@ -19,13 +19,14 @@ class Surroundings:
 
     def _is_in_the_way(self, number: int, edges: Ints) -> Mask:
         levels, is_wire = self._rims.level[edges], self._rims.knot[edges] >= 0
-        return np.asarray(
-            (levels == self._figure.layers[number]) | (is_wire & (self._figure.design.stack.overlap is not None))
-        )
+        is_there = (levels == self._figure.layers[number]) | (is_wire & (self._figure.design.stack.overlap is not None))
+        own = self._figure.skeletons[number].wire.link.net.net_class.corridor
+        return np.asarray(is_there & np.isin(self._rims.corridor[edges], (-1, own)))
 
     def heights(self, number: int, run: int, side: int, places: Floats, step: float, most: float) -> Floats:
         """How high a bump from each of `places` may be. Another wire leaves it half of the room between them."""
-        skeleton, rims, design = self._figure.skeletons[number], self._rims, self._figure.design
+        skeleton, rims = self._figure.skeletons[number], self._rims
+        design = skeleton.design
         heading, half = skeleton.headings[run], skeleton.halves.max()
         up, margin = 1j * side * heading, half + design.spacing
         feet = skeleton.corners[run] + heading * np.column_stack([places - margin, places + step + margin])
@@ -44,7 +45,8 @@ class Surroundings:
     def crowds(self, number: int, run: int, places: Floats, wanted: float) -> tuple[Ints, Floats]:
         """To the left and to the right of these places on a run: the wires that follow each other at less than the
         `wanted` gap, and the room beyond the last of them."""
-        skeleton, rims, design = self._figure.skeletons[number], self._rims, self._figure.design
+        skeleton, rims = self._figure.skeletons[number], self._rims
+        design = skeleton.design
         heading, reach = skeleton.headings[run], _WIDEST_CROWD * (2 * skeleton.widest_half + wanted)
         feet, ways = np.tile(skeleton.corners[run] + heading * places, 2), np.repeat([1j, -1j], len(places)) * heading
         rays = np.column_stack([feet, feet + ways * reach])

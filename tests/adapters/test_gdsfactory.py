@@ -4,6 +4,7 @@ import gdsfactory as gf
 import klayout.db as db
 import numpy as np
 import pytest
+import shapely
 
 import router
 
@@ -144,8 +145,8 @@ def test_the_keywords_of_route_bundle():
         metal(chip).space_check(14_000).is_empty()
         and metal(chip).not_interacting(db.Region(marker.ibbox())).count() == 8
     )
-    with pytest.raises(router.InputError, match=r"does not take waypoints\. It takes .*spread"):
-        router.route_ports(chip, contacts, bonds, waypoints=[])
+    with pytest.raises(router.InputError, match=r"does not take steps\. It takes .*spread"):
+        router.route_ports(chip, contacts, bonds, steps=[])
 
 
 def test_crossings_and_arcs_and_messages_that_name_the_ports():
@@ -363,3 +364,58 @@ def test_ports_on_different_metals_are_joined_through_the_stack():
     cuts, lower = (db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer(name))).merged() for name in ("VIA2", "M2"))
     assert cuts.count() == 4 and (cuts - lower).is_empty() and (cuts - metal(chip)).is_empty()
     assert lower.count() == metal(chip).count() == 1 and 447e3 < route.length < 520e3
+
+
+def facing_pads(*heights, rise=0):
+    chip = gf.Component()
+    near, far = (
+        [(chip << gf.components.pad(size=(40, 40))).move((x, y + more)) for y in heights]
+        for x, more in ((0, 0), (900, rise))
+    )
+    return chip, [pad.ports["e3"] for pad in near], [pad.ports["e1"] for pad in far]
+
+
+def coplanar(**more):
+    gaps = [
+        gf.Section(width=6, offset=8, layer=(20, 0), name="right"),
+        gf.Section(width=6, offset=-8, layer=(21, 0), name="left"),
+    ]
+    return gf.cross_section.cross_section(width=10, layer="M3", sections=gaps, **more)
+
+
+def on_layer(chip, layer):
+    return db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer(layer))).merged()
+
+
+def test_sections_are_drawn_as_gdsfactory_extrudes_them():
+    chip, starts, ends = facing_pads(0)
+    (route,) = router.route_ports(chip, starts, ends, coplanar())
+    straight = gf.path.straight(route.length / 1000).extrude(coplanar())
+    for layer in (20, 0), (21, 0):
+        assert (on_layer(chip, layer) ^ on_layer(straight, layer).moved(20_000, 0)).is_empty()
+
+
+def test_sections_follow_arcs_and_other_nets_keep_off_them():
+    chip, starts, ends = facing_pads(0, 100, 200, rise=500)
+    routes = router.route_ports(
+        chip,
+        starts[:2],
+        ends[:2],
+        [coplanar(radius=60), gf.cross_section.metal3(width=20, radius=30)],
+        bend="bend_circular",
+    )
+    router.route_ports(chip, starts[2], ends[2], "metal_routing")
+    gaps = on_layer(chip, (20, 0)) + on_layer(chip, (21, 0))
+    assert gaps.area() == pytest.approx(12_000 * routes[0].length, rel=0.01) and len(routes[0].backbone) > 18
+    others = metal(chip).not_interacting(gaps)
+    assert others.count() == 2 and others.separation_check(gaps, 9_990).is_empty()
+
+
+@pytest.mark.parametrize("waypoints", [[(300, 50), (300, 500), (600, 500)], [[(300, -300)], [(450, 500)]]])
+def test_a_bundle_follows_its_waypoints(waypoints):
+    chip, starts, ends = facing_pads(0, 100)
+    routes = router.route_ports(chip, starts, ends, "metal_routing", waypoints=waypoints)
+    for at, route in enumerate(routes):
+        own, play = (waypoints[at], 10) if isinstance(waypoints[0], list) else (waypoints, 45)
+        line = shapely.LineString([(point.x / 1000, point.y / 1000) for point in route.backbone])
+        assert shapely.distance(line, shapely.points(own)).max() <= play

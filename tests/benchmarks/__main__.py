@@ -12,6 +12,7 @@ PARTS = {
     "command": layouts.command,
     "forms": layouts.forms,
     "stacks": layouts.stacks,
+    "rules": layouts.rules,
     "growth": layouts.growth,
     "known": layouts.known,
 }

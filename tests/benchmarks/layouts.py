@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import gdstk
+import numpy as np
 
 import router
 from router.progress import listening
@@ -117,6 +118,27 @@ def stacks():
             (seconds, megabytes), figures = run(*line), json.loads(Path(folder, "r.json").read_text())
         title, gap = f"{2 * pairs} arrays, {levels} layers", figures["length_um"] / figures["lower_bound_um"] - 1
         yield title, len(figures["nets"]), f"{seconds:.1f}", f"{megabytes:.0f}", f"{figures['vias']:,}", f"{gap:.0%}"
+
+
+def rules():
+    yield "job", "plain (s)", "with rules (s)", "ratio"
+    for side, levels in (6, 2), (10, 3):
+        chip = chiplets(side, levels, pitch=90)
+        options, seconds, plain = chip.options(), [], None
+        router.route(chip.cell(), **options, rules=[{"nets": "D0_0", "bend_radius": 8}])
+        for ruled in False, True:
+            start, tables = time.perf_counter(), list(ruled_fifth(plain)) if ruled else []
+            plain = router.route(chip.cell(), **options, rules=tables)
+            seconds.append(time.perf_counter() - start)
+        title = f"{len(plain.nets)} nets, {levels} layers"
+        yield title, *(f"{own:.1f}" for own in seconds), f"{seconds[1] / seconds[0]:.1f}"
+
+
+def ruled_fifth(plain):
+    for at, net in enumerate(plain.nets[::5]):
+        middle = (np.add(net.inner_xy_um, net.outer_xy_um) / 2 // 90 * 90 + 45).tolist()
+        kinds = {"width": 8}, {"spacing": 8}, {"through": [middle]}, {"cladding": ["20/0:2"]}
+        yield {"nets": net.name} | (*kinds, {"length": 1.3 * net.length_um, "match_tolerance": 2})[at % 5]
 
 
 def stage_seconds(chip):

@@ -14,7 +14,7 @@ from router.kernels.compiled import Record, records
 from router.model.arrays import Ints, Points, Records
 from router.model.design import Design
 from router.model.nets import Link
-from router.model.wire import End, Via
+from router.model.wire import End, Via, length_of
 
 # A slanted stub is covered by so many boxes.
 _STAIRS = 8
@@ -37,16 +37,19 @@ class Path:
     """It serves the `row`, and `widths` are its own on each level. With no `start`, it is a branch of an earlier path.
 
     `steps` are rows (level, node): from each, it takes the vias to the next one's level, and then runs to that node.
+    `pins` are rows (level, x, y) of the points that it must pass. While it is on its way to those, it has no `end`.
     """
 
     row: Link
     widths: tuple[int, ...]
+    via_widths: tuple[int, ...]
     terms: Records
     start: Stub | None
-    end: Stub
+    end: Stub | None
     steps: Ints
     cost: float
     lattice: Lattice
+    pins: tuple[tuple[float, ...], ...] = ()
 
     @cached_property
     def runs(self) -> list[tuple[int, Ints]]:
@@ -63,7 +66,9 @@ class Path:
         found = []
         for (one, nodes), (other, _) in pairwise(self.runs):
             first, last = sorted((one, other))
-            found.append(Via(self.row, complex(*self.lattice.point(nodes[-1])), first, self.widths[first : last + 1]))
+            found.append(
+                Via(self.row, complex(*self.lattice.point(nodes[-1])), first, self.via_widths[first : last + 1])
+            )
         return found
 
     @cached_property
@@ -72,8 +77,13 @@ class Path:
         lines = [self.lattice.point(nodes) for _, nodes in self.runs]
         if self.start:
             lines[0] = np.vstack([(self.start.port.end_x, self.start.port.end_y), lines[0]])
-        lines[-1] = np.vstack([lines[-1], (self.end.port.end_x, self.end.port.end_y)])
+        if self.end:
+            lines[-1] = np.vstack([lines[-1], (self.end.port.end_x, self.end.port.end_y)])
         return list(map(without_straight_points, lines))
+
+    @property
+    def length(self) -> float:
+        return sum(map(length_of, self.lines)) - sum(stub.port.buried for stub in (self.start, self.end) if stub)
 
     @cached_property
     def cells(self) -> Ints:
@@ -91,7 +101,7 @@ class Path:
     def boxes(self, design: Design) -> Records:
         """Its metal, but for what lies in its pads."""
         rows, number = list[tuple[float, ...]](), {layer: at for at, layer in enumerate(design.stack.layers)}
-        spacings = [level.spacing for level in design.levels.values()]
+        spacings = [max(level.spacing, self.row.net.net_class.spacing) for level in design.levels.values()]
         for at, ((level, _), points) in enumerate(zip(self.runs, self.lines)):
             half, line = design.rules.half(self.widths[level]), points @ (1, 1j)
             for stub, tip, inward, is_there in (

@@ -6,7 +6,7 @@ the nodes where a footprint would come too near to it. Two routes conflict if on
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +16,13 @@ from router.geometry.space import Space
 from router.kernels.compiled import Record, columns, kernel, record, records, step
 from router.model.arrays import Floats, Ints, Records
 from router.model.design import Design
+from router.model.values import Point
 
 NODE, EAST, NORTH = 1, 2, 4
 """What an obstacle blocks: a node, or the way on from it."""
 BOX = record("x0 y0 x1 y1 spacing", "level is_across")
 """Metal on a level. One that `is_across` lies outside the overlap, and shades only the other levels."""
-_FOOTPRINT = record("half spacing", "level")
+_FOOTPRINT = record("half spacing", "level corridor")
 # In database units. Metal may touch a fence, and lie just at its clearance from all else.
 _HAIR = 1e-3
 
@@ -30,21 +31,27 @@ class Footprint(NamedTuple):
     half: int
     spacing: int
     level: int
+    corridor: int
 
 
 class Lattice:
     """`blocked` and `shadow` have a row for each footprint, and a column for each node."""
 
-    def __init__(self, xs: Floats, ys: Floats, spaces: Sequence[Space], footprints: Sequence[Footprint]) -> None:
+    def __init__(self, xs: Floats, ys: Floats, spaces: Mapping[Footprint, Space]) -> None:
+        footprints = sorted(spaces)
         self.xs, self.ys, self.size = xs, ys, len(xs) * len(ys)
         self.number = {footprint: number for number, footprint in enumerate(footprints)}
         self.footprints = records(_FOOTPRINT, *np.transpose(footprints))
         self.blocked = np.zeros((len(footprints), self.size), np.uint8)
         self.shadow = np.zeros((len(footprints), self.size), np.int16)
-        inside = [self._inside(space.static) for space in spaces]
-        for row, (half, _, level) in zip(self.blocked, footprints):
-            row[inside[level]] = NODE
-            _block(xs, ys, spaces[level].static, half - _HAIR, row)
+        inside = {space: self._inside(space.static) for space in set(spaces.values())}
+        for row, footprint in zip(self.blocked, footprints):
+            row[inside[spaces[footprint]]] = NODE
+            _block(xs, ys, spaces[footprint].static, footprint.half - _HAIR, row)
+
+    def node_at(self, point: Point) -> int:
+        """The nearest."""
+        return int(np.abs(self.xs - point[0]).argmin() * len(self.ys) + np.abs(self.ys - point[1]).argmin())
 
     def point(self, nodes: Ints | int) -> Floats:
         column, row = np.divmod(nodes, len(self.ys))

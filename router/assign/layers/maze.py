@@ -18,10 +18,11 @@ from router.kernels.compiled import inlined, kernel, record
 from router.kernels.heap import pop, push
 from router.model.arrays import Floats, Ints, Records
 
-LEVEL = record("cost bend turn_stride via_stride via_price max_run to_goal", "wire upper lower")
+LEVEL = record("cost bend turn_stride via_stride via_price max_run to_goal", "wire upper lower may_reverse")
 """A wire's terms on one level. `wire` is its footprint, and `upper` and `lower` those of the via from the level before.
 
-Each is -1 where there is none. `to_goal` is the least that the vias to a goal cost.
+Each is -1 where there is none. `to_goal` is the least that the vias to a goal cost. A ribbon may not reverse at a via,
+since its lanes would change sides.
 """
 START = record("cost stride", "level node heading")
 """With a stride, this is the start of a branch, which sets out in the shadow of its own net."""
@@ -80,11 +81,14 @@ class _Aim(NamedTuple):
 
 
 class Maze:
-    """`history` has a price for each level and node, and `toll` one for each node. Threads may search side by side."""
+    """`history` has a price for each level and node, and `toll` for the ways east and north of each node.
+
+    Threads may search side by side.
+    """
 
     def __init__(self, lattice: Lattice, levels: int, pitch: float, mode: int) -> None:
         self.lattice, self._pitch, self._mode, self._states = lattice, float(pitch), mode, levels * lattice.size
-        self.history, self.toll = np.zeros((levels, lattice.size), np.float32), np.zeros(lattice.size, np.float32)
+        self.history, self.toll = np.zeros((levels, lattice.size), np.float32), np.zeros((2, lattice.size), np.float32)
         self._grounds, self._visits, self._works = dict[int, _Ground](), count(2, 2), list[int]()
 
     @property
@@ -193,11 +197,12 @@ def _advance(
         onward, length = node + di * len(ys) + dj, abs(xs[i + di] - xs[i]) + abs(ys[j + dj] - ys[j])
         if ground.blocked[own.wire, min(node, onward)] & (EAST if di else NORTH):
             return size
+        cost += ground.toll[heading & 1, min(node, onward)]
         i, j, gone = i + di, j + dj, gone + length
         node = i * len(ys) + j
         # Where lines are sparse, shaping will slide the vias together. So a run counts only the room that it needs.
         run += min(length, own.turn_stride)
-        cost += length * rate + ground.toll[node]
+        cost += length * rate
         if parent >= 0 or gone >= stride or ground.shadow[own.wire, node] % OWN:
             cost += _price(ground, prices, level, own.wire, node) * min(length / ground.pitch, 1.0)
     x, y, (west, south, east, north) = xs[i], ys[j], aim.window
@@ -281,7 +286,7 @@ def _search(
         own = terms[there]
         run = ground.run[state] if own.max_run < math.inf and not is_via else 0.0
         for turn in range(4):
-            if is_via or turn != 2:
+            if turn != 2 or (is_via and own.may_reverse):
                 stride = own.via_stride if is_via else own.turn_stride * (turn > 0)
                 # Each site counts as a bend too, so that vias stack, and none serves only to make a jog.
                 bend = own.bend * (int(turn > 0) + int(is_via))

@@ -130,7 +130,7 @@ class _Talks:
     def _batches(self, nets: Iterator[Net], count: int) -> Iterator[list[Net]]:
         batch, size = list[Net](), max(count // _NETS_PER_BATCH, 1)
         for net in nets:
-            if net.branches:
+            if net.branches or net.net_class.through:
                 yield [net]
             elif len(batch := [*batch, net]) == size:
                 yield batch

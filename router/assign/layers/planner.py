@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,22 +13,25 @@ import shapely
 from router.assign.layers.access import Access, Gates, access_to, gates_for
 from router.assign.layers.courses import Course, Path, Stub
 from router.assign.layers.lattice import BOX, Footprint, Lattice, finest_pitch
-from router.assign.layers.lines import MOST_LINES, place_lines
-from router.assign.layers.maze import LEVEL, OWN, START, Maze, Prices
-from router.design.core import depths
-from router.design.pads import size_of
+from router.assign.layers.lines import lines_for
+from router.assign.layers.maze import GOAL, LEVEL, OWN, START, Maze, Prices
+from router.assign.layers.tolls import tolls_behind_pads, tolls_on_costly_layers
 from router.geometry.plane import MODES
 from router.geometry.space import Space
 from router.kernels.compiled import records
 from router.model.arrays import Floats, Ints, Records
 from router.model.design import Design
 from router.model.nets import Link, Net
+from router.model.values import Point
 from router.model.wire import Via
 
 # In pitches.
-_VIA, _BEND = 8, 1
+_VIA, _BEND, _SLIGHT = 8, 1, 0.01
 # In vias: it is better to cross a wire than to pass behind its pad.
 _BEHIND = 4
+# A via counts so many times in a pair, which it parts, and in a net of set length, to which it adds an unknown.
+_DELICATE = 4
+_BACK = np.cos(np.radians(60))
 
 
 class Planner:
@@ -41,27 +46,46 @@ class Planner:
             net: float(np.ptp(design.centres(pad for row in rows for pad in row.pads), axis=0).sum())
             for net, rows in self.rows.items()
         }
-        self._spaces, self._gates = [Space(level) for level in levels], dict[tuple[int, int, int], Gates]()
+        self._gates, spaces = dict[tuple[int, int, int], Gates](), dict[Footprint, Space]()
+        self._spaces = cache(Space)
         for row in design.links:
+            views = self._views(row)
+            spaces |= {own: self._spaces(views[own.level]) for triple in self._footprints(row) for own in triple if own}
             for pad in self._pads_of(row):
                 for level in map(design.stack.layers.index, design.pads[pad].layers):
                     if (key := (pad, level, self._widths(row)[level])) not in self._gates:
-                        self._gates[key] = gates_for(levels[level], self._spaces[level], pad, key[2])
-        footprints = sorted({own for row in design.links for triple in self._footprints(row) for own in triple if own})
-        self.lattice = Lattice(self._lines(0), self._lines(1), self._spaces, footprints)
+                        self._gates[key] = gates_for(views[level], self._spaces(views[level]), pad, key[2])
+        rooms = dict.fromkeys(own for row in design.links for own in zip(self._views(row), self._widths(row)))
+        triples = {triple for row in design.links for triple in self._footprints(row)}
+        reaches = [upper.half + upper.spacing + wire.half for wire, upper, _ in triples if upper]
+        gates = [(design.pads[pad], own) for (pad, _, _), own in self._gates.items()]
+        self.lattice = Lattice(*lines_for(design, gates, list(rooms), reaches, self.pitch), spaces)
         self.maze = Maze(self.lattice, len(levels), self.pitch, MODES[design.rules.angles])
         self.via_prices = self._via_prices()
         self.dearest_via = max(float(self.via_prices.max()), float(_VIA * self.pitch))
         self._terms = {row: self._terms_of(row) for row in design.links}
         self._access = dict[tuple[int, tuple[int, ...]], tuple[Access, Records, Ints, Records]]()
-        self._charge_for_passing_behind()
+        self.maze.toll += _BEHIND * self.dearest_via * tolls_behind_pads(design, self.lattice)
+        self.maze.toll += tolls_on_costly_layers(design, self.lattice, design.rules.half(design.widest))
 
     def course(self, net: Net, prices: Prices) -> Course | None:
+        """A net of set length yields to others only as far as that length allows."""
+        course = self._cheapest(net, prices)
+        if course and 0 < net.net_class.length < course.paths[0].length:
+            return self._cheapest(
+                net, prices._replace(conflict=min(prices.conflict, _SLIGHT * self.pitch), history=0.0)
+            )
+        return course
+
+    def _cheapest(self, net: Net, prices: Prices) -> Course | None:
         """The widest rows go first, so a branch always joins metal that is at least as wide.
 
-        A net that branches shades the lattice meanwhile, so no other may be routed beside it.
+        A net that branches or has points to pass shades the lattice meanwhile, so no other may be routed beside it.
         """
         rows, paths, boxes = self.rows[net], list[Path](), list[Records]()
+        if net.net_class.through:
+            path = self._guided(rows[0], prices)
+            return Course([path], path.boxes(self.design), path.cells, path.cost) if path else None
         reached = self._joined_to(net, rows[0].start)
         todo = [(row, pad) for row in rows for pad in row.pads]
         while todo := [(row, pad) for row, pad in todo if pad not in reached]:
@@ -100,7 +124,67 @@ class Planner:
         for pad, (own, own_starts, stub, _) in zip(pads, ends):
             first = Stub(pad, own.port[stub[start]]) if 0 <= start < len(own_starts) else first
             start -= len(own_starts)
-        return Path(row, self._widths(row), terms, first, Stub(goal, access.port[end]), steps, cost, self.lattice)
+        return self._made(row, first, Stub(goal, access.port[end]), steps, cost)
+
+    def _made(self, row: Link, start: Stub | None, end: Stub | None, steps: Ints, cost: float) -> Path:
+        return Path(
+            row, self._widths(row), self._via_widths(row), self._terms[row], start, end, steps, cost, self.lattice
+        )
+
+    def _guided(self, row: Link, prices: Prices) -> Path | None:
+        """From point to point. Each leg keeps off the earlier ones, and off the points that are still to come."""
+        terms, (access, starts, stub, _) = self._terms[row], self._ends(row.start, row)
+        last, _, _, ends = self._ends(row.pads[1], row)
+        nodes, levels = self._nodes_to_pass(row), np.flatnonzero(terms["wire"] >= 0)
+        places = np.vstack(
+            [self.design.centres([row.start]), self.lattice.point(nodes), self.design.centres(row.pads[1:])]
+        )
+        spacing, half = (self.lattice.footprints[name][terms["wire"][levels]].max() for name in ("spacing", "half"))
+        path = self._made(row, None, None, np.empty((0, 2), int), 0)
+        for leg in range(len(nodes) + 1):
+            goals, later = ends, np.repeat(places[leg + 2 : -1], len(levels), axis=0)
+            if leg < len(nodes):
+                # It does not arrive with its back to the next point.
+                onward = (places[leg + 2] - places[leg + 1]) @ (1, 1j) / 1j ** np.arange(4)
+                goals = records(GOAL, 0, levels, nodes[leg], -1, (onward.real > -_BACK * np.abs(onward)) @ (1, 2, 4, 8))
+            boxes = records(BOX, *(later - half).T, *(later + half).T, spacing, np.resize(levels, len(later)), 0)
+            boxes = np.concatenate([boxes, path.boxes(self.design)]).view(BOX) if leg else boxes
+            self.lattice.cast(boxes, OWN)
+            left = prices._replace(bound=prices.bound - path.cost)
+            found = self.maze.cheapest(terms, starts, goals, left) if len(starts) and len(goals) else None
+            self.lattice.cast(boxes, -OWN)
+            if not found:
+                return None
+            cost, start, end, steps = found
+            path = replace(
+                path,
+                start=path.start or Stub(row.start, access.port[stub[start]]),
+                end=Stub(row.pads[1], last.port[end]) if goals is ends else None,
+                steps=np.vstack([path.steps, steps]),
+                cost=path.cost + cost,
+                pins=(*path.pins, *[(int(steps[-1, 0]), *places[leg + 1])] * (goals is not ends)),
+            )
+            heading = round(np.angle(np.diff(path.lines[-1][-2:], axis=0)[0] @ (1, 1j)) / (np.pi / 2))
+            level, turns = steps[-1, 0], np.array([0, 1, 3])
+            starts = records(
+                START,
+                terms[level].bend * (turns > 0),
+                terms[level].via_stride,
+                level,
+                steps[-1, 1],
+                (heading + turns) % 4,
+            )
+        return path
+
+    def _nodes_to_pass(self, row: Link) -> Ints:
+        """Points close to a pad or to each other leave no room to turn. Shaping brings the wire to those."""
+        pads, pitch = [self.design.pads[pad].shape for pad in row.pads], self._terms[row]["via_stride"].max()
+        points = list[Point]()
+        for point in row.net.net_class.through:
+            is_near = points and np.abs(np.subtract(point, points[-1])).max() < 2 * pitch
+            if not is_near and not shapely.dwithin(pads, shapely.Point(point), 2 * pitch).any():
+                points.append(point)
+        return np.array(list(map(self.lattice.node_at, points)), int)
 
     def _junctions(self, host: Path, earlier: Sequence[Path], terms: Records) -> Iterator[Records]:
         """Branches leave a straight run at right angles, well away from its ends and from each other."""
@@ -121,8 +205,8 @@ class Planner:
             parts = []
             for level in map(self.design.stack.layers.index, self.design.pads[pad].layers):
                 width, footprint = key[1][level], self.lattice.number[self._footprints(row)[level][0]]
-                gates = self._gates[pad, level, width]
-                parts.append(access_to(self.lattice, self.levels[level], self._spaces[level], gates, width, footprint))
+                gates, view = self._gates[pad, level, width], self._views(row)[level]
+                parts.append(access_to(self.lattice, view, self._spaces(view), gates, width, footprint))
             self._access[key] = (access := Access.joined(parts)), *access.ends(self._terms[row])
         return self._access[key]
 
@@ -136,24 +220,36 @@ class Planner:
     def _widths(self, row: Link) -> tuple[int, ...]:
         return tuple(map(row.width_on, self.design.stack.levels))
 
+    def _via_widths(self, row: Link) -> tuple[int, ...]:
+        ribbon = self.design.ribbons.get(row.net)
+        return (ribbon.site,) * len(self.levels) if ribbon else self._widths(row)
+
+    def _views(self, row: Link) -> list[Design]:
+        return [level.seen_by(row.net.net_class.surroundings) for level in self.levels]
+
     def _footprints(self, row: Link) -> list[tuple[Footprint, Footprint | None, Footprint | None]]:
         """For each level: the wire's, and those of the two landings of the via from the level before."""
-        design, widths, found = self.design, self._widths(row), []
-        for number, (level, own) in enumerate(zip(design.stack.levels, self.levels)):
+        design, views, found = self.design, self._views(row), []
+
+        def footprint(side: int, level: int) -> Footprint:
+            return Footprint(design.rules.half(side), views[level].spacing, level, row.net.net_class.corridor)
+
+        for number, (level, width) in enumerate(zip(design.stack.levels, self._widths(row))):
             upper = lower = None
             if level.via:
-                above, below = Via(row, 0, number - 1, widths[number - 1 : number + 1]).landings(design).values()
-                upper = Footprint(above // 2, self.levels[number - 1].spacing, number - 1)
-                lower = Footprint(below // 2, own.spacing, number)
-            found.append((Footprint(design.rules.half(widths[number]), own.spacing, number), upper, lower))
+                via = Via(row, 0, number - 1, self._via_widths(row)[number - 1 : number + 1])
+                upper, lower = map(footprint, via.landings(design).values(), (number - 1, number))
+            found.append((footprint(width, number), upper, lower))
         return found
 
     def _terms_of(self, row: Link) -> Records:
         footprints, terms = self._footprints(row), np.zeros(len(self.levels), LEVEL)
+        is_delicate = row.net.net_class.length or row.net in self.design.ribbons
         for number, (own, level, (wire, upper, lower)) in enumerate(zip(terms, self.design.stack.levels, footprints)):
             half = max(one.half for triple in footprints for one in triple if one and one.level == number)
             own.cost = level.price
-            own.bend, own.via_price = _BEND * self.pitch, self.via_prices[number]
+            own.bend, own.via_price = _BEND * self.pitch, self.via_prices[number] * (_DELICATE if is_delicate else 1)
+            own.may_reverse = row.net not in self.design.ribbons
             own.turn_stride, own.via_stride = half + wire.spacing + wire.half, 2 * half + wire.spacing
             own.max_run = level.max_run or math.inf
             own.wire = self.lattice.number[wire] if row.net.net_class.may_run_on(level.layer) else -1
@@ -170,43 +266,3 @@ class Planner:
             # Any cheaper, and two vias would beat the detour that the lattice needs for a slight jog.
             prices[self.design.stack.levels.index(below)] = usual if via.price is None else max(via.price, pitch)
         return prices
-
-    def _lines(self, axis: int) -> Floats:
-        design, snap, wished = self.design, self.design.rules.snap, []
-        needed = np.vstack([gates.needs(axis) for gates in self._gates.values()])
-        pads = shapely.bounds([design.pads[pad].shape for pad, _, _ in self._gates])[:, axis::2]
-        for level in self.levels:
-            half = design.rules.half(level.width)
-            for blocks in (blocks for blocks in level.obstacles if blocks.shapes):
-                sides = shapely.bounds(blocks.shapes)[:, axis::2] + np.multiply((-1, 1), level.margin(blocks) + half)
-                wished += [*np.floor(sides[:, 0] / snap) * snap, *np.ceil(sides[:, 1] / snap) * snap]
-        span = np.array(design.boundary.bounds[axis::2])
-        return place_lines(needed, np.clip(wished, *span), pads.ravel(), span, self._step(), snap)
-
-    def _step(self) -> int:
-        design, step = self.design, self.pitch
-        if any(level.max_run for level in design.stack.levels):
-            # A bridge is as short as can be only if its landings find lines just clear of the wire below.
-            triples = [triple for row in design.links for triple in self._footprints(row)]
-            step = min((upper.half + upper.spacing + wire.half for wire, upper, _ in triples if upper), default=step)
-        # Lines half as far apart let wires and vias of unlike sizes pack well, if there is no need to thin them out.
-        is_small = np.ptp(np.reshape(design.boundary.bounds, (2, 2)), axis=0).max() < MOST_LINES * step / 2
-        return math.ceil(step / (1 + is_small) / design.rules.snap) * design.rules.snap
-
-    def _charge_for_passing_behind(self) -> None:
-        """A line of tolls leads from each outer pad to the boundary, on every level, since bond wires land there."""
-        design, lines = self.design, (self.lattice.xs, self.lattice.ys)
-        outer, used = list(design.outer_ring), sorted(set(design.terminals))
-        if not outer and (depths(design.centres(used)) <= [size_of(design.pads[pad]) / 2 for pad in used]).all():
-            outer = used
-        centres, toll = design.centres(outer or used), self.maze.toll.reshape(len(lines[0]), -1)
-        low, high = centres.min(axis=0), centres.max(axis=0)
-        price = _BEHIND * self.dearest_via
-        for pad, centre in zip(outer, centres):
-            is_high, axis = divmod(int(np.argmin([*(centre - low), *(high - centre)])), 2)
-            edge = design.pads[pad].shape.bounds[axis + 2 * (1 - is_high)]
-            is_behind, lane = (
-                lines[axis] >= edge if is_high else lines[axis] <= edge,
-                np.abs(lines[1 - axis] - centre[1 - axis]).argmin(),
-            )
-            toll[(lane, is_behind) if axis else (is_behind, lane)] = price

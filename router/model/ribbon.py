@@ -1,0 +1,60 @@
+"""A pair is routed as one wide wire, a *ribbon*, which is then split into its two *lanes*."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from router.model.arrays import Vectors
+from router.model.nets import Link
+
+
+class Fan(NamedTuple):
+    """One net's way from inside its pad to its lane. The depths are those of a wire's `End`."""
+
+    pad: int
+    points: Vectors
+    buried: float
+    hidden: float
+
+    @property
+    def length(self) -> float:
+        return float(np.abs(np.diff(self.points)).sum() - self.buried)
+
+
+@dataclass(frozen=True, eq=False)
+class Ribbon:
+    """All twos are left and right, as seen from the pad `start`. `fans` has two for that end, and two for the other.
+
+    Its vias stand `via_pitch` apart. They and their fans fit in a square of the side `site`.
+    """
+
+    rows: tuple[Link, Link]
+    start: int
+    fans: tuple[tuple[Fan, Fan], tuple[Fan, Fan]]
+    radius: int
+    pitch: float
+    via_pitch: float
+    site: int
+
+    def beyond(self, turning: float) -> float:
+        """By how much the longer of its nets exceeds a ribbon that turns left by so much in all."""
+        left, right = (one.length + other.length for one, other in zip(*self.fans))
+        return max(left - turning * self.pitch / 2, right + turning * self.pitch / 2)
+
+
+class Jog(NamedTuple):
+    """A step aside. Its two corners lie `run` apart along the way, and each arc takes `reach` on either side."""
+
+    run: float
+    reach: float
+
+
+def jog_for(aside: float, radius: float, is_square: bool) -> Jog:
+    if not aside:
+        return Jog(0, 0)
+    turn = math.pi / 2 if is_square else math.pi / 4
+    if radius:
+        turn = min(turn, math.acos(max(1 - abs(aside) / (2 * radius), 0)))
+    return Jog(round(abs(aside) / math.tan(turn), 6), radius * math.tan(turn / 2))

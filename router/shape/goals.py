@@ -1,0 +1,97 @@
+"""The rows for what is asked of a whole net: its points to pass, and its length."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from router.model.arrays import Ints
+from router.model.design import Goal
+from router.shape.dual import Dual
+from router.shape.figure import Figure
+from router.shape.program import Tier
+from router.shape.rows import WISH, Rows, knot_lengths, rule, thin_and_wide
+
+# The price of uneven legs in a meander, in units of length.
+_EVEN = 2.0
+# The share of its play that a wire may use beside a point. The rest is for rounding.
+_WELL_WITHIN = 0.7
+_HAIR = 1e-3
+
+
+def goal_rows(figure: Figure, matches: bool) -> list[Rows]:
+    return [*_points(figure), *((*_matches(figure), *_even_meanders(figure)) if matches else ())]
+
+
+def _points(figure: Figure) -> Iterator[Rows]:
+    """Each point to pass lies beside the facet or the piece that is now nearest to it, and on the wire."""
+    nets = [own.wire.link.net for own in figure.skeletons]
+    if not (asked := [(net, complex(*point)) for net in dict.fromkeys(nets) for point in net.net_class.through]):
+        return
+    knot, line, _ = figure.polylines(figure.facets)
+    tails = np.flatnonzero(np.diff(figure.wire[knot]) == 0)
+    starts, spans = line.value[tails], np.diff(line.value)[tails]
+    chosen, points = [], np.array([point for _, point in asked])
+    for net, point in asked:
+        is_own = np.array([own == net for own in nets])[figure.wire[knot[tails]]] & (np.abs(spans) > 1)
+        shares = np.clip(((point - starts[is_own]) / spans[is_own]).real, 0, 1)
+        at = np.abs(starts[is_own] + shares * spans[is_own] - point).argmin()
+        chosen.append((tails[is_own][at], shares[at]))
+    edges, shares = np.array(chosen).T
+    edges = edges.astype(int)
+    tail, head, knots = line[edges] - points, line[edges + 1] - points, knot[edges]
+    way = (head.value - tail.value) / np.abs(head.value - tail.value)
+    # A ribbon's lanes must both be near, so its middle has hardly any play.
+    play = np.array([figure.design.width / (8 if net.net_class.pair else 2) for net, _ in asked])
+    play = np.minimum(play, thin_and_wide(figure)[0][figure.wire[knots]]) * _WELL_WITHIN
+    across = (tail * (1 - shares) + head * shares).along(1j * way)
+    for spare in across, -across, -tail.along(way), head.along(way):
+        yield rule("shape", knots, spare + play)
+
+
+def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
+    """Each net's length with its arcs, and the net of each wire, by their places in `design.nets`.
+
+    That of a ribbon is its longer net's.
+    """
+    place = {net: number for number, net in enumerate(figure.design.nets)}
+    nets, beyond = np.array([place[own.wire.link.net] for own in figure.skeletons]), np.zeros(len(place))
+    for net, ribbon in figure.design.ribbons.items():
+        turning = sum(
+            (own.turns if ribbon.radius else 2 * np.tan(own.turns / 2)).sum()
+            * (1 if own.wire.link.start == ribbon.start else -1)
+            for own in figure.skeletons
+            if own.wire.link.net == net
+        )
+        beyond[place[net]] = ribbon.beyond(turning)
+    return knot_lengths(figure).summed(nets[figure.wire], len(place)) + beyond, nets
+
+
+def goals_of(figure: Figure) -> list[tuple[Ints, Goal]]:
+    """Each with those of its nets that are drawn."""
+    place = {net: number for number, net in enumerate(figure.design.nets)}
+    drawn = {own.wire.link.net for own in figure.skeletons}
+    goals = [([place[net] for net in goal.nets if net in drawn], goal) for goal in figure.design.goals()]
+    return [(np.array(group), goal) for group, goal in goals if len(group) > (not goal.length)]
+
+
+def _matches(figure: Figure) -> Iterator[Rows]:
+    """All of a group come near to its set length, or to its longest. Half of the tolerance is left for rounding."""
+    lengths, nets = net_lengths(figure)
+    for group, goal in goals_of(figure):
+        lack = (goal.length or lengths.value[group].max()) - lengths[group]
+        knots = figure.first_knot[(nets == group[:, None]).argmax(axis=1)]
+        yield from (Rows("match", knots, lack * sense + goal.tolerance / 4, [Tier(np.inf, WISH)]) for sense in (1, -1))
+
+
+def _even_meanders(figure: Figure) -> Iterator[Rows]:
+    """Of three runs that go to and fro, each would be as long as the next."""
+    lengthened, runs = {net for goal in figure.design.goals() for net in goal.nets}, list[int]()
+    for first, own in zip(figure.first_corner, figure.skeletons):
+        if own.wire.link.net in lengthened and len(own.headings) > 6:
+            is_back = np.abs(own.headings[1:-3] + own.headings[3:-1]) < _HAIR
+            has_third = np.append(is_back[2:], [False] * 2) | np.append([False] * 2, is_back[:-2])
+            runs += list(first + 1 + np.flatnonzero(is_back & has_third))
+    legs = np.array(runs, int)
+    spans = figure.point[legs + 1] - figure.point[legs] + figure.point[legs + 3] - figure.point[legs + 2]
+    more, knots = spans.along(figure.headings[legs]), np.searchsorted(figure.tail, legs)
+    yield from (Rows("match", knots, more * sense, [Tier(np.inf, _EVEN)]) for sense in (1, -1))
