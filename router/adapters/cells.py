@@ -57,7 +57,11 @@ def as_klayout(cell: Any, job: Job, units: Units) -> tuple[db.Layout, db.Cell, s
 
         reads = cache(job.reads)
         return converted(
-            cell, lambda on, is_text: job.has_names_on(on) if is_text else reads(on), units.unit, units.precision
+            cell,
+            lambda on, is_text: job.has_names_on(on) if is_text else reads(on),
+            units.unit,
+            units.precision,
+            job.guides,
         )
     native = _native(cell)
     if hasattr(cell, "vinsts") and has_off_grid_instances(cell):

@@ -32,9 +32,10 @@ from router.model.wire import Piece
 
 
 def converted(
-    cell: gdstk.Cell, matters: Callable[[Layer, bool], bool], unit: float, precision: float
+    cell: gdstk.Cell, matters: Callable[[Layer, bool], bool], unit: float, precision: float, guides: Layer | None
 ) -> tuple[db.Layout, db.Cell, set[Layer]]:
-    copier = _Copier(matters, unit, precision)
+    """Paths become polygons, but for those on the layer of `guides`, whose spines matter."""
+    copier = _Copier(matters, unit, precision, guides)
     try:
         top = copier.copy(cell) or copier.layout.create_cell(cell.name)
     except RecursionError:
@@ -80,7 +81,10 @@ def _properties(polygon: gdstk.Polygon) -> dict[int, str]:
 
 
 class _Copier:
-    def __init__(self, matters: Callable[[Layer, bool], bool], unit: float, precision: float) -> None:
+    def __init__(
+        self, matters: Callable[[Layer, bool], bool], unit: float, precision: float, guides: Layer | None
+    ) -> None:
+        self.guides = guides
         self.matters, self.scale, self.layout = matters, unit / precision, db.Layout(True)
         self.layout.dbu = float(f"{precision * 1e6:.12g}")
         self.done: dict[int, db.Cell | None] = {}
@@ -105,6 +109,10 @@ class _Copier:
         # All in a wire cell matters, since it is written afresh; and so do vias, whatever layers the job names.
         matters = (lambda *_: True) if cell.name.startswith(WIRE_CELL_PREFIX) else self.matters
         paths = [path for path in cell.paths if any(matters(on, False) for on in zip(path.layers, path.datatypes))]
+        for path in [path for path in paths if self.guides == (path.layers[0], path.datatypes[0])]:
+            paths.remove(path)
+            spine = db.Path([db.Point(x, y) for x, y in self._units(path.spine()).astype(int).tolist()], 0)
+            self._place(made, (path.layers[0], path.datatypes[0]), spine, path.repetition)
         for polygon in [*cell.polygons, *(part for path in paths for part in path.to_polygons())]:
             properties = _properties(polygon)
             if matters((polygon.layer, polygon.datatype), False) or MARK_PROPERTY in properties:
@@ -134,14 +142,14 @@ class _Copier:
                 )
                 self._repeat(made, child, where, reference.repetition)
 
-    def _place(self, made: db.Cell, layer: Layer, shape: db.Polygon | db.Text, repetition: Any) -> None:
+    def _place(self, made: db.Cell, layer: Layer, shape: db.Polygon | db.Path | db.Text, repetition: Any) -> None:
         index = self.layout.layer(*layer)
         if repetition.size < 2:
             made.shapes(index).insert(shape)
         else:
             self._repeat(made, self._holding(index, shape), db.ICplxTrans(), repetition)
 
-    def _holding(self, index: int, shape: db.Polygon | db.Text) -> db.Cell:
+    def _holding(self, index: int, shape: db.Polygon | db.Path | db.Text) -> db.Cell:
         holder = self.layout.create_cell("repeated")
         holder.shapes(index).insert(shape)
         return holder

@@ -34,8 +34,10 @@ def points_for(waypoints: Any, starts: Floats, ends: Floats, pitch: float) -> li
     points = points[np.diff(points, prepend=np.nan) != 0]
     steps = np.diff([starts.mean(axis=0) @ (1, 1j), *points, ends.mean(axis=0) @ (1, 1j)])
     lefts = 1j * np.exp(1j * np.angle(steps))
-    mitres = (lefts[:-1] + lefts[1:]) / np.maximum(1 + (lefts[:-1] / lefts[1:]).real, 0.5)
     lanes = np.argsort(np.argsort((starts @ (1, 1j) / lefts[0]).real, kind="stable")) - (len(starts) - 1) / 2
+    # The nets stand abreast at the first and the last point, whichever way they come and go.
+    lefts[[0, -1]] = lefts[[1, -2]] if len(points) > 1 else 1j * np.exp(1j * np.angle(steps.sum()))
+    mitres = (lefts[:-1] + lefts[1:]) / np.maximum(1 + (lefts[:-1] / lefts[1:]).real, 0.5)
     return [np.column_stack([own.real, own.imag]) for own in points + pitch * lanes[:, None] * mitres]
 
 

@@ -102,7 +102,7 @@ def _joint_class(design: Design, one: Link, other: Link) -> NetClass:
         if a.may_run_on(on) and b.may_run_on(on) and level.spacing <= a.pair_gap
     ]
     return replace(
-        a if a.length or not b.length else b,
+        min(a, b, key=lambda own: own.length or math.inf),
         spacing=max(a.spacing, b.spacing),
         layers=tuple(layers) if len(layers) < len(design.levels) else (),
         outer_width=0,

@@ -125,7 +125,9 @@ def _points(design: Design, net: Net, pieces: Sequence[Conductor]) -> Iterator[P
     """Their order is known where the net is one piece."""
     points = shapely.points(net.net_class.through)
     shapes = [*(piece.shape for piece in pieces), *(design.pads[pad].drawn for pad in net.pads)]
-    misses = shapely.distance(points[:, None], shapes).min(axis=1) > max(piece.width for piece in pieces) / 2
+    # A pair passes with its middle.
+    reach = max(piece.width for piece in pieces) / 2 + net.net_class.pair_gap / 2
+    misses = shapely.distance(points[:, None], shapes).min(axis=1) > reach
     wrong = [(point, "misses") for point in shapely.get_coordinates(points[misses])]
     if len(pieces) == 1 and not wrong:
         rim, start = pieces[0].shape.exterior, design.pads[pieces[0].nets[0].start].drawn

@@ -41,6 +41,10 @@ def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
         nets, asked = _nets_of(table, name, design), _asked(table, name, design)
         if table.within:
             shapes = to_shapes(require_shapes(artwork, table.within, f"corridor ({name})"))
+            for net, pad in ((one, pad) for one in nets for pad in one.pads):
+                if not shapely.intersects(shapes, design.pads[pad].shape).any():
+                    where = f"{layer_name(table.within)} does not reach the pad {design.pad_label(pad)} of {net.name}"
+                    raise InputError(f"{name}: the corridor {where}")
             asked["corridor"] = len(corridors)
             corridors.append(Corridor(shapely.MultiPolygon(shapes), f"the corridor {layer_name(table.within)}"))
         if table.pair_gap:
@@ -49,9 +53,15 @@ def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
             classes[net] = replace(classes[net], **asked)
             if table.through and job.nets is None and job.any_pads:
                 classes[net] = _from_either_end(design, rows[net], classes[net])
+    # The two nets of a pair bend alike.
+    radii = {net.name: own.bend_radius for net, own in classes.items()}
+    classes |= {
+        net: replace(own, bend_radius=max(map(radii.__getitem__, own.pair))) for net, own in classes.items() if own.pair
+    }
     design = _with_classes(replace(design, corridors=tuple(corridors)), classes)
     for number, table in enumerate(job.rules):
-        for row in (row for row in design.links if table.fits(row.name)):
+        names = table.among({net.name for net in design.nets})
+        for row in (row for row in design.links if row.name in names):
             if fault := next(_contradictions(design, table, row), None):
                 raise InputError(f"{table_name('rules', number)}: {fault}")
     for net in dict.fromkeys(row.net for row in design.links):
@@ -69,11 +79,12 @@ def _from_either_end(design: Design, row: Link, own: NetClass) -> NetClass:
 
 
 def _nets_of(table: RuleTable, name: str, design: Design) -> list[Net]:
-    nets = design.nets
+    names = dict.fromkeys(net.name for net in design.nets)
     for pattern in table.nets:
-        if not any(replace(table, nets=(pattern,)).fits(net.name) for net in nets):
-            raise InputError(f"{name}: {pattern!r} fits no net. {suggestion(pattern, (net.name for net in nets))}")
-    return [net for net in nets if table.fits(net.name)]
+        if not RuleTable((pattern,)).among(names):
+            raise InputError(f"{name}: {pattern!r} fits no net. {suggestion(pattern, names)}")
+    own = table.among(names)
+    return [net for net in design.nets if net.name in own]
 
 
 def _asked(table: RuleTable, name: str, design: Design) -> dict[str, Any]:
@@ -163,6 +174,10 @@ def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str
     for key in ("through", "length", "pair_gap"):
         if getattr(table, key) and row.net.branches:
             yield f"{key} is for nets of two pads, but {row.name} has {len(row.net.pads)}"
+    for group in (group for group in design.matched_groups() if row.net in group) if table.length else ():
+        for other in (net.net_class for net in group if net.net_class.length):
+            if abs(other.length - own.length) > other.tolerance + own.tolerance + design.rules.match_tolerance:
+                yield f"--match makes {row.name} as long as a net whose length is {design.um(other.length):,} um"
     if table.pair_gap and row.end is None:
         yield "pair_gap needs nets whose pads are known, which a free pairing leaves open"
     for key in ("outer_width", "bend_radius"):
@@ -182,13 +197,12 @@ def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str
 def require_open_points(design: Design, job: Job) -> None:
     """Once the blocks are known."""
     for row in design.links:
-        own, tables = (
-            row.net.net_class,
-            [n for n, table in enumerate(job.rules) if table.through and table.fits(row.name)],
-        )
+        own = row.net.net_class
         levels = [level for layer, level in design.levels.items() if own.may_run_on(layer)]
         for point in own.through:
             if all(found := [_in_the_way(level.seen_by(own), row, shapely.Point(point)) for level in levels]):
+                names = {net.name for net in design.nets}
+                tables = [at for at, table in enumerate(job.rules) if table.through and row.name in table.among(names)]
                 name = table_name("rules", tables[-1]) if tables else "the guide"
                 raise InputError(f"{name}: the point {position(point, design.dbu_um)} um of {row.name} lies {found[0]}")
 

@@ -1,6 +1,6 @@
 """The tables of a job, as the user states them, in um."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from fnmatch import fnmatchcase
 from functools import partial
@@ -61,9 +61,10 @@ class RuleTable:
     match_tolerance: float | None = _key(parse_size)
     pair_gap: float | None = _key(parse_size)
 
-    def fits(self, name: str) -> bool:
-        """A name such as D[3] stands for itself too, though it reads as a pattern."""
-        return any(name == pattern or fnmatchcase(name, pattern) for pattern in self.nets)
+    def among(self, names: Collection[str]) -> set[str]:
+        """A net's own name, such as D[3], stands for just that net, though it reads as a pattern."""
+        globs = [pattern for pattern in self.nets if pattern not in names]
+        return {name for name in names if name in self.nets or any(fnmatchcase(name, glob) for glob in globs)}
 
 
 Table = TypeVar("Table", LayerTable, RuleTable)

@@ -33,7 +33,7 @@ _RELAX = {
     "edge": "--min-edge",
     "match": "--match-tolerance",
     "straight": "that length",
-    **dict.fromkeys(("length", "through", "corridor", "pair"), "that rule"),
+    **dict.fromkeys(("length", "through", "corridor"), "that rule"),
 }
 
 
@@ -109,7 +109,9 @@ def _explained(design: Design, outcome: Outcome, faults: Sequence[Problem]) -> l
     # A bend with no room leaves a tangle, whose other faults only hide the cause.
     for fault in one_of_each([fault for fault in faults if fault.kind == "radius"] or faults):
         advice = f" Found no room to do better: clear that place, or relax {_RELAX.get(fault.kind, usual)}."
-        if fault.places:
+        if fault.kind == "pair":
+            advice = " Its fans and bumps take the rest: bring its pads closer together, or relax the radius."
+        elif fault.places:
             nearest = _nearest(design, outcome.drawn, fault.nets, np.divide(fault.places[0], design.dbu_um))
             advice = f" In the way: {nearest}.{advice}"
         problems.append(replace(fault, message=fault.message + advice))

@@ -56,7 +56,7 @@ def without_outdated(artwork: Artwork, job: Job) -> tuple[Artwork, list[str]]:
 def _to_redo(artwork: Artwork, job: Job) -> set[str]:
     names, found = [net.name for net in design_and_wires(artwork, job)[0].nets] if job.redo else [], set[str]()
     for pattern in job.redo:
-        if not (own := set(filter(RuleTable((pattern,)).fits, names))):
+        if not (own := RuleTable((pattern,)).among(names)):
             raise InputError(f"--redo {pattern!r} fits no net. {suggestion(pattern, names)}")
         found |= own
     return found

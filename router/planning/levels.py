@@ -137,7 +137,8 @@ def _explained(design: Design, planner: Planner, settlement: Settlement) -> tupl
         label, ends = design.net_label(planner.rows[net][0]), design.place(design.centres(net.pads))
         start = f"Found no routing for {label}; one may still exist."
         if shut := planner.shut_pads(net):
-            problems.append(shut_pad(design.levels[design.pads[shut[0]].layer], shut[0]))
+            found = shut_pad(design.levels[design.pads[shut[0]].layer].seen_by(net.net_class), shut[0])
+            problems.append(replace(found, message=found.message.removesuffix(".") + f"{_limits(design, net)}."))
         elif not len(places):
             message = f"{start} Even with no other wire there, nothing led from pad to pad{_limits(design, net)}."
             problems.append(Problem("walled-in", message, (net.name,), (ends,)))

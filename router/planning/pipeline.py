@@ -70,6 +70,12 @@ def route_design(design: Design, partial: bool = False, preferred: Design | None
 def _require_lengths_in_reach(design: Design) -> None:
     for row in (row for row in design.links if row.net.net_class.length):
         own = row.net.net_class
+        room = design.boundary if own.corridor < 0 else design.corridors[own.corridor].shape
+        if own.length * row.width > room.area * len(design.levels):
+            raise InputError(
+                f"{own.origin}: a length of {design.um(own.length):,} um has more area than there is for {row.name}. "
+                "Lengths are in um. A larger boundary or corridor would give it more."
+            )
         if own.length + own.tolerance < (bound := lower_bound(design, [row])):
             raise InputError(
                 f"{own.origin}: the length of {design.um(own.length):,} um is below the lower bound for {row.name}, "

@@ -70,7 +70,12 @@ def goals_of(figure: Figure) -> list[tuple[Ints, Goal]]:
     """Each with those of its nets that are drawn."""
     place = {net: number for number, net in enumerate(figure.design.nets)}
     drawn = {own.wire.link.net for own in figure.skeletons}
-    goals = [([place[net] for net in goal.nets if net in drawn], goal) for goal in figure.design.goals()]
+    goals = []
+    for goal in figure.design.goals():
+        # One set length in a matched group is that of all.
+        lengths = [net.net_class.length for net in goal.nets if net.net_class.length]
+        goal = goal._replace(length=float(np.mean(lengths))) if lengths else goal
+        goals.append(([place[net] for net in goal.nets if net in drawn], goal))
     return [(np.array(group), goal) for group, goal in goals if len(group) > (not goal.length)]
 
 

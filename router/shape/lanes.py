@@ -23,7 +23,7 @@ from router.shape.skeleton import Skeleton, skeletons_of
 
 # In grid steps: how much nearer rounding can bring two slanted wires at any angle.
 _ROUNDING = 5
-_STRAIGHT = 0.05
+_STRAIGHT = 0.004
 
 
 class Parted(NamedTuple):

@@ -282,5 +282,6 @@ def _lengths_by_level(figure: Figure) -> Floats:
 
 
 def knot_lengths(figure: Figure) -> Dual:
-    """Of each knot's arc and piece."""
-    return figure.straight * ~figure.is_last + figure.radius * figure.turn * figure.sense
+    """Of each knot's arc and piece. Facets lie outside their arc, and so are a little longer."""
+    outside = 1 + (figure.turn.value / figure.facets) ** 2 / 12
+    return figure.straight * ~figure.is_last + figure.radius * figure.turn * (figure.sense * outside)

@@ -419,3 +419,10 @@ def test_a_bundle_follows_its_waypoints(waypoints):
         own, play = (waypoints[at], 10) if isinstance(waypoints[0], list) else (waypoints, 45)
         line = shapely.LineString([(point.x / 1000, point.y / 1000) for point in route.backbone])
         assert shapely.distance(line, shapely.points(own)).max() <= play
+
+
+@pytest.mark.parametrize("height", [-200, 100, 300])
+def test_three_nets_share_their_waypoints_without_a_detour(height):
+    chip, starts, ends = facing_pads(0, 150, 300, rise=300)
+    routes = router.route_ports(chip, starts, ends, "metal_routing", waypoints=[(300, height), (600, height)])
+    assert max(route.length for route in routes) < 1000 * (950 + abs(height - 300) + abs(height - 600))

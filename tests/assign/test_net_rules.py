@@ -86,9 +86,10 @@ def test_points_out_of_order_are_found():
 def test_a_wire_keeps_to_its_corridor(form):
     chip, corridor = bus(), shapely.LineString([(0, 60), (150, 60), (150, 350), (450, 350), (450, 180), (600, 180)])
     chip.others.append((5, corridor := corridor.buffer(14, join_style="mitre", cap_style="square")))
-    nets, cell = routed(chip, {"nets": "D1", "within": 5}, **form)
+    nets, _ = routed(chip, {"nets": "D1", "within": 5}, **form)
     assert corridor.covers(metal(nets["D1"]))
-    assert kinds(chip, cell, {"nets": "D0", "within": 5}, **form) == {"corridor"}
+    straight = routed(chip, **form)[1]
+    assert kinds(chip, straight, {"nets": "D1", "within": 5}, **form) == {"corridor"}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -108,8 +109,8 @@ def test_a_meander_is_even():
 
 
 def pair(levels=1, layer=1):
-    chip = Stacked(tables(levels, t1={"pads": [2], "via_size": 4}), others=[(4, shapely.box(-200, -300, 1100, 900))])
-    chip.join("P", (0, 15)).join("N", (0, -15))
+    chip = Stacked(tables(levels, t1={"pads": [2], "via_size": 4}), others=[(4, shapely.box(-500, -300, 1100, 900))])
+    chip.join("P", (-300, 15)).join("N", (-300, -15))
     return chip.join("P", (785, 700), layer=layer).join("N", (815, 700), layer=layer)
 
 
@@ -178,11 +179,14 @@ def test_kept_wires_keep_their_spacing_and_go_when_a_rule_changes():
     assert [net.name for net in again.nets] == ["D0"] and metal(again.nets[0]).distance(metal(nets["D1"])) >= 30
 
 
-def test_a_drawn_path_guides_its_net(tmp_path):
+@pytest.mark.parametrize("is_saved", [True, False])
+def test_a_drawn_path_guides_its_net(tmp_path, is_saved):
     spine = [(0, 60), (250, 60), (250, 420), (520, 420), (520, 180), (600, 180)]
     cell = bus().cell().add(gdstk.FlexPath(spine, 2, layer=7, simple_path=True))
     gdstk.Library().add(cell).write_gds(tmp_path / "chip.gds")
-    routing = router.route(tmp_path / "chip.gds", pads=1, layer=10, width=4, spacing=4, boundary=4, guides=7)
+    routing = router.route(
+        tmp_path / "chip.gds" if is_saved else cell, pads=1, layer=10, width=4, spacing=4, boundary=4, guides=7
+    )
     (net,) = [net for net in routing.nets if net.name == "D1"]
     assert shapely.distance(shapely.LineString(net.centre_line), shapely.points(spine[1:-1])).max() <= 4
 
@@ -197,6 +201,8 @@ def test_a_drawn_path_guides_its_net(tmp_path):
         ({"nets": "D0", "through": [(300, 400)]}, r"\(300, 400\) um of D0 lies in or beyond a shape on 3/0"),
         ({"nets": "D0", "through": [300, 400]}, "list of points"),
         ({"nets": "D0", "length": 500}, "below the lower bound"),
+        ({"nets": "D0", "length": 1e7}, "more area"),
+        ({"nets": "D0", "within": 3}, "does not reach the pad"),
         ({"nets": "D0", "within": 9}, "no shapes"),
         ({"nets": "D0", "spacing": 2}, "below the job's"),
         ({"nets": "D0", "cladding": [20]}, "needs a margin"),
@@ -214,5 +220,29 @@ def test_a_length_with_no_room_fails_with_its_place():
     chip = bus(count=1, rise=0)
     chip.others.append((5, shapely.box(-10, -6, 610, 6)))
     with pytest.raises(router.NotRouted) as error:
-        routed(chip, {"nets": "D0", "length": 3000, "within": 5})
+        routed(chip, {"nets": "D0", "length": 1500, "within": 5})
     assert error.value.problems[0].nets == ("D0",) and error.value.problems[0].places
+
+
+def test_a_set_length_carries_its_matched_group():
+    nets, _ = routed(bus(count=2), {"nets": "D0", "length": 1100}, match="D*", match_tolerance=1)
+    assert [net.length_um for net in nets.values()] == pytest.approx([1100] * 2, abs=1)
+    with pytest.raises(router.InputError, match="table 1 of rules: --match makes D0 as long as"):
+        routed(bus(), {"nets": "D0", "length": 1100}, {"nets": "D1", "length": 1300}, match="D*", match_tolerance=1)
+
+
+def test_a_pair_shares_its_radius_and_its_points():
+    rules = {"nets": ["P", "N"], "pair_gap": 10, "through": [(300, 500)]}, {"nets": "P", "bend_radius": 60}
+    nets, _ = routed(pair(), *rules)
+    assert all(net.bends > 18 and net.through_um[0] == pytest.approx(7, abs=1) for net in nets.values())
+
+
+def test_a_name_with_brackets_is_no_pattern_for_other_nets():
+    chip = bus(count=1).join("D[0]", (0, 200), (600, 300))
+    nets, _ = routed(chip, {"nets": "D[0]", "width": 8})
+    assert (nets["D[0]"].width_um, nets["D0"].width_um) == (8, 4)
+
+
+def test_the_facets_of_many_arcs_count_toward_a_length():
+    nets, _ = routed(bus(count=5, rise=100), {"nets": "*", "length": 1500, "bend_radius": 10, "match_tolerance": 0.2})
+    assert [net.length_um for net in nets.values()] == pytest.approx([1500] * 5, abs=0.2)

@@ -203,8 +203,10 @@ def _advance(
         # Where lines are sparse, shaping will slide the vias together. So a run counts only the room that it needs.
         run += min(length, own.turn_stride)
         cost += length * rate
-        if parent >= 0 or gone >= stride or ground.shadow[own.wire, node] % OWN:
-            cost += _price(ground, prices, level, own.wire, node) * min(length / ground.pitch, 1.0)
+        price, others = _price(ground, prices, level, own.wire, node), ground.shadow[own.wire, node] % OWN
+        if parent < 0 and gone < stride:
+            price = prices.conflict * others + prices.history * ground.history[level, node] if others else 0.0
+        cost += price * min(length / ground.pitch, 1.0)
     x, y, (west, south, east, north) = xs[i], ys[j], aim.window
     ahead = _ahead(aim, x, y) + own.to_goal
     if cost + ahead >= prices.bound or run > own.max_run or not (west <= x <= east and south <= y <= north):

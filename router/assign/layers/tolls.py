@@ -16,7 +16,7 @@ def tolls_behind_pads(design: Design, lattice: Lattice) -> Floats:
     outer, used = list(design.outer_ring), sorted(set(design.terminals))
     if not outer and (depths(design.centres(used)) <= [size_of(design.pads[pad]) / 2 for pad in used]).all():
         outer = used
-    centres = design.centres(outer or used)
+    centres = design.centres([*outer, *used])
     low, high = centres.min(axis=0), centres.max(axis=0)
     for pad, centre in zip(outer, centres):
         is_high, axis = divmod(int(np.argmin([*(centre - low), *(high - centre)])), 2)
