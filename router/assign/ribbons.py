@@ -114,7 +114,9 @@ def _joint_class(design: Design, one: Link, other: Link) -> NetClass:
 
 def _width(design: Design, rows: Sequence[Link], layer: Layer, pitch: float) -> int:
     """The ribbon's, with room for its slanted lanes to be rounded."""
-    return math.ceil(pitch) + _drawn(design, rows, layer) + _SLIGHT * design.rules.snap * (design.rules.angles != "90")
+    return (
+        math.ceil(pitch) + _drawn(design, rows, layer) + 2 * _SLIGHT * design.rules.snap * (design.rules.angles != "90")
+    )
 
 
 def _drawn(design: Design, rows: Sequence[Link], layer: Layer) -> int:

@@ -83,6 +83,9 @@ def draw(index: EdgeIndex, points: Points, halves: Floats, outline: Points) -> N
         # Sides at the permitted angles, and horizontal or vertical ones always, must stay exact.
         a_weight = 1e3 if index.mode != ANY_ANGLE or ax * ay == 0 else 2.0
         b_weight = 1e3 if index.mode != ANY_ANGLE or bx * by == 0 else 2.0
+        # On a coarse grid, an end stays square only if its second corner follows the first.
+        squareness = 8.0 if index.mode == ANY_ANGLE and vertex % last == 0 and halves[vertex] < 25 * snap else 0.0
+        ahead = 0.0
         for side in range(2):
             sign = 1.0 - 2 * side
             anx, any_, bnx, bny = sign * ay, -sign * ax, sign * by, -sign * bx
@@ -99,8 +102,10 @@ def draw(index: EdgeIndex, points: Points, halves: Floats, outline: Points) -> N
                 score = a_weight * abs(a_spare) + b_weight * abs(b_spare) + abs(gx - x) + abs(gy - y)
                 # The last term breaks ties the same way on both sides, which keeps an end square.
                 score += 1e6 * snap * (min(a_spare, b_spare) < -1e-6) + 1e-3 * ((gx - x) * ax + (gy - y) * ay)
+                score += squareness * side * abs(gx * ax + gy * ay - ahead)
                 if score < best:
                     best, best_x, best_y = score, gx, gy
+            ahead = best_x * ax + best_y * ay
             corner = 2 * last + 1 - vertex if side else vertex
             outline[corner, 0], outline[corner, 1] = points[vertex, 0] + best_x, points[vertex, 1] + best_y
 

@@ -48,6 +48,10 @@ class Rules:
         """Whether plain wires need shaping."""
         return bool(self.outer_width or self.spread or self.min_edge or self.bend_radius or self.match)
 
+    def is_coarse_for(self, width: float) -> bool:
+        """Whether rounding can turn the slanted sides of such a wire by some degrees."""
+        return self.angles == "any" and width < 50 * self.snap
+
     def half(self, width: float) -> int:
         """How far the sides of a horizontal or vertical wire lie from its centre line."""
         return math.ceil(width / 2 / self.snap) * self.snap

@@ -7,7 +7,7 @@ import numpy as np
 from router.model.arrays import Floats
 from router.model.design import Design
 from router.shape.edits import with_jogs
-from router.shape.rows import reserve_of
+from router.shape.rows import reserve_of, sharpest_of
 from router.shape.skeleton import Skeleton
 from router.shape.surroundings import Surroundings
 
@@ -52,7 +52,7 @@ def with_bumps(
     for row, gain in sorted(rows, key=lambda own: -own[0].run):
         # Legs at 45 degrees gain less for the same least edge, and look less like a fault on a wide wire.
         is_slight = rules.angles != "90" and gain < 2.2 * max(rules.min_edge, half)
-        turns = row.side * np.tile((1, -1), len(row.places)) * (np.pi / 4 if is_slight else np.pi / 2)
+        turns = row.side * np.tile((1, -1), len(row.places)) * (np.pi / 4 if is_slight else sharpest_of(design))
         is_gentle = gain < _gain(2.0 * rules.bend_radius, design) * 1.2
         skeleton = with_jogs(design, skeleton, row.run, np.add.outer(row.places, (0, step)).ravel(), turns, is_gentle)
     return skeleton, wanted

@@ -58,10 +58,10 @@ def tidied(design: Design, skeleton: Skeleton) -> Skeleton:
 
 def without_flat_jogs(design: Design, skeleton: Skeleton) -> Skeleton:
     """At any angle, a jog keeps a least size, at which rounding could turn it any way. A free run takes its place."""
-    run = 2
+    run, flat = 2, max(_FLAT * design.rules.snap, skeleton.wire.width / 50)
     while run < len(skeleton.headings) - 2:
         is_jog = abs(skeleton.headings[run - 1] - skeleton.headings[run + 1]) < _PARALLEL and not skeleton.is_free[run]
-        if is_jog and skeleton.lengths[run] < _FLAT * design.rules.snap < skeleton.lengths[[run - 1, run + 1]].max():
+        if is_jog and skeleton.lengths[run] < flat < skeleton.lengths[[run - 1, run + 1]].max():
             chord = skeleton.corners[[run + 2]] - skeleton.corners[run - 1]
             skeleton = spliced(skeleton, run - 1, run + 2, _NO_CORNERS, chord / abs(chord), np.ones(1, bool), _NO_RADII)
         else:

@@ -22,7 +22,7 @@ from router.shape.rows import reserve_of
 from router.shape.skeleton import Skeleton, skeletons_of
 
 # In grid steps: how much nearer rounding can bring two slanted wires at any angle.
-_ROUNDING = 5
+_ROUNDING = 4
 _STRAIGHT = 0.004
 
 

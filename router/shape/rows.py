@@ -25,7 +25,7 @@ _STUB = 0.5
 # A free run keeps this share of its length in one step, so that its direction stays known.
 _KEPT = 0.4
 _HAIR = 1e-3
-_SHARPEST, _SHARPEST_ARC = np.radians(90), np.radians(110)
+_SHARPEST, _SHARPEST_ARC, _TURNED = np.radians([90, 110, 12])
 
 Kind = Literal["shape", "run", "radius", "width", "match"]
 
@@ -43,6 +43,12 @@ class Rows(NamedTuple):
 def reserve_of(design: Design) -> float:
     """By how much rounding can move a slanted side."""
     return 3.5 * design.rules.snap
+
+
+def sharpest_of(design: Design) -> float:
+    """The greatest turn that rounding leaves no sharper than square."""
+    rules = design.rules
+    return float(_SHARPEST - _TURNED * (rules.is_coarse_for(design.width) and not rules.bend_radius))
 
 
 def form_rows(figure: Figure, vias: Sequence[Via]) -> list[Rows]:
@@ -95,7 +101,7 @@ def _runs(figure: Figure) -> Iterator[Rows]:
     yield rule("shape", starts[is_free], lengths - np.maximum(_KEPT * lengths.value, shortest))
     bends = np.flatnonzero(figure.is_bend & (figure.is_free[figure.tail] | figure.is_free[figure.tail - 1]))
     turns = figure.turn[bends] * figure.sense[bends]
-    sharpest = np.maximum(np.where(figure.least_radius[bends], _SHARPEST_ARC, _SHARPEST), turns.value)
+    sharpest = np.maximum(np.where(figure.least_radius[bends], _SHARPEST_ARC, sharpest_of(design)), turns.value)
     yield rule("shape", bends, (sharpest - turns) * design.pitch(design.width))
 
     pieces = np.flatnonzero(~figure.is_last & ~figure.is_shoulder)

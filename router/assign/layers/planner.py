@@ -69,9 +69,9 @@ class Planner:
         self.maze.toll += tolls_on_costly_layers(design, self.lattice, design.rules.half(design.widest))
 
     def course(self, net: Net, prices: Prices) -> Course | None:
-        """A net of set length yields to others only as far as that length allows."""
+        """A net yields to others only as far as its length allows, and not so that it walls in its own next leg."""
         course = self._cheapest(net, prices)
-        if course and 0 < net.net_class.length < course.paths[0].length:
+        if 0 < net.net_class.length < course.paths[0].length if course else net.net_class.through:
             return self._cheapest(
                 net, prices._replace(conflict=min(prices.conflict, _SLIGHT * self.pitch), history=0.0)
             )
