@@ -34,6 +34,9 @@ _EAGER = 1.4
 _CROSSWISE = 0.3
 # In pitches: how far beyond its ends a wire looks at first, and how much more with each conflict.
 _MARGIN, _WIDENING = 8, 3
+# Without vias, two wires that hug an obstacle in the wrong order can only cross, or overlap all along. So after so
+# many rounds, all that are in conflict leave at once, and come back in another order.
+_FRESH_START = 5
 _WORTH_A_PASS = 0.004
 # Of the nets that move, one in so many is routed at a time, blind to the others of its batch.
 # That does not depend on the number of cores, so neither does the result.
@@ -83,9 +86,12 @@ class _Talks:
                 for net, old, new in zip(batch, before, self._each(course, batch)):
                     self._darkness[net] = min(self._darkness[net] + 1, _DARKEST)
                     self._lay(net, new or old)
-            if not moved or self.maze.work > budget:
+            if not moved or self.maze.work > budget or count == _MOST_ROUNDS - 1:
                 return
             nets = self._shuffled(list(self.courses))
+            if not self.planner.design.stack.has_vias and count % _FRESH_START == _FRESH_START - 1:
+                for net in [net for net in nets if len(self._conflicts(net))]:
+                    self._lift(net)
 
     def withdraw(self) -> dict[Net, Points]:
         """Take up the nets that are still in conflict, the worst first."""

@@ -73,7 +73,7 @@ class Planner:
         course = self._cheapest(net, prices)
         if 0 < net.net_class.length < course.paths[0].length if course else net.net_class.through:
             return self._cheapest(
-                net, prices._replace(conflict=min(prices.conflict, _SLIGHT * self.pitch), history=0.0)
+                net, prices._replace(conflict=min(prices.conflict, _SLIGHT * self.pitch), history=0.0, eager=1.0)
             )
         return course
 
