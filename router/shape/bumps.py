@@ -1,5 +1,6 @@
 """Give nets that are too short bumps, at no height, where the program will find room to raise them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from router.shape.surroundings import Surroundings
 _TALLEST = 5
 # Neighbours can be pushed, so even a place with no room is worth this share of a step.
 _PUSHED = 0.25
+# As a share of the wire's length.
+_MUCH = 0.02
 
 
 class _Row(NamedTuple):
@@ -49,6 +52,9 @@ def with_bumps(
                 (row._replace(places=row.places[first : first + count]), min(wanted / count, _gain(row.height, design)))
             )
             wanted -= count * _gain(row.height, design)
+    if rules.angles == "any" and sum(gain * len(row.places) for row, gain in rows) > _MUCH * skeleton.length:
+        # Runs that swung to gain so much would end in spikes and loops.
+        skeleton = replace(skeleton, is_free=np.zeros_like(skeleton.is_free))
     for row, gain in sorted(rows, key=lambda own: -own[0].run):
         # Legs at 45 degrees gain less for the same least edge, and look less like a fault on a wide wire.
         is_slight = rules.angles != "90" and gain < 2.2 * max(rules.min_edge, half)

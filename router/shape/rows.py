@@ -127,6 +127,7 @@ def _least_pieces(figure: Figure) -> Floats:
     if rules.angles == "any":
         # Rounding could turn a shorter side round.
         least = np.maximum(least, 4 * reserve * (figure.least_radius == 0))
+        least = np.maximum(least, design.width / 8 * (figure.is_sharp & figure.is_sharp[figure.onward]))
     # Nor may it reverse the inner side of a chamfer.
     least = np.maximum(
         least, reserve * (figure.turn.value * figure.turn.value[figure.onward] > 0) * (figure.least_radius == 0)
