@@ -178,6 +178,8 @@ def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str
         for other in (net.net_class for net in group if net.net_class.length):
             if abs(other.length - own.length) > other.tolerance + own.tolerance + design.rules.match_tolerance:
                 yield f"--match makes {row.name} as long as a net whose length is {design.um(other.length):,} um"
+    if table.pair_gap and (done := [other.name for other in design.connected if other.name in own.pair]):
+        yield f"the two nets of a pair are drawn together, but metal joins the pads of {done[0]} already"
     if table.pair_gap and row.end is None:
         yield "pair_gap needs nets whose pads are known, which a free pairing leaves open"
     for key in ("outer_width", "bend_radius"):

@@ -246,3 +246,17 @@ def test_a_name_with_brackets_is_no_pattern_for_other_nets():
 def test_the_facets_of_many_arcs_count_toward_a_length():
     nets, _ = routed(bus(count=5, rise=100), {"nets": "*", "length": 1500, "bend_radius": 10, "match_tolerance": 0.2})
     assert [net.length_um for net in nets.values()] == pytest.approx([1500] * 5, abs=0.2)
+
+
+def test_half_a_pair_is_not_routed_alone():
+    chip = bus(count=2, rise=0)
+    chip.others.append((10, shapely.box(0, -2, 600, 2)))
+    with pytest.raises(router.InputError, match="metal joins the pads of D0 already"):
+        routed(chip, {"nets": "D*", "pair_gap": 4})
+
+
+def test_redo_takes_out_both_nets_of_a_pair():
+    chip, rule = pair().join("X", (0, -200), (600, -200)), {"nets": ["P", "N"], "pair_gap": 4}
+    _, cell = routed(chip, rule)
+    again = router.route(cell, **chip.options(keep=True, redo="P", boundary=4, rules=[rule]))
+    assert sorted(net.name for net in again.nets) == ["N", "P"]
