@@ -20,8 +20,8 @@ from router.shape.sweep import Sweep
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
 _FACING = np.cos(np.radians(86))
 # The reserve for rounding is worth some length, but not distorting a wire that cannot have it.
-# Where leads widen, it must outweigh that wish too.
-_RESERVE_PRICE, _RESERVE_BESIDE_LEADS = 300, 5 * WISH
+# Where leads widen, it is worth so many widths of length, and may then outweigh that wish.
+_RESERVE_PRICE, _RESERVE_WORTH = 300, 2.5
 # What a crowded stretch costs, as a share of its length. Even a point counts as a stretch of some spreads.
 _CROWDING, _SHORTEST_CROWD = 3, 10
 _NEAREST = 2
@@ -234,7 +234,8 @@ class Clearances:
         sides = np.abs(places[self.rims.head] - places)
         stretch = np.minimum(sides[pairs.edge], (sides + np.bincount(self.rims.head, sides, len(sides)))[pairs.point])
         crowding = _CROWDING * (stretch + _SHORTEST_CROWD * spread) / np.maximum(spread, 1)
-        price = _RESERVE_BESIDE_LEADS if self.figure.may_widen.any() else _RESERVE_PRICE
+        worth = _RESERVE_WORTH * self.design.width / reserve_of(self.design) * self.figure.may_widen.any()
+        price = np.clip(worth, _RESERVE_PRICE, 5 * WISH)
         tiers = [
             Tier(spread, crowding),
             Tier(np.clip(needed + reserve - pairs.gap, 0, reserve), np.maximum(price, crowding * (spread > 0))),
