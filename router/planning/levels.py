@@ -40,16 +40,16 @@ def route_stack(design: Design, route: Router) -> Outcome:
         and not (planar.failure and (_may_cross(design) or design.largest_spacing))
     ):
         return planar
-    negotiated = _negotiated(replace(design, links=tuple(paired(design))))
-    if design.is_guided or negotiated.vias or (negotiated.failure and design.stack.has_vias and not design.is_ring_job):
-        return negotiated
-    if design.has_set_lengths and not negotiated.failure:
-        return negotiated
+    weighed = negotiated(replace(design, links=tuple(paired(design))))
+    if design.is_guided or weighed.vias or (weighed.failure and design.stack.has_vias and not design.is_ring_job):
+        return weighed
+    if design.has_set_lengths and not weighed.failure:
+        return weighed
     # No via is needed, so the engines for one level may well be shorter, or get through a tighter place.
-    planar = in_planes() if design.stack.overlap is None or negotiated.failure else None
-    if planar and not planar.failure and (negotiated.failure or planar.length <= negotiated.length):
+    planar = in_planes() if design.stack.overlap is None or weighed.failure else None
+    if planar and not planar.failure and (weighed.failure or planar.length <= weighed.length):
         return planar
-    return negotiated
+    return weighed
 
 
 def fewest_vias(design: Design) -> int:
@@ -83,7 +83,7 @@ def _is_planar(design: Design) -> bool:
     return all(level.cost > stack.levels[0].cost for level in stack.levels[1:])
 
 
-def _negotiated(design: Design) -> Outcome:
+def negotiated(design: Design) -> Outcome:
     advance("assigning layers")
     levels, bridges = list(design.levels.values()), _bridges(design)
     joined = {one.wire.link.net for one in bridges}

@@ -16,7 +16,7 @@ from router.model.outcome import Failure, Outcome
 from router.planning.choice import verdict_on
 from router.planning.diagnosis import diagnose
 from router.planning.forming import formed, warn_of_missed_centres, warn_of_thin_leads
-from router.planning.levels import fewest_vias, route_stack
+from router.planning.levels import fewest_vias, negotiated, route_stack
 from router.planning.pairs import route_pairs, thread_pairs
 from router.planning.salvage import passing
 from router.progress import advance
@@ -120,7 +120,13 @@ def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
 def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
     def route(job: Design) -> Outcome:
         is_simple = len(job.stack.levels) == 1 and not (job.is_guided or job.largest_spacing or job.has_set_lengths)
-        return _on_one_layer(job) if is_simple or not job.links else route_stack(job, _on_one_layer)
+        if job.links and not is_simple:
+            return route_stack(job, _on_one_layer)
+        outcome = _on_one_layer(job)
+        # A taut band leaves no room for the hook out of a port that faces away. The lattice does.
+        if outcome.failure and _has_ports_and_a_chance(job) and not (square := negotiated(job)).failure:
+            return square
+        return outcome
 
     outcome = route(design)
     if (
@@ -131,6 +137,12 @@ def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
     ):
         return shared, trees
     return design, outcome
+
+
+def _has_ports_and_a_chance(design: Design) -> bool:
+    pairs = replace(design, links=tuple(row for row in design.links if not row.net.branches))
+    has_ports = design.pairing == "nets" and any(design.pads[pad].exit for pad in design.terminals)
+    return has_ports and not (pairs.links and verdict_on(pairs).proved)
 
 
 def _on_one_layer(design: Design) -> Outcome:

@@ -123,14 +123,14 @@ def test_a_common_ground_by_repeating_a_port():
     assert pieces_at(chip, contacts) == pieces_at(chip, pads) and len(set(pieces_at(chip, pads))) == 4
 
 
-def test_a_mesh_goes_to_one_edge_clear_of_its_heaters():
-    chip, mzis = heated(2, 2)
-    contacts = [
-        mzis[2 * x + y].ports[name] for x in (0, 1) for name, ys in (("e1", (0, 1)), ("e5", (1, 0))) for y in ys
-    ]
-    pads, before = bond_pads(chip, 8, 800), metal(chip)
+@pytest.mark.parametrize("side", [2, 4])
+def test_a_mesh_goes_to_one_edge_clear_of_its_heaters(side):
+    chip, mzis = heated(side, side)
+    up = range(side)
+    contacts = [mzis[side * x + y].ports[name] for x in up for name, ys in (("e1", up), ("e5", up[::-1])) for y in ys]
+    pads, before = bond_pads(chip, len(contacts), 400 * side), metal(chip)
     router.route_ports(chip, contacts, pads, device=[("HEATER", 2)])
-    assert pieces_at(chip, contacts) == pieces_at(chip, pads) and len(set(pieces_at(chip, pads))) == 8
+    assert pieces_at(chip, contacts) == pieces_at(chip, pads) and len(set(pieces_at(chip, pads))) == len(pads)
     assert ((metal(chip) - before) & db.Region(chip.kdb_cell.begin_shapes_rec(gf.get_layer("HEATER")))).is_empty()
 
 

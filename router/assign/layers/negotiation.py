@@ -12,6 +12,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +23,14 @@ from router.model.arrays import Ints, Points
 from router.model.nets import Net
 from router.progress import advance
 
-# In vias: the first and the last price of a conflict, and what each adds to its nodes' history.
-_FIRST_PRICE, _LAST_PRICE, _HISTORY = 0.15, 0.7, 0.5
+# In vias: the last price of a conflict, and what each adds to its nodes' history.
+_LAST_PRICE, _HISTORY = 0.7, 0.5
 _GROWTH, _DARKEST = 1.1, 60
 _MOST_ROUNDS, _MOST_PASSES = 200, 4
 # Counted in states of the search rather than in seconds, so that every machine gives the same result.
 _WORK, _WORK_PER_NET, _WORK_FOR_PASSES = 15_000_000, 60_000, 15_000_000
-# An eager search settles a third of the states, and the passes take back most of the length that it loses.
-_EAGER = 1.4
-# While nets contend, each level favours one axis by turns, so that its wires wall fewer others in.
-_CROSSWISE = 0.3
-# In pitches: how far beyond its ends a wire looks at first, and how much more with each conflict.
-_MARGIN, _WIDENING = 8, 3
+# In pitches: how far beyond its ends a wire looks at first.
+_MARGIN = 8
 # Without vias, two wires that hug an obstacle in the wrong order can only cross, or overlap all along. So after so
 # many rounds, all that are in conflict leave at once, and come back in another order.
 _FRESH_START = 5
@@ -41,6 +38,26 @@ _WORTH_A_PASS = 0.004
 # Of the nets that move, one in so many is routed at a time, blind to the others of its batch.
 # That does not depend on the number of cores, so neither does the result.
 _NETS_PER_BATCH = 100
+
+
+class _Temper(NamedTuple):
+    """How nets contend.
+
+    Attributes:
+        first_price: Of a conflict, in vias.
+        eager: Such a search settles far fewer states, and the passes take back most of the length that it loses.
+        crosswise: Each level favours one axis by turns, so that its wires wall fewer others in.
+        widening: In pitches: how much farther a wire looks with each conflict.
+    """
+
+    first_price: float
+    eager: float
+    crosswise: float
+    widening: int
+
+
+# A crowd has no work to spare for rounds in which nearly every net moves.
+_PATIENT, _BRISK = _Temper(0.15, 1.4, 0.3, 3), _Temper(0.4, 1.8, 0.6, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +86,14 @@ class _Talks:
     def contend(self) -> None:
         """Until no net is in another's shadow, or the work is spent. A net with no way at all drops out."""
         budget, nets, unit = _WORK + _WORK_PER_NET * len(self.nets), self.nets, self.planner.dearest_via
-        moved = len(nets)
+        moved, temper = len(nets), _BRISK if self.planner.is_crowded else _PATIENT
         for count in range(_MOST_ROUNDS):
-            conflict = unit * min(_FIRST_PRICE * _GROWTH**count, _LAST_PRICE)
+            conflict = unit * min(temper.first_price * _GROWTH**count, _LAST_PRICE)
 
             def course(net: Net, conflict: float = conflict) -> Course | None:
-                margin = float((_MARGIN + _WIDENING * self._darkness[net]) * self.planner.pitch)
+                margin = float((_MARGIN + temper.widening * self._darkness[net]) * self.planner.pitch)
                 prices = Prices(
-                    conflict, 1.0, _EAGER, margin, crosswise=_CROSSWISE * self.planner.design.stack.has_vias
+                    conflict, 1.0, temper.eager, margin, crosswise=temper.crosswise * self.planner.design.stack.has_vias
                 )
                 return self.planner.course(net, prices) or self.planner.course(net, prices._replace(margin=math.inf))
 

@@ -31,6 +31,8 @@ _VIA, _BEND, _SLIGHT = 8, 1, 0.01
 _BEHIND = 4
 # A via counts so many times in a pair, which it parts, and in a net of set length, to which it adds an unknown.
 _DELICATE = 4
+# In nets.
+_CROWD = 400
 _BACK = np.cos(np.radians(60))
 
 
@@ -59,7 +61,7 @@ class Planner:
         triples = {triple for row in design.links for triple in self._footprints(row)}
         reaches = [upper.half + upper.spacing + wire.half for wire, upper, _ in triples if upper]
         gates = [(design.pads[pad], own) for (pad, _, _), own in self._gates.items()]
-        self.lattice = Lattice(*lines_for(design, gates, list(rooms), reaches, self.pitch), spaces)
+        self.lattice = Lattice(*lines_for(design, gates, list(rooms), reaches, self._line_pitch()), spaces)
         self.maze = Maze(self.lattice, len(levels), self.pitch, MODES[design.rules.angles])
         self.via_prices = self._via_prices()
         self.dearest_via = max(float(self.via_prices.max()), float(_VIA * self.pitch))
@@ -223,6 +225,17 @@ class Planner:
     def _via_widths(self, row: Link) -> tuple[int, ...]:
         ribbon = self.design.ribbons.get(row.net)
         return (ribbon.site,) * len(self.levels) if ribbon else self._widths(row)
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.rows) > _CROWD and self.design.stack.has_vias
+
+    def _line_pitch(self) -> int:
+        """In a crowd, lines are a via's pitch apart. A via then takes one line and not three."""
+        if not self.is_crowded:
+            return self.pitch
+        footprints = [[one for triple in self._footprints(row) for one in triple if one] for row in self.design.links]
+        return int(np.median([max(2 * one.half + one.spacing for one in own) for own in footprints]))
 
     def _views(self, row: Link) -> list[Design]:
         return [level.seen_by(row.net.net_class.surroundings) for level in self.levels]
