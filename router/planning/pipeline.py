@@ -88,7 +88,7 @@ def _wires_for(design: Design) -> tuple[Design, Outcome]:
     joined, unfit = with_ribbons(design)
     routed, outcome = _plain_wires_for(plain := joined.plain())
     has_junctions = design.has_form and any(net.branches for net in design.nets)
-    has_wishes = design.rules.entry == "centre" or any(pad.clear_ahead for pad in design.pads)
+    has_wishes = design.rules.entry == "centre" or any(pad.clear_ahead or pad.entry_width for pad in design.pads)
     if outcome.failure and (has_wishes or has_junctions):
         # Roomy and centred entries are wishes. The shaping may still make do with others.
         routed, outcome = _plain_wires_for(plain.with_any_entries())
@@ -140,9 +140,12 @@ def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
 
 
 def _has_ports_and_a_chance(design: Design) -> bool:
-    pairs = replace(design, links=tuple(row for row in design.links if not row.net.branches))
     has_ports = design.pairing == "nets" and any(design.pads[pad].exit for pad in design.terminals)
-    return has_ports and not (pairs.links and verdict_on(pairs).proved)
+    return has_ports and not ((pairs := _without_trees(design)).links and verdict_on(pairs).proved)
+
+
+def _without_trees(design: Design) -> Design:
+    return replace(design, links=tuple(row for row in design.links if not row.net.branches))
 
 
 def _on_one_layer(design: Design) -> Outcome:
@@ -154,7 +157,7 @@ def _on_one_layer(design: Design) -> Outcome:
 
     def explain() -> tuple[bool, Sequence[Problem]]:
         # Trees only take room, so what the two-pad nets cannot do alone, they cannot do beside those.
-        pairs = replace(design, links=tuple(row for row in design.links if not row.net.branches))
+        pairs = _without_trees(design)
         if pairs.links and (verdict := verdict_on(pairs)).proved:
             return diagnose(pairs, [verdict], advises=False)
         return failure.explain()
