@@ -12,6 +12,7 @@ test: .venv/ready-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q router
 	$(BIN)/pytest -q -n 2
 
 fuzz: .venv/ready-dev

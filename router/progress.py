@@ -1,19 +1,77 @@
-"""Lets long stages say how far they are, without knowing who listens."""
+"""Long stages say how far they are. That shows the user that work goes on, and is where a time limit takes hold."""
 
+import io
+import os
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 Listener = Callable[[str, int, int], None]
 
+# In seconds.
+_QUIET, _REDRAW = 2, 0.2
+# In a log, each line waits this many times as long as the last.
+_SPARSER = 2
+
+
+class OutOfTime(BaseException):
+    """Like Ctrl-C, this is no fault, so code that survives faults lets it pass."""
+
+
+@dataclass
+class Deadline:
+    """`end` is on the monotonic clock. With `keeps_work`, what was found by then is still drawn and checked."""
+
+    end: float
+    keeps_work: bool
+    has_cut: bool = False
+
+
 _listener: ContextVar[Listener | None] = ContextVar("progress_listener", default=None)
+_deadline: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 
-def advance(stage: str, done: int = 0, total: int = 0) -> None:
-    """Say that `done` of the `total` steps of `stage` are finished; a total of 0 is unknown."""
-    listener = _listener.get()
-    if listener is not None:
+def advance(stage: str, done: int = 0, total: int = 0, *, is_search: bool = True) -> None:
+    """Say that `done` of the `total` steps of `stage` are finished; a total of 0 is unknown.
+
+    Past the deadline this raises `OutOfTime`, unless the stage is no search and work is to be kept.
+    """
+    if listener := _listener.get():
         listener(stage, done, total)
+    if (deadline := _deadline.get()) and time.monotonic() > deadline.end and (is_search or not deadline.keeps_work):
+        raise OutOfTime
+
+
+def is_cut_short() -> bool:
+    """Whether a search is to stop here, with what it has."""
+    if (deadline := _deadline.get()) is None or time.monotonic() <= deadline.end:
+        return False
+    if not deadline.keeps_work:
+        raise OutOfTime
+    deadline.has_cut = True
+    return True
+
+
+@contextmanager
+def while_time_lasts() -> Iterator[None]:
+    """For a search whose work so far is of use. If work is to be kept, the deadline ends only this block."""
+    try:
+        yield
+    except OutOfTime:
+        is_cut_short()
+
+
+@contextmanager
+def ending_at(deadline: Deadline) -> Iterator[None]:
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 @contextmanager
@@ -23,3 +81,74 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def showing() -> Iterator[None]:
+    """Show on stderr how a long call is getting on, unless someone listens already or RING_ROUTER_QUIET is set."""
+    if _listener.get() or os.environ.get("RING_ROUTER_QUIET"):
+        yield
+        return
+    line, is_over = _Line(), threading.Event()
+
+    def tick() -> None:
+        while not is_over.wait(_REDRAW):
+            line.show()
+
+    # A host program's console, such as KLayout's, is no file and may be written to only by the calling thread.
+    ticker = threading.Thread(target=tick if isinstance(sys.stderr, io.IOBase) else None, daemon=True)
+    ticker.start()
+    try:
+        with listening(line):
+            yield
+    finally:
+        is_over.set()
+        ticker.join()
+        line.erase()
+
+
+def erase_progress() -> None:
+    """Make way for a message."""
+    if isinstance(line := _listener.get(), _Line):
+        line.erase()
+
+
+def on_stderr(text: str) -> None:
+    # A message that cannot be shown must not change the outcome.
+    with suppress(OSError, AttributeError, ValueError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+class _Line:
+    """In a terminal or a notebook, one line that rewrites itself. In a log, ever fewer lines."""
+
+    def __init__(self) -> None:
+        self._start, self._wait, self._stage, self._shown = time.monotonic(), float(_QUIET), "starting", 0
+        self._caller, self._lock = threading.current_thread(), threading.Lock()
+        self._rewrites = type(sys.stderr).__module__.startswith("ipykernel")
+        with suppress(AttributeError, ValueError):
+            self._rewrites |= sys.stderr.isatty()
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        self._stage = f"{stage} {done}/{total}" if total else stage
+        if threading.current_thread() is self._caller:
+            self.show()
+
+    def show(self) -> None:
+        with self._lock:
+            if (spent := time.monotonic() - self._start) < self._wait:
+                return
+            text = f"ring-router, {spent:.0f} s: {self._stage}"
+            if self._rewrites:
+                on_stderr(f"\r{text:{self._shown}}")
+                self._wait, self._shown = spent + _REDRAW, max(len(text), self._shown)
+            else:
+                on_stderr(text + "\n")
+                self._wait = spent * _SPARSER
+
+    def erase(self) -> None:
+        with self._lock:
+            if self._shown:
+                on_stderr(f"\r{'':{self._shown}}\r")
+            self._shown = 0

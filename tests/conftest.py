@@ -9,6 +9,8 @@ from tests.oracles.chips import frame
 RANDOM_CASES = int(os.environ.get("RANDOM_CASES", 48))
 # The router survives the crash of an engine. No test may.
 os.environ["RING_ROUTER_DEBUG"] = "1"
+# Whether progress shows would depend on the machine's speed.
+os.environ["RING_ROUTER_QUIET"] = "1"
 
 
 def pytest_generate_tests(metafunc):

@@ -14,7 +14,7 @@ from tests.oracles.chips import frame, square
 # Each part may import only from earlier lines.
 LEVELS = [
     {"progress", "interrupts", "limits", "errors"},
-    {"kernels", "crashes"},
+    {"kernels", "crashes", "cores"},
     {"solver", "model"},
     {"geometry"},
     {"design", "checks", "shape"},

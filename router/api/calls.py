@@ -1,6 +1,8 @@
 """The two calls of the package: `route` and `check`."""
 
 import dataclasses
+import math
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from inspect import signature
 from typing import Any, Literal, ParamSpec, TypeVar
@@ -34,6 +36,7 @@ from router.model.wire import Piece, pieces_of
 from router.planning.kept import without_outdated
 from router.planning.pipeline import route_design
 from router.planning.warm_up import compiling_ahead
+from router.progress import Deadline, showing
 
 LayerLike = tuple[int, int] | int | str
 Pads = LayerLike | Iterable[Any] | Mapping[str, Any]
@@ -89,6 +92,7 @@ def route(
     costly: Iterable[LayerLike | tuple[LayerLike, float]] = (),
     sheet_resistance: float | None = None,
     partial: bool = False,
+    time_limit: float | None = None,
     replace: bool = False,
     keep: bool = False,
     redo: str | Iterable[str] = (),
@@ -148,6 +152,7 @@ def route(
         costly: Layers that wires cross only briefly, each alone or as (layer, factor). The default factor is 20.
         sheet_resistance: In ohms per square; gives each net its `ohms`.
         partial: Return as many nets as fit, instead of raising `NotRouted`.
+        time_limit: In seconds. When it runs out, the routing is not found, or `partial` keeps what was done.
         replace: Route afresh where this router has drawn wires before.
         keep: Leave those in place that still meet the job, and route the other nets.
         redo: With `keep`: patterns of the names of nets that are routed afresh.
@@ -162,7 +167,7 @@ def route(
         InternalError: The router itself failed, and no other method gave an answer.
     """
     options = dict(locals())
-    with keeping_interrupts(), compiling_ahead():
+    with keeping_interrupts(), showing(), compiling_ahead():
         routing = _routed(options)
     if routing.status != "routed" and not partial:
         raise NotRouted(routing)
@@ -170,7 +175,7 @@ def route(
 
 
 def _routed(options: Mapping[str, Any]) -> Routing:
-    loaded, notes = load(options), list[str]()
+    started, loaded, notes = time.monotonic(), load(options), list[str]()
     job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)
     if artwork.earlier and not (job.replace or job.keep):
         raise InputError(
@@ -185,7 +190,8 @@ def _routed(options: Mapping[str, Any]) -> Routing:
     require_wires_in_this_cell(design, artwork, job.keep or job.replace)
     is_grid_unknown = cells.is_gdstk(options["layout"]) and options["precision"] is _ASSUMED and job.snap_um is None
     with noting_crashes() as crashes:
-        result = route_design(design, job.partial, on_coarse_grid(design) if is_grid_unknown else None)
+        deadline = Deadline(started + (job.time_limit or math.inf), job.partial)
+        result = route_design(design, on_coarse_grid(design) if is_grid_unknown else None, deadline)
     if is_grid_unknown and result.outcome.drawn and (grid := result.design.rules.snap) < COARSEST_LIBRARY_GRID_NM:
         warn(f"these wires need a grid of {grid} nm. State the library's with precision=library.precision.")
     if job.keep and artwork.earlier and result.problems:
@@ -218,6 +224,7 @@ def _with_parameters_of(model: Callable[P, Any]) -> Callable[[Callable[..., R]],
 
 
 @_with_parameters_of(route)
+@showing()
 def check(*layout: Any, **options: Any) -> Findings:
     """The opens, shorts and rule violations of a routed layout. The arguments are those of `route`."""
     loaded = load(signature(route).bind(*layout, **options).arguments)

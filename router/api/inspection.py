@@ -21,12 +21,14 @@ from router.model.arrays import Points
 from router.model.names import listed, position
 from router.model.nets import Pad, pad_name
 from router.model.values import Layer, layer_name, parse_layer, parse_layers, parse_size
+from router.progress import showing
 
 # Without --inner and --outer, only layers this small are searched for pads.
 _MOST_SHAPES = 20_000
 _MOST_PADS = 2_000
 
 
+@showing()
 def inspect(
     layout: PathLike,
     *,

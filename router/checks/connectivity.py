@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 
 import klayout.db as db
 import numpy as np
 import shapely
 
 from router.errors import Problem
-from router.geometry.conduction import Metal, is_contact
-from router.geometry.regions import polygons_of, to_shapes
+from router.geometry.conduction import Metal, are_contacts
+from router.geometry.regions import polygons_of, to_shape
 from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
 from router.model.groups import distinct, groups_of
 from router.model.names import listed, position
@@ -45,7 +45,7 @@ class Circuit:
 
     def __init__(self, design: Design, metal: Mapping[Layer, db.Region]) -> None:
         self.design, polygons = design, {layer: polygons_of(region) for layer, region in metal.items()}
-        shapes = {layer: [to_shapes(db.Region(polygon))[0] for polygon in own] for layer, own in polygons.items()}
+        shapes = {layer: list(map(to_shape, own)) for layer, own in polygons.items()}
         self._links = list[tuple[Node, Node]]()
         for layer, level in design.levels.items():
             pads, wires = shapely.STRtree([pad.drawn for pad in level.pads]), shapely.STRtree(shapes[layer])
@@ -89,15 +89,15 @@ class Circuit:
             spare = [pad for pad in pads if pad not in self._row_at]
             if len(nets) == 1 and nets[0].end is None and spare[:1] and spare[0] in outer:
                 spare.pop(0)
-            places = tuple(design.place(piece.shape.exterior.coords) for piece in pieces)
+            places = (design.place(piece.shape.exterior.coords) for piece in pieces)
             is_short = spare or len({row.net.signal for row in nets}) > 1
             if pieces and len(pads) > 1 and is_short:
                 message = f"A short joins the pads {listed(pad_at(design.pads[pad], design.dbu_um) for pad in pads)}."
-                problems.append(Problem("short", message, tuple(row.name for row in nets), places))
+                problems.append(Problem("short", message, tuple(row.name for row in nets), tuple(places)))
             elif not pads:
                 where = position(pieces[0].shape.exterior.coords[0], design.dbu_um)
-                problems.append(Problem("open", f"The piece of wire at {where} um touches no pad.", (), places))
-        grazing = {link for link in self._links if link[0][0] in design.levels and not self._is_contact(*link)}
+                problems.append(Problem("open", f"The piece of wire at {where} um touches no pad.", (), tuple(places)))
+        grazing = self._grazing()
         conducting = groups_of([*(link for link in self._links if link not in grazing), *self._given])
         for row in rows:
             goals, start = [(_PAD, pad) for pad in (outer if row.end is None else [row.end])], (_PAD, row.start)
@@ -139,6 +139,15 @@ class Circuit:
         rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
         return tuple({row.net: row for row in rows}.values())
 
-    def _is_contact(self, wire: Node, pad: Node) -> bool:
-        conductor, level = self.conductors[wire[0]][wire[1]], self.design.levels[wire[0]]
-        return is_contact(conductor.shape, level.pads[pad[1]], conductor.width, level.spacing)
+    def _grazing(self) -> set[tuple[Node, Node]]:
+        """The wires that touch a pad, but make no contact with it."""
+        grazing = set[tuple[Node, Node]]()
+        for layer, level in self.design.levels.items():
+            links = [(wire, pad) for wire, pad in self._links if wire[0] == layer]
+            wires, pads = (
+                [self.conductors[layer][wire[1]] for wire, _ in links],
+                [level.pads[pad[1]] for _, pad in links],
+            )
+            are_good = are_contacts([own.shape for own in wires], pads, [own.width for own in wires], level.spacing)
+            grazing.update(compress(links, ~are_good))
+        return grazing

@@ -37,7 +37,7 @@ def net_violations(
         asked = net.net_class
         if asked.corridor >= 0:
             corridor = design.corridors[asked.corridor]
-            outside = _exposed(design, own) - to_region(shapely.get_parts(corridor.shape)).sized(1)
+            outside = _exposed(design, own) - to_region(shapely.get_parts(corridor.drawn)).sized(1)
             yield from problems_from(design, area_findings("corridor", f"leaves {corridor.source}", outside), own, "")
         if asked.through:
             yield from _points(design, net, own)

@@ -1,6 +1,7 @@
 """Width, spacing, clearance, angle and grid rules, measured by KLayout's engine."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from itertools import islice
 
 import klayout.db as db
@@ -33,7 +34,7 @@ def rule_violations(
     findings = (
         *_widths(design, conductors),
         *_spaces(design, wires, pads),
-        *_clearances(design, wires - pads, pads, conductors),
+        *_clearances(design, pads, conductors),
         *(finding for view, own in forms for finding in vertex_findings(view, own)),
         *short_straights(design, conductors),
         *islice(short_edges(design, wires, pads + to_region(landings)) if rules.min_edge else (), _MOST_REPORTED),
@@ -83,14 +84,14 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
     metal, how = (wires + pads + other).merged(), (spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
     is_plain = other.is_empty() and all(pad.shape is pad.drawn for pad in design.pads)
     # Slanted edges move a little when they are merged with a pad.
-    new_edges = (wires.edges() - pads).extended(2, 2, 2, 2, False)
+    new_edges = cache(lambda: (wires.edges() - pads).extended(2, 2, 2, 2, False))
     edges = metal.edges()
     edges.merged_semantics = False
     if is_plain:
         found = edges.space_check(*how)
     else:
         # A ragged outline has gaps without end within itself, and none of them is the wires' doing.
-        own, rest = edges.split_interacting(new_edges)
+        own, rest = edges.split_interacting(new_edges())
         own.merged_semantics = False
         found = own.space_check(*how) + _too_near(own, rest, spacing, CORNER_ANGLE)
     if not found.is_empty():
@@ -98,24 +99,30 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
         solid = metal if is_plain else (wires + to_region(pad.shape for pad in design.pads) + other).merged()
         found = solid.interacting(found.edges()).space_check(*how)
         complaint = f"a gap or notch of {{}}, below {design.um(spacing):g} um,"
-        yield from pair_findings("spacing", complaint, found.interacting(new_edges), design)
-    yield from area_findings("short", "touches other metal", other.interacting(wires).and_(wires.sized(1)))
+        yield from pair_findings("spacing", complaint, found.interacting(new_edges()), design)
+    if not (touching := other.interacting(wires)).is_empty():
+        yield from area_findings("short", "touches other metal", touching & wires.sized(1))
 
 
-def _clearances(
-    design: Design, exposed: db.Region, pads: db.Region, conductors: Sequence[Conductor]
-) -> Iterator[Finding]:
+def _clearances(design: Design, pads: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+    tree = shapely.STRtree([conductor.shape for conductor in conductors])
+
+    def exposed_near(shapes: Sequence[shapely.Geometry], distance: int) -> db.Region:
+        near = np.unique(tree.query(np.array(shapes, object), "dwithin", distance + 2)[1])
+        return db.Region([conductors[number].polygon for number in near]) - pads
+
     for blocks in design.blocks:
         if not blocks.is_metal and blocks.shapes:
-            blocked = to_region(blocks.shapes)
+            blocked, exposed = to_region(blocks.shapes), exposed_near(blocks.shapes, design.margin(blocks))
             yield from area_findings("clearance", f"overlaps {blocks.source}", exposed & blocked)
             if design.margin(blocks):
                 complaint = f"{{}} from {blocks.source}, below {design.um(design.margin(blocks)):g} um,"
                 bound = _away_from_contacts(design, blocks, conductors) - pads if blocks.is_device else exposed
                 found = _too_near(bound.edges(), blocked.edges(), design.margin(blocks), 90)
                 yield from pair_findings("clearance", complaint, found, design)
-    trespass = {"leaves the boundary": exposed - to_region([design.boundary]).sized(1)}
-    trespass["enters the core"] = exposed & to_region(design.cores).sized(-1)
+    outside = shapely.box(*shapely.total_bounds([design.boundary, *tree.geometries])) - design.boundary
+    trespass = {"leaves the boundary": exposed_near([outside], 0) - to_region([design.boundary]).sized(1)}
+    trespass["enters the core"] = exposed_near(design.cores, 0) & to_region(design.cores).sized(-1)
     for complaint, area in trespass.items():
         if not area.is_empty():
             # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.

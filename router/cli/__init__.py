@@ -31,6 +31,8 @@ def run() -> NoReturn:
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), stop)
     gc.set_threshold(500_000, 50, 50)
+    # No matrix here is large, and idle threads of OpenBLAS would spin on the other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main(owns_process=True)
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, AttributeError):

@@ -13,6 +13,8 @@ from router.model.arrays import Ints, Points
 from router.model.groups import distinct, groups_of
 from router.model.nets import Pad
 
+# Of the length of its convex hull.
+_LONGEST_ROW = 1.6
 _LONGEST_TOUR = 1500
 # Clusters are this many times as far from each other as the pads within them.
 _APART = 1.3
@@ -194,7 +196,8 @@ def _single_row(centres: Points, hull: shapely.Polygon) -> shapely.Polygon | Non
     if (shapely.distance(hull.exterior, points) < 0.25 * nearest).all():
         outline = shapely.Polygon(centres[np.argsort(shapely.line_locate_point(hull.exterior, points), kind="stable")])
         return outline if outline.is_valid else None
-    if len(centres) > _LONGEST_TOUR or _is_packed(centres):
+    # No tour is shorter than the steps to the nearest neighbours.
+    if len(centres) > _LONGEST_TOUR or nearest.sum() > _LONGEST_ROW * hull.length or _is_packed(centres):
         return None
     order = shortest_tour(centres)
     place, (one, other) = np.argsort(order), _neighbours(centres)
@@ -202,7 +205,7 @@ def _single_row(centres: Points, hull: shapely.Polygon) -> shapely.Polygon | Non
     # In an array or a second row, most pads have a close neighbour from elsewhere on the tour.
     crowded = len(np.unique(one[np.minimum(apart, len(order) - apart) > 2]))
     outline = shapely.Polygon(centres[order])
-    if crowded > 0.05 * len(order) or outline.length > 1.6 * hull.length or not outline.is_valid:
+    if crowded > 0.05 * len(order) or outline.length > _LONGEST_ROW * hull.length or not outline.is_valid:
         return None
     # A tour through a sparse array is a snake, with no room inside.
     return outline if shapely.maximum_inscribed_circle(outline).length >= 1.05 * np.median(nearest) else None

@@ -32,7 +32,7 @@ def guides_of(design: Design, artwork: Artwork, layer: Layer) -> dict[Net, Guide
             where = position(area.exterior.coords[0], design.dbu_um)
             raise InputError(f"the guide at {where} um does not touch all pads of any net")
         for net in nets:
-            found[net].append(Corridor(area, f"its guide on {layer_name(layer)}"))
+            found[net].append(Corridor(area, area, f"its guide on {layer_name(layer)}"))
     if twice := [net.name for net, own in found.items() if len(own) > 1]:
         raise InputError(f"the net {twice[0]} has more than one guide on {layer_name(layer)}")
     return {net: own for net, (own,) in found.items()}

@@ -46,7 +46,8 @@ def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
                     where = f"{layer_name(table.within)} does not reach the pad {design.pad_label(pad)} of {net.name}"
                     raise InputError(f"{name}: the corridor {where}")
             asked["corridor"] = len(corridors)
-            corridors.append(Corridor(shapely.MultiPolygon(shapes), f"the corridor {layer_name(table.within)}"))
+            area = shapely.MultiPolygon(shapes)
+            corridors.append(Corridor(area, area, f"the corridor {layer_name(table.within)}"))
         if table.pair_gap:
             asked["pair"] = _pair(nets, name, [classes[net] for net in nets])
         for net in nets:
@@ -144,11 +145,15 @@ def _with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
     design = replace(design, links=tuple(map(ruled, design.links)), connected=tuple(map(ruled, design.connected)))
     class_at = {pad: net.net_class for pad, net in design.net_by_pad().items()}
     pads = tuple(_with_wishes(design, pad, class_at.get(at, NetClass())) for at, pad in enumerate(design.pads))
-    # A wire ends in its pad, wherever its corridor may stop.
+    # A wire ends in its pad, wherever its corridor may stop. It keeps the fringe from the edge of both.
     corridors = [
         one._replace(
             shape=shapely.union_all(
-                [one.shape, *(pads[at].shape.buffer(design.widest, join_style="mitre") for at in own)], grid_size=1
+                [
+                    one.shape,
+                    *(pads[at].shape.buffer(design.fringe + design.rules.snap, join_style="mitre") for at in own),
+                ],
+                grid_size=1,
             )
         )
         for number, one in enumerate(design.corridors)

@@ -1,12 +1,15 @@
 """Route any pads: the solver takes each bundle, its paths seed the sketch, and the search threads what is left."""
 
+from functools import partial
+
 from router.assign.bundles import Bundle, find_bundles
+from router.cores import in_processes
 from router.embed.grid.exact import solve_bundle
 from router.embed.offers import Offers, Solved
 from router.embed.weave.threads import thread_wires
 from router.model.design import Design
 from router.model.wire import Wire
-from router.progress import advance
+from router.progress import advance, is_cut_short
 from router.shape.board import Board
 
 # Each needs a grid of its own, and gives only a certificate: the search finds a lone link's way as well.
@@ -30,11 +33,16 @@ def _solved(design: Design, bundles: list[Bundle]) -> list[list[Wire]]:
     if design.is_ring_job and not (may_be_optimal and 2 * len(bundles) <= count):
         # The wires of an array pass between its pads, and so across any slit.
         return []
-    stated, solved = {link.pads for link in design.links}, []
-    for number, bundle in enumerate(bundles):
-        advance("solving bundles", number, len(bundles))
-        if len(bundle.links) > 1 or may_be_optimal:
-            wires = solve_bundle(design, bundle)
-            solved.append([wire if wire.pads in stated else wire.reversed() for wire in wires])
-            may_be_optimal &= bool(wires)
+    several = [bundle for bundle in bundles if len(bundle.links) > 1]
+    solved = in_processes(partial(_wires_of, design), several, [len(bundle.links) for bundle in several])
+    may_be_optimal &= all(solved)
+    for bundle in (bundle for bundle in bundles if may_be_optimal and len(bundle.links) == 1):
+        solved.append(_wires_of(design, bundle))
+        may_be_optimal = bool(solved[-1])
     return [wires for wires in solved if wires]
+
+
+def _wires_of(design: Design, bundle: Bundle) -> list[Wire]:
+    advance("solving bundles", is_search=False)
+    stated, wires = {link.pads for link in design.links}, [] if is_cut_short() else solve_bundle(design, bundle)
+    return [wire if wire.pads in stated else wire.reversed() for wire in wires]

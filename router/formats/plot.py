@@ -89,7 +89,7 @@ def _layout(axes: "Axes", design: Design, pieces: Sequence[Piece]) -> None:
     _fill(axes, design, [shape for blocks in design.keep_outs for shape in blocks.shapes], "blocks", color=_BLOCK)
     costly = [part for own in design.costly for part in shapely.get_parts(shapely.orient_polygons(own.shape))]
     _fill(axes, design, costly, "costly", color=_BLOCK, alpha=0.5)
-    corridors = [part for own in design.corridors for part in shapely.get_parts(own.shape)]
+    corridors = [part for own in design.corridors for part in shapely.get_parts(own.drawn)]
     _fill(axes, design, corridors, "corridors", linestyle=(0, (6, 1, 1, 1, 1, 1)), **fence)
     if points := [point for own in design.classes for point in own.through]:
         axes.plot(*np.transpose(points) * design.dbu_um, "k+", label="points to pass", zorder=3)

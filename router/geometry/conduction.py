@@ -7,6 +7,8 @@ from itertools import product
 import numpy as np
 import shapely
 
+from router.geometry.plane import directions
+from router.model.arrays import Mask
 from router.model.groups import distinct, groups_of
 from router.model.nets import Link, Pad
 from router.model.stack import Stack
@@ -22,6 +24,7 @@ _FULL_WIDTH = 0.9
 _LEAST_DEPTH = 0.2
 # In database units: what rounding can take from either side of a slanted wire.
 _ROUNDING = 1.5
+_WAYS = directions(8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +100,24 @@ def _conducts(one: shapely.Polygon, other: shapely.Polygon, is_cut: bool) -> boo
 def _pad_groups(links: Sequence[Sequence[_Node]]) -> list[list[int]]:
     groups = [sorted(number for kind, number in group if kind == _PAD) for group in distinct(groups_of(links))]
     return [group for group in groups if len(group) > 1]
+
+
+def are_contacts(wires: Shapes, pads: Sequence[Pad], widths: Sequence[int], spacing: int) -> Mask:
+    """`is_contact` for many. Most overlaps have corners on the pad's rim a full width apart, and room in the middle."""
+    both, sizes = np.array([wires, [pad.drawn for pad in pads]], object), np.array(widths)
+    both[~shapely.is_valid(both)] = None
+    overlaps = shapely.intersection(*both)
+    corners, owner = shapely.get_coordinates(overlaps, return_index=True)
+    is_on_rim = shapely.dwithin(shapely.boundary(both[1])[owner], shapely.points(corners), 1)
+    farthest = np.full((len(pads), len(_WAYS)), -np.inf)
+    np.maximum.at(farthest, owner[is_on_rim], corners[is_on_rim] @ _WAYS.T)
+    middles = shapely.centroid(overlaps)
+    are_good: Mask = np.add(*np.hsplit(farthest, 2)).max(axis=1) >= _FULL_WIDTH * sizes
+    are_good &= (shapely.area(overlaps) > 0) & shapely.contains(overlaps, middles)
+    are_good &= shapely.distance(shapely.boundary(overlaps), middles) > _LEAST_DEPTH * sizes / 2
+    for row in np.flatnonzero(~are_good).tolist():
+        are_good[row] = is_contact(wires[row], pads[row], widths[row], spacing)
+    return are_good
 
 
 def is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bool:

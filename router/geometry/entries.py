@@ -140,6 +140,11 @@ def make_port(
     overlap = min(2 * half, thickness / 2)
     right, left = (_crossing(index, pad, dx, dy, offset - side, top), _crossing(index, pad, dx, dy, offset + side, top))
     covered = min(right, left)
+    # Near a corner, a side that is not quite square to the pad comes out again through its flank.
+    bared = max(
+        _crossing(index, pad, dx, dy, offset - side, right - 1e-3),
+        _crossing(index, pad, dx, dy, offset + side, left - 1e-3),
+    )
     if _leaves_sliver(index, pad, dx, dy, offset, -side, right) or _leaves_sliver(
         index, pad, dx, dy, offset, side, left
     ):
@@ -171,7 +176,7 @@ def make_port(
         port.end_x, port.end_y = (round((x - behind * dx) / snap) * snap, round((y - behind * dy) / snap) * snap)
         ux, uy, run = unit(port.stub_x - port.end_x, port.stub_y - port.end_y)
         level = port.end_x * dx + port.end_y * dy
-        port.buried, port.hidden = edge - level, max(min(covered, edge) - level, 0.0)
+        port.buried, port.hidden = edge - level, max(min(covered, edge) - level, 0.0) if level >= bared else 0.0
         ax, ay = port.end_x + side * uy, port.end_y - side * ux
         bx, by = port.end_x - side * uy, port.end_y + side * ux
         if (

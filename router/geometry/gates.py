@@ -8,6 +8,7 @@ along d. Gates are candidates: `entries` tests each use of one.
 import math
 from dataclasses import replace
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
@@ -30,9 +31,12 @@ STEEPEST_FRONT = math.cos(math.radians(70))
 """An edge that falls away from a wire more steeply than this is the pad's flank, which no side should meet."""
 
 
+_known_gates = WeakKeyDictionary[Pad, dict[tuple[float, Rules], Records]]()
+
+
 def gates_of(design: Design, pad: int, width: float) -> Records:
     own = design.pads[pad]
-    gates = _gates_on_metal(design, own, width) if own.members else _gates(own, width, design.rules)
+    gates = _gates_on_metal(design, own, width) if own.members else _remembered_gates(own, width, design.rules)
     is_choosy = own.entry_width or design.rules.entry == "centre"
     if is_choosy and not _are_open(design, pad, gates, width, design.pitch(width)).any():
         # Centred and wide entries are wishes.
@@ -41,6 +45,14 @@ def gates_of(design: Design, pad: int, width: float) -> Records:
         gates = gates[is_open]
     gates["pad"] = pad
     return gates
+
+
+def _remembered_gates(pad: Pad, width: float, rules: Rules) -> Records:
+    """Each stage of a job asks for them."""
+    known = _known_gates.setdefault(pad, {})
+    if (width, rules) not in known:
+        known[width, rules] = _gates(pad, width, rules)
+    return known[width, rules].copy()
 
 
 def _are_open(design: Design, pad: int, gates: Records, width: float, ahead: float) -> Mask:
@@ -194,12 +206,12 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Records:
 
     found: list[tuple[float, ...]] = []
 
-    def add(direction: Floats, start: Floats, end: Floats) -> None:
-        dx, dy = direction
+    def add(direction: Floats, first: int, last: int) -> None:
+        (dx, dy), start, end = direction.tolist(), ring[first].tolist(), ring[last].tolist()
         low, high = sorted(point[1] * dx - point[0] * dy for point in (start, end))
         size, middle = high - low, (low + high) / 2
         # Where a side meets the edge between grid points, it keeps a little away from the corners.
-        exact = not dx * dy and (start == end).any()
+        exact = not dx * dy and (start[0] == end[0] or start[1] == end[1])
         inset = half + (0 if exact else 3 * rules.snap + SLIVER)
         low, high = low + inset, high - inset
         if not dx * dy:
@@ -207,30 +219,28 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Records:
         if low > high:
             # Off its middle, a wire must still cover the pad's tip and stay within the pad's width.
             across = ring[:, 1] * dx - ring[:, 0] * dy
-            ends = across.min() + half, across.max() - half
-            middle = float(np.clip(middle, *ends)) if ends[0] <= ends[1] else sum(ends) / 2
-            play = max(0, min(half - size / 2, middle - across.min() - half, across.max() - middle - half)) / 2
+            right, left = float(across.min()) + half, float(across.max()) - half
+            middle = min(max(middle, right), left) if right <= left else (right + left) / 2
+            play = max(0, min(half - size / 2, middle - right, left - middle)) / 2
             low, high = middle - play, middle + play
             if not dx * dy:
                 low, high = (round(value / rules.snap) * rules.snap for value in (low, high))
-        found.append((dx, dy, low, high, float(np.max([start @ direction, end @ direction])), size))
+        found.append((dx, dy, low, high, max(x * dx + y * dy for x, y in (start, end)), size))
 
-    for direction in headings:
-        facing = normals @ direction
-        square = not direction[0] * direction[1]
-        on_edge = (facing > _SQUARE_ENOUGH) & ((lengths >= 2 * half) | (convex & np.roll(convex, -1)))
-        # A wire much wider than a small facet would enter a corner rather than an edge.
-        flush = square | (lengths >= 1.5 * half) | (rounded & np.roll(rounded, -1))
-        for edge in np.flatnonzero(on_edge & flush):
-            if lengths[edge] >= 2 * half or facing[edge] >= facing[on_edge].max():
-                add(direction, ring[edge], ring[edge] + sides[edge])
-        across = normals[:, 0] * direction[1] - normals[:, 1] * direction[0]
-        tips = convex & (np.roll(across, 1) > 0) & (across < 0) & ~on_edge & ~np.roll(on_edge, 1)
-        for tip in np.flatnonzero(tips & (rounded | square)):
-            add(direction, ring[tip], ring[tip])
+    # A row for each heading, and a column for each edge or its first corner.
+    facing, across = headings @ normals.T, headings[:, ::-1] * (1, -1) @ normals.T
+    square = ~headings.all(axis=1, keepdims=True)
+    on_edge = (facing > _SQUARE_ENOUGH) & ((lengths >= 2 * half) | (convex & np.roll(convex, -1)))
+    # A wire much wider than a small facet would enter a corner rather than an edge.
+    flush = square | (lengths >= 1.5 * half) | (rounded & np.roll(rounded, -1))
+    is_squarest = facing >= np.where(on_edge, facing, 0).max(axis=1, keepdims=True)
+    edges = on_edge & flush & ((lengths >= 2 * half) | is_squarest)
+    tips = convex & (np.roll(across, 1, axis=1) > 0) & (across < 0) & ~on_edge & ~np.roll(on_edge, 1, axis=1)
+    for heading, is_tip, corner in np.argwhere(np.stack([edges, tips & (rounded | square)], axis=1)).tolist():
+        add(headings[heading], corner, corner if is_tip else (corner + 1) % len(ring))
     if rules.angles == "any":
         flat = (lengths >= half) & ~(rounded & np.roll(rounded, -1))
-        for edge in np.flatnonzero(flat & ((normals @ headings.T).max(axis=1) <= _SQUARE_ENOUGH)):
-            add(normals[edge], ring[edge], ring[edge] + sides[edge])
+        for edge in np.flatnonzero(flat & ((normals @ headings.T).max(axis=1) <= _SQUARE_ENOUGH)).tolist():
+            add(normals[edge], edge, (edge + 1) % len(ring))
     found.sort(key=lambda gate: (bool(gate[0] * gate[1]), -gate[-1]))
     return records(GATE, *np.array(found).reshape(-1, 6).T[:5])

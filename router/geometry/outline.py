@@ -41,13 +41,23 @@ def is_clean(space: Space, wire: Wire | Lead, query: Query) -> bool:
 
 def without_straight_points(points: Points) -> Points:
     """A centre line with just its ends and its bends."""
-    while True:
-        points = points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]
-        steps = points[1:] - points[:-1]
-        turning = steps[:-1, 0] * steps[1:, 1] != steps[:-1, 1] * steps[1:, 0]
-        if turning.all():
-            return points
-        points = points[np.concatenate([[True], turning, [True]])]
+    kept = np.array(points, np.float64, order="C")
+    return kept[: _keep_bends(kept)]
+
+
+@kernel
+def _keep_bends(points: Points) -> int:
+    count = 0
+    for point in range(len(points)):
+        x, y = points[point, 0], points[point, 1]
+        while count > 1:
+            ax, ay, bx, by = points[count - 2, 0], points[count - 2, 1], points[count - 1, 0], points[count - 1, 1]
+            if (bx - ax) * (y - by) != (by - ay) * (x - bx):
+                break
+            count -= 1
+        if count != 1 or x != points[0, 0] or y != points[0, 1]:
+            points[count, 0], points[count, 1], count = x, y, count + 1
+    return count
 
 
 @step

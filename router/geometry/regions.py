@@ -12,11 +12,15 @@ from router.model.arrays import Points
 def to_shapes(region: db.Region) -> list[shapely.Polygon]:
     """The region's polygons, sorted by position, with their insides to the left of each edge."""
 
-    # Parsing a polygon's text is ten times as fast as asking for its points one by one.
-    texts = (polygon.to_s()[1:].partition(")")[0].replace(";", ",").split("/") for polygon in region.each())
-    rings = ([np.fromstring(ring, sep=",").reshape(-1, 2)[::-1] for ring in text] for text in texts)
-    shapes = [shapely.Polygon(hull, holes) for hull, *holes in rings]
+    shapes = list(map(to_shape, region.each()))
     return [shapes[index] for index in np.lexsort(shapely.bounds(shapes).reshape(-1, 4).T)]
+
+
+def to_shape(polygon: db.Polygon) -> shapely.Polygon:
+    # Parsing a polygon's text is ten times as fast as asking for its points one by one.
+    texts = polygon.to_s()[1:].partition(")")[0].replace(";", ",").split("/")
+    hull, *holes = (np.fromstring(text, sep=",").reshape(-1, 2)[::-1] for text in texts)
+    return shapely.Polygon(hull, holes) if holes else shapely.polygons(hull)
 
 
 def polygons_of(region: db.Region) -> list[db.Polygon]:

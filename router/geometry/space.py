@@ -121,8 +121,9 @@ class Space:
 
     def _rebuild(self) -> None:
         """File all edges afresh, leaving as much room again for wires to come."""
-        entries = max(len(self.index.entry), 4 * len(self.static), 1 << 16)
-        edge = np.zeros(len(self.static) + 2 * sum(map(len, self._outlines.values())) + 4096, EDGE)
+        slots = len(self.index.owner) - self.first_wire
+        entries = max(len(self.index.entry), 4 * len(self.static), 1 << 16, 1024 * slots)
+        edge = np.zeros(len(self.static) + 2 * sum(map(len, self._outlines.values())) + 4096 + 16 * slots, EDGE)
         edge[: len(self.static)] = self.static
         while True:
             self.index = self.index._replace(edge=edge, entry=np.empty((entries, 2), np.int32))

@@ -22,12 +22,14 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
+from router.kernels.compiler import Compiler
+
 Array = NDArray[Any]
 Record = Any
 """One element of an array whose type `record` made."""
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Compiler}
 _IMPORT = re.compile(r"^from (router[\w.]*) import (\([^)]*\)|.*)", re.M)
 _IS_UNCOMPILED = bool(numba.config.DISABLE_JIT)
 _with_kernels: set[str] = set()

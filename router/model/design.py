@@ -87,7 +87,10 @@ class Costly(NamedTuple):
 
 
 class Corridor(NamedTuple):
+    """Wires are routed in `shape`, which takes in their pads, and are checked against what was `drawn`."""
+
     shape: Geometry
+    drawn: Geometry
     source: str
 
 

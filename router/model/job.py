@@ -167,6 +167,7 @@ class Job:
     costly: Avoided = _option("L/D[:F]", "wire over this layer counts F times (default: 20)", parse_costly, ())
     sheet_resistance: float | None = _option("OHMS", "per square; puts ohms in the report", parse_size, None, "route")
     partial: bool = _option("", "write as many nets as fit; still exits 1", None, False, "route")
+    time_limit: float | None = _option("SECONDS", "give up after so long", parse_size, None, "route")
     replace: bool = _option("", "redo the wires of an earlier run", None, False, "route")
     keep: bool = _option("", "keep the earlier wires that still meet the job, and route the rest", None, False, "route")
     redo: tuple[str, ...] = _option("GLOB", "with --keep: route these nets afresh", parse_patterns, (), "route")

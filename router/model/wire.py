@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -34,7 +35,11 @@ class Wire:
     points: Points
     ends: tuple[End, End]
 
-    @property
+    def __post_init__(self) -> None:
+        # Kernels would be compiled once more for another layout in memory.
+        object.__setattr__(self, "points", np.ascontiguousarray(self.points, np.float64))
+
+    @cached_property
     def length(self) -> float:
         """From pad edge to pad edge."""
         return length_of(self.points) - self.ends[0].buried - self.ends[1].buried

@@ -1,6 +1,7 @@
 """The coarsest rules at which a job that failed does route."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from router.embed.gaps.verdict import largest_scale
@@ -9,6 +10,7 @@ from router.model.design import Design
 from router.model.stack import NetClass
 from router.planning.choice import any_routing
 from router.planning.finishing import is_legal
+from router.progress import OutOfTime
 
 # Of the largest scale that the gaps allow: stubs, angles and rounding take the rest.
 _SHARES = 0.99, 0.96, 0.88, 0.7, 0.5
@@ -37,8 +39,11 @@ def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design |
 
 def _routed_at(design: Design, scale: float) -> Design | None:
     finer = _scaled(design, scale)
-    attempt = any_routing(finer)
-    return finer if attempt.is_complete and is_legal(finer, attempt) else None
+    # A proof stands without advice.
+    with suppress(OutOfTime):
+        attempt = any_routing(finer)
+        return finer if attempt.is_complete and is_legal(finer, attempt) else None
+    return None
 
 
 def _scaled(design: Design, scale: float) -> Design:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from router.embed.offers import Engine, Sketched, Solved
 from router.model.attempt import Attempt, Congested, Shut
 from router.model.design import Design
+from router.progress import is_cut_short, while_time_lasts
 from router.shape.drawing import Drawing, draw, redraw
 from router.shape.tighten import tightened
 
@@ -13,7 +14,7 @@ from router.shape.tighten import tightened
 def attempt_by(engine: Engine, design: Design) -> Attempt:
     """The first offer that comes out clean or is a proof; or else the one with most wires."""
     offers, failures = engine(design), list[Attempt]()
-    with suppress(StopIteration):
+    with suppress(StopIteration), while_time_lasts():
         offer = next(offers)
         while True:
             drawing = Drawing(())
@@ -27,6 +28,8 @@ def attempt_by(engine: Engine, design: Design) -> Attempt:
             if attempt.is_complete or attempt.proved:
                 return attempt
             failures.append(attempt)
+            if is_cut_short():
+                break
             offer = offers.send(drawing)
     return max(failures, key=lambda attempt: len(attempt.wires), default=Attempt())
 

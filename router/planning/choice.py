@@ -7,7 +7,7 @@ from router.design.kind import for_proofs, has_two_faces, order_is_forced
 from router.embed.bundled import route_bundles
 from router.embed.gaps.levels import route_by_gaps
 from router.embed.gaps.verdict import has_narrows, refuse
-from router.embed.grid.exact import route_on_grid
+from router.embed.grid.exact import route_on_grid, route_on_sparse_grid
 from router.embed.offers import Engine
 from router.embed.weave.threads import thread_wires
 from router.errors import InputError
@@ -24,7 +24,8 @@ _LARGE_ARRAY = 300
 
 def engines_for(design: Design) -> list[Engine]:
     if has_two_faces(design):
-        return [route_on_grid, route_by_gaps, *([_for_any_pads(design)] if _may_weave(design) else [])]
+        sparse: list[Engine] = [route_on_sparse_grid] if design.core is not None and design.pairing == "nets" else []
+        return [*sparse, route_on_grid, route_by_gaps, *([_for_any_pads(design)] if _may_weave(design) else [])]
     if design.pairing == "order":
         raise InputError(
             "the inner pads form an array or several rings, which have no cyclic order. Use the pairing 'free', or "
@@ -33,6 +34,10 @@ def engines_for(design: Design) -> list[Engine]:
     if design.pairing == "free":
         return [thread_wires, route_on_grid] if len(design.links) > _LARGE_ARRAY else [route_on_grid, thread_wires]
     return [route_bundles]
+
+
+def is_quicker_than_the_verdict(design: Design, engine: Engine) -> bool:
+    return engine is route_on_sparse_grid or (engine is route_on_grid and design.is_cluttered)
 
 
 def verdict_on(design: Design) -> Attempt:

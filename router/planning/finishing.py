@@ -68,6 +68,6 @@ def _judged(design: Design, drawn: Sequence[Drawn]) -> Finished:
 
 
 def _faults(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:
-    advance("checking the wires")
+    advance("checking the wires", is_search=False)
     metal = {design.layer: outlines_region(one.outline for one in drawn)}
     return violations(design, metal, [one.wire.link for one in drawn])

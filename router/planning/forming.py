@@ -79,7 +79,7 @@ def _shaped(design: Design, plain: Outcome) -> Outcome:
 
 
 def _faults(design: Design, outcome: Outcome) -> list[Problem]:
-    advance("checking the wires")
+    advance("checking the wires", is_search=False)
     return faults_of(design, outcome.drawn, outcome.vias, is_whole=True) or list(_unequal(design, outcome))
 
 

@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import shapely
 
 from router.assign.bundles import find_bundles
 from router.assign.layers.sites import Sites
+from router.cores import in_processes
 from router.embed.grid.exact import solve_bundle
 from router.geometry.outline import drawn_evenly, exposed_outline
 from router.geometry.regions import outlines_region, to_region, to_shapes
@@ -16,7 +18,7 @@ from router.model.design import Blocks, Design
 from router.model.stack import NetClass
 from router.model.values import layer_name
 from router.model.wire import Drawn, Wire
-from router.progress import advance
+from router.progress import advance, is_cut_short
 from router.shape.board import Board
 from router.shape.contacts import with_ends_joined, with_ends_rounded
 from router.shape.fences import fences_round
@@ -35,11 +37,19 @@ def wires_on(design: Design, levels: Sequence[Sites]) -> list[Drawn]:
     jobs, wires = [level.job() for level in used], [list(level.wires) for level in used]
     fences = fences_round(design, [wire for own in wires for wire in own])
     kinds = {own.surroundings for own in design.classes}
+
+    def tightened(number: int, solves: bool) -> list[Wire]:
+        derived = *jobs[number].derived, *fences, *_of_other_levels(design, used, wires, number)
+        return _tightened(replace(jobs[number], derived=derived), wires[number], solves)
+
     for count in range(_MOST_ROUNDS if design.stack.overlap is not None else min(len(kinds), _ROUNDS_AMONG_KINDS)):
         before = sum(wire.length for own in wires for wire in own)
-        for number, job in enumerate(jobs):
-            job = replace(job, derived=(*job.derived, *fences, *_of_other_levels(design, used, wires, number)))
-            wires[number] = _tightened(job, wires[number], solves=not count)
+        if design.stack.overlap is None:
+            work = partial(tightened, solves=not count)
+            wires[:] = in_processes(work, range(len(jobs)), list(map(len, wires)))
+        else:
+            for number in range(len(jobs)):
+                wires[number] = tightened(number, solves=not count)
         if before - sum(wire.length for own in wires for wire in own) < _WORTH_A_ROUND * before:
             break
     drawn = {run.rank: one for level, own in zip(used, wires) for run, one in zip(level.runs, _polygons(level, own))}
@@ -71,10 +81,10 @@ def _with_bundles_solved(job: Design, wires: Sequence[Wire]) -> list[Wire]:
     bundles = [bundle for bundle in find_bundles(job) if len(bundle.links) >= _LEAST_BUNDLE]
     outlines = {pads: shapely.Polygon(exposed_outline(space, wire)) for pads, wire in now.items() if bundles}
     for done, bundle in enumerate(bundles):
-        advance("solving bundles", done, len(bundles))
+        advance("solving bundles", done, len(bundles), is_search=False)
         own = [frozenset(link.pads) for link in bundle.links]
         others = [outline for pads, outline in outlines.items() if pads not in own]
-        solved = solve_bundle(replace(job, laid=(*job.laid, *others)), bundle)
+        solved = [] if is_cut_short() else solve_bundle(replace(job, laid=(*job.laid, *others)), bundle)
         if solved and sum(wire.length for wire in solved) <= _AS_SHORT * sum(now[pads].length for pads in own):
             for pads, wire in zip(own, solved):
                 now[pads] = wire if wire.pads == now[pads].pads else wire.reversed()

@@ -24,7 +24,7 @@ from router.planning.diagnosis import buried_pads, diagnose_rejected, shut_pad
 from router.planning.level_wires import wires_on
 from router.planning.planes import homes_of, route_in_planes
 from router.planning.salvage import passing
-from router.progress import advance
+from router.progress import advance, is_cut_short
 
 
 def route_stack(design: Design, route: Router) -> Outcome:
@@ -37,7 +37,7 @@ def route_stack(design: Design, route: Router) -> Outcome:
     if (
         _is_planar(design)
         and (planar := in_planes())
-        and not (planar.failure and (_may_cross(design) or design.largest_spacing))
+        and not (planar.failure and (_may_cross(design) or design.largest_spacing) and not is_cut_short())
     ):
         return planar
     weighed = negotiated(replace(design, links=tuple(paired(design))))
@@ -103,7 +103,7 @@ def negotiated(design: Design) -> Outcome:
         return Outcome([*bridges, *drawn], [via for course in courses for path in course.paths for via in path.vias])
 
     def faults_in(outcome: Outcome) -> list[Problem]:
-        advance("checking the wires")
+        advance("checking the wires", is_search=False)
         return faults_of(design, outcome.drawn, outcome.vias)
 
     def salvage() -> Outcome:

@@ -13,10 +13,11 @@ from router.model.design import Design
 from router.model.outcome import Failure, Outcome
 from router.model.wire import beside
 from router.planning.attempts import attempt_by
-from router.planning.choice import engines_for, rival_of, verdict_on
+from router.planning.choice import engines_for, is_quicker_than_the_verdict, rival_of, verdict_on
 from router.planning.diagnosis import diagnose, diagnose_rejected
 from router.planning.finishing import Finished, finish, with_bridges
 from router.planning.partial import fullest, most_nets
+from router.progress import while_time_lasts
 
 
 def route_pairs(design: Design) -> Outcome:
@@ -46,12 +47,12 @@ def _first_clean(
 
     @cache
     def verdict() -> Attempt:
-        with surviving(crashes):
+        with surviving(crashes), while_time_lasts():
             return judge(design)
         return Attempt()
 
-    for number, engine in enumerate(engines):
-        if (number or not design.is_cluttered) and verdict().proved:
+    for engine in engines:
+        if not is_quicker_than_the_verdict(design, engine) and verdict().proved:
             break
         with surviving(crashes):
             if not (attempt := attempt_by(engine, rest)).is_complete:
@@ -60,7 +61,7 @@ def _first_clean(
             if (best := finished(attempt)).faults:
                 rejected.append(best)
                 continue
-            with surviving(crashes):
+            with surviving(crashes), while_time_lasts():
                 if (rival := rival_of(rest, attempt, best.length)) and (other := attempt_by(rival, rest)).is_complete:
                     best = min(best, finished(other), key=lambda one: (bool(one.faults), one.length))
             return Outcome(best.drawn, (), attempt.grid_length and attempt.grid_length + Finished(bridges).length)

@@ -9,6 +9,7 @@ from router.design.kind import fewest_to_drop
 from router.model.attempt import Attempt, Congested, Disordered, Entangled, Obstruction, Shut, Tight
 from router.model.design import Design
 from router.planning.choice import any_routing, verdict_on
+from router.progress import while_time_lasts
 
 # Nets, summed over all routings that try to take a dropped net back.
 _MOST_WORK = 500
@@ -39,8 +40,10 @@ def _thinned(design: Design) -> Attempt:
 
 
 def _tried(design: Design) -> Attempt:
-    verdict = verdict_on(design)
-    return verdict if verdict.proved else any_routing(design)
+    with while_time_lasts():
+        verdict = verdict_on(design)
+        return verdict if verdict.proved else any_routing(design)
+    return Attempt()
 
 
 def _only(design: Design, nets: list[int]) -> Design:

@@ -1,25 +1,23 @@
-"""From a design to its result: plain wires from the engines that suit it, and then their form."""
+"""From a design to its result: plain wires from the engines that suit it, and then their form.
+
+Stages that a plain job does without are imported where they begin, which spares it a tenth of its time.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from router.assign.ribbons import with_ribbons
-from router.assign.trees.growth import route_trees
-from router.assign.trees.joins import islands_of
 from router.assign.trees.trunks import with_shared_trunks
 from router.checks import faults_of
-from router.embed.weave.detours import detours
 from router.errors import InputError, Problem
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
 from router.planning.choice import verdict_on
 from router.planning.diagnosis import diagnose
-from router.planning.forming import formed, warn_of_missed_centres, warn_of_thin_leads
-from router.planning.levels import fewest_vias, negotiated, route_stack
 from router.planning.pairs import route_pairs, thread_pairs
 from router.planning.salvage import passing
-from router.progress import advance
+from router.progress import Deadline, OutOfTime, advance, ending_at, is_cut_short
 from router.shape.bound import lower_bound
 
 Status = Literal["routed", "partial", "unroutable", "not-found"]
@@ -31,40 +29,73 @@ class Result:
 
     design: Design
     status: Status
-    outcome: Outcome
-    lower_bound: float
-    fewest_vias: int
-    problems: tuple[Problem, ...]
-    refused: Outcome
+    outcome: Outcome = Outcome()
+    problems: tuple[Problem, ...] = ()
+    refused: Outcome = Outcome()
+    lower_bound: float = 0
+    fewest_vias: int = 0
 
 
-def route_design(design: Design, partial: bool = False, preferred: Design | None = None) -> Result:
-    """`preferred` is the same job under stricter rules, which is tried first."""
-    stated, problems = design, list[Problem]()
+def route_design(design: Design, preferred: Design | None, deadline: Deadline) -> Result:
+    """`preferred` is the same job under stricter rules, which is tried first.
+
+    If the deadline keeps work, so does a job that fails for any other reason.
+    """
     _require_lengths_in_reach(design)
-    design, outcome = _wires_for(preferred or design)
-    if preferred and outcome.failure:
-        design, outcome = _wires_for(stated)
-    status: Status = "routed"
-    if failure := outcome.failure:
-        proved, problems[:] = failure.explain()
-        outcome = failure.salvage() if partial else Outcome()
-        status = "partial" if outcome.drawn else "unroutable" if proved else "not-found"
-    routed = {one.wire.link.net for one in outcome.drawn}
-    if all(row.net in routed for row in design.links):
-        status, problems = "routed", []
-    if design.outer_width and (
-        formed_wires := [one for one in outcome.drawn if one.wire.link.name not in outcome.left_plain]
-    ):
-        warn_of_thin_leads(design, formed_wires)
-    if design.rules.entry == "centre" and outcome.drawn:
-        warn_of_missed_centres(design, outcome.drawn)
+    try:
+        with ending_at(deadline):
+            result = _result_for(design, preferred, deadline.keeps_work)
+    except OutOfTime:
+        result, deadline.has_cut = Result(design, "not-found"), True
+    if deadline.has_cut and result.status != "unroutable":
+        result = _out_of_time(result)
+    _warn_of_unmet_wishes(result.design, result.outcome)
     advance("bounding the length")
-    rows = [row for row in design.links if row.net in routed or not routed]
-    bound = lower_bound(stated, rows)
-    vias = fewest_vias(design) if design.stack.has_vias and status == "routed" else 0
-    refused = failure.refused if failure and failure.refused and not outcome.drawn else Outcome()
-    return Result(design, status, outcome, bound, vias, tuple(problems), refused)
+    routed = {one.wire.link.net for one in result.outcome.drawn}
+    rows = [row for row in result.design.links if row.net in routed or not (routed or deadline.has_cut)]
+    if design.stack.has_vias and result.status == "routed":
+        from router.planning.levels import fewest_vias
+
+        result = replace(result, fewest_vias=fewest_vias(result.design))
+    return replace(result, lower_bound=lower_bound(design, rows))
+
+
+def _result_for(stated: Design, preferred: Design | None, partial: bool) -> Result:
+    design, outcome = _wires_for(preferred or stated)
+    if preferred and outcome.failure and not is_cut_short():
+        design, outcome = _wires_for(stated)
+    if (failure := outcome.failure) is None:
+        return Result(design, "routed", outcome)
+    proved, problems = (False, ()) if is_cut_short() else failure.explain()
+    if not partial or not (outcome := failure.salvage()).drawn:
+        status: Status = "unroutable" if proved else "not-found"
+        return Result(design, status, problems=tuple(problems), refused=failure.refused or Outcome())
+    if {row.net for row in design.links} <= {one.wire.link.net for one in outcome.drawn}:
+        return Result(design, "routed", outcome)
+    return Result(design, "partial", outcome, tuple(problems))
+
+
+def _out_of_time(result: Result) -> Result:
+    """Even with a wire for every net, such a result is not the job's own: another machine would give another."""
+    if result.outcome.drawn:
+        status: Status = "partial"
+        message = "The wires that were done by then are checked, but may be longer or plainer than they would be."
+    else:
+        status, message = "not-found", "A routing may still exist. Raise --time-limit; --partial keeps what is done."
+    problem = Problem("time-limit", f"The time limit ran out. {message}")
+    return replace(result, status=status, problems=(problem, *result.problems))
+
+
+def _warn_of_unmet_wishes(design: Design, outcome: Outcome) -> None:
+    if not outcome.drawn or not (design.outer_width or design.rules.entry == "centre"):
+        return
+    from router.planning.forming import warn_of_missed_centres, warn_of_thin_leads
+
+    formed_wires = [one for one in outcome.drawn if one.wire.link.name not in outcome.left_plain]
+    if design.outer_width and formed_wires:
+        warn_of_thin_leads(design, formed_wires)
+    if design.rules.entry == "centre":
+        warn_of_missed_centres(design, outcome.drawn)
 
 
 def _require_lengths_in_reach(design: Design) -> None:
@@ -89,7 +120,7 @@ def _wires_for(design: Design) -> tuple[Design, Outcome]:
     routed, outcome = _plain_wires_for(plain := joined.plain())
     has_junctions = design.has_form and any(net.branches for net in design.nets)
     has_wishes = design.rules.entry == "centre" or any(pad.clear_ahead or pad.entry_width for pad in design.pads)
-    if outcome.failure and (has_wishes or has_junctions):
+    if outcome.failure and (has_wishes or has_junctions) and not is_cut_short():
         # Roomy and centred entries are wishes. The shaping may still make do with others.
         routed, outcome = _plain_wires_for(plain.with_any_entries())
     if joined.parted:
@@ -98,7 +129,11 @@ def _wires_for(design: Design) -> tuple[Design, Outcome]:
         design = joined = replace(design, links=routed.links, connected=routed.connected)
     if failure := outcome.failure:
         outcome = Outcome(failure=replace(failure, salvage=lambda: _whole_nets(routed, failure.salvage())))
-    return design, formed(joined, outcome) if design.has_form or _has_dear_runs(design, outcome) else outcome
+    if not (design.has_form or _has_dear_runs(design, outcome)):
+        return design, outcome
+    from router.planning.forming import formed
+
+    return design, formed(joined, outcome)
 
 
 def _unproved(outcome: Outcome, unfit: Sequence[Problem]) -> Outcome:
@@ -118,25 +153,26 @@ def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
 
 
 def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
-    def route(job: Design) -> Outcome:
-        is_simple = len(job.stack.levels) == 1 and not (job.is_guided or job.largest_spacing or job.has_set_lengths)
-        if job.links and not is_simple:
-            return route_stack(job, _on_one_layer)
-        outcome = _on_one_layer(job)
-        # A taut band leaves no room for the hook out of a port that faces away. The lattice does.
-        if outcome.failure and _has_ports_and_a_chance(job) and not (square := negotiated(job)).failure:
-            return square
-        return outcome
-
-    outcome = route(design)
-    if (
-        outcome.failure
-        and not design.parted
-        and (shared := with_shared_trunks(design))
-        and not (trees := route(shared)).failure
-    ):
+    outcome = _on_all_layers(design)
+    may_share = outcome.failure and not design.parted and not is_cut_short()
+    if may_share and (shared := with_shared_trunks(design)) and not (trees := _on_all_layers(shared)).failure:
         return shared, trees
     return design, outcome
+
+
+def _on_all_layers(design: Design) -> Outcome:
+    has_rules = design.is_guided or design.largest_spacing or design.has_set_lengths
+    if design.links and (len(design.stack.levels) > 1 or has_rules):
+        from router.planning.levels import route_stack
+
+        return route_stack(design, _on_one_layer)
+    outcome = _on_one_layer(design)
+    if outcome.failure and not is_cut_short() and _has_ports_and_a_chance(design):
+        from router.planning.levels import negotiated
+
+        # A taut band leaves no room for the hook out of a port that faces away. The lattice does.
+        return outcome if (square := negotiated(design)).failure else square
+    return outcome
 
 
 def _has_ports_and_a_chance(design: Design) -> bool:
@@ -151,6 +187,9 @@ def _without_trees(design: Design) -> Design:
 def _on_one_layer(design: Design) -> Outcome:
     if not any(row.net.branches for row in design.links):
         return route_pairs(design)
+    from router.assign.trees.growth import route_trees
+    from router.embed.weave.detours import detours
+
     outcome = route_trees(design, route_pairs, thread_pairs, detours)
     if (failure := outcome.failure) is None:
         return outcome
@@ -170,6 +209,8 @@ def _whole_nets(design: Design, outcome: Outcome) -> Outcome:
     trees = [net for net in design.nets if net.branches]
     if not trees or len(design.stack.levels) > 1:
         return outcome
+    from router.assign.trees.joins import islands_of
+
     broken = {net for net in trees if len(islands_of(design, net, outcome.drawn)) > 1}
     drawn = [one for one in outcome.drawn if one.wire.link.net not in broken]
     return passing(Outcome(drawn), lambda rest: faults_of(design, rest.drawn))

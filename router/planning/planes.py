@@ -6,6 +6,7 @@ from dataclasses import replace
 import shapely
 
 from router.checks import faults_of
+from router.cores import in_processes
 from router.errors import Problem
 from router.model.design import Design
 from router.model.nets import Link, Net
@@ -44,10 +45,11 @@ def route_in_planes(design: Design, route: Router) -> Outcome | None:
         return None
     # These engines know one spacing, so what they prove holds only if all nets have it.
     strictest, is_even = NetClass(spacing=design.largest_spacing), len({own.spacing for own in design.classes}) == 1
-    outcomes, row_at = (
-        [route(job.seen_by(strictest)) for job in jobs if job.links],
+    jobs, row_at = (
+        [job.seen_by(strictest) for job in jobs if job.links],
         {pad: net for net in homes for pad in net.pads},
     )
+    outcomes = in_processes(route, jobs, [len(job.links) for job in jobs])
 
     def together(parts: Sequence[Outcome]) -> Outcome:
         drawn = [_at_home(one, homes[row_at[one.wire.pads[0]]]) for part in parts for one in part.drawn]

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from router.cores import core_count
 from router.kernels.compiled import awaits_caching
 from router.model.design import Design, Rules
 from router.model.nets import Link, Net, Pad
@@ -30,7 +31,7 @@ def compiling_ahead() -> Iterator[None]:
     # Where Python is embedded or frozen, the executable is the host program.
     is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
     helper = None
-    if is_python and (os.cpu_count() or 1) > 1 and awaits_caching(taut.search):
+    if is_python and core_count() > 1 and awaits_caching(taut.search):
         search_path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         with suppress(OSError):
             helper = subprocess.Popen(

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from router.geometry.mesh import Mesh
-from router.kernels.compiled import Record, kernel, records, step
+from router.geometry.walks import next_edge
+from router.kernels.compiled import Record, kernel, step
 from router.model.arrays import Floats, Ints, Points, Records
 from router.shape.spokes import SPOKE
 
@@ -18,16 +19,30 @@ def taut_line(mesh: Mesh, steps: Ints, at: Floats | Ints, ends: Points, inset: f
 
     `at` has the place on the wire's walk of the first end, of each step, and of the last end.
     """
-    rights, lefts = mesh.ends(steps)
-    across = lefts - rights
-    across *= np.minimum(inset / np.hypot(*across.T), 0.25)[:, None]
     guards = np.empty((len(steps) + 2, 2), SPOKE)
-    guards[1:-1, 0] = records(SPOKE, *(lefts - across).T, *lefts.T, at[1:-1], 0, 0, 1)
-    guards[1:-1, 1] = records(SPOKE, *(rights + across).T, *rights.T, at[1:-1], 0, 0, -1)
-    guards[[0, -1]] = records(SPOKE, *ends.T, *ends.T, at[[0, -1]])[:, None]
     bends = np.empty(len(guards) + min(len(spokes), 4096) + 2, SPOKE)
-    line = bends[: _tighten(guards, spokes, bends)]
-    return np.column_stack([line["x"], line["y"]])
+    line = np.empty((len(bends), 2))
+    _set_guards(mesh.edge, np.array(steps, np.int64), np.array(at, np.float64), np.array(ends), float(inset), guards)
+    return line[: _tighten(guards, spokes, bends, line)].copy()
+
+
+@kernel
+def _set_guards(edges: Records, steps: Ints, at: Floats, ends: Points, inset: float, guards: Records) -> None:
+    """A short spoke from either corner of each step, between the two ends."""
+    for number in range(len(guards)):
+        for side in range(2):
+            guard = guards[number, side]
+            if 0 < number <= len(steps):
+                right, left = edges[steps[number - 1]], edges[next_edge(steps[number - 1])]
+                dx, dy, corner = left.x - right.x, left.y - right.y, right if side else left
+                guard.from_x, guard.from_y, guard.side = corner.x, corner.y, 1 - 2 * side
+                share = guard.side * min(inset / math.sqrt(dx * dx + dy * dy), 0.25)
+                guard.x, guard.y = corner.x - share * dx, corner.y - share * dy
+            else:
+                guard.x = guard.from_x = ends[min(number, 1), 0]
+                guard.y = guard.from_y = ends[min(number, 1), 1]
+                guard.side = 0
+            guard.at = at[number]
 
 
 @step
@@ -69,7 +84,7 @@ def _is_held(before: Record, bend: Record, after: Record) -> bool:
 
 
 @kernel
-def _tighten(guards: Records, spokes: Records, bends: Records) -> int:
+def _tighten(guards: Records, spokes: Records, bends: Records, line: Points) -> int:
     """Hook the line over the deepest spoke that it crosses, and let go of tips that no longer hold it."""
     count, done = _funnel(guards, bends), 0
     for _ in range(40 * len(bends)):
@@ -110,4 +125,6 @@ def _tighten(guards: Records, spokes: Records, bends: Records) -> int:
             for moved in range(at, count - 1):
                 bends[moved] = bends[moved + 1]
             count, done, last, at = count - 1, min(done, at - 1), max(last - 1, at), max(at - 1, 1)
+    for bend in range(count):
+        line[bend, 0], line[bend, 1] = bends[bend].x, bends[bend].y
     return count

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from router.geometry.gates import gates_of
+from router.geometry.gates import GATE, gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
 from router.geometry.space import Query, Space, in_the_open
 from router.kernels.compiled import records
@@ -60,15 +60,19 @@ class Board:
         cost = taut.path_cost(self.space.index, wire.points, float(start.buried), wire.width / 2, bend) - end.buried
         return cost + taut.OBLIQUE * (start.buried - start.hidden + end.buried - end.hidden)
 
-    def gates(self, pad: int, width: float) -> Records:
-        if (pad, width) not in self._gates:
-            # An entry may touch a fence that runs through its pad, so nothing else keeps it on the right side.
-            gates = gates_of(self.design, pad, width)
-            ahead = (gates["dx"] + 1j * gates["dy"]) * (
-                gates["level"] + self.design.spacing + 0.5j * (gates["low"] + gates["high"])
-            )
-            self._gates[pad, width] = gates[in_the_open(self.design, np.column_stack([ahead.real, ahead.imag]))]
-        return self._gates[pad, width]
+    def find_gates(self, wires: Iterable[Wire]) -> None:
+        """For the wires that are to be rerouted."""
+        if not (keys := list({(pad, wire.width) for wire in wires for pad in wire.pads} - self._gates.keys())):
+            return
+        found = [gates_of(self.design, *key) for key in keys]
+        gates = np.concatenate(found, dtype=GATE)
+        # An entry may touch a fence that runs through its pad, so nothing else keeps it on the right side.
+        ahead = (gates["dx"] + 1j * gates["dy"]) * (
+            gates["level"] + self.design.spacing + 0.5j * (gates["low"] + gates["high"])
+        )
+        is_open = in_the_open(self.design, np.column_stack([ahead.real, ahead.imag]))
+        parts = np.split(is_open, np.cumsum([len(own) for own in found]))
+        self._gates |= {key: own[part] for key, own, part in zip(keys, found, parts)}
 
     def reroute(self, query: Query, guide: Wire, bound: float, bend: float, boxed_in: bool = True) -> Wire | None:
         """The cheapest clean wire that costs less than `bound`, found near `guide`.
@@ -85,6 +89,7 @@ class Board:
 
     def insert(self, slot: int, guide: Wire) -> bool:
         """Route a link anew, if there is room near `guide`."""
+        self.find_gates([guide])
         bound = 2 * guide.length + 40 * self.design.pitch(guide.width)
         if wire := self.reroute(self.space.query(slot, guide.pads), guide, bound, self.bend, boxed_in=False):
             self.put(slot, wire)
@@ -92,7 +97,7 @@ class Board:
 
     def _search(self, query: Query, guide: Wire, boxed_in: bool, bound: float, bend: float, quick: bool) -> Wire | None:
         index, work, half = self.space.index, self._work, guide.width / 2
-        gates = [self.gates(pad, guide.width) for pad in guide.pads]
+        gates = [self._gates[pad, guide.width] for pad in guide.pads]
         if not all(map(len, gates)):
             return None
         own, nodes = self._own_points(guide.points), work.node[2 * taut.MOST_PORTS :]

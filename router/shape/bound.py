@@ -69,18 +69,19 @@ def lower_bound(design: Design, nets: Sequence[Link]) -> float:
     bounds = _Bounds(design, min(net.width_on(level) for net in nets for level in design.stack.levels))
     if design.pairing == "nets":
         trees = {row.net: row.width for row in nets if row.net.branches}
-        pairs = sum(bounds.around_blocks(*row.pads) for row in nets if not row.net.branches)
+        pairs = float(bounds.between([row.pads for row in nets if not row.net.branches]).sum())
         return pairs + sum(_tree_bound(design, net, width) for net, width in trees.items())
     from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
 
     outer = design.outer_ring
-    behind = np.array([bounds.extent(pad)[0] for pad in outer])
-    table = np.array([np.maximum(behind - bounds.extent(net.start)[1], 0).max(axis=1) for net in nets])
-    known: set[tuple[int, int]] = set()
+    behind, ahead = bounds.extents(outer)[0], bounds.extents([net.start for net in nets])[1]
+    table = np.array([np.maximum(behind - own, 0).max(axis=1) for own in ahead])
+    is_known = np.zeros(table.shape, bool)
     for _ in range(_REASSIGNMENTS):
-        for row, column in set(zip(*(side.tolist() for side in linear_sum_assignment(table)))) - known:
-            table[row, column] = bounds.around_blocks(nets[row].start, outer[column])
-            known.add((row, column))
+        chosen = np.column_stack(linear_sum_assignment(table))
+        rows, columns = chosen[~is_known[tuple(chosen.T)]].T
+        table[rows, columns] = bounds.between([(nets[row].start, outer[at]) for row, at in zip(rows, columns)])
+        is_known[rows, columns] = True
     return float(table[linear_sum_assignment(table)].sum())
 
 
@@ -121,17 +122,30 @@ class _Bounds:
         self.reach = max(self.clearance, default=0) + self.half
         self._pieces: dict[int, list[_Piece]] = {}
 
-    def extent(self, pad: int) -> tuple[Floats, Floats]:
-        """The pad's least and greatest level along each gauge."""
-        levels = shapely.get_coordinates(self.design.pads[pad].shape) @ self.gauges.T
-        return levels.min(axis=0), levels.max(axis=0)
+    def extents(self, pads: Sequence[int]) -> tuple[Floats, Floats]:
+        """Each pad's least and greatest level along each gauge."""
+        levels = [shapely.get_coordinates(shape) @ self.gauges.T for shape in self.pads.geometries[list(pads)]]
+        return np.array([own.min(axis=0) for own in levels]), np.array([own.max(axis=0) for own in levels])
 
-    def around_blocks(self, inner: int, outer: int) -> float:
+    def between(self, pairs: Sequence[Sequence[int]]) -> Floats:
+        """The bound for each pair of pads."""
+        if not pairs:
+            return np.empty(0)
+        shapes, extents = self.pads.geometries[np.array(pairs)], [self.extents(pads) for pads in zip(*pairs)]
+        bounds: Floats = np.maximum((extents[1][0] - extents[0][1]).max(axis=1), 0)
+        lines = shapely.shortest_line(*shapes.T)
+        near = np.unique(self.tree.query(lines, "dwithin", self.reach)[1]).tolist()
+        pieces = shapely.STRtree([piece.shape for shape in near for piece in self.pieces(shape)])
+        for row in np.unique(pieces.query(lines, "intersects")[0]):
+            own = [(behind[row], ahead[row]) for behind, ahead in extents]
+            bounds[row] = self._around_blocks(list(shapes[row]), own, float(bounds[row]), lines[row])
+        return bounds
+
+    def _around_blocks(
+        self, ends: list[shapely.Polygon], extents: list[tuple[Floats, Floats]], direct: float, line: shapely.LineString
+    ) -> float:
         """Add the pieces that the shortest line runs into, until it runs into no more."""
-        ends = [self.design.pads[pad].shape for pad in (inner, outer)]
-        extents = [self.extent(pad) for pad in (inner, outer)]
-        direct = max(float((extents[1][0] - extents[0][1]).max()), 0)
-        best, line, pieces = direct, shapely.shortest_line(*ends), list[_Piece]()
+        best, pieces = direct, list[_Piece]()
         while len(pieces) < _MOST_PIECES:
             near = [piece for shape in self.tree.query(line, "dwithin", self.reach) for piece in self.pieces(shape)]
             near = [piece for piece in near if piece not in pieces]

@@ -54,7 +54,7 @@ def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
     """Legal wires for a traced sketch, which keep their ports; or none."""
     if traced is None:
         return ()
-    advance("drawing")
+    advance("drawing", is_search=False)
     sketch, gauge, stubs = traced
     design, gauges = replace(design, links=tuple(sketch.links)), [gauge]
     if gauge.reserve and not gauge.phase:
@@ -108,7 +108,7 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
     )
     spokes.cast(rays, lines.reshape(-1, 2))
     for number, (link, walk) in enumerate(zip(sketch.links, sketch.walks)):
-        advance("drawing", number, len(widths))
+        advance("drawing", number, len(widths), is_search=False)
         own = lines[2 * number : 2 * number + 2]
         steps, at = _between_tips(mesh, walk, own)
         line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, spokes.of(number))

@@ -7,15 +7,14 @@ The simplex method slows down with the square of the size, so the variables come
 A row that several groups have a part in gives each an equal share of its room. Their steps then hold together.
 """
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from router.cores import in_threads
 from router.model.arrays import Floats, Ints
 from router.shape.dual import Dual
 
@@ -64,8 +63,7 @@ class Program:
 
     def solve(self) -> tuple[Floats, Floats]:
         """The best step, and what each group gains. A later call starts from this one's basis."""
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            list(pool.map(_Part.solve, [part for part in self._parts if not part.is_solved]))
+        in_threads(_Part.solve, [part for part in self._parts if not part.is_solved])
         step = np.zeros(len(self._groups))
         for part in self._parts:
             step[part.variables] = part.step

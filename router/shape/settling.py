@@ -3,7 +3,7 @@
 import numpy as np
 
 from router.model.arrays import Floats, Ints, Mask
-from router.progress import advance
+from router.progress import advance, is_cut_short
 from router.shape.clearances import Clearances
 from router.shape.figure import Figure
 from router.shape.goals import goal_rows
@@ -34,7 +34,9 @@ def settled(figure: Figure, obstacles: Obstacles, restless: Mask, steps: range, 
     """
     play, order = figure.design.rules.snap / 5, _round_the_chip(figure, obstacles)
     for count in steps:
-        advance("shaping the wires", count, steps.stop)
+        advance("shaping the wires", count, steps.stop, is_search=False)
+        if is_cut_short():
+            break
         groups = _groups(figure, order, restless, count)
         rows, clearances = form_rows(figure, obstacles.vias) + goal_rows(figure, matches), Clearances(figure, obstacles)
         program = _program(figure, obstacles, groups, count)

@@ -12,6 +12,7 @@ import numpy as np
 from router.model.arrays import Mask, Vectors
 from router.model.design import Design
 from router.model.wire import Drawn, Via, Wire
+from router.progress import is_cut_short
 from router.shape.bumps import with_bumps
 from router.shape.clearances import Clearances
 from router.shape.edits import mended, tidied, with_free_approach, with_free_jogs, with_room_for_vias, without_flat_jogs
@@ -63,7 +64,7 @@ def _edited(figure: Figure, obstacles: Obstacles, edited: Mask, first_step: int)
     for count in range(_MOST_EDITS + 1):
         # Lengths are compared once they are near to final, and bumps are there to take up the difference.
         figure = settled(figure, obstacles, edited, range(first_step, _MOST_STEPS), matches=count > 0)
-        if count == _MOST_EDITS:
+        if count == _MOST_EDITS or is_cut_short():
             break
         skeletons = _with_bumps(figure, obstacles, _mended(figure, obstacles, tidies_all=count < 2))
         edited = np.array([new is not old for new, old in zip(skeletons, figure.skeletons)])

@@ -48,7 +48,9 @@ class Spokes:
             )
             if (done := done + more) == len(rays):
                 return slack
-            self._rows = np.concatenate([self._rows, np.empty_like(self._rows)])
+            # As bytes, since NumPy copies records field by field. Pages that stay unused cost nothing.
+            full, self._rows = self._rows[: self._used].view(np.uint8), np.empty(4 * len(self._rows), SPOKE)
+            self._rows[: self._used].view(np.uint8)[:] = full
 
     def of(self, wire: int) -> Records:
         """A wire's spokes, valid until the next call."""

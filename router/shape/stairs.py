@@ -4,20 +4,25 @@ A stretch whose directions lie between two neighbouring legal ones, v and u to i
 staircase. In those two coordinates, a tip on the left forbids what has more u and less v than it.
 """
 
+import cmath
+import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import product
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from router.geometry.outline import without_straight_points
 from router.geometry.plane import directions
-from router.kernels.compiled import columns
 from router.model.arrays import Floats, Points, Records
 
 # In bends: a square corner among diagonals, and a corner that no wire can take.
 _SHARP, _ILLEGAL = 2, 100
 _MOST_STEPS = 2000
+
+_Place = tuple[float, float]
+"""In a stretch's two coordinates."""
 
 
 class Slope(NamedTuple):
@@ -27,101 +32,121 @@ class Slope(NamedTuple):
     side: int
 
 
+class _Limits:
+    """What can end a run along `axis`: `tips`, and `ramps` from their low ends to their high ones."""
+
+    def __init__(self, axis: int, tips: Points, ramps: Sequence[Points]) -> None:
+        self._axis, self.tips, self.ramps = axis, tips, ramps
+        ordered = tips[tips[:, 1 - axis].argsort()]
+        self._levels = ordered[:, 1 - axis].tolist()
+        self._least = [*np.minimum.accumulate(ordered[::-1, axis])[::-1].tolist(), math.inf]
+
+    def reach(self, level: float, snap: int) -> float:
+        """How far a run may go at this level of the other axis."""
+        axis, reach = self._axis, self._least[bisect_right(self._levels, level)]
+        for ramp in self.ramps:
+            if ramp[0, 1 - axis] <= level <= ramp[1, 1 - axis]:
+                reach = min(reach, np.interp(level, ramp[:, 1 - axis], ramp[:, axis]) // snap * snap)
+        return float(reach)
+
+    def seen_from(self, goal: _Place) -> "_Limits":
+        return _Limits(1 - self._axis, goal - self.tips, [goal - ramp[::-1] for ramp in self.ramps])
+
+
 def staircase(
     line: Points, spokes: Records, slopes: Sequence[Slope], headings: Floats, turns: int, width: float, snap: int
 ) -> Floats:
     """`line` lies on the grid. `headings` are the directions before and after it, of `turns` legal ones."""
-    tips, sides = np.rint(columns(spokes, "x y") / snap) * snap, spokes["side"]
-    basis, drawn, before = np.sign(directions(turns)), [line[:1]], headings[0]
-    for first, last, sector in _stretches(line, turns):
-        frame = basis[[(sector + 1) % turns, sector]]
-        into = np.rint(np.linalg.inv(frame))
-        path, corners = (line[first : last + 1] - line[first]) @ into, (tips - line[first]) @ into
-        limits = [_limits(path, corners[sides * side > 0], axis, 2 * snap) for axis, side in enumerate((1, -1))]
-        ramps = [
-            _ramps(path, [(s.ends - line[first]) @ into for s in slopes if s.side == side], axis, width)
-            for axis, side in enumerate((1, -1))
-        ]
-        after = headings[1] if last == len(line) - 1 else line[last + 1] - line[last]
-        origins = (False, True) if any(map(len, limits + ramps)) else (False,)
-        choices = (_climb(path[-1], limits, ramps, snap, *how) for how in product(origins, (0, 1)))
-        climbs = [climb @ frame for climb in choices if len(climb)] or [
-            without_straight_points(np.array([(0, 0), (path[-1, 0], 0), path[-1]])) @ frame
-        ]
-        best = min(climbs, key=lambda points: _awkwardness(points, before, after, turns, width))
-        drawn.append(line[first] + best[1:])
+    tips = np.rint(np.array([spokes["x"], spokes["y"]]).T / snap) * snap
+    tips_by_side, corners = (tips[spokes["side"] > 0], tips[spokes["side"] < 0]), (line @ (1, 1j)).tolist()
+    drawn, before = corners[:1], complex(*headings[0])
+    for first, last, sector in _stretches(corners, turns):
+        u, v, into = _frame(sector, turns)
+        origin = line[first]
+        path, limits = (line[first : last + 1] - origin) @ into, []
+        for axis, side in enumerate((1, -1)):
+            ramps = _ramps(path, [(s.ends - origin) @ into for s in slopes if s.side == side], axis, width)
+            limits.append(
+                _Limits(axis, _tips_beside(path, (tips_by_side[axis] - origin) @ into, axis, 2 * snap), ramps)
+            )
+        after = complex(*headings[1]) if last == len(line) - 1 else corners[last + 1] - corners[last]
+        choices = ([a * u + b * v for a, b in climb] for climb in _climbs(tuple(path[-1].tolist()), limits, snap))
+        best = min(choices, key=lambda points: _awkwardness(points, before, after, turns, width))
+        drawn += [corners[first] + point for point in best[1:]]
         before = best[-1] - best[-2]
-    return np.vstack(drawn)
+    return np.array(drawn).view(np.float64).reshape(-1, 2)
 
 
-def _stretches(line: Points, turns: int) -> Iterator[tuple[int, int, int]]:
+@cache
+def _frame(sector: int, turns: int) -> tuple[complex, complex, Floats]:
+    """The steps u and v, and the matrix that gives a point's coordinates in them."""
+    frame = np.sign(directions(turns))[[(sector + 1) % turns, sector]]
+    return complex(*frame[0]), complex(*frame[1]), np.rint(np.linalg.inv(frame))
+
+
+def _stretches(corners: Sequence[complex], turns: int) -> Iterator[tuple[int, int, int]]:
     """The longest runs of segments in one sector. A segment at a legal angle belongs to two."""
-    bearings = np.angle(np.diff(line, axis=0) @ (1, 1j)) * turns / (2 * np.pi)
     first, common = 0, set(range(turns))
-    for at, bearing in enumerate(bearings.tolist()):
-        own = {int((bearing + nudge) // 1) % turns for nudge in (-1e-12, 1e-12)}
+    for at, (tail, head) in enumerate(pairwise(corners)):
+        bearing = cmath.phase(head - tail) * turns / math.tau
+        own = {math.floor(bearing + nudge) % turns for nudge in (-1e-12, 1e-12)}
         if not common & own:
             yield first, at, min(common)
             first, common = at, own
         common &= own
-    if len(bearings):
-        yield first, len(bearings), min(common)
+    if len(corners) > 1:
+        yield first, len(corners) - 1, min(common)
 
 
-def _limits(path: Floats, corners: Points, axis: int, play: float) -> Floats:
+def _tips_beside(path: Floats, tips: Points, axis: int, play: float) -> Floats:
     """The tips that can end a run along `axis`. Those on the wrong side of the path belong to another part of it."""
-    along, across = corners[:, axis], corners[:, 1 - axis]
-    near = corners[(along >= 0) & (along < path[-1, axis]) & (across > 0) & (across <= path[-1, 1 - axis])]
+    along, across = tips[:, axis], tips[:, 1 - axis]
+    near = tips[(along >= 0) & (along < path[-1, axis]) & (across > 0) & (across <= path[-1, 1 - axis])]
     reached = np.interp(near[:, 1 - axis] - play, path[:, 1 - axis], path[:, axis])
-    limits: Floats = near[near[:, axis] >= reached - play]
-    return limits
+    beside: Floats = near[near[:, axis] >= reached - play]
+    return beside
 
 
-def _ramps(path: Floats, slopes: Sequence[Floats], axis: int, play: float) -> Floats:
+def _ramps(path: Floats, slopes: Sequence[Floats], axis: int, play: float) -> list[Points]:
     """The slopes that can end a run along `axis`, from low end to high. Those of other sectors act by their tips."""
     ramps = []
     for ends in (np.sort(ends, axis=0) for ends in slopes if (ends[1] - ends[0]).prod() > 0):
         level = np.clip(ends[:, 1 - axis], 0, path[-1, 1 - axis]).mean()
         ramp, taut = (np.interp(level, line[:, 1 - axis], line[:, axis]) for line in (ends, path))
         ramps += [ends] * bool(ramp >= taut - play)
-    return np.reshape(ramps, (-1, 2, 2))
+    return ramps
 
 
-def _climb(goal: Floats, limits: list[Floats], ramps: list[Floats], snap: int, from_goal: bool, axis: int) -> Floats:
+def _climbs(goal: _Place, limits: Sequence[_Limits], snap: int) -> list[list[_Place]]:
+    """From either end and along either axis first; or else one corner, whatever is in the way."""
+    climbs = [_climb(goal, limits, snap, axis) for axis in range(2)]
+    if any(len(own.tips) or own.ramps for own in limits):
+        turned = [own.seen_from(goal) for own in limits[::-1]]
+        climbs += [[(goal[0] - a, goal[1] - b) for a, b in _climb(goal, turned, snap, axis)[::-1]] for axis in range(2)]
+    return list(filter(None, climbs)) or [list(dict.fromkeys([(0, 0), (goal[0], 0), goal]))]
+
+
+def _climb(goal: _Place, limits: Sequence[_Limits], snap: int, axis: int) -> list[_Place]:
     """Run as far as possible along either axis in turn, starting with `axis`. No points mean no way through."""
-    if from_goal:
-        return (
-            goal
-            - _climb(
-                goal,
-                [goal - own for own in limits[::-1]],
-                [goal - own[:, ::-1] for own in ramps[::-1]],
-                snap,
-                False,
-                axis,
-            )[::-1]
-        )
-    points, stuck = [np.zeros(2)], 0
-    while (points[-1] != goal).any():
-        point, own = points[-1].copy(), limits[axis]
-        reach = own[own[:, 1 - axis] > point[1 - axis], axis].min(initial=goal[axis])
-        for ramp in ramps[axis]:
-            if ramp[0, 1 - axis] <= point[1 - axis] <= ramp[1, 1 - axis]:
-                reach = min(reach, np.interp(point[1 - axis], ramp[:, 1 - axis], ramp[:, axis]) // snap * snap)
-        stuck = 0 if reach > point[axis] else stuck + 1
-        if stuck > 1 or len(points) > _MOST_STEPS:
-            return np.empty((0, 2))
-        point[axis] = max(reach, point[axis])
-        points.append(point)
+    points, is_stuck = [(0.0, 0.0)], False
+    while (point := points[-1]) != goal:
+        reach = min(limits[axis].reach(point[1 - axis], snap), goal[axis])
+        if (is_stuck and reach <= point[axis]) or len(points) > _MOST_STEPS:
+            return []
+        if not (is_stuck := reach <= point[axis]):
+            points.append((point[0], reach) if axis else (reach, point[1]))
         axis = 1 - axis
-    return without_straight_points(np.array(points))
+    return points
 
 
-def _awkwardness(points: Points, before: Floats, after: Floats, turns: int, width: float) -> float:
-    steps = np.vstack([before, points[1:] - points[:-1], after]) @ (1, 1j)
-    turn = np.rint(np.angle(steps[1:] / steps[:-1]) * turns / (2 * np.pi)) * 2 * np.pi / turns
+def _awkwardness(points: Sequence[complex], before: complex, after: complex, turns: int, width: float) -> float:
+    steps = [before, *(head - tail for tail, head in pairwise(points)), after]
+    angles = [round(cmath.phase(new / old) * turns / math.tau) * math.tau / turns for old, new in pairwise(steps)]
     # Two bends one way shorten the inner side of the segment between them.
-    cramped = np.abs(steps[1:-1]) <= np.abs(np.tan(turn[:-1] / 2) + np.tan(turn[1:] / 2)) * (width / 2 + 2)
-    size = np.abs(turn) / (np.pi / 2)
-    sharp = (size > 0.9).sum() * (turns > 4)
-    return float((size > 0).sum() + _SHARP * sharp + _ILLEGAL * ((size > 1.1).sum() + cramped.sum()))
+    cramped = sum(
+        abs(step) <= abs(math.tan(one / 2) + math.tan(other / 2)) * (width / 2 + 2)
+        for step, (one, other) in zip(steps[1:], pairwise(angles))
+    )
+    sizes = [abs(angle) / (math.pi / 2) for angle in angles if angle]
+    sharp, reversed_ = sum(size > 0.9 for size in sizes) * (turns > 4), sum(size > 1.1 for size in sizes)
+    return len(sizes) + _SHARP * sharp + _ILLEGAL * (reversed_ + cramped)

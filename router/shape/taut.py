@@ -219,6 +219,8 @@ def search(
         for goal in range(sources, ports):
             direct = span(mode, node[goal].x - node[row].x, node[goal].y - node[row].y)
             remaining[row] = min(remaining[row], direct + port[goal].cost)
+        # A corner is of use only to a path that bends there or later.
+        remaining[row] += bend * (row >= ports)
     for state in range(8 * count):
         label[state].cost = math.inf
     for pair in range(2 * count * count):

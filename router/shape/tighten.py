@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from router.model.design import Design
 from router.model.wire import Wire
-from router.progress import advance
+from router.progress import advance, while_time_lasts
 from router.shape.board import Board
 
 _MOST_SWEEPS = 40
@@ -20,6 +20,7 @@ def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[
     return board.placed()
 
 
+@while_time_lasts()
 def tighten(board: Board, budget: float = math.inf) -> None:
     """Sweep round the ring, in both directions by turns, until no wire has anything to gain.
 
@@ -27,6 +28,7 @@ def tighten(board: Board, budget: float = math.inf) -> None:
     """
     total = sum(wire.length for wire in board.placed())
     restless, held_by = set(board.wires), defaultdict[int, set[int]](set)
+    board.find_gates(board.placed())
     least_gain = board.bend * 1e-3
     for sweep in range(_MOST_SWEEPS):
         gain, searches = 0.0, len(restless)

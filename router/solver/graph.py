@@ -102,7 +102,9 @@ class PlanarGraph:
         tail, head = _arc_ends(tails, heads, _MAX_INDEX if sizes is None else len(sizes))
         ticks, tick, floats = _whole_lengths(lengths, len(tail))
         arc = indices(listed, "rotation", len(tail))
-        degree = np.bincount(np.concatenate([tail, head]), minlength=0 if sizes is None else len(sizes))
+        degree = np.zeros(max(tail.max(initial=-1), head.max(initial=-1)) + 1 if sizes is None else len(sizes), np.intp)
+        for end in tail, head:
+            np.add.at(degree, end, 1)
         if len(arc) != 2 * len(tail) or (sizes is not None and (sizes != degree).any()):
             raise GraphError("the rotation system must list every arc once at its tail and once at its head")
         start = np.zeros(len(degree) + 1, np.int32)

@@ -82,6 +82,17 @@ def test_points_out_of_order_are_found():
     assert kinds(chip, cell, {"nets": "D0", "through": [points[at] for at in (0, 2, 1, 3)]}) == {"through"}
 
 
+@pytest.mark.parametrize("angles", ["90", "45", "any"])
+def test_a_corridor_holds_right_up_to_the_pad(angles):
+    chip = bus(count=1, rise=0)
+    line = shapely.LineString([(0, 6), (0, 40), (600, 40), (600, 6)])
+    chip.others.append((5, corridor := line.buffer(5, join_style="mitre", cap_style="flat")))
+    nets, _ = routed(chip, rule := {"nets": "D0", "within": 5}, angles=angles)
+    assert shapely.union_all([corridor, *(pad for *_, pad in chip.pads)]).buffer(0.002).covers(metal(nets["D0"]))
+    bulge = chip.cell().add(*(gdstk.Polygon(own.polygon, 10) for own in nets["D0"].wires))
+    assert kinds(chip, bulge.add(gdstk.rectangle((0, 4), (9, 10), 10)), rule, angles=angles) == {"corridor"}
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_a_wire_keeps_to_its_corridor(form):
     chip, corridor = bus(), shapely.LineString([(0, 60), (150, 60), (150, 350), (450, 350), (450, 180), (600, 180)])

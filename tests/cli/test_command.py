@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import router
-from router.cli import console
+from router import progress
 from tests.oracles.chips import frame, moat, square
 
 
@@ -105,11 +105,12 @@ def test_inspect_lists_pads_and_starts_a_nets_file_that_routes(command, job):
     assert command(f"route chip.gds -o out.gds {flags}").status == 0
 
 
-@pytest.mark.parametrize("terminal", [True, False])
-def test_progress_shows_only_on_a_terminal(command, job, monkeypatch, terminal):
-    monkeypatch.setattr(console, "_QUIET_SECONDS", 0)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    assert ("reading the layout" in command(f"route chip.gds -o out.gds {job()}").err) == terminal
+def test_progress_goes_to_stderr_and_makes_way_for_the_result(command, job, monkeypatch):
+    monkeypatch.setattr(progress, "_QUIET", 1e-9)
+    monkeypatch.delenv("RING_ROUTER_QUIET")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    done = command(f"route chip.gds -o out.gds {job()}")
+    assert "reading the layout" in done.err and done.err.endswith(" \r") and done.out.startswith("Routed 8")
 
 
 def test_a_first_run_says_that_it_compiles_and_needs_no_cache_folder(job, tmp_path):
@@ -130,7 +131,7 @@ def test_an_internal_error_exits_3_unless_another_method_answers(command, job, m
     def broken(*_, **__):
         raise ZeroDivisionError("planted")
 
-    monkeypatch.setattr("router.planning.choice.route_on_grid", broken)
+    monkeypatch.setattr("router.embed.grid.exact.build_grid", broken)
     assert command(f"route chip.gds -o out.gds {job()}").status == 3
     monkeypatch.delenv("RING_ROUTER_DEBUG")
     done = command(f"route chip.gds -o out.gds {job()} --report r.json")

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
+from shapely import affinity
 
+from router.geometry.entries import ports_at
+from router.geometry.gates import gates_of
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.neighbours import neighbour_pairs
 from router.geometry.outline import outline_of, without_straight_points
 from router.geometry.space import Space
 from router.geometry.triangles import triangles_of
-from tests.oracles.chips import frame, square
+from tests.oracles.chips import frame, on_grid, square
 from tests.oracles.designs import design_of
 
 
@@ -60,3 +63,18 @@ def test_an_outline_lies_on_the_grid_and_is_as_wide_as_asked(angles, snap):
 def test_only_bends_stay_in_a_line():
     line = np.array([(0, 0), (1, 0), (1, 0), (3, 0), (4, 1), (5, 2)], float)
     assert without_straight_points(line).tolist() == [[0, 0], [3, 0], [5, 2]]
+
+
+@pytest.mark.parametrize("tilt", [-2.5, 1, 2.5, 25])
+def test_the_stretch_that_a_port_calls_hidden_lies_in_its_pad(tilt):
+    chip = frame(angles="any")
+    chip.outer = [on_grid(affinity.rotate(pad, tilt)) for pad in chip.outer]
+    design = design_of(chip)
+    space, gates = Space(design), np.concatenate([gates_of(design, pad, design.width) for pad in design.ends])
+    for offsets in gates["low"], gates["high"]:
+        ports, clean = ports_at(space, gates, offsets, design.width)
+        assert clean.any()
+        for port, gate in zip(ports[clean], gates[clean]):
+            line = np.add((port.end_x, port.end_y), np.outer([0, port.hidden], (gate.dx, gate.dy)))
+            stretch = shapely.LineString(line).buffer(design.width / 2, cap_style="flat")
+            assert not port.hidden or design.pads[gate.pad].shape.buffer(3).covers(stretch)

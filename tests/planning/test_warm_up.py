@@ -23,7 +23,7 @@ def test_a_helper_is_a_python_and_ends_with_the_job(program, helpers, monkeypatc
     started, popen = [], subprocess.Popen
     monkeypatch.setattr(subprocess, "Popen", lambda *line, **how: started.append(popen(*line, **how)) or started[-1])
     monkeypatch.setattr(warm_up, "awaits_caching", lambda _: True)
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr(warm_up, "core_count", lambda: 2)
     monkeypatch.setattr(sys, "executable", program)
     with pytest.raises(KeyboardInterrupt), warm_up.compiling_ahead():
         raise KeyboardInterrupt

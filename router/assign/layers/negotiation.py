@@ -8,7 +8,6 @@ then pays to push through several others, which have yet to try their ways out.
 """
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -19,9 +18,10 @@ import numpy as np
 from router.assign.layers.courses import Course
 from router.assign.layers.maze import Prices
 from router.assign.layers.planner import Planner
+from router.cores import core_count
 from router.model.arrays import Ints, Points
 from router.model.nets import Net
-from router.progress import advance
+from router.progress import advance, while_time_lasts
 
 # In vias: the last price of a conflict, and what each adds to its nodes' history.
 _LAST_PRICE, _HISTORY = 0.7, 0.5
@@ -69,7 +69,7 @@ class Settlement:
 
 
 def negotiate(planner: Planner) -> Settlement:
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+    with ThreadPoolExecutor(min(core_count(), 4)) as pool:
         talks = _Talks(planner, pool)
         talks.contend()
         left = talks.withdraw()
@@ -83,6 +83,7 @@ class _Talks:
         self.courses, self.nets = dict[Net, Course](), sorted(planner.rows, key=planner.spans.__getitem__)
         self._darkness, self._random = dict.fromkeys(self.nets, 1), np.random.default_rng(0)
 
+    @while_time_lasts()
     def contend(self) -> None:
         """Until no net is in another's shadow, or the work is spent. A net with no way at all drops out."""
         budget, nets, unit = _WORK + _WORK_PER_NET * len(self.nets), self.nets, self.planner.dearest_via
@@ -119,6 +120,7 @@ class _Talks:
                 self._lift(net)
         return left
 
+    @while_time_lasts()
     def improve(self) -> None:
         """With no history and no conflicts, until a pass gains little. A net that was left out may fit now."""
         budget = self.maze.work + _WORK_FOR_PASSES

@@ -49,7 +49,7 @@ class Planner:
             for net, rows in self.rows.items()
         }
         self._gates, spaces = dict[tuple[int, int, int], Gates](), dict[Footprint, Space]()
-        self._spaces = cache(Space)
+        self._spaces, self._footprints = cache(Space), cache(self._footprints_of)
         for row in design.links:
             views = self._views(row)
             spaces |= {own: self._spaces(views[own.level]) for triple in self._footprints(row) for own in triple if own}
@@ -240,7 +240,7 @@ class Planner:
     def _views(self, row: Link) -> list[Design]:
         return [level.seen_by(row.net.net_class.surroundings) for level in self.levels]
 
-    def _footprints(self, row: Link) -> list[tuple[Footprint, Footprint | None, Footprint | None]]:
+    def _footprints_of(self, row: Link) -> list[tuple[Footprint, Footprint | None, Footprint | None]]:
         """For each level: the wire's, and those of the two landings of the via from the level before."""
         design, views, found = self.design, self._views(row), []
 

@@ -14,7 +14,7 @@ from router.model.design import Design
 from router.model.nets import Link, Net
 from router.model.outcome import Failure, Outcome, Router
 from router.model.wire import Drawn
-from router.progress import advance
+from router.progress import advance, is_cut_short
 from router.shape.contacts import with_ends_joined
 
 
@@ -75,8 +75,8 @@ def _completed(design: Design, drawn: Sequence[Drawn], thread: Router) -> Sequen
     nets = list(dict.fromkeys(row.net for row in design.links if row.net.branches))
     for stage in (grown, shortened):
         for done, net in enumerate(nets):
-            advance("growing branches", done, len(nets))
-            drawn = stage(design, net, drawn, thread)
+            advance("growing branches", done, len(nets), is_search=False)
+            drawn = drawn if is_cut_short() else stage(design, net, drawn, thread)
     return with_ends_joined(design, drawn)
 
 

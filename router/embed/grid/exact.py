@@ -14,6 +14,7 @@ from router.embed.gaps.verdict import tight_places
 from router.embed.grid.access import usable_gates
 from router.embed.grid.annulus import Grid, build_grid
 from router.embed.grid.channels import find_channels
+from router.embed.grid.sparse import sparse_tracks
 from router.embed.grid.tracks import Tracks, place_tracks
 from router.embed.offers import Offers, Solved, Stuck
 from router.geometry.slits import slits
@@ -22,7 +23,7 @@ from router.model.arrays import Floats, Records
 from router.model.attempt import Disordered, Obstruction, Shut, Squeezed, Twisted
 from router.model.design import Design
 from router.model.wire import Wire
-from router.progress import advance
+from router.progress import advance, while_time_lasts
 from router.solver import (
     Crossing,
     Cut,
@@ -42,6 +43,26 @@ from router.solver import (
 _MOST_CHANNELS = 5000
 # Of the perimeter of a bundle's box: how far its grid reaches beyond that, for the way round blocks.
 _DETOUR = 0.1
+_DIRECT = 1.03
+
+
+def route_on_sparse_grid(design: Design) -> Offers:
+    """The shortest wires on a few tracks, if they are so direct that no other grid could do much better."""
+    advance("placing tracks")
+    space = Space(design, len(design.terminals))
+    gates = dict(zip(design.terminals, usable_gates(design, space, design.terminals)))
+    if not all(map(len, gates.values())) or not (tracks := sparse_tracks(design, gates)):
+        return
+    with suppress(NotTwoFaces, NotPlanar):
+        found = _solve(design, build_grid(design, space, tracks, gates, slits(design, slit_styles(design)[0])))
+        if isinstance(found, list) and sum(wire.length for wire in found) <= _DIRECT * _least_square_length(design):
+            yield Solved.by(design, found)
+
+
+def _least_square_length(design: Design) -> float:
+    """Of any wires along the axes."""
+    starts, ends = (shapely.bounds([design.pads[link.pads[end]].shape for link in design.links]) for end in range(2))
+    return float(np.maximum(starts[:, :2] - ends[:, 2:], ends[:, :2] - starts[:, 2:]).clip(0).sum())
 
 
 def route_on_grid(design: Design) -> Offers:
@@ -80,7 +101,7 @@ def solve_bundle(design: Design, bundle: Bundle) -> list[Wire]:
     if not all(map(len, gates.values())):
         return []
     if (tracks := _tracks(own, space, gates, np.empty((0, 2)))).points <= limits.GRID_POINTS:
-        with suppress(NotTwoFaces, NotPlanar):
+        with suppress(NotTwoFaces, NotPlanar), while_time_lasts():
             found = _solve(own, build_grid(own, space, tracks, gates, bundle.slits, bundle))
             return found if isinstance(found, list) else []
     return []
@@ -129,7 +150,7 @@ def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
         else:
             verify_witness(grid.graph, pairs, error.witness)
         return _obstruction(grid, error.witness, sources, sinks, pairs is not None)
-    advance("checking the proof")
+    advance("checking the proof", is_search=False)
     if pairs is not None:
         verify(grid.graph, pairs, solution)
     else:

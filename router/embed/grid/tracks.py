@@ -43,7 +43,7 @@ class Tracks:
         return mask
 
 
-class _Axis:
+class Axis:
     """The tracks chosen so far on one axis, for either half."""
 
     def __init__(
@@ -82,8 +82,9 @@ class _Axis:
                 return True
         return False
 
-    def filled(self) -> tuple[Floats, Mask]:
-        """All tracks, with the gaps filled evenly, and a mask of them for each half."""
+    def filled(self, step: int = 0) -> tuple[Floats, Mask]:
+        """All tracks, with the gaps filled evenly at a pitch or this `step`, and a mask of them for each half."""
+        step = max(step // self.snap * self.snap, self.pitch)
         # A shared track at each end of the split keeps the filling beyond it the same in both halves.
         if self.chosen[0] != self.chosen[1]:
             self.claim(self.split[0] - 3 * self.pitch, self.split[0] - 1, (0, 1))
@@ -91,9 +92,9 @@ class _Axis:
         halves = []
         for chosen in self.chosen:
             fixed = chosen or [min(max(self.origin, self.low), self.high)]
-            parts = [np.arange(fixed[0], self.low - 1, -self.pitch), np.arange(fixed[-1], self.high + 1, self.pitch)]
+            parts = [np.arange(fixed[0], self.low - 1, -step), np.arange(fixed[-1], self.high + 1, step)]
             for start, end in itertools.pairwise(fixed):
-                steps = (end - start) // self.pitch
+                steps = max((end - start) // step, 1)
                 parts.append(start + np.arange(steps) * ((end - start) // self.snap) // steps * self.snap)
             halves.append(np.concatenate(parts))
         every = np.unique(np.concatenate(halves))
@@ -119,8 +120,8 @@ def _thinned(at: Floats, live: Mask, dense: Floats, kept: Floats, pitch: int, gr
     return at[live.any(axis=0)], live[:, live.any(axis=0)]
 
 
-def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channel], last: Sequence[Channel]) -> Tracks:
-    """Serve the channels `first`, then the pins, then the channels `last`. `pins` has each pad's gates, best first."""
+def axes_for(design: Design) -> tuple[list[Axis], Points]:
+    """Both axes, as yet without tracks, and the centre that parts their halves."""
     rules, bounds = design.rules, design.boundary.bounds
     half, pitch = rules.half(design.widest), design.pitch(design.widest)
     inner = shapely.total_bounds([design.pads[pad].shape for pad in design.inner_ring])
@@ -128,7 +129,7 @@ def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channe
     # Diagonally opposite quarters share no tracks, so only a core keeps their wires apart.
     parted = design.core is not None and design.core.contains(shapely.box(*(centre - pitch), *(centre + pitch)))
     axes = [
-        _Axis(
+        Axis(
             (bounds[axis] + half, bounds[axis + 2] - half),
             (inner[axis], inner[axis + 2]) if parted else (math.inf, -math.inf),
             centre[axis],
@@ -137,6 +138,12 @@ def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channe
         )
         for axis in range(2)
     ]
+    return axes, centre
+
+
+def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channel], last: Sequence[Channel]) -> Tracks:
+    """Serve the channels `first`, then the pins, then the channels `last`. `pins` has each pad's gates, best first."""
+    (axes, centre), rules, pitch = axes_for(design), design.rules, design.pitch(design.widest)
 
     def serve(channel: Channel) -> None:
         middle = centre[1 - channel.axis]
@@ -184,6 +191,6 @@ def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channe
 
 def track_range(gate: Record) -> tuple[int, float, float, float]:
     """For a gate along an axis: the axis of its tracks, their range, and its edge's other coordinate."""
-    dx, dy = float(gate["dx"]), float(gate["dy"])
-    low, high = sorted(float(gate[end]) * (dx - dy) for end in ("low", "high"))
-    return int(dy == 0), low, high, float(gate["level"]) * (dx + dy)
+    dx, dy, low, high, level = gate.item()[:5]
+    low, high = sorted((low * (dx - dy), high * (dx - dy)))
+    return int(dy == 0), low, high, level * (dx + dy)

@@ -14,6 +14,7 @@ from router.geometry.sketch import Sketch
 from router.model.attempt import Congested, Shut
 from router.model.design import Design
 from router.model.wire import Wire
+from router.progress import advance, is_cut_short
 from router.shape.drawing import Drawing
 from router.shape.gauge import Gauge, gauges_for
 from router.shape.tracing import walks_of
@@ -24,6 +25,7 @@ _GAUGES, _REDRAWINGS = 3, 4
 def thread_wires(design: Design, effort: float = 1, seeds: Sequence[Sequence[Wire]] = ()) -> Offers:
     """Sketches, or a proof by a count across a cut. `seeds` are the solver's wires for some bundles."""
     for number, (angled, gauge) in enumerate(islice(gauges_for(design), max(round(effort * _GAUGES), 1))):
+        advance("measuring the gaps", is_search=not seeds)
         mesh = Mesh(angled, safe_solids(angled, gauge.sides, gauge.phase))
         if not len(mesh.rim):
             yield refuse_by_count(design)
@@ -36,7 +38,8 @@ def thread_wires(design: Design, effort: float = 1, seeds: Sequence[Sequence[Wir
             length = certified_length(design, [wire for wires in seeds for wire in wires])
             yield Sketched(angled, weave.sketch(), gauge, grid_length=length)
         weave.start()
-        if not number and (weave.missing or weave.excess().any()) and (verdict := refuse_by_count(design)).proved:
+        is_in_doubt = not number and (weave.missing or weave.excess().any()) and not is_cut_short()
+        if is_in_doubt and (verdict := refuse_by_count(design)).proved:
             yield verdict
         most, is_shut = yield from _settling(angled, weave, gauge)
         # Finer polygons gain a few per cent of room, which mends a few wires at most.

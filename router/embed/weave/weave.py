@@ -22,7 +22,7 @@ from router.geometry.space import Space
 from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design
 from router.model.nets import Link
-from router.progress import advance
+from router.progress import advance, is_cut_short, while_time_lasts
 from router.shape.gauge import Gauge
 from router.shape.stubs import reaches, thin_line
 
@@ -35,8 +35,8 @@ _STUBBORN = 5
 _WORK, _WORK_PER_NET, _WORK_PER_MOVE = 8_000_000, 60_000, 5000
 # The share of a missing wire's price that a branch is spared: it may still find a way from another wire.
 _SPARED = 0.7
-# Of the distances between the pads' centres: a start this short leaves nothing for another order to gain.
-_DIRECT_ENOUGH = 1.002
+# Of the distances between the pads' centres: a start that leaves nothing to gain, and a gain too small to go on for.
+_DIRECT_ENOUGH, _LEAST_GAIN = 1.002, 2e-5
 # Lengths are guessed from thin lines, which tell too little for a smaller gain to outweigh the solver's paths.
 _SEEDS_WORTH = 0.997
 
@@ -105,9 +105,9 @@ class Weave:
             self._relay(rest, 0, 0)
             tries.append((_SEEDS_WORTH * self._cost(self.excess()), list(self.laid), direct))
         for rank, intrusion in self._orders():
-            if tries and tries[-1][0] < _DIRECT_ENOUGH * self._direct().sum():
+            if tries and (tries[-1][0] < _DIRECT_ENOUGH * self._direct().sum() or is_cut_short()):
                 break
-            advance("threading the wires")
+            advance("threading the wires", is_search=False)
             # Trees go last, since one that joins two outer pads parts the space.
             self._relay(
                 np.lexsort([rank, in_tree]).tolist(), intrusion, 0, most=min((one[0] for one in tries), default=np.inf)
@@ -117,12 +117,14 @@ class Weave:
         for net in nets:
             self.put(net, best[net])
 
+    @while_time_lasts()
     def improve(self) -> None:
         """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
         excess = self.excess()
         cost, idle = self._cost(excess), 0
         if cost < _DIRECT_ENOUGH * self._direct().sum() and len(self.laid) > _MOST_PATIENCE:
             return
+        least_gain = max(0.01 * self._pitches.min(), _LEAST_GAIN * self._direct().sum())
         while self._search.work < self._budget and (len(self.laid) > 1 or excess.any()):
             advance("threading the wires", self._search.work, self._budget)
             self._search.work += _WORK_PER_MOVE
@@ -142,7 +144,7 @@ class Weave:
                 left_out = self._random.choice(branches)
                 self.put(left_out, (self.laid[left_out][0], None, self._far))
             if (new := self._cost(changed := self.excess())) <= cost:
-                cost, excess, idle = new, changed, 0 if new < cost - 0.01 * self._pitches.min() else idle + 1
+                cost, excess, idle = new, changed, 0 if new < cost - least_gain else idle + 1
                 continue
             for net, old in zip(group, before):
                 self.put(net, old)

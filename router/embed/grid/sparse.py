@@ -1,0 +1,30 @@
+"""A few tracks, which are enough for a roomy ring: one through each pad, and some between the rings."""
+
+import numpy as np
+
+from router.embed.grid.tracks import Tracks, axes_for, track_range
+from router.model.arrays import Records
+from router.model.design import Design
+
+# The tracks between the rings, on each side. Fanning out takes an eighth for each net, and blocks spoil some.
+_PER_NET, _PER_NET_AMONG_BLOCKS, _SPARE = 0.25, 0.5, 12
+
+
+def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks | None:
+    """Each pad's track is as near to its partner as its best gate allows. None if some pad gets no track."""
+    axes, centre = axes_for(design)
+    for link in design.links:
+        goal = list(design.pads[link.pads[1]].centre)
+        for pad in link.pads:
+            axis, low, high, level = track_range(gates[pad][0])
+            nearest, half = min(max(goal[axis], low), high), [int(level >= centre[1 - axis])]
+            if not (axes[axis].claim(nearest, nearest, half) or axes[axis].claim(low, high, half)):
+                return None
+            goal = list(design.pads[pad].centre)
+            goal[axis] = nearest
+    inner, outer = design.centres(design.inner_ring), design.centres(design.outer_ring)
+    moats = np.maximum(inner.min(axis=0) - outer.min(axis=0), outer.max(axis=0) - inner.max(axis=0))
+    share = _PER_NET_AMONG_BLOCKS if any(blocks.shapes for blocks in design.obstacles) else _PER_NET
+    steps = (moats / (share * len(design.links) + _SPARE)).clip(0).astype(int)
+    (xs, x_live), (ys, y_live) = (axis.filled(step) for axis, step in zip(axes, steps.tolist()))
+    return Tracks((xs, ys), (x_live, y_live), centre)

@@ -1,0 +1,93 @@
+"""A lean way through numba's compiler.
+
+Numba optimises each function three times, makes machine code of it, and does all that again in every caller. Here a
+step is only tidied, and waits for a kernel to take it in. Passes for features that kernels do not use are left out.
+"""
+
+import gc
+from typing import Any
+
+from llvmlite import binding as llvm
+from numba.core import typed_passes, untyped_passes
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import CompilerBase
+from numba.core.compiler_machinery import PassManager
+
+from router.progress import advance
+
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.IRProcessing,
+    untyped_passes.GenericRewrites,
+    untyped_passes.ReconstructSSA,
+    typed_passes.NopythonTypeInference,
+    typed_passes.PreLowerStripPhis,
+    typed_passes.IRLegalization,
+    typed_passes.NativeLowering,
+    typed_passes.NoPythonBackend,
+)
+
+
+class _Code(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _StepCode(_Code):
+    def _optimize_final_module(self) -> None:
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(self._final_module, self._codegen._pass_builder())
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _KernelCode(_Code):
+    def _optimize_final_module(self) -> None:
+        # What is private can lose the many arguments that it never reads, and goes once it is inlined.
+        module = self._final_module
+        for value in (*module.functions, *module.global_variables):
+            is_a_steps_environment = value.linkage == llvm.Linkage.common and value.name not in self._own_names
+            if value.linkage == llvm.Linkage.linkonce_odr or is_a_steps_environment:
+                value.linkage = llvm.Linkage.internal
+        builder = self._codegen._pass_builder(opt=2, loop_vectorize=False, slp_vectorize=False)
+        builder.getModulePassManager().run(module, builder)
+
+    def finalize(self) -> None:
+        self._own_names = {value.name for value in self._final_module.global_variables}
+        super().finalize()
+
+    def _get_module_for_linking(self) -> Any:
+        """No kernel calls another, so the cache needs only the names that Python looks up."""
+        names = (own.name for own in self._final_module.functions if own.name.startswith("_ZN7cpython"))
+        return llvm.parse_assembly("".join(f'define void @"{name}"() {{ unreachable }}' for name in names))
+
+
+class Compiler(CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        state, passes = self.state, PassManager("lean")
+        is_step = state.flags.no_cpython_wrapper
+        state.library = (_StepCode if is_step else _KernelCode)(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        if is_step:
+            # Callers find a step by its entry point, which must be a built-in method of its own but is never called.
+            state.targetctx = state.targetctx.subtarget(get_executable=lambda *_: [].clear)
+        for one in _PASSES:
+            passes.add_pass(one)
+        passes.finalize()
+        return [passes]
+
+    def compile_extra(self, function: Any) -> Any:
+        advance("compiling kernels, which are then cached", is_search=False)
+        was_collecting = gc.isenabled()
+        # The compiler makes millions of objects, and would spend a tenth of its time looking for garbage among them.
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
