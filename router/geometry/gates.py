@@ -163,21 +163,21 @@ def every_gate(design: Design, space: Space, pad: int, width: float) -> Records:
 def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Records:
     """Gates in line with the blocks beside a pad, for where a slot between those is its only way out."""
     rules, shape = design.rules, design.pads[pad].shape
-    edges = space.static[space.static["owner"] > space.fence]
-    if design.pads[pad].exit is not None or rules.entry == "centre" or not len(edges):
+    if design.pads[pad].exit is not None or rules.entry == "centre":
         return np.empty(0, GATE)
-    ends, (left, bottom, right, top) = columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2), shape.bounds
-    reach = edges["clearance"] + design.pitch(width)
-    near = (ends.min(axis=1) - reach[:, None] < (right, top)) & (ends.max(axis=1) + reach[:, None] > (left, bottom))
-    rows, found = np.flatnonzero(near.all(axis=1)), []
-    rows = rows[shapely.dwithin(shapely.linestrings(ends[rows]), shape, reach[rows])]
-    runs = np.diff(ends[rows], axis=1)[:, 0] @ (1, 1j)
+    edges, lines = space.block_edges
+    rows = np.sort(lines.query(shape, "dwithin", space.widest_clearance + design.pitch(width)))
+    edges = edges[rows[shapely.dwithin(lines.geometries[rows], shape, edges["clearance"][rows] + design.pitch(width))]]
+    if not len(edges):
+        return np.empty(0, GATE)
+    ends, found = columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2), []
+    runs = np.diff(ends, axis=1)[:, 0] @ (1, 1j)
     for at in np.argsort(-np.abs(runs))[:_MOST_GATES]:
         along, sector = runs[at] / abs(runs[at]), 2 * np.pi / HEADINGS[MODES[rules.angles]]
         if rules.angles != "any":
             along = complex(*compass(round(np.angle(along) / sector), HEADINGS[MODES[rules.angles]]))
-        apart = edges["clearance"][rows[at]] + rules.half(width) + 4 * rules.snap * bool(along.real * along.imag)
-        beside = (ends[rows[at]] @ (1, 1j) / along).imag.min() - apart
+        apart = edges["clearance"][at] + rules.half(width) + 4 * rules.snap * bool(along.real * along.imag)
+        beside = (ends[at] @ (1, 1j) / along).imag.min() - apart
         for way, offset in ((along, beside), (-along, -beside)):
             local = shapely.transform(shape, lambda xy, way=way: xy @ [[way.real, -way.imag], [way.imag, way.real]])
             strip = shapely.clip_by_rect(local, -1e10, offset - width / 2, 1e10, offset + width / 2)

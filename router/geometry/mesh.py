@@ -49,6 +49,11 @@ class Mesh:
     def _tree(self) -> shapely.STRtree:
         return shapely.STRtree(shapely.polygons(self.tails.reshape(-1, 3, 2)))
 
+    @cached_property
+    def twins(self) -> list[int]:
+        """For loops in Python."""
+        return self.edge["twin"].tolist()
+
     def ends(self, half_edges: Ints) -> tuple[Floats, Floats]:
         return self.tails[half_edges], self.tails[following(half_edges)]
 

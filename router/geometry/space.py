@@ -7,6 +7,7 @@ Only `put` and `remove` change a space; what a test leaves out is part of its `Q
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ class Space:
         blocks = [(shape, blocks) for blocks in design.obstacles for shape in blocks.shapes]
         from_pads = [max(self.spacing, pad.spacing) for pad in design.pads]
         clearance = np.array([*from_pads, 0, *(design.margin(blocks) for _, blocks in blocks)])
-        self.first_wire = len(clearance)
+        self.first_wire, self.widest_clearance = len(clearance), float(clearance.max())
         ends, following, shape = ring_edges([*(pad.shape for pad in design.pads), *fences, *(s for s, _ in blocks)])
         edge_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))[shape]
         self.static = records(EDGE, *ends.T, clearance[edge_owner], edge_owner, following)
@@ -87,6 +88,11 @@ class Space:
         rules = float(self.spacing), float(design.rules.snap), MODES[design.rules.angles]
         self.index = EdgeIndex._make([*arrays, *cells, *rules, self.fence, self.first_wire])
         self._rebuild()
+
+    @cached_property
+    def block_edges(self) -> tuple[Records, shapely.STRtree]:
+        edges = self.static[self.static["owner"] > self.fence]
+        return edges, shapely.STRtree(shapely.linestrings(columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2)))
 
     def query(self, slot: int | None = None, pads: Iterable[int] = (NOBODY, NOBODY)) -> Query:
         start, end = map(int, pads)

@@ -107,7 +107,7 @@ def joined(mesh: Mesh, first: Ints, second: Ints) -> Ints:
 
 def along_walls(mesh: Mesh, start: int, goal: int) -> list[int]:
     """The steps of a line that creeps along the walls from `start` to `goal`, the way that they run."""
-    twins, steps = mesh.edge["twin"], list[int]()
+    twins, steps = mesh.twins, list[int]()
     while start != goal:
         start += 1 if start % 3 < 2 else -2
         while twins[start] >= 0:

@@ -5,6 +5,8 @@ step is only tidied, and waits for a kernel to take it in. Passes for features t
 """
 
 import gc
+from copy import copy
+from functools import cache
 from typing import Any
 
 from llvmlite import binding as llvm
@@ -18,12 +20,10 @@ from router.progress import advance
 _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
-    untyped_passes.IRProcessing,
     untyped_passes.GenericRewrites,
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
     typed_passes.PreLowerStripPhis,
-    typed_passes.IRLegalization,
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
 )
@@ -35,12 +35,16 @@ class _Code(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _StepCode(_Code):
-    def _optimize_final_module(self) -> None:
+    def _optimize_functions(self, module: Any) -> None:
+        super()._optimize_functions(module)
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_instruction_combine_pass()
         passes.add_simplify_cfg_pass()
-        passes.run(self._final_module, self._codegen._pass_builder())
+        passes.run(module, self._codegen._pass_builder())
+
+    def _optimize_final_module(self) -> None:
+        pass
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
@@ -67,12 +71,26 @@ class _KernelCode(_Code):
         return llvm.parse_assembly("".join(f'define void @"{name}"() {{ unreachable }}' for name in names))
 
 
+@cache
+def _remembering(typing: Any) -> Any:
+    """Numba would try all of its rules again for each use of an operator."""
+    resolve, own = typing.resolve_function_type, copy(typing)
+    known = cache(lambda function, arguments: resolve(function, arguments, {}))
+    own.resolve_function_type = lambda function, arguments, keywords: (
+        resolve(function, arguments, keywords) if keywords else known(function, tuple(arguments))
+    )
+    return own
+
+
 class Compiler(CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         state, passes = self.state, PassManager("lean")
         is_step = state.flags.no_cpython_wrapper
         state.library = (_StepCode if is_step else _KernelCode)(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
+        # Without reference counts, there is no need to link numba's runtime in.
+        state.targetctx = state.targetctx.subtarget(post_lowering=lambda *_: None)
+        state.typingctx = state.targetctx.typing_context = _remembering(state.typingctx)
         if is_step:
             # Callers find a step by its entry point, which must be a built-in method of its own but is never called.
             state.targetctx = state.targetctx.subtarget(get_executable=lambda *_: [].clear)

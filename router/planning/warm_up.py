@@ -22,6 +22,7 @@ from router.model.stack import Level, NetClass, Stack
 from router.model.wire import End, Wire
 from router.shape import taut
 from router.shape.drawing import redraw
+from router.shape.stubs import thin_line
 from router.shape.tighten import tightened
 from router.shape.tracing import trace
 
@@ -59,7 +60,9 @@ def finish_one_wire() -> None:
     points = np.array([(60, 0), (1000, 0), (1000, 940)], np.float64)
     wires = [Wire(row, design.layer, row.width, points, (End(40, 40), End(40, 40)))]
     tightened(design, math.inf, wires)
-    redraw(design, trace(design, wires))
+    if traced := trace(design, wires):
+        thin_line(traced.sketch.mesh, traced.sketch.walks[0])
+        redraw(design, traced)
 
 
 if __name__ == "__main__":

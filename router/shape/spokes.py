@@ -24,8 +24,8 @@ RAY = record("x y clearance width", "face wall wire first last behind")
 # `at`, `low` and `high` are places on the wire's walk: of the tip, and of the whole spoke. An obstacle
 # on the wire's left has `side` 1.
 SPOKE = record("x y from_x from_y at low high side", "next")
-# The room that a ray has to spare, the wall at its end, and the wires that it crosses.
-SLACK = record("spare", "wall wires")
+# The room that a ray has to spare, and the wall at its end.
+SLACK = record("spare", "wall")
 _FAR = 1e10
 
 
@@ -230,7 +230,6 @@ def _cast(
         wall, head = edges[walk[size - 1]], edges[next_edge(walk[size - 1])]
         x, y = _corner(gauge, a, a_level, b, b_level)
         apart = math.sqrt(nearest_on(x, y, wall.x, wall.y, head.x, head.y)[0])
-        slack[number].wires = crossed
         if not lands:
             slack[number].wall = walk[size - 1]
             slack[number].spare = math.copysign(apart, left_of(edges, walk[size - 1], x, y)) - wall.clearance

@@ -14,7 +14,7 @@ from router.embed.gaps.verdict import tight_places
 from router.embed.grid.access import usable_gates
 from router.embed.grid.annulus import Grid, build_grid
 from router.embed.grid.channels import find_channels
-from router.embed.grid.sparse import sparse_tracks
+from router.embed.grid.sparse import least_grid_length, sparse_tracks
 from router.embed.grid.tracks import Tracks, place_tracks
 from router.embed.offers import Offers, Solved, Stuck
 from router.geometry.slits import slits
@@ -43,7 +43,8 @@ from router.solver import (
 _MOST_CHANNELS = 5000
 # Of the perimeter of a bundle's box: how far its grid reaches beyond that, for the way round blocks.
 _DETOUR = 0.1
-_DIRECT = 1.03
+# Of the least length that any grid allows.
+_DIRECT = 1.02
 
 
 def route_on_sparse_grid(design: Design) -> Offers:
@@ -51,18 +52,12 @@ def route_on_sparse_grid(design: Design) -> Offers:
     advance("placing tracks")
     space = Space(design, len(design.terminals))
     gates = dict(zip(design.terminals, usable_gates(design, space, design.terminals)))
-    if not all(map(len, gates.values())) or not (tracks := sparse_tracks(design, gates)):
+    if not all(map(len, gates.values())) or (tracks := sparse_tracks(design, gates)).points > limits.GRID_POINTS:
         return
     with suppress(NotTwoFaces, NotPlanar):
         found = _solve(design, build_grid(design, space, tracks, gates, slits(design, slit_styles(design)[0])))
-        if isinstance(found, list) and sum(wire.length for wire in found) <= _DIRECT * _least_square_length(design):
+        if isinstance(found, list) and sum(wire.length for wire in found) <= _DIRECT * least_grid_length(design, gates):
             yield Solved.by(design, found)
-
-
-def _least_square_length(design: Design) -> float:
-    """Of any wires along the axes."""
-    starts, ends = (shapely.bounds([design.pads[link.pads[end]].shape for link in design.links]) for end in range(2))
-    return float(np.maximum(starts[:, :2] - ends[:, 2:], ends[:, :2] - starts[:, 2:]).clip(0).sum())
 
 
 def route_on_grid(design: Design) -> Offers:

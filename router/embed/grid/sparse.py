@@ -1,5 +1,7 @@
 """A few tracks, which are enough for a roomy ring: one through each pad, and some between the rings."""
 
+from itertools import product
+
 import numpy as np
 
 from router.embed.grid.tracks import Tracks, axes_for, track_range
@@ -10,21 +12,38 @@ from router.model.design import Design
 _PER_NET, _PER_NET_AMONG_BLOCKS, _SPARE = 0.25, 0.5, 12
 
 
-def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks | None:
-    """Each pad's track is as near to its partner as its best gate allows. None if some pad gets no track."""
-    axes, centre = axes_for(design)
+def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks:
+    """Each pad's track is as near to its partner as its best gate allows. Narrow gates choose first."""
+    (axes, centre), wishes = axes_for(design), []
     for link in design.links:
         goal = list(design.pads[link.pads[1]].centre)
         for pad in link.pads:
             axis, low, high, level = track_range(gates[pad][0])
-            nearest, half = min(max(goal[axis], low), high), [int(level >= centre[1 - axis])]
-            if not (axes[axis].claim(nearest, nearest, half) or axes[axis].claim(low, high, half)):
-                return None
-            goal = list(design.pads[pad].centre)
+            nearest, goal = min(max(goal[axis], low), high), list(design.pads[pad].centre)
+            wishes.append((high - low, axis, low, high, nearest, [int(level >= centre[1 - axis])]))
             goal[axis] = nearest
+    for _, axis, low, high, nearest, half in sorted(wishes):
+        if not axes[axis].claim(nearest, nearest, half):
+            axes[axis].claim(low, high, half)
     inner, outer = design.centres(design.inner_ring), design.centres(design.outer_ring)
     moats = np.maximum(inner.min(axis=0) - outer.min(axis=0), outer.max(axis=0) - inner.max(axis=0))
     share = _PER_NET_AMONG_BLOCKS if any(blocks.shapes for blocks in design.obstacles) else _PER_NET
     steps = (moats / (share * len(design.links) + _SPARE)).clip(0).astype(int)
     (xs, x_live), (ys, y_live) = (axis.filled(step) for axis, step in zip(axes, steps.tolist()))
     return Tracks((xs, ys), (x_live, y_live), centre)
+
+
+def least_grid_length(design: Design, gates: dict[int, Records]) -> float:
+    """The length from gate to gate along the axes, as if nothing were in the way."""
+
+    def boxes(pad: int) -> list[tuple[float, float, float, float]]:
+        ranges = map(track_range, gates[pad])
+        return [(level, level, low, high) if axis else (low, high, level, level) for axis, low, high, level in ranges]
+
+    return sum(
+        min(
+            max(a[0] - b[1], b[0] - a[1], 0) + max(a[2] - b[3], b[2] - a[3], 0)
+            for a, b in product(*map(boxes, link.pads))
+        )
+        for link in design.links
+    )
