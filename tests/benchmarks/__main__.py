@@ -1,22 +1,28 @@
 """`make bench`, or `make bench ONLY="solver growth"`: print the tables of docs/benchmarks.md."""
 
+import os
 import platform
 import sys
 
-from tests.benchmarks import layouts, solver
+from tests.benchmarks import growth, layouts, solver
 
 PARTS = {
     "solver": solver.speed,
     "pivots": solver.pivots,
     "peers": solver.peers,
+    "first": layouts.first_run,
     "command": layouts.command,
+    "calls": layouts.calls,
+    "failures": layouts.failures,
     "forms": layouts.forms,
     "stacks": layouts.stacks,
     "rules": layouts.rules,
-    "growth": layouts.growth,
+    "growth": growth.seconds,
+    "memory": growth.memory,
     "known": layouts.known,
 }
 
+os.environ["RING_ROUTER_QUIET"] = "1"
 print(f"Python {platform.python_version()} on {platform.machine()}")
 for part in sys.argv[1:] or PARTS:
     rows = PARTS[part]()

@@ -1,4 +1,4 @@
-"""Whole layouts: the command from start to finish, and how each stage grows."""
+"""Whole layouts, mostly by the command from start to finish."""
 
 import json
 import os
@@ -8,40 +8,17 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
+from statistics import median
 
 import gdstk
 import numpy as np
 
 import router
-from router.progress import listening
-from tests.benchmarks.instances import electrode_array, pad_frame
+from tests.benchmarks.instances import electrode_array, grid_ring, pad_frame
 from tests.benchmarks.peers import measured
+from tests.benchmarks.solver import dijkstra_seconds
 from tests.oracles.known import known_chip
 from tests.oracles.stacks import chiplets
-
-# Each column, with the starts of the names of its stages.
-STAGES = {
-    "reading": ("reading",),
-    "gaps and graph": ("measuring", "placing"),
-    "solving or threading": ("finding", "turning", "checking the proof", "threading"),
-    "drawing": ("drawing",),
-    "tightening": ("tightening",),
-    "checking": ("checking the wires", "bounding"),
-}
-GROWTH = {
-    "a ring of 32 nets, 20 blocks, pads of 16 corners": (pad_frame, 32, 3000, 5, 1, 20, 16),
-    "ring, ten times the area": (pad_frame, 32, 9487, 5, 1, 20, 16),
-    "ring, ten times the nets": (pad_frame, 320, 3000, 5, 1, 20, 16),
-    "ring, ten times the blocks": (pad_frame, 32, 3000, 5, 1, 200, 16),
-    "ring, ten times the corners": (pad_frame, 32, 3000, 5, 1, 20, 160),
-    "ring, 20,000 blocks": (pad_frame, 32, 3000, 5, 1, 20_000, 16),
-    "ring, 20,000 blocks on ten times the area": (pad_frame, 32, 9487, 5, 1, 20_000, 16),
-    "an array of 36 nets, 20 blocks, pads of 16 corners": (electrode_array, 6, 6000, 4, 20, 16),
-    "array, ten times the area": (electrode_array, 6, 18974, 4, 20, 16),
-    "array, ten times the nets": (electrode_array, 19, 6000, 4, 20, 16),
-    "array, ten times the blocks": (electrode_array, 6, 6000, 4, 200, 16),
-    "array, ten times the corners": (electrode_array, 6, 6000, 4, 20, 160),
-}
 
 # A child's peak memory starts at its parent's size, so a small process stands between.
 _METER = """
@@ -70,22 +47,68 @@ def routed(chip, angles, runs, **environment):
         seconds, megabytes = min(run(*line, **environment) for _ in range(runs))
         figures = json.loads(report.read_text())
     gap = figures["length_um"] / figures["lower_bound_um"] - 1
-    return f"{seconds:.1f}", f"{megabytes:.0f}", f"{figures['length_um']:,.0f}", f"{gap:.1%}"
+    return f"{seconds:.2f}", f"{megabytes:.0f}", f"{figures['length_um']:,.0f}", f"{gap:.1%}"
 
 
 def command():
-    yield "job", "time (s)", "memory (MB)", "length (um)", "above the bound"
-    for title, arguments in (("`import router`", ("-c", "import router")), ("`--help`", ("-m", "router", "--help"))):
-        yield title, f"{min(run(*arguments)[0] for _ in range(3)):.2f}", "", "", ""
-    with tempfile.TemporaryDirectory() as empty:
-        yield "32 nets, first run", *routed(pad_frame(32, 2000, 10), "45", 1, NUMBA_CACHE_DIR=empty)
-    for frame in ((32, 2000, 10), (128, 4000, 10)):
-        for angles in ("90", "45", "any"):
-            yield f"{frame[0]} nets, angles {angles}", *routed(pad_frame(*frame), angles, 3)
-        theirs = measured("bundles", *frame)
-        figures = (theirs, "", "") if isinstance(theirs, str) else (f"{theirs[1]:.1f}", "", f"{theirs[0]:,.0f}")
-        yield f"{frame[0]} nets, gdsfactory's bundles, routing calls only", *figures, ""
-    yield "512 nets turned by 12, 60 blocks, angles 45", *routed(pad_frame(512, 6500, 5, 12, 60), "45", 1)
+    *graph, pairs = grid_ring("large")
+    unit = dijkstra_seconds(*graph[1:], pairs)
+    yield "job", "time (s)", "memory (MB)", "length (um)", "above the bound", f"in Dijkstras of {unit:.2f} s"
+    leads = electrode_array(8, 9000, 10)
+    leads.rules["outer-width"] = 200
+    jobs = {
+        f"{frame[0]} nets, angles {angles}": (pad_frame(*frame), angles)
+        for frame in ((32, 2000, 10), (128, 4000, 10))
+        for angles in ("90", "45", "any")
+    }
+    jobs["512 nets turned by 12, 60 blocks, angles 45"] = pad_frame(512, 6500, 5, 12, 60), "45"
+    jobs["an array of 64 with widening leads, any angle"] = leads, "any"
+    jobs["an array of 484, any angle"] = electrode_array(22, 9000, 5), "any"
+    for title, job in jobs.items():
+        figures = routed(*job, 3)
+        yield title, *figures, f"{float(figures[0]) / unit:.1f}"
+
+
+def first_run():
+    yield "the README's job", "first run (s)", "later runs (s)", "ratio"
+    job = Path(__file__).parents[2] / "layouts/die_in_frame.toml"
+    for title, plots in ("with its plot", True), ("without", False):
+        with tempfile.TemporaryDirectory() as empty:
+            line = "-m", "router", "route", f"--job={job}", f"-o{empty}/out.gds", *[f"--plot={empty}/p.png"] * plots
+            first, *later = (run(*line, NUMBA_CACHE_DIR=empty)[0] for _ in range(4))
+        yield title, f"{first:.1f}", f"{median(later):.2f}", f"{first / median(later):.1f}"
+
+
+def calls():
+    yield "nets", "frames", "gdsfactory (s)", "ring-router (s)", "its length (um)", "ours"
+    for nets, reach in (32, 2000), (128, 4000), (512, 12000):
+        for title, step in ("each new", 20), ("the same again", 0):
+            theirs, ours = (measured(peer, nets, reach, step) for peer in ("bundles", "one_call"))
+            theirs = (theirs, "") if isinstance(theirs, str) else (f"{theirs[1]:.3f}", f"{theirs[0]:,.0f}")
+            yield nets, title, theirs[0], f"{ours[1]:.3f}", theirs[1], f"{ours[0]:,.0f}"
+
+
+def failures():
+    yield "job", "routed (s)", "failed (s)", "status", "ratio"
+    swapped = pad_frame(128, 4000, 10)
+    swapped.pairs[3:5] = (3, 4), (4, 3)
+    array, crowded = electrode_array(12, 3000, 6), electrode_array(12, 3000, 20)
+    jobs = {
+        "128 nets, two of them swapped": (pad_frame(128, 4000, 10), swapped),
+        "128 nets, turned too far": (pad_frame(128, 2200, 10, 8), pad_frame(128, 2200, 12, 64)),
+        "an array of 144, too wide": (array, crowded),
+        "a stack of 100 nets, too wide": (chiplets(10, 3), chiplets(10, 2, pitch=30)),
+    }
+    for title, chips in jobs.items():
+        seconds = []
+        for chip in chips[0], *chips:
+            start = time.perf_counter()
+            try:
+                status = router.route(chip.cell(), **chip.options()).status
+            except router.NotRouted as error:
+                status = error.routing.status
+            seconds.append(time.perf_counter() - start)
+        yield title, *(f"{own:.2f}" for own in seconds[1:]), status, f"{seconds[2] / seconds[1]:.1f}"
 
 
 def forms():
@@ -139,30 +162,6 @@ def ruled_fifth(plain):
         middle = (np.add(net.inner_xy_um, net.outer_xy_um) / 2 // 90 * 90 + 45).tolist()
         kinds = {"width": 8}, {"spacing": 8}, {"through": [middle]}, {"cladding": ["20/0:2"]}
         yield {"nets": net.name} | (*kinds, {"length": 1.3 * net.length_um, "match_tolerance": 2})[at % 5]
-
-
-def stage_seconds(chip):
-    seconds, cell, now = Counter(), chip.cell(), ["reading", time.perf_counter()]
-
-    def listener(stage, *_):
-        seconds[next((name for name in STAGES if now[0].startswith(STAGES[name])), now[0])] += (
-            time.perf_counter() - now[1]
-        )
-        now[:] = stage, time.perf_counter()
-
-    with listening(listener):
-        router.route(cell, **chip.options())
-    listener("done")
-    return seconds
-
-
-def growth():
-    yield "job", *STAGES, "total"
-    for chip in pad_frame(8, 500, 5, 1, 2), electrode_array(4, 900, 3, 2):
-        stage_seconds(chip)
-    for title, (make, *sizes) in GROWTH.items():
-        seconds = stage_seconds(make(*sizes))
-        yield title, *(f"{seconds[stage]:.2f}" for stage in STAGES), f"{seconds.total():.2f}"
 
 
 def known():

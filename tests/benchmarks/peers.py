@@ -8,14 +8,17 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
+import router
 from tests.benchmarks.instances import grid_ring, pad_frame
 from tests.oracles.exact import by_integer_program
 from tests.oracles.graphs import Problem
 
 TIME_LIMIT_S = float(os.environ.get("PEER_SECONDS", 90))
+WIDTH = 10.0
 
 
 def measured(peer, *arguments):
@@ -76,14 +79,34 @@ def highs(name):
     return by_integer_program(problem), time.perf_counter() - start
 
 
-def bundles(nets, reach, width):
+def bundles(*sizes):
+    return _when_warm(_bundles, *sizes)
+
+
+def one_call(*sizes):
+    return _when_warm(_one_call, *sizes)
+
+
+def _when_warm(route, nets, reach, step):
+    """The first frame's length, and the median time of seven more, each larger by `step`."""
+    results = [route(pad_frame(int(nets), float(reach) + count * float(step), WIDTH)) for count in range(8)]
+    return results[0][0], median(seconds for _, seconds in results[1:])
+
+
+def _one_call(chip):
+    cell, options, start = chip.cell(), chip.options(), time.perf_counter()
+    routing = router.route(cell, **options)
+    routing.add_to(cell)
+    return routing.length_um, time.perf_counter() - start
+
+
+def _bundles(chip):
     """gdsfactory's bundle router, one call for each side of an unturned frame without blocks."""
     import gdsfactory as gf
 
     gf.gpdk.PDK.activate()
-    chip, top, width = pad_frame(int(nets), float(reach), float(width)), gf.Component(), float(width)
-    length, start = 0, time.perf_counter()
-    for side, numbers in enumerate(np.split(np.arange(int(nets)), 4)):
+    top, width, length, seconds = gf.Component(), WIDTH, 0, 0
+    for side, numbers in enumerate(np.split(np.arange(len(chip.pairs)), 4)):
         ports = [[], []]
         for ring, (pads, sense) in enumerate([(chip.inner, 1), (chip.outer, -1)]):
             for pad in (pads[number] for number in numbers):
@@ -95,12 +118,13 @@ def bundles(nets, reach, width):
                 ports[ring].append(
                     top.add_port(f"p{len(top.ports)}", width=width, layer="M3", port_type="electrical", **place)
                 )
-        section = gf.cross_section.metal3(width=width)
+        section, start = gf.cross_section.metal3(width=width), time.perf_counter()
         routes = gf.routing.route_bundle_electrical(
             top, *ports, cross_section=section, separation=width, auto_taper=False
         )
+        seconds += time.perf_counter() - start
         length += sum(route.length_backbone for route in routes) * top.kcl.dbu
-    return length, time.perf_counter() - start
+    return length, seconds
 
 
 if __name__ == "__main__":

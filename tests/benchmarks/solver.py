@@ -20,6 +20,11 @@ def fastest(work, runs=2):
     return min(timeit.repeat(work, number=1, repeat=runs))
 
 
+def dijkstra_seconds(tails, heads, lengths, pairs):
+    matrix = csr_array((lengths.astype(float), (tails, heads)))
+    return fastest(partial(dijkstra, matrix, indices=[source for source, _ in pairs], min_only=True), 5)
+
+
 def speed():
     yield "graph", "vertices", "pairs", "solve (s)", "in Dijkstras", "bytes per vertex"
     for name in list(GRAPHS)[1:]:
@@ -29,8 +34,7 @@ def speed():
         solve(graph, pairs)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        matrix = csr_array((lengths.astype(float), (tails, heads)))
-        unit = fastest(partial(dijkstra, matrix, indices=[source for source, _ in pairs], min_only=True), 5)
+        unit = dijkstra_seconds(tails, heads, lengths, pairs)
         seconds = fastest(partial(solve, graph, pairs))
         # The first graph only loads the kernels.
         if name != "little":

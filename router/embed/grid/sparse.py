@@ -22,8 +22,9 @@ def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks:
             nearest, goal = min(max(goal[axis], low), high), list(design.pads[pad].centre)
             wishes.append((high - low, axis, low, high, nearest, [int(level >= centre[1 - axis])]))
             goal[axis] = nearest
-    for _, axis, low, high, nearest, half in sorted(wishes):
-        if not axes[axis].claim(nearest, nearest, half):
+    for play, axis, low, high, nearest, half in sorted(wishes):
+        # A narrow gate's play is left to tightening, which spends what it gains there on losing bends.
+        if play < axes[axis].pitch or not axes[axis].claim(nearest, nearest, half):
             axes[axis].claim(low, high, half)
     inner, outer = design.centres(design.inner_ring), design.centres(design.outer_ring)
     moats = np.maximum(inner.min(axis=0) - outer.min(axis=0), outer.max(axis=0) - inner.max(axis=0))
