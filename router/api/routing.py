@@ -1,5 +1,6 @@
 """The result of `route`: figures and polygons in um, and ways to put them to use."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -272,8 +273,9 @@ class Routing:
             )
             for one in drawn
         )
-        line = shapely.MultiLineString([_centre_line(one.wire) for one in drawn])
-        costly = sum((line & own.shape).length for own in design.costly)
+        is_measured = design.costly or row.net.net_class.through
+        line = shapely.MultiLineString([_centre_line(one.wire) for one in drawn]) if is_measured else None
+        costly = sum(shapely.intersection(line, own.shape).length for own in design.costly)
         return RoutedNet(
             name=row.name,
             inner=design.pad_name(pads[0]),
@@ -294,7 +296,7 @@ class Routing:
             length_by_layer_um=_by_layer(design, drawn),
             costly_um=design.um(costly) if self._job.costly else None,
             coupled_share=self._coupling.get(row.name),
-            through_um=tuple(design.um(line.distance(shapely.Point(point))) for point in row.net.net_class.through),
+            through_um=tuple(design.um(shapely.Point(point).distance(line)) for point in row.net.net_class.through),
             method="+".join(dict.fromkeys(one.wire.link.method for one in drawn)),
             least_gap_um=design.um(np.floor(self._gaps[row.net])) if row.net in self._gaps else None,
         )
@@ -309,5 +311,5 @@ def _centre_line(wire: Wire) -> Points:
     line = wire.points.copy()
     for tip, inward, buried in ((0, 1, wire.ends[0].buried), (-1, -2, wire.ends[1].buried)):
         step = wire.points[inward] - wire.points[tip]
-        line[tip] += step * buried / np.hypot(*step)
+        line[tip] += step * buried / math.hypot(*step)
     return line

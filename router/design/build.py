@@ -82,7 +82,8 @@ def _with_existing_metal(
         pads, metal[layer] = absorb_metal([p.on(layer) for p in design.pads], metal[layer], used, widths, least.spacing)
         tolerance = min(least.width, least.spacing) / 8
         versions.append([pad.shape and replace(pad, shape=plain_outline(pad.shape, tolerance)) for pad in pads])
-    whole = [replace(first, twins=tuple(twins)) for first, *twins in (filter(None, own) for own in zip(*versions))]
+    present = (filter(None, own) for own in zip(*versions))
+    whole = [replace(first, twins=tuple(twins)) if twins else first for first, *twins in present]
     return replace(design, pads=tuple(whole), links=tuple(links), connected=tuple(connected)), metal
 
 

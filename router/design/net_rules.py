@@ -167,7 +167,8 @@ def _with_wishes(design: Design, pad: Pad, net_class: NetClass) -> Pad:
     radius = net_class.bend_radius or design.rules.bend_radius
     wide = (net_class.outer_width or design.rules.outer_width or 0) * pad.widens
     ahead = radius + design.spacing + design.pitch(design.widest) + wide if radius else 0
-    return replace(pad, entry_width=wide, clear_ahead=ahead, spacing=net_class.spacing)
+    has_wishes = wide or ahead or net_class.spacing
+    return replace(pad, entry_width=wide, clear_ahead=ahead, spacing=net_class.spacing) if has_wishes else pad
 
 
 def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str]:

@@ -37,7 +37,7 @@ def read_pads(artwork: Artwork, job: Job, half_width: int) -> tuple[list[Pad], d
 
 def _contacting(pad: Pad, contacts: Sequence[Layer], drawn_on: Layer | None) -> Pad:
     first, *twins = (replace(pad, layer=layer, is_metal=layer == drawn_on) for layer in contacts)
-    return replace(first, twins=tuple(twins))
+    return replace(first, twins=tuple(twins)) if twins else first
 
 
 def _given_pad(given: GivenPad, job: Job, dbu_um: float, half_width: int) -> Pad:

@@ -78,12 +78,13 @@ def _gates(pad: Pad, width: float, rules: Rules) -> Records:
 
 
 def _gates_round(shape: shapely.Polygon, width: float, rules: Rules) -> Records:
-    ring = shapely.get_coordinates(shape.exterior)[:-1]
+    ring = shapely.get_coordinates(shapely.get_exterior_ring(shape))[:-1]
     x, y = origin = ring[0] // rules.snap * rules.snap
     gates = _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules).copy()
-    for end in ("low", "high"):
-        gates[end] += y * gates["dx"] - x * gates["dy"]
-    gates["level"] += x * gates["dx"] + y * gates["dy"]
+    dx, dy, low, high, level = (gates[name] for name in ("dx", "dy", "low", "high", "level"))
+    low += (across := y * dx - x * dy)
+    high += across
+    level += x * dx + y * dy
     return gates
 
 

@@ -17,7 +17,7 @@ _FACING = math.cos(math.radians(86))
 def outline_of(space: Space, points: Points, halves: float | Floats) -> Points:
     """A centre line's polygon, counter-clockwise: its right side outward, then its left side back."""
     outline = np.empty((2 * len(points), 2))
-    draw(space.index, points, np.full(len(points), halves, np.float64), outline)
+    draw(space.index, points, np.zeros(len(points)) + halves, outline)
     return outline
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from router.geometry.mesh import Mesh
 from router.geometry.plane import nearest_on
 from router.geometry.walks import next_edge, previous_edge
-from router.kernels.compiled import kernel, record, shared, step
+from router.kernels.compiled import enlarged, kernel, record, shared, step
 from router.model.arrays import Floats, Ints, Points, Records
 from router.model.values import Point
 
@@ -46,7 +46,7 @@ def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float |
     gaps, done, count = np.empty(1 << 14, GAP), 0, 0
     work = np.empty(len(mesh.edge) + 2, _WEDGE), np.zeros(places.place.max() + 1, np.int64)
     while done < len(corners):
-        gaps = np.concatenate([gaps, np.empty(len(gaps) + len(mesh.rim), GAP)])
+        gaps = enlarged(gaps[:count], 4 * len(gaps) + len(mesh.rim))
         more, count = _look(mesh.edge, corners[done:], places, sides, float(phase), *work, gaps, count)
         done += more
     return gaps[:count]

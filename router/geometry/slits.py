@@ -72,24 +72,28 @@ def _outward(centres: Points, points: Points, middle: Points, style: str) -> Flo
 
 def _joined(design: Design, pads: Sequence[int], ends: Points, rank: Mapping[int, int], middle: Points) -> list[Floats]:
     """A line from each pad to its end, passing other pads of the ring on the side that keeps `rank`."""
+    if not pads:
+        return []
     others = list(rank)
     tree = shapely.STRtree([design.pads[pad].shape for pad in others])
-    lines = []
-    for pad, start, end in zip(pads, design.centres(pads), ends):
+    lines = list(straight := np.stack([design.centres(pads), ends], axis=1))
+    line, hit = tree.query(shapely.linestrings(straight), "intersects")
+    for number in np.unique(line[np.take(others, hit) != np.take(pads, line)]).tolist():
+        pad, (start, end) = pads[number], straight[number]
         forward = (end - start) / np.hypot(*(end - start))
         frame = np.array([forward, (-forward[1], forward[0])])
         left_is_later = np.sign(forward @ (start - middle))
         corners = []
-        for hit in tree.query(shapely.LineString([start, end]), "intersects"):
-            if others[hit] != pad:
-                local = (shapely.get_coordinates(design.pads[others[hit]].shape) - start) @ frame.T
+        for other in np.take(others, hit[line == number]).tolist():
+            if other != pad:
+                local = (shapely.get_coordinates(design.pads[other].shape) - start) @ frame.T
                 (near, right), (far, left) = local.min(axis=0) - 1, local.max(axis=0) + 1
-                later = (rank[pad] - rank[others[hit]]) % len(rank) < len(rank) / 2
+                later = (rank[pad] - rank[other]) % len(rank) < len(rank) / 2
                 go_left = later == (left_is_later > 0) if design.pairing == "nets" else left < -right
                 side = left if go_left else right
                 corners.append([(near, 0), (near, side), (far, side), (far, 0)])
         detours = np.array(sorted(corners)).reshape(-1, 2) @ frame + start
-        lines.append(np.vstack([start, detours, end]))
+        lines[number] = np.vstack([start, detours, end])
     return lines
 
 

@@ -179,3 +179,10 @@ def records(kind: np.dtype[Any], *fields: Any) -> Array:
     for name, values in zip(kind.names or (), fields):
         made[name] = values
     return made
+
+
+def enlarged(rows: Array, size: int) -> Array:
+    """The rows, with room for more. They are copied as bytes, since NumPy would go field by field."""
+    more = np.empty(size, rows.dtype)
+    more[: len(rows)].view(np.uint8)[:] = rows.view(np.uint8)
+    return more

@@ -61,10 +61,11 @@ class Disordered:
 
 @dataclass(frozen=True, eq=False)
 class Congested:
-    """A search gave up on these nets. They crowd the line `place`."""
+    """A search gave up on these nets. They crowd the line `place`, and would have fitted at this `scale`."""
 
     nets: tuple[int, ...]
     place: Points | None = None
+    scale: float = 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,40 +1,41 @@
-"""The coarsest rules at which a job that failed does route."""
+"""Finer rules at which a job that failed does route."""
 
 import math
 from contextlib import suppress
 from dataclasses import replace
 
 from router.embed.gaps.verdict import largest_scale
-from router.model.attempt import Obstruction, Squeezed
+from router.model.attempt import Congested, Obstruction, Squeezed
 from router.model.design import Design
 from router.model.stack import NetClass
 from router.planning.choice import any_routing
 from router.planning.finishing import is_legal
 from router.progress import OutOfTime
 
-# Of the largest scale that the gaps allow: stubs, angles and rounding take the rest.
-_SHARES = 0.99, 0.96, 0.88, 0.7, 0.5
-_CLOSE = 1.035
+# Of the scale that ought to fit: stubs and rounding take the rest.
+_SHARES = 0.99, 0.95, 0.75, 0.5, 0.3
+_CLOSE = 1.05
+# Each takes about as long as a routing, so advice is not made any finer after so many.
+_MOST_TRIALS = 2
 
 
 def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design | None:
     """The design at finer rules, routed and checked."""
-    high, best = largest_scale(design), None
-    if isinstance(obstruction, Squeezed) and obstruction.gaps and design.core is None:
-        # An array's gaps are not measured as a ring's are, but its proof shows one limit.
-        pitch = min(net.width for net in design.links) + design.spacing
-        high = min(high, sum(gap.room + pitch for gap in obstruction.gaps) / (obstruction.needed * pitch))
-    for scale in [high * share for share in _SHARES if high]:
+    high = largest_scale(design)
+    guess = min(high, _scale_for_an_array(design, obstruction))
+    for trials, scale in enumerate([guess * share for share in _SHARES if guess], 1):
         if best := _routed_at(design, scale):
-            break
+            is_coarse = high > _CLOSE * scale and trials < _MOST_TRIALS
+            return (is_coarse and _routed_at(design, (high + scale) / 2)) or best
         high = scale
-    while best and high > _CLOSE * scale:
-        trial = (high + scale) / 2
-        if finer := _routed_at(design, trial):
-            best, scale = finer, trial
-        else:
-            high = trial
-    return best
+    return None
+
+
+def _scale_for_an_array(design: Design, obstruction: Obstruction | None) -> float:
+    """Its gaps are not measured as a ring's are, but its failure shows how much is lacking."""
+    if isinstance(obstruction, Squeezed) and obstruction.gaps and design.core is None:
+        return (obstruction.fits + 1) / (obstruction.needed + 1)
+    return obstruction.scale if isinstance(obstruction, Congested) else 1
 
 
 def _routed_at(design: Design, scale: float) -> Design | None:

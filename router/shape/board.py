@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from router.geometry.gates import GATE, gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
 from router.geometry.space import Query, Space, in_the_open
-from router.kernels.compiled import records
 from router.model.arrays import Points, Records
 from router.model.design import Design
 from router.model.wire import End, Wire
@@ -36,13 +36,16 @@ class Board:
         # Where wires are short for their width, even that would be a noticeable detour.
         spans = [math.dist(*design.centres(c.pads)) for c in design.links if c.end is not None]
         self.bend = min(most, 0.01 * float(np.mean(spans))) if spans else most
-        self._work = taut.new_workspace()
         self._gates: dict[tuple[int, float], Records] = {}
         slots = {link.pads: slot for slot, link in enumerate(design.links)}
         # A free pairing leaves a wire's end open, and a tree its start.
         slots |= {(-1, link.pads[-1]): slot for slot, link in enumerate(design.links)}
         for wire in wires:
             self.put(next(slots[key] for key in (wire.pads, wire.pads[:1], (-1, wire.pads[1])) if key in slots), wire)
+
+    @cached_property
+    def _work(self) -> taut.Workspace:
+        return taut.new_workspace()
 
     def put(self, slot: int, wire: Wire) -> None:
         self.wires[slot] = wire
@@ -101,7 +104,8 @@ class Board:
         if not all(map(len, gates)):
             return None
         own, nodes = self._own_points(guide.points), work.node[2 * taut.MOST_PORTS :]
-        nodes[: len(own)], count = records(CORNER, *own.T, 0, 0, ANY_WAY), len(own)
+        count, rows = len(own), nodes.view(np.float64).reshape(len(nodes), -1)
+        rows[:count, :2], rows[:count, 2:] = own, (0, 0, ANY_WAY)
         # Among very many obstacles, look only near the wire; later sweeps carry it further.
         for pitches in () if quick else (math.inf, 24, 8, 3):
             near = pitches * float(self.design.pitch(guide.width))
@@ -118,7 +122,7 @@ class Board:
             offered = work.port[ports : ports + taut.MOST_PORTS - 1]
             ports += taut.offer_ports(index, query, gates[side], gates[1 - side], nodes[:count], half, bound, offered)
         # The guide's two ends gave ports their positions, but lie in the pads.
-        work.node[ports : ports + count - 2] = nodes[2:count]
+        work.node[ports : ports + count - 2].view(np.float64)[:] = rows[2:count].ravel()
         eager = _EAGER if len(guide.points) > _STAIRCASE else 1.0
         sight = _SIGHT * guide.length if self.design.is_cluttered else math.inf
         state = taut.search(index, query, work, sources, ports, ports + count - 2, half, bend, bound, eager, sight)

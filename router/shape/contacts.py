@@ -66,8 +66,10 @@ def with_ends_rounded(space: Space, design: Design, drawn: Drawn) -> Drawn:
     Merging rounds that point, which can leave a spike. The end then moves to the nearest depth at which it does not.
     """
     for end, number in enumerate(drawn.wire.pads):
-        wire, pad, way = drawn.wire, design.pads[number], _tip_and_way(drawn.wire, end)[1]
-        if wire.ends[end].hidden > SLIVER * design.rules.snap or not way.real * way.imag or not pad.shape:
+        wire, pad = drawn.wire, design.pads[number]
+        if wire.ends[end].hidden > SLIVER * design.rules.snap or not pad.shape:
+            continue
+        if not (way := _tip_and_way(wire, end)[1]).real * way.imag:
             continue
         steps = np.arange(min(SLIVER, wire.ends[end].buried / 4 / design.rules.snap))
         options = (drawn_evenly(space, _deeper(design, wire, end, -step * design.rules.snap)) for step in steps)

@@ -13,7 +13,7 @@ from router.geometry.mesh import HAIR, Mesh
 from router.geometry.plane import nearest_on
 from router.geometry.sketch import Strands, going_left
 from router.geometry.walks import ARRIVED, NUDGE, WALLED, extend, facing, left_of, new_walk, next_edge, previous_edge
-from router.kernels.compiled import Record, kernel, record, records, step
+from router.kernels.compiled import Record, enlarged, kernel, record, records, step
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.shape.gauge import Gauge
 
@@ -36,7 +36,7 @@ class Spokes:
         self.mesh, self.strands, self.gauge, self.widths = mesh, strands, gauge, widths.astype(np.float64)
         self.is_drawn = np.zeros(len(widths), np.bool_)
         self._latest, self._rows, self._used = np.full(len(widths), -1), np.empty(1 << 14, SPOKE), 0
-        self._walk, self._own = new_walk(mesh), np.empty(0, SPOKE)
+        self._walk, self._own, self._gathered = new_walk(mesh), np.empty(0, SPOKE), (-1, 0)
 
     def cast(self, rays: Records, points: Points, keep: bool = True) -> Records:
         """Each ray's `SLACK`. With `keep`, its spokes bind the wires from now on."""
@@ -48,15 +48,15 @@ class Spokes:
             )
             if (done := done + more) == len(rays):
                 return slack
-            # As bytes, since NumPy copies records field by field. Pages that stay unused cost nothing.
-            full, self._rows = self._rows[: self._used].view(np.uint8), np.empty(4 * len(self._rows), SPOKE)
-            self._rows[: self._used].view(np.uint8)[:] = full
+            self._rows = enlarged(self._rows[: self._used], 4 * len(self._rows))
 
     def of(self, wire: int) -> Records:
         """A wire's spokes, valid until the next call."""
-        if len(self._own) < len(self._rows):
-            self._own = np.empty_like(self._rows)
-        return self._own[: _gather(self._rows, self._latest[wire], self._own)]
+        if self._gathered[0] != (latest := self._latest[wire]):
+            if len(self._own) < len(self._rows):
+                self._own = np.empty_like(self._rows)
+            self._gathered = latest, _gather(self._rows, latest, self._own)
+        return self._own[: self._gathered[1]]
 
 
 def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Records:

@@ -8,6 +8,7 @@ import numpy as np
 from router.geometry.entries import PORT
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.sketch import Sketch, walk_of, walls_behind
+from router.kernels.compiled import records
 from router.model.arrays import Ints, Records
 from router.model.design import Design
 from router.model.wire import Wire
@@ -44,12 +45,15 @@ def walks_of(design: Design, mesh: Mesh, wires: Sequence[Wire]) -> list[Ints | N
 
 def _own_ports(design: Design, wires: Sequence[Wire]) -> Records:
     """The wires' own ports, two for each, with stubs as short as allowed."""
-    rules, ports = design.rules, np.empty((len(wires), 2), PORT)
+    rules = design.rules
     rounding = {"90": 0, "45": 1, "any": 4}[rules.angles] * rules.snap
-    for row, wire in enumerate(wires):
-        for end, (start, bend) in enumerate((wire.points[:2], wire.points[:-3:-1])):
-            (buried, hidden), way = wire.ends[end], (bend - start) / np.abs(bend - start).max()
-            run = buried + max(design.spacing + rules.half(wire.width) + rounding, design.pads[wire.pads[end]].straight)
-            steps = np.ceil(run / np.hypot(*way) / rules.snap - 1e-9)
-            ports[row, end] = *start, *(start + np.rint(way * steps) * rules.snap), buried, hidden, 0
-    return ports.ravel()
+    starts, bends = np.array([wire.points[[[0, 1], [-1, -2]]] for wire in wires]).reshape(-1, 2, 2).swapaxes(0, 1)
+    buried, hidden = np.array([wire.ends for wire in wires], float).reshape(-1, 2).T
+    stubs = [
+        max(design.spacing + rules.half(wire.width) + rounding, design.pads[pad].straight)
+        for wire in wires
+        for pad in wire.pads
+    ]
+    ways = (bends - starts) / np.abs(bends - starts).max(axis=1, keepdims=True)
+    steps = np.ceil((buried + stubs) / np.hypot(*ways.T) / rules.snap - 1e-9)
+    return records(PORT, *starts.T, *(starts + np.rint(ways * steps[:, None]) * rules.snap).T, buried, hidden)

@@ -10,6 +10,7 @@ from router.design.kind import for_proofs, order_is_forced, signals_must_cross, 
 from router.embed.gaps.annuli import Annulus, annuli_of, gaps_of
 from router.embed.gaps.heights import Heights
 from router.geometry.mesh import BLOCK, HAIR, SLIT, Mesh, exact_solids, slit_solids
+from router.geometry.plane import HEADINGS, MODES, directions
 from router.geometry.slits import slits
 from router.kernels.compiled import columns
 from router.model.arrays import Floats, Ints, Points, Records
@@ -54,12 +55,13 @@ def _is_forced(design: Design) -> bool:
 
 
 def largest_scale(design: Design) -> float:
-    """Up to what share of their size, within 0.2%, widths and spacing leave every gap room; at most 1."""
-    scale = 1.0
+    """Up to what share of their size, within 0.2%, the rules leave every gap room at these angles; at most 1."""
+    scale, sides = 1.0, 0 if design.rules.angles == "any" else HEADINGS[MODES[design.rules.angles]]
     for annulus, gaps in _survey(design).gaps.items():
-        low, high, trial = 0.0, scale, scale
+        low, high, trial, across = 0.0, scale, scale, columns(gaps, "x1 y1") - columns(gaps, "x0 y0")
+        loss = gaps["length"] - (across @ directions(sides).T).max(axis=1) if sides else 0
         while high - low > 0.002 * high and high > 1e-3:
-            fits = next(_system(design, annulus, gaps, trial).solutions(), None) is not None
+            fits = next(_system(design, annulus, gaps, trial, loss).solutions(), None) is not None
             low, high = (trial, high) if fits else (low, trial)
             trial = (low + high) / 2
         scale = low
@@ -95,7 +97,7 @@ def has_narrows(design: Design) -> bool:
     return False
 
 
-def _system(design: Design, annulus: Annulus, gaps: Records, scale: float, loss: Ints | int = 0) -> Heights:
+def _system(design: Design, annulus: Annulus, gaps: Records, scale: float, loss: Floats | Ints | int = 0) -> Heights:
     spacing, walls = design.spacing, annulus.mesh.edge[columns(gaps, "near far")]
     clearance = gaps["clearance"] - (1 - scale) * spacing * (walls["clearance"] == spacing).sum(axis=1)
     rooms = gaps["length"] + 4 * HAIR - clearance + scale * spacing - loss

@@ -39,11 +39,10 @@ class Grid:
         return np.column_stack([self.tracks.at[0][column], self.tracks.at[1][row]])
 
     def wire(self, design: Design, link: Link, path: Sequence[int], arcs: Sequence[int]) -> Wire:
-        ports, jog = self.entries.port[[arcs[0], arcs[-1]]], self.entries.jog[[arcs[0], arcs[-1]]]
-        first, last = columns(ports, "end_x end_y")
-        points = np.vstack([first, jog[0], self.xy(path[1:-1]), jog[1, ::-1], last])
-        points = without_straight_points(points[~np.isnan(points[:, 0])])
-        ends = End(ports[0].buried, ports[0].hidden), End(ports[1].buried, ports[1].hidden)
+        first, last = self.entries.port[arcs[0]].item(), self.entries.port[arcs[-1]].item()
+        jogs = self.entries.jog[arcs[0]], self.entries.jog[arcs[-1], ::-1]
+        points = np.concatenate([[first[:2]], jogs[0], self.xy(path[1:-1]), jogs[1], [last[:2]]])
+        points, ends = without_straight_points(points[~np.isnan(points[:, 0])]), (End(*first[4:6]), End(*last[4:6]))
         return Wire(
             replace(link, end=self.pads[path[-1]], method="flow" if design.pairing == "free" else "two-face"),
             design.layer,

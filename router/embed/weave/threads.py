@@ -74,7 +74,7 @@ def _only_branches_failed(sketch: Sketch, drawing: Drawing) -> bool:
 def _obstruction(weave: Weave) -> Shut | Congested | None:
     if (excess := weave.excess()).any():
         worst = int(excess.argmax())
-        return Congested(tuple(weave.nets_in(worst)), weave.channels.lines[worst])
+        return Congested(tuple(weave.nets_in(worst)), weave.channels.lines[worst], weave.fitting_scale())
     if shut := tuple(pad for net in weave.missing for pad in weave.laid[net][0].pads if not len(weave.feet[pad])):
         return Shut(shut)
     return Congested(tuple(weave.missing)) if weave.missing else None

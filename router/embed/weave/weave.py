@@ -31,6 +31,8 @@ _GROUP_SIZES = 2, 2, 3, 3, 4, 5, 6, 8, 12, 20
 _PATIENCE, _PATIENCE_PER_NET, _MOST_PATIENCE = 40, 2, 300
 # How many times as long it goes on while some channel is overfull.
 _STUBBORN = 5
+# In wires. Where more are in excess and room can be made at all, some soon finds it: the more there are, the sooner.
+_HOPELESS = 8
 # Counted in steps of the search rather than in seconds, so that every machine gives the same result.
 _WORK, _WORK_PER_NET, _WORK_PER_MOVE = 8_000_000, 60_000, 5000
 # The share of a missing wire's price that a branch is spared: it may still find a way from another wire.
@@ -72,6 +74,11 @@ class Weave:
     def excess(self) -> Floats:
         """For each channel, by how many wires it is overfull."""
         return np.ceil(self.channels.excess(*self._search.ground[:2]) / self._pitches.max())
+
+    def fitting_scale(self) -> float:
+        """The share of their size at which the wires would fit as they lie."""
+        loads, spacing = self.channels.loads(*self._search.ground[:2]), self.design.spacing
+        return float(((self.channels.room + spacing) / (loads + spacing))[loads > 0].min(initial=1))
 
     def sketch(self) -> Sketch:
         laid = [(net, walk) for net, walk, _ in self.laid if walk is not None]
@@ -121,7 +128,7 @@ class Weave:
     def improve(self) -> None:
         """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
         excess = self.excess()
-        cost, idle = self._cost(excess), 0
+        cost, idle, least, stalled = self._cost(excess), 0, np.inf, 0
         if cost < _DIRECT_ENOUGH * self._direct().sum() and len(self.laid) > _MOST_PATIENCE:
             return
         least_gain = max(0.01 * self._pitches.min(), _LEAST_GAIN * self._direct().sum())
@@ -129,6 +136,9 @@ class Weave:
             advance("threading the wires", self._search.work, self._budget)
             self._search.work += _WORK_PER_MOVE
             if idle > self._patience * (_STUBBORN if excess.any() or self._lacks_trunk() else 1):
+                break
+            least, stalled = (excess.sum(), 0) if excess.sum() < least else (least, stalled + 1)
+            if least > _HOPELESS and stalled * least > _STUBBORN * self._patience * _HOPELESS / 2:
                 break
             channel = self._random.choice(np.flatnonzero(excess)) if excess.any() else None
             group = self._group(channel)
