@@ -163,10 +163,10 @@ def _with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
 
 
 def _with_wishes(design: Design, pad: Pad, net_class: NetClass) -> Pad:
-    """Room in front of its entry, for its wire's first arc, however wide the lead is there."""
+    """Room in front of its entry, for its wire's first arc, and for a wide lead to turn."""
     radius = net_class.bend_radius or design.rules.bend_radius
     wide = (net_class.outer_width or design.rules.outer_width or 0) * pad.widens
-    ahead = radius + design.spacing + design.pitch(design.widest) + wide if radius else 0
+    ahead = radius + design.spacing + design.pitch(design.widest) + wide if radius or wide else 0
     has_wishes = wide or ahead or net_class.spacing
     return replace(pad, entry_width=wide, clear_ahead=ahead, spacing=net_class.spacing) if has_wishes else pad
 

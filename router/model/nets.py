@@ -27,7 +27,7 @@ class Pad:
         straight: The least run from that port.
         ring: The ring that it stands in, if any, and `rank` its place there, counter-clockwise.
         widens: Whether rows lead here, and `entry_width` the width that a lead is to have by then, if any.
-        clear_ahead: The room that a wire would like in front of its entry, for its first arc.
+        clear_ahead: The room that a wire would like in front of its entry, to turn.
         spacing: That of its net, if this has one of its own.
         members: If this is a net's whole metal, for a branch to end on: the pads in it.
         twins: The pad as it is on each further routing layer that it contacts.

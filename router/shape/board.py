@@ -14,7 +14,7 @@ from router.model.arrays import Points, Records
 from router.model.design import Design
 from router.model.wire import End, Wire
 from router.shape import taut
-from router.shape.corners import ANY_WAY, CORNER, find_corners
+from router.shape.corners import ANY_WAY, find_corners
 
 # What a bend is worth, in pitches of length.
 _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}

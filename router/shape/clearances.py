@@ -66,11 +66,24 @@ class Clearances:
         is_folded = figure.straight.value < -self._slop
         self._is_folded = np.append(is_folded | np.roll(is_folded, 1), False)[self.rims.knot]
 
-    def add_nearest(self, program: Program, is_moving: Mask) -> None:
-        """The rows that are about to bind, among the wires that `is_moving` lists."""
-        pairs = self._with_a_rule(
+    def nearest(self, is_moving: Mask) -> Pairs:
+        """The pairs that are about to bind, among the wires that `is_moving` lists."""
+        return self._with_a_rule(
             *self._sweep.near(np.append(is_moving[self.figure.wire], True)[self.rims.knot] & self._is_own)
         )
+
+    def jammed_runs(self, pairs: Pairs) -> Mask:
+        """Those along an axis with no reserve on either side. Once slanted, they would need one."""
+        figure, count = self.figure, self.figure.facets.sum()
+        needed, reserve, _ = self._needs(pairs)
+        tight = pairs[(reserve < reserve_of(self.design)) & (pairs.gap < needed + reserve_of(self.design))]
+        points = np.concatenate([tight.point, tight.edge, self.rims.head[tight.edge]])
+        sides, knots = points[points < 2 * count] // count, self.rims.knot[points[points < 2 * count]]
+        is_held = np.zeros((2, len(figure.headings)), bool)
+        is_held[sides, figure.tail[knots]] = is_held[sides, figure.tail[knots] - figure.is_bend[knots]] = True
+        return np.asarray(is_held.all(axis=0) & (np.abs(figure.headings.real * figure.headings.imag) < 1e-12))
+
+    def add(self, program: Program, pairs: Pairs) -> None:
         self._swept.append(pairs)
         self._add(program, pairs, pairs.gap)
 

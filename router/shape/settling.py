@@ -39,10 +39,11 @@ def settled(figure: Figure, obstacles: Obstacles, restless: Mask, steps: range, 
             break
         groups = _groups(figure, order, restless, count)
         rows, clearances = form_rows(figure, obstacles.vias) + goal_rows(figure, matches), Clearances(figure, obstacles)
-        program = _program(figure, obstacles, groups, count)
+        near = clearances.nearest(groups != FROZEN)
+        program = _program(figure, obstacles, groups, count, clearances.jammed_runs(near))
         for own in rows:
             program.want(own.spare, own.tiers, own.is_exact)
-        clearances.add_nearest(program, groups != FROZEN)
+        clearances.add(program, near)
         for _ in range(_MOST_ROUNDS):
             step, gains = program.solve()
             if not clearances.add_broken(program, step):
@@ -98,7 +99,7 @@ def _groups(figure: Figure, order: Ints, restless: Mask, count: int) -> Ints:
     return np.where(is_near, groups, FROZEN)[order]
 
 
-def _program(figure: Figure, obstacles: Obstacles, groups: Ints, count: int) -> Program:
+def _program(figure: Figure, obstacles: Obstacles, groups: Ints, count: int, is_jammed: Mask) -> Program:
     resistance = min(_FIRST_RESISTANCE * _STIFFENING**count, _MOST_RESISTANCE)
     design, rules = figure.design, figure.design.rules
     scale = max(
@@ -108,7 +109,7 @@ def _program(figure: Figure, obstacles: Obstacles, groups: Ints, count: int) -> 
         np.full(figure.count, float(scale) * (_REACH_WITH_SWINGS if figure.is_free.any() else _REACH)),
         np.full(figure.count, resistance),
     )
-    reach[figure.swings] = _SWING * figure.levers[figure.is_free]
+    reach[figure.swings] = _SWING * (figure.levers * ~is_jammed)[figure.is_free]
     is_held = np.isin(figure.point.value, obstacles.held)
     reach[figure.xs[is_held]] = reach[figure.ys[is_held]] = 0
     reach[figure.arcs[is_held[figure.tail[figure.is_bend & (figure.least_radius > 0)]]]] = 0
