@@ -26,44 +26,51 @@ def test_the_stored_example_is_what_its_script_draws():
         assert Path(name).read_bytes() == Path("layouts", name).read_bytes()
 
 
-@pytest.mark.parametrize(
-    ("name", "wires"), [("two_dies", 42), ("quantum_dot", 20), ("bump_array", 36), ("gdsfactory_chip", 16)]
-)
-def test_a_script_draws_its_wires(name, wires):
-    runpy.run_path(f"layouts/{name}.py")
+def named_shapes(name):
     layout = db.Layout()
     layout.read(f"{name}.gds")
-    shapes = [
-        shape for cell in layout.each_cell() for layer in layout.layer_indexes() for shape in cell.each_shape(layer)
-    ]
-    assert sum(shape.property(1) is not None for shape in shapes) == wires
+    shapes = (shape for cell in layout.each_cell() for on in layout.layer_indexes() for shape in cell.each_shape(on))
+    return sum(shape.property(1) is not None for shape in shapes)
 
 
-def test_the_qubit_chip_has_its_resonators_and_a_ground_that_touches_no_line():
-    chip = runpy.run_path("layouts/qubit_chip.py")
-    nets = {net.name: net for net in chip["routing"].nets}
+def metal(name, layer):
+    layout = db.Layout()
+    layout.read(f"{name}.gds")
+    return db.Region(layout.top_cell().begin_shapes_rec(layout.layer(layer, 0))).merged().dup()
+
+
+@pytest.mark.parametrize(("name", "wires"), [("bump_array", 36), ("gdsfactory_chip", 16)])
+def test_a_script_draws_its_wires(name, wires):
+    runpy.run_path(f"layouts/{name}.py")
+    assert named_shapes(name) == wires
+
+
+@pytest.mark.filterwarnings("error::router.RouterWarning")
+def test_the_gallery_and_the_follow_ups_draw_their_layers():
+    examples = runpy.run_path("layouts/gallery.py")["examples"]
+    assert {path.name for path in Path().glob("*.png")} >= {path.name for path in ROOT.glob("docs/**/*.png")}
+    assert list(map(named_shapes, ("pad_frame", "two_dies", "quantum_dot", "electrode_array"))) == [40, 42, 20, 60]
+    assert {net.width_um for net in examples["pad_frame"]["routing"].nets if net.name[0] == "V"} == {36}
+    assert min(net.outer_width_um for net in examples["electrode_array"]["routing"].nets) == pytest.approx(150)
+    assert len(examples["heater_mesh"]["routes"]) == 12 and metal("crossed_pinout", 12).count() == 8
+    assert metal("interposer", 14).count() >= 20 and not (metal("gate_stack", 11) & metal("gate_stack", 2)).is_empty()
+
+    nets, ground = {net.name: net for net in examples["qubit_chip"]["routing"].nets}, metal("qubit_chip", 30)
     assert [nets[f"R{n}"].length_um for n in range(4)] == pytest.approx([4000, 4100, 4200, 4300], abs=1)
     assert nets["FEED"].bends == 0 and all(0 < nets[f"Z{n}"].length_by_layer_um["11/0"] <= 120 for n in range(4))
-    layout = db.Layout()
-    layout.read("qubit_chip.gds")
-    ground, lines = (db.Region(layout.top_cell().begin_shapes_rec(layout.layer(on, 0))) for on in (30, 10))
-    assert ground.area() > 40e12 and (ground & lines.sized(5_900)).is_empty()
+    assert ground.area() > 40e12 and (ground & metal("qubit_chip", 10).sized(5_900)).is_empty()
 
-
-def test_the_gallery_and_the_follow_ups_draw_their_layers():
-    for name in ("gallery", "split_leads", "ground_plane"):
+    for name in ("split_leads", "ground_plane"):
         runpy.run_path(f"layouts/{name}.py")
-
-    def metal(name, layer):
-        layout = db.Layout()
-        layout.read(f"{name}.gds")
-        return db.Region(layout.top_cell().begin_shapes_rec(layout.layer(layer, 0))).merged().dup()
-
-    assert Path("gallery.png").exists() and metal("crossed_pinout", 12).count() == 8
-    assert metal("interposer", 14).count() >= 20 and not (metal("gate_stack", 11) & metal("gate_stack", 2)).is_empty()
     assert (metal("split_leads", 20) & metal("split_leads", 21)).count() == 20
     assert not metal("ground_plane", 30).is_empty()
     assert (metal("ground_plane", 30) & metal("ground_plane", 10).sized(5000)).is_empty()
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/chips/*.md")), ids=lambda page: page.stem)
+def test_a_chip_s_page_quotes_its_script(page):
+    (snippet,) = re.findall(r"```python\n(.*?)```", page.read_text(), re.S)
+    assert "router.route" in snippet and snippet in (ROOT / f"layouts/{page.stem.replace('-', '_')}.py").read_text()
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md", "docs/api.md", "docs/formats.md"])
@@ -88,7 +95,12 @@ def test_a_page_s_snippets_run_in_order(page, command, tmp_path):
 
 
 def test_the_other_pages_have_no_code_and_no_link_is_broken():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
         text = page.read_text()
-        assert page.stem in ("README", "getting-started", "api", "formats") or not re.search("```(sh|python)", text)
-        assert all((page.parent / target).exists() for target in re.findall(r"\]\(([^)#]+)", text)), page
+        is_run = page.stem in ("README", "getting-started", "api", "formats") or page.parent.name == "chips"
+        assert is_run or not re.search("```(sh|python)", text)
+        for target, anchor in re.findall(r'(?:\]\(|src=")([^)#"]*)#?([^)"]*)', text):
+            linked = page.parent / (target or page.name)
+            assert linked.exists(), page
+            titles = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M) if anchor else []
+            assert not anchor or anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles], page
