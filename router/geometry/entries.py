@@ -64,7 +64,7 @@ def _make_ports(
     for row in range(len(gates)):
         clean[row] = make_port(
             index,
-            Query(query.wire, gates[row].pad, NOBODY, query.met),
+            Query(query.wire, gates[row].pad, NOBODY, query.met, query.stopped),
             gates[row],
             offsets[row],
             ends[row],

@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import ANY_ANGLE, MODES, TOLERANCE, gap_between, nearest_on
-from router.kernels.compiled import columns, kernel, record, records, step
+from router.kernels.compiled import Record, U, columns, kernel, record, records, step
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import Design
 
@@ -24,6 +24,7 @@ EDGE = record("x0 y0 x1 y1 clearance", "owner following")
 OWNER = record("west south east north", "first last wire open_to")
 # Smaller cells make long wires slow to file, and larger ones make tests slow.
 _MOST_CELLS, _CELL_PITCHES = 384, 3
+_REMEMBERED = 4
 
 
 class EdgeIndex(NamedTuple):
@@ -46,12 +47,16 @@ class EdgeIndex(NamedTuple):
 
 
 class Query(NamedTuple):
-    """Who asks: the owner `wire`, from the pad `start` to `end`. Owners found in its way are flagged in `met`."""
+    """Who asks: the owner `wire`, from the pad `start` to `end`. It holds until the space changes.
+
+    Owners found in its way are flagged in `met`. The edges that `stopped` it last are likely to do so again.
+    """
 
     wire: int
     start: int
     end: int
     met: Mask
+    stopped: Ints
 
 
 class Space:
@@ -96,9 +101,8 @@ class Space:
 
     def query(self, slot: int | None = None, pads: Iterable[int] = (NOBODY, NOBODY)) -> Query:
         start, end = map(int, pads)
-        return Query(
-            NOBODY if slot is None else self.first_wire + slot, start, end, np.zeros(len(self.index.owner), bool)
-        )
+        wire = NOBODY if slot is None else self.first_wire + slot
+        return Query(wire, start, end, np.zeros(len(self.index.owner), bool), np.zeros(_REMEMBERED, np.int64))
 
     def put(self, slot: int, outline: Points, pads: Iterable[int] = ()) -> None:
         """Make a counter-clockwise polygon the wire in `slot`, which ends on `pads`."""
@@ -242,44 +246,67 @@ def is_clear_but_for(
     skipped: tuple[int, int, int],
 ) -> bool:
     """Cells are searched from the segment's start. A negative `radius` asks what `crosses_wire` does."""
-    reach = max(radius, 0.0)
+    reach, stopped = max(radius, 0.0), query.stopped
+    run = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
+    for at in range(_REMEMBERED * (run > _REMEMBERED * index.size)):
+        if _stops(index, query, index.edge[stopped[at]], x0, y0, x1, y1, radius, skipped):
+            return False
     eastward = 1 if x1 >= x0 else -1
     first_column = _cell_of(x0 - eastward * reach, index.left, index.size, index.columns)
     last_column = _cell_of(x1 + eastward * reach, index.left, index.size, index.columns)
     west, east, south, north = min(x0, x1) - reach, max(x0, x1) + reach, min(y0, y1) - reach, max(y0, y1) + reach
-    # Most edges that come near lie wholly to one side of the segment's line.
-    run = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
     for column in range(first_column, last_column + eastward, eastward):
         first_row, last_row = _rows_near(index, x0, y0, x1, y1, reach, column)
         upward = 1 if last_row >= first_row else -1
         for row in range(first_row, last_row + upward, upward):
             entry = index.cell[row * index.columns + column]
             while entry >= 0:
-                edge, entry = index.edge[index.entry[entry, 0]], index.entry[entry, 1]
+                number, entry = index.entry[U(entry), 0], index.entry[U(entry), 1]
+                edge = index.edge[U(number)]
                 ax, ay, bx, by, need = edge.x0, edge.y0, edge.x1, edge.y1, edge.clearance
-                if edge.owner == _UNSET or max(ax, bx) + need < west or min(ax, bx) - need > east:
-                    continue
-                if max(ay, by) + need < south or min(ay, by) - need > north or edge.owner == query.wire:
-                    continue
+                # Most edges that come near lie wholly to one side of the segment's line.
                 a_side, b_side = (
                     (x1 - x0) * (ay - y0) - (y1 - y0) * (ax - x0),
                     (x1 - x0) * (by - y0) - (y1 - y0) * (bx - x0),
                 )
                 if max(min(a_side, b_side), -max(a_side, b_side)) > (need + reach - TOLERANCE / 2) * run:
                     continue
-                owner, is_wire = index.owner[edge.owner], edge.owner >= index.first_wire
-                if edge.owner in skipped or owner.open_to in (query.start, query.end):
+                if max(ax, bx) + need < west or min(ax, bx) - need > east:
                     continue
-                gap = gap_between(x0, y0, x1, y1, ax, ay, bx, by)[0]
-                need += radius
-                if radius < 0:
-                    need = 0.0 if is_wire or owner.wire not in (_UNSET, query.wire) else -2.0
-                if gap < need - TOLERANCE and radius > 0 and (ax == bx or ay == by) and x0 != x1 and y0 != y1:
-                    # A slanted line is rounded wider, but not at its ends, where a straight one takes over.
-                    ends = min(nearest_on(x0, y0, ax, ay, bx, by)[0], nearest_on(x1, y1, ax, ay, bx, by)[0])
-                    if math.sqrt(ends) <= gap + TOLERANCE:
-                        need -= 2 * index.snap if index.mode == ANY_ANGLE else radius % index.snap
-                if gap < need - TOLERANCE:
-                    query.met[edge.owner] = True
+                if max(ay, by) + need < south or min(ay, by) - need > north:
+                    continue
+                if _stops(index, query, edge, x0, y0, x1, y1, radius, skipped):
+                    for at in range(_REMEMBERED - 1, 0, -1):
+                        stopped[at] = stopped[at - 1]
+                    stopped[0] = number
                     return False
     return True
+
+
+@step
+def _stops(
+    index: EdgeIndex,
+    query: Query,
+    edge: Record,
+    x0: float,
+    y0: float,
+    x1: float,
+    y1: float,
+    radius: float,
+    skipped: tuple[int, int, int],
+) -> bool:
+    if edge.owner in (_UNSET, query.wire) or edge.owner in skipped:
+        return False
+    owner, ax, ay, bx, by = index.owner[edge.owner], edge.x0, edge.y0, edge.x1, edge.y1
+    if owner.open_to in (query.start, query.end):
+        return False
+    gap, need = gap_between(x0, y0, x1, y1, ax, ay, bx, by)[0], edge.clearance + radius
+    if radius < 0:
+        need = 0.0 if edge.owner >= index.first_wire or owner.wire not in (_UNSET, query.wire) else -2.0
+    if gap < need - TOLERANCE and radius > 0 and (ax == bx or ay == by) and x0 != x1 and y0 != y1:
+        # A slanted line is rounded wider, but not at its ends, where a straight one takes over.
+        ends = min(nearest_on(x0, y0, ax, ay, bx, by)[0], nearest_on(x1, y1, ax, ay, bx, by)[0])
+        if math.sqrt(ends) <= gap + TOLERANCE:
+            need -= 2 * index.snap if index.mode == ANY_ANGLE else radius % index.snap
+    query.met[edge.owner] |= gap < need - TOLERANCE
+    return bool(gap < need - TOLERANCE)

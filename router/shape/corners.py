@@ -20,6 +20,8 @@ _SMOOTH, _SHARP = math.cos(math.radians(15)), math.cos(math.radians(50))
 # What rounding a corner to the grid can add to a short line's angle, as a sine.
 _ROUNDED = 0.03
 _MOST_PER_VERTEX = 20
+# A pad of more edges is first looked at as a whole.
+_ROUND = 12
 
 
 @step
@@ -128,6 +130,19 @@ def _detour(index: EdgeIndex, query: Query, west: float, south: float, east: flo
     return span_to(index, query.start, west, south, east, north) + span_to(index, query.end, west, south, east, north)
 
 
+@step
+def _is_hidden(index: EdgeIndex, query: Query, path: Points, pad: int, margin: float) -> bool:
+    """Whether all corners of a box round a pad lie behind other wires."""
+    box = index.owner[pad]
+    for corner in range(4):
+        x = box.west - margin if corner % 2 else box.east + margin
+        y = box.south - margin if corner // 2 else box.north + margin
+        _, px, py = _nearest_on_path(path, x, y)
+        if not crosses_wire(index, query, px, py, x, y, pad):
+            return False
+    return True
+
+
 @kernel
 def find_corners(
     index: EdgeIndex, query: Query, path: Floats, half: float, limit: float, near: float, rows: Records, count: int
@@ -147,6 +162,8 @@ def find_corners(
         radius = (box.east - box.west + box.north - box.south) / 2 + margin + near
         x, y = (box.west + box.east) / 2, (box.south + box.north) / 2
         if near < math.inf and _nearest_on_path(path, x, y)[0] > radius * radius:
+            continue
+        if owner < index.fence and box.last - box.first > _ROUND and _is_hidden(index, query, path, owner, margin):
             continue
         for edge in range(box.first, box.last):
             if count + _MOST_PER_VERTEX > len(rows):

@@ -80,7 +80,7 @@ class Stubs:
 
 
 class Choices:
-    """For each end of each wire, the clean ports that it could take, cheapest first."""
+    """For each end of each wire, the clean ports that it could take. The first is the cheapest."""
 
     def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge) -> None:
         self.design, self.sketch, mesh = design, sketch, sketch.mesh
@@ -99,14 +99,14 @@ class Choices:
         self.all, end, cost = Stubs(port[usable].view(PORT), wall[usable]), end[usable], cost[usable]
         cost += _foreign_rim(mesh, self._feet[end], self.all.wall)
 
-        spare = np.full(len(end), np.inf)
         if len(end) and (strands := strands_of(sketch, np.mean(mesh.ends(self._feet), axis=0))):
-            # A small pad straight ahead would lie between the rays that fan out.
-            rays, stub = self.all.rays(gauge, end // 2, widths[end // 2], inward=2 * np.pi / gauge.sides)
-            slack = Spokes(mesh, strands, gauge, widths).cast(rays, self.all.lines.reshape(-1, 2), keep=False)
-            np.minimum.at(spare, stub, slack["spare"])
-        pitch = design.pitch(design.width)
-        cost += np.maximum(_ROOMY * pitch - spare, 0) + _CRAMPED * np.maximum(-spare - 2 * gauge.reserve - 1, 0)
+            # Lack of room only adds to a cost. So each end's cheapest port is tried, and then those that could beat it.
+            spokes, order = Spokes(mesh, strands, gauge, widths), np.lexsort([cost, end])
+            cheapest = order[np.searchsorted(end[order], end)]
+            first = np.unique(cheapest)
+            cost[first] += self._lack_of_room(spokes, first, end[first] // 2)
+            rivals = np.setdiff1d(np.flatnonzero(cost <= cost[cheapest]), first)
+            cost[rivals] += self._lack_of_room(spokes, rivals, end[rivals] // 2)
         self._rows = np.lexsort([cost, end])
         self._first = np.searchsorted(end[self._rows], np.arange(len(offers) + 1))
 
@@ -122,6 +122,15 @@ class Choices:
         for walk, (start, end) in zip(self.sketch.walks, self.all.wall[rows].reshape(-1, 2).tolist()):
             walks.append(backward(mesh, self._moved(backward(mesh, self._moved(walk, start)), end)))
         return Sketch(mesh, self.sketch.links, walks), Stubs(self.all.port[rows], self.all.wall[rows])
+
+    def _lack_of_room(self, spokes: Spokes, rows: Ints, wires: Ints) -> Floats:
+        """What it adds to the cost of these ports."""
+        stubs, gauge = Stubs(self.all.port[rows], self.all.wall[rows]), spokes.gauge
+        # A small pad straight ahead would lie between the rays that fan out.
+        rays, stub = stubs.rays(gauge, wires, spokes.widths[wires].astype(int), inward=2 * np.pi / gauge.sides)
+        spare, pitch = np.full(len(rows), np.inf), self.design.pitch(self.design.width)
+        np.minimum.at(spare, stub, spokes.cast(rays, stubs.lines.reshape(-1, 2), keep=False)["spare"])
+        return np.maximum(_ROOMY * pitch - spare, 0) + _CRAMPED * np.maximum(-spare - 2 * gauge.reserve - 1, 0)
 
     def _moved(self, walk: Ints, wall: int) -> Ints:
         """The walk from another wall of its first pad, by the shorter of the ways round that pad."""

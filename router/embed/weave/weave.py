@@ -34,10 +34,10 @@ _STUBBORN = 5
 # In wires. Where more are in excess and room can be made at all, some soon finds it: the more there are, the sooner.
 _HOPELESS = 8
 # Counted in steps of the search rather than in seconds, so that every machine gives the same result.
-_WORK, _WORK_PER_NET, _WORK_PER_MOVE = 8_000_000, 60_000, 5000
+_WORK, _WORK_PER_NET, _WORK_PER_MOVE, _WORK_WHEN_DIRECT = 8_000_000, 60_000, 5000, 1_000_000
 # The share of a missing wire's price that a branch is spared: it may still find a way from another wire.
 _SPARED = 0.7
-# Of the distances between the pads' centres: a start that leaves nothing to gain, and a gain too small to go on for.
+# Of the distances between the pads' centres: a length that leaves little to gain, and a gain too small to go on for.
 _DIRECT_ENOUGH, _LEAST_GAIN = 1.002, 2e-5
 # Lengths are guessed from thin lines, which tell too little for a smaller gain to outweigh the solver's paths.
 _SEEDS_WORTH = 0.997
@@ -129,10 +129,11 @@ class Weave:
         """Go on until nothing is overfull and nothing shortens, or the budget is spent."""
         excess = self.excess()
         cost, idle, least, stalled = self._cost(excess), 0, np.inf, 0
-        if cost < _DIRECT_ENOUGH * self._direct().sum() and len(self.laid) > _MOST_PATIENCE:
-            return
-        least_gain = max(0.01 * self._pitches.min(), _LEAST_GAIN * self._direct().sum())
+        direct = self._direct().sum()
+        least_gain = max(0.01 * self._pitches.min(), _LEAST_GAIN * direct)
         while self._search.work < self._budget and (len(self.laid) > 1 or excess.any()):
+            if cost < _DIRECT_ENOUGH * direct and self._search.work > _WORK_WHEN_DIRECT:
+                break
             advance("threading the wires", self._search.work, self._budget)
             self._search.work += _WORK_PER_MOVE
             if idle > self._patience * (_STUBBORN if excess.any() or self._lacks_trunk() else 1):
