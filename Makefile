@@ -13,7 +13,7 @@ test: .venv/ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/python -m compileall -q router
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 fuzz: .venv/ready-dev
 	RANDOM_CASES=1200 $(BIN)/pytest -q -n 2 -k random_

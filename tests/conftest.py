@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ RANDOM_CASES = int(os.environ.get("RANDOM_CASES", 48))
 os.environ["RING_ROUTER_DEBUG"] = "1"
 # Whether progress shows would depend on the machine's speed.
 os.environ["RING_ROUTER_QUIET"] = "1"
+# As the command does. Each search for garbage goes through all of numba's and gdsfactory's objects.
+gc.set_threshold(500_000, 50, 50)
 
 
 def pytest_generate_tests(metafunc):

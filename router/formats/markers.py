@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import klayout.db as db
-import klayout.rdb as rdb
 
 from router.errors import InputError, Problem, printable
 
 
 def markers_bytes(problems: Sequence[Problem], top: str) -> bytes:
+    import klayout.rdb as rdb  # slow to import, and rarely needed
+
     database = rdb.ReportDatabase("ring-router")
     database.top_cell_name, database.generator = printable(top), "ring-router"
     cell = database.create_cell(printable(top))

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import MODES, directions, span
+from router.kernels.assignment import cheapest_assignment
 from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Mask, Points
 from router.model.design import Design
@@ -71,18 +72,17 @@ def lower_bound(design: Design, nets: Sequence[Link]) -> float:
         trees = {row.net: row.width for row in nets if row.net.branches}
         pairs = float(bounds.between([row.pads for row in nets if not row.net.branches]).sum())
         return pairs + sum(_tree_bound(design, net, width) for net, width in trees.items())
-    from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
-
     outer = design.outer_ring
     behind, ahead = bounds.extents(outer)[0], bounds.extents([net.start for net in nets])[1]
     table = np.array([np.maximum(behind - own, 0).max(axis=1) for own in ahead])
-    is_known = np.zeros(table.shape, bool)
+    is_known, every = np.zeros(table.shape, bool), np.arange(len(table))
     for _ in range(_REASSIGNMENTS):
-        chosen = np.column_stack(linear_sum_assignment(table))
-        rows, columns = chosen[~is_known[tuple(chosen.T)]].T
+        chosen = cheapest_assignment(table)
+        rows = np.flatnonzero(~is_known[every, chosen]).tolist()
+        columns = chosen[rows]
         table[rows, columns] = bounds.between([(nets[row].start, outer[at]) for row, at in zip(rows, columns)])
         is_known[rows, columns] = True
-    return float(table[linear_sum_assignment(table)].sum())
+    return float(table[every, cheapest_assignment(table)].sum())
 
 
 def _whole(pad: Pad) -> Pad:

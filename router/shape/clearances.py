@@ -89,7 +89,7 @@ class Clearances:
 
     def add_broken(self, program: Program, step: Floats) -> bool:
         """Whether there were any."""
-        moves = self.points.slopes @ step
+        moves = self.points.slopes.times(step)
         self._swept.append(pairs := self._with_a_rule(*self._sweep.along(moves)))
         gaps = pairs.gap + (self._offsets(moves, pairs) / pairs.way).real
         needed, reserve, spread = self._needs(pairs)
@@ -118,7 +118,7 @@ class Clearances:
         """The knots at which the step brings a gap nearer to its rule."""
         pairs = Pairs.joined(self._swept)
         needed, reserve, _ = self._needs(pairs)
-        gains = (self._offsets(self.points.slopes @ step, pairs) / pairs.way).real
+        gains = (self._offsets(self.points.slopes.times(step), pairs) / pairs.way).real
         return self._knots(pairs[np.minimum(gains, needed + reserve - pairs.gap) > play])
 
     def crowded_knots(self) -> Ints:
@@ -136,8 +136,11 @@ class Clearances:
 
     def _with_a_rule(self, point: Ints, edge: Ints) -> Pairs:
         rims, places = self.rims, self.points.value
+        # No rule holds a point that lies well behind an edge. On round pads, that is every second pair.
+        is_ahead = ((places[point] - places[edge]) * rims.normal[edge].conj()).real > -max(self._slop, _HAIR)
+        point, edge = point[is_ahead], edge[is_ahead]
         may_meet = (rims.level[point] == rims.level[edge]) | self._keep_apart(point, edge)
-        for one, other in (point, edge), (edge, point):
+        for one, other in ((point, edge), (edge, point)) if self.design.corridors else ():
             may_meet &= (rims.corridor[one] < 0) | (rims.corridor[one] == self.obstacles.corridor[rims.net[other]])
         point, edge = point[may_meet], edge[may_meet]
         normal = rims.normal[edge]

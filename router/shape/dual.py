@@ -1,15 +1,13 @@
 """Arrays that know their derivatives by the variables of a program, so that a formula gives its own linear rows."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from router.model.arrays import Floats, Ints, Mask
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from router.shape.slopes import Slopes, totals
 
 
 class Dual:
@@ -18,45 +16,45 @@ class Dual:
     # NumPy would otherwise take over `array * dual`, element by element.
     __array_ufunc__ = None
 
-    def __init__(self, value: NDArray[Any], slopes: "csr_array[Any]") -> None:
+    def __init__(self, value: NDArray[Any], slopes: Slopes) -> None:
         self.value, self.slopes = value, slopes
 
     @classmethod
-    def of(cls, value: ArrayLike, columns: Ints, count: int) -> "Dual":
-        """Values that each follow one of `count` variables, or none where the column is -1."""
-        from scipy.sparse import csr_array  # slow to import, and plain jobs do not need it
+    def of(cls, value: ArrayLike, columns: Ints) -> "Dual":
+        """Values that each follow one variable, or none where the column is -1."""
+        return cls(np.broadcast_to(value, len(columns)), Slopes.of(columns))
 
-        is_variable = columns >= 0
-        rows = np.ones(is_variable.sum()), columns[is_variable], np.append(0, np.cumsum(is_variable))
-        return cls(np.broadcast_to(value, len(columns)), csr_array(rows, shape=(len(columns), count)))
+    @classmethod
+    def constant(cls, value: NDArray[Any]) -> "Dual":
+        return cls.of(value, np.full(len(value), -1))
 
     @classmethod
     def joined(cls, parts: Sequence["Dual"]) -> "Dual":
-        from scipy.sparse import vstack
-
-        return cls(np.concatenate([part.value for part in parts]), vstack([part.slopes for part in parts], "csr"))
-
-    def constant(self, value: NDArray[Any]) -> "Dual":
-        return Dual.of(value, np.full(len(value), -1), self.slopes.shape[1])
+        return cls(np.concatenate([part.value for part in parts]), Slopes.stacked([part.slopes for part in parts]))
 
     def summed(self, groups: Ints, count: int) -> "Dual":
-        members = Dual.of(0, groups, count).slopes.T
-        return Dual(members @ self.value, (members @ self.slopes).tocsr())
+        """Of real values. Those of the group -1 are left out."""
+        return Dual(np.bincount(groups + 1, self.value, count + 1)[1:], self.slopes.summed(groups, count))
+
+    def gradient(self, count: int) -> Floats:
+        """Of the sum of real values, by each of `count` variables."""
+        return totals(self.slopes.column, self.slopes.data, count).real
 
     def after(self, step: Floats) -> NDArray[Any]:
         """The values that a step would give, to first order."""
-        return self.value + self.slopes @ step
+        change = self.slopes.times(step)
+        return self.value + (change if np.iscomplexobj(self.value) else change.real)
 
     def along(self, way: "Dual | ArrayLike") -> "Dual":
         """The components of vectors along unit vectors."""
         return (self * (way.conj() if isinstance(way, Dual) else np.conj(way))).real
 
     def conj(self) -> "Dual":
-        return Dual(self.value.conj(), self.slopes.conj())
+        return Dual(self.value.conj(), self.slopes._replace(data=self.slopes.data.conj()))
 
     @property
     def real(self) -> "Dual":
-        return Dual(self.value.real, self._with(self.slopes.data.real))
+        return Dual(self.value.real, self.slopes._replace(data=self.slopes.data.real + 0j))
 
     def turn(self) -> "Dual":
         """The unit vectors at these angles."""
@@ -75,18 +73,17 @@ class Dual:
         return len(self.value)
 
     def __getitem__(self, rows: Ints | Mask) -> "Dual":
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Dual(self.value[rows], self.slopes[rows])
+        return Dual(self.value[rows], self.slopes.taken(rows))
 
     def __add__(self, other: "Dual | ArrayLike") -> "Dual":
         if isinstance(other, Dual):
-            return Dual(self.value + other.value, self.slopes + other.slopes)
+            return Dual(self.value + other.value, self.slopes.plus(other.slopes))
         return Dual(self.value + np.asarray(other), self.slopes)
 
     def __mul__(self, other: "Dual | ArrayLike") -> "Dual":
         if isinstance(other, Dual):
             return self * other.value + other._chained(np.zeros(len(self)), self.value)
-        return self._chained(self.value * np.asarray(other), np.broadcast_to(other, len(self)))
+        return self._chained(self.value * np.asarray(other), np.asarray(other))
 
     def __neg__(self) -> "Dual":
         return self * -1
@@ -98,7 +95,4 @@ class Dual:
         return -self + other
 
     def _chained(self, value: NDArray[Any], factors: NDArray[Any]) -> "Dual":
-        return Dual(value, self._with(self.slopes.data * np.repeat(factors, np.diff(self.slopes.indptr))))
-
-    def _with(self, data: NDArray[Any]) -> "csr_array[Any]":
-        return type(self.slopes)((data, self.slopes.indices, self.slopes.indptr), shape=self.slopes.shape)
+        return Dual(value, self.slopes.scaled(factors))

@@ -99,12 +99,12 @@ class Figure:
     def point(self) -> Dual:
         """The corners, and then the vias."""
         places = np.concatenate([self.corners, self.vias])
-        return Dual.of(places.real, self.xs, self.count) + Dual.of(places.imag, self.ys, self.count) * 1j
+        return Dual.of(places.real, self.xs) + Dual.of(places.imag, self.ys) * 1j
 
     @cached_property
     def swing(self) -> Dual:
         """For each run, how far it turns."""
-        return Dual.of(0.0, self._swing_of, self.count) * (1 / self.levers)
+        return Dual.of(0.0, self._swing_of) * (1 / self.levers)
 
     @cached_property
     def heading(self) -> Dual:
@@ -122,17 +122,17 @@ class Figure:
 
     @cached_property
     def radius(self) -> Dual:
-        return Dual.of(self._radii, self._arc_of, self.count)
+        return Dual.of(self._radii, self._arc_of)
 
     @cached_property
     def half(self) -> Dual:
-        return Dual.of(self.halves, self.widths, self.count)[self.level]
+        return Dual.of(self.halves, self.widths)[self.level]
 
     @cached_property
     def centre(self) -> Dual:
         """Of each knot."""
         tails, heads = self.point[self.tail], self.point[self.tail + (self.share > 0)]
-        slides = Dual.of(0.0, np.append(self.slides, -1)[self._station], self.count)
+        slides = Dual.of(0.0, np.append(self.slides, -1)[self._station])
         return tails + (heads - tails) * self.share + slides * self.headings[self.tail]
 
     @cached_property

@@ -10,7 +10,6 @@ A row that several groups have a part in gives each an equal share of its room. 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -47,18 +46,19 @@ class Program:
 
     def want(self, spare: Dual, tiers: Sequence[Tier], is_exact: bool = False) -> None:
         """Each of `spare` is to be zero or more; or just zero, if it `is_exact`. The cheapest tier comes first."""
-        slopes, count = spare.slopes, len(spare)
+        row, column, slope, count = spare.slopes.row, spare.slopes.column, spare.slopes.data.real, len(spare)
+        if not count:
+            return
         sizes, prices = (np.array([np.broadcast_to(own, count) for own in part], float) for part in zip(*tiers))
-        row = np.repeat(np.arange(count), np.diff(slopes.indptr))
-        swing = np.bincount(row, np.abs(slopes.data) * self._reach[slopes.indices], count)
-        group = self._groups[slopes.indices]
-        matters = (is_exact | (spare.value < swing))[row] & (group != FROZEN) & (np.abs(slopes.data) > _TINY_SLOPE)
+        swing = np.bincount(row, np.abs(slope) * self._reach[column], count)
+        group = self._groups[column]
+        matters = (is_exact | (spare.value < swing))[row] & (group != FROZEN) & (np.abs(slope) > _TINY_SLOPE)
         entries = [np.flatnonzero(matters & (group == number)) for number in range(len(self._parts))]
         rows = [np.unique(row[own], return_index=True) for own in entries]
         sharers = np.bincount(np.concatenate([own for own, _ in rows]), minlength=count)
         for part, own, (present, firsts) in zip(self._parts, entries, rows):
             if len(own):
-                matrix, share = (firsts, self._column[slopes.indices[own]], slopes.data[own]), 1 / sharers[present]
+                matrix, share = (firsts, self._column[column[own]], slope[own]), 1 / sharers[present]
                 part.add(matrix, share * spare.value[present], share * sizes[:, present], prices[:, present], is_exact)
 
     def solve(self) -> tuple[Floats, Floats]:
@@ -74,6 +74,9 @@ class _Part:
     """One group's program. A step is the difference of two columns, so that its size has a price."""
 
     def __init__(self, variables: Ints, cost: Floats, reach: Floats, resistance: Floats) -> None:
+        import highspy  # slow to import, and plain jobs do not need it
+
+        self._optimal = highspy.HighsModelStatus.kOptimal
         self.variables, self.step, self.gain, self.is_solved = variables, np.zeros(len(variables)), 0.0, False
         self._highs, self._standing = highspy.Highs(), 0.0  # type: ignore[no-untyped-call]
         for name, value in _OPTIONS.items():
@@ -97,7 +100,7 @@ class _Part:
     def solve(self) -> None:
         self._highs.run()
         self.is_solved, self.step, self.gain = True, np.zeros(len(self.variables)), 0.0
-        if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        if self._highs.getModelStatus() == self._optimal:
             self.step = np.reshape(self._highs.getSolution().col_value[: 2 * len(self.step)], (-1, 2)) @ (1, -1)
             self.gain = self._standing - self._highs.getObjectiveValue()
 

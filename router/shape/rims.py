@@ -195,7 +195,7 @@ class Obstacles:
         own = {name: getattr(moving, name)[exits.edge] for name in ("normal", "level", "net", "clearance", "knot")}
         numbers = np.arange(len(exits.edge))
         at_exits = Rims.of(head=numbers, part=numbers, behind=own["normal"], may_bulge=True, **own)
-        every = Dual.joined([exits.added_to(points), points.constant(self.points)])
+        every = Dual.joined([exits.added_to(points), Dual.constant(self.points)])
         return every, Rims.joined([moving, at_exits, self.rims]), exits
 
     def _exits(self, points: Vectors, rims: Rims) -> Exits:

@@ -65,9 +65,8 @@ def length_cost(figure: Figure) -> Floats:
     lengths = (figure.centre[figure.onward] - figure.centre).along(figure.headings[figure.tail])
     # A stub that grew along a straight line would get stuck beside the next obstacle.
     is_stub = figure.is_free[figure.tail - 1] & ~figure.is_free[figure.tail] & (wide > thin)
-    cost = (
-        (costs / costs.min())[figure.layers[figure.wire]] + _WIDTH_WORTH * thinness + _STUB * is_stub
-    ) @ lengths.slopes
+    prices = (costs / costs.min())[figure.layers[figure.wire]] + _WIDTH_WORTH * thinness + _STUB * is_stub
+    cost = (lengths * prices).gradient(figure.count)
     cost[figure.arcs] += 1
     return cost
 

@@ -115,15 +115,11 @@ def _program(figure: Figure, obstacles: Obstacles, groups: Ints, count: int, is_
     reach[figure.arcs[is_held[figure.tail[figure.is_bend & (figure.least_radius > 0)]]]] = 0
     # A run that swings grows, which no linear row can tell.
     prices[figure.swings] += _SWING / 2
-    # A station that slides outward looks wider for free. Only a rule or the outer width should move it that way.
     cost = length_cost(figure)
-    if len(
-        lanes := np.flatnonzero((is_held[:-1] ^ is_held[1:])[: len(figure.corners) - 1] & (figure.lengths[:-1] > 0))
-    ):
-        # A bump on a lane parts the pair, so it is to be short.
-        cost -= (figure.point[lanes + 1] - figure.point[lanes]).along(figure.headings[lanes]).slopes.T @ np.ones(
-            len(lanes)
-        )
+    # A bump on a lane parts the pair, so it is to be short.
+    lanes = np.flatnonzero((is_held[:-1] ^ is_held[1:])[: len(figure.corners) - 1] & (figure.lengths[:-1] > 0))
+    cost -= (figure.point[lanes + 1] - figure.point[lanes]).along(figure.headings[lanes]).gradient(figure.count)
+    # A station that slides outward looks wider for free. Only a rule or the outer width should move it that way.
     prices[figure.slides] += _SLIDING / 2
     cost[figure.slides] += _SLIDING / 2
     prices[figure.widths] = 0

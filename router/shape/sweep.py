@@ -1,15 +1,18 @@
 """Find the points and edges that come near each other at some time during a step."""
 
-import numpy as np
-import shapely
+import math
 
-from router.model.arrays import Floats, Geometries, Ints, Mask, Vectors
+import numpy as np
+
+from router.kernels.compiled import kernel
+from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.model.design import Design
 from router.shape.rims import Rims
 from router.shape.rows import reserve_of
 
 # A long diagonal is looked up in this many boxes at most.
 _MOST_BOXES = 8
+_NO_BOX = np.inf, np.inf, -np.inf, -np.inf
 
 
 class Sweep:
@@ -25,7 +28,10 @@ class Sweep:
         counts = np.clip(slants // (8 * self._reach), 1, _MOST_BOXES).astype(int)
         self._edge, self._size = np.repeat(edges, counts), 1 / np.repeat(counts, counts)
         self._first = (np.arange(len(self._edge)) - np.repeat(np.cumsum(counts) - counts, counts)) * self._size
-        self._point_boxes, self._edge_boxes = np.empty(len(points), object), np.empty(len(self._edge), object)
+        self._point_boxes, self._edge_boxes = np.empty((len(points), 4)), np.empty((len(self._edge), 4))
+        # In strips, so that points which follow each other lie close together.
+        strip = np.argsort(np.argsort(points.real, kind="stable")) // (4 * math.isqrt(len(points)))
+        self._order = np.lexsort([points.imag, strip])
         self._renew(np.ones(len(points), bool))
 
     def along(self, moves: Vectors) -> tuple[Ints, Ints]:
@@ -37,12 +43,20 @@ class Sweep:
     def near(self, is_asked: Mask) -> tuple[Ints, Ints]:
         """Points and edges, of the pairs that have one of these points in them."""
         of_edge = self._with_points(is_asked)
-        points, own, others = np.flatnonzero(is_asked), np.flatnonzero(of_edge), np.flatnonzero(~of_edge)
-        box, point = shapely.STRtree(self._point_boxes).query(self._edge_boxes[own])
-        other_box, other_point = shapely.STRtree(self._point_boxes[points]).query(self._edge_boxes[others])
-        edges = self._edge[np.append(own[box], others[other_box])]
-        keys = np.sort(np.append(point, points[other_point]) * len(is_asked) + edges)
+        keys = np.append(
+            self._meeting(self._order, of_edge), self._meeting(self._order[is_asked[self._order]], ~of_edge)
+        )
+        keys.sort()
         return np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(is_asked))
+
+    def _meeting(self, points: Ints, is_asked: Mask) -> Ints:
+        """A key for each of these points and each edge whose box, if asked for, meets the point's."""
+        leaves = 1 << len(points).bit_length()
+        tree, found = np.full((2 * leaves, 4), _NO_BOX), np.empty((8 * len(is_asked), 2), np.int64)
+        tree[leaves : leaves + len(points)] = self._point_boxes[points]
+        while (count := _overlaps(tree, self._edge_boxes[is_asked], found)) > len(found):
+            found = np.empty((count, 2), np.int64)
+        return points[found[:count, 0]] * len(self._points) + self._edge[is_asked][found[:count, 1]]
 
     def _with_points(self, is_asked: Mask) -> Mask:
         return is_asked[self._edge] | is_asked[self._heads[self._edge]]
@@ -55,10 +69,35 @@ class Sweep:
         self._edge_boxes[own] = _boxes(corners, self._reach + self._more[edge])
 
 
-def _boxes(corners: list[Vectors], margin: Floats) -> Geometries:
-    """As their diagonals, which are quicker to make and have the same bounds."""
-    low, high = (
-        np.column_stack([most(part(corners), axis=0) for part in (np.real, np.imag)]) + sense * margin[:, None]
-        for most, sense in ((np.min, -1), (np.max, 1))
-    )
-    return shapely.linestrings(np.stack([low, high], axis=1))
+def _boxes(corners: list[Vectors], margin: Floats) -> Floats:
+    """Rows (west, south, east, north)."""
+    places = np.array(corners)
+    xs, ys = places.real, places.imag
+    return np.column_stack([xs.min(0) - margin, ys.min(0) - margin, xs.max(0) + margin, ys.max(0) + margin])
+
+
+@kernel
+def _overlaps(tree: Floats, boxes: Floats, found: Ints) -> int:
+    """Count the pairs of a leaf and a box that meet, and write those that there is room for.
+
+    The leaves are the second half of the `tree`. Row r is made to cover the rows 2r and 2r + 1.
+    """
+    leaves, count = len(tree) // 2, 0
+    for node in range(leaves - 1, 0, -1):
+        for side in range(2):
+            tree[node, side] = min(tree[2 * node, side], tree[2 * node + 1, side])
+            tree[node, side + 2] = max(tree[2 * node, side + 2], tree[2 * node + 1, side + 2])
+    for box in range(len(boxes)):
+        west, south, east, north, node = boxes[box, 0], boxes[box, 1], boxes[box, 2], boxes[box, 3], 1
+        while node:
+            if tree[node, 0] <= east and tree[node, 1] <= north and tree[node, 2] >= west and tree[node, 3] >= south:
+                if node < leaves:
+                    node *= 2
+                    continue
+                if count < len(found):
+                    found[count, 0], found[count, 1] = node - leaves, box
+                count += 1
+            while node % 2:
+                node //= 2
+            node += node > 0
+    return count

@@ -67,8 +67,33 @@ def test_the_nearest_pair_of_two_wires_has_their_distance():
 
 @pytest.mark.parametrize(("groups", "steps"), [([0, 0], [10, 0]), ([0, 1], [5, 5]), ([-1, 0], [0, 10])])
 def test_groups_share_the_room_of_a_row(groups, steps):
-    variables = Dual.of(0.0, np.arange(2), 2)
+    variables = Dual.of(0.0, np.arange(2))
     program = Program(np.array([-2.0, -1.0]), np.full(2, 10.0), np.full(2, 0.1), np.array(groups))
     program.want(10 - variables.summed(np.zeros(2, int), 1), [Tier(0, 0)])
     program.want(variables, [Tier(0, 0)])
     assert program.solve()[0].tolist() == pytest.approx(steps)
+
+
+def test_random_formulas_have_the_slopes_of_dense_ones(case):
+    random = np.random.default_rng(case)
+    columns, rows, groups = random.integers(-1, 6, (2, 9)), random.integers(0, 9, 14), random.integers(-1, 4, 14)
+    factors, step = random.normal(size=(9, 2)) @ (1, 1j), random.normal(size=6)
+
+    def formula(a, b):
+        return ((a * factors - b).conj() * 2j + a)[rows].real
+
+    dual, dense = formula(*(Dual.of(0.0, own) for own in columns)), formula(*np.append(step, 0)[columns])
+    assert Dual.joined([dual, Dual.constant(np.ones(1)), -dual]).after(step) == pytest.approx([*dense, 1, *-dense])
+    assert dual.summed(groups, 5).after(step) == pytest.approx([dense[groups == own].sum() for own in range(5)])
+    assert dual.gradient(6) @ step == pytest.approx(dense.sum())
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_sweep_finds_every_point_within_the_spacing_of_an_edge(form):
+    clearances = Clearances(*figure_of(form))
+    points, heads, is_own = clearances.points.value, clearances.rims.head, clearances._is_own
+    edges = np.flatnonzero(heads != np.arange(len(heads)))
+    ends = np.column_stack([points[edges], points[heads[edges]]])
+    lines, spots = shapely.linestrings(ends.real, ends.imag), shapely.points(points.real, points.imag)
+    point, edge = np.nonzero(shapely.dwithin(spots[:, None], lines, 4000) & (is_own[:, None] | is_own[edges]))
+    assert len(point) and set(zip(point, edges[edge])) <= set(zip(*clearances._sweep.near(is_own)))

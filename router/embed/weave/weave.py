@@ -19,6 +19,7 @@ from router.geometry.mesh import FENCE, Mesh
 from router.geometry.plane import MODES, span
 from router.geometry.sketch import Sketch, strands_of, walls_behind
 from router.geometry.space import Space
+from router.kernels.assignment import cheapest_assignment
 from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design
 from router.model.nets import Link
@@ -292,10 +293,8 @@ def paired(design: Design) -> Sequence[Link]:
     """For a free pairing, start from the assignment with the least straight length, whose lines do not cross."""
     if design.pairing == "nets":
         return design.links
-    from scipy.optimize import linear_sum_assignment  # slow to import, and rarely needed
-
     starts, ends = design.centres(net.start for net in design.links), design.centres(design.outer_ring)
-    chosen = linear_sum_assignment(np.linalg.norm(starts[:, None] - ends, axis=2))[1]
+    chosen = cheapest_assignment(np.linalg.norm(starts[:, None] - ends, axis=2))
     return [replace(net, end=design.outer_ring[end]) for net, end in zip(design.links, chosen)]
 
 
