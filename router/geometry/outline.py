@@ -87,20 +87,21 @@ def draw(index: EdgeIndex, points: Points, halves: Floats, outline: Points) -> N
     last, snap = len(points) - 1, index.snap
     for vertex in range(last + 1):
         before, after = max(vertex - 1, 0), min(vertex, last - 1)
-        ax, ay, _ = unit(points[before + 1, 0] - points[before, 0], points[before + 1, 1] - points[before, 1])
-        bx, by, _ = unit(points[after + 1, 0] - points[after, 0], points[after + 1, 1] - points[after, 1])
+        ax, ay, a_length = unit(points[before + 1, 0] - points[before, 0], points[before + 1, 1] - points[before, 1])
+        bx, by, b_length = unit(points[after + 1, 0] - points[after, 0], points[after + 1, 1] - points[after, 1])
         a_half, b_half = (side_offset(index, halves[vertex], ax, ay), side_offset(index, halves[vertex], bx, by))
         # Sides at the permitted angles, and horizontal or vertical ones always, must stay exact.
         a_weight = 1e3 if index.mode != ANY_ANGLE or ax * ay == 0 else 2.0
         b_weight = 1e3 if index.mode != ANY_ANGLE or bx * by == 0 else 2.0
         # On a coarse grid, an end stays square only if its second corner follows the first.
         squareness = 8.0 if index.mode == ANY_ANGLE and vertex % last == 0 and halves[vertex] < 25 * snap else 0.0
-        ahead = 0.0
+        # Where a side leaves an axis at a slight angle, the corner slides along the axis to keep both widths.
+        ahead, slide = 0.0, min(halves[vertex], a_length, b_length) / 8 * (a_weight != b_weight)
         for side in range(2):
             sign = 1.0 - 2 * side
             anx, any_, bnx, bny = sign * ay, -sign * ax, sign * by, -sign * bx
             sine = anx * bny - any_ * bnx
-            if abs(sine) >= 0.5:
+            if abs(sine) >= 0.5 or abs(a_half - b_half) < abs(sine) * slide:
                 x, y = (a_half * bny - b_half * any_) / sine, (b_half * anx - a_half * bnx) / sine
             else:
                 stretch = (a_half if a_weight > b_weight else b_half) / (1 + anx * bnx + any_ * bny)

@@ -106,9 +106,7 @@ def _runs(figure: Figure) -> Iterator[Rows]:
     pieces = np.flatnonzero(~figure.is_last & ~figure.is_shoulder)
     spare = (figure.straight - _least_pieces(figure))[pieces]
     has_arcs = figure.least_radius[pieces] > 0
-    # What a mitre takes from the left side, it gives to the right.
-    mitres = figure.half * figure.tangent
-    shift = (mitres + mitres[figure.onward])[pieces]
+    shift = _mitres(figure)[pieces]
     yield from (rule("run", pieces[~has_arcs], (spare + shift * side)[~has_arcs]) for side in (1, -1))
     yield rule("run", pieces[has_arcs], spare[has_arcs])
     if rules.angles != "any":
@@ -116,6 +114,12 @@ def _runs(figure: Figure) -> Iterator[Rows]:
         slanted = pieces[figure.is_free[figure.tail[pieces]] & has_arcs]
         excess = reserve_of(design) - figure.straight[slanted]
         yield Rows("shape", slanted, excess, [Tier(np.inf, RADIUS)])
+
+
+def _mitres(figure: Figure) -> Dual:
+    """What the corners at its ends take from each piece's left side, and give to its right."""
+    mitres = figure.half * figure.tangent
+    return mitres + mitres[figure.onward]
 
 
 def _least_pieces(figure: Figure) -> Floats:
@@ -252,7 +256,9 @@ def _widths(figure: Figure) -> Iterator[Rows]:
         return
     yield rule("shape", pieces, gain)
     is_wedge, flares = ~figure.has_steps[pieces], np.array([flare_of(own.design) for own in figure.skeletons])
-    straight = figure.straight[pieces]
+    # A wedge is steepest on the side that its mitres shorten.
+    shift = _mitres(figure)[pieces] * (figure.least_radius[pieces] == 0)
+    straight = figure.straight[pieces] - shift * np.sign(shift.value)
     spare = (straight - np.minimum(straight.value, 0)) * flares[figure.wire[pieces]] - gain
     yield rule("shape", pieces[is_wedge], spare[is_wedge])
     lasts = figure.first_knot[1:][wide > thin] - 1

@@ -60,6 +60,16 @@ def test_an_outline_lies_on_the_grid_and_is_as_wide_as_asked(angles, snap):
     assert exact.buffer(3000 * snap, join_style="mitre").covers(shapely.Polygon(outline))
 
 
+@pytest.mark.parametrize("rise", [-2300, -150, 40, 700])
+def test_a_run_along_an_axis_keeps_its_sides_beside_a_slight_bend(rise):
+    line = np.array([(0, 0), (50_000, 0), (350_000, rise)], float)
+    outline = outline_of(Space(design_of(frame(), angles="any")), line, 2000)
+    assert outline[[0, 1, -2, -1], 1].tolist() == [-2000, -2000, 2000, 2000]
+    assert shapely.Polygon(outline).covers(
+        shapely.LineString(line[1:] + [(100, 0), (-100, 0)]).buffer(1998, cap_style="flat")
+    )
+
+
 def test_only_bends_stay_in_a_line():
     line = np.array([(0, 0), (1, 0), (1, 0), (3, 0), (4, 1), (5, 2)], float)
     assert without_straight_points(line).tolist() == [[0, 0], [3, 0], [5, 2]]

@@ -175,6 +175,17 @@ def test_the_check_finds_square_corners_also_where_a_taper_is_asked_for():
     assert {problem.kind for problem in found} == {"radius"}
 
 
+@pytest.mark.filterwarnings("ignore:these leads", "error:.*left plain")
+@pytest.mark.parametrize("outer_width", [80, 150])
+def test_leads_widen_from_jammed_channels_to_the_flanks_of_contacts(outer_width):
+    places = [(x, y) for x in range(-700, 701, 200) for y in range(700, -701, -200) if min(abs(x), abs(y)) < 700]
+    electrodes = [on_grid(shapely.Point(at).buffer(15, quad_segs=7)) for at in places]
+    contacts = [square(x, y, 400) for x, y in round_a_square(15, 4500, 540)]
+    chip = Chip(electrodes, contacts, [(n, n) for n in range(60)], rules={"width": 10, "spacing": 20})
+    routing = routed(chip, outer_width=outer_width, pairing="free", angles="any")
+    assert min(net.outer_width_um for net in routing.nets) == outer_width
+
+
 def test_a_net_whose_shape_is_refused_stays_plain_and_costs_the_others_nothing(monkeypatch):
     def spoiled(design, wires, vias):
         drawn, vias = shaped(design, wires, vias)
