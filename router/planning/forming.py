@@ -143,13 +143,17 @@ def warn_of_thin_leads(design: Design, drawn: Sequence[Drawn]) -> None:
     ):
         squares[one.wire.link.net] += one.squares
     usual, rows = median(squares.values() or [0]), {one.wire.link.net: one.wire.link for one in drawn}
-    ends = [anchor for _, anchor in anchors_of(design, [one.wire for one in drawn], ())[1::2]]
-    leads = [(one, end) for one, end in zip(drawn, ends) if isinstance(end, OnPad) and design.pads[end.pad].widens]
-    wide = {end.pad for one, end in leads if one.outer_width >= _WIDE_ENOUGH * design.pads[end.pad].entry_width}
-    if narrow := [_shortfall(design, drawn, one, end) for one, end in leads if end.pad not in wide]:
+    if any(one.outer_width < design.outer_width for one in drawn) and (narrow := _narrow_leads(design, drawn)):
         warn(f"these leads stay below the outer width: {listed(narrow)}")
     if thin := [f"{design.net_label(rows[net])} ({own:.0f})" for net, own in squares.items() if own > _THIN * usual]:
         warn(f"these leads have over {_THIN} times the usual {usual:.0f} squares: {listed(thin)}")
+
+
+def _narrow_leads(design: Design, drawn: Sequence[Drawn]) -> list[str]:
+    ends = [anchor for _, anchor in anchors_of(design, [one.wire for one in drawn], ())[1::2]]
+    leads = [(one, end) for one, end in zip(drawn, ends) if isinstance(end, OnPad) and design.pads[end.pad].widens]
+    wide = {end.pad for one, end in leads if one.outer_width >= _WIDE_ENOUGH * design.pads[end.pad].entry_width}
+    return [_shortfall(design, drawn, one, end) for one, end in leads if end.pad not in wide]
 
 
 def _shortfall(design: Design, drawn: Sequence[Drawn], lead: Drawn, anchor: OnPad) -> str:

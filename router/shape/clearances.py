@@ -72,6 +72,11 @@ class Clearances:
             *self._sweep.near(np.append(is_moving[self.figure.wire], True)[self.rims.knot] & self._is_own)
         )
 
+    def lack(self, pairs: Pairs) -> float:
+        """The most by which a gap falls short of its rule and reserve."""
+        needed, reserve, _ = self._needs(pairs)
+        return float((needed + reserve - pairs.gap).max(initial=0))
+
     def jammed_runs(self, pairs: Pairs) -> Mask:
         """Those along an axis with no reserve on either side. Once slanted, they would need one."""
         figure, count = self.figure, self.figure.facets.sum()

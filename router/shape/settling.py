@@ -1,8 +1,11 @@
 """Set all sizes at once: solve the linear program, renew it where the step has led, and repeat."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from router.model.arrays import Floats, Ints, Mask
+from router.model.design import Design
 from router.progress import advance, is_cut_short
 from router.shape.clearances import Clearances
 from router.shape.figure import Figure
@@ -33,6 +36,7 @@ def settled(figure: Figure, obstacles: Obstacles, restless: Mask, steps: range, 
     Later `steps` are stiffer.
     """
     play, order = figure.design.rules.snap / 5, _round_the_chip(figure, obstacles)
+    is_gaining = restless
     for count in steps:
         advance("shaping the wires", count, steps.stop, is_search=False)
         if is_cut_short():
@@ -40,6 +44,9 @@ def settled(figure: Figure, obstacles: Obstacles, restless: Mask, steps: range, 
         groups = _groups(figure, order, restless, count)
         rows, clearances = form_rows(figure, obstacles.vias) + goal_rows(figure, matches), Clearances(figure, obstacles)
         near = clearances.nearest(groups != FROZEN)
+        is_short = any((own.spare.value < -play).any() for own in rows if own.kind != "width")
+        if not (is_gaining.any() or is_short or clearances.lack(near) > play):
+            break
         program = _program(figure, obstacles, groups, count, clearances.jammed_runs(near))
         for own in rows:
             program.want(own.spare, own.tiers, own.is_exact)
@@ -76,9 +83,16 @@ def _round_the_chip(figure: Figure, obstacles: Obstacles) -> Ints:
     return np.argsort(np.argsort(bearings, kind="stable"))[nets]
 
 
+def _pushes_far(design: Design) -> bool:
+    """Whether a wire may need room from others than its neighbours. A lead that just widens takes what is there."""
+    has_own_form = any(own.has_form for own in design.classes)
+    return replace(design.rules, outer_width=0).has_form or has_own_form or len(design.stack.levels) > 1
+
+
 def _groups(figure: Figure, order: Ints, restless: Mask, count: int) -> Ints:
     """The group of each wire. Their borders shift with each step, so that wires can push each other across them."""
-    sizes, (most, neighbours) = np.bincount(order, np.diff(figure.first_knot)), _LARGE
+    sizes = np.bincount(order, np.diff(figure.first_knot))
+    most, neighbours = _LARGE if _pushes_far(figure.design) else _SMALL
     if sizes.sum() <= most:
         return np.zeros(len(order), int)
 

@@ -186,6 +186,17 @@ def test_leads_widen_from_jammed_channels_to_the_flanks_of_contacts(outer_width)
     assert min(net.outer_width_um for net in routing.nets) == outer_width
 
 
+def test_no_side_of_a_wedge_flares_by_over_eleven_degrees():
+    chip = frame(4, turn=2, reach=700)
+    pads = shapely.union_all([*chip.inner, *chip.outer])
+    for net in routed(chip, angles="any", outer_width=24).nets:
+        corners, runs = net.polygon @ (1, 1j), np.diff(net.centre_line @ (1, 1j))
+        sides = np.roll(corners, -1) - corners
+        middles = corners + sides / 2
+        slants = sides[~shapely.intersects_xy(pads, middles.real, middles.imag), None] / runs
+        assert np.abs(np.tan(np.angle(slants))).min(axis=1).max() < 0.201
+
+
 def test_a_net_whose_shape_is_refused_stays_plain_and_costs_the_others_nothing(monkeypatch):
     def spoiled(design, wires, vias):
         drawn, vias = shaped(design, wires, vias)

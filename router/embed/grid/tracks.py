@@ -20,7 +20,7 @@ from router.model.design import Design
 
 # On an axis: a grid this small costs next to nothing, so it is not thinned further.
 _LEAST_TRACKS = 200
-_FEW_NETS = 100
+_FEW_NETS = 32
 
 
 @dataclass(frozen=True, eq=False)
