@@ -6,8 +6,7 @@ import chardet
 
 from router.errors import InputError
 
-# With ASCII among them, a plain file is known at once, without the statistical models.
-_ENCODINGS = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+_ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 
 
 def decoded(data: bytes, source: str) -> str:

@@ -12,7 +12,7 @@ from tests.benchmarks.instances import electrode_array, pad_frame
 STAGES = {
     "reading": ("reading",),
     "gaps and graph": ("measuring", "placing"),
-    "solving or threading": ("finding", "turning", "checking the proof", "threading"),
+    "solving or threading": ("finding", "turning", "checking the proof", "threading", "looking"),
     "drawing": ("drawing",),
     "tightening": ("tightening",),
     "checking": ("checking the wires", "bounding"),

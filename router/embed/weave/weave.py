@@ -135,7 +135,7 @@ class Weave:
         while self._search.work < self._budget and (len(self.laid) > 1 or excess.any()):
             if cost < _DIRECT_ENOUGH * direct and self._search.work > _WORK_WHEN_DIRECT:
                 break
-            advance("threading the wires", self._search.work, self._budget)
+            advance("looking for shorter ways" if not excess.any() else "looking for room")
             self._search.work += _WORK_PER_MOVE
             if idle > self._patience * (_STUBBORN if excess.any() or self._lacks_trunk() else 1):
                 break
