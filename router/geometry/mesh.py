@@ -5,7 +5,7 @@ A *wall* is a half-edge with no triangle on its other side.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -152,8 +152,12 @@ def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
         own = max(design.spacing - thinnest, 0) if blocks.open_to else design.margin(blocks)
         solids += [Solid(shape, own, owner) for shape, owner in zip(blocks.shapes, owners)]
     shapes, slack = np.array([solid.shape for solid in solids]), _COARSEST * design.pitch(design.width)
+    # Most round shapes are copies of a few.
+    coarser = cache(lambda outline: _coarser(shapely.from_wkb(outline), max(sides, 8), phase, slack))
     for row in np.flatnonzero(shapely.get_num_coordinates(shapes) > max(sides, 8) + 1):
-        solids[row] = solids[row]._replace(shape=_coarser(shapes[row], max(sides, 8), phase, slack))
+        origin = shapely.get_coordinates(shapes[row])[0]
+        cover = coarser(shapely.transform(shapes[row], partial(np.add, -origin)).wkb)
+        solids[row] = solids[row]._replace(shape=shapely.transform(cover, partial(np.add, origin)))
 
     # A wall has one clearance, so a block that is partly hidden takes its own along.
     clearance = np.array([solid.clearance for solid in solids])

@@ -1,4 +1,4 @@
-"""Constrained Delaunay triangles. GEOS takes quadratic time in a polygon's holes, so it is given few at a time."""
+"""Constrained Delaunay triangles. GEOS takes quadratic time in a polygon's corners, so it is given few at a time."""
 
 import numpy as np
 import shapely
@@ -6,14 +6,14 @@ import shapely
 from router.geometry.space import ring_edges
 from router.model.arrays import Floats, Geometries, Ints, Points, Vectors
 
-_MANY_HOLES, _SLIVER = 1000, 1e4
+_MANY_CORNERS, _SLIVER = 4000, 1e4
 
 
 def triangles_of(parts: Geometries) -> Points:
     """Three points for each triangle, counter-clockwise."""
     triangles: list[Points] = [np.empty((0, 3, 2))]
     for part in parts:
-        found = _mended_delaunay(part) if shapely.get_num_interior_rings(part) > _MANY_HOLES else None
+        found = _mended_delaunay(part) if shapely.get_num_coordinates(part) > _MANY_CORNERS else None
         triangles.append(_points(shapely.constrained_delaunay_triangles(part)) if found is None else found)
     points = np.concatenate(triangles)
     areas = _areas(points)

@@ -42,6 +42,7 @@ class Drawing:
 
 
 def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
+    advance("drawing", is_search=False)
     choices, every = Choices(design, Space(design), sketch, gauge), tuple(range(len(sketch.walks)))
     if choices.shut or not (wires := _banded(design, *choices.chosen(), gauge)):
         return Drawing((), every, tuple(choices.shut))

@@ -48,14 +48,14 @@ class Spokes:
             )
             if (done := done + more) == len(rays):
                 return slack
-            self._rows = enlarged(self._rows[: self._used], 4 * len(self._rows))
+            self._rows = enlarged(self._rows[: self._used], 2 * len(self._rows))
 
     def of(self, wire: int) -> Records:
         """A wire's spokes, valid until the next call."""
         if self._gathered[0] != (latest := self._latest[wire]):
-            if len(self._own) < len(self._rows):
-                self._own = np.empty_like(self._rows)
-            self._gathered = latest, _gather(self._rows, latest, self._own)
+            while (count := _gather(self._rows, latest, self._own)) > len(self._own):
+                self._own = np.empty(2 * count, SPOKE)
+            self._gathered = latest, count
         return self._own[: self._gathered[1]]
 
 
@@ -68,9 +68,11 @@ def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Records:
 
 @kernel
 def _gather(rows: Records, row: int, own: Records) -> int:
+    """Count a chain's rows, and copy those that there is room for."""
     count = 0
     while row >= 0:
-        own[count] = rows[row]
+        if count < len(own):
+            own[count] = rows[row]
         count, row = count + 1, rows[row].next
     return count
 

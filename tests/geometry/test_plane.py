@@ -65,9 +65,8 @@ def test_a_run_along_an_axis_keeps_its_sides_beside_a_slight_bend(rise):
     line = np.array([(0, 0), (50_000, 0), (350_000, rise)], float)
     outline = outline_of(Space(design_of(frame(), angles="any")), line, 2000)
     assert outline[[0, 1, -2, -1], 1].tolist() == [-2000, -2000, 2000, 2000]
-    assert shapely.Polygon(outline).covers(
-        shapely.LineString(line[1:] + [(100, 0), (-100, 0)]).buffer(1998, cap_style="flat")
-    )
+    assert shapely.LineString(line[1:]).distance(shapely.LineString(outline[1:3])) >= 2000
+    assert shapely.LineString(line[1:]).distance(shapely.LineString(outline[3:5])) >= 2000
 
 
 def test_only_bends_stay_in_a_line():
