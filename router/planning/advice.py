@@ -42,7 +42,7 @@ def _routed_at(design: Design, scale: float) -> Design | None:
     finer = _scaled(design, scale)
     # A proof stands without advice.
     with suppress(OutOfTime):
-        attempt = any_routing(finer)
+        attempt = any_routing(finer, salvages=False)
         return finer if attempt.is_complete and is_legal(finer, attempt) else None
     return None
 

@@ -11,15 +11,19 @@ from router.shape.drawing import Drawing, draw, redraw
 from router.shape.tighten import tightened
 
 
-def attempt_by(engine: Engine, design: Design) -> Attempt:
-    """The first offer that comes out clean or is a proof; or else the one with most wires."""
+def attempt_by(engine: Engine, design: Design, salvages: bool = True) -> Attempt:
+    """The first offer that comes out clean or is a proof; or else the one with most wires.
+
+    A sketch that lacks some links is drawn only if the caller `salvages` wires.
+    """
     offers, failures = engine(design), list[Attempt]()
     with suppress(StopIteration), while_time_lasts():
         offer = next(offers)
         while True:
             drawing = Drawing(())
             if isinstance(offer, Sketched):
-                drawing = draw(offer.design, offer.sketch, offer.gauge)
+                if salvages or not offer.obstruction:
+                    drawing = draw(offer.design, offer.sketch, offer.gauge)
                 attempt = _as_drawn(offer, drawing)
             elif isinstance(offer, Solved):
                 attempt = _off_the_grid(design, offer)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from statistics import median
 
 import numpy as np
@@ -20,7 +21,7 @@ from router.model.outcome import Failure, Outcome
 from router.model.wire import Drawn, beside
 from router.planning.diagnosis import one_of_each
 from router.planning.salvage import passing
-from router.progress import advance
+from router.progress import advance, is_cut_short
 from router.shape.anchors import OnPad, anchors_of
 from router.shape.room import spread_out
 from router.shape.shaping import shaped
@@ -42,14 +43,22 @@ def formed(joined: Design, plain: Outcome) -> Outcome:
     design = joined.parted or joined
     if failure := plain.failure:
         return Outcome(failure=replace(failure, salvage=lambda: _passing(design, _shaped(joined, failure.salvage()))))
+
+    @cache
+    def is_only_a_wish() -> bool:
+        """Then a shape that is refused must not cost the job or the other nets."""
+        return not joined.parted and not _faults(design, plain)
+
+    every = {net.name for net in design.nets}
+    unshaped = replace(plain, left_plain=frozenset(every))
+    if is_cut_short() and is_only_a_wish():
+        return unshaped
     outcome = _shaped(joined, plain)
     if not (faults := _faults(design, outcome)):
         return outcome
-    # Where plain wires meet all rules, what was refused is only a wish, which must not cost the job or the other nets.
-    blamed = {name for fault in faults for name in fault.nets}
-    for names in (
-        (blamed, {net.name for net in design.nets}) if not joined.parted and not _faults(design, plain) else ()
-    ):
+    for names in ({name for fault in faults for name in fault.nets}, every) if is_only_a_wish() else ():
+        if is_cut_short():
+            return unshaped
         if not _faults(design, rest := _shaped_but_for(design, plain, names)):
             if design.has_form:
                 warn(f"{listed(sorted(names))}: left plain, since the check refused their shape. {faults[0].message}")

@@ -48,8 +48,9 @@ def route_design(design: Design, preferred: Design | None, deadline: Deadline) -
     except OutOfTime:
         result, deadline.has_cut = Result(design, "not-found"), True
     if deadline.has_cut and result.status != "unroutable":
-        result = _out_of_time(result)
-    _warn_of_unmet_wishes(result.design, result.outcome)
+        result = _out_of_time(result, deadline.keeps_work)
+    if not deadline.has_cut:
+        _warn_of_unmet_wishes(result.design, result.outcome)
     advance("bounding the length")
     routed = {one.wire.link.net for one in result.outcome.drawn}
     rows = [row for row in result.design.links if row.net in routed or not (routed or deadline.has_cut)]
@@ -75,15 +76,17 @@ def _result_for(stated: Design, preferred: Design | None, partial: bool) -> Resu
     return Result(design, "partial", outcome, tuple(problems))
 
 
-def _out_of_time(result: Result) -> Result:
+def _out_of_time(result: Result, keeps_work: bool) -> Result:
     """Even with a wire for every net, such a result is not the job's own: another machine would give another."""
     if result.outcome.drawn:
         status: Status = "partial"
         message = "The wires that were done by then are checked, but may be longer or plainer than they would be."
     else:
-        status, message = "not-found", "A routing may still exist. Raise --time-limit; --partial keeps what is done."
+        advice = "No wire was done by then" if keeps_work else "--partial keeps what is done"
+        status, message = "not-found", f"A routing may still exist: raise --time-limit. {advice}."
     problem = Problem("time-limit", f"The time limit ran out. {message}")
-    return replace(result, status=status, problems=(problem, *result.problems))
+    outcome = replace(result.outcome, grid_length=None)
+    return replace(result, status=status, outcome=outcome, problems=(problem, *result.problems))
 
 
 def _warn_of_unmet_wishes(design: Design, outcome: Outcome) -> None:

@@ -1,7 +1,8 @@
 """Turn a sketch into wires: each as short as the room for all the others allows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -16,8 +17,8 @@ from router.kernels.compiled import columns, records
 from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design
 from router.model.wire import End, Wire
-from router.progress import advance
-from router.shape.band import taut_line
+from router.progress import advance, is_cut_short
+from router.shape.band import NO_SPOKES, taut_line
 from router.shape.board import Board
 from router.shape.gauge import Gauge
 from router.shape.spokes import RAY, Spokes, corner_rays
@@ -26,6 +27,8 @@ from router.shape.stubs import Choices, Stubs
 from router.shape.tracing import Traced
 
 _MOST_SLOPES = 40
+# With more, and more than a tenth of the wires, a sketch lacks room that no search will find.
+_FEW_TANGLES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +44,21 @@ class Drawing:
     places: Points = field(default_factory=lambda: np.empty((0, 2)))
 
 
+class _Band(NamedTuple):
+    """Spokes that leave a band no way make it wind round them. Its wire then only shows the way, and binds no other."""
+
+    wire: Wire
+    is_tangled: bool
+
+
 def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
     advance("drawing", is_search=False)
     choices, every = Choices(design, Space(design), sketch, gauge), tuple(range(len(sketch.walks)))
-    if choices.shut or not (wires := _banded(design, *choices.chosen(), gauge)):
+    if choices.shut or not (bands := _banded(design, *choices.chosen(), gauge)):
         return Drawing((), every, tuple(choices.shut))
-    unclean = _mend(board := Board(replace(design, links=tuple(sketch.links)), wires))
+    board, unclean = _mended(replace(design, links=tuple(sketch.links)), bands)
     clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
-    return Drawing(clean, unclean, (), _faults(board, unclean))
+    return Drawing(clean, unclean, (), _faults(board, {slot: bands[slot].wire for slot in unclean}))
 
 
 def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
@@ -61,30 +71,37 @@ def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
     if gauge.reserve and not gauge.phase:
         # Wires along an axis need no reserve for rounding, and a channel may fit them exactly.
         gauges.append(gauge.exact_on_axes(design.rules.snap))
-    boards = (Board(design, _banded(design, sketch, stubs, own)) for own in gauges)
-    return next((board.placed() for board in boards if board.wires and not _mend(board)), ())
+    drawings = (_mended(design, bands) for own in gauges if (bands := _banded(design, sketch, stubs, own)))
+    return next((board.placed() for board, unclean in drawings if not unclean), ())
 
 
-def _mend(board: Board) -> tuple[int, ...]:
-    """Route unclean wires anew among the others, and return those that stay unclean."""
-    unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
+def _mended(design: Design, bands: Sequence[_Band]) -> tuple[Board, tuple[int, ...]]:
+    """Route unclean wires anew among the others. Returns them all, and those that stay unclean."""
+    board = Board(design, [band.wire for band in bands if not band.is_tangled])
+    tangled = [slot for slot, band in enumerate(bands) if band.is_tangled]
+    hopeless = tangled if len(tangled) > max(_FEW_TANGLES, len(bands) / 10) else []
+
+    def is_clean(slot: int) -> bool:
+        return slot in board.wires and board.is_clean(slot, board.wires[slot])
+
+    unclean = [slot for slot in range(len(bands)) if slot not in hopeless and not is_clean(slot)]
     while unclean:
-        left = [s for s in unclean if not (board.is_clean(s, board.wires[s]) or board.insert(s, board.wires[s]))]
+        left = [s for s in unclean if not is_clean(s) and (is_cut_short() or not board.insert(s, bands[s].wire))]
         if len(left) == len(unclean):
             break
         unclean = left[::-1]
-    return tuple(sorted(unclean))
+    return board, tuple(sorted(unclean + hopeless))
 
 
-def _faults(board: Board, slots: Sequence[int]) -> Floats:
+def _faults(board: Board, wires: Mapping[int, Wire]) -> Floats:
     """For each wire, the first point from either end at which it is too near to something; or else its two stubs."""
-    if not slots:
+    if not wires:
         return np.empty((0, 2))
     places, space = [], board.space
     edges = space.index.edge[(space.index.edge["clearance"] > 0) & (space.index.edge["owner"] >= 0)]
     sides = shapely.STRtree(shapely.linestrings(columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2)))
-    for slot in slots:
-        line, wire = shapely.LineString(board.wires[slot].points), board.wires[slot]
+    for slot, wire in wires.items():
+        line = shapely.LineString(wire.points)
         near = sides.query(line, "dwithin", edges["clearance"].max(initial=0) + wire.width)
         near = near[~np.isin(edges["owner"][near], (space.first_wire + slot, *wire.pads))]
         near = near[shapely.distance(line, sides.geometries[near]) < edges["clearance"][near] + wire.width / 2 - 0.01]
@@ -94,13 +111,13 @@ def _faults(board: Board, slots: Sequence[int]) -> Floats:
     return np.vstack(places)
 
 
-def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[Wire]:
+def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[_Band]:
     """A wire for each walk, not yet checked; or none, if some walks cross."""
     mesh, rules, lines = sketch.mesh, design.rules, stubs.lines
     strands = strands_of(sketch, stubs.feet(mesh))
     if strands is None:
         return []
-    widths, wires = np.array([link.width for link in sketch.links]), []
+    widths, bands = np.array([link.width for link in sketch.links]), list[_Band]()
     spokes, ends = Spokes(mesh, strands, gauge, widths), np.arange(len(lines)) // 2
     least = min(design.spacing, 4 * SLIVER * rules.snap) if rules.angles == "any" else 2 * rules.snap
     rays = corner_rays(mesh, gauge, least)
@@ -113,8 +130,12 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
         own = lines[2 * number : 2 * number + 2]
         steps, at = _between_tips(mesh, walk, own)
         line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, spokes.of(number))
+        if is_tangled := len(line) > gauge.sides and not shapely.LineString(line).is_simple:
+            line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, NO_SPOKES)
         line = np.rint(line / rules.snap) * rules.snap
-        if rules.angles == "any":
+        if is_tangled:
+            points = without_straight_points(np.vstack([own[0, 0], line, own[1, 0]]))
+        elif rules.angles == "any":
             points = _without_ripples(np.vstack([own[0, 0], line, own[1, 0]]), link.width, rules.snap)
             for _ in own:
                 points = _squared_off(points[::-1], link.width + design.spacing, rules.snap)
@@ -122,8 +143,8 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
             points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap)
         port = stubs.port[2 * number : 2 * number + 2]
         ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden)
-        wires.append(Wire(link, design.layer, link.width, points, ends_))
-    return wires
+        bands.append(_Band(Wire(link, design.layer, link.width, points, ends_), is_tangled))
+    return bands
 
 
 def _between_tips(mesh: Mesh, walk: Ints, stubs: Points) -> tuple[Ints, Points]:
