@@ -1,8 +1,10 @@
 """What routing raises, and the findings that its errors and reports carry."""
 
+import sys
 import traceback
 import warnings
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -81,7 +83,12 @@ class RouterWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, RouterWarning, stacklevel=2)
+    """On behalf of the line that called the router."""
+    modules = (
+        frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in traceback.walk_stack(sys._getframe())
+    )
+    own = sum(1 for _ in takewhile({"router", "contextlib"}.__contains__, modules))
+    warnings.warn(message, RouterWarning, stacklevel=own + 1)
 
 
 def describe_fault(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """Long stages say how far they are. That shows the user that work goes on, and is where a time limit takes hold."""
 
 import io
+import math
 import os
 import sys
 import threading
@@ -54,6 +55,10 @@ def is_cut_short() -> bool:
         raise OutOfTime
     deadline.has_cut = True
     return True
+
+
+def may_be_cut_short() -> bool:
+    return (deadline := _deadline.get()) is not None and deadline.keeps_work and deadline.end < math.inf
 
 
 @contextmanager

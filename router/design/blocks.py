@@ -99,6 +99,9 @@ def across_levels(design: Design) -> Iterator[Blocks]:
         shapes += [
             shape for blocks in design.keep_outs if blocks.is_metal and blocks.layer == other for shape in blocks.shapes
         ]
-        if outside := to_shapes((to_region(shapes) - allowed).merged()):
+        # A pad on both levels may have grown on the other, as by a kept wire.
+        shared = [pad for pad in design.pads if own in pad.layers]
+        grown = to_region(pad.on(other).shape for pad in shared) - to_region(pad.on(own).shape for pad in shared)
+        if outside := to_shapes((to_region(shapes) + grown - allowed).merged()):
             spacing = stack.spacing_between(own, other)
             yield Blocks(tuple(outside), f"metal on {layer_name(other)}", spacing, own, is_across=True)

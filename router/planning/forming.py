@@ -1,7 +1,9 @@
 """Have plain wires shaped, check the result, and say where it falls short."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from statistics import median
@@ -21,7 +23,7 @@ from router.model.outcome import Failure, Outcome
 from router.model.wire import Drawn, beside
 from router.planning.diagnosis import one_of_each
 from router.planning.salvage import passing
-from router.progress import advance, is_cut_short
+from router.progress import Deadline, advance, ending_at, is_cut_short, may_be_cut_short
 from router.shape.anchors import OnPad, anchors_of
 from router.shape.room import spread_out
 from router.shape.shaping import shaped
@@ -53,7 +55,9 @@ def formed(joined: Design, plain: Outcome) -> Outcome:
     unshaped = replace(plain, left_plain=frozenset(every))
     if is_cut_short() and is_only_a_wish():
         return unshaped
-    outcome = _shaped(joined, plain)
+    # Wires that need their form are of no use without it, so those that are to be kept get it in any case.
+    with ending_at(Deadline(math.inf, True)) if may_be_cut_short() and not is_only_a_wish() else nullcontext():
+        outcome = _shaped(joined, plain)
     if not (faults := _faults(design, outcome)):
         return outcome
     for names in ({name for fault in faults for name in fault.nets}, every) if is_only_a_wish() else ():

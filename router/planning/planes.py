@@ -8,7 +8,8 @@ import shapely
 from router.checks import faults_of
 from router.cores import in_processes
 from router.errors import Problem
-from router.model.design import Design
+from router.geometry.regions import to_region, to_shapes
+from router.model.design import Blocks, Design
 from router.model.nets import Link, Net
 from router.model.outcome import Failure, Outcome, Router
 from router.model.stack import NetClass
@@ -94,5 +95,8 @@ def _one_plane(design: Design, rows: Sequence[Link], homes: dict[Net, Layer]) ->
         return None
     keep_outs = tuple(replace(blocks, layer=None) for blocks in design.keep_outs)
     derived = tuple(replace(blocks, layer=first) for blocks in design.derived if not blocks.is_across)
+    # A pad may have grown on another level than that taken here, as by a kept wire.
+    if grown := to_shapes(to_region(own.shape for pad in design.pads for own in (pad, *pad.twins)) - to_region(shapes)):
+        derived += (Blocks(tuple(grown), "metal on another layer", spacing, first),)
     plane = replace(design.on(first), pads=tuple(pads), links=tuple(rows), keep_outs=keep_outs, derived=derived)
     return plane.with_sizes(NetClass(min(row.width for row in rows), spacing))

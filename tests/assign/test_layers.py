@@ -143,6 +143,27 @@ def test_gate_layers_overlap_only_where_they_may(angles):
     }
 
 
+@pytest.mark.parametrize("redo", [["P0"], ["P0", "B2"]])
+def test_a_gate_that_is_redone_keeps_off_the_kept_wires_of_other_layers(redo):
+    chip = gates()
+    chip.layers[1]["avoid"] = [7]
+    chip.others.append((7, shapely.box(200, -90, 220, 330)))
+    _, cell = chip.routed(overlap=5)
+    again = router.route(cell, **chip.options(overlap=5, keep=True, redo=redo))
+    again.add_to(cell)
+    assert {net.name for net in again.nets} == set(redo) and router.check(cell, **chip.options(overlap=5)) == []
+
+
+def test_a_net_that_dodges_others_does_not_come_back_to_itself():
+    via = {"via_size": 4, "via_enclosure": 2}
+    rng, chip = np.random.default_rng(12), Stacked(tables(3, t1=via, t2=via))
+    bumps = np.array([(x, y) for x in range(6) for y in range(12)]) * 60
+    for bit, (left, right) in enumerate(zip(bumps, rng.permutation(bumps))):
+        chip.join(f"D{bit}", left * (-1, 1) - (300, 0), right + np.array((300, 0)), side=24)
+    chip.others.append((9, shapely.box(-1040, -500, 1040, 1160)))
+    assert len(chip.routed(width=5, spacing=5, boundary=9)[0].nets) == 72
+
+
 def test_layers_without_vias_or_an_overlap_are_each_solved_exactly():
     routing, _ = gates().routed()
     assert routing.guarantee == "grid-optimal" and not routing.vias

@@ -18,6 +18,7 @@ JOBS = {
     "ring": (frame(turn=1), {}),
     "tight": (frame(blocks=moat(21)), {}),
     "shaped": (frame(turn=1), {"outer_width": 12, "bend_radius": 8}),
+    "widened": (frame(turn=1), {"outer_width": 12, "angles": "any"}),
     "array": (electrode_array(4, 900, 3), {}),
     "tree": (frame(), {"nets": GROUND}),
     "stack": (chiplets(3, 2), {}),
@@ -44,14 +45,26 @@ def test_wherever_time_runs_out_what_is_kept_is_clean(kind, clock):
             router.route(chip.cell(), **options, time_limit=share * ticks)
         assert raised.value.routing.status == "not-found" and raised.value.problems[0].kind == "time-limit"
         routing = router.route(cell := chip.cell(), **options, time_limit=share * ticks, partial=True)
+        kept.append(len(routing.nets))
+        if routing.status == "routed":
+            # Only the arcs were still to come.
+            assert kind == "shaped" and routing.length_um == whole.length_um
+            continue
         assert routing.status == ("partial" if routing.nets else "not-found")
-        assert routing.problems[0].kind == "time-limit"
+        assert routing.problems[0].kind == "time-limit" and routing.guarantee != "grid-optimal"
         routing.add_to(cell)
         faults = router.check(cell, **options)
         assert {fault.kind for fault in faults} <= {"open"}
         assert {name for fault in faults for name in fault.nets} == set(routing.unrouted)
-        kept.append(len(routing.nets))
     assert max(kept) > 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_leads_that_the_limit_leaves_plain_get_no_other_blame(clock):
+    chip, more = JOBS["widened"]
+    start, _ = clock(), router.route(chip.cell(), **chip.options(time_limit=1e9, **more))
+    routing = router.route(chip.cell(), **chip.options(time_limit=0.6 * (clock() - start), partial=True, **more))
+    assert [net.outer_width_um for net in routing.nets] == [4] * 8
 
 
 def test_the_command_exits_1_and_writes_no_layout(command, job, clock):

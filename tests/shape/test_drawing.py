@@ -9,8 +9,9 @@ from router.embed.gaps.levels import route_by_gaps
 from router.embed.grid.exact import route_on_grid
 from router.embed.weave.threads import thread_wires
 from router.planning.attempts import attempt_by
+from router.shape.board import Board
 from router.shape.tighten import tightened
-from tests.oracles.chips import frame, square
+from tests.oracles.chips import Chip, frame, round_a_square, square
 from tests.oracles.designs import design_of
 
 
@@ -29,3 +30,19 @@ def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
             assert shapely.intersects(
                 [design.pads[pad].shape for pad in wire.pads], shapely.points(wire.points[[0, -1]])
             ).all()
+
+
+def test_a_tangled_band_binds_no_other_and_is_not_searched_for(monkeypatch):
+    inner = [square(x, y, 50) for x, y in round_a_square(32, 1380, 80)]
+    outer = [square(x, y, 110) for x, y in round_a_square(32, 3480, 180)]
+    chip = Chip(inner, outer, [(n, (n + 40) % 128) for n in range(128)], rules={"width": 19, "spacing": 19})
+    guides, insert = [], Board.insert
+
+    def counted(board, slot, guide):
+        guides.append(len(guide.points))
+        assert len(guides) < 128 and max(guides) < 100
+        return insert(board, slot, guide)
+
+    monkeypatch.setattr(Board, "insert", counted)
+    wires = attempt_by(route_by_gaps, design_of(chip)).wires
+    assert len(wires) > 40 and all(shapely.LineString(wire.points).is_simple for wire in wires)

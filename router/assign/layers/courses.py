@@ -98,6 +98,27 @@ class Path:
             found.append(np.column_stack([[*own["upper"], *own["lower"]], np.full(2 * via.steps, corners[-1])]))
         return np.vstack(found)
 
+    @cached_property
+    def loops(self) -> Ints:
+        """Rows (level, node) at which it comes back too near to itself. Strides part only successive pieces."""
+        pieces = list[tuple[int, int, int, int]]()
+        for (level, corners), (onward, _) in zip(self.runs, [*self.runs[1:], self.runs[-1]]):
+            pieces += [(self.terms[level].wire, level, *ends) for ends in pairwise(corners.tolist())]
+            sense = 1 if onward > level else -1
+            for step in range(level, onward, sense):
+                own = self.terms[max(step, step + sense)]
+                landings = zip((own.upper, own.lower)[::sense], (step, step + sense))
+                pieces += [(footprint, on, corners[-1], corners[-1]) for footprint, on in landings]
+        if len(pieces) < 4:
+            return np.empty((0, 2), int)
+        footprints, levels, *nodes = np.array(pieces).T
+        sizes, ends = self.lattice.footprints[footprints], self.lattice.point(np.array(nodes))
+        low, high = ends.min(axis=0) - sizes["half"][:, None], ends.max(axis=0) + sizes["half"][:, None]
+        gaps = np.linalg.norm(np.maximum(np.maximum(low[:, None] - high, low - high[:, None]), 0), axis=2)
+        order = np.arange(len(pieces))
+        is_near = (gaps < sizes["spacing"] - 1) & (levels[:, None] == levels) & (np.abs(order[:, None] - order) > 2)
+        return np.vstack([np.column_stack([levels, own])[is_near.any(axis=1)] for own in nodes])
+
     def boxes(self, design: Design) -> Records:
         """Its metal, but for what lies in its pads."""
         rows, number = list[tuple[float, ...]](), {layer: at for at, layer in enumerate(design.stack.layers)}
@@ -142,3 +163,7 @@ class Course:
     boxes: Records
     cells: Ints
     cost: float
+
+    @property
+    def loops(self) -> Ints:
+        return np.vstack([path.loops for path in self.paths])

@@ -139,18 +139,21 @@ class _Talks:
                 for net, new in zip(batch, found):
                     if new:
                         old = self._lift(net)
-                        self._lay(net, old if len(self._shaded(new)) else new)
+                        self._lay(net, old if len(self._shaded(new)) or len(new.loops) else new)
             gain = sum(cost - self.courses[net].cost for net, cost in costs.items())
             if gain <= _WORTH_A_PASS * sum(costs.values()) or self.maze.work > budget:
                 return
 
     def _must_move(self, net: Net) -> bool:
-        """If it must, the nodes where it is in conflict remember that."""
+        """If it must, the nodes where it is in conflict, with others or with itself, remember that."""
         if net not in self.courses:
             return True
         footprints, nodes = self._conflicts(net).T
-        self.maze.history[self.lattice.footprints["level"][footprints], nodes] += _HISTORY * self.planner.dearest_via
-        return bool(len(nodes))
+        places = np.vstack(
+            [np.column_stack([self.lattice.footprints["level"][footprints], nodes]), self.courses[net].loops]
+        )
+        self.maze.history[tuple(places.T)] += _HISTORY * self.planner.dearest_via
+        return bool(len(places))
 
     def _batches(self, nets: Iterator[Net], count: int) -> Iterator[list[Net]]:
         batch, size = list[Net](), max(count // _NETS_PER_BATCH, 1)
