@@ -96,7 +96,9 @@ def draw(index: EdgeIndex, points: Points, halves: Floats, outline: Points) -> N
         # On a coarse grid, an end stays square only if its second corner follows the first.
         squareness = 8.0 if index.mode == ANY_ANGLE and vertex % last == 0 and halves[vertex] < 25 * snap else 0.0
         # Where a side leaves an axis at a slight angle, the corner slides along the axis to keep both widths.
-        ahead, slide = 0.0, min(halves[vertex], a_length, b_length) / 8 * (a_weight != b_weight)
+        # A stub has no length to spare for that.
+        may_slide = (a_weight > b_weight and vertex > 1) or (b_weight > a_weight and vertex < last - 1)
+        ahead, slide = 0.0, min(halves[vertex], a_length, b_length) / 8 * may_slide
         for side in range(2):
             sign = 1.0 - 2 * side
             anx, any_, bnx, bny = sign * ay, -sign * ax, sign * by, -sign * bx

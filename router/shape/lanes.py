@@ -32,15 +32,20 @@ class Parted(NamedTuple):
     held: Vectors
 
 
-def lane_pitch(design: Design, rows: Sequence[Link], level: Level, radius: int, way: complex = 1) -> float:
-    """Between the two centre lines, where they run this way. Both then round to the grid alike."""
+def lane_pitch(
+    design: Design, rows: Sequence[Link], level: Level, radius: int, way: complex = 1, is_even: bool = True
+) -> float:
+    """Between the two centre lines, where they run this way. Both then round to the grid alike.
+
+    Diagonals that meet others lie on every second line of the grid, so their pitch `is_even`.
+    """
     rules, snap, gap = design.rules, design.rules.snap, rows[0].net.net_class.pair_gap
     widths, is_slanted = [row.width_on(level) for row in rows], abs(way.real * way.imag) > 1e-9
     if radius or (is_slanted and rules.angles == "any"):
         return 2 * rules.half(sum(map(rules.half, widths)) + gap + _ROUNDING * snap)
     step = snap / ROOT_2 if is_slanted else snap
     steps = sum(math.ceil(size / step - 1e-9) for size in (widths[0] / 2, widths[1] / 2, gap))
-    return step * (steps + steps % 2 * is_slanted)
+    return step * (steps + steps % 2 * (is_slanted and is_even))
 
 
 def lead_in(design: Design, width: float) -> float:
@@ -94,7 +99,9 @@ def _lane(
         skeleton.wire.link.start != ribbon.start,
     )
     sign, headings, width = (1 - 2 * side) * (1 - 2 * is_reversed), skeleton.headings, row.width_on(level)
-    offsets = sign / 2 * np.array([lane_pitch(design, ribbon.rows, level, ribbon.radius, way) for way in headings])
+    is_slanted = np.pad(np.abs(headings.real * headings.imag) > 1e-9, 1)
+    runs = zip(headings, is_slanted[:-2] | is_slanted[2:])
+    offsets = sign / 2 * np.array([lane_pitch(design, ribbon.rows, level, ribbon.radius, *run) for run in runs])
     tips, ends = list[Vectors](), list[End]()
     for end, anchor in enumerate(skeleton.anchors):
         corner, outward = skeleton.corners[-end], headings[-end] * (1 - 2 * end)

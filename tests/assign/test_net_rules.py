@@ -137,6 +137,13 @@ def test_a_pair_keeps_its_gap_through_bends_and_vias_and_is_matched(form, levels
     assert kinds(chip, cell, rule | {"pair_gap": 7}, **form) == {"pair"}
 
 
+def test_a_pair_s_diagonals_have_the_least_gap_that_the_grid_allows():
+    nets, _ = routed(pair(), {"nets": ["P", "N"], "pair_gap": 4}, snap=0.1)
+    one, other = (shapely.Polygon(net.polygon) for net in nets.values())
+    middle = shapely.LineString(nets["P"].centre_line).interpolate(0.5, normalized=True).buffer(20)
+    assert (one & middle).distance(other) == pytest.approx(57 * 0.1 / np.sqrt(2))
+
+
 def test_a_pair_of_set_length_meanders_as_one():
     rule = {"nets": ["P", "N"], "pair_gap": 4, "length": 2500, "match_tolerance": 1, "bend_radius": 15}
     nets, _ = routed(pair(), rule)

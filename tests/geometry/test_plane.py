@@ -62,11 +62,11 @@ def test_an_outline_lies_on_the_grid_and_is_as_wide_as_asked(angles, snap):
 
 @pytest.mark.parametrize("rise", [-2300, -150, 40, 700])
 def test_a_run_along_an_axis_keeps_its_sides_beside_a_slight_bend(rise):
-    line = np.array([(0, 0), (50_000, 0), (350_000, rise)], float)
+    line = np.array([(0, -9000), (0, 0), (50_000, 0), (350_000, rise)], float)
     outline = outline_of(Space(design_of(frame(), angles="any")), line, 2000)
-    assert outline[[0, 1, -2, -1], 1].tolist() == [-2000, -2000, 2000, 2000]
-    assert shapely.LineString(line[1:]).distance(shapely.LineString(outline[1:3])) >= 2000
-    assert shapely.LineString(line[1:]).distance(shapely.LineString(outline[3:5])) >= 2000
+    assert outline[[1, 2, 5, 6], 1].tolist() == [-2000, -2000, 2000, 2000]
+    for side in outline[2:4], outline[4:6]:
+        assert shapely.LineString(line[2:]).distance(shapely.LineString(side)) >= 2000
 
 
 def test_only_bends_stay_in_a_line():
