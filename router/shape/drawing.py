@@ -27,7 +27,6 @@ from router.shape.stubs import Choices, Stubs
 from router.shape.tracing import Traced
 
 _MOST_SLOPES = 40
-# With more, and more than a tenth of the wires, a sketch lacks room that no search will find.
 _FEW_TANGLES = 4
 
 
@@ -45,7 +44,7 @@ class Drawing:
 
 
 class _Band(NamedTuple):
-    """Spokes that leave a band no way make it wind round them. Its wire then only shows the way, and binds no other."""
+    """Spokes that leave a band no way make it wind round them. Its wire then only holds the place for a search."""
 
     wire: Wire
     is_tangled: bool
@@ -77,20 +76,26 @@ def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
 
 def _mended(design: Design, bands: Sequence[_Band]) -> tuple[Board, tuple[int, ...]]:
     """Route unclean wires anew among the others. Returns them all, and those that stay unclean."""
-    board = Board(design, [band.wire for band in bands if not band.is_tangled])
     tangled = [slot for slot, band in enumerate(bands) if band.is_tangled]
-    hopeless = tangled if len(tangled) > max(_FEW_TANGLES, len(bands) / 10) else []
+    hopeless = tangled * _are_too_many(len(tangled), len(bands))
+    board = Board(design, [band.wire for slot, band in enumerate(bands) if slot not in hopeless])
 
-    def is_clean(slot: int) -> bool:
-        return slot in board.wires and board.is_clean(slot, board.wires[slot])
+    def is_mended(slot: int) -> bool:
+        wire = board.wires[slot]
+        return board.is_clean(slot, wire) or (not is_cut_short() and board.insert(slot, wire))
 
-    unclean = [slot for slot in range(len(bands)) if slot not in hopeless and not is_clean(slot)]
+    unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
     while unclean:
-        left = [s for s in unclean if not is_clean(s) and (is_cut_short() or not board.insert(s, bands[s].wire))]
+        left = [slot for slot in unclean if not is_mended(slot)]
         if len(left) == len(unclean):
             break
         unclean = left[::-1]
     return board, tuple(sorted(unclean + hopeless))
+
+
+def _are_too_many(tangles: int, wires: int) -> bool:
+    """Then a sketch lacks room that no search will find."""
+    return tangles > max(_FEW_TANGLES, wires / 20)
 
 
 def _faults(board: Board, wires: Mapping[int, Wire]) -> Floats:
@@ -125,15 +130,18 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
         [rays[~stubs.shadows(mesh, gauge, rays, widths[ends])], stubs.rays(gauge, ends, widths[ends])[0]]
     )
     spokes.cast(rays, lines.reshape(-1, 2))
+    tangles = 0
     for number, (link, walk) in enumerate(zip(sketch.links, sketch.walks)):
         advance("drawing", number, len(widths), is_search=False)
         own = lines[2 * number : 2 * number + 2]
         steps, at = _between_tips(mesh, walk, own)
         line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, spokes.of(number))
-        if is_tangled := len(line) > gauge.sides and not shapely.LineString(line).is_simple:
+        tangles += (is_tangled := len(line) > gauge.sides and not shapely.LineString(line).is_simple)
+        # The corners of a tangle would tangle the next band, and each worse than the last.
+        if is_given_up := is_tangled and _are_too_many(tangles, len(widths)):
             line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, NO_SPOKES)
         line = np.rint(line / rules.snap) * rules.snap
-        if is_tangled:
+        if is_given_up:
             points = without_straight_points(np.vstack([own[0, 0], line, own[1, 0]]))
         elif rules.angles == "any":
             points = _without_ripples(np.vstack([own[0, 0], line, own[1, 0]]), link.width, rules.snap)

@@ -32,7 +32,7 @@ def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
             ).all()
 
 
-def test_a_tangled_band_binds_no_other_and_is_not_searched_for(monkeypatch):
+def test_many_tangled_bands_are_given_up_without_a_search(monkeypatch):
     inner = [square(x, y, 50) for x, y in round_a_square(32, 1380, 80)]
     outer = [square(x, y, 110) for x, y in round_a_square(32, 3480, 180)]
     chip = Chip(inner, outer, [(n, (n + 40) % 128) for n in range(128)], rules={"width": 19, "spacing": 19})
