@@ -51,7 +51,7 @@ def test_the_gallery_and_the_follow_ups_draw_their_layers():
     assert {path.name for path in Path().glob("*.png")} >= {path.name for path in ROOT.glob("docs/**/*.png")}
     assert list(map(named_shapes, ("pad_frame", "two_dies", "quantum_dot", "electrode_array"))) == [40, 42, 20, 60]
     assert {net.width_um for net in examples["pad_frame"]["routing"].nets if net.name[0] == "V"} == {36}
-    assert min(net.outer_width_um for net in examples["electrode_array"]["routing"].nets) == pytest.approx(150)
+    assert min(net.outer_width_um for net in examples["electrode_array"]["routing"].nets) == pytest.approx(200)
     assert len(examples["heater_mesh"]["routes"]) == 12 and metal("crossed_pinout", 12).count() == 8
     assert metal("interposer", 14).count() >= 20 and not (metal("gate_stack", 11) & metal("gate_stack", 2)).is_empty()
 

@@ -43,7 +43,7 @@ class Stuck:
 
 
 Offers = Generator[Sketched | Solved | Stuck, Drawing, None]
-"""An engine is told how each sketch came out, and is not resumed once one is clean or a proof is found."""
+"""An engine is told how each whole sketch came out, and is not resumed once one is clean or a proof is found."""
 Engine = Callable[[Design], Offers]
 
 

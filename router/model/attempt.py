@@ -1,5 +1,6 @@
 """What came of an engine's sketches: wires, or what stood in their way. Nets are indices into `Design.links`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from router.model.arrays import Points
@@ -83,7 +84,8 @@ class Attempt:
     """Rough wires for all links; or an obstruction, with the wires that did fit; or, with neither, no opinion.
 
     It `is_solved` if they follow the solver's paths. `grid_length` is set for a certified optimum, and
-    `angles` when they were drawn at fewer angles than the design allows.
+    `angles` when they were drawn at fewer angles than the design allows. A sketch that lacks links is of use only to a
+    partial routing, so its drawing is `put_off`.
     """
 
     wires: tuple[Wire, ...] = ()
@@ -92,6 +94,10 @@ class Attempt:
     is_solved: bool = False
     grid_length: float | None = None
     angles: Angles | None = None
+    put_off: "Callable[[], Attempt] | None" = None
+
+    def drawn(self) -> "Attempt":
+        return self.put_off() if self.put_off else self
 
     @property
     def is_complete(self) -> bool:

@@ -17,6 +17,8 @@ _SHARES = 0.99, 0.95, 0.75, 0.5, 0.3
 _CLOSE = 1.05
 # Each takes about as long as a routing, so advice is not made any finer after so many.
 _MOST_TRIALS = 2
+# A search that needs finer rules than this has wound its wires round each other: the pin-out is at fault.
+_FINEST = 0.2
 
 
 def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design | None:
@@ -24,6 +26,8 @@ def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design |
     high = largest_scale(design)
     guess = min(high, _scale_for_an_array(design, obstruction))
     for trials, scale in enumerate([guess * share for share in _SHARES if guess], 1):
+        if scale < _FINEST and isinstance(obstruction, Congested) and trials > 1:
+            break
         if best := _routed_at(design, scale):
             is_coarse = high > _CLOSE * scale and trials < _MOST_TRIALS
             return (is_coarse and _routed_at(design, (high + scale) / 2)) or best
@@ -42,7 +46,7 @@ def _routed_at(design: Design, scale: float) -> Design | None:
     finer = _scaled(design, scale)
     # A proof stands without advice.
     with suppress(OutOfTime):
-        attempt = any_routing(finer, salvages=False)
+        attempt = any_routing(finer)
         return finer if attempt.is_complete and is_legal(finer, attempt) else None
     return None
 

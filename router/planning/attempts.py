@@ -2,6 +2,8 @@
 
 import math
 from contextlib import suppress
+from functools import cache
+from operator import itemgetter
 
 from router.embed.offers import Engine, Sketched, Solved
 from router.model.attempt import Attempt, Congested, Shut
@@ -11,19 +13,17 @@ from router.shape.drawing import Drawing, draw, redraw
 from router.shape.tighten import tightened
 
 
-def attempt_by(engine: Engine, design: Design, salvages: bool = True) -> Attempt:
-    """The first offer that comes out clean or is a proof; or else the one with most wires.
-
-    A sketch that lacks some links is drawn only if the caller `salvages` wires.
-    """
-    offers, failures = engine(design), list[Attempt]()
+def attempt_by(engine: Engine, design: Design) -> Attempt:
+    """The first offer that comes out clean or is a proof; or else the one with most wires."""
+    offers, failures = engine(design), list[tuple[int, Attempt]]()
     with suppress(StopIteration), while_time_lasts():
         offer = next(offers)
         while True:
-            drawing = Drawing(())
-            if isinstance(offer, Sketched):
-                if salvages or not offer.obstruction:
-                    drawing = draw(offer.design, offer.sketch, offer.gauge)
+            drawing, promised = Drawing(()), 0
+            if isinstance(offer, Sketched) and offer.obstruction:
+                attempt, promised = _put_off(offer), len(offer.sketch.links)
+            elif isinstance(offer, Sketched):
+                drawing = draw(offer.design, offer.sketch, offer.gauge)
                 attempt = _as_drawn(offer, drawing)
             elif isinstance(offer, Solved):
                 attempt = _off_the_grid(design, offer)
@@ -31,11 +31,16 @@ def attempt_by(engine: Engine, design: Design, salvages: bool = True) -> Attempt
                 attempt = Attempt(obstruction=offer.obstruction, proved=offer.proved)
             if attempt.is_complete or attempt.proved:
                 return attempt
-            failures.append(attempt)
+            failures.append((promised or len(attempt.wires), attempt))
             if is_cut_short():
                 break
             offer = offers.send(drawing)
-    return max(failures, key=lambda attempt: len(attempt.wires), default=Attempt())
+    return max(failures, key=itemgetter(0), default=(0, Attempt()))[1]
+
+
+def _put_off(offer: Sketched) -> Attempt:
+    drawn = cache(lambda: _as_drawn(offer, draw(offer.design, offer.sketch, offer.gauge)))
+    return Attempt(obstruction=offer.obstruction, put_off=drawn)
 
 
 def _as_drawn(offer: Sketched, drawing: Drawing) -> Attempt:

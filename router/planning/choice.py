@@ -51,13 +51,13 @@ def verdict_on(design: Design) -> Attempt:
     return Attempt(obstruction=knot, proved=True) if knot else verdict
 
 
-def any_routing(design: Design, salvages: bool = True) -> Attempt:
+def any_routing(design: Design) -> Attempt:
     """The first complete attempt of the engines that are quickest, for when length does not matter."""
     attempt = attempt_by(route_by_gaps, design)
     is_final = isinstance(attempt.obstruction, Tight) or not _may_weave(design)
     if attempt.is_complete or (has_two_faces(design) and is_final):
         return attempt
-    return attempt_by(partial(thread_wires, effort=_HASTY), design, salvages)
+    return attempt_by(partial(thread_wires, effort=_HASTY), design)
 
 
 def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:

@@ -20,7 +20,7 @@ def most_nets(design: Design, failures: Sequence[Attempt]) -> Attempt:
 
 
 def fullest(_: Design, failures: Sequence[Attempt]) -> Attempt:
-    return max(failures, key=lambda attempt: len(attempt.wires), default=Attempt())
+    return max(map(Attempt.drawn, failures), key=lambda attempt: len(attempt.wires), default=Attempt())
 
 
 def _thinned(design: Design) -> Attempt:
@@ -42,7 +42,7 @@ def _thinned(design: Design) -> Attempt:
 def _tried(design: Design) -> Attempt:
     with while_time_lasts():
         verdict = verdict_on(design)
-        return verdict if verdict.proved else any_routing(design)
+        return verdict if verdict.proved else any_routing(design).drawn()
     return Attempt()
 
 

@@ -1,6 +1,6 @@
 """Turn a sketch into wires: each as short as the room for all the others allows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -57,7 +57,10 @@ def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
         return Drawing((), every, tuple(choices.shut))
     board, unclean = _mended(replace(design, links=tuple(sketch.links)), bands)
     clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
-    return Drawing(clean, unclean, (), _faults(board, {slot: bands[slot].wire for slot in unclean}))
+    # A tangle is near to everything, and the cause is mostly at a stub.
+    stubs = [bands[slot].wire.points[[1, -2]] for slot in unclean if bands[slot].is_tangled]
+    places = _faults(board, [slot for slot in unclean if not bands[slot].is_tangled])
+    return Drawing(clean, unclean, (), np.vstack([places, *stubs]))
 
 
 def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
@@ -98,15 +101,15 @@ def _are_too_many(tangles: int, wires: int) -> bool:
     return tangles > max(_FEW_TANGLES, wires / 20)
 
 
-def _faults(board: Board, wires: Mapping[int, Wire]) -> Floats:
+def _faults(board: Board, slots: Sequence[int]) -> Floats:
     """For each wire, the first point from either end at which it is too near to something; or else its two stubs."""
-    if not wires:
+    if not slots:
         return np.empty((0, 2))
     places, space = [], board.space
     edges = space.index.edge[(space.index.edge["clearance"] > 0) & (space.index.edge["owner"] >= 0)]
     sides = shapely.STRtree(shapely.linestrings(columns(edges, "x0 y0 x1 y1").reshape(-1, 2, 2)))
-    for slot, wire in wires.items():
-        line = shapely.LineString(wire.points)
+    for slot in slots:
+        line, wire = shapely.LineString(board.wires[slot].points), board.wires[slot]
         near = sides.query(line, "dwithin", edges["clearance"].max(initial=0) + wire.width)
         near = near[~np.isin(edges["owner"][near], (space.first_wire + slot, *wire.pads))]
         near = near[shapely.distance(line, sides.geometries[near]) < edges["clearance"][near] + wire.width / 2 - 0.01]

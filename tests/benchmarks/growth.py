@@ -81,4 +81,4 @@ def memory():
         if title.startswith("a ") or title.startswith("an ") or title.endswith("nets"):
             stage_seconds(make(*sizes))
             peaks = stage_megabytes(make(*sizes))
-            yield title, *(f"{peaks[stage]:.0f}" for stage in STAGES)
+            yield title, *(f"{peaks[stage]:.1f}" for stage in STAGES)

@@ -92,12 +92,15 @@ def failures():
     yield "job", "routed (s)", "failed (s)", "status", "ratio"
     swapped, twisted = pad_frame(128, 4000, 10), pad_frame(128, 2200, 12, 64)
     swapped.pairs[3:5] = (3, 4), (4, 3)
+    shuffled = electrode_array(8, 3000, 8)
+    shuffled.pairs[:] = enumerate(np.random.default_rng(0).permutation(64).tolist())
     array, crowded = electrode_array(12, 3000, 6), electrode_array(12, 3000, 20)
     jobs = {
         "128 nets, two of them swapped": (pad_frame(128, 4000, 10), swapped),
         "128 nets turned by half, against thinner wires": (pad_frame(128, 2200, 9, 64), twisted),
         "the same, against a turn by 8": (pad_frame(128, 2200, 10, 8), twisted),
         "an array of 144, too wide": (array, crowded),
+        "an array of 64, shuffled": (electrode_array(8, 3000, 8), shuffled),
         "a stack of 100 nets, too wide": (chiplets(10, 3), chiplets(10, 2, pitch=30)),
     }
     for title, chips in jobs.items():

@@ -6,7 +6,10 @@ import shapely
 from shapely import affinity
 
 import router
+from router.planning import attempts
+from router.shape.drawing import draw
 from tests.api.test_routing import routed
+from tests.benchmarks.instances import electrode_array
 from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_clean
@@ -114,3 +117,13 @@ def test_a_search_that_gives_up_names_the_channel_and_claims_no_proof():
     status, problem = failure(chip)
     assert status == "not-found" and "may still exist" in problem.message
     assert "crowd the channel" in problem.message and problem.nets and len(problem.places[0]) == 2
+
+
+def test_a_shuffled_array_fails_without_drawing_a_sketch_that_lacks_nets(monkeypatch):
+    chip, sizes = electrode_array(6, 3000, 8), []
+    chip.pairs[:] = enumerate(np.random.default_rng(0).permutation(36).tolist())
+    monkeypatch.setattr(attempts, "draw", lambda *own: sizes.append(len(own[1].links)) or draw(*own))
+    with pytest.raises(router.NotRouted):
+        router.route(chip.cell(), **chip.options())
+    assert set(sizes) <= {36}
+    assert router.route(chip.cell(), **chip.options(partial=True)).nets and min(sizes) < 36

@@ -48,7 +48,7 @@ def thread_wires(design: Design, effort: float = 1, seeds: Sequence[Sequence[Wir
 
 
 def _settling(design: Design, weave: Weave, gauge: Gauge) -> Generator[Sketched | Stuck, Drawing, tuple[int, bool]]:
-    """Returns the most wires that came out clean, and whether some pad has no way out."""
+    """Returns the most wires that fit, and whether some pad has no way out."""
     most, obstruction = 0, None
     for _ in range(_REDRAWINGS):
         weave.improve()
@@ -58,8 +58,10 @@ def _settling(design: Design, weave: Weave, gauge: Gauge) -> Generator[Sketched 
             yield Stuck(obstruction)
             break
         drawing = yield Sketched(design, sketch := weave.sketch(), gauge, obstruction)
-        most = max(most, len(drawing.wires))
-        if obstruction or not len(drawing.places) or _only_branches_failed(sketch, drawing):
+        most = max(most, len(sketch.links if obstruction else drawing.wires))
+        # Wires may be so thin that no gap counts as a channel.
+        can_narrow = len(drawing.places) and len(weave.channels.room)
+        if obstruction or not can_narrow or _only_branches_failed(sketch, drawing):
             break
         weave.narrow(drawing.places)
     return most, isinstance(obstruction, Shut)
