@@ -74,18 +74,20 @@ def _make_ports(
 
 
 @step
-def _crossing(index: EdgeIndex, pad: int, dx: float, dy: float, offset: float, below: float) -> float:
-    """The highest level under `below` at which the line along d at `offset` meets the pad's outline."""
-    best = -math.inf
+def _crossings(index: EdgeIndex, pad: int, dx: float, dy: float, offset: float, below: float) -> tuple[float, float]:
+    """The two highest levels under `below` at which the line along d at `offset` meets the pad's outline."""
+    first = second = -math.inf
     for edge in range(index.owner[pad].first, index.owner[pad].last):
         x0, y0, x1, y1 = index.edge[edge].x0, index.edge[edge].y0, index.edge[edge].x1, index.edge[edge].y1
         start, end = y0 * dx - x0 * dy - offset, y1 * dx - x1 * dy - offset
-        if start != end and min(start, end) <= 1e-6 and max(start, end) >= -1e-6:
+        if min(start, end) <= 1e-6 and max(start, end) >= -1e-6 and start != end:
             along = min(max(start / (start - end), 0.0), 1.0)
             level = (x0 + along * (x1 - x0)) * dx + (y0 + along * (y1 - y0)) * dy
-            if best < level < below:
-                best = level
-    return best
+            if level < below:
+                # At a corner, two edges give the same level.
+                second = second if abs(level - first) <= 1e-3 else max(second, min(level, first))
+                first = max(first, level)
+    return first, second
 
 
 @step
@@ -133,18 +135,15 @@ def make_port(
     # Steps of this length along d stay on the grid.
     stride = snap if free_angle else snap / max(abs(dx), abs(dy))
     side = reach_of(index, half, dx, dy)
-    edge = _crossing(index, pad, dx, dy, offset, top)
+    edge, back = _crossings(index, pad, dx, dy, offset, top)
     if edge < top - 2 * snap - _DEEPEST * half:
         return False
-    thickness = edge - _crossing(index, pad, dx, dy, offset, edge - 1e-3)
+    thickness = edge - back
     overlap = min(2 * half, thickness / 2)
-    right, left = (_crossing(index, pad, dx, dy, offset - side, top), _crossing(index, pad, dx, dy, offset + side, top))
-    covered = min(right, left)
+    right, right_back = _crossings(index, pad, dx, dy, offset - side, top)
+    left, left_back = _crossings(index, pad, dx, dy, offset + side, top)
     # Near a corner, a side that is not quite square to the pad comes out again through its flank.
-    bared = max(
-        _crossing(index, pad, dx, dy, offset - side, right - 1e-3),
-        _crossing(index, pad, dx, dy, offset + side, left - 1e-3),
-    )
+    covered, bared = min(right, left), max(right_back, left_back)
     if _leaves_sliver(index, pad, dx, dy, offset, -side, right) or _leaves_sliver(
         index, pad, dx, dy, offset, side, left
     ):
@@ -160,7 +159,7 @@ def make_port(
     port.stub_x, port.stub_y = round((x + ahead * dx) / snap) * snap, round((y + ahead * dy) / snap) * snap
 
     for lane in range(-1, 2):
-        if _crossing(index, pad, dx, dy, offset + lane * side, origin + ahead + side) > top + side:
+        if _crossings(index, pad, dx, dy, offset + lane * side, origin + ahead + side)[0] > top + side:
             return False
 
     # Go deeper only where the pad still widens behind the wire's end and would form a notch with it.

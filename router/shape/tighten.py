@@ -11,7 +11,7 @@ from router.shape.board import Board
 
 _MOST_SWEEPS = 40
 # A sweep over this many wires must gain this share of their length, or it is the last.
-_MANY, _WORTH = 150, 2e-4
+_MANY, _WORTH = 50, 2e-4
 
 
 def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:

@@ -130,6 +130,8 @@ def reserve_jogs(
         stubs[pad] = lead_from(port, pad, design.widest)
     # Long reservations make a row of pins jog in turn, like stairs; short ones suit scattered pads.
     for length in (min(len(gates) + 2, 40) * pitch, pitch):
+        if len(leads) == len(gates):
+            break
         for pad, stub in (stubs | leads).items():
             space.put(slot[pad], exposed_outline(space, _extended(stub, length)))
         progress = True
