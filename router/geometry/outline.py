@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from router.geometry.plane import ANY_ANGLE, CUT, ROOT_2, TOLERANCE, gap_between, nearest_on, unit
+from router.geometry.plane import ANY_ANGLE, ROOT_2, TOLERANCE, gap_between, nearest_on, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
 from router.kernels.compiled import kernel, step
 from router.model.arrays import Floats, Points
@@ -202,8 +202,7 @@ def fits(index: EdgeIndex, query: Query, points: Points, outline: Points, width:
             outer if at_outer else NOBODY,
             index.fence if at_inner or at_outer else NOBODY,
         )
-        is_cut = (at_inner or at_outer) and 0 <= segment < last and ax != bx and ay != by and index.mode != ANY_ANGLE
-        blocked = not is_clear_but_for(index, query, ax, ay, bx, by, CUT * is_cut, touched)
+        blocked = not is_clear_but_for(index, query, ax, ay, bx, by, 0.0, touched)
         if blocked or (at_inner and segment >= 0 and notches_pad(index, inner, ax, ay, bx, by)):
             return False
         if at_outer and segment < last and notches_pad(index, outer, ax, ay, bx, by):

@@ -15,8 +15,6 @@ HEADINGS = (16, 8, 4)
 ROOT_2 = math.sqrt(2)
 TOLERANCE = 1e-4
 """In database units: above the noise of doubles at 32-bit coordinates, and far below the grid."""
-CUT = 0.7
-"""In database units: how far a diagonal side can shift when it is cut at a pad, or merged with one."""
 SLIVER = 14
 """An edge shorter than this, in database units, can turn by 4 degrees when one end is rounded."""
 

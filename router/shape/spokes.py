@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from router.geometry.mesh import HAIR, Mesh
-from router.geometry.plane import CUT, nearest_on
+from router.geometry.plane import nearest_on
 from router.geometry.sketch import Strands, going_left
 from router.geometry.walks import ARRIVED, NUDGE, WALLED, extend, facing, left_of, new_walk, next_edge, previous_edge
 from router.kernels.compiled import Record, enlarged, kernel, record, records, step
@@ -85,7 +85,8 @@ def _up(gauge: Gauge, face: int, level: float) -> float:
 
 @step
 def _gap(gauge: Gauge, face: int, level: float, clearance: float) -> float:
-    return _up(gauge, face, level + clearance + CUT * (gauge.normal[face, 0] * gauge.normal[face, 1] != 0))
+    # Merging a diagonal side with a round pad rounds its end, which can shift it by a unit.
+    return _up(gauge, face, level + clearance + 0.7 * (gauge.normal[face, 0] * gauge.normal[face, 1] != 0))
 
 
 @step

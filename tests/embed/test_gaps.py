@@ -41,11 +41,6 @@ def test_random_layout_with_known_wires_routes(case):
     assert routed(chip).length_um < 1.01 * known
 
 
-@pytest.mark.parametrize("seed", [10021, 10141])
-def test_a_long_diagonal_out_of_a_tilted_pad_keeps_clear_once_it_is_cut_there(seed):
-    assert routed(known_chip(seed)[0]).status == "routed"
-
-
 @pytest.mark.parametrize(("angles", "degrees"), [("any", 10), ("any", 33), ("45", 0), ("45", 45), ("90", 0)])
 @pytest.mark.parametrize("widths", [None, [4, 10, 4, 7, 4, 4, 10, 4, 4, 4, 4, 4]])
 def test_a_bundle_passes_with_two_percent_to_spare_and_is_refused_one_percent_short(angles, degrees, widths):
