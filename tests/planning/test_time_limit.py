@@ -49,9 +49,9 @@ def test_wherever_time_runs_out_what_is_kept_is_clean(kind, clock):
         if routing.status == "routed":
             # Only the arcs were still to come.
             assert kind == "shaped" and routing.length_um == whole.length_um
-            continue
-        assert routing.status == ("partial" if routing.nets else "not-found")
-        assert routing.problems[0].kind == "time-limit" and routing.guarantee != "grid-optimal"
+        else:
+            assert routing.status == ("partial" if routing.nets else "not-found")
+            assert routing.problems[0].kind == "time-limit" and routing.guarantee != "grid-optimal"
         routing.add_to(cell)
         faults = router.check(cell, **options)
         assert {fault.kind for fault in faults} <= {"open"}
