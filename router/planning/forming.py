@@ -51,18 +51,17 @@ def formed(joined: Design, plain: Outcome) -> Outcome:
         """Then a shape that is refused must not cost the job or the other nets."""
         return not joined.parted and not _faults(design, plain)
 
-    every = {net.name for net in design.nets}
-    unshaped = replace(plain, left_plain=frozenset(every))
     if is_cut_short() and is_only_a_wish():
-        return unshaped
+        return _unshaped(design, plain)
     # Wires that need their form are of no use without it, so those that are to be kept get it in any case.
     with ending_at(Deadline(math.inf, True)) if may_be_cut_short() and not is_only_a_wish() else nullcontext():
         outcome = _shaped(joined, plain)
     if not (faults := _faults(design, outcome)):
         return outcome
-    for names in ({name for fault in faults for name in fault.nets}, every) if is_only_a_wish() else ():
+    blamed, every = {name for fault in faults for name in fault.nets}, {net.name for net in design.nets}
+    for names in (blamed, every) if is_only_a_wish() else ():
         if is_cut_short():
-            return unshaped
+            return _unshaped(design, plain)
         if not _faults(design, rest := _shaped_but_for(design, plain, names)):
             if design.has_form:
                 warn(f"{listed(sorted(names))}: left plain, since the check refused their shape. {faults[0].message}")
@@ -71,10 +70,14 @@ def formed(joined: Design, plain: Outcome) -> Outcome:
     return Outcome(failure=Failure(lambda: (False, explained), lambda: _passing(design, outcome), outcome))
 
 
+def _unshaped(design: Design, plain: Outcome) -> Outcome:
+    return replace(plain, left_plain=frozenset(net.name for net in design.nets))
+
+
 def _shaped_but_for(design: Design, plain: Outcome, names: set[str]) -> Outcome:
-    held = [one for one in plain.drawn if one.wire.link.name in names]
     if len(design.stack.levels) > 1:
-        return replace(plain, left_plain=frozenset(net.name for net in design.nets))
+        return _unshaped(design, plain)
+    held = [one for one in plain.drawn if one.wire.link.name in names]
     free = replace(plain, drawn=[one for one in plain.drawn if one.wire.link.name not in names])
     rest = _shaped(replace(design, laid=beside(design, held).laid), free)
     return replace(rest, drawn=[*held, *rest.drawn], left_plain=frozenset(names))

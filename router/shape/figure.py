@@ -141,6 +141,16 @@ class Figure:
         return (self.turn * 0.5).tan()
 
     @cached_property
+    def mitre(self) -> Dual:
+        """What each corner takes from the left side of a piece beside it, and gives to the right."""
+        return self.half * self.tangent
+
+    @cached_property
+    def shift(self) -> Dual:
+        """The mitres at both ends of each piece."""
+        return self.mitre + self.mitre[self.onward]
+
+    @cached_property
     def reach(self) -> Dual:
         """From each corner to the ends of its arc."""
         return self.radius * self.tangent * self.sense

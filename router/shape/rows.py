@@ -106,7 +106,7 @@ def _runs(figure: Figure) -> Iterator[Rows]:
     pieces = np.flatnonzero(~figure.is_last & ~figure.is_shoulder)
     spare = (figure.straight - _least_pieces(figure))[pieces]
     has_arcs = figure.least_radius[pieces] > 0
-    shift = _mitres(figure)[pieces]
+    shift = figure.shift[pieces]
     yield from (rule("run", pieces[~has_arcs], (spare + shift * side)[~has_arcs]) for side in (1, -1))
     yield rule("run", pieces[has_arcs], spare[has_arcs])
     if rules.angles != "any":
@@ -114,12 +114,6 @@ def _runs(figure: Figure) -> Iterator[Rows]:
         slanted = pieces[figure.is_free[figure.tail[pieces]] & has_arcs]
         excess = reserve_of(design) - figure.straight[slanted]
         yield Rows("shape", slanted, excess, [Tier(np.inf, RADIUS)])
-
-
-def _mitres(figure: Figure) -> Dual:
-    """What the corners at its ends take from each piece's left side, and give to its right."""
-    mitres = figure.half * figure.tangent
-    return mitres + mitres[figure.onward]
 
 
 def _least_pieces(figure: Figure) -> Floats:
@@ -195,7 +189,7 @@ def _on_vias(figure: Figure, vias: Sequence[Via]) -> Iterator[Rows]:
         yield _equal(knots, (offset - offset.value).along(way))
     pieces = knots - figure.is_last[knots]
     far = np.where(figure.is_last[knots], pieces, pieces + 1)
-    mitres = (figure.half * figure.tangent * figure.sense)[far] * (figure.least_radius[far] == 0)
+    mitres = (figure.mitre * figure.sense)[far] * (figure.least_radius[far] == 0)
     design, layers = figure.design, [figure.skeletons[number].wire.layer for number in figure.wire[knots]]
     spare = (
         figure.straight[pieces]
@@ -222,7 +216,7 @@ def _junctions(figure: Figure) -> Iterator[Rows]:
     heading, ends = figure.headings[figure.tail[pieces]], (pieces, figure.onward[pieces])
     yield _equal(tips, (figure.centre[tips] - figure.centre[pieces]).along(1j * heading))
     design, rules = figure.design, figure.design.rules
-    corner = figure.reach + figure.half * figure.tangent * (figure.sense * (figure.least_radius == 0))
+    corner = figure.reach + figure.mitre * (figure.sense * (figure.least_radius == 0))
     margin = rules.min_edge + 2 * reserve_of(design)
     for knots, sense in zip(ends, (1, -1)):
         apart = (figure.centre[tips] - figure.centre[knots]).along(sense * heading)
@@ -257,7 +251,7 @@ def _widths(figure: Figure) -> Iterator[Rows]:
     yield rule("shape", pieces, gain)
     is_wedge, flares = ~figure.has_steps[pieces], np.array([flare_of(own.design) for own in figure.skeletons])
     # A wedge is steepest on the side that its mitres shorten.
-    shift = _mitres(figure)[pieces] * (figure.least_radius[pieces] == 0)
+    shift = figure.shift[pieces] * (figure.least_radius[pieces] == 0)
     straight = figure.straight[pieces] - shift * np.sign(shift.value)
     spare = (straight - np.minimum(straight.value, 0)) * flares[figure.wire[pieces]] - gain
     yield rule("shape", pieces[is_wedge], spare[is_wedge])
