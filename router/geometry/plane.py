@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from router.kernels.compiled import shared, step
-from router.model.arrays import Floats
+from router.model.arrays import Floats, Points
 
 ANY_ANGLE, DIAGONAL, SQUARE = 0, 1, 2
 MODES = {"any": ANY_ANGLE, "45": DIAGONAL, "90": SQUARE}
@@ -52,6 +52,16 @@ def nearest_on(x: float, y: float, x0: float, y0: float, x1: float, y1: float) -
     along = min(max(((x - x0) * dx + (y - y0) * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
     px, py = x0 + along * dx, y0 + along * dy
     return (x - px) * (x - px) + (y - py) * (y - py), px, py
+
+
+@step
+def nearest_on_path(path: Points, x: float, y: float) -> tuple[float, float, float]:
+    best = (x - path[0, 0]) ** 2 + (y - path[0, 1]) ** 2, path[0, 0], path[0, 1]
+    for point in range(len(path) - 1):
+        found = nearest_on(x, y, path[point, 0], path[point, 1], path[point + 1, 0], path[point + 1, 1])
+        if found[0] < best[0]:
+            best = found
+    return best
 
 
 @step

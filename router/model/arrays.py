@@ -1,7 +1,7 @@
 """Names for arrays, by what they hold."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating]
 Points = Floats
@@ -13,3 +13,13 @@ Mask = NDArray[np.bool_]
 Records = NDArray[np.void]
 """Rows with named fields, which kernels can read."""
 Geometries = NDArray[np.object_]
+
+
+def as_complex(points: Points) -> list[complex]:
+    """For loops in Python."""
+    numbers: list[complex] = np.ascontiguousarray(points, np.float64).view(np.complex128).ravel().tolist()
+    return numbers
+
+
+def as_points(numbers: ArrayLike) -> Points:
+    return np.array(numbers, np.complex128).view(np.float64).reshape(-1, 2)

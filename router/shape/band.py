@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from router.geometry.mesh import Mesh
 from router.geometry.walks import next_edge
@@ -14,15 +15,16 @@ _NOISE = 1e-3
 NO_SPOKES = np.empty(0, SPOKE)
 
 
-def taut_line(mesh: Mesh, steps: Ints, at: Floats | Ints, ends: Points, inset: float, spokes: Records) -> Points:
+def taut_line(mesh: Mesh, steps: ArrayLike, at: ArrayLike, ends: Points, inset: float, spokes: Records) -> Points:
     """The line between the two `ends` that crosses `steps`, at least `inset` from their corners.
 
     `at` has the place on the wire's walk of the first end, of each step, and of the last end.
     """
-    guards = np.empty((len(steps) + 2, 2), SPOKE)
+    places = np.array(at, np.float64)
+    guards = np.empty((len(places), 2), SPOKE)
     bends = np.empty(len(guards) + min(len(spokes), 4096) + 2, SPOKE)
     line = np.empty((len(bends), 2))
-    _set_guards(mesh.edge, np.array(steps, np.int64), np.array(at, np.float64), np.array(ends), float(inset), guards)
+    _set_guards(mesh.edge, np.array(steps, np.int64), places, np.array(ends), float(inset), guards)
     return line[: _tighten(guards, spokes, bends, line)].copy()
 
 

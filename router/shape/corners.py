@@ -7,7 +7,7 @@ there is at most `slack`.
 import math
 
 from router.geometry.outline import reach_of, side_offset
-from router.geometry.plane import ANY_ANGLE, DIAGONAL, HEADINGS, compass, nearest_on, span, unit
+from router.geometry.plane import ANY_ANGLE, DIAGONAL, HEADINGS, compass, nearest_on_path, span, unit
 from router.geometry.space import EdgeIndex, Query, crosses_wire, is_clear
 from router.kernels.compiled import Record, kernel, record, step
 from router.model.arrays import Floats, Points, Records
@@ -115,16 +115,6 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, rows: R
 
 
 @step
-def _nearest_on_path(path: Points, x: float, y: float) -> tuple[float, float, float]:
-    best = math.inf, 0.0, 0.0
-    for point in range(len(path) - 1):
-        found = nearest_on(x, y, path[point, 0], path[point, 1], path[point + 1, 0], path[point + 1, 1])
-        if found[0] < best[0]:
-            best = found
-    return best
-
-
-@step
 def _detour(index: EdgeIndex, query: Query, west: float, south: float, east: float, north: float) -> float:
     """The least length of a wire by way of a box."""
     return span_to(index, query.start, west, south, east, north) + span_to(index, query.end, west, south, east, north)
@@ -137,7 +127,7 @@ def _is_hidden(index: EdgeIndex, query: Query, path: Points, pad: int, margin: f
     for corner in range(4):
         x = box.west - margin if corner % 2 else box.east + margin
         y = box.south - margin if corner // 2 else box.north + margin
-        _, px, py = _nearest_on_path(path, x, y)
+        _, px, py = nearest_on_path(path, x, y)
         if not crosses_wire(index, query, px, py, x, y, pad):
             return False
     return True
@@ -161,7 +151,7 @@ def find_corners(
             continue
         radius = (box.east - box.west + box.north - box.south) / 2 + margin + near
         x, y = (box.west + box.east) / 2, (box.south + box.north) / 2
-        if near < math.inf and _nearest_on_path(path, x, y)[0] > radius * radius:
+        if near < math.inf and nearest_on_path(path, x, y)[0] > radius * radius:
             continue
         if owner < index.fence and box.last - box.first > _ROUND and _is_hidden(index, query, path, owner, margin):
             continue
@@ -175,7 +165,7 @@ def find_corners(
                 x, y = round(rows[row].x / index.snap) * index.snap, round(rows[row].y / index.snap) * index.snap
                 if _detour(index, query, x, y, x, y) > limit:
                     continue
-                squared, px, py = _nearest_on_path(path, x, y)
+                squared, px, py = nearest_on_path(path, x, y)
                 if squared > near * near or crosses_wire(
                     index, query, px, py, x, y, owner if owner < index.fence else -1
                 ):

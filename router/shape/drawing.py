@@ -12,16 +12,16 @@ from router.geometry.outline import without_straight_points
 from router.geometry.plane import SLIVER
 from router.geometry.sketch import Sketch, strands_of
 from router.geometry.space import Space
-from router.geometry.walks import backward, joined, walk_along
-from router.kernels.compiled import columns, records
-from router.model.arrays import Floats, Ints, Points
+from router.geometry.walks import walk_along
+from router.kernels.compiled import Record, columns
+from router.model.arrays import Floats, Ints, Points, Records, as_complex, as_points
 from router.model.design import Design
 from router.model.wire import End, Wire
 from router.progress import advance, is_cut_short
 from router.shape.band import NO_SPOKES, taut_line
 from router.shape.board import Board
 from router.shape.gauge import Gauge
-from router.shape.spokes import RAY, Spokes, corner_rays
+from router.shape.spokes import Spokes, bend_rays, corner_rays
 from router.shape.stairs import Slope, staircase
 from router.shape.stubs import Choices, Stubs
 from router.shape.tracing import Traced
@@ -126,19 +126,19 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
     if strands is None:
         return []
     widths, bands = np.array([link.width for link in sketch.links]), list[_Band]()
-    spokes, ends = Spokes(mesh, strands, gauge, widths), np.arange(len(lines)) // 2
+    spokes, wires = Spokes(mesh, strands, gauge, widths), np.arange(len(lines)) // 2
     least = min(design.spacing, 4 * SLIVER * rules.snap) if rules.angles == "any" else 2 * rules.snap
     rays = corner_rays(mesh, gauge, least)
     rays = np.concatenate(
-        [rays[~stubs.shadows(mesh, gauge, rays, widths[ends])], stubs.rays(gauge, ends, widths[ends])[0]]
+        [rays[~stubs.shadows(mesh, gauge, rays, widths[wires])], stubs.rays(gauge, wires, widths[wires])[0]]
     )
     spokes.cast(rays, lines.reshape(-1, 2))
-    tangles = 0
+    tangles, depths = 0, columns(stubs.port, "buried hidden").tolist()
     for number, (link, walk) in enumerate(zip(sketch.links, sketch.walks)):
         advance("drawing", number, len(widths), is_search=False)
         own = lines[2 * number : 2 * number + 2]
         steps, at = _between_tips(mesh, walk, own)
-        line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, spokes.of(number))
+        line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, binding := spokes.of(number))
         tangles += (is_tangled := len(line) > gauge.sides and not shapely.LineString(line).is_simple)
         # The corners of a tangle would tangle the next band, and each worse than the last.
         if is_given_up := is_tangled and _are_too_many(tangles, len(widths)):
@@ -151,22 +151,24 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
             for _ in own:
                 points = _squared_off(points[::-1], link.width + design.spacing, rules.snap)
         else:
-            points = _stepped(spokes, number, int(walk[0]), line, own, rules.snap)
-        port = stubs.port[2 * number : 2 * number + 2]
-        ends_ = End(port[0].buried, port[0].hidden), End(port[1].buried, port[1].hidden)
-        bands.append(_Band(Wire(link, design.layer, link.width, points, ends_), is_tangled))
+            points = _stepped(spokes, binding, number, int(walk[0]), line, own, rules.snap)
+        ends = End(*depths[2 * number]), End(*depths[2 * number + 1])
+        bands.append(_Band(Wire(link, design.layer, link.width, points, ends), is_tangled))
     return bands
 
 
-def _between_tips(mesh: Mesh, walk: Ints, stubs: Points) -> tuple[Ints, Points]:
+def _between_tips(mesh: Mesh, walk: Ints, stubs: Points) -> tuple[list[int], list[float]]:
     """The steps from one stub's tip to the other's, and the places on the walk of the tips and the steps."""
-    start, end = (walk_along(mesh, foot, stub)[0][1:] for foot, stub in zip(walk[[0, -1]], stubs))
-    head = joined(mesh, backward(mesh, start), walk[1:-1])
-    shared = (len(start) + len(walk) - 2 - len(head)) // 2
-    at = np.concatenate([np.full(len(start) - shared + 1, shared + 0.5), np.arange(shared + 1, len(walk) - 1)])
-    steps = joined(mesh, head, end)
-    kept = (len(head) + len(steps) - len(end)) // 2
-    return steps, np.append(at[: kept + 1], np.full(len(steps) - kept + 1, at[kept] // 1 + 0.5))
+    twins, (first, *steps, last) = mesh.twins, walk.tolist()
+    at: list[float] = list(range(1, len(walk) - 1))
+    start, end = walk_along(mesh, first, stubs[0])[0][1:].tolist(), walk_along(mesh, last, stubs[1])[0][1:].tolist()
+    # What a stub shares with the walk cancels, and the rest of it is walked backward from its tip.
+    shared = next((n for n, (one, other) in enumerate(zip(start, steps)) if one != other), min(len(start), len(steps)))
+    steps[:shared] = [edge if twins[edge] < 0 else twins[edge] for edge in reversed(start[shared:])]
+    at[:shared] = [shared + 0.5] * (len(start) - shared + 1)
+    while steps and end and twins[steps[-1]] == end[0]:
+        del steps[-1], at[-1], end[0]
+    return steps + end, at + [at[-1] // 1 + 0.5] * (len(end) + 1)
 
 
 def _without_ripples(points: Points, width: float, snap: int) -> Floats:
@@ -203,32 +205,34 @@ def _squared_off(points: Points, run: float, snap: int) -> Floats:
     )
 
 
-def _stepped(spokes: Spokes, wire: int, foot: int, line: Points, stubs: Points, snap: int) -> Floats:
+def _stepped(spokes: Spokes, binding: Records, wire: int, foot: int, line: Points, stubs: Points, snap: int) -> Floats:
     """The wire at legal angles. Its corners then bind the wires that are still to be drawn."""
-    gauge, mesh, width, slopes = spokes.gauge, spokes.mesh, spokes.widths[wire], list[Slope]()
-    line, headings = without_straight_points(line), np.diff(stubs, axis=1)[:, 0]
+    gauge, width, slopes = spokes.gauge, spokes.widths[wire], list[Slope]()
+    line, (start, first_tip, end, last_tip) = without_straight_points(line), as_complex(stubs)
+    spokes.is_drawn[wire] = True
     for _ in range(_MOST_SLOPES):
-        stairs = staircase(line, spokes.of(wire), slopes, headings * [[1], [-1]], gauge.sides, width, snap)
-        points = without_straight_points(np.vstack([stubs[0, 0], stairs, stubs[1, 0]]))
-        steps = np.diff(points, axis=0) @ (1, 1j)
-        turn = np.angle(steps[1:] / steps[:-1])
-        bend, face = gauge.faces_within(np.angle(np.where(turn > 0, -1j * steps[:-1], 1j * steps[1:])), np.abs(turn))
-        rays = records(RAY, *points[bend + 1].T, gauge.spacing, width, face, foot, wire, 0, bend + 2)
-        slack, known = spokes.cast(rays, points, keep=False), len(slopes)
-        for row in np.flatnonzero(slack["spare"] < 0):
-            wall = np.vstack(mesh.ends(slack["wall"][row : row + 1])) @ (1, 1j)
-            along, bearing = (wall[1] - wall[0]) / abs(wall[1] - wall[0]), gauge.normal[face[row]] @ (1, 1j)
-            toward, corner = bearing * np.exp(1j * np.pi / gauge.sides), points[bend[row] + 1] @ (1, 1j)
-            # The wall, moved along the ray to where this corner would just be clear of it.
-            depth = ((corner - wall[0]) / along).imag - slack["spare"][row] + 0.01
-            moved = wall + toward * depth / (toward / along).imag
-            slope = Slope(np.column_stack([moved.real, moved.imag]), -1 if turn[bend[row]] > 0 else 1)
-            is_legal = abs(np.sin(np.angle(along) * gauge.sides / 2)) < 1e-9
-            if not is_legal and all(np.abs(slope.ends - other.ends).max() > 0.5 for other in slopes):
+        if known := len(slopes):
+            spokes.take_back()
+        stairs = staircase(line, binding, slopes, (first_tip - start, end - last_tip), gauge.sides, width, snap)
+        points = without_straight_points(as_points([start, *stairs, end]))
+        rays = bend_rays(gauge, wire, width, foot, points, line)
+        for ray, (spare, wall) in enumerate(spokes.cast(rays, points).tolist()):
+            slope = _slope_of(spokes, wall, rays[ray], spare, points) if spare < 0 else None
+            if slope and all(np.abs(slope.ends - other.ends).max() > 0.5 for other in slopes):
                 slopes.append(slope)
         if len(slopes) == known:
             break
-    spokes.is_drawn[wire] = True
-    rays["behind"] = 2 * shapely.distance(shapely.points(points[bend + 1]), shapely.linestrings([*line, line[-1]]))
-    spokes.cast(rays, points)
     return points
+
+
+def _slope_of(spokes: Spokes, wall: int, ray: Record, spare: float, points: Points) -> Slope | None:
+    """A slanted wall, moved along a bend's ray to where that bend would just be clear of it."""
+    gauge, ends = spokes.gauge, np.vstack(spokes.mesh.ends(np.array([wall]))) @ (1, 1j)
+    along = (ends[1] - ends[0]) / abs(ends[1] - ends[0])
+    if abs(np.sin(np.angle(along) * gauge.sides / 2)) < 1e-9:
+        return None
+    toward = gauge.normal[ray.face] @ (1, 1j) * np.exp(1j * np.pi / gauge.sides)
+    before, corner, after = as_complex(points[ray.last - 2 : ray.last + 1])
+    depth = ((corner - ends[0]) / along).imag - spare + 0.01
+    turns_left = ((after - corner) / (corner - before)).imag > 0
+    return Slope(as_points(ends + toward * depth / (toward / along).imag), -1 if turns_left else 1)

@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from router.geometry.mesh import HAIR, Mesh
-from router.geometry.plane import nearest_on
+from router.geometry.plane import nearest_on, nearest_on_path
 from router.geometry.sketch import Strands, going_left
 from router.geometry.walks import ARRIVED, NUDGE, WALLED, extend, facing, left_of, new_walk, next_edge, previous_edge
-from router.kernels.compiled import Record, enlarged, kernel, record, records, step
+from router.kernels.compiled import Record, kernel, record, records, step
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.shape.gauge import Gauge
 
@@ -23,7 +23,21 @@ from router.shape.gauge import Gauge
 RAY = record("x y clearance width", "face wall wire first last behind")
 # `at`, `low` and `high` are places on the wire's walk: of the tip, and of the whole spoke. An obstacle
 # on the wire's left has `side` 1.
-SPOKE = record("x y from_x from_y at low high side", "next")
+SPOKE = record("x y from_x from_y at low high side")
+# There is one for each ray and each wire that it crosses, so they are stored small. Places are halves, which are exact.
+# The row `root` has the point from which the ray's spokes start, and `next` chains those of a wire.
+_STORED = np.dtype(
+    [
+        ("x", "f8"),
+        ("y", "f8"),
+        ("at", "f4"),
+        ("low", "f4"),
+        ("high", "f4"),
+        ("side", "i4"),
+        ("root", "i4"),
+        ("next", "i4"),
+    ]
+)
 # The room that a ray has to spare, and the wall at its end.
 SLACK = record("spare", "wall")
 _FAR = 1e10
@@ -35,12 +49,13 @@ class Spokes:
     def __init__(self, mesh: Mesh, strands: Strands, gauge: Gauge, widths: Ints) -> None:
         self.mesh, self.strands, self.gauge, self.widths = mesh, strands, gauge, widths.astype(np.float64)
         self.is_drawn = np.zeros(len(widths), np.bool_)
-        self._latest, self._rows, self._used = np.full(len(widths), -1), np.empty(1 << 14, SPOKE), 0
-        self._walk, self._own, self._gathered = new_walk(mesh), np.empty(0, SPOKE), (-1, 0)
+        self._latest, self._rows, self._used = np.full(len(widths), -1), np.empty(1 << 14, _STORED), 0
+        self._walk, self._own, self._earlier = new_walk(mesh), np.empty(0, SPOKE), (self._latest.copy(), 0)
 
     def cast(self, rays: Records, points: Points, keep: bool = True) -> Records:
         """Each ray's `SLACK`. With `keep`, its spokes bind the wires from now on."""
         slack, done, points = np.zeros(len(rays), SLACK), 0, points + NUDGE
+        self._earlier = self._latest.copy(), self._used
         while True:
             more, self._used = _cast(
                 *(self.mesh.edge, self.strands, self.gauge, self.widths, self.is_drawn, rays[done:], points),
@@ -48,15 +63,17 @@ class Spokes:
             )
             if (done := done + more) == len(rays):
                 return slack
-            self._rows = enlarged(self._rows[: self._used], 2 * len(self._rows))
+            self._rows.resize(3 * len(self._rows) // 2, refcheck=False)
+
+    def take_back(self) -> None:
+        """Forget the spokes of the last cast."""
+        self._latest, self._used = self._earlier
 
     def of(self, wire: int) -> Records:
         """A wire's spokes, valid until the next call."""
-        if self._gathered[0] != (latest := self._latest[wire]):
-            while (count := _gather(self._rows, latest, self._own)) > len(self._own):
-                self._own = np.empty(2 * count, SPOKE)
-            self._gathered = latest, count
-        return self._own[: self._gathered[1]]
+        while (count := _gather(self._rows, self._latest[wire], self._own)) > len(self._own):
+            self._own = np.empty(2 * count, SPOKE)
+        return self._own[:count]
 
 
 def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Records:
@@ -66,14 +83,39 @@ def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Records:
     return records(RAY, *mesh.tails[walls[corner]].T, np.maximum(clearance[corner], least), 0, face, walls[corner], -1)
 
 
+def bend_rays(gauge: Gauge, wire: int, width: float, foot: int, points: Points, taut: Points) -> Records:
+    """The rays of a wire at legal angles, whose `points` were made from the line `taut`."""
+    rays = np.empty(len(points) * gauge.sides // 2, RAY)
+    return rays[: _bend_rays(gauge, wire, width, foot, points, taut, rays)]
+
+
+@kernel
+def _bend_rays(gauge: Gauge, wire: int, width: float, foot: int, points: Points, taut: Points, rays: Records) -> int:
+    sides, count, before = len(gauge.stride), 0, 0
+    for at in range(len(points) - 1):
+        x, y = points[at, 0], points[at, 1]
+        after = round(math.atan2(points[at + 1, 1] - y, points[at + 1, 0] - x) * sides / math.tau)
+        turn = (after - before + sides // 2) % sides - sides // 2 if at else 0
+        first, before = before - sides // 4 if turn > 0 else after + sides // 4, after
+        for face in range(first, first + abs(turn)):
+            ray, count = rays[count], count + 1
+            ray.x, ray.y, ray.clearance, ray.width, ray.face = x, y, gauge.spacing, width, face % sides
+            ray.wall, ray.wire, ray.first, ray.last = foot, wire, 0, at + 1
+            ray.behind = int(2 * math.sqrt(nearest_on_path(taut, x, y)[0]))
+    return count
+
+
 @kernel
 def _gather(rows: Records, row: int, own: Records) -> int:
     """Count a chain's rows, and copy those that there is room for."""
     count = 0
     while row >= 0:
+        stored = rows[row]
         if count < len(own):
-            own[count] = rows[row]
-        count, row = count + 1, rows[row].next
+            spoke, root = own[count], rows[stored.root]
+            spoke.x, spoke.y, spoke.from_x, spoke.from_y = stored.x, stored.y, root.x, root.y
+            spoke.at, spoke.low, spoke.high, spoke.side = stored.at, stored.low, stored.high, stored.side
+        count, row = count + 1, stored.next
     return count
 
 
@@ -167,7 +209,7 @@ def _cast(
         most = 0
         for at in range(size):
             most += count[walk[at]]
-        if used + min(most, 64 * len(widths)) > len(rows):
+        if used + min(most, 64 * len(widths)) >= len(rows):
             return number, used
         slack[number].spare, slack[number].wall = math.inf, -1
         if size < 0:
@@ -178,7 +220,9 @@ def _cast(
             continue
         a_level = ray.x * gauge.normal[a, 0] + ray.y * gauge.normal[a, 1] + _half(gauge, a, ray.width)
         b_level = ray.x * gauge.normal[b, 0] + ray.y * gauge.normal[b, 1] + _half(gauge, b, ray.width)
-        clearance, slot, crossed, binds, lands = ray.clearance, 0, 0, keep, False
+        clearance, slot, crossed, binds = ray.clearance, 0, -1, keep
+        root, used, back = used, used + keep, ray.behind / math.sqrt(dx * dx + dy * dy)
+        rows[root].x, rows[root].y = ray.x - back * dx, ray.y - back * dy
         for at in range(size):
             edge = walk[at]
             entry, wires, goal = edges[edge].twin if at else edge, count[edge], 0
@@ -196,7 +240,7 @@ def _cast(
                 passed, slot = slot - (rightward < 0), slot + rightward
                 place = strands.on_edge[strands.first[edge] + (passed if at else wires - 1 - passed)]
                 wire = strands.wire[place]
-                if wire == ray.wire and not crossed:
+                if wire == ray.wire and crossed < 0:
                     continue
                 sense = 1 if strands.step[place] == edge else -1
                 if edges[edge].twin < 0:
@@ -204,23 +248,16 @@ def _cast(
                 elif not at:
                     sense = -sense
                 a_half, b_half = _half(gauge, a, widths[wire]), _half(gauge, b, widths[wire])
-                pads = (
-                    edges[strands.step[strands.start[wire]]].owner,
-                    edges[strands.step[strands.start[wire + 1] - 1]].owner,
-                )
                 a_level, b_level = _gap(gauge, a, a_level, clearance), _gap(gauge, b, b_level, clearance)
                 x, y = _corner(gauge, a, a_level + a_half, b, b_level + b_half)
                 a_level, b_level, clearance = a_level + 2 * a_half, b_level + 2 * b_half, gauge.spacing
-                crossed, binds = crossed + 1, binds and not is_drawn[wire]
-                lands = edges[walk[size - 1]].owner in pads
+                crossed, binds = wire, binds and not is_drawn[wire]
                 while tip_at < size and left_of(edges, walk[tip_at], x, y) < 0:
                     tip_at += 1
                 if binds and tip_at < size and used < len(rows):
                     shared = _shared_steps(edges, strands, walk, at, place, sense)
                     parted, row = place - strands.start[wire] + 0.5 * sense, rows[used]
-                    back = ray.behind / math.sqrt(dx * dx + dy * dy)
-                    row.x, row.y, row.side = x, y, rightward * sense
-                    row.from_x, row.from_y = ray.x - back * dx, ray.y - back * dy
+                    row.x, row.y, row.side, row.root = x, y, rightward * sense, root
                     row.at = parted - sense * min(max(at + 1 - tip_at, 0), shared + 1)
                     met = parted - sense * (shared + 1)
                     row.low, row.high, row.next = min(row.at, met), max(row.at, met), latest[wire]
@@ -232,7 +269,9 @@ def _cast(
         wall, head = edges[walk[size - 1]], edges[next_edge(walk[size - 1])]
         x, y = _corner(gauge, a, a_level, b, b_level)
         apart = math.sqrt(nearest_on(x, y, wall.x, wall.y, head.x, head.y)[0])
-        if not lands:
+        first, last = strands.step[strands.start[max(crossed, 0)]], strands.step[strands.start[crossed + 1] - 1]
+        # The last wire that was crossed may land on the wall's pad.
+        if crossed < 0 or wall.owner not in (edges[first].owner, edges[last].owner):
             slack[number].wall = walk[size - 1]
             slack[number].spare = math.copysign(apart, left_of(edges, walk[size - 1], x, y)) - wall.clearance
     return len(rays), used

@@ -9,13 +9,15 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from router.geometry.plane import directions
-from router.model.arrays import Floats, Points, Records
+from router.kernels.compiled import kernel
+from router.model.arrays import Floats, Points, Records, as_complex
 
 # In bends: a square corner among diagonals, and a corner that no wire can take.
 _SHARP, _ILLEGAL = 2, 100
@@ -35,11 +37,10 @@ class Slope(NamedTuple):
 class _Limits:
     """What can end a run along `axis`: `tips`, and `ramps` from their low ends to their high ones."""
 
-    def __init__(self, axis: int, tips: Points, ramps: Sequence[Points]) -> None:
-        self._axis, self.tips, self.ramps = axis, tips, ramps
-        ordered = tips[tips[:, 1 - axis].argsort()]
-        self._levels = ordered[:, 1 - axis].tolist()
-        self._least = [*np.minimum.accumulate(ordered[::-1, axis])[::-1].tolist(), math.inf]
+    def __init__(self, axis: int, tips: Sequence[Sequence[float]], ramps: Sequence[Points]) -> None:
+        self._axis, self.ramps, self.tips = axis, ramps, sorted(tips, key=itemgetter(1 - axis))
+        self._levels = [tip[1 - axis] for tip in self.tips]
+        self._least = list(accumulate((tip[axis] for tip in reversed(self.tips)), min, initial=math.inf))[::-1]
 
     def reach(self, level: float, snap: int) -> float:
         """How far a run may go at this level of the other axis."""
@@ -50,16 +51,22 @@ class _Limits:
         return float(reach)
 
     def seen_from(self, goal: _Place) -> "_Limits":
-        return _Limits(1 - self._axis, goal - self.tips, [goal - ramp[::-1] for ramp in self.ramps])
+        tips = [(goal[0] - a, goal[1] - b) for a, b in self.tips]
+        return _Limits(1 - self._axis, tips, [goal - ramp[::-1] for ramp in self.ramps])
 
 
 def staircase(
-    line: Points, spokes: Records, slopes: Sequence[Slope], headings: Floats, turns: int, width: float, snap: int
-) -> Floats:
+    line: Points,
+    spokes: Records,
+    slopes: Sequence[Slope],
+    headings: tuple[complex, complex],
+    turns: int,
+    width: float,
+    snap: int,
+) -> list[complex]:
     """`line` lies on the grid. `headings` are the directions before and after it, of `turns` legal ones."""
-    tips = np.rint(np.array([spokes["x"], spokes["y"]]).T / snap) * snap
-    tips_by_side, corners = (tips[spokes["side"] > 0], tips[spokes["side"] < 0]), (line @ (1, 1j)).tolist()
-    drawn, before = corners[:1], complex(*headings[0])
+    corners, tips = as_complex(line), np.empty((len(spokes), 2))
+    drawn, before = corners[:1], headings[0]
     for first, last, sector in _stretches(corners, turns):
         u, v, into = _frame(sector, turns)
         origin = line[first]
@@ -67,14 +74,14 @@ def staircase(
         for axis, side in enumerate((1, -1)):
             ramps = _ramps(path, [(s.ends - origin) @ into for s in slopes if s.side == side], axis, width)
             limits.append(
-                _Limits(axis, _tips_beside(path, (tips_by_side[axis] - origin) @ into, axis, 2 * snap), ramps)
+                _Limits(axis, tips[: _tips_beside(path, spokes, origin, into, axis, snap, tips)].tolist(), ramps)
             )
-        after = complex(*headings[1]) if last == len(line) - 1 else corners[last + 1] - corners[last]
-        choices = ([a * u + b * v for a, b in climb] for climb in _climbs(tuple(path[-1].tolist()), limits, snap))
+        after = headings[1] if last == len(line) - 1 else corners[last + 1] - corners[last]
+        choices = [[a * u + b * v for a, b in climb] for climb in _climbs(tuple(path[-1].tolist()), limits, snap)]
         best = min(choices, key=lambda points: _awkwardness(points, before, after, turns, width))
         drawn += [corners[first] + point for point in best[1:]]
         before = best[-1] - best[-2]
-    return np.array(drawn).view(np.float64).reshape(-1, 2)
+    return drawn
 
 
 @cache
@@ -98,13 +105,32 @@ def _stretches(corners: Sequence[complex], turns: int) -> Iterator[tuple[int, in
         yield first, len(corners) - 1, min(common)
 
 
-def _tips_beside(path: Floats, tips: Points, axis: int, play: float) -> Floats:
-    """The tips that can end a run along `axis`. Those on the wrong side of the path belong to another part of it."""
-    along, across = tips[:, axis], tips[:, 1 - axis]
-    near = tips[(along >= 0) & (along < path[-1, axis]) & (across > 0) & (across <= path[-1, 1 - axis])]
-    reached = np.interp(near[:, 1 - axis] - play, path[:, 1 - axis], path[:, axis])
-    beside: Floats = near[near[:, axis] >= reached - play]
-    return beside
+@kernel
+def _tips_beside(
+    path: Points, spokes: Records, origin: Floats, into: Floats, axis: int, snap: int, tips: Points
+) -> int:
+    """Write the tips that can end a run along `axis`, and return their number.
+
+    Those on the wrong side of the path belong to another part of it.
+    """
+    count, last, other, play = 0, len(path) - 1, 1 - axis, 2 * snap
+    for number in range(len(spokes)):
+        spoke = spokes[number]
+        x, y = round(spoke.x / snap) * snap - origin[0], round(spoke.y / snap) * snap - origin[1]
+        along, across = x * into[0, axis] + y * into[1, axis], x * into[0, other] + y * into[1, other]
+        if spoke.side != other - axis or not (0 <= along < path[last, axis] and 0 < across <= path[last, other]):
+            continue
+        at, level, reached = 0, across - play, 0.0
+        while path[at, other] <= level:
+            at += 1
+        if at:
+            share = (level - path[at - 1, other]) / (path[at, other] - path[at - 1, other])
+            reached = path[at - 1, axis] + share * (path[at, axis] - path[at - 1, axis])
+        # A tip is hidden by one that is no farther along, and no lower.
+        is_hidden = count > 0 and tips[count - 1, axis] <= along and tips[count - 1, other] >= across
+        if along >= reached - play and not is_hidden:
+            tips[count, axis], tips[count, other], count = along, across, count + 1
+    return count
 
 
 def _ramps(path: Floats, slopes: Sequence[Floats], axis: int, play: float) -> list[Points]:
@@ -120,10 +146,11 @@ def _ramps(path: Floats, slopes: Sequence[Floats], axis: int, play: float) -> li
 def _climbs(goal: _Place, limits: Sequence[_Limits], snap: int) -> list[list[_Place]]:
     """From either end and along either axis first; or else one corner, whatever is in the way."""
     climbs = [_climb(goal, limits, snap, axis) for axis in range(2)]
-    if any(len(own.tips) or own.ramps for own in limits):
+    if any(own.tips or own.ramps for own in limits):
         turned = [own.seen_from(goal) for own in limits[::-1]]
         climbs += [[(goal[0] - a, goal[1] - b) for a, b in _climb(goal, turned, snap, axis)[::-1]] for axis in range(2)]
-    return list(filter(None, climbs)) or [list(dict.fromkeys([(0, 0), (goal[0], 0), goal]))]
+    distinct = [climb for at, climb in enumerate(climbs) if climb and climb not in climbs[:at]]
+    return distinct or [list(dict.fromkeys([(0, 0), (goal[0], 0), goal]))]
 
 
 def _climb(goal: _Place, limits: Sequence[_Limits], snap: int, axis: int) -> list[_Place]:
@@ -140,13 +167,12 @@ def _climb(goal: _Place, limits: Sequence[_Limits], snap: int, axis: int) -> lis
 
 
 def _awkwardness(points: Sequence[complex], before: complex, after: complex, turns: int, width: float) -> float:
-    steps = [before, *(head - tail for tail, head in pairwise(points)), after]
-    angles = [round(cmath.phase(new / old) * turns / math.tau) * math.tau / turns for old, new in pairwise(steps)]
-    # Two bends one way shorten the inner side of the segment between them.
-    cramped = sum(
-        abs(step) <= abs(math.tan(one / 2) + math.tan(other / 2)) * (width / 2 + 2)
-        for step, (one, other) in zip(steps[1:], pairwise(angles))
-    )
-    sizes = [abs(angle) / (math.pi / 2) for angle in angles if angle]
-    sharp, reversed_ = sum(size > 0.9 for size in sizes) * (turns > 4), sum(size > 1.1 for size in sizes)
-    return len(sizes) + _SHARP * sharp + _ILLEGAL * (reversed_ + cramped)
+    steps, price, tangent = [before, *(head - tail for tail, head in pairwise(points)), after], 0, None
+    for old, new in pairwise(steps):
+        turn = round(cmath.phase(new / old) * turns / math.tau) / turns
+        price += (turn != 0) + _SHARP * (abs(turn) >= 0.25 and turns > 4) + _ILLEGAL * (abs(turn) > 0.25)
+        earlier, tangent = tangent, math.tan(turn * math.pi)
+        # Two bends one way shorten the inner side of the segment between them.
+        if earlier is not None and abs(old) <= abs(earlier + tangent) * (width / 2 + 2):
+            price += _ILLEGAL
+    return price
