@@ -15,7 +15,7 @@ import shapely
 
 from router.geometry.plane import HEADINGS, MODES, SLIVER, compass, directions
 from router.geometry.space import Space
-from router.kernels.compiled import columns, record, records
+from router.kernels.compiled import columns, end_to_end, record, records
 from router.model.arrays import Floats, Mask, Records
 from router.model.design import Design, Rules
 from router.model.nets import Pad
@@ -52,7 +52,7 @@ def _remembered_gates(pad: Pad, width: float, rules: Rules) -> Records:
     known = _known_gates.setdefault(pad, {})
     if (width, rules) not in known:
         known[width, rules] = _gates(pad, width, rules)
-    return known[width, rules].copy()
+    return end_to_end([known[width, rules]], GATE)
 
 
 def _are_open(design: Design, pad: int, gates: Records, width: float, ahead: float) -> Mask:
@@ -78,14 +78,13 @@ def _gates(pad: Pad, width: float, rules: Rules) -> Records:
 
 
 def _gates_round(shape: shapely.Polygon, width: float, rules: Rules) -> Records:
-    ring = shapely.get_coordinates(shapely.get_exterior_ring(shape))[:-1]
-    x, y = origin = ring[0] // rules.snap * rules.snap
-    gates = _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules).copy()
-    dx, dy, low, high, level = (gates[name] for name in ("dx", "dy", "low", "high", "level"))
-    low += (across := y * dx - x * dy)
-    high += across
-    level += x * dx + y * dy
-    return gates
+    ring = shapely.get_coordinates(shape.exterior if shapely.get_num_interior_rings(shape) else shape)[:-1]
+    x, y = origin = [value // rules.snap * rules.snap for value in ring[0].tolist()]
+    moved = [
+        (dx, dy, low + (y * dx - x * dy), high + (y * dx - x * dy), level + (x * dx + y * dy), 0, 0, 0)
+        for dx, dy, low, high, level in _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules)
+    ]
+    return np.array(moved, GATE)
 
 
 def _roomiest(pad: Pad, gates: Records, rules: Rules) -> Records:
@@ -158,7 +157,7 @@ def _centred(gates: Records, centre: Point, snap: int, play: float) -> Records:
 
 
 def every_gate(design: Design, space: Space, pad: int, width: float) -> Records:
-    return np.concatenate([gates_of(design, pad, width), _slot_gates(design, space, pad, width)])
+    return end_to_end([gates_of(design, pad, width), _slot_gates(design, space, pad, width)], GATE)
 
 
 def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Records:
@@ -194,7 +193,7 @@ def is_square(gates: Records) -> Mask:
 
 
 @lru_cache(maxsize=256)
-def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Records:
+def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> list[tuple[float, ...]]:
     """Pads are mostly copies of a few shapes, so this is cached."""
     ring = np.frombuffer(ring_bytes).reshape(-1, 2)
     sides = np.roll(ring, -1, axis=0) - ring
@@ -244,4 +243,4 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> Records:
         for edge in np.flatnonzero(flat & ((normals @ headings.T).max(axis=1) <= _SQUARE_ENOUGH)).tolist():
             add(normals[edge], edge, (edge + 1) % len(ring))
     found.sort(key=lambda gate: (bool(gate[0] * gate[1]), -gate[-1]))
-    return records(GATE, *np.array(found).reshape(-1, 6).T[:5])
+    return [gate[:5] for gate in found]

@@ -156,6 +156,8 @@ def face_within(
         return False
     if min(ay, by) - max(cy, dy) >= limit or min(cy, dy) - max(ay, by) >= limit:
         return False
+    if (bx - ax) * (dx - cx) + (by - ay) * (dy - cy) >= 0:
+        return False
     ux, uy, _ = unit(bx - ax, by - ay)
     vx, vy, _ = unit(dx - cx, dy - cy)
     if ux * vx + uy * vy > -_FACING:

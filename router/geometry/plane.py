@@ -19,7 +19,6 @@ SLIVER = 14
 """An edge shorter than this, in database units, can turn by 4 degrees when one end is rounded."""
 
 
-@shared
 def compass(turn: Any, turns: int) -> tuple[Any, Any]:
     """The unit vector at `turn` of `turns` steps round the circle, exact on the axes."""
     x, y = np.cos(turn * 2 * np.pi / turns), np.sin(turn * 2 * np.pi / turns)

@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import ANY_ANGLE, MODES, TOLERANCE, gap_between, nearest_on
-from router.kernels.compiled import Record, U, columns, kernel, record, records, step
+from router.kernels.compiled import Record, U, columns, inlined, kernel, record, records, step
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import Design
 
@@ -73,7 +73,7 @@ class Space:
         edge_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))[shape]
         self.static = records(EDGE, *ends.T, clearance[edge_owner], edge_owner, following)
         self._used = self._entries = 0
-        self._outlines: dict[int, Points] = {}
+        self._outlines, self._pads = dict[int, Points](), dict[int, list[int]]()
 
         starts, owner = (
             np.searchsorted(edge_owner, np.arange(self.first_wire + 1)),
@@ -83,6 +83,7 @@ class Space:
         low, high = (extreme.reduceat(ends[:, :2], starts[:-1]) for extreme in (np.minimum, np.maximum))
         owner[: self.first_wire] = records(OWNER, *low.T, *high.T, starts[:-1], starts[1:])
         owner["wire"] = owner["open_to"] = _UNSET
+        self._wire_on = owner["wire"]
         opened = [pad for blocks in design.obstacles for pad in blocks.open_to or [_UNSET] * len(blocks.shapes)]
         owner["open_to"][self.fence + 1 : self.first_wire] = opened
         left, bottom, right, top = design.boundary.bounds
@@ -107,16 +108,20 @@ class Space:
     def put(self, slot: int, outline: Points, pads: Iterable[int] = ()) -> None:
         """Make a counter-clockwise polygon the wire in `slot`, which ends on `pads`."""
         self.remove(slot)
-        self._outlines[slot] = outline
-        self.index.owner["wire"][list(pads)] = self.first_wire + slot
+        self._outlines[slot], self._pads[slot] = outline, list(pads)
+        for pad in self._pads[slot]:
+            self._wire_on[pad] = self.first_wire + slot
         if self._used + len(outline) > len(self.index.edge) or not self._append(slot):
             self._rebuild()
 
     def remove(self, slot: int) -> None:
         if self._outlines.pop(slot, None) is not None:
-            owner, wires = self.index.owner[self.first_wire + slot], self.index.owner["wire"]
-            self.index.edge["owner"][owner.first : owner.last] = _UNSET
-            owner.last, wires[wires == self.first_wire + slot] = owner.first, _UNSET
+            number, owners = self.first_wire + slot, self.index.owner
+            first, last = owners[number].item()[4:6]
+            self.index.edge["owner"][first:last], owners["last"][number] = _UNSET, first
+            for pad in self._pads.pop(slot):
+                if self._wire_on[pad] == number:
+                    self._wire_on[pad] = _UNSET
 
     def solids(self) -> Floats:
         """Rows (x0, y0, x1, y1, clearance) for all obstacles and wires."""
@@ -249,12 +254,12 @@ def is_clear_but_for(
     reach, stopped = max(radius, 0.0), query.stopped
     run = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
     for at in range(_REMEMBERED * (run > _REMEMBERED * index.size)):
-        if _stops(index, query, index.edge[stopped[at]], x0, y0, x1, y1, radius, skipped):
+        edge = index.edge[stopped[at]]
+        if _is_near(edge, x0, y0, x1, y1, run, radius) and _stops(index, query, edge, x0, y0, x1, y1, radius, skipped):
             return False
     eastward = 1 if x1 >= x0 else -1
     first_column = _cell_of(x0 - eastward * reach, index.left, index.size, index.columns)
     last_column = _cell_of(x1 + eastward * reach, index.left, index.size, index.columns)
-    west, east, south, north = min(x0, x1) - reach, max(x0, x1) + reach, min(y0, y1) - reach, max(y0, y1) + reach
     for column in range(first_column, last_column + eastward, eastward):
         first_row, last_row = _rows_near(index, x0, y0, x1, y1, reach, column)
         upward = 1 if last_row >= first_row else -1
@@ -263,17 +268,7 @@ def is_clear_but_for(
             while entry >= 0:
                 number, entry = index.entry[U(entry), 0], index.entry[U(entry), 1]
                 edge = index.edge[U(number)]
-                ax, ay, bx, by, need = edge.x0, edge.y0, edge.x1, edge.y1, edge.clearance
-                # Most edges that come near lie wholly to one side of the segment's line.
-                a_side, b_side = (
-                    (x1 - x0) * (ay - y0) - (y1 - y0) * (ax - x0),
-                    (x1 - x0) * (by - y0) - (y1 - y0) * (bx - x0),
-                )
-                if max(min(a_side, b_side), -max(a_side, b_side)) > (need + reach - TOLERANCE / 2) * run:
-                    continue
-                if max(ax, bx) + need < west or min(ax, bx) - need > east:
-                    continue
-                if max(ay, by) + need < south or min(ay, by) - need > north:
+                if edge.owner in (_UNSET, query.wire) or not _is_near(edge, x0, y0, x1, y1, run, radius):
                     continue
                 if _stops(index, query, edge, x0, y0, x1, y1, radius, skipped):
                     for at in range(_REMEMBERED - 1, 0, -1):
@@ -281,6 +276,23 @@ def is_clear_but_for(
                     stopped[0] = number
                     return False
     return True
+
+
+@inlined
+def _is_near(edge: Record, x0: float, y0: float, x1: float, y1: float, run: float, radius: float) -> bool:
+    """A quick test, which most edges fail: they lie wholly to one side of the segment's line, or of its box."""
+    ax, ay, bx, by = edge.x0, edge.y0, edge.x1, edge.y1
+    need = edge.clearance + radius if radius >= 0 else TOLERANCE
+    a_side, b_side = (x1 - x0) * (ay - y0) - (y1 - y0) * (ax - x0), (x1 - x0) * (by - y0) - (y1 - y0) * (bx - x0)
+    if max(min(a_side, b_side), -max(a_side, b_side)) > (need - TOLERANCE / 2) * run:
+        return False
+    across = max(min(ax, bx) - max(x0, x1), min(x0, x1) - max(ax, bx))
+    if max(across, min(ay, by) - max(y0, y1), min(y0, y1) - max(ay, by)) > need:
+        return False
+    # Or the segment lies to one side of the edge's line.
+    c_side, d_side = (bx - ax) * (y0 - ay) - (by - ay) * (x0 - ax), (bx - ax) * (y1 - ay) - (by - ay) * (x1 - ax)
+    apart = max(min(c_side, d_side), -max(c_side, d_side), 0.0)
+    return bool(apart * apart <= need * need * ((bx - ax) ** 2 + (by - ay) ** 2))
 
 
 @step

@@ -8,7 +8,7 @@ import pickle
 import re
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
@@ -179,6 +179,11 @@ def records(kind: np.dtype[Any], *fields: Any) -> Array:
     for name, values in zip(kind.names or (), fields):
         made[name] = values
     return made
+
+
+def end_to_end(parts: Iterable[Array], kind: np.dtype[Any]) -> Array:
+    """A copy of all these records. They are joined as bytes, since NumPy would go field by field."""
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), kind)
 
 
 def enlarged(rows: Array, size: int) -> Array:

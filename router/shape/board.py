@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from router.geometry.gates import GATE, gates_of
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
 from router.geometry.space import Query, Space, in_the_open
+from router.kernels.compiled import end_to_end
 from router.model.arrays import Points, Records
 from router.model.design import Design
 from router.model.wire import End, Wire
@@ -68,14 +69,15 @@ class Board:
         if not (keys := list({(pad, wire.width) for wire in wires for pad in wire.pads} - self._gates.keys())):
             return
         found = [gates_of(self.design, *key) for key in keys]
-        gates = np.concatenate(found, dtype=GATE)
+        gates = end_to_end(found, GATE)
         # An entry may touch a fence that runs through its pad, so nothing else keeps it on the right side.
         ahead = (gates["dx"] + 1j * gates["dy"]) * (
             gates["level"] + self.design.spacing + 0.5j * (gates["low"] + gates["high"])
         )
         is_open = in_the_open(self.design, np.column_stack([ahead.real, ahead.imag]))
-        parts = np.split(is_open, np.cumsum([len(own) for own in found]))
-        self._gates |= {key: own[part] for key, own, part in zip(keys, found, parts)}
+        stops = np.append(0, np.cumsum(is_open))[np.cumsum([0, *map(len, found)])].tolist()
+        gates = gates[is_open]
+        self._gates |= {key: gates[start:stop] for key, (start, stop) in zip(keys, pairwise(stops))}
 
     def reroute(self, query: Query, guide: Wire, bound: float, bend: float, boxed_in: bool = True) -> Wire | None:
         """The cheapest clean wire that costs less than `bound`, found near `guide`.
@@ -128,15 +130,13 @@ class Board:
         state = taut.search(index, query, work, sources, ports, ports + count - 2, half, bend, bound, eager, sight)
         if state < 0:
             return None
-        last = work.port[state // 8]
-        points = [(last.end_x, last.end_y)]
+        last, points = work.port[state // 8].item(), []
         while state >= 0:
-            first, node, label = work.port[min(state // 8, ports - 1)], work.node[state // 8], work.label[state]
-            points += [(node.x, node.y), (label.elbow_x, label.elbow_y)]
-            state = label.parent
-        line = without_straight_points(np.array([(first.end_x, first.end_y), *points[::-1]]))
-        ends = End(first.buried, first.hidden), End(last.buried, last.hidden)
-        return replace(guide, points=line, ends=ends)
+            start, (*_, elbow_x, elbow_y, parent) = state // 8, work.label[state].item()
+            points, state = [(elbow_x, elbow_y), work.node[start].item()[:2], *points], parent
+        first = work.port[start].item()
+        line = without_straight_points(np.array([first[:2], *points, last[:2]]))
+        return Wire(guide.link, guide.layer, guide.width, line, (End(*first[4:6]), End(*last[4:6])))
 
     def _own_points(self, points: Points) -> Points:
         """A wire's two ends, then its bends; at any angle, also where two bends could merge into one."""
@@ -150,4 +150,4 @@ class Board:
             share = (between[:, 0] * after[:, 1] - between[:, 1] * after[:, 0]) / np.where(sine, sine, np.inf)
             merged = (bends[:-1] + share[:, None] * before)[(share != 0) & (np.abs(share) < 1e3)]
             bends = np.vstack([bends, np.rint(merged / self.design.rules.snap) * self.design.rules.snap])
-        return np.vstack([points[[0, -1]], bends])
+        return np.concatenate([points[:: len(points) - 1], bends])

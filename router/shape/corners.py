@@ -7,7 +7,7 @@ there is at most `slack`.
 import math
 
 from router.geometry.outline import reach_of, side_offset
-from router.geometry.plane import ANY_ANGLE, DIAGONAL, HEADINGS, compass, nearest_on_path, span, unit
+from router.geometry.plane import ANY_ANGLE, DIAGONAL, HEADINGS, directions, nearest_on_path, span, unit
 from router.geometry.space import EdgeIndex, Query, crosses_wire, is_clear
 from router.kernels.compiled import Record, kernel, record, step
 from router.model.arrays import Floats, Points, Records
@@ -22,6 +22,7 @@ _ROUNDED = 0.03
 _MOST_PER_VERTEX = 20
 # A pad of more edges is first looked at as a whole.
 _ROUND = 12
+_WAYS = directions(max(HEADINGS))
 
 
 @step
@@ -30,6 +31,12 @@ def span_to(index: EdgeIndex, owner: int, west: float, south: float, east: float
     box = index.owner[owner]
     dx, dy = max(box.west - east, west - box.east, 0.0), max(box.south - north, south - box.north, 0.0)
     return span(index.mode, dx, dy)
+
+
+@step
+def _compass(turn: int, turns: int) -> tuple[float, float]:
+    way = turn * (len(_WAYS) // turns) % len(_WAYS)
+    return _WAYS[way, 0], _WAYS[way, 1]
 
 
 @step
@@ -86,11 +93,11 @@ def _corners_after(index: EdgeIndex, owner: int, edge: int, half: float, rows: R
     turns = HEADINGS[mode]
     first = math.ceil(math.atan2(ay, ax) * turns / (2 * math.pi) - 1e-9)
     for turn in range(first, first + turns // 2):
-        nx, ny = compass(turn, turns)
+        nx, ny = _compass(turn, turns)
         if nx * by - ny * bx <= 1e-9:
             break
         level = _level(index, edge, nx, ny, half)
-        qx, qy = compass(turn + 1, turns)
+        qx, qy = _compass(turn + 1, turns)
         support, px, py, wrapped = edge, ax, ay, False
         while not wrapped:
             cx, cy, _ = _normal(index, index.edge[support].following)
@@ -121,14 +128,19 @@ def _detour(index: EdgeIndex, query: Query, west: float, south: float, east: flo
 
 
 @step
+def _is_behind_a_wire(index: EdgeIndex, query: Query, path: Points, x: float, y: float, but_for: int) -> bool:
+    _, px, py = nearest_on_path(path, x, y)
+    return crosses_wire(index, query, px, py, x, y, but_for)
+
+
+@step
 def _is_hidden(index: EdgeIndex, query: Query, path: Points, pad: int, margin: float) -> bool:
     """Whether all corners of a box round a pad lie behind other wires."""
     box = index.owner[pad]
     for corner in range(4):
         x = box.west - margin if corner % 2 else box.east + margin
         y = box.south - margin if corner // 2 else box.north + margin
-        _, px, py = nearest_on_path(path, x, y)
-        if not crosses_wire(index, query, px, py, x, y, pad):
+        if not _is_behind_a_wire(index, query, path, x, y, pad):
             return False
     return True
 
@@ -158,17 +170,20 @@ def find_corners(
         for edge in range(box.first, box.last):
             if count + _MOST_PER_VERTEX > len(rows):
                 return count
-            x, y = index.edge[edge].x1, index.edge[edge].y1
-            if _detour(index, query, x, y, x, y) > limit + 2 * margin:
+            side, after = index.edge[edge], index.edge[index.edge[edge].following]
+            x, y = side.x1, side.y1
+            is_convex = (x - side.x0) * (after.y1 - y) > (y - side.y0) * (after.x1 - x)
+            if not is_convex or _detour(index, query, x, y, x, y) > limit + 2 * margin:
+                continue
+            if owner >= index.first_wire and _is_behind_a_wire(index, query, path, x, y, owner):
                 continue
             for row in range(count, count + _corners_after(index, owner, edge, half, rows[count:])):
                 x, y = round(rows[row].x / index.snap) * index.snap, round(rows[row].y / index.snap) * index.snap
                 if _detour(index, query, x, y, x, y) > limit:
                     continue
-                squared, px, py = nearest_on_path(path, x, y)
-                if squared > near * near or crosses_wire(
-                    index, query, px, py, x, y, owner if owner < index.fence else -1
-                ):
+                if near < math.inf and nearest_on_path(path, x, y)[0] > near * near:
+                    continue
+                if _is_behind_a_wire(index, query, path, x, y, owner if owner < index.fence else -1):
                     continue
                 if is_clear(index, query, x, y, x, y, half):
                     rows[count] = rows[row]

@@ -218,8 +218,9 @@ def _cast(
             slack[number].spare = apart - wall.clearance - ray.width / 2
         if size <= 0:
             continue
-        a_level = ray.x * gauge.normal[a, 0] + ray.y * gauge.normal[a, 1] + _half(gauge, a, ray.width)
-        b_level = ray.x * gauge.normal[b, 0] + ray.y * gauge.normal[b, 1] + _half(gauge, b, ray.width)
+        width, a_half, b_half = ray.width, _half(gauge, a, ray.width), _half(gauge, b, ray.width)
+        a_level = ray.x * gauge.normal[a, 0] + ray.y * gauge.normal[a, 1] + a_half
+        b_level = ray.x * gauge.normal[b, 0] + ray.y * gauge.normal[b, 1] + b_half
         clearance, slot, crossed, binds = ray.clearance, 0, -1, keep
         root, used, back = used, used + keep, ray.behind / math.sqrt(dx * dx + dy * dy)
         rows[root].x, rows[root].y = ray.x - back * dx, ray.y - back * dy
@@ -247,7 +248,8 @@ def _cast(
                     sense = 1 if (place == strands.start[wire]) == (at == 0) else -1
                 elif not at:
                     sense = -sense
-                a_half, b_half = _half(gauge, a, widths[wire]), _half(gauge, b, widths[wire])
+                if widths[wire] != width:
+                    width, a_half, b_half = widths[wire], _half(gauge, a, widths[wire]), _half(gauge, b, widths[wire])
                 a_level, b_level = _gap(gauge, a, a_level, clearance), _gap(gauge, b, b_level, clearance)
                 x, y = _corner(gauge, a, a_level + a_half, b, b_level + b_half)
                 a_level, b_level, clearance = a_level + 2 * a_half, b_level + 2 * b_half, gauge.spacing

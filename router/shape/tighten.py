@@ -10,7 +10,8 @@ from router.progress import advance, while_time_lasts
 from router.shape.board import Board
 
 _MOST_SWEEPS = 40
-# A sweep over this many wires must gain this share of their length, or it is the last.
+# A sweep over this many wires must gain this share of their length, or it is the last. So many also forgo searches
+# that hardly ever gain: a second for a wire of one bend, or for one of two bends that no neighbour has made room for.
 _MANY, _WORTH = 50, 2e-4
 
 
@@ -29,7 +30,7 @@ def tighten(board: Board, budget: float = math.inf) -> None:
     total = sum(wire.length for wire in board.placed())
     restless, held_by = set(board.wires), defaultdict[int, set[int]](set)
     board.find_gates(board.placed())
-    least_gain = board.bend * 1e-3
+    least_gain, is_large = board.bend * 1e-3, len(board.wires) > _MANY
     for sweep in range(_MOST_SWEEPS):
         gain, searches = 0.0, len(restless)
         for done, (slot, wire) in enumerate(sorted(board.wires.items(), reverse=sweep % 2 == 1)):
@@ -37,6 +38,8 @@ def tighten(board: Board, budget: float = math.inf) -> None:
                 continue
             advance(f"tightening, sweep {sweep + 1}", done, len(board.wires))
             restless.remove(slot)
+            if sweep and len(wire.points) <= 3 and is_large:
+                continue
             query = board.space.query(slot, wire.pads)
             for bend in (board.bend, board.bend / 100):
                 bound = board.cost(wire, bend) - least_gain
@@ -49,7 +52,8 @@ def tighten(board: Board, budget: float = math.inf) -> None:
                     total += better.length - wire.length
                     restless |= held_by.pop(slot, set())
                     # Its new bends are new places to try, and it may now see other corners.
-                    restless.add(slot)
+                    if len(better.points) > 4 or not is_large:
+                        restless.add(slot)
                     break
             for neighbour in query.met[board.space.first_wire :].nonzero()[0].tolist():
                 held_by[neighbour].add(slot)

@@ -1,21 +1,25 @@
 """Build the planar graph of a design: open grid points, and one vertex for each terminal pad."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, chain
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from router.assign.bundles import Bundle
-from router.embed.grid.access import Entries, jog_entries, reserve_jogs, straight_entries
+from router.embed.grid.access import Entries, straight_entries
+from router.embed.grid.jogs import jog_entries, reserve_jogs
 from router.embed.grid.raster import POINT, STEP, rasterise, transposed
 from router.embed.grid.tracks import Tracks
+from router.geometry.gates import GATE
 from router.geometry.outline import without_straight_points
 from router.geometry.space import Space
-from router.kernels.compiled import columns, kernel
+from router.kernels.compiled import columns, end_to_end, kernel
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import Design
-from router.model.nets import Link
 from router.model.wire import End, Wire
 from router.solver import PlanarGraph
 
@@ -33,30 +37,31 @@ class Grid:
     tracks: Tracks
     flat_point: Ints
 
-    def xy(self, vertices: Sequence[int]) -> Points:
+    def xy(self, vertices: ArrayLike) -> Points:
         """The positions of vertices that are grid points."""
         row, column = np.divmod(self.flat_point[np.array(vertices, int) - len(self.pads)], len(self.tracks.at[0]))
         return np.column_stack([self.tracks.at[0][column], self.tracks.at[1][row]])
 
-    def wire(self, design: Design, link: Link, path: Sequence[int], arcs: Sequence[int]) -> Wire:
-        first, last = self.entries.port[arcs[0]].item(), self.entries.port[arcs[-1]].item()
-        jogs = self.entries.jog[arcs[0]], self.entries.jog[arcs[-1], ::-1]
-        points = np.concatenate([[first[:2]], jogs[0], self.xy(path[1:-1]), jogs[1], [last[:2]]])
-        points, ends = without_straight_points(points[~np.isnan(points[:, 0])]), (End(*first[4:6]), End(*last[4:6]))
-        return Wire(
-            replace(link, end=self.pads[path[-1]], method="flow" if design.pairing == "free" else "two-face"),
-            design.layer,
-            link.width,
-            points,
-            ends,
-        )
+    def wires(self, design: Design, paths: Sequence[Sequence[int]], arcs: Sequence[Sequence[int]]) -> list[Wire]:
+        """One for each link."""
+        used = self.entries[np.array([own[end] for own in arcs for end in (0, -1)])]
+        ports, wires, method = used.port.tolist(), [], "flow" if design.pairing == "free" else "two-face"
+        leads = [[port[:2], *jog * (not math.isnan(jog[0][0]))] for port, jog in zip(ports, used.jog.tolist())]
+        middles = self.xy(np.fromiter(chain.from_iterable(path[1:-1] for path in paths), int))
+        stops = list(accumulate((len(path) - 2 for path in paths), initial=0))
+        for at, (link, path) in enumerate(zip(design.links, paths)):
+            points = np.concatenate([leads[2 * at], middles[stops[at] : stops[at + 1]], leads[2 * at + 1][::-1]])
+            ends = End(*ports[2 * at][4:6]), End(*ports[2 * at + 1][4:6])
+            link = replace(link, end=self.pads[path[-1]], method=method)
+            wires.append(Wire(link, design.layer, link.width, without_straight_points(points), ends))
+        return wires
 
 
 def build_grid(
     design: Design, space: Space, tracks: Tracks, gates: dict[int, Records], cuts: Floats, bundle: Bundle | None = None
 ) -> Grid:
     """The grid on `tracks`, for the pads in `gates`. No arc crosses one of `cuts`, or leaves a `bundle`'s back."""
-    every_gate = np.concatenate(list(gates.values()))
+    every_gate = end_to_end(gates.values(), GATE)
     is_open, across, upward = _openings(design, tracks, space.solids(), cuts)
     entries = straight_entries(design, space, tracks, is_open, every_gate)
     served = set(entries.pad.tolist())

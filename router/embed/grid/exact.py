@@ -150,7 +150,7 @@ def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
         verify(grid.graph, pairs, solution)
     else:
         verify_free(grid.graph, sources, sinks, solution)
-    return [grid.wire(design, *route) for route in zip(design.links, solution.paths, solution.arcs)]
+    return grid.wires(design, solution.paths, solution.arcs)
 
 
 def _obstruction(

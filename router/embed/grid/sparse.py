@@ -29,9 +29,26 @@ def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks:
     inner, outer = design.centres(design.inner_ring), design.centres(design.outer_ring)
     moats = np.maximum(inner.min(axis=0) - outer.min(axis=0), outer.max(axis=0) - inner.max(axis=0))
     share = _PER_NET_AMONG_BLOCKS if any(blocks.shapes for blocks in design.obstacles) else _PER_NET
-    steps = (moats / (share * len(design.links) + _SPARE)).clip(0).astype(int)
-    (xs, x_live), (ys, y_live) = (axis.filled(step) for axis, step in zip(axes, steps.tolist()))
-    return Tracks((xs, ys), (x_live, y_live), centre)
+    count = share * len(design.links) + _SPARE
+    (xs, x_live), (ys, y_live) = (axis.filled(int(max(moat / count, 0))) for axis, moat in zip(axes, moats))
+    # Most points would lie in the frame's corners, which few wires reach.
+    stride, lanes, abreast = max(int(count / (2 * _past_a_corner(design) + _SPARE)), 1), [], []
+    for axis, at, live, centres in zip(axes, (xs, ys), (x_live, y_live), inner.T):
+        abreast.append((centres.min() - axis.pitch <= at) & (at <= centres.max() + axis.pitch))
+        is_spare = ~abreast[-1] & live.all(axis=0) & ~np.isin(at, axis.chosen[0] + axis.chosen[1])
+        lanes.append(is_spare & (np.arange(len(at)) % stride > 0))
+        live &= ~lanes[-1]
+    return Tracks((xs, ys), (x_live, y_live), centre, (lanes[0], lanes[1]), (abreast[0], abreast[1]))
+
+
+def _past_a_corner(design: Design) -> int:
+    """The most wires that must run along one side of the die and past its end."""
+    starts, ends = (design.centres([link.pads[end] for link in design.links]) for end in (0, 1))
+    low, high = starts.min(axis=0), starts.max(axis=0)
+    from_middle = (starts - (low + high) / 2) / np.maximum(high - low, 1)
+    is_beside = np.abs(from_middle[:, ::-1]) >= np.abs(from_middle)
+    sides = [is_beside & (from_middle[:, ::-1] * sense > 0) for sense in (-1, 1)]
+    return max(int((side & past).sum(axis=0).max()) for side in sides for past in (ends < low, ends > high))
 
 
 def least_grid_length(design: Design, gates: dict[int, Records]) -> float:

@@ -25,11 +25,16 @@ _FEW_NETS = 32
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """`at[axis]` are coordinates. `live[axis][half]` says which exist below (0) or above `centre`."""
+    """`at[axis]` are coordinates. `live[axis][half]` says which exist below (0) or above `centre`.
+
+    Further tracks, the `lanes`, run only along the die's sides, across the tracks that are `abreast` of it.
+    """
 
     at: tuple[Floats, Floats]
     live: tuple[Mask, Mask]
     centre: Points
+    lanes: tuple[Mask, Mask] | None = None
+    abreast: tuple[Mask, Mask] | None = None
 
     @property
     def points(self) -> int:
@@ -39,7 +44,11 @@ class Tracks:
         """A mask, by row and column."""
         xs, ys = self.at
         in_column = self.live[0][(ys >= self.centre[1]).astype(int)]
-        mask: Mask = in_column & self.live[1][(xs >= self.centre[0]).astype(int)].T
+        in_row = self.live[1][(xs >= self.centre[0]).astype(int)].T
+        if self.lanes and self.abreast:
+            in_column |= np.outer(self.abreast[1], self.lanes[0])
+            in_row |= np.outer(self.lanes[1], self.abreast[0])
+        mask: Mask = in_column & in_row
         return mask
 
 
