@@ -6,6 +6,7 @@ cell by cell.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import gdstk
@@ -85,7 +86,7 @@ class _Copier:
         self, matters: Callable[[Layer, bool], bool], unit: float, precision: float, guides: Layer | None
     ) -> None:
         self.guides = guides
-        self.matters, self.scale, self.layout = matters, unit / precision, db.Layout(True)
+        self.matters, self.scale, self.layout = cache(matters), unit / precision, db.Layout(True)
         self.layout.dbu = float(f"{precision * 1e6:.12g}")
         self.done: dict[int, db.Cell | None] = {}
         self.open: set[int] = set()
@@ -172,7 +173,7 @@ class _Copier:
 
     def _units(self, points: Any) -> Points:
         scaled = np.asarray(points) * self.scale
-        if not (np.abs(scaled) < limits.COORDINATE).all():
+        if not np.abs(scaled).max(initial=0) < limits.COORDINATE:
             raise InputError("the cell has coordinates beyond 32 bits at this unit and precision")
         # Halves go away from zero, as they do when gdstk writes the file.
         rounded: Points = np.trunc(scaled + np.copysign(0.5, scaled))

@@ -11,7 +11,7 @@ import shapely
 
 from router.errors import Problem
 from router.geometry.conduction import Metal, are_contacts
-from router.geometry.regions import polygons_of, to_shape
+from router.geometry.regions import polygons_of, shapes_of
 from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
 from router.model.groups import distinct, groups_of
 from router.model.names import listed, position
@@ -45,7 +45,7 @@ class Circuit:
 
     def __init__(self, design: Design, metal: Mapping[Layer, db.Region]) -> None:
         self.design, polygons = design, {layer: polygons_of(region) for layer, region in metal.items()}
-        shapes = {layer: list(map(to_shape, own)) for layer, own in polygons.items()}
+        shapes = {layer: shapes_of(own) for layer, own in polygons.items()}
         self._links = list[tuple[Node, Node]]()
         for layer, level in design.levels.items():
             pads, wires = shapely.STRtree([pad.drawn for pad in level.pads]), shapely.STRtree(shapes[layer])

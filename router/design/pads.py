@@ -50,7 +50,7 @@ def _given_pad(given: GivenPad, job: Job, dbu_um: float, half_width: int) -> Pad
         raise InputError(f"pad {given.name} must be a point, or one polygon with an area, within the layout's range")
     way_out = given.exit and (given.exit[0] / dbu_um, given.exit[1] / dbu_um, given.exit[2], given.exit[3])
     straight, shape = given.straight_um / dbu_um, shapes[0]
-    pad = Pad(shape, shape, centre_of(shape), job.layer, (given.name,), exit=way_out, straight=straight)
+    pad = Pad(shape, shape, _centres(shapes)[0], job.layer, (given.name,), exit=way_out, straight=straight)
     contacts = {layer for own in given.layers or [None] for layer in contacts_of(own, True, job.levels)}
     return _contacting(pad, [layer for layer in job.wire_layers if layer in contacts], None)
 
@@ -64,18 +64,19 @@ def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], layer
         for shape, label in shapely.STRtree(points).query(list(shapes), "intersects").T:
             found[shape].append(labels[label])
     pads = []
-    for shape, on_it in zip(shapes, found):
+    for shape, centre, on_it in zip(shapes, _centres(shapes), found):
         top = min((label.depth for label in on_it), default=0)
         names = tuple(sorted({label.text for label in on_it if label.depth == top}))
-        pads.append(Pad(shape, shape, centre_of(shape), layer, names))
+        pads.append(Pad(shape, shape, centre, layer, names))
     return pads
 
 
-def centre_of(shape: shapely.Polygon) -> Point:
-    centre = shape.centroid
-    if not shape.contains(centre):
-        centre = shape.point_on_surface()
-    return round(centre.x), round(centre.y)
+def _centres(shapes: Sequence[shapely.Polygon]) -> list[Point]:
+    every = np.array(shapes, object)
+    centres = shapely.centroid(every)
+    is_off = ~shapely.contains(every, centres)
+    centres[is_off] = shapely.point_on_surface(every[is_off])
+    return [(round(x), round(y)) for x, y in shapely.get_coordinates(centres).tolist()]
 
 
 def size_of(pad: Pad) -> float:

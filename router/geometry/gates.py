@@ -60,7 +60,7 @@ def _are_open(design: Design, pad: int, gates: Records, width: float, ahead: flo
     ways, middles = gates["dx"] + 1j * gates["dy"], gates["level"] + 0.5j * (gates["low"] + gates["high"])
     lines = ways[:, None] * (middles[:, None] + (width, ahead))
     gate, solid = design.solids.query(shapely.linestrings(lines.real, lines.imag), "dwithin", width / 2)
-    return ~np.isin(np.arange(len(gates)), gate[solid != pad])
+    return np.bincount(gate[solid != pad], minlength=len(gates)) == 0
 
 
 def _gates(pad: Pad, width: float, rules: Rules) -> Records:

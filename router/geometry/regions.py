@@ -1,6 +1,7 @@
 """Between KLayout's regions, which are exact, and shapely's polygons, which are arrays."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 import klayout.db as db
 import numpy as np
@@ -11,16 +12,20 @@ from router.model.arrays import Points
 
 def to_shapes(region: db.Region) -> list[shapely.Polygon]:
     """The region's polygons, sorted by position, with their insides to the left of each edge."""
-
-    shapes = list(map(to_shape, region.each()))
+    shapes = shapes_of(region.each())
     return [shapes[index] for index in np.lexsort(shapely.bounds(shapes).reshape(-1, 4).T)]
 
 
-def to_shape(polygon: db.Polygon) -> shapely.Polygon:
+def shapes_of(polygons: Iterable[db.Polygon]) -> list[shapely.Polygon]:
     # Parsing a polygon's text is ten times as fast as asking for its points one by one.
-    texts = polygon.to_s()[1:].partition(")")[0].replace(";", ",").split("/")
-    hull, *holes = (np.fromstring(text, sep=",").reshape(-1, 2)[::-1] for text in texts)
-    return shapely.Polygon(hull, holes) if holes else shapely.polygons(hull)
+    texts = [polygon.to_s()[1:].partition(")")[0].split("/") for polygon in polygons]
+    if not (rings := list(chain.from_iterable(texts))):
+        return []
+    # KLayout's rings run the other way round.
+    points = np.fromstring(",".join(rings[::-1]).replace(";", ","), sep=",").reshape(-1, 2)[::-1]
+    ring = np.repeat(np.arange(len(rings)), [text.count(";") + 1 for text in rings])
+    shape = np.repeat(np.arange(len(texts)), list(map(len, texts)))
+    return list(shapely.polygons(shapely.linearrings(points, indices=ring), indices=shape))
 
 
 def polygons_of(region: db.Region) -> list[db.Polygon]:

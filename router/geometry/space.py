@@ -255,7 +255,9 @@ def is_clear_but_for(
     run = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
     for at in range(_REMEMBERED * (run > _REMEMBERED * index.size)):
         edge = index.edge[stopped[at]]
-        if _is_near(edge, x0, y0, x1, y1, run, radius) and _stops(index, query, edge, x0, y0, x1, y1, radius, skipped):
+        if _may_stop(query, edge, x0, y0, x1, y1, run, radius, skipped) and _stops(
+            index, query, edge, x0, y0, x1, y1, radius
+        ):
             return False
     eastward = 1 if x1 >= x0 else -1
     first_column = _cell_of(x0 - eastward * reach, index.left, index.size, index.columns)
@@ -268,9 +270,9 @@ def is_clear_but_for(
             while entry >= 0:
                 number, entry = index.entry[U(entry), 0], index.entry[U(entry), 1]
                 edge = index.edge[U(number)]
-                if edge.owner in (_UNSET, query.wire) or not _is_near(edge, x0, y0, x1, y1, run, radius):
-                    continue
-                if _stops(index, query, edge, x0, y0, x1, y1, radius, skipped):
+                if _may_stop(query, edge, x0, y0, x1, y1, run, radius, skipped) and _stops(
+                    index, query, edge, x0, y0, x1, y1, radius
+                ):
                     for at in range(_REMEMBERED - 1, 0, -1):
                         stopped[at] = stopped[at - 1]
                     stopped[0] = number
@@ -279,8 +281,20 @@ def is_clear_but_for(
 
 
 @inlined
-def _is_near(edge: Record, x0: float, y0: float, x1: float, y1: float, run: float, radius: float) -> bool:
+def _may_stop(
+    query: Query,
+    edge: Record,
+    x0: float,
+    y0: float,
+    x1: float,
+    y1: float,
+    run: float,
+    radius: float,
+    skipped: tuple[int, int, int],
+) -> bool:
     """A quick test, which most edges fail: they lie wholly to one side of the segment's line, or of its box."""
+    if edge.owner in (_UNSET, query.wire, skipped[0], skipped[1], skipped[2]):
+        return False
     ax, ay, bx, by = edge.x0, edge.y0, edge.x1, edge.y1
     need = edge.clearance + radius if radius >= 0 else TOLERANCE
     a_side, b_side = (x1 - x0) * (ay - y0) - (y1 - y0) * (ax - x0), (x1 - x0) * (by - y0) - (y1 - y0) * (bx - x0)
@@ -297,18 +311,8 @@ def _is_near(edge: Record, x0: float, y0: float, x1: float, y1: float, run: floa
 
 @step
 def _stops(
-    index: EdgeIndex,
-    query: Query,
-    edge: Record,
-    x0: float,
-    y0: float,
-    x1: float,
-    y1: float,
-    radius: float,
-    skipped: tuple[int, int, int],
+    index: EdgeIndex, query: Query, edge: Record, x0: float, y0: float, x1: float, y1: float, radius: float
 ) -> bool:
-    if edge.owner in (_UNSET, query.wire) or edge.owner in skipped:
-        return False
     owner, ax, ay, bx, by = index.owner[edge.owner], edge.x0, edge.y0, edge.x1, edge.y1
     if owner.open_to in (query.start, query.end):
         return False

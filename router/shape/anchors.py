@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 
 from router.geometry.gates import STEEPEST_FRONT
 from router.geometry.plane import SLIVER
-from router.model.arrays import Vectors
+from router.model.arrays import Floats, Vectors
 from router.model.design import Design
 from router.model.values import Layer
 from router.model.wire import End, Via, Wire
@@ -37,7 +38,11 @@ class OnPad:
 
     def fall(self, across: float, half: float) -> float:
         """How far behind the origin the later of a wire's two sides meets the pad."""
-        return max(-float(np.interp([across - half, across + half], self.front.imag, self.front.real).min()), 0)
+        return max(-min(np.interp((across - half, across + half), *self._profile).tolist()), 0.0)
+
+    @cached_property
+    def _profile(self) -> tuple[Floats, Floats]:
+        return self.front.imag.copy(), self.front.real.copy()
 
     @property
     def widest_half(self) -> float:

@@ -32,7 +32,10 @@ _THIN = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """A point and an edge. The point lies `gap` from the place at `share` of the edge, in the direction `way`."""
+    """A point and an edge. The point lies `gap` from the place at `share` of the edge, in the direction `way`.
+
+    Those of one sweep are in the order of their points.
+    """
 
     point: Ints
     edge: Ints
@@ -45,7 +48,8 @@ class Pairs:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def __getitem__(self, rows: Ints | Mask) -> "Pairs":
-        return Pairs(*(getattr(self, field.name)[rows] for field in fields(self)))
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Pairs(*(column[rows] for column in vars(self).values()))
 
 
 class Clearances:
@@ -101,6 +105,8 @@ class Clearances:
         is_new = ~np.isin(self._keys(pairs), self._added)
         is_broken = gaps < np.minimum(needed + reserve, pairs.gap) - _HAIR
         is_crowded = (gaps < needed + reserve + spread - _HAIR) & ~np.isin(self._parts(pairs), self._spread)
+        if not (is_new & (is_broken | is_crowded)).any():
+            return False
         chosen = is_new & (is_broken | (is_crowded & self._are_nearest(pairs)))
         self._add(program, pairs[chosen], gaps[chosen])
         return bool(chosen.any())
@@ -144,10 +150,9 @@ class Clearances:
         # No rule holds a point that lies well behind an edge. On round pads, that is every second pair.
         is_ahead = ((places[point] - places[edge]) * rims.normal[edge].conj()).real > -max(self._slop, _HAIR)
         point, edge = point[is_ahead], edge[is_ahead]
-        may_meet = (rims.level[point] == rims.level[edge]) | self._keep_apart(point, edge)
-        for one, other in ((point, edge), (edge, point)) if self.design.corridors else ():
-            may_meet &= (rims.corridor[one] < 0) | (rims.corridor[one] == self.obstacles.corridor[rims.net[other]])
-        point, edge = point[may_meet], edge[may_meet]
+        if len(self.design.levels) > 1 or self.design.corridors or self.design.stack.overlap:
+            may_meet = self._may_meet(point, edge)
+            point, edge = point[may_meet], edge[may_meet]
         normal = rims.normal[edge]
         # Along the edge, and outward from it.
         offset = (places[point] - places[edge]) * normal.conj()
@@ -156,34 +161,45 @@ class Clearances:
         beyond = along - np.clip(along, 0, np.maximum(length, 0))
         gap = np.where(beyond == 0, out, np.hypot(out, beyond))
         way = normal * np.where(beyond == 0, 1, (out + 1j * beyond) / np.maximum(gap, 1e-9))
+        pairs = Pairs(point, edge, np.clip(along / np.maximum(length, 1e-9), 0, 1), way, gap)
+        has_rule = self._are_of_one_net(point, edge)
+        own, other = np.flatnonzero(has_rule), np.flatnonzero(~has_rule)
+        has_rule[own] = self._are_notches(point[own], edge[own], way[own]) & (out[own] > _HAIR)
+        has_rule[other] = self._are_gaps(point[other], edge[other], way[other])
+        has_rule &= out > np.where((beyond == 0) & ~rims.is_tip[point], -self._slop, -_HAIR)
+        return pairs[has_rule]
 
-        sides = rims.normal[point], rims.behind[point]
-        faces = np.any([((own / normal).real < -_FACING) & ((own / way).real < -1e-6) for own in sides], axis=0)
-        is_notch = faces & (out > _HAIR) & ~rims.is_tip[point] & ~self._is_folded[point] & ~self._is_folded[edge]
+    def _are_notches(self, point: Ints, edge: Ints, way: Vectors) -> Mask:
+        """For pairs of one net."""
+        rims, figure = self.rims, self.figure
+        outward, away, faces = rims.normal[edge].conj(), way.conj(), np.zeros(len(point), bool)
+        for side in rims.normal[point], rims.behind[point]:
+            faces |= ((side * outward).real < -_FACING) & ((side * away).real < -1e-6)
         # Across a jog, a wire's two sides face each other through its own metal.
-        side = np.array([point, edge]) // self.figure.facets.sum()
-        is_notch &= (
-            (side.sum(axis=0) != 1)
-            | (np.abs(rims.knot[point] - rims.knot[edge]) > 2)
-            | ~self.figure.is_bend[rims.knot[point]]
-        )
-        is_convex = (((sides[0] / sides[1]).imag > -1e-9) | rims.may_bulge[point]) & (
-            ((sides[0] + sides[1]) / way).real < 0.5
-        )
-        is_in_front = out > np.where((beyond == 0) & ~rims.is_tip[point], -self._slop, -_HAIR)
-        is_open = np.any(
-            [(rims.open_to[a] == rims.net[b]) & (rims.net[b] != NO_NET) for a, b in ((point, edge), (edge, point))],
-            axis=0,
-        )
-        has_rule = np.where(self._are_of_one_net(point, edge), is_notch, is_convex & is_in_front & ~is_open)
-        return Pairs(point, edge, np.clip(along / np.maximum(length, 1e-9), 0, 1), way, gap)[has_rule]
+        is_across = point // figure.facets.sum() + edge // figure.facets.sum() == 1
+        is_across &= (np.abs(rims.knot[point] - rims.knot[edge]) <= 2) & figure.is_bend[rims.knot[point]]
+        return faces & ~(is_across | rims.is_tip[point] | self._is_folded[point] | self._is_folded[edge])
 
-    def _keep_apart(self, point: Ints, edge: Ints) -> Mask:
-        """Which pairs do so even on different levels. Obstacles have rims of their own on each."""
-        is_outside, levels = self._is_outside, self.rims.level
+    def _are_gaps(self, point: Ints, edge: Ints, way: Vectors) -> Mask:
+        """For pairs of two nets."""
+        rims = self.rims
+        ahead, behind = rims.normal[point], rims.behind[point]
+        is_gap: Mask = ((ahead * behind.conj()).imag > -1e-9) | rims.may_bulge[point]
+        is_gap &= ((ahead + behind) * way.conj()).real < 0.5
+        for one, other in (point, edge), (edge, point):
+            is_gap &= (rims.open_to[one] != rims.net[other]) | (rims.net[other] == NO_NET)
+        return is_gap
+
+    def _may_meet(self, point: Ints, edge: Ints) -> Mask:
+        """Some pairs keep apart even on different levels. Obstacles have rims of their own on each."""
+        rims, is_outside, levels = self.rims, self._is_outside, self.rims.level
         are_wires = (np.maximum(point, edge) < self._moving) & ~self._are_of_one_net(point, edge)
-        is_in_the_open = is_outside[point] | (is_outside[edge] & is_outside[self.rims.head[edge]])
-        return (are_wires & is_in_the_open) | ((levels[edge] == OVERLAP) & (point < self._moving) & ~is_outside[point])
+        is_in_the_open = is_outside[point] | (is_outside[edge] & is_outside[rims.head[edge]])
+        may_meet: Mask = (levels[point] == levels[edge]) | (are_wires & is_in_the_open)
+        may_meet |= (levels[edge] == OVERLAP) & (point < self._moving) & ~is_outside[point]
+        for one, other in ((point, edge), (edge, point)) if self.design.corridors else ():
+            may_meet &= (rims.corridor[one] < 0) | (rims.corridor[one] == self.obstacles.corridor[rims.net[other]])
+        return may_meet
 
     def _are_of_one_net(self, point: Ints, edge: Ints) -> Mask:
         return np.asarray(self.rims.net[point] == self.rims.net[edge])
@@ -237,10 +253,14 @@ class Clearances:
 
     def _are_nearest(self, pairs: Pairs) -> Mask:
         """Which pairs are among the nearest few for their point. Others are likely to be hidden behind those."""
-        order = np.lexsort([pairs.gap, pairs.point])
-        ranks = np.empty(len(order), int)
-        ranks[order] = np.arange(len(order)) - np.searchsorted(pairs.point[order], pairs.point[order])
-        return ranks < _NEAREST
+        gaps, is_nearest = pairs.gap.copy(), np.zeros(len(pairs.gap), bool)
+        is_first = np.diff(pairs.point, prepend=-1) > 0
+        firsts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        for _ in range(_NEAREST * bool(len(gaps))):
+            least = np.flatnonzero(gaps == np.minimum.reduceat(gaps, firsts)[group])
+            least = least[np.diff(group[least], prepend=-1) > 0]
+            gaps[least], is_nearest[least] = np.inf, True
+        return is_nearest
 
     def _add(self, program: Program, pairs: Pairs, gaps: Floats) -> None:
         """Of the nearest pairs between each two parts, the one with the least of `gaps`."""

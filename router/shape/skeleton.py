@@ -70,8 +70,8 @@ class Skeleton:
         anchor = self.anchors[1]
         if not isinstance(anchor, OnPad):
             return True
-        limits = np.add(anchor.limits, (self.widest_half, -self.widest_half))
-        return max(anchor.fall(at, self.widest_half) for at in np.clip(anchor.play, *limits)) > 1
+        (right, left), half = anchor.limits, self.widest_half
+        return max(anchor.fall(min(max(at, right + half), left - half), half) for at in anchor.play) > 1
 
     def straights(self, radii: Floats | float) -> Floats:
         """What arcs of these radii would leave of each run."""
