@@ -52,8 +52,7 @@ def _close_pairs(design: Design) -> list[Link]:
     tree = shapely.STRtree([design.pads[pad].shape for pad in ends])
     for net in design.links:
         start, reach = design.pads[net.start].shape, _two_stubs(design, net)
-        found = tree.query_nearest(start, reach) if net.end is None else ()
-        end = ends[found[0]] if len(found) else net.end
+        end = next((ends[at] for at in tree.query_nearest(start, reach)), None) if net.end is None else net.end
         if end is not None and start.dwithin(design.pads[end].shape, reach):
             pairs.setdefault(end if net.end is None else net.pads, replace(net, end=end))
     return list(pairs.values())

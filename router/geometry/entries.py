@@ -120,6 +120,13 @@ def _leaves_sliver(index: EdgeIndex, pad: int, dx: float, dy: float, offset: flo
 
 
 @step
+def crosses_off_grid(index: EdgeIndex, gate: Record, x: float, y: float, half: float, grid: float) -> bool:
+    """Whether the sides of a wire through this point do so at a gate: two diagonals, one even and one odd."""
+    levels = y * gate.dx - x * gate.dy + side_offset(index, half, gate.dx, gate.dy) - gate.level
+    return bool(index.mode == DIAGONAL and gate.dx * gate.dy != 0 and round(levels * ROOT_2 / grid) % 2)
+
+
+@step
 def make_port(
     index: EdgeIndex, query: Query, gate: Record, offset: float, end: float, half: float, port: Record
 ) -> bool:
@@ -127,10 +134,10 @@ def make_port(
     free_angle = index.mode == ANY_ANGLE and dx * dy != 0
     x = round((gate.level * dx - offset * dy) / snap) * snap
     y = round((gate.level * dy + offset * dx) / snap) * snap
-    if gate.is_on_a_wire and index.mode == DIAGONAL and dx * dy != 0:
-        # Two diagonals cross on the grid only if their levels are both even or both odd.
-        levels = y * dx - x * dy + side_offset(index, half, dx, dy) - gate.level
-        x += snap * (round(levels * ROOT_2 / snap) % 2)
+    if index.mode == DIAGONAL and dx * dy != 0:
+        # Rounded apart, x and y could leave the line that was asked for, and eat a corner's reserve.
+        y = math.copysign(1.0, dx) * (round(offset * ROOT_2 / snap) * snap + math.copysign(1.0, dy) * x)
+        x += snap * (gate.is_on_a_wire and crosses_off_grid(index, gate, x, y, half, snap))
     offset, origin, top = y * dx - x * dy, x * dx + y * dy, gate.level + snap
     # Steps of this length along d stay on the grid.
     stride = snap if free_angle else snap / max(abs(dx), abs(dy))

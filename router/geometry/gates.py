@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import shapely
 
-from router.geometry.plane import HEADINGS, MODES, SLIVER, compass, directions
+from router.geometry.plane import HEADINGS, MODES, ROOT_2, SLIVER, compass, directions
 from router.geometry.space import Space
 from router.kernels.compiled import columns, end_to_end, record, records
 from router.model.arrays import Floats, Mask, Records
@@ -221,6 +221,9 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> list[tuple[f
             across = ring[:, 1] * dx - ring[:, 0] * dy
             right, left = float(across.min()) + half, float(across.max()) - half
             middle = min(max(middle, right), left) if right <= left else (right + left) / 2
+            # A diagonal wire as wide as its pad is rounded wider. One step beyond a flank, its end would leave a spike.
+            if rules.angles == "45" and dx * dy and 2 * math.ceil(half * ROOT_2) - round(np.ptp(across) * ROOT_2) == 2:
+                middle += 1 / ROOT_2
             play = max(0, min(half - size / 2, middle - right, left - middle)) / 2
             low, high = middle - play, middle + play
             if not dx * dy:

@@ -130,7 +130,7 @@ class Board:
         state = taut.search(index, query, work, sources, ports, ports + count - 2, half, bend, bound, eager, sight)
         if state < 0:
             return None
-        last, points = work.port[state // 8].item(), []
+        last, points = work.port[state // 8].item(), list[tuple[float, ...]]()
         while state >= 0:
             start, (*_, elbow_x, elbow_y, parent) = state // 8, work.label[state].item()
             points, state = [(elbow_x, elbow_y), work.node[start].item()[:2], *points], parent

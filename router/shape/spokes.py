@@ -26,18 +26,8 @@ RAY = record("x y clearance width", "face wall wire first last behind")
 SPOKE = record("x y from_x from_y at low high side")
 # There is one for each ray and each wire that it crosses, so they are stored small. Places are halves, which are exact.
 # The row `root` has the point from which the ray's spokes start, and `next` chains those of a wire.
-_STORED = np.dtype(
-    [
-        ("x", "f8"),
-        ("y", "f8"),
-        ("at", "f4"),
-        ("low", "f4"),
-        ("high", "f4"),
-        ("side", "i4"),
-        ("root", "i4"),
-        ("next", "i4"),
-    ]
-)
+_FIELDS = {"x": "f8", "y": "f8", "at": "f4", "low": "f4", "high": "f4", "side": "i4", "root": "i4", "next": "i4"}
+_STORED = np.dtype((np.record, list(_FIELDS.items())))
 # The room that a ray has to spare, and the wall at its end.
 SLACK = record("spare", "wall")
 _FAR = 1e10

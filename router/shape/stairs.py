@@ -9,7 +9,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -38,9 +38,14 @@ class _Limits:
     """What can end a run along `axis`: `tips`, and `ramps` from their low ends to their high ones."""
 
     def __init__(self, axis: int, tips: Sequence[Sequence[float]], ramps: Sequence[Points]) -> None:
-        self._axis, self.ramps, self.tips = axis, ramps, sorted(tips, key=itemgetter(1 - axis))
-        self._levels = [tip[1 - axis] for tip in self.tips]
-        self._least = list(accumulate((tip[axis] for tip in reversed(self.tips)), min, initial=math.inf))[::-1]
+        self._axis, self.ramps, self.tips, self._least = axis, ramps, list[Sequence[float]](), [math.inf]
+        for tip in sorted(tips, key=itemgetter(1 - axis), reverse=True):
+            # A tip is hidden by one that is no lower, and no farther along.
+            if tip[axis] < self._least[-1]:
+                self.tips.append(tip)
+                self._least.append(tip[axis])
+        self._levels = [tip[1 - axis] for tip in reversed(self.tips)]
+        self._least.reverse()
 
     def reach(self, level: float, snap: int) -> float:
         """How far a run may go at this level of the other axis."""
@@ -126,7 +131,6 @@ def _tips_beside(
         if at:
             share = (level - path[at - 1, other]) / (path[at, other] - path[at - 1, other])
             reached = path[at - 1, axis] + share * (path[at, axis] - path[at - 1, axis])
-        # A tip is hidden by one that is no farther along, and no lower.
         is_hidden = count > 0 and tips[count - 1, axis] <= along and tips[count - 1, other] >= across
         if along >= reached - play and not is_hidden:
             tips[count, axis], tips[count, other], count = along, across, count + 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.geometry.entries import PORT, make_port
+from router.geometry.entries import PORT, crosses_off_grid, make_port
 from router.geometry.outline import reach_of
 from router.geometry.plane import ANY_ANGLE, SQUARE, span, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, is_clear, is_clear_but_for
@@ -26,6 +26,8 @@ EARLY = 2e-4
 """Ties go to the wire that bends nearest the inner pad, so that bundles fan out alike."""
 OBLIQUE = 4
 """The price of the depth by which a pad falls away beside an entry, which keeps wires off the corners of pads."""
+# In database units: enough to prefer the next line.
+_TILT = 2
 _GOAL, _START = 2, 3
 _UNTESTED, _CLEAR, _BLOCKED = range(3)
 # Half of a right angle, with what rounding can add.
@@ -92,7 +94,9 @@ def offer_ports(
                 ux, uy = ports[earlier].stub_x - x, ports[earlier].stub_y - y
                 known |= abs(uy * dx - ux * dy) < 0.3 * index.snap and abs(ux * dx + uy * dy) < half + 5 * index.snap
             if not known and make_port(index, query, gates[row], offset, -math.inf, half, ports[count]):
-                ports[count].cost = EARLY * abs(offset - (low + high) / 2)
+                # Cut at its pad, such a side is rounded, and so tilts toward a corner that it only just clears.
+                tilts = crosses_off_grid(index, gates[row], ports[count].stub_x, ports[count].stub_y, half, 1.0)
+                ports[count].cost = EARLY * abs(offset - (low + high) / 2) + _TILT * tilts
                 count += 1
                 if count == len(ports):
                     return count

@@ -41,6 +41,11 @@ def test_random_layout_with_known_wires_routes(case):
     assert routed(chip).length_um < 1.01 * known
 
 
+@pytest.mark.parametrize("seed", [10021, 10039, 10141])
+def test_a_diagonal_that_runs_from_its_pad_just_past_a_block_stays_clear_once_it_is_cut_at_the_pad(seed):
+    assert routed(known_chip(seed)[0]).status == "routed"
+
+
 @pytest.mark.parametrize(("angles", "degrees"), [("any", 10), ("any", 33), ("45", 0), ("45", 45), ("90", 0)])
 @pytest.mark.parametrize("widths", [None, [4, 10, 4, 7, 4, 4, 10, 4, 4, 4, 4, 4]])
 def test_a_bundle_passes_with_two_percent_to_spare_and_is_refused_one_percent_short(angles, degrees, widths):

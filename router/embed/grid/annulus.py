@@ -45,14 +45,14 @@ class Grid:
     def wires(self, design: Design, paths: Sequence[Sequence[int]], arcs: Sequence[Sequence[int]]) -> list[Wire]:
         """One for each link."""
         used = self.entries[np.array([own[end] for own in arcs for end in (0, -1)])]
-        ports, wires, method = used.port.tolist(), [], "flow" if design.pairing == "free" else "two-face"
+        ports, wires = used.port.tolist(), []
         leads = [[port[:2], *jog * (not math.isnan(jog[0][0]))] for port, jog in zip(ports, used.jog.tolist())]
         middles = self.xy(np.fromiter(chain.from_iterable(path[1:-1] for path in paths), int))
         stops = list(accumulate((len(path) - 2 for path in paths), initial=0))
         for at, (link, path) in enumerate(zip(design.links, paths)):
             points = np.concatenate([leads[2 * at], middles[stops[at] : stops[at + 1]], leads[2 * at + 1][::-1]])
             ends = End(*ports[2 * at][4:6]), End(*ports[2 * at + 1][4:6])
-            link = replace(link, end=self.pads[path[-1]], method=method)
+            link = replace(link, end=self.pads[path[-1]], method="flow" if design.pairing == "free" else "two-face")
             wires.append(Wire(link, design.layer, link.width, without_straight_points(points), ends))
         return wires
 

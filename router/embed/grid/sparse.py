@@ -33,9 +33,9 @@ def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks:
     (xs, x_live), (ys, y_live) = (axis.filled(int(max(moat / count, 0))) for axis, moat in zip(axes, moats))
     # Most points would lie in the frame's corners, which few wires reach.
     stride, lanes, abreast = max(int(count / (2 * _past_a_corner(design) + _SPARE)), 1), [], []
-    for axis, at, live, centres in zip(axes, (xs, ys), (x_live, y_live), inner.T):
-        abreast.append((centres.min() - axis.pitch <= at) & (at <= centres.max() + axis.pitch))
-        is_spare = ~abreast[-1] & live.all(axis=0) & ~np.isin(at, axis.chosen[0] + axis.chosen[1])
+    for own, at, live, centres in zip(axes, (xs, ys), (x_live, y_live), inner.T):
+        abreast.append((centres.min() - own.pitch <= at) & (at <= centres.max() + own.pitch))
+        is_spare = ~abreast[-1] & live.all(axis=0) & ~np.isin(at, own.chosen[0] + own.chosen[1])
         lanes.append(is_spare & (np.arange(len(at)) % stride > 0))
         live &= ~lanes[-1]
     return Tracks((xs, ys), (x_live, y_live), centre, (lanes[0], lanes[1]), (abreast[0], abreast[1]))

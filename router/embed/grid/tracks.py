@@ -19,7 +19,7 @@ from router.model.arrays import Floats, Mask, Points, Records
 from router.model.design import Design
 
 # On an axis: a grid this small costs next to nothing, so it is not thinned further.
-_LEAST_TRACKS = 100
+_LEAST_TRACKS = 200
 _FEW_NETS = 32
 
 
