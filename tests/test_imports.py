@@ -13,7 +13,7 @@ from tests.oracles.chips import frame, square
 
 # Each part may import only from earlier lines.
 LEVELS = [
-    {"progress", "interrupts", "limits", "errors"},
+    {"progress", "interrupts", "limits", "errors", "garbage"},
     {"kernels", "crashes", "cores"},
     {"solver", "model"},
     {"geometry"},
@@ -47,7 +47,7 @@ def test_imports_go_one_way():
         others = set(imported_parts(path)) - {part}
         assert all(level[other] < level[part] for other in others), path
         assert part != "solver" or others <= {"kernels", "progress"}, path
-        assert part != "cli" or others <= {"errors", "interrupts", "kernels", "progress"}, path
+        assert part != "cli" or others <= {"errors", "garbage", "interrupts", "kernels", "progress"}, path
 
 
 def test_importing_the_package_and_its_help_loads_nothing_heavy():

@@ -26,6 +26,7 @@ from router.design.rounding import on_coarse_grid
 from router.design.version_1 import with_unmarked_wires
 from router.errors import InputError, NotRouted, Problem, Shorted, warn
 from router.formats.files import PathLike
+from router.garbage import collecting_rarely
 from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.interrupts import keeping_interrupts
 from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
@@ -174,6 +175,7 @@ def route(
     return routing
 
 
+@collecting_rarely()
 def _routed(options: Mapping[str, Any]) -> Routing:
     started, loaded, notes = time.monotonic(), load(options), list[str]()
     job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)

@@ -1,7 +1,6 @@
 """The `ring-router` command. Exit 0: done and checked; 1: not routed, or a violation; 2: bad input; 3: our fault."""
 
 import contextlib
-import gc
 import os
 import signal
 import sys
@@ -11,6 +10,7 @@ from typing import Any, NoReturn
 
 from router.cli.parser import build_parser
 from router.errors import InputError, InternalError, describe_fault
+from router.garbage import collecting_rarely
 
 BAD_INPUT, INTERNAL_ERROR = 2, 3
 # A shell's status for a process that a signal ends.
@@ -30,14 +30,14 @@ def run() -> NoReturn:
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), stop)
-    gc.set_threshold(500_000, 50, 50)
     # No matrix here is large, and idle threads of OpenBLAS would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    status = main(owns_process=True)
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(OSError, AttributeError):
-            stream.flush()
-    os._exit(status)
+    with collecting_rarely():
+        status = main(owns_process=True)
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError, AttributeError):
+                stream.flush()
+        os._exit(status)
 
 
 def main(arguments: Sequence[str] | None = None, owns_process: bool = False) -> int:

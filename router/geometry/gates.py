@@ -166,7 +166,9 @@ def _slot_gates(design: Design, space: Space, pad: int, width: float) -> Records
     if design.pads[pad].exit is not None or rules.entry == "centre":
         return np.empty(0, GATE)
     edges, lines = space.block_edges
-    rows = np.sort(lines.query(shape, "dwithin", space.widest_clearance + design.pitch(width)))
+    reach = (space.widest_clearance + design.pitch(width)) * np.array([-1, -1, 1, 1])
+    if not len(rows := np.sort(lines.query(shapely.box(*(shapely.bounds(shape) + reach))))):
+        return np.empty(0, GATE)
     edges = edges[rows[shapely.dwithin(lines.geometries[rows], shape, edges["clearance"][rows] + design.pitch(width))]]
     if not len(edges):
         return np.empty(0, GATE)

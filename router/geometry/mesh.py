@@ -54,6 +54,12 @@ class Mesh:
         """For loops in Python."""
         return self.edge["twin"].tolist()
 
+    @cached_property
+    def middles(self) -> Points:
+        """Of the half-edges."""
+        middles: Points = np.mean(self.ends(np.arange(len(self.tails))), axis=0)
+        return middles
+
     def ends(self, half_edges: Ints) -> tuple[Floats, Floats]:
         return self.tails[half_edges], self.tails[following(half_edges)]
 

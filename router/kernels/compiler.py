@@ -4,7 +4,6 @@ Numba optimises each function three times, makes machine code of it, and does al
 step is only tidied, and waits for a kernel to take it in. Passes for features that kernels do not use are left out.
 """
 
-import gc
 from copy import copy
 from functools import cache
 from typing import Any
@@ -15,6 +14,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
 
+from router.garbage import collecting_rarely
 from router.progress import advance
 
 _PASSES = (
@@ -101,11 +101,5 @@ class Compiler(CompilerBase):  # type: ignore[misc]
 
     def compile_extra(self, function: Any) -> Any:
         advance("compiling kernels, which are then cached", is_search=False)
-        was_collecting = gc.isenabled()
-        # The compiler makes millions of objects, and would spend a tenth of its time looking for garbage among them.
-        gc.disable()
-        try:
+        with collecting_rarely():
             return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()

@@ -1,6 +1,8 @@
 """Choose where the wires of a sketch leave their pads."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 import shapely
@@ -99,7 +101,7 @@ class Choices:
         self.all, end, cost = Stubs(port[usable].view(PORT), wall[usable]), end[usable], cost[usable]
         cost += _foreign_rim(mesh, self._feet[end], self.all.wall)
 
-        if len(end) and (strands := strands_of(sketch, np.mean(mesh.ends(self._feet), axis=0))):
+        if len(end) and (strands := strands_of(sketch, mesh.middles[self._feet])):
             # Lack of room only adds to a cost. So each end's cheapest port is tried, and then those that could beat it.
             spokes, order = Spokes(mesh, strands, gauge, widths), np.lexsort([cost, end])
             cheapest = order[np.searchsorted(end[order], end)]
@@ -123,6 +125,13 @@ class Choices:
             walks.append(backward(mesh, self._moved(backward(mesh, self._moved(walk, start)), end)))
         return Sketch(mesh, self.sketch.links, walks), Stubs(self.all.port[rows], self.all.wall[rows])
 
+    @cached_property
+    def _barriers_before(self) -> Ints:
+        """For each place on the rim, the feet, fences and slits at earlier ones."""
+        mesh = self.sketch.mesh
+        barriers = np.isin(mesh.rim, self._feet) + 1 * np.isin(mesh.edge["owner"][mesh.rim], (FENCE, SLIT))
+        return np.append(0, np.cumsum(barriers))
+
     def _lack_of_room(self, spokes: Spokes, rows: Ints, wires: Ints) -> Floats:
         """What it adds to the cost of these ports."""
         stubs, gauge = Stubs(self.all.port[rows], self.all.wall[rows]), spokes.gauge
@@ -137,12 +146,11 @@ class Choices:
         mesh, ways = self.sketch.mesh, []
         if wall == walk[0]:
             return walk
-        ring = np.flatnonzero(mesh.ring == mesh.ring[mesh.rim_place[wall]])
+        places, before = mesh.rim_place, self._barriers_before
+        first, last = np.searchsorted(mesh.ring, mesh.ring[places[wall]] + np.array([0, 1]))
         for start, goal in ((wall, int(walk[0])), (int(walk[0]), wall)):
-            count = (mesh.rim_place[goal] - mesh.rim_place[start]) % len(ring)
-            passed = mesh.rim[np.roll(ring, ring[0] - mesh.rim_place[start])[1:count]]
-            barriers = np.isin(passed, self._feet).sum() + np.isin(mesh.edge["owner"][passed], (FENCE, SLIT)).sum()
-            ways.append((barriers, start, goal))
+            round_the_end = (before[last] - before[first]) * (places[goal] < places[start])
+            ways.append((before[places[goal]] - before[places[start] + 1] + round_the_end, start, goal))
         moved = []
         for _, start, goal in (way for way in ways if way[0] == min(ways)[0]):
             steps = np.array(along_walls(mesh, start, goal), int)
@@ -165,8 +173,8 @@ class Choices:
         design, rules, gates = self.design, self.design.rules, every_gate(self.design, space, pad, width)
         in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
         offsets = np.concatenate([in_line, (gates["low"] + gates["high"]) / 2, gates["low"], gates["high"]])
-        fresh = np.unique(np.tile(np.arange(len(gates)), 4) + 1j * offsets, return_index=True)[1]
-        gates, offsets, ports, cost = np.tile(gates, 4)[fresh], offsets[fresh], [], []
+        rows, offsets = np.reshape(sorted(set(zip(cycle(range(len(gates))), offsets.tolist()))), (-1, 2)).T
+        gates, ports, cost = gates[rows.astype(int)], [], []
         for reach in reaches(design, width):
             ends = gates["level"] + (np.maximum(reach, gates["straight"]) if reach > 0 else reach)
             port, clean = ports_at(space, gates, offsets, width, ends)
@@ -195,7 +203,7 @@ def _foreign_rim(mesh: Mesh, walls: Ints, others: Ints) -> Floats:
 
 def thin_line(mesh: Mesh, walk: Ints) -> Points:
     """The taut line of a wire without width, between the middles of its feet."""
-    return taut_line(mesh, walk[1:-1], np.arange(len(walk)), np.mean(mesh.ends(walk[[0, -1]]), axis=0), 1, NO_SPOKES)
+    return taut_line(mesh, walk[1:-1], np.arange(len(walk)), mesh.middles[walk[:: len(walk) - 1]], 1, NO_SPOKES)
 
 
 def reaches(design: Design, width: float) -> list[float]:

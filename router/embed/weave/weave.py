@@ -14,12 +14,13 @@ from router.design.core import depths
 from router.embed.weave.channels import Channels
 from router.embed.weave.search import Search, Wish
 from router.geometry.entries import ports_at
-from router.geometry.gates import every_gate
+from router.geometry.gates import GATE, every_gate
 from router.geometry.mesh import FENCE, Mesh
 from router.geometry.plane import MODES, span
 from router.geometry.sketch import Sketch, strands_of, walls_behind
 from router.geometry.space import Space
 from router.kernels.assignment import cheapest_assignment
+from router.kernels.compiled import end_to_end
 from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design
 from router.model.nets import Link
@@ -97,7 +98,7 @@ class Weave:
             return
         joint = Sketch(self.mesh, [*there.links, *links], [*there.walks, *own])
         feet = np.array([walk[[0, -1]] for walk in joint.walks]).ravel()
-        if strands_of(joint, np.mean(self.mesh.ends(feet), axis=0)) is not None:
+        if strands_of(joint, self.mesh.middles[feet]) is not None:
             for link, walk in zip(links, own):
                 net = self.design.links.index(link)
                 self._seeds[net] = self._way(link, walk)
@@ -315,11 +316,12 @@ def _feet(design: Design, mesh: Mesh) -> dict[int, Ints]:
     widths |= {pad: net.width for net in design.links for pad in net.pads}
     space, found = Space(design), [np.empty(0, int)]
     for width in set(widths.values()):
-        gates = np.concatenate([every_gate(design, space, pad, width) for pad in widths if widths[pad] == width])
+        gates = end_to_end((every_gate(design, space, pad, width) for pad in widths if widths[pad] == width), GATE)
         for reach in reaches(design, width):
             for offsets in (gates["low"], gates["high"], (gates["low"] + gates["high"]) / 2):
                 ports, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)
                 found.append(walls_behind(mesh, ports[clean]))
     walls = np.unique(np.concatenate(found))
     walls = walls[walls >= 0]
-    return {pad: walls[mesh.edge["owner"][walls] == pad] for pad in widths}
+    owners = mesh.edge["owner"][walls]
+    return {pad: walls[owners == pad] for pad in widths}
