@@ -4,6 +4,7 @@ A *port* is one use of a gate: the wire ends inside the pad, and may first bend 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from router.geometry.plane import ANY_ANGLE, DIAGONAL, ROOT_2, SLIVER, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
 from router.kernels.compiled import Record, kernel, record, step
 from router.model.arrays import Floats, Mask, Points, Records
+from router.model.values import Point
 from router.model.wire import End, Lead
 
 PORT = record("end_x end_y stub_x stub_y buried hidden cost")
@@ -44,10 +46,9 @@ def ports_at(
     return ports, clean
 
 
-def lead_from(port: Record, pad: int, width: int, onward: Floats | None = None) -> Lead:
-    """The lead through a port, to the end of its stub or by the points `onward`."""
-    points = np.vstack([(port.end_x, port.end_y), (port.stub_x, port.stub_y) if onward is None else onward])
-    return Lead(pad, width, points, End(port.buried, port.hidden))
+def lead_from(port: Sequence[float], pad: int, width: int, onward: Sequence[Point] = ()) -> Lead:
+    """The lead through a port, given as a tuple, to the end of its stub and by the points `onward`."""
+    return Lead(pad, width, np.array([port[:2], port[2:4], *onward]), End(*port[4:6]))
 
 
 @kernel

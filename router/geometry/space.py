@@ -253,7 +253,7 @@ def is_clear_but_for(
     """Cells are searched from the segment's start. A negative `radius` asks what `crosses_wire` does."""
     reach, stopped = max(radius, 0.0), query.stopped
     run = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
-    for at in range(_REMEMBERED * (run > _REMEMBERED * index.size)):
+    for at in range(_REMEMBERED * (radius < 0 or run > _REMEMBERED * index.size)):
         edge = index.edge[stopped[at]]
         if _may_stop(query, edge, x0, y0, x1, y1, run, radius, skipped) and _stops(
             index, query, edge, x0, y0, x1, y1, radius

@@ -112,6 +112,9 @@ def along_walls(mesh: Mesh, start: int, goal: int) -> list[int]:
         start += 1 if start % 3 < 2 else -2
         while twins[start] >= 0:
             # The line backs out of a dead end by the way that it came.
-            steps[-1:] = [] if steps and steps[-1] == twins[start] else [*steps[-1:], start]
+            if steps and steps[-1] == twins[start]:
+                steps.pop()
+            else:
+                steps.append(start)
             start = twins[start] + (1 if twins[start] % 3 < 2 else -2)
     return steps

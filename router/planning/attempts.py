@@ -57,5 +57,5 @@ def _off_the_grid(design: Design, offer: Solved) -> Attempt:
     budget, wires = math.inf if offer.grid_length is None else offer.grid_length, redraw(design, offer.traced)
     if not wires or sum(wire.length for wire in wires) > budget + 1e-3:
         # The drawing keeps some reserve, which the grid's own wires may not have.
-        wires = tightened(design.at_angles("90"), budget, offer.wires)
+        wires = tightened(design.at_angles("90"), budget, offer.wires).placed()
     return Attempt(tuple(wires), is_solved=True, grid_length=offer.grid_length)

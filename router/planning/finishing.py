@@ -16,7 +16,7 @@ from router.planning.salvage import passing
 from router.progress import advance
 from router.shape.board import Board
 from router.shape.contacts import with_ends_joined, with_ends_rounded
-from router.shape.tighten import tighten
+from router.shape.tighten import tightened
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ def finish(design: Design, attempt: Attempt) -> Finished:
     """The wires pulled taut."""
     if not attempt.wires:
         return Finished()
-    tighten(board := Board(design, attempt.wires), math.inf if attempt.grid_length is None else attempt.grid_length)
+    board = tightened(design, math.inf if attempt.grid_length is None else attempt.grid_length, attempt.wires)
     return _judged(design, polygons_on(board))
 
 

@@ -1,5 +1,6 @@
 """From the lattice's wires, which are legal but square, to short ones: by the solver for bundles, and by tightening."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -19,10 +20,9 @@ from router.model.stack import NetClass
 from router.model.values import layer_name
 from router.model.wire import Drawn, Wire
 from router.progress import advance, is_cut_short
-from router.shape.board import Board
 from router.shape.contacts import with_ends_joined, with_ends_rounded
 from router.shape.fences import fences_round
-from router.shape.tighten import tighten
+from router.shape.tighten import tightened
 
 _LEAST_BUNDLE = 3
 # The solver has other tracks than the lattice. Tightening evens out this much.
@@ -38,18 +38,18 @@ def wires_on(design: Design, levels: Sequence[Sites]) -> list[Drawn]:
     fences = fences_round(design, [wire for own in wires for wire in own])
     kinds = {own.surroundings for own in design.classes}
 
-    def tightened(number: int, solves: bool) -> list[Wire]:
+    def pulled(number: int, solves: bool) -> list[Wire]:
         derived = *jobs[number].derived, *fences, *_of_other_levels(design, used, wires, number)
         return _tightened(replace(jobs[number], derived=derived), wires[number], solves)
 
     for count in range(_MOST_ROUNDS if design.stack.overlap is not None else min(len(kinds), _ROUNDS_AMONG_KINDS)):
         before = sum(wire.length for own in wires for wire in own)
         if design.stack.overlap is None:
-            work = partial(tightened, solves=not count)
+            work = partial(pulled, solves=not count)
             wires[:] = in_processes(work, range(len(jobs)), list(map(len, wires)))
         else:
             for number in range(len(jobs)):
-                wires[number] = tightened(number, solves=not count)
+                wires[number] = pulled(number, solves=not count)
         if before - sum(wire.length for own in wires for wire in own) < _WORTH_A_ROUND * before:
             break
     drawn = {run.rank: one for level, own in zip(used, wires) for run, one in zip(level.runs, _polygons(level, own))}
@@ -70,7 +70,7 @@ def _tightened(job: Design, wires: Sequence[Wire], solves: bool) -> list[Wire]:
         others = [blocks(other, kind) for other in kinds if other != kind]
         part = replace(job.seen_by(kind), links=tuple(wire.link for wire in own))
         part = replace(part, derived=(*part.derived, *others))
-        tighten(board := Board(part, _with_bundles_solved(part, own) if solves else own))
+        board = tightened(part, math.inf, _with_bundles_solved(part, own) if solves else own)
         own[:] = board.placed()
     return [wire for own in kinds.values() for wire in own]
 

@@ -33,4 +33,4 @@ def spread_out(design: Design, wires: Sequence[Wire]) -> list[Wire]:
     walks = [walk for walk in walks_of(design, mesh, wires) if walk is not None] if len(mesh.rim) else []
     if len(walks) < len(wires) or (drawing := draw(roomy, Sketch(mesh, list(roomy.links), walks), gauge)).unclean:
         return []
-    return [replace(new, link=old.link) for new, old in zip(tightened(roomy, np.inf, drawing.wires), wires)]
+    return [replace(new, link=old.link) for new, old in zip(tightened(roomy, np.inf, drawing.wires).placed(), wires)]

@@ -9,7 +9,7 @@ import shapely
 
 from router.geometry.entries import PORT, ports_at
 from router.geometry.gates import every_gate
-from router.geometry.mesh import FENCE, SLIT, Mesh
+from router.geometry.mesh import FENCE, SLIT, Mesh, following
 from router.geometry.plane import MODES, span
 from router.geometry.sketch import Sketch, strands_of, walls_behind
 from router.geometry.space import Space
@@ -127,9 +127,10 @@ class Choices:
 
     @cached_property
     def _barriers_before(self) -> Ints:
-        """For each place on the rim, the feet, fences and slits at earlier ones."""
-        mesh = self.sketch.mesh
-        barriers = np.isin(mesh.rim, self._feet) + 1 * np.isin(mesh.edge["owner"][mesh.rim], (FENCE, SLIT))
+        """A running count along the rim: of each wall's tail, where another ring touches it, and then of the wall."""
+        mesh, barriers = self.sketch.mesh, np.zeros((len(self.sketch.mesh.rim), 2), int)
+        barriers[mesh.after, 0] = mesh.leaving_walls()[following(mesh.rim)] != mesh.rim[mesh.after]
+        barriers[:, 1] = np.isin(mesh.rim, self._feet) + 1 * np.isin(mesh.edge["owner"][mesh.rim], (FENCE, SLIT))
         return np.append(0, np.cumsum(barriers))
 
     def _lack_of_room(self, spokes: Spokes, rows: Ints, wires: Ints) -> Floats:
@@ -149,8 +150,8 @@ class Choices:
         places, before = mesh.rim_place, self._barriers_before
         first, last = np.searchsorted(mesh.ring, mesh.ring[places[wall]] + np.array([0, 1]))
         for start, goal in ((wall, int(walk[0])), (int(walk[0]), wall)):
-            round_the_end = (before[last] - before[first]) * (places[goal] < places[start])
-            ways.append((before[places[goal]] - before[places[start] + 1] + round_the_end, start, goal))
+            round_the_end = (before[2 * last] - before[2 * first]) * (places[goal] < places[start])
+            ways.append((before[2 * places[goal] + 1] - before[2 * places[start] + 2] + round_the_end, start, goal))
         moved = []
         for _, start, goal in (way for way in ways if way[0] == min(ways)[0]):
             steps = np.array(along_walls(mesh, start, goal), int)

@@ -1,6 +1,5 @@
 """Pull wires taut, one at a time. Only clean and better moves are kept, so this cannot fail."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -15,14 +14,14 @@ _MOST_SWEEPS = 40
 _MANY, _WORTH = 50, 2e-4
 
 
-def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Sequence[Wire]:
-    board = Board(design, wires)
-    tighten(board, budget)
-    return board.placed()
+def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Board:
+    advance("tightening", is_search=False)
+    _tighten(board := Board(design, wires), budget)
+    return board
 
 
 @while_time_lasts()
-def tighten(board: Board, budget: float = math.inf) -> None:
+def _tighten(board: Board, budget: float) -> None:
     """Sweep round the ring, in both directions by turns, until no wire has anything to gain.
 
     A wire may grow a little to lose a bend, but never so that the total exceeds `budget`.

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections import Counter
+from statistics import median
 
 import router
 from router.progress import listening
@@ -70,9 +71,9 @@ def seconds():
     yield "job", *STAGES, "total"
     for title, (make, *sizes) in GROWTH.items():
         chip = make(*sizes)
-        runs = [stage_seconds(chip) for _ in range(2 if len(chip.blocks) > 1000 else 5)]
-        least = [min(run[stage] for run in runs) for stage in STAGES]
-        yield title, *(f"{own:.3f}" for own in least), f"{sum(least):.2f}"
+        runs = [stage_seconds(chip) for _ in range(3 if len(chip.blocks) > 1000 else 7)]
+        usual = [median(run[stage] for run in runs) for stage in STAGES]
+        yield title, *(f"{own:.4f}" for own in usual), f"{sum(usual):.2f}"
 
 
 def memory():

@@ -20,7 +20,7 @@ from tests.oracles.designs import design_of
 def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
     design = design_of(frame(turn=1, blocks=[square(170, 0, 30)]), angles=angles)
     rough = attempt_by(engine, design).wires
-    taut = tightened(design, math.inf, rough)
+    taut = tightened(design, math.inf, rough).placed()
     assert sum(wire.length for wire in taut) <= sum(wire.length for wire in rough) + 8 * design.pitch(4000)
     for wires in (rough, taut):
         assert [wire.pads for wire in wires] == [link.pads for link in design.links]

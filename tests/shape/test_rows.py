@@ -25,7 +25,7 @@ FORMS = [{"angles": "45", "outer_width": 20}, {"angles": "any", "outer_width": 2
 
 def figure_of(form):
     design = design_of(frame(turn=3, blocks=[square(170, 0, 30)]), **form)
-    wires = tightened(design.plain(), math.inf, attempt_by(thread_wires, design.plain()).wires)
+    wires = tightened(design.plain(), math.inf, attempt_by(thread_wires, design.plain()).wires).placed()
     skeletons = [with_knots(design, own, []) for own in skeletons_of(design, wires, ())]
     return Figure(design, skeletons, np.empty(0, complex)), Obstacles(design, wires, ())
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from router.embed.grid.tracks import Tracks, track_range
-from router.geometry.entries import ports_at
+from router.embed.grid.tracks import Tracks, track_ranges
+from router.geometry.entries import PORT, ports_at
 from router.geometry.gates import GATE, gates_of, is_square
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns, end_to_end
@@ -34,8 +34,11 @@ class Entries:
     def __getitem__(self, rows: Ints | Mask) -> "Entries":
         return Entries(*(column[rows] for column in vars(self).values()))
 
-    def __add__(self, other: "Entries") -> "Entries":
-        return Entries(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
+    @classmethod
+    def joined(cls, parts: Sequence["Entries"]) -> "Entries":
+        pads, points, headings, ports, jogs = zip(*(vars(part).values() for part in parts))
+        pad, point, heading, jog = map(np.concatenate, (pads, points, headings, jogs))
+        return cls(pad, point, heading, end_to_end(ports, PORT), jog)
 
     @property
     def on_edge(self) -> Floats:
@@ -72,7 +75,7 @@ def usable_gates(design: Design, space: Space, pads: Sequence[int]) -> list[Reco
 
 def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Mask, gates: Records) -> Entries:
     """An entry for each track that runs cleanly through one of `gates`."""
-    ranges = np.array([track_range(gate) for gate in gates]).reshape(-1, 4)
+    ranges = np.array(track_ranges(gates)).reshape(-1, 4)
     parts = []
     for axis in range(2):
         own = np.flatnonzero(ranges[:, 0] == axis)
@@ -90,7 +93,7 @@ def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Mask
         ports, clean = ports_at(space, gates[gate], offsets, design.widest, ends)
         jogs = np.full((len(gate), 2, 2), np.nan)
         parts.append(Entries(gates["pad"][gate], point, heading, ports, jogs)[found & clean])
-    return parts[0] + parts[1]
+    return Entries.joined(parts)
 
 
 def _steps(design: Design) -> int:

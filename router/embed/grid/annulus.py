@@ -69,10 +69,7 @@ def build_grid(
         leads = reserve_jogs(design, space, tracks, stranded, entries)
         is_open, across, upward = _openings(design, tracks, space.solids(), cuts)
         entries = straight_entries(design, space, tracks, is_open, every_gate)
-        for pad, lead in leads.items():
-            entries += jog_entries(space, tracks, is_open, design.terminals.index(pad), lead)
-        for pad in leads:
-            space.remove(design.terminals.index(pad))
+        entries = Entries.joined([entries, *jog_entries(design, space, tracks, is_open, leads)])
     entries = _uncut(entries, cuts)
     entries = _in_order(design, entries[bundle.are_in_front(entries.pad, entries.on_edge)] if bundle else entries)
 

@@ -137,6 +137,7 @@ def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
     outer = [pad for pad in design.ends if pad in vertex]
     sources, sinks = [vertex[net.start] for net in design.links], [vertex[pad] for pad in outer]
     pairs = list(zip(sources, sinks)) if design.pairing == "nets" else None
+    advance("finding paths", 0, len(sources))
     try:
         solution = solve_free(grid.graph, sources, sinks) if pairs is None else solve(grid.graph, pairs)
     except Infeasible as error:

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from router.embed.grid.access import Entries, first_open
-from router.embed.grid.tracks import Tracks, track_range
+from router.embed.grid.tracks import TrackRange, Tracks, track_ranges
 from router.geometry.entries import PORT, lead_from, ports_at
 from router.geometry.outline import exposed_outline, is_clean
 from router.geometry.space import Space
@@ -57,21 +57,33 @@ def _stubs_in_the_way(
 ) -> dict[int, Lead]:
     """The served pads' shortest stubs that, with `length` more, come near to where these gates may jog."""
     pitch, boxes = design.pitch(design.widest), []
-    for gate in (gate for own in gates.values() for gate in own):
-        axis, low, high, level = track_range(gate)
-        across = [low, high, *(track for _, _, track in _tracks_beside(tracks, gate))]
-        along = level, level + (gate.dx + gate.dy) * (length + 5 * pitch)
-        (west, east), (south, north) = (along, (min(across), max(across)))[:: 2 * axis - 1]
-        boxes.append(shapely.box(west, south, east, north))
+    for gate, own in (pair for some in gates.values() for pair in zip(some.tolist(), track_ranges(some))):
+        across = [own.low, own.high, *(track for _, _, track in _tracks_beside(tracks, own))]
+        along = own.level, own.level + (gate[0] + gate[1]) * (length + 5 * pitch)
+        (west, east), (south, north) = (along, (min(across), max(across)))[:: 2 * own.axis - 1]
+        boxes.append((west, south, east, north))
     shortest = served[np.lexsort([served.length, served.pad])]
     shortest = shortest[np.unique(shortest.pad, return_index=True)[1]]
     tips = columns(shortest.port, "stub_x stub_y") + shortest.heading * length
     lines = shapely.linestrings(np.stack([columns(shortest.port, "end_x end_y"), tips], axis=1))
-    near = shortest[np.unique(shapely.STRtree(lines).query(boxes, "dwithin", 2 * pitch)[1])]
-    return {pad: lead_from(port, pad, design.widest) for pad, port in zip(near.pad.tolist(), near.port)}
+    near = shortest[
+        np.unique(shapely.STRtree(lines).query(shapely.box(*np.reshape(boxes, (-1, 4)).T), "dwithin", 2 * pitch)[1])
+    ]
+    return {pad: lead_from(port, pad, design.widest) for pad, port in zip(near.pad.tolist(), near.port.tolist())}
 
 
-def jog_entries(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Lead) -> Entries:
+def jog_entries(
+    design: Design, space: Space, tracks: Tracks, is_open: Mask, leads: Mapping[int, Lead]
+) -> list[Entries]:
+    """The leads then leave `space`."""
+    slot = {pad: number for number, pad in enumerate(design.terminals)}
+    entries = [_continued(space, tracks, is_open, slot[pad], lead) for pad, lead in leads.items()]
+    for pad in leads:
+        space.remove(slot[pad])
+    return entries
+
+
+def _continued(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Lead) -> Entries:
     """The entry that continues a lead to the grid, if that is clean."""
     heading = np.sign(lead.points[-1:] - lead.points[-2:-1])
     axis = int(heading[0, 1] == 0)
@@ -94,30 +106,28 @@ def _stub(design: Design, space: Space, gate: Record) -> Lead:
 def _extended(wire: Lead, length: float) -> Lead:
     points = wire.points.copy()
     points[-1] += np.sign(points[-1] - points[-2]) * length
-    return replace(wire, points=points)
+    return Lead(wire.pad, wire.width, points, wire.end)
 
 
 def _jogs(design: Design, space: Space, slot: int, tracks: Tracks, gates: Records, longest: float) -> Iterator[Lead]:
     """Leads from the gates to the nearest track on either side, shortest stubs first."""
-    rules = design.rules
-    half, pitch = rules.half(design.widest), design.pitch(design.widest)
-    for gate in gates:
-        axis = track_range(gate)[0]
-        every = gate.level + design.spacing + half + np.arange(0, longest + pitch, pitch / 2)
+    half, pitch = design.rules.half(design.widest), design.pitch(design.widest)
+    for row, ((dx, dy, _, _, level, pad, *_), own) in enumerate(zip(gates.tolist(), track_ranges(gates))):
+        every, onward = (
+            level + design.spacing + half + np.arange(0, longest + pitch, pitch / 2),
+            half + design.rules.snap,
+        )
         # The first few mostly serve.
-        for (_, start, track), runs in product(_tracks_beside(tracks, gate), (every[:4], every[4:])):
-            offsets = np.full(len(runs), start * (gate.dx - gate.dy))
-            ports, clean = ports_at(space, np.repeat(gate, len(runs)), offsets, design.widest, runs, slot)
-            for port in ports[clean]:
-                bends = np.tile((port.stub_x, port.stub_y), (3, 1))
-                bends[1:, axis] = track
-                bends[2] += np.array([gate.dx, gate.dy]) * (half + rules.snap)
-                yield lead_from(port, int(gate.pad), design.widest, bends)
+        for (_, start, track), runs in product(_tracks_beside(tracks, own), (every[:4], every[4:])):
+            offsets = np.full(len(runs), start * (dx - dy))
+            ports, clean = ports_at(space, gates[[row] * len(runs)], offsets, design.widest, runs, slot)
+            for port in ports[clean].tolist():
+                x, y = (port[2], track) if own.axis else (track, port[3])
+                yield lead_from(port, pad, design.widest, [(x, y), (x + dx * onward, y + dy * onward)])
 
 
-def _tracks_beside(tracks: Tracks, gate: Record) -> list[tuple[float, float, float]]:
+def _tracks_beside(tracks: Tracks, own: TrackRange) -> list[tuple[float, float, float]]:
     """For the nearest track on either side of a gate, nearer first: how far it is, the gate's end, and the track."""
-    axis, low, high, level = track_range(gate)
-    live = tracks.at[axis][tracks.live[axis][int(level >= tracks.centre[1 - axis])]]
-    below = [(low - track, low, track) for track in live[live < low][-1:]]
-    return sorted(below + [(track - high, high, track) for track in live[live > high][:1]])
+    live = tracks.at[own.axis][tracks.live[own.axis][int(own.level >= tracks.centre[1 - own.axis])]]
+    below = [(own.low - track, own.low, track) for track in live[live < own.low][-1:].tolist()]
+    return sorted(below + [(track - own.high, own.high, track) for track in live[live > own.high][:1].tolist()])

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from router.embed.grid.tracks import Tracks, axes_for, track_range
+from router.embed.grid.tracks import Tracks, axes_for, track_ranges
 from router.model.arrays import Records
 from router.model.design import Design
 
@@ -18,7 +18,7 @@ def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks:
     for link in design.links:
         goal = list(design.pads[link.pads[1]].centre)
         for pad in link.pads:
-            axis, low, high, level = track_range(gates[pad][0])
+            axis, low, high, level = track_ranges(gates[pad][:1])[0]
             nearest, goal = min(max(goal[axis], low), high), list(design.pads[pad].centre)
             wishes.append((high - low, axis, low, high, nearest, [int(level >= centre[1 - axis])]))
             goal[axis] = nearest
@@ -55,7 +55,7 @@ def least_grid_length(design: Design, gates: dict[int, Records]) -> float:
     """The length from gate to gate along the axes, as if nothing were in the way."""
 
     def boxes(pad: int) -> list[tuple[float, float, float, float]]:
-        ranges = map(track_range, gates[pad])
+        ranges = track_ranges(gates[pad])
         return [(level, level, low, high) if axis else (low, high, level, level) for axis, low, high, level in ranges]
 
     return sum(

@@ -9,12 +9,12 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from router.embed.grid.channels import Channel
-from router.kernels.compiled import Record
 from router.model.arrays import Floats, Mask, Points, Records
 from router.model.design import Design
 
@@ -50,6 +50,15 @@ class Tracks:
             in_row |= np.outer(self.lanes[1], self.abreast[0])
         mask: Mask = in_column & in_row
         return mask
+
+
+class TrackRange(NamedTuple):
+    """The axis of a gate's tracks, their range, and its edge's other coordinate."""
+
+    axis: int
+    low: float
+    high: float
+    level: float
 
 
 class Axis:
@@ -164,7 +173,7 @@ def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channe
 
     for channel in first:
         serve(channel)
-    ranges = [[track_range(gate) for gate in gates] for gates in pins if len(gates)]
+    ranges = [track_ranges(gates) for gates in pins if len(gates)]
     for choices in sorted(ranges, key=lambda c: ((c[0][2] - c[0][1]) // (pitch / 16), c[0])):
         for axis, low, high, level in choices:
             if high - low >= 2 * pitch or axes[axis].claim(low, high, [int(level >= centre[1 - axis])]):
@@ -198,8 +207,9 @@ def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channe
     return Tracks((xs, ys), (x_live, y_live), centre)
 
 
-def track_range(gate: Record) -> tuple[int, float, float, float]:
-    """For a gate along an axis: the axis of its tracks, their range, and its edge's other coordinate."""
-    dx, dy, low, high, level = gate.item()[:5]
-    low, high = sorted((low * (dx - dy), high * (dx - dy)))
-    return int(dy == 0), low, high, level * (dx + dy)
+def track_ranges(gates: Records) -> list[TrackRange]:
+    """For gates along an axis."""
+    return [
+        TrackRange(int(dy == 0), *((low, high) if dx > dy else (-high, -low)), level * (dx + dy))
+        for dx, dy, low, high, level, *_ in gates.tolist()
+    ]
