@@ -92,14 +92,14 @@ def _crossings(index: EdgeIndex, pad: int, dx: float, dy: float, offset: float, 
 
 
 @step
-def _widest_level(index: EdgeIndex, pad: int, dx: float, dy: float, sign: float, below: float) -> float:
-    """The level at which the pad reaches farthest to one side."""
-    farthest, level = -math.inf, below
+def _farthest(index: EdgeIndex, pad: int, dx: float, dy: float) -> tuple[float, float]:
+    """How far the pad reaches along d, and where on the axis to the left of d."""
+    farthest, place = -math.inf, 0.0
     for edge in range(index.owner[pad].first, index.owner[pad].last):
         x, y = index.edge[edge].x0, index.edge[edge].y0
-        if sign * (y * dx - x * dy) > farthest:
-            farthest, level = sign * (y * dx - x * dy), x * dx + y * dy
-    return min(level, below)
+        if x * dx + y * dy > farthest:
+            farthest, place = x * dx + y * dy, y * dx - x * dy
+    return farthest, place
 
 
 @step
@@ -166,7 +166,8 @@ def make_port(
     ahead = math.ceil((end - origin) / stride - 1e-6) * stride
     port.stub_x, port.stub_y = round((x + ahead * dx) / snap) * snap, round((y + ahead * dy) / snap) * snap
 
-    for lane in range(-1, 2):
+    # Only a pad with a bay can lie in the way of its own stub.
+    for lane in range(-1, 2 if _farthest(index, pad, dx, dy)[0] > top + side else -1):
         if _crossings(index, pad, dx, dy, offset + lane * side, origin + ahead + side)[0] > top + side:
             return False
 
@@ -176,7 +177,7 @@ def make_port(
         if attempt == 1:
             level = covered - min(overlap, half)
         elif attempt == 2:
-            level = min(_widest_level(index, pad, dx, dy, 1.0, level), _widest_level(index, pad, dx, dy, -1.0, level))
+            level = min(level, -_farthest(index, pad, -dy, dx)[1], _farthest(index, pad, dy, -dx)[1])
         if level < edge - min(thickness, _DEEPEST * half):
             continue
         behind = math.ceil((origin - level) / stride - 1e-6) * stride

@@ -102,14 +102,16 @@ class Clearances:
         self._swept.append(pairs := self._with_a_rule(*self._sweep.along(moves)))
         gaps = pairs.gap + (self._offsets(moves, pairs) / pairs.way).real
         needed, reserve, spread = self._needs(pairs)
-        is_new = ~np.isin(self._keys(pairs), self._added)
         is_broken = gaps < np.minimum(needed + reserve, pairs.gap) - _HAIR
-        is_crowded = (gaps < needed + reserve + spread - _HAIR) & ~np.isin(self._parts(pairs), self._spread)
-        if not (is_new & (is_broken | is_crowded)).any():
-            return False
-        chosen = is_new & (is_broken | (is_crowded & self._are_nearest(pairs)))
-        self._add(program, pairs[chosen], gaps[chosen])
-        return bool(chosen.any())
+        is_crowded = gaps < needed + reserve + spread - _HAIR
+        rows = np.flatnonzero(is_broken | is_crowded)
+        rows = rows[~np.isin(self._keys(pairs[rows]), self._added)]
+        is_chosen = is_broken[rows]
+        if not is_chosen.all():
+            is_chosen |= ~np.isin(self._parts(pairs[rows]), self._spread) & self._are_nearest(pairs)[rows]
+        if len(rows := rows[is_chosen]):
+            self._add(program, pairs[rows], gaps[rows])
+        return len(rows) > 0
 
     def overshot(self, moved: Figure) -> Ints:
         """The knots at which the true result of the last step, or of a part of it, takes an outline too far."""

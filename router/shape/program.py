@@ -49,7 +49,9 @@ class Program:
         row, column, slope, count = spare.slopes.row, spare.slopes.column, spare.slopes.data.real, len(spare)
         if not count:
             return
-        sizes, prices = (np.array([np.broadcast_to(own, count) for own in part], float) for part in zip(*tiers))
+        sizes, prices = np.empty((2, len(tiers), count))
+        for number, tier in enumerate(tiers):
+            sizes[number], prices[number] = tier
         swing = np.bincount(row, np.abs(slope) * self._reach[column], count)
         group = self._groups[column]
         matters = (is_exact | (spare.value < swing))[row] & (group != FROZEN) & (np.abs(slope) > _TINY_SLOPE)
@@ -89,7 +91,7 @@ class _Part:
     ) -> None:
         firsts, columns, slopes = matrix
         first_row, most = self._highs.getNumRow(), -spare if is_exact else np.full(len(spare), np.inf)
-        entries = np.add.outer(2 * columns, (0, 1)).ravel(), np.outer(slopes, (1, -1)).ravel()
+        entries = np.column_stack([2 * columns, 2 * columns + 1]).ravel(), np.column_stack([slopes, -slopes]).ravel()
         self._highs.addRows(len(spare), -spare, most, 2 * len(slopes), 2 * firsts, *entries)  # type: ignore[arg-type]
         tier, row = np.nonzero(sizes)
         self._add_columns(prices[tier, row], sizes[tier, row], first_row + row)
