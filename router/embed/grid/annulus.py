@@ -13,6 +13,7 @@ from router.assign.bundles import Bundle
 from router.embed.grid.access import Entries, straight_entries
 from router.embed.grid.jogs import jog_entries, reserve_jogs
 from router.embed.grid.raster import POINT, STEP, rasterise, transposed
+from router.embed.grid.ties import tolls_on, with_ties_broken
 from router.embed.grid.tracks import Tracks
 from router.geometry.gates import GATE
 from router.geometry.outline import without_straight_points
@@ -92,7 +93,11 @@ def build_grid(
     count = _join(vertex, live, across, tracks.at[0], EAST, count, *arcs)
     count = _join(vertex.T.copy(), live.T.copy(), upward, tracks.at[1], NORTH, count, *arcs)
     rotation = np.concatenate([np.arange(len(entries.pad), dtype=np.int32), around[around >= 0]])
-    graph = PlanarGraph.from_rotation(rotation, tails[:count], heads[:count], lengths[:count], undirected=True)
+    tails, heads, lengths = tails[:count], heads[:count], lengths[:count]
+    if design.outer_width and design.pairing == "free" and design.core is None:
+        tolls = np.append(np.zeros(len(pads), np.int64), tolls_on(design, tracks).flat[flat_point])
+        lengths = with_ties_broken(lengths, tails, heads, tolls, len(design.links))
+    graph = PlanarGraph.from_rotation(rotation, tails, heads, lengths, undirected=True)
     return Grid(graph, pads, entries, tracks, flat_point)
 
 

@@ -197,7 +197,7 @@ def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channe
         claimed = np.array(sorted({*axes[axis].chosen[0], *axes[axis].chosen[1]}))
         ends = [end for own in ranges for gate in own if gate[0] == axis for end in gate[1:3]]
         kept = [
-            shapely.bounds(shapes)[:, axis::2].reshape(-1, 1) + np.array([-reach, reach]),
+            (shapely.bounds(shapes)[:, axis::2, None] + np.array([(-reach, 0), (0, reach)])).reshape(-1, 2),
             np.reshape(ends, (-1, 1)) + np.array([-pitch, pitch]),
             np.repeat(claimed.reshape(-1, 1), 2, axis=1),
         ]
