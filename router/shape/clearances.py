@@ -14,14 +14,14 @@ from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.shape.figure import Figure
 from router.shape.program import Program, Tier
 from router.shape.rims import NO_NET, OVERLAP, Obstacles
-from router.shape.rows import RULE, WISH, reserve_of
+from router.shape.rows import RULE, reserve_of
 from router.shape.sweep import Sweep
 
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
 _FACING = np.cos(np.radians(86))
 # The reserve for rounding is worth some length, but not distorting a wire that cannot have it.
 # Where leads widen, it is worth so many widths of length, and may then outweigh that wish.
-_RESERVE_PRICE, _RESERVE_WORTH = 300, 2.5
+_RESERVE_PRICE, _RESERVE_WORTH = 300, 10
 # What a crowded stretch costs, as a share of its length. Even a point counts as a stretch of some spreads.
 _CROWDING, _SHORTEST_CROWD = 3, 10
 _NEAREST = 2
@@ -278,7 +278,7 @@ class Clearances:
         stretch = np.minimum(sides[pairs.edge], (sides + np.bincount(self.rims.head, sides, len(sides)))[pairs.point])
         crowding = _CROWDING * (stretch + _SHORTEST_CROWD * spread) / np.maximum(spread, 1)
         worth = _RESERVE_WORTH * self.design.width / reserve_of(self.design) * self.figure.may_widen.any()
-        price = np.clip(worth, _RESERVE_PRICE, 5 * WISH)
+        price = np.clip(worth, _RESERVE_PRICE, RULE / 3)
         tiers = [
             Tier(spread, crowding),
             Tier(np.clip(needed + reserve - pairs.gap, 0, reserve), np.maximum(price, crowding * (spread > 0))),
