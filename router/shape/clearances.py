@@ -20,8 +20,9 @@ from router.shape.sweep import Sweep
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
 _FACING = np.cos(np.radians(86))
 # The reserve for rounding is worth some length, but not distorting a wire that cannot have it.
-# Where leads widen, it is worth so many widths of length, and may then outweigh that wish.
-_RESERVE_PRICE, _RESERVE_WORTH = 300, 10
+# Where leads widen, it is worth so many widths of length, since a long run that swings gains many times
+# what it takes from the reserve.
+_RESERVE_PRICE, _RESERVE_WORTH = 300, 25
 # What a crowded stretch costs, as a share of its length. Even a point counts as a stretch of some spreads.
 _CROWDING, _SHORTEST_CROWD = 3, 10
 _NEAREST = 2

@@ -1,5 +1,6 @@
 """What the router promises about the wires of layouts drawn on purpose."""
 
+import gc
 import math
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from shapely import affinity
 import router
 import router.planning.finishing
 from router.geometry.outline import drawn_evenly, outline_of
+from router.progress import listening
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_clean
 
@@ -288,3 +290,16 @@ def test_a_warning_names_the_line_that_called():
     with pytest.warns(router.RouterWarning, match="fits only") as caught:
         routed(frame(), match=["N1"], match_tolerance=1)
     assert {one.filename for one in caught} == {__file__}
+
+
+def test_the_garbage_collector_is_left_as_it_was_by_a_job_that_routes_and_by_one_that_fails():
+    usual, seen, walled = gc.get_threshold(), set(), frame(blocks=moat(1))
+    gc.set_threshold(700, 9, 8)
+    try:
+        with listening(lambda *_: seen.add(gc.get_threshold()[0])):
+            routed(frame())
+            with pytest.raises(router.NotRouted):
+                routed(walled)
+        assert gc.get_threshold() == (700, 9, 8) and min(seen) > 700
+    finally:
+        gc.set_threshold(*usual)

@@ -175,15 +175,35 @@ def test_the_check_finds_square_corners_also_where_a_taper_is_asked_for():
     assert {problem.kind for problem in found} == {"radius"}
 
 
-@pytest.mark.filterwarnings("ignore:these leads", "error:.*left plain")
-@pytest.mark.parametrize("outer_width", [80, 150])
-def test_leads_widen_from_jammed_channels_to_the_flanks_of_contacts(outer_width):
+def sixty_electrodes(width=10, spacing=20):
     places = [(x, y) for x in range(-700, 701, 200) for y in range(700, -701, -200) if min(abs(x), abs(y)) < 700]
     electrodes = [on_grid(shapely.Point(at).buffer(15, quad_segs=7)) for at in places]
     contacts = [square(x, y, 400) for x, y in round_a_square(15, 4500, 540)]
-    chip = Chip(electrodes, contacts, [(n, n) for n in range(60)], rules={"width": 10, "spacing": 20})
-    routing = routed(chip, outer_width=outer_width, pairing="free", angles="any")
+    return Chip(electrodes, contacts, [(n, n) for n in range(60)], rules={"width": width, "spacing": spacing})
+
+
+@pytest.mark.filterwarnings("ignore:these leads", "error:.*left plain")
+@pytest.mark.parametrize("outer_width", [80, 150])
+def test_leads_widen_from_jammed_channels_to_the_flanks_of_contacts(outer_width):
+    routing = routed(sixty_electrodes(), outer_width=outer_width, pairing="free", angles="any")
     assert min(net.outer_width_um for net in routing.nets) == outer_width
+
+
+@pytest.mark.filterwarnings("ignore:these leads", "error:.*left plain")
+@pytest.mark.parametrize(("width", "spacing", "outer_width"), [(10, 13, 150), (6, 18, 300)])
+def test_a_lead_that_swings_round_an_electrode_keeps_its_reserve_and_so_its_shape(width, spacing, outer_width):
+    routing = routed(sixty_electrodes(width, spacing), outer_width=outer_width, pairing="free", angles="any")
+    assert min(net.outer_width_um for net in routing.nets) > 0.9 * outer_width
+
+
+@pytest.mark.filterwarnings("ignore:these leads")
+def test_ties_in_an_array_go_to_the_roomier_routing_and_cost_no_length_on_the_grid(monkeypatch):
+    chip, options = sixty_electrodes(spacing=15), {"outer_width": 200, "pairing": "free", "angles": "any"}
+    roomier = routed(chip, **options)
+    monkeypatch.setattr("router.embed.grid.annulus.with_ties_broken", lambda lengths, *_: lengths)
+    tied = routed(chip, **options)
+    assert roomier.grid_length_um == pytest.approx(tied.grid_length_um, abs=0.06)
+    assert sum(net.squares for net in roomier.nets) < 0.97 * sum(net.squares for net in tied.nets)
 
 
 def test_no_side_of_a_wedge_flares_by_over_eleven_degrees():
