@@ -94,7 +94,7 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
         own, rest = edges.split_interacting(new_edges())
         own.merged_semantics = False
         found = own.space_check(*how) + _too_near(own, rest, spacing, CORNER_ANGLE)
-    if not found.is_empty():
+    if not found.is_empty() and not (found := found.interacting(new_edges())).is_empty():
         # Edges also see each other through metal, as across a short jog. Polygons do not.
         solid = metal if is_plain else (wires + to_region(pad.shape for pad in design.pads) + other).merged()
         found = solid.interacting(found.edges()).space_check(*how)

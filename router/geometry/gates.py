@@ -218,6 +218,11 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> list[tuple[f
         low, high = low + inset, high - inset
         if not dx * dy:
             low, high = math.ceil(low / rules.snap) * rules.snap, math.floor(high / rules.snap) * rules.snap
+        level = max(x * dx + y * dy for x, y in (start, end))
+        if dx * dy and 0 < size / 2 - half < SLIVER + rules.snap:
+            # In the middle, each side would leave a sliver of this edge. So one overhangs, and the other has room.
+            aside = min(high, middle - size / 2 + half - 3 * rules.snap)
+            found.append((dx, dy, aside, aside, level, size - 1))
         if low > high:
             # Off its middle, a wire must still cover the pad's tip and stay within the pad's width.
             across = ring[:, 1] * dx - ring[:, 0] * dy
@@ -230,7 +235,7 @@ def _gates_at_origin(ring_bytes: bytes, half: int, rules: Rules) -> list[tuple[f
             low, high = middle - play, middle + play
             if not dx * dy:
                 low, high = (round(value / rules.snap) * rules.snap for value in (low, high))
-        found.append((dx, dy, low, high, max(x * dx + y * dy for x, y in (start, end)), size))
+        found.append((dx, dy, low, high, level, size))
 
     # A row for each heading, and a column for each edge or its first corner.
     facing, across = headings @ normals.T, headings[:, ::-1] * (1, -1) @ normals.T

@@ -66,7 +66,9 @@ def seam_crossings(starts: Floats, ends: Points, centre: Point) -> Ints:
 
 @step
 def _bearing(dx: float, dy: float, ux: float, uy: float) -> float:
-    return math.atan2(ux * dy - uy * dx, ux * dx + uy * dy)
+    """From -2 to 2, in the order of the angles from u to d. Those themselves take several times as long."""
+    ahead, aside = ux * dx + uy * dy, ux * dy - uy * dx
+    return math.copysign(1 - (ahead + 1e-30) / (abs(ahead) + abs(aside) + 1e-30), aside)
 
 
 @kernel
@@ -86,9 +88,9 @@ def _look(
     for number in range(len(corners)):
         near, first, size = int(corners[number, 0]), count, 0
         x, y, ux, uy = edges[near].x, edges[near].y, math.cos(corners[number, 2]), math.sin(corners[number, 2])
-        fan = near
+        fan, widest = near, _bearing(math.cos(corners[number, 3]), math.sin(corners[number, 3]), 1.0, 0.0)
         while fan >= 0:
-            wedges[size].low, wedges[size].high = -corners[number, 3], corners[number, 3]
+            wedges[size].low, wedges[size].high = -widest, widest
             wedges[size].edge, size, fan = next_edge(fan), size + 1, edges[previous_edge(fan)].twin
         while size:
             size -= 1

@@ -264,13 +264,14 @@ def _gaps(design: Design, cut: Squeezed) -> str:
         more = (best.holds + cut.needed - cut.fits) * pitches[0] - best.room
     else:
         best, more = gaps[0], max(sum(pitches) - sum(gap.room for gap in gaps), 1)
-    if np.diff(best.ends, axis=0).all():
-        more += _ROUNDING * design.rules.snap * (best.holds + cut.needed - cut.fits + 1)
+    is_slanted = bool(np.diff(best.ends, axis=0).all())
+    reserve = _ROUNDING * design.rules.snap * (best.holds + cut.needed - cut.fits + 1) * is_slanted
     each = listed((f"{_between(design, gap.ends)}, for {gap.holds}" for gap in gaps), _MOST_GAPS).replace(
         ", between", "; between"
     )
     which = "it" if len(gaps) == 1 else f"the one at {position(np.rint(best.ends.mean(axis=0)), design.dbu_um)}"
-    return f" There is room {each}. Widen {which} by at least {design.um(math.ceil(more - 0.1)):g} um."
+    why = f", of which {design.um(reserve):g} um are for rounding to --snap" * bool(reserve > more / 10)
+    return f" There is room {each}. Widen {which} by at least {design.um(math.ceil(more + reserve - 0.1)):g} um{why}."
 
 
 def _between(design: Design, line: Points) -> str:

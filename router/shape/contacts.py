@@ -64,6 +64,7 @@ def with_ends_rounded(space: Space, design: Design, drawn: Drawn) -> Drawn:
     """A slanted end that sticks out of its pad crosses the pad's outline between grid points.
 
     Merging rounds that point, which can leave a spike. The end then moves to the nearest depth at which it does not.
+    Beside a pad that is all but as wide, each depth may leave one. It then goes just past the pad.
     """
     for end, number in enumerate(drawn.wire.pads):
         wire, pad = drawn.wire, design.pads[number]
@@ -71,8 +72,10 @@ def with_ends_rounded(space: Space, design: Design, drawn: Drawn) -> Drawn:
             continue
         if not (way := _tip_and_way(wire, end)[1]).real * way.imag:
             continue
-        steps = np.arange(min(SLIVER, wire.ends[end].buried / 4 / design.rules.snap))
-        options = (drawn_evenly(space, _deeper(design, wire, end, -step * design.rules.snap)) for step in steps)
+        snap, corners = design.rules.snap, shapely.get_coordinates(pad.drawn) @ (1, 1j)
+        depths = -snap * np.arange(min(SLIVER, wire.ends[end].buried / 4 / snap))
+        past = ((corners - _tip_and_way(wire, end)[0]) / way).real.max() + 3 * snap
+        options = (drawn_evenly(space, _deeper(design, wire, end, depth)) for depth in (*depths, past))
         drawn = next((option for option in options if _merges_cleanly(design, option, pad)), drawn)
     return drawn
 

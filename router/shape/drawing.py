@@ -64,7 +64,7 @@ def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
 
 
 def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
-    """Legal wires for a traced sketch, which keep their ports; or none."""
+    """Legal wires for a traced sketch, which keep their ports if they can; or none."""
     if traced is None:
         return ()
     advance("drawing", is_search=False)
@@ -74,7 +74,11 @@ def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
         # Wires along an axis need no reserve for rounding, and a channel may fit them exactly.
         gauges.append(gauge.exact_on_axes(design.rules.snap))
     drawings = (_mended(design, bands) for own in gauges if (bands := _banded(design, sketch, stubs, own)))
-    return next((board.placed() for board, unclean in drawings if not unclean), ())
+    if wires := next((board.placed() for board, unclean in drawings if not unclean), ()):
+        return wires
+    # A port that suits the grid may face away, and a taut band leaves no room for the hook.
+    drawing = draw(design, sketch, gauge)
+    return () if drawing.unclean else drawing.wires
 
 
 def _mended(design: Design, bands: Sequence[_Band]) -> tuple[Board, tuple[int, ...]]:

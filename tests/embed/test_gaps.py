@@ -41,6 +41,14 @@ def test_random_layout_with_known_wires_routes(case):
     assert routed(chip).length_um < 1.01 * known
 
 
+@pytest.mark.parametrize(("width", "size"), [(2, 2), (5, 5), (10, 10), (5, 5.005), (10, 10.01), (5, 5.02)])
+def test_turned_pads_that_are_about_as_wide_as_their_wires_are_entered_without_a_spike(width, size):
+    rings = (round_a_square(6, 4 * pitch, pitch) for pitch in (5 * width, 25 * width))
+    inner, outer = ([square(x, y, size) for x, y in ring] for ring in rings)
+    chip = Chip(inner, outer, [(n, (n + 1) % 24) for n in range(24)], rules={"width": width, "spacing": width})
+    assert routed(turned(chip, 45)).status == "routed"
+
+
 @pytest.mark.parametrize("seed", [10021, 10039, 10141])
 def test_a_diagonal_that_runs_from_its_pad_just_past_a_block_stays_clear_once_it_is_cut_at_the_pad(seed):
     assert routed(known_chip(seed)[0]).status == "routed"
@@ -193,3 +201,9 @@ def test_a_slot_at_its_own_slant_with_a_fiftieth_of_one_pitch_to_spare(degrees):
     walls = [affinity.rotate(shapely.box(230, y * 26.08, 270, y * 100), 13, (250, 0)) for y in (1, -1)]
     walls += [shapely.box(230, y * 80, 290, y * 900) for y in (1, -1)]
     assert routed(turned(Chip(inner, outer, [(n, n) for n in range(6)], walls), degrees), angles="any").nets
+
+
+def test_advice_to_widen_a_slanted_gap_names_what_a_coarse_snap_adds():
+    chip = walled(5, -0.05, 45)
+    assert "for rounding to --snap" in failure(chip, snap=0.5)[1].message
+    assert "for rounding" not in failure(chip)[1].message

@@ -9,6 +9,7 @@ from router.embed.gaps.levels import route_by_gaps
 from router.embed.grid.exact import route_on_grid
 from router.embed.weave.threads import thread_wires
 from router.planning.attempts import attempt_by
+from router.shape import drawing
 from router.shape.board import Board
 from router.shape.tighten import tightened
 from tests.oracles.chips import Chip, frame, round_a_square, square
@@ -46,3 +47,17 @@ def test_many_tangled_bands_are_given_up_without_a_search(monkeypatch):
     monkeypatch.setattr(Board, "insert", counted)
     wires = attempt_by(route_by_gaps, design_of(chip)).wires
     assert len(wires) > 40 and all(shapely.LineString(wire.points).is_simple for wire in wires)
+
+
+def test_the_solver_s_wires_get_new_ports_if_their_own_leave_no_room(monkeypatch):
+    design, mended, calls = design_of(frame(turn=1)), drawing._mended, []
+    solved = next(route_on_grid(design))
+
+    def refusing_once(*arguments):
+        calls.append(board_and_unclean := mended(*arguments))
+        return board_and_unclean if calls[1:] else (board_and_unclean[0], (0,))
+
+    monkeypatch.setattr(drawing, "_mended", refusing_once)
+    wires = drawing.redraw(design, solved.traced)
+    assert [wire.pads for wire in wires] == [link.pads for link in design.links]
+    assert sum(wire.length for wire in wires) < 0.95 * solved.grid_length

@@ -80,7 +80,7 @@ def build_grid(
     vertex.flat[flat_point] = np.arange(len(pads), len(pads) + len(flat_point))
     count = len(entries.pad)
     tails, heads = np.empty((2, count + 2 * len(flat_point)), np.int32)
-    lengths = np.empty(len(tails), np.int64)
+    lengths: Ints = np.empty(len(tails), np.int64)
     around = np.full((len(pads) + len(flat_point), 4), -1, np.int32)
     tails[:count], heads[:count] = (
         np.searchsorted(pads, entries.pad),
