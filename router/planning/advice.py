@@ -17,8 +17,6 @@ _SHARES = 0.99, 0.95, 0.75, 0.5, 0.3
 _CLOSE = 1.05
 # Each takes about as long as a routing, so advice is not made any finer after so many.
 _MOST_TRIALS = 2
-# So many nets forgo those close trials, which take several times as long as a roomy routing and often fail.
-_MANY = 300
 # A search that needs finer rules than this has wound its wires round each other: the pin-out is at fault.
 _FINEST = 0.2
 
@@ -28,8 +26,6 @@ def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design |
     high = largest_scale(design)
     guess = min(high, _scale_for_an_array(design, obstruction))
     for trials, scale in enumerate([guess * share for share in _SHARES if guess], 1):
-        if trials <= _MOST_TRIALS and len(design.links) > _MANY:
-            continue
         if scale < _FINEST and isinstance(obstruction, Congested) and trials > 1:
             break
         if best := _routed_at(design, scale):
