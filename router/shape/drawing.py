@@ -28,6 +28,8 @@ from router.shape.tracing import Traced
 
 _MOST_SLOPES = 40
 _FEW_TANGLES = 4
+# In points. A tangle of more has wound on until its room ran out.
+_LONGEST_TANGLE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +147,7 @@ def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[
         line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, binding := spokes.of(number))
         tangles += (is_tangled := len(line) > gauge.sides and not shapely.LineString(line).is_simple)
         # The corners of a tangle would tangle the next band, and each worse than the last.
-        if is_given_up := is_tangled and _are_too_many(tangles, len(widths)):
+        if is_given_up := is_tangled and (len(line) > _LONGEST_TANGLE or _are_too_many(tangles, len(widths))):
             line = taut_line(mesh, steps, at, own[:, 1], link.width / 4, NO_SPOKES)
         line = np.rint(line / rules.snap) * rules.snap
         if is_given_up:

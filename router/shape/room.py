@@ -10,6 +10,7 @@ from router.geometry.sketch import Sketch
 from router.model.design import Blocks, Design
 from router.model.stack import NetClass
 from router.model.wire import Wire
+from router.shape.board import Board
 from router.shape.drawing import draw
 from router.shape.gauge import gauges_for
 from router.shape.tighten import tightened
@@ -31,6 +32,12 @@ def spread_out(design: Design, wires: Sequence[Wire]) -> list[Wire]:
     gauge = next(gauges_for(roomy))[1]
     mesh = Mesh(roomy, safe_solids(roomy, gauge.sides, gauge.phase))
     walks = [walk for walk in walks_of(design, mesh, wires) if walk is not None] if len(mesh.rim) else []
-    if len(walks) < len(wires) or (drawing := draw(roomy, Sketch(mesh, list(roomy.links), walks), gauge)).unclean:
+    if len(walks) < len(wires):
         return []
-    return [replace(new, link=old.link) for new, old in zip(tightened(roomy, np.inf, drawing.wires).placed(), wires)]
+    drawing = draw(roomy, Sketch(mesh, list(roomy.links), walks), gauge)
+    # A few wires that lack the spread must not cost all others theirs. Shaping finds them what room there is.
+    board = Board(plain, drawing.wires)
+    if len(drawing.unclean) > len(wires) / 20 or not all(board.insert(at, wires[at]) for at in drawing.unclean):
+        return []
+    spread = tightened(roomy, np.inf, board.placed()).placed()
+    return [replace(new, link=old.link) for new, old in zip(spread, wires)]

@@ -9,7 +9,7 @@ from router.embed.gaps.levels import route_by_gaps
 from router.embed.grid.exact import route_on_grid
 from router.embed.weave.threads import thread_wires
 from router.planning.attempts import attempt_by
-from router.shape import drawing
+from router.shape import drawing, room
 from router.shape.board import Board
 from router.shape.tighten import tightened
 from tests.oracles.chips import Chip, frame, round_a_square, square
@@ -61,3 +61,16 @@ def test_the_solver_s_wires_get_new_ports_if_their_own_leave_no_room(monkeypatch
     wires = drawing.redraw(design, solved.traced)
     assert [wire.pads for wire in wires] == [link.pads for link in design.links]
     assert sum(wire.length for wire in wires) < 0.95 * solved.grid_length
+
+
+def test_one_wire_without_room_for_the_spread_does_not_cost_the_others_theirs(monkeypatch):
+    def without_the_first(*arguments):
+        return drawing.Drawing(drawing.draw(*arguments).wires[1:], (0,))
+
+    design = design_of(frame(6, turn=1, reach=900), spread=8)
+    wires = attempt_by(route_on_grid, design.plain()).wires
+    monkeypatch.setattr(room, "draw", without_the_first)
+    spread = room.spread_out(design, wires)
+    assert [wire.pads for wire in spread] == [wire.pads for wire in wires]
+    lines = [shapely.LineString(wire.points) for wire in spread]
+    assert all(one.distance(other) > 11_999 for one, other in zip(lines[1:], lines[2:]))
