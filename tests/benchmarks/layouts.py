@@ -26,7 +26,7 @@ import os, subprocess, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
 print(time.perf_counter() - start, usage.ru_maxrss / 1024)
-sys.exit(bool(status))
+sys.exit(os.waitstatus_to_exitcode(status) not in (0, 1))
 """
 
 
@@ -37,15 +37,20 @@ def run(*arguments, **environment):
     return tuple(map(float, done.stdout.split()))
 
 
-def routed(chip, angles, runs, **environment):
+def commanded(chip, angles, runs):
+    """The least seconds, their megabytes, and the report."""
     with tempfile.TemporaryDirectory() as folder:
         nets, report = Path(folder, "nets.csv"), Path(folder, "report.json")
         nets.write_text("".join(f"I{inner},O{outer}\n" for inner, outer in chip.pairs))
         flags = f"--inner 1/0 --outer 2/0 --layer 10/0 --angles {angles}".split() + ["--avoid=3/0"] * bool(chip.blocks)
         flags += [f"--{name}={value}" for name, value in (chip.rules | {"nets": nets, "report": report}).items()]
         line = "-m", "router", "route", chip.write(f"{folder}/in.gds"), "-o", f"{folder}/out.gds", *flags
-        seconds, megabytes = min(run(*line, **environment) for _ in range(runs))
-        figures = json.loads(report.read_text())
+        return *min(run(*line) for _ in range(runs)), json.loads(report.read_text())
+
+
+def routed(chip, angles, runs):
+    seconds, megabytes, figures = commanded(chip, angles, runs)
+    assert figures["status"] == "routed"
     gap = figures["length_um"] / figures["lower_bound_um"] - 1
     return f"{seconds:.2f}", f"{megabytes:.0f}", f"{figures['length_um']:,.0f}", f"{gap:.1%}"
 
@@ -89,7 +94,7 @@ def calls():
 
 
 def failures():
-    yield "job", "routed (s)", "failed (s)", "status", "ratio"
+    yield "job", "routed (s)", "failed (s)", "status", "ratio", "ratio of whole commands"
     swapped, twisted = pad_frame(128, 4000, 10), pad_frame(128, 2200, 12, 64)
     swapped.pairs[3:5] = (3, 4), (4, 3)
     shuffled = electrode_array(8, 3000, 8)
@@ -112,7 +117,8 @@ def failures():
             except router.NotRouted as error:
                 status = error.routing.status
             seconds.append(time.perf_counter() - start)
-        yield title, *(f"{own:.2f}" for own in seconds[1:]), status, f"{seconds[2] / seconds[1]:.1f}"
+        whole = "" if "stack" in title else f"{commanded(chips[1], '45', 3)[0] / commanded(chips[0], '45', 3)[0]:.1f}"
+        yield title, *(f"{own:.2f}" for own in seconds[1:]), status, f"{seconds[2] / seconds[1]:.1f}", whole
 
 
 def forms():

@@ -1,6 +1,7 @@
 """Any engine's sketch is drawn by the one stage, and tightening only shortens."""
 
 import math
+from itertools import pairwise
 
 import pytest
 import shapely
@@ -73,4 +74,4 @@ def test_one_wire_without_room_for_the_spread_does_not_cost_the_others_theirs(mo
     spread = room.spread_out(design, wires)
     assert [wire.pads for wire in spread] == [wire.pads for wire in wires]
     lines = [shapely.LineString(wire.points) for wire in spread]
-    assert all(one.distance(other) > 11_999 for one, other in zip(lines[1:], lines[2:]))
+    assert all(one.distance(other) > 11_999 for one, other in pairwise(lines[1:]))
