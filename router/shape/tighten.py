@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from router.geometry.plane import span
 from router.model.design import Design
 from router.model.wire import Wire
 from router.progress import advance, while_time_lasts
@@ -10,7 +11,7 @@ from router.shape.board import Board
 
 _MOST_SWEEPS = 40
 # A sweep over this many wires must gain this share of their length, or it is the last. So many also forgo searches
-# that hardly ever gain: a second for a wire of one bend, or for one of two bends that no neighbour has made room for.
+# that hardly ever gain: a second for a direct wire, or for one of two bends that no neighbour has made room for.
 _MANY, _WORTH = 50, 2e-4
 
 
@@ -37,7 +38,7 @@ def _tighten(board: Board, budget: float) -> None:
                 continue
             advance(f"tightening, sweep {sweep + 1}", done, len(board.wires))
             restless.remove(slot)
-            if sweep and len(wire.points) <= 3 and is_large:
+            if sweep and is_large and _is_direct(board, wire):
                 continue
             query = board.space.query(slot, wire.pads)
             for bend in (board.bend, board.bend / 100):
@@ -58,3 +59,9 @@ def _tighten(board: Board, budget: float) -> None:
                 held_by[neighbour].add(slot)
         if not restless or (searches > _MANY and gain < _WORTH * total):
             return
+
+
+def _is_direct(board: Board, wire: Wire) -> bool:
+    """With one bend at most, and as short between its ends as its angles allow."""
+    least = span(board.space.index.mode, *(wire.points[-1] - wire.points[0])) if len(wire.points) <= 3 else 0
+    return bool(wire.length + wire.ends[0].buried + wire.ends[1].buried < least + 1)

@@ -9,10 +9,11 @@ import shapely
 from router.embed.gaps.levels import route_by_gaps
 from router.embed.grid.exact import route_on_grid
 from router.embed.weave.threads import thread_wires
+from router.model.wire import End, Wire
 from router.planning.attempts import attempt_by
 from router.shape import drawing, room
 from router.shape.board import Board
-from router.shape.tighten import tightened
+from router.shape.tighten import _is_direct, tightened
 from tests.oracles.chips import Chip, frame, round_a_square, square
 from tests.oracles.designs import design_of
 
@@ -75,3 +76,13 @@ def test_one_wire_without_room_for_the_spread_does_not_cost_the_others_theirs(mo
     assert [wire.pads for wire in spread] == [wire.pads for wire in wires]
     lines = [shapely.LineString(wire.points) for wire in spread]
     assert all(one.distance(other) > 11_999 for one, other in pairwise(lines[1:]))
+
+
+@pytest.mark.parametrize(
+    ("angles", "bend", "is_direct"),
+    [("90", (300, 0), True), ("45", (300, 0), False), ("45", (200, 0), True), ("any", (200, 0), False)],
+)
+def test_a_wire_of_one_bend_is_done_only_if_its_angles_allow_no_shorter_one(angles, bend, is_direct):
+    design = design_of(frame(), angles=angles)
+    wire = Wire(design.links[0], design.layer, 4, [(0, 0), bend, (300, 100)], (End(5, 5), End(5, 5)))
+    assert _is_direct(Board(design), wire) == is_direct

@@ -66,9 +66,8 @@ def _stubs_in_the_way(
     shortest = shortest[np.unique(shortest.pad, return_index=True)[1]]
     tips = columns(shortest.port, "stub_x stub_y") + shortest.heading * length
     lines = shapely.linestrings(np.stack([columns(shortest.port, "end_x end_y"), tips], axis=1))
-    near = shortest[
-        np.unique(shapely.STRtree(lines).query(shapely.box(*np.reshape(boxes, (-1, 4)).T), "dwithin", 2 * pitch)[1])
-    ]
+    _, found = shapely.STRtree(lines).query(shapely.box(*np.reshape(boxes, (-1, 4)).T), "dwithin", 2 * pitch)
+    near = shortest[np.unique(found)]
     return {pad: lead_from(port, pad, design.widest) for pad, port in zip(near.pad.tolist(), near.port.tolist())}
 
 
