@@ -20,3 +20,10 @@ def neighbour_pairs(points: Points) -> Ints:
     pair, point = tree.query(shapely.points((starts + ends) / 2), "dwithin", radii)
     is_other = (points[point] != starts[pair]).any(axis=1) & (points[point] != ends[pair]).any(axis=1)
     return np.unique(np.delete(pairs, pair[is_other], axis=0), axis=0)
+
+
+def usual_step(points: Points) -> float:
+    """The median distance from a point to its nearest neighbours, or infinity if there are none."""
+    cloud = shapely.points(points)
+    steps = shapely.STRtree(cloud).query_nearest(cloud, exclusive=True, return_distance=True)[1]
+    return float(np.median([*steps, np.inf]))

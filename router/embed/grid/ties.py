@@ -4,9 +4,9 @@ A channel's middle track is then cheapest, so a second wire would rather take an
 """
 
 import numpy as np
-import shapely
 
 from router.embed.grid.tracks import Tracks
+from router.geometry.neighbours import usual_step
 from router.model.arrays import Ints
 from router.model.design import Design
 
@@ -19,9 +19,9 @@ _LARGEST_SUM = 1 << 58
 def tolls_on(design: Design, tracks: Tracks) -> Ints:
     """For each point, by row and column."""
     (xs, ys), centres = tracks.at, design.centres(link.start for link in design.links)
-    tolls, points = np.zeros((len(ys), len(xs)), np.int64), shapely.points(centres)
-    steps = shapely.STRtree(points).query_nearest(points, exclusive=True, return_distance=True)[1]
-    reach = _REACH * np.median(steps) if len(steps) else 1
+    tolls, reach = np.zeros((len(ys), len(xs)), np.int64), _REACH * usual_step(centres)
+    if np.isinf(reach):
+        return tolls
     for x, y in centres:
         columns, rows = (slice(*np.searchsorted(at, (own - reach, own + reach))) for at, own in ((xs, x), (ys, y)))
         nearness = np.maximum(1 - np.hypot(xs[columns] - x, ys[rows, None] - y) / reach, 0)

@@ -1,9 +1,9 @@
 """The narrow places of a mesh, and how full they are."""
 
 import numpy as np
-import shapely
 
 from router.geometry.mesh import Mesh, following
+from router.geometry.neighbours import usual_step
 from router.geometry.sight import NOWHERE, Places, gaps_in
 from router.geometry.sketch import going_left
 from router.geometry.walks import WALLED, extend, facing, new_walk, next_edge, previous_edge
@@ -32,9 +32,8 @@ class Channels:
         is_new = (np.diff(along, prepend=-1) > 0) | (np.diff(mesh.ring, prepend=-1) > 0)
         stretch = np.cumsum(is_new | np.roll(is_new, 1))
         place[mesh.rim] = np.where(is_large[mesh.ring], len(is_large) + stretch, mesh.ring)
-        centres = shapely.points(design.centres(net.start for net in design.links))
-        steps = shapely.STRtree(centres).query_nearest(centres, exclusive=True, return_distance=True)[1]
-        reach = min(_REACH * np.median([*steps, np.inf]), (len(centres) + 4) * design.pitch(design.widest))
+        centres = design.centres(net.start for net in design.links)
+        reach = min(_REACH * usual_step(centres), (len(centres) + 4) * design.pitch(design.widest))
         gaps = gaps_in(mesh, Places(place, np.zeros_like(place), NOWHERE), gauge.sides, gauge.phase, reach)
         owners = mesh.edge["owner"]
         # Only a pad's own wire goes into a bay of that pad, and its port has been tested.
