@@ -26,18 +26,19 @@ import os, subprocess, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
 print(time.perf_counter() - start, usage.ru_maxrss / 1024)
-sys.exit(os.waitstatus_to_exitcode(status) not in (0, 1))
+sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def run(*arguments, **environment):
+def run(*arguments, status=0, **environment):
     """The seconds and the peak megabytes of a fresh Python."""
     line = sys.executable, "-c", _METER, sys.executable, *arguments
-    done = subprocess.run(line, capture_output=True, text=True, env=os.environ | environment, check=True)
+    done = subprocess.run(line, capture_output=True, text=True, env=os.environ | environment, check=False)
+    assert done.returncode == status, done.stderr
     return tuple(map(float, done.stdout.split()))
 
 
-def commanded(chip, angles, runs):
+def commanded(chip, angles, runs, status=0):
     """The least seconds, their megabytes, and the report."""
     with tempfile.TemporaryDirectory() as folder:
         nets, report = Path(folder, "nets.csv"), Path(folder, "report.json")
@@ -45,12 +46,11 @@ def commanded(chip, angles, runs):
         flags = f"--inner 1/0 --outer 2/0 --layer 10/0 --angles {angles}".split() + ["--avoid=3/0"] * bool(chip.blocks)
         flags += [f"--{name}={value}" for name, value in (chip.rules | {"nets": nets, "report": report}).items()]
         line = "-m", "router", "route", chip.write(f"{folder}/in.gds"), "-o", f"{folder}/out.gds", *flags
-        return *min(run(*line) for _ in range(runs)), json.loads(report.read_text())
+        return *min(run(*line, status=status) for _ in range(runs)), json.loads(report.read_text())
 
 
 def routed(chip, angles, runs):
     seconds, megabytes, figures = commanded(chip, angles, runs)
-    assert figures["status"] == "routed"
     gap = figures["length_um"] / figures["lower_bound_um"] - 1
     return f"{seconds:.2f}", f"{megabytes:.0f}", f"{figures['length_um']:,.0f}", f"{gap:.1%}"
 
@@ -117,7 +117,9 @@ def failures():
             except router.NotRouted as error:
                 status = error.routing.status
             seconds.append(time.perf_counter() - start)
-        whole = "" if "stack" in title else f"{commanded(chips[1], '45', 3)[0] / commanded(chips[0], '45', 3)[0]:.1f}"
+        whole = (
+            "" if "stack" in title else f"{commanded(chips[1], '45', 3, 1)[0] / commanded(chips[0], '45', 3)[0]:.1f}"
+        )
         yield title, *(f"{own:.2f}" for own in seconds[1:]), status, f"{seconds[2] / seconds[1]:.1f}", whole
 
 
