@@ -27,6 +27,7 @@ routing = router.route(
     avoid=[((3, 0), 10)],
     angles="any",
     sheet_resistance=0.3,
+    precision=library.precision,
 )
 routing.add_to(top)
 library.write_gds("quantum_dot.gds")

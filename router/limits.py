@@ -16,3 +16,5 @@ WORKBOOK_BYTES = 32 << 20
 NAME_LENGTH = 500
 COORDINATE = (1 << 31) - 1
 """Layout files hold 32-bit coordinates."""
+POLYGON_CORNERS = 4000
+"""Of one polygon as it is written. GDS holds twice as many, but some readers take its record lengths as signed."""

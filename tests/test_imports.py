@@ -62,7 +62,7 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_the_options_are_the_keywords_of_route_and_are_in_the_manual():
     names = {option.name for option in router.options()}
-    assert set(inspect.signature(router.route).parameters) == names | {"layout", "unit", "precision"}
+    assert set(inspect.signature(router.route).parameters) == names | {"layout", "unit", "precision", "outputs"}
     manual = (ROOT.parent / "docs/command.md").read_text()
     assert [
         name for name in names if f"`--{name.replace('_', '-')}" not in manual and f"[[{name}]]" not in manual

@@ -11,11 +11,11 @@ import klayout.db as db
 
 from router.adapters.off_grid import as_written, has_off_grid_instances
 from router.design.artwork import Artwork
-from router.errors import InputError, warn
+from router.errors import InputError
 from router.formats.layout import LayoutFile, insert_wires
 from router.model.job import Job
 from router.model.values import Layer
-from router.model.wire import Piece
+from router.model.wire import Stored
 
 _LAYER_OPTIONS = (
     "inner",
@@ -100,16 +100,19 @@ def unit_of(cell: Any, job: Job, source: LayoutFile, artwork: Artwork) -> float:
             if not there.empty() and 0.5 < there.perimeter() / known.perimeter() < 2:
                 return unit
     if not math.isclose(stated, Units.unit):
-        warn(f"the cell {cell.name} lacks the shapes of {source.name}, so its unit is taken as 1 um (see unit=)")
+        raise InputError(
+            f"the cell {cell.name} lacks the shapes of {source.name}, whose unit is {stated:g} m, so nothing tells "
+            "the cell's own. Give it to add_to, as unit=library.unit."
+        )
     return Units.unit
 
 
-def add_wires(cell: Any, layer: Layer, wires: Sequence[Piece], artwork: Artwork, unit: float) -> None:
+def add_wires(cell: Any, layer: Layer, wires: Sequence[Stored], artwork: Artwork, unit: float) -> None:
     dbu_um = artwork.dbu_um
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import draw
 
-        draw(cell, layer, wires, artwork.loose, unit / (dbu_um * 1e-6))
+        draw(cell, layer, wires, artwork.loose, dbu_um, unit / (dbu_um * 1e-6))
         return
     native = _native(cell)
     if not math.isclose(native.layout().dbu, dbu_um):

@@ -2,28 +2,28 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import gdsfactory as gf
 import klayout.db as db
 import numpy as np
-import shapely
 from kfactory.routing.generic import ManhattanRoute
 
 from router.adapters.off_grid import as_written
 from router.design.own_wires import NET_NAME_PROPERTY, wire_cells, with_short_names
 from router.errors import InputError, warn
 from router.geometry.backbones import backbones
-from router.geometry.regions import to_polygon, to_region
-from router.geometry.sections import Profile, Section, band
+from router.geometry.regions import shapes_of, to_polygon
+from router.geometry.splitting import outlines_of
+from router.limits import POLYGON_CORNERS
 from router.model.arrays import Floats, Points
 from router.model.job import GivenPad
 from router.model.names import listed
+from router.model.profile import Profile, Section
 from router.model.values import Layer, layer_entries, layer_name
-from router.model.wire import Piece, length_of
+from router.model.wire import Piece, Stored, length_of
 
 Link = tuple[tuple[Any, str], tuple[Any, str]]
 """Two ports, each with the name of its pad."""
@@ -65,6 +65,7 @@ def profile_of(cross_section: Any, width: float | None) -> Profile:
     """With another `width` for the wire, its other sections move with its sides."""
     own = gf.get_cross_section(cross_section)
     main, *others = own.sections
+    _require_only_bands(own)
     more = ((width or main.width) - main.width) / 2
     # gdsfactory counts offsets to the right.
     edges = [main.offset - one.offset + np.array([-one.width, one.width]) / 2 for one in others]
@@ -72,6 +73,20 @@ def profile_of(cross_section: Any, width: float | None) -> Profile:
         Section(layer_of(one.layer), *(at + more * np.sign(at))) for one, at in zip(others, edges) if not one.hidden
     ]
     return Profile(layer_of(main.layer), width or main.width, own.radius, tuple(sections))
+
+
+def _require_only_bands(cross_section: Any) -> None:
+    """Sections are drawn as even bands from pad to pad."""
+    drawn = [section for section in cross_section.sections if not section.hidden]
+    parts = {name: getattr(cross_section, name) for name in ("components_along_path", "bbox_layers")}
+    parts["insets"] = any(any(section.insets or ()) for section in drawn)
+    parts |= {name: any(getattr(section, name) for section in drawn) for name in ("width_function", "offset_function")}
+    parts["a hidden first section"] = cross_section.sections[0].hidden
+    if undrawn := [name for name, value in parts.items() if value]:
+        raise InputError(
+            f"the cross-section has {listed(undrawn)}, which route_ports does not draw. Give one without, and add "
+            "those parts along each route's backbone."
+        )
 
 
 class Scene:
@@ -168,38 +183,21 @@ class Scene:
         return [layer_name(_SECTIONS)] * bool(shapes)
 
     def draw(
-        self, nets: Sequence[Any], pieces: Sequence[Piece], links: Sequence[Link], profiles: Sequence[Profile]
+        self, nets: Sequence[Any], pieces: Sequence[Piece], sections: Sequence[Piece], links: Sequence[Link]
     ) -> list[Any]:
-        """Add an instance for each `RoutedNet`, and return a route for each link. Each link has a profile."""
+        """Add an instance for each `RoutedNet`, and return a route for each link."""
         if self._replaces:
             self._remove_earlier(self._component.kdb_cell)
         routes = {}
         for net in nets:
             own = {at: (one, other) for at, ((one, pad), (other, _)) in enumerate(links) if pad in net.pads}
             ports = {self._key(port): port for pair in own.values() for port in pair}
-            sections = list(self._sections(net, profiles[min(own)], own[min(own)][0].dcenter))
-            instance = self._place(
-                [piece for piece in pieces if piece.net == net.name], sections, list(ports.values()), net
-            )
+            own_pieces, own_sections = ([one for one in every if one.net == net.name] for every in (pieces, sections))
+            instance = self._place(own_pieces, own_sections, list(ports.values()), net)
             ends = [np.array([port.dcenter for port in pair]) for pair in own.values()]
             for at, line in zip(own, _lines(net, ends)):
                 routes[at] = self._route(*own[at], line, [instance.to_itype()])
         return [routes.get(at) or self._route(one, other, [], []) for at, ((one, _), (other, _)) in enumerate(links)]
-
-    def _sections(self, net: Any, profile: Profile, start: Any) -> Iterator[tuple[Layer, db.Polygon]]:
-        """Metal beside the wire, such as a coplanar ground, keeps its gap from the wire's pads too."""
-        for section, wire in product(profile.sections, net.wires):
-            tips = np.abs(wire.centre_line[[0, -1]] - start).sum(axis=1)
-            shape = band(profile, section, wire.polygon, wire.centre_line[:: 1 if tips[0] <= tips[1] else -1])
-            parts = shapely.get_parts(shapely.transform(shape, lambda points: points / self._layout.dbu))
-            region = to_region(part for part in parts if isinstance(part, shapely.Polygon))
-            gap = round((max(section.right, -section.left) - profile.width / 2) / self._layout.dbu)
-            if section.layer == wire.layer and gap > 0:
-                index, window = self._layout.layer(*wire.layer), region.bbox().enlarged(gap)
-                metal = db.Region(self.cell.begin_shapes_rec_touching(index, window))
-                metal.remove_properties()
-                region -= metal.sized(gap)
-            yield from ((section.layer, polygon.resolved_holes()) for polygon in region.merged().each())
 
     def _route(self, start: Any, end: Any, line: Any, instances: list[Any]) -> Any:
         length = length_of(np.reshape(line, (-1, 2))) / self._layout.dbu
@@ -211,19 +209,17 @@ class Scene:
             length_function=lambda route: length,
         )
 
-    def _place(
-        self, pieces: Sequence[Piece], sections: Sequence[tuple[Layer, db.Polygon]], ports: Sequence[Any], net: Any
-    ) -> Any:
+    def _place(self, pieces: Sequence[Piece], sections: Sequence[Piece], ports: Sequence[Any], net: Any) -> Any:
         """A port may meet only one other, so a net that shares one with an earlier call joins that call's instance."""
         shapes = [
-            (layer, db.PolygonWithProperties(polygon, {NET_NAME_PROPERTY: title}))
-            for title, layer, outline in with_short_names(pieces)
-            for polygon in (
-                self._outside_pads(layer, to_polygon(outline)) if layer in self._layers else [to_polygon(outline)]
-            )
+            (piece.layer, db.PolygonWithProperties(part, {NET_NAME_PROPERTY: piece.net}))
+            for piece in with_short_names([Stored(*piece) for piece in pieces])
+            for polygon in self._outside_pads(piece.layer, to_polygon(piece.outline))
+            for part in _within_limit(polygon)
         ]
         shapes += [
-            (layer, db.PolygonWithProperties(polygon, {_SECTION_PROPERTY: "section"})) for layer, polygon in sections
+            (layer, db.PolygonWithProperties(to_polygon(outline), {_SECTION_PROPERTY: "section"}))
+            for _, layer, outline in sections
         ]
         earlier = {self._key(port)[1:3]: wires for wires in self._earlier for port in wires.ports}
         hosts = [earlier[place] for port in ports if (place := self._key(port)[1:3]) in earlier]
@@ -253,6 +249,8 @@ class Scene:
 
     def _outside_pads(self, layer: Layer, polygon: db.Polygon) -> list[db.Polygon]:
         """gdsfactory takes instances that overlap for a fault. So a wire ends at the metal, if that changes nothing."""
+        if layer not in self._layers:
+            return [polygon]
         metal = db.Region(self.cell.begin_shapes_rec_touching(self._layout.layer(*layer), polygon.bbox()))
         metal.remove_properties()
         rest = db.Region(polygon) - metal
@@ -313,6 +311,12 @@ class Scene:
         at_edge = not shape.inside(db.DPoint(x + 2 * dbu * dx, y + 2 * dbu * dy).to_itype(dbu))
         outline = tuple((point.x * dbu, point.y * dbu) for point in shape.each_point_hull())
         return GivenPad(name, outline, (x, y, dx, dy) if at_edge else None, layers=layers)
+
+
+def _within_limit(polygon: db.Polygon) -> list[db.Polygon]:
+    if polygon.num_points() <= POLYGON_CORNERS and not polygon.holes():
+        return [polygon]
+    return list(map(to_polygon, outlines_of(shapes_of([polygon])[0], POLYGON_CORNERS)))
 
 
 def _name_of(instance: Any) -> str:

@@ -25,11 +25,15 @@ from router.design.own_wires import (
     wire_cell_name,
     with_short_names,
 )
+from router.design.wire_records import as_written, properties_for
 from router.errors import InputError
 from router.geometry.regions import to_polygon
 from router.model.arrays import Points
 from router.model.values import Layer
-from router.model.wire import Piece
+from router.model.wire import Stored
+
+# `write_gds` would cut a polygon of more, off the grid.
+_MOST_CORNERS = 199
 
 
 def converted(
@@ -44,7 +48,7 @@ def converted(
     return copier.layout, top, copier.layers
 
 
-def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[Piece], loose: Loose, scale: float) -> None:
+def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[Stored], loose: Loose, dbu_um: float, scale: float) -> None:
     """Add wires in database units, of which the cell's own unit is `scale`, in place of earlier ones.
 
     They go into the cell itself, since a new sub-cell would be missing from the caller's library. A wire
@@ -58,26 +62,28 @@ def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[Piece], loose: Loose, s
     holders = [r.cell for r in cell.references if isinstance(r.cell, gdstk.Cell) and is_wire_cell(r.cell.name, layer)]
     for holder in holders:
         holder.remove(*filter(_properties, holder.polygons))
-    if holders:
-        holders[0].name = wire_cell_name(cell.name, layer, wires, [holder.name for holder in holders[1:]].__contains__)
     # gdstk ends each value with a zero, and each property takes two bytes more.
     longest = max((len(mark_for(piece.layer, layer)) for piece in wires), default=0)
-    for net, on, outline in with_short_names(wires, PROPERTY_BYTES - longest - 5):
-        polygon = gdstk.Polygon((outline / scale).tolist(), *on)
-        polygon.set_gds_property(NET_NAME_PROPERTY, net)
-        polygon.set_gds_property(MARK_PROPERTY, mark_for(on, layer))
+    wires = as_written(with_short_names(wires, PROPERTY_BYTES - longest - 5), _MOST_CORNERS)
+    if holders:
+        holders[0].name = wire_cell_name(cell.name, layer, wires, [holder.name for holder in holders[1:]].__contains__)
+    for wire in wires:
+        polygon = gdstk.Polygon((wire.outline / scale).tolist(), *wire.layer)
+        for key, text in properties_for(wire, dbu_um, {MARK_PROPERTY: mark_for(wire.layer, layer)}).items():
+            polygon.set_gds_property(key, text)
         (holders[0] if holders else cell).add(polygon)
 
 
 def _properties(polygon: gdstk.Polygon) -> dict[int, str]:
     """The properties that tell a wire."""
-    numbered = {entry[1]: entry[2] for entry in polygon.properties if entry[0] == "S_GDS_PROPERTY" and len(entry) > 2}
+    numbered = {
+        int(entry[1]): entry[2] for entry in polygon.properties if entry[0] == "S_GDS_PROPERTY" and len(entry) > 2
+    }
     if NET_NAME_PROPERTY not in numbered:
         return {}
-    values = {key: numbered[key] for key in (NET_NAME_PROPERTY, MARK_PROPERTY) if key in numbered}
     return {
         key: value.rstrip(b"\0").decode(errors="replace") if isinstance(value, bytes) else str(value)
-        for key, value in values.items()
+        for key, value in numbered.items()
     }
 
 
@@ -112,13 +118,15 @@ class _Copier:
         paths = [path for path in cell.paths if any(matters(on, False) for on in zip(path.layers, path.datatypes))]
         for path in [path for path in paths if self.guides == (path.layers[0], path.datatypes[0])]:
             paths.remove(path)
-            spine = db.Path([db.Point(x, y) for x, y in self._units(path.spine()).astype(int).tolist()], 0)
-            self._place(made, (path.layers[0], path.datatypes[0]), spine, path.repetition)
+            self._place(made, (path.layers[0], path.datatypes[0]), self._line(path.spine()), path.repetition)
         for polygon in [*cell.polygons, *(part for path in paths for part in path.to_polygons())]:
             properties = _properties(polygon)
             if matters((polygon.layer, polygon.datatype), False) or MARK_PROPERTY in properties:
-                shape = to_polygon(self._units(polygon.points))
-                if properties:
+                shape: Any = to_polygon(self._units(polygon.points))
+                if shape.area() == 0:
+                    # KLayout would drop such a polygon, which may be a keep-out's outline.
+                    shape = self._line(polygon.points)
+                elif properties:
                     shape = db.PolygonWithProperties(shape, properties)
                 self._place(made, (polygon.layer, polygon.datatype), shape, polygon.repetition)
         for label in cell.labels:
@@ -178,6 +186,9 @@ class _Copier:
         # Halves go away from zero, as they do when gdstk writes the file.
         rounded: Points = np.trunc(scaled + np.copysign(0.5, scaled))
         return rounded
+
+    def _line(self, points: Any) -> db.Path:
+        return db.Path([db.Point(x, y) for x, y in self._units(points).astype(int).tolist()], 0)
 
     def _vector(self, point: Any) -> db.Vector:
         return db.Vector(*self._units(point).astype(int).tolist())

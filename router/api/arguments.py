@@ -48,7 +48,7 @@ def job_from(options: Mapping[str, Any], user_unit_um: float = 1) -> Job:
     values |= {"inner": inner, "outer": outer, "pads": _any_pads(options.get("pads"), user_unit_um), "nets": nets}
     values |= {"nets_account": table.account, "skipped_rows": table.skipped} if table else {}
     values["may_be_empty"] = (*values.get("may_be_empty", ()), *_named_by_a_pdk(options))
-    return Job(**values)
+    return Job(**values, profiles=options.get("profiles", ()))
 
 
 def _named_by_a_pdk(options: Mapping[str, Any]) -> list[Layer]:

@@ -8,36 +8,38 @@ from inspect import signature
 from typing import Any, Literal, ParamSpec, TypeVar
 
 import klayout.db as db
-import shapely
 
 from router.adapters import cells
 from router.api.findings import Findings
-from router.api.loading import load
+from router.api.loading import Loaded, load
+from router.api.outputs import Outputs
 from router.api.routing import Routing
-from router.checks import violations
-from router.checks.cladding import missing_cladding
+from router.checks import Inspection
+from router.checks.cladding import cladding_violations
 from router.checks.copies import clashes_with_copies
 from router.crashes import noting_crashes
-from router.design.artwork import Artwork, require_only_wires
-from router.design.build import build_design
+from router.design.artwork import Artwork, require_no_strangers
+from router.design.build import build_design, unread_design
 from router.design.earlier import require_wires_in_this_cell
-from router.design.existing import design_and_wires
+from router.design.existing import read_routed
+from router.design.matching import aimed_at_wired_nets
 from router.design.rounding import on_coarse_grid
 from router.design.version_1 import with_unmarked_wires
 from router.errors import InputError, NotRouted, Problem, Shorted, warn
 from router.formats.files import PathLike
+from router.formats.layout import LayoutFile, require_writable_as
 from router.garbage import collecting_rarely
-from router.geometry.regions import outlines_region, to_region, to_shapes
+from router.geometry.regions import outlines_region, to_region
 from router.interrupts import keeping_interrupts
-from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
+from router.model.design import LIBRARY_GRIDS_NM, Design
 from router.model.names import listed
 from router.model.tables import LayerTable, RuleTable
 from router.model.values import Layer, layer_name
-from router.model.wire import Piece, pieces_of
-from router.planning.kept import without_outdated
-from router.planning.pipeline import route_design
+from router.model.wire import pieces_of
+from router.planning.kept import design_with_kept_wires
+from router.planning.pipeline import Result, out_of_time, route_design
 from router.planning.warm_up import compiling_ahead
-from router.progress import Deadline, showing
+from router.progress import Deadline, OutOfTime, ending_at, showing
 
 LayerLike = tuple[int, int] | int | str
 Pads = LayerLike | Iterable[Any] | Mapping[str, Any]
@@ -100,6 +102,7 @@ def route(
     cell: str | None = None,
     unit: float = 1e-6,
     precision: float = _ASSUMED,
+    outputs: Outputs | None = None,
 ) -> Routing:
     """Connect pads by short, checked wires. Lengths are in um.
 
@@ -159,43 +162,48 @@ def route(
         redo: With `keep`: patterns of the names of nets that are routed afresh.
         cell: The cell to route, in a file with several top cells.
         unit: A gdstk cell's user unit, in metres.
-        precision: A gdstk cell's database unit, in metres. Without it, corners go onto a grid of 10 nm where the
+        precision: A gdstk cell's database unit, in metres. Without it, corners go onto a grid of 50 nm where the
             rules and the room allow, so that saving in a library of any usual precision leaves them as they are.
+        outputs: What is to be passed to `save`. A layout that its format cannot hold is then refused before routing.
 
     Raises:
         InputError: Something about the input is wrong.
         NotRouted: Not every net has a wire.
         InternalError: The router itself failed, and no other method gave an answer.
     """
-    options = dict(locals())
+    return routing_for(dict(locals()))
+
+
+def routing_for(options: Mapping[str, Any]) -> Routing:
+    """`route`, with its keywords in a dict. That may also have the `profiles` of a `Job`."""
     with keeping_interrupts(), showing(), compiling_ahead():
         routing = _routed(options)
-    if routing.status != "routed" and not partial:
+    if routing.status != "routed" and not options.get("partial"):
         raise NotRouted(routing)
     return routing
 
 
 @collecting_rarely()
 def _routed(options: Mapping[str, Any]) -> Routing:
-    started, loaded, notes = time.monotonic(), load(options), list[str]()
-    job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)
-    if artwork.earlier and not (job.replace or job.keep):
-        raise InputError(
-            f"{artwork.source} is already routed: it has {len(artwork.earlier)} wires of this router on "
-            f"{listed(map(layer_name, sorted({piece.layer for piece in artwork.earlier})))}. "
-            "Use --replace (replace=True) to redo them, or --keep to add to them."
-        )
-    require_only_wires(loaded.top, artwork.wire_layers, artwork.source)
-    if job.keep:
-        artwork, notes = without_outdated(artwork, job)
-    design = build_design(dataclasses.replace(artwork, keeps_earlier=job.keep), job)
-    require_wires_in_this_cell(design, artwork, job.keep or job.replace)
+    started, loaded = time.monotonic(), load(options)
+    job = loaded.job
+    if isinstance(loaded.source, LayoutFile) and options.get("outputs") and options["outputs"].output:
+        require_writable_as(loaded.source, options["outputs"].output)
+    deadline = Deadline(started + (job.time_limit or math.inf), job.partial)
+    try:
+        with ending_at(deadline):
+            design, artwork, notes = _design_for(loaded)
+    except OutOfTime:
+        return Routing(out_of_time(Result(unread_design(loaded.artwork, job), "not-found"), job.partial), loaded)
     is_grid_unknown = cells.is_gdstk(options["layout"]) and options["precision"] is _ASSUMED and job.snap_um is None
+    kept = [piece.stored.piece for piece in artwork.earlier] if job.cladding_layers else []
     with noting_crashes() as crashes:
-        deadline = Deadline(started + (job.time_limit or math.inf), job.partial)
-        result = route_design(design, on_coarse_grid(design) if is_grid_unknown else None, deadline)
-    if is_grid_unknown and result.outcome.drawn and (grid := result.design.rules.snap) < COARSEST_LIBRARY_GRID_NM:
-        warn(f"these wires need a grid of {grid} nm. State the library's with precision=library.precision.")
+        result = route_design(design, on_coarse_grid(design) if is_grid_unknown else None, kept, deadline)
+    if is_grid_unknown and result.outcome.drawn and (grid := result.design.rules.snap) < LIBRARY_GRIDS_NM[0]:
+        warn(
+            f"these wires need a grid of {grid} nm, and a coarser library would round them. "
+            "State the library's with precision=library.precision."
+        )
     if job.keep and artwork.earlier and result.problems:
         first, *others = result.problems
         hint = "This holds with the kept wires in place; --replace (replace=True) may move them."
@@ -203,13 +211,32 @@ def _routed(options: Mapping[str, Any]) -> Routing:
             result, problems=(dataclasses.replace(first, message=f"{first.message} {hint}"), *others)
         )
     routing = Routing(result, dataclasses.replace(loaded, artwork=artwork), [*notes, *crashes])
-    pieces = pieces_of(result.design, result.outcome.drawn, result.outcome.vias)
+    pieces = pieces_of(result.design, result.outcome.drawn, result.outcome.vias) if artwork.parents.layers else []
     metal = {
         on: outlines_region(p.outline for p in pieces if p.layer == on) for on in sorted({p.layer for p in pieces})
     }
     if clashes := _clashes(artwork, design, metal):
         raise InputError(clashes[0].message)
     return routing
+
+
+def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
+    """Also returns the artwork with just the earlier wires that stay, and notes on those."""
+    job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)
+    if artwork.earlier and not (job.replace or job.keep):
+        raise InputError(
+            f"{artwork.source} is already routed: it has {len(artwork.earlier)} wires of this router on "
+            f"{listed(map(layer_name, sorted({piece.layer for piece in artwork.earlier})))}. "
+            "Use --replace (replace=True) to redo them, or --keep to add to them."
+        )
+    require_no_strangers(artwork.strangers, loaded.top, artwork.source)
+    if job.keep:
+        design, artwork, notes = design_with_kept_wires(artwork, job)
+    else:
+        artwork = dataclasses.replace(artwork, earlier=())
+        design, notes = build_design(artwork, job), []
+    require_wires_in_this_cell(design, artwork, job.keep or job.replace)
+    return aimed_at_wired_nets(design), artwork, notes
 
 
 def _clashes(artwork: Artwork, design: Design, metal: Mapping[Layer, db.Region]) -> list[Problem]:
@@ -231,11 +258,15 @@ def check(*layout: Any, **options: Any) -> Findings:
     """The opens, shorts and rule violations of a routed layout. The arguments are those of `route`."""
     loaded = load(signature(route).bind(*layout, **options).arguments)
     try:
-        design, metal = design_and_wires(loaded.artwork, loaded.job)
+        routed = read_routed(loaded.artwork, loaded.job)
     except Shorted as error:
         message = f"{error.problem.message} Nothing else can be checked until they are apart."
         return Findings([dataclasses.replace(error.problem, message=message)], loaded, None, ())
-    pieces = [Piece("", on, shapely.get_coordinates(s.exterior)) for on, own in metal.items() for s in to_shapes(own)]
-    problems = violations(design, metal, design.links, is_whole=True) + _clashes(loaded.artwork, design, metal)
-    problems += missing_cladding(design, metal, {on: loaded.artwork.all_on(on) for on in loaded.job.cladding_layers})
+    design, artwork = routed.design, loaded.artwork
+    inspection = Inspection(design, routed.metal, [piece.stored for piece in artwork.earlier])
+    problems = inspection.violations(design.links, is_whole=True) + _clashes(artwork, design, routed.metal)
+    pieces, cladding = inspection.pieces(), [piece.stored.piece for piece in artwork.cladding]
+    problems += cladding_violations(
+        design, pieces, cladding, {on: artwork.all_on(on) for on in loaded.job.cladding_layers}
+    )
     return Findings(problems, loaded, design, pieces)

@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import shapely
 
-from router.api.calls import route
+from router.api.calls import route, routing_for
 from router.api.port_rules import points_for, tables_for
+from router.api.routing import sections_of
 from router.api.wording import reworded
 from router.errors import InputError, warn
 from router.model.groups import groups_of
@@ -31,6 +32,7 @@ _SET_HERE = {
     "cell",
     "unit",
     "precision",
+    "outputs",
 }
 _LAYER_KEYWORDS = "core", "cross_layer", "via", "label_layer", "overlap", "guides"
 # In pitches: how far apart the nets of a bundle pass its waypoints. Each needs room to turn there.
@@ -165,16 +167,18 @@ def route_ports(
     kept_off = scene.avoided(avoid) + scene.earlier_sections([*sides[0], *sides[1]])
     requests = _requests(pads[0], pads[1], sense) if pairing == "labels" else {}
     names = [str(requests[one.name, other.name].name) for one, other in zip(*pads) if requests] or ["*"]
-    tables = tables_for(names, profiles[: len(names)], spacing, has_curves, holds_layers)
+    tables = tables_for(names, profiles[: len(names)], has_curves, holds_layers)
     if len(set(profiles)) == 1:
         # What all nets share is the job's own, and leaves it to the engines that prove their results.
-        spacing, options["bend_radius"] = (
-            tables[0]["spacing"] or spacing,
-            tables[0]["bend_radius"] or options["bend_radius"],
-        )
-        tables = []
+        options["bend_radius"], tables = tables[0]["bend_radius"] or options["bend_radius"], []
+    # A net's rows lead from the inner pads, and its cross-section is seen from `ports1`.
+    options["profiles"] = tuple(
+        (name, own if sense > 0 else own.mirrored())
+        for name, own in zip(names[::-1], profiles[: len(names)][::-1])
+        if own.sections
+    )
     if waypoints:
-        pitch = _LANES * (spacing + max(own.width + 2 * own.extent * bool(tables) for own in profiles))
+        pitch = _LANES * (spacing + max(own.width + 2 * own.reach for own in profiles))
         starts, ends = (np.array([port.dcenter for port in side]) for side in sides)
         lines = points_for(waypoints, starts, ends, pitch)
         tables += [{"nets": name, "through": line[::sense].tolist()} for name, line in zip(names, lines)]
@@ -184,23 +188,15 @@ def route_ports(
         scene.phrases |= {table_name("rules", at): own} if tables else {}
     options["rules"] = [*tables, *options["rules"]]
     with reworded(scene.phrases):
-        routing = route(
-            scene.cell,
-            nets=list(requests.values()) or None,
-            layer=stack[0],
-            width=width,
-            spacing=spacing,
-            avoid=kept_off,
-            angles=angles,
-            **options,
-        )
+        options |= {"layout": scene.cell, "nets": list(requests.values()) or None, "layer": stack[0], "avoid": kept_off}
+        routing = routing_for(options | {"width": width, "spacing": spacing, "angles": angles})
     pairs = list(zip(*(range(len(side)) for side in sides)))
     if pairing != "labels":
         called = [[pad.name for pad in side] for side in pads]
         chosen = ((net.inner, net.outer)[::sense] for net in routing.nets)
         pairs = sorted((called[0].index(one), called[1].index(other)) for one, other in chosen)
     links = [((sides[0][one], pads[0][one].name), (sides[1][other], pads[1][other].name)) for one, other in pairs]
-    return scene.draw(routing.nets, routing.pieces(), links, profiles)
+    return scene.draw(routing.nets, routing.pieces(), sections_of(routing), links)
 
 
 def _are_rings(inner: Sequence[GivenPad], outer: Sequence[GivenPad]) -> bool:

@@ -6,23 +6,21 @@ from typing import Any
 import numpy as np
 
 from router.errors import InputError
-from router.geometry.sections import Profile
 from router.model.arrays import Floats
+from router.model.profile import Profile
 from router.model.values import parse_points
 
 
 def tables_for(
-    names: Sequence[str], profiles: Sequence[Profile], spacing: float, has_curves: bool, holds_layers: bool
+    names: Sequence[str], profiles: Sequence[Profile], has_curves: bool, holds_layers: bool
 ) -> list[dict[str, Any]]:
-    """One for each net. Its spacing leaves room for its own sections, and for the widest of any other net."""
-    most, tables = max(profile.extent for profile in profiles), []
+    """One for each net."""
+    tables = []
     for name, own in dict(zip(names[::-1], profiles[::-1])).items():
         if has_curves and not own.radius:
             raise InputError(f"the cross-section of {name} has no radius, so curves need radius=")
-        table = {"nets": name, "width": own.width, "spacing": spacing + own.extent + most if own.extent else None}
-        tables.append(
-            table | {"bend_radius": own.radius if has_curves else None, "layers": [own.layer] if holds_layers else None}
-        )
+        radius, layers = own.radius if has_curves else None, [own.layer] if holds_layers else None
+        tables.append({"nets": name, "width": own.width, "bend_radius": radius, "layers": layers})
     return tables
 
 

@@ -1,6 +1,5 @@
 """The result of `route`: figures and polygons in um, and ways to put them to use."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -20,14 +19,14 @@ from router.formats.layout import LayoutFile, routed_bytes
 from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
-from router.geometry.cladding import cladding_of
 from router.model.arrays import Points
 from router.model.design import Design
 from router.model.names import listed
 from router.model.nets import Link
 from router.model.outcome import Route
 from router.model.values import Point, layer_name, parse_size
-from router.model.wire import Drawn, Piece, Wire, pieces_of
+from router.model.wire import Drawn, Piece, Stored, pieces_of, stored_pieces
+from router.planning.kept import has_its_cladding
 from router.planning.pipeline import Result, Status
 
 _SHAPES = "polygon", "centre_line", "wires"
@@ -146,7 +145,7 @@ class Routing:
         elif unit is None and isinstance(self._source, LayoutFile) and cells.is_gdstk(cell):
             unit = cells.unit_of(cell, self._job, self._source, self._artwork)
         cells.add_wires(
-            cell, self.layer, self._outlines(), self._artwork, parse_size(1e-6 if unit is None else unit, "unit")
+            cell, self.layer, self._all_pieces(), self._artwork, parse_size(1e-6 if unit is None else unit, "unit")
         )
 
     def write(self, path: PathLike) -> None:
@@ -155,8 +154,10 @@ class Routing:
 
     def pieces(self) -> list[Piece]:
         """Every new polygon, via, landing and cladding, as (net, layer, corners), in database units."""
-        metal = pieces_of(self._result.design, self._result.outcome.drawn, self._result.outcome.vias)
-        return [*metal, *cladding_of(self._result.design, metal)]
+        outcome = self._result.outcome
+        metal = pieces_of(self._result.design, outcome.drawn, outcome.vias)
+        routed = {piece.net for piece in metal}
+        return [*metal, *(piece for piece in outcome.cladding if piece.net in routed)]
 
     def report(self) -> dict[str, Any]:
         """The figures, nets and problems as data that `json` can write."""
@@ -220,25 +221,31 @@ class Routing:
 
     def _plot_bytes(self, kind: str, inches: float = 11) -> bytes:
         design, refused = self._result.design, self._result.refused
-        pieces = [*self._outlines(), *pieces_of(design, refused.drawn, refused.vias)]
+        pieces = [*(one.piece for one in self._all_pieces()), *pieces_of(design, refused.drawn, refused.vias)]
         return plot_bytes(design, pieces, self.problems, self.headline, kind, inches)
 
-    def _outlines(self) -> Sequence[Piece]:
+    def _all_pieces(self) -> list[Stored]:
         """A kept wire has the cladding that the job asks for, and on other layers still what it had."""
-        design, wires = self._result.design, self._artwork.earlier if self._job.keep else ()
-        asked = {(net.name, layer) for net in design.nets for layer, _ in net.net_class.cladding}
-        names = {piece.net for piece in wires} - {net.name for net in self.nets}
-        cladding = [piece for piece in self._artwork.cladding if piece.net in names and piece[:2] not in asked]
-        kept = [
-            Piece(name, layer, np.array([(point.x, point.y) for point in polygon.resolved_holes().each_point_hull()]))
-            for name, layer, polygon in (*wires, *cladding)
-        ]
-        return [*kept, *cladding_of(design, kept), *self.pieces()]
+        design, outcome = self._result.design, self._result.outcome
+        kept = self._artwork.earlier if self._job.keep else ()
+        names = {piece.net for piece in kept} - {net.name for net in self.nets}
+        redrawn = {(piece.net, piece.layer) for piece in outcome.cladding}
+        kept += tuple(own for own in self._artwork.cladding if own.net in names and (own.net, own.layer) not in redrawn)
+        new = stored_pieces(design, outcome.drawn, outcome.vias)
+        return [*(piece.stored for piece in kept), *new, *(Stored(*piece) for piece in outcome.cladding)]
 
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):
             raise InputError("this routing is of a cell in memory; call add_to(cell) and save that cell's library")
-        return routed_bytes(self._source, path, self._artwork.wire_layers, self._outlines(), self._artwork.loose)
+        wires = None if self._changes_nothing() else self._all_pieces()
+        return routed_bytes(self._source, path, self._artwork.wire_layers, wires, self._artwork.loose)
+
+    def _changes_nothing(self) -> bool:
+        """Whether all earlier wires stay, with cladding that is still right, and none is added."""
+        artwork = self._artwork
+        if not (self._job.keep and artwork.earlier) or artwork.has_lost_wires or self.nets:
+            return False
+        return has_its_cladding(self._result.design, artwork, self._result.outcome.cladding)
 
     def _nets_bytes(self, _: PathLike) -> bytes:
         header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"
@@ -269,12 +276,12 @@ class Routing:
                 one.wire.layer,
                 design.um(one.wire.width),
                 one.outline * design.dbu_um,
-                _centre_line(one.wire) * design.dbu_um,
+                one.wire.exposed_line * design.dbu_um,
             )
             for one in drawn
         )
         is_measured = design.costly or row.net.net_class.through
-        line = shapely.MultiLineString([_centre_line(one.wire) for one in drawn]) if is_measured else None
+        line = shapely.MultiLineString([one.wire.exposed_line for one in drawn]) if is_measured else None
         costly = sum(shapely.intersection(line, own.shape).length for own in design.costly)
         return RoutedNet(
             name=row.name,
@@ -307,9 +314,6 @@ def _by_layer(design: Design, drawn: Sequence[Drawn]) -> dict[str, float]:
     return {layer_name(layer): design.um(length) for layer, length in lengths.items() if length}
 
 
-def _centre_line(wire: Wire) -> Points:
-    line = wire.points.copy()
-    for tip, inward, buried in ((0, 1, wire.ends[0].buried), (-1, -2, wire.ends[1].buried)):
-        step = wire.points[inward] - wire.points[tip]
-        line[tip] += step * buried / math.hypot(*step)
-    return line
+def sections_of(routing: Routing) -> list[Piece]:
+    """For `route_ports`, which alone gives nets a cross-section."""
+    return [band.piece for band in routing._result.outcome.sections]

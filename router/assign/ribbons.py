@@ -104,6 +104,8 @@ def _joint_class(design: Design, one: Link, other: Link) -> NetClass:
     return replace(
         min(a, b, key=lambda own: own.length or math.inf),
         spacing=max(a.spacing, b.spacing),
+        cladding_margin=max(a.cladding_margin, b.cladding_margin),
+        section_reach=max(a.section_reach, b.section_reach),
         layers=tuple(layers) if len(layers) < len(design.levels) else (),
         outer_width=0,
         bend_radius=max(own.bend_radius or design.rules.bend_radius for own in (a, b)),
@@ -130,7 +132,8 @@ def _via_sizes(design: Design, rows: Sequence[Link], own: NetClass, pitches: dic
         return 0, 0
     steps = [Via(rows[0], 0, at, widths[at : at + 2]) for at, level in enumerate(design.stack.levels[1:]) if level.via]
     sides = [(side, design.levels[on].spacing) for via in steps for on, side in via.landings(design).items()]
-    apart, landing = 2 * design.rules.half(max(*pitches.values(), *map(sum, sides))), max(sides)[0]
+    for_cuts = max(via.shortfall(design.stack.metal_spacing(via)) for _, via, _ in design.stack.steps)
+    apart, landing = 2 * design.rules.half(max(*pitches.values(), max(map(sum, sides)) + for_cuts)), max(sides)[0]
     if design.rules.min_edge:
         # The jogs toward the vias are edges too.
         apart = max(apart, 2 * design.rules.half(max(pitches.values()) + 2.2 * design.rules.min_edge + max(widths)))

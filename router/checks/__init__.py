@@ -3,45 +3,70 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import klayout.db as db
+import shapely
 
-from router.checks.connectivity import Circuit
-from router.checks.lengths import wrong_lengths
+from router.checks.connectivity import Circuit, Conductor
+from router.checks.junctions import Contact, junction_violations
+from router.checks.lengths import Paths, long_runs, missed_points, wrong_lengths
 from router.checks.net_rules import net_violations
 from router.checks.rules import rule_violations
-from router.checks.stack import landings_on, sites_on, stack_violations
+from router.checks.stack import landings_on, stack_violations
 from router.errors import Problem
+from router.geometry.centre_lines import StatedLengths
 from router.geometry.regions import outlines_region
 from router.model.design import Design
 from router.model.nets import Link
 from router.model.values import Layer, layer_name
-from router.model.wire import Drawn, Via, pieces_of
+from router.model.wire import Drawn, Piece, Stored, Via, stored_pieces
 
 
-def violations(
-    design: Design, metal: Mapping[Layer, db.Region], rows: Sequence[Link], is_whole: bool = False
-) -> list[Problem]:
-    """Everything that is wrong with this metal as the routing of `rows`. Lengths are compared if it `is_whole`."""
-    stack = design.stack
-    layers = [*stack.layers, *(via.layer for _, via, _ in stack.steps)]
-    merged = {layer: metal.get(layer, db.Region()).merged(False, 0) for layer in layers}
-    circuit = Circuit(design, merged)
-    problems = circuit.faults(rows)
-    for layer, level in design.levels.items():
-        landings = landings_on(design, layer, circuit.conductors)
-        on = f" on {layer_name(layer)}" * (layer != design.layer)
-        problems += rule_violations(level, merged[layer], circuit.conductors[layer], landings, on)
-    problems += stack_violations(design, merged, circuit.conductors)
-    problems += net_violations(design, circuit.conductors, is_whole)
-    if is_whole and design.goals():
-        sites = {layer: sites_on(design, layer, circuit.conductors) for layer in stack.layers}
-        problems += wrong_lengths(design, circuit.conductors, sites)
-    return problems
+class Inspection:
+    """The new `metal` of a design, merged and traced. The `stored` pieces may state its lengths."""
+
+    def __init__(self, design: Design, metal: Mapping[Layer, db.Region], stored: Sequence[Stored] = ()) -> None:
+        layers = [*design.stack.layers, *(via.layer for _, via, _ in design.stack.steps)]
+        self._design, self._merged = design, {on: metal.get(on, db.Region()).merged(False, 0) for on in layers}
+        self._circuit = Circuit(design, self._merged)
+        self._paths = Paths(design, self._circuit.conductors, StatedLengths(stored))
+
+    def violations(self, rows: Sequence[Link], is_whole: bool = False) -> list[Problem]:
+        """Everything that is wrong with it as the routing of `rows`.
+
+        Only if it `is_whole` are lengths compared, and the last touches expected.
+        """
+        design, conductors = self._design, self._circuit.conductors
+        problems = self._circuit.faults(rows)
+        open_nets = {name for problem in problems for name in problem.nets}
+        for layer, level in design.levels.items():
+            on = f" on {layer_name(layer)}" * (layer != design.layer)
+            wires, landings = self._merged[layer], landings_on(design, layer, conductors)
+            problems += rule_violations(level, wires, conductors[layer], landings, on)
+            if is_whole:
+                wires_on_pads = (one for one in conductors[layer] if one.pads and _name_of(one) not in open_nets)
+                contacts = [Contact(_name_of(one), one.shape, one.width) for one in wires_on_pads]
+                problems += junction_violations(level, contacts)
+        problems += stack_violations(design, self._merged, conductors)
+        problems += net_violations(design, conductors, is_whole)
+        problems += [*missed_points(design, self._paths), *long_runs(design, self._paths)]
+        return problems + list(wrong_lengths(design, self._paths) if is_whole else ())
+
+    def pieces(self) -> list[Piece]:
+        """The merged metal without its holes, each piece under the name of a net that it is joined to."""
+        return [
+            Piece(_name_of(one), layer, shapely.get_coordinates(one.shape.exterior))
+            for layer, own in self._circuit.conductors.items()
+            for one in own
+        ]
+
+
+def _name_of(conductor: Conductor) -> str:
+    return conductor.nets[0].name if conductor.nets else ""
 
 
 def faults_of(
     design: Design, drawn: Sequence[Drawn], vias: Iterable[Via] = (), is_whole: bool = False
 ) -> list[Problem]:
     """The violations of wires that are to connect every row of the nets that they belong to."""
-    pieces, nets = pieces_of(design, drawn, vias), {one.wire.link.net for one in drawn}
+    pieces, nets = stored_pieces(design, drawn, vias), {one.wire.link.net for one in drawn}
     metal = {on: outlines_region(p.outline for p in pieces if p.layer == on) for on in {p.layer for p in pieces}}
-    return violations(design, metal, [row for row in design.links if row.net in nets], is_whole)
+    return Inspection(design, metal, pieces).violations([row for row in design.links if row.net in nets], is_whole)

@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 
 from router.errors import Problem
-from router.geometry.conduction import Metal, are_contacts
+from router.geometry.conduction import Island, are_contacts, joined_pads
 from router.geometry.regions import polygons_of, shapes_of
-from router.model.design import COARSEST_LIBRARY_GRID_NM, Design
+from router.model.design import LIBRARY_GRIDS_NM, Design
 from router.model.groups import distinct, groups_of
 from router.model.names import listed, position
 from router.model.nets import Link, Net, pad_at
@@ -47,6 +47,7 @@ class Circuit:
         self.design, polygons = design, {layer: polygons_of(region) for layer, region in metal.items()}
         shapes = {layer: shapes_of(own) for layer, own in polygons.items()}
         self._links = list[tuple[Node, Node]]()
+        self._joined = dict[tuple[int, tuple[int, ...]], list[list[int]]]()
         for layer, level in design.levels.items():
             pads, wires = shapely.STRtree([pad.drawn for pad in level.pads]), shapely.STRtree(shapes[layer])
             vias = [via.layer for via in design.stack.vias_on(layer)]
@@ -72,7 +73,7 @@ class Circuit:
                 # A ribbon is never written. Its lanes are checked once it is split.
                 width = level.least.width
             shape, pads = shapes[layer][number], frozenset(own_pads[layer, number])
-            coarsest = max(round(COARSEST_LIBRARY_GRID_NM / 1000 / design.dbu_um), 1)
+            coarsest = max(round(LIBRARY_GRIDS_NM[0] / 1000 / design.dbu_um), 1)
             grid = int(np.gcd.reduce(shapely.get_coordinates(shape).astype(int), axis=None, initial=coarsest))
             return Conductor(layer, polygons[layer][number], shape, pads, rows, width, max(grid, design.rules.snap))
 
@@ -86,7 +87,7 @@ class Circuit:
             pieces = sorted(
                 (self.conductors[level][n] for level, n in group if level != _PAD), key=lambda c: c.shape.bounds
             )
-            spare = [pad for pad in pads if pad not in self._row_at]
+            spare = [pad for pad in pads if pad not in self._row_at and design.straps.get(pad) not in pads]
             if len(nets) == 1 and nets[0].end is None and spare[:1] and spare[0] in outer:
                 spare.pop(0)
             places = (design.place(piece.shape.exterior.coords) for piece in pieces)
@@ -123,8 +124,12 @@ class Circuit:
         pieces = [self.conductors[on][n] for on, n in group if on in design.levels]
         if all(piece.width >= row.width_on(design.stack.level(piece.layer)) for piece in pieces):
             return []
-        shapes = {layer: [own[n].shape for on, n in group if on == layer] for layer, own in self.conductors.items()}
-        joined = Metal(design.pads, shapes, design.stack).joined_pads([pad for on, pad in group if on == _PAD], row)
+        key = id(group), row.widths_on(design.stack)
+        if key not in self._joined:
+            shapes = {layer: [own[n].shape for on, n in group if on == layer] for layer, own in self.conductors.items()}
+            island = Island(tuple(pad for on, pad in group if on == _PAD), shapes)
+            self._joined[key] = joined_pads(island, design.pads, design.stack, key[1])
+        joined = self._joined[key]
         if row.end in groups_of([[row.start], *joined, *row.net.joined])[row.start]:
             return []
         start, end = (pad_at(design.pads[pad], design.dbu_um) for pad in row.pads)

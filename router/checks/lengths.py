@@ -1,96 +1,150 @@
-"""Lengths that are set, or are to be equal, as measured on the polygons."""
+"""What is measured along centre lines: set and matched lengths, the order of points, and the longest runs."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import shapely
 
 from router.checks.connectivity import Conductor
-from router.checks.form import FACET, ROUNDING
-from router.errors import Problem
-from router.model.arrays import Geometries
+from router.errors import Place, Problem
+from router.geometry.centre_lines import CentreLine, StatedLengths, centre_lines, chained, via_centres
+from router.geometry.conduction import Island
 from router.model.design import Design, Goal
-from router.model.names import listed
-from router.model.nets import Net
-from router.model.values import Layer
+from router.model.names import listed, position
+from router.model.nets import Link, Net
+from router.model.values import Layer, layer_name
 
-# The sides of a wedge are longer than its axis, by up to this share of the width that it gains.
-_SLANT = 0.05
+# In database units: a stated length is rounded to one.
+_HAIR = 1
 
 
-def wrong_lengths(
-    design: Design, conductors: Mapping[Layer, Sequence[Conductor]], sites: Mapping[Layer, Geometries]
-) -> Iterator[Problem]:
-    """Among the nets whose metal reaches both pads. `sites` are the middles of each level's vias."""
-    pieces = defaultdict[Net, list[Conductor]](list)
-    for piece in (piece for layer in design.levels for piece in conductors[layer] if len(piece.nets) == 1):
-        pieces[piece.nets[0].net].append(piece)
+class Paths:
+    """The metal of each net that is shorted to no other, and its centre lines when they are asked for."""
+
+    def __init__(self, design: Design, conductors: Mapping[Layer, Sequence[Conductor]], stated: StatedLengths) -> None:
+        self.design, self.stated = design, stated
+        self.pieces = defaultdict[Net, list[Conductor]](list)
+        for piece in (piece for own in conductors.values() for piece in own if len(piece.nets) == 1):
+            self.pieces[piece.nets[0].net].append(piece)
+        self._layers = list(conductors)
+        self.lines = cache(self._lines)
+
+    def island(self, net: Net) -> Island:
+        pieces = self.pieces[net]
+        shapes = {layer: [piece.shape for piece in pieces if piece.layer == layer] for layer in self._layers}
+        return Island(tuple(sorted({pad for piece in pieces for pad in piece.pads})), shapes)
+
+    def _lines(self, net: Net) -> list[tuple[tuple[Layer, shapely.Polygon], CentreLine | None]]:
+        grid = max(piece.grid for piece in self.pieces[net])
+        return centre_lines(self.design.stack, self.design.pads, self.island(net), self.stated, grid)
+
+    def is_whole(self, net: Net) -> bool:
+        """Whether its metal reaches two pads. Otherwise it is open, which is a fault of another kind."""
+        return len({pad for piece in self.pieces[net] for pad in piece.pads}) >= 2
+
+    def place(self, net: Net) -> Place:
+        return self.design.place(max(self.pieces[net], key=lambda one: one.shape.length).shape.exterior.coords)
+
+    def unmeasurable(self, net: Net, kind: str) -> Iterator[Problem]:
+        if not all(line for _, line in self.lines(net)):
+            message = f"{net.name}: its metal is no plain strip from pad to pad, so it has no one way to measure."
+            yield Problem(kind, message, (net.name,), (self.place(net),))
+
+
+def wrong_lengths(design: Design, paths: Paths) -> Iterator[Problem]:
     for goal in design.goals():
-        nets, slack = [net for net in goal.nets if sum(len(piece.pads) for piece in pieces[net]) == 2], 0.0
-        for net in nets:
-            rules, own = design.seen_by(net.net_class).rules, pieces[net]
-            gained = (rules.outer_width or design.width) - design.width
-            blur = _SLANT * (rules.angles == "any" or rules.bend_radius > 0) + len(own) - 1
-            slack = max(slack, 4 * ROUNDING * own[0].grid * len(own) + blur * gained)
-        lengths = {
-            net: sum(_length(design.seen_by(net.net_class), piece, sites[piece.layer]) for piece in pieces[net])
-            for net in nets
-        }
-        places = {
-            net: design.place(max(pieces[net], key=lambda one: one.shape.length).shape.exterior.coords) for net in nets
-        }
-        for problem in beyond_tolerance(design, goal, lengths, slack):
-            yield replace(problem, places=tuple(places[net] for net in nets if net.name in problem.nets))
+        measured, places = dict(goal.wired), {}
+        for net in filter(paths.is_whole, goal.nets):
+            yield from paths.unmeasurable(net, "length" if goal.length else "match")
+            if all(lines := [line for _, line in paths.lines(net)]):
+                measured[net.name] = sum(one.length for one in lines if one), sum(one.error for one in lines if one)
+                places[net.name] = paths.place(net)
+        yield from _beyond_tolerance(design, goal, measured, places)
 
 
-def beyond_tolerance(design: Design, goal: Goal, lengths: Mapping[Net, float], slack: float = 0) -> Iterator[Problem]:
-    wanted = goal.length or max(lengths.values(), default=0)
-    wrong = sorted(
-        (net for net in lengths if abs(lengths[net] - wanted) > goal.tolerance + slack), key=lengths.__getitem__
-    )
-    if not wrong:
+def _beyond_tolerance(
+    design: Design, goal: Goal, measured: Mapping[str, tuple[float, float]], places: Mapping[str, Place]
+) -> Iterator[Problem]:
+    """`measured` has each net's length, and by how much that may be wrong."""
+    if not measured:
         return
-    names, beyond = tuple(net.name for net in wrong), f"beyond the tolerance of {design.um(goal.tolerance):g} um"
+    longest = max(measured, key=lambda name: measured[name][0] - measured[name][1])
+    wanted, doubt = (goal.length, 0.0) if goal.length else measured[longest]
+    misses = {name: abs(length - wanted) - error - doubt for name, (length, error) in measured.items()}
+    if not (
+        wrong := sorted((name for name in misses if misses[name] > goal.tolerance + _HAIR), key=measured.__getitem__)
+    ):
+        return
+    shortest, beyond = measured[wrong[0]][0], f"beyond the tolerance of {design.um(goal.tolerance):g} um"
     if goal.length:
         message = (
-            f"{names[0]}: {design.um(round(lengths[wrong[0]])):,} um long and not {design.um(wanted):,} um, {beyond}."
+            f"{wrong[0]}: {design.um(round(shortest)):,} um long and not {design.um(round(wanted)):,} um, {beyond}."
         )
     else:
-        most, longest = design.um(round(wanted - lengths[wrong[0]])), max(lengths, key=lengths.__getitem__)
-        message = f"{listed(names)}: up to {most:g} um shorter than {longest.name}, {beyond}."
-    places = tuple(design.place(design.centres(net.pads)) for net in wrong)
-    yield Problem("length" if goal.length else "match", message, names, places)
+        message = f"{listed(wrong)}: up to {design.um(round(wanted - shortest)):g} um shorter than {longest}, {beyond}."
+    # A net that has its wire already cannot be lengthened, so the longest is at fault then.
+    names = tuple(name for name in wrong if name in places) or (longest,)
+    yield Problem("length" if goal.length else "match", message, names, tuple(places[n] for n in names if n in places))
 
 
-def _length(design: Design, conductor: Conductor, sites: Geometries) -> float:
-    """Along the middle, between pad edges and vias: half the outline, less the ends and the shoulders of steps."""
-    corners = shapely.get_coordinates(shapely.orient_polygons(conductor.shape).exterior)
-    sides, edges = (
-        np.diff(corners, axis=0) @ (1, 1j),
-        shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)),
-    )
-    is_square = np.abs(np.angle(sides / np.roll(sides, 1)) - np.pi / 2) < 2 * FACET
-    length, widths = conductor.shape.length / 2, []
-    own = sites[shapely.intersects(conductor.shape, sites)]
-    if len(own) + len(conductor.pads) < 2:
-        return 0
-    for half in shapely.distance(conductor.shape.boundary, own):
-        # A landing has three sides more of outline than a wire to its middle, less that wire's width.
-        widths.append(conductor.width)
-        length -= 3 * half - conductor.width / 2
-    for pad in (design.pads[number].on(conductor.layer).drawn for number in conductor.pads):
-        ends = np.flatnonzero(is_square & np.roll(is_square, -1) & shapely.dwithin(edges, pad, 2))
-        if not len(ends):
-            # The wire was cut off along the pad's outline.
-            widths.append(shapely.intersection(conductor.shape.boundary, pad.buffer(2)).length)
-            length -= widths[-1] / 2
+def missed_points(design: Design, paths: Paths) -> Iterator[Problem]:
+    for net, pieces in paths.pieces.items():
+        if net.net_class.through and paths.is_whole(net):
+            if problems := list(paths.unmeasurable(net, "through")):
+                yield from problems
+            else:
+                yield from _missed_points(design, paths, pieces[0].nets[0])
+
+
+def _missed_points(design: Design, paths: Paths, row: Link) -> Iterator[Problem]:
+    """Each point is passed at the first chance after the one before."""
+    net, pads = row.net, [design.pads[pad].drawn for pad in row.pads]
+    corners = shapely.get_coordinates(chained([line.points for _, line in paths.lines(net) if line], pads[0])) @ (1, 1j)
+    tails, lengths = corners[:-1], np.abs(np.diff(corners))
+    ways, starts = np.exp(1j * np.angle(np.diff(corners))), np.cumsum(lengths) - lengths
+    width = max(piece.width for piece in paths.pieces[net] if piece.layer in design.levels)
+    # A pair passes with its middle.
+    off_middle = (net.net_class.pair_gap + width) / 2 if net.net_class.pair else 0
+    reach, gone = width + off_middle + _HAIR, 0.0
+    for point in net.net_class.through:
+        local = (complex(*point) - tails) / ways
+        half_chord = np.sqrt(np.maximum(reach**2 - local.imag**2, 0))
+        enters, leaves = np.maximum(local.real - half_chord, 0), np.minimum(local.real + half_chord, lengths)
+        is_near = (np.abs(local.imag) <= reach) & (enters <= leaves)
+        stretches = list(zip((starts + enters)[is_near], (starts + leaves)[is_near]))
+        at_pads = shapely.dwithin(pads, shapely.Point(point), width / 2)
+        stretches += [(place, place) for place, is_at in zip((0.0, lengths.sum()), at_pads) if is_at]
+        if chances := [max(first, gone) for first, last in stretches if last >= gone]:
+            gone = min(chances)
+        else:
+            verb = "comes out of order to" if stretches else "misses"
+            message = f"{net.name}: {verb} its point {position(point, design.dbu_um)} um."
+            yield Problem("through", message, (net.name,), (design.place([point]),))
+
+
+def long_runs(design: Design, paths: Paths) -> Iterator[Problem]:
+    """From a pad's edge or the middle of a via to the next."""
+    limits = {level.layer: level.max_run for level in design.stack.levels if level.max_run}
+    for net, pieces in paths.pieces.items():
+        if not any(piece.layer in limits for piece in pieces):
             continue
-        end = ends[shapely.distance(shapely.centroid(edges[ends]), pad.centroid).argmin()]
-        middle, inward = edges[end].centroid, 1j * sides[end] / abs(sides[end]) * pad.length
-        axis = shapely.LineString([middle, (middle.x + inward.real, middle.y + inward.imag)])
-        widths.append(abs(sides[end]))
-        length -= widths[-1] / 2 + sum(part.length for part in shapely.get_parts(axis & pad) if part.dwithin(middle, 2))
-    is_stepped = design.rules.outer_width and design.rules.angles != "any" and not design.rules.bend_radius
-    return float(length - (np.ptp(widths) / 2 if is_stepped else 0))
+        for (layer, shape), line in (one for one in paths.lines(net) if one[0][0] in limits):
+            run = line.length - line.error if line else _least_run(design, paths, net, layer, shape)
+            if run > limits[layer] + _HAIR:
+                message = (
+                    f"{net.name}: a run of {design.um(round(run)):g} um on {layer_name(layer)}, beyond its max_run of "
+                    f"{design.um(limits[layer]):g} um, at {position(shape.centroid.coords[0], design.dbu_um)} um."
+                )
+                yield Problem("run", message, (net.name,), (design.place(shape.exterior.coords),))
+
+
+def _least_run(design: Design, paths: Paths, net: Net, layer: Layer, shape: shapely.Polygon) -> float:
+    """Metal that branches has no one line. Its longest run is no shorter than any of its wires, or any end's way on."""
+    island = paths.island(net)
+    pads = [design.pads[pad].on(layer).drawn for pad in island.pads]
+    ends = np.array([*pads, *via_centres(design.stack, layer, island.shapes)])
+    ends = ends[shapely.intersects(shape, ends)]
+    to_nearest = [shapely.distance(end, np.delete(ends, at)).min() for at, end in enumerate(ends) if len(ends) > 1]
+    return float(max([0, *to_nearest, *paths.stated.in_piece(layer, shape)]))

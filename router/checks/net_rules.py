@@ -2,10 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 
 import klayout.db as db
-import numpy as np
 import shapely
 
 from router.checks.connectivity import Conductor
@@ -39,8 +37,6 @@ def net_violations(
             corridor = design.corridors[asked.corridor]
             outside = _exposed(design, own) - to_region(shapely.get_parts(corridor.drawn)).sized(1)
             yield from problems_from(design, area_findings("corridor", f"leaves {corridor.source}", outside), own, "")
-        if asked.through:
-            yield from _points(design, net, own)
         if is_whole and asked.pair and net.name == asked.pair[0] and asked.pair[1] in by_name:
             both = [
                 {on: _exposed(design, [p for p in by_name[name] if p.layer == on]) for on in design.levels}
@@ -113,31 +109,11 @@ def _spacings(level: Design, wires: Sequence[Conductor]) -> Iterator[Problem]:
         is_partner = their_net and their_net.name in net.net_class.pair
         if needed > level.spacing and not is_partner and (gap := shape.distance(theirs)) < needed - 0.5:
             line = shapely.get_coordinates(shapely.shortest_line(shape, theirs))
+            margins = [own.net_class.cladding_margin for own in (net, their_net) if own]
+            whose = "cladding's" if needed in margins else "rule's"
             message = (
                 f"{net.name}: {level.um(round(gap)):g} um from {noun}{f' of {their_net.name}' if their_net else ''}, "
-                f"below the rule's {level.um(needed):g} um, at {position(line.mean(axis=0), level.dbu_um)} um."
+                f"below the {whose} {level.um(needed):g} um, at {position(line.mean(axis=0), level.dbu_um)} um."
             )
             names = tuple(own.name for own in (net, their_net) if own)
             yield Problem("spacing", message, names, (level.place(line),))
-
-
-def _points(design: Design, net: Net, pieces: Sequence[Conductor]) -> Iterator[Problem]:
-    """Their order is known where the net is one piece."""
-    points = shapely.points(net.net_class.through)
-    shapes = [*(piece.shape for piece in pieces), *(design.pads[pad].drawn for pad in net.pads)]
-    # A pair passes with its middle.
-    reach = max(piece.width for piece in pieces) / 2 + net.net_class.pair_gap / 2
-    misses = shapely.distance(points[:, None], shapes).min(axis=1) > reach
-    wrong = [(point, "misses") for point in shapely.get_coordinates(points[misses])]
-    if len(pieces) == 1 and not wrong:
-        rim, start = pieces[0].shape.exterior, design.pads[pieces[0].nets[0].start].drawn
-        # The outline leads out along one side, and back along the other.
-        places = (shapely.line_locate_point(rim, points) - rim.project(start.centroid)) % rim.length
-        places = np.minimum(places, rim.length - places)
-        # The outer side of a bend is the longer.
-        slack = 2 * np.pi * pieces[0].width
-        late = [at + 1 for at, (one, other) in enumerate(pairwise(places)) if other < one - slack]
-        wrong = [(point, "comes out of order to") for point in shapely.get_coordinates(points[late])]
-    for point, verb in wrong:
-        message = f"{net.name}: {verb} its point {position(point, design.dbu_um)} um."
-        yield Problem("through", message, (net.name,), (design.place([point]),))

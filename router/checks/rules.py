@@ -10,6 +10,7 @@ import shapely
 
 from router.checks.connectivity import Conductor
 from router.checks.form import Finding, by_form, is_facet, is_side_of_a_wedge, sharp_bends, short_edges, short_straights
+from router.checks.tips import Gap, gaps_at_tips
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Blocks, Design
@@ -63,6 +64,10 @@ def pair_findings(kind: str, complaint: str, found: db.EdgePairs, design: Design
         yield kind, complaint.format(f"{design.um(pair.distance()):g} um"), ends
 
 
+def _gap_finding(kind: str, complaint: str, gap: Gap, design: Design) -> Finding:
+    return kind, complaint.format(f"{design.um(round(gap[0].distance(gap[1]))):g} um"), gap
+
+
 def area_findings(kind: str, complaint: str, found: db.Region) -> Iterator[Finding]:
     for polygon in islice(found.each(), _MOST_REPORTED):
         yield kind, complaint, list(polygon.each_point_hull())
@@ -100,8 +105,15 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
         found = solid.interacting(found.edges()).space_check(*how)
         complaint = f"a gap or notch of {{}}, below {design.um(spacing):g} um,"
         yield from pair_findings("spacing", complaint, found.interacting(new_edges()), design)
+    for gap in gaps_at_tips(metal, wires, edges, spacing):
+        if not new_edges().interacting(db.Region([db.Polygon(db.Box(end, end).enlarged(1)) for end in gap])).is_empty():
+            yield _gap_finding(
+                "spacing", f"a gap of {{}} at a sharp tip, below {design.um(spacing):g} um,", gap, design
+            )
     if not (touching := other.interacting(wires)).is_empty():
-        yield from area_findings("short", "touches other metal", touching & wires.sized(1))
+        for blocks in (blocks for blocks in design.blocks if blocks.is_metal):
+            touched = to_region(blocks.shapes).interacting(touching) & wires.sized(1)
+            yield from area_findings("short", f"touches {blocks.source} that is not its own", touched)
 
 
 def _clearances(design: Design, pads: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
@@ -120,6 +132,10 @@ def _clearances(design: Design, pads: db.Region, conductors: Sequence[Conductor]
                 bound = _away_from_contacts(design, blocks, conductors) - pads if blocks.is_device else exposed
                 found = _too_near(bound.edges(), blocked.edges(), design.margin(blocks), 90)
                 yield from pair_findings("clearance", complaint, found, design)
+                for gap in (
+                    gaps_at_tips(blocked, bound, bound.edges(), design.margin(blocks)) if found.is_empty() else ()
+                ):
+                    yield _gap_finding("clearance", complaint, gap, design)
     outside = shapely.box(*shapely.total_bounds([design.boundary, *tree.geometries])) - design.boundary
     trespass = {"leaves the boundary": exposed_near([outside], 0) - to_region([design.boundary]).sized(1)}
     trespass["enters the core"] = exposed_near(design.cores, 0) & to_region(design.cores).sized(-1)

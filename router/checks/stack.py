@@ -1,12 +1,10 @@
 """What only a stack can break: its vias, the layers that nets are held to, long runs, and overlaps."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import klayout.db as db
-import numpy as np
 import shapely
 
 from router.checks.connectivity import Conductor
@@ -15,7 +13,6 @@ from router.checks.rules import area_findings, pair_findings, problems_from, ver
 from router.errors import Problem
 from router.geometry.conduction import pairs_within, solid
 from router.geometry.regions import to_region
-from router.model.arrays import Geometries
 from router.model.design import Design
 from router.model.names import listed, position
 from router.model.nets import Net
@@ -38,14 +35,6 @@ def landings_on(design: Design, layer: Layer, conductors: Conductors) -> list[sh
     ]
 
 
-def sites_on(design: Design, layer: Layer, conductors: Conductors) -> Geometries:
-    """The middles of a level's vias. The cuts of an array, and those of a stack, are one."""
-    grown = [
-        cut.shape.buffer(via.spacing / 2 + 1) for via in design.stack.vias_on(layer) for cut in conductors[via.layer]
-    ]
-    return shapely.centroid(shapely.get_parts(shapely.union_all(grown)))
-
-
 def stack_violations(design: Design, metal: Regions, conductors: Conductors) -> list[Problem]:
     problems = []
     for above, via, below in design.stack.steps:
@@ -54,8 +43,7 @@ def stack_violations(design: Design, metal: Regions, conductors: Conductors) -> 
         problems += problems_from(design, [*findings, *vertex_findings(design, cuts)], cuts, "", 2 * via.enclosure)
     for level in design.stack.levels if design.stack.levels[1:] else ():
         own, on = conductors[level.layer], f" on {layer_name(level.layer)}"
-        findings = [*_trespasses(design, level.layer, conductors), *_long_runs(design, level, conductors)]
-        problems += problems_from(design, findings, own, on)
+        problems += problems_from(design, _trespasses(design, level.layer, conductors), own, on)
     return problems + list(_overlaps(design, conductors))
 
 
@@ -63,15 +51,10 @@ def _cuts(design: Design, via: ViaRule, cuts: Sequence[Conductor]) -> Iterator[F
     polygons = [cut.polygon for cut in cuts]
     odd = [p for p in polygons if not p.is_box() or {p.bbox().width(), p.bbox().height()} != {via.size}]
     yield from area_findings("via", f"a via that is no square of {design.um(via.size):g} um", db.Region(odd))
-    # The spacing is that of an array. Other vias are kept apart by their landings.
-    by_net = defaultdict[object, db.Region](db.Region)
-    for cut in cuts:
-        by_net[cut.nets].insert(cut.polygon)
-    least = min(via.spacing, 2 * via.enclosure + min(level.least.spacing for level in design.stack.levels))
-    for own in (own for own in by_net.values() if own.count() > 1):
-        yield from pair_findings(
-            "via", f"cuts {{}} apart, below {design.um(least):g} um,", own.space_check(least), design
-        )
+    new, old = db.Region(polygons), to_region(design.old_cuts.get(via.layer, ()))
+    yield from area_findings("via", "a cut on one that was there already", new.interacting(old))
+    too_near = new.isolated_check(via.spacing) + new.separation_check(old, via.spacing)
+    yield from pair_findings("via", f"cuts {{}} apart, below {design.um(via.spacing):g} um,", too_near, design)
 
 
 def _enclosures(design: Design, via: ViaRule, levels: Sequence[Level], metal: Regions) -> Iterator[Finding]:
@@ -92,23 +75,6 @@ def _trespasses(design: Design, layer: Layer, conductors: Conductors) -> Iterato
         reach = level.pitch(max(one.width, design.outer_width)) if one.pads else 0
         rest = db.Region(one.polygon) - exempt.interacting(db.Region(one.polygon)).sized(reach)
         yield from area_findings("layer", "runs outside the layers of its rule", rest)
-
-
-def _long_runs(design: Design, level: Level, conductors: Conductors) -> Iterator[Finding]:
-    if level.max_run is None:
-        return
-    sites = sites_on(design, level.layer, conductors)
-    for piece in conductors[level.layer]:
-        if len(own := sites[shapely.intersects(piece.shape, sites)]) < 2:
-            continue
-        run = np.sort(shapely.distance(own[:, None], own))[:, 1].max()
-        if len(own) == 2 and not piece.pads:
-            # A wire may bend. Its outline is twice its length, and three more sides of each landing.
-            sides = 2 * shapely.distance(piece.shape.boundary, own).sum()
-            run = max(run, piece.shape.length / 2 - 1.5 * sides + piece.width - design.outer_width)
-        if run > level.max_run + 4 * piece.grid:
-            complaint = f"a run of {design.um(round(run)):g} um between vias, beyond {design.um(level.max_run):g} um,"
-            yield "run", complaint, list(piece.polygon.each_point_hull())
 
 
 class _Outside(NamedTuple):

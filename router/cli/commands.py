@@ -25,7 +25,7 @@ def route(flags: Options) -> int:
         del spared["job's input"]
     layout, options, outputs = _complete(flags, stored, spared, "output")
     try:
-        routing = router.route(layout, **options)
+        routing = router.route(layout, **options, outputs=outputs)
     except router.NotRouted as error:
         routing = error.routing
     routing.save(outputs)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, permutations, product
 from typing import NamedTuple
 
@@ -12,10 +13,13 @@ from router import limits
 from router.design.own_wires import NET_NAME_PROPERTY, is_marked, named_shapes, wire_cells
 from router.design.parents import Parents
 from router.design.shapes import merged
+from router.design.wire_records import RECORD_PROPERTY, read_record
 from router.errors import InputError
-from router.geometry.regions import polygons_of
-from router.model.names import listed
+from router.geometry.regions import corners_of, polygons_of
+from router.model.names import listed, normal_form
 from router.model.values import Layer, layer_name
+from router.model.wire import Record, Stored
+from router.progress import advance
 
 _SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
 
@@ -32,12 +36,23 @@ class Size(NamedTuple):
     corners: int
 
 
-class Earlier(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Earlier:
     """A polygon that an earlier run drew."""
 
     net: str
     layer: Layer
     polygon: db.Polygon
+    record: Record | None = None
+
+    @classmethod
+    def of(cls, shape: db.Shape, layer: Layer, polygon: db.Polygon) -> "Earlier":
+        name = normal_form(str(shape.property(NET_NAME_PROPERTY)))
+        return cls(name, layer, polygon, read_record(shape.property(RECORD_PROPERTY), shape.layout().dbu))
+
+    @cached_property
+    def stored(self) -> Stored:
+        return Stored(self.net, self.layer, corners_of(self.polygon.resolved_holes()), self.record)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +63,9 @@ class Artwork:
     net's name. `known_layers` have shapes here or in a parent, or have a name. `keeps_earlier` makes those wires
     metal that is there already; they never become part of the pads that they share a layer with.
     `wire_layers` are those that the job draws on. The first names the wire cell. `cladding` is the router's own.
+    `foreign` are the earlier polygons that belong to other jobs, once that is known.
+    `strangers` are words for what the user has put into the wire cell. It `has_lost_wires` if
+    some of those in the layout have been taken out of `earlier`.
     """
 
     source: str
@@ -64,13 +82,16 @@ class Artwork:
     loose: frozenset[tuple[Layer, db.Polygon]] = frozenset()
     named: tuple[tuple[str, db.Polygon], ...] = ()
     cladding: tuple[Earlier, ...] = ()
+    foreign: tuple[Earlier, ...] = ()
+    strangers: tuple[str, ...] = ()
+    has_lost_wires: bool = False
 
     def all_on(self, layer: Layer) -> db.Region:
         """With the router's cladding."""
-        return self.regions[layer] + db.Region([polygon for _, on, polygon in self.cladding if on == layer])
+        return self.regions[layer] + db.Region([piece.polygon for piece in self.cladding if piece.layer == layer])
 
     def own(self, layer: Layer) -> db.Region:
-        return db.Region([polygon for _, on, polygon in self.earlier if on == layer])
+        return db.Region([piece.polygon for piece in self.earlier if piece.layer == layer])
 
     def labels_for(
         self, pad_layer: Layer, label_layer: Layer | None, pad_layers: Collection[Layer] = ()
@@ -121,14 +142,15 @@ def flatten(
     cells, loose = wire_cells(top, wire_layer), set[tuple[Layer, db.Polygon]]()
     for cell in cells:
         _require_in_place(top, cell, source)
-    earlier, added, _ = _in_wire_cells(top, wire_layers)
+    earlier, added, strangers = _in_wire_cells(top, wire_layers)
     for layer, index in drawn.items():
         marked = [shape for shape in named_shapes(top, index) if is_marked(shape, layer, wire_layer)]
-        earlier += [Earlier(str(shape.property(NET_NAME_PROPERTY)), layer, shape.polygon) for shape in marked]
+        earlier += [Earlier.of(shape, layer, shape.polygon) for shape in marked]
         loose.update((layer, shape.polygon) for shape in marked)
     clad = _cladding_layers(earlier, wire_layers)
     regions = {layer: db.Region() for layer in layers}
     for layer, index in shaped.items():
+        advance("reading the layout")
         shapes = top.begin_shapes_rec(index)
         shapes.shape_flags = _SHAPES
         shapes.unselect_cells([cell.cell_index() for cell in cells])
@@ -137,8 +159,8 @@ def flatten(
         regions[layer].remove_properties()
         if any(on == layer for on, _ in loose):
             regions[layer] = db.Region([shape for shape in polygons_of(regions[layer]) if (layer, shape) not in loose])
-    for _, layer, polygon in (piece for piece in added if piece.layer in regions):
-        regions[layer].insert(polygon)
+    for piece in (piece for piece in added if piece.layer in regions):
+        regions[piece.layer].insert(piece.polygon)
     labels = {layer: _labels(top, drawn[layer]) for layer, count in text_counts.items() if count}
     named = named_shapes(top, shaped[wire_layer]) if wire_layer in shaped else []
     unmarked = tuple(
@@ -161,12 +183,17 @@ def flatten(
         cladding=tuple(piece for piece in earlier if piece.layer in clad),
         loose=frozenset(loose),
         named=unmarked,
+        strangers=tuple(strangers),
     )
 
 
-def require_only_wires(top: db.Cell, wire_layers: Sequence[Layer], source: str) -> None:
+def strangers_in_wire_cell(top: db.Cell, wire_layers: Sequence[Layer]) -> list[str]:
+    return _in_wire_cells(top, wire_layers)[2]
+
+
+def require_no_strangers(strangers: Sequence[str], top: db.Cell, source: str) -> None:
     """The wire cell is written afresh, so whatever else it holds would be lost."""
-    if strangers := _in_wire_cells(top, wire_layers)[2]:
+    if strangers:
         raise InputError(
             f"the wire cell in {source} holds more than wires, which would be lost: {listed(strangers, 4)}. "
             f"Move that into {top.name}, or delete it."
@@ -184,14 +211,14 @@ def _in_wire_cells(top: db.Cell, wire_layers: Sequence[Layer]) -> tuple[list[Ear
                 strangers.append(f"the label {shape.text_string!r}")
             elif shape.polygon is not None:
                 is_own = name is not None and not found.path()
-                (named if is_own else added).append(Earlier(str(name), layer, shape.polygon.transformed(found.trans())))
+                (named if is_own else added).append(Earlier.of(shape, layer, shape.polygon.transformed(found.trans())))
     # A wire that was copied to another layer still has its net's name.
     clad = _cladding_layers(named, wire_layers)
     layers = {*wire_layers, *clad, *_joined_layers([one for one in named if one.layer not in clad], wire_layers[0])}
     added += [piece for piece in named if piece.layer not in layers]
     dbu = top.layout().dbu
     strangers += [
-        f"a shape on {layer_name(layer)} at ({polygon.bbox().center().to_dtype(dbu)}) um" for _, layer, polygon in added
+        f"a shape on {layer_name(piece.layer)} at ({piece.polygon.bbox().center().to_dtype(dbu)}) um" for piece in added
     ]
     return [piece for piece in named if piece.layer in layers], added, strangers
 
@@ -199,8 +226,8 @@ def _in_wire_cells(top: db.Cell, wire_layers: Sequence[Layer]) -> tuple[list[Ear
 def _cladding_layers(pieces: Sequence[Earlier], wire_layers: Sequence[Layer]) -> set[Layer]:
     """Those on which a net's polygons reach beyond all of its wires. The job need not name them."""
     wires, others = defaultdict[str, db.Region](db.Region), defaultdict[tuple[str, Layer], db.Region](db.Region)
-    for net, layer, polygon in pieces:
-        (wires[net] if layer in wire_layers else others[net, layer]).insert(polygon)
+    for piece in pieces:
+        (wires[piece.net] if piece.layer in wire_layers else others[piece.net, piece.layer]).insert(piece.polygon)
     found = set[Layer]()
     for (net, layer), own in others.items():
         if layer not in found and net in wires and (wires[net].sized(1) - own).is_empty():
@@ -214,8 +241,8 @@ def _joined_layers(pieces: Sequence[Earlier], first: Layer) -> list[Layer]:
     Vias are squares within the metal of two layers, and mostly smaller than that.
     """
     shapes, chain = defaultdict[Layer, db.Region](db.Region), [first]
-    for _, layer, polygon in pieces:
-        shapes[layer].insert(polygon)
+    for piece in pieces:
+        shapes[piece.layer].insert(piece.polygon)
 
     def share_of(via: Layer, metal: Layer) -> int:
         return shapes[via].squares().inside(shapes[metal]).count()
@@ -270,7 +297,8 @@ def _labels(top: db.Cell, layer_index: int) -> list[Label]:
     for found in texts.each():
         text = found.shape().text.transformed(found.trans())
         try:
-            labels.append(Label(len(found.path()), text.string.strip()[: limits.NAME_LENGTH], text.x, text.y))
+            name = normal_form(text.string.strip())[: limits.NAME_LENGTH]
+            labels.append(Label(len(found.path()), name, text.x, text.y))
         except (RuntimeError, UnicodeError):
             raise InputError(f"the label at {text.position().to_dtype(top.layout().dbu)} um is not UTF-8") from None
     return labels

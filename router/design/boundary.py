@@ -13,6 +13,7 @@ from router.errors import InputError
 from router.geometry.regions import to_region, to_shapes
 from router.model.design import Blocks, Design
 from router.model.job import Job
+from router.model.stack import strictest
 from router.model.values import layer_name
 
 # Of the pads' extent: the room for detours round pads that no frame surrounds.
@@ -36,10 +37,10 @@ def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Pol
                 "filled shapes must cover the space for the wires"
             )
         boundary = parts[0] if len(parts) == 1 else shapely.box(*shapely.total_bounds(parts))
-        if clearance_um or len(parts) > 1:
+        if clearance_um or len(parts) > 1 or strictest(design.classes).section_reach:
             clearance, inside = to_units(clearance_um or 0, "clearance", design.dbu_um), to_region(parts)
             outside = to_shapes(to_region([boundary.envelope]).sized(design.pitch(design.width)) - inside)
-            edges.append(Blocks(tuple(outside), f"the edge of {layer_name(layer)}", clearance))
+            edges.append(Blocks(tuple(outside), f"the edge of {layer_name(layer)}", clearance, is_keep_out=True))
     if max(map(abs, boundary.bounds)) > limits.COORDINATE // 2:
         raise InputError("the layout reaches past half the range of 32-bit coordinates; use a larger database unit")
     return boundary, tuple(edges)

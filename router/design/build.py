@@ -1,80 +1,69 @@
 """Assemble a Design from a layout's artwork and a job's options."""
 
-from collections.abc import Sequence
+import warnings
+from contextlib import suppress
 from dataclasses import replace
-from fnmatch import fnmatchcase
-from typing import cast
 
 import klayout.db as db
 import shapely
 
 from router import limits
-from router.design.artwork import Artwork, require_shapes
+from router.design.artwork import Artwork
 from router.design.blocks import BlockFinder, across_levels
 from router.design.boundary import boundary_of
 from router.design.devices import around_devices
-from router.design.metal import absorb_metal, require_no_straps, sort_rows
-from router.design.missing import require_layers
-from router.design.net_rules import require_open_points, with_net_rules
-from router.design.pads import read_pads
+from router.design.matching import with_wired_lengths
+from router.design.metal import absorb_metal, require_no_shorts_by, sort_rows
+from router.design.net_rules import kept_spacings, require_open_points, with_net_rules
+from router.design.netlist import Metal, Netlist, metal_of, read_netlist
 from router.design.rings import with_rings_and_cores
-from router.design.rows import read_rows
-from router.design.shapes import merged, plain_outline
-from router.design.units import rules_of, stack_of
-from router.errors import InputError, warn
-from router.geometry.conduction import Metal
+from router.design.shapes import plain_outline
+from router.design.units import stack_of
+from router.errors import InputError
 from router.geometry.plane import SLIVER
 from router.geometry.regions import to_shapes
-from router.model.design import Blocks, Design, Pairing
+from router.model.design import Blocks, Design, Rules
 from router.model.job import Job
 from router.model.names import listed
-from router.model.values import Layer, layer_name
+from router.model.stack import NetClass
+from router.progress import advance
 
 
 def build_design(artwork: Artwork, job: Job) -> Design:
+    return completed(read_netlist(artwork, job, metal_of(artwork, job)), artwork, job)
+
+
+def unread_design(artwork: Artwork, job: Job) -> Design:
+    """Stands for one whose metal was not read in time: just its pads and rows, if they can be told without that."""
+    extent = to_shapes(db.Region(artwork.top.bbox().enlarged(1)))[0]
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        netlist = read_netlist(artwork, job, dict.fromkeys(artwork.wire_layers, ()))
+        return _in_order(replace(netlist.design, boundary=extent))
+    return Design(artwork.dbu_um, stack_of(job, artwork.dbu_um), job.layer, Rules("45"), (), (), extent)
+
+
+def completed(netlist: Netlist, artwork: Artwork, job: Job) -> Design:
     """Each step adds to the design what the next one needs."""
-    dbu = artwork.dbu_um
-    if job.label_layer and job.label_layer not in artwork.labels:
-        there = listed(map(layer_name, artwork.drawn_layers), 40)
-        raise InputError(
-            f"{artwork.source} has no text on the label layer {layer_name(job.label_layer)}. Its layers: {there}."
-        )
-    stack, rules = stack_of(job, dbu), rules_of(job, dbu)
-    if job.overlap and len(stack.levels) > 1:
-        zones = [] if job.overlap == "none" else to_shapes(require_shapes(artwork, job.overlap, "overlap"))
-        stack = replace(stack, overlap=shapely.MultiPolygon(zones))
-    pads, sources = read_pads(artwork, job, rules.half(stack.levels[0].least.width))
-    require_layers(artwork, job)
-    rows = read_rows(artwork, job, stack.levels[0], pads, sources)
-    pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
-    design = Design(dbu, stack, job.layer, rules, tuple(pads), rows.links, shapely.Polygon(), pairing, notes=rows.notes)
-    design, metal = _with_existing_metal(design, artwork, job, rows.outer)
-    design = _in_order(with_rings_and_cores(design, artwork, job, rows.inner, rows.outer))
-    design = with_net_rules(design, artwork, job)
+    design, metal = _with_existing_metal(netlist)
+    design = _in_order(with_rings_and_cores(design, artwork, job, netlist.inner, netlist.outer))
+    design = with_wired_lengths(with_net_rules(design, artwork, job), netlist, artwork)
     boundary, edges = boundary_of(design, artwork, job)
-    design = _with_blocks(replace(design, boundary=boundary, keep_outs=edges), artwork, job, metal)
+    design = replace(design, boundary=boundary, keep_outs=edges)
+    design = _with_blocks(design, artwork, job, metal)
     _require_plausible(design)
-    _require_matchable(design)
     require_open_points(design, job)
-    if pairing == "nets":
+    if design.pairing == "nets":
         return design
     taken = {row.end for row in design.connected}
-    return design.with_rings(design.inner_ring, [pad for pad in design.outer_ring if pad not in taken] or rows.outer)
+    return design.with_rings(design.inner_ring, [pad for pad in design.outer_ring if pad not in taken] or netlist.outer)
 
 
-def _with_existing_metal(
-    design: Design, artwork: Artwork, job: Job, outer: Sequence[int]
-) -> tuple[Design, dict[Layer, list[shapely.Polygon]]]:
+def _with_existing_metal(netlist: Netlist) -> tuple[Design, Metal]:
     """Set aside the rows that metal connects, and grow pads by theirs. Also returns the rest of each layer."""
-
-    def metal_on(layer: Layer) -> list[shapely.Polygon]:
-        drawn = db.Region() if layer in job.pad_layers else artwork.regions[layer]
-        return to_shapes(merged(drawn + artwork.own(layer) if artwork.keeps_earlier else drawn, layer))
-
-    metal = {layer: metal_on(layer) for layer in artwork.wire_layers}
-    links, connected = sort_rows(design.links, Metal(design.pads, metal, design.stack), outer, design.dbu_um)
+    design, metal, outer = netlist.design, dict(netlist.metal), netlist.outer
+    links, connected = sort_rows(design, netlist.islands, outer)
     taken, versions = {pad for row in connected for pad in row.pads}, []
-    used = taken.union(*(row.net.pads for row in links))
+    used = taken.union(design.straps, *(row.net.pads for row in links))
     for level in design.stack.levels:
         layer, least = level.layer, level.least
         widths = dict.fromkeys(() if design.pairing == "nets" else set(outer) - taken, least.width)
@@ -101,40 +90,33 @@ def _in_order(design: Design) -> Design:
     return replace(design, links=links, connected=tuple(named[row] for row in design.connected))
 
 
-def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: dict[Layer, list[shapely.Polygon]]) -> Design:
+def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: Metal) -> Design:
+    advance("finding what is in the way")
     finder = BlockFinder(artwork, job, design, metal)
     blocks = [own for layer in job.wire_layers for own in finder.on(layer)]
     unnamed, parts = list(dict.fromkeys(other.source for other in blocks if not other.is_metal)), list[Blocks]()
     devices = [replace(finder.avoided(*entry), is_device=True) for entry in job.device]
     for layer, level in design.levels.items():
-        require_no_straps(level, [other for other in blocks if not other.is_metal and other.layer == layer])
+        require_no_shorts_by(level, [other for other in blocks if not other.is_metal and other.layer == layer])
         widths = dict.fromkeys(level.ends, level.width) | {pad: row.width for row in level.links for pad in row.pads}
         for device in (device for device in devices if device.layer in (None, layer)):
-            own = around_devices(device, level.margin(device), level.pads, widths)
+            # All wires keep from a device what the widest cladding or section needs.
+            reaching = [own for own in design.classes if own.cladding_margin or own.section_reach]
+            clearance = max(level.clearance(own, device, layer) for own in (NetClass(), *reaching))
+            wider = replace(device, stated_clearance=clearance) if reaching else device
+            own = around_devices(wider, clearance, level.pads, widths)
             parts += [replace(part, layer=layer) for part in own]
     blocks += [finder.avoided(*entry) for entry in job.avoid]
     blocks += [finder.avoided(*entry, by=table.layer) for table in job.layers for entry in table.avoid]
-    blocks += finder.kept_apart()
+    blocks += finder.kept_apart(kept_spacings(design, artwork, job))
     # A wire may enter a core near its pad only because that core runs through pads.
     pads = shapely.STRtree([pad.shape for pad in design.pads])
     if apart := tuple(core for core in design.cores if job.core and not len(pads.query(core, "intersects"))):
-        blocks.append(Blocks(apart, "the core (see --core)", stated_clearance=0))
+        blocks.append(Blocks(apart, "the core (see --core)", stated_clearance=0, is_keep_out=True))
     costly = tuple(filter(None, (finder.costly(*entry) for entry in job.costly)))
     notes = design.notes + (f"Wires also keep off {listed(unnamed)}",) * bool(unnamed)
     design = replace(design, keep_outs=(*blocks, *devices, *design.keep_outs), costly=costly, notes=notes)
-    return replace(design, derived=(*parts, *across_levels(design)))
-
-
-def _require_matchable(design: Design) -> None:
-    rows = *design.links, *design.connected
-    for pattern in design.rules.match:
-        own = [row for row in rows if fnmatchcase(row.name, pattern)]
-        if not own:
-            raise InputError(f"--match {pattern!r} fits no net. The names are {listed(row.name for row in rows)}.")
-        if len(own) == 1:
-            warn(f"--match {pattern!r} fits only {own[0].name}, so it matches nothing. Each pattern is one group.")
-        if trees := dict.fromkeys(row.name for row in own if row.net.branches):
-            raise InputError(f"--match {pattern!r} fits {listed(trees)}, but a net with branches has no one length")
+    return replace(design, derived=(*parts, *across_levels(design)), old_cuts=finder.old_cuts())
 
 
 def _require_plausible(design: Design) -> None:

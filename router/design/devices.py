@@ -32,7 +32,12 @@ def around_devices(devices: Blocks, clearance: int, pads: Sequence[Pad], widths:
     # Mode 1 cuts the corners of the grown shape off along a tangent.
     halo = near.sized(clearance + _ROUNDING * slanted, 1)
     shared = every_zone.merged(False, 2)
-    aprons = [(pad, apron) for pad in contacts for apron in to_shapes((halo & zones[pad]) - shared)]
+    # The halo may be huge, so each zone is cut from just the parts of it that are near.
+    parts, aprons = to_shapes((halo & every_zone) - shared), []
+    tree = shapely.STRtree(parts)
+    for pad in contacts:
+        nearby = to_region(tree.geometries[tree.query(to_shapes(zones[pad])[0])])
+        aprons += [(pad, apron) for apron in to_shapes(nearby & zones[pad])]
     solid = to_shapes(((halo - every_zone) + (near - every_cover)).merged())
     return [
         Blocks(tuple(to_shapes(shapes - near)), devices.source, devices.stated_clearance),

@@ -1,7 +1,8 @@
 """The router's earlier polygons, gathered into nets, and how those relate to the present job."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import klayout.db as db
@@ -10,56 +11,69 @@ import shapely
 from router.design.artwork import Artwork, Earlier, drawn_layers
 from router.design.own_wires import wire_cells
 from router.errors import InputError
-from router.geometry.conduction import Metal, pairs_within, solid
-from router.geometry.regions import to_region, to_shapes
+from router.geometry.conduction import Shapes, pairs_within, solid, trace
+from router.geometry.regions import shapes_of, to_region, to_shapes
 from router.model.design import Design
 from router.model.groups import distinct, groups_of
 from router.model.names import listed
+from router.model.values import Layer
 
 
 @dataclass(frozen=True, eq=False)
 class EarlierNet:
-    """Polygons of one name that hang together. They touch `pads`, and so the job's nets called `nets`.
+    """Polygons of one name that hang together, each with its shape, and the `pads` that they touch.
 
     It `is_of_this_job` if it touches a pad of the job, has the name of one of its nets, or has lost its pads.
     """
 
     name: str
     pieces: tuple[Earlier, ...]
-    shape: shapely.Geometry
+    shapes: Sequence[shapely.Geometry]
     pads: frozenset[int]
-    nets: frozenset[str]
     is_of_this_job: bool
 
     @property
     def is_of_another_job(self) -> bool:
         return not self.is_of_this_job and len(self.pads) > 1
 
+    def on(self, layer: Layer) -> list[shapely.Geometry]:
+        return [shape for piece, shape in zip(self.pieces, self.shapes) if piece.layer == layer]
 
-def earlier_nets(design: Design, artwork: Artwork) -> list[EarlierNet]:
+
+def earlier_nets(design: Design, artwork: Artwork, other_metal: Mapping[Layer, Shapes]) -> list[EarlierNet]:
+    """A wire may end on `other_metal` that belongs to a pad."""
     pieces = artwork.earlier
-    shapes = solid([to_shapes(db.Region(piece.polygon))[0] for piece in pieces])
+    shapes = solid(shapes_of(piece.polygon for piece in pieces))
     pads_at = [set[int]() for _ in pieces]
-    for piece, pad in pairs_within(shapes, [pad.drawn for pad in design.pads]):
-        pads_at[piece].update([pad] * (pieces[piece].layer in design.pads[pad].layers))
-    links: list[list[int | tuple[str, int]]] = [
-        [one, other] for one, other in pairs_within(shapes, shapes) if pieces[one].net == pieces[other].net
-    ]
-    links += [[at, *((pieces[at].net, pad) for pad in pads)] for at, pads in enumerate(pads_at)]
-    net_at, terminals, found = design.net_by_pad(), set(design.terminals), []
+    for layer, level in design.levels.items():
+        numbers = [at for at, piece in enumerate(pieces) if piece.layer == layer]
+        ends = [(pad, own.drawn) for pad, own in enumerate(level.pads)]
+        pads_of = defaultdict[int, list[int]](list)
+        for stub, pad in pairs_within(other_metal[layer], [shape for _, shape in ends]):
+            pads_of[stub].append(pad)
+        ends += [(pads[0], other_metal[layer][stub]) for stub, pads in pads_of.items() if len(pads) == 1]
+        for wire, end in pairs_within([shapes[at] for at in numbers], [shape for _, shape in ends]):
+            pads_at[numbers[wire]].add(ends[end][0])
+    links: list[list[int | tuple[str, int]]] = [[at] for at in range(len(pieces))]
+    namesakes = defaultdict[str, list[int]](list)
+    for at, piece in enumerate(pieces):
+        namesakes[piece.net].append(at)
+        links[at] += [(piece.net, pad) for pad in pads_at[at]]
+    for own in (own for own in namesakes.values() if len(own) > 1):
+        own_shapes = [shapes[at] for at in own]
+        links += [[own[one], own[other]] for one, other in pairs_within(own_shapes, own_shapes)]
+    used, found = {*design.net_by_pad(), *design.terminals}, []
     # Names that the router made up come again in every job.
     names = {net.name for net in design.nets if net.is_stated or not re.fullmatch(r"[NI]\d+", net.name)}
     for group in distinct(groups_of(links)):
         own = sorted(at for at in group if isinstance(at, int))
         name, pads = pieces[own[0]].net, frozenset(pad for at in own for pad in pads_at[at])
-        nets = frozenset(net_at[pad].name for pad in pads if pad in net_at)
-        shape = shapely.union_all([shapes[at] for at in own])
-        is_own = bool(nets or pads & terminals) or name in names
+        is_own = bool(pads & used) or name in names
         if not is_own and len(pads) < 2:
             # Only pads that are shapes of the layout give a wire such a name, so their absence shows.
             had_shapes = re.fullmatch(r"N\d+", name) or any(name in design.pads[pad].names for pad in pads)
             is_own = bool(had_shapes) and len(pads) + _possible_pads(design, artwork, [pieces[at] for at in own]) < 2
-        found.append(EarlierNet(name, tuple(pieces[at] for at in own), shape, pads, nets, is_own))
+        found.append(EarlierNet(name, tuple(pieces[at] for at in own), [shapes[at] for at in own], pads, is_own))
     return found
 
 
@@ -88,7 +102,7 @@ def require_wires_in_this_cell(design: Design, artwork: Artwork, redoes: bool) -
             layer: to_shapes((artwork.regions[layer] + artwork.parents.shapes(layer, window)).merged())
             for layer in artwork.wire_layers
         }
-        joined = [set(pads) for pads in Metal(design.pads, metal, design.stack).touching_pads()]
+        joined = [set(island.pads) for island in trace(design.pads, metal, design.stack)]
         if done := [row.name for row in rows if any(pads.issuperset(row.pads) for pads in joined)]:
             raise InputError(
                 f"{artwork.source}: wires of this router in the cell {listed(holders)} already join {listed(done)}. "

@@ -1,15 +1,17 @@
 """Find the wires of a layout that is already routed, by this router or by any other means."""
 
 from collections import Counter, defaultdict
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import klayout.db as db
 import shapely
 
 from router.design.artwork import Artwork
-from router.design.build import build_design
-from router.design.earlier import earlier_nets
+from router.design.build import completed
+from router.design.earlier import EarlierNet, earlier_nets
+from router.design.netlist import read_netlist
 from router.design.shapes import merged
 from router.geometry.conduction import pairs_within
 from router.geometry.regions import polygons_of, to_region, to_shapes
@@ -27,75 +29,128 @@ class _Anchor(NamedTuple):
     point: db.Point
 
 
-class _Piece(NamedTuple):
-    layer: Layer
-    polygon: db.Polygon
-    shape: shapely.Polygon
-    is_own: bool
+@dataclass(frozen=True, eq=False)
+class Routed:
+    """A routed layout. The rows that its wires serve are the `design`'s links.
+
+    `metal` are those wires, by layer: the router's own, which form `nets`, and those `by_hand`.
+    `artwork` knows which earlier wires are foreign.
+    """
+
+    design: Design
+    artwork: Artwork
+    metal: dict[Layer, db.Region]
+    by_hand: dict[Layer, list[shapely.Polygon]]
+    nets: list[EarlierNet]
 
 
-def design_and_wires(artwork: Artwork, job: Job) -> tuple[Design, dict[Layer, db.Region]]:
-    """The design, and its wires by layer: the router's own, and other metal that leads from a net's pad to more."""
-    pads, others = dict[Layer, db.Region](), dict[Layer, db.Region]()
+def read_routed(artwork: Artwork, job: Job) -> Routed:
+    pads, others = dict[Layer, db.Region](), dict[Layer, list[shapely.Polygon]]()
     for layer in artwork.wire_layers:
         pads[layer], loose = (
             _parted(artwork, job, layer) if layer in job.pad_layers else (db.Region(), artwork.regions[layer])
         )
-        others[layer] = merged(loose, layer)
-    bare = replace(artwork, regions=artwork.regions | pads)
-    design = build_design(bare, job)
-    apart = [net for net in earlier_nets(design, artwork) if net.is_of_another_job]
+        others[layer] = to_shapes(merged(loose, layer))
+    netlist = read_netlist(replace(artwork, regions=artwork.regions | pads), job, others)
+    nets = earlier_nets(netlist.design, artwork, others)
+    apart = [net for net in nets if net.is_of_another_job]
     left_out = {piece for net in apart for piece in net.pieces}
-    routed = replace(artwork, earlier=tuple(piece for piece in artwork.earlier if piece not in left_out))
-    metal = {layer: routed.own(layer) for layer in others}
-    if not all(region.is_empty() for region in others.values()):
-        wires = _wires_among(design, metal, others)
-        metal = {layer: metal[layer] + wires[layer] for layer in others}
-        others = {layer: others[layer].not_in(wires[layer]) for layer in others}
-    rest = {layer: others[layer] + db.Region([p.polygon for p in left_out if p.layer == layer]) for layer in others}
-    if not all(region.is_empty() for region in rest.values()):
-        design = build_design(replace(bare, regions=bare.regions | {on: rest[on] + pads[on] for on in rest}), job)
+    own = replace(artwork, earlier=tuple(piece for piece in artwork.earlier if piece not in left_out))
+    metal = {layer: own.own(layer) for layer in others}
+    by_hand = _wires_among(netlist.design, metal, others)
+    if left_out or any(by_hand.values()):
+        rest = {}
+        for layer, shapes in others.items():
+            wires = set(map(id, by_hand[layer]))
+            region = to_region(shape for shape in shapes if id(shape) not in wires)
+            region += db.Region([piece.polygon for piece in left_out if piece.layer == layer])
+            rest[layer], metal[layer] = to_shapes(merged(region, layer)), metal[layer] + to_region(by_hand[layer])
+        netlist = netlist.with_metal(rest)
+    artwork = replace(artwork, foreign=tuple(piece for net in nets if not net.is_of_this_job for piece in net.pieces))
+    design = completed(netlist, artwork, job)
     if apart:
         note = f"Not checked, since they join only pads outside this job: {listed(sorted({net.name for net in apart}))}"
         design = replace(design, notes=(*design.notes, note))
-    return design, metal
+    return Routed(design, artwork, metal, by_hand, nets)
 
 
-def _wires_among(design: Design, own: dict[Layer, db.Region], others: dict[Layer, db.Region]) -> dict[Layer, db.Region]:
+def _wires_among(
+    design: Design, own: Mapping[Layer, db.Region], others: Mapping[Layer, list[shapely.Polygon]]
+) -> dict[Layer, list[shapely.Polygon]]:
     """The pieces of other metal that lie on a way between pads. One that only hangs on a wire is no part of it."""
-    vias = {via.layer: {above.layer, below.layer} for above, via, below in design.stack.steps}
-    pieces = [
-        _Piece(layer, polygon, to_shapes(db.Region(polygon))[0], regions is own)
-        for regions in (own, others)
-        for layer, region in regions.items()
-        for polygon in polygons_of(region.merged(False, 0))
-    ]
-    shapes, first_pad = [*(piece.shape for piece in pieces), *(pad.drawn for pad in design.pads)], len(pieces)
-    levels = [*(vias.get(piece.layer, {piece.layer}) for piece in pieces), *(set(pad.layers) for pad in design.pads)]
-    cuts, touched = {at for at, piece in enumerate(pieces) if piece.layer in vias}, defaultdict[int, set[int]](set)
-    for one, other in pairs_within(shapes, shapes):
-        if one != other and levels[one] & levels[other]:
-            touched[one].add(other)
+    if not any(others.values()):
+        return {layer: [] for layer in others}
+    pieces = [(layer, shape) for layer, shapes in others.items() for shape in shapes]
+    first_own = len(pieces)
+    pieces += [(layer, shape) for layer, region in own.items() for shape in to_shapes(region.merged(False, 0))]
+    first_pad, touched = len(pieces), _touching(design, pieces)
+    # A macro's own metal joins its straps, so those are no ends of a way.
+    pads = {first_pad + pad for pad in range(len(design.pads)) if pad not in design.straps}
 
     def is_part_of_a_pad(piece: int) -> bool:
-        pads = [at for at in touched[piece] if at >= first_pad]
-        has_via = not cuts.isdisjoint(touched[piece])
-        return len(pads) == 1 and not has_via and shapes[piece].covers(shapes[pads[0]])
+        own_pads = touched[piece] & pads
+        has_via = any(pieces[at][0] not in design.levels for at in touched[piece] if at < first_pad)
+        return (
+            len(own_pads) == 1 and not has_via and pieces[piece][1].covers(design.pads[min(own_pads) - first_pad].drawn)
+        )
 
-    candidates = {at for at, piece in enumerate(pieces) if not piece.is_own and not is_part_of_a_pad(at)}
-    known = set(range(len(shapes))) - candidates
-    group = groups_of([*([at] for at in range(len(shapes))), *((at, to) for at in known for to in touched[at] & known)])
-
-    def is_dead_end(piece: int) -> bool:
-        ends = {id(group[at]) for at in touched[piece] if at in candidates or at in known}
-        return len(ends) < 2 and sum(at >= first_pad for at in touched[piece]) < 2
-
-    while dead_ends := set(filter(is_dead_end, candidates)):
-        candidates -= dead_ends
-    alive, terminals = candidates | known, {first_pad + pad for pad in design.terminals}
+    candidates = {piece for piece in range(first_own) if touched[piece] and not is_part_of_a_pad(piece)}
+    known = {*range(first_pad), *pads} - candidates
+    group = groups_of([*([at] for at in known), *((at, to) for at in known for to in touched[at] & known)])
+    # All that is known to hang together is one end.
+    node = {at: at for at in candidates} | {at: members[0] for at, members in group.items()}
+    neighbours = defaultdict[int, set[int]](set)
+    for piece in candidates:
+        for other in (node[at] for at in touched[piece] if at in node):
+            neighbours[piece].add(other)
+            neighbours[other].add(piece)
+    on_a_way = _between_ends(neighbours, {end for end in neighbours if end not in candidates}) & candidates
+    on_a_way |= {piece for piece in candidates if len(touched[piece] & pads) > 1}
+    alive, terminals = on_a_way | known, {first_pad + pad for pad in design.terminals}
     conductor = groups_of((at, to) for at in alive for to in touched[at] & alive)
-    wires = [pieces[at] for at in sorted(candidates) if not terminals.isdisjoint(conductor[at])]
-    return {layer: db.Region([piece.polygon for piece in wires if piece.layer == layer]) for layer in others}
+    wires = [pieces[at] for at in sorted(on_a_way) if not terminals.isdisjoint(conductor[at])]
+    return {layer: [shape for on, shape in wires if on == layer] for layer in others}
+
+
+def _touching(design: Design, pieces: Sequence[tuple[Layer, shapely.Polygon]]) -> Mapping[int, set[int]]:
+    """What each of the pieces, and after those each of the pads, touches."""
+    touched = defaultdict[int, set[int]](set)
+    for layer, level in design.levels.items():
+        layers = {layer, *(via.layer for via in design.stack.vias_on(layer))}
+        numbers = [at for at, (on, _) in enumerate(pieces) if on in layers]
+        shapes = [*(pieces[at][1] for at in numbers), *(pad.drawn for pad in level.pads)]
+        numbers += range(len(pieces), len(pieces) + len(level.pads))
+        for one, other in pairs_within(shapes, shapes):
+            if one != other:
+                touched[numbers[one]].add(numbers[other])
+    return touched
+
+
+def _between_ends(neighbours: Mapping[int, set[int]], ends: set[int]) -> set[int]:
+    """The nodes on a path between two different ends that passes no node twice.
+
+    With all ends joined to one root, those are the nodes that no single other node parts from it (Hopcroft and Tarjan).
+    """
+    root = -1
+    depth, lowest, parent = {root: 0}, {root: 0}, dict[int, int]()
+    stack = [(root, iter(sorted(ends)))]
+    while stack:
+        node, rest = stack[-1]
+        if (onward := next(rest, None)) is None:
+            stack.pop()
+            if stack:
+                lowest[parent[node]] = min(lowest[parent[node]], lowest[node])
+        elif onward in depth:
+            lowest[node] = min(lowest[node], depth[onward])
+        else:
+            depth[onward], parent[onward] = len(stack), node
+            lowest[onward] = 0 if onward in ends else len(stack)
+            stack.append((onward, iter(neighbours[onward])))
+    found = {root}
+    for node, above in parent.items():
+        if above in found and (above == root or lowest[node] < depth[above]):
+            found.add(node)
+    return found
 
 
 def _parted(artwork: Artwork, job: Job, layer: Layer) -> tuple[db.Region, db.Region]:

@@ -1,6 +1,5 @@
 """Make a net of all the pads that have one label."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
@@ -102,7 +101,7 @@ def _require_on_pads(artwork: Artwork, pads: Sequence[Pad], known: set[str], no_
     astray = [(labels[label], pads[pad]) for label, pad in zip(near, nearest) if not pads[pad].names]
     counts = Counter(text for text, _ in {(label.text, pad) for label, pad in astray})
     for label, pad in astray:
-        is_meant = counts[label.text] > 1 or unicodedata.normalize("NFC", label.text) in known
+        is_meant = counts[label.text] > 1 or label.text in known
         if is_meant and not is_unwanted(label.text, no_connect):
             raise InputError(
                 f"{artwork.source}: the label {label.text} at {position((label.x, label.y), artwork.dbu_um)} um lies "

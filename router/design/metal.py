@@ -8,37 +8,44 @@ from functools import cache
 import shapely
 
 from router.errors import InputError, Problem, Shorted
-from router.geometry.conduction import Metal, Shapes, is_contact, pairs_within, solid, spines, thickness
+from router.geometry.conduction import Island, Shapes, is_contact, joined_pads, pairs_within, solid, spines, thickness
 from router.geometry.regions import to_region, to_shapes
 from router.model.design import Blocks, Design
 from router.model.names import listed
 from router.model.nets import Link, Net, Pad, pad_at
+from router.progress import advance
 
 
-def sort_rows(rows: Sequence[Link], metal: Metal, outer: Sequence[int], dbu_um: float) -> tuple[list[Link], list[Link]]:
+def sort_rows(design: Design, islands: Sequence[Island], outer: Sequence[int]) -> tuple[list[Link], list[Link]]:
     """The rows that are open, and those that metal connects at their width. Metal that is narrower is an error."""
-    touching, chosen = _groups_by_net(rows, metal, outer, dbu_um)
-    rows = [replace(row, end=chosen.get(row.net, row.end)) for row in rows]
-    done = [row for row in rows if any({row.start, row.end} <= set(group) for group in touching[row.net])]
+    touching, chosen = _islands_by_net(design, islands, outer)
+    rows = [replace(row, end=chosen.get(row.net, row.end)) for row in design.links]
+    island_at = {pad: island for island in islands for pad in island.pads}
+    done = {row for row in rows if row.start in island_at and island_at[row.start] is island_at.get(row.pads[-1])}
+    done = {row for row in done if row.end is not None}
 
     @cache
-    def joined(row: Link) -> list[list[int]]:
-        return [part for group in touching[row.net] for part in metal.joined_pads(group, row)]
+    def joined(island: Island, widths: tuple[int, ...]) -> list[list[int]]:
+        return joined_pads(island, design.pads, design.stack, widths)
 
-    for row in done:
-        if not any(set(row.pads) <= set(group) for group in joined(row)):
-            start, end = (pad_at(metal.pads[pad], dbu_um) for pad in row.pads)
+    for row in filter(done.__contains__, rows):
+        groups = joined(island_at[row.start], row.widths_on(design.stack))
+        if not any(row.start in group and row.end in group for group in groups):
+            start, end = (pad_at(design.pads[pad], design.dbu_um) for pad in row.pads)
             raise InputError(
-                f"metal already joins the pads {start} and {end}, but it is narrower than {row.width * dbu_um:g} um "
+                f"metal already joins the pads {start} and {end}, but it is narrower than {design.um(row.width):g} um "
                 "on the way, or only grazes a pad. Widen or remove it, or give this row a width that it has."
             )
     nets = {}
     for net, own in _by_net(rows).items():
-        # A new wire may end on any pad of a group, so the whole group must be as wide as that wire.
-        widest = max((row for row in own if row not in done), key=lambda row: row.width, default=None)
         pads = own[0].pads if net in chosen else net.pads
-        groups = [tuple(pad for pad in group if pad in pads) for group in (joined(widest) if widest else touching[net])]
-        nets[net] = replace(net, pads=pads, joined=tuple(group for group in groups if group))
+        shared = [island for island in touching[net] if len(set(pads).intersection(island.pads)) > 1]
+        groups = [list(island.pads) for island in shared]
+        # A new wire may end on any pad of a group, so the whole group must be as wide as that wire.
+        if widest := max((row for row in own if row not in done), key=lambda row: row.width, default=None):
+            groups = [group for island in shared for group in joined(island, widest.widths_on(design.stack))]
+        members = (tuple(sorted(set(pads).intersection(group))) for group in groups)
+        nets[net] = replace(net, pads=pads, joined=tuple(filter(None, members)))
     open_rows, connected = list[Link](), list[Link]()
     for row in rows:
         (connected if row in done else open_rows).append(replace(row, net=nets[row.net]))
@@ -52,33 +59,35 @@ def _by_net(rows: Sequence[Link]) -> dict[Net, list[Link]]:
     return own
 
 
-def _groups_by_net(
-    rows: Sequence[Link], metal: Metal, outer: Sequence[int], dbu_um: float
-) -> tuple[dict[Net, list[list[int]]], dict[Net, int]]:
-    """The groups of touching pads that each net is in, and the outer pad that this gives a net with a free pairing."""
-    net_at, groups = {pad: row.net for row in rows for pad in row.pads}, defaultdict[Net, list[list[int]]](list)
-    pads, is_free, chosen = metal.pads, any(row.end is None for row in rows), {}
-    for group in metal.touching_pads():
-        nets = list(dict.fromkeys(net_at[pad] for pad in group if pad in net_at))
-        spare = [pad for pad in group if pad not in net_at]
-        names = listed(pad_at(pads[pad], dbu_um) for pad in group)
+def _islands_by_net(
+    design: Design, islands: Sequence[Island], outer: Sequence[int]
+) -> tuple[dict[Net, list[Island]], dict[Net, int]]:
+    """The islands that each net is in, and the outer pad that this gives a net with a free pairing."""
+    net_at, by_net = {pad: row.net for row in design.links for pad in row.pads}, defaultdict[Net, list[Island]](list)
+    pads, is_free, chosen = design.pads, any(row.end is None for row in design.links), {}
+    for island in islands:
+        if not (nets := list(dict.fromkeys(net_at[pad] for pad in island.pads if pad in net_at))):
+            continue
+        spare = [pad for pad in island.pads if pad not in net_at and pad not in design.straps]
+        names = listed(pad_at(pads[pad], design.dbu_um) for pad in island.pads)
         if len({net.signal for net in nets}) > 1:
-            place = tuple((x * dbu_um, y * dbu_um) for x, y in (pads[pad].centre for pad in group))
+            place = design.place(design.centres(island.pads))
             message = f"the pads {names} touch each other, or metal already joins them, but they are of different nets"
             raise Shorted(message, Problem("short", f"A short joins the pads {names}.", (), (place,)))
-        if nets and is_free and len(spare) == 1 and spare[0] in outer:
+        used = shapely.union_all(solid([pads[pad].shape for pad in island.pads if pad in net_at] if spare else []))
+        if is_free and len(spare) == 1 and spare[0] in outer:
             chosen[nets[0]] = spare[0]
-        elif nets and spare and not all(shapely.intersects([pads[pad].shape for pad in spare], pads[group[0]].shape)):
+        elif not shapely.intersects([pads[pad].shape for pad in spare], used).all():
             raise InputError(
                 f"metal on the wire layer already joins the pads {names}, of which some are in no net. Remove that "
                 "metal, or give those pads to the net. To redo a sub-cell's wires, route that --cell."
             )
         for net in nets:
-            groups[net].append(group)
-    return groups, chosen
+            by_net[net].append(island)
+    return by_net, chosen
 
 
-def require_no_straps(design: Design, others: Sequence[Blocks]) -> None:
+def require_no_shorts_by(design: Design, others: Sequence[Blocks]) -> None:
     """Metal in a parent, or on another datatype, is no connection that the router relies on. It still shorts."""
     net_at, shapes = design.net_by_pad(), [pad.drawn for pad in design.pads]
     for blocks in others:
@@ -103,6 +112,7 @@ def absorb_metal(
     for piece, pad in pairs_within(metal, [pad.shape for pad in pads]):
         touching[piece].append(pad)
     for piece, shape in enumerate(metal):
+        advance("reading the layout")
         touched = touching[piece]
         if not touched or (len(touched) > 1 and not used.issuperset(touched)):
             rest.append(shape)

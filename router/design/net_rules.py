@@ -1,7 +1,9 @@
 """Give each net what the job's tables of rules ask of it, and refuse what no routing could meet."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from router.model.design import Corridor, Design
 from router.model.job import Job
 from router.model.names import listed, position, suggestion
 from router.model.nets import Link, Net, Pad
+from router.model.profile import Profile
 from router.model.stack import NetClass
 from router.model.tables import RuleTable, table_name
 from router.model.values import Avoided, Layer, layer_name
@@ -38,7 +41,7 @@ def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
             classes[net] = replace(usual, through=guide)
     for number, table in enumerate(job.rules):
         name = table_name("rules", number)
-        nets, asked = _nets_of(table, name, design), _asked(table, name, design)
+        nets, asked = _nets_of(table, name, design, artwork), _asked(table, name, design)
         if table.within:
             shapes = to_shapes(require_shapes(artwork, table.within, f"corridor ({name})"))
             for net, pad in ((one, pad) for one in nets for pad in one.pads):
@@ -48,7 +51,7 @@ def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
             asked["corridor"] = len(corridors)
             area = shapely.MultiPolygon(shapes)
             corridors.append(Corridor(area, area, f"the corridor {layer_name(table.within)}"))
-        if table.pair_gap:
+        if table.pair_gap and nets:
             asked["pair"] = _pair(nets, name, [classes[net] for net in nets])
         for net in nets:
             classes[net] = replace(classes[net], **asked)
@@ -59,9 +62,10 @@ def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
     classes |= {
         net: replace(own, bend_radius=max(map(radii.__getitem__, own.pair))) for net, own in classes.items() if own.pair
     }
-    design = _with_classes(replace(design, corridors=tuple(corridors)), classes)
+    design = with_classes(replace(design, corridors=tuple(corridors)), _with_room_beside(design, job, classes))
     for number, table in enumerate(job.rules):
         names = table.among({net.name for net in design.nets})
+        _require_a_use_for_tolerance(design, table, number, names)
         for row in (row for row in design.links if row.name in names):
             if fault := next(_contradictions(design, table, row), None):
                 raise InputError(f"{table_name('rules', number)}: {fault}")
@@ -79,13 +83,55 @@ def _from_either_end(design: Design, row: Link, own: NetClass) -> NetClass:
     return replace(own, through=own.through[::-1]) if backward < onward else own
 
 
-def _nets_of(table: RuleTable, name: str, design: Design) -> list[Net]:
-    names = dict.fromkeys(net.name for net in design.nets)
+def _nets_of(table: RuleTable, name: str, design: Design, artwork: Artwork) -> list[Net]:
+    """A table may also be for the wires that an earlier job has left."""
+    names = dict.fromkeys([*(net.name for net in design.nets), *(piece.net for piece in artwork.earlier)])
     for pattern in table.nets:
         if not RuleTable((pattern,)).among(names):
             raise InputError(f"{name}: {pattern!r} fits no net. {suggestion(pattern, names)}")
     own = table.among(names)
     return [net for net in design.nets if net.name in own]
+
+
+def _with_room_beside(design: Design, job: Job, classes: Mapping[Net, NetClass]) -> dict[Net, NetClass]:
+    """Each net's spacing leaves room for its cladding, for its own sections, and for the widest of any other net."""
+    names, profiles = {net.name for net in classes}, dict[str, Profile]()
+    for pattern, profile in job.profiles:
+        profiles |= dict.fromkeys(RuleTable((pattern,)).among(names), profile.scaled(1 / design.dbu_um))
+    reaches = {name: math.ceil(profile.reach - 1e-6) for name, profile in profiles.items()}
+    widest, spacings = max(reaches.values(), default=0), [level.least.spacing for level in design.stack.levels]
+    roomy = {}
+    for net, own in classes.items():
+        margin, reach = max((margin for _, margin in own.cladding), default=0), reaches.get(net.name, 0)
+        spacing = max(own.spacing, *spacings) + reach + widest if reach else own.spacing
+        spacing = max(spacing, margin) if margin > min(spacings) else spacing
+        roomy[net] = replace(own, spacing=spacing, cladding_margin=margin, section_reach=reach)
+        roomy[net] = replace(roomy[net], profile=profiles.get(net.name))
+    return roomy
+
+
+def kept_spacings(design: Design, artwork: Artwork, job: Job) -> dict[str, int]:
+    """Of the earlier wires that stay: what this job's rules give them, or else what they were drawn with."""
+    records = {piece.net: piece.record for piece in artwork.foreign if piece.record}
+    spacings, foreign = {name: own.spacing for name, own in records.items()}, {piece.net for piece in artwork.foreign}
+    for number, table in enumerate(job.rules):
+        if stated := _asked(table, table_name("rules", number), design).get("spacing"):
+            spacings |= dict.fromkeys(sorted(table.among(foreign)), stated)
+    spacings |= {name: max(spacings[name], own.cladding) for name, own in records.items()}
+    if artwork.keeps_earlier:
+        routed = {row.net for row in design.links}
+        spacings |= {net.name: net.net_class.spacing for net in design.nets if net not in routed}
+    return {name: spacing for name, spacing in spacings.items() if spacing}
+
+
+def _require_a_use_for_tolerance(design: Design, table: RuleTable, number: int, names: set[str]) -> None:
+    nets = [net for net in design.nets if net.name in names]
+    has_goal = (net.net_class.length or any(fnmatchcase(net.name, glob) for glob in design.rules.match) for net in nets)
+    if table.match_tolerance and nets and not any(has_goal):
+        raise InputError(
+            f"{table_name('rules', number)}: match_tolerance applies to nothing, since none of its nets has a length "
+            "or is in a --match group. To make them equally long, give --match one pattern that fits them all."
+        )
 
 
 def _asked(table: RuleTable, name: str, design: Design) -> dict[str, Any]:
@@ -128,7 +174,7 @@ def _pair(nets: Sequence[Net], name: str, classes: Sequence[NetClass]) -> tuple[
     return names
 
 
-def _with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
+def with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
     rules, first = design.rules, design.stack.levels[0]
     usual = rules.match_tolerance or max(_TOLERANCE * design.width, FINEST_MATCH * rules.snap)
     nets = {
@@ -190,7 +236,7 @@ def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str
     if table.bend_radius and design.rules.min_edge:
         yield "bend_radius does not go with a least edge, since arcs are made of short edges"
     spacings = [level.least.spacing for level in design.stack.levels]
-    if table.spacing and own.spacing < min(spacings):
+    if table.spacing and to_units(table.spacing, "spacing", design.dbu_um) < min(spacings):
         least_um = design.um(min(spacings))
         yield f"spacing is below the job's {least_um:g} um. Lower that, and give the other nets theirs by a rule."
     least = max(min(design.levels[layer].spacing for layer in design.pads[pad].layers) for pad in row.pads)

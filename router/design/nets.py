@@ -1,13 +1,14 @@
 """Find the pads that a user's nets refer to."""
 
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 
 import shapely
 
 from router.errors import InputError, Problem, Shorted
+from router.geometry.conduction import Island
 from router.model.job import NetRequest, SkippedRow
 from router.model.names import listed, position, suggestion
 from router.model.nets import Pad, pad_at
@@ -18,40 +19,48 @@ _POSITION = re.compile(r"\((-?\d+\.?\d*), *(-?\d+\.?\d*)\)")
 
 
 class PadFinder:
-    """Looks pads up among one side's `candidates`. A name on several goes to one of `likely`."""
+    """Looks pads up among one side's `candidates`. A name on several goes to one of `likely`.
+
+    `island_at` has the island of each pad that metal joins to others.
+    """
 
     def __init__(
-        self, side: str, pads: Sequence[Pad], candidates: Sequence[int], likely: Sequence[int], dbu_um: float
+        self,
+        side: str,
+        pads: Sequence[Pad],
+        candidates: Sequence[int],
+        likely: Sequence[int],
+        island_at: Mapping[int, Island],
+        dbu_um: float,
     ) -> None:
         self.noun, self.pads, self.candidates, self.dbu_um = f"{side} pad".lstrip(), pads, candidates, dbu_um
-        self.likely = set(likely)
+        self.likely, self._island_at = set(likely), island_at
         self.tree = shapely.STRtree([pads[index].shape for index in candidates])
         self.by_name: dict[str, list[int]] = defaultdict(list)
         for index in candidates:
             for name in pads[index].names:
-                self.by_name[unicodedata.normalize("NFC", name)].append(index)
+                self.by_name[name].append(index)
 
-    def find(self, key: str | Point, origin: str, other: "PadFinder", names: Sequence[str | None]) -> int:
-        """Of several pads at a point, the one with the first of `names` that any has."""
+    def find(self, key: str | Point, origin: str, other: "PadFinder", names: Sequence[str | None]) -> list[int]:
+        """One pad, or the straps of one pin. Among pads at one point, the first of `names` that any has decides."""
         if not isinstance(key, str):
-            return self._at(key, origin, names)
-        name = unicodedata.normalize("NFC", key)
-        found = self.by_name.get(name, [])
+            return [self._at(key, origin, names)]
+        found = self.by_name.get(key, [])
         if len(found) > 1:
             found = [index for index in found if index in self.likely] or found
-        if len(found) > 1:
+        if len({self._island_at.get(pad, pad) for pad in found}) > 1:
             where = listed(position(self.pads[index].centre, self.dbu_um) for index in found)
             raise InputError(
                 f"{origin}: {len(found)} {self.noun}s are named {key!r}, at {where} um. "
                 "Give this net's pads by position, or label them apart."
             )
         if not found:
-            raise InputError(f"{origin}: no {self.noun} is named {key!r}. {self._hint(name, other)}")
-        return found[0]
+            raise InputError(f"{origin}: no {self.noun} is named {key!r}. {self._hint(key, other)}")
+        return found
 
     def knows(self, key: str | Point) -> bool:
         if isinstance(key, str):
-            return unicodedata.normalize("NFC", key) in self.by_name
+            return key in self.by_name
         return bool(self.under(key))
 
     def under(self, key: str | Point) -> list[int]:
@@ -83,7 +92,7 @@ class PadFinder:
                 * bool(in_mm)
             )
         there = self.under(point_um)
-        if len({self.pads[pad].layers for pad in there}) == 1:
+        if len({self.pads[pad].layers for pad in there}) == 1 or len({self._island_at.get(n, n) for n in there}) == 1:
             return nearest
         for name in filter(None, names):
             if len(named := [pad for pad in there if name in self.pads[pad].names]) == 1:
@@ -113,8 +122,11 @@ def _pads_of(request: NetRequest, inner: PadFinder, outer: PadFinder) -> tuple[i
     if inner is outer and request.inner == request.outer and len(stacked := inner.under(request.inner)) == 2:
         return stacked[0], stacked[1]
     first, second = request.pad_names or (None, None)
-    start = inner.find(request.inner, request.origin, outer, (first, request.name))
-    return start, outer.find(request.outer, request.origin, inner, (second, request.name))
+    starts = inner.find(request.inner, request.origin, outer, (first, request.name))
+    ends = outer.find(request.outer, request.origin, inner, (second, request.name))
+    if len(starts) == len(ends) == 1:
+        return starts[0], ends[0]
+    return min(product(starts, ends), key=lambda pair: inner.pads[pair[0]].shape.distance(inner.pads[pair[1]].shape))
 
 
 def nets_among(skipped: Sequence[SkippedRow], inner: PadFinder, outer: PadFinder) -> list[NetRequest]:
@@ -127,7 +139,7 @@ def nets_among(skipped: Sequence[SkippedRow], inner: PadFinder, outer: PadFinder
         elif all(known):
             raise InputError(
                 f"{row.request.origin}: this looks like a comment or a title, but it names two pads. If it is a net, "
-                "put it below the header, with an apostrophe before a name that starts with # or //. "
+                "put it below a header, with an apostrophe before a name that starts with # or //. "
                 "If not, delete the line, or one of its pads."
             )
     return nets
@@ -136,7 +148,7 @@ def nets_among(skipped: Sequence[SkippedRow], inner: PadFinder, outer: PadFinder
 def _require_names_agree(requests: Sequence[NetRequest], pads: Sequence[int], side: int, finder: PadFinder) -> None:
     """A row may give a pad by name and by position. Then one of them may have been edited, and the other not."""
     named = [
-        (request, pad, unicodedata.normalize("NFC", request.pad_names[side]))
+        (request, pad, request.pad_names[side])
         for request, pad in zip(requests, pads)
         if request.pad_names and request.pad_names[side]
     ]

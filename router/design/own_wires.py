@@ -10,7 +10,7 @@ import numpy as np
 from router.errors import warn
 from router.model.names import listed
 from router.model.values import Layer, layer_name
-from router.model.wire import Piece
+from router.model.wire import Stored
 
 Loose = Collection[tuple[Layer, db.Polygon]]
 
@@ -22,9 +22,9 @@ PROPERTY_BYTES = 126
 """What classic GDS readers allow an element's properties to hold."""
 
 
-def wire_cell_name(top: str, layer: Layer, wires: Sequence[Piece], is_taken: Callable[[str], bool]) -> str:
+def wire_cell_name(top: str, layer: Layer, wires: Sequence[Stored], is_taken: Callable[[str], bool]) -> str:
     """At most 32 characters. Layouts that are read together merge cells by name, so it differs between chips."""
-    content = [(net, np.rint(outline).astype(int).tolist()) for net, _, outline in wires]
+    content = [(wire.net, np.rint(wire.outline).astype(int).tolist()) for wire in wires]
     digest = hashlib.sha256(repr((top, content)).encode(errors="replace"))
     while is_taken(name := "{}{}_{}_{}".format(WIRE_CELL_PREFIX, *layer, digest.hexdigest()[:8].upper())):
         digest.update(b"again")
@@ -56,8 +56,8 @@ def is_marked(shape: db.Shape, on: Layer, wire_layer: Layer) -> bool:
     return bool(shape.property(MARK_PROPERTY) == mark_for(on, wire_layer))
 
 
-def with_short_names(wires: Sequence[Piece], most_bytes: int = PROPERTY_BYTES) -> Sequence[Piece]:
-    cut = [net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for net, _, _ in wires]
-    if long := [f"{short[:24]}..." for short, (net, _, _) in zip(cut, wires) if len(short) < len(net)]:
+def with_short_names(wires: Sequence[Stored], most_bytes: int = PROPERTY_BYTES) -> list[Stored]:
+    short = {wire.net: wire.net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for wire in wires}
+    if long := [f"{start[:24]}..." for name, start in short.items() if len(start) < len(name)]:
         warn(f"the wires' properties hold only the first {most_bytes} bytes of these net names: {listed(long)}")
-    return [piece._replace(net=short) for short, piece in zip(cut, wires)]
+    return [wire._replace(net=short[wire.net]) for wire in wires]

@@ -33,7 +33,7 @@ class Parents:
             return db.Region()
         index, seen = self._indices[layer], set[db.Polygon]()
         views = [(self._cell, copy.inverted()) for copy in self.copies(window)]
-        for top, placement in [*self._placements, *views]:
+        for top, placement in [*self.placements, *views]:
             shapes, back = top.begin_shapes_rec_touching(index, placement * window), placement.inverted()
             if top is not self._cell:
                 shapes.unselect_cells([self._cell.cell_index()])
@@ -49,14 +49,15 @@ class Parents:
 
     def copies(self, window: db.Box) -> list[db.ICplxTrans]:
         """Where the cell lies again, so near that its windows touch."""
-        boxes = [placement * window for _, placement in self._placements]
+        boxes = [placement * window for _, placement in self.placements]
         tree = shapely.STRtree([shapely.box(box.left, box.bottom, box.right, box.top) for box in boxes])
-        pairs = [[self._placements[at] for at in pair] for pair in tree.query(tree.geometries).T.tolist()]
+        pairs = [[self.placements[at] for at in pair] for pair in tree.query(tree.geometries).T.tolist()]
         moves = {one.inverted() * other for (top, one), (same, other) in pairs if top is same}
         return sorted(move for move in moves if not move.is_unity())
 
     @cached_property
-    def _placements(self) -> list[tuple[db.Cell, db.ICplxTrans]]:
+    def placements(self) -> list[tuple[db.Cell, db.ICplxTrans]]:
+        """Each top cell over this one, with where it has it."""
         found = list[tuple[db.Cell, db.ICplxTrans]]()
         for top in self._tops:
             instances = top.begin_instances_rec()

@@ -10,6 +10,7 @@ import shapely
 from router.design.artwork import Artwork, require_shapes
 from router.design.core import core_of, core_within, cores_of_devices, has_several_rings
 from router.design.frame import frame_of
+from router.design.hairlines import hairline_blocks
 from router.errors import InputError
 from router.geometry.regions import to_shapes
 from router.model.arrays import Ints, Points
@@ -33,6 +34,7 @@ def with_rings_and_cores(design: Design, artwork: Artwork, job: Job, inner: list
     if job.core == "none":
         cores = []
     elif job.core is not None:
+        artwork = artwork.having(job.core, artwork.regions[job.core] + hairline_blocks(artwork, job.core))
         cores = [shapely.Polygon(part.exterior) for part in to_shapes(require_shapes(artwork, job.core, "core"))]
     else:
         cores = _inferred_cores(design) if inner else []

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import shapely
 
+from router.design.net_rules import with_classes
 from router.design.units import FINEST_MATCH, SMOOTH_RADIUS
-from router.model.design import COARSEST_LIBRARY_GRID_NM, Blocks, Design
+from router.model.design import LIBRARY_GRIDS_NM, USUAL_LIBRARY_GRID_NM, Blocks, Design
 from router.model.stack import NetClass
 
-# In nm. A corner on one of these grids also lies on each finer one that libraries use.
-_GRIDS = COARSEST_LIBRARY_GRID_NM, 5, 2
 _MOST_WIDENING = 1.01
 # In grid steps. Rounding then changes a pair's gap by less than 2%.
 _FINEST_GAP = 400
@@ -18,7 +17,7 @@ _FINEST_GAP = 400
 
 def on_coarse_grid(design: Design) -> Design | None:
     """The design, of 1 nm units, snapped to the coarsest usual grid that suits its rules, if any does."""
-    if (grid := next((grid for grid in _GRIDS if _suits(design, grid)), None)) is None:
+    if (grid := next((grid for grid in LIBRARY_GRIDS_NM if _suits(design, grid)), None)) is None:
         return None
     shapes = [*(pad.drawn for pad in design.pads), *(shape for own in design.keep_outs for shape in own.shapes)]
     # Saving rounds the user's shapes too, and can move a corner toward a wire by half a cell's diagonal.
@@ -35,13 +34,18 @@ def on_coarse_grid(design: Design) -> Design | None:
         replace(own, least=NetClass(own.least.width, own.least.spacing + margin), via=own.via and own.via.on_grid(grid))
         for own in design.stack.levels
     )
+    classes = {net: _farther(net.net_class, margin) for net in design.nets}
     return replace(
-        design,
+        with_classes(design, classes) if margin and design.has_own_clearances else design,
         stack=replace(design.stack, levels=tuple(levels)),
         rules=replace(design.rules, snap=grid),
         keep_outs=tuple(map(farther, design.keep_outs)),
         derived=tuple(map(farther, design.derived)),
     )
+
+
+def _farther(net_class: NetClass, margin: int) -> NetClass:
+    return replace(net_class, spacing=net_class.spacing and net_class.spacing + margin)
 
 
 def _suits(design: Design, grid: int) -> bool:
@@ -50,10 +54,11 @@ def _suits(design: Design, grid: int) -> bool:
     radii = rules.bend_radius, *(own.bend_radius for own in design.classes)
     return (
         all(2 * rules.half(width) <= _MOST_WIDENING * width for width in widths)
+        and (grid <= USUAL_LIBRARY_GRID_NM or not any(map(rules.is_coarse_for, widths)))
         and all(via.size % grid == 0 for _, via, _ in design.stack.steps)
         and (not rules.match or rules.match_tolerance >= FINEST_MATCH * grid)
         and all(not own.tolerance or own.tolerance >= FINEST_MATCH * grid for own in design.classes)
         and all(own.pair_gap >= _FINEST_GAP * grid or not own.pair for own in design.classes)
-        # Tight arcs would come out rough on the coarsest grid, which few libraries have.
-        and (grid < _GRIDS[0] or not any(0 < radius < SMOOTH_RADIUS * grid for radius in radii))
+        # Tight arcs would come out rough on the coarsest grids, which few libraries have.
+        and (grid < USUAL_LIBRARY_GRID_NM or not any(0 < radius < SMOOTH_RADIUS * grid for radius in radii))
     )

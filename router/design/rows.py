@@ -14,6 +14,7 @@ from router.design.nets import PadFinder, nets_among, resolve
 from router.design.pads import like, size_of, split_rings
 from router.design.units import to_units
 from router.errors import InputError, Problem, Shorted, warn
+from router.geometry.conduction import Island
 from router.model.groups import groups_of
 from router.model.job import Job, NetRequest, PadSource
 from router.model.names import listed
@@ -33,7 +34,12 @@ class Rows(NamedTuple):
 
 
 def read_rows(
-    artwork: Artwork, job: Job, level: Level, pads: Sequence[Pad], sources: Mapping[PadSource, list[int]]
+    artwork: Artwork,
+    job: Job,
+    level: Level,
+    pads: Sequence[Pad],
+    sources: Mapping[PadSource, list[int]],
+    islands: Sequence[Island],
 ) -> Rows:
     """The rows have their widths on `level`, the first."""
     dbu, sides = artwork.dbu_um, [sources[ring] if ring else [] for ring in (job.inner, job.outer)]
@@ -46,10 +52,14 @@ def read_rows(
     likely = _split(pads, inner, announce=job.nets is None) if is_shared else (inner, outer)
     if job.pairing != "labels":
         return _to_any_outer_pad(job, level, pads, likely, dbu)
+    island_at = {pad: island for island in islands for pad in island.pads}
     if job.any_pads:
-        finders = (PadFinder("", pads, range(len(pads)), every, dbu),) * 2
+        finders = (PadFinder("", pads, range(len(pads)), every, island_at, dbu),) * 2
     else:
-        finders = PadFinder("inner", pads, sides[0], likely[0], dbu), PadFinder("outer", pads, sides[1], likely[1], dbu)
+        finders = (
+            PadFinder("inner", pads, sides[0], likely[0], island_at, dbu),
+            PadFinder("outer", pads, sides[1], likely[1], island_at, dbu),
+        )
     requests, notes = _requests(artwork, job, finders, likely)
     links = _links(job, level, requests, finders)
     used = [row.start for row in links], [row.pads[1] for row in links]

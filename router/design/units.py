@@ -43,7 +43,7 @@ def rules_of(job: Job, dbu_um: float) -> Rules:
     if job.match and (job.match_tolerance_um or 0) / dbu_um < FINEST_MATCH * snap:
         raise InputError(f"on this grid, the match tolerance must be at least {FINEST_MATCH * snap * dbu_um:g} um")
     style = cast(Any, job.entry), spread, edge, radius, job.match, (job.match_tolerance_um or 0) / dbu_um
-    return Rules(cast(Angles, job.angles), snap, outer or None, *style)
+    return Rules(cast(Angles, job.angles), snap, outer or None, *style, has_stated_grid=snap > 1)
 
 
 def stack_of(job: Job, dbu_um: float) -> Stack:

@@ -13,16 +13,16 @@ from dataclasses import dataclass, field
 import klayout.db as db
 import numpy as np
 
-from router.design.own_wires import NET_NAME_PROPERTY, Loose
+from router.design.own_wires import Loose
+from router.design.wire_records import properties_for
 from router.errors import InputError
 from router.geometry.regions import to_polygon
 from router.kernels.compiled import kernel
-from router.model.arrays import Ints, Points
+from router.model.arrays import Ints
 from router.model.values import Layer
-from router.model.wire import Piece
+from router.model.wire import Stored
 
 MAGIC = b"\x00\x06\x00\x02"
-MOST_POINTS = 8190
 
 _UNITS, _ENDLIB, _BGNSTR, _STRNAME, _ENDSTR, _BOUNDARY, _PATH, _SREF, _AREF, _TEXT, _LAYER, _DATATYPE = range(3, 15)
 _XY, _ENDEL, _SNAME, _COLROW, _NODE, _STRING, _PROPATTR, _PROPVALUE, _BOX = 16, 17, 18, 19, 21, 25, 43, 44, 45
@@ -52,6 +52,7 @@ class Stream:
     cells: dict[str, Structure] = field(default_factory=dict)
     end: int = 0
     user_unit_in_dbu: float = 1000
+    has_nodes: bool = False
 
 
 def parse(data: bytes, source: str) -> Stream:
@@ -75,6 +76,8 @@ def parse(data: bytes, source: str) -> Stream:
             cell = Structure(at)
         elif kind == _ENDSTR:
             cell.end = at
+        elif kind == _NODE:
+            stream.has_nodes = True
         else:
             text = _decoded(body)
             if not body.isascii():
@@ -94,7 +97,9 @@ def parse(data: bytes, source: str) -> Stream:
     return stream
 
 
-def splice(stream: Stream, top: str, name: str, earlier: Sequence[str], loose: Loose, wires: Sequence[Piece]) -> bytes:
+def splice(
+    stream: Stream, top: str, name: str, earlier: Sequence[str], loose: Loose, wires: Sequence[Stored], dbu_um: float
+) -> bytes:
     """The stream with `wires` as the cell `name` under `top`, in place of the cells `earlier` and the `loose` wires."""
     data, parent = stream.data, stream.cells[top]
 
@@ -103,7 +108,7 @@ def splice(stream: Stream, top: str, name: str, earlier: Sequence[str], loose: L
             data[parent.start : _after(data, parent.start)] + _text_record(_STRNAME, title) + content + _record(_ENDSTR)
         )
 
-    drawn = cell(name, b"".join(_boundary(layer, net, outline) for net, layer, outline in wires))
+    drawn = cell(name, b"".join(_boundary(wire, dbu_um) for wire in wires))
     edits = [
         (start, end, b"")
         for layer in {layer for layer, _ in loose}
@@ -169,27 +174,22 @@ def _text_record(kind: int, text: str) -> bytes:
     return _record(kind, 6, body + bytes(len(body) % 2))
 
 
-def _boundary(layer: Layer, net: str, outline: Points) -> bytes:
-    if len(outline) > MOST_POINTS:
-        raise InputError(
-            f"wire {net} has {len(outline)} corners; GDS holds at most {MOST_POINTS}. Write OASIS instead."
-        )
-    points = np.rint(np.vstack([outline, outline[:1]])).astype(">i4")
-    records = (
+def _boundary(wire: Stored, dbu_um: float) -> bytes:
+    points = np.rint(np.vstack([wire.outline, wire.outline[:1]])).astype(">i4")
+    records = [
         _record(_BOUNDARY),
-        _record(_LAYER, 2, struct.pack(">H", layer[0])),
-        _record(_DATATYPE, 2, struct.pack(">H", layer[1])),
+        _record(_LAYER, 2, struct.pack(">H", wire.layer[0])),
+        _record(_DATATYPE, 2, struct.pack(">H", wire.layer[1])),
         _record(_XY, 3, points.tobytes()),
-        _record(_PROPATTR, 2, struct.pack(">H", NET_NAME_PROPERTY)),
-        _text_record(_PROPVALUE, net),
-        _record(_ENDEL),
-    )
-    return b"".join(records)
+    ]
+    for key, text in properties_for(wire, dbu_um).items():
+        records += [_record(_PROPATTR, 2, struct.pack(">H", key)), _text_record(_PROPVALUE, text)]
+    return b"".join([*records, _record(_ENDEL)])
 
 
 @kernel
 def _scan(data: Ints, marks: Ints) -> tuple[int, int, int]:
-    """Mark the records that frame cells, the units, each new name of a child, and labels beyond ASCII.
+    """Mark the records that frame cells, the units, nodes, each new name of a child, and labels beyond ASCII.
 
     Returns the number of marks, an index into `_FAULTS`, and the offset of the fault or of ENDLIB.
     """
@@ -201,7 +201,7 @@ def _scan(data: Ints, marks: Ints) -> tuple[int, int, int]:
             break
         if kind == _ENDLIB:
             return count, 0, at
-        marked = _UNITS <= kind <= _ENDSTR
+        marked = _UNITS <= kind <= _ENDSTR or kind == _NODE
         if _BOUNDARY <= kind <= _TEXT or kind in (_NODE, _BOX):
             lacks_points, lacks_name = True, _SREF <= kind <= _AREF
         elif kind == _XY:

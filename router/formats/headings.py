@@ -32,7 +32,10 @@ _NET = "net nets netname name signal signalname"
 _WIDTHS = [
     " ".join(f"{noun}width" for noun in ("wire", "net", "trace", "line", "track", "lead", "route", "metal")),
     "width w",
+    " ".join(f"{least}{noun}width" for least in ("min", "minimum") for noun in ("", "wire", "trace", "line", "track")),
 ]
+_WIDTH_WORDS = re.compile("width|wdth|wide|breite|largeur|ancho|larghezza|largura|breedte|ширина|宽|寬|幅|폭")
+_PAD_WORDS = re.compile("pad|bump|ball|via|opening|die|finger")
 
 
 class Column(NamedTuple):
@@ -61,6 +64,22 @@ _SPELLINGS = dict(_spellings())
 def is_header(cells: Sequence[str]) -> bool:
     found = _candidates(cells[:200])
     return all(_side_rank(found, side) is not None for side in SIDES)
+
+
+def is_height(title: str) -> bool:
+    return _parted(title)[0] in ("height", "h")
+
+
+def is_bare_width(title: str) -> bool:
+    """Whether a heading leaves open what it is the width of."""
+    return _parted(title)[0] in ("width", "w")
+
+
+def may_be_wire_width(title: str) -> bool:
+    """For a heading that has no known meaning."""
+    letters = _parted(title)[0]
+    is_width = _WIDTH_WORDS.search(letters) or re.search(r"(?<![^\W_])w(?![^\W_])", title.casefold())
+    return bool(is_width) and not _PAD_WORDS.search(letters)
 
 
 def columns_of(titles: Sequence[str], origin: str) -> dict[str, Column]:

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,23 +10,17 @@ from pathlib import Path
 import klayout.db as db
 
 from router import limits
-from router.design.artwork import drawn_layers, require_only_wires
-from router.design.own_wires import (
-    NET_NAME_PROPERTY,
-    Loose,
-    is_marked,
-    named_shapes,
-    wire_cell_name,
-    wire_cells,
-    with_short_names,
-)
-from router.errors import InputError, warn
+from router.design.artwork import drawn_layers, require_no_strangers, strangers_in_wire_cell
+from router.design.own_wires import Loose, is_marked, named_shapes, wire_cell_name, wire_cells, with_short_names
+from router.design.wire_records import as_written, properties_for
+from router.errors import InputError
 from router.formats import gds
+from router.formats.conversion import as_gds, warn_of_losses, written
 from router.formats.files import PathLike, read_bytes
 from router.geometry.regions import to_polygon
-from router.model.names import listed
+from router.model.names import listed, normal_form
 from router.model.values import Layer
-from router.model.wire import Piece
+from router.model.wire import Stored
 
 _OASIS_MAGIC = b"%SEMI-OASIS\r\n"
 _METADATA_CELL = "$$$CONTEXT_INFO$$$"
@@ -35,9 +28,10 @@ _METADATA_CELL = "$$$CONTEXT_INFO$$$"
 
 @dataclass(frozen=True, eq=False)
 class LayoutFile:
-    """`stream` is None for OASIS."""
+    """`data` are the file's bytes, unpacked. `stream` is None for OASIS."""
 
     name: str
+    data: bytes
     layout: db.Layout
     top: db.Cell
     stream: gds.Stream | None
@@ -61,7 +55,7 @@ def read_layout(path: PathLike, cell: str | None = None) -> LayoutFile:
         reason = str(error).split(" in Layout.")[0][:300]
         cause = "a cell contains itself" if "ecursive" in reason or "topolog" in reason else reason
         raise InputError(f"{name} cannot be read: {cause}") from None
-    return LayoutFile(name, layout, top, stream)
+    return LayoutFile(name, data, layout, top, stream)
 
 
 def layout_suffix(path: PathLike) -> str:
@@ -72,34 +66,58 @@ def layout_suffix(path: PathLike) -> str:
     return suffix
 
 
+def require_writable_as(source: LayoutFile, path: PathLike) -> None:
+    """Fail now, rather than after the routing, if the format of `path` cannot take this layout."""
+    if not _is_oasis(source, path):
+        _stream_of(source)
+    elif source.stream:
+        written(source.layout, "OASIS")
+
+
 def routed_bytes(
-    source: LayoutFile, path: PathLike, layers: Sequence[Layer], wires: Sequence[Piece], loose: Loose
+    source: LayoutFile, path: PathLike, layers: Sequence[Layer], wires: Sequence[Stored] | None, loose: Loose
 ) -> bytes:
-    """The source with these wires in place of earlier ones, in the format that `path` suggests."""
-    suffix, layer = layout_suffix(path), layers[0]
-    if suffix in (".oas", ".oasis") or (source.stream is None and suffix not in (".gds", ".gds2", ".gdsii")):
-        insert_wires(source.top, layers, wires, loose)
-        data = _written(source.layout, "OASIS")
+    """The source with these wires in place of earlier ones, in the format that `path` suggests.
+
+    With None for the wires, the earlier ones stay.
+    """
+    is_oasis, layer = _is_oasis(source, path), layers[0]
+    if is_oasis != (source.stream is None):
+        warn_of_losses(source.layout, source.stream, source.name)
+    if wires is None and is_oasis == (source.stream is None):
+        data = source.data
+    elif is_oasis:
+        if wires is not None:
+            insert_wires(source.top, layers, wires, loose)
+        data = written(source.layout, "OASIS")
+    elif wires is None:
+        data = _stream_of(source).data
     else:
-        if source.stream is None:
-            _warn_of_what_gds_lacks(source)
-        stream = source.stream or gds.parse(_as_gds(source.layout), source.name)
-        if source.top.name not in stream.cells:
-            raise InputError(
-                f"the cell {source.top.name!r} is a library's or has no definition, so it cannot take wires"
-            )
+        stream, wires = _stream_of(source), as_written(with_short_names(wires), limits.POLYGON_CORNERS)
         earlier = [cell.name for cell in wire_cells(source.top, layer) if cell.name in stream.cells]
         taken = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
         name = wire_cell_name(source.top.name, layer, wires, (taken - set(earlier[:1])).__contains__)
-        data = gds.splice(stream, source.top.name, name, earlier, loose, with_short_names(wires))
+        data = gds.splice(stream, source.top.name, name, earlier, loose, wires, source.layout.dbu)
     return gzip.compress(data, mtime=0) if Path(path).suffix.lower() == ".gz" else data
 
 
-def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[Piece], loose: Loose) -> None:
+def _is_oasis(source: LayoutFile, path: PathLike) -> bool:
+    suffix = layout_suffix(path)
+    return suffix in (".oas", ".oasis") or (source.stream is None and suffix not in (".gds", ".gds2", ".gdsii"))
+
+
+def _stream_of(source: LayoutFile) -> gds.Stream:
+    stream = source.stream or gds.parse(as_gds(source.layout), source.name)
+    if source.top.name not in stream.cells:
+        raise InputError(f"the cell {source.top.name!r} is a library's or has no definition, so it cannot take wires")
+    return stream
+
+
+def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[Stored], loose: Loose) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
     layout, layer = top.layout(), layers[0]
-    earlier = wire_cells(top, layer)
-    require_only_wires(top, layers, f"the cell {top.name}")
+    earlier, wires = wire_cells(top, layer), as_written(with_short_names(wires), limits.POLYGON_CORNERS)
+    require_no_strangers(strangers_in_wire_cell(top, layers), top, f"the cell {top.name}")
     for on, index in drawn_layers(top).items():
         named = named_shapes(top, index)
         if own := {shape.polygon for shape in named if is_marked(shape, on, layer) or (on, shape.polygon) in loose}:
@@ -117,27 +135,9 @@ def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[Piece], 
         earlier = [layout.create_cell(name)]
         top.insert(db.CellInstArray(earlier[0].cell_index(), db.Trans()))
     earlier[0].name = name
-    for net, on, outline in with_short_names(wires):
-        earlier[0].shapes(layout.layer(*on)).insert(
-            db.PolygonWithProperties(to_polygon(outline), {NET_NAME_PROPERTY: net})
-        )
-
-
-def _warn_of_what_gds_lacks(source: LayoutFile) -> None:
-    """GDS has only numbered properties, on shapes and instances."""
-    layout = source.layout
-    lost, held = {layout.prop_id}, set[int]()
-    for cell in layout.each_cell():
-        lost.add(cell.prop_id)
-        held.update(instance.prop_id for instance in cell.each_inst())
-        for index in layout.layer_indexes():
-            held.update(shape.prop_id for shape in cell.shapes(index).each(db.Shapes.SAllWithProperties))
-    keys = {key for owner in lost for key, _ in layout.properties(owner)}
-    keys |= {key for owner in held for key, _ in layout.properties(owner) if not str(key).isdigit()}
-    names = sorted(info.name for info in layout.layer_infos() if info.name)
-    for what, items in ("properties", sorted(map(str, keys))), ("layer names", names):
-        if items:
-            warn(f"GDS cannot hold these {what} of {source.name}: {listed(items)}. Write OASIS to keep them.")
+    for wire in wires:
+        polygon = db.PolygonWithProperties(to_polygon(wire.outline), properties_for(wire, layout.dbu))
+        earlier[0].shapes(layout.layer(*wire.layer)).insert(polygon)
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
@@ -163,34 +163,12 @@ def _top_cell(layout: db.Layout, name: str, wanted: str | None) -> db.Cell:
     tops = [cell for cell in tops if not cell.bbox().empty()] or tops
     names = listed(sorted(repr(cell.name) for cell in tops), 20)
     if wanted is not None:
-        if not layout.has_cell(wanted):
+        alike = (cell for cell in layout.each_cell() if normal_form(cell.name) == normal_form(wanted))
+        if (found := layout.cell(wanted) or next(alike, None)) is None:
             raise InputError(f"{name} has no cell {wanted!r}. Its top cells: {names}.")
-        return layout.cell(wanted)
+        return found
     if len(tops) != 1:
         raise InputError(
             f"{name} has several top cells: {names}. Choose one with --cell." if tops else f"{name} has no cells"
         )
     return tops[0]
-
-
-def _as_gds(layout: db.Layout) -> bytes:
-    """KLayout's writer replaces spaces and most signs in cell names, so it gets stand-ins for them."""
-    odd = [cell for cell in layout.each_cell() if not re.fullmatch(r"[\w$?]+", cell.name, re.A)]
-    names = {f"RING_ROUTER_STAND_IN_{number}": cell.name for number, cell in enumerate(odd)}
-    try:
-        for cell, stand_in in zip(odd, names):
-            cell.name = stand_in
-        return gds.renamed(_written(layout, "GDS2"), names)
-    finally:
-        for cell, name in zip(odd, names.values()):
-            cell.name = name
-
-
-def _written(layout: db.Layout, kind: str) -> bytes:
-    options = db.SaveLayoutOptions()
-    options.format, options.gds2_write_timestamps = kind, False
-    options.oasis_substitution_char = ""
-    try:
-        return bytes(layout.write_bytes(options))
-    except RuntimeError as error:
-        raise InputError(f"this layout cannot be written as {kind}: {error}") from None

@@ -8,11 +8,22 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from router import limits
-from router.errors import InputError, warn
+from router.errors import InputError
 from router.formats.files import PathLike, read_bytes
-from router.formats.headings import SIDES, UNIT, UNITS_UM, Column, columns_of, is_header
+from router.formats.headings import (
+    SIDES,
+    UNIT,
+    UNITS_UM,
+    Column,
+    columns_of,
+    is_bare_width,
+    is_header,
+    is_height,
+    may_be_wire_width,
+)
 from router.formats.tables import Exact, Row, Table, is_workbook, sheets, text_tables
 from router.model.job import SPREADSHEET_ERROR, NetRequest, SkippedRow
 from router.model.names import listed
@@ -40,10 +51,20 @@ def read_nets(path: PathLike) -> NetsFile:
 
 def parse_nets(data: bytes, source: str) -> NetsFile:
     tables = sheets(data, source) if is_workbook(data) else text_tables(data, source)
-    headed = [(table, header) for table in tables if (header := _header(table))]
-    table, header = headed[0] if headed else _without_header(tables, source)
-    if is_workbook(data) and (others := [other.source for other in tables if other.rows and other is not table]):
-        warn(f"only {table.source} is read, and not {listed(other.removeprefix(f'{source}, ') for other in others)}")
+    headed = [(table, header) for table in tables if (header := _header(table))] or [_without_header(tables, source)]
+    if is_workbook(data):
+        others = [table for table in tables if table.source not in {own.source for own, _ in headed}]
+        nets = _merged([_parsed(table, header, others) for table, header in headed])
+    else:
+        # The tables are one text, read with each delimiter.
+        nets = _parsed(*headed[0], ())
+    if not nets.requests and not any(row.may_be_net for row in nets.skipped):
+        raise InputError(f"{headed[0][0].source} lists no nets")
+    return nets
+
+
+def _parsed(table: Table, header: Row, other_sheets: Sequence[Table]) -> NetsFile:
+    """A sheet without a header may hold notes, or continue this one. Only the layout tells which."""
     # Pasted sheets repeat their header; a line of dashes only underlines it.
     rows = [row for row in table.rows if row is header or not _is_filler(row, header)]
     listing = [row for row in rows if row.line > header.line and not row.is_comment]
@@ -51,10 +72,29 @@ def parse_nets(data: bytes, source: str) -> NetsFile:
     for row in rows:
         reader.require_whole(row)
         reader.require_no_error_value(row)
-    skipped = tuple(reader.skipped(row for row in rows if row.line <= header.line or row.is_comment))
-    if not listing and not any(row.may_be_net for row in skipped):
-        raise InputError(f"{table.source} lists no nets")
-    return NetsFile(tuple(map(reader.request, listing)), skipped, reader.account())
+    skipped = [*reader.skipped(row for row in rows if row.line <= header.line or row.is_comment)]
+    skipped += [row for sheet in other_sheets for row in reader.possible_nets_on(sheet)]
+    requests = tuple(map(reader.request, listing))
+    reader.require_clear_widths()
+    return NetsFile(requests, tuple(skipped), reader.account())
+
+
+def _merged(parts: Sequence[NetsFile]) -> NetsFile:
+    """The nets of all sheets. Two that disagree about a pad may be an old pin-out and a new one."""
+    requests, request_at = list[NetRequest](), dict[object, NetRequest]()
+    for part in parts:
+        known = {replace(request, origin="") for request in requests}
+        new = [request for request in part.requests if replace(request, origin="") not in known]
+        for request in new:
+            if earlier := request_at.get(("inner", request.inner)) or request_at.get(("outer", request.outer)):
+                raise InputError(
+                    f"{request.origin}: this row uses a pad of {earlier.origin}, so one sheet may be out of date. "
+                    "Hide that sheet, or put all nets on one."
+                )
+        requests += new
+        request_at |= {(side, getattr(request, side)): request for request in new for side in SIDES}
+    skipped = tuple(row for part in parts for row in part.skipped)
+    return NetsFile(tuple(requests), skipped, "; and from ".join(part.account for part in parts))
 
 
 def nets_bytes(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> bytes:
@@ -142,17 +182,49 @@ class _Reader:
     def account(self) -> str:
         """The file, with the columns that were used and those that were not."""
         titles, used = self.header.cells, {column.place: name for name, column in self.columns.items()}
-        filled = {place for row in self.rows for place, cell in enumerate(row.cells) if cell}
-        ignored = [(titles[at : at + 1] or [""])[0] or f"column {at + 1}" for at in sorted(filled - used.keys())]
-        for title in ignored:
-            if "width" in title.casefold() and "width" not in self.columns:
-                warn(f"{self.table.source}: the column {title!r} is ignored. For the wires' width, call it 'width'.")
-        if "width" in self.columns and any(title.casefold().startswith("height") for title in ignored):
-            title = titles[self.columns["width"].place]
-            warn(f"{self.table.source}: {title!r} sets the wires' width. If it is the pads' size, rename the column.")
+        ignored = [title or f"column {place + 1}" for place, title in self._ignored().items()]
         told = [name if titles[at] == name else f"{titles[at]} as {name}" for at, name in used.items()]
         how = "columns" if self.header.line else "no header, taken as"
         return f"{self.table.source}; {how} {', '.join(told)}" + f"; ignored {listed(ignored, 30)}" * bool(ignored)
+
+    def _ignored(self) -> dict[int, str]:
+        """The heading of each column that has cells but no meaning, by its place."""
+        filled = {place for row in self.rows for place, cell in enumerate(row.cells) if cell}
+        used, titles = {column.place for column in self.columns.values()}, dict(enumerate(self.header.cells))
+        return {place: titles.get(place, "") for place in sorted(filled - used)}
+
+    def require_clear_widths(self) -> None:
+        """Refuse numbers that may be widths but would be ignored, and widths that may be the pads' sizes."""
+        ignored, titles = self._ignored(), self.header.cells
+        has_heights = any(is_height(title) for title in ignored.values())
+        if "width" in self.columns:
+            title = titles[self.columns["width"].place]
+            if has_heights and is_bare_width(title):
+                raise InputError(
+                    f"{self.table.origin(self.header)}: beside a height, {title!r} may be the pads' size. "
+                    "Head the column 'wire width' or 'pad width'."
+                )
+            return
+        # Before the pads, a column with no heading only counts the rows.
+        first_read = min(column.place for column in self.columns.values())
+        for place, title in ignored.items():
+            is_doubtful = may_be_wire_width(title) if title else place > first_read
+            numbers = (row for row in self.rows if _NUMBER.fullmatch("".join(row.cells[place : place + 1])))
+            if is_doubtful and (row := next(numbers, None)):
+                where = f"is in the column {title!r}" if title else "has no heading"
+                raise InputError(
+                    f"{self.table.origin(row)}: {row.cells[place]} {where}, and may be a wire's width. If it is, "
+                    "head its column 'width' or 'width (um)'. If not, give it another heading, such as 'note'."
+                )
+
+    def possible_nets_on(self, sheet: Table) -> Iterator[SkippedRow]:
+        """The rows of another sheet, as this table's columns would read them, and as two names side by side."""
+        for row in (row for row in sheet.rows if not row.is_comment):
+            pairs: list[tuple[str | Point, ...]] = [pair for pair in pairwise(row.cells) if all(pair)]
+            if self._names_both_pads(row.cells):
+                pairs.append(tuple(self._pad(row.cells, side, "") for side in SIDES))
+            for inner, outer in pairs:
+                yield SkippedRow(NetRequest(inner, outer, origin=sheet.origin(row)), may_be_net=False)
 
     def require_whole(self, row: Row) -> None:
         """Refuse a row in which a stray quote has swallowed others. A note may well span lines."""
@@ -190,12 +262,8 @@ class _Reader:
     def request(self, row: Row) -> NetRequest:
         cells, origin = row.cells, self.table.origin(row)
         extra = [cell for cell in cells[len(self.header.cells) :] if cell]
-        if extra and re.fullmatch(r"[-+]?[\d.]+", extra[0]):
-            if self.numeric:
-                raise InputError(
-                    f"{origin}: more cells than the header has. Put numbers with decimal commas in quotes."
-                )
-            warn(f"{origin}: {extra[0]} has no heading, and is ignored. If it is a width, head its column 'width'.")
+        if extra and self.numeric and re.fullmatch(r"[-+]?[\d.]+", extra[0]):
+            raise InputError(f"{origin}: more cells than the header has. Put numbers with decimal commas in quotes.")
         width = self._number(cells, "width", origin)
         if width is not None and width <= 0:
             raise InputError(f"{origin}: the width must be above zero, not {width:g}")

@@ -2,37 +2,32 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import klayout.db as db
-import numpy as np
 
-from router.geometry.regions import to_polygon
-from router.model.arrays import Points
+from router.geometry.offsets import OUTWARD, on_grid, trimmed
+from router.geometry.regions import to_region, to_shapes
+from router.geometry.splitting import outlines_of
+from router.geometry.surroundings import Surroundings
+from router.limits import POLYGON_CORNERS
 from router.model.design import Design
+from router.model.values import Layer
 from router.model.wire import Piece
 
-# Well within what a GDS polygon holds.
-_MOST_CORNERS = 4000
 
-
-def cladding_of(design: Design, pieces: Iterable[Piece]) -> Iterator[Piece]:
-    asked, snap = {net.name: net.net_class.cladding for net in design.nets}, design.rules.snap
-    metal = defaultdict[str, db.Region](db.Region)
-    for net, layer, outline in pieces:
-        if asked.get(net) and layer in design.levels:
-            metal[net].insert(to_polygon(outline))
-    for net, own in metal.items():
-        for layer, margin in asked[net]:
-            grown = own.merged().sized(math.ceil(margin / snap) * snap).merged()
-            grown.break_(_MOST_CORNERS)
-            for polygon in grown.each():
-                corners = np.array([(point.x, point.y) for point in polygon.resolved_holes().each_point_hull()])
-                yield Piece(net, layer, _rounded_outward(corners[::-1], snap))
-
-
-def _rounded_outward(corners: Points, snap: int) -> Points:
-    sides = (np.roll(corners, -1, axis=0) - corners) @ (1, 1j)
-    outward = -1j * (np.exp(1j * np.angle(sides)) + np.exp(1j * np.angle(np.roll(sides, 1))))
-    is_up = np.column_stack([outward.real, outward.imag]) > 0
-    return np.where(is_up, np.ceil(corners / snap), np.floor(corners / snap)) * snap
+def cladding_of(design: Design, metal: Sequence[Piece]) -> Iterator[Piece]:
+    """Wires keep their margin from all that is foreign, but a square corner reaches farther, and is cut back."""
+    asked = {net.name: net.net_class.cladding for net in design.nets if net.net_class.cladding}
+    snap, cladding = design.rules.snap, defaultdict[tuple[str, Layer], db.Region](db.Region)
+    for level in design.levels.values() if asked else ():
+        surroundings = Surroundings(level, metal)
+        for net, entries in asked.items():
+            wires = surroundings.wires_of(net)
+            for layer, margin in entries if wires else ():
+                grown = on_grid(to_region(wires).merged().sized(math.ceil(margin / snap) * snap), snap, OUTWARD)
+                foreign = to_region(one.shape for one in surroundings.foreign_to(net, to_shapes(grown), 0))
+                cladding[net, layer].insert(trimmed(grown, foreign, snap))
+    for (net, layer), region in cladding.items():
+        for shape in to_shapes(region.merged().snapped(snap, snap)):
+            yield from (Piece(net, layer, outline) for outline in outlines_of(shape, POLYGON_CORNERS))

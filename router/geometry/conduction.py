@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 import shapely
 
 from router.geometry.plane import directions
-from router.model.arrays import Mask
+from router.model.arrays import Geometries, Mask
 from router.model.groups import distinct, groups_of
-from router.model.nets import Link, Pad
+from router.model.nets import Pad
 from router.model.stack import Stack
 from router.model.values import Layer
+from router.progress import advance
 
 Shapes = Sequence[shapely.Polygon]
 _Node = tuple[Layer, int]
@@ -28,56 +28,83 @@ _WAYS = directions(8)
 
 
 @dataclass(frozen=True, eq=False)
-class Metal:
-    """Merged `shapes` on each layer of the stack, those of its vias included."""
+class Island:
+    """Pads, and the merged `shapes` on each layer of metal or cuts, that conduct as one."""
 
-    pads: Sequence[Pad]
+    pads: tuple[int, ...]
     shapes: Mapping[Layer, Shapes]
-    stack: Stack
 
-    def touching_pads(self) -> list[list[int]]:
-        """The groups of pads that touch, or that any metal joins."""
-        links = list[list[_Node]]()
-        for layer in self.stack.layers:
-            # Merging joins shapes that meet in a corner, and making them valid parts them again.
-            pads = _PAD, [pad.on(layer).shape for pad in self.pads]
-            wires = layer, list(shapely.get_parts(solid(self.shapes[layer])))
-            cuts = [(via, self.shapes[via]) for via in self._vias_on(layer)]
-            for (a, ones), (b, others) in (pads, pads), (wires, pads), *product(cuts, (pads, wires)):
-                pairs = pairs_within(ones, others)
-                is_cut = a not in (_PAD, layer)
-                links += [[(a, i), (b, j)] for i, j in pairs if _conducts(ones[i], others[j], is_cut)]
-        return _pad_groups(links)
 
-    def joined_pads(self, pads: Sequence[int], row: Link) -> list[list[int]]:
-        """The groups of these pads that are joined at this row's width, or at a pad's own where that is less."""
-        links = list[list[_Node]]()
-        for level in self.stack.levels:
-            layer, width, spacing = level.layer, row.width_on(level), level.least.spacing
-            own = [self.pads[pad].on(layer) for pad in pads]
-            shapes, vias, pieces = [pad.shape for pad in own], self._vias_on(layer), self.shapes[layer]
-            for one, other in pairs_within(shapes, shapes):
-                if one < other and is_contact(shapes[one], replace(own[other], is_metal=True), width, spacing):
-                    links.append([(_PAD, pads[one]), (_PAD, pads[other])])
-            ends = [*shapes, *(cut for via in vias for cut in self.shapes[via])]
-            near = sorted({piece for piece, _ in pairs_within(pieces, ends)})
-            found = [(spine, pieces[piece]) for piece in near for spine in spines(pieces[piece], shapes, width)]
-            lines = [spine for spine, _ in found]
-            for at, pad in pairs_within(lines, shapes, width / 2):
-                if is_contact(found[at][1], own[pad], width, spacing):
-                    links.append([(layer, at), (_PAD, pads[pad])])
-            for via in vias:
-                links += [[(via, cut), (_PAD, pads[pad])] for cut, pad in pairs_within(self.shapes[via], shapes)]
-                links += [[(layer, at), (via, cut)] for at, cut in pairs_within(lines, self.shapes[via], width / 2)]
-        return _pad_groups(links)
+def trace(pads: Sequence[Pad], metal: Mapping[Layer, Shapes], stack: Stack) -> list[Island]:
+    """The islands that have several pads. Metal must share more than a point, and a cut must lie wholly on it."""
+    # Merging joins shapes that meet in a corner, and making them valid parts them again.
+    shapes = {layer: shapely.get_parts(solid(own)) for layer, own in metal.items()}
+    links = list[tuple[_Node, _Node]]()
+    for layer in stack.layers:
+        advance("tracing the metal that is there")
+        shapes[_PAD] = np.array([pad.on(layer).shape for pad in pads], object)
+        for kind in (_PAD, layer):
+            links += [((kind, one), (_PAD, pad)) for one, pad in _abutting(shapes[kind], shapes[_PAD])]
+            for via in stack.vias_on(layer):
+                covered = shapely.STRtree(shapes[via.layer]).query(shapes[kind], "covers").T.tolist()
+                links += [((kind, one), (via.layer, cut)) for one, cut in covered]
+    islands = []
+    for group in distinct(groups_of(links)):
+        if len(members := sorted(number for kind, number in group if kind == _PAD)) > 1:
+            parts = {layer: [shapes[layer][number] for kind, number in group if kind == layer] for layer in metal}
+            islands.append(Island(tuple(members), parts))
+    return sorted(islands, key=lambda island: island.pads)
 
-    def _vias_on(self, layer: Layer) -> list[Layer]:
-        return [via.layer for via in self.stack.vias_on(layer)]
+
+def _abutting(shapes: Geometries, others: Geometries) -> list[list[int]]:
+    """The pairs that share more than a point."""
+    pairs = shapely.STRtree(others).query(shapes, "intersects")
+    ones, theirs = shapes[pairs[0]], others[pairs[1]]
+    shapely.prepare(ones)
+    shares = shapely.covers(ones, theirs)
+    shares[~shares] = shapely.length(shapely.intersection(solid(ones[~shares]), solid(theirs[~shares]))) > 0
+    return pairs.T[shares].tolist()
+
+
+def joined_pads(island: Island, pads: Sequence[Pad], stack: Stack, widths: Sequence[int]) -> list[list[int]]:
+    """The groups of an island's pads that are joined at these widths, one for each level, or at a pad's own."""
+    links = list[list[_Node]]()
+    for level, width in zip(stack.levels, widths):
+        advance("measuring the metal that is there", is_search=False)
+        layer, spacing = level.layer, level.least.spacing
+        present = [number for number in island.pads if layer in pads[number].layers]
+        own = [pads[number].on(layer) for number in present]
+        shapes, pieces = [pad.shape for pad in own], island.shapes[layer]
+        for one, other in pairs_within(shapes, shapes):
+            if one < other and _are_one_pad(shapes[one], own[other], width, spacing):
+                links.append([(_PAD, present[one]), (_PAD, present[other])])
+        touched: list[list[shapely.Polygon]] = [[] for _ in pieces]
+        for piece, pad in pairs_within(pieces, shapes):
+            touched[piece].append(shapes[pad])
+        found = [(spine, piece) for piece, near in zip(pieces, touched) for spine in spines(piece, near, width)]
+        areas = [spine for spine, _ in found]
+        for area, pad in pairs_within(areas, shapes, width / 2):
+            if found[area][1].covers(own[pad].drawn) or is_contact(found[area][1], own[pad], width, spacing):
+                links.append([(layer, area), (_PAD, present[pad])])
+        for via in (via.layer for via in stack.vias_on(layer)):
+            cuts = island.shapes[via]
+            links += [[(_PAD, present[pad]), (via, cut)] for pad, cut in pairs_within(shapes, cuts)]
+            links += [[(layer, area), (via, cut)] for area, cut in pairs_within(areas, cuts, width / 2)]
+    groups = [sorted(number for kind, number in group if kind == _PAD) for group in distinct(groups_of(links))]
+    return [group for group in groups if len(group) > 1]
+
+
+def _are_one_pad(shape: shapely.Polygon, other: Pad, width: int, spacing: int) -> bool:
+    """Whether two pads that touch meet across this width, or the lesser lies on the other."""
+    overlap = shapely.intersection(*solid([shape, other.shape]))
+    if overlap.area >= _FULL_WIDTH * min(shape.area, other.shape.area):
+        return True
+    return is_contact(shape, replace(other, is_metal=True), width, spacing)
 
 
 def spines(piece: shapely.Polygon, pads: Shapes, width: float) -> list[shapely.Polygon]:
-    """The areas within which a disc of this width can move, on a piece of metal and on the pads that it touches."""
-    whole = shapely.union_all(solid([piece, *(pad for pad in pads if pad.intersects(piece))]))
+    """The areas within which a disc of this width can move, on a piece of metal and on the pads that touch it."""
+    whole = shapely.union_all(solid([piece, *pads]))
     return [part for part in shapely.get_parts(whole.buffer(min(_ROUNDING - width / 2, 0))) if not part.is_empty]
 
 
@@ -88,18 +115,11 @@ def pairs_within(shapes: Shapes, others: Shapes, distance: float = 0) -> list[tu
     return sorted(zip(*shapely.STRtree(others).query(list(shapes), *how).tolist()))
 
 
-def solid(shapes: Shapes) -> list[shapely.Geometry]:
-    return list(shapely.make_valid(np.array(shapes, object), method="structure"))
-
-
-def _conducts(one: shapely.Polygon, other: shapely.Polygon, is_cut: bool) -> bool:
-    """Metal must share more than a point, and a via must lie wholly on the other shape."""
-    return bool(other.covers(one) if is_cut else one is other or shapely.intersection(*solid([one, other])).length)
-
-
-def _pad_groups(links: Sequence[Sequence[_Node]]) -> list[list[int]]:
-    groups = [sorted(number for kind, number in group if kind == _PAD) for group in distinct(groups_of(links))]
-    return [group for group in groups if len(group) > 1]
+def solid(shapes: Shapes | Geometries) -> list[shapely.Geometry]:
+    valid = np.array(shapes, object)
+    is_broken = ~shapely.is_valid(valid)
+    valid[is_broken] = shapely.make_valid(valid[is_broken], method="structure")
+    return list(valid)
 
 
 def are_contacts(wires: Shapes, pads: Sequence[Pad], widths: Sequence[int], spacing: int) -> Mask:

@@ -1,13 +1,13 @@
 """Between KLayout's regions, which are exact, and shapely's polygons, which are arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import klayout.db as db
 import numpy as np
 import shapely
 
-from router.model.arrays import Points
+from router.model.arrays import Mask, Points
 
 
 def to_shapes(region: db.Region) -> list[shapely.Polygon]:
@@ -26,6 +26,11 @@ def shapes_of(polygons: Iterable[db.Polygon]) -> list[shapely.Polygon]:
     ring = np.repeat(np.arange(len(rings)), [text.count(";") + 1 for text in rings])
     shape = np.repeat(np.arange(len(texts)), list(map(len, texts)))
     return list(shapely.polygons(shapely.linearrings(points, indices=ring), indices=shape))
+
+
+def corners_of(polygon: db.Polygon) -> Points:
+    """Those of a polygon without holes, in KLayout's order: clockwise from the lowest."""
+    return np.fromstring(polygon.to_s()[1:].partition(")")[0].replace(";", ","), sep=",").reshape(-1, 2)
 
 
 def polygons_of(region: db.Region) -> list[db.Polygon]:
@@ -56,3 +61,10 @@ def _points(points: Points) -> list[db.Point]:
 
 def outlines_region(outlines: Iterable[Points]) -> db.Region:
     return db.Region([to_polygon(outline) for outline in outlines])
+
+
+def has_slanted_edges(shapes: Sequence[shapely.Polygon]) -> Mask:
+    rings, shape = shapely.get_rings(shapes, return_index=True)
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    is_slanted = np.diff(corners, axis=0).all(axis=1) & (ring[1:] == ring[:-1])
+    return np.bincount(shape[ring[1:][is_slanted]], minlength=len(shapes)) > 0

@@ -16,14 +16,15 @@ from router.model.arrays import Points
 from router.model.groups import distinct, groups_of
 from router.model.nets import Link, Net, Pad, Ring, pad_at, pad_name
 from router.model.ribbon import Ribbon
-from router.model.stack import NetClass, Stack
+from router.model.stack import NetClass, Stack, strictest
 from router.model.values import Layer
 
 Angles = Literal["90", "45", "any"]
 Pairing = Literal["nets", "order", "free"]
 
-COARSEST_LIBRARY_GRID_NM = 10
-"""Wires for a library of unknown precision are rounded to this grid, or to one that divides it."""
+LIBRARY_GRIDS_NM = 50, 10, 5, 2
+"""Wires for a library of unknown precision lie on one of these grids, and so on each finer one that libraries use."""
+USUAL_LIBRARY_GRID_NM = 10
 _ANY_NET = NetClass()
 
 
@@ -42,6 +43,8 @@ class Rules:
     match_tolerance: float = 0
     awaits_shaping: bool = False
     is_plain: bool = False
+    has_stated_grid: bool = False
+    """Whether `snap` is a foundry's, on which the merged metal must lie too."""
 
     @property
     def has_form(self) -> bool:
@@ -67,6 +70,8 @@ class Blocks:
         layer: The one routing layer on which they are in the way, if not all.
         open_to: A pad for each shape, if that pad's own wire may cross it.
         is_across: Whether they are metal of another level, outside the overlap.
+        is_keep_out: Whether their stated clearance holds for sections too, and cladding stays off them.
+        is_kept: Whether they stand for the wires of an earlier run, at the spacing of those.
     """
 
     shapes: tuple[Polygon, ...]
@@ -77,6 +82,8 @@ class Blocks:
     is_device: bool = False
     open_to: tuple[int, ...] = ()
     is_across: bool = False
+    is_keep_out: bool = False
+    is_kept: bool = False
 
 
 class Costly(NamedTuple):
@@ -95,11 +102,12 @@ class Corridor(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """Nets that are to be of this `length`; or, with none, equally long."""
+    """Nets that are to be of this `length`; or, with none, as long as each other and as those that are `wired`."""
 
     nets: list[Net]
     length: float
     tolerance: float
+    wired: Mapping[str, tuple[float, float]] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +118,16 @@ class Design:
         layer: The first level of the stack. Engines see only designs of one level, which `on` makes.
         links: What is to be routed.
         connected: The rows that existing metal serves.
+        straps: Pads in no net that a macro joins to a net's pad, as parts of one pin; each with that pad.
+        wired_lengths: Of the nets with a set or matched length that need no wire, by name; each with its error.
+        old_cuts: Those that the layout has already, by their layer.
         keep_outs: The blocks of all levels, as the job states them.
         derived: What routing keeps off in place of the devices among those, and of the pads of other levels.
         laid: Wires of earlier steps, which are in the way but are not the user's.
         cores: Wires stay out of these.
         frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
         ribbons: What stands for each pair while it is routed. `parted` is then the design with the pairs' own nets.
+        viewer: The clearances of the net that this design is `seen_by`.
         notes: What was read and inferred.
     """
 
@@ -128,6 +140,9 @@ class Design:
     boundary: Polygon
     pairing: Pairing = "nets"
     connected: tuple[Link, ...] = ()
+    straps: Mapping[int, int] = field(default_factory=dict)
+    wired_lengths: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    old_cuts: Mapping[Layer, Sequence[Polygon]] = field(default_factory=dict)
     keep_outs: tuple[Blocks, ...] = ()
     derived: tuple[Blocks, ...] = ()
     laid: tuple[Polygon, ...] = ()
@@ -138,12 +153,13 @@ class Design:
     corridors: tuple[Corridor, ...] = ()
     ribbons: Mapping[Net, Ribbon] = field(default_factory=dict)
     parted: "Design | None" = None
+    viewer: NetClass = _ANY_NET
     notes: tuple[str, ...] = ()
 
     def clearance(self, one: NetClass, other: NetClass | Blocks, layer: Layer) -> int:
         """How far a wire keeps from another net's metal or pads, or from blocks. Every distance comes from here."""
         if isinstance(other, Blocks) and other.stated_clearance is not None:
-            return other.stated_clearance
+            return one.off_keep_out(other.stated_clearance) if other.is_keep_out else other.stated_clearance
         theirs = 0 if isinstance(other, Blocks) else other.spacing
         return max(self.stack.level(layer).least.spacing, one.spacing, theirs)
 
@@ -153,7 +169,7 @@ class Design:
         return self.clearance(_ANY_NET, _ANY_NET, self.layer)
 
     def margin(self, blocks: Blocks) -> int:
-        return self.clearance(_ANY_NET, blocks, self.layer)
+        return self.clearance(self.viewer, blocks, self.layer)
 
     def seen_by(self, net_class: NetClass) -> "Design":
         """The design as if all nets had this one's spacing, form and corridor."""
@@ -170,7 +186,8 @@ class Design:
             }
             rules = self.rules if self.rules.is_plain else replace(self.rules, **form)
             derived = (*self.derived, *(self._outside(key.corridor) if key.corridor >= 0 else ()))
-            self._views[key] = replace(self, stack=replace(self.stack, levels=levels), rules=rules, derived=derived)
+            stack, viewer = replace(self.stack, levels=levels), strictest([self.viewer, key])
+            self._views[key] = replace(self, stack=stack, rules=rules, derived=derived, viewer=viewer)
         return self._views[key]
 
     @property
@@ -217,9 +234,19 @@ class Design:
         return max((own.spacing for own in self.classes), default=0)
 
     @property
+    def has_own_clearances(self) -> bool:
+        """Whether some net keeps farther from anything than the job's sizes say."""
+        return strictest(self.classes) != _ANY_NET
+
+    @property
     def width(self) -> int:
         """That of a wire on this layer whose row states none."""
         return self.stack.level(self.layer).least.width
+
+    @property
+    def coarsest_grid(self) -> int:
+        """What stored corners may have been rounded to: the job's grid, or that of a gdstk library."""
+        return max(self.rules.snap, round(USUAL_LIBRARY_GRID_NM / 1000 / self.dbu_um))
 
     def pitch(self, width: float) -> int:
         return 2 * self.rules.half(width) + math.ceil(self.spacing / self.rules.snap) * self.rules.snap
@@ -345,17 +372,22 @@ class Design:
         return {pad: net for net in self.nets for pad in net.pads}
 
     def matched_groups(self) -> list[list[Net]]:
-        """The nets that are to be equally long. Patterns that share a net make one group."""
-        nets = dict.fromkeys(row.net for row in self.links)
-        return distinct(groups_of([net for net in nets if fnmatchcase(net.name, glob)] for glob in self.rules.match))
+        """The nets that are to be routed equally long. Patterns that share a net make one group."""
+        return [goal.nets for goal in self.goals() if not goal.length]
 
     def goals(self) -> list[Goal]:
         """All that is asked of lengths."""
-        nets, usual = dict.fromkeys(row.net for row in self.links), self.rules.match_tolerance
+        nets = dict.fromkeys(row.net for row in self.links)
         goals = [Goal([net], net.net_class.length, net.net_class.tolerance) for net in nets if net.net_class.length]
-        return goals + [
-            Goal(group, 0, min(net.net_class.tolerance or usual for net in group)) for group in self.matched_groups()
-        ]
+        members: list[Net | str] = [*nets, *self.wired_lengths]
+        names = {member: member if isinstance(member, str) else member.name for member in members}
+        groups = groups_of([own for own in members if fnmatchcase(names[own], glob)] for glob in self.rules.match)
+        for group in distinct(groups):
+            own = [member for member in group if isinstance(member, Net)]
+            tolerances = [net.net_class.tolerance or self.rules.match_tolerance for net in own]
+            wired = {name: self.wired_lengths[name] for name in group if isinstance(name, str)}
+            goals.append(Goal(own, 0, min(tolerances, default=self.rules.match_tolerance), wired))
+        return goals
 
     def centres(self, pads: Iterable[int]) -> Points:
         return np.array([self.pads[pad].centre for pad in pads], np.float64).reshape(-1, 2)

@@ -9,7 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 from router import limits
 from router.errors import InputError
-from router.model.levels import completed, contacts_of, short_form
+from router.model.levels import completed, contacts_of, metal_of, short_form
+from router.model.names import normal_form
+from router.model.profile import Profile
 from router.model.tables import LayerTable, RuleTable, parse_tables
 from router.model.values import (
     Avoided,
@@ -48,6 +50,10 @@ class NetRequest:
     pads: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
+        for key in ("inner", "outer", "name"):
+            if isinstance(text := getattr(self, key), str):
+                object.__setattr__(self, key, normal_form(text))
+        object.__setattr__(self, "pad_names", tuple(map(normal_form, self.pad_names)))
         if self.name is not None and (len(self.name) > limits.NAME_LENGTH or "\0" in self.name):
             raise InputError(f"{self.origin}: a net name must be text of at most {limits.NAME_LENGTH} characters")
         if self.name is not None and SPREADSHEET_ERROR.fullmatch(self.name):
@@ -77,6 +83,9 @@ class GivenPad:
     exit: tuple[float, float, float, float] | None = None
     straight_um: float = 0
     layers: tuple[Layer, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", normal_form(self.name))
 
 
 PadSource = Layer | tuple[GivenPad, ...]
@@ -173,6 +182,8 @@ class Job:
     redo: tuple[str, ...] = _option("GLOB", "with --keep: route these nets afresh", parse_patterns, (), "route")
     nets_account: str | None = None
     skipped_rows: tuple[SkippedRow, ...] = ()
+    profiles: tuple[tuple[str, Profile], ...] = ()
+    """The cross-sections that `route_ports` gives, each with a net's name or a pattern."""
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -199,6 +210,13 @@ class Job:
             on for on in self.cladding_layers if on in (*self.wire_layers, *self.via_layers, *self.pad_layers)
         ]:
             raise InputError(f"{layer_name(metal[0])} holds wires, vias or pads, so cladding there would short them")
+        for _, profile in self.profiles:
+            taken = {*self.wire_layers, *self.via_layers} - {profile.layer}
+            if clashes := [section.layer for section in profile.sections if section.layer in taken]:
+                raise InputError(
+                    f"a cross-section has a section on {layer_name(clashes[0])}, where other wires or vias would cross "
+                    "it. Leave that layer out of the stack, or the section out of the cross-section."
+                )
         if pad_vias := [layer for layer in self.via_layers if layer in self.pad_layers]:
             raise InputError(f"{layer_name(pad_vias[0])} is a via layer, so it cannot hold pads too")
         if needed := [layer for layer in self.ignore if layer in self.roles]:
@@ -254,6 +272,12 @@ class Job:
     def contacts(self, pad_layer: Layer) -> tuple[Layer, ...]:
         """The routing layers that the pads on this layer contact."""
         return contacts_of(pad_layer, pad_layer in (self.inner, self.outer, *self.pads), self.levels)
+
+    def may_also_contact(self, pad_layer: Layer) -> Layer | None:
+        """Where the top of the job alone would put these pads, if a table puts them elsewhere."""
+        usual = metal_of(pad_layer, self.levels) or self.layer
+        is_top_level = pad_layer in (self.inner, self.outer, *self.pads)
+        return usual if is_top_level and usual not in self.contacts(pad_layer) else None
 
     @property
     def pad_layers(self) -> list[Layer]:

@@ -44,15 +44,19 @@ def completed(tables: Sequence[LayerTable], usual: LayerTable) -> tuple[LayerTab
 
 
 def contacts_of(pad_layer: Layer | None, is_top_level: bool, tables: Sequence[LayerTable]) -> tuple[Layer, ...]:
-    """The routing layers that pads contact. Those drawn on a routing layer's own metal contact that, not the first."""
+    """The routing layers that pads contact: those whose tables list them; or else their own metal, or the first."""
     listing = [table.layer for table in tables if pad_layer in table.pads]
-    own = [table.layer for table in tables if table.layer == pad_layer]
-    if pad_layer and not own and not listing:
-        own = [table.layer for table in tables if table.layer[0] == pad_layer[0]][:1]
-    if pad_layer and own and not is_top_level and own[0] not in listing:
-        raise InputError(
-            f"the pads on {layer_name(pad_layer)} are the metal of one routing layer, but only the table of "
-            f"{layer_name(listing[0])} lists them. List them in their own layer's table."
-        )
-    contacts = {*listing, *((own or [tables[0].layer]) if is_top_level else ())}
-    return tuple(table.layer for table in tables if table.layer in contacts)
+    if listing and pad_layer and pad_layer in (table.layer for table in tables) and pad_layer not in listing:
+        if not is_top_level:
+            raise InputError(
+                f"the pads on {layer_name(pad_layer)} are the metal of one routing layer, but only the table of "
+                f"{layer_name(listing[0])} lists them. List them in their own layer's table."
+            )
+        return tuple(table.layer for table in tables if table.layer in (pad_layer, *listing))
+    return tuple(listing) or (metal_of(pad_layer, tables) or tables[0].layer,)
+
+
+def metal_of(pad_layer: Layer | None, tables: Sequence[LayerTable]) -> Layer | None:
+    """The routing layer that pads are drawn on, or else the first that shares their layer's number."""
+    alike = [table.layer for table in tables if pad_layer and table.layer[0] == pad_layer[0]]
+    return pad_layer if pad_layer in alike else next(iter(alike), None)

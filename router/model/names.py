@@ -1,7 +1,13 @@
-"""How positions and lists of names read in messages."""
+"""How names are compared, and how they and positions read in messages."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
+
+
+def normal_form(name: str) -> str:
+    """An accent may be one character or two, depending on where it was typed. Every name is read through this."""
+    return unicodedata.normalize("NFC", name)
 
 
 def position(point: Iterable[float], dbu_um: float = 1) -> str:
@@ -9,9 +15,10 @@ def position(point: Iterable[float], dbu_um: float = 1) -> str:
     return f"({x:.10g}, {y:.10g})"
 
 
-def listed(names: Iterable[str], most: int = 12) -> str:
-    """Names for a message, cut short if there are many."""
+def listed(names: Iterable[str], most: int | None = 12) -> str:
+    """Names for a message, cut short if there are over `most`."""
     items = list(names)
+    most = most or len(items)
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 from shapely import Polygon
 
 from router.model.names import position
-from router.model.stack import Level, NetClass
+from router.model.stack import Level, NetClass, Stack
 from router.model.values import Layer, Point
 
 Ring = Literal["inner", "outer"]
@@ -121,6 +121,9 @@ class Link:
         if self.widths:
             return self.widths[level.layer]
         return max(self.width, level.least.width * level.states_width) if self.states_width else level.least.width
+
+    def widths_on(self, stack: Stack) -> tuple[int, ...]:
+        return tuple(map(self.width_on, stack.levels))
 
     def reversed(self) -> "Link":
         return replace(self, start=self.pads[1], end=self.start)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from router.errors import Problem
 from router.model.design import Design
 from router.model.nets import Net
-from router.model.wire import Drawn, Via
+from router.model.wire import Band, Drawn, Piece, Via
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +35,14 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`grid_length` is the certified optimum on the grid, if any. The nets `left_plain` have no form."""
+    """`grid_length` is the certified optimum on the grid, if any. `cladding` is that of the kept wires too."""
 
     drawn: Sequence[Drawn] = ()
     vias: Sequence[Via] = ()
     grid_length: float | None = None
     failure: Failure | None = None
-    left_plain: frozenset[str] = frozenset()
+    cladding: Sequence[Piece] = ()
+    sections: Sequence[Band] = ()
 
     @property
     def length(self) -> float:

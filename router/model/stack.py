@@ -1,10 +1,12 @@
 """The layers that wires may run on, and what nets ask for."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import shapely
 
+from router.model.profile import Profile
 from router.model.values import Layer, Point
 
 _LEAST_BRIDGE_COST = 1.25
@@ -15,6 +17,8 @@ class NetClass:
     """What is asked beyond the sizes of a level. Nothing is where a field is zero or empty.
 
     Attributes:
+        spacing: Toward other nets. It takes in the room that the cladding and the sections need.
+        cladding_margin: The widest of its cladding, and `section_reach` how far its `profile` reaches beyond the wire.
         corridor: Its number in `Design.corridors`, or -1.
         pair: The names of the two nets that run `pair_gap` apart.
         origin: The table that set the length, for messages.
@@ -26,6 +30,9 @@ class NetClass:
     outer_width: int = 0
     bend_radius: int = 0
     cladding: tuple[tuple[Layer, int], ...] = ()
+    cladding_margin: int = 0
+    profile: Profile | None = None
+    section_reach: int = 0
     through: tuple[Point, ...] = ()
     corridor: int = -1
     length: float = 0
@@ -41,7 +48,16 @@ class NetClass:
     @property
     def surroundings(self) -> "NetClass":
         """Just what decides which room there is for such a net."""
-        return NetClass(spacing=self.spacing, corridor=self.corridor)
+        return replace(self.clearances, corridor=self.corridor)
+
+    @property
+    def clearances(self) -> "NetClass":
+        """Just what decides how far it keeps from other things."""
+        return NetClass(spacing=self.spacing, cladding_margin=self.cladding_margin, section_reach=self.section_reach)
+
+    def off_keep_out(self, clearance: int) -> int:
+        """How far the wire stays from a keep-out: its sections keep this clearance, and its cladding stays off."""
+        return max(clearance + self.section_reach, self.cladding_margin)
 
     def may_run_on(self, layer: Layer) -> bool:
         return not self.layers or layer in self.layers
@@ -63,6 +79,10 @@ class ViaRule:
     def on_grid(self, snap: int) -> "ViaRule":
         enclosure, spacing = (math.ceil(size / snap) * snap for size in (self.enclosure, self.spacing))
         return replace(self, enclosure=enclosure, spacing=spacing)
+
+    def shortfall(self, metal_spacing: int, enclosures: int = 2) -> int:
+        """What cuts lack of their spacing, if no more than so many enclosures and the metal's spacing part them."""
+        return max(self.spacing - enclosures * self.enclosure - metal_spacing, 0)
 
     def cuts_in(self, width: float) -> int:
         """How many cuts side by side fit in a wire, and at least one."""
@@ -120,6 +140,10 @@ class Stack:
         """Each kind of via, between its two levels."""
         return [(before, own.via, own) for before, own in zip(self.levels, self.levels[1:]) if own.via]
 
+    def metal_spacing(self, via: ViaRule) -> int:
+        """How far apart two landings of this via are at least."""
+        return next(max(above.least.spacing, below.least.spacing) for above, own, below in self.steps if own is via)
+
     def level(self, layer: Layer) -> Level:
         return next(level for level in self.levels if level.layer == layer)
 
@@ -137,3 +161,10 @@ class Stack:
     def spacing_between(self, one: Layer, other: Layer) -> int:
         """Of two different levels, outside the overlap."""
         return max(self.spacing, self.level(one).least.spacing, self.level(other).least.spacing)
+
+
+def strictest(classes: Iterable[NetClass]) -> NetClass:
+    """The clearances that serve all of these."""
+    sizes = [(own.spacing, own.cladding_margin, own.section_reach) for own in classes] or [(0, 0, 0)]
+    spacing, margin, reach = map(max, zip(*sizes))
+    return NetClass(spacing=spacing, cladding_margin=margin, section_reach=reach)

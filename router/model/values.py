@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 from router.errors import InputError
+from router.model.names import normal_form
 
 Point = tuple[float, float]
 Layer = tuple[int, int]
@@ -98,7 +99,7 @@ def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
     patterns = tuple(value) if isinstance(value, list | tuple) else (value,)
     if not all(isinstance(pattern, str) for pattern in patterns):
         raise InputError(f"{option} must be a pattern of names such as 'D*', or a list of them, not {value!r}")
-    return patterns
+    return tuple(map(normal_form, patterns))
 
 
 def with_clearance(value: Any, option: str, noun: str = "clearance") -> Cleared:

@@ -12,7 +12,7 @@ import shapely
 from router.model.arrays import Points
 from router.model.design import Design
 from router.model.nets import Link
-from router.model.stack import ViaRule
+from router.model.stack import NetClass, ViaRule
 from router.model.values import Layer
 
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
@@ -43,6 +43,15 @@ class Wire:
     def length(self) -> float:
         """From pad edge to pad edge."""
         return length_of(self.points) - self.ends[0].buried - self.ends[1].buried
+
+    @property
+    def exposed_line(self) -> Points:
+        """The centre line from pad edge to pad edge."""
+        line = self.points.copy()
+        for tip, inward, buried in (0, 1, self.ends[0].buried), (-1, -2, self.ends[1].buried):
+            step = self.points[inward] - self.points[tip]
+            line[tip] += step * buried / np.hypot(*step)
+        return line
 
     @property
     def pads(self) -> tuple[int, int]:
@@ -128,6 +137,56 @@ class Piece(NamedTuple):
     net: str
     layer: Layer
     outline: Points
+
+
+class Band(NamedTuple):
+    """A piece of a cross-section's further sections. It runs beside the wire on the routing layer `level`.
+
+    It `is_strip` if it is metal that stands apart from the wire, such as a coplanar ground, or a cut of that.
+    """
+
+    piece: Piece
+    level: Layer
+    is_strip: bool
+
+
+class Record(NamedTuple):
+    """What a wire's polygon does not show: its `length` from pad edge to pad edge, and what was asked of it.
+
+    Nothing was asked where a size is zero.
+    """
+
+    length: int
+    outer_width: int
+    spread: int
+    spacing: int
+    cladding: int
+
+
+class Stored(NamedTuple):
+    """A piece as a layout holds it. Only wires have a `record`, and only from version 4 on."""
+
+    net: str
+    layer: Layer
+    outline: Points
+    record: Record | None = None
+
+    @property
+    def piece(self) -> Piece:
+        return Piece(self.net, self.layer, self.outline)
+
+
+def stored_pieces(design: Design, drawn: Iterable[Drawn], vias: Iterable[Via] = ()) -> list[Stored]:
+    wires = [
+        Stored(wire.link.name, wire.layer, outline, record_for(design, wire.link.net.net_class, wire.length))
+        for wire, outline in ((one.wire, one.outline) for one in drawn)
+    ]
+    return wires + [Stored(*piece) for piece in pieces_of(design, (), vias)]
+
+
+def record_for(design: Design, net_class: NetClass, length: float = 0) -> Record:
+    outer_width = net_class.outer_width or design.rules.outer_width or 0
+    return Record(round(length), outer_width, design.rules.spread, net_class.spacing, net_class.cladding_margin)
 
 
 def pieces_of(design: Design, drawn: Iterable[Drawn], vias: Iterable[Via] = ()) -> list[Piece]:

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from router.checks import violations
+from router.checks import Inspection
 from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
 from router.model.attempt import Attempt
 from router.model.design import Design
 from router.model.outcome import Outcome
-from router.model.wire import Drawn
+from router.model.wire import Drawn, stored_pieces
 from router.planning.salvage import passing
 from router.progress import advance
 from router.shape.board import Board
@@ -70,4 +70,4 @@ def _judged(design: Design, drawn: Sequence[Drawn]) -> Finished:
 def _faults(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:
     advance("checking the wires", is_search=False)
     metal = {design.layer: outlines_region(one.outline for one in drawn)}
-    return violations(design, metal, [one.wire.link for one in drawn])
+    return Inspection(design, metal, stored_pieces(design, drawn)).violations([one.wire.link for one in drawn])

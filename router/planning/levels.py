@@ -37,7 +37,7 @@ def route_stack(design: Design, route: Router) -> Outcome:
     if (
         _is_planar(design)
         and (planar := in_planes())
-        and not (planar.failure and (_may_cross(design) or design.largest_spacing) and not is_cut_short())
+        and not (planar.failure and (_may_cross(design) or design.has_own_clearances) and not is_cut_short())
     ):
         return planar
     weighed = negotiated(replace(design, links=tuple(paired(design))))
@@ -72,7 +72,7 @@ def _may_cross(design: Design) -> bool:
 def _is_planar(design: Design) -> bool:
     """Whether wires that cross no others are likely to be the best. Their engines have no need of a lattice."""
     stack, homes = design.stack, homes_of(design)
-    if design.is_guided or design.has_set_lengths or len({own.spacing for own in design.classes}) > 1:
+    if design.is_guided or design.has_set_lengths or len({own.clearances for own in design.classes}) > 1:
         return False
     if not _may_cross(design) or design.pairing != "nets":
         return True

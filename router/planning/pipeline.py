@@ -13,8 +13,10 @@ from router.checks import faults_of
 from router.errors import InputError, Problem
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
+from router.model.wire import Piece
 from router.planning.choice import verdict_on
 from router.planning.diagnosis import diagnose
+from router.planning.final import Final
 from router.planning.pairs import route_pairs, thread_pairs
 from router.planning.salvage import passing
 from router.progress import Deadline, OutOfTime, advance, ending_at, is_cut_short
@@ -36,19 +38,19 @@ class Result:
     fewest_vias: int = 0
 
 
-def route_design(design: Design, preferred: Design | None, deadline: Deadline) -> Result:
-    """`preferred` is the same job under stricter rules, which is tried first.
+def route_design(design: Design, preferred: Design | None, kept: Sequence[Piece], deadline: Deadline) -> Result:
+    """`preferred` is the same job under stricter rules, which is tried first. `kept` is the metal of earlier runs.
 
     If the deadline keeps work, so does a job that fails for any other reason.
     """
     _require_lengths_in_reach(design)
     try:
         with ending_at(deadline):
-            result = _result_for(design, preferred, deadline.keeps_work)
+            result = _result_for(design, preferred, kept, deadline.keeps_work)
     except OutOfTime:
         result, deadline.has_cut = Result(design, "not-found"), True
     if deadline.has_cut and result.status != "unroutable":
-        result = _out_of_time(result, deadline.keeps_work)
+        result = out_of_time(result, deadline.keeps_work)
     if not deadline.has_cut:
         _warn_of_unmet_wishes(result.design, result.outcome)
     advance("bounding the length")
@@ -61,10 +63,10 @@ def route_design(design: Design, preferred: Design | None, deadline: Deadline) -
     return replace(result, lower_bound=lower_bound(design, rows))
 
 
-def _result_for(stated: Design, preferred: Design | None, partial: bool) -> Result:
-    design, outcome = _wires_for(preferred or stated)
+def _result_for(stated: Design, preferred: Design | None, kept: Sequence[Piece], partial: bool) -> Result:
+    design, outcome = _wires_for(preferred or stated, kept)
     if preferred and outcome.failure and not is_cut_short():
-        design, outcome = _wires_for(stated)
+        design, outcome = _wires_for(stated, kept)
     if (failure := outcome.failure) is None:
         return Result(design, "routed", outcome)
     proved, problems = (False, ()) if is_cut_short() else failure.explain()
@@ -76,7 +78,7 @@ def _result_for(stated: Design, preferred: Design | None, partial: bool) -> Resu
     return Result(design, "partial", outcome, tuple(problems))
 
 
-def _out_of_time(result: Result, keeps_work: bool) -> Result:
+def out_of_time(result: Result, keeps_work: bool) -> Result:
     """Even with a wire for every net, such a result is not the job's own: another machine would give another."""
     if result.outcome.drawn:
         status: Status = "partial"
@@ -90,15 +92,10 @@ def _out_of_time(result: Result, keeps_work: bool) -> Result:
 
 
 def _warn_of_unmet_wishes(design: Design, outcome: Outcome) -> None:
-    if not outcome.drawn or not (design.outer_width or design.rules.entry == "centre"):
-        return
-    from router.planning.forming import warn_of_missed_centres, warn_of_thin_leads
+    if outcome.drawn and (design.outer_width or design.rules.spread or design.rules.entry == "centre"):
+        from router.planning.shortfalls import warn_of_shortfalls
 
-    formed_wires = [one for one in outcome.drawn if one.wire.link.name not in outcome.left_plain]
-    if design.outer_width and formed_wires:
-        warn_of_thin_leads(design, formed_wires)
-    if design.rules.entry == "centre":
-        warn_of_missed_centres(design, outcome.drawn)
+        warn_of_shortfalls(design, outcome)
 
 
 def _require_lengths_in_reach(design: Design) -> None:
@@ -117,7 +114,7 @@ def _require_lengths_in_reach(design: Design) -> None:
             )
 
 
-def _wires_for(design: Design) -> tuple[Design, Outcome]:
+def _wires_for(design: Design, kept: Sequence[Piece]) -> tuple[Design, Outcome]:
     """The outcome, and the design whose nets it has."""
     joined, unfit = with_ribbons(design)
     routed, outcome = _plain_wires_for(plain := joined.plain())
@@ -132,11 +129,11 @@ def _wires_for(design: Design) -> tuple[Design, Outcome]:
         design = joined = replace(design, links=routed.links, connected=routed.connected)
     if failure := outcome.failure:
         outcome = Outcome(failure=replace(failure, salvage=lambda: _whole_nets(routed, failure.salvage())))
-    if not (design.has_form or _has_dear_runs(design, outcome)):
-        return design, outcome
+    if not design.links or not (design.has_form or _has_dear_runs(design, outcome)):
+        return design, Final(design, kept).of_plain(outcome)
     from router.planning.forming import formed
 
-    return design, formed(joined, outcome)
+    return design, formed(joined, outcome, Final(design, kept))
 
 
 def _unproved(outcome: Outcome, unfit: Sequence[Problem]) -> Outcome:
@@ -150,8 +147,10 @@ def _unproved(outcome: Outcome, unfit: Sequence[Problem]) -> Outcome:
 
 
 def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
-    """Whether sliding the vias can gain much."""
+    """Whether sliding the vias can gain much, or may be needed to keep a run short enough."""
     levels = design.stack.levels
+    if any(level.max_run for level in levels):
+        return True
     return bool(outcome.vias) and any(level.price != levels[0].price for level in levels)
 
 
@@ -164,7 +163,7 @@ def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
 
 
 def _on_all_layers(design: Design) -> Outcome:
-    has_rules = design.is_guided or design.largest_spacing or design.has_set_lengths
+    has_rules = design.is_guided or design.has_own_clearances or design.has_set_lengths
     if design.links and (len(design.stack.levels) > 1 or has_rules):
         from router.planning.levels import route_stack
 

@@ -12,7 +12,7 @@ from router.geometry.regions import to_region, to_shapes
 from router.model.design import Blocks, Design
 from router.model.nets import Link, Net
 from router.model.outcome import Failure, Outcome, Router
-from router.model.stack import NetClass
+from router.model.stack import NetClass, strictest
 from router.model.values import Layer
 from router.model.wire import Drawn
 from router.planning.diagnosis import diagnose_rejected
@@ -21,7 +21,7 @@ from router.planning.salvage import passing
 
 def homes_of(design: Design) -> dict[Net, Layer] | None:
     """The cheapest such level for each net, if all have one."""
-    homes, by_cost = {}, sorted(design.stack.levels, key=lambda level: level.cost)
+    homes, by_cost = {}, sorted(design.stack.levels, key=lambda level: level.price)
     for net in dict.fromkeys(row.net for row in design.links):
         own = [level.layer for level in by_cost if all(level.layer in design.pads[pad].layers for pad in net.pads)]
         if not (own := list(filter(net.net_class.may_run_on, own))):
@@ -45,11 +45,9 @@ def route_in_planes(design: Design, route: Router) -> Outcome | None:
     else:
         return None
     # These engines know one spacing, so what they prove holds only if all nets have it.
-    strictest, is_even = NetClass(spacing=design.largest_spacing), len({own.spacing for own in design.classes}) == 1
-    jobs, row_at = (
-        [job.seen_by(strictest) for job in jobs if job.links],
-        {pad: net for net in homes for pad in net.pads},
-    )
+    is_even = len({own.clearances for own in design.classes}) == 1
+    jobs = [job.seen_by(strictest(design.classes)) for job in jobs if job.links]
+    row_at = {pad: net for net in homes for pad in net.pads}
     outcomes = in_processes(route, jobs, [len(job.links) for job in jobs])
 
     def together(parts: Sequence[Outcome]) -> Outcome:

@@ -97,8 +97,9 @@ def _tree_bound(design: Design, net: Net, width: int) -> float:
     from scipy.sparse.csgraph import minimum_spanning_tree  # slow to import, and rarely needed
 
     shapes = np.array([design.pads[pad].shape for pad in net.pads])
-    gaps = shapely.distance(shapes[:, None], shapes)
-    for group in net.joined:
+    gaps = shapely.distance(shapes[:, None], shapes.copy())
+    # A row that is connected needs no wire, even if its metal is too thin for the net's other rows.
+    for group in (*net.joined, *(row.pads for row in design.connected if row.net == net)):
         gaps[np.ix_(*[np.isin(net.pads, group)] * 2)] = 0
     # SciPy takes a length of zero for no edge.
     total = float(minimum_spanning_tree(gaps + 1).sum()) - (len(shapes) - 1)

@@ -197,6 +197,7 @@ class Clearances:
         """Some pairs keep apart even on different levels. Obstacles have rims of their own on each."""
         rims, is_outside, levels = self.rims, self._is_outside, self.rims.level
         are_wires = (np.maximum(point, edge) < self._moving) & ~self._are_of_one_net(point, edge)
+        are_wires &= rims.is_metal[point] & rims.is_metal[edge]
         is_in_the_open = is_outside[point] | (is_outside[edge] & is_outside[rims.head[edge]])
         may_meet: Mask = (levels[point] == levels[edge]) | (are_wires & is_in_the_open)
         may_meet |= (levels[edge] == OVERLAP) & (point < self._moving) & ~is_outside[point]
@@ -220,6 +221,11 @@ class Clearances:
         needed = np.maximum(
             needed, self.obstacles.own_spacing[rims.net[moving]] * (rims.is_metal[still] | (needed == usual))
         )
+        off_keep_out = np.maximum(
+            rims.clearance[still] + self.obstacles.section_reach[rims.net[moving]],
+            self.obstacles.cladding_margin[rims.net[moving]],
+        )
+        needed = np.maximum(needed, off_keep_out * rims.is_keep_out[still])
         are_partners = self.obstacles.partner[rims.net[moving]] == rims.net[still]
         needed = np.where(are_partners, usual, needed)
         is_across = ~is_still & (rims.level[pairs.point] != rims.level[pairs.edge])

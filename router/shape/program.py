@@ -14,15 +14,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from router.cores import in_threads
+from router.errors import InternalError
 from router.model.arrays import Floats, Ints
 from router.shape.dual import Dual
 
 _TINY_SLOPE = 1e-9
 FROZEN = -1
 # The tolerance is in database units. Without presolve, and with Devex pricing, these programs take a fifth less.
+# They set no number of threads: HiGHS has one for the whole process, and refuses a program that asks for another.
 _OPTIONS: dict[str, str | float] = {
     "output_flag": False,
-    "threads": 1,
     "primal_feasibility_tolerance": 1e-4,
     "presolve": "off",
     "simplex_dual_edge_weight_strategy": 1,
@@ -101,10 +102,11 @@ class _Part:
 
     def solve(self) -> None:
         self._highs.run()
-        self.is_solved, self.step, self.gain = True, np.zeros(len(self.variables)), 0.0
-        if self._highs.getModelStatus() == self._optimal:
-            self.step = np.reshape(self._highs.getSolution().col_value[: 2 * len(self.step)], (-1, 2)) @ (1, -1)
-            self.gain = self._standing - self._highs.getObjectiveValue()
+        if (status := self._highs.getModelStatus()) != self._optimal:
+            raise InternalError(f"HiGHS did not solve a program for shaping: {self._highs.modelStatusToString(status)}")
+        self.step = np.reshape(self._highs.getSolution().col_value[: 2 * len(self.step)], (-1, 2)) @ (1, -1)
+        self.gain = self._standing - self._highs.getObjectiveValue()
+        self.is_solved = True
 
     def _add_columns(self, prices: Floats, sizes: Floats, rows: Ints | None) -> None:
         """With a one in each of these rows, if any."""

@@ -37,6 +37,7 @@ class Rims:
         open_to: The net that may cross a device's apron.
         corridor: The number of the one whose edge this is, or -1. It binds only the nets in it.
         is_metal: Whether the spread applies.
+        is_keep_out: Whether a net's cladding and sections stay off it too.
         is_tip: Whether a wire ends here, inside other metal of its net.
         may_bulge: Whether a step can make this point a convex corner, if it is none yet.
     """
@@ -52,6 +53,7 @@ class Rims:
     open_to: Ints
     corridor: Ints
     is_metal: Mask
+    is_keep_out: Mask
     is_tip: Mask
     may_bulge: Mask
 
@@ -66,7 +68,8 @@ class Rims:
     @classmethod
     def of(cls, **columns: object) -> "Rims":
         count = np.size(columns["head"])  # type: ignore[arg-type]
-        usual = {"knot": -1, "open_to": NO_NET, "corridor": -1, "is_metal": True, "is_tip": False, "may_bulge": False}
+        usual = {"knot": -1, "open_to": NO_NET, "corridor": -1, "is_metal": True}
+        usual |= {"is_keep_out": False, "is_tip": False, "may_bulge": False}
         return cls(**{name: np.broadcast_to(own, count) for name, own in (usual | columns).items()})  # type: ignore[call-overload]
 
 
@@ -103,7 +106,8 @@ class Exits(NamedTuple):
 class Obstacles:
     """What stays as it is while the wires are shaped. Corners and vias at the places `held` do too.
 
-    `partner`, `corridor` and `own_spacing` are by the numbers of nets, with a last entry for none.
+    `partner`, `corridor`, `own_spacing`, `cladding_margin` and `section_reach` are by the numbers of nets, with a
+    last entry for none. Where landings do not keep a via's cuts far enough from others, those have a level too.
     """
 
     def __init__(self, design: Design, wires: Sequence[Wire], vias: Sequence[Via], held: ArrayLike = ()) -> None:
@@ -116,10 +120,18 @@ class Obstacles:
         self.partner = np.array([own[0] if own else _NO_PARTNER for own in (*others, [])])
         self.corridor = np.array([*(own.corridor for own in classes), -1])
         self.own_spacing = np.array([*(own.spacing for own in classes), 0])
+        self.cladding_margin = np.array([*(own.cladding_margin for own in classes), 0])
+        self.section_reach = np.array([*(own.section_reach for own in classes), 0])
         net_at = np.full(len(design.pads) + 1, NO_NET)
         for pad, net in [*design.net_by_pad().items(), *((pad, w.link.net) for w in wires for pad in w.pads)]:
             net_at[pad] = self.net_number[net]
-        self.spacings = np.array([level.spacing for level in design.levels.values()], float)
+        self._cut_rules = [
+            via
+            for _, via, _ in design.stack.steps
+            if via.shortfall(design.stack.metal_spacing(via), 1 if design.old_cuts.get(via.layer) else 2)
+        ]
+        spacings = [*(level.spacing for level in design.levels.values()), *(via.spacing for via in self._cut_rules)]
+        self.spacings = np.array(spacings, float)
         self._squares = [
             (at, design.stack.layers.index(layer), side / 2)
             for at, via in enumerate(vias)
@@ -130,6 +142,8 @@ class Obstacles:
             edges, owners = (space := Space(level)).static, space.index.owner
             points.append(tails := edges["x0"] + 1j * edges["y0"])
             is_pad, is_long = edges["owner"] < space.fence, np.abs(tails[edges["following"]] - tails) > level.spacing
+            is_keep_out = [False] * (space.fence + 1)
+            is_keep_out += [blocks.is_keep_out for blocks in level.obstacles for _ in blocks.shapes]
             parts.append(
                 _outline(
                     tails,
@@ -141,8 +155,15 @@ class Obstacles:
                     part=np.cumsum((np.diff(edges["owner"], prepend=-1) > 0) | is_long) - 1,
                     open_to=net_at[np.maximum(owners["open_to"][edges["owner"]], -1)],
                     is_metal=is_pad,
+                    is_keep_out=np.take(is_keep_out, edges["owner"]),
                 )
             )
+        for number, via in enumerate(self._cut_rules, len(design.levels)):
+            if old_cuts := design.old_cuts.get(via.layer):
+                ends, following, cut = ring_edges(list(old_cuts))
+                points.append(tails := ends[:, :2] @ (1, 1j))
+                sizes = {"level": number, "clearance": float(via.spacing), "part": cut}
+                parts.append(_outline(tails, following, net=NO_NET, is_metal=False, **sizes))
         areas = [(design.stack.overlap, OVERLAP, -1)] if design.stack.overlap else []
         areas += [(own.shape, on, at) for at, own in enumerate(design.corridors) for on in range(len(design.levels))]
         for area, on, corridor in areas:
@@ -184,6 +205,13 @@ class Obstacles:
         for via, level, knot in figure.leads_on_vias:
             own = self.vias[via]
             rows += [(via, on, 0, knot) for on in (level, *range(own.first + 1, own.first + own.steps))]
+        for number, rule in enumerate(self._cut_rules, len(self.design.levels)):
+            cuts = {at: dict(own.cuts(self.design)).get(rule) for at, own in enumerate(self.vias)}
+            rows += [(at, number, rule.span(count) / 2, -1) for at, count in cuts.items() if count]
+            # A lead that widens gets more cuts.
+            for via, _, knot in (lead for lead in figure.leads_on_vias if cuts[lead[0]]):
+                thinnest = figure.skeletons[figure.wire[knot]].wire.width / 2
+                rows.append((via, number, max(-rule.enclosure, rule.size / 2 - thinnest), knot))
         via, level, half, knot = np.repeat(np.reshape(rows, (-1, 4)), 4, axis=0).T
         return via.astype(int), level.astype(int), half, knot.astype(int)
 
@@ -252,4 +280,5 @@ class Obstacles:
             net=nets,
             clearance=np.maximum(self.spacings[level], self.own_spacing[nets]),
             part=point,
+            is_metal=level < len(self.design.levels),
         )

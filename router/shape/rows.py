@@ -204,8 +204,7 @@ def _on_vias(figure: Figure, vias: Sequence[Via]) -> Iterator[Rows]:
 
 def _longest_runs(figure: Figure) -> Iterator[Rows]:
     longest = np.array([level.max_run or np.inf for level in figure.design.stack.levels])[figure.layers]
-    is_bridge = np.array([all(isinstance(end, OnVia) for end in own.anchors) for own in figure.skeletons])
-    if (bridges := np.flatnonzero(is_bridge & np.isfinite(longest))).size:
+    if (bridges := np.flatnonzero(np.isfinite(longest))).size:
         lengths = knot_lengths(figure).summed(figure.wire, len(longest))[bridges]
         yield rule("shape", figure.first_knot[bridges], longest[bridges] - reserve_of(figure.design) - lengths)
 

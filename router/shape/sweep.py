@@ -7,6 +7,7 @@ import numpy as np
 from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.model.design import Design
+from router.model.stack import strictest
 from router.shape.rims import Rims
 from router.shape.rows import reserve_of
 
@@ -22,6 +23,7 @@ class Sweep:
         self._points, self._heads, self._moves = points, rims.head, np.zeros(len(points), complex)
         self._reach = max(1.5 * design.spacing, design.rules.spread, design.stack.spacing) + 2 * reserve_of(design)
         self._more = np.maximum(rims.clearance - design.spacing, 0)
+        self._more += strictest(design.classes).section_reach * rims.is_keep_out
         edges = np.flatnonzero(rims.head != np.arange(len(points)))
         steps = points[rims.head[edges]] - points[edges]
         slants = np.minimum(np.abs(steps.real), np.abs(steps.imag))

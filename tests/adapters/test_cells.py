@@ -78,11 +78,11 @@ def test_the_wires_of_a_file_fit_a_gdstk_cell_in_any_unit(tmp_path, read_in):
 
 def test_an_empty_gdstk_cell_cannot_tell_its_unit(tmp_path):
     routing, cell = router.route(frame().write(tmp_path / "in.gds", unit=1e-9), **OPTIONS), gdstk.Cell("empty")
-    with pytest.warns(router.RouterWarning, match="taken as 1 um"):
+    with pytest.raises(router.InputError, match=r"unit=library\.unit"):
         routing.add_to(cell)
-    reach = cell.bounding_box()[1][0]
+    assert not cell.polygons
     routing.add_to(cell, unit=1e-9)
-    assert 280 < reach < 300 and cell.bounding_box()[1][0] == pytest.approx(1000 * reach)
+    assert 280_000 < cell.bounding_box()[1][0] < 300_000
 
 
 @pytest.mark.parametrize("first", ["file", "gdstk"])
@@ -123,9 +123,19 @@ def test_an_array_on_a_datatype_that_the_job_does_not_use_is_not_copied(monkeypa
     assert router.route(cell, **OPTIONS).status == "routed"
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("precision", [1e-9, 2e-9, 2.5e-9, 5e-9, 1e-8])
-@pytest.mark.parametrize("form", [{"angles": "any"}, {"angles": "45"}, {"bend_radius": 25, "outer_width": 16}])
+ARCS = {"bend_radius": 25, "outer_width": 16}
+
+
+@pytest.mark.filterwarnings("error", "ignore:these wires need a grid of 10 nm")
+@pytest.mark.parametrize(
+    ("form", "precision"),
+    [
+        (form, precision)
+        for form in ({"angles": "any"}, {"angles": "45"}, ARCS)
+        for precision in (1e-9, 2e-9, 2.5e-9, 5e-9, 1e-8, 2.5e-8, 5e-8)
+        if precision <= 1e-8 or form is not ARCS
+    ],
+)
 def test_wires_survive_the_rounding_of_a_library_whose_precision_is_not_stated(tmp_path, form, precision):
     chip = frame(turn=1, reach=700, blocks=[pad_shape("tilted", 300.003, 250.001, 180)])
     library, options = chip.library(precision=precision), chip.options(**form)
@@ -133,6 +143,12 @@ def test_wires_survive_the_rounding_of_a_library_whose_precision_is_not_stated(t
     router.route(library["TOP"], **options).add_to(library["TOP"])
     library.write_gds(tmp_path / "out.gds")
     assert router.check(tmp_path / "out.gds", **options) == []
+
+
+def test_arcs_that_are_too_tight_for_the_coarsest_grid_say_which_they_need():
+    options = {name: value for name, value in frame(turn=1, reach=700).options(**ARCS).items() if name != "precision"}
+    with pytest.warns(router.RouterWarning, match="need a grid of 10 nm"):
+        router.route(frame(turn=1, reach=700).cell(), **options)
 
 
 def test_wires_that_fit_only_on_the_finest_grid_say_so():

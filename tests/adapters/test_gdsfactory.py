@@ -239,7 +239,7 @@ def test_messages_name_instances_and_keywords():
     with pytest.raises(router.NotRouted, match=r"buried under the instance lid.* device=") as error:
         router.route_ports(chip, contacts, bonds, avoid=[lid])
     assert "--" not in str(error.value)
-    with pytest.warns(router.RouterWarning, match=r"match= .* fits only"):
+    with pytest.raises(router.InputError, match=r"match= .* fits only"):
         router.route_ports(chip, contacts[0], bonds[0], match="*", match_tolerance=1)
 
 

@@ -287,8 +287,8 @@ def test_a_small_pad_a_little_off_the_axis_is_met_across_the_wire_s_width(degree
 
 
 def test_a_warning_names_the_line_that_called():
-    with pytest.warns(router.RouterWarning, match="fits only") as caught:
-        routed(frame(), match=["N1"], match_tolerance=1)
+    with pytest.warns(router.RouterWarning, match="below the outer width") as caught:
+        routed(frame(), outer_width=90)
     assert {one.filename for one in caught} == {__file__}
 
 

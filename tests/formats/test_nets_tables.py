@@ -114,14 +114,30 @@ def test_a_width_in_one_row_without_a_header(text):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("inner,outer,width (px)\nA,B,2\n", "'width .px.' is ignored"),
+        ("inner,outer,width (px)\nA,B,2\n", "line 2: 2 is in the column 'width .px.'"),
+        ("inner,outer,Breite\nA,B,\nC,D,2\n", "line 3: 2 is in the column 'Breite'"),
+        ("inner,outer,W max\nA,B,2\n", "line 2: 2 is in the column 'W max'"),
         ("inner,outer\nA,B,2\n", "line 2: 2 has no heading"),
-        ("inner,outer,Width,Height\nA,B,60,60\n", "If it is the pads' size"),
+        ("inner,outer,,note\nA,B,2um,x\n", "line 2: 2um has no heading"),
+        ("inner,outer,Width,Height\nA,B,60,60\n", "'Width' may be the pads' size"),
     ],
 )
-def test_a_doubtful_width_earns_a_warning(text, complaint):
-    with pytest.warns(router.RouterWarning, match=complaint):
+def test_a_doubtful_width_is_refused(text, complaint):
+    with pytest.raises(router.InputError, match=complaint):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "width"),
+    [
+        ("inner,outer,Min width\nA,B,30\n", 30),
+        ("inner,outer,Wire width,Height\nA,B,30,60\n", 30),
+        ("inner,outer,Pad width,Pad height\nA,B,60,60\n", None),
+        (",inner,outer\n0,A,B\n", None),
+    ],
+)
+def test_a_width_that_is_clear_is_read_and_other_numbers_are_not(text, width):
+    assert read(text) == [(None, "A", "B", width)]
 
 
 @pytest.mark.parametrize(
@@ -148,10 +164,26 @@ def test_the_account_names_every_column():
 def test_a_workbook():
     rows = [["Pin-out"], [], ["net", "inner", "outer", "width"], ["µ", 7, "B", 1.234], ["N", "C", "D", "2,5"]]
     assert read(workbook(pins=rows)) == [("µ", "7", "B", 1.234), ("N", "C", "D", 2.5)]
-    with pytest.warns(router.RouterWarning, match="only nets.csv, sheet 'pins' is read, and not sheet 'old'"):
-        read(workbook(pins=rows, old=rows))
     with pytest.raises(router.InputError, match="row 6: width must be a number in um, not '=D4'"):
         read(workbook(pins=[*rows, ["M", "E", "F", "=D4"]]))
+
+
+def test_nets_on_a_second_sheet_are_read_unless_they_contradict_the_first():
+    first = [["net", "from", "to"], ["D0", "A", "B"]]
+    both = [("D0", "A", "B", None), ("V", "C", "D", 30)]
+    assert read(workbook(signals=first, power=[["to", "from", "net", "width"], ["D", "C", "V", 30]])) == both
+    assert read(workbook(signals=first, copy=first, blank=[["from", "to"]])) == both[:1]
+    with pytest.raises(router.InputError, match=r"sheet 'old', row 2: this row uses a pad of .* sheet 'new', row 2"):
+        read(workbook(new=first, old=[first[0], ["D0", "A", "C"]]))
+
+
+def test_a_second_sheet_without_a_header_is_notes_unless_it_names_two_pads(tmp_path):
+    first, path = [["net", "from", "to"], ["N0", "I0", "O0"]], tmp_path / "nets.xlsx"
+    path.write_bytes(workbook(pins=first, notes=[["Revision", "B"], ["Checked", "yes", "I1"]]))
+    assert len(router.route(frame().cell(), **frame().options(nets=path)).nets) == 1
+    path.write_bytes(workbook(pins=first, more=[["N1", "I1", "O1"]]))
+    with pytest.raises(router.InputError, match=r"sheet 'more', row 1: .* names two pads"):
+        router.route(frame().cell(), **frame().options(nets=path))
 
 
 def test_a_net_below_the_job_s_width_and_positions_in_millimetres(tmp_path):

@@ -124,7 +124,7 @@ def test_fine_gates_widen_alike_by_any_ratio():
 def test_a_lead_that_stays_thin_is_named_by_its_squares():
     chip = frame(reach=700, width=1, spacing=1, blocks=[shapely.box(90, y, 600, y + 25) for y in (16.6, -11.6)])
     chip.outer[1] = square(700, 15, 40)
-    with pytest.warns(router.RouterWarning, match="times the usual .* squares.*N1"):
+    with pytest.warns(router.RouterWarning, match=r"times the usual squares: N1 .* beside a shape on 3/0"):
         routed(chip, angles="any", outer_width=30)
 
 
@@ -182,14 +182,14 @@ def sixty_electrodes(width=10, spacing=20):
     return Chip(electrodes, contacts, [(n, n) for n in range(60)], rules={"width": width, "spacing": spacing})
 
 
-@pytest.mark.filterwarnings("ignore:these leads", "error:.*left plain")
+@pytest.mark.filterwarnings("ignore:these leads")
 @pytest.mark.parametrize("outer_width", [80, 150])
 def test_leads_widen_from_jammed_channels_to_the_flanks_of_contacts(outer_width):
     routing = routed(sixty_electrodes(), outer_width=outer_width, pairing="free", angles="any")
     assert min(net.outer_width_um for net in routing.nets) == outer_width
 
 
-@pytest.mark.filterwarnings("ignore:these leads", "error:.*left plain")
+@pytest.mark.filterwarnings("ignore:these leads")
 @pytest.mark.parametrize(("width", "spacing", "outer_width"), [(10, 13, 150), (6, 18, 300)])
 def test_a_lead_that_swings_round_an_electrode_keeps_its_reserve_and_so_its_shape(width, spacing, outer_width):
     routing = routed(sixty_electrodes(width, spacing), outer_width=outer_width, pairing="free", angles="any")
@@ -217,7 +217,7 @@ def test_no_side_of_a_wedge_flares_by_over_eleven_degrees():
         assert np.abs(np.tan(np.angle(slants))).min(axis=1).max() < 0.201
 
 
-def test_a_net_whose_shape_is_refused_stays_plain_and_costs_the_others_nothing(monkeypatch):
+def test_a_net_whose_shape_is_refused_fails_the_job_and_is_the_only_one_that_partial_drops(monkeypatch):
     def spoiled(design, wires, vias):
         drawn, vias = shaped(design, wires, vias)
         thinned = {one: shapely.Polygon(one.outline).buffer(-200, join_style="mitre") for one in drawn}
@@ -225,6 +225,7 @@ def test_a_net_whose_shape_is_refused_stays_plain_and_costs_the_others_nothing(m
         return [replace(one, outline=outlines[one]) if one.wire.link.name == "N6" else one for one in drawn], vias
 
     monkeypatch.setattr("router.planning.forming.shaped", spoiled)
-    with pytest.warns(router.RouterWarning, match="N6: left plain"):
-        widths = {net.name: net.outer_width_um for net in checked(roomy(), outer_width=20).nets}
-    assert widths["N6"] == 4 and list(widths.values()).count(20) == 11
+    with pytest.raises(router.NotRouted, match=r"N6: .* wide, below 4 um"):
+        routed(roomy(), outer_width=20)
+    routing = routed(roomy(), outer_width=20, partial=True)
+    assert routing.unrouted == ("N6",) and [net.outer_width_um for net in routing.nets] == [20] * 11

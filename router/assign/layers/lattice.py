@@ -22,7 +22,7 @@ NODE, EAST, NORTH = 1, 2, 4
 """What an obstacle blocks: a node, or the way on from it."""
 BOX = record("x0 y0 x1 y1 spacing", "level is_across")
 """Metal on a level. One that `is_across` lies outside the overlap, and shades only the other levels."""
-_FOOTPRINT = record("half spacing", "level corridor")
+_FOOTPRINT = record("half spacing", "level corridor cladding_margin section_reach")
 # In database units. Metal may touch a fence, and lie just at its clearance from all else.
 _HAIR = 1e-3
 
@@ -32,6 +32,8 @@ class Footprint(NamedTuple):
     spacing: int
     level: int
     corridor: int
+    cladding_margin: int
+    section_reach: int
 
 
 class Lattice:

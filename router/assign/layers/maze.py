@@ -186,9 +186,8 @@ def _advance(
         goal = ground.goal_at[level, node]
         if goal >= 0:
             total = cost + goals[goal].cost
-            if total < prices.bound and (
-                heading == goals[goal].inward or (is_done and goals[goal].headings >> heading & 1)
-            ):
+            may_end = heading == goals[goal].inward or (is_done and goals[goal].headings >> heading & 1)
+            if may_end and total < prices.bound and run <= own.max_run:
                 size = _offer(ground, size, len(terms) * nodes + goal, 4 * parent, total, total, aim.visit)
         if is_done:
             break
@@ -249,16 +248,14 @@ def _search(
             size = _advance(
                 ground, terms, goals, prices, aim, size,
                 start.level, start.node // rows, start.node % rows, start.heading, start.stride,
-                start.cost, -math.inf, -1 - number,
+                start.cost, 0.0, -1 - number,
             )  # fmt: skip
             continue
         state, cost = start.level * nodes + start.node, start.cost
         cost += _price(ground, prices, start.level, max(terms[start.level].wire, 0), start.node)
         if cost < prices.bound:
-            size, ground.run[state] = (
-                _offer(ground, size, state, start.heading - 4 - 4 * number, cost, cost, aim.visit),
-                -math.inf,
-            )
+            size = _offer(ground, size, state, start.heading - 4 - 4 * number, cost, cost, aim.visit)
+            ground.run[state] = 0.0
     while 0 < size < len(ground.keys) - 16 - len(terms):
         state = ground.items[0]
         size = pop(ground.keys, ground.items, size)

@@ -193,7 +193,8 @@ class Planner:
         taken = self.lattice.point(np.array([path.steps[0, 1] for path in earlier]))
         for level, corners in host.runs:
             stride = max(host.terms[level].via_stride, terms[level].via_stride)
-            for tail, head in pairwise(corners) if terms[level].wire >= 0 else ():
+            may_branch = terms[level].wire >= 0 and terms[level].max_run == math.inf
+            for tail, head in pairwise(corners) if may_branch else ():
                 nodes, avoided = (
                     self.lattice.between(tail, head),
                     np.vstack([taken, self.lattice.point(np.array([tail, head]))]),
@@ -220,7 +221,7 @@ class Planner:
         return {pad}.union(*(group for group in net.joined if pad in group))
 
     def _widths(self, row: Link) -> tuple[int, ...]:
-        return tuple(map(row.width_on, self.design.stack.levels))
+        return row.widths_on(self.design.stack)
 
     def _via_widths(self, row: Link) -> tuple[int, ...]:
         ribbon = self.design.ribbons.get(row.net)
@@ -245,13 +246,19 @@ class Planner:
         design, views, found = self.design, self._views(row), []
 
         def footprint(side: int, level: int) -> Footprint:
-            return Footprint(design.rules.half(side), views[level].spacing, level, row.net.net_class.corridor)
+            own = row.net.net_class
+            sizes = design.rules.half(side), views[level].spacing
+            return Footprint(*sizes, level, own.corridor, own.cladding_margin, own.section_reach)
 
         for number, (level, width) in enumerate(zip(design.stack.levels, self._widths(row))):
             upper = lower = None
             if level.via:
                 via = Via(row, 0, number - 1, self._via_widths(row)[number - 1 : number + 1])
-                upper, lower = map(footprint, via.landings(design).values(), (number - 1, number))
+                # An old cut may have no metal round it.
+                enclosures = 1 if design.old_cuts.get(level.via.layer) else 2
+                for_cuts = level.via.shortfall(design.stack.metal_spacing(level.via), enclosures)
+                sides = [side + 2 * for_cuts for side in via.landings(design).values()]
+                upper, lower = map(footprint, sides, (number - 1, number))
             found.append((footprint(width, number), upper, lower))
         return found
 

@@ -1,0 +1,56 @@
+"""Keep-outs that are drawn as lines of no width, as DXF has them. Merging would drop those, since they have no area."""
+
+from collections.abc import Iterator
+
+import klayout.db as db
+import shapely
+
+from router.design.artwork import Artwork, drawn_layers
+from router.geometry.regions import to_region
+from router.model.values import Layer
+
+# In database units: enough that a slanted line keeps an area when its corners are rounded.
+_HALF_WIDTH = 2
+
+
+def hairline_blocks(artwork: Artwork, layer: Layer) -> db.Region:
+    """The lines on a layer of the cell and of its parents as thin bars, and all that they enclose."""
+    views = [(artwork.top, db.ICplxTrans()), *artwork.parents.placements]
+    hairlines = {top: list(_hairlines(top, layer)) for top in {top for top, _ in views}}
+    lines = [
+        [(point.x, point.y) for point in map(placement.inverted().trans, points)]
+        for top, placement in views
+        for points in hairlines[top]
+    ]
+    if not lines:
+        return db.Region()
+    drawing = shapely.union_all(list(map(shapely.LineString, lines)))
+    enclosed = shapely.get_parts(shapely.polygonize(shapely.get_parts(drawing)))
+    bars = shapely.get_parts(drawing.buffer(_HALF_WIDTH, cap_style="square", join_style="bevel"))
+    return to_region([*enclosed, *bars])
+
+
+def _hairlines(top: db.Cell, layer: Layer) -> Iterator[list[db.Point]]:
+    if (index := drawn_layers(top).get(layer)) is None:
+        return
+    # Each cell is searched once, and the hierarchy is expanded only if that finds any.
+    cells = map(top.layout().cell, [top.cell_index(), *top.called_cells()])
+    if any(_is_hairline(shape) for cell in cells for shape in cell.shapes(index).each()):
+        for found in top.begin_shapes_rec(index).each():
+            if _is_hairline(found.shape()):
+                yield list(map(found.trans().trans, _points_of(found.shape())))
+
+
+def _is_hairline(shape: db.Shape) -> bool:
+    return shape.area() == 0 and shape.bbox().perimeter() > 0
+
+
+def _points_of(shape: db.Shape) -> list[db.Point]:
+    if shape.is_path():
+        return list(shape.each_point())
+    if shape.is_edge():
+        return [shape.edge.p1, shape.edge.p2]
+    if shape.is_box():
+        return [shape.box.p1, shape.box.p2]
+    corners = list(shape.each_point_hull())
+    return [*corners, corners[0]]
