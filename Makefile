@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test fuzz bench
+.PHONY: demo test lowest fuzz bench
 
 demo: .venv/ready
 	mkdir -p out
@@ -14,6 +14,16 @@ test: .venv/ready-dev
 	$(BIN)/mypy
 	$(BIN)/python -m compileall -q router
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+# gdsfactory would raise the versions, so its examples are left out. The last two scripts go on from quantum_dot.
+LOWEST_EXAMPLES := bump_array crossed_pinout electrode_array gate_stack interposer pad_frame qubit_chip two_dies \
+	quantum_dot split_leads ground_plane
+
+lowest: .venv-lowest/ready
+	mkdir -p out/lowest
+	cd out/lowest && for name in $(LOWEST_EXAMPLES); do \
+		RING_ROUTER_DEBUG=1 ../../.venv-lowest/bin/python ../../layouts/$$name.py || exit 1; \
+	done
 
 fuzz: .venv/ready-dev
 	RANDOM_CASES=1200 $(BIN)/pytest -q -n 2 -k random_
@@ -28,4 +38,9 @@ bench: .venv/ready-dev
 
 .venv/ready-dev: .venv/ready
 	$(BIN)/pip install -q -e ".[dev,gdsfactory]"
+	touch $@
+
+.venv-lowest/ready: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install -q -e . $$($(PYTHON) tests/lowest_versions.py)
 	touch $@

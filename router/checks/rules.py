@@ -79,7 +79,20 @@ def _widths(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding
         for conductor in conductors:
             if conductor.width == width:
                 found += db.Region(conductor.polygon).width_check(width, False, db.Metrics.Euclidian, CORNER_ANGLE)
+        if not found.is_empty():
+            found = _without_buried_wedges(design, found)
         yield from pair_findings("width", f"{{}} wide, below {design.um(width):g} um,", found, design)
+
+
+def _without_buried_wedges(design: Design, found: db.EdgePairs) -> db.EdgePairs:
+    """A wire's end lies within its pad's metal, so it forms no wedge with a fillet outside."""
+    pads = to_region(pad.drawn for pad in design.pads if pad.is_metal).interacting(found.edges())
+
+    def is_buried_wedge(pair: db.EdgePair) -> bool:
+        sides = db.Edges([pair.first, pair.second])
+        return not pair.first.is_parallel(pair.second) and not sides.inside(pads).is_empty()
+
+    return db.EdgePairs([pair for pair in found.each() if not is_buried_wedge(pair)])
 
 
 def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:

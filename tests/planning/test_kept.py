@@ -6,9 +6,12 @@ import shapely
 
 import router
 from tests.assign.test_nets import heaters, singles, swapped
+from tests.conftest import RANDOM_CASES
 from tests.oracles.chips import Chip, frame, square
-from tests.oracles.drawn import metal_of, rectangle
+from tests.oracles.dies import RULES, cell_of
+from tests.oracles.drawn import metal_of, rectangle, wires_of
 from tests.oracles.network import CROSSING, rows_of
+from tests.shape.test_matrix import random_job
 
 
 def routed_cell(chip, **changes):
@@ -192,3 +195,31 @@ def test_wires_that_another_cell_holds_are_neither_trusted_nor_drawn_twice(first
     router.route(path, **frame().options(**first)).write(path)
     with pytest.raises(router.InputError, match=f"in the cell {first.get('cell', 'TOP')} already join N"):
         router.route(path, **frame().options(**then))
+
+
+@pytest.mark.filterwarnings("ignore::router.RouterWarning")
+@pytest.mark.parametrize("seed", range(100, 100 + RANDOM_CASES // 2))
+def test_random_options_are_kept_byte_for_byte(seed, tmp_path):
+    chip, options = random_job(seed)
+    del options["precision"]
+    options |= [{}, {"cladding": ["20/0:2"]}, {"rules": [{"nets": "N4", "spacing": 7}]}][seed // 2 % 3]
+    router.route(chip.write(tmp_path / "in.gds"), **options).write(first := tmp_path / "first.gds")
+    again = router.route(first, keep=True, **options)
+    again.write(second := tmp_path / "second.gds")
+    assert not again.nets and second.read_bytes() == first.read_bytes()
+
+
+@pytest.mark.parametrize(("before", "after"), [({}, 20), ({"outer_width": 12}, 20), ({"outer_width": 20}, 12)])
+def test_a_new_outer_width_reshapes_the_wires(before, after):
+    routing = router.route(routed_cell(frame(), **before), keep=True, **frame().options(outer_width=after))
+    assert [net.outer_width_um for net in routing.nets] == [after] * 8
+
+
+@pytest.mark.parametrize("is_stated_again", [False, True])
+def test_a_later_job_keeps_the_spacing_of_a_kept_net(is_stated_again):
+    cell = cell_of({"A": (0, 0), "B": (900, 0), "C": (0, 80), "D": (900, 80)}, [(450, -20, 200, 240)])
+    options, rules = RULES | {"avoid": [3]}, [{"nets": "A", "spacing": 30}]
+    first = router.route(cell, nets=[("A", "B")], rules=rules, **options)
+    first.add_to(cell)
+    second = router.route(cell, nets=[("C", "D")], keep=True, rules=rules * is_stated_again, **options)
+    assert wires_of(first).distance(wires_of(second)) >= 30 - 1e-9

@@ -1,7 +1,8 @@
 """Programs and files from a released version keep working.
 
 Commit 3eb4a66 wrote everything in v1/ but the job file, which it read. Commit 30d541c wrote the routed layouts and
-saved.csv in v2/, from the other files there. Never write those files again.
+saved.csv in v2/, from the other files there, and commit 224006b the routed layouts in v3/.
+Never write those files again.
 """
 
 import inspect
@@ -114,3 +115,14 @@ def test_a_layout_of_version_2_with_a_tree_and_vias_is_checked_kept_and_redone(c
     assert kept.out.startswith("Routed 0 of 0 nets: all are connected") and "Taken out" not in kept.out
     assert command(f"route {name} -o new.gds --job job.toml --replace").status == 0
     assert command("check kept.gds --job job.toml").status == command("check new.gds --job job.toml").status == 0
+
+
+@pytest.mark.parametrize("name", [*LAYOUTS, "from_gdstk.gds"])
+def test_a_layout_of_version_3_with_a_stack_and_cladding_is_checked_kept_and_redone(command, tmp_path, name):
+    shutil.copytree(STORED.with_name("v3"), tmp_path, dirs_exist_ok=True)
+    assert command(f"check {name} --job job.toml").out.startswith("Checked 6 nets: no violations")
+    assert command(f"route {name} -o kept{Path(name).suffix} --job job.toml --keep").status == 0
+    assert Path("kept" + Path(name).suffix).read_bytes() == Path(name).read_bytes()
+    assert command(f"route {name} -o part.gds --job job.toml --keep --redo N1").out.startswith("Routed 1 of 1 nets")
+    assert command(f"route {name} -o new.gds --job job.toml --replace").status == 0
+    assert command("check part.gds --job job.toml").status == command("check new.gds --job job.toml").status == 0
