@@ -87,6 +87,7 @@ def route(
     via_enclosure: float | None = None,
     via_spacing: float | None = None,
     via_cost: float | None = None,
+    via_in_pad: bool = False,
     layers: Sequence[LayerTable | Mapping[str, Any]] = (),
     overlap: LayerLike | None = None,
     rules: Sequence[RuleTable | Mapping[str, Any]] = (),
@@ -148,6 +149,7 @@ def route(
         via_enclosure: The metal round a via, on both layers.
         via_spacing: The gap between the cuts of a wide net's via. By default, their size.
         via_cost: The length of wire that a via is worth.
+        via_in_pad: Vias may lie on their own net's pads.
         layers: A table for each routing layer, in the order of the stack: a `LayerTable`, or a dict of its keys.
         overlap: A layer, or "none". Outside its shapes, nets on different layers keep their spacing too.
         rules: Tables of rules for some nets: each a `RuleTable`, or a dict of its keys. The later wins.
@@ -196,7 +198,7 @@ def _routed(options: Mapping[str, Any]) -> Routing:
     except OutOfTime:
         return Routing(out_of_time(Result(unread_design(loaded.artwork, job), "not-found"), job.partial), loaded)
     is_grid_unknown = cells.is_gdstk(options["layout"]) and options["precision"] is _ASSUMED and job.snap_um is None
-    kept = [piece.stored.piece for piece in artwork.earlier] if job.cladding_layers else []
+    kept = [piece.stored.piece for piece in artwork.earlier]
     with noting_crashes() as crashes:
         result = route_design(design, on_coarse_grid(design) if is_grid_unknown else None, kept, deadline)
     if is_grid_unknown and result.outcome.drawn and (grid := result.design.rules.snap) < LIBRARY_GRIDS_NM[0]:

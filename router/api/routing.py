@@ -107,6 +107,7 @@ class Routing:
         routes, rows = outcome.routes(), {row.net: row for row in design.links[::-1]}
         nets = [net for net in design.nets if net in rows]
         left = [rows[net] for net in nets if net not in routes]
+        unjoined = [row for row in outcome.open_rows if row.net in routes]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
         self._gaps = (
             least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread or design.largest_spacing else {}
@@ -117,7 +118,9 @@ class Routing:
         self.nets: tuple[RoutedNet, ...] = tuple(
             self._routed_net(rows[net], routes[net]) for net in nets if net in routes
         )
-        self.unrouted: tuple[str, ...] = tuple(row.name for row in left)
+        self.unrouted: tuple[str, ...] = tuple(
+            row.name for row in [*left, *{row.net: row for row in unjoined}.values()]
+        )
         self.connected: tuple[str, ...] = tuple(net.name for net in design.nets if net not in rows)
         self.problems: tuple[Problem, ...] = result.problems
         self.length_um: float = design.um(outcome.length)
@@ -132,6 +135,9 @@ class Routing:
             self.notes += (f"Already connected, so given no wire: {listed(self.connected, 200)}",)
         if left and self.nets:
             self.notes += (f"Left without a wire: {listed(map(design.net_label, left), 200)}",)
+        if unjoined:
+            between = (f"{row.name} from {' to '.join(map(design.pad_label, row.pads))}" for row in unjoined)
+            self.notes += (f"Left open, though the net has other wires: {listed(between, 200)}",)
 
     def add_to(self, cell: Any, *, unit: float | None = None) -> None:
         """Draw the wires into a gdstk cell, a KLayout cell or a gdsfactory Component.

@@ -64,9 +64,14 @@ def _name_of(conductor: Conductor) -> str:
 
 
 def faults_of(
-    design: Design, drawn: Sequence[Drawn], vias: Iterable[Via] = (), is_whole: bool = False
+    design: Design,
+    drawn: Sequence[Drawn],
+    vias: Iterable[Via] = (),
+    is_whole: bool = False,
+    open_rows: Sequence[Link] = (),
 ) -> list[Problem]:
-    """The violations of wires that are to connect every row of the nets that they belong to."""
+    """The violations of wires that are to connect every row of the nets that they belong to, but the open ones."""
     pieces, nets = stored_pieces(design, drawn, vias), {one.wire.link.net for one in drawn}
     metal = {on: outlines_region(p.outline for p in pieces if p.layer == on) for on in {p.layer for p in pieces}}
-    return Inspection(design, metal, pieces).violations([row for row in design.links if row.net in nets], is_whole)
+    rows = [row for row in design.links if row.net in nets and row not in open_rows]
+    return Inspection(design, metal, pieces).violations(rows, is_whole)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import compress, product
 
 import klayout.db as db
@@ -47,6 +48,7 @@ class Circuit:
         self.design, polygons = design, {layer: polygons_of(region) for layer, region in metal.items()}
         shapes = {layer: shapes_of(own) for layer, own in polygons.items()}
         self._links = list[tuple[Node, Node]]()
+        self._rows_in = dict[int, tuple[Link, ...]]()
         self._joined = dict[tuple[int, tuple[int, ...]], list[list[int]]]()
         for layer, level in design.levels.items():
             pads, wires = shapely.STRtree([pad.drawn for pad in level.pads]), shapely.STRtree(shapes[layer])
@@ -66,9 +68,13 @@ class Circuit:
         levels = {level.layer: level for level in design.stack.levels}
         levels |= {via.layer: below for _, via, below in design.stack.steps}
 
+        @cache
+        def thinnest(net: Net, layer: Layer) -> int:
+            return min(row.width_on(levels[layer]) for row in rows_of[net])
+
         def conductor(layer: Layer, number: int) -> Conductor:
             rows, level = self._rows(self._touching[layer, number]), levels[layer]
-            width = min((own.width_on(level) for row in rows for own in rows_of[row.net]), default=level.least.width)
+            width = min((thinnest(row.net, layer) for row in rows), default=level.least.width)
             if any(row.net in design.ribbons for row in rows):
                 # A ribbon is never written. Its lanes are checked once it is split.
                 width = level.least.width
@@ -141,8 +147,10 @@ class Circuit:
         ]
 
     def _rows(self, group: Sequence[Node]) -> tuple[Link, ...]:
-        rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
-        return tuple({row.net: row for row in rows}.values())
+        if id(group) not in self._rows_in:
+            rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
+            self._rows_in[id(group)] = tuple({row.net: row for row in rows}.values())
+        return self._rows_in[id(group)]
 
     def _grazing(self) -> set[tuple[Node, Node]]:
         """The wires that touch a pad, but make no contact with it."""

@@ -13,7 +13,7 @@ from router.checks.form import Finding, by_form, is_facet, is_side_of_a_wedge, s
 from router.checks.tips import Gap, gaps_at_tips
 from router.errors import Problem
 from router.geometry.regions import to_region
-from router.model.design import Blocks, Design
+from router.model.design import FLUSH, Blocks, Design
 from router.model.names import listed, position
 
 CORNER_ANGLE = 85
@@ -179,7 +179,9 @@ def _away_from_contacts(design: Design, device: Blocks, conductors: Sequence[Con
     tree, rest = shapely.STRtree(device.shapes), db.Region()
     for conductor in conductors:
         own = [
-            design.pads[pad].shape for pad in conductor.pads if len(tree.query(design.pads[pad].shape, "intersects"))
+            design.pads[pad].shape
+            for pad in conductor.pads
+            if len(tree.query(design.pads[pad].shape, "dwithin", FLUSH))
         ]
         rest.insert(db.Region(conductor.polygon) - to_region(own).sized(design.margin(device) + conductor.width))
     return rest

@@ -13,7 +13,7 @@ from router.design.blocks import BlockFinder, across_levels
 from router.design.boundary import boundary_of
 from router.design.devices import around_devices
 from router.design.matching import with_wired_lengths
-from router.design.metal import absorb_metal, require_no_shorts_by, sort_rows
+from router.design.metal import absorb_metal, require_no_shorts_by, sort_rows, with_own_vias
 from router.design.net_rules import kept_spacings, require_open_points, with_net_rules
 from router.design.netlist import Metal, Netlist, metal_of, read_netlist
 from router.design.rings import with_rings_and_cores
@@ -63,6 +63,7 @@ def _with_existing_metal(netlist: Netlist) -> tuple[Design, Metal]:
     design, metal, outer = netlist.design, dict(netlist.metal), netlist.outer
     links, connected = sort_rows(design, netlist.islands, outer)
     taken, versions = {pad for row in connected for pad in row.pads}, []
+    design = replace(design, pads=tuple(with_own_vias(design, links, metal)))
     used = taken.union(design.straps, *(row.net.pads for row in links))
     for level in design.stack.levels:
         layer, least = level.layer, level.least

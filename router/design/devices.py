@@ -7,7 +7,7 @@ import klayout.db as db
 import shapely
 
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Blocks
+from router.model.design import FLUSH, Blocks
 from router.model.nets import Pad
 
 # Booleans round each crossing to the grid, which moves an edge by less than this.
@@ -20,7 +20,7 @@ def around_devices(devices: Blocks, clearance: int, pads: Sequence[Pad], widths:
     The *apron* of a pad on a device is the part of the device's clearance that the pad's own wire may use.
     """
     tree = shapely.STRtree(devices.shapes)
-    contacts = [pad for pad in widths if len(tree.query(pads[pad].shape, "intersects"))]
+    contacts = [pad for pad in widths if len(tree.query(pads[pad].shape, "dwithin", FLUSH))]
     shapes, covers = to_region(devices.shapes), {pad: to_region([pads[pad].shape]) for pad in contacts}
     slanted = not shapes.non_rectilinear().is_empty()
     zones = {pad: _grown(pads[pad].shape, clearance + widths[pad] - _ROUNDING) for pad in contacts}

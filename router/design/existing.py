@@ -16,7 +16,7 @@ from router.design.shapes import merged
 from router.geometry.conduction import pairs_within
 from router.geometry.regions import polygons_of, to_region, to_shapes
 from router.model.design import Design
-from router.model.groups import groups_of
+from router.model.groups import distinct, groups_of
 from router.model.job import Job
 from router.model.names import listed
 from router.model.values import Layer
@@ -87,14 +87,16 @@ def _wires_among(
     # A macro's own metal joins its straps, so those are no ends of a way.
     pads = {first_pad + pad for pad in range(len(design.pads)) if pad not in design.straps}
 
-    def is_part_of_a_pad(piece: int) -> bool:
+    def covers_a_pad(piece: int) -> bool:
         own_pads = touched[piece] & pads
-        has_via = any(pieces[at][0] not in design.levels for at in touched[piece] if at < first_pad)
-        return (
-            len(own_pads) == 1 and not has_via and pieces[piece][1].covers(design.pads[min(own_pads) - first_pad].drawn)
-        )
+        return len(own_pads) == 1 and pieces[piece][1].covers(design.pads[min(own_pads) - first_pad].drawn)
 
-    candidates = {piece for piece in range(first_own) if touched[piece] and not is_part_of_a_pad(piece)}
+    # Metal that holds a pad belongs to it, with all that its vias lead to, unless that reaches another pad.
+    of_pads = set[int]()
+    for joined in distinct(groups_of([at, *(to for to in touched[at] if to < first_own)] for at in range(first_own))):
+        if len(set().union(*(touched[at] & pads for at in joined))) == 1 and any(map(covers_a_pad, joined)):
+            of_pads.update(joined)
+    candidates = {piece for piece in range(first_own) if touched[piece] and piece not in of_pads}
     known = {*range(first_pad), *pads} - candidates
     group = groups_of([*([at] for at in known), *((at, to) for at in known for to in touched[at] & known)])
     # All that is known to hang together is one end.

@@ -13,6 +13,7 @@ from router.geometry.regions import to_region, to_shapes
 from router.model.design import Blocks, Design
 from router.model.names import listed
 from router.model.nets import Link, Net, Pad, pad_at
+from router.model.values import Layer
 from router.progress import advance
 
 
@@ -100,6 +101,26 @@ def require_no_shorts_by(design: Design, others: Sequence[Blocks]) -> None:
             raise Shorted(message, Problem("short", f"A short: {message}.", (), (place,)))
 
 
+def with_own_vias(design: Design, rows: Sequence[Link], metal: Mapping[Layer, Shapes]) -> list[Pad]:
+    """A pin with cuts in it also contacts the metal that those lead to, if they are as many as its wire would get."""
+    pads, widest = list(design.pads), {pad: row for row in sorted(rows, key=lambda row: row.width) for pad in row.pads}
+    for above, via, below in design.stack.steps:
+        cuts = shapely.STRtree(metal[via.layer])
+        for near, far in (above, below), (below, above):
+            pieces, there = (
+                shapely.STRtree(metal[far.layer]),
+                shapely.STRtree([pad.on(far.layer).shape for pad in pads]),
+            )
+            for pad in (pad for pad in widest if near.layer in pads[pad].layers and far.layer not in pads[pad].layers):
+                own = cuts.geometries[cuts.query(pads[pad].on(near.layer).drawn, "covers")]
+                cut, piece = pieces.query(own, "covered_by")
+                is_enough = (piece == piece[:1]).sum() >= via.cuts_in(widest[pad].width_on(far)) ** 2
+                if is_enough and not len(there.query(pieces.geometries[piece[0]], "intersects")):
+                    twin = Pad(own[cut[0]], own[cut[0]], pads[pad].centre, far.layer, is_metal=True)
+                    pads[pad] = replace(pads[pad], twins=(*pads[pad].twins, twin))
+    return pads
+
+
 def absorb_metal(
     pads: Sequence[Pad], metal: Shapes, used: set[int], widths: Mapping[int, int], spacing: int
 ) -> tuple[list[Pad], list[shapely.Polygon]]:
@@ -121,7 +142,9 @@ def absorb_metal(
         beyond = _beyond_necks(shape, [pads[pad] for pad in touched], width, spacing) if width else []
         rest += beyond
         for part in to_shapes(to_region([shape]) - to_region(beyond)) if beyond else [shape]:
-            home = next((pad for pad in touched if pads[pad].shape.intersects(part)), None)
+            # It goes to a pad that gets a wire, rather than to a strap of that.
+            homes = [pad for pad in touched if pads[pad].shape.intersects(part)]
+            home = min(homes, key=lambda pad: pad not in widths, default=None)
             (rest if home is None else parts[home]).append(part)
     grown = list(pads)
     for pad, own in parts.items():

@@ -1,7 +1,7 @@
 """Find the pads that a user's nets refer to."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
 
@@ -108,9 +108,12 @@ def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) 
     pairs, user = [_pads_of(request, inner, outer) for request in requests], dict[int, tuple[NetRequest, str | Point]]()
     for side, finder in enumerate((inner, outer)):
         _require_names_agree(requests, [pair[side] for pair in pairs], side, finder)
+    rows = Counter(request.name for request, pair in zip(requests, pairs) if pair[0] != pair[1])
     for request, pair in zip(requests, pairs):
+        # In a net of several rows, two pads may have been drawn on each other.
+        is_a_loop = pair[0] == pair[1] and (request.inner == request.outer or not rows[request.name])
         for pad, key in zip(pair, (request.inner, request.outer)):
-            if pad in user and (not request.name or request.name != user[pad][0].name or pair[0] == pair[1]):
+            if pad in user and (not request.name or request.name != user[pad][0].name or is_a_loop):
                 raise _used_twice(inner.pads[pad], inner.dbu_um, (request, key), user[pad])
             user[pad] = request, key
     return pairs

@@ -123,7 +123,7 @@ def _links(
         warn(f"{len(thin)} nets are narrower than the job's width of {job.width_um:g} um: {widths}")
     pairs, pads, links = resolve(requests, *finders), finders[0].pads, []
     members = groups_of(pairs)
-    for request, (start, end) in zip(requests, pairs):
+    for request, (start, end) in (own for own in zip(requests, pairs) if own[1][0] != own[1][1]):
         name = request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), ""))
         net = Net(name, tuple(sorted(members[start])), NetClass(), is_stated=bool(request.name))
         width = to_units(request.width_um or job.width_um, f"width ({request.origin})", finders[0].dbu_um)

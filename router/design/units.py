@@ -68,4 +68,4 @@ def _via_rule(table: LayerTable, of: str, snap: int, dbu_um: float) -> ViaRule |
     enclosure = to_units(table.via_enclosure or 0, f"enclosure{of}", dbu_um)
     spacing = to_units(table.via_spacing or table.via_size, f"via spacing{of}", dbu_um)
     price = None if table.via_cost is None else round(table.via_cost / dbu_um)
-    return ViaRule(table.via, size, enclosure, spacing, price).on_grid(snap)
+    return ViaRule(table.via, size, enclosure, spacing, price, bool(table.via_in_pad)).on_grid(snap)

@@ -86,6 +86,12 @@ def _fillet(design: Design, crossing: complex, foot: complex, side: complex, wid
     is_square = design.rules.angles == "90"
     first = foot - step * math.ceil(height / 8 / snap)
     last = foot + step * math.ceil(max(-local.real, width * is_square, snap) / abs(step))
-    flank = 0 if is_square else height * way
-    corners = [first - height * outward - flank, first, last, last - height * outward + flank]
+    # Beside arcs, it turns no more than a few facets do.
+    flank = 3 * height * way if design.with_arcs() is not design else 0 if is_square else height * way
+    corners = [
+        first - height * outward - (0 if is_square else height * way),
+        first,
+        last,
+        last - height * outward + flank,
+    ]
     return np.rint(corners).tolist()

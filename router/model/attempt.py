@@ -104,6 +104,12 @@ class Attempt:
         return bool(self.wires) and self.obstruction is None
 
     @property
+    def lacks_room(self) -> bool:
+        """Whether the wires crowd or cross each other. Otherwise some found no way at all."""
+        is_lost = isinstance(self.obstruction, Congested) and self.obstruction.place is None
+        return not (self.obstruction is None or isinstance(self.obstruction, Shut) or is_lost)
+
+    @property
     def is_crossed(self) -> bool:
         """Whether the pin-out itself is at fault, so that no finer rules can help."""
         is_disordered = isinstance(self.obstruction, Disordered) and self.obstruction.blames_pinout

@@ -25,6 +25,8 @@ Pairing = Literal["nets", "order", "free"]
 LIBRARY_GRIDS_NM = 50, 10, 5, 2
 """Wires for a library of unknown precision lie on one of these grids, and so on each finer one that libraries use."""
 USUAL_LIBRARY_GRID_NM = 10
+FLUSH = 2
+"""In database units: a pad this near to a device is a contact on it. Layout tools round the two apart."""
 _ANY_NET = NetClass()
 
 
@@ -127,6 +129,7 @@ class Design:
         cores: Wires stay out of these.
         frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
         ribbons: What stands for each pair while it is routed. `parted` is then the design with the pairs' own nets.
+        breakouts: The nets that lead from a pair's pads to its gateways, each with the pad where its lane goes on.
         viewer: The clearances of the net that this design is `seen_by`.
         notes: What was read and inferred.
     """
@@ -152,6 +155,7 @@ class Design:
     costly: tuple[Costly, ...] = ()
     corridors: tuple[Corridor, ...] = ()
     ribbons: Mapping[Net, Ribbon] = field(default_factory=dict)
+    breakouts: Mapping[Net, int] = field(default_factory=dict)
     parted: "Design | None" = None
     viewer: NetClass = _ANY_NET
     notes: tuple[str, ...] = ()
@@ -377,7 +381,7 @@ class Design:
 
     def goals(self) -> list[Goal]:
         """All that is asked of lengths."""
-        nets = dict.fromkeys(row.net for row in self.links)
+        nets = dict.fromkeys(row.net for row in self.links if row.net not in self.breakouts)
         goals = [Goal([net], net.net_class.length, net.net_class.tolerance) for net in nets if net.net_class.length]
         members: list[Net | str] = [*nets, *self.wired_lengths]
         names = {member: member if isinstance(member, str) else member.name for member in members}

@@ -166,6 +166,7 @@ class Job:
     via_enclosure_um: float | None = _option("E", "the metal round a via, on both layers", bind(parse_size, zero=True))
     via_spacing_um: float | None = _option("G", "between the cuts of a wide net's via (default: V)", parse_size)
     via_cost_um: float | None = _option("C", "the length of wire that a via is worth", bind(parse_size, zero=True))
+    via_in_pad: bool = _option("", "vias may lie on their own net's pads", None, False)
     layers: tuple[LayerTable, ...] = _option("TABLE", "the routing layers", bind(parse_tables, LayerTable), (), "")
     overlap: Layer | Literal["none"] | None = _option(
         "L/D|none", "where nets on different layers may overlap", parse_core
@@ -202,6 +203,8 @@ class Job:
             raise InputError(f"the pairing {self.pairing!r} is between two rings, so it needs --inner and --outer")
         if self.nets is not None and self.pairing != "labels":
             raise InputError(f"give either nets or the pairing {self.pairing!r}, not both")
+        if self.via_in_pad and not self.via_layers:
+            raise InputError("--via-in-pad needs a via: give --cross-layer and --via, or a table of layers with one")
         if self.keep and self.replace:
             raise InputError("give either keep or replace, not both")
         if self.redo and not self.keep:
@@ -243,6 +246,7 @@ class Job:
             via_enclosure=self.via_enclosure_um,
             via_spacing=self.via_spacing_um,
             via_cost=self.via_cost_um,
+            via_in_pad=self.via_in_pad,
         )
         return completed(self.layers or short_form(self.layer, self.cross_layer, self.via, usual), usual)
 

@@ -29,9 +29,9 @@ class Pad:
         widens: Whether rows lead here, and `entry_width` the width that a lead is to have by then, if any.
         clear_ahead: The room that a wire would like in front of its entry, to turn.
         spacing: That of its net, if this has one of its own.
-        members: If this is a net's whole metal, for a branch to end on: the pads in it.
         twins: The pad as it is on each further routing layer that it contacts.
         is_site: Whether it is no pad of the user's, but a via's landing, which wires meet in its middle.
+        is_shared: Whether several wires or vias end in it. Their stubs were placed together, and stay.
     """
 
     shape: Polygon
@@ -48,9 +48,9 @@ class Pad:
     entry_width: int = 0
     clear_ahead: int = 0
     spacing: int = 0
-    members: tuple["Pad", ...] = ()
     twins: tuple["Pad", ...] = ()
     is_site: bool = False
+    is_shared: bool = False
 
     @property
     def layers(self) -> tuple[Layer, ...]:
@@ -82,6 +82,10 @@ class Net:
     is_numbered: bool = False
     joined: tuple[tuple[int, ...], ...] = ()
     is_stated: bool = False
+
+    def __hash__(self) -> int:
+        """A supply has thousands of pads, and is looked up for each."""
+        return hash((self.name, self.pads[:2]))
 
     @property
     def signal(self) -> str | tuple[int, ...]:

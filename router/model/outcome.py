@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from router.errors import Problem
-from router.model.design import Design
-from router.model.nets import Net
+from router.model.nets import Link, Net
 from router.model.wire import Band, Drawn, Piece, Via
 
 
@@ -14,11 +13,13 @@ class Failure:
     """`explain` says whether no routing exists, and why. `salvage` routes what it can. Both take time.
 
     `refused` are the wires as they stood, if it was the check that refused them. They are only ever plotted.
+    `lacks_room` tells soon whether it was for want of room, rather than of a way out of some pad.
     """
 
     explain: Callable[[], tuple[bool, Sequence[Problem]]]
     salvage: Callable[[], "Outcome"]
     refused: "Outcome | None" = None
+    lacks_room: Callable[[], bool] = lambda: False
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,10 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`grid_length` is the certified optimum on the grid, if any. `cladding` is that of the kept wires too."""
+    """`grid_length` is the certified optimum on the grid, if any. `cladding` is that of the kept wires too.
+
+    The `open_rows` are left unconnected, though their nets may have wires.
+    """
 
     drawn: Sequence[Drawn] = ()
     vias: Sequence[Via] = ()
@@ -43,6 +47,7 @@ class Outcome:
     failure: Failure | None = None
     cladding: Sequence[Piece] = ()
     sections: Sequence[Band] = ()
+    open_rows: Sequence[Link] = ()
 
     @property
     def length(self) -> float:
@@ -55,6 +60,3 @@ class Outcome:
         for via in self.vias:
             routes[via.link.net].vias.append(via)
         return routes
-
-
-Router = Callable[[Design], Outcome]

@@ -1,6 +1,7 @@
 """A pair is routed as one wide wire, a *ribbon*, which is then split into its two *lanes*."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,9 +39,9 @@ class Ribbon:
     via_pitch: float
     site: int
 
-    def beyond(self, turning: float) -> float:
+    def beyond(self, turning: float, breakouts: Sequence[float]) -> float:
         """By how much the longer of its nets exceeds a ribbon that turns left by so much in all."""
-        left, right = (one.length + other.length for one, other in zip(*self.fans))
+        left, right = (one.length + other.length + more for one, other, more in zip(*self.fans, breakouts))
         return max(left - turning * self.pitch / 2, right + turning * self.pitch / 2)
 
 

@@ -68,6 +68,7 @@ class ViaRule:
     """A via is an array of square cuts on `layer`, with `enclosure` of metal round it on both levels.
 
     All sizes are whole grid steps. `price` is the length of wire that a via is worth, if the job says.
+    It may lie on its own net's pads only if it is allowed `in_pad`.
     """
 
     layer: Layer
@@ -75,6 +76,7 @@ class ViaRule:
     enclosure: int
     spacing: int
     price: int | None = None
+    in_pad: bool = False
 
     def on_grid(self, snap: int) -> "ViaRule":
         enclosure, spacing = (math.ceil(size / snap) * snap for size in (self.enclosure, self.spacing))

@@ -19,6 +19,7 @@ from router.model.values import (
     parse_patterns,
     parse_points,
     parse_size,
+    parse_switch,
 )
 
 
@@ -40,6 +41,7 @@ class LayerTable:
     via_enclosure: float | None = _key(partial(parse_size, zero=True))
     via_spacing: float | None = _key(parse_size)
     via_cost: float | None = _key(partial(parse_size, zero=True))
+    via_in_pad: bool | None = _key(parse_switch)
     cost: float = _key(parse_size, 1)
     max_run: float | None = _key(parse_size)
 

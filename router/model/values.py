@@ -126,5 +126,11 @@ def parse_size(value: Any, option: str, zero: bool = False) -> float:
     return size
 
 
+def parse_switch(value: Any, option: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{option} must be true or false, not {value!r}")
+    return value
+
+
 def _is_whole(value: Any) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool) and not is_layer_object(value)

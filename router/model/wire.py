@@ -97,13 +97,16 @@ def length_of(points: Points) -> float:
 class Via(NamedTuple):
     """Vias on top of each other, from the level numbered `first` on. `widths` is what they carry on each level.
 
-    There is a square landing on each of those levels, and an array of cuts between each two.
+    There is a square landing on each of those levels, and an array of cuts between each two. A via that stands in a
+    pad has that pad's layer. If it `is_on_metal`, the pad is its landing there.
     """
 
     link: Link
     centre: complex
     first: int
     widths: tuple[int, ...]
+    pad_layer: Layer | None = None
+    is_on_metal: bool = False
 
     @property
     def steps(self) -> int:
@@ -125,7 +128,8 @@ class Via(NamedTuple):
     def squares(self, design: Design) -> Iterator[tuple[Layer, Points]]:
         centre, snap = np.array([self.centre.real, self.centre.imag]), design.rules.snap
         for layer, side in self.landings(design).items():
-            yield layer, centre + side * (_SQUARE - 0.5)
+            if not (self.is_on_metal and layer == self.pad_layer):
+                yield layer, centre + side * (_SQUARE - 0.5)
         for rule, count in self.cuts(design):
             starts = np.arange(count) * (rule.size + rule.spacing) - rule.span(count) // (2 * snap) * snap
             yield from ((rule.layer, centre + corner + rule.size * _SQUARE) for corner in product(starts, starts))

@@ -4,10 +4,10 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from router.embed.gaps.verdict import largest_scale
 from router.model.attempt import Congested, Obstruction, Squeezed
 from router.model.design import Design
 from router.model.stack import NetClass
+from router.planar.heights.verdict import largest_scale
 from router.planning.choice import any_routing
 from router.planning.finishing import is_legal
 from router.progress import OutOfTime

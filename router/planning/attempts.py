@@ -5,12 +5,12 @@ from contextlib import suppress
 from functools import cache
 from operator import itemgetter
 
-from router.embed.offers import Engine, Sketched, Solved
+from router.draw.drawing import Drawing, draw, redraw
+from router.draw.tighten import tightened
 from router.model.attempt import Attempt, Congested, Shut
 from router.model.design import Design
+from router.planar.offers import Engine, Sketched, Solved
 from router.progress import is_cut_short, while_time_lasts
-from router.shape.drawing import Drawing, draw, redraw
-from router.shape.tighten import tightened
 
 
 def attempt_by(engine: Engine, design: Design) -> Attempt:

@@ -4,16 +4,16 @@ from functools import partial
 
 from router.checks.planarity import entangled
 from router.design.kind import for_proofs, has_two_faces, order_is_forced
-from router.embed.bundled import route_bundles
-from router.embed.gaps.levels import route_by_gaps
-from router.embed.gaps.verdict import has_narrows, refuse
-from router.embed.grid.exact import route_on_grid, route_on_sparse_grid
-from router.embed.offers import Engine
-from router.embed.weave.threads import thread_wires
 from router.errors import InputError
 from router.geometry.plane import MODES, span
 from router.model.attempt import Attempt, Tight
 from router.model.design import Design
+from router.planar.bundled import route_bundles
+from router.planar.grid.exact import route_on_grid, route_on_sparse_grid
+from router.planar.heights.levels import route_by_gaps
+from router.planar.heights.verdict import has_narrows, refuse
+from router.planar.offers import Engine
+from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 
 _DETOUR = 1.03

@@ -30,14 +30,18 @@ def diagnose(design: Design, failures: Sequence[Attempt], advises: bool = True) 
     # A pad under a block is a proof for every kind of job.
     if buried := buried_pads(design):
         return True, buried
-    # The later engines know more of geometry than the grid, whose own bottlenecks say nothing of the layout.
-    telling = [f for f in failures if f.obstruction and (f.proved or not isinstance(f.obstruction, Squeezed))]
-    failure = telling[-1] if telling else Attempt()
+    failure = most_telling(failures)
     problems = _explained(design, failure.obstruction or Congested(tuple(range(len(design.links)))), failure.proved)
     may_help = advises and not (failure.is_crossed or design.is_cluttered)
     if may_help and (advised := rules_to_advise(design, failure.obstruction)):
         problems[-1] = _with_advice(problems[-1], advised)
     return failure.proved, problems
+
+
+def most_telling(failures: Sequence[Attempt]) -> Attempt:
+    """The later engines know more of geometry than the grid, whose own bottlenecks say nothing of the layout."""
+    telling = [f for f in failures if f.obstruction and (f.proved or not isinstance(f.obstruction, Squeezed))]
+    return telling[-1] if telling else Attempt()
 
 
 def diagnose_rejected(faults: Sequence[Problem]) -> list[Problem]:

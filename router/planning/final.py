@@ -9,6 +9,7 @@ from router.checks import faults_of
 from router.checks.cladding import cladding_violations
 from router.checks.junctions import Contact, junction_violations
 from router.checks.sections import section_violations
+from router.draw.spurs import without_spurs
 from router.errors import Problem
 from router.geometry.cladding import cladding_of
 from router.geometry.fillets import with_fillets
@@ -20,7 +21,6 @@ from router.model.wire import Piece, pieces_of
 from router.planning.diagnosis import diagnose_rejected
 from router.planning.salvage import passing
 from router.progress import advance
-from router.shape.spurs import without_spurs
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,8 @@ class Final:
 
     def faults(self, completed: Outcome) -> list[Problem]:
         advance("checking the wires", is_search=False)
-        of_wires = faults_of(self.design, completed.drawn, completed.vias, is_whole=True) if completed.drawn else []
+        drawn, vias = completed.drawn, completed.vias
+        of_wires = faults_of(self.design, drawn, vias, is_whole=True, open_rows=completed.open_rows) if drawn else []
         return of_wires or self._faults_beside(completed)
 
     def passing(self, outcome: Outcome) -> Outcome:

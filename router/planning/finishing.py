@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from router.checks import Inspection
+from router.draw.board import Board
+from router.draw.contacts import with_ends_rounded
+from router.draw.tighten import tightened
 from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
@@ -14,9 +17,6 @@ from router.model.outcome import Outcome
 from router.model.wire import Drawn, stored_pieces
 from router.planning.salvage import passing
 from router.progress import advance
-from router.shape.board import Board
-from router.shape.contacts import with_ends_joined, with_ends_rounded
-from router.shape.tighten import tightened
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +56,6 @@ def with_bridges(design: Design, finished: Finished, bridges: Sequence[Drawn]) -
 
 def polygons_on(board: Board) -> list[Drawn]:
     design, drawn = board.design, [drawn_evenly(board.space, wire) for wire in board.placed()]
-    if len({pad for one in drawn for pad in one.wire.pads}) < 2 * len(drawn):
-        drawn = with_ends_joined(design, drawn)
     return [with_ends_rounded(board.space, design, one) for one in drawn]
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from router.draw.room import spread_out
 from router.errors import Problem
 from router.geometry.outline import without_straight_points
 from router.model.design import Design
@@ -16,7 +17,6 @@ from router.planning.diagnosis import one_of_each
 from router.planning.final import Final
 from router.planning.shortfalls import Obstructions
 from router.progress import Deadline, ending_at, is_cut_short, may_be_cut_short
-from router.shape.room import spread_out
 from router.shape.shaping import shaped
 
 _RELAX = {

@@ -180,7 +180,7 @@ def _is_faulty(routed: Routed, net: EarlierNet, faults: Sequence[Problem]) -> bo
 
 
 def _has_via_on_a_pad(design: Design, net: EarlierNet) -> bool:
-    for above, via, below in design.stack.steps:
+    for above, via, below in (step for step in design.stack.steps if not step[1].in_pad):
         pads = [design.levels[level.layer].pads[pad].drawn for level in (above, below) for pad in net.pads]
         for cut in net.on(via.layer):
             if (shapely.intersects(pads, cut) & ~shapely.touches(pads, cut)).any():

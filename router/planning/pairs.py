@@ -1,42 +1,25 @@
 """Route two-pad nets on one layer: try the engines in turn, until one's wires pass the final check."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 from router.crashes import surviving
-from router.embed.bundled import route_bundles
-from router.embed.close_pads import bridges_of
-from router.embed.offers import Engine
 from router.errors import InternalError, Problem, describe_fault
 from router.model.attempt import Attempt
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
 from router.model.wire import beside
+from router.planar.close_pads import bridges_of
 from router.planning.attempts import attempt_by
 from router.planning.choice import engines_for, is_quicker_than_the_verdict, rival_of, verdict_on
-from router.planning.diagnosis import diagnose, diagnose_rejected
+from router.planning.diagnosis import buried_pads, diagnose, diagnose_rejected, most_telling
 from router.planning.finishing import Finished, finish, with_bridges
-from router.planning.partial import fullest, most_nets
+from router.planning.partial import most_nets
 from router.progress import while_time_lasts
 
 
-def route_pairs(design: Design) -> Outcome:
-    if not design.links:
-        return Outcome()
-    return _first_clean(design, engines_for(design), verdict_on, most_nets)
-
-
-def thread_pairs(design: Design) -> Outcome:
-    """For connections that may share pads, or whose pads belong to no ring."""
-    return _first_clean(design, [route_bundles], lambda _: Attempt(), fullest)
-
-
-def _first_clean(
-    design: Design,
-    engines: Sequence[Engine],
-    judge: Callable[[Design], Attempt],
-    most: Callable[[Design, Sequence[Attempt]], Attempt],
-) -> Outcome:
+def route_pairs(design: Design, advises: bool = True) -> Outcome:
+    """It `advises` finer rules only if these nets are the whole job."""
     failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
     rest = beside(design, bridges := bridges_of(design))
     if not rest.links:
@@ -48,10 +31,10 @@ def _first_clean(
     @cache
     def verdict() -> Attempt:
         with surviving(crashes), while_time_lasts():
-            return judge(design)
+            return verdict_on(design)
         return Attempt()
 
-    for engine in engines:
+    for engine in engines_for(design):
         if not is_quicker_than_the_verdict(design, engine) and verdict().proved:
             break
         with surviving(crashes):
@@ -72,10 +55,13 @@ def _first_clean(
             return False, diagnose_rejected(max(rejected, key=lambda one: len(one.drawn)).faults)
         if crashes and not verdict().proved:
             raise InternalError(describe_fault(crashes[0])) from crashes[0]
-        return diagnose(design, [verdict()]) if verdict().proved else diagnose(rest, failures)
+        return diagnose(design, [verdict()], advises) if verdict().proved else diagnose(rest, failures, advises)
+
+    def lacks_room() -> bool:
+        return not rejected and (verdict().proved or bool(buried_pads(design)) or most_telling(failures).lacks_room)
 
     @cache
     def salvage() -> Outcome:
-        return Outcome(max(rejected or [finished(most(rest, failures))], key=lambda one: len(one.drawn)).drawn)
+        return Outcome(max(rejected or [finished(most_nets(rest, failures))], key=lambda one: len(one.drawn)).drawn)
 
-    return Outcome(failure=Failure(explain, salvage))
+    return Outcome(failure=Failure(explain, salvage, lacks_room=lacks_room))

@@ -16,11 +16,7 @@ _MOST_WORK = 500
 
 
 def most_nets(design: Design, failures: Sequence[Attempt]) -> Attempt:
-    return fullest(design, [_thinned(design), *failures])
-
-
-def fullest(_: Design, failures: Sequence[Attempt]) -> Attempt:
-    return max(map(Attempt.drawn, failures), key=lambda attempt: len(attempt.wires), default=Attempt())
+    return max(map(Attempt.drawn, [_thinned(design), *failures]), key=lambda attempt: len(attempt.wires))
 
 
 def _thinned(design: Design) -> Attempt:

@@ -7,20 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from router.assign.ribbons import with_ribbons
-from router.assign.trees.trunks import with_shared_trunks
-from router.checks import faults_of
+from router.design.kind import order_is_forced, rows_in_order
+from router.draw.bound import lower_bound
 from router.errors import InputError, Problem
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
 from router.model.wire import Piece
-from router.planning.choice import verdict_on
-from router.planning.diagnosis import diagnose
+from router.negotiate.ribbons import with_ribbons
+from router.planning.disputes import with_kept_wires
 from router.planning.final import Final
-from router.planning.pairs import route_pairs, thread_pairs
-from router.planning.salvage import passing
+from router.planning.salvage import without_nets
+from router.planning.trunks import with_shared_trunks
+from router.planning.wiring import plain_wires
 from router.progress import Deadline, OutOfTime, advance, ending_at, is_cut_short
-from router.shape.bound import lower_bound
 
 Status = Literal["routed", "partial", "unroutable", "not-found"]
 
@@ -56,10 +55,9 @@ def route_design(design: Design, preferred: Design | None, kept: Sequence[Piece]
     advance("bounding the length")
     routed = {one.wire.link.net for one in result.outcome.drawn}
     rows = [row for row in result.design.links if row.net in routed or not (routed or deadline.has_cut)]
+    rows = [row for row in rows if all(row.net != other.net for other in result.outcome.open_rows)]
     if design.stack.has_vias and result.status == "routed":
-        from router.planning.levels import fewest_vias
-
-        result = replace(result, fewest_vias=fewest_vias(result.design))
+        result = replace(result, fewest_vias=_fewest_vias(result.design))
     return replace(result, lower_bound=lower_bound(design, rows))
 
 
@@ -70,10 +68,11 @@ def _result_for(stated: Design, preferred: Design | None, kept: Sequence[Piece],
     if (failure := outcome.failure) is None:
         return Result(design, "routed", outcome)
     proved, problems = (False, ()) if is_cut_short() else failure.explain()
+    problems = [with_kept_wires(design, problem, kept) for problem in problems]
     if not partial or not (outcome := failure.salvage()).drawn:
         status: Status = "unroutable" if proved else "not-found"
         return Result(design, status, problems=tuple(problems), refused=failure.refused or Outcome())
-    if {row.net for row in design.links} <= {one.wire.link.net for one in outcome.drawn}:
+    if not outcome.open_rows and {row.net for row in design.links} <= {one.wire.link.net for one in outcome.drawn}:
         return Result(design, "routed", outcome)
     return Result(design, "partial", outcome, tuple(problems))
 
@@ -118,17 +117,19 @@ def _wires_for(design: Design, kept: Sequence[Piece]) -> tuple[Design, Outcome]:
     """The outcome, and the design whose nets it has."""
     joined, unfit = with_ribbons(design)
     routed, outcome = _plain_wires_for(plain := joined.plain())
+    if stuck := _stuck_pairs(joined, outcome):
+        # Their mouths had room, but led nowhere.
+        joined, unfit = with_ribbons(design, breaks_out=stuck)
+        routed, outcome = _plain_wires_for(plain := joined.plain())
     has_junctions = design.has_form and any(net.branches for net in design.nets)
     has_wishes = design.rules.entry == "centre" or any(pad.clear_ahead or pad.entry_width for pad in design.pads)
     if outcome.failure and (has_wishes or has_junctions) and not is_cut_short():
         # Roomy and centred entries are wishes. The shaping may still make do with others.
         routed, outcome = _plain_wires_for(plain.with_any_entries())
     if joined.parted:
-        outcome = _unproved(outcome, unfit)
+        outcome = _unproved(joined, outcome, unfit)
     else:
         design = joined = replace(design, links=routed.links, connected=routed.connected)
-    if failure := outcome.failure:
-        outcome = Outcome(failure=replace(failure, salvage=lambda: _whole_nets(routed, failure.salvage())))
     if not design.links or not (design.has_form or _has_dear_runs(design, outcome)):
         return design, Final(design, kept).of_plain(outcome)
     from router.planning.forming import formed
@@ -136,10 +137,26 @@ def _wires_for(design: Design, kept: Sequence[Piece]) -> tuple[Design, Outcome]:
     return design, formed(joined, outcome, Final(design, kept))
 
 
-def _unproved(outcome: Outcome, unfit: Sequence[Problem]) -> Outcome:
+def _stuck_pairs(joined: Design, outcome: Outcome) -> set[str]:
+    if not (joined.ribbons and outcome.failure and joined.stack.has_vias) or is_cut_short():
+        return set()
+    blamed = {name for problem in outcome.failure.explain()[1] for name in problem.nets}
+    return {net.name for net in joined.ribbons if net.name in blamed}
+
+
+def _whole_pairs(joined: Design, outcome: Outcome) -> Outcome:
+    """A ribbon is of no use without its breakouts, nor they without it."""
+    routed = {one.wire.link.net for one in outcome.drawn}
+    missing = {net.name for net in (*joined.ribbons, *joined.breakouts) if net not in routed}
+    names = {name for net in joined.ribbons if missing.intersection(net.net_class.pair) for name in net.net_class.pair}
+    return without_nets(outcome, names)
+
+
+def _unproved(joined: Design, outcome: Outcome, unfit: Sequence[Problem]) -> Outcome:
     """What holds for ribbons need not hold for their pairs. The `unfit` ones have none."""
     if failure := outcome.failure:
-        explain = failure.explain
+        explain, salvage = failure.explain, failure.salvage
+        failure = replace(failure, salvage=lambda: _whole_pairs(joined, salvage()))
         failure = replace(failure, explain=lambda: (False, [*unfit, *(own.unproved() for own in explain()[1])]))
     elif unfit:
         failure = Failure(lambda: (False, unfit), lambda: replace(outcome, grid_length=None))
@@ -155,64 +172,25 @@ def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
 
 
 def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
-    outcome = _on_all_layers(design)
+    outcome = plain_wires(design)
     may_share = outcome.failure and not design.parted and not is_cut_short()
-    if may_share and (shared := with_shared_trunks(design)) and not (trees := _on_all_layers(shared)).failure:
+    if may_share and (shared := with_shared_trunks(design)) and not (trees := plain_wires(shared)).failure:
         return shared, trees
     return design, outcome
 
 
-def _on_all_layers(design: Design) -> Outcome:
-    has_rules = design.is_guided or design.has_own_clearances or design.has_set_lengths
-    if design.links and (len(design.stack.levels) > 1 or has_rules):
-        from router.planning.levels import route_stack
+def _fewest_vias(design: Design) -> int:
+    """Each two-pad net needs those between its pads' levels, and two if it is out of an order that the rings force.
 
-        return route_stack(design, _on_one_layer)
-    outcome = _on_one_layer(design)
-    if outcome.failure and not is_cut_short() and _has_ports_and_a_chance(design):
-        from router.planning.levels import negotiated
-
-        # A taut band leaves no room for the hook out of a port that faces away. The lattice does.
-        return outcome if (square := negotiated(design)).failure else square
-    return outcome
-
-
-def _has_ports_and_a_chance(design: Design) -> bool:
-    has_ports = design.pairing == "nets" and any(design.pads[pad].exit for pad in design.terminals)
-    return has_ports and not ((pairs := _without_trees(design)).links and verdict_on(pairs).proved)
-
-
-def _without_trees(design: Design) -> Design:
-    return replace(design, links=tuple(row for row in design.links if not row.net.branches))
-
-
-def _on_one_layer(design: Design) -> Outcome:
-    if not any(row.net.branches for row in design.links):
-        return route_pairs(design)
-    from router.assign.trees.growth import route_trees
-    from router.embed.weave.detours import detours
-
-    outcome = route_trees(design, route_pairs, thread_pairs, detours)
-    if (failure := outcome.failure) is None:
-        return outcome
-
-    def explain() -> tuple[bool, Sequence[Problem]]:
-        # Trees only take room, so what the two-pad nets cannot do alone, they cannot do beside those.
-        pairs = _without_trees(design)
-        if pairs.links and (verdict := verdict_on(pairs)).proved:
-            return diagnose(pairs, [verdict], advises=False)
-        return failure.explain()
-
-    return Outcome(failure=replace(failure, explain=explain))
-
-
-def _whole_nets(design: Design, outcome: Outcome) -> Outcome:
-    """A tree that lacks a branch is left out."""
-    trees = [net for net in design.nets if net.branches]
-    if not trees or len(design.stack.levels) > 1:
-        return outcome
-    from router.assign.trees.joins import islands_of
-
-    broken = {net for net in trees if len(islands_of(design, net, outcome.drawn)) > 1}
-    drawn = [one for one in outcome.drawn if one.wire.link.net not in broken]
-    return passing(Outcome(drawn), lambda rest: faults_of(design, rest.drawn))
+    A net with branches needs those between its two pads whose levels are farthest apart.
+    """
+    count, nets = 0, dict.fromkeys(row.net for row in design.links if row.end is not None and not row.net.joined)
+    for net in nets:
+        levels = [list(map(design.stack.layers.index, design.pads[pad].layers)) for pad in net.pads]
+        spanned = {step for own in levels for step in range(min(own), max(own))}
+        count += len(set(range(min(map(max, levels)), max(map(min, levels)))) - spanned)
+    pairs = [row for row in design.links if row.net in nets and not row.net.branches]
+    layers = {design.pads[pad].layers for row in pairs for pad in row.pads}
+    if len(layers) == 1 == len(next(iter(layers))) and order_is_forced(design):
+        count += 2 * (len(pairs) - len(rows_in_order(replace(design, links=tuple(pairs)))))
+    return count

@@ -1,6 +1,6 @@
 """What is left of a routing that the check refuses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from router.errors import Problem
 from router.model.outcome import Outcome
@@ -12,7 +12,11 @@ def passing(outcome: Outcome, faults_of: Callable[[Outcome], Sequence[Problem]])
         blamed = set[str]()
         for fault in faults:
             blamed.update(fault.nets[-1:] if blamed.isdisjoint(fault.nets) else ())
-        drawn = [one for one in outcome.drawn if one.wire.link.name not in blamed]
-        vias = [via for via in outcome.vias if via.link.name not in blamed]
-        outcome = Outcome(drawn, vias) if len(drawn) < len(outcome.drawn) else Outcome()
+        rest = without_nets(outcome, blamed)
+        outcome = rest if len(rest.drawn) < len(outcome.drawn) else Outcome()
     return outcome
+
+
+def without_nets(outcome: Outcome, names: Collection[str]) -> Outcome:
+    drawn = [one for one in outcome.drawn if one.wire.link.name not in names]
+    return Outcome(drawn, [via for via in outcome.vias if via.link.name not in names], open_rows=outcome.open_rows)

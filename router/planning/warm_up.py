@@ -15,16 +15,16 @@ import numpy as np
 import shapely
 
 from router.cores import core_count
+from router.draw import taut
+from router.draw.drawing import redraw
+from router.draw.stubs import thin_line
+from router.draw.tighten import tightened
+from router.draw.tracing import trace
 from router.kernels.compiled import awaits_caching
 from router.model.design import Design, Rules
 from router.model.nets import Link, Net, Pad
 from router.model.stack import Level, NetClass, Stack
 from router.model.wire import End, Wire
-from router.shape import taut
-from router.shape.drawing import redraw
-from router.shape.stubs import thin_line
-from router.shape.tighten import tightened
-from router.shape.tracing import trace
 
 
 @contextmanager

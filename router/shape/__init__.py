@@ -1,1 +1,1 @@
-"""From a sketch to outlines: drawing, tightening, and the form of the leads."""
+"""From plain wires to their form, by one linear program."""

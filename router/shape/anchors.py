@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from router.geometry.gates import STEEPEST_FRONT
+from router.access.gates import STEEPEST_FRONT
 from router.geometry.plane import SLIVER
 from router.model.arrays import Floats, Vectors
 from router.model.design import Design

@@ -1,5 +1,6 @@
 """The rows for what is asked of a whole net: its points to pass, and its length."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -55,6 +56,12 @@ def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
     """
     place = {net: number for number, net in enumerate(figure.design.nets)}
     nets, beyond = np.array([place[own.wire.link.net] for own in figure.skeletons]), np.zeros(len(place))
+    broken_out = defaultdict[int | None, float](float)
+    for own in figure.skeletons if figure.design.breakouts else ():
+        broken_out[figure.design.breakouts.get(own.wire.link.net)] += own.length
+    for net, front in figure.design.breakouts.items():
+        # The way through the gateway's two halves.
+        broken_out[front] += 2 * max(np.ptp(np.reshape(figure.design.pads[net.pads[1]].shape.bounds, (2, 2)), axis=0))
     for net, ribbon in figure.design.ribbons.items():
         turning = sum(
             (own.turns if ribbon.radius else 2 * np.tan(own.turns / 2)).sum()
@@ -62,7 +69,9 @@ def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
             for own in figure.skeletons
             if own.wire.link.net == net
         )
-        beyond[place[net]] = ribbon.beyond(turning)
+        beyond[place[net]] = ribbon.beyond(
+            turning, [sum(broken_out[fan.pad] for fan in fans) for fans in zip(*ribbon.fans)]
+        )
     return knot_lengths(figure).summed(nets[figure.wire], len(place)) + beyond, nets
 
 

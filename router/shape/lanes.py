@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from router.model.nets import Link
 from router.model.ribbon import Ribbon, jog_for
 from router.model.stack import Level
 from router.model.wire import End, Via, Wire
-from router.shape.anchors import OnVia
+from router.shape.anchors import OnPad, OnVia
 from router.shape.edits import tidied
 from router.shape.figure import Figure
 from router.shape.rows import reserve_of
@@ -41,7 +41,7 @@ def lane_pitch(
     """
     rules, snap, gap = design.rules, design.rules.snap, rows[0].net.net_class.pair_gap
     widths, is_slanted = [row.width_on(level) for row in rows], abs(way.real * way.imag) > 1e-9
-    if radius or (is_slanted and rules.angles == "any"):
+    if radius or rules.angles == "any":
         return 2 * rules.half(sum(map(rules.half, widths)) + gap + _ROUNDING * snap)
     step = snap / ROOT_2 if is_slanted else snap
     steps = sum(math.ceil(size / step - 1e-9) for size in (widths[0] / 2, widths[1] / 2, gap))
@@ -73,15 +73,48 @@ def parted(figure: Figure, vias: Sequence[Via], design: Design) -> Parted:
             both.append(Via(row, places[at, side], via.first, widths))
         vias[at] = both[0]
         vias.append(both[1])
+    skeletons, leads = _breakouts_joined(figure, vias)
     lanes = [
-        _lane(design, one, ribbons[one.wire.link.net], side, places, vias) for side in range(2) for one in own.values()
+        _lane(design, one, ribbons[one.wire.link.net], side, places, vias, leads)
+        for side in range(2)
+        for one in own.values()
     ]
     radii = {corner: radius for _, corners in lanes for corner, radius in corners.items()}
     new = [_with_radii(one, radii) for one in skeletons_of(design, [wire for wire, _ in lanes], vias)]
-    skeletons = list(figure.skeletons)
     for at, left_lane in zip(own, new):
         skeletons[at] = left_lane
-    return Parted([*skeletons, *new[len(own) :]], vias, np.concatenate([one.corners for one in new]))
+    rest = [one for one in skeletons if one]
+    corners, free = (
+        np.concatenate([one.corners for one in new]),
+        [point for lead, _ in leads.values() for point in lead[1:-1]],
+    )
+    return Parted([*rest, *new[len(own) :]], vias, corners[~np.isin(corners, free)])
+
+
+def _breakouts_joined(figure: Figure, vias: list[Via]) -> tuple[list[Skeleton | None], dict[int, tuple[Vectors, End]]]:
+    """Give the breakouts' wires and `vias` to the pairs' own nets.
+
+    The last wire of each becomes part of its lane: it is None among the skeletons, and listed by the lane's pad.
+    """
+    design, skeletons, leads = figure.design, list[Skeleton | None](), {}
+    row_at = {fan.pad: row for own in design.ribbons.values() for fans in own.fans for fan, row in zip(fans, own.rows)}
+    rows = {net: row_at[pad] for net, pad in design.breakouts.items()}
+    vias[:] = [via._replace(link=rows.get(via.link.net, via.link)) for via in vias]
+    for one in figure.skeletons:
+        if (net := one.wire.link.net) not in rows:
+            skeletons.append(one)
+            continue
+        at_gateway = [isinstance(anchor, OnPad) and anchor.pad == net.pads[1] for anchor in one.anchors]
+        if not any(at_gateway):
+            skeletons.append(replace(one, wire=replace(one.wire, link=replace(rows[net], method=one.wire.link.method))))
+            continue
+        skeletons.append(None)
+        one, sense = tidied(one.design, one), -1 if at_gateway[0] else 1
+        corners, anchor = one.corners[::sense][:-1].copy(), one.anchors[::sense][0]
+        end = anchor.end if isinstance(anchor, OnPad) else End()
+        corners[0] -= end.buried * sense * one.headings[::sense][0]
+        leads[design.breakouts[net]] = corners, end
+    return skeletons, leads
 
 
 def _lane(
@@ -91,6 +124,7 @@ def _lane(
     side: int,
     places: dict[tuple[int, int], complex],
     vias: Sequence[Via],
+    leads: Mapping[int, tuple[Vectors, End]],
 ) -> tuple[Wire, dict[complex, float]]:
     """One net's wire, and the radius at each corner of its lane."""
     row, level, is_reversed = (
@@ -118,8 +152,9 @@ def _lane(
         else:
             fan = ribbon.fans[end ^ is_reversed][side]
             offsets[-end] = ((fan.points[-1] - corner) / headings[-end]).imag
-            tips.append(fan.points[:-1])
-            ends.append(End(fan.buried, fan.hidden))
+            lead, depths = leads.get(fan.pad, (fan.points[:1], End(fan.buried, fan.hidden)))
+            tips.append(np.concatenate([lead, fan.points[1:-1]]))
+            ends.append(depths)
     corners = _offset(skeleton, offsets)
     radii = skeleton.radii[1:-1] - np.sign(skeleton.turns[1:-1]) * (offsets[1:] + offsets[:-1]) / 2
     points = np.concatenate([tips[0], corners, tips[1][::-1]])

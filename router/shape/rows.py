@@ -100,7 +100,9 @@ def _runs(figure: Figure) -> Iterator[Rows]:
     yield rule("shape", starts[is_free], lengths - np.maximum(_KEPT * lengths.value, shortest))
     bends = np.flatnonzero(figure.is_bend & (figure.is_free[figure.tail] | figure.is_free[figure.tail - 1]))
     turns = figure.turn[bends] * figure.sense[bends]
-    sharpest = np.maximum(np.where(figure.least_radius[bends], _SHARPEST_ARC, sharpest_of(design)), turns.value)
+    # A swing is right only to first order, so a corner that has gone past square must come back.
+    of_corners = np.clip(turns.value, sharpest_of(design), _SHARPEST)
+    sharpest = np.where(figure.least_radius[bends], np.maximum(turns.value, _SHARPEST_ARC), of_corners)
     yield rule("shape", bends, (sharpest - turns) * design.pitch(design.width))
 
     pieces = np.flatnonzero(~figure.is_last & ~figure.is_shoulder)
@@ -125,10 +127,10 @@ def _least_pieces(figure: Figure) -> Floats:
         # Rounding could turn a shorter side round.
         least = np.maximum(least, 4 * reserve * (figure.least_radius == 0))
         least = np.maximum(least, design.width / 8 * (figure.is_sharp & figure.is_sharp[figure.onward]))
-    # Nor may it reverse the inner side of a chamfer.
-    least = np.maximum(
-        least, reserve * (figure.turn.value * figure.turn.value[figure.onward] > 0) * (figure.least_radius == 0)
-    )
+    # Nor may it reverse the inner side of a chamfer, or the shorter side between two unlike turns.
+    turn, onward = figure.turn.value, figure.turn.value[figure.onward]
+    is_uneven = (turn * onward > 0) | ((turn * onward < 0) & (np.abs(turn + onward) > _TURNED))
+    least = np.maximum(least, reserve * is_uneven * (figure.least_radius == 0))
     is_between = (figure.is_sharp & np.roll(figure.may_widen, -1)) | (
         np.roll(figure.may_widen, 1) & np.roll(figure.is_sharp, -1)
     )

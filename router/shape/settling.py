@@ -59,9 +59,11 @@ def settled(figure: Figure, obstacles: Obstacles, restless: Mask, steps: range, 
         is_gaining = np.append(gains > _WORTH_A_STEP * lengths, False)[groups]
         restless = is_gaining & np.isin(np.arange(len(groups)), figure.owners[np.abs(step) > play])
         restless[figure.wire[_mended_knots(rows, clearances, step, play)]] = True
+        # A bridge is to be as short as can be, however little that gains on a long wire.
+        if restless.any() or any(level.max_run for level in figure.design.stack.levels):
+            figure = _moved(figure, clearances, step, groups)
         if not restless.any():
             break
-        figure = _moved(figure, clearances, step, groups)
     return figure
 
 
@@ -125,6 +127,7 @@ def _program(figure: Figure, obstacles: Obstacles, groups: Ints, count: int, is_
     )
     reach[figure.swings] = _SWING * (figure.levers * ~is_jammed)[figure.is_free]
     is_held = np.isin(figure.point.value, obstacles.held)
+    is_held[len(figure.corners) :] |= np.array([via.pad_layer is not None for via in obstacles.vias], bool)
     reach[figure.xs[is_held]] = reach[figure.ys[is_held]] = 0
     reach[figure.arcs[is_held[figure.tail[figure.is_bend & (figure.least_radius > 0)]]]] = 0
     # A run that swings grows, which no linear row can tell.

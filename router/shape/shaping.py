@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from router.draw.fences import fences_round
 from router.model.arrays import Mask, Vectors
 from router.model.design import Design
 from router.model.wire import Drawn, Via, Wire
@@ -17,7 +18,6 @@ from router.shape.bumps import with_bumps
 from router.shape.clearances import Clearances
 from router.shape.edits import mended, tidied, with_free_approach, with_free_jogs, with_room_for_vias, without_flat_jogs
 from router.shape.fanning import fanned
-from router.shape.fences import fences_round
 from router.shape.figure import Figure
 from router.shape.goals import goals_of, net_lengths
 from router.shape.lanes import parted
@@ -124,9 +124,10 @@ def _mended(figure: Figure, obstacles: Obstacles, tidies_all: bool) -> list[Skel
         if figure.is_bend[knot] and figure.radius.value[knot] < figure.least_radius[knot] - 1:
             # An arc that stays too tight is held by the shorter of its two runs.
             run -= figure.straight.value[knot - 1] < figure.straight.value[knot]
-        skeletons[number] = mended(own.design, own, int(run), hosts[number]) or _without_stations(
-            own.design, own, int(run)
-        )
+        thin = _without_stations(own.design, own, int(run))
+        # The first edits try to give the run more length.
+        is_stuck = thin is not own and not tidies_all
+        skeletons[number] = thin if is_stuck else mended(own.design, own, int(run), hosts[number]) or thin
     return skeletons
 
 

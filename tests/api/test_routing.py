@@ -252,7 +252,8 @@ def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
     def too_thin(space, wire):
         return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, wire.width / 2 - 1))
 
-    monkeypatch.setattr(router.planning.finishing, "drawn_evenly", too_thin)
+    for stage in "router.planning.finishing", "router.negotiate.drawing":
+        monkeypatch.setattr(f"{stage}.drawn_evenly", too_thin)
     with pytest.raises(router.NotRouted) as caught:
         router.route(frame().cell(), **frame().options(angles="90"))
     assert caught.value.routing.nets == () and caught.value.routing.status == "not-found"
@@ -264,7 +265,8 @@ def test_one_wire_that_fails_the_final_check_costs_only_itself(monkeypatch):
         half = wire.width / 2 - (wire.link.name == "N3")
         return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, half))
 
-    monkeypatch.setattr(router.planning.finishing, "drawn_evenly", one_too_thin)
+    for stage in "router.planning.finishing", "router.negotiate.drawing":
+        monkeypatch.setattr(f"{stage}.drawn_evenly", one_too_thin)
     routing = routed(frame(), angles="90", partial=True)
     assert routing.unrouted == ("N3",) and {problem.nets for problem in routing.problems} == {("N3",)}
 

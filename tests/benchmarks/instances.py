@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from tests.oracles.chips import Chip, on_grid, round_a_square, square
+from tests.oracles.stacks import Stacked, tables
 
 # name: points along a side, pairs, turn of the pairing, blocks, whether lengths are random
 GRAPHS = {
@@ -80,4 +81,29 @@ def _with_blocks(chip, count, clear, reach):
         centre, size = rng.uniform(-0.9, 0.9, 2) * reach, rng.uniform(0.05, 0.3, 2) * reach / np.sqrt(count)
         if abs(centre).max() > clear:
             chip.blocks.append(shapely.box(*np.rint([*(centre - size / 2), *(centre + size / 2)])))
+    return chip
+
+
+def die_to_die(columns, rows, levels):
+    """Two equal bump maps. Each bump is joined to its like, so every net passes under the others of its column."""
+    chip = Stacked(tables(levels))
+    for column, row in np.ndindex(columns, rows):
+        x, y = 100 * column + 50 * (row % 2), 90 * row
+        chip.join(f"D{column}_{row}", (x, y), (x, y + 90 * rows + 1000), side=50)
+    return chip
+
+
+def supply(side):
+    return Stacked(tables(1)).join("VDD", *(100 * np.array(list(np.ndindex(side, side)))))
+
+
+def macros(count, pitches):
+    """Each macro has a row of fine pins, which lead in another order to a row at the chip's edge."""
+    rng, chip = np.random.default_rng(0), Stacked(tables(3))
+    for number in range(count):
+        x, y = 8 * pitches * (number // 2 + 0.5) / (count // 2), 8 * pitches * (number % 2)
+        for pin, to in enumerate(rng.permutation(10)):
+            chip.join(
+                f"M{number}_{pin}", (x + 13 * pin, y + 2000 - 4000 * (number % 2)), (x + 500 + 41 * to, y), side=6
+            )
     return chip

@@ -14,7 +14,7 @@ import gdstk
 import numpy as np
 
 import router
-from tests.benchmarks.instances import electrode_array, grid_ring, pad_frame
+from tests.benchmarks.instances import die_to_die, electrode_array, grid_ring, macros, pad_frame, supply
 from tests.benchmarks.peers import measured
 from tests.benchmarks.solver import dijkstra_seconds
 from tests.oracles.known import known_chip
@@ -141,8 +141,15 @@ def forms():
 
 def stacks():
     yield "job", "nets", "time (s)", "memory (MB)", "vias", "above the bound"
-    for side, levels, pairs in (6, 2, 1), (8, 3, 2), (15, 4, 4):
-        chip = chiplets(side, levels, pairs=pairs, pitch=44 if side < 10 else 60)
+    chips = {
+        "2 arrays, shuffled, 2 layers": chiplets(6, 2),
+        "4 arrays, shuffled, 3 layers": chiplets(8, 3, pairs=2),
+        "8 arrays, shuffled, 4 layers": chiplets(15, 4, pairs=4, pitch=60),
+        "a bus from die to die, 12 bumps deep, 3 layers": die_to_die(40, 12, 3),
+        "a supply of 1,024 pads, 1 layer": supply(32),
+        "pins of 60 macros on a chip of 20,000 pitches, 3 layers": macros(60, 20_000),
+    }
+    for title, chip in chips.items():
         with tempfile.TemporaryDirectory() as folder:
             gdstk.Library().add(chip.cell()).write_gds(f"{folder}/in.gds")
             lines = [
@@ -151,7 +158,7 @@ def stacks():
             Path(folder, "job.toml").write_text("\n".join(["width = 4", "spacing = 4", "report = 'r.json'", *lines]))
             line = "-m", "router", "route", f"{folder}/in.gds", "-o", f"{folder}/out.gds", f"--job={folder}/job.toml"
             (seconds, megabytes), figures = run(*line), json.loads(Path(folder, "r.json").read_text())
-        title, gap = f"{2 * pairs} arrays, {levels} layers", figures["length_um"] / figures["lower_bound_um"] - 1
+        gap = figures["length_um"] / figures["lower_bound_um"] - 1
         yield title, len(figures["nets"]), f"{seconds:.1f}", f"{megabytes:.0f}", f"{figures['vias']:,}", f"{gap:.0%}"
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import router
-from tests.assign.test_nets import swapped
+from tests.negotiate.test_nets import swapped
 from tests.oracles.chips import Chip, frame, square
 from tests.oracles.drawn import metal_of, rectangle
 from tests.oracles.network import CROSSING

@@ -131,7 +131,7 @@ def test_an_internal_error_exits_3_unless_another_method_answers(command, job, m
     def broken(*_, **__):
         raise ZeroDivisionError("planted")
 
-    monkeypatch.setattr("router.embed.grid.exact.build_grid", broken)
+    monkeypatch.setattr("router.planar.grid.exact.build_grid", broken)
     assert command(f"route chip.gds -o out.gds {job()}").status == 3
     monkeypatch.delenv("RING_ROUTER_DEBUG")
     done = command(f"route chip.gds -o out.gds {job()} --report r.json")

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import router
-from tests.assign.test_nets import swapped
+from tests.negotiate.test_nets import swapped
 from tests.oracles.chips import Chip, frame, square
 from tests.oracles.drawn import metal_of, rectangle, wires_of
 from tests.oracles.network import CROSSING

@@ -57,3 +57,9 @@ def test_a_name_is_the_same_in_either_normal_form(in_layout, in_job, tmp_path):
         rules = [{"nets": typed, "width": 7}]
         (net,) = router.route(cell_of({label: (0, 0), "B": (300, 0)}), nets=nets, rules=rules, **RULES).nets
         assert (net.name, net.width_um) == (unicodedata.normalize("NFC", label), 7)
+
+
+def test_a_row_between_two_pads_that_are_drawn_as_one_is_connected():
+    cell = cell_of({"A": (0, 0), "B": (8, 0), "C": (300, 0)})
+    rows = [{"net": "GND", "from": start, "to": end} for start, end in ("AB", "BC")]
+    assert router.route(cell, nets=rows, **RULES).length_um == 282

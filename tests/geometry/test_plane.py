@@ -6,8 +6,8 @@ import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
 from shapely import affinity
 
-from router.geometry.entries import ports_at
-from router.geometry.gates import gates_of
+from router.access.gates import gates_of
+from router.access.ports import ports_at
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.neighbours import neighbour_pairs
 from router.geometry.outline import outline_of, without_straight_points

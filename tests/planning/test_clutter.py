@@ -6,9 +6,9 @@ import shapely
 
 import router
 from router.geometry.triangles import triangles_of
-from tests.embed.test_arrays import bumps, pinned_out
 from tests.oracles.chips import Chip, frame, moat, round_a_square, square
 from tests.oracles.clean import assert_clean
+from tests.planar.test_arrays import bumps, pinned_out
 
 
 def fill(near, far, pitch, side=2):

@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 import router
-from tests.assign.test_nets import heaters, singles, swapped
 from tests.conftest import RANDOM_CASES
+from tests.negotiate.test_nets import heaters, singles, swapped
 from tests.oracles.chips import Chip, frame, square
 from tests.oracles.dies import RULES, cell_of
 from tests.oracles.drawn import metal_of, rectangle, wires_of

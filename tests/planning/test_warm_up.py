@@ -6,10 +6,10 @@ import sys
 import numpy as np
 import pytest
 
+from router.draw import taut
 from router.kernels.compiled import kernel
 from router.kernels.heap import push
 from router.planning import warm_up
-from router.shape import taut
 from tests.oracles.chips import frame
 
 

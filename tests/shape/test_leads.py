@@ -200,7 +200,7 @@ def test_a_lead_that_swings_round_an_electrode_keeps_its_reserve_and_so_its_shap
 def test_ties_in_an_array_go_to_the_roomier_routing_and_cost_no_length_on_the_grid(monkeypatch):
     chip, options = sixty_electrodes(spacing=15), {"outer_width": 200, "pairing": "free", "angles": "any"}
     roomier = routed(chip, **options)
-    monkeypatch.setattr("router.embed.grid.annulus.with_ties_broken", lambda lengths, *_: lengths)
+    monkeypatch.setattr("router.planar.grid.annulus.with_ties_broken", lambda lengths, *_: lengths)
     tied = routed(chip, **options)
     assert roomier.grid_length_um == pytest.approx(tied.grid_length_um, abs=0.06)
     assert sum(net.squares for net in roomier.nets) < 0.97 * sum(net.squares for net in tied.nets)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import shapely
 
-from router.embed.weave.threads import thread_wires
+from router.draw.tighten import tightened
+from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 from router.shape.clearances import Clearances
 from router.shape.dual import Dual
@@ -16,7 +17,6 @@ from router.shape.rims import Obstacles
 from router.shape.settling import settled
 from router.shape.skeleton import skeletons_of, with_knots
 from router.shape.snap import drawn_from
-from router.shape.tighten import tightened
 from tests.oracles.chips import frame, square
 from tests.oracles.designs import design_of
 

@@ -1,1 +1,0 @@
-"""Nets with more than two pads."""

@@ -1,1 +1,0 @@
-"""From links to a sketch. Each engine offers sketches, and draws nothing."""

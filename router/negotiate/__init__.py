@@ -1,0 +1,1 @@
+"""Route any nets on any stack, by negotiating for room."""

@@ -1,0 +1,72 @@
+"""What stays in the way of all wires, as hulls: pads, blocks, fences, old cuts, and places that cost a toll."""
+
+from collections.abc import Sequence
+
+import klayout.db as db
+import numpy as np
+import shapely
+
+from router.design.core import depths
+from router.design.pads import size_of
+from router.geometry.regions import to_region, to_shapes
+from router.kernels.compiled import end_to_end
+from router.model.arrays import Ints, Records
+from router.model.design import Design
+from router.negotiate.hulls import HULL, NONE, round_shapes
+
+
+def obstacles_of(design: Design, views: Sequence[Design], net_at: Ints, behind_price: float) -> Records:
+    """`views` are the levels as one kind of net sees them. An apron gets the `number` of the net that may cross it.
+
+    `net_at` has the number of each pad's net, and NONE last.
+    """
+    parts, outside = [], _outside(design)
+    for plane, view in enumerate(views):
+        pitch = view.pitch(view.width)
+        pads, pad = round_shapes([own.shape for own in view.pads], pitch)
+        pads["spacing"], pads["pad"] = np.maximum([own.spacing for own in view.pads], view.spacing)[pad], pad
+        solid = [pads, round_shapes([*outside, *view.cores], pitch)[0]]
+        for blocks in view.obstacles:
+            hulls, shape = round_shapes(blocks.shapes, pitch)
+            hulls["spacing"] = view.margin(blocks)
+            hulls["number"] = net_at[np.array(blocks.open_to, int)[shape]] if blocks.open_to else NONE
+            solid.append(hulls)
+        own = [end_to_end(solid, HULL), *_tolls(design, pitch, behind_price)]
+        own[0]["price"] = np.inf
+        for hulls in own:
+            hulls["plane"] = plane
+        parts += own
+    for level, via in ((at, own.via) for at, own in enumerate(design.stack.levels) if own.via):
+        cuts, _ = round_shapes(design.old_cuts.get(via.layer, ()), via.size)
+        cuts["spacing"], cuts["price"], cuts["plane"] = via.spacing, np.inf, len(views) + level
+        parts.append(cuts)
+    return end_to_end(parts, HULL)
+
+
+def _outside(design: Design) -> list[shapely.Polygon]:
+    inside = to_region([design.boundary])
+    return to_shapes(db.Region(inside.bbox().enlarged(design.pitch(design.widest))) - inside)
+
+
+def _tolls(design: Design, pitch: int, behind_price: float) -> list[Records]:
+    behind, _ = round_shapes(_lines_behind_pads(design), np.inf)
+    behind["toll"], tolls = behind_price / design.width, [behind]
+    for shape, factor in design.costly:
+        tolls.append(round_shapes(list(shapely.get_parts(shape)), pitch)[0])
+        tolls[-1]["toll"] = factor - 1
+    return tolls
+
+
+def _lines_behind_pads(design: Design) -> list[shapely.Polygon]:
+    """From each outer pad to the boundary, since bond wires land there."""
+    outer, used, lines = list(design.outer_ring), sorted(set(design.terminals)), []
+    if not outer and (depths(design.centres(used)) <= [size_of(design.pads[pad]) / 2 for pad in used]).all():
+        outer = used
+    centres = design.centres([*outer, *used])
+    low, high = centres.min(axis=0), centres.max(axis=0)
+    for pad, centre in zip(outer, centres):
+        if design.pads[pad].shape and not design.pads[pad].exit:
+            side, box = int(np.argmin([*(centre - low), *(high - centre)])), [*centre, *(centre + 1)]
+            box[side], box[(side + 2) % 4] = design.boundary.bounds[side], design.pads[pad].shape.bounds[side]
+            lines.append(shapely.box(*box))
+    return lines
