@@ -106,8 +106,10 @@ class Routing:
         self._top, self._inputs = loaded.top.name, loaded.files
         routes, rows = outcome.routes(), {row.net: row for row in design.links[::-1]}
         nets = [net for net in design.nets if net in rows]
-        left = [rows[net] for net in nets if net not in routes]
+        begun = {row.name for row in design.connected if row.net.branches}
+        left = [rows[net] for net in nets if net not in routes and net.name not in begun]
         unjoined = [row for row in outcome.open_rows if row.net in routes]
+        unjoined += [row for row in design.links if row.net not in routes and row.name in begun]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
         self._gaps = (
             least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread or design.largest_spacing else {}
@@ -211,7 +213,9 @@ class Routing:
 
     @property
     def headline(self) -> str:
-        count = f"{len(self.nets)} of {len(self.nets) + len(self.unrouted)} nets"
+        # A tree that lacks a branch has wires, but is not routed.
+        whole = sum(net.name not in self.unrouted for net in self.nets)
+        count = f"{whole} of {whole + len(self.unrouted)} nets"
         if not self.nets:
             return f"Routed {count}: {'all are connected already' if self.status == 'routed' else self.status}"
         gap = f" (+{self.length_um / self.lower_bound_um - 1:.1%})" if self.lower_bound_um else ""

@@ -44,14 +44,11 @@ def earlier_nets(design: Design, artwork: Artwork, other_metal: Mapping[Layer, S
     """A wire may end on `other_metal` that belongs to a pad."""
     pieces = artwork.earlier
     shapes = solid(shapes_of(piece.polygon for piece in pieces))
-    pads_at = [set[int]() for _ in pieces]
+    pads_at, stubs = [set[int]() for _ in pieces], _stubs(design, other_metal) if pieces else {}
     for layer, level in design.levels.items():
         numbers = [at for at, piece in enumerate(pieces) if piece.layer == layer]
         ends = [(pad, own.drawn) for pad, own in enumerate(level.pads)]
-        pads_of = defaultdict[int, list[int]](list)
-        for stub, pad in pairs_within(other_metal[layer], [shape for _, shape in ends]):
-            pads_of[stub].append(pad)
-        ends += [(pads[0], other_metal[layer][stub]) for stub, pads in pads_of.items() if len(pads) == 1]
+        ends += [(pad, other_metal[on][stub]) for (on, stub), pad in stubs.items() if on == layer]
         for wire, end in pairs_within([shapes[at] for at in numbers], [shape for _, shape in ends]):
             pads_at[numbers[wire]].add(ends[end][0])
     links: list[list[int | tuple[str, int]]] = [[at] for at in range(len(pieces))]
@@ -75,6 +72,23 @@ def earlier_nets(design: Design, artwork: Artwork, other_metal: Mapping[Layer, S
             is_own = bool(had_shapes) and len(pads) + _possible_pads(design, artwork, [pieces[at] for at in own]) < 2
         found.append(EarlierNet(name, tuple(pieces[at] for at in own), [shapes[at] for at in own], pads, is_own))
     return found
+
+
+def _stubs(design: Design, metal: Mapping[Layer, Shapes]) -> dict[tuple[Layer, int], int]:
+    """The pad of each shape that leads to just one, directly or through cuts. A pin and its straps count as one."""
+    links, touched = list[list[tuple[Layer, int]]](), defaultdict[tuple[Layer, int], set[int]](set)
+    for layer, level in design.levels.items():
+        cut_layers = [via.layer for via in design.stack.vias_on(layer)]
+        for kind in (layer, *cut_layers):
+            for shape, pad in pairs_within(metal[kind], [own.drawn for own in level.pads]):
+                touched[kind, shape].add(design.straps.get(pad, pad))
+        for kind in cut_layers:
+            links += [[(layer, shape), (kind, cut)] for shape, cut in pairs_within(metal[layer], metal[kind])]
+    stubs = {shape: min(pads) for shape, pads in touched.items() if len(pads) == 1}
+    for group in distinct(groups_of(links)):
+        if len(pads := set().union(*(touched[shape] for shape in group))) == 1:
+            stubs |= dict.fromkeys(group, min(pads))
+    return stubs
 
 
 def _possible_pads(design: Design, artwork: Artwork, pieces: Sequence[Earlier]) -> int:

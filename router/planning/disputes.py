@@ -80,4 +80,4 @@ def with_kept_wires(design: Design, problem: Problem, kept: Sequence[Piece]) -> 
     if not (names := list(dict.fromkeys(pieces[at].net for at in found))):
         return problem
     redo = " ".join(f"--redo {shlex.quote(glob.escape(name))}" for name in names[:4])
-    return replace(problem, message=f"{problem.message} Kept wires lie in the way: {listed(names, 4)}. Try {redo}.")
+    return replace(problem, message=f"{problem.message} Kept wires may be in the way: {listed(names, 4)}. Try {redo}.")

@@ -71,6 +71,16 @@ def test_a_pin_is_left_on_the_metal_that_its_own_cut_leads_to():
     assert routed(cell, **options).vias == 1 and not router.route(cell, keep=True, **options).nets
 
 
+def test_a_wire_between_the_metal_that_two_pins_lead_to_is_kept():
+    cell = cell_of({"A": (0, 0), "B": (400, 0)})
+    for x, way in (0, 1), (400, -1):
+        macro = gdstk.boolean(rectangle(x, 0, 120, 120, 10), rectangle(x, 0, 20, 20, 10), "not", layer=10)
+        cell.add(*macro, rectangle(x, 0, 2, 2, 12), rectangle(x + 40 * way, 0, 90, 6, 11))
+    options = {"layers": tables(2), "width": 4, "spacing": 4, "precision": 1e-9, "nets": [("A", "B")]}
+    assert routed(cell, **options).vias == 0
+    assert router.route(cell, keep=True, **options).nets == ()
+
+
 def test_a_port_that_is_flush_with_its_device_but_for_rounding_can_be_left():
     cell = cell_of({"A": (0, 0), "B": (800, 0)})
     cell.add(*(gdstk.rectangle((-90, side * 5.001), (5, side * 60), 3) for side in (1, -1)))

@@ -19,6 +19,7 @@ def test_a_pad_that_cannot_be_reached_costs_one_connection():
     cell, options = supply_with_a_pad_in_a_moat()
     (routing := router.route(cell, partial=True, **options)).add_to(cell)
     assert (routing.status, routing.unrouted, routing.length_um) == ("partial", ("VDD",), 360)
+    assert routing.headline.startswith("Routed 0 of 1 nets: length 360.0 um")
     assert "V4 to V5" in routing.problems[0].message and len(metal_of(cell, 1, 10).geoms) == 2
     cell.remove(*(shape for shape in cell.polygons if shape.layer == 3))
     assert router.route(cell, keep=True, **options | {"avoid": []}).length_um == 90
@@ -38,5 +39,14 @@ def test_a_kept_wire_in_the_way_is_named_with_the_redo_that_helps():
     cell = cell_of({"A": (0, 0), "B": (200, 0), "C": (100, -40), "D": (100, 40)}).add(rectangle(100, 0, 210, 300, 4))
     first = {"net": "D[0]", "from": "A", "to": "B"}
     router.route(cell, nets=[first], boundary=4, **RULES).add_to(cell)
-    with pytest.raises(router.NotRouted, match=r"Kept wires lie in the way: D\[0\]. Try --redo 'D\[\[\]0\]'"):
+    with pytest.raises(router.NotRouted, match=r"Kept wires may be in the way: D\[0\]. Try --redo 'D\[\[\]0\]'"):
         router.route(cell, nets=[first, {"net": "S", "from": "C", "to": "D"}], keep=True, boundary=4, **RULES)
+
+
+def test_a_partial_routing_holds_no_half_of_a_pair():
+    pads = {"P0": (0, 60), "P1": (200, 60), "M0": (0, -60), "M1": (200, -60), "S0": (0, 300), "S1": (200, 300)}
+    rows = [{"net": name, "from": f"{name}0", "to": f"{name}1"} for name in "PMS"]
+    rules = [{"nets": ["P", "M"], "pair_gap": 6}]
+    routing = router.route(cell_of(pads), nets=rows, rules=rules, partial=True, **RULES)
+    assert "at their gap" in routing.problems[0].message
+    assert [net.name for net in routing.nets] == ["S"]
