@@ -31,7 +31,7 @@ def obstacles_of(design: Design, views: Sequence[Design], net_at: Ints, behind_p
             hulls["spacing"] = view.margin(blocks)
             hulls["number"] = net_at[np.array(blocks.open_to, int)[shape]] if blocks.open_to else NONE
             solid.append(hulls)
-        own = [end_to_end(solid, HULL), *_tolls(design, pitch, behind_price)]
+        own = [end_to_end(solid, HULL), *_tolls(design, pitch, net_at, behind_price)]
         own[0]["price"] = np.inf
         for hulls in own:
             hulls["plane"] = plane
@@ -48,8 +48,12 @@ def _outside(design: Design) -> list[shapely.Polygon]:
     return to_shapes(db.Region(inside.bbox().enlarged(design.pitch(design.widest))) - inside)
 
 
-def _tolls(design: Design, pitch: int, behind_price: float) -> list[Records]:
-    behind, _ = round_shapes(_lines_behind_pads(design), np.inf)
+def _tolls(design: Design, pitch: int, net_at: Ints, behind_price: float) -> list[Records]:
+    lines = _lines_behind_pads(design)
+    behind, line = round_shapes(list(lines.values()), np.inf)
+    if any(via.in_pad for _, via, _ in design.stack.steps):
+        # The landing of a via in a narrow pad overhangs it, which is not a way round its back.
+        behind["number"] = net_at[np.array(list(lines), int)[line]]
     behind["toll"], tolls = behind_price / design.width, [behind]
     for shape, factor in design.costly:
         tolls.append(round_shapes(list(shapely.get_parts(shape)), pitch)[0])
@@ -57,9 +61,9 @@ def _tolls(design: Design, pitch: int, behind_price: float) -> list[Records]:
     return tolls
 
 
-def _lines_behind_pads(design: Design) -> list[shapely.Polygon]:
+def _lines_behind_pads(design: Design) -> dict[int, shapely.Polygon]:
     """From each outer pad to the boundary, since bond wires land there."""
-    outer, used, lines = list(design.outer_ring), sorted(set(design.terminals)), []
+    outer, used, lines = list(design.outer_ring), sorted(set(design.terminals)), {}
     if not outer and (depths(design.centres(used)) <= [size_of(design.pads[pad]) / 2 for pad in used]).all():
         outer = used
     centres = design.centres([*outer, *used])
@@ -68,5 +72,5 @@ def _lines_behind_pads(design: Design) -> list[shapely.Polygon]:
         if design.pads[pad].shape and not design.pads[pad].exit:
             side, box = int(np.argmin([*(centre - low), *(high - centre)])), [*centre, *(centre + 1)]
             box[side], box[(side + 2) % 4] = design.boundary.bounds[side], design.pads[pad].shape.bounds[side]
-            lines.append(shapely.box(*box))
+            lines[pad] = shapely.box(*box)
     return lines

@@ -81,6 +81,15 @@ def test_a_wire_between_the_metal_that_two_pins_lead_to_is_kept():
     assert router.route(cell, keep=True, **options).nets == ()
 
 
+def test_a_wide_wire_takes_its_via_in_the_middle_of_a_narrow_outer_pad():
+    cell = gdstk.Cell("TOP").add(*(rectangle(0, 0, 4, 120, layer) for layer in (1, 10)), rectangle(300, 0, 30, 30, 2))
+    cell.add(rectangle(-8, 0, 4, 120, 10), rectangle(8, 0, 4, 120, 10))
+    layers = tables(2, t1={"pads": [2], "via_in_pad": True})
+    nets = [{"from": (0, 0), "to": (300, 0), "width": 14}]
+    routing = routed(cell, layers=layers, nets=nets, width=1, spacing=1, angles=90, precision=1e-9)
+    assert routing.vias == 1 and metal_of(cell, 12).centroid.coords[0] == pytest.approx((0, 0))
+
+
 def test_a_port_that_is_flush_with_its_device_but_for_rounding_can_be_left():
     cell = cell_of({"A": (0, 0), "B": (800, 0)})
     cell.add(*(gdstk.rectangle((-90, side * 5.001), (5, side * 60), 3) for side in (1, -1)))
