@@ -46,22 +46,27 @@ _MARGIN, _TRIES_BEFORE_FINER = 10, 8
 _FRESH_START = 4
 # In rounds and in labels, not in seconds, so that every machine gives the same result.
 _LEAST_IDLE_ROUNDS, _MOST_IDLE_ROUNDS, _LEAST_IDLE_WORK = 12, 100, 8_000_000
+# With this share of all paths in conflict after those least rounds and labels, a slow fall is no progress.
+_JAMMED = 0.75
 
 
 class _Progress:
     """Whether the conflicts are still getting fewer. A search may be idle for as long as it took to get so far."""
 
     def __init__(self) -> None:
-        self._fewest, self._idle_rounds, self._work_until_best = math.inf, 0, 0
+        self._fewest, self._rounds, self._idle_rounds, self._work_until_best = math.inf, 0, 0, 0
 
     @property
     def has_stalled(self) -> bool:
         return self._idle_rounds == 2 * _LEAST_IDLE_ROUNDS
 
-    def has_ended(self, conflicts: int, work: int) -> bool:
+    def has_ended(self, conflicts: int, paths: int, work: int) -> bool:
+        self._rounds += 1
         self._idle_rounds += 1
         if conflicts < self._fewest:
             self._fewest, self._idle_rounds, self._work_until_best = conflicts, 0, work
+        if self._rounds >= _LEAST_IDLE_ROUNDS and work > _LEAST_IDLE_WORK and self._fewest > _JAMMED * paths:
+            return True
         is_spent = work - self._work_until_best > max(_LEAST_IDLE_WORK, self._work_until_best)
         return self._idle_rounds > (_LEAST_IDLE_ROUNDS if is_spent else _MOST_IDLE_ROUNDS)
 
@@ -137,7 +142,7 @@ class Negotiation:
                 for path in filter(self._must_yield, list(tree.paths)):
                     self._yield(path, prices)
                 self._connect(tree, prices, f"negotiating, round {number + 1}, net {done + 1}/{len(trees)}")
-            if not (left := self.in_conflict()) or progress.has_ended(len(left), self.finder.work):
+            if not (left := self.in_conflict()) or progress.has_ended(len(left), len(self.rivals), self.finder.work):
                 return
             if progress.has_stalled and not has_vias:
                 # Taut seeds leave no room between them, and would have to give way one by one.
