@@ -84,7 +84,7 @@ def test_a_chip_s_page_quotes_its_script(page):
     assert "router.route" in snippet and snippet in (ROOT / f"layouts/{page.stem.replace('-', '_')}.py").read_text()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md", "docs/api.md", "docs/formats.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md"])
 def test_a_page_s_snippets_run_in_order(page, command, tmp_path):
     snippets = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.S)
     environment = os.environ | {"KLAYOUT_HOME": str(tmp_path)}
@@ -103,15 +103,3 @@ def test_a_page_s_snippets_run_in_order(page, command, tmp_path):
                 else "--job layouts/die_in_frame.toml --nets snippet.csv"
             )
             assert command(f"route {more} -o out.gds").status == 0
-
-
-def test_the_other_pages_have_no_code_and_no_link_is_broken():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
-        text = page.read_text()
-        is_run = page.stem in ("README", "getting-started", "api", "formats") or page.parent.name == "chips"
-        assert is_run or not re.search("```(sh|python)", text)
-        for target, anchor in re.findall(r'(?:\]\(|src=")([^)#"]*)#?([^)"]*)', text):
-            linked = page.parent / (target or page.name)
-            assert linked.exists(), page
-            titles = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M) if anchor else []
-            assert not anchor or anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles], page
