@@ -11,7 +11,7 @@ from router.geometry.plane import HEADINGS, MODES, ROOT_2, compass
 from router.geometry.space import Space
 from router.kernels.compiled import columns, end_to_end, records
 from router.model.arrays import Records
-from router.model.design import Design, Rules
+from router.model.design import LayerDesign, Rules
 from router.model.nets import Pad
 from router.model.values import Point
 
@@ -22,7 +22,7 @@ _AT_A_CORNER, _HEMMED_IN, _IN_A_SLOT = 3, 4, 6
 _known_gates = WeakKeyDictionary[Pad, dict[tuple[float, Rules], Records]]()
 
 
-def gates_of(design: Design, pad: int, width: float) -> Records:
+def gates_of(design: LayerDesign, pad: int, width: float) -> Records:
     """The cheapest come first."""
     own = design.pads[pad]
     gates = _remembered_gates(own, width, design.rules)
@@ -70,11 +70,11 @@ def _nearest(gates: Records, centre: Point) -> Records:
     return gates[np.sort(np.argsort(apart, kind="stable")[:_MOST_GATES])]
 
 
-def every_gate(design: Design, space: Space, pad: int, width: float) -> Records:
+def every_gate(design: LayerDesign, space: Space, pad: int, width: float) -> Records:
     return end_to_end([gates_of(design, pad, width), slot_gates(design, space, pad, width)], GATE)
 
 
-def corner_gates(design: Design, pad: int, width: float) -> Records:
+def corner_gates(design: LayerDesign, pad: int, width: float) -> Records:
     """For a pad whose neighbours close its sides. One with wishes has these among its own gates."""
     own = design.pads[pad]
     gates = np.empty(0, GATE) if has_wishes(own) else _out_of_corners(own, width, design.rules)
@@ -93,7 +93,7 @@ def _out_of_corners(pad: Pad, width: float, rules: Rules) -> Records:
     return records(GATE, ways.real, ways.imag, corners.imag, corners.imag, corners.real)
 
 
-def slot_gates(design: Design, space: Space, pad: int, width: float) -> Records:
+def slot_gates(design: LayerDesign, space: Space, pad: int, width: float) -> Records:
     """Gates in line with the blocks beside a pad, for where a slot between those is its only way out."""
     rules, shape = design.rules, design.pads[pad].shape
     if design.pads[pad].exit is not None:
@@ -121,5 +121,5 @@ def slot_gates(design: Design, space: Space, pad: int, width: float) -> Records:
     return records(GATE, *np.reshape(found, (-1, 6)).T, 0, _last_resort(design, pad, width))
 
 
-def _last_resort(design: Design, pad: int, width: float) -> int:
+def _last_resort(design: LayerDesign, pad: int, width: float) -> int:
     return _IN_A_SLOT * price_of_a_wish(design, pad, width) if has_wishes(design.pads[pad]) else 0

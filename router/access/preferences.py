@@ -13,7 +13,7 @@ from router.access.edges import GATE, SQUARE_ENOUGH, STEEPEST_FRONT, is_square
 from router.geometry.regions import has_arms
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Ints, Mask, Records
-from router.model.design import Design, Rules
+from router.model.design import LayerDesign, Rules
 from router.model.nets import Exit, Pad
 from router.model.wire import Wire
 
@@ -30,7 +30,7 @@ def has_wishes(pad: Pad) -> bool:
     return pad.exit is None and bool(pad.is_centred or pad.finger or pad.entry_width or pad.clear_ahead)
 
 
-def price_of_a_wish(design: Design, pad: int, width: float) -> int:
+def price_of_a_wish(design: LayerDesign, pad: int, width: float) -> int:
     return round(design.pads[pad].shape.length / 2 + _WORTH_OF_A_WISH * design.pitch(width))
 
 
@@ -51,7 +51,7 @@ def ranked(pad: Pad, gates: Records, width: float, rules: Rules) -> Records:
     return end_to_end(reversed(choices), GATE)
 
 
-def is_clear_ahead(design: Design, pad: int, gates: Records, width: float) -> Mask:
+def is_clear_ahead(design: LayerDesign, pad: int, gates: Records, width: float) -> Mask:
     """Which gates have nothing in front of them for as far as the pad would like.
 
     The slot between two pads of a frame takes a wide lead only with a hook, so the next of those must be farther off.

@@ -18,7 +18,7 @@ from router.geometry.regions import to_region
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns, end_to_end, record
 from router.model.arrays import Floats, Ints, Points, Records, Vectors
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 
 TERMINAL = record(
     "x y elbow_x elbow_y foot_x foot_y end_x end_y buried hidden cost run straight to_via reach landing price",
@@ -50,7 +50,7 @@ def blank(tips: Points, level: ArrayLike, headings: ArrayLike) -> Records:
     return made
 
 
-def stubs_of(view: Design, space: Space, pad: int, width: int, level: int, grid: float, lead: float) -> Records:
+def stubs_of(view: LayerDesign, space: Space, pad: int, width: int, level: int, grid: float, lead: float) -> Records:
     """The clean stubs of a pad. Where a gate leaves a choice, they lie on the lines of a grid from the chip's corner.
 
     After a bend, a wire needs the straight `lead` before it is free to turn or to take a via.
@@ -98,7 +98,7 @@ def moved_on(terminals: Records, steps: Floats) -> Records:
     return terminals
 
 
-def _offsets(view: Design, gates: Records, grid: float) -> tuple[Ints, Floats]:
+def _offsets(view: LayerDesign, gates: Records, grid: float) -> tuple[Ints, Floats]:
     """For each gate: its middle, its ends, and some lines of the grid."""
     (west, south), snap = grid_corner(view), view.rules.snap
     rows, offsets = list[int](), list[float]()
@@ -120,7 +120,7 @@ def grid_corner(design: Design) -> tuple[float, float]:
     return west // design.rules.snap * design.rules.snap, south // design.rules.snap * design.rules.snap
 
 
-def spots_in(view: Design, pad: int, landing: int) -> Points:
+def spots_in(view: LayerDesign, pad: int, landing: int) -> Points:
     """Where a via's landing of this side can stand on a pad: wholly within it, or else cleanly on its middle."""
     shape, snap = view.pads[pad].drawn, view.rules.snap
     west, south, east, north = shape.bounds

@@ -253,7 +253,7 @@ def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
 
 
 def _clashes(artwork: Artwork, design: Design, metal: Mapping[Layer, db.Region]) -> list[Problem]:
-    window = to_region([design.boundary]).bbox().enlarged(design.spacing)
+    window = to_region([design.boundary]).bbox().enlarged(design.first_layer.spacing)
     return clashes_with_copies(design, metal, artwork.parents.copies(window))
 
 

@@ -358,7 +358,7 @@ def _ohms(squares: float, sheet_resistance: float) -> float:
 
 def _bends(design: Design, wire: Wire) -> int:
     """An arc counts once: its facets are short, and all turn one way."""
-    radius, runs = design.seen_by(wire.link.net.net_class).rules.bend_radius, np.diff(wire.points @ (1, 1j))
+    radius, runs = design.rules_for(wire.link.net.net_class).bend_radius, np.diff(wire.points @ (1, 1j))
     if not radius or len(runs) < 2:
         return len(runs) - 1
     senses = np.sign(np.angle(runs[1:] / runs[:-1]))

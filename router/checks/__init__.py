@@ -41,7 +41,7 @@ class Inspection:
         problems = self._circuit.faults(rows)
         open_nets = {name for problem in problems for name in problem.nets}
         for layer, level in design.levels.items():
-            on = f" on {layer_name(layer)}" * (layer != design.layer)
+            on = f" on {layer_name(layer)}" * (layer != design.first_layer.layer)
             wires, landings = self._merged[layer], landings_on(design, layer, conductors)
             problems += rule_violations(level, wires, conductors[layer], landings, on)
             problems += problems_from(level, process_findings(level, wires, conductors[layer]), conductors[layer], on)

@@ -15,7 +15,7 @@ def clashes_with_copies(
 ) -> list[Problem]:
     problems = []
     for layer, wires in metal.items():
-        spacing = design.levels.get(layer, design).spacing
+        spacing = design.levels.get(layer, design.first_layer).spacing
         for moved in map(wires.transformed, copies):
             for clash in (wires & moved) + wires.separation_check(moved, spacing).polygons(1):
                 centre = clash.bbox().center().x, clash.bbox().center().y

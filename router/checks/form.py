@@ -11,7 +11,7 @@ import shapely
 
 from router.checks.connectivity import Conductor
 from router.model.arrays import Ints, Mask, Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 
 Finding = tuple[str, str, Sequence[db.Point]]
 
@@ -106,7 +106,7 @@ def is_side_of_a_wedge(design: Design, conductor: Conductor, ends: Points) -> bo
     return False
 
 
-def by_form(design: Design, conductors: Sequence[Conductor]) -> list[tuple[Design, list[Conductor]]]:
+def by_form(design: LayerDesign, conductors: Sequence[Conductor]) -> list[tuple[Design, list[Conductor]]]:
     """The conductors, with the design as their nets see it. A lead with arcs may be wider than this job asks."""
     groups = defaultdict[tuple[Design, int], list[Conductor]](list)
     for one in conductors:

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from router.model.arrays import Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Net
 from router.model.wire import Drawn, Via
 
@@ -22,7 +22,7 @@ def least_gaps(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via]) -> d
     return gaps
 
 
-def _gaps_on(design: Design, drawn: Sequence[Drawn], own: Sequence[tuple[Net, Points]]) -> dict[Net, float]:
+def _gaps_on(design: LayerDesign, drawn: Sequence[Drawn], own: Sequence[tuple[Net, Points]]) -> dict[Net, float]:
     shapes = np.array([*(shapely.Polygon(outline) for _, outline in own), *(pad.drawn for pad in design.pads)])
     net_at = {pad: one.wire.link.net for one in drawn for pad in (*one.wire.pads, *one.wire.link.net.pads)}
     nets = [*(net for net, _ in own), *map(net_at.get, range(len(design.pads)))]

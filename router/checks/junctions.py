@@ -11,7 +11,7 @@ import shapely
 from router.checks.rules import CORNER_ANGLE
 from router.errors import Problem
 from router.geometry.regions import to_region
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.names import position
 
 # The corners of a wire's end turn by about a right angle.
@@ -28,14 +28,14 @@ class Contact(NamedTuple):
     width: int
 
 
-def junction_violations(level: Design, wires: Sequence[Contact]) -> Iterator[Problem]:
+def junction_violations(level: LayerDesign, wires: Sequence[Contact]) -> Iterator[Problem]:
     if wires:
         yield from _spurs(level, wires)
     if wires and level.rules.has_stated_grid:
         yield from _off_grid(level, wires)
 
 
-def _spurs(level: Design, wires: Sequence[Contact]) -> Iterator[Problem]:
+def _spurs(level: LayerDesign, wires: Sequence[Contact]) -> Iterator[Problem]:
     """A corner that pokes out of a pad makes a spur with the pad's edge, though neither is too narrow by itself."""
     pads = shapely.STRtree([pad.drawn for pad in level.pads])
     tree = shapely.STRtree([wire.shape for wire in wires])
@@ -75,7 +75,7 @@ def _corners_beside_pads(wires: Sequence[Contact], pads: shapely.STRtree) -> lis
     return pairs[shapely.intersects(shapes[pairs[:, 0]], pads.geometries[pairs[:, 1]])].tolist()
 
 
-def _off_grid(level: Design, wires: Sequence[Contact]) -> Iterator[Problem]:
+def _off_grid(level: LayerDesign, wires: Sequence[Contact]) -> Iterator[Problem]:
     """Corners that a wire makes with a pad's edge. An edge that is off the grid itself is not the wire's fault."""
     snap, tree = level.rules.snap, shapely.STRtree([wire.shape for wire in wires])
     metal = to_region(tree.geometries)
@@ -92,6 +92,6 @@ def _off_grid(level: Design, wires: Sequence[Contact]) -> Iterator[Problem]:
                 yield _problem(level, "snap", wires[wire].net, complaint, (corner.x, corner.y))
 
 
-def _problem(level: Design, kind: str, net: str, complaint: str, where: tuple[float, float]) -> Problem:
+def _problem(level: LayerDesign, kind: str, net: str, complaint: str, where: tuple[float, float]) -> Problem:
     message = f"{net or 'A wire'}: {complaint} at {position(where, level.dbu_um)} um."
     return Problem(kind, message, (net,) if net else (), (level.place([where]),))

@@ -67,7 +67,7 @@ def _stretches(design: Design, layer: Layer, conductors: Mapping[Layer, Sequence
 def _wide_in_the_window(design: Design, stretches: Sequence[_Stretch]) -> Iterator[Problem]:
     found = dict[Net, shapely.Geometry]()
     for stretch in (stretch for stretch in stretches if stretch.gain and stretch.net not in found):
-        if (inside := stretch.shape & design.thin_in).area > design.width**2:
+        if (inside := stretch.shape & design.thin_in).area > design.first_layer.width**2:
             found[stretch.net] = inside
     for net, inside in found.items():
         place = np.rint(inside.point_on_surface().coords[0])

@@ -11,7 +11,7 @@ from router.checks.rules import area_findings, problems_from
 from router.errors import Problem
 from router.geometry.conduction import solid
 from router.geometry.regions import outlines_region, to_region
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.names import listed, position
 from router.model.nets import Net
 from router.model.values import Layer
@@ -84,10 +84,10 @@ def _coupled(
     near, far = (
         sum((own[on].edges() & other[on].sized(round(gap + by))).length() for on in own) for by in (-play, play)
     )
-    return float(min((far - near) / max(length - design.width, 1), 1))
+    return float(min((far - near) / max(length - design.first_layer.width, 1), 1))
 
 
-def _spacings(level: Design, wires: Sequence[Conductor]) -> Iterator[Problem]:
+def _spacings(level: LayerDesign, wires: Sequence[Conductor]) -> Iterator[Problem]:
     """Of each net that has its own, from all but its partner."""
     # A free pairing leaves the outer pad out of its net.
     net_at = {pad: wire.nets[0].net for wire in wires if wire.nets for pad in wire.pads} | level.net_by_pad()

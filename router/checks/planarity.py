@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from router.model.attempt import Entangled
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.groups import distinct, groups_of
 
 # In database units: what is taken off each clearance, so that rounding closes no way that a wire could take.
@@ -23,7 +23,7 @@ End = tuple[int, int]
 """A link's number, and 0 or 1 for its start or its end."""
 
 
-def entangled(design: Design) -> Entangled | None:
+def entangled(design: LayerDesign) -> Entangled | None:
     """A set of links that cannot all be routed on one layer, from which none can be left out."""
     for shores in _shores(design):
         links = sorted({link for shore in shores for link, _ in shore})
@@ -35,7 +35,7 @@ def entangled(design: Design) -> Entangled | None:
     return None
 
 
-def _shores(design: Design) -> list[list[list[End]]]:
+def _shores(design: LayerDesign) -> list[list[list[End]]]:
     """For each part of the space that centre lines may use, the order of the ends round each of its islands.
 
     Only those links count that have no choice: their pads share one part, and each shows there in one stretch.

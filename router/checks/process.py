@@ -10,10 +10,10 @@ from router.checks.connectivity import Conductor
 from router.checks.form import Finding
 from router.checks.rules import CORNER_ANGLE, area_findings, pair_findings
 from router.geometry.regions import to_region, wide_parts
-from router.model.design import Design
+from router.model.design import LayerDesign
 
 
-def process_findings(design: Design, wires: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+def process_findings(design: LayerDesign, wires: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
     """For a design of one level. Faults among the shapes that were there are not the wires' doing."""
     level = design.stack.level(design.layer)
     if not (level.min_area or level.wide_spacing) or not conductors:

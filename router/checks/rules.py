@@ -13,7 +13,7 @@ from router.checks.form import Finding, by_form, is_facet, is_side_of_a_wedge, s
 from router.checks.tips import Gap, gaps_at_tips
 from router.errors import Problem
 from router.geometry.regions import to_region
-from router.model.design import FLUSH, Blocks, Design
+from router.model.design import FLUSH, Blocks, Design, LayerDesign
 from router.model.names import listed, position
 
 CORNER_ANGLE = 85
@@ -23,7 +23,7 @@ _FEW_EDGES = 200
 
 
 def rule_violations(
-    design: Design,
+    design: LayerDesign,
     wires: db.Region,
     conductors: Sequence[Conductor],
     landings: Sequence[shapely.Polygon] = (),
@@ -95,7 +95,7 @@ def _without_buried_wedges(design: Design, found: db.EdgePairs) -> db.EdgePairs:
     return db.EdgePairs([pair for pair in found.each() if not is_buried_wedge(pair)])
 
 
-def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
+def _spaces(design: LayerDesign, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
     spacing = design.spacing
     other = to_region(shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes)
     # On edges, not polygons: those take many times as long over bundles of long diagonals.
@@ -129,7 +129,7 @@ def _spaces(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Findi
             yield from area_findings("short", f"touches {blocks.source} that is not its own", touched)
 
 
-def _clearances(design: Design, pads: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+def _clearances(design: LayerDesign, pads: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
     tree = shapely.STRtree([conductor.shape for conductor in conductors])
 
     def exposed_near(shapes: Sequence[shapely.Geometry], distance: int) -> db.Region:
@@ -174,7 +174,7 @@ def _too_near(own: db.Edges, others: db.Edges, distance: int, corner_angle: int)
     return found
 
 
-def _away_from_contacts(design: Design, device: Blocks, conductors: Sequence[Conductor]) -> db.Region:
+def _away_from_contacts(design: LayerDesign, device: Blocks, conductors: Sequence[Conductor]) -> db.Region:
     """The wires, without the stretches near their own pads on a device."""
     tree, rest = shapely.STRtree(device.shapes), db.Region()
     for conductor in conductors:

@@ -10,7 +10,7 @@ from router.errors import Problem
 from router.geometry.conduction import pairs_within, solid
 from router.geometry.surroundings import Neighbour, Surroundings
 from router.model.arrays import Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.names import position
 from router.model.values import Layer, layer_name
 from router.model.wire import Band, Piece
@@ -30,7 +30,7 @@ def section_violations(design: Design, metal: Sequence[Piece], bands: Sequence[B
     yield from _broken_at_vias(design, strips)
 
 
-def _crowded(level: Design, metal: Sequence[Piece], sections: Sequence[Piece]) -> Iterator[Problem]:
+def _crowded(level: LayerDesign, metal: Sequence[Piece], sections: Sequence[Piece]) -> Iterator[Problem]:
     """Sections keep what the job asks of a plain wire: from other nets, from their sections, and from all blocks."""
     surroundings, shapes = Surroundings(level, metal), [shapely.Polygon(piece.outline) for piece in sections]
     farthest, tree = max([level.spacing, *map(level.margin, level.blocks)]), shapely.STRtree(shapes)
@@ -49,7 +49,7 @@ def _crowded(level: Design, metal: Sequence[Piece], sections: Sequence[Piece]) -
                 yield _problem(level, "clearance" if neighbour.blocks else "spacing", net, complaint, where)
 
 
-def _shorted(level: Design, metal: Sequence[Piece], strips: Sequence[Piece]) -> Iterator[Problem]:
+def _shorted(level: LayerDesign, metal: Sequence[Piece], strips: Sequence[Piece]) -> Iterator[Problem]:
     shapes = [shapely.Polygon(piece.outline) for piece in strips]
     signals = [shapely.Polygon(piece.outline) for piece in metal if piece.layer == level.layer]
     signals += [pad.drawn for pad in level.pads]

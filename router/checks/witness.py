@@ -13,14 +13,14 @@ import shapely
 
 from router.model.arrays import Geometries, Points
 from router.model.attempt import Gap, Squeezed, Twisted
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.groups import groups_of
 
 # In database units: far too thin to close any way that a wire could take.
 _CUT = 0.1
 
 
-def overfull(design: Design, lines: Points, slits: Points) -> Squeezed | Twisted | None:
+def overfull(design: LayerDesign, lines: Points, slits: Points) -> Squeezed | Twisted | None:
     """The proof that more wires must cross `lines` than fit, if no wire crosses one of `slits`."""
     spacing = design.spacing
     pads = np.array([pad.drawn for pad in design.pads])

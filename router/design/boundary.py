@@ -39,7 +39,9 @@ def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Pol
         boundary = parts[0] if len(parts) == 1 else shapely.box(*shapely.total_bounds(parts))
         if clearance_um or len(parts) > 1 or strictest(design.classes).section_reach:
             clearance, inside = to_units(clearance_um or 0, "clearance", design.dbu_um), to_region(parts)
-            outside = to_shapes(to_region([boundary.envelope]).sized(design.pitch(design.width)) - inside)
+            outside = to_shapes(
+                to_region([boundary.envelope]).sized(design.first_layer.pitch(design.first_layer.width)) - inside
+            )
             edges.append(Blocks(tuple(outside), f"the edge of {layer_name(layer)}", clearance, is_keep_out=True))
     if max(map(abs, boundary.bounds)) > limits.COORDINATE // 2:
         raise InputError("the layout reaches past half the range of 32-bit coordinates; use a larger database unit")
@@ -55,14 +57,16 @@ def _round_the_pads(design: Design, has_other_pads: bool) -> shapely.Polygon:
     left, bottom, right, top = shapely.total_bounds([design.pads[pad].shape for pad in every])
     guided = [corridor.shape for corridor in design.corridors]
     guided += [
-        shapely.Point(point).buffer(4 * design.pitch(row.width)) for row in rows for point in row.net.net_class.through
+        shapely.Point(point).buffer(4 * design.first_layer.pitch(row.width))
+        for row in rows
+        for point in row.net.net_class.through
     ]
     if guided:
         left, bottom, right, top = np.rint(shapely.total_bounds([shapely.box(left, bottom, right, top), *guided]))
     is_framed = outer and every - outer and not design.frame_is_inferred
     if is_framed and surrounds(design.centres(outer), design.centres(every - outer)):
         return shapely.box(left, bottom, right, top)
-    side_by_side = (len(rows) + 2) * design.pitch(max(row.width for row in rows))
+    side_by_side = (len(rows) + 2) * design.first_layer.pitch(max(row.width for row in rows))
     straight = math.ceil(max(design.pads[pad].straight for pad in every))
     side_by_side += len(rows) * design.largest_spacing
     meanders = max(

@@ -41,7 +41,7 @@ def unread_design(artwork: Artwork, job: Job) -> Design:
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
         netlist = read_netlist(artwork, job, dict.fromkeys(artwork.wire_layers, ()))
         return _in_order(replace(netlist.design, boundary=extent))
-    return Design(artwork.dbu_um, stack_of(job, artwork.dbu_um), job.layer, Rules("45"), (), (), extent)
+    return Design(artwork.dbu_um, stack_of(job, artwork.dbu_um), Rules("45"), (), (), extent)
 
 
 def completed(netlist: Netlist, artwork: Artwork, job: Job) -> Design:
@@ -129,7 +129,7 @@ def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: Metal) -> De
 
 def _require_plausible(design: Design) -> None:
     """Rounding leaves nothing of wires this fine. On a large chip, they are a slip of units."""
-    pitch, dbu_um = design.width + design.spacing, design.dbu_um
+    pitch, dbu_um = design.first_layer.width + design.first_layer.spacing, design.dbu_um
     if pitch < SLIVER and design.boundary.envelope.area > limits.GRID_POINTS * pitch**2:
         raise InputError(
             f"width plus spacing is {pitch * dbu_um:g} um, only {pitch} steps of the layout's database grid; a chip "

@@ -109,7 +109,9 @@ def require_wires_in_this_cell(design: Design, artwork: Artwork, redoes: bool) -
     """Wires that another cell holds can be neither checked nor replaced from here, and must not be drawn twice."""
     top, layout = artwork.top, artwork.top.layout()
     for others, rows in (top.caller_cells(), design.links), (top.called_cells() if redoes else [], design.connected):
-        if not (holders := [cell.name for cell in map(layout.cell, others) if wire_cells(cell, design.layer)]):
+        if not (
+            holders := [cell.name for cell in map(layout.cell, others) if wire_cells(cell, design.first_layer.layer)]
+        ):
             continue
         window = to_region([design.boundary]).bbox()
         metal = {

@@ -44,7 +44,7 @@ def _along(design: Design, spine: list[Point]) -> tuple[Net, tuple[Point, ...]]:
         pads = [design.pads[pad].shape for pad in row.pads]
         for line in spine, spine[::-1]:
             if shapely.dwithin(pads, shapely.points([line[0], line[-1]][: len(pads)]), row.width).all():
-                snap, near = design.rules.snap, 2 * design.pitch(row.width)
+                snap, near = design.rules.snap, 2 * design.first_layer.pitch(row.width)
                 corners = [point for point in line[1:-1] if not shapely.dwithin(pads, shapely.Point(point), near).any()]
                 return row.net, tuple((round(x / snap) * snap, round(y / snap) * snap) for x, y in corners)
     ends = " to ".join(position(point, design.dbu_um) for point in (spine[0], spine[-1]))

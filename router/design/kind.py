@@ -11,7 +11,7 @@ import shapely
 from router.design.core import core_within, depths, has_several_rings
 from router.design.pads import size_of
 from router.model.attempt import Disordered
-from router.model.design import Design
+from router.model.design import AnyDesign, Design
 from router.model.nets import Link
 
 
@@ -44,7 +44,7 @@ def order_is_forced(design: Design) -> bool:
     return not is_long.any()
 
 
-def for_proofs(design: Design) -> Design:
+def for_proofs(design: AnyDesign) -> AnyDesign:
     """The design without a core that was guessed from pads which are not one ring."""
     if not design.core_is_inferred or not design.cores:
         return design
@@ -67,7 +67,7 @@ def has_two_faces(design: Design) -> bool:
     return with_core(design) is not None
 
 
-def with_core(design: Design) -> Design | None:
+def with_core(design: AnyDesign) -> AnyDesign | None:
     """The design as a two-face job, round a core that only the pads with nets may suggest; or else None."""
     pads = [design.pads[net.start] for net in design.links]
     if not design.is_ring_job:

@@ -14,7 +14,7 @@ from router.design.guides import guides_of
 from router.design.units import FINEST_MATCH, to_units
 from router.errors import InputError
 from router.geometry.regions import to_shapes
-from router.model.design import Corridor, Design
+from router.model.design import Corridor, Design, LayerDesign
 from router.model.job import Job
 from router.model.names import listed, position, suggestion
 from router.model.nets import Link, Net, Pad
@@ -184,7 +184,7 @@ def _pair(nets: Sequence[Net], name: str, classes: Sequence[NetClass]) -> tuple[
 
 def with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
     rules, first = design.rules, design.stack.levels[0]
-    usual = rules.match_tolerance or max(_TOLERANCE * design.width, FINEST_MATCH * rules.snap)
+    usual = rules.match_tolerance or max(_TOLERANCE * design.first_layer.width, FINEST_MATCH * rules.snap)
     nets = {
         net: replace(net, net_class=replace(own, tolerance=own.tolerance or usual) if own.length else own)
         for net, own in classes.items()
@@ -222,7 +222,9 @@ def _with_wishes(design: Design, pad: Pad, net_class: NetClass) -> Pad:
     radius, outer_width = net_class.bend_radius or rules.bend_radius, net_class.outer_width or rules.outer_width or 0
     is_centred = rules.entry == "centre" or (rules.entry is None and (outer_width > 0 or rules.teardrops))
     wide = outer_width * pad.widens
-    ahead = radius + design.spacing + design.pitch(design.widest) + wide if radius or wide else 0
+    ahead = (
+        radius + design.first_layer.spacing + design.first_layer.pitch(design.widest) + wide if radius or wide else 0
+    )
     ahead = max(ahead, 2 * rules.spread + design.widest) if rules.spread else ahead
     if not (is_centred or ahead or net_class.spacing):
         return pad
@@ -299,7 +301,7 @@ def require_open_points(design: Design, job: Job) -> None:
                 raise InputError(f"{name}: the point {position(point, design.dbu_um)} um of {row.name} lies {found[0]}")
 
 
-def _in_the_way(level: Design, row: Link, point: shapely.Point) -> str:
+def _in_the_way(level: LayerDesign, row: Link, point: shapely.Point) -> str:
     if not level.boundary.covers(point):
         return "outside the boundary. Give a boundary that holds it."
     for number, pad in enumerate(level.pads):

@@ -58,7 +58,7 @@ def read_netlist(artwork: Artwork, job: Job, metal: Metal) -> Netlist:
     islands = trace(pads, metal, stack)
     rows = read_rows(artwork, job, stack.levels[0], pads, sources, islands)
     pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
-    design = Design(artwork.dbu_um, stack, job.layer, rules, tuple(pads), rows.links, shapely.Polygon(), pairing)
+    design = Design(artwork.dbu_um, stack, rules, tuple(pads), rows.links, shapely.Polygon(), pairing)
     design = with_supplies(design, job, rows.outer, islands)
     design = replace(
         design, straps=_straps(design, islands, artwork.top, set(rows.outer)), notes=(*job.notes, *rows.notes)

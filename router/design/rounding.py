@@ -27,7 +27,7 @@ def on_coarse_grid(design: Design) -> Design | None:
         # What a device forbids was worked out at its own clearance, and must stay in step with it.
         if blocks.stated_clearance is None and not blocks.is_device:
             return blocks
-        clearance = design.margin(blocks)
+        clearance = design.first_layer.margin(blocks)
         return replace(blocks, stated_clearance=clearance + margin * bool(clearance and not blocks.is_device))
 
     levels = (

@@ -16,7 +16,7 @@ from router.geometry.outline import exposed_outline, is_clean, without_straight_
 from router.geometry.space import Query, Space, in_the_open
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Points, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import End, Wire
 
 # What a bend is worth, in pitches of length.
@@ -32,7 +32,7 @@ _SIGHT = 0.2
 class Board:
     """`wires` has the wire of `design.links[slot]` under `slot`."""
 
-    def __init__(self, design: Design, wires: Iterable[Wire] = ()) -> None:
+    def __init__(self, design: LayerDesign, wires: Iterable[Wire] = ()) -> None:
         self.design, self.space = design, Space(design, len(design.links))
         self.wires: dict[int, Wire] = {}
         most = _BEND[design.rules.angles] * design.pitch(design.width)

@@ -15,7 +15,7 @@ from router.geometry.plane import MODES, directions, span
 from router.kernels.assignment import cheapest_assignment
 from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Mask, Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Link, Net, Pad
 
 _MOST_PIECES = 16
@@ -58,15 +58,15 @@ def _pass_through(starts: Floats, ends: Points, blocked: Mask) -> None:
             blocked[start, end] = enter < leave
 
 
-def lower_bound(design: Design, nets: Sequence[Link]) -> float:
+def lower_bound(job: Design, nets: Sequence[Link]) -> float:
     """The bound for these nets. With a free pairing it holds for every choice of outer pads."""
     if not nets:
         return 0
-    design = design.with_arcs()
+    thinnest = min(job.stack.levels, key=lambda level: level.least.spacing)
+    design = job.with_arcs().focused_on(thinnest.layer)
     if len(design.stack.levels) > 1:
         everywhere = tuple(blocks for blocks in design.keep_outs if blocks.layer is None)
-        thinnest = min(design.stack.levels, key=lambda level: level.least.spacing)
-        design = replace(design, keep_outs=everywhere, layer=thinnest.layer, pads=tuple(map(_whole, design.pads)))
+        design = replace(design, keep_outs=everywhere, pads=tuple(map(_whole, design.pads)))
     bounds = _Bounds(design, min(net.width_on(level) for net in nets for level in design.stack.levels))
     if design.pairing == "nets":
         trees = {row.net: row.width for row in nets if row.net.branches}
@@ -108,7 +108,7 @@ def _tree_bound(design: Design, net: Net, width: int) -> float:
 
 
 class _Bounds:
-    def __init__(self, design: Design, width: int) -> None:
+    def __init__(self, design: LayerDesign, width: int) -> None:
         self.design, self.half = design, width / 2
         self.steps = {"90": _DIRECTIONS[::64], "45": _DIRECTIONS[::32], "any": _DIRECTIONS}[design.rules.angles]
         # No wire gains more than its own length along any of these vectors.

@@ -1,7 +1,7 @@
 """Turn a sketch into wires: each as short as the room for all the others allows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from router.geometry.space import Space
 from router.geometry.walks import walk_along
 from router.kernels.compiled import Record, columns
 from router.model.arrays import Floats, Ints, Points, Records, as_complex, as_points
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import End, Wire
 from router.progress import advance, is_cut_short
 
@@ -52,12 +52,12 @@ class _Band(NamedTuple):
     is_tangled: bool
 
 
-def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
+def draw(design: LayerDesign, sketch: Sketch, gauge: Gauge) -> Drawing:
     advance("drawing", is_search=False)
     choices, every = Choices(design, Space(design), sketch, gauge), tuple(range(len(sketch.walks)))
     if choices.shut or not (bands := _banded(design, *choices.chosen(), gauge)):
         return Drawing((), every, tuple(choices.shut))
-    board, unclean = _mended(replace(design, links=tuple(sketch.links)), bands)
+    board, unclean = _mended(design.with_links(sketch.links), bands)
     clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
     # A tangle is near to everything, and the cause is mostly at a stub.
     stubs = [bands[slot].wire.points[[1, -2]] for slot in unclean if bands[slot].is_tangled]
@@ -65,7 +65,7 @@ def draw(design: Design, sketch: Sketch, gauge: Gauge) -> Drawing:
     return Drawing(clean, unclean, (), np.vstack([places, *stubs]))
 
 
-def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
+def redraw(design: LayerDesign, traced: Traced | None) -> Sequence[Wire]:
     """Legal wires for a traced sketch, with the ports that they had; or none."""
     if traced is None:
         return ()
@@ -74,20 +74,20 @@ def redraw(design: Design, traced: Traced | None) -> Sequence[Wire]:
     if gauge.reserve and not gauge.phase and _has_stubs_a_pitch_apart(design, stubs, gauge):
         # With a reserve for rounding, each stub's spokes would reach across the next, whose band would wind round them.
         gauge = gauge.exact_on_axes(design.rules.snap)
-    design = replace(design, links=tuple(sketch.links))
+    design = design.with_links(sketch.links)
     if not (bands := _banded(design, sketch, stubs, gauge)):
         return ()
     board, unclean = _mended(design, bands)
     return () if unclean else board.placed()
 
 
-def _has_stubs_a_pitch_apart(design: Design, stubs: Stubs, gauge: Gauge) -> bool:
+def _has_stubs_a_pitch_apart(design: LayerDesign, stubs: Stubs, gauge: Gauge) -> bool:
     lines = shapely.linestrings(stubs.lines)
     ones, others = shapely.STRtree(lines).query(lines, "dwithin", gauge.pitches(np.array([design.widest]))[0])
     return bool((ones != others).any())
 
 
-def _mended(design: Design, bands: Sequence[_Band]) -> tuple[Board, tuple[int, ...]]:
+def _mended(design: LayerDesign, bands: Sequence[_Band]) -> tuple[Board, tuple[int, ...]]:
     """Route unclean wires anew among the others. Returns them all, and those that stay unclean."""
     tangled = [slot for slot, band in enumerate(bands) if band.is_tangled]
     hopeless = tangled * _are_too_many(len(tangled), len(bands))
@@ -129,7 +129,7 @@ def _faults(board: Board, slots: Sequence[int]) -> Floats:
     return np.vstack(places)
 
 
-def _banded(design: Design, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[_Band]:
+def _banded(design: LayerDesign, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[_Band]:
     """A wire for each walk, not yet checked; or none, if some walks cross."""
     mesh, rules, lines = sketch.mesh, design.rules, stubs.lines
     strands = strands_of(sketch, stubs.feet(mesh))

@@ -10,7 +10,7 @@ from router.geometry.mesh import HAIR
 from router.geometry.plane import SLIVER, directions
 from router.geometry.space import Space
 from router.model.arrays import Floats, Ints
-from router.model.design import Design
+from router.model.design import LayerDesign
 
 # Rounding a slanted wire's centre line and its sides moves each side by less than this, in grid steps.
 _ROUNDING = 2.75
@@ -41,7 +41,7 @@ class Gauge(NamedTuple):
         stride = self.stride[0]
         return 2 * (np.ceil(widths / 2 / stride) * stride + self.reserve) + math.ceil(self.spacing / stride) * stride
 
-    def rooms(self, gaps: Floats, clearances: Floats, design: Design) -> Floats:
+    def rooms(self, gaps: Floats, clearances: Floats, design: LayerDesign) -> Floats:
         """The room that gaps, given as vectors, offer to such pitches."""
         levels = gaps @ self.normal.T
         rooms = levels.max(axis=1, initial=0) + 2 * HAIR - clearances + self.spacing
@@ -62,7 +62,7 @@ class Gauge(NamedTuple):
         return cone, (first[cone] + np.arange(len(cone)) - (np.cumsum(counts) - counts)[cone]) % self.sides
 
 
-def gauge_for(design: Design, sides: int, phase: float = 0) -> Gauge:
+def gauge_for(design: LayerDesign, sides: int, phase: float = 0) -> Gauge:
     rules = design.rules
     if rules.angles != "any":
         normals = directions(sides)
@@ -72,7 +72,7 @@ def gauge_for(design: Design, sides: int, phase: float = 0) -> Gauge:
     return Gauge(normals, np.full(sides, 1e-3), _ROUNDING * rules.snap, float(design.spacing), float(phase), False)
 
 
-def gauges_for(design: Design, phase: float | None = None) -> Iterator[tuple[Design, Gauge]]:
+def gauges_for(design: LayerDesign, phase: float | None = None) -> Iterator[tuple[LayerDesign, Gauge]]:
     """Ways to measure room, by the bends that they cause. Wires at fewer angles need no reserve for rounding."""
     rules = design.rules
     if phase is None:
@@ -88,7 +88,7 @@ def gauges_for(design: Design, phase: float | None = None) -> Iterator[tuple[Des
     yield design.at_angles("90"), gauge_for(design.at_angles("90"), 4)
 
 
-def main_direction(design: Design) -> float:
+def main_direction(design: LayerDesign) -> float:
     """The bearing, up to right angles, that most of the length of the layout's edges has."""
     steps = np.diff(Space(design).solids()[:, :4].reshape(-1, 2, 2), axis=1)[:, 0] @ (1, 1j)
     weight = np.minimum(np.abs(steps), 50 * design.pitch(design.widest))

@@ -13,7 +13,7 @@ import shapely
 
 from router.geometry.regions import has_slanted_edges, outlines_region, to_region
 from router.model.arrays import as_points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.wire import Drawn, End
 
 # Edges that meet at 85 degrees or more are a corner.
@@ -64,14 +64,14 @@ def with_flush_starts(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
     return flush
 
 
-def _within_finger(level: Design, drawn: Drawn, end: int, finger: shapely.Polygon) -> Drawn:
+def _within_finger(level: LayerDesign, drawn: Drawn, end: int, finger: shapely.Polygon) -> Drawn:
     """A finger may run askew to its tip. The end is then only so deep that no corner sticks out of a flank."""
     cap, spare = cap_of(drawn, end), drawn.wire.ends[end].buried - drawn.wire.width / _DEPTHS
     options = (_at_depth(level, drawn, end, cap, -less) for less in np.linspace(0, max(spare, 0), _DEPTHS))
     return next((one for one in options if shapely.intersects_xy(finger, *one.outline[cap].T).all()), drawn)
 
 
-def _mended(level: Design, drawn: Drawn, end: int, pad: shapely.Polygon, others: db.Region) -> Drawn:
+def _mended(level: LayerDesign, drawn: Drawn, end: int, pad: shapely.Polygon, others: db.Region) -> Drawn:
     cap = cap_of(drawn, end)
     if shapely.intersects_xy(pad, *drawn.outline[cap].T).all():
         return drawn
@@ -109,7 +109,7 @@ def _inward(drawn: Drawn, end: int) -> complex:
     return complex((tip - bend) / abs(tip - bend))
 
 
-def _depths(level: Design, drawn: Drawn, end: int, cap: Sequence[int], pad: shapely.Polygon) -> Iterator[float]:
+def _depths(level: LayerDesign, drawn: Drawn, end: int, cap: Sequence[int], pad: shapely.Polygon) -> Iterator[float]:
     """A spur of rounding goes with a step or two. Others go just beyond where both sides have met the pad.
 
     Failing that, the corner must stand a full width from the pad's own.

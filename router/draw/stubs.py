@@ -20,7 +20,7 @@ from router.geometry.space import Space
 from router.geometry.walks import along_walls, backward, joined
 from router.kernels.compiled import columns, records
 from router.model.arrays import Floats, Ints, Mask, Points, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import length_of
 
 _MOST_CHOICES = 24
@@ -84,7 +84,7 @@ class Stubs:
 class Choices:
     """For each end of each wire, the clean ports that it could take. The first is the cheapest."""
 
-    def __init__(self, design: Design, space: Space, sketch: Sketch, gauge: Gauge) -> None:
+    def __init__(self, design: LayerDesign, space: Space, sketch: Sketch, gauge: Gauge) -> None:
         self.design, self.sketch, mesh = design, sketch, sketch.mesh
         self._feet = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
         # Not the owners of the feet: where a device hides a pad, a foot may lie on a wall of that device.
@@ -207,6 +207,6 @@ def thin_line(mesh: Mesh, walk: Ints) -> Points:
     return taut_line(mesh, walk[1:-1], np.arange(len(walk)), mesh.middles[walk[:: len(walk) - 1]], 1, NO_SPOKES)
 
 
-def reaches(design: Design, width: float) -> list[float]:
+def reaches(design: LayerDesign, width: float) -> list[float]:
     """Stubs are as short as allowed, or cross the whole apron of a device."""
     return [-np.inf, *{design.margin(blocks) + 1.5 * width + 4 for blocks in design.blocks if blocks.is_device}]

@@ -15,7 +15,7 @@ import shapely
 from router.draw.spurs import cap_of
 from router.geometry.regions import outlines_region, to_region
 from router.model.arrays import Vectors, as_points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Net
 from router.model.wire import Drawn, Via
 
@@ -76,7 +76,7 @@ def with_teardrops(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via]) 
     return flared
 
 
-def _ends_on(design: Design, level: Design, drawn: Sequence[Drawn], vias: Sequence[Via]) -> Iterator[_End]:
+def _ends_on(design: Design, level: LayerDesign, drawn: Sequence[Drawn], vias: Sequence[Via]) -> Iterator[_End]:
     pads = shapely.STRtree([pad.drawn for pad in level.pads])
     sides = {via.centre: side for via in vias if (side := via.landings(design).get(level.layer))}
     for number, one in enumerate(drawn):
@@ -101,7 +101,7 @@ def _ends_on(design: Design, level: Design, drawn: Sequence[Drawn], vias: Sequen
 
 def _corners(design: Design, one: Drawn, end: _End, size: float) -> Vectors:
     """What takes the place of the two corners of the wire's end; or nothing, if this size does not suit that end."""
-    view, width = design.seen_by(one.wire.link.net.net_class), one.wire.width
+    view, width = design.first_layer.seen_by(one.wire.link.net.net_class), one.wire.width
     rules, slope, nothing = view.rules, slope_of(view), np.empty(0, complex)
     if (gain := size * end.gain // rules.snap * rules.snap) < max(rules.min_edge, width / 8, _ROUNDING * rules.snap):
         return nothing
@@ -195,7 +195,7 @@ def _those_that_fit(
     return list(filter(fits, offers))
 
 
-def _is_in_the_open(view: Design, flare: shapely.Geometry) -> bool:
+def _is_in_the_open(view: LayerDesign, flare: shapely.Geometry) -> bool:
     closed = [*view.cores, *(own.shape for own in view.costly), *([view.thin_in] if view.thin_in else [])]
     if not view.boundary.covers(flare) or shapely.intersects(closed, flare).any():
         return False
@@ -204,7 +204,7 @@ def _is_in_the_open(view: Design, flare: shapely.Geometry) -> bool:
 
 
 def _merges_cleanly(
-    view: Design, width: int, flare: shapely.Geometry, own: Sequence[shapely.Geometry], corners: Vectors
+    view: LayerDesign, width: int, flare: shapely.Geometry, own: Sequence[shapely.Geometry], corners: Vectors
 ) -> bool:
     """Whether it makes no notch and no spur with the rest of its net."""
     teardrop, near = outlines_region([as_points(corners)]), to_region(shapely.get_parts(flare)).sized(1)

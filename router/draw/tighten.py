@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from router.draw.board import Board
 from router.geometry.plane import span
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.progress import advance, while_time_lasts
 
@@ -15,7 +15,7 @@ _MOST_SWEEPS = 40
 _MANY, _WORTH = 50, 2e-4
 
 
-def tightened(design: Design, budget: float, wires: Sequence[Wire]) -> Board:
+def tightened(design: LayerDesign, budget: float, wires: Sequence[Wire]) -> Board:
     advance("tightening", is_search=False)
     _tighten(board := Board(design, wires), budget)
     return board

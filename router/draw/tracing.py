@@ -12,7 +12,7 @@ from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.sketch import Sketch, walk_of, walls_behind
 from router.kernels.compiled import records
 from router.model.arrays import Ints, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Wire
 
 
@@ -24,7 +24,7 @@ class Traced(NamedTuple):
     stubs: Stubs
 
 
-def trace(design: Design, wires: Sequence[Wire]) -> Traced | None:
+def trace(design: LayerDesign, wires: Sequence[Wire]) -> Traced | None:
     """None if some wire passes where the mesh, which keeps a reserve, has no triangle."""
     gauge, ports = next(gauges_for(design))[1], _own_ports(design, wires)
     mesh = Mesh(design, safe_solids(design, gauge.sides, gauge.phase))
@@ -35,7 +35,7 @@ def trace(design: Design, wires: Sequence[Wire]) -> Traced | None:
     return Traced(Sketch(mesh, [wire.link for wire in wires], walks), gauge, stubs)
 
 
-def walks_of(design: Design, mesh: Mesh, wires: Sequence[Wire]) -> list[Ints | None]:
+def walks_of(design: LayerDesign, mesh: Mesh, wires: Sequence[Wire]) -> list[Ints | None]:
     walks = []
     for wire, (start, end) in zip(wires, walls_behind(mesh, _own_ports(design, wires)).reshape(-1, 2)):
         walk = walk_of(mesh, start, wire.points) if min(start, end) >= 0 else None
@@ -43,7 +43,7 @@ def walks_of(design: Design, mesh: Mesh, wires: Sequence[Wire]) -> list[Ints | N
     return walks
 
 
-def _own_ports(design: Design, wires: Sequence[Wire]) -> Records:
+def _own_ports(design: LayerDesign, wires: Sequence[Wire]) -> Records:
     """The wires' own ports, two for each, with stubs as short as allowed."""
     rules = design.rules
     rounding = {"90": 0, "45": 1, "any": 4}[rules.angles] * rules.snap

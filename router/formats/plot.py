@@ -97,7 +97,7 @@ def _layout(axes: "Axes", design: Design, pieces: Sequence[Piece]) -> None:
     for ring, colour in (None, _PAD), ("outer", _OUTER), ("inner", _INNER):
         shapes = [pad.shape for pad in design.pads if pad.ring == ring]
         _fill(axes, design, shapes, f"{ring} pads" if ring else "pads", color=colour)
-    stack, styles = design.stack, {design.layer: ("wires", _WIRES[0])}
+    stack, styles = design.stack, {design.first_layer.layer: ("wires", _WIRES[0])}
     if len(stack.levels) > 1:
         styles = {on: (f"wires on {layer_name(on)}", colour) for on, colour in zip(stack.layers, cycle(_WIRES))}
         styles = dict(reversed(styles.items()))

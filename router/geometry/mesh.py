@@ -16,7 +16,7 @@ from router.geometry.space import ring_edges
 from router.geometry.triangles import sorted_corners, triangles_of
 from router.kernels.compiled import record, records
 from router.model.arrays import Floats, Ints, Points
-from router.model.design import Design
+from router.model.design import LayerDesign
 
 BLOCK, FENCE, SLIT = -1, -2, -3
 """What a wall belongs to, if not to a pad."""
@@ -39,7 +39,7 @@ class Mesh:
     Parts that no wire can use are left out.
     """
 
-    def __init__(self, design: Design, solids: Sequence[Solid]) -> None:
+    def __init__(self, design: LayerDesign, solids: Sequence[Solid]) -> None:
         free = shapely.difference(design.boundary, _united([solid.shape for solid in solids]))
         if not self._triangulate(design, free):
             self._triangulate(design, shapely.buffer(free, -HAIR, join_style="mitre", mitre_limit=2))
@@ -70,7 +70,7 @@ class Mesh:
         found[point] = triangle
         return found
 
-    def _triangulate(self, design: Design, free: shapely.Geometry) -> bool:
+    def _triangulate(self, design: LayerDesign, free: shapely.Geometry) -> bool:
         """Whether the triangles match the outline, which they may not where rings touch."""
         parts = shapely.get_parts(shapely.orient_polygons(free))
         useful = np.ones(len(parts), bool)
@@ -140,7 +140,7 @@ def following(half_edges: Ints) -> Ints:
     return np.where(half_edges % 3 == 2, half_edges - 2, half_edges + 1)
 
 
-def exact_solids(design: Design) -> list[Solid]:
+def exact_solids(design: LayerDesign) -> list[Solid]:
     """What every legal wire keeps off, and no more."""
     solids = _pads(design)
     for blocks in design.blocks:
@@ -148,7 +148,7 @@ def exact_solids(design: Design) -> list[Solid]:
     return solids + [Solid(core, 0, FENCE) for core in design.cores]
 
 
-def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
+def safe_solids(design: LayerDesign, sides: int, phase: float) -> list[Solid]:
     """Solids that a wire is legal among. Round ones become polygons of `sides` or more, the first facing `phase`."""
     solids = _pads(design)
     # An apron hides its pad, and must keep wires at the spacing from that.
@@ -178,7 +178,7 @@ def safe_solids(design: Design, sides: int, phase: float) -> list[Solid]:
     return solids + fences
 
 
-def _pads(design: Design) -> list[Solid]:
+def _pads(design: LayerDesign) -> list[Solid]:
     return [
         Solid(pad.shape, design.spacing, number) for number, pad in enumerate(design.pads) if not pad.shape.is_empty
     ]

@@ -16,7 +16,7 @@ import shapely
 from router.geometry.plane import ANY_ANGLE, MODES, TOLERANCE, gap_between, nearest_on
 from router.kernels.compiled import Record, U, columns, inlined, kernel, record, records, step
 from router.model.arrays import Floats, Ints, Mask, Points, Records
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 
 NOBODY, _UNSET = -1, -2
 EDGE = record("x0 y0 x1 y1 clearance", "owner following")
@@ -62,7 +62,7 @@ class Query(NamedTuple):
 class Space:
     """An `EdgeIndex` to which wires can be added, and from which they can be taken."""
 
-    def __init__(self, design: Design, slots: int = 0) -> None:
+    def __init__(self, design: LayerDesign, slots: int = 0) -> None:
         self.fence, self.spacing = len(design.pads), design.spacing
         fences = [shapely.reverse(shapely.orient_polygons(design.boundary)), *design.cores]
         blocks = [(shape, blocks) for blocks in design.obstacles for shape in blocks.shapes]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.model.design import Blocks, Design
+from router.model.design import Blocks, LayerDesign
 from router.model.names import listed
 from router.model.wire import Piece
 
@@ -23,7 +23,7 @@ class Neighbour(NamedTuple):
 class Surroundings:
     """Everything on the layer of a design of one level, with these `pieces` of metal."""
 
-    def __init__(self, level: Design, pieces: Iterable[Piece]) -> None:
+    def __init__(self, level: LayerDesign, pieces: Iterable[Piece]) -> None:
         own = [piece for piece in pieces if piece.layer == level.layer]
         self._things = [Neighbour(shapely.Polygon(outline), f"the wire {net}", net) for net, _, outline in own]
         self._first_pad, name_at = len(own), {pad: net.name for pad, net in level.net_by_pad().items()}

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 import shapely
@@ -125,7 +125,6 @@ class Design:
     """Everything that routing needs to know. Every pad is an obstacle to all wires but its own.
 
     Attributes:
-        layer: The first level of the stack. Engines see only designs of one level, which `on` makes.
         links: What is to be routed.
         connected: The rows that existing metal serves.
         straps: Pads in no net that a macro joins to a net's pad, as parts of one pin; each with that pad.
@@ -136,19 +135,16 @@ class Design:
         keep_outs: The blocks of all levels, as the job states them.
         derived: What routing keeps off in place of the devices among those, and of the pads of other levels.
         kept_leads: The wires of an earlier run, by their layer, if leads are to keep growing gaps from them.
-        laid: Wires of earlier steps, which are in the way but are not the user's.
         cores: Wires stay out of these.
         frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
         thin_in: Where leads do not widen.
         ribbons: What stands for each pair while it is routed. `parted` is then the design with the pairs' own nets.
         breakouts: The nets that lead from a pair's pads to its gateways, each with the pad where its lane goes on.
-        viewer: The clearances of the net that this design is `seen_by`.
         notes: What was read and inferred.
     """
 
     dbu_um: float
     stack: Stack
-    layer: Layer
     rules: Rules
     pads: tuple[Pad, ...]
     links: tuple[Link, ...]
@@ -163,7 +159,6 @@ class Design:
     keep_outs: tuple[Blocks, ...] = ()
     derived: tuple[Blocks, ...] = ()
     kept_leads: Mapping[Layer, Sequence[Polygon]] = field(default_factory=dict)
-    laid: tuple[Polygon, ...] = ()
     cores: tuple[Polygon, ...] = ()
     core_is_inferred: bool = False
     frame_is_inferred: bool = False
@@ -173,7 +168,6 @@ class Design:
     ribbons: Mapping[Net, Ribbon] = field(default_factory=dict)
     breakouts: Mapping[Net, int] = field(default_factory=dict)
     parted: "Design | None" = None
-    viewer: NetClass = _ANY_NET
     notes: tuple[str, ...] = ()
 
     def clearance(self, one: NetClass, other: NetClass | Blocks, layer: Layer) -> int:
@@ -183,47 +177,10 @@ class Design:
         theirs = 0 if isinstance(other, Blocks) else other.spacing
         return max(self.stack.level(layer).least.spacing, one.spacing, theirs)
 
-    @cached_property
-    def spacing(self) -> int:
-        """The least clearance on this layer. Engines know no other, and get a net's own by `seen_by`."""
-        return self.clearance(_ANY_NET, _ANY_NET, self.layer)
-
-    def margin(self, blocks: Blocks) -> int:
-        return self.clearance(self.viewer, blocks, self.layer)
-
-    def seen_by(self, net_class: NetClass) -> "Design":
-        """The design as if all nets had this one's spacing, form and corridor."""
-        key = replace(net_class.surroundings, outer_width=net_class.outer_width, bend_radius=net_class.bend_radius)
-        if key == _ANY_NET:
-            return self
-        if key not in self._views:
-            levels = tuple(
-                replace(level, least=replace(level.least, spacing=self.clearance(key, key, level.layer)))
-                for level in self.stack.levels
-            )
-            form: dict[str, Any] = {
-                name: size for name in ("outer_width", "bend_radius") if (size := getattr(key, name))
-            }
-            rules = self.rules if self.rules.is_plain else replace(self.rules, **form)
-            derived = (*self.derived, *(self._outside(key.corridor) if key.corridor >= 0 else ()))
-            stack, viewer = replace(self.stack, levels=levels), strictest([self.viewer, key])
-            self._views[key] = replace(self, stack=stack, rules=rules, derived=derived, viewer=viewer)
-        return self._views[key]
-
     @property
     def fringe(self) -> int:
         """What wires keep from a line that they may touch. Shaping could not tell on which side of it they were."""
         return min(level.least.width for level in self.stack.levels) // 4
-
-    @cached_property
-    def _views(self) -> dict[NetClass, "Design"]:
-        return {}
-
-    def _outside(self, corridor: int) -> list[Blocks]:
-        rest = self.boundary.envelope.buffer(self.widest, join_style="mitre") - self.corridors[corridor].shape
-        shapes = tuple(shapely.get_parts(shapely.orient_polygons(rest)))
-        source = f"the edge of {self.corridors[corridor].source}"
-        return [Blocks(shapes, source, self.fringe, layer) for layer in self.stack.layers if not rest.is_empty]
 
     @cached_property
     def classes(self) -> set[NetClass]:
@@ -259,29 +216,9 @@ class Design:
         return strictest(self.classes) != _ANY_NET
 
     @property
-    def width(self) -> int:
-        """That of a wire on this layer whose row states none."""
-        return self.stack.level(self.layer).least.width
-
-    @property
     def coarsest_grid(self) -> int:
         """What stored corners may have been rounded to: the job's grid, or that of a gdstk library."""
         return max(self.rules.snap, round(USUAL_LIBRARY_GRID_NM / 1000 / self.dbu_um))
-
-    def pitch(self, width: float) -> int:
-        return 2 * self.rules.half(width) + math.ceil(self.spacing / self.rules.snap) * self.rules.snap
-
-    @cached_property
-    def blocks(self) -> tuple[Blocks, ...]:
-        """Those on this layer."""
-        return tuple(blocks for blocks in self.keep_outs if blocks.layer in (None, self.layer))
-
-    @cached_property
-    def obstacles(self) -> tuple[Blocks, ...]:
-        """The blocks with each device worked out, and the wires that are laid."""
-        laid = [Blocks(self.laid, "a wire", is_metal=True)] if self.laid else []
-        plain = [blocks for blocks in self.blocks if not blocks.is_device]
-        return *plain, *(blocks for blocks in self.derived if blocks.layer == self.layer), *laid
 
     @cached_property
     def inner_ring(self) -> tuple[int, ...]:
@@ -314,12 +251,7 @@ class Design:
 
     @cached_property
     def widest(self) -> int:
-        return max((link.width for link in self.links), default=self.width)
-
-    @property
-    def is_cluttered(self) -> bool:
-        """Whether there are thousands of blocks, as of dummy fill. Searches that are not essential then hold back."""
-        return sum(len(blocks.shapes) for blocks in self.blocks) > 2000
+        return max((link.width for link in self.links), default=self.stack.levels[0].least.width)
 
     @property
     def has_mixed_widths(self) -> bool:
@@ -349,29 +281,19 @@ class Design:
         """How far from its pads a wide wire may be narrow."""
         return _NECK_REACH * max(level.pitch(row.width) for level in self.levels.values())
 
-    def at_angles(self, angles: Angles) -> "Design":
+    def at_angles(self, angles: Angles) -> Self:
         return replace(self, rules=replace(self.rules, angles=angles))
 
-    def with_arcs(self) -> "Design":
+    def with_arcs(self) -> Self:
         """The design as its finished wires are drawn: arcs take every angle."""
         return self.at_angles("any") if self.rules.bend_radius or any(own.bend_radius for own in self.classes) else self
 
-    def plain(self) -> "Design":
+    def plain(self) -> Self:
         """The design as it is routed. Shaping then gives the wires their form."""
         rules = replace(self.rules, outer_width=None, spread=0, min_edge=0, bend_radius=0, teardrops=False)
         return replace(self, rules=replace(rules, awaits_shaping=self.has_form, is_plain=True))
 
-    @cached_property
-    def solids(self) -> STRtree:
-        """The pads, by their numbers, and then all else that is in the way."""
-        blocks = [shape for blocks in self.blocks for shape in blocks.shapes]
-        return STRtree([*(pad.shape for pad in self.pads), *blocks, *self.cores, self.boundary.boundary])
-
-    def with_sizes(self, sizes: NetClass) -> "Design":
-        """The design of one level with these sizes. Links keep their widths."""
-        return replace(self, stack=Stack((replace(self.stack.level(self.layer), least=sizes),)))
-
-    def with_rings(self, inner: Sequence[int], outer: Sequence[int]) -> "Design":
+    def with_rings(self, inner: Sequence[int], outer: Sequence[int]) -> Self:
         """The design in which just these pads stand in rings, in this order."""
         places: dict[int, tuple[Ring | None, int]] = {pad: ("inner", rank) for rank, pad in enumerate(inner)}
         places |= {pad: ("outer", rank) for rank, pad in enumerate(outer)}
@@ -381,20 +303,48 @@ class Design:
                 pads[number] = replace(pad, ring=place[0], rank=place[1])
         return replace(self, pads=tuple(pads))
 
-    def on(self, layer: Layer) -> "Design":
-        """One level by itself. Pads keep their numbers, and the links have their widths there."""
-        if len(self.stack.levels) == 1:
-            return self
-        level = self.stack.level(layer)
-        links, connected = (
-            tuple(replace(row, width=row.width_on(level)) for row in rows) for rows in (self.links, self.connected)
-        )
-        stack, pads = Stack((replace(level, via=None),)), tuple(pad.on(layer) for pad in self.pads)
-        return replace(self, stack=stack, layer=layer, pads=pads, links=links, connected=connected)
+    def with_links(self, links: Iterable[Link]) -> Self:
+        """The same chip, with just these connections to route."""
+        return replace(self, links=tuple(links))
+
+    def rules_for(self, net_class: NetClass) -> Rules:
+        """The job's rules, with the outer width and the bend radius of such a net."""
+        if self.rules.is_plain or not (net_class.outer_width or net_class.bend_radius):
+            return self.rules
+        outer_width = net_class.outer_width or self.rules.outer_width
+        bend_radius = net_class.bend_radius or self.rules.bend_radius
+        return replace(self.rules, outer_width=outer_width, bend_radius=bend_radius)
 
     @cached_property
-    def levels(self) -> dict[Layer, "Design"]:
+    def levels(self) -> dict[Layer, "LayerDesign"]:
+        """Each routing layer by itself, in the order of the stack."""
         return {layer: self.on(layer) for layer in self.stack.layers}
+
+    @cached_property
+    def first_layer(self) -> "LayerDesign":
+        """The first routing layer. Its sizes set the scale of what concerns the whole job, such as the boundary."""
+        return self.levels[self.stack.layers[0]]
+
+    def on(self, layer: Layer) -> "LayerDesign":
+        """One routing layer by itself. Pads keep their numbers, and connections have their widths on that layer."""
+        if len(self.stack.levels) == 1:
+            return self.focused_on(layer)
+        level = self.stack.level(layer)
+
+        def with_widths(links: Iterable[Link]) -> tuple[Link, ...]:
+            return tuple(replace(link, width=link.width_on(level)) for link in links)
+
+        return replace(
+            self.focused_on(layer),
+            stack=Stack((replace(level, via=None),)),
+            pads=tuple(pad.on(layer) for pad in self.pads),
+            links=with_widths(self.links),
+            connected=with_widths(self.connected),
+        )
+
+    def focused_on(self, layer: Layer) -> "LayerDesign":
+        """Measured by one layer's sizes, but still with the whole stack: for stages that work on all layers at once."""
+        return _narrowed(self, LayerDesign, layer=layer)
 
     def net_by_pad(self) -> dict[int, Net]:
         return {pad: net for net in self.nets for pad in net.pads}
@@ -438,3 +388,122 @@ class Design:
         """The net for a message: with its first pad, unless the user gave it a name of its own."""
         is_telling = not net.net.is_numbered and sum(other.name == net.name for other in self.nets) <= 1
         return net.name if is_telling else f"{net.name} from {self.pad_label(net.start)}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LayerDesign(Design):
+    """A design on one routing layer. The planar methods, the drawing and most checks work on one of these.
+
+    Attributes:
+        laid: Wires of earlier steps, which are in the way but are not the user's.
+    """
+
+    layer: Layer
+    laid: tuple[Polygon, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """That of a wire on this layer whose row states none."""
+        return self.stack.level(self.layer).least.width
+
+    @cached_property
+    def spacing(self) -> int:
+        """The least clearance on this layer. Engines know no other, and get a net's own by `seen_by`."""
+        return self.clearance(_ANY_NET, _ANY_NET, self.layer)
+
+    def pitch(self, width: float) -> int:
+        return 2 * self.rules.half(width) + math.ceil(self.spacing / self.rules.snap) * self.rules.snap
+
+    @cached_property
+    def blocks(self) -> tuple[Blocks, ...]:
+        """Those on this layer."""
+        return tuple(blocks for blocks in self.keep_outs if blocks.layer in (None, self.layer))
+
+    @cached_property
+    def obstacles(self) -> tuple[Blocks, ...]:
+        """The blocks with each device worked out, and the wires that are laid."""
+        laid = [Blocks(self.laid, "a wire", is_metal=True)] if self.laid else []
+        plain = [blocks for blocks in self.blocks if not blocks.is_device]
+        return *plain, *(blocks for blocks in self.derived if blocks.layer == self.layer), *laid
+
+    @cached_property
+    def solids(self) -> STRtree:
+        """The pads, by their numbers, and then all else that is in the way."""
+        blocks = [shape for blocks in self.blocks for shape in blocks.shapes]
+        return STRtree([*(pad.shape for pad in self.pads), *blocks, *self.cores, self.boundary.boundary])
+
+    @property
+    def is_cluttered(self) -> bool:
+        """Whether there are thousands of blocks, as of dummy fill. Searches that are not essential then hold back."""
+        return sum(len(blocks.shapes) for blocks in self.blocks) > 2000
+
+    def with_sizes(self, sizes: NetClass) -> Self:
+        """The design of one level with these sizes. Links keep their widths."""
+        return replace(self, stack=Stack((replace(self.stack.level(self.layer), least=sizes),)))
+
+    def margin(self, blocks: Blocks) -> int:
+        """How far wires keep from these blocks."""
+        return self.clearance(self.viewer, blocks, self.layer)
+
+    @property
+    def viewer(self) -> NetClass:
+        """The clearances that wires keep beyond those of the layer."""
+        return _ANY_NET
+
+    def focused_on(self, layer: Layer) -> Self:
+        return self if layer == self.layer else replace(self, layer=layer)
+
+    def seen_by(self, net_class: NetClass) -> "NetView":
+        """The layer as if all nets had this one's spacing, form and corridor."""
+        key = replace(net_class.surroundings, outer_width=net_class.outer_width, bend_radius=net_class.bend_radius)
+        if key not in self._views:
+            self._views[key] = self._view_for(key)
+        return self._views[key]
+
+    @cached_property
+    def _views(self) -> dict[NetClass, "NetView"]:
+        return {}
+
+    def _view_for(self, net_class: NetClass) -> "NetView":
+        levels = []
+        for level in self.stack.levels:
+            spacing = self.clearance(net_class, net_class, level.layer)
+            levels.append(replace(level, least=replace(level.least, spacing=spacing)))
+        fences = self._outside(net_class.corridor) if net_class.corridor >= 0 else ()
+        return _narrowed(
+            self,
+            NetView,
+            stack=replace(self.stack, levels=tuple(levels)),
+            rules=self.rules_for(net_class),
+            derived=(*self.derived, *fences),
+            net_clearances=strictest([self.viewer, net_class]),
+        )
+
+    def _outside(self, corridor: int) -> list[Blocks]:
+        rest = self.boundary.envelope.buffer(self.widest, join_style="mitre") - self.corridors[corridor].shape
+        shapes = tuple(shapely.get_parts(shapely.orient_polygons(rest)))
+        source = f"the edge of {self.corridors[corridor].source}"
+        return [Blocks(shapes, source, self.fringe, layer) for layer in self.stack.layers if not rest.is_empty]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NetView(LayerDesign):
+    """A layer as one kind of net finds it: its spacing is the layer's, and all outside its corridor is blocked.
+
+    So code that knows only one spacing and one form serves nets with rules of their own.
+    """
+
+    net_clearances: NetClass
+
+    @property
+    def viewer(self) -> NetClass:
+        return self.net_clearances
+
+
+AnyDesign = TypeVar("AnyDesign", bound=Design)
+
+
+def _narrowed(design: Design, kind: type[AnyDesign], **changes: Any) -> AnyDesign:
+    """Like `dataclasses.replace`, but the result is of a subclass."""
+    values = {member.name: getattr(design, member.name) for member in fields(design)}
+    return kind(**(values | changes))

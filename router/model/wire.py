@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from router.model.arrays import Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Link
 from router.model.stack import NetClass, ViaRule
 from router.model.values import Layer
@@ -203,7 +203,7 @@ def pieces_of(design: Design, drawn: Iterable[Drawn], vias: Iterable[Via] = ()) 
     return pieces + [Piece(via.link.name, *square) for via in vias for square in via.squares(design)]
 
 
-def beside(design: Design, done: Sequence[Drawn]) -> Design:
+def beside(design: LayerDesign, done: Sequence[Drawn]) -> LayerDesign:
     """What is left to route, with these wires in the way."""
     if not done:
         return design

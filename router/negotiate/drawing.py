@@ -14,7 +14,7 @@ from router.draw.tighten import tightened
 from router.geometry.outline import drawn_evenly, exposed_outline
 from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.geometry.space import Space
-from router.model.design import Blocks, Design
+from router.model.design import Blocks, Design, LayerDesign
 from router.model.stack import NetClass
 from router.model.values import layer_name
 from router.model.wire import Drawn, Wire
@@ -42,7 +42,7 @@ def wires_on(design: Design, levels: Sequence[Sites]) -> list[Drawn]:
     return [drawn[rank] for rank in sorted(drawn)]
 
 
-def _tightened(job: Design, wires: Sequence[Wire]) -> list[Wire]:
+def _tightened(job: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
     """Each kind of net by itself, in the room that it sees. The others are blocks meanwhile."""
     kinds, space = defaultdict[NetClass, list[Wire]](list), cache(lambda: Space(job))
     for wire in wires:

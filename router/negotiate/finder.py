@@ -12,7 +12,7 @@ import shapely
 from router.access.terminals import grid_corner
 from router.kernels.compiled import Record, columns
 from router.model.arrays import Floats, Points, Records
-from router.model.design import Design
+from router.model.design import Design, LayerDesign, NetView
 from router.model.nets import Link
 from router.model.stack import NetClass
 from router.model.wire import Via
@@ -72,7 +72,7 @@ class Way(NamedTuple):
 class Finder:
     """`levels` are the design's, with any wires that are there for good. `work` counts the labels settled."""
 
-    def __init__(self, design: Design, levels: Sequence[Design]) -> None:
+    def __init__(self, design: Design, levels: Sequence[LayerDesign]) -> None:
         self.design, self.levels, self.via_prices = design, levels, via_prices(design)
         self.pitch = min(level.pitch(min(link.width for link in level.links)) for level in levels)
         self.chip = np.array([*grid_corner(design), *design.boundary.bounds[2:]], float)
@@ -94,7 +94,7 @@ class Finder:
             for _, via, _ in design.stack.steps
         )
 
-    def _views(self, surroundings: NetClass) -> list[Design]:
+    def _views(self, surroundings: NetClass) -> list[NetView]:
         return [level.seen_by(surroundings) for level in self.levels]
 
     def _obstacles(self, surroundings: NetClass) -> Records:

@@ -98,7 +98,7 @@ class Joiner:
         if not len(branches) or not (outer_width := design.outer_width and _outer_width(design, row)):
             return np.ones(len(branches), bool)
         inner = shapely.STRtree([design.pads[pad].shape for pad in row.net.pads if not design.pads[pad].widens])
-        taper = outer_width + taper_length(design, row.width, outer_width)
+        taper = outer_width + taper_length(design.first_layer, row.width, outer_width)
         too_near = inner.query(shapely.points(branches["foot_x"], branches["foot_y"]), "dwithin", taper)[0]
         return ~np.isin(np.arange(len(branches)), too_near)
 

@@ -11,11 +11,11 @@ from router.design.pads import size_of
 from router.geometry.regions import to_region, to_shapes
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Ints, Records
-from router.model.design import Design
+from router.model.design import Design, NetView
 from router.negotiate.hulls import HULL, NONE, round_shapes
 
 
-def obstacles_of(design: Design, views: Sequence[Design], net_at: Ints, behind_price: float) -> Records:
+def obstacles_of(design: Design, views: Sequence[NetView], net_at: Ints, behind_price: float) -> Records:
     """`views` are the levels as one kind of net sees them. An apron gets the `number` of the net that may cross it.
 
     `net_at` has the number of each pad's net, and NONE last.
@@ -46,7 +46,7 @@ def obstacles_of(design: Design, views: Sequence[Design], net_at: Ints, behind_p
 
 def _outside(design: Design) -> list[shapely.Polygon]:
     inside = to_region([design.boundary])
-    return to_shapes(db.Region(inside.bbox().enlarged(design.pitch(design.widest))) - inside)
+    return to_shapes(db.Region(inside.bbox().enlarged(design.first_layer.pitch(design.widest))) - inside)
 
 
 def _tolls(design: Design, pitch: int, net_at: Ints, behind_price: float) -> list[Records]:
@@ -55,7 +55,7 @@ def _tolls(design: Design, pitch: int, net_at: Ints, behind_price: float) -> lis
     if any(via.in_pad for _, via, _ in design.stack.steps):
         # The landing of a via in a narrow pad overhangs it, which is not a way round its back.
         behind["number"] = net_at[np.array(list(lines), int)[line]]
-    behind["toll"], tolls = behind_price / design.width, [behind]
+    behind["toll"], tolls = behind_price / design.first_layer.width, [behind]
     for shape, factor in design.costly:
         tolls.append(round_shapes(list(shapely.get_parts(shape)), pitch)[0])
         tolls[-1]["toll"] = factor - 1

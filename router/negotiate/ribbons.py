@@ -14,7 +14,7 @@ from router.access.ports import ports_at
 from router.access.preferences import cheapest
 from router.errors import Problem
 from router.geometry.space import Space, in_the_open
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.names import listed
 from router.model.nets import Link, Net, Pad
 from router.model.ribbon import Fan, Ribbon, jog_for
@@ -114,7 +114,9 @@ def _ways_out(
         ends = (list(_mouths(trial, moved, own, end)) if needs[end] else mouths[end] for end in range(2))
         if best := _best_mouths(moved, *ends):
             hemmed, length = _effort(*best)
-            options.append(((hemmed, length + crossings * 20 * design.pitch(rows[0].width)), (trial, moved, best)))
+            options.append(
+                ((hemmed, length + crossings * 20 * design.first_layer.pitch(rows[0].width)), (trial, moved, best))
+            )
     return min(options, key=lambda option: option[0])[1] if options else None
 
 
@@ -140,7 +142,7 @@ def _ribbon(
     )
     own = replace(own, bend_radius=radius and radius + math.ceil(max(pitches.values()) / 2))
     net = replace(one.net, net_class=own)
-    return Link(net, one.start, one.end, widths[design.layer], states_width=True, widths=widths), ribbon
+    return Link(net, one.start, one.end, widths[design.first_layer.layer], states_width=True, widths=widths), ribbon
 
 
 def _joint_class(design: Design, one: Link, other: Link) -> NetClass:
@@ -217,7 +219,7 @@ def _mouths(design: Design, rows: Sequence[Link], own: NetClass, end: int) -> It
 
 
 def _fans(
-    level: Design, space: Space, pads: Sequence[tuple[int, int]], way: complex, pitch: float, spacing: int
+    level: LayerDesign, space: Space, pads: Sequence[tuple[int, int]], way: complex, pitch: float, spacing: int
 ) -> tuple[Fan, Fan] | None:
     """From the left and the right of these pads, each with its wire's width."""
     rules, gates = level.rules, []
@@ -257,7 +259,7 @@ def _fans(
     return fans[0], fans[1]
 
 
-def _mouth(level: Design, fans: tuple[Fan, Fan], way: complex, width: float) -> Iterator[_Mouth]:
+def _mouth(level: LayerDesign, fans: tuple[Fan, Fan], way: complex, width: float) -> Iterator[_Mouth]:
     """If nothing is in the way of its fans."""
     rules, own = level.rules, [level.pads[fan.pad] for fan in fans]
     middle = (fans[0].points[-1] + fans[1].points[-1]) / 2 / way

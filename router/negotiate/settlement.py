@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from router.model.arrays import Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Link, Net
 from router.model.outcome import Outcome
 from router.model.wire import Drawn, Wire, beside
@@ -31,7 +31,7 @@ class Settlement:
     """Paths that keep clear of each other, the rows that they leave open, and why."""
 
     design: Design
-    levels: Sequence[Design]
+    levels: Sequence[LayerDesign]
     bridges: Sequence[Drawn]
     paths: Sequence[Path] = ()
     open_rows: Sequence[Link] = ()

@@ -13,7 +13,7 @@ import shapely
 from router.geometry.outline import without_straight_points
 from router.kernels.compiled import Record
 from router.model.arrays import Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Link, Pad
 from router.model.values import Point
 from router.model.wire import End, Via, Wire
@@ -50,12 +50,12 @@ class _Run:
 class Sites:
     """One level: its design, with the sites as further pads, and a wire for each link of that."""
 
-    design: Design
+    design: LayerDesign
     pads: list[Pad]
     wires: list[Wire] = field(default_factory=list)
     runs: list[_Run] = field(default_factory=list)
 
-    def job(self) -> Design:
+    def job(self) -> LayerDesign:
         links = tuple(wire.link for wire in self.wires)
         return replace(self.design, pads=tuple(self.pads), links=links, connected=(), pairing="nets")
 
@@ -110,7 +110,7 @@ class Sites:
         return _Stop(len(self.pads) - 1, End(length, length))
 
 
-def sites_of(design: Design, levels: Sequence[Design], paths: Sequence[Path]) -> list[Sites]:
+def sites_of(design: Design, levels: Sequence[LayerDesign], paths: Sequence[Path]) -> list[Sites]:
     sites, branches = [Sites(level, list(level.pads)) for level in levels], defaultdict[Path, dict[_Place, int]](dict)
     for path in paths:
         for host, end in zip(path.hosts, (path.start, path.end)):

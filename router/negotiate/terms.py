@@ -8,7 +8,7 @@ import numpy as np
 from router.geometry.plane import ROOT_2
 from router.kernels.compiled import Record, inlined, record
 from router.model.arrays import Floats, Records
-from router.model.design import Design
+from router.model.design import Design, NetView
 from router.model.nets import Link
 from router.model.wire import Via
 
@@ -53,7 +53,7 @@ def via_widths(design: Design, row: Link) -> tuple[int, ...]:
     return (ribbon.site,) * len(design.levels) if ribbon else row.widths_on(design.stack)
 
 
-def terms_of(design: Design, row: Link, views: Sequence[Design], prices: Floats) -> Records:
+def terms_of(design: Design, row: Link, views: Sequence[NetView], prices: Floats) -> Records:
     """`views` are the levels as the row's net sees them."""
     terms, own_class = np.zeros(len(views), TERMS), row.net.net_class
     is_ribbon = row.net in design.ribbons

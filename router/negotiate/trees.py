@@ -168,7 +168,11 @@ class Tree:
         """The goal is the lesser piece, and any other may be the source."""
         is_goal, span = self._pieces(tier) == self._pieces(tier)[goal], math.dist(*tier.centres[[source, goal]])
         sizes = sum(self._design.pads[pad].shape.length for pad in tier.pads[[source, goal]]) / 4
-        reach = _NEARBY * span + sizes + (_PITCHES_AROUND + tier.tries[pair]) * self._design.pitch(tier.row.width)
+        reach = (
+            _NEARBY * span
+            + sizes
+            + (_PITCHES_AROUND + tier.tries[pair]) * self._design.first_layer.pitch(tier.row.width)
+        )
         shores = self._shore(tier, ~is_goal, source, goal, reach), self._shore(tier, is_goal, goal, source, reach)
         if tier.is_rooted[pair]:
             to_root = self._shore(tier, self._pieces(tier) == self._pieces(tier)[source], source, goal, reach)

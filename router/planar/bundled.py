@@ -1,7 +1,7 @@
 """Route any pads: the solver takes each bundle, its paths seed the sketch, and the search threads what is left."""
 
 from router.draw.board import Board
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.bundles import Bundle, find_bundles
 from router.planar.grid.exact import solve_bundle
@@ -13,7 +13,7 @@ from router.progress import advance, is_cut_short
 _MOST_LONE_LINKS = 64
 
 
-def route_bundles(design: Design) -> Offers:
+def route_bundles(design: LayerDesign) -> Offers:
     solved = _solved(design, find_bundles(design))
     wire_of = {wire.pads: wire for wires in solved for wire in wires}
     if len(wire_of) == len(design.links):
@@ -23,7 +23,7 @@ def route_bundles(design: Design) -> Offers:
     yield from thread_wires(design, seeds=solved)
 
 
-def _solved(design: Design, bundles: list[Bundle]) -> list[list[Wire]]:
+def _solved(design: LayerDesign, bundles: list[Bundle]) -> list[list[Wire]]:
     """The wires of each bundle that has some, in the directions of the design's links."""
     lone, count = sum(len(bundle.links) == 1 for bundle in bundles), sum(len(bundle.links) for bundle in bundles)
     may_be_optimal = count == len(design.links) and lone <= _MOST_LONE_LINKS
@@ -39,7 +39,7 @@ def _solved(design: Design, bundles: list[Bundle]) -> list[list[Wire]]:
     return [wires for wires in solved if wires]
 
 
-def _wires_of(design: Design, bundle: Bundle) -> list[Wire]:
+def _wires_of(design: LayerDesign, bundle: Bundle) -> list[Wire]:
     advance("solving bundles", is_search=False)
     stated, wires = {link.pads for link in design.links}, [] if is_cut_short() else solve_bundle(design, bundle)
     return [wire if wire.pads in stated else wire.reversed() for wire in wires]

@@ -20,7 +20,7 @@ from router.geometry.slits import OFF_TRACK
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns
 from router.model.arrays import Floats, Ints, Mask, Points
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.nets import Link
 
 LEFT, RIGHT = 1, -1
@@ -63,14 +63,14 @@ class Bundle:
         return is_at_an_end if len(self.links) < 3 else is_at_an_end | (self.sides_of(pads, points) == self.front)
 
 
-def find_bundles(design: Design) -> list[Bundle]:
+def find_bundles(design: LayerDesign) -> list[Bundle]:
     """The largest come first. A link with no neighbour is a bundle by itself; one of a tree or an array is in none."""
     space = Space(design)
     bundles = [bundle for chain in _chains(design) for bundle in _one_sided(design, space, chain)]
     return sorted(bundles, key=lambda bundle: -len(bundle.links))
 
 
-def _chains(design: Design) -> Iterator[list[Link]]:
+def _chains(design: LayerDesign) -> Iterator[list[Link]]:
     """Two links follow each other if their pads are neighbours at both ends. The nearest are joined first."""
     uses = Counter(design.terminals)
     pads = np.array(sorted(uses))
@@ -111,7 +111,7 @@ def _chains(design: Design) -> Iterator[list[Link]]:
         yield chain
 
 
-def _one_sided(design: Design, space: Space, chain: Sequence[Link]) -> Iterator[Bundle]:
+def _one_sided(design: LayerDesign, space: Space, chain: Sequence[Link]) -> Iterator[Bundle]:
     """The chain as one bundle, on the side that is nearer; or in parts, where its pads are open on different sides."""
     centres = design.centres(pad for link in chain for pad in link.pads).reshape(-1, 2, 2)
     if len(chain) < 3:
@@ -128,7 +128,7 @@ def _one_sided(design: Design, space: Space, chain: Sequence[Link]) -> Iterator[
         yield Bundle(tuple(chain[first:last]), centres[first:last], front)
 
 
-def _costs_by_side(design: Design, space: Space, bundle: Bundle) -> Floats:
+def _costs_by_side(design: LayerDesign, space: Space, bundle: Bundle) -> Floats:
     """For each link, with the front on the left and on the right: how far its stubs are from its other pad."""
     pads, width = [pad for link in bundle.links for pad in link.pads], max(link.width for link in bundle.links)
     gates = np.concatenate([gates_of(design, pad, width) for pad in pads])

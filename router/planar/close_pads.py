@@ -13,13 +13,13 @@ from router.checks import faults_of
 from router.geometry.outline import drawn_evenly, exposed_outline
 from router.geometry.space import Space
 from router.kernels.compiled import Record, columns
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.groups import groups_of
 from router.model.nets import Link, Net
 from router.model.wire import Drawn, End, Wire
 
 
-def bridges_of(design: Design) -> list[Drawn]:
+def bridges_of(design: LayerDesign) -> list[Drawn]:
     """A checked wire for each close pair that has one."""
     pairs = _close_pairs(design)
     if not pairs:
@@ -66,7 +66,7 @@ def bridges_on_levels(design: Design, but_for: Collection[Net]) -> list[Drawn]:
     return found
 
 
-def _neighbours(level: Design, rows: Sequence[Link]) -> Iterator[tuple[Link, Net]]:
+def _neighbours(level: LayerDesign, rows: Sequence[Link]) -> Iterator[tuple[Link, Net]]:
     """Close pads of one net, as a net of their own that may share metal with the others, and the net itself."""
     widest = {row.net: row for row in sorted(rows, key=lambda row: row.width)}
     net_at = {pad: row.net for row in rows for pad in row.pads}
@@ -81,7 +81,7 @@ def _neighbours(level: Design, rows: Sequence[Link]) -> Iterator[tuple[Link, Net
             yield replace(widest[net], net=pair, start=own[0], end=own[1]), net
 
 
-def _close_pairs(design: Design) -> list[Link]:
+def _close_pairs(design: LayerDesign) -> list[Link]:
     ends, pairs = design.ends, dict[object, Link]()
     tree = shapely.STRtree([design.pads[pad].shape for pad in ends])
     for net in design.links:
@@ -92,11 +92,11 @@ def _close_pairs(design: Design) -> list[Link]:
     return list(pairs.values())
 
 
-def _two_stubs(design: Design, net: Link) -> int:
+def _two_stubs(design: LayerDesign, net: Link) -> int:
     return 2 * (design.spacing + design.rules.half(net.width) + 3 * design.rules.snap)
 
 
-def _ways(design: Design, space: Space, net: Link) -> Iterator[Wire]:
+def _ways(design: LayerDesign, space: Space, net: Link) -> Iterator[Wire]:
     rules, half = design.rules, design.rules.half(net.width)
     for near, far in product(*(gates_of(design, pad, net.width) for pad in net.pads)):
         if near.dx * far.dx + near.dy * far.dy > -1 + 1e-6 or near.level + far.level > 0:
@@ -119,7 +119,7 @@ def _ways(design: Design, space: Space, net: Link) -> Iterator[Wire]:
 
 
 def _wire(
-    design: Design,
+    design: LayerDesign,
     space: Space,
     net: Link,
     gates: tuple[Record, Record],

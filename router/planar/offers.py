@@ -11,7 +11,7 @@ from router.draw.gauge import Gauge
 from router.draw.tracing import Traced, trace
 from router.geometry.sketch import Sketch
 from router.model.attempt import Obstruction
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Wire
 
 
@@ -19,7 +19,7 @@ from router.model.wire import Wire
 class Sketched:
     """A sketch to be drawn under the rules of `design`. With an `obstruction`, it lacks some links."""
 
-    design: Design
+    design: LayerDesign
     sketch: Sketch
     gauge: Gauge
     obstruction: Obstruction | None = None
@@ -35,7 +35,7 @@ class Solved:
     grid_length: float | None
 
     @classmethod
-    def by(cls, design: Design, wires: Sequence[Wire]) -> "Solved":
+    def by(cls, design: LayerDesign, wires: Sequence[Wire]) -> "Solved":
         return cls(trace(design, wires), tuple(wires), certified_length(design, wires))
 
 
@@ -47,10 +47,10 @@ class Stuck:
 
 Offers = Generator[Sketched | Solved | Stuck, Drawing, None]
 """An engine is told how each whole sketch came out, and is not resumed once one is clean or a proof is found."""
-Engine = Callable[[Design], Offers]
+Engine = Callable[[LayerDesign], Offers]
 
 
-def certified_length(design: Design, wires: Sequence[Wire]) -> float | None:
+def certified_length(design: LayerDesign, wires: Sequence[Wire]) -> float | None:
     """The grid is made for the widest wire, so its optimum says nothing of thinner ones.
 
     Nor is it an optimum of length once a wire has paid for an entry that its pad does not prefer.
@@ -60,7 +60,7 @@ def certified_length(design: Design, wires: Sequence[Wire]) -> float | None:
     return sum(wire.length for wire in wires)
 
 
-def _has_paid(design: Design, wire: Wire) -> bool:
+def _has_paid(design: LayerDesign, wire: Wire) -> bool:
     for end, pad in enumerate(wire.pads):
         if has_wishes(design.pads[pad]):
             gates = gates_of(design, pad, wire.width)

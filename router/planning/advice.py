@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from router.model.attempt import Congested, Obstruction, Squeezed
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.stack import NetClass
 from router.planar.heights.verdict import largest_scale
 from router.planning.choice import any_routing
@@ -21,7 +21,7 @@ _MOST_TRIALS = 2
 _FINEST = 0.2
 
 
-def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design | None:
+def rules_to_advise(design: LayerDesign, obstruction: Obstruction | None) -> LayerDesign | None:
     """The design at finer rules, routed and checked."""
     high = largest_scale(design)
     guess = min(high, _scale_for_an_array(design, obstruction))
@@ -35,14 +35,14 @@ def rules_to_advise(design: Design, obstruction: Obstruction | None) -> Design |
     return None
 
 
-def _scale_for_an_array(design: Design, obstruction: Obstruction | None) -> float:
+def _scale_for_an_array(design: LayerDesign, obstruction: Obstruction | None) -> float:
     """Its gaps are not measured as a ring's are, but its failure shows how much is lacking."""
     if isinstance(obstruction, Squeezed) and obstruction.gaps and design.core is None:
         return (obstruction.fits + 1) / (obstruction.needed + 1)
     return obstruction.scale if isinstance(obstruction, Congested) else 1
 
 
-def _routed_at(design: Design, scale: float) -> Design | None:
+def _routed_at(design: LayerDesign, scale: float) -> LayerDesign | None:
     finer = _scaled(design, scale)
     # A proof stands without advice.
     with suppress(OutOfTime):
@@ -51,7 +51,7 @@ def _routed_at(design: Design, scale: float) -> Design | None:
     return None
 
 
-def _scaled(design: Design, scale: float) -> Design:
+def _scaled(design: LayerDesign, scale: float) -> LayerDesign:
     def scaled(size: int) -> int:
         """Three significant digits make for advice that can be typed in."""
         unit = max(10 ** (math.floor(math.log10(size * scale)) - 2), design.rules.snap)

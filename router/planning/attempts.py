@@ -8,12 +8,12 @@ from operator import itemgetter
 from router.draw.drawing import Drawing, draw, redraw
 from router.draw.tighten import tightened
 from router.model.attempt import Attempt, Congested, Shut
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.offers import Engine, Sketched, Solved
 from router.progress import is_cut_short, while_time_lasts
 
 
-def attempt_by(engine: Engine, design: Design) -> Attempt:
+def attempt_by(engine: Engine, design: LayerDesign) -> Attempt:
     """The first offer that comes out clean or is a proof; or else the one with most wires."""
     offers, failures = engine(design), list[tuple[int, Attempt]]()
     with suppress(StopIteration), while_time_lasts():
@@ -53,7 +53,7 @@ def _as_drawn(offer: Sketched, drawing: Drawing) -> Attempt:
     return Attempt(drawing.wires, obstruction, grid_length=offer.grid_length, angles=offer.design.rules.angles)
 
 
-def _off_the_grid(design: Design, offer: Solved) -> Attempt:
+def _off_the_grid(design: LayerDesign, offer: Solved) -> Attempt:
     budget, wires = math.inf if offer.grid_length is None else offer.grid_length, redraw(design, offer.traced)
     if not wires or sum(wire.length for wire in wires) > budget + 1e-3:
         # The drawing keeps some reserve, which the grid's own wires may not have.

@@ -7,7 +7,7 @@ from router.design.kind import for_proofs, has_two_faces, order_is_forced
 from router.errors import InputError
 from router.geometry.plane import MODES, span
 from router.model.attempt import Attempt, Tight
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.bundled import route_bundles
 from router.planar.grid.exact import route_on_grid, route_on_sparse_grid
 from router.planar.heights.levels import route_by_gaps
@@ -22,7 +22,7 @@ _HASTY = 0.15
 _LARGE_ARRAY = 300
 
 
-def engines_for(design: Design) -> list[Engine]:
+def engines_for(design: LayerDesign) -> list[Engine]:
     if has_two_faces(design):
         sparse: list[Engine] = [route_on_sparse_grid] if design.core is not None and design.pairing == "nets" else []
         return [*sparse, route_on_grid, route_by_gaps, *([_for_any_pads(design)] if _may_weave(design) else [])]
@@ -36,11 +36,11 @@ def engines_for(design: Design) -> list[Engine]:
     return [route_bundles]
 
 
-def is_quicker_than_the_verdict(design: Design, engine: Engine) -> bool:
+def is_quicker_than_the_verdict(design: LayerDesign, engine: Engine) -> bool:
     return engine is route_on_sparse_grid or (engine is route_on_grid and design.is_cluttered)
 
 
-def verdict_on(design: Design) -> Attempt:
+def verdict_on(design: LayerDesign) -> Attempt:
     """A proved obstruction, or no opinion. It costs less than a routing."""
     verdict = refuse(design)
     if verdict.proved or design.pairing != "nets" or design.is_cluttered:
@@ -51,7 +51,7 @@ def verdict_on(design: Design) -> Attempt:
     return Attempt(obstruction=knot, proved=True) if knot else verdict
 
 
-def any_routing(design: Design) -> Attempt:
+def any_routing(design: LayerDesign) -> Attempt:
     """The first complete attempt of the engines that are quickest, for when length does not matter."""
     attempt = attempt_by(route_by_gaps, design)
     is_final = isinstance(attempt.obstruction, Tight) or not _may_weave(design)
@@ -60,7 +60,7 @@ def any_routing(design: Design) -> Attempt:
     return attempt_by(partial(thread_wires, effort=_HASTY), design)
 
 
-def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:
+def rival_of(design: LayerDesign, attempt: Attempt, length: float) -> Engine | None:
     """An engine that may well beat this routing: the solver's wires make detours, and its grid may miss a way."""
     direct = sum(span(MODES[design.rules.angles], *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
     if not (attempt.is_solved or attempt.grid_length) or length <= _DETOUR * direct or design.is_cluttered:
@@ -70,10 +70,10 @@ def rival_of(design: Design, attempt: Attempt, length: float) -> Engine | None:
     return route_by_gaps if has_narrows(design) else None
 
 
-def _for_any_pads(design: Design) -> Engine:
+def _for_any_pads(design: LayerDesign) -> Engine:
     return route_bundles if design.pairing == "nets" else thread_wires
 
 
-def _may_weave(design: Design) -> bool:
+def _may_weave(design: LayerDesign) -> bool:
     """Whether wires may have to pass between pads in ways that no slits allow."""
     return design.pairing != "order" and not order_is_forced(design)

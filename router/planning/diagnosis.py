@@ -13,7 +13,7 @@ from router.design.kind import fewest_to_drop, for_proofs, in_ring_order, longes
 from router.errors import Place, Problem
 from router.model.arrays import Points
 from router.model.attempt import Attempt, Congested, Disordered, Entangled, Obstruction, Shut, Squeezed, Tight, Twisted
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.names import listed, position
 from router.model.nets import Link, pad_at
 from router.planning.advice import rules_to_advise
@@ -25,7 +25,7 @@ _MOST_GAPS = 4
 _ROUNDING = 6
 
 
-def diagnose(design: Design, failures: Sequence[Attempt], advises: bool = True) -> tuple[bool, list[Problem]]:
+def diagnose(design: LayerDesign, failures: Sequence[Attempt], advises: bool = True) -> tuple[bool, list[Problem]]:
     """Whether no routing exists, and why there is none. Rules at which it does route are found only if it `advises`."""
     # A pad under a block is a proof for every kind of job.
     if buried := buried_pads(design):
@@ -57,7 +57,7 @@ def one_of_each(faults: Sequence[Problem]) -> list[Problem]:
     return [replace(own[0], places=tuple(place for fault in own for place in fault.places)) for own in alike.values()]
 
 
-def _explained(design: Design, obstruction: Obstruction, proved: bool) -> list[Problem]:
+def _explained(design: LayerDesign, obstruction: Obstruction, proved: bool) -> list[Problem]:
     if isinstance(obstruction, Congested):
         return [_congestion(design, obstruction.nets, obstruction.place)]
     if isinstance(obstruction, Shut):
@@ -85,7 +85,7 @@ def buried_pads(design: Design) -> list[Problem]:
     return [shut_pad(design.levels[design.pads[pad].layer], pad, _PROVED) for pad in pads]
 
 
-def _covered(design: Design) -> set[int]:
+def _covered(design: LayerDesign) -> set[int]:
     pads = [pad for net in design.links for pad in net.pads]
     shapes, covered = [design.pads[pad].shape for pad in pads], set()
     for blocks in design.blocks:
@@ -96,7 +96,7 @@ def _covered(design: Design) -> set[int]:
     return {pads[index] for index in covered}
 
 
-def _with_advice(problem: Problem, smaller: Design) -> Problem:
+def _with_advice(problem: Problem, smaller: LayerDesign) -> Problem:
     """The problem, with the finer rules at which the job was found to route."""
     width, spacing = smaller.um(smaller.width), smaller.um(smaller.spacing)
     own = ", with the nets' own widths in proportion" if any(n.width != smaller.width for n in smaller.links) else ""
@@ -145,7 +145,7 @@ def _crossing(design: Design, order: Disordered) -> Problem:
     return Problem("crossing", message, _names(design, culprits), tuple(_pads_place(design, net) for net in culprits))
 
 
-def _knot(design: Design, nets: Sequence[int]) -> Problem:
+def _knot(design: LayerDesign, nets: Sequence[int]) -> Problem:
     message = (
         f"{_PROVED}: whichever ways {listed(_labels(design, nets))} take, two of them cross, since no wire fits behind "
         f"their pads {_rules(design)}. Change the pin-out of one, "
@@ -154,7 +154,7 @@ def _knot(design: Design, nets: Sequence[int]) -> Problem:
     return Problem("crossing", message, _names(design, nets), tuple(_pads_place(design, net) for net in nets))
 
 
-def _cut_open(design: Design, order: Disordered) -> Problem:
+def _cut_open(design: LayerDesign, order: Disordered) -> Problem:
     stuck = fewest_to_drop(order)
     message = (
         f"blocks cut the ring open from the core to the boundary, and "
@@ -164,7 +164,7 @@ def _cut_open(design: Design, order: Disordered) -> Problem:
     return Problem("twist", message, _names(design, stuck), tuple(_pads_place(design, n) for n in stuck), len(stuck), 0)
 
 
-def shut_pad(design: Design, pad: int, verdict: str = _UNPROVED) -> Problem:
+def shut_pad(design: LayerDesign, pad: int, verdict: str = _UNPROVED) -> Problem:
     shape = design.pads[pad].shape
     nets = _names(design, [index for index, net in enumerate(design.links) if pad in (net.start, net.end)])
     reach, causes, kind, hint = 2 * design.pitch(design.widest), [], "walled-in", ""
@@ -200,7 +200,7 @@ def shut_pad(design: Design, pad: int, verdict: str = _UNPROVED) -> Problem:
     return Problem(kind, message, nets, (design.place(shapely.get_coordinates(shape.exterior)),))
 
 
-def _walls(design: Design, cut: Squeezed) -> str:
+def _walls(design: LayerDesign, cut: Squeezed) -> str:
     """Name what the straight lines of these nets meet."""
     nets = [design.links[net] for net in cut.nets]
     ways = shapely.multilinestrings(
@@ -212,7 +212,7 @@ def _walls(design: Design, cut: Squeezed) -> str:
     return f"; in the way: {listed(names)}" if names else ""
 
 
-def _walled_in(design: Design, cut: Squeezed) -> Problem:
+def _walled_in(design: LayerDesign, cut: Squeezed) -> Problem:
     names, ends = _names(design, cut.nets), [design.links[net] for net in cut.nets]
     labels = listed(_labels(design, cut.nets))
     if cut.needed < len(names):
@@ -230,7 +230,7 @@ def _walled_in(design: Design, cut: Squeezed) -> Problem:
     return Problem("walled-in", message, names, places, cut.needed, 0)
 
 
-def _bottleneck(design: Design, cut: Squeezed) -> Problem:
+def _bottleneck(design: LayerDesign, cut: Squeezed) -> Problem:
     message = (
         f"{_PROVED}: {cut.needed} wires ({listed(_labels(design, cut.nets))}) must pass "
         f"{'a gap' if len(cut.gaps) == 1 else f'{len(cut.gaps)} gaps'} where only {cut.fits} "
@@ -239,7 +239,7 @@ def _bottleneck(design: Design, cut: Squeezed) -> Problem:
     return Problem("bottleneck", message, _names(design, cut.nets), _places(design, cut), cut.needed, cut.fits)
 
 
-def _twist(design: Design, twist: Twisted) -> Problem:
+def _twist(design: LayerDesign, twist: Twisted) -> Problem:
     message = (
         f"{_PROVED}: the pairing is turned further than the ring has room for. {twist.needed} wires "
         f"({listed(_labels(design, twist.nets))}) must cross a line from ring to ring where only {twist.fits} fit "
@@ -257,7 +257,7 @@ def _tight(design: Design, chain: Tight) -> Problem:
     return Problem("bottleneck", message, (), tuple(design.place(np.rint(line)) for line in lines))
 
 
-def _gaps(design: Design, cut: Squeezed) -> str:
+def _gaps(design: LayerDesign, cut: Squeezed) -> str:
     """The gaps with what they hold, and how much wider one of them must be."""
     if not cut.gaps:
         return ""
@@ -308,6 +308,6 @@ def _pads_place(design: Design, net: int) -> Place:
     )
 
 
-def _rules(design: Design) -> str:
+def _rules(design: LayerDesign) -> str:
     widths = "their widths" if design.has_mixed_widths else f"width {design.um(design.widest):g} um"
     return f"at {widths} and spacing {design.um(design.spacing):g} um"

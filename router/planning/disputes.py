@@ -72,7 +72,7 @@ def with_kept_wires(design: Design, problem: Problem, kept: Sequence[Piece]) -> 
         return problem
     wires, reach = (
         shapely.STRtree([shapely.Polygon(piece.outline) for piece in pieces]),
-        _NEAR * design.pitch(design.widest),
+        _NEAR * design.first_layer.pitch(design.widest),
     )
     found = wires.query([design.pads[pad].shape for row in rows for pad in row.pads], "dwithin", reach)[1].tolist()
     lines = [shapely.LineString(design.centres(row.pads)) for row in rows if row.end is not None]

@@ -12,7 +12,7 @@ from router.errors import Problem
 from router.geometry.outline import drawn_evenly
 from router.geometry.regions import outlines_region
 from router.model.attempt import Attempt
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.outcome import Outcome
 from router.model.wire import Drawn, stored_pieces
 from router.planning.salvage import passing
@@ -31,7 +31,7 @@ class Finished:
         return sum(one.wire.length for one in self.drawn)
 
 
-def finish(design: Design, attempt: Attempt) -> Finished:
+def finish(design: LayerDesign, attempt: Attempt) -> Finished:
     """The wires pulled taut."""
     if not attempt.wires:
         return Finished()
@@ -39,13 +39,13 @@ def finish(design: Design, attempt: Attempt) -> Finished:
     return _judged(design, polygons_on(board))
 
 
-def is_legal(design: Design, attempt: Attempt) -> bool:
+def is_legal(design: LayerDesign, attempt: Attempt) -> bool:
     """Whether an engine's wires pass the check as they are."""
     board = Board(design.at_angles(attempt.angles or design.rules.angles), attempt.wires)
     return not _faults(design, polygons_on(board))
 
 
-def with_bridges(design: Design, finished: Finished, bridges: Sequence[Drawn]) -> Finished:
+def with_bridges(design: LayerDesign, finished: Finished, bridges: Sequence[Drawn]) -> Finished:
     """Both sets of wires, checked together."""
     if not bridges:
         return finished
@@ -59,13 +59,13 @@ def polygons_on(board: Board) -> list[Drawn]:
     return [with_ends_rounded(board.space, design, one) for one in drawn]
 
 
-def _judged(design: Design, drawn: Sequence[Drawn]) -> Finished:
+def _judged(design: LayerDesign, drawn: Sequence[Drawn]) -> Finished:
     if not (faults := _faults(design, drawn)):
         return Finished(drawn)
     return Finished(passing(Outcome(drawn), lambda rest: _faults(design, rest.drawn)).drawn, faults)
 
 
-def _faults(design: Design, drawn: Sequence[Drawn]) -> list[Problem]:
+def _faults(design: LayerDesign, drawn: Sequence[Drawn]) -> list[Problem]:
     advance("checking the wires", is_search=False)
     metal = {design.layer: outlines_region(one.outline for one in drawn)}
     return Inspection(design, metal, stored_pieces(design, drawn)).violations([one.wire.link for one in drawn])

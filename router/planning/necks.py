@@ -13,7 +13,7 @@ import shapely
 from router.access.terminals import STEPS, stubs_of
 from router.geometry.space import Space
 from router.model.arrays import Geometries, Mask, Records, Vectors
-from router.model.design import Design
+from router.model.design import Design, NetView
 from router.model.nets import Link, Pad
 from router.model.stack import NetClass
 from router.model.values import Layer
@@ -54,7 +54,7 @@ class Heads:
             replace(_thin(self._design, widest[pad]), net=net, start=head, end=pad) for pad, head in heads.items()
         ]
 
-    def _view(self, row: Link, layer: Layer) -> Design:
+    def _view(self, row: Link, layer: Layer) -> NetView:
         return self._design.levels[layer].seen_by(row.net.net_class.surroundings)
 
     def _stubs(self, row: Link, pad: int, layer: Layer) -> Records:
@@ -76,7 +76,7 @@ class Heads:
         """The place of the shortest neck, from which the wide wire can go on along some axis."""
         design, own = self._design, row.net.net_class
         offers = [
-            (cost + _VIA * design.pitch(row.width) * (layer not in self.pads[pad].layers), layer, centre)
+            (cost + _VIA * design.first_layer.pitch(row.width) * (layer not in self.pads[pad].layers), layer, centre)
             for layer in filter(own.may_run_on, design.stack.joined_to(self.pads[pad].layer))
             for cost, centre in zip(*self._places(row, pad, layer))
         ]

@@ -6,7 +6,7 @@ from functools import cache
 from router.crashes import surviving
 from router.errors import InternalError, Problem, describe_fault
 from router.model.attempt import Attempt
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.outcome import Failure, Outcome
 from router.model.wire import beside
 from router.planar.close_pads import bridges_of
@@ -18,7 +18,7 @@ from router.planning.partial import most_nets
 from router.progress import while_time_lasts
 
 
-def route_pairs(design: Design, advises: bool = True) -> Outcome:
+def route_pairs(design: LayerDesign, advises: bool = True) -> Outcome:
     """It `advises` finer rules only if these nets are the whole job."""
     failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
     rest = beside(design, bridges := bridges_of(design))

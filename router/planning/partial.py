@@ -1,13 +1,12 @@
 """When not every net fits, choose a large set that does."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from router.design.kind import fewest_to_drop
 from router.model.attempt import Attempt, Congested, Disordered, Entangled, Obstruction, Shut, Tight
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planning.choice import any_routing, verdict_on
 from router.progress import while_time_lasts
 
@@ -15,11 +14,11 @@ from router.progress import while_time_lasts
 _MOST_WORK = 500
 
 
-def most_nets(design: Design, failures: Sequence[Attempt]) -> Attempt:
+def most_nets(design: LayerDesign, failures: Sequence[Attempt]) -> Attempt:
     return max(map(Attempt.drawn, [_thinned(design), *failures]), key=lambda attempt: len(attempt.wires))
 
 
-def _thinned(design: Design) -> Attempt:
+def _thinned(design: LayerDesign) -> Attempt:
     """Drop what each failure blames until the rest routes, then take back each net that still fits."""
     kept, attempt = list(range(len(design.links))), Attempt()
     while kept and (attempt := _tried(_only(design, kept))).obstruction:
@@ -35,18 +34,18 @@ def _thinned(design: Design) -> Attempt:
     return attempt
 
 
-def _tried(design: Design) -> Attempt:
+def _tried(design: LayerDesign) -> Attempt:
     with while_time_lasts():
         verdict = verdict_on(design)
         return verdict if verdict.proved else any_routing(design).drawn()
     return Attempt()
 
 
-def _only(design: Design, nets: list[int]) -> Design:
-    return replace(design, links=tuple(design.links[net] for net in nets))
+def _only(design: LayerDesign, nets: list[int]) -> LayerDesign:
+    return design.with_links(design.links[net] for net in nets)
 
 
-def _blamed(design: Design, obstruction: Obstruction) -> list[int]:
+def _blamed(design: LayerDesign, obstruction: Obstruction) -> list[int]:
     if isinstance(obstruction, Congested):
         return list(obstruction.nets)
     if isinstance(obstruction, Entangled):

@@ -216,5 +216,5 @@ def _fewest_vias(design: Design) -> int:
     pairs = [row for row in design.links if row.net in nets and not row.net.branches]
     layers = {design.pads[pad].layers for row in pairs for pad in row.pads}
     if len(layers) == 1 == len(next(iter(layers))) and order_is_forced(design):
-        count += 2 * (len(pairs) - len(rows_in_order(replace(design, links=tuple(pairs)))))
+        count += 2 * (len(pairs) - len(rows_in_order(design.with_links(pairs))))
     return count

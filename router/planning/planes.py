@@ -13,7 +13,7 @@ import shapely
 from router.geometry.plane import ROOT_2
 from router.geometry.pour import Sizes, covers_of, inside_of, poured, straps
 from router.geometry.regions import corners_of, outlines_region, to_region, to_shapes
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Link, Net
 from router.model.outcome import Outcome
 from router.model.values import Layer
@@ -32,7 +32,7 @@ def backbone_rows(design: Design, rows: Sequence[Link]) -> list[Link]:
     widths = {level.layer: max(row.width_on(level) for row in rows) for level in design.stack.levels}
     square = 2 * design.rules.half(widths[layer]) * (1 if design.rules.angles == "90" else ROOT_2)
     widths[layer] = 2 * design.rules.half(square + _ROUNDING * design.rules.snap)
-    return [replace(row, net=net, width=widths[design.layer], widths=widths) for row in rows]
+    return [replace(row, net=net, width=widths[design.first_layer.layer], widths=widths) for row in rows]
 
 
 def with_planes(design: Design, outcome: Outcome) -> Outcome:
@@ -68,7 +68,7 @@ def _with_plane(design: Design, outcome: Outcome, net: Net) -> Outcome:
     return replace(outcome, drawn=[*rest, *(_as_drawn(row, layer, sizes, piece) for piece in metal.each())])
 
 
-def _old_obstacles(view: Design, net: Net) -> Iterator[tuple[Sequence[shapely.Polygon], int]]:
+def _old_obstacles(view: LayerDesign, net: Net) -> Iterator[tuple[Sequence[shapely.Polygon], int]]:
     own = set(net.pads) | {strap for strap, pad in view.straps.items() if pad in net.pads}
     others = [pad for at, pad in enumerate(view.pads) if at not in own]
     for spacing in {pad.spacing for pad in others}:

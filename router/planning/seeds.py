@@ -10,7 +10,7 @@ from router.checks import faults_of
 from router.design.kind import has_two_faces, rows_in_order
 from router.errors import Problem
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Blocks, Design
+from router.model.design import Blocks, Design, LayerDesign
 from router.model.nets import Link, Net
 from router.model.outcome import Failure, Outcome
 from router.model.stack import NetClass, strictest
@@ -35,7 +35,7 @@ def likely_planar_rows(design: Design) -> list[Link]:
     rows = planar_rows(design)
     if not (design.stack.has_vias and rows) or design.pairing != "nets":
         return rows
-    own = replace(design, links=tuple(rows))
+    own = design.with_links(rows)
     rows = rows_in_order(own) if own.is_ring_job and has_two_faces(own) else _in_the_clear(design, rows)
     return rows if 2 * len(rows) > len(design.links) else []
 
@@ -74,9 +74,9 @@ def is_bound_to_planes(design: Design) -> bool:
 
 def seeded(design: Design, rows: Sequence[Link]) -> Outcome:
     """Each level by itself; or all as one, if they must keep apart. All nets get the largest of their spacings."""
-    is_whole, design = len(rows) == len(design.links), replace(design, links=tuple(rows))
+    is_whole, design = len(rows) == len(design.links), design.with_links(rows)
     if len(design.levels) == 1 and not design.has_own_clearances:
-        return route_pairs(design, advises=is_whole)
+        return route_pairs(design.first_layer, advises=is_whole)
     homes = {row.net: home for row in rows if (home := _home(design, row))}
     home_at = {pad: homes[row.net] for row in rows if row.net in homes for pad in row.pads}
     if not (jobs := _planes(design, homes)):
@@ -111,7 +111,7 @@ def seeded(design: Design, rows: Sequence[Link]) -> Outcome:
     return whole
 
 
-def _planes(design: Design, homes: Mapping[Net, Layer]) -> list[Design]:
+def _planes(design: Design, homes: Mapping[Net, Layer]) -> list[LayerDesign]:
     rows = [replace(row, width=row.width_on(design.stack.level(homes[row.net]))) for row in design.links]
     if design.stack.overlap is not None and len(set(homes.values())) > 1:
         return list(filter(None, [_one_plane(design, rows, homes)]))
@@ -123,9 +123,9 @@ def _at_home(drawn: Drawn, layer: Layer) -> Drawn:
     return replace(drawn, wire=replace(drawn.wire, layer=layer))
 
 
-def _one_plane(design: Design, rows: Sequence[Link], homes: Mapping[Net, Layer]) -> Design | None:
+def _one_plane(design: Design, rows: Sequence[Link], homes: Mapping[Net, Layer]) -> LayerDesign | None:
     """All pads and blocks on the first level, at the largest spacing, unless the pads are closer than that."""
-    stack, first = design.stack, design.layer
+    stack, first = design.stack, design.first_layer.layer
     spacing = max(stack.spacing, *(level.least.spacing for level in stack.levels))
     home_at = {pad: homes[row.net] for row in rows for pad in row.pads}
     pads = [replace(pad.on(home_at.get(at, pad.layer)), layer=first) for at, pad in enumerate(design.pads)]

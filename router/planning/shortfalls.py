@@ -39,7 +39,7 @@ class Obstructions:
             Neighbour(design.boundary.boundary, "the boundary"),
             *(Neighbour(c, "the core") for c in design.cores),
         ]
-        farthest, reach = min(fence.shape.distance(place) for fence in fences), design.pitch(design.widest)
+        farthest, reach = min(fence.shape.distance(place) for fence in fences), design.first_layer.pitch(design.widest)
         while not (found := self.on[layer].other_than({net}, [place], reach)) and reach < farthest:
             reach *= 4
         return min([*found, *fences], key=lambda neighbour: neighbour.shape.distance(place))
@@ -68,7 +68,7 @@ def _narrow(design: Design, obstructions: Obstructions, leads: list[tuple[Drawn,
     for lead, anchor in (own for own in leads if own[1].pad not in wide):
         link, end = lead.wire.link, lead.wire.exposed_line[-1]
         view, widest = (
-            design.seen_by(link.net.net_class),
+            design.first_layer.seen_by(link.net.net_class),
             min(2 * anchor.widest_half, design.pads[anchor.pad].entry_width),
         )
         if lead.outer_width >= _NEAR_ENOUGH * widest:
@@ -84,7 +84,7 @@ def _narrow(design: Design, obstructions: Obstructions, leads: list[tuple[Drawn,
 def _thin(design: Design, obstructions: Obstructions, outcome: Outcome) -> Iterator[str]:
     wires = defaultdict[Net, list[Drawn]](list)
     for one in outcome.drawn:
-        if not (net := one.wire.link.net).branches and design.seen_by(net.net_class).rules.outer_width:
+        if not (net := one.wire.link.net).branches and design.rules_for(net.net_class).outer_width:
             wires[net].append(one)
     squares = {net: sum(one.squares for one in own) for net, own in wires.items()}
     usual = median(squares.values() or [0])
@@ -122,7 +122,7 @@ def _off_centre(design: Design, obstructions: Obstructions, entries: list[tuple[
         if pad.finger or pad.exit or has_arms(pad.shape):
             continue
         aside = ((complex(*pad.centre) - anchor.origin) / anchor.outward).imag
-        if abs(aside) > design.width / 4:
+        if abs(aside) > design.first_layer.width / 4:
             pitch = design.levels[wire.layer].pitch(wire.width)
             in_front = anchor.origin + anchor.outward * complex(pitch, aside)
             place = shapely.Point(in_front.real, in_front.imag)

@@ -56,7 +56,7 @@ def finish_one_wire() -> None:
     shapes = [shapely.box(x - 100, x - 100, x + 100, x + 100) for x in (0, 1000)]
     pads = tuple(Pad(shape, shape, (shape.centroid.x, shape.centroid.y), layer) for shape in shapes)
     row, fence = Link(Net("", (0, 1), NetClass()), 0, 1, 40), shapely.box(-999, -999, 1999, 1999)
-    design = Design(0.001, Stack((Level(layer, sizes),)), layer, Rules("45"), pads, (row,), fence)
+    design = Design(0.001, Stack((Level(layer, sizes),)), Rules("45"), pads, (row,), fence).first_layer
     points = np.array([(60, 0), (1000, 0), (1000, 940)], np.float64)
     wires = [Wire(row, design.layer, row.width, points, (End(40, 40), End(40, 40)))]
     tightened(design, math.inf, wires)

@@ -94,7 +94,7 @@ def _negotiated(design: Design, seeds: Outcome) -> Outcome:
     wires = [
         one.wire for one in laid.drawn if _keeps_its_rules(design, one.wire) and (is_paired or design.pairing == "nets")
     ]
-    job = replace(design, links=tuple(links))
+    job = design.with_links(links)
     settlement = settle(job, wires, bridges_on_levels(job, but_for={wire.link.net for wire in wires}))
     if _serve_all(design, seeds) and all(path.seed for path in settlement.paths) and not design.has_own_clearances:
         # A certificate holds only for the pads that were assigned.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from router.model.arrays import Floats, Mask, Vectors
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.shape.anchors import OnVia
 from router.shape.skeleton import SHARP, Skeleton, without_knots
 
@@ -35,7 +35,7 @@ def spliced(
     )
 
 
-def tidied(design: Design, skeleton: Skeleton) -> Skeleton:
+def tidied(design: LayerDesign, skeleton: Skeleton) -> Skeleton:
     """Without the jogs that have shrunk to nothing, and the corners that have gone straight."""
     play, run = design.rules.snap / 2, 1
     while run < len(skeleton.headings):
@@ -60,7 +60,7 @@ def tidied(design: Design, skeleton: Skeleton) -> Skeleton:
     return skeleton
 
 
-def without_flat_jogs(design: Design, skeleton: Skeleton) -> Skeleton:
+def without_flat_jogs(design: LayerDesign, skeleton: Skeleton) -> Skeleton:
     """At any angle, a jog keeps a least size, at which rounding could turn it any way. A free run takes its place."""
     run, flat = 2, max(_FLAT * design.rules.snap, skeleton.wire.width / 50)
     while run < len(skeleton.headings) - 2:
@@ -73,7 +73,7 @@ def without_flat_jogs(design: Design, skeleton: Skeleton) -> Skeleton:
     return skeleton
 
 
-def without_run(design: Design, skeleton: Skeleton, run: int) -> Skeleton | None:
+def without_run(design: LayerDesign, skeleton: Skeleton, run: int) -> Skeleton | None:
     """The runs on either side go on until they meet, if that is near and no sharper than square."""
     before, own, after = skeleton.headings[run - 1 : run + 2]
     if (after / before).real < -_PARALLEL or abs((after / before).imag) < _PARALLEL:
@@ -87,7 +87,7 @@ def without_run(design: Design, skeleton: Skeleton, run: int) -> Skeleton | None
     return spliced(skeleton, run - 1, run + 2, np.array([corner]), np.array([before, after]), is_free, radius)
 
 
-def with_free_jogs(design: Design, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
+def with_free_jogs(design: LayerDesign, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
     """A jog that is too short for its two arcs becomes an S of gentler ones, at whatever angle that takes."""
     if not design.rules.bend_radius:
         return skeleton
@@ -97,7 +97,9 @@ def with_free_jogs(design: Design, skeleton: Skeleton, hosts: set[int]) -> Skele
     return replace(skeleton, is_free=skeleton.is_free | (is_short & (skeleton.lengths > design.rules.snap)))
 
 
-def with_jogs(design: Design, skeleton: Skeleton, run: int, places: Floats, turns: Floats, is_gentle: bool) -> Skeleton:
+def with_jogs(
+    design: LayerDesign, skeleton: Skeleton, run: int, places: Floats, turns: Floats, is_gentle: bool
+) -> Skeleton:
     """With jogs at these distances along a run, which leave it by these turns. One that `is_gentle` is an S of arcs.
 
     A free run needs a direction to start from, so each S starts a little aside. The program closes the gap that the
@@ -117,7 +119,7 @@ def with_jogs(design: Design, skeleton: Skeleton, run: int, places: Floats, turn
     return spliced(skeleton, run, run + 1, corners, headings, is_free, radii)
 
 
-def with_corners(design: Design, skeleton: Skeleton, run: int, places: Floats) -> Skeleton:
+def with_corners(design: LayerDesign, skeleton: Skeleton, run: int, places: Floats) -> Skeleton:
     """With corners that do not turn yet, at these distances along a free run. A lead keeps its widths."""
     heading, count = skeleton.headings[run], len(places)
     corners, radii = skeleton.corners[run] + heading * places, np.full(count, float(design.rules.bend_radius))
@@ -146,7 +148,7 @@ def with_widths_of(old: Skeleton, new: Skeleton) -> Skeleton:
     return replace(new, knots=knots[order], halves=halves, thin_pieces=thin_pieces)
 
 
-def with_free_approach(design: Design, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
+def with_free_approach(design: LayerDesign, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
     """At any angle, only a lead's stub need be square to its pad. The rest of its last run may swing round things."""
     run, straight = len(skeleton.headings) - 1, design.pads[skeleton.wire.pads[1]].straight
     stub = 2 * design.pitch(skeleton.wire.width) + design.rules.bend_radius + straight
@@ -162,7 +164,7 @@ def with_free_approach(design: Design, skeleton: Skeleton, hosts: set[int]) -> S
     return split
 
 
-def mended(design: Design, skeleton: Skeleton, run: int, hosts: set[int]) -> Skeleton | None:
+def mended(design: LayerDesign, skeleton: Skeleton, run: int, hosts: set[int]) -> Skeleton | None:
     """One change that helps a run that is too short for its edges or its arcs, if there is one."""
     rules, turns, count = design.rules, skeleton.turns, len(skeleton.headings)
     is_between = 0 < run < count - 1 and run not in hosts
@@ -185,7 +187,7 @@ def mended(design: Design, skeleton: Skeleton, run: int, hosts: set[int]) -> Ske
     return with_jogs(design, skeleton, other, place, np.array([turn]), bool(rules.bend_radius))
 
 
-def with_room_for_vias(design: Design, skeletons: Sequence[Skeleton], hosts: Sequence[set[int]]) -> list[Skeleton]:
+def with_room_for_vias(design: LayerDesign, skeletons: Sequence[Skeleton], hosts: Sequence[set[int]]) -> list[Skeleton]:
     """A via sits on a run along an axis. A jog in its cheaper wire lets it slide along the dearer's next run."""
     costs = {level.layer: level.price for level in design.stack.levels}
     cheapest = min(costs.values())
@@ -209,7 +211,7 @@ def with_room_for_vias(design: Design, skeletons: Sequence[Skeleton], hosts: Seq
     return changed
 
 
-def with_chamfers(design: Design, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
+def with_chamfers(design: LayerDesign, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
     """At any angle, a lead turns twice where its wire turned sharply, since it cannot widen beside a sharp corner.
 
     A chamfer starts so short that the inner side stays where it was.

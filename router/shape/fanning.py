@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from router.model.arrays import Floats, Ints
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.shape.edits import with_corners, with_jogs
 from router.shape.rows import reserve_of
 from router.shape.skeleton import Skeleton
@@ -16,7 +16,9 @@ _MOST_SAMPLES = 32
 _WORTH_BENDS = 1.5
 
 
-def fanned(design: Design, skeleton: Skeleton, number: int, runs: set[int], surroundings: Surroundings) -> Skeleton:
+def fanned(
+    design: LayerDesign, skeleton: Skeleton, number: int, runs: set[int], surroundings: Surroundings
+) -> Skeleton:
     """`runs` are those that are crowded, and hold no branch."""
     rules, changed = design.rules, skeleton
     wanted = max(0.98 * rules.spread, design.spacing + 4 * reserve_of(design))

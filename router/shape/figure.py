@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from router.model.arrays import Floats, Ints, Mask, Vectors
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.shape.anchors import OnVia
 from router.shape.dual import Dual
 from router.shape.skeleton import SHARP, Skeleton, has_steps, junctions_of
@@ -33,7 +33,7 @@ class Figure:
         junctions: Rows of a branch's last knot, and the piece that it ends on.
     """
 
-    def __init__(self, design: Design, skeletons: Sequence[Skeleton], vias: Vectors) -> None:
+    def __init__(self, design: LayerDesign, skeletons: Sequence[Skeleton], vias: Vectors) -> None:
         self.design, self.skeletons, self.vias = design, skeletons, vias
         numbers = {net: at for at, net in enumerate(design.nets)}
         self.net = np.array([numbers[own.wire.link.net] for own in skeletons])

@@ -10,7 +10,7 @@ import numpy as np
 
 from router.geometry.plane import ROOT_2
 from router.model.arrays import Floats, Vectors
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Link
 from router.model.ribbon import Ribbon, jog_for
 from router.model.stack import Level
@@ -50,12 +50,12 @@ def lane_pitch(
     return step * (steps + steps % 2 * (is_slanted and is_even))
 
 
-def lead_in(design: Design, width: float) -> float:
+def lead_in(design: LayerDesign, width: float) -> float:
     """The run from a pad or a landing to a corner that leaves neither a notch nor a short edge."""
     return max(design.spacing, design.rules.min_edge) + width / 2 + 2 * reserve_of(design)
 
 
-def parted(figure: Figure, vias: Sequence[Via], design: Design) -> Parted:
+def parted(figure: Figure, vias: Sequence[Via], design: LayerDesign) -> Parted:
     """`design` has the pairs' own nets. Left lanes take the places of their ribbons, and right ones come last."""
     ribbons = figure.design.ribbons
     own = {at: tidied(one.design, one) for at, one in enumerate(figure.skeletons) if one.wire.link.net in ribbons}
@@ -120,7 +120,7 @@ def _breakouts_joined(figure: Figure, vias: list[Via]) -> tuple[list[Skeleton | 
 
 
 def _lane(
-    design: Design,
+    design: LayerDesign,
     skeleton: Skeleton,
     ribbon: Ribbon,
     side: int,

@@ -10,7 +10,7 @@ import numpy as np
 from router.geometry.outline import outline_of, without_straight_points
 from router.geometry.space import Space
 from router.model.arrays import Floats, Ints, Vectors, as_points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.stack import NetClass
 from router.model.values import Layer
 from router.model.wire import Drawn
@@ -33,13 +33,13 @@ def closes_up(design: Design, pair: NetClass) -> bool:
     return _MOST_EXCESS * snap > _CLOSE_ENOUGH * pair.pair_gap and not 0 < tolerance < _FINEST_TOLERANCE * snap
 
 
-def with_exact_gaps(design: Design, space: Space, drawn: Sequence[Drawn]) -> list[Drawn]:
+def with_exact_gaps(design: LayerDesign, space: Space, drawn: Sequence[Drawn]) -> list[Drawn]:
     closed, outlines = list(drawn), defaultdict[tuple[str, Layer], list[Vectors]](list)
     for one in drawn:
         outlines[one.wire.link.name, one.wire.layer].append(one.outline @ (1, 1j))
     for number, one in enumerate(drawn):
         own = one.wire.link.net.net_class
-        is_slanted = design.rules.angles == "any" or design.seen_by(own).rules.bend_radius
+        is_slanted = design.rules.angles == "any" or design.rules_for(own).bend_radius
         is_second = own.pair[1:] == (one.wire.link.name,)
         if is_second and is_slanted and closes_up(design, own) and (partners := outlines[own.pair[0], one.wire.layer]):
             closed[number] = _closed_up(space, one, partners, own.pair_gap)

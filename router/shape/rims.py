@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from router.geometry.space import Space, ring_edges
 from router.model.arrays import Floats, Geometries, Ints, Mask, Vectors
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Via, Wire
 from router.shape.anchors import OnPad
 from router.shape.dual import Dual
@@ -114,7 +114,7 @@ class Obstacles:
     The `points` from `first_kept` on are those of the leads that an earlier run left.
     """
 
-    def __init__(self, design: Design, wires: Sequence[Wire], vias: Sequence[Via], held: ArrayLike = ()) -> None:
+    def __init__(self, design: LayerDesign, wires: Sequence[Wire], vias: Sequence[Via], held: ArrayLike = ()) -> None:
         self.design, self.vias, self.held = design, vias, held
         self.net_number = {net: number for number, net in enumerate(design.nets)}
         named, classes = {net.name: at for net, at in self.net_number.items()}, [net.net_class for net in design.nets]

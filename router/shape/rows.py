@@ -8,7 +8,7 @@ import numpy as np
 from router.draw.teardrops import gain_at_a_pad, slope_of
 from router.geometry.plane import ROOT_2
 from router.model.arrays import Floats, Ints, Mask
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.wire import Via
 from router.shape.anchors import OnPad, OnVia
 from router.shape.dual import Dual
@@ -54,7 +54,7 @@ def reserve_of(design: Design) -> float:
     return 3.5 * design.rules.snap
 
 
-def sharpest_of(design: Design) -> float:
+def sharpest_of(design: LayerDesign) -> float:
     """The greatest turn that rounding leaves no sharper than square."""
     rules = design.rules
     return float(_SHARPEST - _TURNED * (rules.is_coarse_for(design.width) and not rules.bend_radius))

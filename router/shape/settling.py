@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from router.model.arrays import Floats, Ints, Mask
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.progress import advance, is_cut_short
 from router.shape.clearances import Clearances, Pairs
 from router.shape.figure import Figure
@@ -150,7 +150,7 @@ def _round_the_chip(figure: Figure, obstacles: Obstacles) -> Ints:
     return np.argsort(np.argsort(bearings, kind="stable"))[nets]
 
 
-def _pushes_far(design: Design) -> bool:
+def _pushes_far(design: LayerDesign) -> bool:
     """Whether a wire may need room from others than its neighbours. A lead that just widens takes what is there."""
     if design.rules.angles == "any" and (design.rules.spread or design.outer_width):
         # Each swing ties in the whole bundle, so that a group of twice the size takes five times as long.

@@ -11,7 +11,7 @@ import numpy as np
 
 from router.draw.fences import fences_round
 from router.model.arrays import Mask, Vectors
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.wire import Drawn, Via, Wire
 from router.progress import is_cut_short
 from router.shape.clearances import Clearances
@@ -47,10 +47,10 @@ _FIRST_SHARE_FOR_RELIEF = 0.25
 _MOST_RELIEFS_AT_ANY_ANGLE = 2
 
 
-def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
+def shaped(job: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
     """The wires as near to their form as there is room for. The final check says whether that is enough."""
     # What a wire needs for its own form is measured by the largest spacing. Gaps are each level's own.
-    design = replace(design, layer=max(design.stack.layers, key=lambda layer: design.levels[layer].spacing))
+    design = job.focused_on(max(job.stack.layers, key=lambda layer: job.levels[layer].spacing))
     design = replace(design, derived=(*design.derived, *fences_round(design, wires)))
     obstacles, skeletons = Obstacles(design, wires, vias), skeletons_of(design, wires, vias)
     skeletons = [with_free_jogs(own.design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
@@ -71,7 +71,7 @@ def shaped(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[
         figure = _with_relief(_figure(design, skeletons, figure.vias), obstacles, effort)
     figure = _edited(figure, obstacles, effort, edited, first_step)
     if design.parted and any(own.wire.link.net in design.ribbons for own in figure.skeletons):
-        design = replace(design.parted, layer=design.layer, derived=design.derived)
+        design = replace(design.parted.focused_on(design.layer), derived=design.derived)
         skeletons, vias, held = parted(figure, vias, design)
         effort.worth = None
         obstacles = Obstacles(design, [own.wire for own in skeletons], vias, held)
@@ -137,7 +137,7 @@ def _edited(figure: Figure, obstacles: Obstacles, effort: Effort, edited: Mask, 
     return figure
 
 
-def _figure(design: Design, skeletons: Sequence[Skeleton], vias: Vectors) -> Figure:
+def _figure(design: LayerDesign, skeletons: Sequence[Skeleton], vias: Vectors) -> Figure:
     places = defaultdict[int, list[float]](list)
     for _, _, host, place in junctions_of(skeletons):
         places[host].append(place)
@@ -201,7 +201,7 @@ def _mended(figure: Figure, obstacles: Obstacles, tidies_all: bool) -> list[Skel
     return skeletons
 
 
-def _without_stations(design: Design, skeleton: Skeleton, run: int) -> Skeleton:
+def _without_stations(design: LayerDesign, skeleton: Skeleton, run: int) -> Skeleton:
     """A run that cannot grow needs all of its length. Its lead is thin up to the next station."""
     is_kept = (skeleton.knots <= run) | (skeleton.knots >= run + 1)
     needed = ((~is_kept).sum() + 1) * (design.pitch(skeleton.wire.width) + design.rules.min_edge)

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from router.model.arrays import Floats, Mask, Vectors, as_points
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Via, Wire
 from router.shape.anchors import Anchor, OnPad, OnVia, OnWire, anchors_of
 
@@ -33,7 +33,7 @@ class Skeleton:
     `design` is as its net sees it. The first `thin_pieces` keep the plain width, since the job asks that there.
     """
 
-    design: Design
+    design: LayerDesign
     wire: Wire
     anchors: tuple[Anchor, Anchor]
     corners: Vectors
@@ -107,16 +107,16 @@ class Skeleton:
         return float(places[np.argmin(np.abs(self.point_at(places) - point) + askew)])
 
 
-def has_steps(design: Design) -> bool:
+def has_steps(design: LayerDesign) -> bool:
     """Whether leads widen in square steps. Otherwise they are wedges."""
     return design.rules.angles != "any" and not design.rules.bend_radius
 
 
-def flare_of(design: Design) -> float:
+def flare_of(design: LayerDesign) -> float:
     return FLARE_BESIDE_ARCS if design.rules.bend_radius else FLARE
 
 
-def skeletons_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> list[Skeleton]:
+def skeletons_of(design: LayerDesign, wires: Sequence[Wire], vias: Sequence[Via]) -> list[Skeleton]:
     """Each at its plain width, and turned so that a lead widens toward its end."""
     found, skeletons = anchors_of(design, wires, vias), []
     for wire, ends in zip(wires, zip(found[::2], found[1::2])):
@@ -160,7 +160,7 @@ def without_knots(skeleton: Skeleton) -> Skeleton:
     return replace(skeleton, knots=np.empty(0), halves=np.empty(0))
 
 
-def with_knots(design: Design, skeleton: Skeleton, junctions: Sequence[float]) -> Skeleton:
+def with_knots(design: LayerDesign, skeleton: Skeleton, junctions: Sequence[float]) -> Skeleton:
     """At its plain width, with its corners and some stations for knots. A step is two knots in one place."""
     half = design.rules.half(skeleton.wire.width)
     stations = _stations(design, skeleton, junctions) if skeleton.widest_half > half else []
@@ -178,14 +178,14 @@ def with_knots(design: Design, skeleton: Skeleton, junctions: Sequence[float]) -
     return replace(skeleton, knots=knots, halves=halves, thin_pieces=thin_pieces)
 
 
-def taper_length(design: Design, width: int, outer_width: float) -> float:
+def taper_length(design: LayerDesign, width: int, outer_width: float) -> float:
     """The straight length in front of a pad in which a lead can get from the one width to the other."""
     if has_steps(design) or outer_width <= width:
         return outer_width
     return (outer_width - width) / 2 / flare_of(design) + 3 * design.pitch(width)
 
 
-def _stations_of_a_lane(design: Design, skeleton: Skeleton) -> list[float]:
+def _stations_of_a_lane(design: LayerDesign, skeleton: Skeleton) -> list[float]:
     """It widens only in its fan, on the last of its way to the pad."""
     if not isinstance(skeleton.anchors[1], OnPad):
         return []
@@ -200,7 +200,7 @@ def _stations_of_a_lane(design: Design, skeleton: Skeleton) -> list[float]:
     return [run + 1 - distance / skeleton.lengths[run] for distance in from_the_pad if distance > 0]
 
 
-def _last_thin_place(design: Design, skeleton: Skeleton) -> float:
+def _last_thin_place(design: LayerDesign, skeleton: Skeleton) -> float:
     """Where the wire is clear for good of the shapes in which it may not widen; or 0, if it never comes near them."""
     if design.thin_in is None:
         return 0.0
@@ -213,7 +213,7 @@ def _last_thin_place(design: Design, skeleton: Skeleton) -> float:
     return float(np.interp(distance, starts, np.arange(len(starts))))
 
 
-def _from_place(design: Design, skeleton: Skeleton, stations: Sequence[float], place: float) -> list[float]:
+def _from_place(design: LayerDesign, skeleton: Skeleton, stations: Sequence[float], place: float) -> list[float]:
     """The stations beyond a place, led by one at that place if its run has room for it."""
     run = min(int(place), len(skeleton.headings) - 1)
     least = 2 * (design.pitch(skeleton.wire.width) + design.rules.min_edge + design.rules.bend_radius)
@@ -228,7 +228,7 @@ def _from_place(design: Design, skeleton: Skeleton, stations: Sequence[float], p
     return [first, *onward]
 
 
-def _stations(design: Design, skeleton: Skeleton, junctions: Sequence[float]) -> list[float]:
+def _stations(design: LayerDesign, skeleton: Skeleton, junctions: Sequence[float]) -> list[float]:
     """Near the start of each long run, where a lead may flare at once, and evenly beyond. The last run has one."""
     rules, width = design.rules, skeleton.wire.width
     least = max(design.pitch(width), 2 * rules.min_edge)

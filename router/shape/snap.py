@@ -10,7 +10,7 @@ from router.geometry.outline import outline_of, without_straight_points
 from router.geometry.plane import ROOT_2, SLIVER
 from router.geometry.space import Space
 from router.model.arrays import Floats, Mask, Points, Vectors
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Drawn, End, Via, Wire
 from router.shape.anchors import OnPad, OnWire
 from router.shape.figure import Figure
@@ -67,7 +67,7 @@ def _vias_of(figure: Figure, vias: Sequence[Via], halves: Floats) -> list[Via]:
     ]
 
 
-def _rounded_halves(design: Design, skeleton: Skeleton, halves: Floats) -> Floats:
+def _rounded_halves(design: LayerDesign, skeleton: Skeleton, halves: Floats) -> Floats:
     """Only ever narrower, and never below the net's width. No step is slight."""
     rules, thin = design.rules, design.rules.half(skeleton.wire.width)
     halves = np.minimum.accumulate(np.floor(halves / rules.snap + 1e-2)[::-1])[::-1] * rules.snap
@@ -83,7 +83,7 @@ def _rounded_halves(design: Design, skeleton: Skeleton, halves: Floats) -> Float
     return np.where(halves > thin, halves, skeleton.wire.width / 2)
 
 
-def _end(design: Design, skeleton: Skeleton, end: int, half: float) -> tuple[float, End]:
+def _end(design: LayerDesign, skeleton: Skeleton, end: int, half: float) -> tuple[float, End]:
     """How far the polygon goes on beyond the skeleton's end, and what that makes of the wire's."""
     anchor = skeleton.anchors[end]
     if isinstance(anchor, OnWire):
@@ -119,7 +119,7 @@ def _with_wedges(space: Space, points: Vectors, halves: Floats) -> tuple[Vectors
 
 
 def _with_steps(
-    design: Design, skeleton: Skeleton, points: Vectors, halves: Floats, is_crossed: Mask
+    design: LayerDesign, skeleton: Skeleton, points: Vectors, halves: Floats, is_crossed: Mask
 ) -> tuple[Vectors, Points]:
     """The centre line and the outline, as the meeting points of lines that run through the grid.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Ints, Mask, Vectors
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.stack import strictest
 from router.shape.rims import Rims
 from router.shape.rows import reserve_of
@@ -22,7 +22,7 @@ class Sweep:
     Each point reaches farther by its margin, which a step may change too.
     """
 
-    def __init__(self, points: Vectors, margins: Floats, rims: Rims, design: Design) -> None:
+    def __init__(self, points: Vectors, margins: Floats, rims: Rims, design: LayerDesign) -> None:
         self._margins = self._first_margins = margins
         self._points, self._heads, self._moves = points, rims.head, np.zeros(len(points), complex)
         self._reach = max(1.5 * design.spacing, design.rules.spread, design.stack.spacing) + 2 * reserve_of(design)

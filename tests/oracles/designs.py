@@ -6,4 +6,4 @@ from router.design.build import build_design
 
 def design_of(chip, **changes):
     loaded = load({"layout": chip.cell(), **chip.options(**changes)})
-    return build_design(loaded.artwork, loaded.job)
+    return build_design(loaded.artwork, loaded.job).first_layer

@@ -16,7 +16,7 @@ from router.access.ports import PORT, ports_at
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns, end_to_end
 from router.model.arrays import Floats, Ints, Mask, Points, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.grid.tracks import Tracks, track_ranges
 
 _FARTHEST_STEP = 12
@@ -53,7 +53,7 @@ class Entries:
         return lengths
 
 
-def usable_gates(design: Design, space: Space, pads: Sequence[int]) -> list[Records]:
+def usable_gates(design: LayerDesign, space: Space, pads: Sequence[int]) -> list[Records]:
     """Each pad's clean gates along an axis: the cheapest first, and among equals those that face the other ring."""
     gates = end_to_end((gates_of(design, pad, design.widest) for pad in pads), GATE)
     gates = gates[is_square(gates)]
@@ -75,7 +75,7 @@ def usable_gates(design: Design, space: Space, pads: Sequence[int]) -> list[Reco
     return [gates[start:end] for start, end in zip(first.tolist(), last.tolist())]
 
 
-def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Mask, gates: Records) -> Entries:
+def straight_entries(design: LayerDesign, space: Space, tracks: Tracks, is_open: Mask, gates: Records) -> Entries:
     """An entry for each track that runs cleanly through one of `gates`."""
     ranges = np.array(track_ranges(gates)).reshape(-1, 4)
     parts = []
@@ -98,7 +98,7 @@ def straight_entries(design: Design, space: Space, tracks: Tracks, is_open: Mask
     return Entries.joined(parts)
 
 
-def _steps(design: Design) -> int:
+def _steps(design: LayerDesign) -> int:
     """How far an entry may run: also across the whole clearance of a device."""
     apron = max((design.margin(blocks) for blocks in design.blocks if blocks.is_device), default=0)
     return _FARTHEST_STEP + 2 * apron // design.pitch(design.widest)

@@ -15,7 +15,7 @@ from router.geometry.outline import without_straight_points
 from router.geometry.space import Space
 from router.kernels.compiled import columns, end_to_end, kernel
 from router.model.arrays import Floats, Ints, Mask, Points, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import End, Wire
 from router.planar.bundles import Bundle
 from router.planar.grid.access import Entries, straight_entries
@@ -44,7 +44,7 @@ class Grid:
         row, column = np.divmod(self.flat_point[np.array(vertices, int) - len(self.pads)], len(self.tracks.at[0]))
         return np.column_stack([self.tracks.at[0][column], self.tracks.at[1][row]])
 
-    def wires(self, design: Design, paths: Sequence[Sequence[int]], arcs: Sequence[Sequence[int]]) -> list[Wire]:
+    def wires(self, design: LayerDesign, paths: Sequence[Sequence[int]], arcs: Sequence[Sequence[int]]) -> list[Wire]:
         """One for each link."""
         used = self.entries[np.array([own[end] for own in arcs for end in (0, -1)])]
         ports, wires = used.port.tolist(), []
@@ -60,7 +60,12 @@ class Grid:
 
 
 def build_grid(
-    design: Design, space: Space, tracks: Tracks, gates: dict[int, Records], cuts: Floats, bundle: Bundle | None = None
+    design: LayerDesign,
+    space: Space,
+    tracks: Tracks,
+    gates: dict[int, Records],
+    cuts: Floats,
+    bundle: Bundle | None = None,
 ) -> Grid:
     """The grid on `tracks`, for the pads in `gates`. No arc crosses one of `cuts`, or leaves a `bundle`'s back."""
     every_gate = end_to_end(gates.values(), GATE)
@@ -114,7 +119,7 @@ def _by_patches(is_open: Mask) -> Ints:
     return points
 
 
-def _openings(design: Design, tracks: Tracks, solids: Floats, cuts: Floats) -> tuple[Mask, Ints, Ints]:
+def _openings(design: LayerDesign, tracks: Tracks, solids: Floats, cuts: Floats) -> tuple[Mask, Ints, Ints]:
     """The open points, and the flags of the rows and of the columns."""
     (xs, ys), half = tracks.at, design.rules.half(design.widest)
     across = rasterise(xs, ys, solids, half, cuts)
@@ -135,7 +140,7 @@ def _uncut(entries: Entries, cuts: Floats) -> Entries:
     return entries[kept]
 
 
-def _in_order(design: Design, entries: Entries) -> Entries:
+def _in_order(design: LayerDesign, entries: Entries) -> Entries:
     """The entries by pad and counter-clockwise round it, with at most one on each side of a point."""
     entries = entries[np.argsort(entries.length, kind="stable")]
     sides = np.column_stack([entries.point, _side_entered(entries)])

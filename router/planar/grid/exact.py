@@ -13,7 +13,7 @@ from router.geometry.slits import slits
 from router.geometry.space import Space
 from router.model.arrays import Floats, Records
 from router.model.attempt import Disordered, Obstruction, Shut, Squeezed, Twisted
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.bundles import Bundle
 from router.planar.grid.access import usable_gates
@@ -47,7 +47,7 @@ _DETOUR = 0.1
 _DIRECT = 1.02
 
 
-def route_on_sparse_grid(design: Design) -> Offers:
+def route_on_sparse_grid(design: LayerDesign) -> Offers:
     """The shortest wires on a few tracks, if they are so direct that no other grid could do much better."""
     advance("placing tracks")
     space = Space(design, len(design.terminals))
@@ -60,7 +60,7 @@ def route_on_sparse_grid(design: Design) -> Offers:
             yield Solved.by(design, found)
 
 
-def route_on_grid(design: Design) -> Offers:
+def route_on_grid(design: LayerDesign) -> Offers:
     """The shortest wires on the grid. A failure proves nothing, since other tracks might serve."""
     ringed = design if design.pairing == "free" else with_core(design)
     if ringed is None:
@@ -82,7 +82,7 @@ def route_on_grid(design: Design) -> Offers:
     yield Solved.by(design, found) if isinstance(found, list) else Stuck(found)
 
 
-def solve_bundle(design: Design, bundle: Bundle) -> list[Wire]:
+def solve_bundle(design: LayerDesign, bundle: Bundle) -> list[Wire]:
     """The shortest wires for a bundle on a grid of its own, whatever the other links need; or none."""
     window = _window(design, bundle)
     near = window.buffer(design.spacing + 1, join_style="mitre")
@@ -102,7 +102,7 @@ def solve_bundle(design: Design, bundle: Bundle) -> list[Wire]:
     return []
 
 
-def _window(design: Design, bundle: Bundle) -> shapely.Polygon:
+def _window(design: LayerDesign, bundle: Bundle) -> shapely.Polygon:
     """The part of the boundary round a bundle's pads, with room for all of its wires to pass behind them."""
     box = shapely.box(*shapely.total_bounds([design.pads[pad].shape for link in bundle.links for pad in link.pads]))
     reach = round((len(bundle.links) + 4) * design.pitch(design.widest) + _DETOUR * box.length)
@@ -110,7 +110,7 @@ def _window(design: Design, bundle: Bundle) -> shapely.Polygon:
     return window if isinstance(window, shapely.Polygon) and not window.is_empty else design.boundary
 
 
-def _tracks(design: Design, space: Space, gates: dict[int, Records], tight: Floats) -> Tracks:
+def _tracks(design: LayerDesign, space: Space, gates: dict[int, Records], tight: Floats) -> Tracks:
     half, pitch = design.rules.half(design.widest), design.pitch(design.widest)
     channels = find_channels(space, half, (len(design.links) if len(tight) else 4) * pitch)
     channels.sort(key=lambda channel: channel.high - channel.low)
@@ -121,7 +121,7 @@ def _tracks(design: Design, space: Space, gates: dict[int, Records], tight: Floa
     return place_tracks(design, list(gates.values()), first, last[:_MOST_CHANNELS])
 
 
-def _shut_pads(design: Design, open_pads: Iterable[int]) -> Shut | None:
+def _shut_pads(design: LayerDesign, open_pads: Iterable[int]) -> Shut | None:
     """The pads that are needed but have no way out. A spare one is not needed."""
     usable = set(open_pads)
     shut = [net.start for net in design.links if net.start not in usable]
@@ -130,7 +130,7 @@ def _shut_pads(design: Design, open_pads: Iterable[int]) -> Shut | None:
     return Shut(tuple(shut)) if shut else None
 
 
-def _solve(design: Design, grid: Grid) -> list[Wire] | Obstruction:
+def _solve(design: LayerDesign, grid: Grid) -> list[Wire] | Obstruction:
     vertex = {pad: index for index, pad in enumerate(grid.pads)}
     if shut := _shut_pads(design, grid.pads):
         return shut

@@ -12,14 +12,14 @@ from router.geometry.outline import exposed_outline, is_clean
 from router.geometry.space import Space
 from router.kernels.compiled import Record, columns, records
 from router.model.arrays import Mask, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import End, Lead
 from router.planar.grid.access import Entries, first_open
 from router.planar.grid.tracks import TrackRange, Tracks, track_ranges
 
 
 def reserve_jogs(
-    design: Design, space: Space, tracks: Tracks, gates: Mapping[int, Records], served: Entries
+    design: LayerDesign, space: Space, tracks: Tracks, gates: Mapping[int, Records], served: Entries
 ) -> dict[int, Lead]:
     """Lead each pad that no track meets, by a jog, onto a track nearby.
 
@@ -53,7 +53,7 @@ def reserve_jogs(
 
 
 def _stubs_in_the_way(
-    design: Design, tracks: Tracks, gates: Mapping[int, Records], served: Entries, length: float
+    design: LayerDesign, tracks: Tracks, gates: Mapping[int, Records], served: Entries, length: float
 ) -> dict[int, Lead]:
     """The served pads' shortest stubs that, with `length` more, come near to where these gates may jog."""
     pitch, boxes = design.pitch(design.widest), []
@@ -72,7 +72,7 @@ def _stubs_in_the_way(
 
 
 def jog_entries(
-    design: Design, space: Space, tracks: Tracks, is_open: Mask, leads: Mapping[int, Lead]
+    design: LayerDesign, space: Space, tracks: Tracks, is_open: Mask, leads: Mapping[int, Lead]
 ) -> list[Entries]:
     """The leads then leave `space`."""
     slot = {pad: number for number, pad in enumerate(design.terminals)}
@@ -95,7 +95,7 @@ def _continued(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Lea
     return Entries(np.array([lead.pad]), point, heading, port, lead.points[None, 1:3])[found]
 
 
-def _stub(design: Design, space: Space, gate: Record) -> Lead:
+def _stub(design: LayerDesign, space: Space, gate: Record) -> Lead:
     """The part of a stub that is clear of its pad."""
     port = ports_at(space, np.repeat(gate, 1), np.array([(gate.low + gate.high) / 2]), design.widest)[0][0]
     points = (port.stub_x, port.stub_y) - np.outer([design.spacing, 0], (gate.dx, gate.dy))
@@ -108,7 +108,9 @@ def _extended(wire: Lead, length: float) -> Lead:
     return Lead(wire.pad, wire.width, points, wire.end)
 
 
-def _jogs(design: Design, space: Space, slot: int, tracks: Tracks, gates: Records, longest: float) -> Iterator[Lead]:
+def _jogs(
+    design: LayerDesign, space: Space, slot: int, tracks: Tracks, gates: Records, longest: float
+) -> Iterator[Lead]:
     """Leads from the gates to the nearest track on either side, shortest stubs first."""
     half, pitch = design.rules.half(design.widest), design.pitch(design.widest)
     for row, ((dx, dy, _, _, level, pad, *_), own) in enumerate(zip(gates.tolist(), track_ranges(gates))):

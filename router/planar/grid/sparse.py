@@ -6,14 +6,14 @@ import numpy as np
 
 from router.access.preferences import cheapest
 from router.model.arrays import Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.grid.tracks import Tracks, axes_for, track_ranges
 
 # The tracks between the rings, on each side. Fanning out takes an eighth for each net, and blocks spoil some.
 _PER_NET, _PER_NET_AMONG_BLOCKS, _SPARE = 0.25, 0.5, 12
 
 
-def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks:
+def sparse_tracks(design: LayerDesign, gates: dict[int, Records]) -> Tracks:
     """Each pad's track is as near to its partner as its best gate allows. Narrow gates choose first."""
     (axes, centre), wishes = axes_for(design), []
     for link in design.links:
@@ -42,7 +42,7 @@ def sparse_tracks(design: Design, gates: dict[int, Records]) -> Tracks:
     return Tracks((xs, ys), (x_live, y_live), centre, (lanes[0], lanes[1]), (abreast[0], abreast[1]))
 
 
-def _past_a_corner(design: Design) -> int:
+def _past_a_corner(design: LayerDesign) -> int:
     """The most wires that must run along one side of the die and past its end."""
     starts, ends = (design.centres([link.pads[end] for link in design.links]) for end in (0, 1))
     low, high = starts.min(axis=0), starts.max(axis=0)
@@ -52,7 +52,7 @@ def _past_a_corner(design: Design) -> int:
     return max(int((side & past).sum(axis=0).max()) for side in sides for past in (ends < low, ends > high))
 
 
-def least_grid_length(design: Design, gates: dict[int, Records]) -> float:
+def least_grid_length(design: LayerDesign, gates: dict[int, Records]) -> float:
     """The length from gate to gate along the axes, as if nothing were in the way."""
 
     def boxes(pad: int) -> list[tuple[float, float, float, float]]:

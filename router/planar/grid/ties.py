@@ -7,7 +7,7 @@ import numpy as np
 
 from router.geometry.neighbours import usual_step
 from router.model.arrays import Ints
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.grid.tracks import Tracks
 
 # A toll falls from this at a pad's centre to nothing at this share of the usual step between pads.
@@ -16,7 +16,7 @@ _MOST_TOLL, _REACH = 20, 0.75
 _LARGEST_SUM = 1 << 58
 
 
-def tolls_on(design: Design, tracks: Tracks) -> Ints:
+def tolls_on(design: LayerDesign, tracks: Tracks) -> Ints:
     """For each point, by row and column."""
     (xs, ys), centres = tracks.at, design.centres(link.start for link in design.links)
     tolls, reach = np.zeros((len(ys), len(xs)), np.int64), _REACH * usual_step(centres)

@@ -16,7 +16,7 @@ import shapely
 
 from router.access.preferences import cheapest
 from router.model.arrays import Floats, Mask, Points, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.grid.channels import Channel
 
 # On an axis: a grid this small costs next to nothing, so it is not thinned further.
@@ -139,7 +139,7 @@ def _thinned(at: Floats, live: Mask, dense: Floats, kept: Floats, pitch: int, gr
     return at[live.any(axis=0)], live[:, live.any(axis=0)]
 
 
-def axes_for(design: Design) -> tuple[list[Axis], Points]:
+def axes_for(design: LayerDesign) -> tuple[list[Axis], Points]:
     """Both axes, as yet without tracks, and the centre that parts their halves."""
     rules, bounds = design.rules, design.boundary.bounds
     half, pitch = rules.half(design.widest), design.pitch(design.widest)
@@ -160,7 +160,9 @@ def axes_for(design: Design) -> tuple[list[Axis], Points]:
     return axes, centre
 
 
-def place_tracks(design: Design, pins: Sequence[Records], first: Sequence[Channel], last: Sequence[Channel]) -> Tracks:
+def place_tracks(
+    design: LayerDesign, pins: Sequence[Records], first: Sequence[Channel], last: Sequence[Channel]
+) -> Tracks:
     """Serve the channels `first`, then the pins, then the channels `last`. `pins` has each pad's gates, best first."""
     (axes, centre), rules, pitch = axes_for(design), design.rules, design.pitch(design.widest)
 

@@ -17,7 +17,7 @@ from router.geometry.mesh import FENCE, SLIT, Mesh
 from router.geometry.sight import NOWHERE, Places, gaps_in, seam_crossings
 from router.model.arrays import Floats, Ints, Records
 from router.model.attempt import Congested, Disordered
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.values import Point
 
 _FEW_RINGS = 200
@@ -56,7 +56,7 @@ class Annulus:
     turns: int
 
 
-def annuli_of(design: Design, mesh: Mesh) -> list[Annulus] | Disordered | Congested | None:
+def annuli_of(design: LayerDesign, mesh: Mesh) -> list[Annulus] | Disordered | Congested | None:
     """The parts that have nets; or the nets that share no part or are out of order; or None for another kind of job."""
     parts_at, nets_in = defaultdict(set), defaultdict(list)
     for owner, part in set(zip(mesh.edge["owner"][mesh.rim].tolist(), mesh.part.tolist())):
@@ -101,7 +101,7 @@ def _reaches(mesh: Mesh, pitch: float) -> Floats:
     return reaches
 
 
-def _annulus(design: Design, mesh: Mesh, part: int, nets: list[int]) -> Annulus | Disordered | Congested | None:
+def _annulus(design: LayerDesign, mesh: Mesh, part: int, nets: list[int]) -> Annulus | Disordered | Congested | None:
     net_from = {design.links[net].start: net for net in nets}
     net_to = {design.links[net].end: net for net in nets}
     ends = set(design.ends) if None in net_to else set(net_to)

@@ -8,7 +8,7 @@ import numpy as np
 from router.geometry.sight import seam_crossings
 from router.kernels.compiled import Record, kernel, record, records, shared, step
 from router.model.arrays import Floats, Ints, Mask, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.heights.annuli import Annulus
 
 # The wires from the height of `tail` up to that of `head`, `wraps` turns on, fit into `room`. Where `gap`
@@ -23,7 +23,7 @@ _MOST_TURNS = 16
 class Heights:
     """`rooms` is what each of the `gaps` offers to wires that take up `pitches`, in the order of their heights."""
 
-    def __init__(self, design: Design, annulus: Annulus, gaps: Records, rooms: Floats, pitches: Floats) -> None:
+    def __init__(self, design: LayerDesign, annulus: Annulus, gaps: Records, rooms: Floats, pitches: Floats) -> None:
         self.annulus, self.gaps, self.count = annulus, gaps, len(pitches)
         self.sums = np.append(0.0, np.cumsum(pitches))
         low, high, rooms = annulus.low, annulus.high, np.clip(rooms, 0, 2 * _MOST_TURNS * self.sums[-1]) + 1e-6

@@ -17,7 +17,7 @@ from router.geometry.slits import slits
 from router.kernels.compiled import columns
 from router.model.arrays import Ints, Records
 from router.model.attempt import Tight
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.nets import Link
 from router.planar.heights.annuli import Annulus, annuli_of, gaps_of
 from router.planar.heights.heights import Heights
@@ -27,7 +27,7 @@ from router.progress import advance
 _WINDINGS = 2
 
 
-def route_by_gaps(design: Design) -> Offers:
+def route_by_gaps(design: LayerDesign) -> Offers:
     """Sketches for each way to measure room in turn."""
     if (ringed := with_core(design)) is None:
         return
@@ -39,7 +39,7 @@ def route_by_gaps(design: Design) -> Offers:
             yield from _sketches(*next(gauges_for(ringed, float(np.angle(across[np.abs(across).argmax()])))))
 
 
-def _sketches(design: Design, gauge: Gauge) -> Generator[Sketched | Stuck, Drawing, Tight | None]:
+def _sketches(design: LayerDesign, gauge: Gauge) -> Generator[Sketched | Stuck, Drawing, Tight | None]:
     """Returns the chain of gaps that left no room for a first sketch, if one did."""
     advance("measuring the gaps")
     solids = safe_solids(design, gauge.sides, gauge.phase)
@@ -73,7 +73,7 @@ def _sketches(design: Design, gauge: Gauge) -> Generator[Sketched | Stuck, Drawi
     return None
 
 
-def _system(design: Design, annulus: Annulus, gaps: Records, gauge: Gauge, stub_room: float) -> Heights:
+def _system(design: LayerDesign, annulus: Annulus, gaps: Records, gauge: Gauge, stub_room: float) -> Heights:
     rooms = gauge.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
     pitches = gauge.pitches(np.array([design.links[net].width for net in annulus.nets]))
     at_pad = np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminals)
@@ -94,7 +94,7 @@ def _best_heights(system: Heights, gauge: Gauge) -> Ints | None:
     return min(best, key=lambda heights: length_at(terms, heights, system.count))
 
 
-def _level_lines(design: Design, annulus: Annulus, heights: Ints) -> Iterator[tuple[Link, Ints]]:
+def _level_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iterator[tuple[Link, Ints]]:
     """Each net's link and walk. Any wall of a pad will do as its foot, since the drawing moves it."""
     mesh, count = annulus.mesh, len(annulus.nets)
     at_tail, feet = heights[annulus.low] - count * annulus.lap, []

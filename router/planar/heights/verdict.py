@@ -13,7 +13,7 @@ from router.geometry.slits import slits
 from router.kernels.compiled import columns
 from router.model.arrays import Floats, Ints, Points, Records
 from router.model.attempt import Attempt, Congested, Disordered
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.heights.annuli import Annulus, annuli_of, gaps_of
 from router.planar.heights.heights import Heights
 from router.progress import advance
@@ -29,7 +29,7 @@ class _Survey:
     gaps: dict[Annulus, Records]
 
 
-def refuse(design: Design) -> Attempt:
+def refuse(design: LayerDesign) -> Attempt:
     """A proved obstruction, or no opinion."""
     advance("measuring the gaps")
     survey = _survey(design)
@@ -49,12 +49,12 @@ def refuse(design: Design) -> Attempt:
     return Attempt(obstruction=survey.found)
 
 
-def _is_forced(design: Design) -> bool:
+def _is_forced(design: LayerDesign) -> bool:
     """Slits say that no wire passes behind a pad, which one may have to in rows, and may do with a free pairing."""
     return design.pairing != "free" and order_is_forced(design)
 
 
-def largest_scale(design: Design) -> float:
+def largest_scale(design: LayerDesign) -> float:
     """Up to what share of their size, within 0.2%, the rules leave every gap room at these angles; at most 1."""
     scale, sides = 1.0, 0 if design.rules.angles == "any" else HEADINGS[MODES[design.rules.angles]]
     for annulus, gaps in _survey(design).gaps.items():
@@ -68,7 +68,7 @@ def largest_scale(design: Design) -> float:
     return scale
 
 
-def tight_places(design: Design) -> Points:
+def tight_places(design: LayerDesign) -> Points:
     """The middles of the gaps that would be too narrow if each gap held one wire less."""
     places = [np.empty((0, 4))]
     for annulus, gaps in _survey(design).gaps.items():
@@ -84,7 +84,7 @@ def tight_places(design: Design) -> Points:
     return middles
 
 
-def has_narrows(design: Design) -> bool:
+def has_narrows(design: LayerDesign) -> bool:
     """Whether some gap beside a block takes only a few wires, so that a grid may miss it."""
     pitch = design.pitch(design.widest)
     for annulus, gaps in _survey(design).gaps.items():
@@ -97,7 +97,9 @@ def has_narrows(design: Design) -> bool:
     return False
 
 
-def _system(design: Design, annulus: Annulus, gaps: Records, scale: float, loss: Floats | Ints | int = 0) -> Heights:
+def _system(
+    design: LayerDesign, annulus: Annulus, gaps: Records, scale: float, loss: Floats | Ints | int = 0
+) -> Heights:
     spacing, walls = design.spacing, annulus.mesh.edge[columns(gaps, "near far")]
     clearance = gaps["clearance"] - (1 - scale) * spacing * (walls["clearance"] == spacing).sum(axis=1)
     rooms = gaps["length"] + 4 * HAIR - clearance + scale * spacing - loss
@@ -108,7 +110,7 @@ def _system(design: Design, annulus: Annulus, gaps: Records, scale: float, loss:
 
 
 @lru_cache(maxsize=1)
-def _survey(design: Design) -> _Survey:
+def _survey(design: LayerDesign) -> _Survey:
     ringed = with_core(design)
     if ringed is None:
         return _Survey(np.empty((0, 4)), None, {})

@@ -10,7 +10,7 @@ from router.geometry.sketch import going_left
 from router.geometry.walks import WALLED, extend, facing, new_walk, next_edge, previous_edge
 from router.kernels.compiled import columns, kernel
 from router.model.arrays import Floats, Ints, Records
-from router.model.design import Design
+from router.model.design import LayerDesign
 
 # Gaps longer than this many steps between neighbouring pads are left to the mesh's own edges.
 _REACH = 2.3
@@ -22,7 +22,7 @@ class Channels:
     `edge_room` is a guide for searches: an edge between two holes is taken to be as narrow as their gap.
     """
 
-    def __init__(self, design: Design, mesh: Mesh, gauge: Gauge) -> None:
+    def __init__(self, design: LayerDesign, mesh: Mesh, gauge: Gauge) -> None:
         self.mesh, every = mesh, np.arange(len(mesh.edge))
         is_hull = np.bincount(mesh.ring, np.diff(mesh.part, prepend=-1)) > 0
         is_large = is_hull | (np.bincount(mesh.ring) > 4 * max(gauge.sides, 16))

@@ -10,7 +10,7 @@ from router.checks.witness import overfull
 from router.design.kind import for_proofs
 from router.geometry.mesh import Mesh, exact_solids, following, safe_solids
 from router.model.arrays import Floats, Ints, Mask
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.planar.bundles import find_bundles
 from router.planar.offers import Stuck
 from router.progress import advance
@@ -18,7 +18,7 @@ from router.progress import advance
 _AMPLE = 1 << 20
 
 
-def refuse_by_count(design: Design) -> Stuck:
+def refuse_by_count(design: LayerDesign) -> Stuck:
     """A proved obstruction, or no opinion."""
     advance("measuring the gaps")
     mesh, no_lines = Mesh(design, safe_solids(design, 16, 0)), np.empty((0, 2, 2))
@@ -32,7 +32,7 @@ def refuse_by_count(design: Design) -> Stuck:
     return Stuck()
 
 
-def _flows(design: Design) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
+def _flows(design: LayerDesign) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
     """Sources and sinks. Links that run opposite ways would cancel, so they are also turned to run alike."""
     yield [link.start for link in design.links], design.ends
     if not design.is_ring_job:
@@ -73,7 +73,7 @@ def _short_cut(
     return is_cut
 
 
-def _gaps_at(design: Design, mesh: Mesh, edges: Ints) -> tuple[Floats, Floats]:
+def _gaps_at(design: LayerDesign, mesh: Mesh, edges: Ints) -> tuple[Floats, Floats]:
     """For each edge, the shortest line between the shapes at its ends, and the wires that this holds at most."""
     solids = exact_solids(design)
     shapes = np.array([*(solid.shape for solid in solids), design.boundary.boundary])

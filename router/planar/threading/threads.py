@@ -12,7 +12,7 @@ from router.draw.tracing import walks_of
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.sketch import Sketch
 from router.model.attempt import Congested, Shut
-from router.model.design import Design
+from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.offers import Offers, Sketched, Stuck, certified_length
 from router.planar.threading.cuts import refuse_by_count
@@ -22,7 +22,7 @@ from router.progress import advance, is_cut_short
 _GAUGES, _REDRAWINGS = 3, 4
 
 
-def thread_wires(design: Design, effort: float = 1, seeds: Sequence[Sequence[Wire]] = ()) -> Offers:
+def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequence[Wire]] = ()) -> Offers:
     """Sketches, or a proof by a count across a cut. `seeds` are the solver's wires for some bundles."""
     for number, (angled, gauge) in enumerate(islice(gauges_for(design), max(round(effort * _GAUGES), 1))):
         advance("measuring the gaps", is_search=not seeds)
@@ -47,7 +47,9 @@ def thread_wires(design: Design, effort: float = 1, seeds: Sequence[Sequence[Wir
             return
 
 
-def _settling(design: Design, weave: Weave, gauge: Gauge) -> Generator[Sketched | Stuck, Drawing, tuple[int, bool]]:
+def _settling(
+    design: LayerDesign, weave: Weave, gauge: Gauge
+) -> Generator[Sketched | Stuck, Drawing, tuple[int, bool]]:
     """Returns the most wires that fit, and whether some pad has no way out."""
     most, obstruction = 0, None
     for _ in range(_REDRAWINGS):

@@ -23,7 +23,7 @@ from router.geometry.space import Space
 from router.kernels.assignment import cheapest_assignment
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Floats, Ints, Points
-from router.model.design import Design
+from router.model.design import Design, LayerDesign
 from router.model.nets import Link
 from router.planar.threading.channels import Channels
 from router.planar.threading.search import Search, Wish
@@ -49,7 +49,7 @@ Laid = tuple[Link, Ints | None, float]
 class Weave:
     """`laid` has each net's link, its walk if it has one, and that walk's length."""
 
-    def __init__(self, design: Design, mesh: Mesh, gauge: Gauge, effort: float = 1) -> None:
+    def __init__(self, design: LayerDesign, mesh: Mesh, gauge: Gauge, effort: float = 1) -> None:
         self.design, self.mesh, self.channels = design, mesh, Channels(design, mesh, gauge)
         self._centres = design.centres(range(len(design.pads)))
         self._starts = design.centres(net.start for net in design.links)
@@ -284,7 +284,7 @@ def paired(design: Design) -> Sequence[Link]:
     return [replace(net, end=design.outer_ring[end]) for net, end in zip(design.links, chosen)]
 
 
-def _feet(design: Design, mesh: Mesh) -> tuple[dict[int, Ints], Floats]:
+def _feet(design: LayerDesign, mesh: Mesh) -> tuple[dict[int, Ints], Floats]:
     """The walls of each terminal by which a clean stub leaves; and the least price of one on each half-edge."""
     widths = dict.fromkeys(design.ends, design.widest)
     widths |= {pad: net.width for net in design.links for pad in net.pads}
