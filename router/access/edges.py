@@ -16,7 +16,7 @@ from router.kernels.compiled import record
 from router.model.arrays import Floats, Mask, Records
 from router.model.design import Rules
 
-GATE = record("dx dy low high level", "pad straight price")
+ACCESS_EDGE = record("dx dy low high level", "pad straight price")
 SQUARE_ENOUGH = math.cos(math.radians(3))
 """The final check takes 85 degrees for a corner; two more are left for rounding."""
 STEEPEST_FRONT = math.cos(math.radians(70))
@@ -31,14 +31,14 @@ def is_square(gates: Records) -> Mask:
     return square
 
 
-def gates_round(shape: shapely.Polygon, width: float, rules: Rules) -> Records:
+def edges_of_outline(shape: shapely.Polygon, width: float, rules: Rules) -> Records:
     ring = shapely.get_coordinates(shape.exterior if shapely.get_num_interior_rings(shape) else shape)[:-1]
     x, y = origin = [value // rules.snap * rules.snap for value in ring[0].tolist()]
     moved = [
         (dx, dy, low + (y * dx - x * dy), high + (y * dx - x * dy), level + (x * dx + y * dy), 0, 0, 0)
-        for dx, dy, low, high, level in _gates_at_origin((ring - origin).tobytes(), rules.half(width), rules)
+        for dx, dy, low, high, level in _gates_at_origin((ring - origin).tobytes(), rules.half_width(width), rules)
     ]
-    return np.array(moved, GATE)
+    return np.array(moved, ACCESS_EDGE)
 
 
 @lru_cache(maxsize=256)

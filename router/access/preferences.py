@@ -9,12 +9,12 @@ import math
 import numpy as np
 import shapely
 
-from router.access.edges import GATE, SQUARE_ENOUGH, STEEPEST_FRONT, is_square
+from router.access.edges import ACCESS_EDGE, SQUARE_ENOUGH, STEEPEST_FRONT, is_square
 from router.geometry.regions import has_arms
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Ints, Mask, Records
 from router.model.design import LayerDesign, Rules
-from router.model.nets import Exit, Pad
+from router.model.nets import Pad, Ray
 from router.model.wire import Wire
 
 # In pitches: what a wish is worth beyond the way from one side of the pad to the opposite one.
@@ -26,11 +26,11 @@ _ROUNDING = 2
 _SAME_WAY = math.cos(math.radians(5))
 
 
-def has_wishes(pad: Pad) -> bool:
-    return pad.exit is None and bool(pad.is_centred or pad.finger or pad.entry_width or pad.clear_ahead)
+def has_preferences(pad: Pad) -> bool:
+    return pad.port is None and bool(pad.is_centred or pad.finger or pad.entry_width or pad.clear_ahead)
 
 
-def price_of_a_wish(design: LayerDesign, pad: int, width: float) -> int:
+def price_of_a_preference(design: LayerDesign, pad: int, width: float) -> int:
     return round(design.pads[pad].shape.length / 2 + _WORTH_OF_A_WISH * design.pitch(width))
 
 
@@ -48,7 +48,7 @@ def ranked(pad: Pad, gates: Records, width: float, rules: Rules) -> Records:
         choices.append(centred(choices[-1].copy(), pad, width, rules.snap))
     for unmet, choice in enumerate(reversed(choices)):
         choice["price"] = unmet
-    return end_to_end(reversed(choices), GATE)
+    return end_to_end(reversed(choices), ACCESS_EDGE)
 
 
 def is_clear_ahead(design: LayerDesign, pad: int, gates: Records, width: float) -> Mask:
@@ -99,7 +99,7 @@ def _roomiest(pad: Pad, gates: Records, rules: Rules) -> Records:
     rights = np.where(facing > STEEPEST_FRONT, across[:, :-1], np.inf).min(axis=1)
     lefts = np.where(facing > STEEPEST_FRONT, across[:, 1:], -np.inf).max(axis=1)
     middles = np.clip((rights + lefts) / 2, gates["low"], gates["high"])
-    halves = np.minimum(np.minimum(middles - rights, lefts - middles), rules.half(pad.entry_width))
+    halves = np.minimum(np.minimum(middles - rights, lefts - middles), rules.half_width(pad.entry_width))
     step = np.where(is_square(gates), rules.snap, 1)
     low, high = (
         np.clip(np.rint(own / step) * step, gates["low"], gates["high"]) for own in (rights + halves, lefts - halves)
@@ -110,7 +110,7 @@ def _roomiest(pad: Pad, gates: Records, rules: Rules) -> Records:
     return gates[is_flat if is_flat.any() else is_roomy]
 
 
-def _on_tip(gates: Records, finger: Exit, snap: int) -> Records:
+def _on_tip(gates: Records, finger: Ray, snap: int) -> Records:
     """The gates on a finger's tip, each narrowed to the middle of that."""
     x, y, dx, dy = finger
     ways = gates["dx"] + 1j * gates["dy"]

@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from router.access.edges import GATE
-from router.access.gates import corner_gates, gates_of, slot_gates
-from router.access.ports import ports_at
+from router.access.edges import ACCESS_EDGE
+from router.access.pad_edges import access_edges_of, corner_edges, slot_edges
+from router.access.points import access_points_at
 from router.geometry.regions import to_region
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns, end_to_end, record
@@ -55,12 +55,12 @@ def stubs_of(view: LayerDesign, space: Space, pad: int, width: int, level: int, 
 
     After a bend, a wire needs the straight `lead` before it is free to turn or to take a via.
     """
-    usual = end_to_end([gates_of(view, pad, width), corner_gates(view, pad, width)], GATE)
-    gates = end_to_end([usual, slot_gates(view, space, pad, width)], GATE)
+    usual = end_to_end([access_edges_of(view, pad, width), corner_edges(view, pad, width)], ACCESS_EDGE)
+    gates = end_to_end([usual, slot_edges(view, space, pad, width)], ACCESS_EDGE)
     rows, offsets = _offsets(view, gates, grid)
-    ports, is_clean = ports_at(space, gates[rows], offsets, width)
+    ports, is_clean = access_points_at(space, gates[rows], offsets, width)
     is_clean &= in_the_open(view, columns(ports, "stub_x stub_y"))
-    if near := [wire for wire in view.laid if wire.intersects(view.pads[pad].shape)]:
+    if near := [wire for wire in view.routed_wires if wire.intersects(view.pads[pad].shape)]:
         # Two ends that overlap in a pad would make a neck.
         lines = shapely.linestrings(columns(ports, "end_x end_y stub_x stub_y").reshape(-1, 2, 2))
         is_clean &= ~shapely.dwithin(shapely.buffer(lines, width / 2, cap_style="flat"), shapely.multipolygons(near), 2)

@@ -15,7 +15,7 @@ from router.errors import InputError
 from router.formats.layout import LayoutFile, insert_wires
 from router.model.job import Job
 from router.model.values import Layer
-from router.model.wire import Stored
+from router.model.wire import StoredPiece
 
 _LAYER_OPTIONS = (
     "inner",
@@ -107,7 +107,7 @@ def unit_of(cell: Any, job: Job, source: LayoutFile, artwork: Artwork) -> float:
     return Units.unit
 
 
-def add_wires(cell: Any, layer: Layer, wires: Sequence[Stored], artwork: Artwork, unit: float) -> None:
+def add_wires(cell: Any, layer: Layer, wires: Sequence[StoredPiece], artwork: Artwork, unit: float) -> None:
     dbu_um = artwork.dbu_um
     if is_gdstk(cell):
         from router.adapters.gdstk_cells import draw

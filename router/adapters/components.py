@@ -20,10 +20,10 @@ from router.geometry.splitting import outlines_of
 from router.limits import POLYGON_CORNERS
 from router.model.arrays import Floats, Points
 from router.model.job import GivenPad
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.profile import Profile, Section
 from router.model.values import Layer, layer_entries, layer_name
-from router.model.wire import Piece, Stored, length_of
+from router.model.wire import Piece, StoredPiece, length_of
 
 Link = tuple[tuple[Any, str], tuple[Any, str]]
 """Two ports, each with the name of its pad."""
@@ -84,7 +84,7 @@ def _require_only_bands(cross_section: Any) -> None:
     parts["a hidden first section"] = cross_section.sections[0].hidden
     if undrawn := [name for name, value in parts.items() if value]:
         raise InputError(
-            f"the cross-section has {listed(undrawn)}, which route_ports does not draw. Give one without, and add "
+            f"the cross-section has {name_list(undrawn)}, which route_ports does not draw. Give one without, and add "
             "those parts along each route's backbone."
         )
 
@@ -131,17 +131,19 @@ class Scene:
         known_keys = {*owners, *map(self._key, self._component.ports)}
         if names := dict.fromkeys(pad.name for _, pad in ends if not pad.layers):
             raise InputError(
-                f"these ports have no metal on the wires' layer {listed(map(layer_name, self._layers))}, so a wire "
-                f"would only pass over them: {listed(names)}. Give their layer in layers=, put a via stack on each, "
+                f"these ports have no metal on the wires' layer {name_list(map(layer_name, self._layers))}, so a wire "
+                f"would only pass over them: {name_list(names)}. Give their layer in layers=, put a via stack on each, "
                 "or give a cross-section on their layer."
             )
         bare = [(port, pad.name) for port, pad in ends if self._metal_at(port, pad.layers[0]).is_empty()]
         loose = [(port, name) for port, name in bare if self._key(port) not in known_keys]
         of_cells = {self._key(port) for instance in self._instances for port in instance.cell.ports} if loose else set()
         if names := dict.fromkeys(name for port, name in loose if self._key(port) in of_cells):
-            raise InputError(f"these ports are a cell's, not its instance's, and lie in empty space: {listed(names)}")
+            raise InputError(
+                f"these ports are a cell's, not its instance's, and lie in empty space: {name_list(names)}"
+            )
         if names := dict.fromkeys(name for _, name in loose):
-            warn(f"these ports lie in empty space, and belong to no instance: {listed(names)}")
+            warn(f"these ports lie in empty space, and belong to no instance: {name_list(names)}")
         return pads
 
     def avoided(self, entries: Any) -> list[Any]:
@@ -213,7 +215,7 @@ class Scene:
         """A port may meet only one other, so a net that shares one with an earlier call joins that call's instance."""
         shapes = [
             (piece.layer, db.PolygonWithProperties(part, {NET_NAME_PROPERTY: piece.net}))
-            for piece in with_short_names([Stored(*piece) for piece in pieces])
+            for piece in with_short_names([StoredPiece(*piece) for piece in pieces])
             for polygon in self._outside_pads(piece.layer, to_polygon(piece.outline))
             for part in _within_limit(polygon)
         ]

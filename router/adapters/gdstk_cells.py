@@ -30,7 +30,7 @@ from router.errors import InputError
 from router.geometry.regions import to_polygon
 from router.model.arrays import Points
 from router.model.values import Layer
-from router.model.wire import Stored
+from router.model.wire import StoredPiece
 
 # `write_gds` would cut a polygon of more, off the grid.
 _MOST_CORNERS = 199
@@ -48,7 +48,9 @@ def converted(
     return copier.layout, top, copier.layers
 
 
-def draw(cell: gdstk.Cell, layer: Layer, wires: Sequence[Stored], loose: Loose, dbu_um: float, scale: float) -> None:
+def draw(
+    cell: gdstk.Cell, layer: Layer, wires: Sequence[StoredPiece], loose: Loose, dbu_um: float, scale: float
+) -> None:
     """Add wires in database units, of which the cell's own unit is `scale`, in place of earlier ones.
 
     They go into the cell itself, since a new sub-cell would be missing from the caller's library. A wire

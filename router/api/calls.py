@@ -31,7 +31,7 @@ from router.garbage import collecting_rarely
 from router.geometry.regions import outlines_region, to_region
 from router.interrupts import keeping_interrupts
 from router.model.design import LIBRARY_GRIDS_NM, Design
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.tables import LayerTable, RuleTable
 from router.model.values import Layer, layer_name
 from router.model.wire import pieces_of
@@ -239,7 +239,7 @@ def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
     if artwork.earlier and not (job.replace or job.keep):
         raise InputError(
             f"{artwork.source} is already routed: it has {len(artwork.earlier)} wires of this router on "
-            f"{listed(map(layer_name, sorted({piece.layer for piece in artwork.earlier})))}. "
+            f"{name_list(map(layer_name, sorted({piece.layer for piece in artwork.earlier})))}. "
             "Use --replace (replace=True) to redo them, or --keep to add to them."
         )
     require_no_strangers(artwork.strangers, loaded.top, artwork.source)
@@ -277,7 +277,7 @@ def check(*layout: Any, **options: Any) -> Findings:
         return Findings([dataclasses.replace(error.problem, message=message)], loaded, None, ())
     design, artwork = routed.design, loaded.artwork
     inspection = Inspection(design, routed.metal, [piece.stored for piece in artwork.earlier])
-    problems = inspection.violations(design.links, is_whole=True) + _clashes(artwork, design, routed.metal)
+    problems = inspection.violations(design.connections, is_whole=True) + _clashes(artwork, design, routed.metal)
     pieces, cladding = inspection.pieces(), [piece.stored.piece for piece in artwork.cladding]
     problems += cladding_violations(
         design, pieces, cladding, {on: artwork.all_on(on) for on in loaded.job.cladding_layers}

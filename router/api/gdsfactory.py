@@ -15,7 +15,7 @@ from router.api.wording import reworded
 from router.errors import InputError, warn
 from router.model.groups import groups_of
 from router.model.job import GivenPad, NetRequest
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.tables import table_name
 from router.model.values import layer_entries, parse_size
 
@@ -97,7 +97,7 @@ def route_ports(
     known = {*signature(route).parameters, *signature(route_ports).parameters, "partial"} - {"options", "component"}
     if unknown := sorted(set(options) - (known - _SET_HERE) - {"partial", "unit", "precision"}):
         raise InputError(
-            f"route_ports does not take {listed(unknown)}. It takes {listed(sorted(known - _SET_HERE), 50)}."
+            f"route_ports does not take {name_list(unknown)}. It takes {name_list(sorted(known - _SET_HERE), 50)}."
         )
     if spacing is not None and separation is not None and spacing != separation:
         raise InputError("spacing and separation are one rule; give one of them")
@@ -143,7 +143,7 @@ def route_ports(
     partners = [[pad] for pad in pads[1]] if pairing == "labels" else [pads[1]] * len(pads[0])
     if shared := [pad.name for pad, others in zip(pads[0], partners) if pad in others]:
         raise InputError(
-            f"metal already joins {listed(dict.fromkeys(shared))} to a port of the other list. "
+            f"metal already joins {name_list(dict.fromkeys(shared))} to a port of the other list. "
             "To redo the wires of earlier calls, give replace=True."
         )
     sense = -1 if _is_outer(pads[0], pads[1], pairing) else 1
@@ -152,7 +152,7 @@ def route_ports(
     options |= {"inner": inner, "outer": outer} if are_rings else {"pads": list(dict.fromkeys([*inner, *outer]))}
     turns = [(pad.name, math.degrees(math.atan2(*pad.exit[2:]))) for pad in (*inner, *outer) if pad.exit]
     if str(angles) in ("45", "90") and (tilted := [name for name, turn in turns if round(turn, 6) % int(angles)]):
-        warn(f'these ports are askew, and may need angles="any": {listed(dict.fromkeys(tilted))}')
+        warn(f'these ports are askew, and may need angles="any": {name_list(dict.fromkeys(tilted))}')
     if options.get("boundary") is not None:
         options["boundary"] = components.cleared_layer_of(options["boundary"])
     for name in ("ignore", "may_be_empty", "thin_in"):

@@ -18,7 +18,7 @@ from router.formats.layout import LayoutFile, is_def, read_layout
 from router.formats.nets_file import nets_bytes
 from router.geometry.regions import to_shapes
 from router.model.arrays import Points
-from router.model.names import listed, position
+from router.model.names import name_list, position_text
 from router.model.nets import Pad, pad_name
 from router.model.values import Layer, layer_name, parse_layer, parse_layers, parse_size
 from router.progress import showing
@@ -53,7 +53,7 @@ def inspect(
         return listing_of(layout, lef)
     source, lines = read_layout(layout, cell), []
     if missing := missing_cells(source.top):
-        warn(f"{source.name} refers to cells that it lacks: {listed(missing)}")
+        warn(f"{source.name} refers to cells that it lacks: {name_list(missing)}")
     dbu, smallest = source.layout.dbu, parse_size(min_pad_size, "min pad size", zero=True)
     lines.append(f"{source.name}: cell {source.top.name}, database unit {dbu:g} um, extent {source.top.dbbox()} um")
     lines.append(f"\n{'layer':>11} {'shapes':>12} {'labels':>12}")
@@ -89,7 +89,9 @@ def inspect(
         for number, pad in enumerate(own):
             width, height = np.subtract(pad.shape.bounds[2:], pad.shape.bounds[:2]) * dbu
             size = f"{width:g} x {height:g}"
-            lines.append(f"{number:>5}  {position(pad.centre, dbu):<26} {size:<18} {', '.join(pad.names)}".rstrip())
+            lines.append(
+                f"{number:>5}  {position_text(pad.centre, dbu):<26} {size:<18} {', '.join(pad.names)}".rstrip()
+            )
     if save_nets:
         if len(rings) != 2 or pads:
             raise InputError("--save-nets needs two rings of pads; name their layers with --inner and --outer")

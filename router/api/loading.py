@@ -16,7 +16,7 @@ from router.formats.conversion import written
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, insert_wires, is_def, read_layout, require_writable_as
 from router.model.job import Job
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.values import Layer, parse_files, parse_size
 from router.progress import advance
 
@@ -103,7 +103,7 @@ def _as_layout(source: "DefSource", job: Job) -> LayoutFile:
     layout, top, name = source.shapes.layout, source.shapes.top, source.read.words.source
     known = {*job.wire_layers, *job.via_layers}
     if others := sorted({source.process.names[piece.layer] for piece in source.earlier if piece.layer not in known}):
-        raise InputError(f"{name} has wires of this router on {listed(others)} too. Give --layer all that they use.")
+        raise InputError(f"{name} has wires of this router on {name_list(others)} too. Give --layer all that they use.")
     if source.earlier:
         insert_wires(top, [*job.wire_layers, *job.via_layers], source.earlier, frozenset())
     return LayoutFile(name, written(layout, "OASIS"), layout, top, None)

@@ -23,11 +23,11 @@ from router.formats.plot import plot_bytes, plot_format
 from router.lefdef.words import bytes_of
 from router.model.arrays import Points
 from router.model.design import Design
-from router.model.names import listed
-from router.model.nets import Link
+from router.model.names import name_list
+from router.model.nets import Connection
 from router.model.outcome import Route
 from router.model.values import Point, layer_name, parse_size
-from router.model.wire import Drawn, Piece, Stored, Wire, pieces_of, stored_pieces
+from router.model.wire import DrawnWire, Piece, StoredPiece, Wire, pieces_of, stored_pieces
 from router.planning.kept import has_its_cladding
 from router.planning.pipeline import Result, Status
 
@@ -116,12 +116,12 @@ class Routing:
         design, outcome, job = result.design, result.outcome, loaded.job
         self._result, self._job, self._source, self._artwork = result, job, loaded.source, loaded.artwork
         self._top, self._inputs, self._loaded = loaded.top.name, loaded.files, loaded
-        routes, rows = outcome.routes(), {row.net: row for row in design.links[::-1]}
+        routes, rows = outcome.routes(), {row.net: row for row in design.connections[::-1]}
         nets = [net for net in design.nets if net in rows]
-        begun = {row.name for row in design.connected if row.net.branches}
+        begun = {row.name for row in design.existing_connections if row.net.branches}
         left = [rows[net] for net in nets if net not in routes and net.name not in begun]
-        unjoined = [row for row in outcome.open_rows if row.net in routes]
-        unjoined += [row for row in design.links if row.net not in routes and row.name in begun]
+        unjoined = [row for row in outcome.open_connections if row.net in routes]
+        unjoined += [row for row in design.connections if row.net not in routes and row.name in begun]
         certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
         self._gaps = (
             least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread or design.largest_spacing else {}
@@ -146,12 +146,12 @@ class Routing:
         self.layer: tuple[int, int] = job.layer
         self.notes: tuple[str, ...] = (*design.notes, *notes)
         if self.connected:
-            self.notes += (f"Already connected, so given no wire: {listed(self.connected, 200)}",)
+            self.notes += (f"Already connected, so given no wire: {name_list(self.connected, 200)}",)
         if left and self.nets:
-            self.notes += (f"Left without a wire: {listed(map(design.net_label, left), 200)}",)
+            self.notes += (f"Left without a wire: {name_list(map(design.net_label, left), 200)}",)
         if unjoined:
             between = (f"{row.name} from {' to '.join(map(design.pad_label, row.pads))}" for row in unjoined)
-            self.notes += (f"Left open, though the net has other wires: {listed(between, 200)}",)
+            self.notes += (f"Left open, though the net has other wires: {name_list(between, 200)}",)
 
     def add_to(self, cell: Any, *, unit: float | None = None) -> None:
         """Draw the wires into a gdstk cell, a KLayout cell or a gdsfactory Component.
@@ -246,7 +246,7 @@ class Routing:
         pieces = [*(one.piece for one in self._all_pieces()), *pieces_of(design, refused.drawn, refused.vias)]
         return plot_bytes(design, pieces, self.problems, self.headline, kind, inches)
 
-    def _all_pieces(self) -> list[Stored]:
+    def _all_pieces(self) -> list[StoredPiece]:
         """A kept wire has the cladding that the job asks for, and on other layers still what it had."""
         design, outcome = self._result.design, self._result.outcome
         kept = self._artwork.earlier if self._job.keep else ()
@@ -254,7 +254,7 @@ class Routing:
         redrawn = {(piece.net, piece.layer) for piece in outcome.cladding}
         kept += tuple(own for own in self._artwork.cladding if own.net in names and (own.net, own.layer) not in redrawn)
         new = stored_pieces(design, outcome.drawn, outcome.vias)
-        return [*(piece.stored for piece in kept), *new, *(Stored(*piece) for piece in outcome.cladding)]
+        return [*(piece.stored for piece in kept), *new, *(StoredPiece(*piece) for piece in outcome.cladding)]
 
     def _layout_bytes(self, path: PathLike) -> bytes:
         if not isinstance(self._source, LayoutFile):
@@ -279,10 +279,10 @@ class Routing:
     def _nets_bytes(self, _: PathLike) -> bytes:
         header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"
         design, rows = self._result.design, []
-        chosen = {one.wire.link.net: one.wire.link for one in self._result.outcome.drawn}
-        routed = [row if len(row.net.pads) > 1 else chosen[row.net] for row in design.links if row.net in chosen]
+        chosen = {one.wire.connection.net: one.wire.connection for one in self._result.outcome.drawn}
+        routed = [row if len(row.net.pads) > 1 else chosen[row.net] for row in design.connections if row.net in chosen]
         signals = Counter(name for name, _ in {(net.name, net.signal) for net in design.nets})
-        for row in (*routed, *design.connected):
+        for row in (*routed, *design.existing_connections):
             (inner, outer), width = design.place(design.centres(row.pads)), design.um(row.width)
             rows.append(
                 (
@@ -296,7 +296,7 @@ class Routing:
             )
         return nets_bytes(header, rows)
 
-    def _loads(self, row: Link, route: Route) -> tuple[Load, ...]:
+    def _loads(self, row: Connection, route: Route) -> tuple[Load, ...]:
         design, net, resistance = self._result.design, row.net, self._job.sheet_resistance
         if resistance is None or not (net.branches or net.net_class.plane or design.may_choose(row)):
             return ()
@@ -309,7 +309,7 @@ class Routing:
             for pad, squares in squares_to_supply(design, net, route).items()
         )
 
-    def _routed_net(self, row: Link, route: Route) -> RoutedNet:
+    def _routed_net(self, row: Connection, route: Route) -> RoutedNet:
         design, resistance, drawn = self._result.design, self._job.sheet_resistance, route.segments
         pads, squares = drawn[0].wire.pads if len(row.net.pads) == 1 else row.pads, sum(one.squares for one in drawn)
         inner_xy, outer_xy = design.place(design.centres(pads))
@@ -347,7 +347,7 @@ class Routing:
             coupled_share=self._coupling.get(row.name),
             through_um=tuple(design.um(shapely.Point(point).distance(line)) for point in row.net.net_class.through),
             loads=self._loads(row, route),
-            method="+".join(dict.fromkeys(one.wire.link.method for one in drawn)),
+            method="+".join(dict.fromkeys(one.wire.connection.method for one in drawn)),
             least_gap_um=design.um(np.floor(self._gaps[row.net])) if row.net in self._gaps else None,
         )
 
@@ -358,7 +358,7 @@ def _ohms(squares: float, sheet_resistance: float) -> float:
 
 def _bends(design: Design, wire: Wire) -> int:
     """An arc counts once: its facets are short, and all turn one way."""
-    radius, runs = design.rules_for(wire.link.net.net_class).bend_radius, np.diff(wire.points @ (1, 1j))
+    radius, runs = design.rules_for(wire.connection.net.net_class).bend_radius, np.diff(wire.points @ (1, 1j))
     if not radius or len(runs) < 2:
         return len(runs) - 1
     senses = np.sign(np.angle(runs[1:] / runs[:-1]))
@@ -366,7 +366,7 @@ def _bends(design: Design, wire: Wire) -> int:
     return len(senses) - int(is_a_facet.sum())
 
 
-def _by_layer(design: Design, drawn: Sequence[Drawn]) -> dict[str, float]:
+def _by_layer(design: Design, drawn: Sequence[DrawnWire]) -> dict[str, float]:
     lengths = {layer: sum(one.wire.length for one in drawn if one.wire.layer == layer) for layer in design.stack.layers}
     return {layer_name(layer): design.um(length) for layer, length in lengths.items() if length}
 

@@ -18,21 +18,21 @@ from router.errors import Problem
 from router.geometry.centre_lines import StatedLengths
 from router.geometry.regions import outlines_region
 from router.model.design import Design
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.values import Layer, layer_name
-from router.model.wire import Drawn, Piece, Stored, Via, stored_pieces
+from router.model.wire import DrawnWire, Piece, StoredPiece, Via, stored_pieces
 
 
 class Inspection:
     """The new `metal` of a design, merged and traced. The `stored` pieces may state its lengths."""
 
-    def __init__(self, design: Design, metal: Mapping[Layer, db.Region], stored: Sequence[Stored] = ()) -> None:
-        layers = [*design.stack.layers, *(via.layer for _, via, _ in design.stack.steps)]
+    def __init__(self, design: Design, metal: Mapping[Layer, db.Region], stored: Sequence[StoredPiece] = ()) -> None:
+        layers = [*design.stack.layers, *(via.layer for _, via, _ in design.stack.via_steps)]
         self._design, self._merged = design, {on: metal.get(on, db.Region()).merged(False, 0) for on in layers}
         self._circuit = Circuit(design, self._merged)
         self._paths = Paths(design, self._circuit.conductors, StatedLengths(stored))
 
-    def violations(self, rows: Sequence[Link], is_whole: bool = False) -> list[Problem]:
+    def violations(self, rows: Sequence[Connection], is_whole: bool = False) -> list[Problem]:
         """Everything that is wrong with it as the routing of `rows`.
 
         Only if it `is_whole` are lengths compared, and the last touches expected.
@@ -40,7 +40,7 @@ class Inspection:
         design, conductors = self._design, self._circuit.conductors
         problems = self._circuit.faults(rows)
         open_nets = {name for problem in problems for name in problem.nets}
-        for layer, level in design.levels.items():
+        for layer, level in design.by_layer.items():
             on = f" on {layer_name(layer)}" * (layer != design.first_layer.layer)
             wires, landings = self._merged[layer], landings_on(design, layer, conductors)
             problems += rule_violations(level, wires, conductors[layer], landings, on)
@@ -71,13 +71,13 @@ def _name_of(conductor: Conductor) -> str:
 
 def faults_of(
     design: Design,
-    drawn: Sequence[Drawn],
+    drawn: Sequence[DrawnWire],
     vias: Iterable[Via] = (),
     is_whole: bool = False,
-    open_rows: Sequence[Link] = (),
+    open_rows: Sequence[Connection] = (),
 ) -> list[Problem]:
     """The violations of wires that are to connect every row of the nets that they belong to, but the open ones."""
-    pieces, nets = stored_pieces(design, drawn, vias), {one.wire.link.net for one in drawn}
+    pieces, nets = stored_pieces(design, drawn, vias), {one.wire.connection.net for one in drawn}
     metal = {on: outlines_region(p.outline for p in pieces if p.layer == on) for on in {p.layer for p in pieces}}
-    rows = [row for row in design.links if row.net in nets and row not in open_rows]
+    rows = [row for row in design.connections if row.net in nets and row not in open_rows]
     return Inspection(design, metal, pieces).violations(rows, is_whole)

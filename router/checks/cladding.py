@@ -11,7 +11,7 @@ from router.geometry.conduction import solid
 from router.geometry.regions import to_polygon, to_region, to_shapes
 from router.geometry.surroundings import Surroundings
 from router.model.design import Design
-from router.model.names import position
+from router.model.names import position_text
 from router.model.nets import Net
 from router.model.values import Layer, layer_name
 from router.model.wire import Piece
@@ -27,7 +27,7 @@ def cladding_violations(
 ) -> Iterator[Problem]:
     """`cladding` is the router's own, and `there` all that lies on its layers. With None, only the room is checked."""
     nets = {net.name: net for net in design.nets if net.net_class.cladding}
-    surroundings = {layer: Surroundings(level, metal) for layer, level in design.levels.items() if nets}
+    surroundings = {layer: Surroundings(level, metal) for layer, level in design.by_layer.items() if nets}
     drawn = defaultdict[tuple[str, Layer], db.Region](db.Region)
     for name, layer, outline in cladding:
         drawn[name, layer].insert(to_polygon(outline))
@@ -55,4 +55,4 @@ def cladding_violations(
 
 def _problem(design: Design, net: Net, complaint: str, area: db.Region) -> Problem:
     places = tuple(design.place(shape.exterior.coords) for shape in to_shapes(area))
-    return Problem("cladding", f"{net.name}: {complaint} at {position(places[0][0])} um.", (net.name,), places)
+    return Problem("cladding", f"{net.name}: {complaint} at {position_text(places[0][0])} um.", (net.name,), places)

@@ -6,7 +6,7 @@ import klayout.db as db
 
 from router.errors import Problem
 from router.model.design import Design
-from router.model.names import position
+from router.model.names import position_text
 from router.model.values import Layer
 
 
@@ -15,12 +15,13 @@ def clashes_with_copies(
 ) -> list[Problem]:
     problems = []
     for layer, wires in metal.items():
-        spacing = design.levels.get(layer, design.first_layer).spacing
+        spacing = design.by_layer.get(layer, design.first_layer).spacing
         for moved in map(wires.transformed, copies):
             for clash in (wires & moved) + wires.separation_check(moved, spacing).polygons(1):
                 centre = clash.bbox().center().x, clash.bbox().center().y
                 message = (
-                    f"At {position(centre, design.dbu_um)} um, a wire comes too near to one of another placement of "
+                    f"At {position_text(centre, design.dbu_um)} um, a wire comes too near to one of another "
+                    "placement of "
                     "this cell. Keep the wires within the cell's own space, with --boundary."
                 )
                 problems.append(Problem("spacing", message, (), (design.place([centre]),)))

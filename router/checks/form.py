@@ -66,12 +66,12 @@ def short_straights(design: Design, conductors: Sequence[Conductor]) -> Iterator
     """Wires that leave the line of a port sooner than it asks."""
     for conductor in conductors:
         for pad in (design.pads[number] for number in sorted(conductor.pads)):
-            if pad.exit and pad.straight:
-                start, way = np.reshape(pad.exit, (2, 2))
-                line, play = [start, start + pad.straight * way], 2 * ROUNDING * conductor.grid
+            if pad.port and pad.least_straight:
+                start, way = np.reshape(pad.port, (2, 2))
+                line, play = [start, start + pad.least_straight * way], 2 * ROUNDING * conductor.grid
                 run = shapely.LineString(line).buffer(conductor.width / 2, cap_style="flat").buffer(-play)
                 if not (conductor.shape | pad.drawn).covers(run):
-                    complaint = f"less than the straight length of {design.um(pad.straight):g} um from its port"
+                    complaint = f"less than the straight length of {design.um(pad.least_straight):g} um from its port"
                     yield "straight", complaint, [db.Point(round(x), round(y)) for x, y in line]
 
 

@@ -12,7 +12,7 @@ from router.checks.rules import CORNER_ANGLE
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import LayerDesign
-from router.model.names import position
+from router.model.names import position_text
 
 # The corners of a wire's end turn by about a right angle.
 _END_CORNER = np.radians(80)
@@ -93,5 +93,5 @@ def _off_grid(level: LayerDesign, wires: Sequence[Contact]) -> Iterator[Problem]
 
 
 def _problem(level: LayerDesign, kind: str, net: str, complaint: str, where: tuple[float, float]) -> Problem:
-    message = f"{net or 'A wire'}: {complaint} at {position(where, level.dbu_um)} um."
+    message = f"{net or 'A wire'}: {complaint} at {position_text(where, level.dbu_um)} um."
     return Problem(kind, message, (net,) if net else (), (level.place([where]),))

@@ -12,7 +12,7 @@ from router.checks.stack import landings_on
 from router.errors import Problem
 from router.geometry.conduction import pairs_within, solid
 from router.model.design import Design
-from router.model.names import listed, position
+from router.model.names import name_list, position_text
 from router.model.nets import Net
 from router.model.values import Layer
 
@@ -36,19 +36,19 @@ def lead_violations(design: Design, conductors: Mapping[Layer, Sequence[Conducto
     checks_gaps = design.rules.states_gap_ratio and design.rules.gap_ratio > 0
     if not (checks_gaps or design.thin_in):
         return
-    stretches = {layer: list(_stretches(design, layer, conductors)) for layer in design.levels}
+    stretches = {layer: list(_stretches(design, layer, conductors)) for layer in design.by_layer}
     if design.thin_in:
         yield from _wide_in_the_window(design, [one for own in stretches.values() for one in own])
     if checks_gaps:
         pads = _outer_pads(design, conductors)
-        for one, other in combinations_with_replacement(design.levels, 2):
+        for one, other in combinations_with_replacement(design.by_layer, 2):
             if one == other or design.stack.overlap is not None:
                 yield from _narrow_gaps(design, (one, other), stretches, pads)
 
 
 def _stretches(design: Design, layer: Layer, conductors: Mapping[Layer, Sequence[Conductor]]) -> Iterator[_Stretch]:
     """Pads, landings and teardrops are no part of a lead."""
-    level, landings = design.levels[layer], shapely.STRtree(landings_on(design, layer, conductors))
+    level, landings = design.by_layer[layer], shapely.STRtree(landings_on(design, layer, conductors))
     for piece in (piece for piece in conductors[layer] if len(piece.nets) == 1):
         pads = solid([level.pads[pad].drawn for pad in piece.pads])
         if design.rules.teardrops:
@@ -71,13 +71,13 @@ def _wide_in_the_window(design: Design, stretches: Sequence[_Stretch]) -> Iterat
             found[stretch.net] = inside
     for net, inside in found.items():
         place = np.rint(inside.point_on_surface().coords[0])
-        message = f"{net.name}: widens inside the shapes of thin_in, at {position(place, design.dbu_um)} um."
+        message = f"{net.name}: widens inside the shapes of thin_in, at {position_text(place, design.dbu_um)} um."
         yield Problem("thin", message, (net.name,), (design.place([place]),))
 
 
 def _outer_pads(design: Design, conductors: Mapping[Layer, Sequence[Conductor]]) -> dict[Net, shapely.Geometry]:
     pads = {net: set(net.pads) for net in design.nets}
-    for piece in (piece for layer in design.levels for piece in conductors[layer] if len(piece.nets) == 1):
+    for piece in (piece for layer in design.by_layer for piece in conductors[layer] if len(piece.nets) == 1):
         pads[piece.nets[0].net] |= piece.pads
     return {
         net: shapely.MultiPolygon([design.pads[pad].drawn for pad in own if design.pads[pad].widens])
@@ -92,7 +92,7 @@ def _narrow_gaps(
     pads: Mapping[Net, shapely.Geometry],
 ) -> Iterator[Problem]:
     ones, others = (stretches[layer] for layer in layers)
-    spacing, ratio = max(design.levels[layer].spacing for layer in layers), design.rules.gap_ratio * (1 - _ASKEW)
+    spacing, ratio = max(design.by_layer[layer].spacing for layer in layers), design.rules.gap_ratio * (1 - _ASKEW)
     if layers[0] != layers[1]:
         ones, others = ([one._replace(shape=one.shape - design.stack.overlap) for one in own] for own in (ones, others))
     halos = [[one.shape.buffer((ratio * one.gain + spacing) / 2) for one in own] for own in (ones, others)]
@@ -108,8 +108,8 @@ def _narrow_gaps(
     for names, (_, needed, line) in worst.items():
         ends = np.rint(shapely.get_coordinates(line))
         message = (
-            f"{listed(names)}: a gap of {design.um(round(line.length)):g} um at "
-            f"{position(np.rint(ends.mean(axis=0)), design.dbu_um)} um, where the gap ratio asks for at least "
+            f"{name_list(names)}: a gap of {design.um(round(line.length)):g} um at "
+            f"{position_text(np.rint(ends.mean(axis=0)), design.dbu_um)} um, where the gap ratio asks for at least "
             f"{design.um(round(needed)):g} um."
         )
         yield Problem("gap", message, names, (design.place(ends),))

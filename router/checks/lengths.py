@@ -11,9 +11,9 @@ from router.checks.connectivity import Conductor
 from router.errors import Place, Problem
 from router.geometry.centre_lines import CentreLine, StatedLengths, centre_lines, chained, via_centres
 from router.geometry.conduction import Island
-from router.model.design import Design, Goal
-from router.model.names import listed, position
-from router.model.nets import Link, Net
+from router.model.design import Design, LengthGoal
+from router.model.names import name_list, position_text
+from router.model.nets import Connection, Net
 from router.model.values import Layer, layer_name
 
 # In database units: a stated length is rounded to one.
@@ -54,7 +54,7 @@ class Paths:
 
 
 def wrong_lengths(design: Design, paths: Paths) -> Iterator[Problem]:
-    for goal in design.goals():
+    for goal in design.length_goals():
         measured, places = dict(goal.wired), {}
         for net in filter(paths.is_whole, goal.nets):
             yield from paths.unmeasurable(net, "length" if goal.length else "match")
@@ -65,7 +65,7 @@ def wrong_lengths(design: Design, paths: Paths) -> Iterator[Problem]:
 
 
 def _beyond_tolerance(
-    design: Design, goal: Goal, measured: Mapping[str, tuple[float, float]], places: Mapping[str, Place]
+    design: Design, goal: LengthGoal, measured: Mapping[str, tuple[float, float]], places: Mapping[str, Place]
 ) -> Iterator[Problem]:
     """`measured` has each net's length, and by how much that may be wrong."""
     if not measured:
@@ -83,7 +83,9 @@ def _beyond_tolerance(
             f"{wrong[0]}: {design.um(round(shortest)):,} um long and not {design.um(round(wanted)):,} um, {beyond}."
         )
     else:
-        message = f"{listed(wrong)}: up to {design.um(round(wanted - shortest)):g} um shorter than {longest}, {beyond}."
+        message = (
+            f"{name_list(wrong)}: up to {design.um(round(wanted - shortest)):g} um shorter than {longest}, {beyond}."
+        )
     # A net that has its wire already cannot be lengthened, so the longest is at fault then.
     names = tuple(name for name in wrong if name in places) or (longest,)
     yield Problem("length" if goal.length else "match", message, names, tuple(places[n] for n in names if n in places))
@@ -98,13 +100,13 @@ def missed_points(design: Design, paths: Paths) -> Iterator[Problem]:
                 yield from _missed_points(design, paths, pieces[0].nets[0])
 
 
-def _missed_points(design: Design, paths: Paths, row: Link) -> Iterator[Problem]:
+def _missed_points(design: Design, paths: Paths, row: Connection) -> Iterator[Problem]:
     """Each point is passed at the first chance after the one before."""
     net, pads = row.net, [design.pads[pad].drawn for pad in row.pads]
     corners = shapely.get_coordinates(chained([line.points for _, line in paths.lines(net) if line], pads[0])) @ (1, 1j)
     tails, lengths = corners[:-1], np.abs(np.diff(corners))
     ways, starts = np.exp(1j * np.angle(np.diff(corners))), np.cumsum(lengths) - lengths
-    width = max(piece.width for piece in paths.pieces[net] if piece.layer in design.levels)
+    width = max(piece.width for piece in paths.pieces[net] if piece.layer in design.by_layer)
     # A pair passes with its middle.
     off_middle = (net.net_class.pair_gap + width) / 2 if net.net_class.pair else 0
     reach, gone = width + off_middle + _HAIR, 0.0
@@ -120,13 +122,13 @@ def _missed_points(design: Design, paths: Paths, row: Link) -> Iterator[Problem]
             gone = min(chances)
         else:
             verb = "comes out of order to" if stretches else "misses"
-            message = f"{net.name}: {verb} its point {position(point, design.dbu_um)} um."
+            message = f"{net.name}: {verb} its point {position_text(point, design.dbu_um)} um."
             yield Problem("through", message, (net.name,), (design.place([point]),))
 
 
 def long_runs(design: Design, paths: Paths) -> Iterator[Problem]:
     """From a pad's edge or the middle of a via to the next."""
-    limits = {level.layer: level.max_run for level in design.stack.levels if level.max_run}
+    limits = {level.layer: level.max_run for level in design.stack.routing_layers if level.max_run}
     for net, pieces in paths.pieces.items():
         if not any(piece.layer in limits for piece in pieces):
             continue
@@ -135,7 +137,7 @@ def long_runs(design: Design, paths: Paths) -> Iterator[Problem]:
             if run > limits[layer] + _HAIR:
                 message = (
                     f"{net.name}: a run of {design.um(round(run)):g} um on {layer_name(layer)}, beyond its max_run of "
-                    f"{design.um(limits[layer]):g} um, at {position(shape.centroid.coords[0], design.dbu_um)} um."
+                    f"{design.um(limits[layer]):g} um, at {position_text(shape.centroid.coords[0], design.dbu_um)} um."
                 )
                 yield Problem("run", message, (net.name,), (design.place(shape.exterior.coords),))
 

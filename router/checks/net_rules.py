@@ -12,10 +12,10 @@ from router.errors import Problem
 from router.geometry.conduction import solid
 from router.geometry.regions import outlines_region, to_region
 from router.model.design import Design, LayerDesign
-from router.model.names import listed, position
+from router.model.names import name_list, position_text
 from router.model.nets import Net
 from router.model.values import Layer
-from router.model.wire import Drawn
+from router.model.wire import DrawnWire
 
 LEAST_COUPLED = 0.8
 # A pair is at its gap within this share of it, and so many grid steps.
@@ -26,7 +26,7 @@ def net_violations(
     design: Design, conductors: Mapping[Layer, Sequence[Conductor]], is_whole: bool
 ) -> Iterator[Problem]:
     pieces = defaultdict[Net, list[Conductor]](list)
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         yield from _spacings(level, conductors[layer])
         for piece in (piece for piece in conductors[layer] if len(piece.nets) == 1):
             pieces[piece.nets[0].net].append(piece)
@@ -39,24 +39,30 @@ def net_violations(
             yield from problems_from(design, area_findings("corridor", f"leaves {corridor.source}", outside), own, "")
         if is_whole and asked.pair and net.name == asked.pair[0] and asked.pair[1] in by_name:
             both = [
-                {on: _exposed(design, [p for p in by_name[name] if p.layer == on]) for on in design.levels}
+                {on: _exposed(design, [p for p in by_name[name] if p.layer == on]) for on in design.by_layer}
                 for name in asked.pair
             ]
             if (share := _coupled(design, both[0], both[1], asked.pair_gap, own[0].grid)) < LEAST_COUPLED:
                 message = (
-                    f"{listed(asked.pair)}: at their gap of {design.um(asked.pair_gap):g} um "
+                    f"{name_list(asked.pair)}: at their gap of {design.um(asked.pair_gap):g} um "
                     f"for {share:.0%} of the way, below {LEAST_COUPLED:.0%}."
                 )
                 yield Problem("pair", message, asked.pair, (design.place(design.centres(net.pads)),))
 
 
-def couplings(design: Design, drawn: Sequence[Drawn]) -> dict[str, float]:
+def couplings(design: Design, drawn: Sequence[DrawnWire]) -> dict[str, float]:
     """For each net of a pair, the share of its length that it runs at the gap."""
-    gaps = {one.wire.link.name: one.wire.link.net.net_class for one in drawn if one.wire.link.net.net_class.pair}
-    pads = {on: to_region(pad.drawn for pad in level.pads) for on, level in design.levels.items() if gaps}
+    gaps = {
+        one.wire.connection.name: one.wire.connection.net.net_class
+        for one in drawn
+        if one.wire.connection.net.net_class.pair
+    }
+    pads = {on: to_region(pad.drawn for pad in level.pads) for on, level in design.by_layer.items() if gaps}
     metal = {
         name: {
-            on: outlines_region(one.outline for one in drawn if (one.wire.link.name, one.wire.layer) == (name, on))
+            on: outlines_region(
+                one.outline for one in drawn if (one.wire.connection.name, one.wire.layer) == (name, on)
+            )
             - pads[on]
             for on in pads
         }
@@ -114,7 +120,7 @@ def _spacings(level: LayerDesign, wires: Sequence[Conductor]) -> Iterator[Proble
             whose = "cladding's" if needed in margins else "rule's"
             message = (
                 f"{net.name}: {level.um(round(gap)):g} um from {noun}{f' of {their_net.name}' if their_net else ''}, "
-                f"below the {whose} {level.um(needed):g} um, at {position(line.mean(axis=0), level.dbu_um)} um."
+                f"below the {whose} {level.um(needed):g} um, at {position_text(line.mean(axis=0), level.dbu_um)} um."
             )
             names = tuple(own.name for own in (net, their_net) if own)
             yield Problem("spacing", message, names, (level.place(line),))

@@ -12,7 +12,7 @@ from itertools import groupby
 import numpy as np
 import shapely
 
-from router.model.attempt import Entangled
+from router.model.attempt import ForcedCrossing
 from router.model.design import LayerDesign
 from router.model.groups import distinct, groups_of
 
@@ -23,7 +23,7 @@ End = tuple[int, int]
 """A link's number, and 0 or 1 for its start or its end."""
 
 
-def entangled(design: LayerDesign) -> Entangled | None:
+def entangled(design: LayerDesign) -> ForcedCrossing | None:
     """A set of links that cannot all be routed on one layer, from which none can be left out."""
     for shores in _shores(design):
         links = sorted({link for shore in shores for link, _ in shore})
@@ -31,7 +31,7 @@ def entangled(design: LayerDesign) -> Entangled | None:
             kept = set(links)
             for link in links:
                 kept -= set() if _is_planar(shores, kept - {link}) else {link}
-            return Entangled(tuple(sorted(kept)))
+            return ForcedCrossing(tuple(sorted(kept)))
     return None
 
 
@@ -40,11 +40,11 @@ def _shores(design: LayerDesign) -> list[list[list[End]]]:
 
     Only those links count that have no choice: their pads share one part, and each shows there in one stretch.
     """
-    half = min(link.width for link in design.links) / 2 - _RESERVE
+    half = min(link.width for link in design.connections) / 2 - _RESERVE
     zones = shapely.buffer([pad.drawn for pad in design.pads], design.spacing + half, quad_segs=4)
     solids = [*zones, *design.cores]
     for blocks in design.blocks:
-        reach = half + (0 if blocks.is_device else design.margin(blocks))
+        reach = half + (0 if blocks.is_device else design.clearance_from(blocks))
         solids += list(shapely.buffer(np.array(blocks.shapes, object), reach, quad_segs=4))
     parts = shapely.get_parts(shapely.orient_polygons(design.boundary - shapely.union_all(solids)))
     rings, part_of = shapely.get_rings(parts, return_index=True)
@@ -53,14 +53,14 @@ def _shores(design: LayerDesign) -> list[list[list[End]]]:
     middles = shapely.STRtree(shapely.points((corners[sides] + corners[sides + 1]) / 2))
 
     # A signal with more pads may pass through those, and pads in each other's zone need no free space.
-    rows = Counter(row.net.signal for row in (*design.links, *design.connected))
+    rows = Counter(row.net.signal for row in (*design.connections, *design.existing_connections))
     ends = [
         (number, end)
-        for number, link in enumerate(design.links)
+        for number, link in enumerate(design.connections)
         if rows[link.net.signal] == 1 and not link.net.branches and not shapely.intersects(*zones[list(link.pads)])
         for end in range(2)
     ]
-    own_zones = zones[[design.links[number].pads[end] for number, end in ends]]
+    own_zones = zones[[design.connections[number].pads[end] for number, end in ends]]
     met = sorted((sides[side], ends[at]) for at, side in middles.query(own_zones, "dwithin", 0.01).T.tolist())
     shores = defaultdict[int, list[list[End]]](list)
     for ring, own in groupby(met, key=lambda pair: ring_of[pair[0]]):

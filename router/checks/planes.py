@@ -10,7 +10,7 @@ from router.checks.connectivity import Conductor
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import Design
-from router.model.names import position
+from router.model.names import position_text
 from router.model.nets import Net
 from router.model.values import Layer, layer_name
 
@@ -22,7 +22,7 @@ _MOST_REPORTED = 20
 
 
 def plane_violations(design: Design, conductors: Mapping[Layer, Sequence[Conductor]]) -> Iterator[Problem]:
-    for net in dict.fromkeys(row.net for row in design.links):
+    for net in dict.fromkeys(row.net for row in design.connections):
         if (layer := net.net_class.plane) is None:
             continue
         own = [one for one in conductors[layer] if any(row.net == net for row in one.nets)]
@@ -36,21 +36,21 @@ def plane_violations(design: Design, conductors: Mapping[Layer, Sequence[Conduct
         elif own:
             for gap in islice(_unfilled(design, net, own[0], conductors).each(), _MOST_REPORTED):
                 corners = [(point.x, point.y) for point in gap.each_point_hull()]
-                where = position(corners[0], design.dbu_um)
+                where = position_text(corners[0], design.dbu_um)
                 message = f"{net.name}: its plane on {layer_name(layer)} leaves room unfilled at {where} um."
                 yield Problem("plane", message, (net.name,), (design.place(corners),))
 
 
 def _unfilled(design: Design, net: Net, plane: Conductor, conductors: Mapping[Layer, Sequence[Conductor]]) -> db.Region:
     """Open room that the plane reaches, and does not cover."""
-    view = design.levels[plane.layer].seen_by(net.net_class)
+    view = design.by_layer[plane.layer].seen_by(net.net_class)
     slack = _SLACK * view.pitch(plane.width) + design.largest_spacing
     layers = design.stack.layers if design.stack.overlap is not None else [plane.layer]
     taken = db.Region([one.polygon for layer in layers for one in conductors[layer] if one is not plane])
     taken += to_region([*view.cores, *(pad.drawn for at, pad in enumerate(view.pads) if at not in net.pads)])
     taken += to_region(part for costly in view.costly for part in shapely.get_parts(costly.shape))
     for blocks in view.obstacles:
-        taken += to_region(blocks.shapes).sized(view.margin(blocks))
+        taken += to_region(blocks.shapes).sized(view.clearance_from(blocks))
     taken += db.Region(
         [db.Polygon(shape.bbox()) for shape in taken.each() if shape.area() > _PLUMP * shape.bbox().area()]
     )

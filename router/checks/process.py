@@ -15,7 +15,7 @@ from router.model.design import LayerDesign
 
 def process_findings(design: LayerDesign, wires: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
     """For a design of one level. Faults among the shapes that were there are not the wires' doing."""
-    level = design.stack.level(design.layer)
+    level = design.stack.routing_layer(design.layer)
     if not (level.min_area or level.wide_spacing) or not conductors:
         return
     old = [pad.drawn for pad in design.pads if pad.is_metal]

@@ -14,7 +14,7 @@ from router.checks.tips import Gap, gaps_at_tips
 from router.errors import Problem
 from router.geometry.regions import to_region
 from router.model.design import FLUSH, Blocks, Design, LayerDesign
-from router.model.names import listed, position
+from router.model.names import name_list, position_text
 
 CORNER_ANGLE = 85
 """Edges that meet at this many degrees or more are a corner: a round pad is square only up to rounding."""
@@ -52,8 +52,8 @@ def problems_from(
         corners = [(point.x, point.y) for point in points]
         near = tree.query(shapely.multipoints(corners), "dwithin", reach + 2)
         nets = sorted({net for index in near for net in conductors[index].nets}, key=lambda net: (net.name, net.start))
-        where = position(np.mean(corners, axis=0), design.dbu_um)
-        message = f"{listed(map(design.net_label, nets)) or 'A wire'}: {complaint} at {where} um{on}."
+        where = position_text(np.mean(corners, axis=0), design.dbu_um)
+        message = f"{name_list(map(design.net_label, nets)) or 'A wire'}: {complaint} at {where} um{on}."
         problems.append(Problem(kind, message, tuple(net.name for net in nets), (design.place(corners),)))
     return problems
 
@@ -138,15 +138,17 @@ def _clearances(design: LayerDesign, pads: db.Region, conductors: Sequence[Condu
 
     for blocks in design.blocks:
         if not blocks.is_metal and blocks.shapes:
-            blocked, exposed = to_region(blocks.shapes), exposed_near(blocks.shapes, design.margin(blocks))
+            blocked, exposed = to_region(blocks.shapes), exposed_near(blocks.shapes, design.clearance_from(blocks))
             yield from area_findings("clearance", f"overlaps {blocks.source}", exposed & blocked)
-            if design.margin(blocks):
-                complaint = f"{{}} from {blocks.source}, below {design.um(design.margin(blocks)):g} um,"
+            if design.clearance_from(blocks):
+                complaint = f"{{}} from {blocks.source}, below {design.um(design.clearance_from(blocks)):g} um,"
                 bound = _away_from_contacts(design, blocks, conductors) - pads if blocks.is_device else exposed
-                found = _too_near(bound.edges(), blocked.edges(), design.margin(blocks), 90)
+                found = _too_near(bound.edges(), blocked.edges(), design.clearance_from(blocks), 90)
                 yield from pair_findings("clearance", complaint, found, design)
                 for gap in (
-                    gaps_at_tips(blocked, bound, bound.edges(), design.margin(blocks)) if found.is_empty() else ()
+                    gaps_at_tips(blocked, bound, bound.edges(), design.clearance_from(blocks))
+                    if found.is_empty()
+                    else ()
                 ):
                     yield _gap_finding("clearance", complaint, gap, design)
     outside = shapely.box(*shapely.total_bounds([design.boundary, *tree.geometries])) - design.boundary
@@ -155,7 +157,7 @@ def _clearances(design: LayerDesign, pads: db.Region, conductors: Sequence[Condu
     for complaint, area in trespass.items():
         if not area.is_empty():
             # The core and the boundary may run through a pad, and a wire must still cover that pad's edge.
-            reach = 2 * design.rules.half(max(design.widest, design.outer_width))
+            reach = 2 * design.rules.half_width(max(design.widest, design.outer_width))
             yield from area_findings("boundary", complaint, area - pads.sized(reach))
 
 
@@ -183,7 +185,9 @@ def _away_from_contacts(design: LayerDesign, device: Blocks, conductors: Sequenc
             for pad in conductor.pads
             if len(tree.query(design.pads[pad].shape, "dwithin", FLUSH))
         ]
-        rest.insert(db.Region(conductor.polygon) - to_region(own).sized(design.margin(device) + conductor.width))
+        rest.insert(
+            db.Region(conductor.polygon) - to_region(own).sized(design.clearance_from(device) + conductor.width)
+        )
     return rest
 
 

@@ -11,21 +11,21 @@ from router.geometry.conduction import pairs_within, solid
 from router.geometry.surroundings import Neighbour, Surroundings
 from router.model.arrays import Points
 from router.model.design import Design, LayerDesign
-from router.model.names import position
+from router.model.names import position_text
 from router.model.values import Layer, layer_name
-from router.model.wire import Band, Piece
+from router.model.wire import Piece, SectionPiece
 
 # In database units: a gap that is measured in floats, and is just at its rule.
 _HAIR = 0.5
 
 
-def section_violations(design: Design, metal: Sequence[Piece], bands: Sequence[Band]) -> Iterator[Problem]:
+def section_violations(design: Design, metal: Sequence[Piece], bands: Sequence[SectionPiece]) -> Iterator[Problem]:
     for net, layer, outline in (band.piece for band in bands):
         for corner in outline[(outline % design.rules.snap).any(axis=1)][:1]:
             yield _problem(design, "snap", net, f"its section on {layer_name(layer)} has a corner off the grid", corner)
     strips = [band.piece for band in bands if band.is_strip]
-    for layer, level in design.levels.items() if bands else ():
-        yield from _crowded(level, metal, [band.piece for band in bands if band.level == layer])
+    for layer, level in design.by_layer.items() if bands else ():
+        yield from _crowded(level, metal, [band.piece for band in bands if band.wire_layer == layer])
         yield from _shorted(level, metal, [strip for strip in strips if strip.layer == layer])
     yield from _broken_at_vias(design, strips)
 
@@ -33,12 +33,12 @@ def section_violations(design: Design, metal: Sequence[Piece], bands: Sequence[B
 def _crowded(level: LayerDesign, metal: Sequence[Piece], sections: Sequence[Piece]) -> Iterator[Problem]:
     """Sections keep what the job asks of a plain wire: from other nets, from their sections, and from all blocks."""
     surroundings, shapes = Surroundings(level, metal), [shapely.Polygon(piece.outline) for piece in sections]
-    farthest, tree = max([level.spacing, *map(level.margin, level.blocks)]), shapely.STRtree(shapes)
+    farthest, tree = max([level.spacing, *map(level.clearance_from, level.blocks)]), shapely.STRtree(shapes)
     for (net, layer, _), shape in zip(sections, shapes):
         others = [at for at in tree.query(shape, "dwithin", level.spacing) if sections[at].net != net]
         neighbours = [Neighbour(shapes[at], f"a section of {sections[at].net}") for at in others]
         for neighbour in (*neighbours, *surroundings.foreign_to(net, [shape], farthest)):
-            needed = level.margin(neighbour.blocks) if neighbour.blocks else level.spacing
+            needed = level.clearance_from(neighbour.blocks) if neighbour.blocks else level.spacing
             gap = shape.distance(neighbour.shape)
             if gap < needed - _HAIR or (not gap and not shape.touches(neighbour.shape)):
                 complaint = (
@@ -64,7 +64,7 @@ def _broken_at_vias(design: Design, strips: Sequence[Piece]) -> Iterator[Problem
     for net, layer, outline in strips:
         shapes[net, layer].append(shapely.Polygon(outline))
     for net in dict.fromkeys(piece.net for piece in strips):
-        for above, via, below in design.stack.steps:
+        for above, via, below in design.stack.via_steps:
             upper, lower = (shapely.union_all(solid(shapes[net, level.layer])) for level in (above, below))
             landings = shapely.buffer(np.array(shapes[net, via.layer], object), via.enclosure, join_style="mitre")
             for overlap in shapely.get_parts(upper & lower):
@@ -74,5 +74,5 @@ def _broken_at_vias(design: Design, strips: Sequence[Piece]) -> Iterator[Problem
 
 
 def _problem(design: Design, kind: str, net: str, complaint: str, where: Points) -> Problem:
-    message = f"{net}: {complaint} at {position(np.rint(where), design.dbu_um)} um."
+    message = f"{net}: {complaint} at {position_text(np.rint(where), design.dbu_um)} um."
     return Problem(kind, message, (net,), (design.place([where]),))

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from router.model.arrays import Geometries, Points
-from router.model.attempt import Gap, Squeezed, Twisted
+from router.model.attempt import Gap, OverfullCut, TwistedCut
 from router.model.design import Design, LayerDesign
 from router.model.groups import groups_of
 
@@ -20,12 +20,14 @@ from router.model.groups import groups_of
 _CUT = 0.1
 
 
-def overfull(design: LayerDesign, lines: Points, slits: Points) -> Squeezed | Twisted | None:
+def overfull(design: LayerDesign, lines: Points, slits: Points) -> OverfullCut | TwistedCut | None:
     """The proof that more wires must cross `lines` than fit, if no wire crosses one of `slits`."""
     spacing = design.spacing
     pads = np.array([pad.drawn for pad in design.pads])
     solids = [(pad, spacing) for pad in pads] + [(core, 0) for core in design.cores]
-    solids += [(s, 0 if blocks.is_device else design.margin(blocks)) for blocks in design.blocks for s in blocks.shapes]
+    solids += [
+        (s, 0 if blocks.is_device else design.clearance_from(blocks)) for blocks in design.blocks for s in blocks.shapes
+    ]
     shapes, clearances = (
         shapely.make_valid([s for s, _ in solids], method="structure"),
         np.array([c for _, c in solids]),
@@ -39,10 +41,10 @@ def overfull(design: LayerDesign, lines: Points, slits: Points) -> Squeezed | Tw
     np.maximum.at(lost, end, clearances[solid] - shapely.distance(ends[end], shapes[solid]))
     rooms = np.maximum(shapely.length(gaps) - lost.reshape(-1, 2).sum(axis=1) + spacing + 1e-3, 0)
     pads_of = defaultdict[object, set[int]](set)
-    for row in (*design.links, *design.connected):
+    for row in (*design.connections, *design.existing_connections):
         pads_of[row.net.signal].update(row.pads)
     # A wire needs no spacing from its signal's pads, so the nets at a gap's end are left out.
-    nets = [n for n, net in enumerate(design.links) if pads_of[net.net.signal].isdisjoint(solid.tolist())]
+    nets = [n for n, net in enumerate(design.connections) if pads_of[net.net.signal].isdisjoint(solid.tolist())]
     cuts = shapely.buffer([*gaps, *shapely.linestrings(slits)], _CUT, quad_segs=1)
     parts = shapely.get_parts(shapely.orient_polygons(free - shapely.union_all(cuts)))
     beside: list[set[int]] = [set() for _ in pads]
@@ -50,26 +52,26 @@ def overfull(design: LayerDesign, lines: Points, slits: Points) -> Squeezed | Tw
         beside[pad].add(part)
 
     def proof(crossing: Sequence[int], needed: int) -> tuple[tuple[int, ...], int, int, tuple[Gap, ...]] | None:
-        pitches = sorted(design.links[net].width + spacing for net in crossing)[:needed]
+        pitches = sorted(design.connections[net].width + spacing for net in crossing)[:needed]
         fits = _most_that_fit(pitches, rooms)
         held = [Gap(line, room, int(room // pitches[0])) for line, room in zip(lines, rooms.tolist()) if pitches]
         return (tuple(crossing), needed, fits, tuple(held)) if fits < needed else None
 
     if design.pairing != "nets":
         apart, needed = _without_outer_pads(design, nets, beside, set(solid.tolist()))
-        return Squeezed(*found) if (found := proof(apart, needed)) else None
+        return OverfullCut(*found) if (found := proof(apart, needed)) else None
     # The rows of one signal may share a wire, and may pass through each other's pads.
     parted = {}
-    for net, row in ((net, design.links[net]) for net in nets):
+    for net, row in ((net, design.connections[net]) for net in nets):
         reach = groups_of([("pad", pad), *(("part", part) for part in beside[pad])] for pad in pads_of[row.net.signal])
         if reach["pad", row.start] is not reach["pad", row.pads[1]]:
             parted[row.net.signal] = net
     if found := proof(list(parted.values()), len(parted)):
-        return Squeezed(*found)
-    nets = [net for net in nets if len(pads_of[design.links[net].net.signal]) == 2]
+        return OverfullCut(*found)
+    nets = [net for net in nets if len(pads_of[design.connections[net].net.signal]) == 2]
     either_way = [proof(wires, len(wires)) for wires in _out_of_step(design, nets, beside, parts)]
     proofs = [found for found in either_way if found]
-    return Twisted(*min(proofs, key=lambda found: found[1])) if len(proofs) == 2 else None
+    return TwistedCut(*min(proofs, key=lambda found: found[1])) if len(proofs) == 2 else None
 
 
 def _most_that_fit(pitches: Sequence[int], rooms: Points) -> int:
@@ -86,13 +88,13 @@ def _without_outer_pads(
     """The nets in those parts that have too few outer pads, and how many pads are lacking."""
     groups: list[tuple[set[int], list[int]]] = []
     for net in nets:
-        parts, members = set(beside[design.links[net].start]), [net]
+        parts, members = set(beside[design.connections[net].start]), [net]
         for other in [group for group in groups if group[0] & parts]:
             groups.remove(other)
             parts, members = parts | other[0], members + other[1]
         groups.append((parts, members))
     lacking = [
-        (members, len(members) - sum(bool(beside[pad] & parts) or pad in at_ends for pad in design.ends))
+        (members, len(members) - sum(bool(beside[pad] & parts) or pad in at_ends for pad in design.end_pads))
         for parts, members in groups
     ]
     short = [(members, count) for members, count in lacking if count > 0]
@@ -101,7 +103,7 @@ def _without_outer_pads(
 
 def _out_of_step(design: Design, nets: Sequence[int], beside: Sequence[set[int]], parts: Geometries) -> list[list[int]]:
     """If the cut leaves one outline with both rings' pads in a row: the nets that cross it, turning either way."""
-    pads = {pad: (net, end) for net in nets for end, pad in enumerate(design.links[net].pads)}
+    pads = {pad: (net, end) for net in nets for end, pad in enumerate(design.connections[net].pads)}
     common = set.intersection(*(beside[pad] for pad in pads)) if pads else set()
     if len(common) != 1:
         return []

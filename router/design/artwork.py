@@ -16,9 +16,9 @@ from router.design.shapes import merged
 from router.design.wire_records import RECORD_PROPERTY, read_record
 from router.errors import InputError
 from router.geometry.regions import corners_of, polygons_of
-from router.model.names import listed, normal_form
+from router.model.names import name_list, normal_form
 from router.model.values import Layer, layer_name
-from router.model.wire import Record, Stored
+from router.model.wire import StoredPiece, WireRecord
 from router.progress import advance
 
 _SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
@@ -43,7 +43,7 @@ class Earlier:
     net: str
     layer: Layer
     polygon: db.Polygon
-    record: Record | None = None
+    record: WireRecord | None = None
 
     @classmethod
     def of(cls, shape: db.Shape, layer: Layer, polygon: db.Polygon) -> "Earlier":
@@ -51,8 +51,8 @@ class Earlier:
         return cls(name, layer, polygon, read_record(shape.property(RECORD_PROPERTY), shape.layout().dbu))
 
     @cached_property
-    def stored(self) -> Stored:
-        return Stored(self.net, self.layer, corners_of(self.polygon.resolved_holes()), self.record)
+    def stored(self) -> StoredPiece:
+        return StoredPiece(self.net, self.layer, corners_of(self.polygon.resolved_holes()), self.record)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +195,7 @@ def require_no_strangers(strangers: Sequence[str], top: db.Cell, source: str) ->
     """The wire cell is written afresh, so whatever else it holds would be lost."""
     if strangers:
         raise InputError(
-            f"the wire cell in {source} holds more than wires, which would be lost: {listed(strangers, 4)}. "
+            f"the wire cell in {source} holds more than wires, which would be lost: {name_list(strangers, 4)}. "
             f"Move that into {top.name}, or delete it."
         )
 
@@ -283,7 +283,7 @@ def flat_size(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> Size:
 def require_shapes(artwork: Artwork, layer: Layer, role: str) -> db.Region:
     region = merged(artwork.regions[layer], layer)
     if region.is_empty():
-        there = listed(map(layer_name, artwork.drawn_layers), 40) or "none"
+        there = name_list(map(layer_name, artwork.drawn_layers), 40) or "none"
         raise InputError(
             f"{artwork.source} has no shapes on the {role} layer {layer_name(layer)}. Its layers: {there}."
         )

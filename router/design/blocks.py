@@ -14,7 +14,7 @@ from router.design.units import to_units
 from router.errors import InputError
 from router.geometry.conduction import solid
 from router.geometry.regions import polygons_of, to_region, to_shapes
-from router.model.design import Blocks, Costly, Design
+from router.model.design import Blocks, CostlyArea, Design
 from router.model.job import Job
 from router.model.stack import strictest
 from router.model.values import Layer, layer_name
@@ -28,8 +28,8 @@ class BlockFinder:
     def __init__(self, artwork: Artwork, job: Job, design: Design, metal: Mapping[Layer, Sequence[shapely.Polygon]]):
         self._artwork, self._job, self._design, self._metal = artwork, job, design, metal
         self._box = to_region([design.boundary]).bbox()
-        self._strictest = strictest(design.classes)
-        self._spacing = max(self._strictest.spacing, *(level.least.spacing for level in design.stack.levels))
+        self._strictest = strictest(design.net_classes)
+        self._spacing = max(self._strictest.spacing, *(level.least.spacing for level in design.stack.routing_layers))
         self._datatypes = sorted(filter(job.is_other_metal, {*artwork.regions, *artwork.parents.layers}))
 
     def on(self, layer: Layer) -> Iterator[Blocks]:
@@ -59,13 +59,13 @@ class BlockFinder:
     def old_cuts(self) -> dict[Layer, list[shapely.Polygon]]:
         return {
             via.layer: [*self._metal[via.layer], *to_shapes(self._of_parents(via.layer, via.spacing).merged())]
-            for _, via, _ in self._design.stack.steps
+            for _, via, _ in self._design.stack.via_steps
         }
 
     def off_vias(self) -> dict[Layer, list[shapely.Polygon]]:
         return {
             table.via: [shape for layer in table.via_avoid for shape in self._keep_outs(layer, 0)]
-            for table in self._job.levels
+            for table in self._job.layer_tables
             if table.via and table.via_avoid
         }
 
@@ -75,7 +75,7 @@ class BlockFinder:
         if layer in job.pad_layers and (by is None or by in job.contacts(layer)):
             raise InputError(f"{layer_name(layer)} is a pad layer, so it cannot be avoided; its unused pads are anyway")
         stated = None if clearance_um is None else to_units(clearance_um, "clearance", self._artwork.dbu_um)
-        reach = self._spacing if stated is None else self._strictest.off_keep_out(stated)
+        reach = self._spacing if stated is None else self._strictest.clearance_from_keep_out(stated)
         source = f"a shape on {layer_name(layer)}"
         if layer == (by or stack.layers[0]):
             # Metal that belongs to a pad is no block, whatever the clearance.
@@ -84,9 +84,9 @@ class BlockFinder:
         shapes = self._keep_outs(layer, reach)
         return Blocks(tuple(shapes), source, stated, by, is_keep_out=stated is not None)
 
-    def costly(self, layer: Layer, factor: float | None) -> Costly | None:
+    def costly(self, layer: Layer, factor: float | None) -> CostlyArea | None:
         shapes = self._keep_outs(layer, 0)
-        return Costly(shapely.union_all(solid(shapes)), factor or _COSTLY) if shapes else None
+        return CostlyArea(shapely.union_all(solid(shapes)), factor or _COSTLY) if shapes else None
 
     def thin_in(self) -> shapely.Geometry | None:
         regions = [require_shapes(self._artwork, layer, "thin_in") for layer in self._job.thin_in]
@@ -96,16 +96,16 @@ class BlockFinder:
         design, artwork = self._design, self._artwork
         if not (artwork.keeps_earlier and design.outer_width and design.rules.gap_ratio):
             return {}
-        growing = {row.name for row in design.links}
+        growing = {row.name for row in design.connections}
         pieces = [piece for piece in artwork.earlier if piece.net not in growing]
-        return {on: to_shapes(db.Region([own.polygon for own in pieces if own.layer == on])) for on in design.levels}
+        return {on: to_shapes(db.Region([own.polygon for own in pieces if own.layer == on])) for on in design.by_layer}
 
     def kept_apart(self, spacings: Mapping[str, int]) -> Iterator[Blocks]:
         """The earlier wires of these nets, which have a spacing of their own, and the pads that they end on."""
         design, pieces = self._design, defaultdict[tuple[str, Layer], list[shapely.Polygon]](list)
         for piece in (piece for piece in self._artwork.earlier if piece.net in spacings):
             pieces[piece.net, piece.layer] += to_shapes(db.Region(piece.polygon))
-        for layer, level in design.levels.items():
+        for layer, level in design.by_layer.items():
             pads = shapely.STRtree([pad.drawn for pad in level.pads])
             for net, spacing in spacings.items():
                 if spacing > level.spacing and (wires := pieces[net, layer]):

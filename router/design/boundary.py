@@ -29,7 +29,9 @@ def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Pol
         boundary = _round_the_pads(design, bool(job.any_pads))
     else:
         layer, clearance_um = job.boundary
-        pads = shapely.STRtree([design.pads[row.start].shape for row in (*design.links, *design.connected)])
+        pads = shapely.STRtree(
+            [design.pads[row.start].shape for row in (*design.connections, *design.existing_connections)]
+        )
         parts = [p for p in to_shapes(require_shapes(artwork, layer, "boundary")) if len(pads.query(p, "intersects"))]
         if not parts:
             raise InputError(
@@ -37,7 +39,7 @@ def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Pol
                 "filled shapes must cover the space for the wires"
             )
         boundary = parts[0] if len(parts) == 1 else shapely.box(*shapely.total_bounds(parts))
-        if clearance_um or len(parts) > 1 or strictest(design.classes).section_reach:
+        if clearance_um or len(parts) > 1 or strictest(design.net_classes).section_reach:
             clearance, inside = to_units(clearance_um or 0, "clearance", design.dbu_um), to_region(parts)
             outside = to_shapes(
                 to_region([boundary.envelope]).sized(design.first_layer.pitch(design.first_layer.width)) - inside
@@ -50,7 +52,7 @@ def boundary_of(design: Design, artwork: Artwork, job: Job) -> tuple[shapely.Pol
 
 def _round_the_pads(design: Design, has_other_pads: bool) -> shapely.Polygon:
     """The box round the rings and the nets' pads, with a margin for detours unless stated outer pads surround them."""
-    rows, outer = [*design.links, *design.connected], set(design.outer_ring)
+    rows, outer = [*design.connections, *design.existing_connections], set(design.outer_ring)
     every = {*design.inner_ring, *outer, *design.open_pads, *(pad for row in rows for pad in row.pads)}
     if has_other_pads:
         every |= {number for number, pad in enumerate(design.pads) if pad.names}
@@ -67,10 +69,11 @@ def _round_the_pads(design: Design, has_other_pads: bool) -> shapely.Polygon:
     if is_framed and surrounds(design.centres(outer), design.centres(every - outer)):
         return shapely.box(left, bottom, right, top)
     side_by_side = (len(rows) + 2) * design.first_layer.pitch(max(row.width for row in rows))
-    straight = math.ceil(max(design.pads[pad].straight for pad in every))
+    straight = math.ceil(max(design.pads[pad].least_straight for pad in every))
     side_by_side += len(rows) * design.largest_spacing
     meanders = max(
-        (_MEANDERS * (own.bend_radius or design.rules.bend_radius) for own in design.classes if own.length), default=0
+        (_MEANDERS * (own.bend_radius or design.rules.bend_radius) for own in design.net_classes if own.length),
+        default=0,
     )
     margin = round(max(side_by_side + straight + meanders, _MARGIN * max(right - left, top - bottom)))
     return shapely.box(left - margin, bottom - margin, right + margin, top + margin)

@@ -26,7 +26,7 @@ from router.geometry.plane import SLIVER
 from router.geometry.regions import to_shapes
 from router.model.design import Blocks, Design, Rules
 from router.model.job import Job
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.stack import NetClass
 from router.progress import advance
 
@@ -57,7 +57,7 @@ def completed(netlist: Netlist, artwork: Artwork, job: Job) -> Design:
     require_open_points(design, job)
     if design.pairing == "nets":
         return design
-    taken = {row.end for row in design.connected}
+    taken = {row.end for row in design.existing_connections}
     return design.with_rings(design.inner_ring, [pad for pad in design.outer_ring if pad not in taken] or netlist.outer)
 
 
@@ -68,31 +68,34 @@ def _with_existing_metal(netlist: Netlist) -> tuple[Design, Metal]:
     taken, versions = {pad for row in connected for pad in row.pads}, []
     design = replace(design, pads=tuple(with_own_vias(design, links, metal)))
     used = taken.union(design.straps, design.open_pads, *(row.net.pads for row in links))
-    for level in design.stack.levels:
+    for level in design.stack.routing_layers:
         layer, least = level.layer, level.least
         widths = dict.fromkeys(() if design.pairing == "nets" else set(outer) - taken, least.width)
         for row in sorted(links, key=lambda row: row.width):
-            widths |= dict.fromkeys((*row.net.pads, *design.choices.get(row.name, ())), row.width_on(level))
+            widths |= dict.fromkeys((*row.net.pads, *design.free_pads.get(row.name, ())), row.width_on(level))
         pads, metal[layer] = absorb_metal([p.on(layer) for p in design.pads], metal[layer], used, widths, least.spacing)
         tolerance = min(least.width, least.spacing) / 8
         versions.append([pad.shape and replace(pad, shape=plain_outline(pad.shape, tolerance)) for pad in pads])
     present = (filter(None, own) for own in zip(*versions))
-    whole = [replace(first, twins=tuple(twins)) if twins else first for first, *twins in present]
-    return replace(design, pads=tuple(whole), links=tuple(links), connected=tuple(connected)), metal
+    whole = [replace(first, on_other_layers=tuple(twins)) if twins else first for first, *twins in present]
+    return replace(design, pads=tuple(whole), connections=tuple(links), existing_connections=tuple(connected)), metal
 
 
 def _in_order(design: Design) -> Design:
     """Names and order follow the pads, so that the order of the user's rows changes nothing."""
-    place, connected = {pad: rank for rank, pad in enumerate(design.inner_ring)}, set(design.connected)
+    place, connected = {pad: rank for rank, pad in enumerate(design.inner_ring)}, set(design.existing_connections)
     rows = sorted(
-        [*design.links, *design.connected], key=lambda row: (place.get(row.start, len(place) + row.start), row.end or 0)
+        [*design.connections, *design.existing_connections],
+        key=lambda row: (place.get(row.start, len(place) + row.start), row.end or 0),
     )
     named = {
         row: row if row.name else replace(row, net=replace(row.net, name=f"N{number}", is_numbered=True))
         for number, row in enumerate(rows)
     }
     links = tuple(named[row] for row in rows if row not in connected)
-    return replace(design, links=links, connected=tuple(named[row] for row in design.connected))
+    return replace(
+        design, connections=links, existing_connections=tuple(named[row] for row in design.existing_connections)
+    )
 
 
 def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: Metal) -> Design:
@@ -103,12 +106,14 @@ def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: Metal) -> De
     devices = [finder.avoided(*entry) for entry in job.device]
     devices += [finder.avoided(*entry, by=table.layer) for table in job.layers for entry in table.device]
     devices = [replace(device, is_device=True) for device in devices]
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         require_no_shorts_by(level, [other for other in blocks if not other.is_metal and other.layer == layer])
-        widths = dict.fromkeys(level.ends, level.width) | {pad: row.width for row in level.links for pad in row.pads}
+        widths = dict.fromkeys(level.end_pads, level.width) | {
+            pad: row.width for row in level.connections for pad in row.pads
+        }
         for device in (device for device in devices if device.layer in (None, layer)):
             # All wires keep from a device what the widest cladding or section needs.
-            reaching = [own for own in design.classes if own.cladding_margin or own.section_reach]
+            reaching = [own for own in design.net_classes if own.cladding_margin or own.section_reach]
             clearance = max(level.clearance(own, device, layer) for own in (NetClass(), *reaching))
             wider = replace(device, stated_clearance=clearance) if reaching else device
             own = around_devices(wider, clearance, level.pads, widths)
@@ -121,10 +126,10 @@ def _with_blocks(design: Design, artwork: Artwork, job: Job, metal: Metal) -> De
     if apart := tuple(core for core in design.cores if job.core and not len(pads.query(core, "intersects"))):
         blocks.append(Blocks(apart, "the core (see --core)", stated_clearance=0, is_keep_out=True))
     costly = tuple(filter(None, (finder.costly(*entry) for entry in job.costly)))
-    notes = design.notes + (f"Wires also keep off {listed(unnamed)}",) * bool(unnamed)
+    notes = design.notes + (f"Wires also keep off {name_list(unnamed)}",) * bool(unnamed)
     design = replace(design, keep_outs=(*blocks, *devices, *design.keep_outs), costly=costly, notes=notes)
-    design = replace(design, thin_in=finder.thin_in(), off_vias=finder.off_vias(), kept_leads=finder.kept_leads())
-    return replace(design, derived=(*parts, *across_levels(design)), old_cuts=finder.old_cuts())
+    design = replace(design, thin_in=finder.thin_in(), via_keep_outs=finder.off_vias(), kept_leads=finder.kept_leads())
+    return replace(design, derived_blocks=(*parts, *across_levels(design)), old_cuts=finder.old_cuts())
 
 
 def _require_plausible(design: Design) -> None:

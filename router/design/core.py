@@ -47,7 +47,7 @@ def core_within(pads: Sequence[Pad], pin_out: Ints | None = None) -> shapely.Pol
         return None
     # Ports round a die face away from it.
     ahead = [
-        (np.add(pad.exit[:2], np.multiply(pad.exit[2:], size_of(pad))), size_of(pad) / 2) for pad in pads if pad.exit
+        (np.add(pad.port[:2], np.multiply(pad.port[2:], size_of(pad))), size_of(pad) / 2) for pad in pads if pad.port
     ]
     return None if any(core.dwithin(shapely.Point(point), reach) for point, reach in ahead) else core
 

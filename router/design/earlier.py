@@ -15,7 +15,7 @@ from router.geometry.conduction import Shapes, pairs_within, solid, trace
 from router.geometry.regions import shapes_of, to_region, to_shapes
 from router.model.design import Design
 from router.model.groups import distinct, groups_of
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.values import Layer
 
 
@@ -45,7 +45,7 @@ def earlier_nets(design: Design, artwork: Artwork, other_metal: Mapping[Layer, S
     pieces = artwork.earlier
     shapes = solid(shapes_of(piece.polygon for piece in pieces))
     pads_at, stubs = [set[int]() for _ in pieces], _stubs(design, other_metal) if pieces else {}
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         numbers = [at for at, piece in enumerate(pieces) if piece.layer == layer]
         ends = [(pad, own.drawn) for pad, own in enumerate(level.pads)]
         ends += [(pad, other_metal[on][stub]) for (on, stub), pad in stubs.items() if on == layer]
@@ -59,7 +59,7 @@ def earlier_nets(design: Design, artwork: Artwork, other_metal: Mapping[Layer, S
     for own in (own for own in namesakes.values() if len(own) > 1):
         own_shapes = [shapes[at] for at in own]
         links += [[own[one], own[other]] for one, other in pairs_within(own_shapes, own_shapes)]
-    used, found = {*design.net_by_pad(), *design.terminals}, []
+    used, found = {*design.net_by_pad(), *design.terminal_pads}, []
     # Names that the router made up come again in every job.
     names = {net.name for net in design.nets if net.is_stated or not re.fullmatch(r"[NI]\d+", net.name)}
     for group in distinct(groups_of(links)):
@@ -77,7 +77,7 @@ def earlier_nets(design: Design, artwork: Artwork, other_metal: Mapping[Layer, S
 def _stubs(design: Design, metal: Mapping[Layer, Shapes]) -> dict[tuple[Layer, int], int]:
     """The pad of each shape that leads to just one, directly or through cuts. A pin and its straps count as one."""
     links, touched = list[list[tuple[Layer, int]]](), defaultdict[tuple[Layer, int], set[int]](set)
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         cut_layers = [via.layer for via in design.stack.vias_on(layer)]
         for kind in (layer, *cut_layers):
             for shape, pad in pairs_within(metal[kind], [own.drawn for own in level.pads]):
@@ -108,7 +108,10 @@ def _possible_pads(design: Design, artwork: Artwork, pieces: Sequence[Earlier]) 
 def require_wires_in_this_cell(design: Design, artwork: Artwork, redoes: bool) -> None:
     """Wires that another cell holds can be neither checked nor replaced from here, and must not be drawn twice."""
     top, layout = artwork.top, artwork.top.layout()
-    for others, rows in (top.caller_cells(), design.links), (top.called_cells() if redoes else [], design.connected):
+    for others, rows in (
+        (top.caller_cells(), design.connections),
+        (top.called_cells() if redoes else [], design.existing_connections),
+    ):
         if not (
             holders := [cell.name for cell in map(layout.cell, others) if wire_cells(cell, design.first_layer.layer)]
         ):
@@ -121,6 +124,7 @@ def require_wires_in_this_cell(design: Design, artwork: Artwork, redoes: bool) -
         joined = [set(island.pads) for island in trace(design.pads, metal, design.stack)]
         if done := [row.name for row in rows if any(pads.issuperset(row.pads) for pads in joined)]:
             raise InputError(
-                f"{artwork.source}: wires of this router in the cell {listed(holders)} already join {listed(done)}. "
+                f"{artwork.source}: wires of this router in the cell {name_list(holders)} already "
+                f"join {name_list(done)}. "
                 "Route that --cell, or delete its wire cell."
             )

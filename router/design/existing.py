@@ -18,7 +18,7 @@ from router.geometry.regions import polygons_of, to_region, to_shapes
 from router.model.design import Design
 from router.model.groups import distinct, groups_of
 from router.model.job import Job
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.values import Layer
 
 
@@ -69,7 +69,9 @@ def read_routed(artwork: Artwork, job: Job) -> Routed:
     artwork = replace(artwork, foreign=tuple(piece for net in nets if not net.is_of_this_job for piece in net.pieces))
     design = completed(netlist, artwork, job)
     if apart:
-        note = f"Not checked, since they join only pads outside this job: {listed(sorted({net.name for net in apart}))}"
+        note = (
+            f"Not checked, since they join only pads outside this job: {name_list(sorted({net.name for net in apart}))}"
+        )
         design = replace(design, notes=(*design.notes, note))
     return Routed(design, artwork, metal, by_hand, nets)
 
@@ -108,7 +110,7 @@ def _wires_among(
             neighbours[other].add(piece)
     on_a_way = _between_ends(neighbours, {end for end in neighbours if end not in candidates}) & candidates
     on_a_way |= {piece for piece in candidates if len(touched[piece] & pads) > 1}
-    alive, terminals = on_a_way | known, {first_pad + pad for pad in design.terminals}
+    alive, terminals = on_a_way | known, {first_pad + pad for pad in design.terminal_pads}
     conductor = groups_of((at, to) for at in alive for to in touched[at] & alive)
     wires = [pieces[at] for at in sorted(on_a_way) if not terminals.isdisjoint(conductor[at])]
     return {layer: [shape for on, shape in wires if on == layer] for layer in others}
@@ -117,7 +119,7 @@ def _wires_among(
 def _touching(design: Design, pieces: Sequence[tuple[Layer, shapely.Polygon]]) -> Mapping[int, set[int]]:
     """What each of the pieces, and after those each of the pads, touches."""
     touched = defaultdict[int, set[int]](set)
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         layers = {layer, *(via.layer for via in design.stack.vias_on(layer))}
         numbers = [at for at, (on, _) in enumerate(pieces) if on in layers]
         shapes = [*(pieces[at][1] for at in numbers), *(pad.drawn for pad in level.pads)]

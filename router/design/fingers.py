@@ -7,7 +7,7 @@ import shapely
 
 from router.geometry.regions import has_arms
 from router.model.design import Design
-from router.model.nets import Exit, Pad
+from router.model.nets import Pad, Ray
 
 # In wire widths. A broader arm is a pad's ordinary side.
 _WIDEST_TIP = 3
@@ -27,17 +27,17 @@ def with_fingers(design: Design) -> Design:
     is_branched = has_arms(shapes)
     may_be_a_bar = shapely.get_num_coordinates(shapes) <= _MOST_CONVEX_CORNERS + 1
     pads = list(design.pads)
-    for link in design.links:
+    for link in design.connections:
         for end, number in enumerate(link.pads):
             pad = pads[number]
-            if not pad.exit and (is_branched[number] or (pad.is_centred and may_be_a_bar[number])):
+            if not pad.port and (is_branched[number] or (pad.is_centred and may_be_a_bar[number])):
                 others = design.centres(design.outer_ring if link.end is None else [link.pads[1 - end]]) @ (1, 1j)
                 target = others[np.abs(others - complex(*pad.centre)).argmin()]
                 pads[number] = replace(pad, finger=pad.finger or _tip_toward(pad, target, link.width))
     return replace(design, pads=tuple(pads))
 
 
-def _tip_toward(pad: Pad, target: complex, width: int) -> Exit | None:
+def _tip_toward(pad: Pad, target: complex, width: int) -> Ray | None:
     """The middle of the tip that is nearest to the target, and its outward normal."""
     corners = shapely.get_coordinates(pad.shape.exterior)[:-1] @ (1, 1j)
     edges = np.roll(corners, -1) - corners

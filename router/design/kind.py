@@ -10,15 +10,15 @@ import shapely
 
 from router.design.core import core_within, depths, has_several_rings
 from router.design.pads import size_of
-from router.model.attempt import Disordered
+from router.model.attempt import OutOfOrder
 from router.model.design import AnyDesign, Design
-from router.model.nets import Link
+from router.model.nets import Connection
 
 
-def ring_orders(design: Design) -> Disordered:
+def ring_orders(design: Design) -> OutOfOrder:
     """The order of prescribed nets round either ring, going by the pads' positions rather than by a graph."""
-    by_outer = np.argsort([design.outer_ring.index(pad) for pad in design.ends])
-    return Disordered(tuple(range(len(design.links))), tuple(by_outer.tolist()), True)
+    by_outer = np.argsort([design.outer_ring.index(pad) for pad in design.end_pads])
+    return OutOfOrder(tuple(range(len(design.connections))), tuple(by_outer.tolist()), True)
 
 
 def in_ring_order(design: Design) -> bool:
@@ -27,7 +27,7 @@ def in_ring_order(design: Design) -> bool:
 
 def has_rows(design: Design) -> bool:
     """Whether some terminals stand well behind others, so that slits had a say in their order."""
-    for pads in ([net.start for net in design.links], design.ends):
+    for pads in ([net.start for net in design.connections], design.end_pads):
         sizes = [np.sqrt(design.pads[pad].shape.area) for pad in pads]
         if (depths(design.centres(pads)) > np.array(sizes) / 2).any():
             return True
@@ -39,7 +39,7 @@ def order_is_forced(design: Design) -> bool:
     if design.core is None or design.frame_is_inferred or has_rows(design):
         return False
     # A long bar has no one place in its ring, and no one side that is behind it.
-    shapes = np.array([design.pads[pad].shape for pad in design.ends])
+    shapes = np.array([design.pads[pad].shape for pad in design.end_pads])
     is_long = shapely.minimum_bounding_radius(shapes) > 0.5 * shapely.distance(shapes, design.core.centroid)
     return not is_long.any()
 
@@ -50,16 +50,16 @@ def for_proofs(design: AnyDesign) -> AnyDesign:
         return design
     if design.core is None:
         return replace(design, cores=())
-    encloses_bond_pads = shapely.contains_xy(design.core, *design.centres(design.ends).T).any()
+    encloses_bond_pads = shapely.contains_xy(design.core, *design.centres(design.end_pads).T).any()
     is_doubtful = encloses_bond_pads or has_several_rings([design.pads[pad] for pad in design.inner_ring])
     return replace(design, cores=()) if is_doubtful else design
 
 
-def signals_must_cross(design: Design, order: Disordered) -> bool:
+def signals_must_cross(design: Design, order: OutOfOrder) -> bool:
     """Whether the nets are still out of order with one row for each signal, since rows of one signal may meet."""
-    first = {design.links[net].net.signal: net for net in order.inner_order[::-1]}.values()
+    first = {design.connections[net].net.signal: net for net in order.inner_order[::-1]}.values()
     inner, outer = (tuple(net for net in ring if net in first) for ring in (order.inner_order, order.outer_order))
-    return Disordered(inner, outer, True).blames_pinout if order.cyclic else inner != outer
+    return OutOfOrder(inner, outer, True).blames_pinout if order.cyclic else inner != outer
 
 
 def has_two_faces(design: Design) -> bool:
@@ -69,15 +69,17 @@ def has_two_faces(design: Design) -> bool:
 
 def with_core(design: AnyDesign) -> AnyDesign | None:
     """The design as a two-face job, round a core that only the pads with nets may suggest; or else None."""
-    pads = [design.pads[net.start] for net in design.links]
+    pads = [design.pads[net.start] for net in design.connections]
     if not design.is_ring_job:
         return None
     if design.cores or len(pads) < 3:
         return design
     if core := core_within(pads):
-        has_bond_pads = design.pairing == "nets" and shapely.contains_xy(core, *design.centres(design.ends).T).sum() > 1
+        has_bond_pads = (
+            design.pairing == "nets" and shapely.contains_xy(core, *design.centres(design.end_pads).T).sum() > 1
+        )
         return None if has_bond_pads else replace(design, cores=(core,))
-    centres = design.centres(net.start for net in design.links)
+    centres = design.centres(net.start for net in design.connections)
     across = (centres - centres.mean(axis=0)) @ np.linalg.svd(centres - centres.mean(axis=0), full_matrices=False)[2][1]
     return design if np.ptp(across) < max(design.widest, min(map(size_of, pads))) else None
 
@@ -87,7 +89,7 @@ def slit_styles(design: Design) -> list[str]:
     return ["box", "hull", "radial"] if design.pairing == "nets" and has_rows(design) else ["hull"]
 
 
-def fewest_to_drop(order: Disordered) -> list[int]:
+def fewest_to_drop(order: OutOfOrder) -> list[int]:
     """A smallest set of nets without which the rest are in order."""
     return sorted(set(order.inner_order) - set(longest_in_order(order.inner_order, order.outer_order, order.cyclic)))
 
@@ -114,9 +116,9 @@ def longest_in_order(
     return best
 
 
-def rows_in_order(design: Design) -> list[Link]:
+def rows_in_order(design: Design) -> list[Connection]:
     """A largest set of rows whose pads follow each other alike round both rings."""
-    rows = [row for row in design.links if row.end in design.outer_ring]
+    rows = [row for row in design.connections if row.end in design.outer_ring]
     by_outer = sorted(range(len(rows)), key=lambda at: design.outer_ring.index(rows[at].pads[1]))
     spans = [math.dist(*design.centres(row.pads)) for row in rows]
     return [rows[at] for at in sorted(longest_in_order(range(len(rows)), by_outer, True, spans.__getitem__))]

@@ -13,7 +13,7 @@ from router.design.nets import PadFinder
 from router.design.pads import size_of
 from router.errors import InputError, warn
 from router.model.job import NetRequest
-from router.model.names import listed, position, suggestion
+from router.model.names import name_list, position_text, suggestion
 from router.model.nets import Pad, pad_at
 
 
@@ -31,8 +31,8 @@ def requests_between_rings(
     )
     if not inside & outside:
         raise InputError(
-            f"{artwork.source}: no label is on both an inner pad ({listed(sorted(inside), 4) or 'none'}) and an "
-            f"outer pad ({listed(sorted(outside), 4) or 'none'}). "
+            f"{artwork.source}: no label is on both an inner pad ({name_list(sorted(inside), 4) or 'none'}) and an "
+            f"outer pad ({name_list(sorted(outside), 4) or 'none'}). "
             "Give a nets file, name the labels' layer with --label-layer, or choose the pairing 'order' or 'free'."
         )
     _require_on_pads(artwork, inner.pads, inside | outside, no_connect)
@@ -43,7 +43,7 @@ def requests_between_rings(
     shared = sorted(name for name in inside & outside if not is_unwanted(name, no_connect))
     names = {(tuple(inner.by_name[name]), tuple(outer.by_name[name])): name for name in reversed(shared)}
     if aliases := sorted(set(shared) - set(names.values())):
-        warn(f"{listed(aliases)}: on the same two pads as another label, so no net of its own. Is that a short?")
+        warn(f"{name_list(aliases)}: on the same two pads as another label, so no net of its own. Is that a short?")
     return [row for name in names.values() for row in _rows_for(name, inner, outer, artwork.source)]
 
 
@@ -57,7 +57,7 @@ def requests_among_any_pads(
     names = {tuple(own): name for name, own in reversed(every.items()) if len(own) > 1}
     if not names:
         raise InputError(
-            f"{artwork.source}: no label is on two pads ({listed(every, 4) or 'none has one'}). "
+            f"{artwork.source}: no label is on two pads ({name_list(every, 4) or 'none has one'}). "
             "Give a nets file, or name the labels' layer with --label-layer."
         )
     _require_on_pads(artwork, pads, set(every), no_connect)
@@ -85,7 +85,7 @@ def _without_partner(lonely: Mapping[str, Pad], unpaired: set[str], partner: str
         + suggestion(name, unpaired - {name}, "other labels without a partner")
         for name in list(lonely)[:3]
     ]
-    more = [f"The same holds for {listed(list(lonely)[3:])}."] * (len(lonely) > 3)
+    more = [f"The same holds for {name_list(list(lonely)[3:])}."] * (len(lonely) > 3)
     return InputError(
         f"{artwork.source}: {' '.join(map(str.strip, each + more))} For pads that are to get no wire, "
         "give their labels to --no-connect."
@@ -104,8 +104,10 @@ def _require_on_pads(artwork: Artwork, pads: Sequence[Pad], known: set[str], no_
         is_meant = counts[label.text] > 1 or label.text in known
         if is_meant and not is_unwanted(label.text, no_connect):
             raise InputError(
-                f"{artwork.source}: the label {label.text} at {position((label.x, label.y), artwork.dbu_um)} um lies "
-                f"beside the pad at {position(pad.centre, artwork.dbu_um)} um, but not on it, so that pad would stay "
+                f"{artwork.source}: the "
+                f"label {label.text} at {position_text((label.x, label.y), artwork.dbu_um)} um lies "
+                f"beside the pad at {position_text(pad.centre, artwork.dbu_um)} um, but not on it, so that pad "
+                "would stay "
                 "open. Move the label onto the pad, or off the pads' layer number."
             )
 
@@ -118,7 +120,8 @@ def _require_inner_pads(artwork: Artwork, inner: PadFinder, outer: PadFinder, un
         # A label that lies on an inner pad is only outranked by that pad's name.
         if 0 < shapely.distance(inside, point).min() < shapely.distance(outside, point).min():
             raise InputError(
-                f"{artwork.source}: the label {label.text} at {position((label.x, label.y), artwork.dbu_um)} um is on "
+                f"{artwork.source}: the "
+                f"label {label.text} at {position_text((label.x, label.y), artwork.dbu_um)} um is on "
                 "no inner pad, so its outer pad would stay open. Is its pad on another layer, or below the least "
                 "size? For a pad that is to get no wire, give its label to --no-connect."
             )

@@ -12,8 +12,8 @@ from router.design.netlist import Netlist
 from router.errors import InputError
 from router.geometry.centre_lines import StatedLengths, centre_lines
 from router.geometry.conduction import Island
-from router.model.design import Design, Goal
-from router.model.names import listed
+from router.model.design import Design, LengthGoal
+from router.model.names import name_list
 
 
 def with_wired_lengths(design: Design, netlist: Netlist, artwork: Artwork) -> Design:
@@ -38,14 +38,16 @@ def _require_groups(design: Design, foreign: set[str]) -> None:
         nets = [net for net in design.nets if fnmatchcase(net.name, pattern)]
         names = [*(net.name for net in nets), *(name for name in foreign if fnmatchcase(name, pattern))]
         if not names:
-            raise InputError(f"--match {pattern!r} fits no net. The names are {listed(n.name for n in design.nets)}.")
+            raise InputError(
+                f"--match {pattern!r} fits no net. The names are {name_list(n.name for n in design.nets)}."
+            )
         if len(names) == 1:
             raise InputError(
                 f"--match {pattern!r} fits only {names[0]}, so it would match nothing. Each pattern is one group: "
                 "give one that fits all of its nets, such as 'D*' or 'CLK_[PN]'."
             )
         if trees := [net.name for net in nets if net.branches]:
-            raise InputError(f"--match {pattern!r} fits {listed(trees)}, but a net with branches has no one length")
+            raise InputError(f"--match {pattern!r} fits {name_list(trees)}, but a net with branches has no one length")
 
 
 def _wired_members(design: Design, netlist: Netlist, artwork: Artwork) -> Iterator[tuple[str, Island | None]]:
@@ -53,7 +55,7 @@ def _wired_members(design: Design, netlist: Netlist, artwork: Artwork) -> Iterat
         return any(fnmatchcase(name, pattern) for pattern in design.rules.match)
 
     island_at = {pad: island for island in netlist.islands for pad in island.pads}
-    for row in design.connected:
+    for row in design.existing_connections:
         if is_matched(row.name) or row.net.net_class.length:
             yield row.name, island_at[row.start]
     for name, piece in {piece.net: piece for piece in artwork.foreign if is_matched(piece.net)}.items():
@@ -65,7 +67,7 @@ def _wired_members(design: Design, netlist: Netlist, artwork: Artwork) -> Iterat
 def aimed_at_wired_nets(design: Design) -> Design:
     """The design in which each net that is to match wired ones has a set length. Those must agree among themselves."""
     classes = {net: net.net_class for net in design.nets}
-    for row in design.connected:
+    for row in design.existing_connections:
         if wanted := row.net.net_class.length:
             length, error = design.wired_lengths[row.name]
             if abs(length - wanted) > row.net.net_class.tolerance + error:
@@ -73,16 +75,16 @@ def aimed_at_wired_nets(design: Design) -> Design:
                     f"{row.net.net_class.origin}: metal joins the pads of {row.name} already, and is "
                     f"{design.um(round(length)):,} um long, not {design.um(wanted):,} um. Remove it, or the length."
                 )
-    goals = [goal for goal in design.goals() if goal.wired]
+    goals = [goal for goal in design.length_goals() if goal.wired]
     for goal in goals:
         middle = _middle_of(design, goal, goal.wired)
         # Within half the tolerance of their middle, new nets match the wired ones and each other.
-        aim = {"length": middle, "tolerance": goal.tolerance / 2, "origin": f"--match with {listed(goal.wired)}"}
+        aim = {"length": middle, "tolerance": goal.tolerance / 2, "origin": f"--match with {name_list(goal.wired)}"}
         classes |= {net: replace(net.net_class, **aim) for net in goal.nets if not net.net_class.length}  # type: ignore[arg-type]
     return with_classes(design, classes) if any(goal.nets for goal in goals) else design
 
 
-def _middle_of(design: Design, goal: Goal, wired: Mapping[str, tuple[float, float]]) -> float:
+def _middle_of(design: Design, goal: LengthGoal, wired: Mapping[str, tuple[float, float]]) -> float:
     shortest, longest = (extreme(wired, key=wired.__getitem__) for extreme in (min, max))
     (low, low_error), (high, high_error) = wired[shortest], wired[longest]
     if high - low > goal.tolerance + low_error + high_error:

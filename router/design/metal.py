@@ -11,16 +11,18 @@ from router.errors import InputError, Problem, Shorted
 from router.geometry.conduction import Island, Shapes, is_contact, joined_pads, pairs_within, solid, spines, thickness
 from router.geometry.regions import to_region, to_shapes
 from router.model.design import Blocks, Design
-from router.model.names import listed
-from router.model.nets import Link, Net, Pad, pad_at
+from router.model.names import name_list
+from router.model.nets import Connection, Net, Pad, pad_at
 from router.model.values import Layer
 from router.progress import advance
 
 
-def sort_rows(design: Design, islands: Sequence[Island], outer: Sequence[int]) -> tuple[list[Link], list[Link]]:
+def sort_rows(
+    design: Design, islands: Sequence[Island], outer: Sequence[int]
+) -> tuple[list[Connection], list[Connection]]:
     """The rows that are open, and those that metal connects at their width. Metal that is narrower is an error."""
     touching, chosen = _islands_by_net(design, islands, outer)
-    rows = [replace(row, end=chosen.get(row.net, row.end)) for row in design.links]
+    rows = [replace(row, end=chosen.get(row.net, row.end)) for row in design.connections]
     island_at = {pad: island for island in islands for pad in island.pads}
     done = {row for row in rows if row.start in island_at and island_at[row.start] is island_at.get(row.pads[-1])}
     done = {row for row in done if row.end is not None}
@@ -47,14 +49,14 @@ def sort_rows(design: Design, islands: Sequence[Island], outer: Sequence[int]) -
             groups = [group for island in shared for group in joined(island, widest.widths_on(design.stack))]
         members = (tuple(sorted(set(pads).intersection(group))) for group in groups)
         nets[net] = replace(net, pads=pads, joined=tuple(filter(None, members)))
-    open_rows, connected = list[Link](), list[Link]()
+    open_rows, connected = list[Connection](), list[Connection]()
     for row in rows:
         (connected if row in done else open_rows).append(replace(row, net=nets[row.net]))
     return open_rows, connected
 
 
-def _by_net(rows: Sequence[Link]) -> dict[Net, list[Link]]:
-    own = defaultdict[Net, list[Link]](list)
+def _by_net(rows: Sequence[Connection]) -> dict[Net, list[Connection]]:
+    own = defaultdict[Net, list[Connection]](list)
     for row in rows:
         own[row.net].append(row)
     return own
@@ -64,13 +66,16 @@ def _islands_by_net(
     design: Design, islands: Sequence[Island], outer: Sequence[int]
 ) -> tuple[dict[Net, list[Island]], dict[Net, int]]:
     """The islands that each net is in, and the outer pad that this gives a net with a free pairing."""
-    net_at, by_net = {pad: row.net for row in design.links for pad in row.pads}, defaultdict[Net, list[Island]](list)
-    pads, is_free, chosen = design.pads, any(row.end is None for row in design.links), {}
+    net_at, by_net = (
+        {pad: row.net for row in design.connections for pad in row.pads},
+        defaultdict[Net, list[Island]](list),
+    )
+    pads, is_free, chosen = design.pads, any(row.end is None for row in design.connections), {}
     for island in islands:
         if not (nets := list(dict.fromkeys(net_at[pad] for pad in island.pads if pad in net_at))):
             continue
         spare = [pad for pad in island.pads if pad not in net_at and pad not in design.straps]
-        names = listed(pad_at(pads[pad], design.dbu_um) for pad in island.pads)
+        names = name_list(pad_at(pads[pad], design.dbu_um) for pad in island.pads)
         if len({net.signal for net in nets}) > 1:
             place = design.place(design.centres(island.pads))
             message = f"the pads {names} touch each other, or metal already joins them, but they are of different nets"
@@ -96,15 +101,15 @@ def require_no_shorts_by(design: Design, others: Sequence[Blocks]) -> None:
         for piece, pad in pairs_within(blocks.shapes, shapes):
             touched[piece] += [pad] * (pad in net_at)
         for pads in (pads for pads in touched.values() if len({net_at[pad].signal for pad in pads}) > 1):
-            message = f"{blocks.source} joins the pads {listed(map(design.pad_label, pads))}, of different nets"
+            message = f"{blocks.source} joins the pads {name_list(map(design.pad_label, pads))}, of different nets"
             place = design.place(design.centres(pads))
             raise Shorted(message, Problem("short", f"A short: {message}.", (), (place,)))
 
 
-def with_own_vias(design: Design, rows: Sequence[Link], metal: Mapping[Layer, Shapes]) -> list[Pad]:
+def with_own_vias(design: Design, rows: Sequence[Connection], metal: Mapping[Layer, Shapes]) -> list[Pad]:
     """A pin with cuts in it also contacts the metal that those lead to, if they are as many as its wire would get."""
     pads, widest = list(design.pads), {pad: row for row in sorted(rows, key=lambda row: row.width) for pad in row.pads}
-    for above, via, below in design.stack.steps:
+    for above, via, below in design.stack.via_steps:
         cuts = shapely.STRtree(metal[via.layer])
         for near, far in (above, below), (below, above):
             pieces, there = (
@@ -117,7 +122,7 @@ def with_own_vias(design: Design, rows: Sequence[Link], metal: Mapping[Layer, Sh
                 is_enough = (piece == piece[:1]).sum() >= via.cuts_in(widest[pad].width_on(far)) ** 2
                 if is_enough and not len(there.query(pieces.geometries[piece[0]], "intersects")):
                     twin = Pad(own[cut[0]], own[cut[0]], pads[pad].centre, far.layer, is_metal=True)
-                    pads[pad] = replace(pads[pad], twins=(*pads[pad].twins, twin))
+                    pads[pad] = replace(pads[pad], on_other_layers=(*pads[pad].on_other_layers, twin))
     return pads
 
 

@@ -9,7 +9,7 @@ from router.design.labels import is_unwanted
 from router.design.parents import top_cells_over
 from router.errors import InputError
 from router.model.job import Job
-from router.model.names import listed, normal_form, suggestion
+from router.model.names import name_list, normal_form, suggestion
 from router.model.values import layer_name
 
 
@@ -23,7 +23,7 @@ def require_cells(cell: db.Cell, allowed: Sequence[str], source: str) -> None:
     if missing := [name for name in missing_cells(cell) if not is_unwanted(normal_form(name), allowed)]:
         defined = [other.name for other in cell.layout().each_cell() if not other.is_ghost_cell()]
         raise InputError(
-            f"{source} refers to cells that it lacks, so nobody knows what wires would cross: {listed(missing)}. "
+            f"{source} refers to cells that it lacks, so nobody knows what wires would cross: {name_list(missing)}. "
             f"{suggestion(missing[0], defined, 'cells that it has')} Add them to the layout, or give their names to "
             "--missing-cell if nothing in them is in the way."
         )

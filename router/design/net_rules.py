@@ -16,12 +16,12 @@ from router.errors import InputError
 from router.geometry.regions import to_shapes
 from router.model.design import Corridor, Design, LayerDesign
 from router.model.job import Job
-from router.model.names import listed, position, suggestion
-from router.model.nets import Link, Net, Pad
+from router.model.names import name_list, position_text, suggestion
+from router.model.nets import Connection, Net, Pad
 from router.model.profile import Profile
 from router.model.stack import NetClass
 from router.model.tables import RuleTable, table_name
-from router.model.values import Avoided, Layer, layer_name
+from router.model.values import Layer, LayerClearances, layer_name
 
 _SIZES = "width", "spacing", "outer_width", "bend_radius", "pair_gap", "neck_width"
 # Of the width, where neither the table nor the job states a tolerance.
@@ -32,7 +32,10 @@ _FINEST_TOLERANCE = FINEST_MATCH / 2
 
 def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
     usual, corridors = NetClass(cladding=_cladding(job.cladding, design)), list[Corridor]()
-    classes, rows = dict.fromkeys(design.nets, usual), {row.net: row for row in (*design.links, *design.connected)}
+    classes, rows = (
+        dict.fromkeys(design.nets, usual),
+        {row.net: row for row in (*design.connections, *design.existing_connections)},
+    )
     for net, guide in guides_of(design, artwork, job.guides).items() if job.guides else ():
         if isinstance(guide, Corridor):
             classes[net] = replace(usual, corridor=len(corridors))
@@ -66,15 +69,15 @@ def with_net_rules(design: Design, artwork: Artwork, job: Job) -> Design:
     for number, table in enumerate(job.rules):
         names = table.among({net.name for net in design.nets})
         _require_a_use_for_tolerance(design, table, number, names)
-        for row in (row for row in design.links if row.name in names):
+        for row in (row for row in design.connections if row.name in names):
             if fault := next(_contradictions(design, table, row), None):
                 raise InputError(f"{table_name('rules', number)}: {fault}")
-    for net in dict.fromkeys(row.net for row in design.links):
+    for net in dict.fromkeys(row.net for row in design.connections):
         _require_a_way(design, net)
     return design
 
 
-def _from_either_end(design: Design, row: Link, own: NetClass) -> NetClass:
+def _from_either_end(design: Design, row: Connection, own: NetClass) -> NetClass:
     """Labels do not say at which pad a net starts, so its points run from the one that makes the shorter way."""
     if len(own.through) < 2:
         return own
@@ -99,7 +102,7 @@ def _with_room_beside(design: Design, job: Job, classes: Mapping[Net, NetClass])
     for pattern, profile in job.profiles:
         profiles |= dict.fromkeys(RuleTable((pattern,)).among(names), profile.scaled(1 / design.dbu_um))
     reaches = {name: math.ceil(profile.reach - 1e-6) for name, profile in profiles.items()}
-    widest, spacings = max(reaches.values(), default=0), [level.least.spacing for level in design.stack.levels]
+    widest, spacings = max(reaches.values(), default=0), [level.least.spacing for level in design.stack.routing_layers]
     roomy = {}
     for net, own in classes.items():
         margin, reach = max((margin for _, margin in own.cladding), default=0), reaches.get(net.name, 0)
@@ -119,7 +122,7 @@ def kept_spacings(design: Design, artwork: Artwork, job: Job) -> dict[str, int]:
             spacings |= dict.fromkeys(sorted(table.among(foreign)), stated)
     spacings |= {name: max(spacings[name], own.cladding) for name, own in records.items()}
     if artwork.keeps_earlier:
-        routed = {row.net for row in design.links}
+        routed = {row.net for row in design.connections}
         spacings |= {net.name: net.net_class.spacing for net in design.nets if net not in routed}
     return {name: spacing for name, spacing in spacings.items() if spacing}
 
@@ -141,12 +144,12 @@ def _asked(table: RuleTable, name: str, design: Design) -> dict[str, Any]:
     asked: dict[str, Any] = {key: to_units(size, f"{key} in {name}", dbu) for key, size in sizes.items()}
     if table.layers is not None:
         if unknown := [layer for layer in table.layers if layer not in stack.layers]:
-            known = listed(map(layer_name, stack.layers))
+            known = name_list(map(layer_name, stack.layers))
             raise InputError(f"{name}: {layer_name(unknown[0])} is no routing layer. Those are {known}.")
         asked["layers"] = table.layers
     if table.plane:
         if table.plane not in stack.layers:
-            known = listed(map(layer_name, stack.layers))
+            known = name_list(map(layer_name, stack.layers))
             raise InputError(f"{name}: the plane {layer_name(table.plane)} is no routing layer. Those are {known}.")
         asked["plane"] = table.plane
     if table.mesh:
@@ -167,7 +170,7 @@ def _asked(table: RuleTable, name: str, design: Design) -> dict[str, Any]:
     return asked
 
 
-def _cladding(entries: Avoided, design: Design) -> tuple[tuple[Layer, int], ...]:
+def _cladding(entries: LayerClearances, design: Design) -> tuple[tuple[Layer, int], ...]:
     return tuple((layer, to_units(margin or 0, "cladding", design.dbu_um)) for layer, margin in entries)
 
 
@@ -175,29 +178,33 @@ def _pair(nets: Sequence[Net], name: str, classes: Sequence[NetClass]) -> tuple[
     names = tuple(sorted(net.name for net in nets))
     if len(set(names)) != 2 or len(nets) != 2:
         raise InputError(
-            f"{name}: pair_gap needs two nets, but fits {len(nets)}: {listed(names)}. Give each pair a table."
+            f"{name}: pair_gap needs two nets, but fits {len(nets)}: {name_list(names)}. Give each pair a table."
         )
     if others := [own.pair for own in classes if own.pair and own.pair != names]:
-        raise InputError(f"{name}: an earlier table has paired {listed(others[0])}, and a net has only one partner")
+        raise InputError(f"{name}: an earlier table has paired {name_list(others[0])}, and a net has only one partner")
     return names
 
 
 def with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
-    rules, first = design.rules, design.stack.levels[0]
+    rules, first = design.rules, design.stack.routing_layers[0]
     usual = rules.match_tolerance or max(_TOLERANCE * design.first_layer.width, FINEST_MATCH * rules.snap)
     nets = {
         net: replace(net, net_class=replace(own, tolerance=own.tolerance or usual) if own.length else own)
         for net, own in classes.items()
     }
 
-    def ruled(row: Link) -> Link:
+    def ruled(row: Connection) -> Connection:
         row = replace(row, net=nets[row.net])
         if row.net.net_class.width and not row.states_width:
             row = replace(row, width=row.net.net_class.width, states_width=True)
         return replace(row, width=row.width_on(first))
 
-    design = replace(design, links=tuple(map(ruled, design.links)), connected=tuple(map(ruled, design.connected)))
-    class_at = {pad: net.net_class for net in design.nets for pad in (*net.pads, *design.choices.get(net.name, ()))}
+    design = replace(
+        design,
+        connections=tuple(map(ruled, design.connections)),
+        existing_connections=tuple(map(ruled, design.existing_connections)),
+    )
+    class_at = {pad: net.net_class for net in design.nets for pad in (*net.pads, *design.free_pads.get(net.name, ()))}
     pads = tuple(_with_wishes(design, pad, class_at.get(at, NetClass())) for at, pad in enumerate(design.pads))
     # A wire ends in its pad, wherever its corridor may stop. It keeps the fringe from the edge of both.
     corridors = [
@@ -205,7 +212,7 @@ def with_classes(design: Design, classes: dict[Net, NetClass]) -> Design:
             shape=shapely.union_all(
                 [
                     one.shape,
-                    *(pads[at].shape.buffer(design.fringe + design.rules.snap, join_style="mitre") for at in own),
+                    *(pads[at].shape.buffer(design.touch_margin + design.rules.snap, join_style="mitre") for at in own),
                 ],
                 grid_size=1,
             )
@@ -231,7 +238,7 @@ def _with_wishes(design: Design, pad: Pad, net_class: NetClass) -> Pad:
     return replace(pad, entry_width=wide, is_centred=is_centred, clear_ahead=ahead, spacing=net_class.spacing)
 
 
-def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str]:
+def _contradictions(design: Design, table: RuleTable, row: Connection) -> Iterator[str]:
     own, width = row.net.net_class, f"the width of {row.name}, {design.um(row.width):g} um"
     for key in ("through", "length", "pair_gap"):
         if getattr(table, key) and row.net.branches:
@@ -241,7 +248,7 @@ def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str
         for other in (net.net_class for net in group if net.net_class.length):
             if abs(other.length - own.length) > other.tolerance + own.tolerance + design.rules.match_tolerance:
                 yield f"--match makes {row.name} as long as a net whose length is {design.um(other.length):,} um"
-    if table.pair_gap and (done := [other.name for other in design.connected if other.name in own.pair]):
+    if table.pair_gap and (done := [other.name for other in design.existing_connections if other.name in own.pair]):
         yield f"the two nets of a pair are drawn together, but metal joins the pads of {done[0]} already"
     if table.pair_gap and row.end is None:
         yield "pair_gap needs nets whose pads are known, which a free pairing leaves open"
@@ -250,16 +257,16 @@ def _contradictions(design: Design, table: RuleTable, row: Link) -> Iterator[str
             yield f"{key} must be at least {width}"
     if table.bend_radius and design.rules.min_edge:
         yield "bend_radius does not go with a least edge, since arcs are made of short edges"
-    spacings = [level.least.spacing for level in design.stack.levels]
+    spacings = [level.least.spacing for level in design.stack.routing_layers]
     if table.spacing and to_units(table.spacing, "spacing", design.dbu_um) < min(spacings):
         least_um = design.um(min(spacings))
         yield f"spacing is below the job's {least_um:g} um. Lower that, and give the other nets theirs by a rule."
-    least = max(min(design.levels[layer].spacing for layer in design.pads[pad].layers) for pad in row.pads)
+    least = max(min(design.by_layer[layer].spacing for layer in design.pads[pad].layers) for pad in row.pads)
     if table.pair_gap and own.pair_gap < least:
         yield f"pair_gap must be at least the spacing, {design.um(least):g} um"
 
 
-def _contradictions_of_a_supply(design: Design, table: RuleTable, row: Link) -> Iterator[str]:
+def _contradictions_of_a_supply(design: Design, table: RuleTable, row: Connection) -> Iterator[str]:
     own = row.net.net_class
     kinds = {"a plane": own.plane, "a neck_width": own.neck_width, "a free pairing": design.may_choose(row)}
     is_matched = any(fnmatchcase(row.name, glob) for glob in design.rules.match)
@@ -274,8 +281,8 @@ def _contradictions_of_a_supply(design: Design, table: RuleTable, row: Link) -> 
         yield "mesh is the form of a plane, so it needs a plane"
     if not (own.plane and (table.plane or table.mesh)):
         return
-    level = design.levels[own.plane].seen_by(own)
-    width = row.width_on(design.stack.level(own.plane))
+    level = design.by_layer[own.plane].seen_by(own)
+    width = row.width_on(design.stack.routing_layer(own.plane))
     if own.mesh and not width < own.mesh[0] <= own.mesh[1] - level.spacing - 2 * design.rules.snap:
         yield (
             f"the straps of a mesh must be wider than the wires of {row.name}, {design.um(width):g} um, and leave "
@@ -290,18 +297,20 @@ def _contradictions_of_a_supply(design: Design, table: RuleTable, row: Link) -> 
 
 def require_open_points(design: Design, job: Job) -> None:
     """Once the blocks are known."""
-    for row in design.links:
+    for row in design.connections:
         own = row.net.net_class
-        levels = [level for layer, level in design.levels.items() if own.may_run_on(layer)]
+        levels = [level for layer, level in design.by_layer.items() if own.may_run_on(layer)]
         for point in own.through:
             if all(found := [_in_the_way(level.seen_by(own), row, shapely.Point(point)) for level in levels]):
                 names = {net.name for net in design.nets}
                 tables = [at for at, table in enumerate(job.rules) if table.through and row.name in table.among(names)]
                 name = table_name("rules", tables[-1]) if tables else "the guide"
-                raise InputError(f"{name}: the point {position(point, design.dbu_um)} um of {row.name} lies {found[0]}")
+                raise InputError(
+                    f"{name}: the point {position_text(point, design.dbu_um)} um of {row.name} lies {found[0]}"
+                )
 
 
-def _in_the_way(level: LayerDesign, row: Link, point: shapely.Point) -> str:
+def _in_the_way(level: LayerDesign, row: Connection, point: shapely.Point) -> str:
     if not level.boundary.covers(point):
         return "outside the boundary. Give a boundary that holds it."
     for number, pad in enumerate(level.pads):
@@ -316,11 +325,11 @@ def _require_a_way(design: Design, net: Net) -> None:
     stack = design.stack
     reached = [{on for layer in design.pads[pad].layers for on in stack.joined_to(layer)} for pad in net.pads]
     if not (common := set.intersection(*reached)):
-        pads = (f"{design.pad_label(pad)} on {listed(map(layer_name, design.pads[pad].layers))}" for pad in net.pads)
+        pads = (f"{design.pad_label(pad)} on {name_list(map(layer_name, design.pads[pad].layers))}" for pad in net.pads)
         raise InputError(
-            f"the net {net.name} has pads on layers that no via joins: {listed(pads, 4)}. "
+            f"the net {net.name} has pads on layers that no via joins: {name_list(pads, 4)}. "
             "Give the tables between them a via, or list those pads in one table."
         )
     if not any(map(net.net_class.may_run_on, common)):
-        allowed = listed(map(layer_name, net.net_class.layers))
+        allowed = name_list(map(layer_name, net.net_class.layers))
         raise InputError(f"the net {net.name} may run only on {allowed}, where no via leads from its pads")

@@ -8,9 +8,9 @@ import klayout.db as db
 import shapely
 
 from router.design.artwork import Artwork, require_shapes
+from router.design.connections import read_rows
 from router.design.missing import require_layers
 from router.design.pads import read_pads
-from router.design.rows import read_rows
 from router.design.shapes import merged
 from router.design.supplies import with_supplies
 from router.design.units import rules_of, stack_of
@@ -19,7 +19,7 @@ from router.geometry.conduction import Island, trace
 from router.geometry.regions import to_region, to_shapes
 from router.model.design import Design, Pairing
 from router.model.job import Job
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.values import Layer, layer_name
 from router.progress import advance
 
@@ -45,18 +45,18 @@ class Netlist:
 
 def read_netlist(artwork: Artwork, job: Job, metal: Metal) -> Netlist:
     if job.label_layer and job.label_layer not in artwork.labels:
-        there = listed(map(layer_name, artwork.drawn_layers), 40)
+        there = name_list(map(layer_name, artwork.drawn_layers), 40)
         raise InputError(
             f"{artwork.source} has no text on the label layer {layer_name(job.label_layer)}. Its layers: {there}."
         )
     stack, rules = stack_of(job, artwork.dbu_um), rules_of(job, artwork.dbu_um)
-    if job.overlap and len(stack.levels) > 1:
+    if job.overlap and len(stack.routing_layers) > 1:
         zones = [] if job.overlap == "none" else to_shapes(require_shapes(artwork, job.overlap, "overlap"))
         stack = replace(stack, overlap=shapely.MultiPolygon(zones))
-    pads, sources = read_pads(artwork, job, rules.half(stack.levels[0].least.width))
+    pads, sources = read_pads(artwork, job, rules.half_width(stack.routing_layers[0].least.width))
     require_layers(artwork, job)
     islands = trace(pads, metal, stack)
-    rows = read_rows(artwork, job, stack.levels[0], pads, sources, islands)
+    rows = read_rows(artwork, job, stack.routing_layers[0], pads, sources, islands)
     pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
     design = Design(artwork.dbu_um, stack, rules, tuple(pads), rows.links, shapely.Polygon(), pairing)
     design = with_supplies(design, job, rows.outer, islands)

@@ -10,7 +10,7 @@ import shapely
 from router.errors import InputError, Problem, Shorted
 from router.geometry.conduction import Island
 from router.model.job import NetRequest, SkippedRow
-from router.model.names import listed, position, suggestion
+from router.model.names import name_list, position_text, suggestion
 from router.model.nets import Pad, pad_at
 from router.model.values import Point, layer_name
 
@@ -49,7 +49,7 @@ class PadFinder:
         if len(found) > 1:
             found = [index for index in found if index in self.likely] or found
         if len({self._island_at.get(pad, pad) for pad in found}) > 1:
-            where = listed(position(self.pads[index].centre, self.dbu_um) for index in found)
+            where = name_list(position_text(self.pads[index].centre, self.dbu_um) for index in found)
             raise InputError(
                 f"{origin}: {len(found)} {self.noun}s are named {key!r}, at {where} um. "
                 "Give this net's pads by position, or label them apart."
@@ -86,8 +86,8 @@ class PadFinder:
         if self.pads[nearest].shape.distance(point) > 1:
             in_mm = len(self.tree.query(shapely.transform(point, lambda xy: 1000 * xy), "intersects"))
             raise InputError(
-                f"{origin}: no {self.noun} lies at {position(point_um)} um. "
-                f"The nearest is at {position(self.pads[nearest].centre, self.dbu_um)} um."
+                f"{origin}: no {self.noun} lies at {position_text(point_um)} um. "
+                f"The nearest is at {position_text(self.pads[nearest].centre, self.dbu_um)} um."
                 + " If the positions are in mm, put (mm) in their headings."
                 * bool(in_mm)
             )
@@ -97,8 +97,10 @@ class PadFinder:
         for name in filter(None, names):
             if len(named := [pad for pad in there if name in self.pads[pad].names]) == 1:
                 return named[0]
-        layers = listed(layer_name(layer) for pad in there for layer in self.pads[pad].layers)
-        raise InputError(f"{origin}: pads on {layers} lie at {position(point_um)} um. Label them, and give the name.")
+        layers = name_list(layer_name(layer) for pad in there for layer in self.pads[pad].layers)
+        raise InputError(
+            f"{origin}: pads on {layers} lie at {position_text(point_um)} um. Label them, and give the name."
+        )
 
 
 def resolve(requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder) -> list[tuple[int, int]]:
@@ -172,9 +174,9 @@ def _require_names_agree(requests: Sequence[NetRequest], pads: Sequence[int], si
 
 def _used_twice(pad: Pad, dbu_um: float, *uses: tuple[NetRequest, str | Point]) -> InputError:
     (request, key), (earlier, earlier_key) = uses
-    names = [own if isinstance(own, str) else position(own) for own in (earlier_key, key)]
+    names = [own if isinstance(own, str) else position_text(own) for own in (earlier_key, key)]
     message = (
-        f"{request.origin}: this net uses pad {names[1]} at {position(pad.centre, dbu_um)} um, "
+        f"{request.origin}: this net uses pad {names[1]} at {position_text(pad.centre, dbu_um)} um, "
         f"{'at both its ends' if earlier is request else f'as does {earlier.origin}'}. "
         "Only rows with one name in the column 'net' may share a pad, and shapes that touch are one pad."
     )
@@ -182,10 +184,12 @@ def _used_twice(pad: Pad, dbu_um: float, *uses: tuple[NetRequest, str | Point]) 
         return InputError(message)
     if request.origin == earlier.origin:
         message = (
-            f"{request.origin}: the pad at {position(pad.centre, dbu_um)} um has the labels of two nets, "
-            f"{listed(pad.names)}. Shapes that touch are one pad."
+            f"{request.origin}: the pad at {position_text(pad.centre, dbu_um)} um has the labels of two nets, "
+            f"{name_list(pad.names)}. Shapes that touch are one pad."
         )
-    short = f"A short joins the pads {names[0]} and {names[1]}: they are one shape, at {position(pad.centre, dbu_um)}."
+    short = (
+        f"A short joins the pads {names[0]} and {names[1]}: they are one shape, at {position_text(pad.centre, dbu_um)}."
+    )
     nets = tuple(net.name or str(net.inner) for net in (earlier, request))
     place = tuple((x * dbu_um, y * dbu_um) for x, y in pad.shape.exterior.coords)
     return Shorted(message, Problem("short", short, nets, (place,)))

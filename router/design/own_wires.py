@@ -8,9 +8,9 @@ import klayout.db as db
 import numpy as np
 
 from router.errors import warn
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.values import Layer, layer_name
-from router.model.wire import Stored
+from router.model.wire import StoredPiece
 
 Loose = Collection[tuple[Layer, db.Polygon]]
 
@@ -22,7 +22,7 @@ PROPERTY_BYTES = 126
 """What classic GDS readers allow an element's properties to hold."""
 
 
-def wire_cell_name(top: str, layer: Layer, wires: Sequence[Stored], is_taken: Callable[[str], bool]) -> str:
+def wire_cell_name(top: str, layer: Layer, wires: Sequence[StoredPiece], is_taken: Callable[[str], bool]) -> str:
     """At most 32 characters. Layouts that are read together merge cells by name, so it differs between chips."""
     content = [(wire.net, np.rint(wire.outline).astype(int).tolist()) for wire in wires]
     digest = hashlib.sha256(repr((top, content)).encode(errors="replace"))
@@ -56,8 +56,8 @@ def is_marked(shape: db.Shape, on: Layer, wire_layer: Layer) -> bool:
     return bool(shape.property(MARK_PROPERTY) == mark_for(on, wire_layer))
 
 
-def with_short_names(wires: Sequence[Stored], most_bytes: int = PROPERTY_BYTES) -> list[Stored]:
+def with_short_names(wires: Sequence[StoredPiece], most_bytes: int = PROPERTY_BYTES) -> list[StoredPiece]:
     short = {wire.net: wire.net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for wire in wires}
     if long := [f"{start[:24]}..." for name, start in short.items() if len(start) < len(name)]:
-        warn(f"the wires' properties hold only the first {most_bytes} bytes of these net names: {listed(long)}")
+        warn(f"the wires' properties hold only the first {most_bytes} bytes of these net names: {name_list(long)}")
     return [wire._replace(net=short[wire.net]) for wire in wires]

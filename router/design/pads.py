@@ -15,7 +15,7 @@ from router.geometry.plane import SLIVER
 from router.geometry.regions import to_polygon, to_shapes
 from router.model.arrays import Mask, Points
 from router.model.job import GivenPad, Job, PadSource, layer_of
-from router.model.levels import contacts_of
+from router.model.layer_tables import contacts_of
 from router.model.nets import Pad
 from router.model.values import Layer, Point
 
@@ -41,7 +41,7 @@ def read_pads(artwork: Artwork, job: Job, half_width: int) -> tuple[list[Pad], d
 
 def _contacting(pad: Pad, contacts: Sequence[Layer], drawn_on: Layer | None) -> Pad:
     first, *twins = (replace(pad, layer=layer, is_metal=layer == drawn_on) for layer in contacts)
-    return replace(first, twins=tuple(twins)) if twins else first
+    return replace(first, on_other_layers=tuple(twins)) if twins else first
 
 
 def _given_pad(given: GivenPad, job: Job, dbu_um: float, half_width: int) -> Pad:
@@ -66,11 +66,11 @@ def _given_pad(given: GivenPad, job: Job, dbu_um: float, half_width: int) -> Pad
         _centres(shapes)[0],
         job.layer,
         (given.name,),
-        exit=way_out,
+        port=way_out,
         is_flush=given.is_flush,
-        straight=straight,
+        least_straight=straight,
     )
-    contacts = {layer for own in given.layers or [None] for layer in contacts_of(own, True, job.levels)}
+    contacts = {layer for own in given.layers or [None] for layer in contacts_of(own, True, job.layer_tables)}
     return _contacting(pad, [layer for layer in job.wire_layers if layer in contacts], None)
 
 

@@ -21,7 +21,7 @@ from router.model.values import layer_name
 
 def with_rings_and_cores(design: Design, artwork: Artwork, job: Job, inner: list[int], outer: list[int]) -> Design:
     """`inner` and `outer` are the pads that the job calls so. Without them, a frame and its die are found."""
-    rows = [*design.links, *design.connected]
+    rows = [*design.connections, *design.existing_connections]
     is_from_inner = set(inner) >= {row.start for row in rows}
     widened = set(outer) if is_from_inner and design.pairing != "nets" else {row.end for row in rows}
     widened |= design.open_pads
@@ -53,7 +53,7 @@ def with_rings_and_cores(design: Design, artwork: Artwork, job: Job, inner: list
 
 def _die_in(design: Design) -> list[int]:
     """The rows' first pads, if those are one ring and each row leads from it to the outer one."""
-    rows = [*design.links, *design.connected]
+    rows = [*design.connections, *design.existing_connections]
     starts = sorted({row.start for row in rows})
     pads = [design.pads[pad] for pad in starts]
     if any(pad.ring for pad in pads) or any(design.pads[row.pads[1]].ring != "outer" for row in rows):
@@ -62,7 +62,7 @@ def _die_in(design: Design) -> list[int]:
 
 
 def _inferred_cores(design: Design) -> list[shapely.Polygon]:
-    pads, rows = [design.pads[pad] for pad in design.inner_ring], [*design.links, *design.connected]
+    pads, rows = [design.pads[pad] for pad in design.inner_ring], [*design.connections, *design.existing_connections]
     if len(cores := cores_of_devices(pads)) > 1:
         return cores
     if (core := core_within(pads, _pin_out(design))) is None:
@@ -76,7 +76,7 @@ def _inferred_cores(design: Design) -> list[shapely.Polygon]:
 
 def _pin_out(design: Design) -> Ints | None:
     """The places among the inner pads of the nets' pads, in the order of their outer pads."""
-    rows = [*design.links, *design.connected]
+    rows = [*design.connections, *design.existing_connections]
     if design.pairing != "nets" or any(row.net.branches or not design.joins_rings(row) for row in rows):
         return None
     start = {row.end: design.pads[row.start].rank for row in rows}

@@ -27,20 +27,20 @@ def on_coarse_grid(design: Design) -> Design | None:
         # What a device forbids was worked out at its own clearance, and must stay in step with it.
         if blocks.stated_clearance is None and not blocks.is_device:
             return blocks
-        clearance = design.first_layer.margin(blocks)
+        clearance = design.first_layer.clearance_from(blocks)
         return replace(blocks, stated_clearance=clearance + margin * bool(clearance and not blocks.is_device))
 
     levels = (
         replace(own, least=NetClass(own.least.width, own.least.spacing + margin), via=own.via and own.via.on_grid(grid))
-        for own in design.stack.levels
+        for own in design.stack.routing_layers
     )
     classes = {net: _farther(net.net_class, margin) for net in design.nets}
     return replace(
         with_classes(design, classes) if margin and design.has_own_clearances else design,
-        stack=replace(design.stack, levels=tuple(levels)),
+        stack=replace(design.stack, routing_layers=tuple(levels)),
         rules=replace(design.rules, snap=grid),
         keep_outs=tuple(map(farther, design.keep_outs)),
-        derived=tuple(map(farther, design.derived)),
+        derived_blocks=tuple(map(farther, design.derived_blocks)),
     )
 
 
@@ -50,15 +50,15 @@ def _farther(net_class: NetClass, margin: int) -> NetClass:
 
 def _suits(design: Design, grid: int) -> bool:
     rules = replace(design.rules, snap=grid)
-    widths = {row.width_on(level) for row in design.links for level in design.stack.levels}
-    radii = rules.bend_radius, *(own.bend_radius for own in design.classes)
+    widths = {row.width_on(level) for row in design.connections for level in design.stack.routing_layers}
+    radii = rules.bend_radius, *(own.bend_radius for own in design.net_classes)
     return (
-        all(2 * rules.half(width) <= _MOST_WIDENING * width for width in widths)
+        all(2 * rules.half_width(width) <= _MOST_WIDENING * width for width in widths)
         and (grid <= USUAL_LIBRARY_GRID_NM or not any(map(rules.is_coarse_for, widths)))
-        and all(via.size % grid == 0 for _, via, _ in design.stack.steps)
+        and all(via.size % grid == 0 for _, via, _ in design.stack.via_steps)
         and (not rules.match or rules.match_tolerance >= FINEST_MATCH * grid)
-        and all(not own.tolerance or own.tolerance >= FINEST_MATCH * grid for own in design.classes)
-        and all(own.pair_gap >= _FINEST_GAP * grid or not own.pair for own in design.classes)
+        and all(not own.tolerance or own.tolerance >= FINEST_MATCH * grid for own in design.net_classes)
+        and all(own.pair_gap >= _FINEST_GAP * grid or not own.pair for own in design.net_classes)
         # Tight arcs would come out rough on the coarsest grids, which few libraries have.
         and (grid < USUAL_LIBRARY_GRID_NM or not any(0 < radius < SMOOTH_RADIUS * grid for radius in radii))
     )

@@ -12,13 +12,13 @@ from router.kernels.assignment import cheapest_assignment
 from router.model.design import Design
 from router.model.groups import groups_of
 from router.model.job import Job
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.tables import table_name
 
 
 def with_supplies(design: Design, job: Job, outer: Collection[int], islands: Sequence[Island]) -> Design:
     """`outer` are the pads that the job calls so. Without them, those are the pads that rows lead to."""
-    names, planes, free = {row.name for row in design.links}, set[str](), set[str]()
+    names, planes, free = {row.name for row in design.connections}, set[str](), set[str]()
     for number, table in enumerate(job.rules):
         own, name = table.among(names), table_name("rules", number)
         if table.plane and table.pairing == "free":
@@ -28,21 +28,21 @@ def with_supplies(design: Design, job: Job, outer: Collection[int], islands: Seq
         if table.plane or table.pairing:
             free = free | own if table.pairing == "free" else free - own
             planes = planes | own if table.plane else planes - free
-    links, choices = [row for row in design.links if row.name not in planes | free], {}
+    links, choices = [row for row in design.connections if row.name not in planes | free], {}
     for name in sorted(planes | free):
-        rows = [row for row in design.links if row.name == name]
+        rows = [row for row in design.connections if row.name == name]
         if name in planes:
             net = replace(rows[0].net, pads=tuple(sorted({pad for row in rows for pad in row.pads})), is_stated=True)
             links += [replace(row, net=net) for row in rows]
         else:
             paired, choices[name] = _paired(design, rows, outer, islands)
             links += paired
-    return replace(design, links=tuple(links), choices={name: pads for name, pads in choices.items() if pads})
+    return replace(design, connections=tuple(links), free_pads={name: pads for name, pads in choices.items() if pads})
 
 
 def _paired(
-    design: Design, rows: Sequence[Link], outer: Collection[int], islands: Sequence[Island]
-) -> tuple[list[Link], tuple[int, ...]]:
+    design: Design, rows: Sequence[Connection], outer: Collection[int], islands: Sequence[Island]
+) -> tuple[list[Connection], tuple[int, ...]]:
     """A row for each inner pad, and the outer pads among which the routing may still choose."""
     pads = {pad for row in rows for pad in row.pads}
     ends = pads.intersection(outer) or pads - {row.start for row in rows}
@@ -61,7 +61,7 @@ def _paired(
     if not may_choose:
         pairs += [(start, other) for start, end in assigned for other in joined[end] if other in ends]
 
-    def row_for(start: int, end: int, members: Collection[int]) -> Link:
+    def row_for(start: int, end: int, members: Collection[int]) -> Connection:
         net = replace(widest[start].net, pads=tuple(sorted(members)), is_stated=True)
         return replace(widest[start], net=net, start=start, end=end)
 

@@ -7,7 +7,7 @@ from router import limits
 from router.errors import InputError, warn
 from router.model.design import USUAL_GAP_RATIO, Angles, Rules
 from router.model.job import Job
-from router.model.stack import Level, NetClass, Stack, ViaRule
+from router.model.stack import NetClass, RoutingLayer, Stack, ViaRule
 from router.model.tables import LayerTable, table_name
 
 # In grid steps.
@@ -62,7 +62,7 @@ def rules_of(job: Job, dbu_um: float) -> Rules:
 def stack_of(job: Job, dbu_um: float) -> Stack:
     """Without its overlap, which is a matter of shapes."""
     levels, snap = [], to_units(job.snap_um or dbu_um, "snap grid", dbu_um)
-    for number, table in enumerate(job.levels):
+    for number, table in enumerate(job.layer_tables):
         of = f" in {table_name('layers', number)}" * bool(job.layers)
         width = to_units(table.width or job.width_um, f"width{of}", dbu_um)
         spacing = to_units(table.spacing or job.spacing_um, f"spacing{of}", dbu_um)
@@ -71,7 +71,7 @@ def stack_of(job: Job, dbu_um: float) -> Stack:
         spacing = max([spacing, *(more for limit, more in wide if width > limit)])
         via = _via_rule(table, of, snap, dbu_um)
         longest = None if table.max_run is None else to_units(table.max_run, f"max_run{of}", dbu_um)
-        level = Level(
+        level = RoutingLayer(
             table.layer,
             NetClass(width, spacing),
             via,

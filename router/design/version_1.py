@@ -29,7 +29,7 @@ def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
     if not likely:
         return artwork
     design = build_design(without(likely), job)
-    names = {link.name for link in design.links}
+    names = {link.name for link in design.connections}
     own = {
         p: name for name, p in artwork.named if name in names and p in likely and _joining(design, db.Region(p)).count()
     }
@@ -40,4 +40,4 @@ def with_unmarked_wires(artwork: Artwork, job: Job) -> Artwork:
 def _joining(design: Design, metal: db.Region) -> db.Region:
     """The pieces that touch two pads, of which one is a net's."""
     pads = to_region(pad.drawn for pad in design.pads)
-    return metal.interacting(pads, 2).interacting(to_region(design.pads[pad].drawn for pad in design.terminals))
+    return metal.interacting(pads, 2).interacting(to_region(design.pads[pad].drawn for pad in design.terminal_pads))

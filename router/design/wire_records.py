@@ -13,7 +13,7 @@ import shapely
 from router.design.own_wires import NET_NAME_PROPERTY
 from router.geometry.regions import corners_of, to_polygon
 from router.geometry.splitting import outlines_of
-from router.model.wire import Record, Stored
+from router.model.wire import StoredPiece, WireRecord
 
 RECORD_PROPERTY = 125
 _ELEMENT_BYTES = 128
@@ -22,7 +22,7 @@ _KEYS = "L", "W", "S", "G", "C"
 _ENTRY = re.compile(r"([A-Z])(\d{1,12}(?:\.\d{1,9})?)")
 
 
-def as_written(pieces: Sequence[Stored], most_corners: int) -> list[Stored]:
+def as_written(pieces: Sequence[StoredPiece], most_corners: int) -> list[StoredPiece]:
     """The pieces split to this size, and in an order of their own, so that a kept wire is written as it was."""
     parts = []
     for piece in pieces:
@@ -35,7 +35,7 @@ def as_written(pieces: Sequence[Stored], most_corners: int) -> list[Stored]:
     return sorted(parts, key=lambda part: (part.net, part.layer, part.outline.tolist()))
 
 
-def properties_for(piece: Stored, dbu_um: float, more: Mapping[int, str] = {}) -> dict[int, str]:
+def properties_for(piece: StoredPiece, dbu_um: float, more: Mapping[int, str] = {}) -> dict[int, str]:
     """A name that leaves no room for the record goes without it."""
     properties = {NET_NAME_PROPERTY: piece.net, **more}
     if piece.record is None:
@@ -47,7 +47,7 @@ def properties_for(piece: Stored, dbu_um: float, more: Mapping[int, str] = {}) -
     return properties | {RECORD_PROPERTY: text} if used <= _ELEMENT_BYTES else properties
 
 
-def read_record(text: object, dbu_um: float) -> Record | None:
+def read_record(text: object, dbu_um: float) -> WireRecord | None:
     """Earlier versions wrote none, and other programs may drop it."""
     sizes = dict(_ENTRY.findall(text)) if isinstance(text, str) else {}
-    return Record(*(round(float(sizes.get(key, 0)) / dbu_um) for key in _KEYS)) if _KEYS[0] in sizes else None
+    return WireRecord(*(round(float(sizes.get(key, 0)) / dbu_um) for key in _KEYS)) if _KEYS[0] in sizes else None

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from router.access.edges import GATE
-from router.access.gates import gates_of
-from router.access.preferences import has_wishes, price_paid
+from router.access.edges import ACCESS_EDGE
+from router.access.pad_edges import access_edges_of
+from router.access.preferences import has_preferences, price_paid
 from router.draw import taut
 from router.draw.corners import ANY_WAY, find_corners
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
@@ -17,7 +17,7 @@ from router.geometry.space import Query, Space, in_the_open
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Points, Records
 from router.model.design import LayerDesign
-from router.model.wire import End, Wire
+from router.model.wire import Wire, WireEnd
 
 # What a bend is worth, in pitches of length.
 _BEND = {"90": 0.5, "45": 0.5, "any": 0.2}
@@ -33,14 +33,14 @@ class Board:
     """`wires` has the wire of `design.links[slot]` under `slot`."""
 
     def __init__(self, design: LayerDesign, wires: Iterable[Wire] = ()) -> None:
-        self.design, self.space = design, Space(design, len(design.links))
+        self.design, self.space = design, Space(design, len(design.connections))
         self.wires: dict[int, Wire] = {}
         most = _BEND[design.rules.angles] * design.pitch(design.width)
         # Where wires are short for their width, even that would be a noticeable detour.
-        spans = [math.dist(*design.centres(c.pads)) for c in design.links if c.end is not None]
+        spans = [math.dist(*design.centres(c.pads)) for c in design.connections if c.end is not None]
         self.bend = min(most, 0.01 * float(np.mean(spans))) if spans else most
         self._gates: dict[tuple[int, float], Records] = {}
-        slots = {link.pads: slot for slot, link in enumerate(design.links)}
+        slots = {link.pads: slot for slot, link in enumerate(design.connections)}
         for wire in wires:
             # A free pairing leaves a link's end open.
             self.put(slots[wire.pads if wire.pads in slots else wire.pads[:1]], wire)
@@ -67,7 +67,7 @@ class Board:
         return cost + self._entry_price(wire, 0) + self._entry_price(wire, 1)
 
     def _entry_price(self, wire: Wire, end: int) -> int:
-        if not has_wishes(self.design.pads[wire.pads[end]]):
+        if not has_preferences(self.design.pads[wire.pads[end]]):
             return 0
         return price_paid(self._gates[wire.pads[end], wire.width], wire, end, self.design.rules.snap)
 
@@ -75,8 +75,8 @@ class Board:
         """For the wires that are to be rerouted."""
         if not (keys := list({(pad, wire.width) for wire in wires for pad in wire.pads} - self._gates.keys())):
             return
-        found = [gates_of(self.design, *key) for key in keys]
-        gates = end_to_end(found, GATE)
+        found = [access_edges_of(self.design, *key) for key in keys]
+        gates = end_to_end(found, ACCESS_EDGE)
         # An entry may touch a fence that runs through its pad, so nothing else keeps it on the right side.
         ahead = (gates["dx"] + 1j * gates["dy"]) * (
             gates["level"] + self.design.spacing + 0.5j * (gates["low"] + gates["high"])
@@ -155,7 +155,7 @@ class Board:
             points, state = [(elbow_x, elbow_y), work.node[start].item()[:2], *points], parent
         first = work.port[start].item()
         line = without_straight_points(np.array([first[:2], *points, last[:2]]))
-        return Wire(guide.link, guide.layer, guide.width, line, (End(*first[4:6]), End(*last[4:6])))
+        return Wire(guide.connection, guide.layer, guide.width, line, (WireEnd(*first[4:6]), WireEnd(*last[4:6])))
 
     def _own_points(self, points: Points) -> Points:
         """A wire's two ends, then its bends; at any angle, also where two bends could merge into one."""

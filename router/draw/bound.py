@@ -16,7 +16,7 @@ from router.kernels.assignment import cheapest_assignment
 from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Mask, Points
 from router.model.design import Design, LayerDesign
-from router.model.nets import Link, Net, Pad
+from router.model.nets import Connection, Net, Pad
 
 _MOST_PIECES = 16
 _MOST_CORNERS = 16
@@ -58,16 +58,16 @@ def _pass_through(starts: Floats, ends: Points, blocked: Mask) -> None:
             blocked[start, end] = enter < leave
 
 
-def lower_bound(job: Design, nets: Sequence[Link]) -> float:
+def lower_bound(job: Design, nets: Sequence[Connection]) -> float:
     """The bound for these nets. With a free pairing it holds for every choice of outer pads."""
     if not nets:
         return 0
-    thinnest = min(job.stack.levels, key=lambda level: level.least.spacing)
+    thinnest = min(job.stack.routing_layers, key=lambda level: level.least.spacing)
     design = job.with_arcs().focused_on(thinnest.layer)
-    if len(design.stack.levels) > 1:
+    if len(design.stack.routing_layers) > 1:
         everywhere = tuple(blocks for blocks in design.keep_outs if blocks.layer is None)
         design = replace(design, keep_outs=everywhere, pads=tuple(map(_whole, design.pads)))
-    bounds = _Bounds(design, min(net.width_on(level) for net in nets for level in design.stack.levels))
+    bounds = _Bounds(design, min(net.width_on(level) for net in nets for level in design.stack.routing_layers))
     if design.pairing == "nets":
         trees = {row.net: row.width for row in nets if row.net.branches}
         pairs = float(bounds.between([row.pads for row in nets if not row.net.branches]).sum())
@@ -87,9 +87,9 @@ def lower_bound(job: Design, nets: Sequence[Link]) -> float:
 
 def _whole(pad: Pad) -> Pad:
     """The pad with all that it covers on any level."""
-    if all(twin.shape is pad.shape for twin in pad.twins):
+    if all(twin.shape is pad.shape for twin in pad.on_other_layers):
         return pad
-    return replace(pad, shape=shapely.multipolygons([own.shape for own in (pad, *pad.twins)]).convex_hull)
+    return replace(pad, shape=shapely.multipolygons([own.shape for own in (pad, *pad.on_other_layers)]).convex_hull)
 
 
 def _tree_bound(design: Design, net: Net, width: int) -> float:
@@ -99,7 +99,7 @@ def _tree_bound(design: Design, net: Net, width: int) -> float:
     shapes = np.array([design.pads[pad].shape for pad in net.pads])
     gaps = shapely.distance(shapes[:, None], shapes.copy())
     # A row that is connected needs no wire, even if its metal is too thin for the net's other rows.
-    for group in (*net.joined, *(row.pads for row in design.connected if row.net == net)):
+    for group in (*net.joined, *(row.pads for row in design.existing_connections if row.net == net)):
         gaps[np.ix_(*[np.isin(net.pads, group)] * 2)] = 0
     # SciPy takes a length of zero for no edge.
     total = float(minimum_spanning_tree(gaps + 1).sum()) - (len(shapes) - 1)
@@ -115,7 +115,7 @@ class _Bounds:
         self.gauges = _DIRECTIONS / (_DIRECTIONS @ self.steps.T).max(axis=1, keepdims=True)
         self.shapes = [shape for blocks in design.blocks for shape in blocks.shapes]
         self.clearance = [
-            0 if blocks.is_device else design.margin(blocks) for blocks in design.blocks for _ in blocks.shapes
+            0 if blocks.is_device else design.clearance_from(blocks) for blocks in design.blocks for _ in blocks.shapes
         ]
         self.shapes += design.cores
         self.clearance += [-1] * len(design.cores)

@@ -12,13 +12,13 @@ from router.geometry.regions import outlines_region, to_region
 from router.geometry.space import Space
 from router.model.design import Design
 from router.model.nets import Pad
-from router.model.wire import Drawn, End, Wire
+from router.model.wire import DrawnWire, Wire, WireEnd
 
 # Edges that meet at 85 degrees or more are a corner.
 _CORNER = 85
 
 
-def with_ends_rounded(space: Space, design: Design, drawn: Drawn) -> Drawn:
+def with_ends_rounded(space: Space, design: Design, drawn: DrawnWire) -> DrawnWire:
     """A slanted end that sticks out of its pad crosses the pad's outline between grid points.
 
     Merging rounds that point, which can leave a spike. The end then moves to the nearest depth at which it does not.
@@ -42,7 +42,7 @@ def with_ends_rounded(space: Space, design: Design, drawn: Drawn) -> Drawn:
     return drawn
 
 
-def _merges_cleanly(design: Design, drawn: Drawn, pad: Pad) -> bool:
+def _merges_cleanly(design: Design, drawn: DrawnWire, pad: Pad) -> bool:
     metal = (outlines_region([drawn.outline]) + to_region([pad.drawn])).merged()
     notches = metal.notch_check(SLIVER * design.rules.snap, False, db.Metrics.Euclidian, _CORNER)
     return notches.edges().interacting(outlines_region([drawn.outline]).sized(2)).is_empty()
@@ -59,5 +59,5 @@ def _deeper(design: Design, wire: Wire, end: int, depth: float) -> Wire:
     shift = np.rint(np.round([way.real, way.imag], 9) * depth / snap) * snap
     points, ends, more = wire.points.copy(), list(wire.ends), float(shift @ (way.real, way.imag))
     points[-end] += shift
-    ends[end] = End(ends[end].buried + more, max(ends[end].hidden + more, 0))
+    ends[end] = WireEnd(ends[end].buried + more, max(ends[end].hidden + more, 0))
     return replace(wire, points=points, ends=(ends[0], ends[1]))

@@ -9,7 +9,7 @@ import shapely
 
 from router.draw.band import NO_SPOKES, taut_line
 from router.draw.board import Board
-from router.draw.gauge import Gauge
+from router.draw.clearance_hull import ClearanceHull
 from router.draw.spokes import Spokes, bend_rays, corner_rays
 from router.draw.stairs import Slope, staircase
 from router.draw.stubs import Choices, Stubs
@@ -23,7 +23,7 @@ from router.geometry.walks import walk_along
 from router.kernels.compiled import Record, columns
 from router.model.arrays import Floats, Ints, Points, Records, as_complex, as_points
 from router.model.design import LayerDesign
-from router.model.wire import End, Wire
+from router.model.wire import Wire, WireEnd
 from router.progress import advance, is_cut_short
 
 _MOST_SLOPES = 40
@@ -52,12 +52,12 @@ class _Band(NamedTuple):
     is_tangled: bool
 
 
-def draw(design: LayerDesign, sketch: Sketch, gauge: Gauge) -> Drawing:
+def draw(design: LayerDesign, sketch: Sketch, gauge: ClearanceHull) -> Drawing:
     advance("drawing", is_search=False)
     choices, every = Choices(design, Space(design), sketch, gauge), tuple(range(len(sketch.walks)))
     if choices.shut or not (bands := _banded(design, *choices.chosen(), gauge)):
         return Drawing((), every, tuple(choices.shut))
-    board, unclean = _mended(design.with_links(sketch.links), bands)
+    board, unclean = _mended(design.with_connections(sketch.links), bands)
     clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
     # A tangle is near to everything, and the cause is mostly at a stub.
     stubs = [bands[slot].wire.points[[1, -2]] for slot in unclean if bands[slot].is_tangled]
@@ -74,14 +74,14 @@ def redraw(design: LayerDesign, traced: Traced | None) -> Sequence[Wire]:
     if gauge.reserve and not gauge.phase and _has_stubs_a_pitch_apart(design, stubs, gauge):
         # With a reserve for rounding, each stub's spokes would reach across the next, whose band would wind round them.
         gauge = gauge.exact_on_axes(design.rules.snap)
-    design = design.with_links(sketch.links)
+    design = design.with_connections(sketch.links)
     if not (bands := _banded(design, sketch, stubs, gauge)):
         return ()
     board, unclean = _mended(design, bands)
     return () if unclean else board.placed()
 
 
-def _has_stubs_a_pitch_apart(design: LayerDesign, stubs: Stubs, gauge: Gauge) -> bool:
+def _has_stubs_a_pitch_apart(design: LayerDesign, stubs: Stubs, gauge: ClearanceHull) -> bool:
     lines = shapely.linestrings(stubs.lines)
     ones, others = shapely.STRtree(lines).query(lines, "dwithin", gauge.pitches(np.array([design.widest]))[0])
     return bool((ones != others).any())
@@ -129,7 +129,7 @@ def _faults(board: Board, slots: Sequence[int]) -> Floats:
     return np.vstack(places)
 
 
-def _banded(design: LayerDesign, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> list[_Band]:
+def _banded(design: LayerDesign, sketch: Sketch, stubs: Stubs, gauge: ClearanceHull) -> list[_Band]:
     """A wire for each walk, not yet checked; or none, if some walks cross."""
     mesh, rules, lines = sketch.mesh, design.rules, stubs.lines
     strands = strands_of(sketch, stubs.feet(mesh))
@@ -162,7 +162,7 @@ def _banded(design: LayerDesign, sketch: Sketch, stubs: Stubs, gauge: Gauge) -> 
                 points = _squared_off(points[::-1], link.width + design.spacing, rules.snap)
         else:
             points = _stepped(spokes, binding, number, int(walk[0]), line, own, rules.snap)
-        ends = End(*depths[2 * number]), End(*depths[2 * number + 1])
+        ends = WireEnd(*depths[2 * number]), WireEnd(*depths[2 * number + 1])
         bands.append(_Band(Wire(link, design.layer, link.width, points, ends), is_tangled))
     return bands
 

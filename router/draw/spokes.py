@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from router.draw.gauge import Gauge
+from router.draw.clearance_hull import ClearanceHull
 from router.geometry.mesh import HAIR, Mesh
 from router.geometry.plane import nearest_on, nearest_on_path
 from router.geometry.sketch import Strands, going_left
@@ -36,7 +36,7 @@ _FAR = 1e10
 class Spokes:
     """The spokes cast so far, for wires of these `widths`. One that `is_drawn` shields those behind it."""
 
-    def __init__(self, mesh: Mesh, strands: Strands, gauge: Gauge, widths: Ints) -> None:
+    def __init__(self, mesh: Mesh, strands: Strands, gauge: ClearanceHull, widths: Ints) -> None:
         self.mesh, self.strands, self.gauge, self.widths = mesh, strands, gauge, widths.astype(np.float64)
         self.is_drawn = np.zeros(len(widths), np.bool_)
         self._latest, self._rows, self._used = np.full(len(widths), -1), np.empty(1 << 14, _STORED), 0
@@ -66,21 +66,23 @@ class Spokes:
         return self._own[:count]
 
 
-def corner_rays(mesh: Mesh, gauge: Gauge, least: float) -> Records:
+def corner_rays(mesh: Mesh, gauge: ClearanceHull, least: float) -> Records:
     """The rays of all convex corners. No clearance is below `least`, so that a wire's inner side keeps a length."""
     walls, clearance, start, size = mesh.corners()
     corner, face = gauge.faces_within(start, size)
     return records(RAY, *mesh.tails[walls[corner]].T, np.maximum(clearance[corner], least), 0, face, walls[corner], -1)
 
 
-def bend_rays(gauge: Gauge, wire: int, width: float, foot: int, points: Points, taut: Points) -> Records:
+def bend_rays(gauge: ClearanceHull, wire: int, width: float, foot: int, points: Points, taut: Points) -> Records:
     """The rays of a wire at legal angles, whose `points` were made from the line `taut`."""
     rays = np.empty(len(points) * gauge.sides // 2, RAY)
     return rays[: _bend_rays(gauge, wire, width, foot, points, taut, rays)]
 
 
 @kernel
-def _bend_rays(gauge: Gauge, wire: int, width: float, foot: int, points: Points, taut: Points, rays: Records) -> int:
+def _bend_rays(
+    gauge: ClearanceHull, wire: int, width: float, foot: int, points: Points, taut: Points, rays: Records
+) -> int:
     sides, count, before = len(gauge.stride), 0, 0
     for at in range(len(points) - 1):
         x, y = points[at, 0], points[at, 1]
@@ -110,25 +112,25 @@ def _gather(rows: Records, row: int, own: Records) -> int:
 
 
 @step
-def _up(gauge: Gauge, face: int, level: float) -> float:
+def _up(gauge: ClearanceHull, face: int, level: float) -> float:
     stride: float = gauge.stride[face]
     return math.ceil((level - 2 * HAIR * (stride > 0.5)) / stride - 1e-6) * stride
 
 
 @step
-def _gap(gauge: Gauge, face: int, level: float, clearance: float) -> float:
+def _gap(gauge: ClearanceHull, face: int, level: float, clearance: float) -> float:
     # Merging a diagonal side with a round pad rounds its end, which can shift it by a unit.
     return _up(gauge, face, level + clearance + 0.7 * (gauge.normal[face, 0] * gauge.normal[face, 1] != 0))
 
 
 @step
-def _half(gauge: Gauge, face: int, width: float) -> float:
+def _half(gauge: ClearanceHull, face: int, width: float) -> float:
     is_exact = width == 0 or (gauge.is_exact_on_axes and gauge.normal[face, 0] * gauge.normal[face, 1] == 0)
     return math.ceil(width / 2 / gauge.stride[face] - 1e-9) * gauge.stride[face] + gauge.reserve * (not is_exact)
 
 
 @step
-def _corner(gauge: Gauge, a: int, a_level: float, b: int, b_level: float) -> tuple[float, float]:
+def _corner(gauge: ClearanceHull, a: int, a_level: float, b: int, b_level: float) -> tuple[float, float]:
     ax, ay, bx, by = gauge.normal[a, 0], gauge.normal[a, 1], gauge.normal[b, 0], gauge.normal[b, 1]
     sine = ax * by - ay * bx
     return (a_level * by - b_level * ay) / sine, (b_level * ax - a_level * bx) / sine
@@ -177,7 +179,7 @@ def _shared_steps(edges: Records, strands: Strands, walk: Ints, at: int, place: 
 def _cast(
     edges: Records,
     strands: Strands,
-    gauge: Gauge,
+    gauge: ClearanceHull,
     widths: Floats,
     is_drawn: Mask,
     rays: Records,

@@ -14,7 +14,7 @@ import shapely
 from router.geometry.regions import has_slanted_edges, outlines_region, to_region
 from router.model.arrays import as_points
 from router.model.design import Design, LayerDesign
-from router.model.wire import Drawn, End
+from router.model.wire import DrawnWire, WireEnd
 
 # Edges that meet at 85 degrees or more are a corner.
 _CORNER = 85
@@ -26,10 +26,10 @@ _ROUNDING = 2
 _DEPTHS = 8
 
 
-def without_spurs(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
+def without_spurs(design: Design, drawn: Sequence[DrawnWire]) -> list[DrawnWire]:
     """Wires that have none stay the same objects."""
     mended = list(drawn)
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         own = [number for number, one in enumerate(drawn) if one.wire.layer == layer]
         # Only on a slant can a corner of the end and an edge of the pad face each other.
         is_tilted = has_slanted_edges([pad.drawn for pad in level.pads])
@@ -47,10 +47,10 @@ def without_spurs(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
     return mended
 
 
-def with_flush_starts(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
+def with_flush_starts(design: Design, drawn: Sequence[DrawnWire]) -> list[DrawnWire]:
     """A wire starts at its `Port`. A slanted one reaches a few steps behind it, or rounding could leave a slit."""
     flush = list(drawn)
-    ports = [(pad, complex(*pad.exit[:2])) for pad in design.pads if pad.is_flush and pad.exit]
+    ports = [(pad, complex(*pad.port[:2])) for pad in design.pads if pad.is_flush and pad.port]
     for number, end in product(range(len(drawn)), range(2)) if ports else ():
         wire = flush[number].wire
         entry, way = wire.exposed_line[-end] @ (1, 1j), _inward(flush[number], end)
@@ -64,14 +64,14 @@ def with_flush_starts(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
     return flush
 
 
-def _within_finger(level: LayerDesign, drawn: Drawn, end: int, finger: shapely.Polygon) -> Drawn:
+def _within_finger(level: LayerDesign, drawn: DrawnWire, end: int, finger: shapely.Polygon) -> DrawnWire:
     """A finger may run askew to its tip. The end is then only so deep that no corner sticks out of a flank."""
     cap, spare = cap_of(drawn, end), drawn.wire.ends[end].buried - drawn.wire.width / _DEPTHS
     options = (_at_depth(level, drawn, end, cap, -less) for less in np.linspace(0, max(spare, 0), _DEPTHS))
     return next((one for one in options if shapely.intersects_xy(finger, *one.outline[cap].T).all()), drawn)
 
 
-def _mended(level: LayerDesign, drawn: Drawn, end: int, pad: shapely.Polygon, others: db.Region) -> Drawn:
+def _mended(level: LayerDesign, drawn: DrawnWire, end: int, pad: shapely.Polygon, others: db.Region) -> DrawnWire:
     cap = cap_of(drawn, end)
     if shapely.intersects_xy(pad, *drawn.outline[cap].T).all():
         return drawn
@@ -83,7 +83,7 @@ def _mended(level: LayerDesign, drawn: Drawn, end: int, pad: shapely.Polygon, ot
         metal.width_check(width - _ROUNDING, *how).edges().extended(_ROUNDING, _ROUNDING, _ROUNDING, _ROUNDING, False)
     )
 
-    def is_clean(option: Drawn) -> bool:
+    def is_clean(option: DrawnWire) -> bool:
         wire = outlines_region([option.outline])
         wires = (wire + others).merged()
         whole, own_sides = (wires + metal).merged(), ((wire - metal - others) & near).sized(1)
@@ -97,19 +97,21 @@ def _mended(level: LayerDesign, drawn: Drawn, end: int, pad: shapely.Polygon, ot
     return next(filter(is_clean, options), drawn)
 
 
-def cap_of(drawn: Drawn, end: int) -> list[int]:
+def cap_of(drawn: DrawnWire, end: int) -> list[int]:
     """The two corners of the edge that closes this end."""
     edges = shapely.linestrings(np.stack([drawn.outline, np.roll(drawn.outline, -1, axis=0)], axis=1))
     first = int(shapely.distance(edges, shapely.Point(drawn.wire.points[-end])).argmin())
     return [first, (first + 1) % len(edges)]
 
 
-def _inward(drawn: Drawn, end: int) -> complex:
+def _inward(drawn: DrawnWire, end: int) -> complex:
     tip, bend = (drawn.wire.points[::-1] if end else drawn.wire.points)[:2] @ (1, 1j)
     return complex((tip - bend) / abs(tip - bend))
 
 
-def _depths(level: LayerDesign, drawn: Drawn, end: int, cap: Sequence[int], pad: shapely.Polygon) -> Iterator[float]:
+def _depths(
+    level: LayerDesign, drawn: DrawnWire, end: int, cap: Sequence[int], pad: shapely.Polygon
+) -> Iterator[float]:
     """A spur of rounding goes with a step or two. Others go just beyond where both sides have met the pad.
 
     Failing that, the corner must stand a full width from the pad's own.
@@ -124,12 +126,12 @@ def _depths(level: LayerDesign, drawn: Drawn, end: int, cap: Sequence[int], pad:
     yield from np.arange(shallowest, max(shallowest, 0) + 2 * width, width / _DEPTHS)
 
 
-def _at_depth(level: Design, drawn: Drawn, end: int, cap: Sequence[int], depth: float) -> Drawn:
+def _at_depth(level: Design, drawn: DrawnWire, end: int, cap: Sequence[int], depth: float) -> DrawnWire:
     way, snap = _inward(drawn, end), level.rules.snap
     shift = np.rint(np.round([way.real, way.imag], 9) * depth / snap) * snap
     outline, points, ends = drawn.outline.copy(), drawn.wire.points.copy(), list(drawn.wire.ends)
     outline[cap] += shift
     points[-end] += shift
     deeper = float(shift @ (way.real, way.imag))
-    ends[end] = End(ends[end].buried + deeper, max(ends[end].hidden + deeper, 0))
+    ends[end] = WireEnd(ends[end].buried + deeper, max(ends[end].hidden + deeper, 0))
     return replace(drawn, outline=outline, wire=replace(drawn.wire, points=points, ends=(ends[0], ends[1])))

@@ -7,10 +7,10 @@ from itertools import cycle
 import numpy as np
 import shapely
 
-from router.access.gates import every_gate
-from router.access.ports import PORT, ports_at
+from router.access.pad_edges import all_access_edges
+from router.access.points import ACCESS_POINT, access_points_at
 from router.draw.band import NO_SPOKES, taut_line
-from router.draw.gauge import Gauge
+from router.draw.clearance_hull import ClearanceHull
 from router.draw.spokes import RAY, Spokes
 from router.draw.taut import OBLIQUE
 from router.geometry.mesh import FENCE, SLIT, Mesh, following
@@ -46,7 +46,7 @@ class Stubs:
         feet = start + (tip - start) * ((tails - start) * wall).imag / ((tip - start) * wall).imag
         return np.column_stack([feet.real, feet.imag])
 
-    def shadows(self, mesh: Mesh, gauge: Gauge, rays: Records, widths: Ints) -> Mask:
+    def shadows(self, mesh: Mesh, gauge: ClearanceHull, rays: Records, widths: Ints) -> Mask:
         """Which rays from a pad's corners run into that pad's own stub, whose rays take their place."""
         owners, stub_at = mesh.edge["owner"], np.full(mesh.edge["owner"].max() + 1 - SLIT, -1)
         stub_at[owners[self.wall]] = np.arange(len(self.wall))
@@ -61,7 +61,7 @@ class Stubs:
         meets = (way.imag * source.imag < 0) | ((np.abs(source.imag) < widths[stub] / 2 - 1) & (way.real > 0))
         return (stub >= 0) & meets & (level < 0) & (level >= -np.abs(tip - start) - widths[stub])
 
-    def rays(self, gauge: Gauge, wires: Ints, widths: Ints, inward: float = 0) -> tuple[Records, Ints]:
+    def rays(self, gauge: ClearanceHull, wires: Ints, widths: Ints, inward: float = 0) -> tuple[Records, Ints]:
         """The rays of each stub, and the stub of each. Its tip counts as square, so its wire may turn either way.
 
         Those of its two corners fan out, and by the angle `inward` also toward each other.
@@ -84,7 +84,7 @@ class Stubs:
 class Choices:
     """For each end of each wire, the clean ports that it could take. The first is the cheapest."""
 
-    def __init__(self, design: LayerDesign, space: Space, sketch: Sketch, gauge: Gauge) -> None:
+    def __init__(self, design: LayerDesign, space: Space, sketch: Sketch, gauge: ClearanceHull) -> None:
         self.design, self.sketch, mesh = design, sketch, sketch.mesh
         self._feet = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
         # Not the owners of the feet: where a device hides a pad, a foot may lie on a wall of that device.
@@ -98,7 +98,7 @@ class Choices:
         usable = (wall >= 0) & (rings[wall] == rings[self._feet[end]]) & (owners[wall] == owners[self._feet[end]])
         # Wires that share a pad keep their walls, and so their order round it.
         usable &= (wall == self._feet[end]) | (np.bincount(self._pads)[self._pads[end]] == 1)
-        self.all, end, cost = Stubs(port[usable].view(PORT), wall[usable]), end[usable], cost[usable]
+        self.all, end, cost = Stubs(port[usable].view(ACCESS_POINT), wall[usable]), end[usable], cost[usable]
         cost += _foreign_rim(mesh, self._feet[end], self.all.wall)
 
         if len(end) and (strands := strands_of(sketch, mesh.middles[self._feet])):
@@ -171,14 +171,14 @@ class Choices:
         return offers
 
     def _ports(self, space: Space, pad: int, width: float, target: Floats) -> tuple[Records, Floats]:
-        design, rules, gates = self.design, self.design.rules, every_gate(self.design, space, pad, width)
+        design, rules, gates = self.design, self.design.rules, all_access_edges(self.design, space, pad, width)
         in_line = np.clip(target[1] * gates["dx"] - target[0] * gates["dy"], gates["low"], gates["high"])
         offsets = np.concatenate([in_line, (gates["low"] + gates["high"]) / 2, gates["low"], gates["high"]])
         rows, offsets = np.reshape(sorted(set(zip(cycle(range(len(gates))), offsets.tolist()))), (-1, 2)).T
         gates, ports, cost = gates[rows.astype(int)], [], []
         for reach in reaches(design, width):
             ends = gates["level"] + (np.maximum(reach, gates["straight"]) if reach > 0 else reach)
-            port, clean = ports_at(space, gates, offsets, width, ends)
+            port, clean = access_points_at(space, gates, offsets, width, ends)
             way = target - columns(port, "stub_x stub_y")
             turn = np.abs(np.angle(way @ (1, 1j) / (gates["dx"] + 1j * gates["dy"])))
             price = span(MODES[rules.angles], *way.T) + max(reach, 0) + design.pitch(width) * turn
@@ -209,4 +209,4 @@ def thin_line(mesh: Mesh, walk: Ints) -> Points:
 
 def reaches(design: LayerDesign, width: float) -> list[float]:
     """Stubs are as short as allowed, or cross the whole apron of a device."""
-    return [-np.inf, *{design.margin(blocks) + 1.5 * width + 4 for blocks in design.blocks if blocks.is_device}]
+    return [-np.inf, *{design.clearance_from(blocks) + 1.5 * width + 4 for blocks in design.blocks if blocks.is_device}]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.access.ports import PORT, crosses_off_grid, make_port
+from router.access.points import ACCESS_POINT, crosses_off_grid, make_access_point
 from router.draw.corners import ANY_WAY, CORNER, span_to
 from router.geometry.outline import reach_of
 from router.geometry.plane import ANY_ANGLE, SQUARE, span, unit
@@ -51,7 +51,11 @@ class Workspace(NamedTuple):
 
 
 def new_workspace() -> Workspace:
-    nodes, ports, labels = np.zeros(MOST_NODES, CORNER), np.zeros(2 * MOST_PORTS, PORT), np.zeros(8 * MOST_NODES, LABEL)
+    nodes, ports, labels = (
+        np.zeros(MOST_NODES, CORNER),
+        np.zeros(2 * MOST_PORTS, ACCESS_POINT),
+        np.zeros(8 * MOST_NODES, LABEL),
+    )
     tested = np.zeros(2 * MOST_NODES * MOST_NODES, np.int8)
     # Each label is settled once, and then offers two moves to each node. Pages that stay unused cost nothing.
     heaped = len(labels) * 2 * MOST_NODES + len(ports)
@@ -93,7 +97,7 @@ def offer_ports(
             for earlier in range(count):
                 ux, uy = ports[earlier].stub_x - x, ports[earlier].stub_y - y
                 known |= abs(uy * dx - ux * dy) < 0.3 * index.snap and abs(ux * dx + uy * dy) < half + 5 * index.snap
-            if not known and make_port(index, query, gates[row], offset, -math.inf, half, ports[count]):
+            if not known and make_access_point(index, query, gates[row], offset, -math.inf, half, ports[count]):
                 # Cut at its pad, such a side is rounded, and so tilts toward a corner that it only just clears.
                 tilts = crosses_off_grid(index, gates[row], ports[count].stub_x, ports[count].stub_y, half)
                 ports[count].cost += EARLY * abs(offset - (low + high) / 2) + _TILT * tilts

@@ -17,7 +17,7 @@ from router.geometry.regions import outlines_region, to_region
 from router.model.arrays import Vectors, as_points
 from router.model.design import Design, LayerDesign
 from router.model.nets import Net
-from router.model.wire import Drawn, Via
+from router.model.wire import DrawnWire, Via
 
 # Of the largest size.
 _SIZES = 1, 0.7, 0.5, 0.35, 0.25
@@ -61,10 +61,10 @@ def gain_at_a_pad(design: Design, half: float, front: float) -> float:
     return max(min(widest - half, 2 * front * slope_of(design)), 0)
 
 
-def with_teardrops(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via]) -> list[Drawn]:
+def with_teardrops(design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via]) -> list[DrawnWire]:
     """Wires that get none stay the same objects."""
     flared = list(drawn)
-    ends = [end for layer in design.levels for end in _ends_on(design, design.levels[layer], drawn, vias)]
+    ends = [end for layer in design.by_layer for end in _ends_on(design, design.by_layer[layer], drawn, vias)]
     for size in _SIZES:
         offers = {end: corners for end in ends if len(corners := _corners(design, flared[end.number], end, size))}
         for end in _those_that_fit(design, flared, vias, offers):
@@ -76,12 +76,12 @@ def with_teardrops(design: Design, drawn: Sequence[Drawn], vias: Sequence[Via]) 
     return flared
 
 
-def _ends_on(design: Design, level: LayerDesign, drawn: Sequence[Drawn], vias: Sequence[Via]) -> Iterator[_End]:
+def _ends_on(design: Design, level: LayerDesign, drawn: Sequence[DrawnWire], vias: Sequence[Via]) -> Iterator[_End]:
     pads = shapely.STRtree([pad.drawn for pad in level.pads])
     sides = {via.centre: side for via in vias if (side := via.landings(design).get(level.layer))}
     for number, one in enumerate(drawn):
         # The sections of a cross-section follow the plain wire.
-        if one.wire.layer != level.layer or one.wire.link.net.net_class.profile:
+        if one.wire.layer != level.layer or one.wire.connection.net.net_class.profile:
             continue
         for end, wire in enumerate((one.wire, one.wire.reversed())):
             tip, bend = wire.points[:2] @ (1, 1j)
@@ -95,13 +95,15 @@ def _ends_on(design: Design, level: LayerDesign, drawn: Sequence[Drawn], vias: S
             origin = tip + outward * wire.ends[0].buried
             for pad in () if side else pads.query(shapely.Point(origin.real, origin.imag), "dwithin", _ROUNDING)[:1]:
                 across = ((shapely.get_coordinates(pads.geometries[pad]) @ (1, 1j) - origin) / outward).imag
-                gain = gain_at_a_pad(level.seen_by(wire.link.net.net_class), half, min(across.max(), -across.min()))
+                gain = gain_at_a_pad(
+                    level.seen_by(wire.connection.net.net_class), half, min(across.max(), -across.min())
+                )
                 yield _End(number, end, pads.geometries[pad], origin, outward, gain)
 
 
-def _corners(design: Design, one: Drawn, end: _End, size: float) -> Vectors:
+def _corners(design: Design, one: DrawnWire, end: _End, size: float) -> Vectors:
     """What takes the place of the two corners of the wire's end; or nothing, if this size does not suit that end."""
-    view, width = design.first_layer.seen_by(one.wire.link.net.net_class), one.wire.width
+    view, width = design.first_layer.seen_by(one.wire.connection.net.net_class), one.wire.width
     rules, slope, nothing = view.rules, slope_of(view), np.empty(0, complex)
     if (gain := size * end.gain // rules.snap * rules.snap) < max(rules.min_edge, width / 8, _ROUNDING * rules.snap):
         return nothing
@@ -158,25 +160,25 @@ def _steps_into(holder: shapely.Polygon, feet: Vectors, flanks: Vectors) -> floa
 
 
 def _those_that_fit(
-    design: Design, drawn: Sequence[Drawn], vias: Sequence[Via], offers: dict[_End, Vectors]
+    design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via], offers: dict[_End, Vectors]
 ) -> list[_End]:
     flares = {end: shapely.make_valid(shapely.Polygon(as_points(own))) - end.holder for end, own in offers.items()}
-    metal = {layer: list[_Metal]() for layer in design.levels}
+    metal = {layer: list[_Metal]() for layer in design.by_layer}
     for one in drawn:
-        metal[one.wire.layer].append(_Metal(shapely.Polygon(one.outline), one.wire.link.net))
+        metal[one.wire.layer].append(_Metal(shapely.Polygon(one.outline), one.wire.connection.net))
     for via in vias:
         for layer, square in via.squares(design):
-            metal.get(layer, []).append(_Metal(shapely.Polygon(square), via.link.net))
+            metal.get(layer, []).append(_Metal(shapely.Polygon(square), via.connection.net))
     for end, flare in flares.items():
-        metal[drawn[end.number].wire.layer].append(_Metal(flare, drawn[end.number].wire.link.net))
-    net_at = design.net_by_pad() | {pad: one.wire.link.net for one in drawn for pad in one.wire.pads}
-    for layer, level in design.levels.items():
+        metal[drawn[end.number].wire.layer].append(_Metal(flare, drawn[end.number].wire.connection.net))
+    net_at = design.net_by_pad() | {pad: one.wire.connection.net for one in drawn for pad in one.wire.pads}
+    for layer, level in design.by_layer.items():
         metal[layer] += [_Metal(pad.drawn, net_at.get(at)) for at, pad in enumerate(level.pads)]
     trees = {layer: shapely.STRtree([own.shape for own in things]) for layer, things in metal.items()}
 
     def fits(end: _End) -> bool:
         wire, flare = drawn[end.number].wire, flares[end]
-        view = design.levels[wire.layer].seen_by(wire.link.net.net_class)
+        view = design.by_layer[wire.layer].seen_by(wire.connection.net.net_class)
         rules, own = design.rules, list[shapely.Geometry]()
         more = _ROUNDING * rules.snap + rules.gap_ratio * end.gain * bool(design.outer_width)
         reach = max(design.largest_spacing, rules.spread, design.stack.spacing, view.spacing) + more
@@ -184,10 +186,10 @@ def _those_that_fit(
             may_overlap = layer != wire.layer and (design.stack.overlap is None or design.stack.overlap.covers(flare))
             for other in () if may_overlap else (metal[layer][at] for at in tree.query(flare, "dwithin", reach)):
                 theirs = other.net.net_class.spacing if other.net else 0
-                if other.net == wire.link.net:
+                if other.net == wire.connection.net:
                     own += [other.shape] * (layer == wire.layer)
                 elif flare.dwithin(
-                    other.shape, max(view.spacing, design.levels[layer].spacing, theirs, rules.spread) + more
+                    other.shape, max(view.spacing, design.by_layer[layer].spacing, theirs, rules.spread) + more
                 ):
                     return False
         return _is_in_the_open(view, flare) and _merges_cleanly(view, wire.width, flare, own, offers[end])
@@ -200,7 +202,9 @@ def _is_in_the_open(view: LayerDesign, flare: shapely.Geometry) -> bool:
     if not view.boundary.covers(flare) or shapely.intersects(closed, flare).any():
         return False
     margin = _ROUNDING * view.rules.snap
-    return not any(shapely.dwithin(own.shapes, flare, view.margin(own) + margin).any() for own in view.obstacles)
+    return not any(
+        shapely.dwithin(own.shapes, flare, view.clearance_from(own) + margin).any() for own in view.obstacles
+    )
 
 
 def _merges_cleanly(

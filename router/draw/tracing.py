@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.access.ports import PORT
-from router.draw.gauge import Gauge, gauges_for
+from router.access.points import ACCESS_POINT
+from router.draw.clearance_hull import ClearanceHull, clearance_hulls_for
 from router.draw.stubs import Stubs
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.sketch import Sketch, walk_of, walls_behind
@@ -20,19 +20,19 @@ class Traced(NamedTuple):
     """A sketch whose wires keep the `stubs` that they had."""
 
     sketch: Sketch
-    gauge: Gauge
+    gauge: ClearanceHull
     stubs: Stubs
 
 
 def trace(design: LayerDesign, wires: Sequence[Wire]) -> Traced | None:
     """None if some wire passes where the mesh, which keeps a reserve, has no triangle."""
-    gauge, ports = next(gauges_for(design))[1], _own_ports(design, wires)
+    gauge, ports = next(clearance_hulls_for(design))[1], _own_ports(design, wires)
     mesh = Mesh(design, safe_solids(design, gauge.sides, gauge.phase))
     walks = [walk for walk in walks_of(design, mesh, wires) if walk is not None]
     if len(walks) < len(wires):
         return None
     stubs = Stubs(ports, np.array([walk[[0, -1]] for walk in walks]).ravel())
-    return Traced(Sketch(mesh, [wire.link for wire in wires], walks), gauge, stubs)
+    return Traced(Sketch(mesh, [wire.connection for wire in wires], walks), gauge, stubs)
 
 
 def walks_of(design: LayerDesign, mesh: Mesh, wires: Sequence[Wire]) -> list[Ints | None]:
@@ -50,10 +50,10 @@ def _own_ports(design: LayerDesign, wires: Sequence[Wire]) -> Records:
     starts, bends = np.array([wire.points[[[0, 1], [-1, -2]]] for wire in wires]).reshape(-1, 2, 2).swapaxes(0, 1)
     buried, hidden = np.array([wire.ends for wire in wires], float).reshape(-1, 2).T
     stubs = [
-        max(design.spacing + rules.half(wire.width) + rounding, design.pads[pad].straight)
+        max(design.spacing + rules.half_width(wire.width) + rounding, design.pads[pad].least_straight)
         for wire in wires
         for pad in wire.pads
     ]
     ways = (bends - starts) / np.abs(bends - starts).max(axis=1, keepdims=True)
     steps = np.ceil((buried + stubs) / np.hypot(*ways.T) / rules.snap - 1e-9)
-    return records(PORT, *starts.T, *(starts + np.rint(ways * steps[:, None]) * rules.snap).T, buried, hidden)
+    return records(ACCESS_POINT, *starts.T, *(starts + np.rint(ways * steps[:, None]) * rules.snap).T, buried, hidden)

@@ -7,7 +7,7 @@ import klayout.db as db
 
 from router.errors import InputError, warn
 from router.formats import gds
-from router.model.names import listed
+from router.model.names import name_list
 
 # KLayout's writer cuts a polygon of more.
 _MOST_GDS_CORNERS = 8000
@@ -41,7 +41,7 @@ def warn_of_losses(layout: db.Layout, stream: gds.Stream | None, source: str) ->
     own, other = ("GDS", "OASIS") if stream else ("OASIS", "GDS")
     for what, items in _lost_in_oasis(layout, stream) if stream else _lost_in_gds(layout):
         if items:
-            warn(f"{other} cannot hold {what} of {source}: {listed(sorted(items))}. Write {own} to keep them.")
+            warn(f"{other} cannot hold {what} of {source}: {name_list(sorted(items))}. Write {own} to keep them.")
 
 
 def _lost_in_gds(layout: db.Layout) -> Iterator[tuple[str, set[str]]]:

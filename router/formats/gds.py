@@ -20,7 +20,7 @@ from router.geometry.regions import to_polygon
 from router.kernels.compiled import kernel
 from router.model.arrays import Ints
 from router.model.values import Layer
-from router.model.wire import Stored
+from router.model.wire import StoredPiece
 
 MAGIC = b"\x00\x06\x00\x02"
 
@@ -98,7 +98,13 @@ def parse(data: bytes, source: str) -> Stream:
 
 
 def splice(
-    stream: Stream, top: str, name: str, earlier: Sequence[str], loose: Loose, wires: Sequence[Stored], dbu_um: float
+    stream: Stream,
+    top: str,
+    name: str,
+    earlier: Sequence[str],
+    loose: Loose,
+    wires: Sequence[StoredPiece],
+    dbu_um: float,
 ) -> bytes:
     """The stream with `wires` as the cell `name` under `top`, in place of the cells `earlier` and the `loose` wires."""
     data, parent = stream.data, stream.cells[top]
@@ -174,7 +180,7 @@ def _text_record(kind: int, text: str) -> bytes:
     return _record(kind, 6, body + bytes(len(body) % 2))
 
 
-def _boundary(wire: Stored, dbu_um: float) -> bytes:
+def _boundary(wire: StoredPiece, dbu_um: float) -> bytes:
     points = np.rint(np.vstack([wire.outline, wire.outline[:1]])).astype(">i4")
     records = [
         _record(_BOUNDARY),

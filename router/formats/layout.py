@@ -17,9 +17,9 @@ from router.formats import gds
 from router.formats.conversion import as_gds, warn_of_losses, written
 from router.formats.files import PathLike, read_unpacked
 from router.geometry.regions import to_polygon
-from router.model.names import listed, normal_form
+from router.model.names import name_list, normal_form
 from router.model.values import Layer
-from router.model.wire import Stored
+from router.model.wire import StoredPiece
 
 _OASIS_MAGIC = b"%SEMI-OASIS\r\n"
 _METADATA_CELL = "$$$CONTEXT_INFO$$$"
@@ -80,7 +80,7 @@ def require_writable_as(source: LayoutFile, path: PathLike) -> None:
 
 
 def routed_bytes(
-    source: LayoutFile, path: PathLike, layers: Sequence[Layer], wires: Sequence[Stored] | None, loose: Loose
+    source: LayoutFile, path: PathLike, layers: Sequence[Layer], wires: Sequence[StoredPiece] | None, loose: Loose
 ) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests.
 
@@ -119,7 +119,7 @@ def _stream_of(source: LayoutFile) -> gds.Stream:
     return stream
 
 
-def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[Stored], loose: Loose) -> None:
+def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[StoredPiece], loose: Loose) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
     layout, layer = top.layout(), layers[0]
     earlier, wires = wire_cells(top, layer), as_written(with_short_names(wires), limits.POLYGON_CORNERS)
@@ -149,7 +149,7 @@ def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[Stored],
 def _top_cell(layout: db.Layout, name: str, wanted: str | None) -> db.Cell:
     tops = [cell for cell in layout.top_cells() if cell.name != _METADATA_CELL]
     tops = [cell for cell in tops if not cell.bbox().empty()] or tops
-    names = listed(sorted(repr(cell.name) for cell in tops), 20)
+    names = name_list(sorted(repr(cell.name) for cell in tops), 20)
     if wanted is not None:
         alike = (cell for cell in layout.each_cell() if normal_form(cell.name) == normal_form(wanted))
         if (found := layout.cell(wanted) or next(alike, None)) is None:

@@ -26,7 +26,7 @@ from router.formats.headings import (
 )
 from router.formats.tables import Exact, Row, Table, is_workbook, sheets, text_tables
 from router.model.job import SPREADSHEET_ERROR, NetRequest, SkippedRow
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.values import Point
 
 _POSITIONS = ["inner_x", "inner_y", "outer_x", "outer_y"]
@@ -185,7 +185,7 @@ class _Reader:
         ignored = [title or f"column {place + 1}" for place, title in self._ignored().items()]
         told = [name if titles[at] == name else f"{titles[at]} as {name}" for at, name in used.items()]
         how = "columns" if self.header.line else "no header, taken as"
-        return f"{self.table.source}; {how} {', '.join(told)}" + f"; ignored {listed(ignored, 30)}" * bool(ignored)
+        return f"{self.table.source}; {how} {', '.join(told)}" + f"; ignored {name_list(ignored, 30)}" * bool(ignored)
 
     def _ignored(self) -> dict[int, str]:
         """The heading of each column that has cells but no meaning, by its place."""

@@ -91,17 +91,17 @@ def _layout(axes: "Axes", design: Design, pieces: Sequence[Piece]) -> None:
     _fill(axes, design, costly, "costly", color=_BLOCK, alpha=0.5)
     corridors = [part for own in design.corridors for part in shapely.get_parts(own.drawn)]
     _fill(axes, design, corridors, "corridors", linestyle=(0, (6, 1, 1, 1, 1, 1)), **fence)
-    if points := [point for own in design.classes for point in own.through]:
+    if points := [point for own in design.net_classes for point in own.through]:
         axes.plot(*np.transpose(points) * design.dbu_um, "k+", label="points to pass", zorder=3)
     _fill(axes, design, design.cores, "core", linestyle=":", **fence)
     for ring, colour in (None, _PAD), ("outer", _OUTER), ("inner", _INNER):
         shapes = [pad.shape for pad in design.pads if pad.ring == ring]
         _fill(axes, design, shapes, f"{ring} pads" if ring else "pads", color=colour)
     stack, styles = design.stack, {design.first_layer.layer: ("wires", _WIRES[0])}
-    if len(stack.levels) > 1:
+    if len(stack.routing_layers) > 1:
         styles = {on: (f"wires on {layer_name(on)}", colour) for on, colour in zip(stack.layers, cycle(_WIRES))}
         styles = dict(reversed(styles.items()))
-        styles |= {via.layer: (f"vias on {layer_name(via.layer)}", "black") for _, via, _ in stack.steps}
+        styles |= {via.layer: (f"vias on {layer_name(via.layer)}", "black") for _, via, _ in stack.via_steps}
     if stack.overlap is not None:
         _fill(axes, design, list(shapely.get_parts(stack.overlap)), "overlap", linestyle="-.", **fence)
     for layer, (role, colour) in styles.items():
@@ -134,7 +134,7 @@ def _names(axes: "Axes", design: Design, problems: Sequence[Problem], view: View
     A name that would cover another is left out.
     """
     blamed = {name for problem in problems for name in problem.nets}
-    troubled = {pad for row in design.links if row.name in blamed for pad in row.pads}
+    troubled = {pad for row in design.connections if row.name in blamed for pad in row.pads}
     middle, inner = design.centres(design.inner_ring or range(len(design.pads))).mean(axis=0), set(design.inner_ring)
     window, taken = shapely.box(view[0], view[2], view[1], view[3]), list[shapely.Polygon]()
     named = [number for number, pad in enumerate(design.pads) if pad.names]

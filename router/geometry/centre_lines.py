@@ -14,7 +14,7 @@ from router.model.arrays import Geometries, Points, as_complex, as_points
 from router.model.nets import Pad
 from router.model.stack import Stack
 from router.model.values import Layer
-from router.model.wire import Stored
+from router.model.wire import StoredPiece
 
 # In grid steps: how far rounding can move a corner, and so a line from its metal or an end from its via.
 _ROUNDING = 3
@@ -33,7 +33,7 @@ class CentreLine(NamedTuple):
 class StatedLengths:
     """The lengths that wires were drawn with, by where those wires lie."""
 
-    def __init__(self, pieces: Sequence[Stored]) -> None:
+    def __init__(self, pieces: Sequence[StoredPiece]) -> None:
         self._pieces = [(piece, piece.record.length) for piece in pieces if piece.record]
 
     @cached_property

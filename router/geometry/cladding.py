@@ -20,7 +20,7 @@ def cladding_of(design: Design, metal: Sequence[Piece]) -> Iterator[Piece]:
     """Wires keep their margin from all that is foreign, but a square corner reaches farther, and is cut back."""
     asked = {net.name: net.net_class.cladding for net in design.nets if net.net_class.cladding}
     snap, cladding = design.rules.snap, defaultdict[tuple[str, Layer], db.Region](db.Region)
-    for level in design.levels.values() if asked else ():
+    for level in design.by_layer.values() if asked else ():
         surroundings = Surroundings(level, metal)
         for net, entries in asked.items():
             wires = surroundings.wires_of(net)

@@ -69,7 +69,7 @@ def _abutting(shapes: Geometries, others: Geometries) -> list[list[int]]:
 def joined_pads(island: Island, pads: Sequence[Pad], stack: Stack, widths: Sequence[int]) -> list[list[int]]:
     """The groups of an island's pads that are joined at these widths, one for each level, or at a pad's own."""
     links = list[list[_Node]]()
-    for level, width in zip(stack.levels, widths):
+    for level, width in zip(stack.routing_layers, widths):
         advance("measuring the metal that is there", is_search=False)
         layer, spacing = level.layer, level.least.spacing
         present = [number for number in island.pads if layer in pads[number].layers]

@@ -13,16 +13,16 @@ import shapely
 from router.geometry.regions import has_slanted_edges
 from router.model.arrays import Points, Vectors, as_points
 from router.model.design import Design
-from router.model.wire import Drawn
+from router.model.wire import DrawnWire
 
 # In database units. Merging rounds a crossing to a point that is this near to the edge.
 _ON_THE_EDGE = 0.25
 
 
-def with_fillets(design: Design, drawn: Sequence[Drawn]) -> list[Drawn]:
+def with_fillets(design: Design, drawn: Sequence[DrawnWire]) -> list[DrawnWire]:
     """Wires that need none stay the same objects."""
     filleted = list(drawn)
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         numbers = [number for number, one in enumerate(drawn) if one.wire.layer == layer]
         pads = np.array([pad.drawn for pad in level.pads if pad.is_metal], object)
         pads = pads[has_slanted_edges(list(pads))]

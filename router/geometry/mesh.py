@@ -74,7 +74,7 @@ class Mesh:
         """Whether the triangles match the outline, which they may not where rings touch."""
         parts = shapely.get_parts(shapely.orient_polygons(free))
         useful = np.ones(len(parts), bool)
-        for pads in ([net.start for net in design.links], design.ends):
+        for pads in ([net.start for net in design.connections], design.end_pads):
             tree = shapely.STRtree(shapely.envelope([design.pads[pad].shape for pad in pads]))
             useful &= np.isin(np.arange(len(parts)), tree.query(parts, "dwithin", design.spacing)[0])
         self.parts = parts[useful]
@@ -144,7 +144,9 @@ def exact_solids(design: LayerDesign) -> list[Solid]:
     """What every legal wire keeps off, and no more."""
     solids = _pads(design)
     for blocks in design.blocks:
-        solids += [Solid(shape, 0 if blocks.is_device else design.margin(blocks), BLOCK) for shape in blocks.shapes]
+        solids += [
+            Solid(shape, 0 if blocks.is_device else design.clearance_from(blocks), BLOCK) for shape in blocks.shapes
+        ]
     return solids + [Solid(core, 0, FENCE) for core in design.cores]
 
 
@@ -152,10 +154,10 @@ def safe_solids(design: LayerDesign, sides: int, phase: float) -> list[Solid]:
     """Solids that a wire is legal among. Round ones become polygons of `sides` or more, the first facing `phase`."""
     solids = _pads(design)
     # An apron hides its pad, and must keep wires at the spacing from that.
-    thinnest = min((design.margin(blocks) for blocks in design.blocks if blocks.is_device), default=0)
+    thinnest = min((design.clearance_from(blocks) for blocks in design.blocks if blocks.is_device), default=0)
     for blocks in design.obstacles:
         owners = blocks.open_to or [BLOCK] * len(blocks.shapes)
-        own = max(design.spacing - thinnest, 0) if blocks.open_to else design.margin(blocks)
+        own = max(design.spacing - thinnest, 0) if blocks.open_to else design.clearance_from(blocks)
         solids += [Solid(shape, own, owner) for shape, owner in zip(blocks.shapes, owners)]
     shapes, slack = np.array([solid.shape for solid in solids]), _COARSEST * design.pitch(design.width)
     # Most round shapes are copies of a few.

@@ -8,7 +8,7 @@ from router.geometry.plane import ANY_ANGLE, ROOT_2, TOLERANCE, gap_between, nea
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
 from router.kernels.compiled import kernel, step
 from router.model.arrays import Floats, Points
-from router.model.wire import Drawn, Lead, Wire
+from router.model.wire import DrawnWire, Escape, Wire
 
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
 _FACING = math.cos(math.radians(86))
@@ -25,20 +25,20 @@ def outline_of(space: Space, points: Points, halves: float | Floats) -> Points:
     return outline
 
 
-def drawn_evenly(space: Space, wire: Wire) -> Drawn:
+def drawn_evenly(space: Space, wire: Wire) -> DrawnWire:
     """The wire at its net's width all along."""
     width = wire.width
-    return Drawn(wire, outline_of(space, wire.points, width / 2), wire.length / width, width)
+    return DrawnWire(wire, outline_of(space, wire.points, width / 2), wire.length / width, width)
 
 
-def exposed_outline(space: Space, wire: Wire | Lead) -> Points:
+def exposed_outline(space: Space, wire: Wire | Escape) -> Points:
     """The polygon without the two stretches that lie wholly in pads."""
     outline = outline_of(space, wire.points, wire.width / 2)
     trim(wire.points, float(wire.ends[0].hidden), float(wire.ends[1].hidden), outline)
     return outline
 
 
-def is_clean(space: Space, wire: Wire | Lead, query: Query) -> bool:
+def is_clean(space: Space, wire: Wire | Escape, query: Query) -> bool:
     """Whether the wire keeps every rule."""
     return fits(space.index, query, wire.points, exposed_outline(space, wire), float(wire.width))
 

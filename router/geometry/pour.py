@@ -90,7 +90,7 @@ def _octagons(points: Points, firsts: Ints, clearance: float, rules: Rules) -> d
 
 def straps(box: db.Box, width: int, pitch: int, landings: db.Region, sizes: Sizes) -> db.Region:
     """A mesh over the box. Each landing has a bar to the straps east and west of it."""
-    snap, half, mesh = sizes.rules.snap, sizes.rules.half(width), db.Region()
+    snap, half, mesh = sizes.rules.snap, sizes.rules.half_width(width), db.Region()
     xs, ys = (
         np.arange(low + ((high - low - 2 * half) % pitch) / 2, high - 2 * half + 1, pitch) // snap * snap + half
         for low, high in ((box.left, box.right), (box.bottom, box.top))
@@ -104,14 +104,14 @@ def straps(box: db.Box, width: int, pitch: int, landings: db.Region, sizes: Size
         after = min(max(int(np.searchsorted(stops, own.center().x)), 1), len(stops) - 1)
         low, high = own.bottom // snap * snap, -(-own.top // snap) * snap
         mesh.insert(db.Box(stops[after - 1], low, stops[after], high))
-    closing = sizes.rules.half(sizes.spacing)
+    closing = sizes.rules.half_width(sizes.spacing)
     return mesh.sized(closing).sized(-closing)
 
 
 def poured(room: db.Region, landings: db.Region, pads: db.Region, sizes: Sizes) -> db.Region:
     """What of the room is wide enough and hangs on the net's own landings or pads. Those are part of the room."""
     how = False, db.Metrics.Euclidian, _CORNER_ANGLE
-    reach = sizes.rules.half(sizes.spacing)
+    reach = sizes.rules.half_width(sizes.spacing)
     for _ in range(_MOST_REPAIRS):
         metal = (_without_slivers(room + landings, sizes) + landings).merged(False, 0).interacting(landings + pads)
         # Two corners may still face each other across a diagonal.
@@ -126,7 +126,7 @@ def poured(room: db.Region, landings: db.Region, pads: db.Region, sizes: Sizes) 
 
 def _without_slivers(room: db.Region, sizes: Sizes) -> db.Region:
     """All places of a square of the least width. `sized` would take diagonals off the grid."""
-    half = sizes.rules.half(sizes.width)
+    half = sizes.rules.half_width(sizes.width)
     if sizes.rules.angles == "90":
         return room.sized(-half).sized(half)
     square, outside = db.Box(2 * half), db.Region(room.bbox().enlarged(2 * half)) - room

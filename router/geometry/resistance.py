@@ -19,7 +19,7 @@ from router.model.design import Design
 from router.model.nets import Net
 from router.model.outcome import Route
 from router.model.values import Layer
-from router.model.wire import Drawn
+from router.model.wire import DrawnWire
 
 # About so many cells make a plane.
 _CELLS = 40_000
@@ -34,7 +34,7 @@ _Resistor = tuple[Hashable, Hashable, float]
 
 def squares_to_supply(design: Design, net: Net, route: Route) -> dict[int, float]:
     """The supply is the net's outer pads, or else those that its rows only lead to. Open loads are left out."""
-    rows = [row for row in (*design.links, *design.connected) if row.net == net]
+    rows = [row for row in (*design.connections, *design.existing_connections) if row.net == net]
     pads = {*net.pads, *(pad for one in route.segments for pad in one.wire.pads)}
     feeds = pads.intersection(design.outer_ring) if not design.frame_is_inferred else set[int]()
     feeds = feeds or pads - {row.start for row in rows} or {rows[-1].pads[1]}
@@ -84,7 +84,7 @@ def _resistors(design: Design, pads: set[int], route: Route) -> Iterator[_Resist
         yield from _across(plane, {node: shape for node, shape in contacts.items() if shape})
 
 
-def _along(one: Drawn, tree: shapely.STRtree, places: Sequence[complex], near: float) -> Iterator[_Resistor]:
+def _along(one: DrawnWire, tree: shapely.STRtree, places: Sequence[complex], near: float) -> Iterator[_Resistor]:
     """A wire, parted at each end of another that lies in it. A taper's squares are spread evenly."""
     wire, line = one.wire, shapely.LineString(one.wire.points)
     met = tree.query(line, "dwithin", wire.width / 2 + near)
@@ -95,7 +95,7 @@ def _along(one: Drawn, tree: shapely.STRtree, places: Sequence[complex], near: f
         yield (wire.layer, places[first]), (wire.layer, places[last]), one.squares * (end - start) / wire.length
 
 
-def _across(plane: Drawn, contacts: dict[Hashable, shapely.Geometry]) -> Iterator[_Resistor]:
+def _across(plane: DrawnWire, contacts: dict[Hashable, shapely.Geometry]) -> Iterator[_Resistor]:
     """Two neighbouring cells conduct by the share of their border that is metal."""
     (shape,) = solid([shapely.Polygon(plane.outline)])
     west, south, east, north = shape.bounds

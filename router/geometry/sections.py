@@ -12,20 +12,20 @@ from router.geometry.splitting import outlines_of
 from router.geometry.surroundings import Surroundings
 from router.limits import POLYGON_CORNERS
 from router.model.design import Design
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.outcome import Outcome, Route
 from router.model.profile import Profile, Section
 from router.model.values import Layer
-from router.model.wire import Band, Piece, pieces_of
+from router.model.wire import Piece, SectionPiece, pieces_of
 
 # KLayout's ways to grow a corner.
 _OCTAGON, _SQUARE = 1, 2
 
 
-def sections_of(design: Design, outcome: Outcome) -> Iterator[Band]:
-    rows = {row.net: row for row in design.links[::-1] if row.net.net_class.profile}
+def sections_of(design: Design, outcome: Outcome) -> Iterator[SectionPiece]:
+    rows = {row.net: row for row in design.connections[::-1] if row.net.net_class.profile}
     metal = pieces_of(design, outcome.drawn, outcome.vias)
-    surroundings = {layer: Surroundings(level, metal) for layer, level in design.levels.items() if rows}
+    surroundings = {layer: Surroundings(level, metal) for layer, level in design.by_layer.items() if rows}
     for net, route in outcome.routes().items():
         if profile := net.net_class.profile:
             for section in profile.sections:
@@ -35,11 +35,11 @@ def sections_of(design: Design, outcome: Outcome) -> Iterator[Band]:
 def _bands(
     design: Design,
     surroundings: Mapping[Layer, Surroundings],
-    row: Link,
+    row: Connection,
     route: Route,
     profile: Profile,
     section: Section,
-) -> Iterator[Band]:
+) -> Iterator[SectionPiece]:
     """One section along a whole net. Metal on the wire's layer changes layer with it, at vias of its own."""
     snap, is_metal = design.rules.snap, section.layer == profile.layer
     wires = {layer: to_region(own.wires_of(row.name)).merged() for layer, own in surroundings.items()}
@@ -64,7 +64,7 @@ def _bands(
                 part = trimmed(part, to_region(one.shape for one in crossed), snap)
             for shape in to_shapes(part):
                 for outline in outlines_of(shape, POLYGON_CORNERS):
-                    yield Band(Piece(row.name, layer if is_metal else section.layer, outline), layer, is_strip)
+                    yield SectionPiece(Piece(row.name, layer if is_metal else section.layer, outline), layer, is_strip)
         if is_strip:
             yield from _stitches(design, row.name, parts)
 
@@ -74,7 +74,7 @@ def _grown(design: Design, metal: db.Region, distance: int) -> db.Region:
     return metal.sized(distance, _SQUARE if design.rules.angles == "90" else _OCTAGON)
 
 
-def _side_of(design: Design, row: Link, route: Route, side: int, reach: int) -> db.Region:
+def _side_of(design: Design, row: Connection, route: Route, side: int, reach: int) -> db.Region:
     """All that lies left (1) or right (-1) of the centre line, from pad edge to pad edge, going out from the first."""
     widths = [one.outer_width for one in route.segments]
     widths += [landing for via in route.vias for landing in via.landings(design).values()]
@@ -87,15 +87,15 @@ def _side_of(design: Design, row: Link, route: Route, side: int, reach: int) -> 
     return to_region(shapely.get_parts(areas))
 
 
-def _stitches(design: Design, net: str, parts: Mapping[Layer, db.Region]) -> Iterator[Band]:
+def _stitches(design: Design, net: str, parts: Mapping[Layer, db.Region]) -> Iterator[SectionPiece]:
     """A cut wherever a strip's parts on two levels overlap. The check finds those for which there is no room."""
     snap = design.rules.snap
-    for above, via, below in design.stack.steps:
+    for above, via, below in design.stack.via_steps:
         if above.layer in parts and below.layer in parts:
             for overlap in to_shapes((parts[above.layer] & parts[below.layer]).merged()):
                 if (corner := _room_for(overlap, via.size + 2 * via.enclosure, snap)) is not None:
                     cut = shapely.box(*(corner + via.enclosure), *(corner + via.enclosure + via.size))
-                    yield Band(Piece(net, via.layer, shapely.get_coordinates(cut)[:-1]), below.layer, True)
+                    yield SectionPiece(Piece(net, via.layer, shapely.get_coordinates(cut)[:-1]), below.layer, True)
 
 
 def _room_for(area: shapely.Polygon, side: int, snap: int) -> np.ndarray | None:

@@ -13,7 +13,7 @@ from router.geometry.mesh import Mesh
 from router.geometry.walks import NUDGE, WALLED, extend, new_walk, next_edge, previous_edge, walk_along
 from router.kernels.compiled import columns, kernel, step
 from router.model.arrays import Floats, Ints, Points, Records
-from router.model.nets import Link
+from router.model.nets import Connection
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Sketch:
     """Each walk starts and ends with a wall of its link's pads: its two *feet*."""
 
     mesh: Mesh
-    links: Sequence[Link]
+    links: Sequence[Connection]
     walks: Sequence[Ints]
 
 

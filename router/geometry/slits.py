@@ -17,7 +17,7 @@ def slits(design: Design, style: str) -> Floats:
 
     Outer slits leave at right angles to the ring's "box" or "hull", or run "radial"ly from its middle.
     """
-    inner, outer = [net.start for net in design.links], list(design.ends)
+    inner, outer = [net.start for net in design.connections], list(design.end_pads)
     middle = design.centres(design.inner_ring).mean(axis=0)
     inner_rank = {pad: rank for rank, pad in enumerate(inner)}
     outer_rank = {pad: rank for rank, pad in enumerate(outer)}
@@ -99,17 +99,17 @@ def _joined(design: Design, pads: Sequence[int], ends: Points, rank: Mapping[int
 
 def _comb(design: Design) -> list[Floats]:
     """For pads in a line: a spine that passes each on the side away from its partner, with a tooth to it."""
-    starts = design.centres(net.start for net in design.links)
+    starts = design.centres(net.start for net in design.connections)
     if len(starts) < 2:
         return []
     along = np.linalg.svd(starts - starts.mean(axis=0), full_matrices=False)[2][0]
     normal = np.array([-along[1], along[0]])
-    goals = design.centres(design.ends)
+    goals = design.centres(design.end_pads)
     goals = goals if design.pairing == "nets" else goals.mean(axis=0)
     behind = np.where(((goals - starts) @ normal > 0)[:, None], -normal, normal)
     depth = [
         ((shapely.get_coordinates(design.pads[net.start].shape) - start) @ back).max() + 1
-        for net, start, back in zip(design.links, starts, behind)
+        for net, start, back in zip(design.connections, starts, behind)
     ]
     spine = starts + behind * np.array(depth)[:, None]
     return [spine[np.argsort(starts @ along)], *np.stack([starts, spine], axis=1)]

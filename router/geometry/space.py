@@ -67,7 +67,7 @@ class Space:
         fences = [shapely.reverse(shapely.orient_polygons(design.boundary)), *design.cores]
         blocks = [(shape, blocks) for blocks in design.obstacles for shape in blocks.shapes]
         from_pads = [max(self.spacing, pad.spacing) for pad in design.pads]
-        clearance = np.array([*from_pads, 0, *(design.margin(blocks) for _, blocks in blocks)])
+        clearance = np.array([*from_pads, 0, *(design.clearance_from(blocks) for _, blocks in blocks)])
         self.first_wire, self.widest_clearance = len(clearance), float(clearance.max())
         ends, following, shape = ring_edges([*(pad.shape for pad in design.pads), *fences, *(s for s, _ in blocks)])
         edge_owner = np.insert(np.arange(self.first_wire), self.fence, [self.fence] * (len(fences) - 1))[shape]

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from router.model.design import Blocks, LayerDesign
-from router.model.names import listed
+from router.model.names import name_list
 from router.model.wire import Piece
 
 
@@ -28,7 +28,7 @@ class Surroundings:
         self._things = [Neighbour(shapely.Polygon(outline), f"the wire {net}", net) for net, _, outline in own]
         self._first_pad, name_at = len(own), {pad: net.name for pad, net in level.net_by_pad().items()}
         self._things += [
-            Neighbour(pad.drawn, f"the pad {listed(pad.names[:1]) or level.pad_name(number)}", name_at.get(number))
+            Neighbour(pad.drawn, f"the pad {name_list(pad.names[:1]) or level.pad_name(number)}", name_at.get(number))
             for number, pad in enumerate(level.pads)
         ]
         self._first_block = len(self._things)

@@ -21,10 +21,10 @@ from router.lefdef.shapes import BLOCKAGE, DIE, FIRST_WIDE_OBSTRUCTION, OBSTRUCT
 from router.lefdef.wiring import Process, earlier_wires, without_wires
 from router.lefdef.words import text_of
 from router.model.job import Job
-from router.model.names import listed, suggestion
+from router.model.names import name_list, suggestion
 from router.model.tables import LayerTable, RuleTable, parse_tables, table_name
 from router.model.values import Layer, layer_name, parse_enclosure, parse_files, parse_patterns, parse_size
-from router.model.wire import Stored
+from router.model.wire import StoredPiece
 
 Options = dict[str, Any]
 # The DEF says all this itself, or has no layer for it.
@@ -43,7 +43,7 @@ class DefSource:
     read: DefFile
     shapes: Shapes
     process: Process
-    earlier: Sequence[Stored]
+    earlier: Sequence[StoredPiece]
 
 
 def with_rules_from_lef(options: Mapping[str, Any]) -> tuple[Options, list[str]]:
@@ -90,7 +90,7 @@ def read_job_on_def(options: Mapping[str, Any]) -> tuple[Options, DefSource, lis
     rules = _rules(library, options, layers)
     pin_out = PinFinder(read, library, shapes, layers).pin_out(names, _pairings(rules, names))
     if not pin_out.rows:
-        raise InputError(f"{path} has no net to route on {listed(layers)}. {'. '.join(pin_out.notes())}")
+        raise InputError(f"{path} has no net to route on {name_list(layers)}. {'. '.join(pin_out.notes())}")
     if pin_out.free:
         rules += (RuleTable(tuple(pin_out.free), pairing="free"),)
     completed |= {
@@ -107,7 +107,7 @@ def read_job_on_def(options: Mapping[str, Any]) -> tuple[Options, DefSource, lis
     if options.get("only") and options.get("replace") and not options.get("keep"):
         # The nets that were not chosen keep their wires.
         completed |= {"replace": False, "keep": True, "redo": sorted({str(row.name) for row in pin_out.rows})}
-    numbering = listed((f"{name} is {layer_name(numbers[name])}" for name in layers), None)
+    numbering = name_list((f"{name} is {layer_name(numbers[name])}" for name in layers), None)
     notes += [f"In messages and in GDS, {numbering}", *_unenforced_in(read, library, names), *pin_out.notes()]
     widths = {numbers[name]: library.layers[name].numbers_of("WIDTH") for name in library.of_kind("ROUTING")}
     widths_in_units = {layer: round(own[0] * read.units) for layer, own in widths.items() if own}
@@ -201,7 +201,7 @@ def _rules(library: Library, options: Mapping[str, Any], chosen: Sequence[str]) 
                 where = table_name("rules", number)
                 layers = [layer_for(library, routing_layer(library, name, where).name) for name in names]
                 if others := [name for name in names if name not in chosen]:
-                    raise InputError(f"{where}: {others[0]} is not among the chosen layers, {listed(chosen, None)}")
+                    raise InputError(f"{where}: {others[0]} is not among the chosen layers, {name_list(chosen, None)}")
                 keys[key] = layers[0] if key == "plane" else layers
         tables.append(keys)
     return parse_tables(RuleTable, tables, "rules")
@@ -239,7 +239,7 @@ def _unenforced_in(read: DefFile, library: Library, names: Sequence[str]) -> lis
     }
     must_join = [entry for entry in read.entries("NETS") if entry.words[1].upper() == "MUSTJOIN"]
     lists["Not enforced: MUSTJOIN at"] = ["/".join(entry.words[3:5]) for entry in must_join]
-    return [f"{words} {listed(own)}" for words, own in lists.items() if own]
+    return [f"{words} {name_list(own)}" for words, own in lists.items() if own]
 
 
 def _require_within_limits(shapes: Shapes, source: str) -> None:

@@ -13,7 +13,7 @@ from router.lefdef.netlist import OWN_PIN, DefFile, Terminal
 from router.lefdef.shapes import OBSTRUCTION, Shapes, layer_for
 from router.model.groups import distinct, groups_of
 from router.model.job import GivenPad, NetRequest
-from router.model.names import listed
+from router.model.names import name_list
 
 
 class _Spot(NamedTuple):
@@ -44,7 +44,7 @@ class PinOut:
             "Joined already by the DEF's own metal": self.connected,
             "No two pins to join on the chosen layers": self.lonely,
         }
-        return [f"{words}: {listed(names, 6)}" for words, names in lists.items() if names]
+        return [f"{words}: {name_list(names, 6)}" for words, names in lists.items() if names]
 
 
 class PinFinder:

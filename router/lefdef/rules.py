@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from router.errors import InputError, warn
 from router.lefdef.library import LefLayer, Library
 from router.lefdef.words import Statement
-from router.model.names import listed, suggestion
+from router.model.names import name_list, suggestion
 from router.model.tables import LayerTable, table_name
 
 # What says how a layer conducts or how tracks may lie on it, and is no rule for shapes.
@@ -60,7 +60,7 @@ def completed_tables(
         for layer in used:
             for rule in dict.fromkeys(_not_enforced(layer)):
                 unenforced[rule].append(layer.name)
-    rules = [f"{rule} ({listed(layers, None)})" for rule, layers in sorted(unenforced.items())]
+    rules = [f"{rule} ({name_list(layers, None)})" for rule, layers in sorted(unenforced.items())]
     rules += dict.fromkeys(library.unenforced)
     return done, [f"Not enforced, of the LEF's rules: {'; '.join(rules)}"] * bool(rules)
 

@@ -16,9 +16,9 @@ from router.geometry.regions import corners_of, to_polygon
 from router.lefdef.netlist import SECTIONS, DefFile, read_structure
 from router.lefdef.words import plain_name
 from router.model.arrays import Points
-from router.model.stack import Level, Stack, ViaRule
+from router.model.stack import RoutingLayer, Stack, ViaRule
 from router.model.values import Layer
-from router.model.wire import Record, Stored
+from router.model.wire import StoredPiece, WireRecord
 
 _BEGIN, _END = "# ring-router: begin, version 1", "# ring-router: end"
 _BLOCK = re.compile(r"\r?\n# ring-router: begin([^\r\n]*)\r?\n(.*?)\r?\n# ring-router: end\r?\n", re.DOTALL)
@@ -57,8 +57,8 @@ def without_wires(text: str, source: str) -> str:
     return bare
 
 
-def earlier_wires(text: str, source: str, layers: Mapping[str, Layer]) -> list[Stored]:
-    pieces = list[Stored]()
+def earlier_wires(text: str, source: str, layers: Mapping[str, Layer]) -> list[StoredPiece]:
+    pieces = list[StoredPiece]()
     for block in _BLOCK.finditer(text):
         for number, line in enumerate(block[2].splitlines()):
             shape = _SHAPE.fullmatch(line)
@@ -74,7 +74,7 @@ def earlier_wires(text: str, source: str, layers: Mapping[str, Layer]) -> list[S
     return pieces
 
 
-def _piece(shape: re.Match[str], layers: Mapping[str, Layer]) -> Stored:
+def _piece(shape: re.Match[str], layers: Mapping[str, Layer]) -> StoredPiece:
     points = np.array(re.findall(r"\( (-?\d+) (-?\d+)", shape["points"]), float)
     if shape["cut"] or shape["size"]:
         size = [int(shape["width"])] * 2 if shape["cut"] else list(map(int, shape["size"].split()))
@@ -82,17 +82,17 @@ def _piece(shape: re.Match[str], layers: Mapping[str, Layer]) -> Stored:
         points = corner + np.multiply(size, [(0, 0), (1, 0), (1, 1), (0, 1)])
     elif not shape["polygon"]:
         points = corners_of(_path(points, int(shape["width"] or 0)))
-    record = Record(*map(int, shape["record"].split())) if shape["record"] else None
-    return Stored(plain_name(shape["net"]), layers[shape["cut"] or shape["layer"]], points, record)
+    record = WireRecord(*map(int, shape["record"].split())) if shape["record"] else None
+    return StoredPiece(plain_name(shape["net"]), layers[shape["cut"] or shape["layer"]], points, record)
 
 
-def with_wires(read: DefFile, process: Process, stack: Stack, pieces: Sequence[Stored]) -> str:
+def with_wires(read: DefFile, process: Process, stack: Stack, pieces: Sequence[StoredPiece]) -> str:
     """`read` has none of the router's wires."""
-    by_net, edits, new_nets = defaultdict[str, list[Stored]](list), list[tuple[int, int, str]](), list[list[str]]()
+    by_net, edits, new_nets = defaultdict[str, list[StoredPiece]](list), list[tuple[int, int, str]](), list[list[str]]()
     # So a net that is routed again moves no other's lines.
     for piece in sorted(pieces, key=lambda piece: (piece.net, piece.layer, *piece.outline.min(axis=0))):
         by_net[piece.net].append(piece)
-    cuts = {via.layer: (above.layer, via.size) for above, via, _ in stack.steps}
+    cuts = {via.layer: (above.layer, via.size) for above, via, _ in stack.via_steps}
     for name, own in by_net.items():
         net = read.nets[name]
         has_patches = read.version >= _FIRST_WITH_PATCHES
@@ -103,14 +103,14 @@ def with_wires(read: DefFile, process: Process, stack: Stack, pieces: Sequence[S
             elif lines:
                 new_nets.append([f"- {net.spelling}", *lines, "  ;"])
     used = {piece.layer for piece in pieces}
-    vias = [[_via(process, *step)] for step in stack.steps if step[1].layer in used]
+    vias = [[_via(process, *step)] for step in stack.via_steps if step[1].layer in used]
     edits += [*_added_to(read, "VIAS", vias), *_added_to(read, "SPECIALNETS", new_nets)]
     return _edited(read.words.text, edits)
 
 
 def _lines(
     net: str,
-    pieces: Sequence[Stored],
+    pieces: Sequence[StoredPiece],
     process: Process,
     cuts: Mapping[Layer, tuple[Layer, int]],
     is_regular: bool,
@@ -162,7 +162,7 @@ def _path(line: Points, width: int) -> db.Polygon:
     return db.Path([db.Point(int(x), int(y)) for x, y in line], width).polygon()
 
 
-def _via(process: Process, above: Level, via: ViaRule, below: Level) -> str:
+def _via(process: Process, above: RoutingLayer, via: ViaRule, below: RoutingLayer) -> str:
     """One cut, with its enclosures. The landings cover those."""
     low, high = -(via.size // 2), via.size - via.size // 2
     boxes = zip((above.layer, via.layer, below.layer), (via.enclosures[0], 0, via.enclosures[1]))

@@ -9,7 +9,7 @@ from router.model.wire import Wire
 
 
 @dataclass(frozen=True, eq=False)
-class Shut:
+class NoAccess:
     """No clean way out of these pads was found."""
 
     pads: tuple[int, ...]
@@ -25,7 +25,7 @@ class Gap:
 
 
 @dataclass(frozen=True, eq=False)
-class Squeezed:
+class OverfullCut:
     """`needed` wires, of these nets, must cross `gaps`, where at most `fits` have room."""
 
     nets: tuple[int, ...]
@@ -34,19 +34,19 @@ class Squeezed:
     gaps: tuple[Gap, ...] = ()
 
 
-class Twisted(Squeezed):
+class TwistedCut(OverfullCut):
     """The gaps lead from one ring to the other, and the nets cross them because the pairing is turned."""
 
 
 @dataclass(frozen=True, eq=False)
-class Tight:
+class TooNarrow:
     """A chain of gaps, as `lines`, that is too narrow for the wires as they are drawn. It proves nothing."""
 
     lines: Points
 
 
 @dataclass(frozen=True, eq=False)
-class Disordered:
+class OutOfOrder:
     """The nets, as they follow each other round either ring, or along it where a block cuts it open."""
 
     inner_order: tuple[int, ...]
@@ -70,13 +70,13 @@ class Congested:
 
 
 @dataclass(frozen=True, eq=False)
-class Entangled:
+class ForcedCrossing:
     """Whichever ways these nets take, two of them cross."""
 
     nets: tuple[int, ...]
 
 
-Obstruction = Shut | Squeezed | Tight | Disordered | Entangled | Congested
+Obstruction = NoAccess | OverfullCut | TooNarrow | OutOfOrder | ForcedCrossing | Congested
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Attempt:
 
     It `is_solved` if they follow the solver's paths. `grid_length` is set for a certified optimum, and
     `angles` when they were drawn at fewer angles than the design allows. A sketch that lacks links is of use only to a
-    partial routing, so its drawing is `put_off`.
+    partial routing, so its drawing is `draw_later`.
     """
 
     wires: tuple[Wire, ...] = ()
@@ -94,10 +94,10 @@ class Attempt:
     is_solved: bool = False
     grid_length: float | None = None
     angles: Angles | None = None
-    put_off: "Callable[[], Attempt] | None" = None
+    draw_later: "Callable[[], Attempt] | None" = None
 
     def drawn(self) -> "Attempt":
-        return self.put_off() if self.put_off else self
+        return self.draw_later() if self.draw_later else self
 
     @property
     def is_complete(self) -> bool:
@@ -107,10 +107,10 @@ class Attempt:
     def lacks_room(self) -> bool:
         """Whether the wires crowd or cross each other. Otherwise some found no way at all."""
         is_lost = isinstance(self.obstruction, Congested) and self.obstruction.place is None
-        return not (self.obstruction is None or isinstance(self.obstruction, Shut) or is_lost)
+        return not (self.obstruction is None or isinstance(self.obstruction, NoAccess) or is_lost)
 
     @property
     def is_crossed(self) -> bool:
         """Whether the pin-out itself is at fault, so that no finer rules can help."""
-        is_disordered = isinstance(self.obstruction, Disordered) and self.obstruction.blames_pinout
-        return is_disordered or isinstance(self.obstruction, Entangled)
+        is_disordered = isinstance(self.obstruction, OutOfOrder) and self.obstruction.blames_pinout
+        return is_disordered or isinstance(self.obstruction, ForcedCrossing)

@@ -14,8 +14,8 @@ from shapely import Geometry, Polygon, STRtree
 from router.errors import Place
 from router.model.arrays import Points
 from router.model.groups import distinct, groups_of
-from router.model.nets import Link, Net, Pad, Ring, pad_at, pad_name
-from router.model.ribbon import Ribbon
+from router.model.nets import Connection, Net, Pad, Ring, pad_at, pad_name
+from router.model.pairs import CoupledPair
 from router.model.stack import NetClass, Stack, strictest
 from router.model.values import Layer
 
@@ -65,7 +65,7 @@ class Rules:
         """Whether rounding can turn the slanted sides of such a wire by some degrees."""
         return self.angles == "any" and width < 50 * self.snap
 
-    def half(self, width: float) -> int:
+    def half_width(self, width: float) -> int:
         """How far the sides of a horizontal or vertical wire lie from its centre line."""
         return math.ceil(width / 2 / self.snap) * self.snap
 
@@ -96,7 +96,7 @@ class Blocks:
     is_kept: bool = False
 
 
-class Costly(NamedTuple):
+class CostlyArea(NamedTuple):
     """A unit of wire over this shape counts `factor` times."""
 
     shape: Geometry
@@ -111,7 +111,7 @@ class Corridor(NamedTuple):
     source: str
 
 
-class Goal(NamedTuple):
+class LengthGoal(NamedTuple):
     """Nets that are to be of this `length`; or, with none, as long as each other and as those that are `wired`."""
 
     nets: list[Net]
@@ -125,20 +125,20 @@ class Design:
     """Everything that routing needs to know. Every pad is an obstacle to all wires but its own.
 
     Attributes:
-        links: What is to be routed.
-        connected: The rows that existing metal serves.
+        connections: What is to be routed.
+        existing_connections: The rows that existing metal serves.
         straps: Pads in no net that a macro joins to a net's pad, as parts of one pin; each with that pad.
         wired_lengths: Of the nets with a set or matched length that need no wire, by name; each with its error.
         old_cuts: Those that the layout has already, by their layer.
-        off_vias: The shapes on which no cut may lie, by the cuts' layer.
-        choices: For each supply with a free pairing, by name: the outer pads among which its nets choose.
+        via_keep_outs: The shapes on which no cut may lie, by the cuts' layer.
+        free_pads: For each supply with a free pairing, by name: the outer pads among which its nets choose.
         keep_outs: The blocks of all levels, as the job states them.
-        derived: What routing keeps off in place of the devices among those, and of the pads of other levels.
+        derived_blocks: What routing keeps off in place of the devices among those, and of the pads of other levels.
         kept_leads: The wires of an earlier run, by their layer, if leads are to keep growing gaps from them.
         cores: Wires stay out of these.
         frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
         thin_in: Where leads do not widen.
-        ribbons: What stands for each pair while it is routed. `parted` is then the design with the pairs' own nets.
+        coupled_pairs: What stands for each pair while it is routed. `uncoupled` then has the pairs' own nets.
         breakouts: The nets that lead from a pair's pads to its gateways, each with the pad where its lane goes on.
         notes: What was read and inferred.
     """
@@ -147,58 +147,58 @@ class Design:
     stack: Stack
     rules: Rules
     pads: tuple[Pad, ...]
-    links: tuple[Link, ...]
+    connections: tuple[Connection, ...]
     boundary: Polygon
     pairing: Pairing = "nets"
-    connected: tuple[Link, ...] = ()
+    existing_connections: tuple[Connection, ...] = ()
     straps: Mapping[int, int] = field(default_factory=dict)
     wired_lengths: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     old_cuts: Mapping[Layer, Sequence[Polygon]] = field(default_factory=dict)
-    off_vias: Mapping[Layer, Sequence[Polygon]] = field(default_factory=dict)
-    choices: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    via_keep_outs: Mapping[Layer, Sequence[Polygon]] = field(default_factory=dict)
+    free_pads: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     keep_outs: tuple[Blocks, ...] = ()
-    derived: tuple[Blocks, ...] = ()
+    derived_blocks: tuple[Blocks, ...] = ()
     kept_leads: Mapping[Layer, Sequence[Polygon]] = field(default_factory=dict)
     cores: tuple[Polygon, ...] = ()
     core_is_inferred: bool = False
     frame_is_inferred: bool = False
-    costly: tuple[Costly, ...] = ()
+    costly: tuple[CostlyArea, ...] = ()
     thin_in: Geometry | None = None
     corridors: tuple[Corridor, ...] = ()
-    ribbons: Mapping[Net, Ribbon] = field(default_factory=dict)
+    coupled_pairs: Mapping[Net, CoupledPair] = field(default_factory=dict)
     breakouts: Mapping[Net, int] = field(default_factory=dict)
-    parted: "Design | None" = None
+    uncoupled: "Design | None" = None
     notes: tuple[str, ...] = ()
 
     def clearance(self, one: NetClass, other: NetClass | Blocks, layer: Layer) -> int:
         """How far a wire keeps from another net's metal or pads, or from blocks. Every distance comes from here."""
         if isinstance(other, Blocks) and other.stated_clearance is not None:
-            return one.off_keep_out(other.stated_clearance) if other.is_keep_out else other.stated_clearance
+            return one.clearance_from_keep_out(other.stated_clearance) if other.is_keep_out else other.stated_clearance
         theirs = 0 if isinstance(other, Blocks) else other.spacing
-        return max(self.stack.level(layer).least.spacing, one.spacing, theirs)
+        return max(self.stack.routing_layer(layer).least.spacing, one.spacing, theirs)
 
     @property
-    def fringe(self) -> int:
+    def touch_margin(self) -> int:
         """What wires keep from a line that they may touch. Shaping could not tell on which side of it they were."""
-        return min(level.least.width for level in self.stack.levels) // 4
+        return min(level.least.width for level in self.stack.routing_layers) // 4
 
     @cached_property
-    def classes(self) -> set[NetClass]:
-        return {row.net.net_class for row in self.links}
+    def net_classes(self) -> set[NetClass]:
+        return {row.net.net_class for row in self.connections}
 
     @property
     def has_form(self) -> bool:
         """Whether plain wires need shaping."""
-        return self.rules.has_form or any(own.has_form for own in self.classes)
+        return self.rules.has_form or any(own.has_form for own in self.net_classes)
 
     @property
     def is_guided(self) -> bool:
         """Whether some wires are to take other ways than the shortest."""
-        return bool(self.costly) or any(own.through or own.corridor >= 0 for own in self.classes)
+        return bool(self.costly) or any(own.through or own.corridor >= 0 for own in self.net_classes)
 
     @property
     def has_set_lengths(self) -> bool:
-        return any(own.length for own in self.classes)
+        return any(own.length for own in self.net_classes)
 
     @property
     def outer_width(self) -> int:
@@ -208,12 +208,12 @@ class Design:
     @property
     def largest_spacing(self) -> int:
         """Of any one net."""
-        return max((own.spacing for own in self.classes), default=0)
+        return max((own.spacing for own in self.net_classes), default=0)
 
     @property
     def has_own_clearances(self) -> bool:
         """Whether some net keeps farther from anything than the job's sizes say."""
-        return strictest(self.classes) != _ANY_NET
+        return strictest(self.net_classes) != _ANY_NET
 
     @property
     def coarsest_grid(self) -> int:
@@ -235,9 +235,9 @@ class Design:
     @cached_property
     def is_ring_job(self) -> bool:
         """Whether every row leads from the inner pads to the outer ones, round one core at most."""
-        return len(self.cores) <= 1 and all(map(self.joins_rings, self.links))
+        return len(self.cores) <= 1 and all(map(self.joins_rings, self.connections))
 
-    def joins_rings(self, link: Link) -> bool:
+    def joins_rings(self, link: Connection) -> bool:
         return self.pads[link.start].ring == "inner" and (link.end is None or self.pads[link.end].ring == "outer")
 
     @property
@@ -247,46 +247,50 @@ class Design:
 
     @property
     def nets(self) -> list[Net]:
-        return list(dict.fromkeys(row.net for row in (*self.links, *self.connected)))
+        return list(dict.fromkeys(row.net for row in (*self.connections, *self.existing_connections)))
 
     @cached_property
     def widest(self) -> int:
-        return max((link.width for link in self.links), default=self.stack.levels[0].least.width)
+        return max((link.width for link in self.connections), default=self.stack.routing_layers[0].least.width)
 
     @property
     def has_mixed_widths(self) -> bool:
-        return len({link.width for link in self.links}) > 1
+        return len({link.width for link in self.connections}) > 1
 
     @property
-    def ends(self) -> tuple[int, ...]:
+    def end_pads(self) -> tuple[int, ...]:
         """The pads at which links may end."""
         if self.pairing == "nets":
-            return tuple(link.end for link in self.links if link.end is not None)
+            return tuple(link.end for link in self.connections if link.end is not None)
         return self.outer_ring
 
     @property
-    def terminals(self) -> list[int]:
-        return [*(link.start for link in self.links), *self.ends]
+    def terminal_pads(self) -> list[int]:
+        return [*(link.start for link in self.connections), *self.end_pads]
 
     @property
     def open_pads(self) -> set[int]:
         """The outer pads that supplies may choose."""
-        return {pad for pads in self.choices.values() for pad in pads}
+        return {pad for pads in self.free_pads.values() for pad in pads}
 
-    def may_choose(self, row: Link) -> bool:
-        """Whether the row's end is only a first guess among the `choices` of its supply."""
-        return len(row.net.pads) == 1 and row.name in self.choices
+    def may_choose(self, row: Connection) -> bool:
+        """Whether the row's end is only a first guess among the `free_pads` of its supply."""
+        return len(row.net.pads) == 1 and row.name in self.free_pads
 
-    def neck_reach(self, row: Link) -> int:
+    def neck_reach(self, row: Connection) -> int:
         """How far from its pads a wide wire may be narrow."""
-        return _NECK_REACH * max(level.pitch(row.width) for level in self.levels.values())
+        return _NECK_REACH * max(level.pitch(row.width) for level in self.by_layer.values())
 
     def at_angles(self, angles: Angles) -> Self:
         return replace(self, rules=replace(self.rules, angles=angles))
 
     def with_arcs(self) -> Self:
         """The design as its finished wires are drawn: arcs take every angle."""
-        return self.at_angles("any") if self.rules.bend_radius or any(own.bend_radius for own in self.classes) else self
+        return (
+            self.at_angles("any")
+            if self.rules.bend_radius or any(own.bend_radius for own in self.net_classes)
+            else self
+        )
 
     def plain(self) -> Self:
         """The design as it is routed. Shaping then gives the wires their form."""
@@ -303,9 +307,9 @@ class Design:
                 pads[number] = replace(pad, ring=place[0], rank=place[1])
         return replace(self, pads=tuple(pads))
 
-    def with_links(self, links: Iterable[Link]) -> Self:
+    def with_connections(self, links: Iterable[Connection]) -> Self:
         """The same chip, with just these connections to route."""
-        return replace(self, links=tuple(links))
+        return replace(self, connections=tuple(links))
 
     def rules_for(self, net_class: NetClass) -> Rules:
         """The job's rules, with the outer width and the bend radius of such a net."""
@@ -316,30 +320,30 @@ class Design:
         return replace(self.rules, outer_width=outer_width, bend_radius=bend_radius)
 
     @cached_property
-    def levels(self) -> dict[Layer, "LayerDesign"]:
+    def by_layer(self) -> dict[Layer, "LayerDesign"]:
         """Each routing layer by itself, in the order of the stack."""
         return {layer: self.on(layer) for layer in self.stack.layers}
 
     @cached_property
     def first_layer(self) -> "LayerDesign":
         """The first routing layer. Its sizes set the scale of what concerns the whole job, such as the boundary."""
-        return self.levels[self.stack.layers[0]]
+        return self.by_layer[self.stack.layers[0]]
 
     def on(self, layer: Layer) -> "LayerDesign":
         """One routing layer by itself. Pads keep their numbers, and connections have their widths on that layer."""
-        if len(self.stack.levels) == 1:
+        if len(self.stack.routing_layers) == 1:
             return self.focused_on(layer)
-        level = self.stack.level(layer)
+        level = self.stack.routing_layer(layer)
 
-        def with_widths(links: Iterable[Link]) -> tuple[Link, ...]:
+        def with_widths(links: Iterable[Connection]) -> tuple[Connection, ...]:
             return tuple(replace(link, width=link.width_on(level)) for link in links)
 
         return replace(
             self.focused_on(layer),
             stack=Stack((replace(level, via=None),)),
             pads=tuple(pad.on(layer) for pad in self.pads),
-            links=with_widths(self.links),
-            connected=with_widths(self.connected),
+            connections=with_widths(self.connections),
+            existing_connections=with_widths(self.existing_connections),
         )
 
     def focused_on(self, layer: Layer) -> "LayerDesign":
@@ -351,12 +355,14 @@ class Design:
 
     def matched_groups(self) -> list[list[Net]]:
         """The nets that are to be routed equally long. Patterns that share a net make one group."""
-        return [goal.nets for goal in self.goals() if not goal.length]
+        return [goal.nets for goal in self.length_goals() if not goal.length]
 
-    def goals(self) -> list[Goal]:
+    def length_goals(self) -> list[LengthGoal]:
         """All that is asked of lengths."""
-        nets = dict.fromkeys(row.net for row in self.links if row.net not in self.breakouts)
-        goals = [Goal([net], net.net_class.length, net.net_class.tolerance) for net in nets if net.net_class.length]
+        nets = dict.fromkeys(row.net for row in self.connections if row.net not in self.breakouts)
+        goals = [
+            LengthGoal([net], net.net_class.length, net.net_class.tolerance) for net in nets if net.net_class.length
+        ]
         members: list[Net | str] = [*nets, *self.wired_lengths]
         names = {member: member if isinstance(member, str) else member.name for member in members}
         groups = groups_of([own for own in members if fnmatchcase(names[own], glob)] for glob in self.rules.match)
@@ -364,7 +370,7 @@ class Design:
             own = [member for member in group if isinstance(member, Net)]
             tolerances = [net.net_class.tolerance or self.rules.match_tolerance for net in own]
             wired = {name: self.wired_lengths[name] for name in group if isinstance(name, str)}
-            goals.append(Goal(own, 0, min(tolerances, default=self.rules.match_tolerance), wired))
+            goals.append(LengthGoal(own, 0, min(tolerances, default=self.rules.match_tolerance), wired))
         return goals
 
     def centres(self, pads: Iterable[int]) -> Points:
@@ -384,7 +390,7 @@ class Design:
         namesakes = sum(other.names[:1] == self.pads[pad].names[:1] for other in self.pads)
         return (pad_name if namesakes == 1 else pad_at)(self.pads[pad], self.dbu_um)
 
-    def net_label(self, net: Link) -> str:
+    def net_label(self, net: Connection) -> str:
         """The net for a message: with its first pad, unless the user gave it a name of its own."""
         is_telling = not net.net.is_numbered and sum(other.name == net.name for other in self.nets) <= 1
         return net.name if is_telling else f"{net.name} from {self.pad_label(net.start)}"
@@ -395,16 +401,16 @@ class LayerDesign(Design):
     """A design on one routing layer. The planar methods, the drawing and most checks work on one of these.
 
     Attributes:
-        laid: Wires of earlier steps, which are in the way but are not the user's.
+        routed_wires: Wires of earlier steps, which are in the way but are not the user's.
     """
 
     layer: Layer
-    laid: tuple[Polygon, ...] = ()
+    routed_wires: tuple[Polygon, ...] = ()
 
     @property
     def width(self) -> int:
         """That of a wire on this layer whose row states none."""
-        return self.stack.level(self.layer).least.width
+        return self.stack.routing_layer(self.layer).least.width
 
     @cached_property
     def spacing(self) -> int:
@@ -412,7 +418,7 @@ class LayerDesign(Design):
         return self.clearance(_ANY_NET, _ANY_NET, self.layer)
 
     def pitch(self, width: float) -> int:
-        return 2 * self.rules.half(width) + math.ceil(self.spacing / self.rules.snap) * self.rules.snap
+        return 2 * self.rules.half_width(width) + math.ceil(self.spacing / self.rules.snap) * self.rules.snap
 
     @cached_property
     def blocks(self) -> tuple[Blocks, ...]:
@@ -422,9 +428,9 @@ class LayerDesign(Design):
     @cached_property
     def obstacles(self) -> tuple[Blocks, ...]:
         """The blocks with each device worked out, and the wires that are laid."""
-        laid = [Blocks(self.laid, "a wire", is_metal=True)] if self.laid else []
+        laid = [Blocks(self.routed_wires, "a wire", is_metal=True)] if self.routed_wires else []
         plain = [blocks for blocks in self.blocks if not blocks.is_device]
-        return *plain, *(blocks for blocks in self.derived if blocks.layer == self.layer), *laid
+        return *plain, *(blocks for blocks in self.derived_blocks if blocks.layer == self.layer), *laid
 
     @cached_property
     def solids(self) -> STRtree:
@@ -439,9 +445,9 @@ class LayerDesign(Design):
 
     def with_sizes(self, sizes: NetClass) -> Self:
         """The design of one level with these sizes. Links keep their widths."""
-        return replace(self, stack=Stack((replace(self.stack.level(self.layer), least=sizes),)))
+        return replace(self, stack=Stack((replace(self.stack.routing_layer(self.layer), least=sizes),)))
 
-    def margin(self, blocks: Blocks) -> int:
+    def clearance_from(self, blocks: Blocks) -> int:
         """How far wires keep from these blocks."""
         return self.clearance(self.viewer, blocks, self.layer)
 
@@ -455,7 +461,7 @@ class LayerDesign(Design):
 
     def seen_by(self, net_class: NetClass) -> "NetView":
         """The layer as if all nets had this one's spacing, form and corridor."""
-        key = replace(net_class.surroundings, outer_width=net_class.outer_width, bend_radius=net_class.bend_radius)
+        key = replace(net_class.room_class, outer_width=net_class.outer_width, bend_radius=net_class.bend_radius)
         if key not in self._views:
             self._views[key] = self._view_for(key)
         return self._views[key]
@@ -466,16 +472,16 @@ class LayerDesign(Design):
 
     def _view_for(self, net_class: NetClass) -> "NetView":
         levels = []
-        for level in self.stack.levels:
+        for level in self.stack.routing_layers:
             spacing = self.clearance(net_class, net_class, level.layer)
             levels.append(replace(level, least=replace(level.least, spacing=spacing)))
         fences = self._outside(net_class.corridor) if net_class.corridor >= 0 else ()
         return _narrowed(
             self,
             NetView,
-            stack=replace(self.stack, levels=tuple(levels)),
+            stack=replace(self.stack, routing_layers=tuple(levels)),
             rules=self.rules_for(net_class),
-            derived=(*self.derived, *fences),
+            derived_blocks=(*self.derived_blocks, *fences),
             net_clearances=strictest([self.viewer, net_class]),
         )
 
@@ -483,7 +489,7 @@ class LayerDesign(Design):
         rest = self.boundary.envelope.buffer(self.widest, join_style="mitre") - self.corridors[corridor].shape
         shapes = tuple(shapely.get_parts(shapely.orient_polygons(rest)))
         source = f"the edge of {self.corridors[corridor].source}"
-        return [Blocks(shapes, source, self.fringe, layer) for layer in self.stack.layers if not rest.is_empty]
+        return [Blocks(shapes, source, self.touch_margin, layer) for layer in self.stack.layers if not rest.is_empty]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,14 +9,14 @@ from typing import Any, Literal, NamedTuple
 
 from router import limits
 from router.errors import InputError
-from router.model.levels import completed, contacts_of, metal_of, short_form
+from router.model.layer_tables import completed, contacts_of, metal_of, short_form
 from router.model.names import normal_form
 from router.model.profile import Profile
 from router.model.tables import LayerTable, RuleTable, parse_tables
 from router.model.values import (
-    Avoided,
-    Cleared,
     Layer,
+    LayerClearance,
+    LayerClearances,
     Point,
     layer_name,
     parse_avoided,
@@ -144,8 +144,8 @@ class Job:
     spacing_um: float = _option("S", "the least distance between nets", parse_size, MISSING)
     nets: tuple[NetRequest, ...] | None = _option("FILE", "a table of pad pairs, by name or position", None)
     pairing: str = _option(("labels", "order", "free"), "without nets (default: labels)", _word, "labels")
-    avoid: Avoided = _option("L/D[:C]", "keep C (default: S) off this layer", parse_avoided, ())
-    device: Avoided = _option("L/D[:C]", "like --avoid, for what contacts sit on", parse_avoided, ())
+    avoid: LayerClearances = _option("L/D[:C]", "keep C (default: S) off this layer", parse_avoided, ())
+    device: LayerClearances = _option("L/D[:C]", "like --avoid, for what contacts sit on", parse_avoided, ())
     ignore: tuple[Layer, ...] = _option("L/D", "this datatype of a wire layer's number is no metal", parse_layers, ())
     may_be_empty: tuple[Layer, ...] = _option("L/D", "this avoid or device layer may have no shapes", parse_layers, ())
     missing_cell: tuple[str, ...] = _option("GLOB", "take missing cells of these names as empty", parse_patterns, ())
@@ -154,7 +154,9 @@ class Job:
     core: Layer | Literal["none"] | None = _option(
         "L/D|none", "stay out of these shapes (default: inferred)", parse_core
     )
-    boundary: Cleared | None = _option("L/D[:C]", "stay inside these shapes, and C off their edge", with_clearance)
+    boundary: LayerClearance | None = _option(
+        "L/D[:C]", "stay inside these shapes, and C off their edge", with_clearance
+    )
     label_layer: Layer | None = _option("L/D", "where the pads' names lie", parse_layer, None, _EVERYWHERE)
     min_pad_size_um: float | None = _option("D", "smaller shapes are not pads", parse_size, None, _EVERYWHERE)
     cell: str | None = _option("NAME", "the cell, if the file has several top cells", None, None, _EVERYWHERE)
@@ -186,8 +188,8 @@ class Job:
     )
     rules: tuple[RuleTable, ...] = _option("TABLE", "rules for some nets", bind(parse_tables, RuleTable), (), "")
     guides: Layer | None = _option("L/D", "a path here from pad to pad guides that net", parse_layer)
-    cladding: Avoided = _option("L/D:G", "also draw each wire on this layer, grown by G", parse_cladding, ())
-    costly: Avoided = _option("L/D[:F]", "wire over this layer counts F times (default: 20)", parse_costly, ())
+    cladding: LayerClearances = _option("L/D:G", "also draw each wire on this layer, grown by G", parse_cladding, ())
+    costly: LayerClearances = _option("L/D[:F]", "wire over this layer counts F times (default: 20)", parse_costly, ())
     sheet_resistance: float | None = _option("OHMS", "per square; puts ohms in the report", parse_size, None, "route")
     partial: bool = _option("", "write as many nets as fit; still exits 1", None, False, "route")
     time_limit: float | None = _option("SECONDS", "give up after so long", parse_size, None, "route")
@@ -211,7 +213,7 @@ class Job:
             raise InputError(
                 "tables of layers take the place of --layer, --cross-layer and --via; give one or the other"
             )
-        object.__setattr__(self, "layer", self.levels[0].layer)
+        object.__setattr__(self, "layer", self.layer_tables[0].layer)
         if not (self.inner and self.outer) and not self.any_pads:
             raise InputError("the job has no pads to join: give --inner and --outer, or --pads")
         if not (self.inner and self.outer) and self.pairing != "labels":
@@ -253,7 +255,7 @@ class Job:
             raise InputError("--match and --match-tolerance go together")
 
     @cached_property
-    def levels(self) -> tuple[LayerTable, ...]:
+    def layer_tables(self) -> tuple[LayerTable, ...]:
         """The routing layers, however they were stated."""
         usual = LayerTable(
             self.layer,
@@ -267,11 +269,11 @@ class Job:
 
     @property
     def wire_layers(self) -> list[Layer]:
-        return [table.layer for table in self.levels]
+        return [table.layer for table in self.layer_tables]
 
     @property
     def via_layers(self) -> list[Layer]:
-        return [table.via for table in self.levels if table.via]
+        return [table.via for table in self.layer_tables if table.via]
 
     @property
     def cladding_layers(self) -> list[Layer]:
@@ -290,11 +292,11 @@ class Job:
 
     def contacts(self, pad_layer: Layer) -> tuple[Layer, ...]:
         """The routing layers that the pads on this layer contact."""
-        return contacts_of(pad_layer, pad_layer in (self.inner, self.outer, *self.pads), self.levels)
+        return contacts_of(pad_layer, pad_layer in (self.inner, self.outer, *self.pads), self.layer_tables)
 
     def may_also_contact(self, pad_layer: Layer) -> Layer | None:
         """Where the top of the job alone would put these pads, if a table puts them elsewhere."""
-        usual = metal_of(pad_layer, self.levels) or self.layer
+        usual = metal_of(pad_layer, self.layer_tables) or self.layer
         is_top_level = pad_layer in (self.inner, self.outer, *self.pads)
         return usual if is_top_level and usual not in self.contacts(pad_layer) else None
 

@@ -10,12 +10,12 @@ def normal_form(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def position(point: Iterable[float], dbu_um: float = 1) -> str:
+def position_text(point: Iterable[float], dbu_um: float = 1) -> str:
     x, y = (round(value * dbu_um, 4) + 0.0 for value in point)
     return f"({x:.10g}, {y:.10g})"
 
 
-def listed(names: Iterable[str], most: int | None = 12) -> str:
+def name_list(names: Iterable[str], most: int | None = 12) -> str:
     """Names for a message, cut short if there are over `most`."""
     items = list(names)
     most = most or len(items)
@@ -27,4 +27,4 @@ def suggestion(name: str, known: Iterable[str], kind: str = "names") -> str:
     folded = {one.casefold(): one for one in known}
     if near := difflib.get_close_matches(name.casefold(), folded, 3, 0.4):
         return f"Did you mean {' or '.join(folded[match] for match in near)}?"
-    return f"The {kind} are {listed(sorted(folded.values()))}." if folded else ""
+    return f"The {kind} are {name_list(sorted(folded.values()))}." if folded else ""

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from router.errors import Problem
-from router.model.nets import Link, Net
-from router.model.wire import Band, Drawn, Piece, Via
+from router.model.nets import Connection, Net
+from router.model.wire import DrawnWire, Piece, SectionPiece, Via
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Failure:
 class Route:
     """All that is drawn for one net."""
 
-    segments: list[Drawn] = field(default_factory=list)
+    segments: list[DrawnWire] = field(default_factory=list)
     vias: list[Via] = field(default_factory=list)
 
     @property
@@ -38,16 +38,16 @@ class Route:
 class Outcome:
     """`grid_length` is the certified optimum on the grid, if any. `cladding` is that of the kept wires too.
 
-    The `open_rows` are left unconnected, though their nets may have wires.
+    The `open_connections` are left unconnected, though their nets may have wires.
     """
 
-    drawn: Sequence[Drawn] = ()
+    drawn: Sequence[DrawnWire] = ()
     vias: Sequence[Via] = ()
     grid_length: float | None = None
     failure: Failure | None = None
     cladding: Sequence[Piece] = ()
-    sections: Sequence[Band] = ()
-    open_rows: Sequence[Link] = ()
+    sections: Sequence[SectionPiece] = ()
+    open_connections: Sequence[Connection] = ()
 
     @property
     def length(self) -> float:
@@ -56,7 +56,7 @@ class Outcome:
     def routes(self) -> dict[Net, Route]:
         routes = dict[Net, Route]()
         for one in self.drawn:
-            routes.setdefault(one.wire.link.net, Route()).segments.append(one)
+            routes.setdefault(one.wire.connection.net, Route()).segments.append(one)
         for via in self.vias:
-            routes[via.link.net].vias.append(via)
+            routes[via.connection.net].vias.append(via)
         return routes

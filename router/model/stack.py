@@ -51,7 +51,7 @@ class NetClass:
         return bool(self.outer_width or self.bend_radius or self.through or self.length or self.pair)
 
     @property
-    def surroundings(self) -> "NetClass":
+    def room_class(self) -> "NetClass":
         """Just what decides which room there is for such a net."""
         return replace(self.clearances, corridor=self.corridor)
 
@@ -60,7 +60,7 @@ class NetClass:
         """Just what decides how far it keeps from other things."""
         return NetClass(spacing=self.spacing, cladding_margin=self.cladding_margin, section_reach=self.section_reach)
 
-    def off_keep_out(self, clearance: int) -> int:
+    def clearance_from_keep_out(self, clearance: int) -> int:
         """How far the wire stays from a keep-out: its sections keep this clearance, and its cladding stays off."""
         return max(clearance + self.section_reach, self.cladding_margin)
 
@@ -110,7 +110,7 @@ class ViaRule:
 
 
 @dataclass(frozen=True)
-class Level:
+class RoutingLayer:
     """A routing layer, and the `least` sizes on it. A `via` joins it to the level before.
 
     A unit of length here counts `cost` times. If the level `states_width`, no row may be narrower on it.
@@ -146,44 +146,44 @@ class Stack:
     Elsewhere they keep the larger spacing of their levels, and at least `spacing`.
     """
 
-    levels: tuple[Level, ...]
+    routing_layers: tuple[RoutingLayer, ...]
     overlap: shapely.Geometry | None = None
     spacing: int = 0
 
     @property
     def layers(self) -> list[Layer]:
-        return [level.layer for level in self.levels]
+        return [level.layer for level in self.routing_layers]
 
     @property
     def has_vias(self) -> bool:
-        return any(level.via for level in self.levels)
+        return any(level.via for level in self.routing_layers)
 
     @property
-    def steps(self) -> list[tuple[Level, ViaRule, Level]]:
+    def via_steps(self) -> list[tuple[RoutingLayer, ViaRule, RoutingLayer]]:
         """Each kind of via, between its two levels."""
-        return [(before, own.via, own) for before, own in zip(self.levels, self.levels[1:]) if own.via]
+        return [(before, own.via, own) for before, own in zip(self.routing_layers, self.routing_layers[1:]) if own.via]
 
     def metal_spacing(self, via: ViaRule) -> int:
         """How far apart two landings of this via are at least."""
-        return next(max(above.least.spacing, below.least.spacing) for above, own, below in self.steps if own is via)
+        return next(max(above.least.spacing, below.least.spacing) for above, own, below in self.via_steps if own is via)
 
-    def level(self, layer: Layer) -> Level:
-        return next(level for level in self.levels if level.layer == layer)
+    def routing_layer(self, layer: Layer) -> RoutingLayer:
+        return next(level for level in self.routing_layers if level.layer == layer)
 
     def vias_on(self, layer: Layer) -> list[ViaRule]:
-        return [via for above, via, below in self.steps if layer in (above.layer, below.layer)]
+        return [via for above, via, below in self.via_steps if layer in (above.layer, below.layer)]
 
     def joined_to(self, layer: Layer) -> list[Layer]:
         """The layers that vias lead to from this one, and itself."""
-        runs = [[self.levels[0].layer]]
-        for level in self.levels[1:]:
+        runs = [[self.routing_layers[0].layer]]
+        for level in self.routing_layers[1:]:
             runs += [] if level.via else [[]]
             runs[-1].append(level.layer)
         return next(run for run in runs if layer in run)
 
     def spacing_between(self, one: Layer, other: Layer) -> int:
         """Of two different levels, outside the overlap."""
-        return max(self.spacing, self.level(one).least.spacing, self.level(other).least.spacing)
+        return max(self.spacing, self.routing_layer(one).least.spacing, self.routing_layer(other).least.spacing)
 
 
 def strictest(classes: Iterable[NetClass]) -> NetClass:

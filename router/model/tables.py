@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from router.errors import InputError
 from router.model.names import suggestion
 from router.model.values import (
-    Avoided,
     Layer,
+    LayerClearances,
     Point,
     parse_avoided,
     parse_choice,
@@ -40,7 +40,7 @@ class LayerTable:
     width: float | None = _key(parse_size)
     spacing: float | None = _key(parse_size)
     pads: tuple[Layer, ...] = _key(parse_layers, ())
-    avoid: Avoided = _key(parse_avoided, ())
+    avoid: LayerClearances = _key(parse_avoided, ())
     via: Layer | None = _key(parse_layer)
     via_size: float | None = _key(parse_size)
     via_enclosure: float | tuple[float, float] | None = _key(parse_enclosure)
@@ -50,7 +50,7 @@ class LayerTable:
     cost: float = _key(parse_size, 1)
     max_run: float | None = _key(parse_size)
     name: str | None = _key(parse_name)
-    device: Avoided = _key(parse_avoided, ())
+    device: LayerClearances = _key(parse_avoided, ())
     min_area: float | None = _key(partial(parse_size, zero=True))
     wide_spacing: tuple[tuple[float, float], ...] | None = _key(parse_wide_spacing)
     via_avoid: tuple[Layer, ...] | None = _key(parse_layers)
@@ -65,7 +65,7 @@ class RuleTable:
     spacing: float | None = _key(parse_size)
     outer_width: float | None = _key(parse_size)
     bend_radius: float | None = _key(parse_size)
-    cladding: Avoided | None = _key(parse_cladding)
+    cladding: LayerClearances | None = _key(parse_cladding)
     layers: tuple[Layer, ...] | None = _key(parse_layers)
     through: tuple[Point, ...] | None = _key(parse_points)
     within: Layer | None = _key(parse_layer)

@@ -12,9 +12,9 @@ from router.model.names import normal_form
 
 Point = tuple[float, float]
 Layer = tuple[int, int]
-Cleared = tuple[Layer, float | None]
+LayerClearance = tuple[Layer, float | None]
 """A layer, and how far to keep from its shapes or their edge."""
-Avoided = tuple[Cleared, ...]
+LayerClearances = tuple[LayerClearance, ...]
 
 
 def layer_name(layer: Layer) -> str:
@@ -67,18 +67,18 @@ def parse_layers(value: Any, option: str) -> tuple[Layer, ...]:
     return tuple(parse_layer(entry, option) for entry in layer_entries(value))
 
 
-def parse_avoided(value: Any, option: str) -> Avoided:
+def parse_avoided(value: Any, option: str) -> LayerClearances:
     return tuple(with_clearance(entry, option) for entry in layer_entries(value))
 
 
-def parse_costly(value: Any, option: str) -> Avoided:
+def parse_costly(value: Any, option: str) -> LayerClearances:
     entries = tuple(with_clearance(entry, option, "factor") for entry in layer_entries(value))
     if low := [factor for _, factor in entries if factor is not None and factor < 1]:
         raise InputError(f"{option}: the factor must be 1 or more, not {low[0]:g}")
     return entries
 
 
-def parse_cladding(value: Any, option: str) -> Avoided:
+def parse_cladding(value: Any, option: str) -> LayerClearances:
     entries = tuple(with_clearance(entry, option, "margin") for entry in layer_entries(value))
     if bare := [layer_name(layer) for layer, margin in entries if not margin]:
         raise InputError(f"{option} needs a margin above zero, as in {bare[0]}:5")
@@ -103,7 +103,7 @@ def parse_patterns(value: Any, option: str) -> tuple[str, ...]:
     return tuple(map(normal_form, patterns))
 
 
-def with_clearance(value: Any, option: str, noun: str = "clearance") -> Cleared:
+def with_clearance(value: Any, option: str, noun: str = "clearance") -> LayerClearance:
     """A layer and its clearance from a layer, "3/0:8" or ((3, 0), 8)."""
     layer, clearance = value, None
     if isinstance(value, str) and ":" in value:

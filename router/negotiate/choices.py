@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from router.model.arrays import Points
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.negotiate.ends import Ends
 from router.negotiate.paths import Path
 from router.negotiate.trees import Join, Shore, Tree
@@ -32,10 +32,10 @@ class Claims:
 class Choice(Tree):
     """The one path from an inner pad to any of its supply's outer pads."""
 
-    def __init__(self, ends: Ends, row: Link, claims: Claims) -> None:
+    def __init__(self, ends: Ends, row: Connection, claims: Claims) -> None:
         super().__init__(ends, [row], ())
         design, self._claims = ends.finder.design, claims
-        pads = np.array(design.choices[row.name])
+        pads = np.array(design.free_pads[row.name])
         distances = np.hypot(*(design.centres(pads) - design.centres([row.start])).T)
         self._distances = dict(sorted(zip(pads.tolist(), distances.tolist()), key=lambda own: own[1]))
 
@@ -70,5 +70,5 @@ class Choice(Tree):
         super().note_conflict(path, place)
         self._claims.disputes[path.pads[1]] += len(self._claims.paths[path.pads[1]]) > 1
 
-    def open_rows(self) -> list[Link]:
+    def open_rows(self) -> list[Connection]:
         return [] if self.paths else list(self.rows)

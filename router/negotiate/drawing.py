@@ -17,7 +17,7 @@ from router.geometry.space import Space
 from router.model.design import Blocks, Design, LayerDesign
 from router.model.stack import NetClass
 from router.model.values import layer_name
-from router.model.wire import Drawn, Wire
+from router.model.wire import DrawnWire, Wire
 from router.negotiate.sites import Sites
 
 # Levels that keep apart make room for each other by turns, while a round gains this share of the length.
@@ -25,17 +25,17 @@ _MOST_ROUNDS, _WORTH_A_ROUND = 20, 1e-3
 _ROUNDS_AMONG_KINDS = 3
 
 
-def wires_on(design: Design, levels: Sequence[Sites]) -> list[Drawn]:
+def wires_on(design: Design, levels: Sequence[Sites]) -> list[DrawnWire]:
     used = [level for level in levels if level.wires]
     jobs, wires = [level.job() for level in used], [list(level.wires) for level in used]
     fences = fences_round(design, [wire for own in wires for wire in own])
-    kinds = {own.surroundings for own in design.classes}
+    kinds = {own.room_class for own in design.net_classes}
 
     for _ in range(_MOST_ROUNDS if design.stack.overlap is not None else min(len(kinds), _ROUNDS_AMONG_KINDS)):
         before = sum(wire.length for own in wires for wire in own)
         for number, job in enumerate(jobs):
-            derived = *job.derived, *fences, *_of_other_levels(design, used, wires, number)
-            wires[number] = _tightened(replace(job, derived=derived), wires[number])
+            derived = *job.derived_blocks, *fences, *_of_other_levels(design, used, wires, number)
+            wires[number] = _tightened(replace(job, derived_blocks=derived), wires[number])
         if before - sum(wire.length for own in wires for wire in own) < _WORTH_A_ROUND * before:
             break
     drawn = {run.rank: one for level, own in zip(used, wires) for run, one in zip(level.runs, _polygons(level, own))}
@@ -46,7 +46,7 @@ def _tightened(job: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
     """Each kind of net by itself, in the room that it sees. The others are blocks meanwhile."""
     kinds, space = defaultdict[NetClass, list[Wire]](list), cache(lambda: Space(job))
     for wire in wires:
-        kinds[wire.link.net.net_class.surroundings].append(wire)
+        kinds[wire.connection.net.net_class.room_class].append(wire)
 
     def blocks(kind: NetClass, seen_by: NetClass) -> Blocks:
         outlines = tuple(shapely.Polygon(exposed_outline(space(), wire)) for wire in kinds[kind])
@@ -54,8 +54,8 @@ def _tightened(job: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
 
     for kind, own in kinds.items():
         others = [blocks(other, kind) for other in kinds if other != kind]
-        part = replace(job.seen_by(kind), links=tuple(wire.link for wire in own))
-        part = replace(part, derived=(*part.derived, *others))
+        part = replace(job.seen_by(kind), connections=tuple(wire.connection for wire in own))
+        part = replace(part, derived_blocks=(*part.derived_blocks, *others))
         own[:] = tightened(part, math.inf, own).placed()
     return [wire for own in kinds.values() for wire in own]
 
@@ -77,7 +77,7 @@ def _of_other_levels(
             )
 
 
-def _polygons(level: Sites, wires: Sequence[Wire]) -> list[Drawn]:
+def _polygons(level: Sites, wires: Sequence[Wire]) -> list[DrawnWire]:
     design, space = level.design, Space(level.design)
     drawn = [drawn_evenly(space, wire) for wire in level.whole(wires)]
     return [with_ends_rounded(space, design, one) for one in drawn]

@@ -11,7 +11,7 @@ from router.geometry.plane import ROOT_2
 from router.geometry.space import Space
 from router.kernels.compiled import end_to_end, kernel
 from router.model.arrays import Floats, Records
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.stack import NetClass
 from router.negotiate.finder import Finder, via_in_pad
 from router.negotiate.hulls import EAST, HAIR, NONE, NORTH, STROKE, grow, meets
@@ -27,20 +27,20 @@ class Ends:
         self.finder, self._design, self._known = finder, finder.design, dict[object, Records]()
         self._space, self._pad_hulls = cache(Space), cache(self._hulls_by_pad)
 
-    def on_pad(self, row: Link, pad: int) -> Records:
+    def on_pad(self, row: Connection, pad: int) -> Records:
         own = row.net.net_class
-        if (key := (pad, row.widths_on(self._design.stack), own.surroundings, own.layers)) not in self._known:
+        if (key := (pad, row.widths_on(self._design.stack), own.room_class, own.layers)) not in self._known:
             levels = [self._design.stack.layers.index(layer) for layer in self._design.pads[pad].layers]
             parts = [own for level in levels for own in (self._stubs(row, pad, level), *self._vias(row, pad, level))]
             self._known[key] = end_to_end(parts, TERMINAL)
         return self._known[key]
 
-    def is_open(self, row: Link, pad: int) -> bool:
+    def is_open(self, row: Connection, pad: int) -> bool:
         return len(self.on_pad(row, pad)) > 0
 
-    def _stubs(self, row: Link, pad: int, level: int) -> Records:
+    def _stubs(self, row: Connection, pad: int, level: int) -> Records:
         surroundings, terms, snap = (
-            row.net.net_class.surroundings,
+            row.net.net_class.room_class,
             self.finder.terms(row)[level],
             self._design.rules.snap,
         )
@@ -67,13 +67,13 @@ class Ends:
         firsts = np.flatnonzero(np.diff(hulls["pad"], prepend=NONE) | np.diff(hulls["plane"], prepend=NONE))
         return {(int(own[0].plane), int(own[0].pad)): own for own in np.split(hulls, firsts[1:]) if len(own)}
 
-    def _vias(self, row: Link, pad: int, pad_level: int) -> list[Records]:
+    def _vias(self, row: Connection, pad: int, pad_level: int) -> list[Records]:
         """Vias in the pad, to each level that it does not contact itself."""
         design, terms, found = self._design, self.finder.terms(row), []
-        view = self.finder.views(row.net.net_class.surroundings)[pad_level]
-        for sense in () if row.net in design.ribbons else (-1, 1):
+        view = self.finder.views(row.net.net_class.room_class)[pad_level]
+        for sense in () if row.net in design.coupled_pairs else (-1, 1):
             level = pad_level + sense
-            if not 0 <= level < len(terms) or not (rule := design.stack.levels[max(level, pad_level)].via):
+            if not 0 <= level < len(terms) or not (rule := design.stack.routing_layers[max(level, pad_level)].via):
                 continue
             landing = via_in_pad(design, row, pad, pad_level, level, complex(*view.pads[pad].centre)).landings(design)[
                 view.layer
@@ -91,7 +91,7 @@ class Ends:
                 level += sense
         return found
 
-    def on_runs(self, row: Link, hosts: Sequence[Path], toward: complex) -> Records:
+    def on_runs(self, row: Connection, hosts: Sequence[Path], toward: complex) -> Records:
         """Branches from the straight runs of paths that are laid: those few that come nearest to a point."""
         if not hosts:
             return np.empty(0, TERMINAL)
@@ -126,13 +126,13 @@ class Ends:
         branches["cost"] = (branches["run"] - runs["half"][run]) * own["rate"][run]
         return branches
 
-    def on_vias(self, row: Link, hosts: Sequence[Path]) -> Records:
+    def on_vias(self, row: Connection, hosts: Sequence[Path]) -> Records:
         """Branches from the landings of paths that are laid: along an axis, and square to the host's wire or more."""
         terms, snap, found = self.finder.terms(row), self._design.rules.snap, []
         for host, via in ((path, via) for path in hosts for via in path.vias if via.pad_layer is None):
             lines = [(level, line[:: 1 - 2 * end][:2] @ (1, 1j)) for level, line in host.runs for end in range(2)]
             taken = {level: onward - start for level, (start, onward) in lines if start == via.centre}
-            for level in range(via.first, via.first + len(via.widths)):
+            for level in range(via.first_index, via.first_index + len(via.widths)):
                 if terms[level].may_run and terms[level].max_run == math.inf:
                     steps = (
                         math.ceil((host.terms[level].via_lead + terms[level].half - host.terms[level].half) / snap)

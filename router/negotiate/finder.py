@@ -13,7 +13,7 @@ from router.access.terminals import grid_corner
 from router.kernels.compiled import Record, columns
 from router.model.arrays import Floats, Points, Records
 from router.model.design import Design, LayerDesign, NetView
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.stack import NetClass
 from router.model.wire import Via
 from router.negotiate import search
@@ -74,7 +74,7 @@ class Finder:
 
     def __init__(self, design: Design, levels: Sequence[LayerDesign]) -> None:
         self.design, self.levels, self.via_prices = design, levels, via_prices(design)
-        self.pitch = min(level.pitch(min(link.width for link in level.links)) for level in levels)
+        self.pitch = min(level.pitch(min(link.width for link in level.connections)) for level in levels)
         self.chip = np.array([*grid_corner(design), *design.boundary.bounds[2:]], float)
         self.occupancy, self.history = Occupancy(), History.over(self.chip, self.pitch / 2, len(levels))
         self.work, self._frontier, self._tiles, self._places = (
@@ -89,9 +89,9 @@ class Finder:
             self._net_at[list(net.pads)] = number
         self.views, self.obstacles, self.terms = cache(self._views), cache(self._obstacles), cache(self._terms)
         self._depth = _DEPTH_WITH_VIAS if design.stack.has_vias else _DEPTH_IN_A_PLANE
-        self._are_cuts_tight = bool(design.off_vias) or any(
+        self._are_cuts_tight = bool(design.via_keep_outs) or any(
             via.in_pad or design.old_cuts.get(via.layer) or via.shortfall(design.stack.metal_spacing(via))
-            for _, via, _ in design.stack.steps
+            for _, via, _ in design.stack.via_steps
         )
 
     def _views(self, surroundings: NetClass) -> list[NetView]:
@@ -101,21 +101,21 @@ class Finder:
         behind = _BEHIND * max(self.via_prices.max(), 8 * self.pitch)
         return obstacles_of(self.design, self.views(surroundings), self._net_at, behind)
 
-    def _terms(self, row: Link) -> Records:
-        return terms_of(self.design, row, self.views(row.net.net_class.surroundings), self.via_prices)
+    def _terms(self, row: Connection) -> Records:
+        return terms_of(self.design, row, self.views(row.net.net_class.room_class), self.via_prices)
 
-    def weighted_terms(self, row: Link, prices: Prices) -> Records:
+    def weighted_terms(self, row: Connection, prices: Prices) -> Records:
         terms = self.terms(row).copy()
         terms["via_price"] *= prices.via_weight
         terms["bend"] *= prices.bend_weight
         return terms
 
-    def grid(self, row: Link, fineness: int = 0) -> Floats:
+    def grid(self, row: Connection, fineness: int = 0) -> Floats:
         """The least step on each level: half a pitch at first."""
         snap = self.design.rules.snap
         return np.asarray(np.ceil(self.terms(row)["pitch"] / 2 ** (1 + fineness) / snap) * snap)
 
-    def way(self, row: Link, starts: Records, goals: Records, prices: Prices) -> Way | None:
+    def way(self, row: Connection, starts: Records, goals: Records, prices: Prices) -> Way | None:
         if not len(starts) or not len(goals):
             return None
         terms, goals, starts = self.weighted_terms(row, prices), goals.copy(), starts.copy()
@@ -126,7 +126,7 @@ class Finder:
         goals["reach"] = _APPROACH * terms["pitch"][goals["level"]] * 2**prices.fineness
         if len(goals) <= _FEW_GOALS:
             goals["reach"] = np.maximum(goals["reach"], min(span, 20 * goals["reach"].max()))
-        blocks, occupancy = self.obstacles(row.net.net_class.surroundings), self.occupancy
+        blocks, occupancy = self.obstacles(row.net.net_class.room_class), self.occupancy
         if len(self._tiles.near) <= (most := len(blocks) + occupancy.hulls + len(starts) + len(goals)):
             self._tiles = self._tiles._replace(near=np.empty(2 * most, HULL))
         tiles = self._tiles._replace(plane=self._planes(row, terms, span, prices.fineness))
@@ -167,7 +167,7 @@ class Finder:
         )
         return search.Aim(window, np.concatenate([low, high]), to_goal, *how, turn), span  # type: ignore[call-arg, arg-type]
 
-    def _planes(self, row: Link, terms: Records, span: float, fineness: int) -> Records:
+    def _planes(self, row: Connection, terms: Records, span: float, fineness: int) -> Records:
         """The levels, and then their cuts."""
         planes, count, snap = np.zeros(2 * len(terms), PLANE), len(terms), self.design.rules.snap
         planes["finest"] = np.tile(self.grid(row, fineness), 2)
@@ -184,7 +184,7 @@ class Finder:
         planes["spacing"] = np.append(terms["spacing"], terms["cut_spacing"])
         return planes
 
-    def path(self, row: Link, way: Way) -> Path:
+    def path(self, row: Connection, way: Way) -> Path:
         runs, widths, vias = runs_through(way.start, way.end, way.places), via_widths(self.design, row), []
         for (one, line), (other, _) in pairwise(runs):
             first, last = sorted((one, other))
@@ -194,7 +194,7 @@ class Finder:
         path.strokes = strokes_of(self.design, path)
         return path
 
-    def _via_in_pad(self, row: Link, terminal: Record) -> list[Via]:
+    def _via_in_pad(self, row: Connection, terminal: Record) -> list[Via]:
         if terminal.pad_level == NONE:
             return []
         return [
@@ -204,7 +204,7 @@ class Finder:
         ]
 
 
-def via_in_pad(design: Design, row: Link, pad: int, pad_level: int, level: int, centre: complex) -> Via:
+def via_in_pad(design: Design, row: Connection, pad: int, pad_level: int, level: int, centre: complex) -> Via:
     """On a pad's own metal it needs no landing, and carries no more than that, which may be a narrow strap."""
     widths, (first, last) = list(row.widths_on(design.stack)), sorted((int(pad_level), int(level)))
     layer, snap = design.stack.layers[pad_level], design.rules.snap

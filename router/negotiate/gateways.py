@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from router.form.pair_traces import trace_pitch
 from router.geometry.space import in_the_open
 from router.model.design import Design
-from router.model.nets import Link, Net, Pad
+from router.model.nets import Connection, Net, Pad
 from router.model.stack import NetClass
 from router.model.values import Layer
-from router.shape.lanes import lane_pitch
 
 # A unit of breakout counts so many times, since the nets are not coupled there; and a via as so many pitches.
 _UNCOUPLED, _VIA = 3, 12
@@ -36,21 +36,23 @@ class Gateway(NamedTuple):
     length: int
 
 
-def gateway_for(design: Design, rows: Sequence[Link], own: NetClass, end: int) -> Gateway | None:
+def gateway_for(design: Design, rows: Sequence[Connection], own: NetClass, end: int) -> Gateway | None:
     """The clear place that adds least, near the pads at this end of the rows."""
     found = (
-        one for layer in design.levels if own.may_run_on(layer) for one in _on_layer(design, rows, own, end, layer)
+        one for layer in design.by_layer if own.may_run_on(layer) for one in _on_layer(design, rows, own, end, layer)
     )
     return min(found, key=lambda one: one[0], default=(0, None))[1]
 
 
 def _on_layer(
-    design: Design, rows: Sequence[Link], own: NetClass, end: int, layer: Layer
+    design: Design, rows: Sequence[Connection], own: NetClass, end: int, layer: Layer
 ) -> Iterator[tuple[float, Gateway]]:
-    level, snap = design.levels[layer].seen_by(own), design.rules.snap
-    width, pads = max(row.width_on(design.stack.level(layer)) for row in rows), [row.pads[end] for row in rows]
+    level, snap = design.by_layer[layer].seen_by(own), design.rules.snap
+    width, pads = max(row.width_on(design.stack.routing_layer(layer)) for row in rows), [row.pads[end] for row in rows]
     pitch, (one, other) = level.pitch(width), design.centres(pads) @ (1, 1j)
-    apart = 2 * design.rules.half(max(lane_pitch(design, rows, design.stack.level(layer), own.bend_radius), pitch))
+    apart = 2 * design.rules.half_width(
+        max(trace_pitch(design, rows, design.stack.routing_layer(layer), own.bend_radius), pitch)
+    )
     far, turning = design.centres(row.pads[1 - end] for row in rows).mean(axis=0) @ (1, 1j), 2 * own.bend_radius
     landing = max((max(via.landings(via.cuts_in(width), snap)) for via in design.stack.vias_on(layer)), default=0)
     behind, before = _BEHIND * (pitch + landing) + turning, _BEFORE * pitch + apart + turning
@@ -77,12 +79,12 @@ def _on_layer(
 
 
 def with_gateway(
-    design: Design, rows: Sequence[Link], end: int, gateway: Gateway, left: int
-) -> tuple[Design, list[Link]]:
+    design: Design, rows: Sequence[Connection], end: int, gateway: Gateway, left: int
+) -> tuple[Design, list[Connection]]:
     """The design with the gateway's pads and the breakouts, and the rows as they start there. One is on the `left`."""
-    pads, links, breakouts, moved = list(design.pads), list(design.links), dict(design.breakouts), []
+    pads, links, breakouts, moved = list(design.pads), list(design.connections), dict(design.breakouts), []
     for number, row in enumerate(rows):
-        half = design.rules.half(row.width_on(design.stack.level(gateway.layer)))
+        half = design.rules.half_width(row.width_on(design.stack.routing_layer(gateway.layer)))
         centre = gateway.middle + 1j * gateway.way * gateway.apart / 2 * (1 if number == left else -1)
         pads += [_half_lane(design, row, gateway, centre, half, gateway.way * sense) for sense in (1, -1)]
         front, back, pad = len(pads) - 2, len(pads) - 1, row.pads[end]
@@ -92,10 +94,10 @@ def with_gateway(
         breakouts[net] = front
         ends = (front, row.pads[1]) if end == 0 else (row.start, front)
         moved.append(replace(row, net=replace(row.net, pads=tuple(sorted(ends))), start=ends[0], end=ends[1]))
-    return replace(design, pads=tuple(pads), links=tuple(links), breakouts=breakouts), moved
+    return replace(design, pads=tuple(pads), connections=tuple(links), breakouts=breakouts), moved
 
 
-def _half_lane(design: Design, row: Link, gateway: Gateway, centre: complex, half: int, way: complex) -> Pad:
+def _half_lane(design: Design, row: Connection, gateway: Gateway, centre: complex, half: int, way: complex) -> Pad:
     length = math.ceil(gateway.length / 2 / design.rules.snap) * 2 * design.rules.snap
     corners, tip, middle = (
         centre + way * np.array([-1j * half, length + 1j * half]),

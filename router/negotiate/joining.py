@@ -11,14 +11,14 @@ from router.access.terminals import STEPS, TERMINAL, blank, moved_on
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Mask, Records
 from router.model.design import Design
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.values import Point
 from router.negotiate.ends import Ends
 from router.negotiate.finder import Finder, Prices, Way
 from router.negotiate.hulls import NONE
 from router.negotiate.paths import Path
 from router.negotiate.trees import Join
-from router.shape.skeleton import taper_length
+from router.skeleton.skeleton import taper_length
 
 # A search that finds no way at all goes on to the whole chip, and then to grids up to so many times halved.
 _FINEST = 2
@@ -85,14 +85,14 @@ class Joiner:
                 found[-1]["cost"][found[-1]["pad"] == pad] += weight * prices.conflict * _CLAIM * self._finder.pitch
         return [own[own["cost"] < math.inf] for own in found]
 
-    def _would_be_a_neck(self, row: Link, pad: int, paths: Sequence[Path]) -> bool:
+    def _would_be_a_neck(self, row: Connection, pad: int, paths: Sequence[Path]) -> bool:
         """A second wire on a pin that is narrower than both would lead their current through that pin."""
         design = self._finder.design
         west, south, east, north = design.pads[pad].drawn.bounds
-        is_narrow = min(east - west, north - south) < row.width_on(design.stack.level(design.pads[pad].layer))
+        is_narrow = min(east - west, north - south) < row.width_on(design.stack.routing_layer(design.pads[pad].layer))
         return is_narrow and any(pad in (path.start.pad, path.end.pad) for path in paths)
 
-    def _has_widened(self, row: Link, branches: Records) -> Mask:
+    def _has_widened(self, row: Connection, branches: Records) -> Mask:
         """Which branches leave a lead beyond its taper. Nearer to an inner pad, they would have to stay thin too."""
         design = self._finder.design
         if not len(branches) or not (outer_width := design.outer_width and _outer_width(design, row)):
@@ -118,7 +118,7 @@ class Joiner:
         path.hosts = hosts.get(path.start.host), hosts.get(path.end.host)
         return path
 
-    def _through_points(self, row: Link, prices: Prices) -> Path | None:
+    def _through_points(self, row: Connection, prices: Prices) -> Path | None:
         """Leg by leg. The earlier legs are laid meanwhile."""
         finder, points, legs = self._finder, self._points_to_pass(row), list[Way]()
         starts, owners = self.ends.on_pad(row, row.start), list[int]()
@@ -139,7 +139,7 @@ class Joiner:
         path.pins = tuple((leg.end.level, leg.end.x, leg.end.y) for leg in legs[:-1])
         return path
 
-    def _points_to_pass(self, row: Link) -> list[Point]:
+    def _points_to_pass(self, row: Connection) -> list[Point]:
         """Points close to a pad or to each other leave no room to turn. Shaping brings the wire to those."""
         design, terms, points = self._finder.design, self._finder.terms(row), list[Point]()
         pads, room = [design.pads[pad].shape for pad in row.pads], 2 * max(terms["pitch"].max(), terms["via_gap"].max())
@@ -149,7 +149,7 @@ class Joiner:
                 points.append(tuple(np.rint(np.divide(point, design.rules.snap)) * design.rules.snap))
         return points
 
-    def _arrivals(self, row: Link, point: Point, onward: Point | None) -> Records:
+    def _arrivals(self, row: Connection, point: Point, onward: Point | None) -> Records:
         """Along an axis, and not with its back to the next point."""
         terms, ahead = self._finder.terms(row), complex(*(onward or point)) - complex(*point)
         headings = np.array([own for own in range(0, 8, 2) if (ahead / STEPS[own]).real < _BACK * abs(ahead)])
@@ -161,7 +161,7 @@ class Joiner:
         arrivals["straight"] = np.maximum(terms["via_lead"], 1.5 * terms["pitch"])[arrivals["level"]]
         return arrivals
 
-    def _departures(self, row: Link, leg: Way, host: int) -> Records:
+    def _departures(self, row: Connection, leg: Way, host: int) -> Records:
         terms, snap, turns = (
             self._finder.terms(row)[leg.end.level],
             self._finder.design.rules.snap,
@@ -172,5 +172,5 @@ class Joiner:
         return moved_on(starts, np.array(math.ceil(1.5 * terms.pitch / snap) * snap))
 
 
-def _outer_width(design: Design, row: Link) -> int:
+def _outer_width(design: Design, row: Connection) -> int:
     return max(design.pads[pad].entry_width for pad in row.net.pads)

@@ -28,7 +28,7 @@ def obstacles_of(design: Design, views: Sequence[NetView], net_at: Ints, behind_
         solid = [pads, round_shapes([*outside, *view.cores], pitch)[0]]
         for blocks in view.obstacles:
             hulls, shape = round_shapes(blocks.shapes, pitch)
-            hulls["spacing"] = view.margin(blocks)
+            hulls["spacing"] = view.clearance_from(blocks)
             hulls["number"] = net_at[np.array(blocks.open_to, int)[shape]] if blocks.open_to else NONE
             solid.append(hulls)
         own = [end_to_end(solid, HULL), *_tolls(design, pitch, net_at, behind_price)]
@@ -36,8 +36,8 @@ def obstacles_of(design: Design, views: Sequence[NetView], net_at: Ints, behind_
         for hulls in own:
             hulls["plane"] = plane
         parts += own
-    for level, via in ((at, own.via) for at, own in enumerate(design.stack.levels) if own.via):
-        for shapes, spacing in (design.old_cuts, via.spacing), (design.off_vias, 0):
+    for level, via in ((at, own.via) for at, own in enumerate(design.stack.routing_layers) if own.via):
+        for shapes, spacing in (design.old_cuts, via.spacing), (design.via_keep_outs, 0):
             hulls, _ = round_shapes(shapes.get(via.layer, ()), via.size)
             hulls["spacing"], hulls["price"], hulls["plane"] = spacing, np.inf, len(views) + level
             parts.append(hulls)
@@ -52,7 +52,7 @@ def _outside(design: Design) -> list[shapely.Polygon]:
 def _tolls(design: Design, pitch: int, net_at: Ints, behind_price: float) -> list[Records]:
     lines = _lines_behind_pads(design)
     behind, line = round_shapes(list(lines.values()), np.inf)
-    if any(via.in_pad for _, via, _ in design.stack.steps):
+    if any(via.in_pad for _, via, _ in design.stack.via_steps):
         # The landing of a via in a narrow pad overhangs it, which is not a way round its back.
         behind["number"] = net_at[np.array(list(lines), int)[line]]
     behind["toll"], tolls = behind_price / design.first_layer.width, [behind]
@@ -64,13 +64,13 @@ def _tolls(design: Design, pitch: int, net_at: Ints, behind_price: float) -> lis
 
 def _lines_behind_pads(design: Design) -> dict[int, shapely.Polygon]:
     """From each outer pad to the boundary, since bond wires land there."""
-    outer, used, lines = list(design.outer_ring), sorted(set(design.terminals)), {}
+    outer, used, lines = list(design.outer_ring), sorted(set(design.terminal_pads)), {}
     if not outer and (depths(design.centres(used)) <= [size_of(design.pads[pad]) / 2 for pad in used]).all():
         outer = used
     centres = design.centres([*outer, *used])
     low, high = centres.min(axis=0), centres.max(axis=0)
     for pad, centre in zip(outer, centres):
-        if design.pads[pad].shape and not design.pads[pad].exit:
+        if design.pads[pad].shape and not design.pads[pad].port:
             side, box = int(np.argmin([*(centre - low), *(high - centre)])), [*centre, *(centre + 1)]
             box[side], box[(side + 2) % 4] = design.boundary.bounds[side], design.pads[pad].shape.bounds[side]
             lines[pad] = shapely.box(*box)

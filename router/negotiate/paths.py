@@ -16,7 +16,7 @@ from router.geometry.plane import ROOT_2
 from router.kernels.compiled import Record
 from router.model.arrays import Points, Records
 from router.model.design import Design
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.wire import Via, Wire, length_of
 from router.negotiate.hulls import NONE, STROKE
 from router.negotiate.terms import slant_of
@@ -45,7 +45,7 @@ class Path:
         owner: Its number in the occupancy, while it is laid.
     """
 
-    row: Link
+    row: Connection
     terms: Records
     start: Record
     end: Record
@@ -91,7 +91,7 @@ class Path:
             steps = np.diff(line, axis=0) @ (1, 1j)
             eighths = np.abs(np.angle(steps[1:] / steps[:-1])).sum() / (np.pi / 4)
             cost += np.abs(steps).sum() * terms[level].rate + eighths * terms[level].bend
-        return float(cost + sum(terms["via_price"][via.first + 1 :][: via.steps].sum() for via in self.vias))
+        return float(cost + sum(terms["via_price"][via.first_index + 1 :][: via.steps].sum() for via in self.vias))
 
 
 def runs_through(start: Record, end: Record, places: Points) -> list[Run]:
@@ -104,7 +104,7 @@ def runs_through(start: Record, end: Record, places: Points) -> list[Run]:
     return [run for run in runs if len(run.line) > 1]
 
 
-def seed_path(design: Design, wire: Wire, row: Link, terms: Records) -> Path:
+def seed_path(design: Design, wire: Wire, row: Connection, terms: Records) -> Path:
     level, ends = design.stack.layers.index(wire.layer), np.zeros(2, TERMINAL)
     ends["pad"], ends["level"], ends["pad_level"] = wire.pads, level, NONE
     ends["buried"], ends["hidden"] = np.transpose(wire.ends)
@@ -112,7 +112,7 @@ def seed_path(design: Design, wire: Wire, row: Link, terms: Records) -> Path:
     line = wire.points @ (1, 1j)
     for end, inward in (0, 1), (-1, -2):
         line[end] += wire.ends[end].hidden * np.exp(1j * np.angle(line[inward] - line[end]))
-    half = design.rules.half(wire.width) + 2 * design.rules.snap * (design.rules.angles == "any")
+    half = design.rules.half_width(wire.width) + 2 * design.rules.snap * (design.rules.angles == "any")
     sizes = half, max(slant_of(design, wire.width), ROOT_2 * half), terms[level].spacing
     rows = [(a.real, a.imag, b.real, b.imag, *sizes, 0, level, NONE, 0, NONE) for a, b in pairwise(line.tolist())]
     path.strokes = _with_other_levels(
@@ -190,14 +190,14 @@ def _landings(
     if via is None:
         return
     (x, y), pad_level = (via.centre.real, via.centre.imag), NONE if terminal is None else terminal.pad_level
-    for plane, side in enumerate(via.landings(design).values(), via.first):
+    for plane, side in enumerate(via.landings(design).values(), via.first_index):
         place, pad = (
             along + _ANOTHER_RUN * (plane != level),
             terminal.pad if terminal is not None and plane == pad_level else NONE,
         )
         yield x, y, x, y, side / 2, side, terms[plane].spacing, place, plane, pad, NONE, NONE
-    for plane, (rule, count) in enumerate(via.cuts(design), len(terms) + via.first + 1):
-        half = design.rules.half(rule.span(count))
+    for plane, (rule, count) in enumerate(via.cuts(design), len(terms) + via.first_index + 1):
+        half = design.rules.half_width(rule.span(count))
         yield x, y, x, y, half, 2 * half, rule.spacing, along, plane, NONE, NONE, NONE
 
 
@@ -205,7 +205,7 @@ def _with_other_levels(design: Design, rows: list[_Row]) -> Records:
     """What lies outside the overlap is in the way on all other levels too. Such copies have no place `along`."""
     stack = design.stack
     for x0, y0, x1, y1, half, slant, spacing, _, plane, *_ in list(rows) if stack.overlap is not None else ():
-        if plane >= len(stack.levels):
+        if plane >= len(stack.routing_layers):
             continue
         line = shapely.LineString([(x0, y0), (x1, y1)]) if (x0, y0) != (x1, y1) else shapely.Point(x0, y0)
         for part in filter(None, shapely.get_parts(line - _shrunk(stack.overlap, half))):

@@ -89,7 +89,7 @@ def _generation(path: Path) -> int:
 @while_time_lasts()
 def polish(talks: Negotiation) -> None:
     """A connection that was left out may fit now."""
-    is_priced = any(via.price is not None for _, via, _ in talks.finder.design.stack.steps)
+    is_priced = any(via.price is not None for _, via, _ in talks.finder.design.stack.via_steps)
     prices = Prices(math.inf, 0, _EAGER, via_weight=1 if is_priced else _VIA_WEIGHT)
     budget = talks.finder.work + _WORK
     for count in range(_MOST_PASSES):

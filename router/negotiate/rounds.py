@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from router.model.arrays import Records
-from router.model.nets import Link, Net
+from router.model.nets import Connection, Net
 from router.model.wire import Wire
 from router.negotiate.choices import Choice, Claims
 from router.negotiate.finder import Finder, Prices
@@ -75,15 +75,15 @@ class _Progress:
 class Negotiation:
     """`rivals` has, for each path that is laid, those that it is too near to. That may be itself."""
 
-    def __init__(self, finder: Finder, rows: Sequence[Link], bridges: Sequence[Wire]) -> None:
-        self.finder, self.joiner, by_net = finder, Joiner(finder), dict[Net, list[Link]]()
+    def __init__(self, finder: Finder, rows: Sequence[Connection], bridges: Sequence[Wire]) -> None:
+        self.finder, self.joiner, by_net = finder, Joiner(finder), dict[Net, list[Connection]]()
         for row in rows:
             by_net.setdefault(row.net, []).append(row)
         claims = Claims()
         self.trees = {
             net: Choice(self.joiner.ends, own[0], claims)
             if finder.design.may_choose(own[0])
-            else Tree(self.joiner.ends, own, [wire.pads for wire in bridges if wire.link.net == net])
+            else Tree(self.joiner.ends, own, [wire.pads for wire in bridges if wire.connection.net == net])
             for net, own in by_net.items()
         }
         self.rivals, self._by_owner = dict[Path, set[Path]](), dict[int, Path]()

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from router.model.arrays import Points
 from router.model.design import Design, LayerDesign
-from router.model.nets import Link, Net
+from router.model.nets import Connection, Net
 from router.model.outcome import Outcome
-from router.model.wire import Drawn, Wire, beside
+from router.model.wire import DrawnWire, Wire, remaining_design
 from router.negotiate.drawing import wires_on
 from router.negotiate.finder import Finder
 from router.negotiate.occupancy import place_of
@@ -32,9 +32,9 @@ class Settlement:
 
     design: Design
     levels: Sequence[LayerDesign]
-    bridges: Sequence[Drawn]
+    bridges: Sequence[DrawnWire]
     paths: Sequence[Path] = ()
-    open_rows: Sequence[Link] = ()
+    open_rows: Sequence[Connection] = ()
     disputes: Mapping[Net, Dispute] = field(default_factory=dict)
     shut_pads: frozenset[int] = frozenset()
 
@@ -42,20 +42,23 @@ class Settlement:
     def outcome(self) -> Outcome:
         drawn = wires_on(self.design, sites_of(self.design, self.levels, self.paths)) if self.paths else []
         vias = [via for path in self.paths for via in path.vias]
-        return Outcome([*self.bridges, *drawn], vias, open_rows=self.open_rows)
+        return Outcome([*self.bridges, *drawn], vias, open_connections=self.open_rows)
 
 
-def settle(design: Design, seeds: Sequence[Wire], bridges: Sequence[Drawn]) -> Settlement:
+def settle(design: Design, seeds: Sequence[Wire], bridges: Sequence[DrawnWire]) -> Settlement:
     """The `seeds` may be ripped up. The `bridges` between close pads stay."""
-    bridged = {one.wire.link.net for one in bridges if not one.wire.link.net.branches}
-    if not (rows := [row for row in design.links if row.net not in bridged]):
+    bridged = {one.wire.connection.net for one in bridges if not one.wire.connection.net.branches}
+    if not (rows := [row for row in design.connections if row.net not in bridged]):
         return Settlement(design, (), bridges)
-    laid = {layer: [one for one in bridges if one.wire.layer == layer] for layer in design.levels}
-    levels = [replace(beside(level, laid[layer]), links=level.links) for layer, level in design.levels.items()]
+    laid = {layer: [one for one in bridges if one.wire.layer == layer] for layer in design.by_layer}
+    levels = [
+        replace(remaining_design(level, laid[layer]), connections=level.connections)
+        for layer, level in design.by_layer.items()
+    ]
     finder, row_of = Finder(design, levels), {row.net: row for row in rows}
     talks = Negotiation(finder, rows, [one.wire for one in bridges])
     for wire in seeds:
-        if row := row_of.get(wire.link.net):
+        if row := row_of.get(wire.connection.net):
             talks.lay(seed_path(design, wire, row, finder.terms(row)))
     talks.contend()
     disputes = _withdraw(talks)

@@ -14,9 +14,9 @@ from router.geometry.outline import without_straight_points
 from router.kernels.compiled import Record
 from router.model.arrays import Points
 from router.model.design import Design, LayerDesign
-from router.model.nets import Link, Pad
+from router.model.nets import Connection, Pad
 from router.model.values import Point
-from router.model.wire import End, Via, Wire
+from router.model.wire import Via, Wire, WireEnd
 from router.negotiate.hulls import NONE
 from router.negotiate.paths import Path
 from router.negotiate.terms import slant_of
@@ -29,7 +29,7 @@ class _Stop(NamedTuple):
     """Where a piece of wire ends: in a pad or a site, so deep."""
 
     pad: int
-    end: End
+    end: WireEnd
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ class _Run:
     """
 
     rank: tuple[int, int]
-    row: Link
-    pieces: list[Link]
+    row: Connection
+    pieces: list[Connection]
     hosts: Sequence[int]
 
 
@@ -56,8 +56,8 @@ class Sites:
     runs: list[_Run] = field(default_factory=list)
 
     def job(self) -> LayerDesign:
-        links = tuple(wire.link for wire in self.wires)
-        return replace(self.design, pads=tuple(self.pads), links=links, connected=(), pairing="nets")
+        links = tuple(wire.connection for wire in self.wires)
+        return replace(self.design, pads=tuple(self.pads), connections=links, existing_connections=(), pairing="nets")
 
     def whole(self, wires: Iterable[Wire]) -> Iterator[Wire]:
         """These wires for the links, as wires of the nets: through their junctions, and to the middle of each via."""
@@ -66,7 +66,7 @@ class Sites:
             pieces = [self._to_centres(by_pads[link.start, link.pads[1]]) for link in run.pieces]
             points = without_straight_points(np.vstack([piece.points for piece in pieces]))
             first, last = (
-                End(host / 2, host / 2) if host else pieces[-end].ends[end] for end, host in enumerate(run.hosts)
+                WireEnd(host / 2, host / 2) if host else pieces[-end].ends[end] for end, host in enumerate(run.hosts)
             )
             yield Wire(run.row, self.design.layer, pieces[0].width, points, (first, last))
 
@@ -74,11 +74,11 @@ class Sites:
         points, ends = wire.points.copy(), list(wire.ends)
         for end, pad in enumerate(wire.pads):
             if pad >= len(self.design.pads):
-                points[-end], ends[end] = self.pads[pad].centre, End()
+                points[-end], ends[end] = self.pads[pad].centre, WireEnd()
         return replace(wire, points=points, ends=(ends[0], ends[1]))
 
     def add_landing(self, via: Via, side: int) -> int:
-        (x, y), spacing = (via.centre.real, via.centre.imag), via.link.net.net_class.spacing
+        (x, y), spacing = (via.centre.real, via.centre.imag), via.connection.net.net_class.spacing
         square = shapely.box(x - side / 2, y - side / 2, x + side / 2, y + side / 2)
         self.pads.append(Pad(square, square, (x, y), self.design.layer, is_metal=True, is_site=True, spacing=spacing))
         return len(self.pads) - 1
@@ -88,26 +88,26 @@ class Sites:
         (dx, dy), (x, y) = np.sign(line[1] - line[0]), line[0]
         half = self.pads[pad].shape.bounds[2] - x
         if keeps_its_way:
-            self.pads[pad] = replace(self.pads[pad], exit=(x + dx * half, y + dy * half, dx, dy))
+            self.pads[pad] = replace(self.pads[pad], port=(x + dx * half, y + dy * half, dx, dy))
         buried = half * math.hypot(dx, dy)
-        return _Stop(pad, End(buried, max(buried - width / 2 * abs(dx * dy), 0)))
+        return _Stop(pad, WireEnd(buried, max(buried - width / 2 * abs(dx * dy), 0)))
 
     def add_arm(self, line: Points, width: int, across: int, spacing: int) -> _Stop:
         """The start of a line, as a pad that reaches clear of the wire that runs `across` there."""
         design, start, step = self.design, line[0] @ (1, 1j), np.sign(line[1] - line[0]) @ (1, 1j)
-        half = slant_of(design, width) / abs(step) if step.real * step.imag else design.rules.half(width)
-        clear = design.rules.half(across) + max(design.spacing, spacing)
+        half = slant_of(design, width) / abs(step) if step.real * step.imag else design.rules.half_width(width)
+        clear = design.rules.half_width(across) + max(design.spacing, spacing)
         tip = start + step * math.ceil(clear / abs(step) / design.rules.snap) * design.rules.snap
         way, length = step / abs(step), abs(tip - start)
         # It reaches back too, to the outer corner of a pin at which the wire turns.
-        back = -min(half, design.rules.half(across))
+        back = -min(half, design.rules.half_width(across))
         corners = start + way * np.add([back, length, length, back], 1j * half * np.array([-1, -1, 1, 1]))
         arm, exit_ = (
             shapely.Polygon(np.column_stack([corners.real, corners.imag])),
             (tip.real, tip.imag, way.real, way.imag),
         )
-        self.pads.append(Pad(arm, arm, tuple(line[0]), design.layer, is_metal=True, exit=exit_, spacing=spacing))
-        return _Stop(len(self.pads) - 1, End(length, length))
+        self.pads.append(Pad(arm, arm, tuple(line[0]), design.layer, is_metal=True, port=exit_, spacing=spacing))
+        return _Stop(len(self.pads) - 1, WireEnd(length, length))
 
 
 def sites_of(design: Design, levels: Sequence[LayerDesign], paths: Sequence[Path]) -> list[Sites]:
@@ -120,13 +120,13 @@ def sites_of(design: Design, levels: Sequence[LayerDesign], paths: Sequence[Path
     for (level, pad), count in Counter(
         (own.level if own.pad_level == NONE else own.pad_level, own.pad) for own in ends
     ).items():
-        if count > 1 or shapely.intersects(levels[level].laid, levels[level].pads[pad].shape).any():
+        if count > 1 or shapely.intersects(levels[level].routed_wires, levels[level].pads[pad].shape).any():
             sites[level].pads[pad] = replace(sites[level].pads[pad], is_shared=True)
     landings: dict[_Place, int] = {
         (level, via.centre.real, via.centre.imag): sites[level].add_landing(via, side)
         for path in paths
         for via in path.vias
-        for level, side in enumerate(via.landings(design).values(), via.first)
+        for level, side in enumerate(via.landings(design).values(), via.first_index)
     }
     for rank, path in enumerate(paths):
         _add(
@@ -155,8 +155,8 @@ def _add(
         if host:
             return sites[level].add_arm(line, widths[level], host, spacing)
         if (landing := landings.get((level, *line[0]))) is not None:
-            return sites[level].on_landing(landing, line, widths[level], row.net in design.ribbons)
-        return _Stop(int(terminal.pad), End(terminal.buried, terminal.hidden))
+            return sites[level].on_landing(landing, line, widths[level], row.net in design.coupled_pairs)
+        return _Stop(int(terminal.pad), WireEnd(terminal.buried, terminal.hidden))
 
     for number, (level, line) in enumerate(path.runs):
         own, width = sites[level], path.seed.width if path.seed else widths[level]
@@ -178,14 +178,14 @@ def _add(
         links = []
         for points, one, other_stop in zip(parts, stops[::2], stops[1::2]):
             pads = one.pad, other_stop.pad
-            links.append(Link(replace(row.net, pads=pads, joined=()), *pads, width))
+            links.append(Connection(replace(row.net, pads=pads, joined=()), *pads, width))
             own.wires.append(Wire(links[-1], own.design.layer, width, points, (one.end, other_stop.end)))
         own.runs.append(_Run((rank, number), row, links, hosts))
 
 
-def _row_of(path: Path) -> Link:
+def _row_of(path: Path) -> Connection:
     """The link that its wires have: between the pads that it joins."""
-    method = path.seed.link.method if path.seed else "lattice"
+    method = path.seed.connection.method if path.seed else "lattice"
     return replace(path.row, start=path.pads[0], end=path.pads[1], method=method)
 
 

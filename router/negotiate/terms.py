@@ -9,7 +9,7 @@ from router.geometry.plane import ROOT_2
 from router.kernels.compiled import Record, inlined, record
 from router.model.arrays import Floats, Records
 from router.model.design import Design, NetView
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.wire import Via
 
 TERMS = record(
@@ -36,43 +36,46 @@ _ON_A_PLANE = 4
 
 def via_prices(design: Design) -> Floats:
     """For each level. By default, the dearer a level, the more its vias cost, or a wire would come up in every gap."""
-    spans = [np.ptp(design.centres(row.pads), axis=0).sum() for row in design.links]
-    span, prices = float(np.median(spans)), np.zeros(len(design.stack.levels))
-    for above, via, below in design.stack.steps:
-        pitch = max(design.levels[level.layer].pitch(level.least.width) for level in (above, below))
+    spans = [np.ptp(design.centres(row.pads), axis=0).sum() for row in design.connections]
+    span, prices = float(np.median(spans)), np.zeros(len(design.stack.routing_layers))
+    for above, via, below in design.stack.via_steps:
+        pitch = max(design.by_layer[level.layer].pitch(level.least.width) for level in (above, below))
         is_bridge = bool(above.max_run or below.max_run)
         usual = max(_VIA * pitch, abs(above.cost - below.cost) * span / 4 * (not is_bridge))
         # Any cheaper, and two vias would serve as a jog.
-        prices[design.stack.levels.index(below)] = usual if via.price is None else max(via.price, pitch)
+        prices[design.stack.routing_layers.index(below)] = usual if via.price is None else max(via.price, pitch)
     return prices
 
 
-def via_widths(design: Design, row: Link) -> tuple[int, ...]:
+def via_widths(design: Design, row: Connection) -> tuple[int, ...]:
     """What its vias carry on each level. That of a ribbon stands for two, with their fans."""
-    ribbon = design.ribbons.get(row.net)
-    return (ribbon.site,) * len(design.levels) if ribbon else row.widths_on(design.stack)
+    ribbon = design.coupled_pairs.get(row.net)
+    return (ribbon.via_site_size,) * len(design.by_layer) if ribbon else row.widths_on(design.stack)
 
 
-def terms_of(design: Design, row: Link, views: Sequence[NetView], prices: Floats) -> Records:
+def terms_of(design: Design, row: Connection, views: Sequence[NetView], prices: Floats) -> Records:
     """`views` are the levels as the row's net sees them."""
     terms, own_class = np.zeros(len(views), TERMS), row.net.net_class
-    is_ribbon = row.net in design.ribbons
-    for number, (own, level, view) in enumerate(zip(terms, design.stack.levels, views)):
+    is_ribbon = row.net in design.coupled_pairs
+    for number, (own, level, view) in enumerate(zip(terms, design.stack.routing_layers, views)):
         width = row.width_on(level)
-        own.half, own.slant = design.rules.half(width), slant_of(design, width)
+        own.half, own.slant = design.rules.half_width(width), slant_of(design, width)
         own.spacing, own.pitch = view.spacing, view.pitch(width)
         # Three such turns make a wedge, which must be as wide as the spacing where it ends.
         own.chamfer = 0.55 * own.spacing + 0.83 * own.half + 2 * design.rules.snap
         own.rate, own.bend, own.max_run = level.price, _BEND * own.pitch, level.max_run or math.inf
         own.may_run, own.keeps_lanes = own_class.may_run_on(level.layer), is_ribbon
-        own.alone = design.rules.half(math.sqrt(level.min_area))
+        own.alone = design.rules.half_width(math.sqrt(level.min_area))
         if level.has_plane and own_class.layers != (level.layer,):
             own.rate *= _ON_A_PLANE
         if level.via:
             via = Via(row, 0, number - 1, via_widths(design, row)[number - 1 : number + 1])
             own.has_via, own.via_price = True, prices[number] * (_DELICATE if is_ribbon or own_class.length else 1)
             own.upper, own.lower = np.divide(list(via.landings(design).values()), 2)
-            own.cut, own.cut_spacing = design.rules.half(level.via.span(via.cuts(design)[0][1])), level.via.spacing
+            own.cut, own.cut_spacing = (
+                design.rules.half_width(level.via.span(via.cuts(design)[0][1])),
+                level.via.spacing,
+            )
     terms["is_square"] = is_ribbon or design.rules.awaits_shaping or (terms["max_run"] < math.inf).any()
     landing = widest_landings(terms)
     terms["via_lead"] = landing + terms["spacing"] + terms["half"]
@@ -89,7 +92,7 @@ def slant_of(design: Design, width: int) -> float:
     """How far a diagonal wire reaches in x + y once it is drawn on the grid. Without diagonals, a corner does."""
     rules = design.rules
     if rules.angles == "90":
-        return 2 * rules.half(width)
+        return 2 * rules.half_width(width)
     # Merging a slanted side with a pad rounds its end. At any angle, all its corners are rounded.
     reserve = 1 if rules.angles == "45" else 3 * rules.snap
     return math.ceil(ROOT_2 * width / 2 / rules.snap) * rules.snap + reserve

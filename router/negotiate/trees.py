@@ -18,7 +18,7 @@ import numpy as np
 from router.geometry.neighbours import neighbour_pairs
 from router.model.arrays import Floats, Ints, Mask, Points
 from router.model.groups import distinct, groups_of
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.negotiate.ends import Ends
 from router.negotiate.paths import Path
 
@@ -43,7 +43,7 @@ class _Tier:
     joined so far, or is None after a path was taken out. A pair `is_rooted` if it leads to a pad where its net widens.
     """
 
-    row: Link
+    row: Connection
     pads: Ints
     centres: Points
     pairs: Ints
@@ -74,7 +74,7 @@ class Join(NamedTuple):
     A search that must pay dearly near its end first tries all that is cheaper. So it `is_backward` if that is likely.
     """
 
-    row: Link
+    row: Connection
     source: Shore
     goal: Shore
     span: float
@@ -90,7 +90,7 @@ class Join(NamedTuple):
 
 
 class Tree:
-    def __init__(self, ends: Ends, rows: Sequence[Link], bridged: Sequence[tuple[int, ...]]) -> None:
+    def __init__(self, ends: Ends, rows: Sequence[Connection], bridged: Sequence[tuple[int, ...]]) -> None:
         """The pads that are `bridged` are joined already."""
         self.net, self.rows, self._ends, self._design = rows[0].net, rows, ends, ends.finder.design
         self._joined = [*self.net.joined, *bridged]
@@ -101,7 +101,7 @@ class Tree:
             trunk = [self.net.pads] * (len(wide) == len(rows))
             self._tiers += [self._tier(row, pads, wide) for pads in distinct(groups_of([*wide, *self._joined, *trunk]))]
 
-    def _tier(self, row: Link, pads: list[int], wide: Sequence[tuple[int, ...]]) -> _Tier:
+    def _tier(self, row: Connection, pads: list[int], wide: Sequence[tuple[int, ...]]) -> _Tier:
         design, place = self._design, {pad: at for at, pad in enumerate(pads)}
         pairs = np.array([(place[one], place[other]) for one, other in wide if one in place], int).reshape(-1, 2)
         is_on = np.array([[layer in design.pads[pad].layers for layer in design.stack.layers] for pad in pads])
@@ -239,7 +239,7 @@ class Tree:
     def forget_failure(self, join: Join) -> None:
         join.tier.is_hopeless[join.pair] = False
 
-    def open_rows(self) -> list[Link]:
+    def open_rows(self) -> list[Connection]:
         """Those that no way of their width connects."""
         groups = {
             width: groups_of([*(path.pads for path in self.paths if path.row.width >= width), *self._joined])

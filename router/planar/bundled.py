@@ -4,8 +4,8 @@ from router.draw.board import Board
 from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.bundles import Bundle, find_bundles
+from router.planar.candidates import Candidates, Solved
 from router.planar.grid.exact import solve_bundle
-from router.planar.offers import Offers, Solved
 from router.planar.threading.threads import thread_wires
 from router.progress import advance, is_cut_short
 
@@ -13,10 +13,10 @@ from router.progress import advance, is_cut_short
 _MOST_LONE_LINKS = 64
 
 
-def route_bundles(design: LayerDesign) -> Offers:
+def route_bundles(design: LayerDesign) -> Candidates:
     solved = _solved(design, find_bundles(design))
     wire_of = {wire.pads: wire for wires in solved for wire in wires}
-    if len(wire_of) == len(design.links):
+    if len(wire_of) == len(design.connections):
         board = Board(design, wire_of.values())
         if all(board.is_clean(slot, wire) for slot, wire in board.wires.items()):
             yield Solved.by(design, board.placed())
@@ -26,7 +26,7 @@ def route_bundles(design: LayerDesign) -> Offers:
 def _solved(design: LayerDesign, bundles: list[Bundle]) -> list[list[Wire]]:
     """The wires of each bundle that has some, in the directions of the design's links."""
     lone, count = sum(len(bundle.links) == 1 for bundle in bundles), sum(len(bundle.links) for bundle in bundles)
-    may_be_optimal = count == len(design.links) and lone <= _MOST_LONE_LINKS
+    may_be_optimal = count == len(design.connections) and lone <= _MOST_LONE_LINKS
     if design.is_ring_job and not (may_be_optimal and 2 * len(bundles) <= count):
         # The wires of an array pass between its pads, and so across any slit.
         return []
@@ -41,5 +41,5 @@ def _solved(design: LayerDesign, bundles: list[Bundle]) -> list[list[Wire]]:
 
 def _wires_of(design: LayerDesign, bundle: Bundle) -> list[Wire]:
     advance("solving bundles", is_search=False)
-    stated, wires = {link.pads for link in design.links}, [] if is_cut_short() else solve_bundle(design, bundle)
+    stated, wires = {link.pads for link in design.connections}, [] if is_cut_short() else solve_bundle(design, bundle)
     return [wire if wire.pads in stated else wire.reversed() for wire in wires]

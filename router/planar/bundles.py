@@ -13,15 +13,15 @@ from itertools import pairwise
 import numpy as np
 
 from router.access.edges import is_square
-from router.access.gates import gates_of
-from router.access.ports import ports_at
+from router.access.pad_edges import access_edges_of
+from router.access.points import access_points_at
 from router.geometry.neighbours import neighbour_pairs
 from router.geometry.slits import OFF_TRACK
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns
 from router.model.arrays import Floats, Ints, Mask, Points
 from router.model.design import LayerDesign
-from router.model.nets import Link
+from router.model.nets import Connection
 
 LEFT, RIGHT = 1, -1
 # A pad with four neighbours that are about as near as its nearest stands inside an array.
@@ -36,7 +36,7 @@ class Bundle:
     `centres` has the two pads of each link.
     """
 
-    links: tuple[Link, ...]
+    links: tuple[Connection, ...]
     centres: Points
     front: int
 
@@ -70,9 +70,9 @@ def find_bundles(design: LayerDesign) -> list[Bundle]:
     return sorted(bundles, key=lambda bundle: -len(bundle.links))
 
 
-def _chains(design: LayerDesign) -> Iterator[list[Link]]:
+def _chains(design: LayerDesign) -> Iterator[list[Connection]]:
     """Two links follow each other if their pads are neighbours at both ends. The nearest are joined first."""
-    uses = Counter(design.terminals)
+    uses = Counter(design.terminal_pads)
     pads = np.array(sorted(uses))
     centres = design.centres(pads)
     pairs = neighbour_pairs(centres)
@@ -81,7 +81,7 @@ def _chains(design: LayerDesign) -> Iterator[list[Link]]:
     np.minimum.at(nearest, pairs, lengths[:, None])
     close = np.bincount(pairs[lengths[:, None] <= _ABOUT_AS_NEAR * nearest[pairs]], minlength=len(pads))
     in_arrays = set(pads[close >= _SURROUNDED].tolist())
-    links = [link for link in design.links if all(uses[pad] == 1 and pad not in in_arrays for pad in link.pads)]
+    links = [link for link in design.connections if all(uses[pad] == 1 and pad not in in_arrays for pad in link.pads)]
 
     leaving = {link.start: link for own in links for link in (own, own.reversed())}
     apart = {frozenset(pair): length for pair, length in zip(pads[pairs].tolist(), lengths.tolist())}
@@ -111,7 +111,7 @@ def _chains(design: LayerDesign) -> Iterator[list[Link]]:
         yield chain
 
 
-def _one_sided(design: LayerDesign, space: Space, chain: Sequence[Link]) -> Iterator[Bundle]:
+def _one_sided(design: LayerDesign, space: Space, chain: Sequence[Connection]) -> Iterator[Bundle]:
     """The chain as one bundle, on the side that is nearer; or in parts, where its pads are open on different sides."""
     centres = design.centres(pad for link in chain for pad in link.pads).reshape(-1, 2, 2)
     if len(chain) < 3:
@@ -131,9 +131,9 @@ def _one_sided(design: LayerDesign, space: Space, chain: Sequence[Link]) -> Iter
 def _costs_by_side(design: LayerDesign, space: Space, bundle: Bundle) -> Floats:
     """For each link, with the front on the left and on the right: how far its stubs are from its other pad."""
     pads, width = [pad for link in bundle.links for pad in link.pads], max(link.width for link in bundle.links)
-    gates = np.concatenate([gates_of(design, pad, width) for pad in pads])
+    gates = np.concatenate([access_edges_of(design, pad, width) for pad in pads])
     gates = gates[is_square(gates)]
-    ports, is_clean = ports_at(space, gates, (gates["low"] + gates["high"]) / 2, width)
+    ports, is_clean = access_points_at(space, gates, (gates["low"] + gates["high"]) / 2, width)
     is_usable = is_clean & in_the_open(design, columns(ports, "stub_x stub_y"))
     gates, tips = gates[is_usable], columns(ports[is_usable], "stub_x stub_y")
     place = np.array([pads.index(pad) for pad in gates["pad"].tolist()], int)

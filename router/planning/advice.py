@@ -4,10 +4,10 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from router.model.attempt import Congested, Obstruction, Squeezed
+from router.model.attempt import Congested, Obstruction, OverfullCut
 from router.model.design import LayerDesign
 from router.model.stack import NetClass
-from router.planar.heights.verdict import largest_scale
+from router.planar.heights.feasibility import largest_scale
 from router.planning.choice import any_routing
 from router.planning.finishing import is_legal
 from router.progress import OutOfTime
@@ -37,7 +37,7 @@ def rules_to_advise(design: LayerDesign, obstruction: Obstruction | None) -> Lay
 
 def _scale_for_an_array(design: LayerDesign, obstruction: Obstruction | None) -> float:
     """Its gaps are not measured as a ring's are, but its failure shows how much is lacking."""
-    if isinstance(obstruction, Squeezed) and obstruction.gaps and design.core is None:
+    if isinstance(obstruction, OverfullCut) and obstruction.gaps and design.core is None:
         return (obstruction.fits + 1) / (obstruction.needed + 1)
     return obstruction.scale if isinstance(obstruction, Congested) else 1
 
@@ -58,4 +58,4 @@ def _scaled(design: LayerDesign, scale: float) -> LayerDesign:
         return int(max(size * scale // unit, 1) * unit)
 
     finer = design.with_sizes(NetClass(scaled(design.width), scaled(design.spacing)))
-    return replace(finer, links=tuple(replace(link, width=scaled(link.width)) for link in finer.links))
+    return replace(finer, connections=tuple(replace(link, width=scaled(link.width)) for link in finer.connections))

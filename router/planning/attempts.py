@@ -7,9 +7,9 @@ from operator import itemgetter
 
 from router.draw.drawing import Drawing, draw, redraw
 from router.draw.tighten import tightened
-from router.model.attempt import Attempt, Congested, Shut
+from router.model.attempt import Attempt, Congested, NoAccess
 from router.model.design import LayerDesign
-from router.planar.offers import Engine, Sketched, Solved
+from router.planar.candidates import Engine, Sketched, Solved
 from router.progress import is_cut_short, while_time_lasts
 
 
@@ -23,7 +23,7 @@ def attempt_by(engine: Engine, design: LayerDesign) -> Attempt:
             if isinstance(offer, Sketched) and offer.obstruction:
                 attempt, promised = _put_off(offer), len(offer.sketch.links)
             elif isinstance(offer, Sketched):
-                drawing = draw(offer.design, offer.sketch, offer.gauge)
+                drawing = draw(offer.design, offer.sketch, offer.clearance_hull)
                 attempt = _as_drawn(offer, drawing)
             elif isinstance(offer, Solved):
                 attempt = _off_the_grid(design, offer)
@@ -39,14 +39,14 @@ def attempt_by(engine: Engine, design: LayerDesign) -> Attempt:
 
 
 def _put_off(offer: Sketched) -> Attempt:
-    drawn = cache(lambda: _as_drawn(offer, draw(offer.design, offer.sketch, offer.gauge)))
-    return Attempt(obstruction=offer.obstruction, put_off=drawn)
+    drawn = cache(lambda: _as_drawn(offer, draw(offer.design, offer.sketch, offer.clearance_hull)))
+    return Attempt(obstruction=offer.obstruction, draw_later=drawn)
 
 
 def _as_drawn(offer: Sketched, drawing: Drawing) -> Attempt:
     obstruction = offer.obstruction
     if obstruction is None and drawing.shut:
-        obstruction = Shut(drawing.shut)
+        obstruction = NoAccess(drawing.shut)
     elif obstruction is None and drawing.unclean:
         # A complete sketch has the design's links in their order.
         obstruction = Congested(drawing.unclean)

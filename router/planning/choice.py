@@ -6,13 +6,13 @@ from router.checks.planarity import entangled
 from router.design.kind import for_proofs, has_two_faces, order_is_forced
 from router.errors import InputError
 from router.geometry.plane import MODES, span
-from router.model.attempt import Attempt, Tight
+from router.model.attempt import Attempt, TooNarrow
 from router.model.design import LayerDesign
 from router.planar.bundled import route_bundles
+from router.planar.candidates import Engine
 from router.planar.grid.exact import route_on_grid, route_on_sparse_grid
+from router.planar.heights.feasibility import has_narrows, refuse
 from router.planar.heights.levels import route_by_gaps
-from router.planar.heights.verdict import has_narrows, refuse
-from router.planar.offers import Engine
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 
@@ -32,7 +32,9 @@ def engines_for(design: LayerDesign) -> list[Engine]:
             "nets; if they do stand round one die, draw that for --core."
         )
     if design.pairing == "free":
-        return [thread_wires, route_on_grid] if len(design.links) > _LARGE_ARRAY else [route_on_grid, thread_wires]
+        return (
+            [thread_wires, route_on_grid] if len(design.connections) > _LARGE_ARRAY else [route_on_grid, thread_wires]
+        )
     return [route_bundles]
 
 
@@ -54,7 +56,7 @@ def verdict_on(design: LayerDesign) -> Attempt:
 def any_routing(design: LayerDesign) -> Attempt:
     """The first complete attempt of the engines that are quickest, for when length does not matter."""
     attempt = attempt_by(route_by_gaps, design)
-    is_final = isinstance(attempt.obstruction, Tight) or not _may_weave(design)
+    is_final = isinstance(attempt.obstruction, TooNarrow) or not _may_weave(design)
     if attempt.is_complete or (has_two_faces(design) and is_final):
         return attempt
     return attempt_by(partial(thread_wires, effort=_HASTY), design)

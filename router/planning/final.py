@@ -20,7 +20,7 @@ from router.model.design import Design
 from router.model.outcome import Failure, Outcome
 from router.model.wire import Piece, pieces_of
 from router.planning.diagnosis import diagnose_rejected
-from router.planning.salvage import passing
+from router.planning.salvage import drop_faulty_nets
 from router.progress import advance
 
 
@@ -57,19 +57,21 @@ class Final:
     def faults(self, completed: Outcome) -> list[Problem]:
         advance("checking the wires", is_search=False)
         drawn, vias = completed.drawn, completed.vias
-        of_wires = faults_of(self.design, drawn, vias, is_whole=True, open_rows=completed.open_rows) if drawn else []
+        of_wires = (
+            faults_of(self.design, drawn, vias, is_whole=True, open_rows=completed.open_connections) if drawn else []
+        )
         return of_wires or self._faults_beside(completed)
 
     def passing(self, outcome: Outcome) -> Outcome:
         """The nets that pass, completed."""
-        return self.completed(passing(outcome, lambda rest: self.faults(self.completed(rest))))
+        return self.completed(drop_faulty_nets(outcome, lambda rest: self.faults(self.completed(rest))))
 
     def _faults_in_additions(self, completed: Outcome) -> list[Problem]:
         """What an engine's check leaves out."""
         faults = list[Problem]()
-        for layer, level in self.design.levels.items():
+        for layer, level in self.design.by_layer.items():
             own = [one for one in completed.drawn if one.wire.layer == layer]
-            contacts = [Contact(one.wire.link.name, shapely.Polygon(one.outline), one.wire.width) for one in own]
+            contacts = [Contact(one.wire.connection.name, shapely.Polygon(one.outline), one.wire.width) for one in own]
             faults += junction_violations(level, contacts)
         return faults + self._faults_beside(completed)
 

@@ -14,8 +14,8 @@ from router.geometry.regions import outlines_region
 from router.model.attempt import Attempt
 from router.model.design import LayerDesign
 from router.model.outcome import Outcome
-from router.model.wire import Drawn, stored_pieces
-from router.planning.salvage import passing
+from router.model.wire import DrawnWire, stored_pieces
+from router.planning.salvage import drop_faulty_nets
 from router.progress import advance
 
 
@@ -23,7 +23,7 @@ from router.progress import advance
 class Finished:
     """The wires that passed the final check, and what it found in those that did not."""
 
-    drawn: Sequence[Drawn] = ()
+    drawn: Sequence[DrawnWire] = ()
     faults: Sequence[Problem] = ()
 
     @property
@@ -45,27 +45,27 @@ def is_legal(design: LayerDesign, attempt: Attempt) -> bool:
     return not _faults(design, polygons_on(board))
 
 
-def with_bridges(design: LayerDesign, finished: Finished, bridges: Sequence[Drawn]) -> Finished:
+def with_bridges(design: LayerDesign, finished: Finished, bridges: Sequence[DrawnWire]) -> Finished:
     """Both sets of wires, checked together."""
     if not bridges:
         return finished
-    place = {net.start: number for number, net in enumerate(design.links)}
+    place = {net.start: number for number, net in enumerate(design.connections)}
     both = _judged(design, sorted([*finished.drawn, *bridges], key=lambda one: place.get(one.wire.pads[0], len(place))))
     return Finished(both.drawn, [*finished.faults, *both.faults])
 
 
-def polygons_on(board: Board) -> list[Drawn]:
+def polygons_on(board: Board) -> list[DrawnWire]:
     design, drawn = board.design, [drawn_evenly(board.space, wire) for wire in board.placed()]
     return [with_ends_rounded(board.space, design, one) for one in drawn]
 
 
-def _judged(design: LayerDesign, drawn: Sequence[Drawn]) -> Finished:
+def _judged(design: LayerDesign, drawn: Sequence[DrawnWire]) -> Finished:
     if not (faults := _faults(design, drawn)):
         return Finished(drawn)
-    return Finished(passing(Outcome(drawn), lambda rest: _faults(design, rest.drawn)).drawn, faults)
+    return Finished(drop_faulty_nets(Outcome(drawn), lambda rest: _faults(design, rest.drawn)).drawn, faults)
 
 
-def _faults(design: LayerDesign, drawn: Sequence[Drawn]) -> list[Problem]:
+def _faults(design: LayerDesign, drawn: Sequence[DrawnWire]) -> list[Problem]:
     advance("checking the wires", is_search=False)
     metal = {design.layer: outlines_region(one.outline for one in drawn)}
-    return Inspection(design, metal, stored_pieces(design, drawn)).violations([one.wire.link for one in drawn])
+    return Inspection(design, metal, stored_pieces(design, drawn)).violations([one.wire.connection for one in drawn])

@@ -21,7 +21,7 @@ from router.geometry.regions import to_polygon
 from router.model.design import Design
 from router.model.groups import groups_of
 from router.model.job import Job
-from router.model.names import listed, suggestion
+from router.model.names import name_list, suggestion
 from router.model.nets import Net
 from router.model.tables import RuleTable
 from router.model.values import Layer
@@ -60,7 +60,7 @@ def design_with_kept_wires(artwork: Artwork, job: Job) -> tuple[Design, Artwork,
         "Left in place and not checked, since they are in no net of this job": [p.net for p in artwork.foreign],
         "Kept, though they do not record their spread; --redo applies it": [n for n in unrecorded if n not in recorded],
     }
-    return design, artwork, [f"{what}: {listed(sorted(set(names)), 200)}" for what, names in notes.items() if names]
+    return design, artwork, [f"{what}: {name_list(sorted(set(names)), 200)}" for what, names in notes.items() if names]
 
 
 def has_its_cladding(design: Design, artwork: Artwork, wanted: Sequence[Piece]) -> bool:
@@ -82,10 +82,12 @@ def has_its_cladding(design: Design, artwork: Artwork, wanted: Sequence[Piece]) 
 def _faults_in(routed: Routed) -> list[Problem]:
     advance("checking the earlier wires")
     design = routed.design
-    is_measured = design.goals() or design.is_guided or any(level.max_run for level in design.stack.levels)
+    is_measured = (
+        design.length_goals() or design.is_guided or any(level.max_run for level in design.stack.routing_layers)
+    )
     inspection = Inspection(design, routed.metal, [piece.stored for piece in routed.artwork.earlier if is_measured])
-    faults = inspection.violations(design.links, is_whole=True)
-    if any(own.cladding for own in design.classes):
+    faults = inspection.violations(design.connections, is_whole=True)
+    if any(own.cladding for own in design.net_classes):
         faults += cladding_violations(design, inspection.pieces(), (), None)
     return faults
 
@@ -93,9 +95,9 @@ def _faults_in(routed: Routed) -> list[Problem]:
 def _as_connected(routed: Routed) -> Design | None:
     """The design of a job that the router's wires meet in full, which spares reading the layout again."""
     design = routed.design
-    if any(routed.by_hand.values()) or design.choices:
+    if any(routed.by_hand.values()) or design.free_pads:
         return None
-    rows = list(design.links)
+    rows = list(design.connections)
     if design.pairing != "nets":
         pads_with = {pad: net.pads for net in routed.nets for pad in net.pads}
         ends = [min(pads_with[row.start] - {row.start}) for row in rows]
@@ -103,7 +105,7 @@ def _as_connected(routed: Routed) -> Design | None:
     # Their lengths have just been checked.
     unruled = [replace(row, net=replace(row.net, net_class=replace(row.net.net_class, length=0))) for row in rows]
     notes = tuple(note for note in design.notes if not note.startswith("Not checked"))
-    return replace(design, links=(), connected=(*unruled, *design.connected), notes=notes)
+    return replace(design, connections=(), existing_connections=(*unruled, *design.existing_connections), notes=notes)
 
 
 def _to_redo(design: Design, job: Job) -> set[str]:
@@ -165,7 +167,7 @@ def _drawn_together(design: Design, faults: Sequence[Problem], asked: set[str]) 
         wrong |= {net.name for net in design.nets if net.net_class.plane}
     unsettled = wrong.union(*(fault.nets for fault in faults if fault.kind in ("open", "match")))
     groups = [[net.name for net in group] for group in design.matched_groups()]
-    together = groups_of([*groups, *(own.pair for own in design.classes if own.pair)])
+    together = groups_of([*groups, *(own.pair for own in design.net_classes if own.pair)])
     return wrong.union(*(together.get(name, ()) for name in unsettled))
 
 
@@ -184,8 +186,8 @@ def _is_faulty(routed: Routed, net: EarlierNet, faults: Sequence[Problem]) -> bo
 
 
 def _has_via_on_a_pad(design: Design, net: EarlierNet) -> bool:
-    for above, via, below in (step for step in design.stack.steps if not step[1].in_pad):
-        pads = [design.levels[level.layer].pads[pad].drawn for level in (above, below) for pad in net.pads]
+    for above, via, below in (step for step in design.stack.via_steps if not step[1].in_pad):
+        pads = [design.by_layer[level.layer].pads[pad].drawn for level in (above, below) for pad in net.pads]
         for cut in net.on(via.layer):
             if (shapely.intersects(pads, cut) & ~shapely.touches(pads, cut)).any():
                 return True
@@ -198,11 +200,11 @@ def _pads_of(design: Design, net: EarlierNet) -> shapely.Geometry:
 
 def _require_no_other_nets(design: Design, net: EarlierNet, touched: set[str]) -> None:
     """A wire of an earlier job, which this one knows nothing of, would not come back."""
-    spare = net.pads - {*design.net_by_pad(), *design.terminals}
+    spare = net.pads - {*design.net_by_pad(), *design.terminal_pads}
     known = {*(own.name for own in design.nets), *(name for pad in net.pads for name in design.pads[pad].names)}
     if spare and net.name not in known and not re.fullmatch(r"N\d+", net.name):
         raise InputError(
             f"the earlier wire {net.name} is in no net of this job, but joins "
-            f"{listed(map(design.pad_label, net.pads))}, and so touches {listed(sorted(touched))}. "
+            f"{name_list(map(design.pad_label, net.pads))}, and so touches {name_list(sorted(touched))}. "
             "Delete that wire, add its row, or use --replace."
         )

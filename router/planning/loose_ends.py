@@ -21,7 +21,7 @@ _INSIDE = 2
 
 def has_loose_end(design: Design, net: EarlierNet, by_hand: Mapping[Layer, Shapes]) -> bool:
     """A wire may reach a width past a pad that is no wider than itself."""
-    for layer, level in design.levels.items():
+    for layer, level in design.by_layer.items():
         if not (shapes := net.on(layer)):
             continue
         holders = [*(level.pads[pad].drawn for pad in net.pads), *by_hand[layer]]

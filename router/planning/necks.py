@@ -14,10 +14,10 @@ from router.access.terminals import STEPS, stubs_of
 from router.geometry.space import Space
 from router.model.arrays import Geometries, Mask, Records, Vectors
 from router.model.design import Design, NetView
-from router.model.nets import Link, Pad
+from router.model.nets import Connection, Pad
 from router.model.stack import NetClass
 from router.model.values import Layer
-from router.model.wire import Drawn, End, Wire
+from router.model.wire import DrawnWire, Wire, WireEnd
 
 # In the wide wire's pitches: the straight run that shows a way out, and the step between places for a head.
 _WAY_OUT, _STRIDE = 2, 1 / 8
@@ -34,7 +34,7 @@ class Heads:
         self._design, self.pads, self.pad_of = design, list(design.pads), dict[int, int]()
         self._space, self._obstacles, self._used = cache(Space), cache(self._obstacles_for), design.net_by_pad()
 
-    def necked_rows(self, rows: Sequence[Link], at_every_pad: bool) -> list[Link]:
+    def necked_rows(self, rows: Sequence[Connection], at_every_pad: bool) -> list[Connection]:
         """The rows of one net, with a neck at each pad that needs one and has room for a head."""
         widest = {pad: row for row in sorted(rows, key=lambda row: row.width) for pad in row.pads}
         heads, neck = dict[int, int](), rows[0].net.net_class.neck_width
@@ -54,17 +54,17 @@ class Heads:
             replace(_thin(self._design, widest[pad]), net=net, start=head, end=pad) for pad, head in heads.items()
         ]
 
-    def _view(self, row: Link, layer: Layer) -> NetView:
-        return self._design.levels[layer].seen_by(row.net.net_class.surroundings)
+    def _view(self, row: Connection, layer: Layer) -> NetView:
+        return self._design.by_layer[layer].seen_by(row.net.net_class.room_class)
 
-    def _stubs(self, row: Link, pad: int, layer: Layer) -> Records:
-        view, width = self._view(row, layer), row.width_on(self._design.stack.level(layer))
+    def _stubs(self, row: Connection, pad: int, layer: Layer) -> Records:
+        view, width = self._view(row, layer), row.width_on(self._design.stack.routing_layer(layer))
         stubs = stubs_of(view, self._space(view), pad, width, 0, view.pitch(width), view.pitch(width))
         return stubs[np.argsort(stubs["cost"], kind="stable")]
 
-    def _has_a_way_out(self, row: Link, pad: int) -> bool:
+    def _has_a_way_out(self, row: Connection, pad: int) -> bool:
         for layer in self.pads[pad].layers:
-            stubs, width = self._stubs(row, pad, layer), row.width_on(self._design.stack.level(layer))
+            stubs, width = self._stubs(row, pad, layer), row.width_on(self._design.stack.routing_layer(layer))
             tips, ways = stubs["x"] + 1j * stubs["y"], STEPS[stubs["heading"]]
             ends = np.column_stack([tips, tips + ways / np.abs(ways) * _WAY_OUT * self._view(row, layer).pitch(width)])
             runs = shapely.buffer(shapely.linestrings(ends.real, ends.imag), width / 2, cap_style="flat")
@@ -72,7 +72,7 @@ class Heads:
                 return True
         return False
 
-    def _head_for(self, row: Link, pad: int) -> Pad | None:
+    def _head_for(self, row: Connection, pad: int) -> Pad | None:
         """The place of the shortest neck, from which the wide wire can go on along some axis."""
         design, own = self._design, row.net.net_class
         offers = [
@@ -89,14 +89,16 @@ class Heads:
                 fits[layers == level] = self._have_room(row, pad, design.stack.layers[level], centres[layers == level])
             if fits.any():
                 _, layer, centre = batch[fits.argmax()]
-                (square,) = _boxes(np.array([centre]), 0, design.rules.half(row.width_on(design.stack.level(layer))))
+                (square,) = _boxes(
+                    np.array([centre]), 0, design.rules.half_width(row.width_on(design.stack.routing_layer(layer)))
+                )
                 return Pad(square, square, (centre.real, centre.imag), layer, is_metal=True, spacing=own.spacing)
         return None
 
-    def _places(self, row: Link, pad: int, layer: Layer) -> tuple[list[float], list[complex]]:
+    def _places(self, row: Connection, pad: int, layer: Layer) -> tuple[list[float], list[complex]]:
         """In front of the thin wire's best stub along each axis, and beside those lines. Each with its cost."""
         design, thin, snap = self._design, _thin(self._design, row), self._design.rules.snap
-        view, width = self._view(row, layer), row.width_on(design.stack.level(layer))
+        view, width = self._view(row, layer), row.width_on(design.stack.routing_layer(layer))
         stubs = np.concatenate([self._stubs(thin, pad, own) for own in self.pads[pad].layers])
         stubs = stubs[stubs["heading"] % 2 == 0]
         stubs = stubs[np.unique(stubs["heading"], return_index=True)[1]]
@@ -106,23 +108,23 @@ class Heads:
             steps, 1j * np.append(-2 * steps[len(steps) // 2 : 0 : -1], 2 * steps[: len(steps) // 2])
         ).ravel()
         # The neck has a stub at each end.
-        ahead = design.rules.half(width) + view.pitch(thin.width_on(design.stack.level(layer)))
+        ahead = design.rules.half_width(width) + view.pitch(thin.width_on(design.stack.routing_layer(layer)))
         centres = (stubs["x"] + 1j * stubs["y"])[:, None] + STEPS[stubs["heading"]][:, None] * (offsets + ahead)
         other = design.centres([row.start if pad == row.end else row.pads[1]])[0] @ (1, 1j)
         costs = offsets.real + _ASIDE * np.abs(offsets.imag) + _STRIDE * np.abs(centres - other)
         return costs.ravel().tolist(), centres.ravel().tolist()
 
-    def _have_room(self, row: Link, pad: int, layer: Layer, centres: Vectors) -> Mask:
-        view, width = self._view(row, layer), row.width_on(self._design.stack.level(layer))
-        half, pitch = view.rules.half(width), view.pitch(width)
+    def _have_room(self, row: Connection, pad: int, layer: Layer, centres: Vectors) -> Mask:
+        view, width = self._view(row, layer), row.width_on(self._design.stack.routing_layer(layer))
+        half, pitch = view.rules.half_width(width), view.pitch(width)
         # The wires of the pins beside it must get round the head.
         has_room = self._are_clear(row, -1, layer, _boxes(centres, 0, half), half + view.pitch(view.width))
         onward = [self._are_clear(row, -1, layer, _boxes(centres, way * _WAY_OUT * pitch, half), 0) for way in _AXES]
         return np.asarray(has_room & np.any(onward, axis=0))
 
-    def _are_clear(self, row: Link, pad: int, layer: Layer, areas: Geometries, off_used_pads: float) -> Mask:
+    def _are_clear(self, row: Connection, pad: int, layer: Layer, areas: Geometries, off_used_pads: float) -> Mask:
         """Of all but this pad. The pads of other nets get more room."""
-        view, (tree, clearances) = self._view(row, layer), self._obstacles(layer, row.net.net_class.surroundings)
+        view, (tree, clearances) = self._view(row, layer), self._obstacles(layer, row.net.net_class.room_class)
         area, other = tree.query(areas, "dwithin", clearances.max(initial=0) + off_used_pads)
         is_used = np.array([self._used.get(at, row.net) != row.net for at in other.tolist()], bool)
         is_near = shapely.distance(areas[area], tree.geometries[other]) < clearances[other] + off_used_pads * is_used
@@ -134,15 +136,15 @@ class Heads:
 
     def _obstacles_for(self, layer: Layer, surroundings: NetClass) -> tuple[shapely.STRtree, np.ndarray]:
         """The pads by their numbers, and then all blocks; and the clearance of each."""
-        view = self._design.levels[layer].seen_by(surroundings)
+        view = self._design.by_layer[layer].seen_by(surroundings)
         found = [(pad.shape, max(pad.spacing, view.spacing)) for pad in view.pads] + [(core, 1) for core in view.cores]
-        found += [(shape, max(view.margin(blocks), 1)) for blocks in view.obstacles for shape in blocks.shapes]
+        found += [(shape, max(view.clearance_from(blocks), 1)) for blocks in view.obstacles for shape in blocks.shapes]
         return shapely.STRtree([shape for shape, _ in found]), np.array([clearance for _, clearance in found])
 
 
-def _thin(design: Design, row: Link) -> Link:
+def _thin(design: Design, row: Connection) -> Connection:
     neck = replace(row, width=row.net.net_class.neck_width, states_width=True)
-    return replace(neck, width=neck.width_on(design.stack.levels[0]))
+    return replace(neck, width=neck.width_on(design.stack.routing_layers[0]))
 
 
 def _boxes(centres: Vectors, run: complex, half: float) -> Geometries:
@@ -152,9 +154,9 @@ def _boxes(centres: Vectors, run: complex, half: float) -> Geometries:
     return np.asarray(shapely.box(low.real, low.imag, high.real, high.imag))
 
 
-def heads_as_wires(heads: Sequence[tuple[Link, Pad]]) -> Iterator[Drawn]:
+def heads_as_wires(heads: Sequence[tuple[Connection, Pad]]) -> Iterator[DrawnWire]:
     for row, head in heads:
         west, south, east, north = head.drawn.bounds
         line = np.array([(west, head.centre[1]), (east, head.centre[1])])
-        wire = Wire(replace(row, method="lattice"), head.layer, round(north - south), line, (End(), End()))
-        yield Drawn(wire, shapely.get_coordinates(head.drawn)[:-1], 1, north - south)
+        wire = Wire(replace(row, method="lattice"), head.layer, round(north - south), line, (WireEnd(), WireEnd()))
+        yield DrawnWire(wire, shapely.get_coordinates(head.drawn)[:-1], 1, north - south)

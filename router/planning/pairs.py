@@ -8,7 +8,7 @@ from router.errors import InternalError, Problem, describe_fault
 from router.model.attempt import Attempt
 from router.model.design import LayerDesign
 from router.model.outcome import Failure, Outcome
-from router.model.wire import beside
+from router.model.wire import remaining_design
 from router.planar.close_pads import bridges_of
 from router.planning.attempts import attempt_by
 from router.planning.choice import engines_for, is_quicker_than_the_verdict, rival_of, verdict_on
@@ -21,8 +21,8 @@ from router.progress import while_time_lasts
 def route_pairs(design: LayerDesign, advises: bool = True) -> Outcome:
     """It `advises` finer rules only if these nets are the whole job."""
     failures, rejected, crashes = list[Attempt](), list[Finished](), list[Exception]()
-    rest = beside(design, bridges := bridges_of(design))
-    if not rest.links:
+    rest = remaining_design(design, bridges := bridges_of(design))
+    if not rest.connections:
         return Outcome(bridges)
 
     def finished(attempt: Attempt) -> Finished:
@@ -59,7 +59,7 @@ def route_pairs(design: LayerDesign, advises: bool = True) -> Outcome:
 
     def lacks_room() -> bool:
         # A lone wire that came out unclean was in its own way, as in a tight turn round its port.
-        is_crowded = len(design.links) > 1 and most_telling(failures).lacks_room
+        is_crowded = len(design.connections) > 1 and most_telling(failures).lacks_room
         return not rejected and (verdict().proved or bool(buried_pads(design)) or is_crowded)
 
     @cache

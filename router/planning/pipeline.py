@@ -12,10 +12,10 @@ from router.design.process import with_room_beside_wide_metal
 from router.draw.bound import lower_bound
 from router.errors import InputError, Problem
 from router.model.design import Design
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.model.outcome import Failure, Outcome
 from router.model.wire import Piece
-from router.negotiate.ribbons import with_ribbons
+from router.negotiate.pairs import couple_pairs
 from router.planning.disputes import with_kept_wires
 from router.planning.final import Final
 from router.planning.salvage import without_nets
@@ -55,18 +55,18 @@ def route_design(design: Design, preferred: Design | None, kept: Sequence[Piece]
     if not deadline.has_cut:
         _warn_of_unmet_wishes(result.design, result.outcome)
     advance("bounding the length")
-    routed = {one.wire.link.net for one in result.outcome.drawn}
-    rows = [row for row in result.design.links if row.net in routed or not (routed or deadline.has_cut)]
-    rows = [row for row in rows if all(row.net != other.net for other in result.outcome.open_rows)]
+    routed = {one.wire.connection.net for one in result.outcome.drawn}
+    rows = [row for row in result.design.connections if row.net in routed or not (routed or deadline.has_cut)]
+    rows = [row for row in rows if all(row.net != other.net for other in result.outcome.open_connections)]
     if design.stack.has_vias and result.status == "routed":
         result = replace(result, fewest_vias=_fewest_vias(result.design))
     return replace(result, lower_bound=_lower_bound(design, rows))
 
 
-def _lower_bound(design: Design, rows: Sequence[Link]) -> float:
+def _lower_bound(design: Design, rows: Sequence[Connection]) -> float:
     """A plane counts as no length, and a pad that has a choice only as far as to the nearest."""
     fixed = [row for row in rows if not (row.net.net_class.plane or design.may_choose(row))]
-    shapes = {name: [design.pads[pad].shape for pad in pads] for name, pads in design.choices.items()}
+    shapes = {name: [design.pads[pad].shape for pad in pads] for name, pads in design.free_pads.items()}
     nearest = [design.pads[row.start].shape.distance(shapes[row.name]).min() for row in filter(design.may_choose, rows)]
     return lower_bound(design, fixed) + float(sum(nearest))
 
@@ -82,7 +82,9 @@ def _result_for(stated: Design, preferred: Design | None, kept: Sequence[Piece],
     if not partial or not (outcome := failure.salvage()).drawn:
         status: Status = "unroutable" if proved else "not-found"
         return Result(design, status, problems=tuple(problems), refused=failure.refused or Outcome())
-    if not outcome.open_rows and {row.net for row in design.links} <= {one.wire.link.net for one in outcome.drawn}:
+    if not outcome.open_connections and {row.net for row in design.connections} <= {
+        one.wire.connection.net for one in outcome.drawn
+    }:
         return Result(design, "routed", outcome)
     return Result(design, "partial", outcome, tuple(problems))
 
@@ -108,10 +110,10 @@ def _warn_of_unmet_wishes(design: Design, outcome: Outcome) -> None:
 
 
 def _require_lengths_in_reach(design: Design) -> None:
-    for row in (row for row in design.links if row.net.net_class.length):
+    for row in (row for row in design.connections if row.net.net_class.length):
         own = row.net.net_class
         room = design.boundary if own.corridor < 0 else design.corridors[own.corridor].shape
-        if own.length * row.width > room.area * len(design.levels):
+        if own.length * row.width > room.area * len(design.by_layer):
             raise InputError(
                 f"{own.origin}: a length of {design.um(own.length):,} um has more area than there is for {row.name}. "
                 "Lengths are in um. A larger boundary or corridor would give it more."
@@ -126,7 +128,7 @@ def _require_lengths_in_reach(design: Design) -> None:
 def _wires_for(design: Design, kept: Sequence[Piece]) -> tuple[Design, Outcome]:
     """The outcome, and the design whose nets it has."""
     design = with_room_beside_wide_metal(design)
-    if not any(own.plane or own.neck_width for own in design.classes):
+    if not any(own.plane or own.neck_width for own in design.net_classes):
         return _checked_wires_for(design, kept)
     from router.planning.supplies import StandIns
 
@@ -140,26 +142,30 @@ def _wires_for(design: Design, kept: Sequence[Piece]) -> tuple[Design, Outcome]:
 
 
 def _checked_wires_for(design: Design, kept: Sequence[Piece]) -> tuple[Design, Outcome]:
-    joined, unfit = with_ribbons(design)
+    joined, unfit = couple_pairs(design)
     routed, outcome = _plain_wires_for(joined.plain())
     if stuck := _stuck_pairs(joined, outcome):
         # Their mouths had room, but led nowhere.
-        joined, unfit = with_ribbons(design, breaks_out=stuck)
+        joined, unfit = couple_pairs(design, breaks_out=stuck)
         routed, outcome = _plain_wires_for(joined.plain())
-    if joined.parted:
+    if joined.uncoupled:
         outcome = _unproved(joined, outcome, unfit)
     else:
-        design = joined = replace(design, links=routed.links, connected=routed.connected)
-    if not design.links or not (design.has_form or _has_dear_runs(design, outcome)):
+        design = joined = replace(
+            design, connections=routed.connections, existing_connections=routed.existing_connections
+        )
+    if not design.connections or not (design.has_form or _has_dear_runs(design, outcome)):
         return design, Final(design, kept).of_plain(outcome)
-    from router.planning.forming import formed
+    from router.planning.forming import shape_and_check
 
-    return design, formed(joined, outcome, Final(design, kept))
+    return design, shape_and_check(joined, outcome, Final(design, kept))
 
 
 def _stuck_pairs(joined: Design, outcome: Outcome) -> set[str]:
     return (
-        {net.name for net in joined.ribbons} & _blamed(outcome) if joined.ribbons and joined.stack.has_vias else set()
+        {net.name for net in joined.coupled_pairs} & _blamed(outcome)
+        if joined.coupled_pairs and joined.stack.has_vias
+        else set()
     )
 
 
@@ -170,9 +176,11 @@ def _blamed(outcome: Outcome) -> set[str]:
 
 def _whole_pairs(joined: Design, outcome: Outcome) -> Outcome:
     """A ribbon is of no use without its breakouts, nor they without it."""
-    routed = {one.wire.link.net for one in outcome.drawn}
-    missing = {net.name for net in (*joined.ribbons, *joined.breakouts) if net not in routed}
-    names = {name for net in joined.ribbons if missing.intersection(net.net_class.pair) for name in net.net_class.pair}
+    routed = {one.wire.connection.net for one in outcome.drawn}
+    missing = {net.name for net in (*joined.coupled_pairs, *joined.breakouts) if net not in routed}
+    names = {
+        name for net in joined.coupled_pairs if missing.intersection(net.net_class.pair) for name in net.net_class.pair
+    }
     return without_nets(outcome, names)
 
 
@@ -189,7 +197,7 @@ def _unproved(joined: Design, outcome: Outcome, unfit: Sequence[Problem]) -> Out
 
 def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
     """Whether sliding the vias can gain much, or may be needed to keep a run short enough."""
-    levels = design.stack.levels
+    levels = design.stack.routing_layers
     if any(level.max_run for level in levels):
         return True
     return bool(outcome.vias) and any(level.price != levels[0].price for level in levels)
@@ -197,7 +205,7 @@ def _has_dear_runs(design: Design, outcome: Outcome) -> bool:
 
 def _plain_wires_for(design: Design) -> tuple[Design, Outcome]:
     outcome = plain_wires(design)
-    may_share = outcome.failure and not design.parted and not is_cut_short()
+    may_share = outcome.failure and not design.uncoupled and not is_cut_short()
     if may_share and (shared := with_shared_trunks(design)) and not (trees := plain_wires(shared)).failure:
         return shared, trees
     return design, outcome
@@ -208,13 +216,13 @@ def _fewest_vias(design: Design) -> int:
 
     A net with branches needs those between its two pads whose levels are farthest apart.
     """
-    count, nets = 0, dict.fromkeys(row.net for row in design.links if row.end is not None and not row.net.joined)
+    count, nets = 0, dict.fromkeys(row.net for row in design.connections if row.end is not None and not row.net.joined)
     for net in nets:
         levels = [list(map(design.stack.layers.index, design.pads[pad].layers)) for pad in net.pads]
         spanned = {step for own in levels for step in range(min(own), max(own))}
         count += len(set(range(min(map(max, levels)), max(map(min, levels)))) - spanned)
-    pairs = [row for row in design.links if row.net in nets and not row.net.branches]
+    pairs = [row for row in design.connections if row.net in nets and not row.net.branches]
     layers = {design.pads[pad].layers for row in pairs for pad in row.pads}
     if len(layers) == 1 == len(next(iter(layers))) and order_is_forced(design):
-        count += 2 * (len(pairs) - len(rows_in_order(design.with_links(pairs))))
+        count += 2 * (len(pairs) - len(rows_in_order(design.with_connections(pairs))))
     return count

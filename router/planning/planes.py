@@ -14,29 +14,29 @@ from router.geometry.plane import ROOT_2
 from router.geometry.pour import Sizes, covers_of, inside_of, poured, straps
 from router.geometry.regions import corners_of, outlines_region, to_region, to_shapes
 from router.model.design import Design, LayerDesign
-from router.model.nets import Link, Net
+from router.model.nets import Connection, Net
 from router.model.outcome import Outcome
 from router.model.values import Layer
-from router.model.wire import Drawn, End, Wire, pieces_of
+from router.model.wire import DrawnWire, Wire, WireEnd, pieces_of
 from router.progress import advance
 
 # In grid steps: what rounding the clearances outward takes from both sides of a channel.
 _ROUNDING = 6
 
 
-def backbone_rows(design: Design, rows: Sequence[Link]) -> list[Link]:
+def backbone_rows(design: Design, rows: Sequence[Connection]) -> list[Connection]:
     """On its plane the tree is so wide that the pour, which keeps squares of the net's width, can follow it."""
     net, layer = rows[0].net, rows[0].net.net_class.plane
     assert layer
     net = replace(net, net_class=replace(net.net_class, layers=(layer,), plane=None, mesh=None))
-    widths = {level.layer: max(row.width_on(level) for row in rows) for level in design.stack.levels}
-    square = 2 * design.rules.half(widths[layer]) * (1 if design.rules.angles == "90" else ROOT_2)
-    widths[layer] = 2 * design.rules.half(square + _ROUNDING * design.rules.snap)
+    widths = {level.layer: max(row.width_on(level) for row in rows) for level in design.stack.routing_layers}
+    square = 2 * design.rules.half_width(widths[layer]) * (1 if design.rules.angles == "90" else ROOT_2)
+    widths[layer] = 2 * design.rules.half_width(square + _ROUNDING * design.rules.snap)
     return [replace(row, net=net, width=widths[design.first_layer.layer], widths=widths) for row in rows]
 
 
 def with_planes(design: Design, outcome: Outcome) -> Outcome:
-    nets = dict.fromkeys(one.wire.link.net for one in outcome.drawn)
+    nets = dict.fromkeys(one.wire.connection.net for one in outcome.drawn)
     for net in (net for net in nets if net.net_class.plane):
         advance("pouring the planes", is_search=False)
         outcome = _with_plane(design, outcome, net)
@@ -46,10 +46,10 @@ def with_planes(design: Design, outcome: Outcome) -> Outcome:
 def _with_plane(design: Design, outcome: Outcome, net: Net) -> Outcome:
     own, layer = net.net_class, net.net_class.plane
     assert layer
-    view, row = design.levels[layer].seen_by(own), next(row for row in design.links if row.net == net)
-    sizes = Sizes(design.rules, row.width_on(design.stack.level(layer)), view.spacing)
-    backbone = [one for one in outcome.drawn if one.wire.link.net == net and one.wire.layer == layer]
-    vias = [via for via in outcome.vias if via.link.net == net]
+    view, row = design.by_layer[layer].seen_by(own), next(row for row in design.connections if row.net == net)
+    sizes = Sizes(design.rules, row.width_on(design.stack.routing_layer(layer)), view.spacing)
+    backbone = [one for one in outcome.drawn if one.wire.connection.net == net and one.wire.layer == layer]
+    vias = [via for via in outcome.vias if via.connection.net == net]
     landings = outlines_region(piece.outline for piece in pieces_of(design, (), vias) if piece.layer == layer)
     pads = to_region(view.pads[pad].drawn for pad in net.pads)
 
@@ -75,7 +75,7 @@ def _old_obstacles(view: LayerDesign, net: Net) -> Iterator[tuple[Sequence[shape
         yield [pad.drawn for pad in others if pad.spacing == spacing], max(spacing, view.spacing)
     for blocks in view.obstacles:
         open_to = blocks.open_to or (-1,) * len(blocks.shapes)
-        yield [shape for shape, pad in zip(blocks.shapes, open_to) if pad not in own], view.margin(blocks)
+        yield [shape for shape, pad in zip(blocks.shapes, open_to) if pad not in own], view.clearance_from(blocks)
     yield [*view.cores, *(part for costly in view.costly for part in shapely.get_parts(costly.shape))], 0
 
 
@@ -95,10 +95,14 @@ def _new_obstacles(
         yield to_shapes(metal if is_here else metal - to_region(shapely.get_parts(stack.overlap))), clearance
 
 
-def _as_drawn(row: Link, layer: Layer, sizes: Sizes, piece: db.Polygon) -> Drawn:
+def _as_drawn(row: Connection, layer: Layer, sizes: Sizes, piece: db.Polygon) -> DrawnWire:
     """A plane counts as a wire of no length."""
     outline = corners_of(piece.resolved_holes())[::-1]
     wire = Wire(
-        replace(row, method="lattice"), layer, sizes.width, outline[0] + np.array([(0, 0), (1, 0)]), (End(1, 1), End())
+        replace(row, method="lattice"),
+        layer,
+        sizes.width,
+        outline[0] + np.array([(0, 0), (1, 0)]),
+        (WireEnd(1, 1), WireEnd()),
     )
-    return Drawn(wire, outline, 0, sizes.width)
+    return DrawnWire(wire, outline, 0, sizes.width)

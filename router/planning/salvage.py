@@ -6,7 +6,7 @@ from router.errors import Problem
 from router.model.outcome import Outcome
 
 
-def passing(outcome: Outcome, faults_of: Callable[[Outcome], Sequence[Problem]]) -> Outcome:
+def drop_faulty_nets(outcome: Outcome, faults_of: Callable[[Outcome], Sequence[Problem]]) -> Outcome:
     """Drop one net for each fault, until the rest pass."""
     while outcome.drawn and (faults := faults_of(outcome)):
         blamed = set[str]()
@@ -19,7 +19,11 @@ def passing(outcome: Outcome, faults_of: Callable[[Outcome], Sequence[Problem]])
 
 def without_nets(outcome: Outcome, names: Collection[str]) -> Outcome:
     """Half a pair is of no use, so a net's partner goes with it."""
-    pairs = (one.wire.link.net.net_class.pair for one in outcome.drawn)
+    pairs = (one.wire.connection.net.net_class.pair for one in outcome.drawn)
     gone = set(names).union(*(pair for pair in pairs if not set(pair).isdisjoint(names)))
-    drawn = [one for one in outcome.drawn if one.wire.link.name not in gone]
-    return Outcome(drawn, [via for via in outcome.vias if via.link.name not in gone], open_rows=outcome.open_rows)
+    drawn = [one for one in outcome.drawn if one.wire.connection.name not in gone]
+    return Outcome(
+        drawn,
+        [via for via in outcome.vias if via.connection.name not in gone],
+        open_connections=outcome.open_connections,
+    )

@@ -11,8 +11,8 @@ from router.model.nets import Net
 def with_shared_trunks(design: Design) -> Design | None:
     """The design with such rows as one tree, if it has any. Round a core, only neighbours can meet."""
     apart = {net for group in design.matched_groups() for net in group}
-    apart |= {row.net for row in design.links if row.net.net_class.neck_width or design.may_choose(row)}
-    nets = [row.net for row in design.links]
+    apart |= {row.net for row in design.connections if row.net.net_class.neck_width or design.may_choose(row)}
+    nets = [row.net for row in design.connections]
     order = nets + nets[:1] if design.core is not None else sorted(nets, key=lambda net: str(net.signal))
     links = [pair for pair in pairwise(order) if pair[0].signal == pair[1].signal and apart.isdisjoint(pair)]
     trees = dict[Net, Net]()
@@ -23,6 +23,6 @@ def with_shared_trunks(design: Design) -> Design | None:
         return None
     open_rows, connected = (
         tuple(replace(row, net=trees.get(row.net, row.net)) for row in rows)
-        for rows in (design.links, design.connected)
+        for rows in (design.connections, design.existing_connections)
     )
-    return replace(design, links=open_rows, connected=connected)
+    return replace(design, connections=open_rows, existing_connections=connected)

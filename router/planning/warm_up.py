@@ -22,9 +22,9 @@ from router.draw.tighten import tightened
 from router.draw.tracing import trace
 from router.kernels.compiled import awaits_caching
 from router.model.design import Design, Rules
-from router.model.nets import Link, Net, Pad
-from router.model.stack import Level, NetClass, Stack
-from router.model.wire import End, Wire
+from router.model.nets import Connection, Net, Pad
+from router.model.stack import NetClass, RoutingLayer, Stack
+from router.model.wire import Wire, WireEnd
 
 
 @contextmanager
@@ -55,10 +55,10 @@ def finish_one_wire() -> None:
     layer, sizes = (1, 0), NetClass(40, 40)
     shapes = [shapely.box(x - 100, x - 100, x + 100, x + 100) for x in (0, 1000)]
     pads = tuple(Pad(shape, shape, (shape.centroid.x, shape.centroid.y), layer) for shape in shapes)
-    row, fence = Link(Net("", (0, 1), NetClass()), 0, 1, 40), shapely.box(-999, -999, 1999, 1999)
-    design = Design(0.001, Stack((Level(layer, sizes),)), Rules("45"), pads, (row,), fence).first_layer
+    row, fence = Connection(Net("", (0, 1), NetClass()), 0, 1, 40), shapely.box(-999, -999, 1999, 1999)
+    design = Design(0.001, Stack((RoutingLayer(layer, sizes),)), Rules("45"), pads, (row,), fence).first_layer
     points = np.array([(60, 0), (1000, 0), (1000, 940)], np.float64)
-    wires = [Wire(row, design.layer, row.width, points, (End(40, 40), End(40, 40)))]
+    wires = [Wire(row, design.layer, row.width, points, (WireEnd(40, 40), WireEnd(40, 40)))]
     tightened(design, math.inf, wires)
     if traced := trace(design, wires):
         thin_line(traced.sketch.mesh, traced.sketch.walks[0])

@@ -1,1 +1,1 @@
-"""From plain wires to their form, by one linear program."""
+"""The linear program that sets all sizes of the skeletons at once, and nothing else."""

@@ -12,10 +12,10 @@ import numpy as np
 import shapely
 
 from router.model.arrays import Floats, Ints, Mask, Vectors
+from router.shape.constraints import HOLDING, RULE, reserve_of
 from router.shape.figure import Figure
 from router.shape.program import Program, Tier, Wanted
 from router.shape.rims import NO_NET, OVERLAP, THIN, Obstacles
-from router.shape.rows import HOLDING, RULE, reserve_of
 from router.shape.sweep import Sweep
 
 # Edges that meet at 85 degrees or more are a corner. One degree more leaves room for rounding.
@@ -199,7 +199,7 @@ class Clearances:
         # No rule holds a point that lies well behind an edge. On round pads, that is every second pair.
         is_ahead = ((places[point] - places[edge]) * rims.normal[edge].conj()).real > -max(self._slop, _HAIR)
         point, edge = point[is_ahead], edge[is_ahead]
-        if len(self.design.levels) > 1 or self.design.corridors or self.design.stack.overlap or self.design.thin_in:
+        if len(self.design.by_layer) > 1 or self.design.corridors or self.design.stack.overlap or self.design.thin_in:
             may_meet = self._may_meet(point, edge)
             point, edge = point[may_meet], edge[may_meet]
         normal = rims.normal[edge]

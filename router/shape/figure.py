@@ -12,9 +12,9 @@ import numpy as np
 
 from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.model.design import LayerDesign
-from router.shape.anchors import OnVia
 from router.shape.dual import Dual
-from router.shape.skeleton import SHARP, Skeleton, has_steps, junctions_of
+from router.skeleton.anchors import OnVia
+from router.skeleton.skeleton import SHARP, Skeleton, has_steps, junctions_of
 
 # Below the promised 6 degrees, to leave room for rounding.
 FACET = np.radians(5)
@@ -36,7 +36,7 @@ class Figure:
     def __init__(self, design: LayerDesign, skeletons: Sequence[Skeleton], vias: Vectors) -> None:
         self.design, self.skeletons, self.vias = design, skeletons, vias
         numbers = {net: at for at, net in enumerate(design.nets)}
-        self.net = np.array([numbers[own.wire.link.net] for own in skeletons])
+        self.net = np.array([numbers[own.wire.connection.net] for own in skeletons])
         self.thin_half = np.array([own.thin_half for own in skeletons], float)
         self.widest_half = np.array([own.widest_half for own in skeletons], float)
         self.layers = np.array([design.stack.layers.index(own.wire.layer) for own in skeletons])
@@ -181,7 +181,7 @@ class Figure:
         """How many corners stand for each knot's arc. Wider arcs have more, so that none passes for a straight run."""
         widening = np.maximum(self._radii / np.maximum(self.least_radius, 1), 1)
         # The facets of two lanes must lie side by side, or corners would jut into their gap.
-        widening[np.array([bool(own.wire.link.net.net_class.pair) for own in self.skeletons])[self.wire]] = 1
+        widening[np.array([bool(own.wire.connection.net.net_class.pair) for own in self.skeletons])[self.wire]] = 1
         return np.maximum(np.ceil(np.abs(self._turns) * widening / FACET - 1e-3), 1).astype(int) ** (self._radii > 0)
 
     def polylines(self, facets: Ints) -> tuple[Ints, Dual, Dual]:

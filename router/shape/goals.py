@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from router.model.arrays import Ints
-from router.model.design import Goal
-from router.shape.anchors import OnPad
+from router.model.design import LengthGoal
+from router.shape.constraints import RADIUS, WISH, Rows, knot_lengths, rule
 from router.shape.dual import Dual
 from router.shape.figure import Figure
 from router.shape.program import Tier
-from router.shape.rows import RADIUS, WISH, Rows, knot_lengths, rule
+from router.skeleton.anchors import OnPad
 
 # The price of uneven legs in a meander, in units of length.
 _EVEN = 2.0
@@ -28,7 +28,7 @@ def goal_rows(figure: Figure, matches: bool) -> list[Rows]:
 
 def _points(figure: Figure) -> Iterator[Rows]:
     """Each point to pass lies beside the facet or the piece that is now nearest to it, and on the wire."""
-    nets = [own.wire.link.net for own in figure.skeletons]
+    nets = [own.wire.connection.net for own in figure.skeletons]
     if not (asked := [(net, complex(*point)) for net in dict.fromkeys(nets) for point in net.net_class.through]):
         return
     knot, line, _ = figure.polylines(figure.facets)
@@ -58,10 +58,10 @@ def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
     That of a ribbon is its longer net's.
     """
     place = {net: number for number, net in enumerate(figure.design.nets)}
-    nets, beyond = np.array([place[own.wire.link.net] for own in figure.skeletons]), np.zeros(len(place))
+    nets, beyond = np.array([place[own.wire.connection.net] for own in figure.skeletons]), np.zeros(len(place))
     broken_out = defaultdict[int | None, float](float)
     for own in figure.skeletons if figure.design.breakouts else ():
-        broken_out[figure.design.breakouts.get(own.wire.link.net)] += own.length
+        broken_out[figure.design.breakouts.get(own.wire.connection.net)] += own.length
     for net, front in figure.design.breakouts.items():
         # The way through the gateway's two halves.
         broken_out[front] += 2 * max(np.ptp(np.reshape(figure.design.pads[net.pads[1]].shape.bounds, (2, 2)), axis=0))
@@ -69,25 +69,25 @@ def net_lengths(figure: Figure) -> tuple[Dual, Ints]:
         if isinstance(anchor := own.anchors[1], OnPad) and anchor.held_side:
             # A centre line that has moved over meets its pad behind the corner.
             beyond[net_number] += anchor.fall(((own.corners[-1] - anchor.origin) / anchor.outward).imag, 0)
-    for net, ribbon in figure.design.ribbons.items():
+    for net, ribbon in figure.design.coupled_pairs.items():
         turning = sum(
             (own.turns if ribbon.radius else 2 * np.tan(own.turns / 2)).sum()
-            * (1 if own.wire.link.start == ribbon.start else -1)
+            * (1 if own.wire.connection.start == ribbon.start else -1)
             for own in figure.skeletons
-            if own.wire.link.net == net
+            if own.wire.connection.net == net
         )
-        beyond[place[net]] = ribbon.beyond(
-            turning, [sum(broken_out[fan.pad] for fan in fans) for fans in zip(*ribbon.fans)]
+        beyond[place[net]] = ribbon.excess_length(
+            turning, [sum(broken_out[fan.pad] for fan in fans) for fans in zip(*ribbon.fan_ins)]
         )
     return knot_lengths(figure).summed(nets[figure.wire], len(place)) + beyond, nets
 
 
-def goals_of(figure: Figure) -> list[tuple[Ints, Goal]]:
+def goals_of(figure: Figure) -> list[tuple[Ints, LengthGoal]]:
     """Each with those of its nets that are drawn."""
     place = {net: number for number, net in enumerate(figure.design.nets)}
-    drawn = {own.wire.link.net for own in figure.skeletons}
+    drawn = {own.wire.connection.net for own in figure.skeletons}
     goals = []
-    for goal in figure.design.goals():
+    for goal in figure.design.length_goals():
         # One set length in a matched group is that of all.
         lengths = [net.net_class.length for net in goal.nets if net.net_class.length]
         goal = goal._replace(length=float(np.mean(lengths))) if lengths else goal

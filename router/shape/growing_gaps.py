@@ -22,7 +22,7 @@ class PadGaps:
         pads = {net: set(net.pads) for net in design.nets}
         for wire in wires:
             # A free pairing leaves the outer pad out of its net.
-            pads[wire.link.net].update(wire.pads)
+            pads[wire.connection.net].update(wire.pads)
         outer = ([design.pads[pad].drawn for pad in own if design.pads[pad].widens] for own in pads.values())
         self._outer = np.array([shapely.MultiPolygon(own) for own in outer])
 

@@ -12,10 +12,10 @@ from router.geometry.space import Space, ring_edges
 from router.model.arrays import Floats, Geometries, Ints, Mask, Vectors
 from router.model.design import LayerDesign
 from router.model.wire import Via, Wire
-from router.shape.anchors import OnPad
 from router.shape.dual import Dual
 from router.shape.figure import Figure
 from router.shape.growing_gaps import PadGaps, margins_of_kept
+from router.skeleton.anchors import OnPad
 
 NO_NET, _NO_PARTNER = -1, -2
 OVERLAP = -1
@@ -127,15 +127,15 @@ class Obstacles:
         self.cladding_margin = np.array([*(own.cladding_margin for own in classes), 0])
         self.section_reach = np.array([*(own.section_reach for own in classes), 0])
         net_at = np.full(len(design.pads) + 1, NO_NET)
-        for pad, net in [*design.net_by_pad().items(), *((pad, w.link.net) for w in wires for pad in w.pads)]:
+        for pad, net in [*design.net_by_pad().items(), *((pad, w.connection.net) for w in wires for pad in w.pads)]:
             net_at[pad] = self.net_number[net]
         self._cut_rules = [
             via
-            for _, via, _ in design.stack.steps
+            for _, via, _ in design.stack.via_steps
             if via.shortfall(design.stack.metal_spacing(via), 1 if design.old_cuts.get(via.layer) else 2)
-            or via.layer in design.off_vias
+            or via.layer in design.via_keep_outs
         ]
-        spacings = [*(level.spacing for level in design.levels.values()), *(via.spacing for via in self._cut_rules)]
+        spacings = [*(level.spacing for level in design.by_layer.values()), *(via.spacing for via in self._cut_rules)]
         self.spacings = np.array(spacings, float)
         self._squares = [
             (at, design.stack.layers.index(layer), side / 2)
@@ -143,7 +143,7 @@ class Obstacles:
             for layer, side in via.landings(design).items()
         ]
         points, parts = [], []
-        for number, level in enumerate(design.levels.values()):
+        for number, level in enumerate(design.by_layer.values()):
             edges, owners = (space := Space(level)).static, space.index.owner
             points.append(tails := edges["x0"] + 1j * edges["y0"])
             is_pad, is_long = edges["owner"] < space.fence, np.abs(tails[edges["following"]] - tails) > level.spacing
@@ -163,15 +163,15 @@ class Obstacles:
                     is_keep_out=np.take(is_keep_out, edges["owner"]),
                 )
             )
-        for number, via in enumerate(self._cut_rules, len(design.levels)):
-            for shapes, clearance in (design.old_cuts, via.spacing), (design.off_vias, 0):
+        for number, via in enumerate(self._cut_rules, len(design.by_layer)):
+            for shapes, clearance in (design.old_cuts, via.spacing), (design.via_keep_outs, 0):
                 if there := shapes.get(via.layer):
                     ends, following, cut = ring_edges(list(there))
                     points.append(tails := ends[:, :2] @ (1, 1j))
                     sizes = {"level": number, "clearance": float(clearance), "part": cut}
                     parts.append(_outline(tails, following, net=NO_NET, is_metal=False, **sizes))
         areas = [(design.stack.overlap, OVERLAP, -1)] if design.stack.overlap else []
-        areas += [(own.shape, on, at) for at, own in enumerate(design.corridors) for on in range(len(design.levels))]
+        areas += [(own.shape, on, at) for at, own in enumerate(design.corridors) for on in range(len(design.by_layer))]
         for area, on, corridor in areas:
             ends, following, _ = ring_edges(list(shapely.get_parts(shapely.orient_polygons(area, exterior_cw=True))))
             points.append(tails := ends[:, :2] @ (1, 1j))
@@ -181,7 +181,7 @@ class Obstacles:
                     tails,
                     following,
                     net=NO_NET,
-                    clearance=float(design.fringe * (corridor >= 0)),
+                    clearance=float(design.touch_margin * (corridor >= 0)),
                     is_metal=False,
                     **own,
                 )
@@ -192,7 +192,7 @@ class Obstacles:
             own = {"level": THIN, "clearance": 0.0, "part": np.arange(len(tails))}
             parts.append(_outline(tails, following, net=NO_NET, is_metal=False, **own))
         self.first_kept, self._kept_margins = sum(map(len, points)), list[Floats]()
-        for number, level in enumerate(design.levels.values()):
+        for number, level in enumerate(design.by_layer.values()):
             if leads := design.kept_leads.get(level.layer):
                 ends, following, _ = ring_edges(list(leads))
                 points.append(tails := ends[:, :2] @ (1, 1j))
@@ -224,8 +224,8 @@ class Obstacles:
         rows = [(*square, -1) for square in self._squares]
         for via, level, knot in figure.leads_on_vias:
             own = self.vias[via]
-            rows += [(via, on, 0, knot) for on in (level, *range(own.first + 1, own.first + own.steps))]
-        for number, rule in enumerate(self._cut_rules, len(self.design.levels)):
+            rows += [(via, on, 0, knot) for on in (level, *range(own.first_index + 1, own.first_index + own.steps))]
+        for number, rule in enumerate(self._cut_rules, len(self.design.by_layer)):
             cuts = {at: dict(own.cuts(self.design)).get(rule) for at, own in enumerate(self.vias)}
             rows += [(at, number, rule.span(count) / 2, -1) for at, count in cuts.items() if count]
             # A lead that widens gets more cuts.
@@ -276,7 +276,7 @@ class Obstacles:
         ahead, astern = np.arange(count) + ~figure.is_last[knot], np.arange(count) - ~figure.is_first[knot]
         to_come = 1 - (np.arange(count) + 1 - (np.cumsum(facets) - facets)[knot]) / facets[knot]
         heading = figure.heading.value[knot] * np.exp(-1j * figure.turn.value[knot] * to_come)
-        nets = np.array([self.net_number[one.wire.link.net] for one in figure.skeletons])[wire]
+        nets = np.array([self.net_number[one.wire.connection.net] for one in figure.skeletons])[wire]
         sides, is_slight = [], (np.abs(figure.turn.value) < _SLIGHT) & (facets == 1)
         for side, own in (-1, points[:count]), (1, points[count : 2 * count]):
             steps = own[ahead] - own
@@ -301,7 +301,10 @@ class Obstacles:
 
     def _landings(self, figure: Figure) -> Rims:
         via, level, _, _ = self._landings_of(figure)
-        point, nets = np.arange(len(via)), np.array([self.net_number[own.link.net] for own in self.vias], int)[via]
+        point, nets = (
+            np.arange(len(via)),
+            np.array([self.net_number[own.connection.net] for own in self.vias], int)[via],
+        )
         return Rims.of(
             head=point - point % 4 + (point + 1) % 4,
             normal=np.take([-1j, 1, 1j, -1], point % 4),
@@ -310,5 +313,5 @@ class Obstacles:
             net=nets,
             clearance=np.maximum(self.spacings[level], self.own_spacing[nets]),
             part=point,
-            is_metal=level < len(self.design.levels),
+            is_metal=level < len(self.design.by_layer),
         )

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from router.form.relief import Loads
 from router.model.arrays import Floats, Ints, Mask
 from router.model.design import LayerDesign
 from router.progress import advance, is_cut_short
 from router.shape.clearances import Clearances, Pairs
+from router.shape.constraints import Rows, form_rows, heading_rows, length_cost, width_rows
 from router.shape.figure import Figure
 from router.shape.goals import goal_rows
 from router.shape.program import FROZEN, Program
-from router.shape.relief import Loads
 from router.shape.rims import Obstacles
-from router.shape.rows import Rows, form_rows, heading_rows, length_cost, width_rows
 from router.shape.worth import Worth, worth_of
 
 _MOST_ROUNDS, _MOST_HALVINGS = 25, 6
@@ -86,7 +86,7 @@ def settled(
         restless = is_gaining & np.isin(np.arange(len(groups)), figure.owners[np.abs(step) > play])
         restless[figure.wire[_mended_knots(rows, clearances, step, play)]] = True
         # A bridge is to be as short as can be, however little that gains on a long wire.
-        if restless.any() or any(level.max_run for level in figure.design.stack.levels):
+        if restless.any() or any(level.max_run for level in figure.design.stack.routing_layers):
             figure = _moved(figure, clearances, step, groups)
         if not restless.any():
             break
@@ -143,7 +143,9 @@ def _moved(figure: Figure, clearances: Clearances, step: Floats, groups: Ints) -
 
 def _round_the_chip(figure: Figure, obstacles: Obstacles) -> Ints:
     """Each wire's net's place in an order in which neighbours mostly follow each other."""
-    nets = np.unique([obstacles.net_number[own.wire.link.net] for own in figure.skeletons], return_inverse=True)[1]
+    nets = np.unique([obstacles.net_number[own.wire.connection.net] for own in figure.skeletons], return_inverse=True)[
+        1
+    ]
     middles = np.array([own.corners[[0, -1]].mean() for own in figure.skeletons])
     bearings = np.zeros(nets.max() + 1)
     bearings[nets] = np.angle(middles - middles.mean())
@@ -155,8 +157,8 @@ def _pushes_far(design: LayerDesign) -> bool:
     if design.rules.angles == "any" and (design.rules.spread or design.outer_width):
         # Each swing ties in the whole bundle, so that a group of twice the size takes five times as long.
         return False
-    has_own_form = any(own.has_form for own in design.classes)
-    return replace(design.rules, outer_width=0).has_form or has_own_form or len(design.stack.levels) > 1
+    has_own_form = any(own.has_form for own in design.net_classes)
+    return replace(design.rules, outer_width=0).has_form or has_own_form or len(design.stack.routing_layers) > 1
 
 
 def _groups(figure: Figure, order: Ints, restless: Mask, count: int) -> Ints:

@@ -8,8 +8,8 @@ from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.model.design import LayerDesign
 from router.model.stack import strictest
+from router.shape.constraints import reserve_of
 from router.shape.rims import Rims
-from router.shape.rows import reserve_of
 
 # A long diagonal is looked up in this many boxes at most.
 _MOST_BOXES = 8
@@ -27,7 +27,7 @@ class Sweep:
         self._points, self._heads, self._moves = points, rims.head, np.zeros(len(points), complex)
         self._reach = max(1.5 * design.spacing, design.rules.spread, design.stack.spacing) + 2 * reserve_of(design)
         self._more = np.maximum(rims.clearance - design.spacing, 0)
-        self._more += strictest(design.classes).section_reach * rims.is_keep_out
+        self._more += strictest(design.net_classes).section_reach * rims.is_keep_out
         edges = np.flatnonzero(rims.head != np.arange(len(points)))
         steps = points[rims.head[edges]] - points[edges]
         slants = np.minimum(np.abs(steps.real), np.abs(steps.imag))

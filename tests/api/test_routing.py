@@ -262,7 +262,7 @@ def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
 
 def test_one_wire_that_fails_the_final_check_costs_only_itself(monkeypatch):
     def one_too_thin(space, wire):
-        half = wire.width / 2 - (wire.link.name == "N3")
+        half = wire.width / 2 - (wire.connection.name == "N3")
         return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, half))
 
     for stage in "router.planning.finishing", "router.negotiate.drawing":

@@ -13,7 +13,7 @@ from router.draw.tighten import _is_direct, tightened
 from router.geometry.outline import outline_of
 from router.geometry.regions import outlines_region
 from router.geometry.space import Space
-from router.model.wire import End, Wire
+from router.model.wire import Wire, WireEnd
 from router.planar.grid.exact import route_on_grid
 from router.planar.heights.levels import route_by_gaps
 from router.planar.threading.threads import thread_wires
@@ -30,7 +30,7 @@ def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
     taut = tightened(design, math.inf, rough).placed()
     assert sum(wire.length for wire in taut) <= sum(wire.length for wire in rough) + 8 * design.pitch(4000)
     for wires in (rough, taut):
-        assert [wire.pads for wire in wires] == [link.pads for link in design.links]
+        assert [wire.pads for wire in wires] == [link.pads for link in design.connections]
         lines = [shapely.LineString(wire.points) for wire in wires]
         assert all(one.distance(other) > 7999 for at, one in enumerate(lines) for other in lines[:at])
         for wire in wires:
@@ -70,7 +70,7 @@ def test_no_band_tangles_at_pins_that_stand_just_a_pitch_apart():
 )
 def test_a_wire_of_one_bend_is_done_only_if_its_angles_allow_no_shorter_one(angles, bend, is_direct):
     design = design_of(frame(), angles=angles)
-    wire = Wire(design.links[0], design.layer, 4, [(0, 0), bend, (300, 100)], (End(5, 5), End(5, 5)))
+    wire = Wire(design.connections[0], design.layer, 4, [(0, 0), bend, (300, 100)], (WireEnd(5, 5), WireEnd(5, 5)))
     assert _is_direct(Board(design), wire) == is_direct
 
 

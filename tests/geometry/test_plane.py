@@ -6,8 +6,8 @@ import shapely
 from scipy.sparse.csgraph import minimum_spanning_tree
 from shapely import affinity
 
-from router.access.gates import gates_of
-from router.access.ports import ports_at
+from router.access.pad_edges import access_edges_of
+from router.access.points import access_points_at
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.neighbours import neighbour_pairs
 from router.geometry.outline import outline_of, without_straight_points
@@ -78,9 +78,12 @@ def test_the_stretch_that_a_port_calls_hidden_lies_in_its_pad(tilt):
     chip = frame(angles="any")
     chip.outer = [on_grid(affinity.rotate(pad, tilt)) for pad in chip.outer]
     design = design_of(chip)
-    space, gates = Space(design), np.concatenate([gates_of(design, pad, design.width) for pad in design.ends])
+    space, gates = (
+        Space(design),
+        np.concatenate([access_edges_of(design, pad, design.width) for pad in design.end_pads]),
+    )
     for offsets in gates["low"], gates["high"]:
-        ports, clean = ports_at(space, gates, offsets, design.width)
+        ports, clean = access_points_at(space, gates, offsets, design.width)
         assert clean.any()
         for port, gate in zip(ports[clean], gates[clean]):
             line = np.add((port.end_x, port.end_y), np.outer([0, port.hidden], (gate.dx, gate.dy)))

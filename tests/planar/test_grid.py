@@ -15,8 +15,8 @@ from tests.oracles.designs import design_of
 def share_of_points(chip):
     """In a corner of the frame, and beside the die."""
     design = design_of(chip)
-    gates = usable_gates(design, Space(design, len(design.terminals)), design.terminals)
-    tracks = sparse_tracks(design, dict(zip(design.terminals, gates)))
+    gates = usable_gates(design, Space(design, len(design.terminal_pads)), design.terminal_pads)
+    tracks = sparse_tracks(design, dict(zip(design.terminal_pads, gates)))
     die = design.centres(design.inner_ring).max()
     beyond, abreast = [at > 1.1 * die for at in tracks.at], (tracks.at[0] > 0) & (tracks.at[0] < die)
     live = tracks.live_points()[beyond[1]]

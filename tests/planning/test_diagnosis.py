@@ -8,7 +8,7 @@ import shapely
 
 import router
 from router.design.kind import fewest_to_drop
-from router.model.attempt import Disordered
+from router.model.attempt import OutOfOrder
 from tests.oracles.chips import frame, moat, square
 from tests.oracles.clean import assert_clean
 
@@ -51,7 +51,7 @@ def test_the_nets_to_drop_are_a_smallest_set(seed):
         order = [net for net in outer if net in kept]
         return sum(a > b for a, b in zip(order, order[1:] + order[:1])) <= 1
 
-    dropped = fewest_to_drop(Disordered(tuple(range(8)), tuple(outer), cyclic=True))
+    dropped = fewest_to_drop(OutOfOrder(tuple(range(8)), tuple(outer), cyclic=True))
     assert in_order(set(range(8)) - set(dropped))
     assert not any(map(in_order, combinations(range(8), 9 - len(dropped))))
 

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import router
-from router.shape.shaping import shaped
+from router.form.shaping import shape_wires
 from tests.api.test_routing import ANGLES, routed
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.planning.test_diagnosis import failure
@@ -219,10 +219,10 @@ def test_no_side_of_a_wedge_flares_by_over_eleven_degrees():
 
 def test_a_net_whose_shape_is_refused_fails_the_job_and_is_the_only_one_that_partial_drops(monkeypatch):
     def spoiled(design, wires, vias):
-        drawn, vias = shaped(design, wires, vias)
+        drawn, vias = shape_wires(design, wires, vias)
         thinned = {one: shapely.Polygon(one.outline).buffer(-200, join_style="mitre") for one in drawn}
         outlines = {one: np.rint(shapely.get_coordinates(thinned[one]))[:-1] for one in drawn}
-        return [replace(one, outline=outlines[one]) if one.wire.link.name == "N6" else one for one in drawn], vias
+        return [replace(one, outline=outlines[one]) if one.wire.connection.name == "N6" else one for one in drawn], vias
 
     monkeypatch.setattr("router.planning.forming.shaped", spoiled)
     with pytest.raises(router.NotRouted, match=r"N6: .* wide, below 4 um"):

@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 from router.draw.tighten import tightened
+from router.form.snap import drawn_from
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 from router.shape.clearances import Clearances
@@ -15,8 +16,7 @@ from router.shape.figure import Figure
 from router.shape.program import Program, Tier
 from router.shape.rims import Obstacles
 from router.shape.settling import Effort, settled
-from router.shape.skeleton import skeletons_of, with_knots
-from router.shape.snap import drawn_from
+from router.skeleton.skeleton import skeletons_of, with_knots
 from tests.oracles.chips import frame, square
 from tests.oracles.designs import design_of
 

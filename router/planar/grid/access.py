@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from router.access.edges import GATE, is_square
-from router.access.gates import gates_of
-from router.access.ports import PORT, ports_at
+from router.access.edges import ACCESS_EDGE, is_square
+from router.access.pad_edges import access_edges_of
+from router.access.points import ACCESS_POINT, access_points_at
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns, end_to_end
 from router.model.arrays import Floats, Ints, Mask, Points, Records
@@ -39,7 +39,7 @@ class Entries:
     def joined(cls, parts: Sequence["Entries"]) -> "Entries":
         pads, points, headings, ports, jogs = zip(*(vars(part).values() for part in parts))
         pad, point, heading, jog = map(np.concatenate, (pads, points, headings, jogs))
-        return cls(pad, point, heading, end_to_end(ports, PORT), jog)
+        return cls(pad, point, heading, end_to_end(ports, ACCESS_POINT), jog)
 
     @property
     def on_edge(self) -> Floats:
@@ -55,11 +55,11 @@ class Entries:
 
 def usable_gates(design: LayerDesign, space: Space, pads: Sequence[int]) -> list[Records]:
     """Each pad's clean gates along an axis: the cheapest first, and among equals those that face the other ring."""
-    gates = end_to_end((gates_of(design, pad, design.widest) for pad in pads), GATE)
+    gates = end_to_end((access_edges_of(design, pad, design.widest) for pad in pads), ACCESS_EDGE)
     gates = gates[is_square(gates)]
     usable = np.zeros(len(gates), np.bool_)
     for offsets in (gates["low"], gates["high"], (gates["low"] + gates["high"]) / 2):
-        ports, clean = ports_at(space, gates, offsets, design.widest)
+        ports, clean = access_points_at(space, gates, offsets, design.widest)
         usable |= clean & in_the_open(design, columns(ports, "stub_x stub_y"))
     gates, stubs = gates[usable], columns(ports[usable], "stub_x stub_y")
     owner = gates["pad"]
@@ -87,12 +87,14 @@ def straight_entries(design: LayerDesign, space: Space, tracks: Tracks, is_open:
         track = np.arange(len(gate)) + np.repeat(first - np.cumsum(counts) + counts, counts)
         heading = columns(gates[gate], "dx dy")
         # A slanted edge lies behind its gate's level, and there may be open points in between.
-        port = ports_at(space, gates[gate], tracks.at[axis][track] * (heading[:, 0] - heading[:, 1]), design.widest)[0]
+        port = access_points_at(
+            space, gates[gate], tracks.at[axis][track] * (heading[:, 0] - heading[:, 1]), design.widest
+        )[0]
         edge = port["end_x" if axis else "end_y"] + port["buried"] * heading[:, 1 - axis]
         point, found = first_open(tracks, is_open, axis, track, edge, heading[:, 1 - axis], _steps(design))
         x, y = tracks.at[0][point[:, 0]], tracks.at[1][point[:, 1]]
         offsets, ends = y * heading[:, 0] - x * heading[:, 1], x * heading[:, 0] + y * heading[:, 1]
-        ports, clean = ports_at(space, gates[gate], offsets, design.widest, ends)
+        ports, clean = access_points_at(space, gates[gate], offsets, design.widest, ends)
         jogs = np.full((len(gate), 2, 2), np.nan)
         parts.append(Entries(gates["pad"][gate], point, heading, ports, jogs)[found & clean])
     return Entries.joined(parts)
@@ -100,7 +102,7 @@ def straight_entries(design: LayerDesign, space: Space, tracks: Tracks, is_open:
 
 def _steps(design: LayerDesign) -> int:
     """How far an entry may run: also across the whole clearance of a device."""
-    apron = max((design.margin(blocks) for blocks in design.blocks if blocks.is_device), default=0)
+    apron = max((design.clearance_from(blocks) for blocks in design.blocks if blocks.is_device), default=0)
     return _FARTHEST_STEP + 2 * apron // design.pitch(design.widest)
 
 

@@ -9,14 +9,14 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from router.access.edges import GATE
+from router.access.edges import ACCESS_EDGE
 from router.access.preferences import cheapest
 from router.geometry.outline import without_straight_points
 from router.geometry.space import Space
 from router.kernels.compiled import columns, end_to_end, kernel
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import LayerDesign
-from router.model.wire import End, Wire
+from router.model.wire import Wire, WireEnd
 from router.planar.bundles import Bundle
 from router.planar.grid.access import Entries, straight_entries
 from router.planar.grid.jogs import jog_entries, reserve_jogs
@@ -51,9 +51,9 @@ class Grid:
         leads = [[port[:2], *jog * (not math.isnan(jog[0][0]))] for port, jog in zip(ports, used.jog.tolist())]
         middles = self.xy(np.fromiter(chain.from_iterable(path[1:-1] for path in paths), int))
         stops = list(accumulate((len(path) - 2 for path in paths), initial=0))
-        for at, (link, path) in enumerate(zip(design.links, paths)):
+        for at, (link, path) in enumerate(zip(design.connections, paths)):
             points = np.concatenate([leads[2 * at], middles[stops[at] : stops[at + 1]], leads[2 * at + 1][::-1]])
-            ends = End(*ports[2 * at][4:6]), End(*ports[2 * at + 1][4:6])
+            ends = WireEnd(*ports[2 * at][4:6]), WireEnd(*ports[2 * at + 1][4:6])
             link = replace(link, end=self.pads[path[-1]], method="flow" if design.pairing == "free" else "two-face")
             wires.append(Wire(link, design.layer, link.width, without_straight_points(points), ends))
         return wires
@@ -68,7 +68,7 @@ def build_grid(
     bundle: Bundle | None = None,
 ) -> Grid:
     """The grid on `tracks`, for the pads in `gates`. No arc crosses one of `cuts`, or leaves a `bundle`'s back."""
-    every_gate = end_to_end(gates.values(), GATE)
+    every_gate = end_to_end(gates.values(), ACCESS_EDGE)
     is_open, across, upward = _openings(design, tracks, space.solids(), cuts)
     entries = straight_entries(design, space, tracks, is_open, every_gate)
     least_price = np.zeros(len(design.pads))
@@ -105,7 +105,7 @@ def build_grid(
     tails, heads, lengths = tails[:count], heads[:count], lengths[:count]
     if design.outer_width and design.pairing == "free" and design.core is None:
         tolls = np.append(np.zeros(len(pads), np.int64), tolls_on(design, tracks).flat[flat_point])
-        lengths = with_ties_broken(lengths, tails, heads, tolls, len(design.links))
+        lengths = with_ties_broken(lengths, tails, heads, tolls, len(design.connections))
     graph = PlanarGraph.from_rotation(rotation, tails, heads, lengths, undirected=True)
     return Grid(graph, pads, entries, tracks, flat_point)
 
@@ -121,7 +121,7 @@ def _by_patches(is_open: Mask) -> Ints:
 
 def _openings(design: LayerDesign, tracks: Tracks, solids: Floats, cuts: Floats) -> tuple[Mask, Ints, Ints]:
     """The open points, and the flags of the rows and of the columns."""
-    (xs, ys), half = tracks.at, design.rules.half(design.widest)
+    (xs, ys), half = tracks.at, design.rules.half_width(design.widest)
     across = rasterise(xs, ys, solids, half, cuts)
     upward = rasterise(ys, xs, transposed(solids), half, transposed(cuts))
     return tracks.live_points() & (across & POINT == 0), across, upward

@@ -12,17 +12,17 @@ from router.design.kind import has_rows, slit_styles, with_core
 from router.geometry.slits import slits
 from router.geometry.space import Space
 from router.model.arrays import Floats, Records
-from router.model.attempt import Disordered, Obstruction, Shut, Squeezed, Twisted
+from router.model.attempt import NoAccess, Obstruction, OutOfOrder, OverfullCut, TwistedCut
 from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.bundles import Bundle
+from router.planar.candidates import Candidates, Solved, Stuck
 from router.planar.grid.access import usable_gates
 from router.planar.grid.annulus import Grid, build_grid
 from router.planar.grid.channels import find_channels
 from router.planar.grid.sparse import least_grid_length, sparse_tracks
 from router.planar.grid.tracks import Tracks, place_tracks
-from router.planar.heights.verdict import tight_places
-from router.planar.offers import Offers, Solved, Stuck
+from router.planar.heights.feasibility import tight_places
 from router.progress import advance, while_time_lasts
 from router.solver import (
     Crossing,
@@ -47,11 +47,11 @@ _DETOUR = 0.1
 _DIRECT = 1.02
 
 
-def route_on_sparse_grid(design: LayerDesign) -> Offers:
+def route_on_sparse_grid(design: LayerDesign) -> Candidates:
     """The shortest wires on a few tracks, if they are so direct that no other grid could do much better."""
     advance("placing tracks")
-    space = Space(design, len(design.terminals))
-    gates = dict(zip(design.terminals, usable_gates(design, space, design.terminals)))
+    space = Space(design, len(design.terminal_pads))
+    gates = dict(zip(design.terminal_pads, usable_gates(design, space, design.terminal_pads)))
     if not all(map(len, gates.values())) or (tracks := sparse_tracks(design, gates)).points > limits.GRID_POINTS:
         return
     with suppress(NotTwoFaces, NotPlanar):
@@ -60,14 +60,14 @@ def route_on_sparse_grid(design: LayerDesign) -> Offers:
             yield Solved.by(design, found)
 
 
-def route_on_grid(design: LayerDesign) -> Offers:
+def route_on_grid(design: LayerDesign) -> Candidates:
     """The shortest wires on the grid. A failure proves nothing, since other tracks might serve."""
     ringed = design if design.pairing == "free" else with_core(design)
     if ringed is None:
         return
     advance("placing tracks")
-    space = Space(ringed, len(design.terminals))
-    gates = dict(zip(design.terminals, usable_gates(ringed, space, design.terminals)))
+    space = Space(ringed, len(design.terminal_pads))
+    gates = dict(zip(design.terminal_pads, usable_gates(ringed, space, design.terminal_pads)))
     if shut := _shut_pads(design, [pad for pad in gates if len(gates[pad])]):
         yield Stuck(shut)
         return
@@ -77,7 +77,7 @@ def route_on_grid(design: LayerDesign) -> Offers:
         cuts = np.empty((0, 4)) if design.pairing == "free" else slits(ringed, style)
         with suppress(NotTwoFaces, NotPlanar):
             found = _solve(ringed, build_grid(ringed, space, tracks, gates, cuts))
-            if not (isinstance(found, Disordered) and found.blames_pinout):
+            if not (isinstance(found, OutOfOrder) and found.blames_pinout):
                 break
     yield Solved.by(design, found) if isinstance(found, list) else Stuck(found)
 
@@ -88,11 +88,13 @@ def solve_bundle(design: LayerDesign, bundle: Bundle) -> list[Wire]:
     near = window.buffer(design.spacing + 1, join_style="mitre")
     shapely.prepare(near)
     pads = tuple(pad if near.intersects(pad.shape) else pad.absent() for pad in design.pads)
-    laid = tuple(filter(near.intersects, design.laid))
-    own = replace(design, links=bundle.links, connected=(), boundary=window, pads=pads, laid=laid)
-    own = own.with_rings([link.start for link in bundle.links], own.ends)
-    space = Space(own, len(own.terminals))
-    gates = dict(zip(own.terminals, usable_gates(own, space, own.terminals)))
+    laid = tuple(filter(near.intersects, design.routed_wires))
+    own = replace(
+        design, connections=bundle.links, existing_connections=(), boundary=window, pads=pads, routed_wires=laid
+    )
+    own = own.with_rings([link.start for link in bundle.links], own.end_pads)
+    space = Space(own, len(own.terminal_pads))
+    gates = dict(zip(own.terminal_pads, usable_gates(own, space, own.terminal_pads)))
     if not all(map(len, gates.values())):
         return []
     if (tracks := _tracks(own, space, gates, np.empty((0, 2)))).points <= limits.GRID_POINTS:
@@ -111,8 +113,8 @@ def _window(design: LayerDesign, bundle: Bundle) -> shapely.Polygon:
 
 
 def _tracks(design: LayerDesign, space: Space, gates: dict[int, Records], tight: Floats) -> Tracks:
-    half, pitch = design.rules.half(design.widest), design.pitch(design.widest)
-    channels = find_channels(space, half, (len(design.links) if len(tight) else 4) * pitch)
+    half, pitch = design.rules.half_width(design.widest), design.pitch(design.widest)
+    channels = find_channels(space, half, (len(design.connections) if len(tight) else 4) * pitch)
     channels.sort(key=lambda channel: channel.high - channel.low)
     # Channels at a bottleneck go before the pins, which can make do with a jog.
     first = [channel for channel in channels if len(tight) and channel.distance_to(tight) < pitch]
@@ -121,21 +123,21 @@ def _tracks(design: LayerDesign, space: Space, gates: dict[int, Records], tight:
     return place_tracks(design, list(gates.values()), first, last[:_MOST_CHANNELS])
 
 
-def _shut_pads(design: LayerDesign, open_pads: Iterable[int]) -> Shut | None:
+def _shut_pads(design: LayerDesign, open_pads: Iterable[int]) -> NoAccess | None:
     """The pads that are needed but have no way out. A spare one is not needed."""
     usable = set(open_pads)
-    shut = [net.start for net in design.links if net.start not in usable]
-    if len(usable.intersection(design.ends)) < len(design.links):
-        shut += [pad for pad in design.ends if pad not in usable]
-    return Shut(tuple(shut)) if shut else None
+    shut = [net.start for net in design.connections if net.start not in usable]
+    if len(usable.intersection(design.end_pads)) < len(design.connections):
+        shut += [pad for pad in design.end_pads if pad not in usable]
+    return NoAccess(tuple(shut)) if shut else None
 
 
 def _solve(design: LayerDesign, grid: Grid) -> list[Wire] | Obstruction:
     vertex = {pad: index for index, pad in enumerate(grid.pads)}
     if shut := _shut_pads(design, grid.pads):
         return shut
-    outer = [pad for pad in design.ends if pad in vertex]
-    sources, sinks = [vertex[net.start] for net in design.links], [vertex[pad] for pad in outer]
+    outer = [pad for pad in design.end_pads if pad in vertex]
+    sources, sinks = [vertex[net.start] for net in design.connections], [vertex[pad] for pad in outer]
     pairs = list(zip(sources, sinks)) if design.pairing == "nets" else None
     advance("finding paths", 0, len(sources))
     try:
@@ -158,13 +160,13 @@ def _obstruction(
     grid: Grid, witness: Cut | Crossing | Twist, sources: list[int], sinks: list[int], paired: bool
 ) -> Obstruction:
     if isinstance(witness, Crossing):
-        return Disordered(witness.source_order, witness.sink_order, len(witness.pairs) == 3)
+        return OutOfOrder(witness.source_order, witness.sink_order, len(witness.pairs) == 3)
     if isinstance(witness, Twist):
         nearer = int(np.argmin(witness.shortfall))
         component = grid.graph.vertex_component
         nets = np.flatnonzero(component[sources] == component[witness.proof.vertex])
         fits = len(witness.lines[nearer])
-        return Twisted(tuple(nets.tolist()), fits + witness.shortfall[nearer], fits)
+        return TwistedCut(tuple(nets.tolist()), fits + witness.shortfall[nearer], fits)
     nets = np.flatnonzero(np.isin(sources, witness.sources))
     needed = len(nets) - (0 if paired else len(sinks) - len(witness.sinks))
-    return Squeezed(tuple(nets.tolist()), needed, len(witness.vertices))
+    return OverfullCut(tuple(nets.tolist()), needed, len(witness.vertices))

@@ -7,26 +7,26 @@ from itertools import product
 import numpy as np
 import shapely
 
-from router.access.ports import PORT, lead_from, ports_at
+from router.access.points import ACCESS_POINT, access_points_at, escape_from
 from router.geometry.outline import exposed_outline, is_clean
 from router.geometry.space import Space
 from router.kernels.compiled import Record, columns, records
 from router.model.arrays import Mask, Records
 from router.model.design import LayerDesign
-from router.model.wire import End, Lead
+from router.model.wire import Escape, WireEnd
 from router.planar.grid.access import Entries, first_open
 from router.planar.grid.tracks import TrackRange, Tracks, track_ranges
 
 
 def reserve_jogs(
     design: LayerDesign, space: Space, tracks: Tracks, gates: Mapping[int, Records], served: Entries
-) -> dict[int, Lead]:
+) -> dict[int, Escape]:
     """Lead each pad that no track meets, by a jog, onto a track nearby.
 
     `gates` holds those pads' gates. The leads stay in `space`.
     """
-    pitch, leads = design.pitch(design.widest), dict[int, Lead]()
-    slot = {pad: number for number, pad in enumerate(design.terminals)}
+    pitch, leads = design.pitch(design.widest), dict[int, Escape]()
+    slot = {pad: number for number, pad in enumerate(design.terminal_pads)}
     stubs = {pad: _stub(design, space, own[0]) for pad, own in gates.items() if len(own)}
     longest = min(len(gates) + 2, 40) * pitch
     stubs |= _stubs_in_the_way(design, tracks, gates, served, longest)
@@ -54,7 +54,7 @@ def reserve_jogs(
 
 def _stubs_in_the_way(
     design: LayerDesign, tracks: Tracks, gates: Mapping[int, Records], served: Entries, length: float
-) -> dict[int, Lead]:
+) -> dict[int, Escape]:
     """The served pads' shortest stubs that, with `length` more, come near to where these gates may jog."""
     pitch, boxes = design.pitch(design.widest), []
     for gate, own in (pair for some in gates.values() for pair in zip(some.tolist(), track_ranges(some))):
@@ -68,21 +68,21 @@ def _stubs_in_the_way(
     lines = shapely.linestrings(np.stack([columns(shortest.port, "end_x end_y"), tips], axis=1))
     _, found = shapely.STRtree(lines).query(shapely.box(*np.reshape(boxes, (-1, 4)).T), "dwithin", 2 * pitch)
     near = shortest[np.unique(found)]
-    return {pad: lead_from(port, pad, design.widest) for pad, port in zip(near.pad.tolist(), near.port.tolist())}
+    return {pad: escape_from(port, pad, design.widest) for pad, port in zip(near.pad.tolist(), near.port.tolist())}
 
 
 def jog_entries(
-    design: LayerDesign, space: Space, tracks: Tracks, is_open: Mask, leads: Mapping[int, Lead]
+    design: LayerDesign, space: Space, tracks: Tracks, is_open: Mask, leads: Mapping[int, Escape]
 ) -> list[Entries]:
     """The leads then leave `space`."""
-    slot = {pad: number for number, pad in enumerate(design.terminals)}
+    slot = {pad: number for number, pad in enumerate(design.terminal_pads)}
     entries = [_continued(space, tracks, is_open, slot[pad], lead) for pad, lead in leads.items()]
     for pad in leads:
         space.remove(slot[pad])
     return entries
 
 
-def _continued(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Lead) -> Entries:
+def _continued(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Escape) -> Entries:
     """The entry that continues a lead to the grid, if that is clean."""
     heading = np.sign(lead.points[-1:] - lead.points[-2:-1])
     axis = int(heading[0, 1] == 0)
@@ -91,28 +91,28 @@ def _continued(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Lea
     end = [tracks.at[0][point[0, 0]], tracks.at[1][point[0, 1]]]
     onward = replace(lead, points=np.vstack([lead.points[:-1], end]))
     found = found & (found[0] and is_clean(space, onward, space.query(slot, lead.pads)))
-    port = records(PORT, [lead.points[0, 0]], lead.points[0, 1], *end, *lead.end[:2])
+    port = records(ACCESS_POINT, [lead.points[0, 0]], lead.points[0, 1], *end, *lead.end[:2])
     return Entries(np.array([lead.pad]), point, heading, port, lead.points[None, 1:3])[found]
 
 
-def _stub(design: LayerDesign, space: Space, gate: Record) -> Lead:
+def _stub(design: LayerDesign, space: Space, gate: Record) -> Escape:
     """The part of a stub that is clear of its pad."""
-    port = ports_at(space, np.repeat(gate, 1), np.array([(gate.low + gate.high) / 2]), design.widest)[0][0]
+    port = access_points_at(space, np.repeat(gate, 1), np.array([(gate.low + gate.high) / 2]), design.widest)[0][0]
     points = (port.stub_x, port.stub_y) - np.outer([design.spacing, 0], (gate.dx, gate.dy))
-    return Lead(int(gate.pad), design.widest, points, End())
+    return Escape(int(gate.pad), design.widest, points, WireEnd())
 
 
-def _extended(wire: Lead, length: float) -> Lead:
+def _extended(wire: Escape, length: float) -> Escape:
     points = wire.points.copy()
     points[-1] += np.sign(points[-1] - points[-2]) * length
-    return Lead(wire.pad, wire.width, points, wire.end)
+    return Escape(wire.pad, wire.width, points, wire.end)
 
 
 def _jogs(
     design: LayerDesign, space: Space, slot: int, tracks: Tracks, gates: Records, longest: float
-) -> Iterator[Lead]:
+) -> Iterator[Escape]:
     """Leads from the gates to the nearest track on either side, shortest stubs first."""
-    half, pitch = design.rules.half(design.widest), design.pitch(design.widest)
+    half, pitch = design.rules.half_width(design.widest), design.pitch(design.widest)
     for row, ((dx, dy, _, _, level, pad, *_), own) in enumerate(zip(gates.tolist(), track_ranges(gates))):
         every, onward = (
             level + design.spacing + half + np.arange(0, longest + pitch, pitch / 2),
@@ -121,10 +121,10 @@ def _jogs(
         # The first few mostly serve.
         for (_, start, track), runs in product(_tracks_beside(tracks, own), (every[:4], every[4:])):
             offsets = np.full(len(runs), start * (dx - dy))
-            ports, clean = ports_at(space, gates[[row] * len(runs)], offsets, design.widest, runs, slot)
+            ports, clean = access_points_at(space, gates[[row] * len(runs)], offsets, design.widest, runs, slot)
             for port in ports[clean].tolist():
                 x, y = (port[2], track) if own.axis else (track, port[3])
-                yield lead_from(port, pad, design.widest, [(x, y), (x + dx * onward, y + dy * onward)])
+                yield escape_from(port, pad, design.widest, [(x, y), (x + dx * onward, y + dy * onward)])
 
 
 def _tracks_beside(tracks: Tracks, own: TrackRange) -> list[tuple[float, float, float]]:

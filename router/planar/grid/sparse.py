@@ -16,7 +16,7 @@ _PER_NET, _PER_NET_AMONG_BLOCKS, _SPARE = 0.25, 0.5, 12
 def sparse_tracks(design: LayerDesign, gates: dict[int, Records]) -> Tracks:
     """Each pad's track is as near to its partner as its best gate allows. Narrow gates choose first."""
     (axes, centre), wishes = axes_for(design), []
-    for link in design.links:
+    for link in design.connections:
         goal = list(design.pads[link.pads[1]].centre)
         for pad in link.pads:
             axis, low, high, level = track_ranges(gates[pad][:1])[0]
@@ -30,7 +30,7 @@ def sparse_tracks(design: LayerDesign, gates: dict[int, Records]) -> Tracks:
     inner, outer = design.centres(design.inner_ring), design.centres(design.outer_ring)
     moats = np.maximum(inner.min(axis=0) - outer.min(axis=0), outer.max(axis=0) - inner.max(axis=0))
     share = _PER_NET_AMONG_BLOCKS if any(blocks.shapes for blocks in design.obstacles) else _PER_NET
-    count = share * len(design.links) + _SPARE
+    count = share * len(design.connections) + _SPARE
     (xs, x_live), (ys, y_live) = (axis.filled(int(max(moat / count, 0))) for axis, moat in zip(axes, moats))
     # Most points would lie in the frame's corners, which few wires reach.
     stride, lanes, abreast = max(int(count / (2 * _past_a_corner(design) + _SPARE)), 1), [], []
@@ -44,7 +44,7 @@ def sparse_tracks(design: LayerDesign, gates: dict[int, Records]) -> Tracks:
 
 def _past_a_corner(design: LayerDesign) -> int:
     """The most wires that must run along one side of the die and past its end."""
-    starts, ends = (design.centres([link.pads[end] for link in design.links]) for end in (0, 1))
+    starts, ends = (design.centres([link.pads[end] for link in design.connections]) for end in (0, 1))
     low, high = starts.min(axis=0), starts.max(axis=0)
     from_middle = (starts - (low + high) / 2) / np.maximum(high - low, 1)
     is_beside = np.abs(from_middle[:, ::-1]) >= np.abs(from_middle)
@@ -64,5 +64,5 @@ def least_grid_length(design: LayerDesign, gates: dict[int, Records]) -> float:
             max(a[0] - b[1], b[0] - a[1], 0) + max(a[2] - b[3], b[2] - a[3], 0)
             for a, b in product(*map(boxes, link.pads))
         )
-        for link in design.links
+        for link in design.connections
     )

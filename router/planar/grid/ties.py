@@ -18,7 +18,7 @@ _LARGEST_SUM = 1 << 58
 
 def tolls_on(design: LayerDesign, tracks: Tracks) -> Ints:
     """For each point, by row and column."""
-    (xs, ys), centres = tracks.at, design.centres(link.start for link in design.links)
+    (xs, ys), centres = tracks.at, design.centres(link.start for link in design.connections)
     tolls, reach = np.zeros((len(ys), len(xs)), np.int64), _REACH * usual_step(centres)
     if np.isinf(reach):
         return tolls

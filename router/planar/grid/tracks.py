@@ -142,7 +142,7 @@ def _thinned(at: Floats, live: Mask, dense: Floats, kept: Floats, pitch: int, gr
 def axes_for(design: LayerDesign) -> tuple[list[Axis], Points]:
     """Both axes, as yet without tracks, and the centre that parts their halves."""
     rules, bounds = design.rules, design.boundary.bounds
-    half, pitch = rules.half(design.widest), design.pitch(design.widest)
+    half, pitch = rules.half_width(design.widest), design.pitch(design.widest)
     inner = shapely.total_bounds([design.pads[pad].shape for pad in design.inner_ring])
     centre = (inner[:2] + inner[2:]) / 2
     # Diagonally opposite quarters share no tracks, so only a core keeps their wires apart.
@@ -184,11 +184,11 @@ def place_tracks(
     for channel in last:
         serve(channel)
     # Without a twist, wires leave on all sides, and a quarter of the room will do.
-    is_untwisted = design.pairing == "free" and len(design.links) > _FEW_NETS
-    count, graded = len(design.links) / (4 if is_untwisted else 1), []
-    starts = shapely.bounds([design.pads[net.start].shape for net in design.links])
-    shapes = [design.pads[pad].shape for pad in design.terminals] + [s for b in design.obstacles for s in b.shapes]
-    reach = max([design.spacing, *(design.margin(blocks) for blocks in design.obstacles)]) + 2 * pitch
+    is_untwisted = design.pairing == "free" and len(design.connections) > _FEW_NETS
+    count, graded = len(design.connections) / (4 if is_untwisted else 1), []
+    starts = shapely.bounds([design.pads[net.start].shape for net in design.connections])
+    shapes = [design.pads[pad].shape for pad in design.terminal_pads] + [s for b in design.obstacles for s in b.shapes]
+    reach = max([design.spacing, *(design.clearance_from(blocks) for blocks in design.obstacles)]) + 2 * pitch
     for axis in range(2):
         # Half a turn takes half of the wires past one place. An array is crossed all over.
         dense = starts[:, axis::2] if design.core is None else np.repeat(starts[:, axis::2].reshape(-1, 1), 2, axis=1)

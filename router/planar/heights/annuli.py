@@ -16,7 +16,7 @@ import shapely
 from router.geometry.mesh import FENCE, SLIT, Mesh
 from router.geometry.sight import NOWHERE, Places, gaps_in, seam_crossings
 from router.model.arrays import Floats, Ints, Records
-from router.model.attempt import Congested, Disordered
+from router.model.attempt import Congested, OutOfOrder
 from router.model.design import LayerDesign
 from router.model.values import Point
 
@@ -56,13 +56,13 @@ class Annulus:
     turns: int
 
 
-def annuli_of(design: LayerDesign, mesh: Mesh) -> list[Annulus] | Disordered | Congested | None:
+def annuli_of(design: LayerDesign, mesh: Mesh) -> list[Annulus] | OutOfOrder | Congested | None:
     """The parts that have nets; or the nets that share no part or are out of order; or None for another kind of job."""
     parts_at, nets_in = defaultdict(set), defaultdict(list)
     for owner, part in set(zip(mesh.edge["owner"][mesh.rim].tolist(), mesh.part.tolist())):
         parts_at[owner].add(part)
-    reached, areas = set().union(*(parts_at[pad] for pad in design.ends)), shapely.area(mesh.parts)
-    for number, net in enumerate(design.links):
+    reached, areas = set().union(*(parts_at[pad] for pad in design.end_pads)), shapely.area(mesh.parts)
+    for number, net in enumerate(design.connections):
         common = parts_at[net.start] & (reached if net.end is None else parts_at[net.end])
         nets_in[max(common, key=areas.__getitem__, default=-1)].append(number)
     if -1 in nets_in:
@@ -101,10 +101,10 @@ def _reaches(mesh: Mesh, pitch: float) -> Floats:
     return reaches
 
 
-def _annulus(design: LayerDesign, mesh: Mesh, part: int, nets: list[int]) -> Annulus | Disordered | Congested | None:
-    net_from = {design.links[net].start: net for net in nets}
-    net_to = {design.links[net].end: net for net in nets}
-    ends = set(design.ends) if None in net_to else set(net_to)
+def _annulus(design: LayerDesign, mesh: Mesh, part: int, nets: list[int]) -> Annulus | OutOfOrder | Congested | None:
+    net_from = {design.connections[net].start: net for net in nets}
+    net_to = {design.connections[net].end: net for net in nets}
+    ends = set(design.end_pads) if None in net_to else set(net_to)
     low, high, lap = np.full((3, len(mesh.edge)), -1)
     places = np.flatnonzero(mesh.part == part)
     rings: list[Ints] = np.split(places, np.flatnonzero(np.diff(mesh.ring[places])) + 1)
@@ -127,7 +127,7 @@ def _annulus(design: LayerDesign, mesh: Mesh, part: int, nets: list[int]) -> Ann
 
     turns, order = int(homes[True] != homes[False]), [net_from[foot.pad] for foot in inner[::-1]]
     if None not in net_to:
-        mismatch = Disordered(tuple(order), tuple(net_to[foot.pad] for foot in outer), bool(turns))
+        mismatch = OutOfOrder(tuple(order), tuple(net_to[foot.pad] for foot in outer), bool(turns))
         if mismatch.blames_pinout or (not turns and mismatch.outer_order != mismatch.inner_order):
             return mismatch
     hole = shapely.Polygon(mesh.tails[mesh.rim[rings[min(homes[True])]]])

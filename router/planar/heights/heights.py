@@ -47,7 +47,7 @@ class Heights:
         self.limits = every[order[np.diff(keys[order], prepend=-1024) > 0]]
         self._outer = np.append(before, after[-1])
         if self._is_paired:
-            ends = [design.links[net].end for net in annulus.nets]
+            ends = [design.connections[net].end for net in annulus.nets]
             self._first_wire = ends.index(annulus.outer[0].pad)
         self.chains: list[Ints] = []
 

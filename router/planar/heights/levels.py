@@ -8,38 +8,38 @@ import numpy as np
 import shapely
 
 from router.design.kind import slit_styles, with_core
+from router.draw.clearance_hull import ClearanceHull, clearance_hulls_for
 from router.draw.drawing import Drawing
-from router.draw.gauge import Gauge, gauges_for
 from router.geometry.mesh import Mesh, following, safe_solids, slit_solids
 from router.geometry.sight import seam_crossings
 from router.geometry.sketch import Sketch, walk_by_counts
 from router.geometry.slits import slits
 from router.kernels.compiled import columns
 from router.model.arrays import Ints, Records
-from router.model.attempt import Tight
+from router.model.attempt import TooNarrow
 from router.model.design import LayerDesign
-from router.model.nets import Link
+from router.model.nets import Connection
+from router.planar.candidates import Candidates, Sketched, Stuck
 from router.planar.heights.annuli import Annulus, annuli_of, gaps_of
 from router.planar.heights.heights import Heights
-from router.planar.offers import Offers, Sketched, Stuck
 from router.progress import advance
 
 _WINDINGS = 2
 
 
-def route_by_gaps(design: LayerDesign) -> Offers:
+def route_by_gaps(design: LayerDesign) -> Candidates:
     """Sketches for each way to measure room in turn."""
     if (ringed := with_core(design)) is None:
         return
-    for number, (angled, gauge) in enumerate(gauges_for(ringed)):
+    for number, (angled, gauge) in enumerate(clearance_hulls_for(ringed)):
         tight = yield from _sketches(angled, gauge)
         if number == 0 and tight and gauge.reserve and len(tight.lines):
             # A polygon with a face along the widest of these gaps wastes nothing there.
             across = np.diff(tight.lines, axis=1)[:, 0] @ (1, 1j)
-            yield from _sketches(*next(gauges_for(ringed, float(np.angle(across[np.abs(across).argmax()])))))
+            yield from _sketches(*next(clearance_hulls_for(ringed, float(np.angle(across[np.abs(across).argmax()])))))
 
 
-def _sketches(design: LayerDesign, gauge: Gauge) -> Generator[Sketched | Stuck, Drawing, Tight | None]:
+def _sketches(design: LayerDesign, gauge: ClearanceHull) -> Generator[Sketched | Stuck, Drawing, TooNarrow | None]:
     """Returns the chain of gaps that left no room for a first sketch, if one did."""
     advance("measuring the gaps")
     solids = safe_solids(design, gauge.sides, gauge.phase)
@@ -56,14 +56,14 @@ def _sketches(design: LayerDesign, gauge: Gauge) -> Generator[Sketched | Stuck, 
     ]
     # Heights know nothing of stubs. If those turn out not to fit, blocks and rings keep a wire's room off the pads.
     for stub_room in np.multiply((0, 0.5, 1), design.pitch(design.widest)):
-        routes: dict[int, tuple[Link, Ints]] = {}
+        routes: dict[int, tuple[Connection, Ints]] = {}
         for annulus, own in zip(annuli, gaps):
             system = _system(design, annulus, own, gauge, stub_room)
             if (heights := _best_heights(system, gauge)) is None:
                 chain = own[system.chains[0]]
                 walls = shapely.linestrings(np.stack(mesh.ends(chain["far"]), axis=1))
                 lines = shapely.shortest_line(shapely.points(columns(chain, "x0 y0")), walls)
-                yield Stuck(tight := Tight(shapely.get_coordinates(lines).reshape(-1, 2, 2)))
+                yield Stuck(tight := TooNarrow(shapely.get_coordinates(lines).reshape(-1, 2, 2)))
                 return None if stub_room else tight
             routes |= dict(zip(annulus.nets, _level_lines(design, annulus, heights)))
         links, walks = zip(*(routes[net] for net in sorted(routes)))
@@ -73,17 +73,17 @@ def _sketches(design: LayerDesign, gauge: Gauge) -> Generator[Sketched | Stuck, 
     return None
 
 
-def _system(design: LayerDesign, annulus: Annulus, gaps: Records, gauge: Gauge, stub_room: float) -> Heights:
+def _system(design: LayerDesign, annulus: Annulus, gaps: Records, gauge: ClearanceHull, stub_room: float) -> Heights:
     rooms = gauge.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
-    pitches = gauge.pitches(np.array([design.links[net].width for net in annulus.nets]))
-    at_pad = np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminals)
+    pitches = gauge.pitches(np.array([design.connections[net].width for net in annulus.nets]))
+    at_pad = np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminal_pads)
     apart = annulus.mesh.ring[annulus.mesh.rim_place[columns(gaps, "near far")]]
     return Heights(
         design, annulus, gaps, rooms - stub_room * at_pad.sum(axis=1) * (apart[:, 0] != apart[:, 1]), pitches
     )
 
 
-def _best_heights(system: Heights, gauge: Gauge) -> Ints | None:
+def _best_heights(system: Heights, gauge: ClearanceHull) -> Ints | None:
     from router.planar.heights.shortest import chord_terms, length_at, shortened  # SciPy is slow to import
 
     solutions = list(islice(system.solutions(), _WINDINGS))
@@ -94,7 +94,7 @@ def _best_heights(system: Heights, gauge: Gauge) -> Ints | None:
     return min(best, key=lambda heights: length_at(terms, heights, system.count))
 
 
-def _level_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iterator[tuple[Link, Ints]]:
+def _level_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iterator[tuple[Connection, Ints]]:
     """Each net's link and walk. Any wall of a pad will do as its foot, since the drawing moves it."""
     mesh, count = annulus.mesh, len(annulus.nets)
     at_tail, feet = heights[annulus.low] - count * annulus.lap, []
@@ -111,4 +111,4 @@ def _level_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iterat
     counts = np.abs(at_tail[wall[heads]] + count * crossings - at_tail[wall]) * (annulus.low[wall] >= 0)
     for net, start in zip(annulus.nets, feet):
         walk = walk_by_counts(mesh, counts, start)
-        yield replace(design.links[net], end=int(mesh.edge["owner"][walk[-1]]), method="gaps"), walk
+        yield replace(design.connections[net], end=int(mesh.edge["owner"][walk[-1]]), method="gaps"), walk

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from router.draw.gauge import Gauge
+from router.draw.clearance_hull import ClearanceHull
 from router.geometry.mesh import Mesh, following
 from router.geometry.neighbours import usual_step
 from router.geometry.sight import NOWHERE, Places, gaps_in
@@ -22,7 +22,7 @@ class Channels:
     `edge_room` is a guide for searches: an edge between two holes is taken to be as narrow as their gap.
     """
 
-    def __init__(self, design: LayerDesign, mesh: Mesh, gauge: Gauge) -> None:
+    def __init__(self, design: LayerDesign, mesh: Mesh, gauge: ClearanceHull) -> None:
         self.mesh, every = mesh, np.arange(len(mesh.edge))
         is_hull = np.bincount(mesh.ring, np.diff(mesh.part, prepend=-1)) > 0
         is_large = is_hull | (np.bincount(mesh.ring) > 4 * max(gauge.sides, 16))
@@ -32,7 +32,7 @@ class Channels:
         is_new = (np.diff(along, prepend=-1) > 0) | (np.diff(mesh.ring, prepend=-1) > 0)
         stretch = np.cumsum(is_new | np.roll(is_new, 1))
         place[mesh.rim] = np.where(is_large[mesh.ring], len(is_large) + stretch, mesh.ring)
-        centres = design.centres(net.start for net in design.links)
+        centres = design.centres(net.start for net in design.connections)
         reach = min(_REACH * usual_step(centres), (len(centres) + 4) * design.pitch(design.widest))
         gaps = gaps_in(mesh, Places(place, np.zeros_like(place), NOWHERE), gauge.sides, gauge.phase, reach)
         owners = mesh.edge["owner"]

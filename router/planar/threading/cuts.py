@@ -12,7 +12,7 @@ from router.geometry.mesh import Mesh, exact_solids, following, safe_solids
 from router.model.arrays import Floats, Ints, Mask
 from router.model.design import LayerDesign
 from router.planar.bundles import find_bundles
-from router.planar.offers import Stuck
+from router.planar.candidates import Stuck
 from router.progress import advance
 
 _AMPLE = 1 << 20
@@ -34,9 +34,9 @@ def refuse_by_count(design: LayerDesign) -> Stuck:
 
 def _flows(design: LayerDesign) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
     """Sources and sinks. Links that run opposite ways would cancel, so they are also turned to run alike."""
-    yield [link.start for link in design.links], design.ends
+    yield [link.start for link in design.connections], design.end_pads
     if not design.is_ring_job:
-        pads, ways = np.array([link.pads for link in design.links]), []
+        pads, ways = np.array([link.pads for link in design.connections]), []
         for axis in range(2):
             is_backward = design.centres(pads[:, 0])[:, axis] > design.centres(pads[:, 1])[:, axis]
             ways.append(np.where(is_backward[:, None], pads[:, ::-1], pads))
@@ -95,4 +95,6 @@ def _gaps_at(design: LayerDesign, mesh: Mesh, edges: Ints) -> tuple[Floats, Floa
     lines[elsewhere] = shapely.get_coordinates(nearest)[::2].reshape(-1, 2, 2)
     room = np.hypot(*(lines[:, 1] - lines[:, 0]).T) - clearance[at].sum(axis=1)
     spacing = design.spacing
-    return lines, np.clip((room + spacing + 1e-3) // (min(net.width for net in design.links) + spacing), 0, _AMPLE)
+    return lines, np.clip(
+        (room + spacing + 1e-3) // (min(net.width for net in design.connections) + spacing), 0, _AMPLE
+    )

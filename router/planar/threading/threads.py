@@ -6,15 +6,15 @@ from itertools import islice
 
 import numpy as np
 
+from router.draw.clearance_hull import ClearanceHull, clearance_hulls_for
 from router.draw.drawing import Drawing
-from router.draw.gauge import Gauge, gauges_for
 from router.draw.tracing import walks_of
 from router.geometry.mesh import Mesh, safe_solids
 from router.geometry.sketch import Sketch
-from router.model.attempt import Congested, Shut
+from router.model.attempt import Congested, NoAccess
 from router.model.design import LayerDesign
 from router.model.wire import Wire
-from router.planar.offers import Offers, Sketched, Stuck, certified_length
+from router.planar.candidates import Candidates, Sketched, Stuck, certified_length
 from router.planar.threading.cuts import refuse_by_count
 from router.planar.threading.weave import Weave
 from router.progress import advance, is_cut_short
@@ -22,9 +22,9 @@ from router.progress import advance, is_cut_short
 _GAUGES, _REDRAWINGS = 3, 4
 
 
-def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequence[Wire]] = ()) -> Offers:
+def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequence[Wire]] = ()) -> Candidates:
     """Sketches, or a proof by a count across a cut. `seeds` are the solver's wires for some bundles."""
-    for number, (angled, gauge) in enumerate(islice(gauges_for(design), max(round(effort * _GAUGES), 1))):
+    for number, (angled, gauge) in enumerate(islice(clearance_hulls_for(design), max(round(effort * _GAUGES), 1))):
         advance("measuring the gaps", is_search=not seeds)
         mesh = Mesh(angled, safe_solids(angled, gauge.sides, gauge.phase))
         if not len(mesh.rim):
@@ -32,7 +32,7 @@ def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequenc
             return
         weave = Weave(angled, mesh, gauge, effort)
         for wires in seeds:
-            weave.seed([wire.link for wire in wires], walks_of(angled, mesh, wires))
+            weave.seed([wire.connection for wire in wires], walks_of(angled, mesh, wires))
         if seeds and not weave.missing and not weave.excess().any():
             # The bundles' paths touch on their grids, but need not cross.
             length = certified_length(design, [wire for wires in seeds for wire in wires])
@@ -43,12 +43,12 @@ def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequenc
             yield verdict
         most, is_shut = yield from _settling(angled, weave, gauge)
         # Finer polygons gain a few per cent of room, which mends a few wires at most.
-        if (design.rules.angles != "any" and not is_shut) or most < 0.9 * len(design.links) - 2:
+        if (design.rules.angles != "any" and not is_shut) or most < 0.9 * len(design.connections) - 2:
             return
 
 
 def _settling(
-    design: LayerDesign, weave: Weave, gauge: Gauge
+    design: LayerDesign, weave: Weave, gauge: ClearanceHull
 ) -> Generator[Sketched | Stuck, Drawing, tuple[int, bool]]:
     """Returns the most wires that fit, and whether some pad has no way out."""
     most, obstruction = 0, None
@@ -66,7 +66,7 @@ def _settling(
         if obstruction or not can_narrow or _only_branches_failed(sketch, drawing):
             break
         weave.narrow(drawing.places)
-    return most, isinstance(obstruction, Shut)
+    return most, isinstance(obstruction, NoAccess)
 
 
 def _only_branches_failed(sketch: Sketch, drawing: Drawing) -> bool:
@@ -75,12 +75,12 @@ def _only_branches_failed(sketch: Sketch, drawing: Drawing) -> bool:
     return all(any(uses[pad] > 1 for pad in sketch.links[slot].pads) for slot in drawing.unclean)
 
 
-def _obstruction(weave: Weave) -> Shut | Congested | None:
+def _obstruction(weave: Weave) -> NoAccess | Congested | None:
     if (excess := weave.excess()).any():
         worst = int(excess.argmax())
         return Congested(tuple(weave.nets_in(worst)), weave.channels.lines[worst], weave.fitting_scale())
     if shut := tuple(pad for net in weave.missing for pad in weave.laid[net][0].pads if not len(weave.feet[pad])):
-        return Shut(shut)
+        return NoAccess(shut)
     return Congested(tuple(weave.missing)) if weave.missing else None
 
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from router.access.edges import GATE
-from router.access.gates import every_gate
-from router.access.ports import ports_at
+from router.access.edges import ACCESS_EDGE
+from router.access.pad_edges import all_access_edges
+from router.access.points import access_points_at
 from router.design.core import depths
-from router.draw.gauge import Gauge
+from router.draw.clearance_hull import ClearanceHull
 from router.draw.stubs import reaches, thin_line
 from router.geometry.mesh import FENCE, Mesh
 from router.geometry.plane import MODES, span
@@ -24,7 +24,7 @@ from router.kernels.assignment import cheapest_assignment
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Floats, Ints, Points
 from router.model.design import Design, LayerDesign
-from router.model.nets import Link
+from router.model.nets import Connection
 from router.planar.threading.channels import Channels
 from router.planar.threading.search import Search, Wish
 from router.progress import advance, is_cut_short, while_time_lasts
@@ -43,17 +43,17 @@ _DIRECT_ENOUGH, _LEAST_GAIN = 1.002, 2e-5
 # Lengths are guessed from thin lines, which tell too little for a smaller gain to outweigh the solver's paths.
 _SEEDS_WORTH = 0.997
 
-Laid = tuple[Link, Ints | None, float]
+Laid = tuple[Connection, Ints | None, float]
 
 
 class Weave:
     """`laid` has each net's link, its walk if it has one, and that walk's length."""
 
-    def __init__(self, design: LayerDesign, mesh: Mesh, gauge: Gauge, effort: float = 1) -> None:
+    def __init__(self, design: LayerDesign, mesh: Mesh, gauge: ClearanceHull, effort: float = 1) -> None:
         self.design, self.mesh, self.channels = design, mesh, Channels(design, mesh, gauge)
         self._centres = design.centres(range(len(design.pads)))
-        self._starts = design.centres(net.start for net in design.links)
-        self._pitches = gauge.pitches(np.array([net.width for net in design.links]))
+        self._starts = design.centres(net.start for net in design.connections)
+        self._pitches = gauge.pitches(np.array([net.width for net in design.connections]))
         self._size = float(np.ptp(self._starts, axis=0).sum()) + 10 * self._pitches.max()
         self._far = 4 * float(np.ptp(mesh.tails, axis=0).sum())
         self._search = Search(mesh, self.channels.edge_room.copy(), np.zeros(len(mesh.edge)), len(design.pads))
@@ -91,7 +91,7 @@ class Weave:
         near[self.channels.edges_of(channel)] = True
         return [net for net, (_, walk, _) in enumerate(self.laid) if walk is not None and near[walk].any()]
 
-    def seed(self, links: Sequence[Link], walks: Sequence[Ints | None]) -> None:
+    def seed(self, links: Sequence[Connection], walks: Sequence[Ints | None]) -> None:
         """Lay the solver's walks for one bundle, unless they cross those that are there."""
         there, own = self.sketch(), [walk for walk in walks if walk is not None]
         if len(own) < len(walks):
@@ -100,7 +100,7 @@ class Weave:
         feet = np.array([walk[[0, -1]] for walk in joint.walks]).ravel()
         if strands_of(joint, self.mesh.middles[feet]) is not None:
             for link, walk in zip(links, own):
-                net = self.design.links.index(link)
+                net = self.design.connections.index(link)
                 self._seeds[net] = self._way(link, walk)
                 self.put(net, (link, walk, self._length(walk)))
 
@@ -181,7 +181,7 @@ class Weave:
         steps = np.diff(thin_line(self.mesh, walk), axis=0)
         return float(span(MODES[self.design.rules.angles], *steps.T).sum() + self._search.ground.toll[walk].sum())
 
-    def _way(self, link: Link, walk: Ints) -> Ints:
+    def _way(self, link: Connection, walk: Ints) -> Ints:
         """The steps of a walk that do not depend on where it leaves its pads."""
         steps: Ints = walk[~np.isin(self._search.ground.pads[walk], link.pads).any(axis=1)]
         return steps
@@ -204,12 +204,12 @@ class Weave:
         design, waiting = self.design, self._search.ground.waiting
         for net in nets:
             self.put(net, (self.laid[net][0], None, self._far))
-            waiting[design.links[net].start] = True
+            waiting[design.connections[net].start] = True
         direct = self._direct()
         spare = most - direct.sum()
         for net in nets:
             link = self.laid[net][0]
-            waiting[design.links[net].start] = False
+            waiting[design.connections[net].start] = False
             if spare < 0:
                 continue
             usual = toll[near].copy()
@@ -275,25 +275,27 @@ class Weave:
         ground.toll[behind] = ground.toll[twins[behind]] = self._size / 4
 
 
-def paired(design: Design) -> Sequence[Link]:
+def paired(design: Design) -> Sequence[Connection]:
     """For a free pairing, start from the assignment with the least straight length, whose lines do not cross."""
     if design.pairing == "nets":
-        return design.links
-    starts, ends = design.centres(net.start for net in design.links), design.centres(design.outer_ring)
+        return design.connections
+    starts, ends = design.centres(net.start for net in design.connections), design.centres(design.outer_ring)
     chosen = cheapest_assignment(np.linalg.norm(starts[:, None] - ends, axis=2))
-    return [replace(net, end=design.outer_ring[end]) for net, end in zip(design.links, chosen)]
+    return [replace(net, end=design.outer_ring[end]) for net, end in zip(design.connections, chosen)]
 
 
 def _feet(design: LayerDesign, mesh: Mesh) -> tuple[dict[int, Ints], Floats]:
     """The walls of each terminal by which a clean stub leaves; and the least price of one on each half-edge."""
-    widths = dict.fromkeys(design.ends, design.widest)
-    widths |= {pad: net.width for net in design.links for pad in net.pads}
+    widths = dict.fromkeys(design.end_pads, design.widest)
+    widths |= {pad: net.width for net in design.connections for pad in net.pads}
     space, prices = Space(design), np.full(len(mesh.edge) + 1, np.inf)
     for width in set(widths.values()):
-        gates = end_to_end((every_gate(design, space, pad, width) for pad in widths if widths[pad] == width), GATE)
+        gates = end_to_end(
+            (all_access_edges(design, space, pad, width) for pad in widths if widths[pad] == width), ACCESS_EDGE
+        )
         for reach in reaches(design, width):
             for offsets in (gates["low"], gates["high"], (gates["low"] + gates["high"]) / 2):
-                ports, clean = ports_at(space, gates, offsets, width, gates["level"] + reach)
+                ports, clean = access_points_at(space, gates, offsets, width, gates["level"] + reach)
                 np.minimum.at(prices, walls_behind(mesh, ports[clean]), gates["price"][clean])
     # The last price is that of the stubs that leave by no wall.
     walls, prices = np.flatnonzero(np.isfinite(prices[:-1])), np.nan_to_num(prices[:-1], posinf=0)

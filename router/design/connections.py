@@ -17,9 +17,9 @@ from router.errors import InputError, Problem, Shorted, warn
 from router.geometry.conduction import Island
 from router.model.groups import groups_of
 from router.model.job import Job, NetRequest, PadSource
-from router.model.names import listed
-from router.model.nets import Link, Net, Pad
-from router.model.stack import Level, NetClass
+from router.model.names import name_list
+from router.model.nets import Connection, Net, Pad
+from router.model.stack import NetClass, RoutingLayer
 
 Sides = tuple[list[int], list[int]]
 
@@ -27,7 +27,7 @@ Sides = tuple[list[int], list[int]]
 class Rows(NamedTuple):
     """`inner` and `outer` are the pads that the job puts into rings, without lettering and in no order."""
 
-    links: tuple[Link, ...]
+    links: tuple[Connection, ...]
     inner: list[int]
     outer: list[int]
     notes: tuple[str, ...] = ()
@@ -36,7 +36,7 @@ class Rows(NamedTuple):
 def read_rows(
     artwork: Artwork,
     job: Job,
-    level: Level,
+    level: RoutingLayer,
     pads: Sequence[Pad],
     sources: Mapping[PadSource, list[int]],
     islands: Sequence[Island],
@@ -75,7 +75,7 @@ def read_rows(
     return Rows(links, inner, outer, notes)
 
 
-def _to_any_outer_pad(job: Job, level: Level, pads: Sequence[Pad], rings: Sides, dbu_um: float) -> Rows:
+def _to_any_outer_pad(job: Job, level: RoutingLayer, pads: Sequence[Pad], rings: Sides, dbu_um: float) -> Rows:
     starts, ends = (
         [pad for pad in ring if not any(is_unwanted(name, job.no_connect) for name in pads[pad].names)]
         for ring in rings
@@ -85,12 +85,12 @@ def _to_any_outer_pad(job: Job, level: Level, pads: Sequence[Pad], rings: Sides,
     if len(starts) > len(ends):
         message = f"{len(starts)} inner pads need as many outer pads, but there are {len(ends)}."
         for pad in (pads[pad] for pad in ends if len(pads[pad].names) > 1):
-            short = f"A short joins the pads {listed(pad.names)}: they are one shape."
+            short = f"A short joins the pads {name_list(pad.names)}: they are one shape."
             place = ((pad.centre[0] * dbu_um, pad.centre[1] * dbu_um),)
             raise Shorted(f"{message} {short}", Problem("short", short, (), (place,)))
         raise InputError(f"{message} If some shapes are not pads, set the least pad size.")
     nets = {pad: Net(next(iter(pads[pad].names), ""), (pad,), NetClass()) for pad in starts}
-    return Rows(tuple(Link(net, pad, None, level.least.width) for pad, net in nets.items()), rings[0], ends)
+    return Rows(tuple(Connection(net, pad, None, level.least.width) for pad, net in nets.items()), rings[0], ends)
 
 
 def _requests(
@@ -103,7 +103,7 @@ def _requests(
         else:
             requests = requests_between_rings(*finders, artwork, job.no_connect)
         trees = [str(name) for name, rows in Counter(request.name for request in requests).items() if rows > 1]
-        note = f"All pads of a label are joined; to join fewer, give a nets file: {listed(trees)}"
+        note = f"All pads of a label are joined; to join fewer, give a nets file: {name_list(trees)}"
         return requests, (note,) if trees else ()
     hashed, notes = nets_among(job.skipped_rows, *finders), []
     requests = [*job.nets, *hashed]
@@ -112,16 +112,16 @@ def _requests(
         rows = f" in {len(requests)} rows" * (nets < len(requests))
         notes.append(f"Read {nets} net{'s' * (nets != 1)}{rows} from {job.nets_account}")
     if hashed:
-        notes.append(f"Read as nets, not as comments: {listed(str(request.name) for request in hashed)}")
+        notes.append(f"Read as nets, not as comments: {name_list(str(request.name) for request in hashed)}")
     return requests, tuple(notes)
 
 
 def _links(
-    job: Job, level: Level, requests: Sequence[NetRequest], finders: tuple[PadFinder, PadFinder]
-) -> tuple[Link, ...]:
+    job: Job, level: RoutingLayer, requests: Sequence[NetRequest], finders: tuple[PadFinder, PadFinder]
+) -> tuple[Connection, ...]:
     thin = [r for r in requests if r.width_um is not None and r.width_um < job.width_um * (1 - 1e-9)]
     if thin and not level.states_width:
-        widths = listed((f"{request.width_um:g} um ({request.origin})" for request in thin), 3)
+        widths = name_list((f"{request.width_um:g} um ({request.origin})" for request in thin), 3)
         warn(f"{len(thin)} nets are narrower than the job's width of {job.width_um:g} um: {widths}")
     pairs, pads, links = resolve(requests, *finders), finders[0].pads, []
     members = groups_of(pairs)
@@ -129,7 +129,7 @@ def _links(
         name = request.name or (request.inner if isinstance(request.inner, str) else next(iter(pads[start].names), ""))
         net = Net(name, tuple(sorted(members[start])), NetClass(), is_stated=bool(request.name))
         width = to_units(request.width_um or job.width_um, f"width ({request.origin})", finders[0].dbu_um)
-        row = Link(net, start, end, width, states_width=request.width_um is not None)
+        row = Connection(net, start, end, width, states_width=request.width_um is not None)
         links.append(replace(row, width=row.width_on(level)))
     widest = {frozenset(row.pads): row for row in sorted(links, key=lambda row: (row.width, -row.start))}
     if len(widest) < len(links):

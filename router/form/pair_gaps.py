@@ -13,7 +13,7 @@ from router.model.arrays import Floats, Ints, Vectors, as_points
 from router.model.design import Design, LayerDesign
 from router.model.stack import NetClass
 from router.model.values import Layer
-from router.model.wire import Drawn
+from router.model.wire import DrawnWire
 
 # In grid steps: the most that the reserve and rounding add to a gap.
 _MOST_EXCESS = 9
@@ -33,20 +33,20 @@ def closes_up(design: Design, pair: NetClass) -> bool:
     return _MOST_EXCESS * snap > _CLOSE_ENOUGH * pair.pair_gap and not 0 < tolerance < _FINEST_TOLERANCE * snap
 
 
-def with_exact_gaps(design: LayerDesign, space: Space, drawn: Sequence[Drawn]) -> list[Drawn]:
+def with_exact_gaps(design: LayerDesign, space: Space, drawn: Sequence[DrawnWire]) -> list[DrawnWire]:
     closed, outlines = list(drawn), defaultdict[tuple[str, Layer], list[Vectors]](list)
     for one in drawn:
-        outlines[one.wire.link.name, one.wire.layer].append(one.outline @ (1, 1j))
+        outlines[one.wire.connection.name, one.wire.layer].append(one.outline @ (1, 1j))
     for number, one in enumerate(drawn):
-        own = one.wire.link.net.net_class
+        own = one.wire.connection.net.net_class
         is_slanted = design.rules.angles == "any" or design.rules_for(own).bend_radius
-        is_second = own.pair[1:] == (one.wire.link.name,)
+        is_second = own.pair[1:] == (one.wire.connection.name,)
         if is_second and is_slanted and closes_up(design, own) and (partners := outlines[own.pair[0], one.wire.layer]):
             closed[number] = _closed_up(space, one, partners, own.pair_gap)
     return closed
 
 
-def _closed_up(space: Space, lane: Drawn, partners: Sequence[Vectors], gap: int) -> Drawn:
+def _closed_up(space: Space, lane: DrawnWire, partners: Sequence[Vectors], gap: int) -> DrawnWire:
     """The outline has a right side and a left one of as many corners. That which faces the partner moves."""
     count, snap = len(lane.outline) // 2, space.index.snap
     tails = np.concatenate(partners)

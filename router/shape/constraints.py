@@ -10,12 +10,12 @@ from router.geometry.plane import ROOT_2
 from router.model.arrays import Floats, Ints, Mask
 from router.model.design import Design, LayerDesign
 from router.model.wire import Via
-from router.shape.anchors import OnPad, OnVia
 from router.shape.dual import Dual
 from router.shape.figure import Figure
 from router.shape.program import Tier
-from router.shape.skeleton import flare_of
 from router.shape.worth import Worth, mean_halves
+from router.skeleton.anchors import OnPad, OnVia
+from router.skeleton.skeleton import flare_of
 
 # The prices of a unit of shortfall, in units of length. Each must outweigh pushing a whole bundle aside.
 RULE, RADIUS, WISH = 1e5, 1e4, 1e3
@@ -68,7 +68,7 @@ def form_rows(figure: Figure, vias: Sequence[Via]) -> list[Rows]:
 def length_cost(figure: Figure, worth: Worth | None, crowding: Floats) -> Floats:
     """Corners count as if they were sharp, or arcs would grow to cut them. Dear, thin and crowded pieces cost more."""
     halves = mean_halves(figure.half.value, figure.half.value[figure.onward])
-    costs = np.array([level.price for level in figure.design.stack.levels])
+    costs = np.array([level.price for level in figure.design.stack.routing_layers])
     lengths = (figure.centre[figure.onward] - figure.centre).along(figure.headings[figure.tail])
     # A stub that grew along a straight line would get stuck beside the next obstacle.
     widens = (figure.widest_half > figure.thin_half)[figure.wire]
@@ -84,8 +84,8 @@ def _jog_cost(figure: Figure) -> Floats:
     """A short jog costs more for its length than a long one, so slight ones close, and two of one sense become one."""
     starts, tails, spans = _spans(figure)
     turns = np.concatenate([own.turns for own in figure.skeletons])
-    lengthened = {net for goal in figure.design.goals() for net in goal.nets}
-    may_meander = np.array([own.wire.link.net in lengthened for own in figure.skeletons])[figure.wire[starts]]
+    lengthened = {net for goal in figure.design.length_goals() for net in goal.nets}
+    may_meander = np.array([own.wire.connection.net in lengthened for own in figure.skeletons])[figure.wire[starts]]
     is_jog = (turns[tails] * turns[tails + 1] < 0) & ~figure.is_free[tails] & ~may_meander
     scale = _SHORT_JOG * max(figure.design.pitch(figure.design.width), figure.design.rules.spread)
     prices = is_jog * _JOG * scale / (scale + np.maximum(figure.lengths[tails], 0))
@@ -175,7 +175,7 @@ def _least_pieces(figure: Figure) -> Floats:
             if isinstance(anchor, OnPad):
                 has_arcs = figure.least_radius[piece] > 0
                 stub = own.design.spacing + reserve[piece] * (has_arcs or own.widest_half > own.wire.width / 2)
-                least[piece] = max(stub, design.pads[anchor.pad].straight * has_arcs)
+                least[piece] = max(stub, design.pads[anchor.pad].least_straight * has_arcs)
     return least
 
 
@@ -219,7 +219,7 @@ def _on_pads(figure: Figure) -> Iterator[Rows]:
     held = np.array([own.held_side for own in anchors])
     yield rule("shape", knots[held != 0], (across * held + half - np.where(held > 0, left, -right))[held != 0])
     # A port's straight length holds on the centre line, whatever stations lie on it.
-    straights = np.array([figure.design.pads[own.pad].straight for own in anchors])
+    straights = np.array([figure.design.pads[own.pad].least_straight for own in anchors])
     runs = figure.tail[knots] - figure.is_last[knots]
     lengths = (figure.point[runs + 1] - figure.point[runs]).along(figure.headings[runs])
     yield rule("run", (knots - figure.is_last[knots])[straights > 0], (lengths - straights)[straights > 0])
@@ -262,7 +262,7 @@ def _on_vias(figure: Figure, vias: Sequence[Via]) -> Iterator[Rows]:
 
 
 def _longest_runs(figure: Figure) -> Iterator[Rows]:
-    longest = np.array([level.max_run or np.inf for level in figure.design.stack.levels])[figure.layers]
+    longest = np.array([level.max_run or np.inf for level in figure.design.stack.routing_layers])[figure.layers]
     if (bridges := np.flatnonzero(np.isfinite(longest))).size:
         lengths = knot_lengths(figure).summed(figure.wire, len(longest))[bridges]
         yield rule("shape", figure.first_knot[bridges], longest[bridges] - reserve_of(figure.design) - lengths)

@@ -16,7 +16,7 @@ from router.model.design import LayerDesign
 _ROUNDING = 2.75
 
 
-class Gauge(NamedTuple):
+class ClearanceHull(NamedTuple):
     """A polygon's faces. Lines along face f lie on multiples of `stride[f]`, and `reserve` is kept for rounding."""
 
     normal: Floats
@@ -30,7 +30,7 @@ class Gauge(NamedTuple):
     def sides(self) -> int:
         return len(self.stride)
 
-    def exact_on_axes(self, snap: int) -> "Gauge":
+    def exact_on_axes(self, snap: int) -> "ClearanceHull":
         """Without a reserve along the axes, for pins that stand just a pitch apart."""
         normals = directions(self.sides)
         strides = np.where(normals.all(axis=1), self.stride, snap)
@@ -62,30 +62,32 @@ class Gauge(NamedTuple):
         return cone, (first[cone] + np.arange(len(cone)) - (np.cumsum(counts) - counts)[cone]) % self.sides
 
 
-def gauge_for(design: LayerDesign, sides: int, phase: float = 0) -> Gauge:
+def clearance_hull_for(design: LayerDesign, sides: int, phase: float = 0) -> ClearanceHull:
     rules = design.rules
     if rules.angles != "any":
         normals = directions(sides)
-        return Gauge(normals, rules.snap * np.abs(normals).max(axis=1), 0.0, float(design.spacing), 0.0, False)
+        return ClearanceHull(normals, rules.snap * np.abs(normals).max(axis=1), 0.0, float(design.spacing), 0.0, False)
     turned = directions(sides) @ (1, 1j) * np.exp(1j * phase)
     normals = np.column_stack([turned.real, turned.imag])
-    return Gauge(normals, np.full(sides, 1e-3), _ROUNDING * rules.snap, float(design.spacing), float(phase), False)
+    return ClearanceHull(
+        normals, np.full(sides, 1e-3), _ROUNDING * rules.snap, float(design.spacing), float(phase), False
+    )
 
 
-def gauges_for(design: LayerDesign, phase: float | None = None) -> Iterator[tuple[LayerDesign, Gauge]]:
+def clearance_hulls_for(design: LayerDesign, phase: float | None = None) -> Iterator[tuple[LayerDesign, ClearanceHull]]:
     """Ways to measure room, by the bends that they cause. Wires at fewer angles need no reserve for rounding."""
     rules = design.rules
     if phase is None:
         phase = main_direction(design) if rules.angles == "any" else 0
     if rules.angles == "any":
-        yield from ((design, gauge_for(design, sides, phase)) for sides in (8, 16))
+        yield from ((design, clearance_hull_for(design, sides, phase)) for sides in (8, 16))
     if rules.angles != "90":
-        yield design.at_angles("45"), gauge_for(design.at_angles("45"), 8)
+        yield design.at_angles("45"), clearance_hull_for(design.at_angles("45"), 8)
     if rules.angles == "any":
         # A finer polygon would have faces that rounding can turn round.
         finest = 2 * np.pi * design.pitch(design.width) / (SLIVER * rules.snap)
-        yield from ((design, gauge_for(design, sides, phase)) for sides in (32, 128) if sides <= finest)
-    yield design.at_angles("90"), gauge_for(design.at_angles("90"), 4)
+        yield from ((design, clearance_hull_for(design, sides, phase)) for sides in (32, 128) if sides <= finest)
+    yield design.at_angles("90"), clearance_hull_for(design.at_angles("90"), 4)
 
 
 def main_direction(design: LayerDesign) -> float:

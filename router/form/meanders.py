@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from router.form.surroundings import Surroundings
 from router.model.arrays import Floats
-from router.shape.edits import chamfered, with_jogs
-from router.shape.rows import reserve_of
-from router.shape.skeleton import Skeleton
-from router.shape.surroundings import Surroundings
+from router.shape.constraints import reserve_of
+from router.skeleton.edits import chamfered, with_jogs
+from router.skeleton.skeleton import Skeleton
 
 # In steps from leg to leg: taller loops look like antennas.
 _TALLEST = 5
@@ -154,7 +154,9 @@ def _best_row(skeleton: Skeleton, number: int, run: int, sizes: _Sizes, surround
     """The stretch and side of a run that gain most with loops of one height."""
     design, step = skeleton.design, sizes.step
     reaches = skeleton.radii * np.abs(np.tan(skeleton.turns / 2))
-    straight = max(design.pads[pad].straight for pad in skeleton.wire.pads) * (run in (0, len(skeleton.headings) - 1))
+    straight = max(design.pads[pad].least_straight for pad in skeleton.wire.pads) * (
+        run in (0, len(skeleton.headings) - 1)
+    )
     margin = step / 2 + max(design.pitch(skeleton.wire.width), straight)
     start, end = reaches[run] + margin, skeleton.lengths[run] - reaches[run + 1] - margin - step
     if end < start or (skeleton.is_free[run] and design.rules.angles != "any") or skeleton.least_lengths[run]:

@@ -6,24 +6,24 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from router.form.pair_gaps import with_exact_gaps
 from router.geometry.outline import outline_of, without_straight_points
 from router.geometry.plane import ROOT_2, SLIVER
 from router.geometry.space import Space
 from router.model.arrays import Floats, Mask, Points, Vectors
 from router.model.design import LayerDesign
-from router.model.wire import Drawn, End, Via, Wire
-from router.shape.anchors import OnPad, OnWire
+from router.model.wire import DrawnWire, Via, Wire, WireEnd
 from router.shape.figure import Figure
-from router.shape.pair_gaps import with_exact_gaps
-from router.shape.skeleton import Skeleton, has_steps
 from router.shape.worth import mean_halves
+from router.skeleton.anchors import OnPad, OnWire
+from router.skeleton.skeleton import Skeleton, has_steps
 
 # As a share of the width after it. Resistance goes by ratios, so steps are fine where a lead is thin.
 _LEAST_STEP = 0.25
 _BACKWARD = np.radians(135)
 
 
-def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
+def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[DrawnWire], list[Via]]:
     drawn, drawn_halves = [], np.zeros(len(figure.wire))
     space = None if figure.has_steps.all() else Space(figure.design.at_angles("any"))
     knot, line, _ = figure.polylines(figure.facets)
@@ -49,8 +49,8 @@ def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[V
             points[[0, -1]] = first, last
             points, outline = _with_steps(design, skeleton, points, halves, is_crossed)
         wire = replace(skeleton.wire, points=without_straight_points(_xy(points)), ends=(ends[0][1], ends[1][1]))
-        drawn.append(Drawn(wire, outline, _squares(wire, points, halves), 2 * halves[-1]))
-    if space and any(own.pair for own in figure.design.classes):
+        drawn.append(DrawnWire(wire, outline, _squares(wire, points, halves), 2 * halves[-1]))
+    if space and any(own.pair for own in figure.design.net_classes):
         drawn = with_exact_gaps(figure.design, space, drawn)
     return drawn, _vias_of(figure, vias, drawn_halves)
 
@@ -59,7 +59,7 @@ def _vias_of(figure: Figure, vias: Sequence[Via], halves: Floats) -> list[Via]:
     """Each carries the widths of the leads that end on it. Between two levels of a stack, that is the lesser."""
     widths = [list(via.widths) for via in vias]
     for via, level, knot in figure.leads_on_vias:
-        widths[via][level - vias[via].first] = round(2 * halves[knot])
+        widths[via][level - vias[via].first_index] = round(2 * halves[knot])
     centres = _on_grid(figure.vias, figure.design.rules.snap).tolist()
     return [
         via._replace(centre=centre, widths=(first, *(max(own, min(first, last)) for own in between), last))
@@ -69,7 +69,7 @@ def _vias_of(figure: Figure, vias: Sequence[Via], halves: Floats) -> list[Via]:
 
 def _rounded_halves(design: LayerDesign, skeleton: Skeleton, halves: Floats) -> Floats:
     """Only ever narrower, and never below the net's width. No step is slight."""
-    rules, thin = design.rules, design.rules.half(skeleton.wire.width)
+    rules, thin = design.rules, design.rules.half_width(skeleton.wire.width)
     halves = np.minimum.accumulate(np.floor(halves / rules.snap + 1e-2)[::-1])[::-1] * rules.snap
     if has_steps(design):
         rungs = [halves[-1]]
@@ -83,13 +83,13 @@ def _rounded_halves(design: LayerDesign, skeleton: Skeleton, halves: Floats) -> 
     return np.where(halves > thin, halves, skeleton.wire.width / 2)
 
 
-def _end(design: LayerDesign, skeleton: Skeleton, end: int, half: float) -> tuple[float, End]:
+def _end(design: LayerDesign, skeleton: Skeleton, end: int, half: float) -> tuple[float, WireEnd]:
     """How far the polygon goes on beyond the skeleton's end, and what that makes of the wire's."""
     anchor = skeleton.anchors[end]
     if isinstance(anchor, OnWire):
-        return 0, End(*[design.rules.half(skeleton.wire.width)] * 2)
+        return 0, WireEnd(*[design.rules.half_width(skeleton.wire.width)] * 2)
     if not isinstance(anchor, OnPad):
-        return 0, End() if anchor else skeleton.wire.ends[end]
+        return 0, WireEnd() if anchor else skeleton.wire.ends[end]
     if 2 * half <= skeleton.wire.width:
         return anchor.end.buried, anchor.end
     shape, tip = design.pads[anchor.pad].on(skeleton.wire.layer).shape, skeleton.corners[-end]
@@ -97,7 +97,7 @@ def _end(design: LayerDesign, skeleton: Skeleton, end: int, half: float) -> tupl
     across = ((tip - anchor.origin) / anchor.outward).imag
     fall, in_the_open = anchor.fall(across, half), anchor.fall(across, 0) * bool(anchor.held_side)
     depth = max(min(2 * half, (shape & axis).length / 2), fall + skeleton.wire.width / 2, anchor.end.buried)
-    return depth, End(depth - in_the_open, depth - fall)
+    return depth, WireEnd(depth - in_the_open, depth - fall)
 
 
 def _with_wedges(space: Space, points: Vectors, halves: Floats) -> tuple[Vectors, Floats, Points]:
@@ -134,7 +134,7 @@ def _with_steps(
     thin = np.ceil(width / 2 * np.abs(ways) / snap - 1e-9)
     levels = _level(skeleton.corners[:-1] / snap, 1j * ways)
     levels = np.where(meets, 2 * _nearest((levels + thin) / 2, 1j * ways) - thin, _nearest(levels, 1j * ways))
-    more = np.maximum(halves - design.rules.half(width), 0) / snap
+    more = np.maximum(halves - design.rules.half_width(width), 0) / snap
     offsets = thin[run] + np.where(is_diagonal[run], 2 * np.ceil(more / ROOT_2), more)
     stride = 1 + is_diagonal[run]
     parity = (levels + thin)[run] % stride

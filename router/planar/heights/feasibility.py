@@ -12,7 +12,7 @@ from router.geometry.plane import HEADINGS, MODES, directions
 from router.geometry.slits import slits
 from router.kernels.compiled import columns
 from router.model.arrays import Floats, Ints, Points, Records
-from router.model.attempt import Attempt, Congested, Disordered
+from router.model.attempt import Attempt, Congested, OutOfOrder
 from router.model.design import LayerDesign
 from router.planar.heights.annuli import Annulus, annuli_of, gaps_of
 from router.planar.heights.heights import Heights
@@ -25,7 +25,7 @@ _FEW_WIRES = 3
 @dataclass(frozen=True, eq=False)
 class _Survey:
     slits: Floats
-    found: Disordered | Congested | None
+    found: OutOfOrder | Congested | None
     gaps: dict[Annulus, Records]
 
 
@@ -33,7 +33,7 @@ def refuse(design: LayerDesign) -> Attempt:
     """A proved obstruction, or no opinion."""
     advance("measuring the gaps")
     survey = _survey(design)
-    if isinstance(survey.found, Disordered):
+    if isinstance(survey.found, OutOfOrder):
         is_proved = _is_forced(for_proofs(design)) and signals_must_cross(design, survey.found)
         return Attempt(obstruction=survey.found, proved=is_proved)
     chains = [np.empty((0, 4))] if survey.found else []
@@ -73,7 +73,7 @@ def tight_places(design: LayerDesign) -> Points:
     places = [np.empty((0, 4))]
     for annulus, gaps in _survey(design).gaps.items():
         loss = np.full(len(gaps), design.pitch(design.widest))
-        at_block = ~np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminals).all(axis=1)
+        at_block = ~np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminal_pads).all(axis=1)
         for _ in range(_MOST_CHAINS):
             system = _system(design, annulus, gaps, 1, loss * at_block)
             if next(system.solutions(), None) is not None or not loss[system.chains[0]].any():
@@ -105,7 +105,7 @@ def _system(
     rooms = gaps["length"] + 4 * HAIR - clearance + scale * spacing - loss
     # A wire's metal may overlap a slit, so a gap that ends on one limits nothing.
     rooms[(walls["owner"] == SLIT).any(axis=1)] = np.inf
-    pitches = np.array([design.links[net].width + spacing for net in annulus.nets]) * scale
+    pitches = np.array([design.connections[net].width + spacing for net in annulus.nets]) * scale
     return Heights(design, annulus, gaps, rooms, pitches)
 
 

@@ -4,12 +4,12 @@ from itertools import groupby
 
 import numpy as np
 
+from router.form.surroundings import Surroundings
 from router.model.arrays import Floats, Ints
 from router.model.design import LayerDesign
-from router.shape.edits import with_corners, with_jogs
-from router.shape.rows import reserve_of
-from router.shape.skeleton import Skeleton
-from router.shape.surroundings import Surroundings
+from router.shape.constraints import reserve_of
+from router.skeleton.edits import with_corners, with_jogs
+from router.skeleton.skeleton import Skeleton
 
 _MOST_SAMPLES = 32
 # In wanted pitches: a shorter stretch is not worth its bends.

@@ -4,10 +4,10 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
 from router.access.edges import is_square
-from router.access.gates import gates_of
-from router.access.preferences import has_wishes, price_paid
+from router.access.pad_edges import access_edges_of
+from router.access.preferences import has_preferences, price_paid
+from router.draw.clearance_hull import ClearanceHull
 from router.draw.drawing import Drawing
-from router.draw.gauge import Gauge
 from router.draw.tracing import Traced, trace
 from router.geometry.sketch import Sketch
 from router.model.attempt import Obstruction
@@ -21,7 +21,7 @@ class Sketched:
 
     design: LayerDesign
     sketch: Sketch
-    gauge: Gauge
+    clearance_hull: ClearanceHull
     obstruction: Obstruction | None = None
     grid_length: float | None = None
 
@@ -45,9 +45,9 @@ class Stuck:
     proved: bool = False
 
 
-Offers = Generator[Sketched | Solved | Stuck, Drawing, None]
+Candidates = Generator[Sketched | Solved | Stuck, Drawing, None]
 """An engine is told how each whole sketch came out, and is not resumed once one is clean or a proof is found."""
-Engine = Callable[[LayerDesign], Offers]
+Engine = Callable[[LayerDesign], Candidates]
 
 
 def certified_length(design: LayerDesign, wires: Sequence[Wire]) -> float | None:
@@ -62,8 +62,8 @@ def certified_length(design: LayerDesign, wires: Sequence[Wire]) -> float | None
 
 def _has_paid(design: LayerDesign, wire: Wire) -> bool:
     for end, pad in enumerate(wire.pads):
-        if has_wishes(design.pads[pad]):
-            gates = gates_of(design, pad, wire.width)
+        if has_preferences(design.pads[pad]):
+            gates = access_edges_of(design, pad, wire.width)
             on_grid = gates["price"][is_square(gates)]
             if len(on_grid) and price_paid(gates, wire, end, design.rules.snap) > on_grid.min():
                 return True

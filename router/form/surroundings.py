@@ -22,7 +22,7 @@ class Surroundings:
     def _is_in_the_way(self, number: int, edges: Ints) -> Mask:
         levels, is_wire = self._rims.level[edges], self._rims.knot[edges] >= 0
         is_there = (levels == self._figure.layers[number]) | (is_wire & (self._figure.design.stack.overlap is not None))
-        own = self._figure.skeletons[number].wire.link.net.net_class.corridor
+        own = self._figure.skeletons[number].wire.connection.net.net_class.corridor
         return np.asarray(is_there & np.isin(self._rims.corridor[edges], (-1, own)))
 
     def heights(self, number: int, run: int, side: int, places: Floats, step: float, most: float) -> Floats:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from router.model.arrays import Vectors
-from router.model.nets import Link
+from router.model.nets import Connection
 
 
-class Fan(NamedTuple):
+class FanIn(NamedTuple):
     """One net's way from inside its pad to its lane. The depths are those of a wire's `End`."""
 
     pad: int
@@ -25,23 +25,23 @@ class Fan(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Ribbon:
-    """All twos are left and right, as seen from the pad `start`. `fans` has two for that end, and two for the other.
+class CoupledPair:
+    """All twos are left and right, as seen from the pad `start`. `fan_ins` has two for that end, and two for the other.
 
-    Its vias stand `via_pitch` apart. They and their fans fit in a square of the side `site`.
+    Its vias stand `via_pitch` apart. They and their fans fit in a square of the side `via_site_size`.
     """
 
-    rows: tuple[Link, Link]
+    connections: tuple[Connection, Connection]
     start: int
-    fans: tuple[tuple[Fan, Fan], tuple[Fan, Fan]]
+    fan_ins: tuple[tuple[FanIn, FanIn], tuple[FanIn, FanIn]]
     radius: int
     pitch: float
     via_pitch: float
-    site: int
+    via_site_size: int
 
-    def beyond(self, turning: float, breakouts: Sequence[float]) -> float:
+    def excess_length(self, turning: float, breakouts: Sequence[float]) -> float:
         """By how much the longer of its nets exceeds a ribbon that turns left by so much in all."""
-        left, right = (one.length + other.length + more for one, other, more in zip(*self.fans, breakouts))
+        left, right = (one.length + other.length + more for one, other, more in zip(*self.fan_ins, breakouts))
         return max(left - turning * self.pitch / 2, right + turning * self.pitch / 2)
 
 

@@ -14,7 +14,7 @@ import shapely
 from router.model.arrays import Floats, Mask, Vectors, as_points
 from router.model.design import LayerDesign
 from router.model.wire import Via, Wire
-from router.shape.anchors import Anchor, OnPad, OnVia, OnWire, anchors_of
+from router.skeleton.anchors import Anchor, OnPad, OnVia, OnWire, anchors_of
 
 # By how much a wedge's side may rise along its length: beside arcs, it must not turn much more than a facet.
 FLARE, FLARE_BESIDE_ARCS = 0.2, 0.12
@@ -124,19 +124,19 @@ def skeletons_of(design: LayerDesign, wires: Sequence[Wire], vias: Sequence[Via]
         is_onward = [isinstance(own, OnVia | OnWire) for _, own in ends]
         if not widths[1] and (widths[0] or (is_onward[0] and isinstance(ends[1][1], OnPad))):
             wire, ends = wire.reversed(), ends[::-1]
-        (start, first), (end, last), half = *ends, design.rules.half(wire.width)
+        (start, first), (end, last), half = *ends, design.rules.half_width(wire.width)
         corners = wire.points @ (1, 1j)
         headings = np.asarray(np.diff(corners) / np.abs(np.diff(corners)), complex)
         corners[[0, -1]] = start, end
         is_free = np.full(len(headings), design.rules.angles == "any")
         is_free[[0, -1]] = False
         if isinstance(last, OnPad):
-            widest = max(min(design.rules.half(max(widths)), last.widest_half), half)
+            widest = max(min(design.rules.half_width(max(widths)), last.widest_half), half)
         else:
             # It leads on to a pad where its net widens, if there is one.
-            wanted = max(design.pads[pad].entry_width for pad in (*wire.pads, *wire.link.net.pads))
-            widest = max(design.rules.half(wanted) * bool(last), half)
-        view, none = design.seen_by(wire.link.net.net_class), np.empty(0)
+            wanted = max(design.pads[pad].entry_width for pad in (*wire.pads, *wire.connection.net.pads))
+            widest = max(design.rules.half_width(wanted) * bool(last), half)
+        view, none = design.seen_by(wire.connection.net.net_class), np.empty(0)
         radii = np.full(len(corners), half * bool(view.rules.bend_radius), float)
         runs = headings, is_free, np.zeros(len(headings))
         skeletons.append(Skeleton(view, wire, (first, last), corners, *runs, radii, half, widest, none, none))
@@ -162,10 +162,10 @@ def without_knots(skeleton: Skeleton) -> Skeleton:
 
 def with_knots(design: LayerDesign, skeleton: Skeleton, junctions: Sequence[float]) -> Skeleton:
     """At its plain width, with its corners and some stations for knots. A step is two knots in one place."""
-    half = design.rules.half(skeleton.wire.width)
+    half = design.rules.half_width(skeleton.wire.width)
     stations = _stations(design, skeleton, junctions) if skeleton.widest_half > half else []
     thin_until = _last_thin_place(design, skeleton) if skeleton.widens else 0.0
-    if skeleton.widens and skeleton.wire.link.net.net_class.pair:
+    if skeleton.widens and skeleton.wire.connection.net.net_class.pair:
         stations = _stations_of_a_lane(design, skeleton)
         thin_until = max(thin_until, min(stations, default=len(skeleton.headings)))
     elif thin_until:

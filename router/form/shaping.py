@@ -10,12 +10,23 @@ from dataclasses import replace
 import numpy as np
 
 from router.draw.fences import fences_round
+from router.form.fanning import fanned
+from router.form.meanders import finished, trimmed, with_bump_closing, with_meanders
+from router.form.pair_traces import parted
+from router.form.relief import relieved, wires_to_relieve
+from router.form.snap import drawn_from
+from router.form.surroundings import Surroundings
 from router.model.arrays import Mask, Vectors
 from router.model.design import Design, LayerDesign
-from router.model.wire import Drawn, Via, Wire
+from router.model.wire import DrawnWire, Via, Wire
 from router.progress import is_cut_short
 from router.shape.clearances import Clearances
-from router.shape.edits import (
+from router.shape.constraints import form_rows, reserve_of
+from router.shape.figure import Figure
+from router.shape.goals import goals_of, net_lengths
+from router.shape.rims import Obstacles
+from router.shape.settling import Effort, loads_on, settled
+from router.skeleton.edits import (
     mended,
     tidied,
     with_chamfers,
@@ -25,18 +36,7 @@ from router.shape.edits import (
     with_widths_of,
     without_flat_jogs,
 )
-from router.shape.fanning import fanned
-from router.shape.figure import Figure
-from router.shape.goals import goals_of, net_lengths
-from router.shape.lanes import parted
-from router.shape.meanders import finished, trimmed, with_bump_closing, with_meanders
-from router.shape.relief import relieved, wires_to_relieve
-from router.shape.rims import Obstacles
-from router.shape.rows import form_rows, reserve_of
-from router.shape.settling import Effort, loads_on, settled
-from router.shape.skeleton import Skeleton, junctions_of, skeletons_of, with_knots, without_knots
-from router.shape.snap import drawn_from
-from router.shape.surroundings import Surroundings
+from router.skeleton.skeleton import Skeleton, junctions_of, skeletons_of, with_knots, without_knots
 
 _MOST_EDITS, _MOST_STEPS, _FIRST_LOOK = 10, 30, 3
 # The rest of the effort is for making use of the new bends.
@@ -47,11 +47,11 @@ _FIRST_SHARE_FOR_RELIEF = 0.25
 _MOST_RELIEFS_AT_ANY_ANGLE = 2
 
 
-def shaped(job: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
+def shape_wires(job: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[list[DrawnWire], list[Via]]:
     """The wires as near to their form as there is room for. The final check says whether that is enough."""
     # What a wire needs for its own form is measured by the largest spacing. Gaps are each level's own.
-    design = job.focused_on(max(job.stack.layers, key=lambda layer: job.levels[layer].spacing))
-    design = replace(design, derived=(*design.derived, *fences_round(design, wires)))
+    design = job.focused_on(max(job.stack.layers, key=lambda layer: job.by_layer[layer].spacing))
+    design = replace(design, derived_blocks=(*design.derived_blocks, *fences_round(design, wires)))
     obstacles, skeletons = Obstacles(design, wires, vias), skeletons_of(design, wires, vias)
     skeletons = [with_free_jogs(own.design, own, runs) for own, runs in zip(skeletons, _host_runs(skeletons))]
     if design.rules.angles == "any":
@@ -70,19 +70,19 @@ def shaped(job: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tuple[lis
         skeletons = [without_knots(own) if own.has_via else own for own in _fanned(figure, obstacles)]
         figure = _with_relief(_figure(design, skeletons, figure.vias), obstacles, effort)
     figure = _edited(figure, obstacles, effort, edited, first_step)
-    if design.parted and any(own.wire.link.net in design.ribbons for own in figure.skeletons):
-        design = replace(design.parted.focused_on(design.layer), derived=design.derived)
+    if design.uncoupled and any(own.wire.connection.net in design.coupled_pairs for own in figure.skeletons):
+        design = replace(design.uncoupled.focused_on(design.layer), derived_blocks=design.derived_blocks)
         skeletons, vias, held = parted(figure, vias, design)
         effort.worth = None
         obstacles = Obstacles(design, [own.wire for own in skeletons], vias, held)
         figure = _figure(design, skeletons, np.array([via.centre for via in vias], complex))
         figure = _edited(
-            figure, obstacles, effort, np.array([bool(own.wire.link.net.net_class.pair) for own in skeletons]), 0
+            figure, obstacles, effort, np.array([bool(own.wire.connection.net.net_class.pair) for own in skeletons]), 0
         )
     return _drawn_to_length(figure, vias)
 
 
-def _drawn_to_length(figure: Figure, vias: Sequence[Via]) -> tuple[list[Drawn], list[Via]]:
+def _drawn_to_length(figure: Figure, vias: Sequence[Via]) -> tuple[list[DrawnWire], list[Via]]:
     """Meanders make up for what rounding does to the length of their net."""
     drawn, moved_vias = drawn_from(figure, vias)
     (lengths, nets), skeletons = net_lengths(figure), list(figure.skeletons)
@@ -173,7 +173,7 @@ def _mended(figure: Figure, obstacles: Obstacles, tidies_all: bool) -> list[Skel
     if design.rules.angles == "any":
         skeletons = [own if runs else without_flat_jogs(design, own) for own, runs in zip(skeletons, hosts)]
     skeletons = [tidied(own.design, own) if (own.least_lengths < 0).any() else own for own in skeletons]
-    lack, lengthened = np.zeros(len(figure.wire)), {net for goal in design.goals() for net in goal.nets}
+    lack, lengthened = np.zeros(len(figure.wire)), {net for goal in design.length_goals() for net in goal.nets}
     for rows in form_rows(figure, obstacles.vias):
         if rows.kind in ("run", "radius"):
             np.maximum.at(lack, rows.knots, -rows.spare.value)
@@ -190,7 +190,7 @@ def _mended(figure: Figure, obstacles: Obstacles, tidies_all: bool) -> list[Skel
         if figure.is_bend[knot] and figure.radius.value[knot] < figure.least_radius[knot] - 1:
             # An arc that stays too tight is held by the shorter of its two runs.
             run -= figure.straight.value[knot - 1] < figure.straight.value[knot]
-        may_close = design.rules.min_edge and own.wire.link.net not in lengthened and own.least_lengths[run] == 0
+        may_close = design.rules.min_edge and own.wire.connection.net not in lengthened and own.least_lengths[run] == 0
         if may_close and (closing := with_bump_closing(own, int(run))):
             skeletons[number] = closing
             continue

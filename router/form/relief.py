@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from router.form.surroundings import Surroundings
 from router.model.arrays import Floats, Ints, Mask
-from router.shape.anchors import OnPad
 from router.shape.clearances import Crowding
-from router.shape.edits import with_corners, with_jogs
 from router.shape.figure import Figure
-from router.shape.skeleton import Skeleton, junctions_of
-from router.shape.surroundings import Surroundings
 from router.shape.worth import are_starved
+from router.skeleton.anchors import OnPad
+from router.skeleton.edits import with_corners, with_jogs
+from router.skeleton.skeleton import Skeleton, junctions_of
 
 # In units of length, for each unit that it moves. A wire's own tension stays below this.
 _LEAST_SHEAR = 3
@@ -160,7 +160,7 @@ def _margin(skeleton: Skeleton) -> float:
 def _free_stretch(beam: _Beam) -> tuple[float, float]:
     skeleton, run = beam.skeleton, beam.run
     reaches = skeleton.radii * np.abs(np.tan(skeleton.turns / 2))
-    straight = max(skeleton.design.pads[pad].straight for pad in skeleton.wire.pads)
+    straight = max(skeleton.design.pads[pad].least_straight for pad in skeleton.wire.pads)
     margin = _margin(skeleton) + straight * (run in (0, len(skeleton.headings) - 1))
     return reaches[run] + margin, skeleton.lengths[run] - reaches[run + 1] - margin
 

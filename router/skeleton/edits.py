@@ -7,8 +7,8 @@ import numpy as np
 
 from router.model.arrays import Floats, Mask, Vectors
 from router.model.design import LayerDesign
-from router.shape.anchors import OnVia
-from router.shape.skeleton import SHARP, Skeleton, without_knots
+from router.skeleton.anchors import OnVia
+from router.skeleton.skeleton import SHARP, Skeleton, without_knots
 
 _PARALLEL = 1e-6
 # In grid steps.
@@ -106,7 +106,7 @@ def with_jogs(
     last one may leave.
     """
     heading, radius, count = skeleton.headings[run], design.rules.bend_radius, len(places)
-    half = design.rules.half(skeleton.wire.width)
+    half = design.rules.half_width(skeleton.wire.width)
     if is_gentle:
         turns = np.sign(turns) * min(_NUDGE, np.sqrt(design.spacing / 4 / radius))
     legs = np.exp(1j * turns)
@@ -150,7 +150,7 @@ def with_widths_of(old: Skeleton, new: Skeleton) -> Skeleton:
 
 def with_free_approach(design: LayerDesign, skeleton: Skeleton, hosts: set[int]) -> Skeleton:
     """At any angle, only a lead's stub need be square to its pad. The rest of its last run may swing round things."""
-    run, straight = len(skeleton.headings) - 1, design.pads[skeleton.wire.pads[1]].straight
+    run, straight = len(skeleton.headings) - 1, design.pads[skeleton.wire.pads[1]].least_straight
     stub = 2 * design.pitch(skeleton.wire.width) + design.rules.bend_radius + straight
     if not skeleton.widens or run in hosts or skeleton.straights(design.rules.bend_radius)[run] < 3 * stub:
         return skeleton
@@ -189,7 +189,7 @@ def mended(design: LayerDesign, skeleton: Skeleton, run: int, hosts: set[int]) -
 
 def with_room_for_vias(design: LayerDesign, skeletons: Sequence[Skeleton], hosts: Sequence[set[int]]) -> list[Skeleton]:
     """A via sits on a run along an axis. A jog in its cheaper wire lets it slide along the dearer's next run."""
-    costs = {level.layer: level.price for level in design.stack.levels}
+    costs = {level.layer: level.price for level in design.stack.routing_layers}
     cheapest = min(costs.values())
     least = 2 * (design.pitch(design.widest) + design.rules.bend_radius + design.rules.min_edge)
     onward = {

@@ -13,7 +13,7 @@ from router.geometry.plane import SLIVER
 from router.model.arrays import Floats, Vectors
 from router.model.design import Design
 from router.model.values import Layer
-from router.model.wire import End, Via, Wire
+from router.model.wire import Via, Wire, WireEnd
 
 _FLAT = 1e-3
 # In database units: how far from an outline the end of a wire may be found, after rounding.
@@ -37,7 +37,7 @@ class OnPad:
     front: Vectors
     play: tuple[float, float]
     limits: tuple[float, float]
-    end: End
+    end: WireEnd
     held_side: int = 0
 
     def fall(self, across: float, half: float) -> float:
@@ -73,7 +73,7 @@ Anchor = OnPad | OnVia | OnWire | None
 
 def anchors_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> list[tuple[complex, Anchor]]:
     """For each end of each wire, its point and its anchor."""
-    pads = {layer: shapely.STRtree([pad.shape for pad in level.pads]) for layer, level in design.levels.items()}
+    pads = {layer: shapely.STRtree([pad.shape for pad in level.pads]) for layer, level in design.by_layer.items()}
     lines, users = shapely.STRtree([shapely.LineString(wire.points) for wire in wires]), Counter[tuple[Layer, int]]()
     for wire in wires:
         _, own = pads[wire.layer].query(shapely.points(wire.points[[0, -1]]), "intersects")
@@ -91,14 +91,14 @@ def anchors_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> li
         point = shapely.Point(origin.real, origin.imag)
         for pad in pads[wire.layer].query(point, "dwithin", _NEAR).tolist():
             is_alone = users[wire.layer, pad] < 2
-            return origin, _on_pad(design.levels[wire.layer], pad, origin, outward, wire, is_alone)
-        back = origin - design.levels[wire.layer].widest * outward
+            return origin, _on_pad(design.by_layer[wire.layer], pad, origin, outward, wire, is_alone)
+        back = origin - design.by_layer[wire.layer].widest * outward
         axis = shapely.LineString([point, (back.real, back.imag)])
         for at in sorted(lines.query(axis, "intersects").tolist(), key=lambda at: lines.geometries[at].distance(point)):
             meeting, other = lines.geometries[at] & axis, wires[at]
             is_across = isinstance(meeting, shapely.Point) and meeting.distance(point) > _NEAR
             is_across = is_across and not lines.geometries[at].boundary.dwithin(meeting, _NEAR)
-            if at != number and is_across and (other.link.net, other.layer) == (wire.link.net, wire.layer):
+            if at != number and is_across and (other.connection.net, other.layer) == (wire.connection.net, wire.layer):
                 return complex(meeting.x, meeting.y), OnWire(at)
         return tip, None
 
@@ -106,7 +106,7 @@ def anchors_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> li
 
 
 def _on_pad(design: Design, number: int, origin: complex, outward: complex, wire: Wire, is_alone: bool) -> OnPad:
-    pad, half = design.pads[number], design.rules.half(wire.width)
+    pad, half = design.pads[number], design.rules.half_width(wire.width)
     ring = (shapely.get_coordinates(pad.shape.exterior)[:-1] @ (1, 1j) - origin) / outward
     sides = np.roll(ring, -1) - ring
     is_across = (ring.imag <= 0) & (ring.imag + sides.imag > 0)
@@ -127,13 +127,13 @@ def _on_pad(design: Design, number: int, origin: complex, outward: complex, wire
         entered = (entered + (1 if slopes[entered] > 0 else -1)) % len(ring)
     front = ring[np.arange(last(-1), last(1) + 2) % len(ring)]
     right, left = ring[np.array([entered, entered + 1]) % len(ring)].imag
-    is_placed = pad.exit or pad.finger or pad.is_centred
+    is_placed = pad.port or pad.finger or pad.is_centred
     is_free = is_alone and not is_placed and abs(slopes[entered]) < _FLAT
     # A slanted side that cut the edge next to its end would leave a sliver, which rounding can turn into a notch.
     inset = half + (SLIVER + 4 * design.rules.snap) * (abs(outward.real * outward.imag) > 1e-9)
     play = (min(right + inset, 0), max(left - inset, 0)) if is_free else (0, 0)
     limits, held_side = _limits(design, front, origin, outward, half), 0
-    may_move_over = is_alone and not pad.exit and pad.entry_width > wire.width and abs(slopes[entered]) >= _FLAT
+    may_move_over = is_alone and not pad.port and pad.entry_width > wire.width and abs(slopes[entered]) >= _FLAT
     if may_move_over and (limits[0] == -half) != (limits[1] == half):
         held_side, middle = 1 if limits[1] == half else -1, sum(limits) / 2
         play = min(middle, 0), max(middle, 0)

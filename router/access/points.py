@@ -8,35 +8,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from router.access.edges import GATE
+from router.access.edges import ACCESS_EDGE
 from router.geometry.outline import notches_pad, reach_of, side_offset
 from router.geometry.plane import ANY_ANGLE, DIAGONAL, ROOT_2, SLIVER, unit
 from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
 from router.kernels.compiled import Record, kernel, record, step
 from router.model.arrays import Floats, Mask, Points, Records
 from router.model.values import Point
-from router.model.wire import End, Lead
+from router.model.wire import Escape, WireEnd
 
-PORT = record("end_x end_y stub_x stub_y buried hidden cost")
+ACCESS_POINT = record("end_x end_y stub_x stub_y buried hidden cost")
 # A side that has not met the pad this many half widths behind its tip passes it by.
 _DEEPEST = 25
 # How far a square corner can close before the check calls it a notch.
 _SPARE_TURN = 0.07
 
 
-def ports_at(
+def access_points_at(
     space: Space, gates: Records, offsets: Floats, width: float, ends: Points | None = None, slot: int | None = None
 ) -> tuple[Records, Mask]:
     """A port for each row of `gates` at its offset, and whether it is clean.
 
     `ends` gives the stubs' ends as levels along the gates; by default they are as short as allowed.
     """
-    ports, clean = np.zeros(len(gates), PORT), np.zeros(len(gates), np.bool_)
+    ports, clean = np.zeros(len(gates), ACCESS_POINT), np.zeros(len(gates), np.bool_)
     levels = np.full(len(gates), -np.inf) if ends is None else ends.astype(np.float64)
     _make_ports(
         space.index,
         space.query(slot),
-        np.ascontiguousarray(gates, GATE),
+        np.ascontiguousarray(gates, ACCESS_EDGE),
         offsets.astype(np.float64),
         levels,
         width / 2,
@@ -46,9 +46,9 @@ def ports_at(
     return ports, clean
 
 
-def lead_from(port: Sequence[float], pad: int, width: int, onward: Sequence[Point] = ()) -> Lead:
+def escape_from(port: Sequence[float], pad: int, width: int, onward: Sequence[Point] = ()) -> Escape:
     """The lead through a port, given as a tuple, to the end of its stub and by the points `onward`."""
-    return Lead(pad, width, np.array([port[:2], port[2:4], *onward]), End(*port[4:6]))
+    return Escape(pad, width, np.array([port[:2], port[2:4], *onward]), WireEnd(*port[4:6]))
 
 
 @kernel
@@ -63,7 +63,7 @@ def _make_ports(
     clean: Mask,
 ) -> None:
     for row in range(len(gates)):
-        clean[row] = make_port(
+        clean[row] = make_access_point(
             index,
             Query(query.wire, gates[row].pad, NOBODY, query.met, query.stopped),
             gates[row],
@@ -152,7 +152,7 @@ def crosses_off_grid(index: EdgeIndex, gate: Record, x: float, y: float, half: f
 
 
 @step
-def make_port(
+def make_access_point(
     index: EdgeIndex, query: Query, gate: Record, offset: float, end: float, half: float, port: Record
 ) -> bool:
     dx, dy, pad, snap = gate.dx, gate.dy, gate.pad, index.snap
