@@ -1,191 +1,188 @@
-"""Opens and shorts: which pads the wires and vias join."""
+"""Opens and shorts, and whether each connection has a path of its full width.
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
-from itertools import compress, product
+The two tests err in opposite directions. Any touch at all is a short. But to make a connection, a wire must meet each
+pad across its own width or the pad's; a wire that touches a pad without that only *grazes* it.
+"""
 
-import klayout.db as db
-import numpy as np
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+
 import shapely
 
-from router.errors import Problem
+from router.checks.circuit import PAD, Circuit, Conductor, Node, Touch, pads_in
+from router.checks.findings import outline_place
+from router.errors import Place, Problem
 from router.geometry.conduction import Island, are_contacts, joined_pads, solid
-from router.geometry.regions import polygons_of, shapes_of
-from router.model.design import LIBRARY_GRIDS_NM, Design
+from router.model.design import Design
 from router.model.groups import distinct, groups_of
 from router.model.names import name_list, position_text
-from router.model.nets import Connection, Net, pad_at
+from router.model.nets import Connection, pad_at
 from router.model.values import Layer
 
-_PAD = -1, -1
 
-Node = tuple[Layer, int]
-"""A layer, or `_PAD`, and a number on it."""
+def connectivity_violations(circuit: Circuit, connections: Sequence[Connection]) -> list[Problem]:
+    """All shorts and stray pieces of metal, and those of these connections that are open or too narrow."""
+    design = circuit.design
+    end_pads = set(design.end_pads)
+    problems = list[Problem]()
+    for group in distinct(circuit.group_of):
+        problems += _group_violations(circuit, group, end_pads)
+
+    grazes = _find_grazes(circuit)
+    contacts = [touch for touch in circuit.touches if touch not in grazes]
+    conducts_with = groups_of([*contacts, *circuit.joined_already])
+    wide_paths = _WidePaths(circuit)
+    for connection in connections:
+        targets = [(PAD, pad) for pad in _allowed_ends(design, connection, end_pads)]
+        reached = set(conducts_with.get((PAD, connection.start), ())).intersection(targets)
+        if reached:
+            problems += wide_paths.violations(replace(connection, end=min(pads_in(reached))))
+        else:
+            problems.append(_describe_open(circuit, connection, targets, grazes))
+    return problems
 
 
-@dataclass(frozen=True, eq=False)
-class Conductor:
-    """A merged piece of metal, or a via. `nets` has a row for each net that it is joined to.
+def _allowed_ends(design: Design, connection: Connection, end_pads: Collection[int]) -> Collection[int]:
+    """The pads at which a connection may end. With a free pairing there are many."""
+    if design.may_choose(connection):
+        return design.free_pads[connection.name]
+    if connection.end is None:
+        return end_pads
+    return [connection.end]
 
-    Its corners were rounded to `grid`, which may be coarser than the job's.
+
+def _group_violations(circuit: Circuit, group: Sequence[Node], end_pads: Collection[int]) -> Iterator[Problem]:
+    """Report a group of touching nodes if it is a short, or if it has no pad."""
+    design = circuit.design
+    pads = sorted(pads_in(group))
+    conductors = sorted(circuit.conductors_in(group), key=lambda conductor: conductor.shape.bounds)
+    connections = circuit.connections_in(group)
+    if not pads:
+        where = position_text(conductors[0].shape.exterior.coords[0], design.dbu_um)
+        yield Problem("open", f"The piece of wire at {where} um touches no pad.", (), _places(design, conductors))
+    elif conductors and len(pads) > 1:
+        joins_signals = len({connection.net.signal for connection in connections}) > 1
+        if joins_signals or _foreign_pads(circuit, pads, connections, end_pads):
+            message = f"A short joins the pads {name_list(_pad_text(design, pad) for pad in pads)}."
+            names = tuple(connection.name for connection in connections)
+            yield Problem("short", message, names, _places(design, conductors))
+
+
+def _foreign_pads(
+    circuit: Circuit, pads: Sequence[int], connections: Sequence[Connection], end_pads: Collection[int]
+) -> list[int]:
+    """Those of a group's pads that are in no net, and that its metal has no right to touch.
+
+    It may touch a further shape of a pin that it ends on. A net with a free pairing may take one outer pad, but may not
+    share it with another net.
+    """
+    design = circuit.design
+    foreign = [pad for pad in pads if pad not in circuit.connection_at and design.straps.get(pad) not in pads]
+    if foreign and len(connections) == 1 and foreign[0] in _allowed_ends(design, connections[0], end_pads):
+        return foreign[1:]
+    return foreign
+
+
+def _find_grazes(circuit: Circuit) -> set[Touch]:
+    grazes = set[Touch]()
+    for layer, layer_design in circuit.design.by_layer.items():
+        touches = []
+        wires = []
+        pads = []
+        for touch in circuit.touches:
+            (wire_layer, wire_number), (_, pad_number) = touch
+            if wire_layer == layer:
+                touches.append(touch)
+                wires.append(circuit.conductors[layer][wire_number])
+                pads.append(layer_design.pads[pad_number])
+        shapes = [wire.shape for wire in wires]
+        widths = [wire.width for wire in wires]
+        is_contact = are_contacts(shapes, pads, widths, layer_design.spacing)
+        grazes.update(compress(touches, ~is_contact))
+    return grazes
+
+
+def _describe_open(circuit: Circuit, connection: Connection, targets: Sequence[Node], grazes: set[Touch]) -> Problem:
+    design = circuit.design
+    touched = set(circuit.group_of.get((PAD, connection.start), ()))
+    if touched.isdisjoint(targets):
+        target = "an outer pad" if len(connection.net.pads) == 1 else _pad_text(design, connection.pads[1])
+        reason = f"no wire joins {_pad_text(design, connection.start)} to {target}."
+        marked_pads = list(connection.pads)
+    else:
+        grazed_pads = sorted({pad for wire, (_, pad) in grazes if wire in touched})
+        grazed = name_list(_pad_text(design, pad) for pad in grazed_pads)
+        reason = f"its wire only grazes {grazed}. A contact must be as wide as the wire or the pad."
+        marked_pads = grazed_pads[:1]
+    message = f"{design.net_label(connection)}: open; {reason}"
+    return Problem("open", message, (connection.name,), (design.place(design.centres(marked_pads)),))
+
+
+class _WidePaths:
+    """Checks that a connection has a path of its own width.
+
+    The width rule holds shared metal only to the narrowest connection on it, which is not enough for the wider ones.
     """
 
-    layer: Layer
-    polygon: db.Polygon
-    shape: shapely.Polygon
-    pads: frozenset[int]
-    nets: tuple[Connection, ...]
-    width: int
-    grid: int
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit = circuit
+        self._design = circuit.design
+        # By the identity of a group, and the widths on all layers. A supply asks the same for each of its pads.
+        self._joined_pads = dict[tuple[int, tuple[int, ...]], list[list[int]]]()
 
-
-class Circuit:
-    """What touches what. `conductors` are by layer, for those of the wires and of the vias."""
-
-    def __init__(self, design: Design, metal: Mapping[Layer, db.Region]) -> None:
-        self.design, polygons = design, {layer: polygons_of(region) for layer, region in metal.items()}
-        shapes = {layer: shapes_of(own) for layer, own in polygons.items()}
-        self._links = list[tuple[Node, Node]]()
-        self._rows_in = dict[int, tuple[Connection, ...]]()
-        self._joined = dict[tuple[int, tuple[int, ...]], list[list[int]]]()
-        for layer, level in design.by_layer.items():
-            pads, wires = shapely.STRtree([pad.drawn for pad in level.pads]), shapely.STRtree(shapes[layer])
-            vias = [via.layer for via in design.stack.vias_on(layer)]
-            for a, (b, tree) in (layer, (_PAD, pads)), *product(vias, [(_PAD, pads), (layer, wires)]):
-                pairs = tree.query(np.array(shapes[a], object), "intersects").T.tolist()
-                self._links += [((a, one), (b, other)) for one, other in pairs]
-        self._given = [[(_PAD, pad) for pad in group] for net in design.nets for group in net.joined]
-        alone = [[(layer, number)] for layer, own in shapes.items() for number in range(len(own))]
-        self._touching = groups_of([*alone, *self._links, *self._given])
-        self._row_at = {
-            pad: row
-            for row in (*design.existing_connections, *design.connections)
-            for pad in ([row.start] if design.may_choose(row) else row.pads)
-        }
-        rows_of, own_pads = defaultdict[Net, list[Connection]](list), defaultdict[Node, set[int]](set)
-        for row in (*design.existing_connections, *design.connections):
-            rows_of[row.net].append(row)
-        for node, (layer, pad) in self._links:
-            own_pads[node].update([pad] * (layer == _PAD))
-        levels = {level.layer: level for level in design.stack.routing_layers}
-        levels |= {via.layer: below for _, via, below in design.stack.via_steps}
-
-        @cache
-        def thinnest(net: Net, layer: Layer) -> int:
-            necks = [replace(row, width=net.net_class.neck_width, states_width=True) for row in rows_of[net][:1]]
-            rows = rows_of[net] + necks * bool(net.net_class.neck_width)
-            return min(row.width_on(levels[layer]) for row in rows)
-
-        def conductor(layer: Layer, number: int) -> Conductor:
-            rows, level = self._rows(self._touching[layer, number]), levels[layer]
-            width = min((thinnest(row.net, layer) for row in rows), default=level.least.width)
-            if any(row.net in design.coupled_pairs for row in rows):
-                # A ribbon is never written. Its lanes are checked once it is split.
-                width = level.least.width
-            shape, pads = shapes[layer][number], frozenset(own_pads[layer, number])
-            coarsest = max(round(LIBRARY_GRIDS_NM[0] / 1000 / design.dbu_um), 1)
-            grid = int(np.gcd.reduce(shapely.get_coordinates(shape).astype(int), axis=None, initial=coarsest))
-            return Conductor(layer, polygons[layer][number], shape, pads, rows, width, max(grid, design.rules.snap))
-
-        self.conductors = {layer: [conductor(layer, n) for n in range(len(own))] for layer, own in shapes.items()}
-
-    def faults(self, rows: Sequence[Connection]) -> list[Problem]:
-        """Shorts, strays and opens. A net without an outer pad may end on any, but not share it."""
-        design, outer, problems = self.design, set(self.design.end_pads), []
-
-        def ends_for(row: Connection) -> Collection[int]:
-            return design.free_pads[row.name] if design.may_choose(row) else outer if row.end is None else [row.end]
-
-        for group in distinct(self._touching):
-            pads, nets = sorted(pad for level, pad in group if level == _PAD), self._rows(group)
-            pieces = sorted(
-                (self.conductors[level][n] for level, n in group if level != _PAD), key=lambda c: c.shape.bounds
-            )
-            spare = [pad for pad in pads if pad not in self._row_at and design.straps.get(pad) not in pads]
-            if len(nets) == 1 and spare[:1] and spare[0] in ends_for(nets[0]):
-                spare.pop(0)
-            places = (design.place(piece.shape.exterior.coords) for piece in pieces)
-            is_short = spare or len({row.net.signal for row in nets}) > 1
-            if pieces and len(pads) > 1 and is_short:
-                message = (
-                    f"A short joins the pads {name_list(pad_at(design.pads[pad], design.dbu_um) for pad in pads)}."
-                )
-                problems.append(Problem("short", message, tuple(row.name for row in nets), tuple(places)))
-            elif not pads:
-                where = position_text(pieces[0].shape.exterior.coords[0], design.dbu_um)
-                problems.append(Problem("open", f"The piece of wire at {where} um touches no pad.", (), tuple(places)))
-        grazing = self._grazing()
-        conducting = groups_of([*(link for link in self._links if link not in grazing), *self._given])
-        for row in rows:
-            goals, start = [(_PAD, pad) for pad in ends_for(row)], (_PAD, row.start)
-            if reached := set(conducting.get(start, ())).intersection(goals):
-                problems += self._necks(replace(row, end=min(reached)[1]))
-                continue
-            goal = "an outer pad" if len(row.net.pads) == 1 else pad_at(design.pads[row.pads[1]], design.dbu_um)
-            why, ends = f"no wire joins {pad_at(design.pads[row.start], design.dbu_um)} to {goal}.", list(row.pads)
-            if not (touched := set(self._touching.get(start, ()))).isdisjoint(goals):
-                ends = sorted({pad for wire, (_, pad) in grazing if wire in touched})
-                grazed = name_list(pad_at(design.pads[pad], design.dbu_um) for pad in ends)
-                why, ends = (
-                    f"its wire only grazes {grazed}. A contact must be as wide as the wire or the pad.",
-                    ends[:1],
-                )
-            message = f"{design.net_label(row)}: open; {why}"
-            problems.append(Problem("open", message, (row.name,), (design.place(design.centres(ends)),)))
-        return problems
-
-    def _necks(self, row: Connection) -> list[Problem]:
-        """Shared metal is held to its narrowest row by the width rule. A wider row needs a way of its own width."""
-        design, group = self.design, self._touching[_PAD, row.start]
-        pieces = [self.conductors[on][n] for on, n in group if on in design.by_layer]
-        is_wide = all(piece.width >= row.width_on(design.stack.routing_layer(piece.layer)) for piece in pieces)
-        if is_wide or row.net in design.coupled_pairs:
-            return []
-        key = id(group), row.widths_on(design.stack)
-        if key not in self._joined:
-            shapes = {layer: [own[n].shape for on, n in group if on == layer] for layer, own in self.conductors.items()}
-            island = Island(tuple(pad for on, pad in group if on == _PAD), shapes)
-            island = _with_wide_necks(design, row, island) if row.net.net_class.neck_width else island
-            self._joined[key] = joined_pads(island, design.pads, design.stack, key[1])
-        joined = self._joined[key]
-        if row.end in groups_of([[row.start], *joined, *row.net.joined])[row.start]:
-            return []
-        start, end = (pad_at(design.pads[pad], design.dbu_um) for pad in row.pads)
-        message = (
-            f"{design.net_label(row)}: no way from {start} to {end} is {design.um(row.width):g} um wide all along."
+    def violations(self, connection: Connection) -> Iterator[Problem]:
+        """The connection's two pads must be known to be joined."""
+        design = self._design
+        group = self._circuit.group_of[PAD, connection.start]
+        wires = [self._circuit.conductors[layer][number] for layer, number in group if layer in design.by_layer]
+        is_covered_by_width_rule = all(
+            wire.width >= connection.width_on(design.stack.routing_layer(wire.layer)) for wire in wires
         )
-        return [
-            Problem("width", message, (row.name,), tuple(design.place(own.shape.exterior.coords) for own in pieces))
-        ]
-
-    def _rows(self, group: Sequence[Node]) -> tuple[Connection, ...]:
-        if id(group) not in self._rows_in:
-            rows = [self._row_at[pad] for level, pad in sorted(group) if level == _PAD and pad in self._row_at]
-            self._rows_in[id(group)] = tuple({row.net: row for row in rows}.values())
-        return self._rows_in[id(group)]
-
-    def _grazing(self) -> set[tuple[Node, Node]]:
-        """The wires that touch a pad, but make no contact with it."""
-        grazing = set[tuple[Node, Node]]()
-        for layer, level in self.design.by_layer.items():
-            links = [(wire, pad) for wire, pad in self._links if wire[0] == layer]
-            wires, pads = (
-                [self.conductors[layer][wire[1]] for wire, _ in links],
-                [level.pads[pad[1]] for _, pad in links],
+        if is_covered_by_width_rule or connection.net in design.coupled_pairs:
+            return
+        joined = self._pads_joined_at_full_width(connection, group)
+        joined_to = groups_of([[connection.start], *joined, *connection.net.joined])
+        if connection.end not in joined_to[connection.start]:
+            start, end = (_pad_text(design, pad) for pad in connection.pads)
+            message = (
+                f"{design.net_label(connection)}: no way from {start} to {end} is "
+                f"{design.um(connection.width):g} um wide all along."
             )
-            are_good = are_contacts([own.shape for own in wires], pads, [own.width for own in wires], level.spacing)
-            grazing.update(compress(links, ~are_good))
-        return grazing
+            yield Problem("width", message, (connection.name,), _places(design, wires))
+
+    def _pads_joined_at_full_width(self, connection: Connection, group: Sequence[Node]) -> list[list[int]]:
+        design = self._design
+        widths = connection.widths_on(design.stack)
+        key = id(group), widths
+        if key not in self._joined_pads:
+            shapes: dict[Layer, list[shapely.Polygon]] = {layer: [] for layer in self._circuit.conductors}
+            for conductor in self._circuit.conductors_in(group):
+                shapes[conductor.layer].append(conductor.shape)
+            island = Island(tuple(pads_in(group)), shapes)
+            if connection.net.net_class.neck_width:
+                island = _with_wide_necks(design, connection, island)
+            self._joined_pads[key] = joined_pads(island, design.pads, design.stack, widths)
+        return self._joined_pads[key]
 
 
-def _with_wide_necks(design: Design, row: Connection, island: Island) -> Island:
-    """The island as if its wires had their full width near its pads too."""
-    zones = shapely.union_all([design.pads[pad].shape.buffer(design.neck_reach(row)) for pad in island.pads])
+def _with_wide_necks(design: Design, connection: Connection, island: Island) -> Island:
+    """The island as if its wires had their full width near its pads too, where they are allowed to be narrow."""
+    reach = design.neck_reach(connection)
+    neck_zones = shapely.union_all([design.pads[pad].shape.buffer(reach) for pad in island.pads])
     shapes = dict(island.shapes)
-    for level in design.stack.routing_layers:
-        own = solid(island.shapes[level.layer])
-        widened = shapely.buffer(shapely.intersection(own, zones), row.width_on(level) / 2, join_style="mitre")
-        shapes[level.layer] = [part for part in shapely.get_parts(shapely.union_all([*own, *widened])) if part.area]
+    for routing_layer in design.stack.routing_layers:
+        metal = solid(island.shapes[routing_layer.layer])
+        necks = shapely.intersection(metal, neck_zones)
+        widened = shapely.buffer(necks, connection.width_on(routing_layer) / 2, join_style="mitre")
+        parts = shapely.get_parts(shapely.union_all([*metal, *widened]))
+        shapes[routing_layer.layer] = [part for part in parts if part.area]
     return Island(island.pads, shapes)
+
+
+def _pad_text(design: Design, pad: int) -> str:
+    return pad_at(design.pads[pad], design.dbu_um)
+
+
+def _places(design: Design, conductors: Sequence[Conductor]) -> tuple[Place, ...]:
+    return tuple(outline_place(design, conductor.shape) for conductor in conductors)

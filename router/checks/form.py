@@ -1,121 +1,135 @@
-"""The form of wires: their least edge, their least radius, and their straight ends."""
+"""The form of wires: their shortest edge, their bend radius, and the straight run out of a port."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import islice
+from typing import NamedTuple
 
 import klayout.db as db
 import numpy as np
 import shapely
 
-from router.checks.connectivity import Conductor
-from router.model.arrays import Ints, Mask, Points
-from router.model.design import Design, LayerDesign
-
-Finding = tuple[str, str, Sequence[db.Point]]
+from router.checks.circuit import Conductor
+from router.checks.findings import MOST_REPORTED, Finding, um_text
+from router.model.arrays import Floats, Points
+from router.model.design import Design, LayerDesign, Rules
 
 FACET = np.radians(6)
-# A branch that meets the outside of an arc makes less than a right angle with it.
-_JUNCTION = np.radians(55)
-# A chord is a little shorter than its arc.
-_LEAST_SHARE = 0.97
-# In grid steps: how far rounding can move a corner.
+"""An arc is drawn as short straight edges, its *facets*. This is the most that it may turn from one to the next."""
+
 ROUNDING = 2.5
-# Of its least width: the mean above which a wire counts as a lead that widens.
-_TAPERED = 1.05
+"""In grid steps: how far rounding can move a corner."""
+
+# The concave corners beside a branch turn by an angle between these two. They are right angles, but less where the
+# branch meets the outside of an arc.
+_LEAST_BRANCH_TURN = np.radians(55)
+_MOST_BRANCH_TURN = np.pi / 2 + 2 * FACET
+# The share of the inner radius that a bend must show. It is measured on chords, which are shorter than their arcs.
+_LEAST_RADIUS_SHARE = 0.97
+# The sides of a taper have kinks of their own, so they may turn by this many facets at one corner.
+_FACETS_AT_A_TAPER = 3
+# A wire counts as a lead that widens if its mean width is more than this many times its least width.
+_TAPERED_WIDTH_RATIO = 1.05
 
 
-def short_edges(design: Design, wires: db.Region, pads: db.Region) -> Iterator[Finding]:
-    for edge in wires.edges().with_length(0, design.rules.min_edge, False).not_interacting(pads).each():
-        lengths = design.um(edge.length()), design.um(design.rules.min_edge)
-        yield "edge", "an edge of {:g} um, below {:g} um,".format(*lengths), (edge.p1, edge.p2)
+class FormGroup(NamedTuple):
+    """Conductors of one bend radius and outer width, and a view of the design whose rules state those."""
+
+    view: LayerDesign
+    conductors: list[Conductor]
+
+
+def group_by_form(layer_design: LayerDesign, conductors: Sequence[Conductor]) -> list[FormGroup]:
+    members = defaultdict[tuple[LayerDesign, int], list[Conductor]](list)
+    for conductor in conductors:
+        view = layer_design if conductor.net is None else layer_design.seen_by(conductor.net.net_class)
+        members[view, _outer_width_of(conductor, view.rules)].append(conductor)
+    groups = []
+    for (view, outer_width), group in members.items():
+        rules = replace(view.rules, outer_width=outer_width or None)
+        groups.append(FormGroup(replace(view, rules=rules), group))
+    return groups
+
+
+def _outer_width_of(conductor: Conductor, rules: Rules) -> int:
+    """The stated outer width. If there is none, a lead with arcs may still widen, and is then measured."""
+    if rules.outer_width or not rules.bend_radius:
+        return rules.outer_width or 0
+    # A strip's area is its mean width times half its perimeter.
+    if conductor.shape.area > _TAPERED_WIDTH_RATIO * conductor.width * conductor.shape.length / 2:
+        radius_line = shapely.maximum_inscribed_circle(conductor.shape)
+        return round(2 * radius_line.length)
+    return 0
+
+
+def short_edges(design: Design, wires: db.Region, exempt: db.Region) -> Iterator[Finding]:
+    min_edge = design.rules.min_edge
+    edges = wires.edges().with_length(0, min_edge, False).not_interacting(exempt)
+    for edge in islice(edges.each(), MOST_REPORTED):
+        complaint = f"an edge of {um_text(design, edge.length())}, below {um_text(design, min_edge)},"
+        yield Finding("edge", complaint, (edge.p1, edge.p2))
 
 
 def sharp_bends(
     design: Design, conductors: Sequence[Conductor], exempt: Sequence[shapely.Polygon]
 ) -> Iterator[Finding]:
-    """Each wire's first place, outside the `exempt` shapes, where its inner side turns too fast."""
-    rules, tree = design.rules, shapely.STRtree(exempt)
+    """Each wire's first corner, away from the `exempt` shapes, where the inner side of a bend turns too fast."""
+    exempt_tree = shapely.STRtree(exempt)
     for conductor in conductors:
         corners = shapely.get_coordinates(shapely.orient_polygons(conductor.shape).exterior)
         sides = np.diff(corners, axis=0) @ (1, 1j)
-        hollow, lengths = -np.angle(sides / np.roll(sides, 1)), np.abs(sides)
-        hollow[tree.query(shapely.points(corners[:-1]), "dwithin", conductor.width)[0]] = 0
-        # Each branch makes two right angles where it joins.
-        branches = max((len(row.net.pads) - 2 for row in conductor.nets), default=0)
-        square = np.flatnonzero((hollow > _JUNCTION) & (hollow < np.pi / 2 + 2 * FACET))
-        hollow[square[: 2 * branches]] = 0
-        radius = _LEAST_SHARE * max(rules.bend_radius - max(conductor.width, rules.outer_width or 0) / 2, 1)
-        ahead = 0.0
-        for at, (turn, before, after) in enumerate(zip(hollow, np.roll(lengths, 1), lengths)):
-            ahead = max(ahead - before / radius, 0) + turn
-            # A taper's sides have kinks of their own.
-            if ahead > FACET * (3 if rules.outer_width or rules.teardrops else 1) + 2 * ROUNDING * conductor.grid / min(
-                before, after
-            ):
-                yield (
-                    "radius",
-                    f"a bend sharper than {design.um(rules.bend_radius):g} um",
-                    [db.Point(*map(int, corners[at]))],
-                )
-                break
+        # The outline runs counter-clockwise, so these are positive at concave corners.
+        turns = -np.angle(sides / np.roll(sides, 1))
+        exempt_corners, _ = exempt_tree.query(shapely.points(corners[:-1]), "dwithin", conductor.width)
+        turns[exempt_corners] = 0
+        turns[_branch_corners(conductor, turns)] = 0
+        corner = _first_sharp_corner(design.rules, conductor, turns, np.abs(sides))
+        if corner is not None:
+            complaint = f"a bend sharper than {um_text(design, design.rules.bend_radius)}"
+            yield Finding("radius", complaint, [_point(corners[corner])])
+
+
+def _branch_corners(conductor: Conductor, turns: Floats) -> list[int]:
+    """The square corners that are put down to branches: two for each pad of the net beyond the second."""
+    branch_count = max((len(net.pads) - 2 for net in conductor.nets), default=0)
+    square_corners = np.flatnonzero((turns > _LEAST_BRANCH_TURN) & (turns < _MOST_BRANCH_TURN))
+    return square_corners[: 2 * branch_count].tolist()
+
+
+def _first_sharp_corner(rules: Rules, conductor: Conductor, turns: Floats, side_lengths: Floats) -> int | None:
+    """Walk the outline, and keep count of how much more it has turned than an arc of the least radius would have.
+
+    Corner n turns by `turns[n]`, and is followed by a side of `side_lengths[n]`.
+    """
+    half_width = max(conductor.width, rules.outer_width or 0) / 2
+    inner_radius = _LEAST_RADIUS_SHARE * max(rules.bend_radius - half_width, 1)
+    allowed_excess = FACET * _FACETS_AT_A_TAPER if rules.outer_width or rules.teardrops else FACET
+    excess_turn = 0.0
+    for corner, (turn, length_before, length_after) in enumerate(zip(turns, np.roll(side_lengths, 1), side_lengths)):
+        excess_turn = max(excess_turn - length_before / inner_radius, 0) + turn
+        turn_by_rounding = 2 * ROUNDING * conductor.grid / min(length_before, length_after)
+        if excess_turn > allowed_excess + turn_by_rounding:
+            return corner
+    return None
 
 
 def short_straights(design: Design, conductors: Sequence[Conductor]) -> Iterator[Finding]:
     """Wires that leave the line of a port sooner than it asks."""
     for conductor in conductors:
-        for pad in (design.pads[number] for number in sorted(conductor.pads)):
-            if pad.port and pad.least_straight:
-                start, way = np.reshape(pad.port, (2, 2))
-                line, play = [start, start + pad.least_straight * way], 2 * ROUNDING * conductor.grid
-                run = shapely.LineString(line).buffer(conductor.width / 2, cap_style="flat").buffer(-play)
-                if not (conductor.shape | pad.drawn).covers(run):
-                    complaint = f"less than the straight length of {design.um(pad.least_straight):g} um from its port"
-                    yield "straight", complaint, [db.Point(round(x), round(y)) for x, y in line]
+        for number in sorted(conductor.pads):
+            pad = design.pads[number]
+            if not (pad.port and pad.least_straight):
+                continue
+            start, direction = np.reshape(pad.port, (2, 2))
+            end = start + pad.least_straight * direction
+            straight = shapely.LineString([start, end]).buffer(conductor.width / 2, cap_style="flat")
+            tolerance = 2 * ROUNDING * conductor.grid
+            if not (conductor.shape | pad.drawn).covers(straight.buffer(-tolerance)):
+                complaint = f"less than the straight length of {um_text(design, pad.least_straight)} from its port"
+                yield Finding("straight", complaint, [_point(start), _point(end)])
 
 
-def is_facet(design: Design, dx: Points, dy: Points, grid: Ints) -> Mask:
-    """Which edges are too short to be a straight run between arcs, or at a legal angle but for rounding."""
-    rules = design.rules
-    off = np.minimum(np.minimum(dx, dy), np.abs(dx - dy) if rules.angles == "45" else np.inf)
-    # Where two arcs meet, their last facets are in line.
-    longest = 2 * FACET * (rules.bend_radius + max(design.widest, rules.outer_width or 0))
-    return (np.hypot(dx, dy) <= longest) | (off <= 4 * ROUNDING * grid)
-
-
-def is_side_of_a_wedge(design: Design, conductor: Conductor, ends: Points) -> bool:
-    """Whether the edge and the one across the wire from it are mirror images about a legal direction."""
-    corners = shapely.get_coordinates(conductor.shape.exterior) @ (1, 1j)
-    start, end = ends @ (1, 1j)
-    legal = np.exp(1j * np.radians(np.arange(0, 180, int(design.rules.angles))))
-    # A junction may stand across from one place, so several are tried.
-    for axis, share in product(legal, (0.5, 0.1, 0.9)):
-        own, others = (end - start) / axis, (corners - start - share * (end - start)) / axis
-        across = np.flatnonzero((others[:-1].real * others[1:].real <= 0) & (np.diff(others).real * own.real < 0))
-        sides = np.diff(others)[across]
-        # The metal lies to the left of the edge.
-        depths = (others[across].imag - others[across].real * sides.imag / sides.real) * np.sign(own.real)
-        if (depths > 0).any():
-            side = sides[np.where(depths > 0, depths, np.inf).argmin()]
-            play = 4 * ROUNDING * conductor.grid * (1 / abs(own) + 1 / abs(side))
-            # The mitres of an arc's facets lengthen one side and shorten the other, which changes their slopes.
-            uneven = min(2 * FACET * depths[depths > 0].min() / min(abs(own), abs(side)), 0.5)
-            if abs(np.angle(-side * own)) <= play + uneven * abs(np.arctan(own.imag / own.real)):
-                return True
-    return False
-
-
-def by_form(design: LayerDesign, conductors: Sequence[Conductor]) -> list[tuple[Design, list[Conductor]]]:
-    """The conductors, with the design as their nets see it. A lead with arcs may be wider than this job asks."""
-    groups = defaultdict[tuple[Design, int], list[Conductor]](list)
-    for one in conductors:
-        view = design.seen_by(one.nets[0].net.net_class) if one.nets else design
-        widest = view.rules.outer_width or 0
-        if view.rules.bend_radius and not widest and one.shape.area > _TAPERED * one.width * one.shape.length / 2:
-            widest = round(2 * shapely.maximum_inscribed_circle(one.shape).length)
-        groups[view, widest].append(one)
-    return [
-        (replace(view, rules=replace(view.rules, outer_width=widest or None)), own)
-        for (view, widest), own in groups.items()
-    ]
+def _point(coordinates: Points) -> db.Point:
+    x, y = coordinates
+    return db.Point(round(x), round(y))

@@ -1,6 +1,6 @@
-"""How far each net's finished metal is from the others, for the report."""
+"""How far each net's finished metal is from the other nets. This is a figure for the report, and no rule."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import shapely
@@ -8,29 +8,48 @@ import shapely
 from router.model.arrays import Points
 from router.model.design import Design, LayerDesign
 from router.model.nets import Net
+from router.model.values import Layer
 from router.model.wire import DrawnWire, Via
+
+# The search for a neighbour reaches this many times as far each time that it finds none. The result does not depend
+# on it: a larger value takes fewer searches, and measures more shapes in the last.
+_SEARCH_GROWTH = 4
 
 
 def least_gaps(design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via]) -> dict[Net, float]:
-    """Each net's distance, on any one level, from the other nets' metal and from the pads that are not its own."""
+    """Each net's least distance, within any one layer, from other nets' metal and from pads that are not its own."""
+    outlines: dict[Layer, list[tuple[Net, Points]]] = {layer: [] for layer in design.by_layer}
+    net_by_pad = dict[int, Net]()
+    for drawn_wire in drawn:
+        wire = drawn_wire.wire
+        net = wire.connection.net
+        outlines[wire.layer].append((net, drawn_wire.outline))
+        net_by_pad.update(dict.fromkeys((*wire.pads, *net.pads), net))
+    for via in vias:
+        for layer, square in via.squares(design):
+            if layer in outlines:
+                outlines[layer].append((via.connection.net, square))
+
     gaps = dict[Net, float]()
-    for level in design.by_layer.values():
-        own = [(one.wire.connection.net, one.outline) for one in drawn if one.wire.layer == level.layer]
-        own += [(via.connection.net, square) for via in vias for on, square in via.squares(design) if on == level.layer]
-        for net, gap in _gaps_on(level, drawn, own).items():
+    for layer, layer_design in design.by_layer.items():
+        for net, gap in _gaps_on(layer_design, outlines[layer], net_by_pad):
             gaps[net] = min(gaps.get(net, np.inf), gap)
     return gaps
 
 
-def _gaps_on(design: LayerDesign, drawn: Sequence[DrawnWire], own: Sequence[tuple[Net, Points]]) -> dict[Net, float]:
-    shapes = np.array([*(shapely.Polygon(outline) for _, outline in own), *(pad.drawn for pad in design.pads)])
-    net_at = {pad: one.wire.connection.net for one in drawn for pad in (*one.wire.pads, *one.wire.connection.net.pads)}
-    nets = [*(net for net, _ in own), *map(net_at.get, range(len(design.pads)))]
-    tree, gaps = shapely.STRtree(shapes), dict[Net, float]()
-    for shape, (net, _) in zip(shapes, own):
-        reach, others = float(max(design.rules.spread, design.spacing)), list[int]()
-        while not others and reach < design.boundary.length:
-            others, reach = [at for at in tree.query(shape, "dwithin", reach) if nets[at] != net], 4 * reach
-        if others:
-            gaps[net] = min(gaps.get(net, np.inf), shapely.distance(shape, shapes[others]).min())
-    return gaps
+def _gaps_on(
+    layer_design: LayerDesign, outlines: Sequence[tuple[Net, Points]], net_by_pad: Mapping[int, Net]
+) -> Iterator[tuple[Net, float]]:
+    """For each outline that has a foreign neighbour at all: its net, and the distance to the nearest."""
+    polygons = [shapely.Polygon(outline) for _, outline in outlines]
+    shapes = np.array([*polygons, *(pad.drawn for pad in layer_design.pads)])
+    shape_net = [*(net for net, _ in outlines), *map(net_by_pad.get, range(len(layer_design.pads)))]
+    tree = shapely.STRtree(shapes)
+    for polygon, (net, _) in zip(polygons, outlines):
+        reach = float(max(layer_design.rules.spread, layer_design.spacing))
+        while reach < layer_design.boundary.length:
+            foreign = [number for number in tree.query(polygon, "dwithin", reach) if shape_net[number] != net]
+            if foreign:
+                yield net, shapely.distance(polygon, shapes[foreign]).min()
+                break
+            reach *= _SEARCH_GROWTH

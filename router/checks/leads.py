@@ -1,14 +1,18 @@
-"""Leads that widen: their gaps grow with them, and they stay thin where the job says."""
+"""Leads that widen: their gaps grow with their width, and they stay thin where the job says.
+
+Widths are recovered from the outline. Shrinking a lead by half of some width, and growing it again, leaves just the
+parts that are at least that wide. Doing so for a series of widths gives nested *stretches*.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations_with_replacement
+from itertools import chain, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from router.checks.connectivity import Conductor
-from router.checks.stack import landings_on
+from router.checks.circuit import Conductors, conductors_by_net, landings_on
+from router.checks.findings import um_text
 from router.errors import Problem
 from router.geometry.conduction import pairs_within, solid
 from router.model.design import Design
@@ -16,100 +20,158 @@ from router.model.names import name_list, position_text
 from router.model.nets import Net
 from router.model.values import Layer
 
-# A lead's width is measured in steps of this ratio, and each place counts with the step below its own.
-_STEP = 1.15
-# Beside a wedge, the nearest point of a neighbour does not lie straight across. That is this share of a margin at most.
-_ASKEW = 0.1
+# The ratio of each width in the series to the one before. Each place counts with the next width below its own, so a
+# larger ratio is faster and more lenient.
+_WIDTH_STEP = 1.15
+# Beside a taper, the nearest point of a neighbour does not lie straight across. This share of a margin is excused.
+_SLANT_ALLOWANCE = 0.1
 # In grid steps: by how much rounding can widen a slanted wire.
 _ROUNDING = 6
 
 
 class _Stretch(NamedTuple):
-    """The parts of a net's metal that have gained at least so much in width."""
+    """The parts of a conductor that are wider than its least width by at least `gain`."""
 
     net: Net
     shape: shapely.Geometry
     gain: float
 
 
-def lead_violations(design: Design, conductors: Mapping[Layer, Sequence[Conductor]]) -> Iterator[Problem]:
+class _NarrowGap(NamedTuple):
+    """The shortest `line` between two stretches is shorter than `needed`."""
+
+    needed: float
+    line: shapely.LineString
+
+    @property
+    def shortfall(self) -> float:
+        return self.needed - self.line.length
+
+
+def lead_violations(design: Design, conductors: Conductors) -> Iterator[Problem]:
     checks_gaps = design.rules.states_gap_ratio and design.rules.gap_ratio > 0
     if not (checks_gaps or design.thin_in):
         return
-    stretches = {layer: list(_stretches(design, layer, conductors)) for layer in design.by_layer}
+    stretches = {layer: list(_stretches_on(design, layer, conductors)) for layer in design.by_layer}
     if design.thin_in:
-        yield from _wide_in_the_window(design, [one for own in stretches.values() for one in own])
+        yield from _thin_in_violations(design, list(chain.from_iterable(stretches.values())))
     if checks_gaps:
-        pads = _outer_pads(design, conductors)
-        for one, other in combinations_with_replacement(design.by_layer, 2):
-            if one == other or design.stack.overlap is not None:
-                yield from _narrow_gaps(design, (one, other), stretches, pads)
+        outer_pads = _outer_pads_by_net(design, conductors)
+        for first_layer, second_layer in combinations_with_replacement(design.by_layer, 2):
+            # Different layers keep apart only in a job that limits where they may overlap.
+            if first_layer == second_layer or design.stack.overlap is not None:
+                gaps = _narrowest_gaps(design, (first_layer, second_layer), stretches, outer_pads)
+                yield from (_describe_gap(design, names, gap) for names, gap in gaps.items())
 
 
-def _stretches(design: Design, layer: Layer, conductors: Mapping[Layer, Sequence[Conductor]]) -> Iterator[_Stretch]:
-    """Pads, landings and teardrops are no part of a lead."""
-    level, landings = design.by_layer[layer], shapely.STRtree(landings_on(design, layer, conductors))
-    for piece in (piece for piece in conductors[layer] if len(piece.nets) == 1):
-        pads = solid([level.pads[pad].drawn for pad in piece.pads])
+def _stretches_on(design: Design, layer: Layer, conductors: Conductors) -> Iterator[_Stretch]:
+    """Pads, landings and teardrops are no part of a lead, and are left out."""
+    layer_design = design.by_layer[layer]
+    landing_tree = shapely.STRtree(landings_on(design, layer, conductors))
+    for conductor in conductors[layer]:
+        net = conductor.sole_net
+        if net is None:
+            continue
+        pads = solid([layer_design.pads[pad].drawn for pad in conductor.pads])
         if design.rules.teardrops:
             pads = shapely.buffer(pads, 2 * shapely.minimum_bounding_radius(pads))
-        exempt = shapely.union_all([*pads, *landings.geometries[landings.query(piece.shape, "intersects")]])
-        (shape,) = solid([piece.shape])
-        yield _Stretch(piece.nets[0].net, shape - exempt, 0)
-        plain = piece.width + _ROUNDING * piece.grid
-        width = plain * _STEP
-        while not (core := shape.buffer(-width / 2, join_style="mitre")).is_empty:
-            wide = core.buffer(width / 2) & shape
-            yield _Stretch(piece.nets[0].net, wide - exempt, width - plain)
-            width *= _STEP
+        landings = landing_tree.geometries[landing_tree.query(conductor.shape, "intersects")]
+        exempt = shapely.union_all([*pads, *landings])
+        (shape,) = solid([conductor.shape])
+        yield _Stretch(net, shape - exempt, 0)
+
+        plain_width = conductor.width + _ROUNDING * conductor.grid
+        width: float = plain_width
+        while True:
+            width *= _WIDTH_STEP
+            shrunk = shape.buffer(-width / 2, join_style="mitre")
+            if shrunk.is_empty:
+                break
+            wide_parts = shrunk.buffer(width / 2) & shape
+            yield _Stretch(net, wide_parts - exempt, width - plain_width)
 
 
-def _wide_in_the_window(design: Design, stretches: Sequence[_Stretch]) -> Iterator[Problem]:
-    found = dict[Net, shapely.Geometry]()
-    for stretch in (stretch for stretch in stretches if stretch.gain and stretch.net not in found):
-        if (inside := stretch.shape & design.thin_in).area > design.first_layer.width**2:
-            found[stretch.net] = inside
-    for net, inside in found.items():
-        place = np.rint(inside.point_on_surface().coords[0])
-        message = f"{net.name}: widens inside the shapes of thin_in, at {position_text(place, design.dbu_um)} um."
-        yield Problem("thin", message, (net.name,), (design.place([place]),))
+def _thin_in_violations(design: Design, stretches: Sequence[_Stretch]) -> Iterator[Problem]:
+    """At most one for each net. Less than a square of the plain wire is excused."""
+    excused_area = design.first_layer.width**2
+    reported = set[Net]()
+    for stretch in stretches:
+        if not stretch.gain or stretch.net in reported:
+            continue
+        inside = stretch.shape & design.thin_in
+        if inside.area > excused_area:
+            reported.add(stretch.net)
+            name = stretch.net.name
+            point = np.rint(inside.point_on_surface().coords[0])
+            message = f"{name}: widens inside the shapes of thin_in, at {position_text(point, design.dbu_um)} um."
+            yield Problem("thin", message, (name,), (design.place([point]),))
 
 
-def _outer_pads(design: Design, conductors: Mapping[Layer, Sequence[Conductor]]) -> dict[Net, shapely.Geometry]:
-    pads = {net: set(net.pads) for net in design.nets}
-    for piece in (piece for layer in design.by_layer for piece in conductors[layer] if len(piece.nets) == 1):
-        pads[piece.nets[0].net] |= piece.pads
-    return {
-        net: shapely.MultiPolygon([design.pads[pad].drawn for pad in own if design.pads[pad].widens])
-        for net, own in pads.items()
-    }
+def _outer_pads_by_net(design: Design, conductors: Conductors) -> dict[Net, shapely.MultiPolygon]:
+    """The pads toward which each net widens. With a free pairing, only its metal tells which those are."""
+    pad_numbers = {net: set(net.pads) for net in design.nets}
+    for net, wires in conductors_by_net(conductors, design.by_layer).items():
+        for wire in wires:
+            pad_numbers[net] |= wire.pads
+    outer_pads = {}
+    for net, numbers in pad_numbers.items():
+        pads = [design.pads[number] for number in numbers]
+        outer_pads[net] = shapely.MultiPolygon([pad.drawn for pad in pads if pad.widens])
+    return outer_pads
 
 
-def _narrow_gaps(
+def _narrowest_gaps(
     design: Design,
     layers: tuple[Layer, Layer],
     stretches: Mapping[Layer, Sequence[_Stretch]],
-    pads: Mapping[Net, shapely.Geometry],
-) -> Iterator[Problem]:
-    ones, others = (stretches[layer] for layer in layers)
-    spacing, ratio = max(design.by_layer[layer].spacing for layer in layers), design.rules.gap_ratio * (1 - _ASKEW)
-    if layers[0] != layers[1]:
-        ones, others = ([one._replace(shape=one.shape - design.stack.overlap) for one in own] for own in (ones, others))
-    halos = [[one.shape.buffer((ratio * one.gain + spacing) / 2) for one in own] for own in (ones, others)]
-    worst = dict[tuple[str, ...], tuple[float, float, shapely.LineString]]()
-    for at, other_at in pairs_within(halos[0], halos[1]):
-        one, other = ones[at], others[other_at]
-        if one.net.signal == other.net.signal or other.net.name in one.net.net_class.pair or not one.gain + other.gain:
+    outer_pads: Mapping[Net, shapely.MultiPolygon],
+) -> dict[tuple[str, ...], _NarrowGap]:
+    """For each two nets that are too close on these layers, by their names: the gap that lacks most."""
+    first_layer, second_layer = layers
+    spacing = max(design.by_layer[layer].spacing for layer in layers)
+    ratio = design.rules.gap_ratio * (1 - _SLANT_ALLOWANCE)
+
+    def grown_by_half_the_gap(members: Sequence[_Stretch]) -> list[shapely.Geometry]:
+        return [stretch.shape.buffer((ratio * stretch.gain + spacing) / 2) for stretch in members]
+
+    if first_layer == second_layer:
+        firsts = seconds = stretches[first_layer]
+        first_halos = second_halos = grown_by_half_the_gap(firsts)
+    else:
+        firsts = _outside_overlap(design, stretches[first_layer])
+        seconds = _outside_overlap(design, stretches[second_layer])
+        first_halos = grown_by_half_the_gap(firsts)
+        second_halos = grown_by_half_the_gap(seconds)
+
+    worst = dict[tuple[str, ...], _NarrowGap]()
+    for first_number, second_number in pairs_within(first_halos, second_halos):
+        first = firsts[first_number]
+        second = seconds[second_number]
+        is_same_signal = first.net.signal == second.net.signal
+        is_coupled_pair = second.net.name in first.net.net_class.pair
+        total_gain = first.gain + second.gain
+        if is_same_signal or is_coupled_pair or not total_gain:
             continue
-        needed = np.fmin(spacing + ratio * (one.gain + other.gain) / 2, pads[one.net].distance(pads[other.net]))
-        line, names = shapely.shortest_line(one.shape, other.shape), tuple(sorted([one.net.name, other.net.name]))
-        if (lack := needed - line.length) > worst.get(names, (_ROUNDING * design.rules.snap,))[0]:
-            worst[names] = lack, needed, line
-    for names, (_, needed, line) in worst.items():
-        ends = np.rint(shapely.get_coordinates(line))
-        message = (
-            f"{name_list(names)}: a gap of {design.um(round(line.length)):g} um at "
-            f"{position_text(np.rint(ends.mean(axis=0)), design.dbu_um)} um, where the gap ratio asks for at least "
-            f"{design.um(round(needed)):g} um."
-        )
-        yield Problem("gap", message, names, (design.place(ends),))
+        # Leads cannot be farther apart than their outer pads. That distance is NaN if either net has none.
+        pad_distance = outer_pads[first.net].distance(outer_pads[second.net])
+        needed = np.fmin(spacing + ratio * total_gain / 2, pad_distance)
+        gap = _NarrowGap(needed, shapely.shortest_line(first.shape, second.shape))
+        names = tuple(sorted([first.net.name, second.net.name]))
+        shortfall_to_beat = worst[names].shortfall if names in worst else _ROUNDING * design.rules.snap
+        if gap.shortfall > shortfall_to_beat:
+            worst[names] = gap
+    return worst
+
+
+def _outside_overlap(design: Design, stretches: Sequence[_Stretch]) -> list[_Stretch]:
+    return [stretch._replace(shape=stretch.shape - design.stack.overlap) for stretch in stretches]
+
+
+def _describe_gap(design: Design, names: tuple[str, ...], gap: _NarrowGap) -> Problem:
+    ends = np.rint(shapely.get_coordinates(gap.line))
+    where = position_text(np.rint(ends.mean(axis=0)), design.dbu_um)
+    message = (
+        f"{name_list(names)}: a gap of {um_text(design, round(gap.line.length))} at {where} um, "
+        f"where the gap ratio asks for at least {um_text(design, round(gap.needed))}."
+    )
+    return Problem("gap", message, names, (design.place(ends),))

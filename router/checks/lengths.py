@@ -1,152 +1,237 @@
-"""What is measured along centre lines: set and matched lengths, the order of points, and the longest runs."""
+"""What is measured along centre lines: set and matched lengths, the order of waypoints, and the longest runs."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from router.checks.connectivity import Conductor
+from router.checks.circuit import Conductors, conductors_by_net
+from router.checks.findings import outline_place, um_text
 from router.errors import Place, Problem
 from router.geometry.centre_lines import CentreLine, StatedLengths, centre_lines, chained, via_centres
 from router.geometry.conduction import Island
+from router.model.arrays import Vectors
 from router.model.design import Design, LengthGoal
 from router.model.names import name_list, position_text
-from router.model.nets import Connection, Net
+from router.model.nets import Net
 from router.model.values import Layer, layer_name
 
-# In database units: a stated length is rounded to one.
-_HAIR = 1
+# In database units: a recorded length is rounded to a whole one.
+_TOLERANCE = 1
 
 
-class Paths:
-    """The metal of each net that is shorted to no other, and its centre lines when they are asked for."""
+class _Strip(NamedTuple):
+    """A merged piece of a net's metal. It has no centre `line` if it branches, or is no simple strip."""
 
-    def __init__(self, design: Design, conductors: Mapping[Layer, Sequence[Conductor]], stated: StatedLengths) -> None:
-        self.design, self.stated = design, stated
-        self.pieces = defaultdict[Net, list[Conductor]](list)
-        for piece in (piece for own in conductors.values() for piece in own if len(piece.nets) == 1):
-            self.pieces[piece.nets[0].net].append(piece)
+    layer: Layer
+    shape: shapely.Polygon
+    line: CentreLine | None
+
+
+class _Length(NamedTuple):
+    """A measured length, which may be wrong by up to `error` either way."""
+
+    length: float
+    error: float
+
+
+class NetPaths:
+    """The conductors of each net that is joined to no other. Their centre lines are recovered on demand."""
+
+    def __init__(self, design: Design, conductors: Conductors, stated: StatedLengths) -> None:
+        self.design = design
+        self.stated = stated
         self._layers = list(conductors)
-        self.lines = cache(self._lines)
+        self.conductors = conductors_by_net(conductors, self._layers)
+        self._strips = dict[Net, list[_Strip]]()
 
-    def island(self, net: Net) -> Island:
-        pieces = self.pieces[net]
-        shapes = {layer: [piece.shape for piece in pieces if piece.layer == layer] for layer in self._layers}
-        return Island(tuple(sorted({pad for piece in pieces for pad in piece.pads})), shapes)
+    def pads_of(self, net: Net) -> set[int]:
+        """The pads that its metal touches."""
+        return {pad for conductor in self.conductors.get(net, ()) for pad in conductor.pads}
 
-    def _lines(self, net: Net) -> list[tuple[tuple[Layer, shapely.Polygon], CentreLine | None]]:
-        grid = max(piece.grid for piece in self.pieces[net])
-        return centre_lines(self.design.stack, self.design.pads, self.island(net), self.stated, grid)
+    def joins_pads(self, net: Net) -> bool:
+        """Whether its metal reaches two pads. Otherwise it is open, which another check reports."""
+        return len(self.pads_of(net)) >= 2
 
-    def is_whole(self, net: Net) -> bool:
-        """Whether its metal reaches two pads. Otherwise it is open, which is a fault of another kind."""
-        return len({pad for piece in self.pieces[net] for pad in piece.pads}) >= 2
+    def island_of(self, net: Net) -> Island:
+        shapes: dict[Layer, list[shapely.Polygon]] = {layer: [] for layer in self._layers}
+        for conductor in self.conductors[net]:
+            shapes[conductor.layer].append(conductor.shape)
+        return Island(tuple(sorted(self.pads_of(net))), shapes)
 
-    def place(self, net: Net) -> Place:
-        return self.design.place(max(self.pieces[net], key=lambda one: one.shape.length).shape.exterior.coords)
+    def strips_of(self, net: Net) -> list[_Strip]:
+        if net not in self._strips:
+            grid = max(conductor.grid for conductor in self.conductors[net])
+            lines = centre_lines(self.design.stack, self.design.pads, self.island_of(net), self.stated, grid)
+            self._strips[net] = [_Strip(layer, shape, line) for (layer, shape), line in lines]
+        return self._strips[net]
 
-    def unmeasurable(self, net: Net, kind: str) -> Iterator[Problem]:
-        if not all(line for _, line in self.lines(net)):
-            message = f"{net.name}: its metal is no plain strip from pad to pad, so it has no one way to measure."
-            yield Problem(kind, message, (net.name,), (self.place(net),))
+    def lines_of(self, net: Net) -> list[CentreLine] | None:
+        """The centre lines of all its strips, or None if one of them has none."""
+        strips = self.strips_of(net)
+        lines = [strip.line for strip in strips if strip.line is not None]
+        return lines if len(lines) == len(strips) else None
+
+    def place_of(self, net: Net) -> Place:
+        """The outline of its longest conductor."""
+        longest = max(self.conductors[net], key=lambda conductor: conductor.shape.length)
+        return outline_place(self.design, longest.shape)
 
 
-def wrong_lengths(design: Design, paths: Paths) -> Iterator[Problem]:
+def _describe_unmeasurable(paths: NetPaths, net: Net, kind: str) -> Problem:
+    message = f"{net.name}: its metal is no plain strip from pad to pad, so it has no one way to measure."
+    return Problem(kind, message, (net.name,), (paths.place_of(net),))
+
+
+def length_violations(design: Design, paths: NetPaths) -> Iterator[Problem]:
     for goal in design.length_goals():
-        measured, places = dict(goal.wired), {}
-        for net in filter(paths.is_whole, goal.nets):
-            yield from paths.unmeasurable(net, "length" if goal.length else "match")
-            if all(lines := [line for _, line in paths.lines(net)]):
-                measured[net.name] = sum(one.length for one in lines if one), sum(one.error for one in lines if one)
-                places[net.name] = paths.place(net)
-        yield from _beyond_tolerance(design, goal, measured, places)
+        lengths = {name: _Length(*measured) for name, measured in goal.wired.items()}
+        places = {}
+        for net in filter(paths.joins_pads, goal.nets):
+            lines = paths.lines_of(net)
+            if lines is None:
+                yield _describe_unmeasurable(paths, net, _kind_of(goal))
+            else:
+                lengths[net.name] = _Length(sum(line.length for line in lines), sum(line.error for line in lines))
+                places[net.name] = paths.place_of(net)
+        if lengths:
+            yield from _beyond_tolerance(design, goal, lengths, places)
+
+
+def _kind_of(goal: LengthGoal) -> str:
+    return "length" if goal.length else "match"
 
 
 def _beyond_tolerance(
-    design: Design, goal: LengthGoal, measured: Mapping[str, tuple[float, float]], places: Mapping[str, Place]
+    design: Design, goal: LengthGoal, lengths: Mapping[str, _Length], places: Mapping[str, Place]
 ) -> Iterator[Problem]:
-    """`measured` has each net's length, and by how much that may be wrong."""
-    if not measured:
+    """Report the nets that miss the goal even if all errors are in their favour. Only new wires have `places`."""
+    longest = max(lengths, key=lambda name: lengths[name].length - lengths[name].error)
+    target = _Length(goal.length, 0.0) if goal.length else lengths[longest]
+    wrong_nets = []
+    for name, (length, error) in lengths.items():
+        least_miss = abs(length - target.length) - error - target.error
+        if least_miss > goal.tolerance + _TOLERANCE:
+            wrong_nets.append(name)
+    if not wrong_nets:
         return
-    longest = max(measured, key=lambda name: measured[name][0] - measured[name][1])
-    wanted, doubt = (goal.length, 0.0) if goal.length else measured[longest]
-    misses = {name: abs(length - wanted) - error - doubt for name, (length, error) in measured.items()}
-    if not (
-        wrong := sorted((name for name in misses if misses[name] > goal.tolerance + _HAIR), key=measured.__getitem__)
-    ):
-        return
-    shortest, beyond = measured[wrong[0]][0], f"beyond the tolerance of {design.um(goal.tolerance):g} um"
+    wrong_nets.sort(key=lambda name: lengths[name])
+
+    shortest = lengths[wrong_nets[0]].length
     if goal.length:
-        message = (
-            f"{wrong[0]}: {design.um(round(shortest)):,} um long and not {design.um(round(wanted)):,} um, {beyond}."
-        )
+        miss = f"{wrong_nets[0]}: {design.um(round(shortest)):,} um long and not {design.um(round(goal.length)):,} um"
     else:
-        message = (
-            f"{name_list(wrong)}: up to {design.um(round(wanted - shortest)):g} um shorter than {longest}, {beyond}."
-        )
-    # A net that has its wire already cannot be lengthened, so the longest is at fault then.
-    names = tuple(name for name in wrong if name in places) or (longest,)
-    yield Problem("length" if goal.length else "match", message, names, tuple(places[n] for n in names if n in places))
+        difference = um_text(design, round(target.length - shortest))
+        miss = f"{name_list(wrong_nets)}: up to {difference} shorter than {longest}"
+    message = f"{miss}, beyond the tolerance of {um_text(design, goal.tolerance)}."
+    # A net that the layout had wired already cannot be lengthened. If only such are short, the longest is at fault.
+    names = tuple(name for name in wrong_nets if name in places) or (longest,)
+    yield Problem(_kind_of(goal), message, names, tuple(places[name] for name in names if name in places))
 
 
-def missed_points(design: Design, paths: Paths) -> Iterator[Problem]:
-    for net, pieces in paths.pieces.items():
-        if net.net_class.through and paths.is_whole(net):
-            if problems := list(paths.unmeasurable(net, "through")):
-                yield from problems
+def waypoint_violations(design: Design, paths: NetPaths) -> Iterator[Problem]:
+    """Nets that miss a point of their `through`, or pass those points in another order."""
+    for net in paths.conductors:
+        if net.net_class.through and paths.joins_pads(net):
+            lines = paths.lines_of(net)
+            if lines is None:
+                yield _describe_unmeasurable(paths, net, "through")
             else:
-                yield from _missed_points(design, paths, pieces[0].nets[0])
+                yield from _missed_waypoints(design, paths, net, lines)
 
 
-def _missed_points(design: Design, paths: Paths, row: Connection) -> Iterator[Problem]:
-    """Each point is passed at the first chance after the one before."""
-    net, pads = row.net, [design.pads[pad].drawn for pad in row.pads]
-    corners = shapely.get_coordinates(chained([line.points for _, line in paths.lines(net) if line], pads[0])) @ (1, 1j)
-    tails, lengths = corners[:-1], np.abs(np.diff(corners))
-    ways, starts = np.exp(1j * np.angle(np.diff(corners))), np.cumsum(lengths) - lengths
-    width = max(piece.width for piece in paths.pieces[net] if piece.layer in design.by_layer)
-    # A pair passes with its middle.
-    off_middle = (net.net_class.pair_gap + width) / 2 if net.net_class.pair else 0
-    reach, gone = width + off_middle + _HAIR, 0.0
-    for point in net.net_class.through:
-        local = (complex(*point) - tails) / ways
-        half_chord = np.sqrt(np.maximum(reach**2 - local.imag**2, 0))
-        enters, leaves = np.maximum(local.real - half_chord, 0), np.minimum(local.real + half_chord, lengths)
+class _Visit(NamedTuple):
+    """A stretch of a path that is near a waypoint, by the distances from the path's start."""
+
+    enters: float
+    leaves: float
+
+
+class _Polyline:
+    """A net's centre line from its first pad on, as segments."""
+
+    def __init__(self, corners: Vectors) -> None:
+        segments = np.diff(corners)
+        self._starts = corners[:-1]
+        self._lengths = np.abs(segments)
+        self._directions = np.exp(1j * np.angle(segments))
+        self._distances_before = np.cumsum(self._lengths) - self._lengths
+        self.length = self._lengths.sum()
+
+    def visits(self, point: complex, reach: float) -> list[_Visit]:
+        """Where each segment runs through the disc of radius `reach` round the point."""
+        # The real part is measured along each segment, and the imaginary part across it.
+        local = (point - self._starts) / self._directions
+        half_chords = np.sqrt(np.maximum(reach**2 - local.imag**2, 0))
+        enters = np.maximum(local.real - half_chords, 0)
+        leaves = np.minimum(local.real + half_chords, self._lengths)
         is_near = (np.abs(local.imag) <= reach) & (enters <= leaves)
-        stretches = list(zip((starts + enters)[is_near], (starts + leaves)[is_near]))
-        at_pads = shapely.dwithin(pads, shapely.Point(point), width / 2)
-        stretches += [(place, place) for place, is_at in zip((0.0, lengths.sum()), at_pads) if is_at]
-        if chances := [max(first, gone) for first, last in stretches if last >= gone]:
-            gone = min(chances)
+        return list(map(_Visit, (self._distances_before + enters)[is_near], (self._distances_before + leaves)[is_near]))
+
+
+def _missed_waypoints(design: Design, paths: NetPaths, net: Net, lines: list[CentreLine]) -> Iterator[Problem]:
+    """Each waypoint is taken to be passed at the first chance after the one before."""
+    conductors = paths.conductors[net]
+    pads = [design.pads[pad].drawn for pad in conductors[0].connections[0].pads]
+    centre_line = chained([line.points for line in lines], pads[0])
+    polyline = _Polyline(shapely.get_coordinates(centre_line) @ (1, 1j))
+    width = max(conductor.width for conductor in conductors if conductor.layer in design.by_layer)
+    # For a pair, the waypoints apply to the line midway between its two wires.
+    pair_offset = (net.net_class.pair_gap + width) / 2 if net.net_class.pair else 0
+    reach = width + pair_offset + _TOLERANCE
+
+    travelled = 0.0
+    for waypoint in net.net_class.through:
+        visits = polyline.visits(complex(*waypoint), reach)
+        is_on_pad = shapely.dwithin(pads, shapely.Point(waypoint), width / 2)
+        for distance, is_on_this_pad in zip((0.0, polyline.length), is_on_pad):
+            if is_on_this_pad:
+                visits.append(_Visit(distance, distance))
+        chances = [max(visit.enters, travelled) for visit in visits if visit.leaves >= travelled]
+        if chances:
+            travelled = min(chances)
         else:
-            verb = "comes out of order to" if stretches else "misses"
-            message = f"{net.name}: {verb} its point {position_text(point, design.dbu_um)} um."
-            yield Problem("through", message, (net.name,), (design.place([point]),))
+            verb = "comes out of order to" if visits else "misses"
+            message = f"{net.name}: {verb} its point {position_text(waypoint, design.dbu_um)} um."
+            yield Problem("through", message, (net.name,), (design.place([waypoint]),))
 
 
-def long_runs(design: Design, paths: Paths) -> Iterator[Problem]:
-    """From a pad's edge or the middle of a via to the next."""
-    limits = {level.layer: level.max_run for level in design.stack.routing_layers if level.max_run}
-    for net, pieces in paths.pieces.items():
-        if not any(piece.layer in limits for piece in pieces):
+def max_run_violations(design: Design, paths: NetPaths) -> Iterator[Problem]:
+    """A run is measured from a pad's edge or the middle of a via to the next of either."""
+    max_runs = {}
+    for routing_layer in design.stack.routing_layers:
+        if routing_layer.max_run:
+            max_runs[routing_layer.layer] = routing_layer.max_run
+    for net, conductors in paths.conductors.items():
+        if not any(conductor.layer in max_runs for conductor in conductors):
             continue
-        for (layer, shape), line in (one for one in paths.lines(net) if one[0][0] in limits):
-            run = line.length - line.error if line else _least_run(design, paths, net, layer, shape)
-            if run > limits[layer] + _HAIR:
+        for strip in paths.strips_of(net):
+            if strip.layer not in max_runs:
+                continue
+            run = _least_run(design, paths, net, strip)
+            if run > max_runs[strip.layer] + _TOLERANCE:
+                where = position_text(strip.shape.centroid.coords[0], design.dbu_um)
                 message = (
-                    f"{net.name}: a run of {design.um(round(run)):g} um on {layer_name(layer)}, beyond its max_run of "
-                    f"{design.um(limits[layer]):g} um, at {position_text(shape.centroid.coords[0], design.dbu_um)} um."
+                    f"{net.name}: a run of {um_text(design, round(run))} on {layer_name(strip.layer)}, "
+                    f"beyond its max_run of {um_text(design, max_runs[strip.layer])}, at {where} um."
                 )
-                yield Problem("run", message, (net.name,), (design.place(shape.exterior.coords),))
+                yield Problem("run", message, (net.name,), (outline_place(design, strip.shape),))
 
 
-def _least_run(design: Design, paths: Paths, net: Net, layer: Layer, shape: shapely.Polygon) -> float:
-    """Metal that branches has no one line. Its longest run is no shorter than any of its wires, or any end's way on."""
-    island = paths.island(net)
-    pads = [design.pads[pad].on(layer).drawn for pad in island.pads]
-    ends = np.array([*pads, *via_centres(design.stack, layer, island.shapes)])
-    ends = ends[shapely.intersects(shape, ends)]
-    to_nearest = [shapely.distance(end, np.delete(ends, at)).min() for at, end in enumerate(ends) if len(ends) > 1]
-    return float(max([0, *to_nearest, *paths.stated.in_piece(layer, shape)]))
+def _least_run(design: Design, paths: NetPaths, net: Net, strip: _Strip) -> float:
+    """A lower bound on the longest run in a strip.
+
+    Metal that branches has no one centre line. Its longest run is no shorter than any wire that it was drawn from, nor
+    than the distance from any of its pads and vias to the nearest other.
+    """
+    if strip.line is not None:
+        return strip.line.length - strip.line.error
+    island = paths.island_of(net)
+    pads = [design.pads[pad].on(strip.layer).drawn for pad in island.pads]
+    ends = np.array([*pads, *via_centres(design.stack, strip.layer, island.shapes)])
+    ends = ends[shapely.intersects(strip.shape, ends)]
+    bounds = [0, *paths.stated.in_piece(strip.layer, strip.shape)]
+    if len(ends) > 1:
+        bounds += [shapely.distance(end, np.delete(ends, number)).min() for number, end in enumerate(ends)]
+    return float(max(bounds))

@@ -1,4 +1,4 @@
-"""A foundry's rules for merged metal: its least area, and the spacing beside wide parts."""
+"""A foundry's rules for merged metal, old and new: its least area, and the larger spacing beside wide parts."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,40 +6,61 @@ import klayout.db as db
 import numpy as np
 import shapely
 
-from router.checks.connectivity import Conductor
-from router.checks.form import Finding
-from router.checks.rules import CORNER_ANGLE, area_findings, pair_findings
+from router.checks.circuit import Conductor
+from router.checks.findings import Finding, area_findings, distance_findings, um_text
+from router.checks.measures import too_close, too_near
 from router.geometry.regions import to_region, wide_parts
 from router.model.design import LayerDesign
 
+# In database units: this much is cut off each end of a new edge, so that the old edge which it meets does not count.
+_END_TRIM = 2
+# In database units: a shorter stretch along the new metal is only the end of an old edge that meets it.
+_SHORTEST_NEW_EDGE = 3
 
-def process_findings(design: LayerDesign, wires: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
-    """For a design of one level. Faults among the shapes that were there are not the wires' doing."""
-    level = design.stack.routing_layer(design.layer)
-    if not (level.min_area or level.wide_spacing) or not conductors:
+
+def process_findings(layer_design: LayerDesign, wires: db.Region, conductors: Sequence[Conductor]) -> Iterator[Finding]:
+    """Faults among the layout's own shapes are not reported."""
+    routing_layer = layer_design.stack.routing_layer(layer_design.layer)
+    has_rules = routing_layer.min_area or routing_layer.wide_spacing
+    if not has_rules or not conductors:
         return
-    old = [pad.drawn for pad in design.pads if pad.is_metal]
-    old += [shape for blocks in design.blocks if blocks.is_metal for shape in blocks.shapes]
-    reach, tree = max((spacing for _, spacing in level.wide_spacing), default=0), shapely.STRtree(old)
-    near = tree.geometries[np.unique(tree.query([one.shape for one in conductors], "dwithin", reach + 1)[1])]
-    metal = (wires + to_region(near)).merged()
-    small = metal.with_area(0, level.min_area, False).interacting(wires)
-    yield from area_findings("area", f"a piece of metal below {level.min_area * design.dbu_um**2:g} um2", small)
+    largest_spacing = max((spacing for _, spacing in routing_layer.wide_spacing), default=0)
+    old_metal = _old_metal_near(layer_design, conductors, largest_spacing + 1)
+    metal = (wires + to_region(old_metal)).merged()
+
+    too_small = metal.with_area(0, routing_layer.min_area, False).interacting(wires)
+    min_area_um2 = routing_layer.min_area * layer_design.dbu_um**2
+    yield from area_findings("area", f"a piece of metal below {min_area_um2:g} um2", too_small)
+
     # A pad that only marks a contact counts as filled, as it does for the usual spacing.
-    new = wires - to_region([*near, *(pad.drawn for pad in design.pads if not pad.is_metal)])
-    for width, spacing in level.wide_spacing:
-        complaint = f"a gap of {{}} beside metal wider than {design.um(width):g} um, below {design.um(spacing):g} um,"
-        found = _gaps_beside(metal, wide_parts(metal, width), new, spacing)
-        yield from pair_findings("spacing", complaint, found, design)
+    marker_pads = [pad.drawn for pad in layer_design.pads if not pad.is_metal]
+    new_metal = wires - to_region([*old_metal, *marker_pads])
+    for width, spacing in routing_layer.wide_spacing:
+        complaint = (
+            f"a gap of {{distance}} beside metal wider than {um_text(layer_design, width)}, "
+            f"below {um_text(layer_design, spacing)},"
+        )
+        gaps = _gaps_beside(metal, wide_parts(metal, width), new_metal, spacing)
+        yield from distance_findings(layer_design, "spacing", complaint, gaps)
 
 
-def _gaps_beside(metal: db.Region, wide: db.Region, new: db.Region, spacing: int) -> db.EdgePairs:
-    """Between a wide part's edge and any other, if one of them is new."""
-    if wide.is_empty():
+def _old_metal_near(layer_design: LayerDesign, conductors: Sequence[Conductor], reach: int) -> list[shapely.Polygon]:
+    shapes = [pad.drawn for pad in layer_design.pads if pad.is_metal]
+    for blocks in layer_design.blocks:
+        if blocks.is_metal:
+            shapes += blocks.shapes
+    _, numbers = shapely.STRtree(shapes).query([conductor.shape for conductor in conductors], "dwithin", reach)
+    return [shapes[number] for number in np.unique(numbers)]
+
+
+def _gaps_beside(metal: db.Region, wide_metal: db.Region, new_metal: db.Region, spacing: int) -> db.EdgePairs:
+    """The gaps below `spacing` between an edge of the wide metal and any other edge, if one of the two is new."""
+    if wide_metal.is_empty():
         return db.EdgePairs()
-    edges, how = metal.edges(), (spacing, False, db.Metrics.Euclidian, CORNER_ANGLE)
-    of_wide = edges & wide
-    others = edges.interacting(wide.sized(spacing)) - wide
-    found = of_wide.separation_check(others, *how) + of_wide.space_check(*how)
-    # Rounding moves a slanted edge a little where it is merged.
-    return found.interacting((edges & new.sized(1)).with_length(3, None, False).extended(-2, -2, 1, 1, False))
+    edges = metal.edges()
+    wide_edges = edges & wide_metal
+    narrow_edges = edges.interacting(wide_metal.sized(spacing)) - wide_metal
+    gaps = too_near(wide_edges, narrow_edges, spacing) + too_close(wide_edges, spacing)
+    # Merging moves a slanted edge a little, so new edges are matched to within a unit.
+    new_edges = (edges & new_metal.sized(1)).with_length(_SHORTEST_NEW_EDGE, None, False)
+    return gaps.interacting(new_edges.extended(-_END_TRIM, -_END_TRIM, 1, 1, False))
