@@ -1,22 +1,52 @@
-"""A pin-out with three swapped pairs, which pass under their neighbours on a second layer."""
+"""A pin-out with a swapped pair on each side. One wire of each pair passes under the other, on a second layer."""
+
+import math
 
 import gdstk
 
 import router
 
+PINS, BOND_PADS, DIE, WIRES, UNDERPASS, VIAS = 1, 2, 3, 10, 11, 12
+PER_SIDE = 6
+SWAPPED = {2: 3, 3: 2}  # by their place on a side
+
 library = gdstk.Library()
 top = library.new_cell("CROSSED")
 
-places = [complex(1, (n % 5 - 2) / 3) * 1j ** (n // 5) for n in range(20)]
-pins, bonds = [200 * place for place in places], [700 * place for place in places]
-top.add(*(gdstk.rectangle(pin - 15 - 15j, pin + 15 + 15j, layer=1) for pin in pins))
-top.add(*(gdstk.rectangle(bond - 45 - 45j, bond + 45 + 45j, layer=2) for bond in bonds))
-for one, other in (1, 2), (7, 9), (15, 16):
-    bonds[one], bonds[other] = bonds[other], bonds[one]
 
-nets = [((pin.real, pin.imag), (bond.real, bond.imag)) for pin, bond in zip(pins, bonds)]
-second_layer = {"cross_layer": (11, 0), "via": (12, 0), "via_size": 6, "via_enclosure": 3}
-routing = router.route(top, inner=1, outer=2, nets=nets, layer=10, width=10, spacing=10, entry="centre", **second_layer)
+def make_ring(layer: int, distance: float, pitch: float, size: float) -> list[gdstk.Polygon]:
+    """Return square pads on all four sides, in counter-clockwise order."""
+    pads = []
+    for side in range(4):
+        for place in range(PER_SIDE):
+            y = (place - (PER_SIDE - 1) / 2) * pitch
+            pad = gdstk.rectangle((distance - size / 2, y - size / 2), (distance + size / 2, y + size / 2), layer)
+            pads.append(pad.rotate(side * math.pi / 2))
+    return pads
+
+
+pins = make_ring(PINS, distance=300, pitch=90, size=40)
+bond_pads = make_ring(BOND_PADS, distance=800, pitch=200, size=90)
+top.add(*pins, *bond_pads, gdstk.rectangle((-250, -250), (250, 250), DIE))
+
+# Two lists of pads pair off in order.
+targets = [bond_pads[side * PER_SIDE + SWAPPED.get(place, place)] for side in range(4) for place in range(PER_SIDE)]
+
+routing = router.route(
+    top,
+    inner=pins,
+    outer=targets,
+    layer=WIRES,
+    width=12,
+    spacing=10,
+    avoid=[DIE],  # wires may not cross the die
+    cross_layer=UNDERPASS,  # used only where nets must cross
+    via=VIAS,
+    via_size=10,  # the side of each via
+    via_enclosure=5,  # the metal round it
+    entry="centre",  # meet each pad in the middle of an edge
+    spread=25,  # keep wires apart where there is room
+)
 routing.add_to(top)
 library.write_gds("crossed_pinout.gds")
 print(routing)

@@ -1,35 +1,51 @@
 """Sixty electrodes on a plate: the router picks the pin-out, and the leads widen toward their contacts."""
 
+import math
+
 import gdstk
 
 import router
 
-ELECTRODES, CONTACTS, LEADS = 1, 2, 10
+ELECTRODES, CONTACTS, FIELD_OF_VIEW, LEADS = 1, 2, 5, 10
+PER_SIDE = 15
 
 library = gdstk.Library()
 top = library.new_cell("ARRAY")
-electrodes = {
-    f"E{column + 1}{row + 1}": gdstk.ellipse((200 * column - 700, 700 - 200 * row), 15, layer=ELECTRODES, tolerance=0.1)
-    for column in range(8)
-    for row in range(8)
-    if column % 7 or row % 7
-}
-places = [complex(4500, (n % 15 - 7) * 540) * 1j ** (n // 15) for n in range(60)]
-contacts = {f"C{n}": gdstk.rectangle(at - 200 - 200j, at + 200 + 200j, layer=CONTACTS) for n, at in enumerate(places)}
+
+# An 8 x 8 array at a pitch of 200 um, without its corners.
+electrodes = {}
+for column in range(8):
+    for row in range(8):
+        if column in (0, 7) and row in (0, 7):
+            continue
+        centre = (200 * column - 700, 700 - 200 * row)
+        electrodes[f"E{column + 1}{row + 1}"] = gdstk.ellipse(centre, 15, layer=ELECTRODES, tolerance=0.1)
+
+contacts = {}
+for number in range(4 * PER_SIDE):
+    side, place = divmod(number, PER_SIDE)
+    y = (place - (PER_SIDE - 1) / 2) * 540
+    contact = gdstk.rectangle((4600, y - 200), (5000, y + 200), CONTACTS)
+    contacts[f"C{number}"] = contact.rotate(side * math.pi / 2)
+
 top.add(*electrodes.values(), *contacts.values())
+top.add(gdstk.ellipse((0, 0), 1100, layer=FIELD_OF_VIEW, tolerance=1))
 
 routing = router.route(
     top,
     inner=electrodes,
     outer=contacts,
-    pairing="free",
+    pairing="free",  # the router chooses each electrode's contact
     layer=LEADS,
     width=10,
     spacing=15,
-    outer_width=200,
-    angles="any",
-    sheet_resistance=0.5,
-    precision=library.precision,
+    outer_width=200,  # wide leads have less resistance
+    thin_in=[FIELD_OF_VIEW],  # but they stay thin under the microscope
+    spread=30,  # keep off the other electrodes, for less crosstalk
+    angles="any",  # straight rays, with smooth tapers
+    bend_radius=200,  # arcs in place of corners
+    sheet_resistance=0.5,  # ohms per square, to report each lead's resistance
+    precision=library.precision,  # draw on the library's own 1 nm grid
 )
 routing.add_to(top)
 routing.save_nets("electrode_array.csv")

@@ -1,28 +1,55 @@
-"""Three gate layers of a quantum-dot array: 40 nm at the dots, overlapping only there, and 40 um at the bond pads."""
+"""Three gate layers of a quantum-dot array: 40 nm at the dots, overlapping only there, and 60 um at the bond pads."""
+
+import math
 
 import gdstk
 
 import router
 
-BONDS, MESA, OVERLAP = 2, 3, 5
-GATES = {"S": (10, 0), "P": (11, 0), "B": (13, 0)}
+BOND_PADS, MESA, OVERLAP = 2, 3, 5
+SCREENING, PLUNGER, BARRIER = 10, 11, 13
 
 library = gdstk.Library()
 top = library.new_cell("GATES")
-top.add(gdstk.rectangle((-0.7, -0.3), (0.7, 0.3), layer=MESA), gdstk.rectangle((-4, -4), (4, 4), layer=OVERLAP))
+top.add(gdstk.rectangle((-0.4, -0.2), (0.4, 0.2), MESA))
+top.add(gdstk.rectangle((-4, -4), (4, 4), OVERLAP))
 
-# Screening gates, plungers and barriers, counter-clockwise. Neighbours stand closer than the spacing of one layer.
-contacts = [("S", 0.8 + 0.1j * y) for y in (-1, 1)] + [("BP"[n % 2], 0.06 * (4 - n) + 0.4j) for n in range(9)]
-contacts += [(kind, -place) for kind, place in contacts]
-bonds = [complex(1400, 400 * (n - 2.5)) * 1j**side for side in range(4) for n in range(6)][2:]
-for number, ((kind, contact), bond) in enumerate(zip(contacts, bonds)):
-    for place, half, layer in (contact, 0.02, GATES[kind][0]), (bond, 100, BONDS):
-        top.add(gdstk.rectangle(place - half * (1 + 1j), place + half * (1 + 1j), layer=layer))
-        top.add(gdstk.Label(f"{kind}{number}", place, layer=layer))
+# The gates are fingers, 40 nm wide, in counter-clockwise order. Plungers and barriers alternate at a gap
+# of 40 nm, which is closer than two leads on one layer may come.
+gates = []
+for turn in 0, math.pi:
+    for y in -0.14, 0, 0.14:
+        gates.append(gdstk.rectangle((0.3, y - 0.02), (0.7, y + 0.02), SCREENING).rotate(turn))
+    for place in range(7):
+        x = 0.08 * (3 - place)
+        layer = PLUNGER if place % 2 else BARRIER
+        gates.append(gdstk.rectangle((x - 0.02, 0.04), (x + 0.02, 0.45), layer).rotate(turn))
 
-layers = [{"layer": layer, "pads": [layer, (BONDS, 0)]} for layer in GATES.values()]
-rules = {"width": 0.04, "spacing": 0.06, "outer_width": 40, "angles": "any", "precision": library.precision}
-routing = router.route(top, layers=layers, overlap=OVERLAP, avoid=[MESA], **rules)
+# The bond pads stand in a circle and face the dots, so every lead can run straight.
+bond_pads = []
+for number in range(len(gates)):
+    bond_pad = gdstk.rectangle((900, -80), (1060, 80), BOND_PADS)
+    bond_pads.append(bond_pad.rotate((number - 1) * math.tau / len(gates)))
+
+# A gate and its bond pad get the same label, which makes them a net.
+for number, (gate, bond_pad) in enumerate(zip(gates, bond_pads)):
+    for shape in gate, bond_pad:
+        top.add(shape, gdstk.Label(f"G{number}", shape.points.mean(axis=0), layer=shape.layer))
+
+# There are no vias, so a lead stays on its gate's layer. Every layer may end on a bond pad.
+layers = [{"layer": layer, "pads": [(layer, 0), (BOND_PADS, 0)]} for layer in (SCREENING, PLUNGER, BARRIER)]
+routing = router.route(
+    top,
+    layers=layers,
+    width=0.04,
+    spacing=0.06,
+    overlap=OVERLAP,  # only in here may leads of different layers come closer than the spacing
+    device=[MESA],  # leads keep off the mesa, though their gates lie on it
+    outer_width=60,  # wide leads have less resistance, and suit optical lithography
+    angles="any",  # straight rays, with smooth tapers
+    teardrops=True,  # flare into the bond pads
+    precision=library.precision,  # draw on the library's own 1 nm grid
+)
 routing.add_to(top)
 library.write_gds("gate_stack.gds")
 print(routing)

@@ -3,7 +3,8 @@
 import gdstk
 
 WIRES, E_BEAM, OPTICAL = 10, 20, 21
-FIELD_UM, OVERLAP_UM = 200, 10
+FIELD_UM = 200  # the side of the e-beam's write field
+OVERLAP_UM = 10  # more than the two exposures can be out of line
 
 library = gdstk.read_gds("quantum_dot.gds")
 (top,) = library.top_level()

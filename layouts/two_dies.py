@@ -5,32 +5,43 @@ import gdstk
 import router
 
 PADS, DIES, OUTLINE, WIRES = 1, 3, 9, 10
+PIN_SIZE, BOND_SIZE = 36, 100
 
 library = gdstk.Library()
 top = library.new_cell("TWO_DIES")
-top.add(gdstk.rectangle((-1150, -750), (1150, 750), layer=OUTLINE))
+top.add(gdstk.rectangle((-1400, -1000), (1400, 1000), OUTLINE))
 
 
-def pad(name, place, side):
-    half = side * (0.5 + 0.5j)
-    top.add(gdstk.rectangle(place - half, place + half, layer=PADS), gdstk.Label(name, place, layer=PADS))
+def add_pad(net: str, x: float, y: float, size: float) -> None:
+    """Add a square pad. All pads with the same label form a net."""
+    top.add(gdstk.rectangle((x - size / 2, y - size / 2), (x + size / 2, y + size / 2), PADS))
+    top.add(gdstk.Label(net, (x, y), layer=PADS))
 
 
-# Pads with one label are a net. The second die stands a little higher, so the bus has to step.
-for die, middle, outward in ("CPU", -450 - 60j, -1), ("MEM", 450 + 60j, 1):
-    top.add(gdstk.rectangle(middle - 170 - 170j, middle + 170 + 170j, layer=DIES))
-    for n in range(6):
-        along = 55 * (n - 2.5)
-        pad(f"BUS{n}", middle - 200 * outward + along * 1j, 24)
-        for side, pin, bond in (
-            ("N", along + 200j, 520 * outward + 2.8 * along + 650j),
-            ("S", along - 200j, 520 * outward + 2.8 * along - 650j),
-            ("X", 200 * outward + along * 1j, 1050 * outward + 3.2 * along * 1j),
-        ):
-            pad(f"{die}_{side}{n}", middle + pin, 24)
-            pad(f"{die}_{side}{n}", bond, 90)
+for die, outward in ("CPU", -1), ("MEM", 1):
+    die_x = 560 * outward
+    top.add(gdstk.rectangle((die_x - 210, -210), (die_x + 210, 210), DIES))
+    for number in range(6):
+        place = number - 2.5
+        add_pad(f"BUS{number}", die_x - 250 * outward, 70 * place, PIN_SIZE)
+        add_pad(f"{die}_SIDE{number}", die_x + 250 * outward, 70 * place, PIN_SIZE)
+        add_pad(f"{die}_SIDE{number}", 1280 * outward, 190 * place, BOND_SIZE)
+        for edge, up in ("TOP", 1), ("BOTTOM", -1):
+            add_pad(f"{die}_{edge}{number}", die_x + 70 * place, 250 * up, PIN_SIZE)
+            add_pad(f"{die}_{edge}{number}", die_x + 180 * place, 880 * up, BOND_SIZE)
 
-routing = router.route(top, pads=PADS, layer=WIRES, width=12, spacing=10, avoid=[DIES], boundary=f"{OUTLINE}/0:30")
+routing = router.route(
+    top,
+    pads=PADS,  # any pad may be joined to any other
+    layer=WIRES,
+    width=14,
+    spacing=10,
+    avoid=[((DIES, 0), 15)],  # wires may not cross a die
+    boundary=((OUTLINE, 0), 30),  # stay 30 um inside the edge of the chip
+    entry="centre",  # meet each pad in the middle of an edge
+    spread=30,  # keep wires apart where there is room
+    teardrops=True,  # no sharp neck where a wire meets its pad
+)
 routing.add_to(top)
 library.write_gds("two_dies.gds")
 print(routing)
