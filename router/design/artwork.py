@@ -1,71 +1,69 @@
-"""The flattened shapes and labels of just the layers that a job reads."""
+"""The *artwork* of a job: the flattened shapes and labels of just the layers that it reads."""
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import islice, permutations, product
 from typing import NamedTuple
 
 import klayout.db as db
 
 from router import limits
-from router.design.own_wires import NET_NAME_PROPERTY, is_marked, named_shapes, wire_cells
+from router.design.own_wires import NET_NAME_PROPERTY, Loose, is_marked, named_shapes, wire_cells
 from router.design.parents import Parents
-from router.design.shapes import merged
-from router.design.wire_records import RECORD_PROPERTY, read_record
+from router.design.reading.merging import merge_within_limits
+from router.design.stored_wires.wire_cell import (
+    EarlierPiece,
+    find_cladding_layers,
+    read_wire_cells,
+    require_wire_cells_in_place,
+)
 from router.errors import InputError
-from router.geometry.regions import corners_of, polygons_of
+from router.geometry.regions import polygons_of
 from router.model.names import name_list, normal_form
 from router.model.values import Layer, layer_name
-from router.model.wire import StoredPiece, WireRecord
 from router.progress import advance
 
-_SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
+_AREA_SHAPES = db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SPaths
+_MOST_LISTED_LAYERS = 40
 
 
 class Label(NamedTuple):
+    """A text in the layout. `depth` is 0 in the routed cell itself, 1 in its children, and so on."""
+
     depth: int
     text: str
     x: int
     y: int
 
 
-class Size(NamedTuple):
+class FlatSize(NamedTuple):
     shapes: int
     corners: int
 
-
-@dataclass(frozen=True, eq=False)
-class Earlier:
-    """A polygon that an earlier run drew."""
-
-    net: str
-    layer: Layer
-    polygon: db.Polygon
-    record: WireRecord | None = None
-
-    @classmethod
-    def of(cls, shape: db.Shape, layer: Layer, polygon: db.Polygon) -> "Earlier":
-        name = normal_form(str(shape.property(NET_NAME_PROPERTY)))
-        return cls(name, layer, polygon, read_record(shape.property(RECORD_PROPERTY), shape.layout().dbu))
-
-    @cached_property
-    def stored(self) -> StoredPiece:
-        return StoredPiece(self.net, self.layer, corners_of(self.polygon.resolved_holes()), self.record)
+    @property
+    def is_over_limit(self) -> bool:
+        return self.shapes > limits.FLAT_SHAPES or self.corners > limits.FLAT_CORNERS
 
 
 @dataclass(frozen=True, eq=False)
 class Artwork:
-    """`regions` are not merged, and leave out `earlier`: the router's own wires and vias, from an earlier run.
+    """What a job reads of the cell `top`, in that cell's coordinates.
 
-    `loose` are those that lie in the top cell itself. `named` are its other polygons on the wire layer with a
-    net's name. `known_layers` have shapes here or in a parent, or have a name. `keeps_earlier` makes those wires
-    metal that is there already; they never become part of the pads that they share a layer with.
-    `wire_layers` are those that the job draws on. The first names the wire cell. `cladding` is the router's own.
-    `foreign` are the earlier polygons that belong to other jobs, once that is known.
-    `strangers` are words for what the user has put into the wire cell. It `has_lost_wires` if
-    some of those in the layout have been taken out of `earlier`.
+    Attributes:
+        source: Names the layout in messages.
+        regions: The shapes of each layer that the job reads. They are not merged, and leave out `earlier`.
+        labels: The texts of each layer that may name pads.
+        drawn_layers: All layers that have shapes or labels in or below `top`.
+        known_layers: The job's layers that have shapes, and all layers that have shapes in a parent or have a name.
+        wire_layers: The layers of metal and of cuts that the job draws on. The first names the wire cell.
+        keeps_earlier: Whether `earlier` counts as existing metal. Even then, it is no part of the pads on its layer.
+        earlier: The wires and vias that this router drew in earlier runs.
+        loose: The router's polygons that lie in `top` itself, rather than in a wire cell.
+        unmarked: The polygons in `top` itself, on the first wire layer, that have a net's name but not the router's
+            mark; each after that name. Version 1 wrote its wires so.
+        cladding: The cladding that this router drew in earlier runs.
+        foreign: The pieces of `earlier` that belong to other jobs. Empty until `read_routed` has found them.
+        strangers: A description of each thing that the user has added to the wire cell.
+        has_lost_wires: Whether some of the layout's wires have been taken out of `earlier`, to be routed again.
     """
 
     source: str
@@ -78,39 +76,51 @@ class Artwork:
     top: db.Cell
     parents: Parents
     keeps_earlier: bool = False
-    earlier: tuple[Earlier, ...] = ()
+    earlier: tuple[EarlierPiece, ...] = ()
     loose: frozenset[tuple[Layer, db.Polygon]] = frozenset()
-    named: tuple[tuple[str, db.Polygon], ...] = ()
-    cladding: tuple[Earlier, ...] = ()
-    foreign: tuple[Earlier, ...] = ()
+    unmarked: tuple[tuple[str, db.Polygon], ...] = ()
+    cladding: tuple[EarlierPiece, ...] = ()
+    foreign: tuple[EarlierPiece, ...] = ()
     strangers: tuple[str, ...] = ()
     has_lost_wires: bool = False
 
     def all_on(self, layer: Layer) -> db.Region:
-        """With the router's cladding."""
+        """The user's shapes on a layer, together with the router's cladding."""
         return self.regions[layer] + db.Region([piece.polygon for piece in self.cladding if piece.layer == layer])
 
-    def own(self, layer: Layer) -> db.Region:
+    def earlier_on(self, layer: Layer) -> db.Region:
         return db.Region([piece.polygon for piece in self.earlier if piece.layer == layer])
 
     def labels_for(
         self, pad_layer: Layer, label_layer: Layer | None, pad_layers: Collection[Layer] = ()
     ) -> list[Label]:
-        """Labels on another of the `pad_layers` are for the pads there, if this layer has labels of its own."""
-        layers = [label_layer] if label_layer else [layer for layer in self.labels if layer[0] == pad_layer[0]]
-        if not label_layer and pad_layer in self.labels:
-            layers = [layer for layer in layers if layer == pad_layer or layer not in pad_layers]
-        return [label for layer in layers for label in self.labels.get(layer, ())]
+        """The labels that may name the pads on `pad_layer`: those on `label_layer`, or else on its layer number.
 
-    def having(self, layer: Layer, shapes: db.Region) -> "Artwork":
-        return replace(self, regions=self.regions | {layer: shapes})
+        If `pad_layer` has labels itself, those on another of the `pad_layers` are taken to be for the pads there.
+        """
+        if label_layer:
+            return list(self.labels.get(label_layer, ()))
+        layers = [layer for layer in self.labels if layer[0] == pad_layer[0]]
+        if pad_layer in self.labels:
+            layers = [layer for layer in layers if layer == pad_layer or layer not in pad_layers]
+        return [label for layer in layers for label in self.labels[layer]]
+
+    def all_labels(self) -> list[Label]:
+        return [label for labels in self.labels.values() for label in labels]
+
+    def with_region(self, layer: Layer, region: db.Region) -> "Artwork":
+        return replace(self, regions=self.regions | {layer: region})
+
+    def describe_layers(self) -> str:
+        """The drawn layers, for a message."""
+        return name_list(map(layer_name, self.drawn_layers), _MOST_LISTED_LAYERS)
 
 
 def drawn_layers(top: db.Cell) -> dict[Layer, int]:
-    """The index of each layer that has shapes or labels in or below `top`."""
+    """KLayout's index of each numbered layer that has shapes or labels in or below `top`, in the layers' order."""
     layout = top.layout()
-    found = {(layout.get_info(index).layer, layout.get_info(index).datatype): index for index in layout.layer_indexes()}
-    return {layer: found[layer] for layer in sorted(found) if layer[0] >= 0 and not top.bbox(found[layer]).empty()}
+    indices = {(info.layer, info.datatype): index for index, info in zip(layout.layer_indexes(), layout.layer_infos())}
+    return {layer: index for layer, index in sorted(indices.items()) if layer[0] >= 0 and not top.bbox(index).empty()}
 
 
 def flatten(
@@ -120,194 +130,163 @@ def flatten(
     wire_layers: Sequence[Layer],
     source: str,
 ) -> Artwork:
-    drawn, wire_layer = drawn_layers(top), wire_layers[0]
-    shaped = {layer: drawn[layer] for layer in layers if layer in drawn}
-    text_counts = {
-        layer: flat_size(top, at, db.Shapes.STexts).shapes for layer, at in drawn.items() if has_names(layer)
+    """Read the shapes on `layers`, the labels on each layer that `has_names`, and the wires of earlier runs."""
+    first_layer = wire_layers[0]
+    indices = drawn_layers(top)
+    shape_indices = {layer: indices[layer] for layer in layers if layer in indices}
+    label_counts = {
+        layer: flat_size(top, index, db.Shapes.STexts).shapes for layer, index in indices.items() if has_names(layer)
     }
-    sizes = {layer: flat_size(top, index) for layer, index in shaped.items()}
-    counts = [*((size.shapes, layer) for layer, size in sizes.items()), *((n, at) for at, n in text_counts.items())]
-    corners = [(size.corners, layer) for layer, size in sizes.items()]
-    for what, amounts, limit in (
-        ("shapes and labels", counts, limits.FLAT_SHAPES),
-        ("corners", corners, limits.FLAT_CORNERS),
-    ):
-        if sum(amount for amount, _ in amounts) > limit:
-            raise InputError(
-                f"{source} flattens to more than the limit of {limit:,} {what}, most of them on layer "
-                f"{layer_name(max(amounts)[1])}. Draw pads, or outlines of what to avoid, on layers of their own. "
-                "Other datatypes of the wires' layer number count as metal, unless they are given to --ignore."
-            )
+    sizes = {layer: flat_size(top, index) for layer, index in shape_indices.items()}
+    _require_size_within_limits(sizes, label_counts, source)
 
-    cells, loose = wire_cells(top, wire_layer), set[tuple[Layer, db.Polygon]]()
-    for cell in cells:
-        _require_in_place(top, cell, source)
-    earlier, added, strangers = _in_wire_cells(top, wire_layers)
-    for layer, index in drawn.items():
-        marked = [shape for shape in named_shapes(top, index) if is_marked(shape, layer, wire_layer)]
-        earlier += [Earlier.of(shape, layer, shape.polygon) for shape in marked]
-        loose.update((layer, shape.polygon) for shape in marked)
-    clad = _cladding_layers(earlier, wire_layers)
+    require_wire_cells_in_place(top, first_layer, source)
+    wire_cell = read_wire_cells(top, wire_layers, indices)
+    loose_pieces = _read_loose_pieces(top, first_layer, indices)
+    loose = frozenset((piece.layer, piece.polygon) for piece in loose_pieces)
+    pieces = wire_cell.pieces + loose_pieces
+    cladding_layers = find_cladding_layers(pieces, wire_layers)
+
     regions = {layer: db.Region() for layer in layers}
-    for layer, index in shaped.items():
+    cells_to_skip = [cell.cell_index() for cell in wire_cells(top, first_layer)]
+    for layer, index in shape_indices.items():
         advance("reading the layout")
-        shapes = top.begin_shapes_rec(index)
-        shapes.shape_flags = _SHAPES
-        shapes.unselect_cells([cell.cell_index() for cell in cells])
-        regions[layer].insert(shapes)
-        # Shapes with different properties would not merge.
-        regions[layer].remove_properties()
-        if any(on == layer for on, _ in loose):
-            regions[layer] = db.Region([shape for shape in polygons_of(regions[layer]) if (layer, shape) not in loose])
-    for piece in (piece for piece in added if piece.layer in regions):
-        regions[piece.layer].insert(piece.polygon)
-    labels = {layer: _labels(top, drawn[layer]) for layer, count in text_counts.items() if count}
-    named = named_shapes(top, shaped[wire_layer]) if wire_layer in shaped else []
-    unmarked = tuple(
-        (str(s.property(NET_NAME_PROPERTY)), s.polygon) for s in named if (wire_layer, s.polygon) not in loose
-    )
-    parents, infos = Parents(top), top.layout().layer_infos()
-    known = {layer for layer, size in sizes.items() if size.shapes} | parents.layers
-    known |= {(info.layer, info.datatype) for info in infos if info.name}
+        regions[layer] = _without_loose_wires(_flatten_layer(top, index, cells_to_skip), layer, loose)
+    for piece in wire_cell.user_pieces:
+        if piece.layer in regions:
+            regions[piece.layer].insert(piece.polygon)
+    labels = {layer: _read_labels(top, indices[layer]) for layer, count in label_counts.items() if count}
+
+    named = named_shapes(top, shape_indices[first_layer]) if first_layer in shape_indices else []
+    unmarked = [shape for shape in named if (first_layer, shape.polygon) not in loose]
+    parents = Parents(top)
+    known_layers = {layer for layer, size in sizes.items() if size.shapes} | parents.layers
+    known_layers |= {(info.layer, info.datatype) for info in top.layout().layer_infos() if info.name}
     return Artwork(
         source=source,
         dbu_um=top.layout().dbu,
         regions=regions,
         labels=labels,
-        drawn_layers=tuple(drawn),
-        known_layers=frozenset(known),
+        drawn_layers=tuple(indices),
+        known_layers=frozenset(known_layers),
         wire_layers=wire_layers,
         top=top,
         parents=parents,
-        earlier=tuple(piece for piece in earlier if piece.layer not in clad),
-        cladding=tuple(piece for piece in earlier if piece.layer in clad),
-        loose=frozenset(loose),
-        named=unmarked,
-        strangers=tuple(strangers),
+        earlier=tuple(piece for piece in pieces if piece.layer not in cladding_layers),
+        cladding=tuple(piece for piece in pieces if piece.layer in cladding_layers),
+        loose=loose,
+        unmarked=tuple((str(shape.property(NET_NAME_PROPERTY)), shape.polygon) for shape in unmarked),
+        strangers=tuple(wire_cell.user_additions),
     )
 
 
-def strangers_in_wire_cell(top: db.Cell, wire_layers: Sequence[Layer]) -> list[str]:
-    return _in_wire_cells(top, wire_layers)[2]
+def _require_size_within_limits(
+    sizes: Mapping[Layer, FlatSize], label_counts: Mapping[Layer, int], source: str
+) -> None:
+    def require_sum_within(limit: int, noun: str, counts: Sequence[tuple[int, Layer]]) -> None:
+        if sum(count for count, _ in counts) > limit:
+            _, fullest_layer = max(counts)
+            raise InputError(
+                f"{source} flattens to more than the limit of {limit:,} {noun}, most of them on layer "
+                f"{layer_name(fullest_layer)}. Draw pads, or outlines of what to avoid, on layers of their own. "
+                "Other datatypes of the wires' layer number count as metal, unless they are given to --ignore."
+            )
+
+    shapes = [(size.shapes, layer) for layer, size in sizes.items()]
+    labels = [(count, layer) for layer, count in label_counts.items()]
+    require_sum_within(limits.FLAT_SHAPES, "shapes and labels", shapes + labels)
+    require_sum_within(limits.FLAT_CORNERS, "corners", [(size.corners, layer) for layer, size in sizes.items()])
 
 
-def require_no_strangers(strangers: Sequence[str], top: db.Cell, source: str) -> None:
-    """The wire cell is written afresh, so whatever else it holds would be lost."""
-    if strangers:
-        raise InputError(
-            f"the wire cell in {source} holds more than wires, which would be lost: {name_list(strangers, 4)}. "
-            f"Move that into {top.name}, or delete it."
-        )
+def _read_loose_pieces(top: db.Cell, first_layer: Layer, layer_indices: Mapping[Layer, int]) -> list[EarlierPiece]:
+    pieces = []
+    for layer, index in layer_indices.items():
+        for shape in named_shapes(top, index):
+            if is_marked(shape, layer, first_layer):
+                pieces.append(EarlierPiece.from_shape(shape, layer, shape.polygon))
+    return pieces
 
 
-def _in_wire_cells(top: db.Cell, wire_layers: Sequence[Layer]) -> tuple[list[Earlier], list[Earlier], list[str]]:
-    """The router's polygons, those that the user added, and words for all that the user added."""
-    cells, named, added = wire_cells(top, wire_layers[0]), list[Earlier](), list[Earlier]()
-    strangers = [f"the cell {cell.layout().cell(child).name}" for cell in cells for child in cell.each_child_cell()]
-    for cell, (layer, index) in product(cells, drawn_layers(top).items()):
-        for found in islice(cell.begin_shapes_rec(index).each(), limits.FLAT_SHAPES):
-            shape, name = found.shape(), found.shape().property(NET_NAME_PROPERTY)
-            if shape.is_text():
-                strangers.append(f"the label {shape.text_string!r}")
-            elif shape.polygon is not None:
-                is_own = name is not None and not found.path()
-                (named if is_own else added).append(Earlier.of(shape, layer, shape.polygon.transformed(found.trans())))
-    # A wire that was copied to another layer still has its net's name.
-    clad = _cladding_layers(named, wire_layers)
-    layers = {*wire_layers, *clad, *_joined_layers([one for one in named if one.layer not in clad], wire_layers[0])}
-    added += [piece for piece in named if piece.layer not in layers]
-    dbu = top.layout().dbu
-    strangers += [
-        f"a shape on {layer_name(piece.layer)} at ({piece.polygon.bbox().center().to_dtype(dbu)}) um" for piece in added
-    ]
-    return [piece for piece in named if piece.layer in layers], added, strangers
+def _flatten_layer(top: db.Cell, layer_index: int, cells_to_skip: list[int]) -> db.Region:
+    shapes = top.begin_shapes_rec(layer_index)
+    shapes.shape_flags = _AREA_SHAPES
+    shapes.unselect_cells(cells_to_skip)
+    region = db.Region()
+    region.insert(shapes)
+    # Shapes with different properties would not merge.
+    region.remove_properties()
+    return region
 
 
-def _cladding_layers(pieces: Sequence[Earlier], wire_layers: Sequence[Layer]) -> set[Layer]:
-    """Those on which a net's polygons reach beyond all of its wires. The job need not name them."""
-    wires, others = defaultdict[str, db.Region](db.Region), defaultdict[tuple[str, Layer], db.Region](db.Region)
-    for piece in pieces:
-        (wires[piece.net] if piece.layer in wire_layers else others[piece.net, piece.layer]).insert(piece.polygon)
-    found = set[Layer]()
-    for (net, layer), own in others.items():
-        if layer not in found and net in wires and (wires[net].sized(1) - own).is_empty():
-            found.add(layer)
-    return found
+def _without_loose_wires(region: db.Region, layer: Layer, loose: Loose) -> db.Region:
+    if not any(wire_layer == layer for wire_layer, _ in loose):
+        return region
+    return db.Region([polygon for polygon in polygons_of(region) if (layer, polygon) not in loose])
 
 
-def _joined_layers(pieces: Sequence[Earlier], first: Layer) -> list[Layer]:
-    """The layers that vias lead to from the first, and their own, which the job need not name.
-
-    Vias are squares within the metal of two layers, and mostly smaller than that.
-    """
-    shapes, chain = defaultdict[Layer, db.Region](db.Region), [first]
-    for piece in pieces:
-        shapes[piece.layer].insert(piece.polygon)
-
-    def share_of(via: Layer, metal: Layer) -> int:
-        return shapes[via].squares().inside(shapes[metal]).count()
-
-    while steps := [
-        (share_of(via, beyond), via, beyond)
-        for via, beyond in permutations(sorted(set(shapes) - set(chain)), 2)
-        if share_of(via, chain[-1]) and share_of(via, beyond)
-    ]:
-        chain += max(steps)[1:]
-    return chain
+def _read_labels(top: db.Cell, layer_index: int) -> list[Label]:
+    texts = top.begin_shapes_rec(layer_index)
+    texts.shape_flags = db.Shapes.STexts
+    labels = []
+    for visit in texts.each():
+        text = visit.shape().text.transformed(visit.trans())
+        try:
+            name = normal_form(text.string.strip())[: limits.NAME_LENGTH]
+        except (RuntimeError, UnicodeError):
+            raise InputError(f"the label at {text.position().to_dtype(top.layout().dbu)} um is not UTF-8") from None
+        labels.append(Label(len(visit.path()), name, text.x, text.y))
+    return labels
 
 
-def flat_size(top: db.Cell, layer_index: int, kinds: int = _SHAPES) -> Size:
-    """What a layer would flatten to. A figure above its limit may be too low."""
-    layout, below, sizes = top.layout(), {top.cell_index(), *top.called_cells()}, dict[int, Size]()
-    for index in layout.each_cell_bottom_up():
-        cell, count, corners = layout.cell(index), 0, 0
-        if index not in below or cell.bbox(layer_index).empty():
+def flat_size(top: db.Cell, layer_index: int, kinds: int = _AREA_SHAPES) -> FlatSize:
+    """What a layer would flatten to, found without flattening it. Counting stops once a limit is passed."""
+    layout = top.layout()
+    used_cells = {top.cell_index(), *top.called_cells()}
+    size_of_cell = dict[int, FlatSize]()
+    for cell_index in layout.each_cell_bottom_up():
+        cell = layout.cell(cell_index)
+        if cell_index not in used_cells or cell.bbox(layer_index).empty():
             continue
-        # Shapes are walked, since the size of a container counts an OASIS repetition once.
-        for shape in cell.shapes(layer_index).each(kinds):
-            count += 1
-            corners += 4 if shape.is_box() or shape.is_text() else shape.polygon.num_points()
-            if count > limits.FLAT_SHAPES or corners > limits.FLAT_CORNERS:
-                break
-        if any(child in sizes for child in cell.each_child_cell()):
-            for instance in cell.each_inst():
-                each = sizes.get(instance.cell_index, Size(0, 0))
-                count, corners = count + each.shapes * instance.size(), corners + each.corners * instance.size()
-        if count > limits.FLAT_SHAPES or corners > limits.FLAT_CORNERS:
-            return Size(count, corners)
-        if count:
-            sizes[index] = Size(count, corners)
-    return sizes.get(top.cell_index(), Size(0, 0))
+        size = _flat_size_of_cell(cell, layer_index, kinds, size_of_cell)
+        if size.is_over_limit:
+            return size
+        if size.shapes:
+            size_of_cell[cell_index] = size
+    return size_of_cell.get(top.cell_index(), FlatSize(0, 0))
+
+
+def _flat_size_of_cell(cell: db.Cell, layer_index: int, kinds: int, size_of_cell: Mapping[int, FlatSize]) -> FlatSize:
+    """`size_of_cell` has each child that is not empty, by its index."""
+    shapes = corners = 0
+    # The shapes are walked one by one, since the size of their container counts an OASIS repetition once.
+    for shape in cell.shapes(layer_index).each(kinds):
+        shapes += 1
+        corners += 4 if shape.is_box() or shape.is_text() else shape.polygon.num_points()
+        if shapes > limits.FLAT_SHAPES or corners > limits.FLAT_CORNERS:
+            break
+    if any(child in size_of_cell for child in cell.each_child_cell()):
+        for instance in cell.each_inst():
+            child_size = size_of_cell.get(instance.cell_index, FlatSize(0, 0))
+            shapes += child_size.shapes * instance.size()
+            corners += child_size.corners * instance.size()
+    return FlatSize(shapes, corners)
 
 
 def require_shapes(artwork: Artwork, layer: Layer, role: str) -> db.Region:
-    region = merged(artwork.regions[layer], layer)
+    """The merged shapes of a layer that must have some. `role` says in the message what the layer is for."""
+    region = merge_within_limits(artwork.regions[layer], layer)
     if region.is_empty():
-        there = name_list(map(layer_name, artwork.drawn_layers), 40) or "none"
         raise InputError(
-            f"{artwork.source} has no shapes on the {role} layer {layer_name(layer)}. Its layers: {there}."
+            f"{artwork.source} has no shapes on the {role} layer {layer_name(layer)}. "
+            f"Its layers: {artwork.describe_layers() or 'none'}."
         )
     return region
 
 
-def _labels(top: db.Cell, layer_index: int) -> list[Label]:
-    texts = top.begin_shapes_rec(layer_index)
-    texts.shape_flags = db.Shapes.STexts
-    labels = []
-    for found in texts.each():
-        text = found.shape().text.transformed(found.trans())
-        try:
-            name = normal_form(text.string.strip())[: limits.NAME_LENGTH]
-            labels.append(Label(len(found.path()), name, text.x, text.y))
-        except (RuntimeError, UnicodeError):
-            raise InputError(f"the label at {text.position().to_dtype(top.layout().dbu)} um is not UTF-8") from None
-    return labels
-
-
-def _require_in_place(top: db.Cell, cell: db.Cell, source: str) -> None:
-    uses = [parent.child_inst() for parent in cell.each_parent_inst()]
-    if len(uses) != 1 or uses[0].size() != 1 or not uses[0].cplx_trans.is_unity():
+def require_no_strangers(user_additions: Sequence[str], top: db.Cell, source: str) -> None:
+    """The wire cell is written afresh, so whatever the user has added to it would be lost."""
+    if user_additions:
         raise InputError(
-            f"in {source}, the wire cell {cell.name} was moved, or is placed elsewhere than once in {top.name}. "
-            "Delete it, or rename it to keep it as ordinary metal."
+            f"the wire cell in {source} holds more than wires, which would be lost: {name_list(user_additions, 4)}. "
+            f"Move that into {top.name}, or delete it."
         )

@@ -1,4 +1,8 @@
-"""How this router's wires are marked in a layout, so that a later run knows them."""
+"""How this router's wires are marked in a layout, so that a later run recognises them.
+
+Wires usually lie in a *wire cell*: a child of the routed cell whose name starts with `WIRE_CELL_PREFIX`. Wires that
+lie in the routed cell itself are *loose*, and carry `MARK_PROPERTY`. Either kind has its net's name as a property.
+"""
 
 import hashlib
 import re
@@ -13,51 +17,72 @@ from router.model.values import Layer, layer_name
 from router.model.wire import StoredPiece
 
 Loose = Collection[tuple[Layer, db.Polygon]]
+"""The layer and the polygon of each loose wire."""
 
 WIRE_CELL_PREFIX = "RING_ROUTER_"
 NET_NAME_PROPERTY = 1
-MARK_PROPERTY, MARK = 126, "ring-router"
-"""For wires that lie in the routed cell itself, rather than in a wire cell."""
+MARK_PROPERTY = 126
+MARK = "ring-router"
 PROPERTY_BYTES = 126
 """What classic GDS readers allow an element's properties to hold."""
 
+# With the prefix and the longest layer, this many digits make 32 characters, the classic limit for a cell's name.
+_DIGEST_DIGITS = 8
+# How much of a long net name a warning shows.
+_SHOWN_CHARACTERS = 24
+
 
 def wire_cell_name(top: str, layer: Layer, wires: Sequence[StoredPiece], is_taken: Callable[[str], bool]) -> str:
-    """At most 32 characters. Layouts that are read together merge cells by name, so it differs between chips."""
+    """An unused name for the wire cell under the cell `top`.
+
+    Layouts that are read together merge their cells by name. A digest of the wires makes the name differ between chips.
+    """
     content = [(wire.net, np.rint(wire.outline).astype(int).tolist()) for wire in wires]
     digest = hashlib.sha256(repr((top, content)).encode(errors="replace"))
-    while is_taken(name := "{}{}_{}_{}".format(WIRE_CELL_PREFIX, *layer, digest.hexdigest()[:8].upper())):
+    while True:
+        name = f"{_name_stem(layer)}_{digest.hexdigest()[:_DIGEST_DIGITS].upper()}"
+        if not is_taken(name):
+            return name
         digest.update(b"again")
-    return name
 
 
 def is_wire_cell(name: str, layer: Layer) -> bool:
-    """Version 1 had no digest, and KLayout adds $1 to a name that is taken."""
-    return re.fullmatch(r"{}{}_{}(_[0-9A-F]{{8}})?(\$\d+)*".format(WIRE_CELL_PREFIX, *layer), name) is not None
+    """Version 1 wrote no digest, and KLayout appends $1 to a name that is taken."""
+    return re.fullmatch(rf"{_name_stem(layer)}(_[0-9A-F]{{{_DIGEST_DIGITS}}})?(\$\d+)*", name) is not None
+
+
+def _name_stem(layer: Layer) -> str:
+    return f"{WIRE_CELL_PREFIX}{layer[0]}_{layer[1]}"
 
 
 def wire_cells(top: db.Cell, layer: Layer) -> list[db.Cell]:
+    """The wire cells directly under `top`, of jobs whose first routing layer is `layer`."""
     children = map(top.layout().cell, top.each_child_cell())
     return [cell for cell in children if is_wire_cell(cell.name, layer)]
 
 
 def named_shapes(top: db.Cell, layer_index: int) -> list[db.Shape]:
-    """The cell's own polygons that carry a net's name, as wires do."""
+    """The polygons in the cell itself that carry a net's name, as wires do."""
     shapes = top.shapes(layer_index).each(db.Shapes.SPolygons | db.Shapes.SBoxes | db.Shapes.SProperties)
     return [shape for shape in shapes if shape.property(NET_NAME_PROPERTY) is not None]
 
 
-def mark_for(on: Layer, wire_layer: Layer) -> str:
-    """Shapes on further layers name the first, since such a layer may have a routing of its own."""
-    return MARK if on == wire_layer else f"{MARK} {layer_name(wire_layer)}"
+def mark_for(layer: Layer, first_layer: Layer) -> str:
+    """The mark of a loose wire on `layer`, for a job whose first routing layer is `first_layer`.
+
+    Marks on the further layers name the first, since another job may have routed on such a layer too.
+    """
+    return MARK if layer == first_layer else f"{MARK} {layer_name(first_layer)}"
 
 
-def is_marked(shape: db.Shape, on: Layer, wire_layer: Layer) -> bool:
-    return bool(shape.property(MARK_PROPERTY) == mark_for(on, wire_layer))
+def is_marked(shape: db.Shape, layer: Layer, first_layer: Layer) -> bool:
+    return bool(shape.property(MARK_PROPERTY) == mark_for(layer, first_layer))
 
 
 def with_short_names(wires: Sequence[StoredPiece], most_bytes: int = PROPERTY_BYTES) -> list[StoredPiece]:
-    short = {wire.net: wire.net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for wire in wires}
-    if long := [f"{start[:24]}..." for name, start in short.items() if len(start) < len(name)]:
-        warn(f"the wires' properties hold only the first {most_bytes} bytes of these net names: {name_list(long)}")
-    return [wire._replace(net=short[wire.net]) for wire in wires]
+    """The wires with their net names cut to what a property can hold. Warns of each name that is cut."""
+    short_names = {wire.net: wire.net.encode(errors="replace")[:most_bytes].decode(errors="ignore") for wire in wires}
+    cut = [f"{short[:_SHOWN_CHARACTERS]}..." for name, short in short_names.items() if len(short) < len(name)]
+    if cut:
+        warn(f"the wires' properties hold only the first {most_bytes} bytes of these net names: {name_list(cut)}")
+    return [wire._replace(net=short_names[wire.net]) for wire in wires]

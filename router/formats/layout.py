@@ -9,8 +9,9 @@ from pathlib import Path
 import klayout.db as db
 
 from router import limits
-from router.design.artwork import drawn_layers, require_no_strangers, strangers_in_wire_cell
+from router.design.artwork import drawn_layers, require_no_strangers
 from router.design.own_wires import Loose, is_marked, named_shapes, wire_cell_name, wire_cells, with_short_names
+from router.design.stored_wires.wire_cell import read_wire_cells
 from router.design.wire_records import as_written, properties_for
 from router.errors import InputError
 from router.formats import gds
@@ -123,7 +124,7 @@ def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[StoredPi
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
     layout, layer = top.layout(), layers[0]
     earlier, wires = wire_cells(top, layer), as_written(with_short_names(wires), limits.POLYGON_CORNERS)
-    require_no_strangers(strangers_in_wire_cell(top, layers), top, f"the cell {top.name}")
+    require_no_strangers(read_wire_cells(top, layers, drawn_layers(top)).user_additions, top, f"the cell {top.name}")
     for on, index in drawn_layers(top).items():
         named = named_shapes(top, index)
         if own := {shape.polygon for shape in named if is_marked(shape, on, layer) or (on, shape.polygon) in loose}:

@@ -6,6 +6,7 @@ import klayout.db as db
 import shapely
 
 from router.design.artwork import Artwork, drawn_layers
+from router.design.parents import Placement
 from router.geometry.regions import to_region
 from router.model.values import Layer
 
@@ -13,32 +14,35 @@ from router.model.values import Layer
 _HALF_WIDTH = 2
 
 
-def hairline_blocks(artwork: Artwork, layer: Layer) -> db.Region:
+def hairline_region(artwork: Artwork, layer: Layer) -> db.Region:
     """The lines on a layer of the cell and of its parents as thin bars, and all that they enclose."""
-    views = [(artwork.top, db.ICplxTrans()), *artwork.parents.placements]
-    hairlines = {top: list(_hairlines(top, layer)) for top in {top for top, _ in views}}
-    lines = [
-        [(point.x, point.y) for point in map(placement.inverted().trans, points)]
-        for top, placement in views
-        for points in hairlines[top]
-    ]
+    placements = [Placement(artwork.top, db.ICplxTrans()), *artwork.parents.placements]
+    tops = {placement.top for placement in placements}
+    hairlines_under = {top: list(_find_hairlines(top, layer)) for top in tops}
+    lines = []
+    for top, transform in placements:
+        into_cell = transform.inverted()
+        for points in hairlines_under[top]:
+            lines.append(shapely.LineString([(point.x, point.y) for point in map(into_cell.trans, points)]))
     if not lines:
         return db.Region()
-    drawing = shapely.union_all(list(map(shapely.LineString, lines)))
+    drawing = shapely.union_all(lines)
     enclosed = shapely.get_parts(shapely.polygonize(shapely.get_parts(drawing)))
     bars = shapely.get_parts(drawing.buffer(_HALF_WIDTH, cap_style="square", join_style="bevel"))
     return to_region([*enclosed, *bars])
 
 
-def _hairlines(top: db.Cell, layer: Layer) -> Iterator[list[db.Point]]:
-    if (index := drawn_layers(top).get(layer)) is None:
+def _find_hairlines(top: db.Cell, layer: Layer) -> Iterator[list[db.Point]]:
+    index = drawn_layers(top).get(layer)
+    if index is None:
         return
-    # Each cell is searched once, and the hierarchy is expanded only if that finds any.
+    # Most layers have no hairlines. Searching each cell once shows that, without expanding the hierarchy.
     cells = map(top.layout().cell, [top.cell_index(), *top.called_cells()])
-    if any(_is_hairline(shape) for cell in cells for shape in cell.shapes(index).each()):
-        for found in top.begin_shapes_rec(index).each():
-            if _is_hairline(found.shape()):
-                yield list(map(found.trans().trans, _points_of(found.shape())))
+    if not any(_is_hairline(shape) for cell in cells for shape in cell.shapes(index).each()):
+        return
+    for visit in top.begin_shapes_rec(index).each():
+        if _is_hairline(visit.shape()):
+            yield list(map(visit.trans().trans, _points_of(visit.shape())))
 
 
 def _is_hairline(shape: db.Shape) -> bool:

@@ -1,0 +1,1 @@
+"""The wires of a layout that is routed already, for checking or keeping them. Start at `read_routed`."""

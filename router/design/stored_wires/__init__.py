@@ -1,0 +1,1 @@
+"""How the wires of this router are marked in a layout, and how a later run reads them back."""
