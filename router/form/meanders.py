@@ -1,9 +1,11 @@
-"""Give nets that are too short meanders, at no height, where the program will find room to raise them.
+"""Give meanders to the nets that are too short. They start flat, at places where the program can raise them.
 
-A meander is a row of *loops* on one side of a run. Each leg is at least a pitch long: past a lower loop, the current
-would run straight on, and gain little delay. Only a net that lacks less than one such loop gets a single low one.
+A *meander* is a series of *loops* on one side of a run. A loop has two *legs* and a top. Each leg is at least a pitch
+long: past a lower loop, the current would run straight on, and gain little delay. Only a net that lacks less than one
+such loop gets a single low one.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,166 +13,246 @@ import numpy as np
 
 from router.form.surroundings import Surroundings
 from router.model.arrays import Floats
-from router.shape.constraints import reserve_of
-from router.skeleton.edits import chamfered, with_jogs
-from router.skeleton.skeleton import Skeleton
+from router.shape.net_constraints import length_groups, net_lengths
+from router.shape.obstacles import Obstacles
+from router.shape.scene import Scene
+from router.shape.wire_geometry import WireGeometry
+from router.skeleton.directions import LEFT, RIGHT, jog_angle
+from router.skeleton.edits import with_chamfer, with_jogs
+from router.skeleton.skeleton import CLOSING, Skeleton, rounding_reserve
 
-# In steps from leg to leg: taller loops look like antennas.
-_TALLEST = 5
-# Neighbours can be pushed, so a place beside one has this share of a step more than its room.
-_PUSHED = 0.25
-# As a share of the wire's length.
-_MUCH = 0.02
-# In grid steps, for each loop. It must be within the reserve for rounding.
-_MOST_TRIM = 2
-CLOSING = -1
-"""In place of a leg's least length: it found no room, and is to go."""
+# A net gets meanders if it is short by more than this share of its tolerance.
+_TOLERATED_SHORTFALL = 0.6
+# In leg pitches: taller loops look like antennas.
+_MAX_HEIGHT = 5
+# Where much length is wanted, loops may be so many times as tall as it would take on the whole of the longest run.
+_HEIGHT_ALLOWANCE = 1.5
+# Neighbours can be pushed, so a loop beside one counts on this share of a leg pitch more than its room.
+_PUSHED_ROOM = 0.25
+# At any angle, a wire's runs lose their freedom if it is to gain more than this share of its length.
+_MAX_GAIN_WITH_FREE_RUNS = 0.02
+# In rounding reserves: what each edge and each gap of a loop has beyond its rule. That is twice what the program asks.
+_LOOP_RESERVES = 4
+# In their inner sides: the room that two chamfers take from a loop's top. It is a little over 2 / sqrt(2).
+_TOP_PER_CHAMFER_SIDE = 1.5
+# A loop is made of S-bends if it is to gain less than this multiple of what four quarter circles do.
+_MAX_GAIN_OF_S_BENDS = 1.2
+# A corner that turns more than this is still square, since a chamfer leaves turns of 45 degrees.
+_UNCHAMFERED_TURN = np.pi / 3
+# In grid steps, for each loop. It must be within the rounding reserve.
+_MAX_TRIM = 2
 
 
-class _Row(NamedTuple):
-    """Loops on one side of a run, which start at `places` along it, and each have room for `height`."""
+class _LoopSizes(NamedTuple):
+    """The sizes of one wire's loops, on the centre line. Each of four chamfers takes `chamfer_cut` from a leg."""
 
-    gain: float
-    run: int
-    side: int
-    places: Floats
-    height: float
-
-
-class _Sizes(NamedTuple):
-    """The `step` from leg to leg, the heights of a loop, and what each of its four chamfers cuts from a leg."""
-
-    step: float
-    lowest: float
-    tallest: float
-    cut: float
+    leg_pitch: float
+    min_height: float
+    max_height: float
+    chamfer_cut: float
     radius: int
 
     def gain(self, height: float) -> float:
-        """What a loop adds. With arcs, a low one never gets to a right angle."""
+        """The length that one loop adds. With arcs, a low one never gets to a right angle."""
         turn = np.arccos(1 - min(height / max(2 * self.radius, 1), 1))
-        square = 4 * self.radius * (turn - np.sin(turn)) + 2 * max(height - 2 * self.radius, 0)
-        return float(square - 4 * (2 - np.sqrt(2)) * self.cut)
+        from_arcs = 4 * self.radius * (turn - np.sin(turn))
+        from_legs = 2 * max(height - 2 * self.radius, 0)
+        lost_to_chamfers = 4 * (2 - np.sqrt(2)) * self.chamfer_cut
+        return float(from_arcs + from_legs - lost_to_chamfers)
 
 
-def with_meanders(skeleton: Skeleton, number: int, wanted: float, surroundings: Surroundings) -> tuple[Skeleton, float]:
-    """The skeleton with loops on as few runs as may gain `wanted`, and what is still wanted then."""
-    design, sizes, runs = skeleton.design, _sizes(skeleton, wanted), range(len(skeleton.headings))
-    least_gain = sizes.gain(sizes.lowest)
-    if wanted < least_gain:
-        # It has no chamfers, and will do where there is room for the height that it needs.
-        low = sizes._replace(cut=0, lowest=min(wanted / 2, sizes.lowest))
-        offers = [row for run in runs if (row := _best_row(skeleton, number, run, low, surroundings))]
-        if not offers:
-            return skeleton, wanted
-        return _with_a_low_loop(skeleton, max(offers, key=lambda row: row.height), low, wanted), 0
-    offers, rows = [row for run in runs if (row := _best_row(skeleton, number, run, sizes, surroundings))], []
-    for row in sorted(offers, key=lambda row: -row.gain):
-        count = min(int(np.ceil(wanted / sizes.gain(row.height))), int(wanted / least_gain), len(row.places))
-        if count > 0:
-            first = (len(row.places) - count) // 2
-            gain = min(wanted / count, sizes.gain(row.height))
-            rows.append((row._replace(places=row.places[first : first + count]), gain))
-            wanted -= count * gain
-    if design.rules.angles == "any" and sum(gain * len(row.places) for row, gain in rows) > _MUCH * skeleton.length:
-        # Runs that swung to gain so much would end in spikes and loops.
-        skeleton = replace(skeleton, is_free=np.zeros_like(skeleton.is_free))
-    for row, gain in sorted(rows, key=lambda own: -own[0].run):
-        skeleton = _with_loops(skeleton, row, sizes, np.pi / 2, gain)
-        legs = row.run + 1 + 2 * np.arange(2 * len(row.places))
-        skeleton.least_lengths[legs] = sizes.lowest * ~skeleton.is_free[legs]
-    return skeleton, wanted
+class _Site(NamedTuple):
+    """Room for loops on one side of a run. They start at `distances` along it, and can all rise to `height`."""
+
+    run: int
+    side: int
+    distances: Floats
+    height: float
+    total_gain: float
 
 
-def finished(skeleton: Skeleton) -> Skeleton:
-    """Once its loops are raised: with their chamfers, and with those that stayed too low set to close."""
-    least, play = skeleton.least_lengths, reserve_of(skeleton.design)
-    if (is_low := (least > 0) & (skeleton.lengths < least - play)).any():
-        return replace(skeleton, least_lengths=np.where(is_low, CLOSING, least))
-    cut = _sizes(skeleton, 0).cut
-    for leg in np.flatnonzero(least > 0)[::-1].tolist() if cut else ():
+class _Meander(NamedTuple):
+    site: _Site
+    gain_per_loop: float
+
+
+def add_meanders(geometry: WireGeometry, obstacles: Obstacles, skeletons: Sequence[Skeleton]) -> list[Skeleton]:
+    """Add meanders to the nets that are too short, unless their `skeletons` have been edited since the geometry."""
+    skeletons = list(skeletons)
+    groups = length_groups(geometry)
+    if not groups:
+        return skeletons
+    lengths = net_lengths(geometry).value
+    surroundings = Surroundings(Scene(geometry, obstacles))
+    for group in groups:
+        for net in group.nets:
+            wires = np.flatnonzero(geometry.wire_net == net).tolist()
+            if any(skeletons[wire] is not geometry.skeletons[wire] for wire in wires):
+                continue
+            shortfall = group.target(lengths) - lengths[net]
+            for wire in sorted(wires, key=lambda wire: -skeletons[wire].length):
+                if shortfall > _TOLERATED_SHORTFALL * group.tolerance:
+                    skeletons[wire], shortfall = _lengthen(skeletons[wire], wire, shortfall, surroundings)
+    return skeletons
+
+
+def finish_meanders(skeleton: Skeleton) -> Skeleton:
+    """Once the program has raised the loops: set those that stayed too low to close, or else chamfer them all."""
+    least_lengths = skeleton.least_lengths
+    is_leg = least_lengths > 0
+    if not is_leg.any():
+        return skeleton
+    is_too_low = is_leg & (skeleton.lengths < least_lengths - rounding_reserve(skeleton.view))
+    if is_too_low.any():
+        return replace(skeleton, least_lengths=np.where(is_too_low, CLOSING, least_lengths))
+    cut = _loop_sizes(skeleton, shortfall=0).chamfer_cut
+    if not cut:
+        return skeleton
+    # From the last corner to the first, so that an edit does not renumber those that are still to come.
+    for leg in reversed(np.flatnonzero(is_leg).tolist()):
         for corner in (leg + 1, leg):
-            if abs(skeleton.turns[corner]) > np.pi / 3:
-                skeleton = chamfered(skeleton, corner, cut, is_free=False)
+            if abs(skeleton.turns[corner]) > _UNCHAMFERED_TURN:
+                skeleton = with_chamfer(skeleton, corner, cut, is_free=False)
     return skeleton
 
 
-def with_bump_closing(skeleton: Skeleton, run: int) -> Skeleton | None:
-    """If this run is one of two jogs that lead aside and back, and have found no room for their least edges."""
-    headings, lengths, play = skeleton.headings, skeleton.lengths, reserve_of(skeleton.design)
-    for first in (own for own in (run - 2, run) if own > 0 and own + 3 < len(headings)):
-        before, out, top, back, after = headings[first - 1 : first + 4] / headings[first - 1]
-        is_a_bump = max(abs(top - before), abs(after - before), abs(out - back.conjugate())) < 1e-6
-        if is_a_bump and abs(lengths[first] - lengths[first + 2]) < play < lengths[run]:
-            least = skeleton.least_lengths.copy()
-            least[[first, first + 2]] = CLOSING
-            return replace(skeleton, least_lengths=least)
-    return None
+def trim_loops(skeleton: Skeleton, shortfall: float) -> tuple[Skeleton, float]:
+    """Raise or lower loops by whole grid steps, which changes no rounding. Also returns the shortfall that remains.
 
-
-def trimmed(skeleton: Skeleton, lack: float) -> tuple[Skeleton, float]:
-    """With loops raised or lowered by whole grid steps, which changes no rounding; and what it still lacks.
-
-    Even loops all round alike, so their errors add up to more than a tight tolerance.
+    Equal loops all round alike, so their errors add up to more than a tight tolerance.
     """
     corners = skeleton.corners.copy()
-    for top in skeleton.loop_tops * _MOST_TRIM:
-        leg = skeleton.headings[top.start - 1]
-        step = np.sign(lack) * skeleton.design.rules.snap * leg / max(abs(leg.real), abs(leg.imag))
-        if abs(lack) > abs(step):
-            corners[top] += step
-            lack -= 2 * abs(step) * np.sign(lack)
-    return replace(skeleton, corners=corners), lack
+    for _ in range(_MAX_TRIM):
+        for top in skeleton.loop_tops:
+            leg = skeleton.headings[top.start - 1]
+            move = np.sign(shortfall) * skeleton.view.rules.snap * leg / max(abs(leg.real), abs(leg.imag))
+            # A move changes both legs. It is made if that brings the length nearer.
+            if abs(shortfall) > abs(move):
+                corners[top] += move
+                shortfall -= 2 * abs(move) * np.sign(shortfall)
+    return replace(skeleton, corners=corners), shortfall
 
 
-def _sizes(skeleton: Skeleton, wanted: float) -> _Sizes:
-    design, half = skeleton.design, float(skeleton.halves.max(initial=skeleton.thin_half))
-    rules, reserve = design.rules, 4 * reserve_of(design)
-    has_chamfers = rules.angles != "90" and not rules.bend_radius
-    # The inner side of a chamfer.
-    inner = (max(rules.min_edge, half / 2) + reserve) * has_chamfers
-    cut = (inner + 2 * half * np.tan(np.pi / 8)) / np.sqrt(2) * has_chamfers
-    step = max(2 * half + max(design.spacing, rules.min_edge) + 1.5 * inner, 2 * rules.bend_radius) + reserve
-    lowest = max(2 * half + design.spacing, 2 * cut + rules.min_edge + reserve)
-    # Where much is wanted, one row of tall loops is neater than loops on loops.
-    tallest = max(_TALLEST * step, 1.5 * wanted * step / skeleton.lengths.max() + step)
-    return _Sizes(step, lowest, tallest, cut, rules.bend_radius)
+def _lengthen(skeleton: Skeleton, wire: int, shortfall: float, surroundings: Surroundings) -> tuple[Skeleton, float]:
+    """The skeleton with loops on as few runs as can make up the shortfall, and what remains of that."""
+    sizes = _loop_sizes(skeleton, shortfall)
+    if shortfall < sizes.gain(sizes.min_height):
+        return _with_one_low_loop(skeleton, wire, shortfall, sizes, surroundings)
+
+    meanders, shortfall = _choose_meanders(_find_sites(skeleton, wire, sizes, surroundings), sizes, shortfall)
+    total_gain = sum(meander.gain_per_loop * len(meander.site.distances) for meander in meanders)
+    if skeleton.view.rules.angles == "any" and total_gain > _MAX_GAIN_WITH_FREE_RUNS * skeleton.length:
+        # Runs that swung to gain so much would end in spikes and crossings.
+        skeleton = replace(skeleton, is_free=np.zeros_like(skeleton.is_free))
+    # From the last run to the first, so that an edit does not renumber those that are still to come.
+    for meander in sorted(meanders, key=lambda meander: -meander.site.run):
+        skeleton = _with_loops(skeleton, meander, sizes, np.pi / 2)
+        legs = meander.site.run + 1 + 2 * np.arange(2 * len(meander.site.distances))
+        # The legs of S-bends are free, and may be as low as the gain asks.
+        skeleton.least_lengths[legs] = np.where(skeleton.is_free[legs], 0, sizes.min_height)
+    return skeleton, shortfall
 
 
-def _with_a_low_loop(skeleton: Skeleton, row: _Row, sizes: _Sizes, wanted: float) -> Skeleton:
-    """Legs at 45 degrees gain less for their length, and so are longer."""
-    turn = np.pi / 2 if skeleton.design.rules.angles == "90" else np.pi / 4
-    return _with_loops(skeleton, row._replace(places=row.places[[len(row.places) // 2]]), sizes, turn, wanted)
+def _with_one_low_loop(
+    skeleton: Skeleton, wire: int, shortfall: float, sizes: _LoopSizes, surroundings: Surroundings
+) -> tuple[Skeleton, float]:
+    """It has no chamfers, and will do wherever there is room for the height that it needs."""
+    sizes = sizes._replace(chamfer_cut=0, min_height=min(shortfall / 2, sizes.min_height))
+    sites = _find_sites(skeleton, wire, sizes, surroundings)
+    if not sites:
+        return skeleton, shortfall
+    site = max(sites, key=lambda site: site.height)
+    middle = site._replace(distances=site.distances[[len(site.distances) // 2]])
+    # Legs at 45 degrees gain less for their length, and so are longer and more likely to make a least edge.
+    return _with_loops(skeleton, _Meander(middle, shortfall), sizes, jog_angle(skeleton.view.rules)), 0
 
 
-def _with_loops(skeleton: Skeleton, row: _Row, sizes: _Sizes, turn: float, gain: float) -> Skeleton:
-    turns = row.side * np.tile((turn, -turn), len(row.places))
-    places = np.add.outer(row.places, (0, sizes.step)).ravel()
-    is_gentle = sizes.radius > 0 and gain < 1.2 * sizes.gain(2.0 * sizes.radius)
-    return with_jogs(skeleton.design, skeleton, row.run, places, turns, is_gentle)
+def _choose_meanders(sites: Sequence[_Site], sizes: _LoopSizes, shortfall: float) -> tuple[list[_Meander], float]:
+    """Take loops from the middles of the best sites, until the shortfall is made up. Also returns what remains."""
+    least_gain = sizes.gain(sizes.min_height)
+    meanders = []
+    for site in sorted(sites, key=lambda site: -site.total_gain):
+        greatest_gain = sizes.gain(site.height)
+        loops_needed = int(np.ceil(shortfall / greatest_gain))
+        # More loops than this would gain too much even at their least height.
+        loops_allowed = int(shortfall / least_gain)
+        count = min(loops_needed, loops_allowed, len(site.distances))
+        if count > 0:
+            first = (len(site.distances) - count) // 2
+            gain = min(shortfall / count, greatest_gain)
+            meanders.append(_Meander(site._replace(distances=site.distances[first : first + count]), gain))
+            shortfall -= count * gain
+    return meanders, shortfall
 
 
-def _best_row(skeleton: Skeleton, number: int, run: int, sizes: _Sizes, surroundings: Surroundings) -> _Row | None:
-    """The stretch and side of a run that gain most with loops of one height."""
-    design, step = skeleton.design, sizes.step
-    reaches = skeleton.radii * np.abs(np.tan(skeleton.turns / 2))
-    straight = max(design.pads[pad].least_straight for pad in skeleton.wire.pads) * (
-        run in (0, len(skeleton.headings) - 1)
-    )
-    margin = step / 2 + max(design.pitch(skeleton.wire.width), straight)
-    start, end = reaches[run] + margin, skeleton.lengths[run] - reaches[run + 1] - margin - step
-    if end < start or (skeleton.is_free[run] and design.rules.angles != "any") or skeleton.least_lengths[run]:
-        return None
-    places = np.arange(start + (end - start) % (2 * step) / 2, end + 1, 2 * step)
-    rows = []
-    for side in (1, -1):
-        to_obstacles, to_wires = surroundings.heights(number, run, side, places, step, sizes.tallest)
-        # Another wire leaves it half of the room between them.
-        heights = np.minimum(to_obstacles, np.maximum(to_wires / 2 + _PUSHED * step, sizes.lowest))
-        for first in np.flatnonzero(heights >= sizes.lowest):
-            lowest = np.minimum.accumulate(heights[first:])
-            lowest = lowest[lowest >= sizes.lowest]
-            gains = np.array([sizes.gain(height) for height in lowest]) * np.arange(1, len(lowest) + 1)
-            count = int(gains.argmax()) + 1
-            rows.append(_Row(gains.max(), run, side, places[first : first + count], lowest[count - 1]))
-    return max(rows, key=lambda row: row.gain, default=None)
+def _with_loops(skeleton: Skeleton, meander: _Meander, sizes: _LoopSizes, turn: float) -> Skeleton:
+    """Each loop is a jog out and a jog back."""
+    site = meander.site
+    turns = site.side * np.tile((turn, -turn), len(site.distances))
+    distances = np.add.outer(site.distances, (0, sizes.leg_pitch)).ravel()
+    as_s_bends = sizes.radius > 0 and meander.gain_per_loop < _MAX_GAIN_OF_S_BENDS * sizes.gain(2.0 * sizes.radius)
+    return with_jogs(skeleton, site.run, distances, turns, as_s_bends)
+
+
+def _loop_sizes(skeleton: Skeleton, shortfall: float) -> _LoopSizes:
+    view = skeleton.view
+    rules = view.rules
+    half_width = float(skeleton.half_widths.max(initial=skeleton.thin_half_width))
+    reserve = _LOOP_RESERVES * rounding_reserve(view)
+    chamfer_inner_side = 0.0
+    chamfer_cut = 0.0
+    if rules.angles != "90" and not rules.bend_radius:
+        chamfer_inner_side = max(rules.min_edge, half_width / 2) + reserve
+        # On the centre line, a chamfer is longer by the mitres of its two turns of 45 degrees.
+        chamfer_cut = (chamfer_inner_side + 2 * half_width * np.tan(np.pi / 8)) / np.sqrt(2)
+    top = 2 * half_width + max(view.spacing, rules.min_edge) + _TOP_PER_CHAMFER_SIDE * chamfer_inner_side
+    leg_pitch = max(top, 2 * rules.bend_radius) + reserve
+    min_height = max(2 * half_width + view.spacing, 2 * chamfer_cut + rules.min_edge + reserve)
+    # Where much is wanted, one meander of tall loops is neater than loops on loops.
+    height_for_one_meander = _HEIGHT_ALLOWANCE * shortfall * leg_pitch / skeleton.lengths.max() + leg_pitch
+    max_height = max(_MAX_HEIGHT * leg_pitch, height_for_one_meander)
+    return _LoopSizes(leg_pitch, min_height, max_height, chamfer_cut, rules.bend_radius)
+
+
+def _find_sites(skeleton: Skeleton, wire: int, sizes: _LoopSizes, surroundings: Surroundings) -> list[_Site]:
+    """The best site of each run that has any."""
+    sites = []
+    for run in range(skeleton.run_count):
+        distances = _loop_distances(skeleton, run, sizes.leg_pitch)
+        if not len(distances):
+            continue
+        candidates = []
+        for side in (LEFT, RIGHT):
+            room = surroundings.headroom(wire, run, side, distances, sizes.leg_pitch, sizes.max_height)
+            # Another wire leaves a loop half of the room between them, but can always be pushed for the lowest loop.
+            beside_wires = np.maximum(room.to_wires / 2 + _PUSHED_ROOM * sizes.leg_pitch, sizes.min_height)
+            candidates += _sites_on_one_side(run, side, distances, np.minimum(room.to_obstacles, beside_wires), sizes)
+        if candidates:
+            sites.append(max(candidates, key=lambda site: site.total_gain))
+    return sites
+
+
+def _loop_distances(skeleton: Skeleton, run: int, leg_pitch: float) -> Floats:
+    """Where loops could start on a run, if as many as fit are centred on it."""
+    is_s_bend = skeleton.is_free[run] and skeleton.view.rules.angles != "any"
+    setbacks = skeleton.setbacks(skeleton.radii)
+    margin = leg_pitch / 2 + max(skeleton.pitch, skeleton.port_straight(run))
+    first = setbacks[run] + margin
+    last = skeleton.lengths[run] - setbacks[run + 1] - margin - leg_pitch
+    if last < first or is_s_bend or skeleton.least_lengths[run]:
+        return np.empty(0)
+    period = 2 * leg_pitch
+    return np.arange(first + (last - first) % period / 2, last + 1, period)
+
+
+def _sites_on_one_side(run: int, side: int, distances: Floats, heights: Floats, sizes: _LoopSizes) -> list[_Site]:
+    """For each loop that has room, the series from that one on which gains most with loops of one height."""
+    sites = []
+    for first in np.flatnonzero(heights >= sizes.min_height):
+        # Entry i is the height at which the first i + 1 loops all have room.
+        common_heights = np.minimum.accumulate(heights[first:])
+        common_heights = common_heights[common_heights >= sizes.min_height]
+        gains = np.array([sizes.gain(height) for height in common_heights]) * np.arange(1, len(common_heights) + 1)
+        best = int(gains.argmax())
+        sites.append(_Site(run, side, distances[first : first + best + 1], common_heights[best], gains[best]))
+    return sites

@@ -1,9 +1,14 @@
-"""Slanted lanes are shaped with a reserve for rounding between them. Once they are on the grid, one closes that up."""
+"""Close up the gap of a coupled pair after rounding.
+
+Slanted traces are shaped with a rounding reserve between them. Once both are on the grid, the second trace moves its
+corners toward the first, to the grid points that come nearest to the exact gap.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,85 +21,142 @@ from router.model.values import Layer
 from router.model.wire import DrawnWire
 
 # In grid steps: the most that the reserve and rounding add to a gap.
-_MOST_EXCESS = 9
-# Of the gap: an excess below this does no harm.
-_CLOSE_ENOUGH = 0.02
-# In grid steps. Closing up changes a lane's length a little, which a finer tolerance has no room for.
+_MAX_EXCESS = 9
+# As a share of the gap: an excess below this does no harm.
+_HARMLESS_EXCESS = 0.02
+# In grid steps. Closing up changes a trace's length a little, which a finer tolerance has no room for.
 _FINEST_TOLERANCE = 40
-_PARALLEL = 0.02
-# Across a turn of 45 degrees, a wire measures this many widths. A fan that measures more has widened.
-_MITRE = 1.09
-_MOVES = np.array([complex(x, y) for x, y in product(range(-_MOST_EXCESS, _MOST_EXCESS + 1), repeat=2)])
+# Two edges are parallel within this angle in radians, plus what so many grid steps turn the trace's edge.
+_PARALLEL_ANGLE = 0.02
+_PARALLEL_GRID_STEPS = 3
+# Across a turn of 45 degrees, a wire measures this many widths. A fan-in that measures more has widened.
+_WIDTHS_ACROSS_A_MITRE = 1.09
+# In database units: a gap stays this much too wide, so that the noise of arithmetic cannot make it too narrow.
+_GAP_SAFETY = 0.01
+# A unit of excess gap costs as much as moving a corner by so many units.
+_MOVE_PER_EXCESS = 20
+# The price of tilting an edge off an axis, which in effect forbids that. For a slanted edge it is 1.
+_OFF_AXIS_PRICE = 1e3
+# In grid steps: the moves that each corner tries.
+_MOVES = np.array([complex(x, y) for x, y in product(range(-_MAX_EXCESS, _MAX_EXCESS + 1), repeat=2)])
+_NO_EDGE = -1
 
 
-def closes_up(design: Design, pair: NetClass) -> bool:
-    """Whether the reserve for rounding would be a noticeable part of this pair's gap, and may be taken out."""
-    snap, tolerance = design.rules.snap, pair.tolerance or design.rules.match_tolerance
-    return _MOST_EXCESS * snap > _CLOSE_ENOUGH * pair.pair_gap and not 0 < tolerance < _FINEST_TOLERANCE * snap
+class _Edges(NamedTuple):
+    """The edges of counter-clockwise outlines, which have the open space on their right."""
+
+    tails: Vectors
+    heads: Vectors
 
 
-def with_exact_gaps(design: LayerDesign, space: Space, drawn: Sequence[DrawnWire]) -> list[DrawnWire]:
-    closed, outlines = list(drawn), defaultdict[tuple[str, Layer], list[Vectors]](list)
-    for one in drawn:
-        outlines[one.wire.connection.name, one.wire.layer].append(one.outline @ (1, 1j))
-    for number, one in enumerate(drawn):
-        own = one.wire.connection.net.net_class
-        is_slanted = design.rules.angles == "any" or design.rules_for(own).bend_radius
-        is_second = own.pair[1:] == (one.wire.connection.name,)
-        if is_second and is_slanted and closes_up(design, own) and (partners := outlines[own.pair[0], one.wire.layer]):
-            closed[number] = _closed_up(space, one, partners, own.pair_gap)
+def may_close_gap(design: Design, net_class: NetClass) -> bool:
+    """Whether the rounding reserve would be a noticeable part of this pair's gap, and may be taken out."""
+    snap = design.rules.snap
+    tolerance = net_class.tolerance or design.rules.match_tolerance
+    is_noticeable = _MAX_EXCESS * snap > _HARMLESS_EXCESS * net_class.pair_gap
+    has_fine_tolerance = 0 < tolerance < _FINEST_TOLERANCE * snap
+    return is_noticeable and not has_fine_tolerance
+
+
+def close_pair_gaps(design: LayerDesign, space: Space, drawn: Sequence[DrawnWire]) -> list[DrawnWire]:
+    """The wires, with the second trace of each slanted pair moved up to the first."""
+    outlines = defaultdict[tuple[str, Layer], list[Vectors]](list)
+    for drawn_wire in drawn:
+        outlines[drawn_wire.wire.connection.name, drawn_wire.wire.layer].append(drawn_wire.outline @ (1, 1j))
+    closed = list(drawn)
+    for index, trace in enumerate(drawn):
+        net = trace.wire.connection.net
+        net_class = net.net_class
+        is_second_trace = net_class.pair[1:] == (net.name,)
+        has_reserve = design.rules.angles == "any" or design.rules_for(net_class).bend_radius
+        if not (is_second_trace and has_reserve and may_close_gap(design, net_class)):
+            continue
+        partner_outlines = outlines[net_class.pair[0], trace.wire.layer]
+        if partner_outlines:
+            tails = np.concatenate(partner_outlines)
+            heads = np.concatenate([np.roll(outline, -1) for outline in partner_outlines])
+            closed[index] = _move_up(space, trace, _Edges(tails, heads), net_class.pair_gap)
     return closed
 
 
-def _closed_up(space: Space, lane: DrawnWire, partners: Sequence[Vectors], gap: int) -> DrawnWire:
-    """The outline has a right side and a left one of as many corners. That which faces the partner moves."""
-    count, snap = len(lane.outline) // 2, space.index.snap
-    tails = np.concatenate(partners)
-    heads = np.concatenate([np.roll(outline, -1) for outline in partners])
-    # Either half of the outline, as it runs, has the metal on its left.
-    halves = [own @ (1, 1j) for own in (lane.outline[:count], lane.outline[count:])]
-    facing = [_facing_edges(side, tails, heads, gap, snap) for side in halves]
-    inner = int((facing[1] >= 0).sum() > (facing[0] >= 0).sum())
-    side, across = halves[inner].copy(), halves[1 - inner][::-1].copy()
+def _move_up(space: Space, trace: DrawnWire, partner: _Edges, gap: int) -> DrawnWire:
+    """Move the side of the trace that faces its partner, and let the far side follow."""
+    snap = space.index.snap
+    # The outline is the right side, and then the left side backward. Both have the metal on their left as they run.
+    right, left = np.split(trace.outline @ (1, 1j), 2)
+    corner_count = len(right)
+    facing_right = _facing_edges(right, partner, gap, snap)
+    facing_left = _facing_edges(left, partner, gap, snap)
+    is_partner_on_left = (facing_left != _NO_EDGE).sum() > (facing_right != _NO_EDGE).sum()
+    # From here on, the far side runs the same way as the near one.
+    if is_partner_on_left:
+        old_near, far, facing = left, right[::-1].copy(), facing_left
+    else:
+        old_near, far, facing = right, left[::-1].copy(), facing_right
     # A stub keeps its place on the pad.
-    edges = np.where(np.isin(np.arange(count - 1), (0, count - 2)), -1, facing[inner])
-    moved = [corner for corner in range(1, count - 1) if edges[corner - 1 : corner + 1].max() >= 0]
+    facing[[0, -1]] = _NO_EDGE
+    moved = [corner for corner in range(1, corner_count - 1) if (facing[corner - 1 : corner + 1] != _NO_EDGE).any()]
     if not moved:
-        return lane
+        return trace
+
+    near = old_near.copy()
     for corner in moved:
-        points = halves[inner][corner] + snap * _MOVES
-        cost = np.abs(_MOVES) * snap / 20
-        for edge in (corner - 1, corner):
-            if (partner := edges[edge]) >= 0:
-                excess = _distances_from(points, tails[partner], heads[partner]) - gap - 0.01
-                cost += np.where(excess >= 0, excess, np.inf)
-            else:
-                way = halves[inner][edge + 1] - halves[inner][edge]
-                aside = np.abs(_distances_from(points, halves[inner][edge], halves[inner][edge + 1]))
-                cost += aside * (1e3 if way.real * way.imag == 0 else 1)
-        side[corner] = points[cost.argmin()] if np.isfinite(cost).any() else side[corner]
-    # The far side follows wherever an edge has turned.
-    followers = sorted({near for corner in moved for near in (corner - 1, corner, corner + 1)} - {0, count - 1})
-    is_thin = np.abs(halves[inner] - across) < _MITRE * lane.wire.width + _MOST_EXCESS * snap
-    followers = [corner for corner in followers if corner in moved or is_thin[corner]]
-    across[followers] = (outline_of(space, as_points(side), lane.wire.width)[count:] @ (1, 1j))[::-1][followers]
-    middle = ((side + across) / 2)[:: 1 - 2 * inner]
-    points = np.vstack([lane.wire.points[:1], as_points(middle[1:-1]), lane.wire.points[-1:]])
-    outline = np.concatenate([side, across[::-1]] if inner == 0 else [across[::-1], side])
-    return replace(lane, wire=replace(lane.wire, points=without_straight_points(points)), outline=as_points(outline))
+        near[corner] = _best_grid_point(old_near, corner, facing, partner, gap, snap)
+
+    # The far side follows wherever an edge has turned, but a fan-in that has widened keeps its width.
+    follows = np.zeros(corner_count, bool)
+    for corner in moved:
+        follows[corner - 1 : corner + 2] = True
+    follows &= np.abs(old_near - far) < _WIDTHS_ACROSS_A_MITRE * trace.wire.width + _MAX_EXCESS * snap
+    follows[moved] = True
+    follows[[0, -1]] = False
+    # The left side of a wire of twice the width, centred on the near side, lies just one width from that.
+    doubled = outline_of(space, as_points(near), trace.wire.width)
+    far[follows] = (doubled[corner_count:] @ (1, 1j))[::-1][follows]
+
+    centre_line = (near + far) / 2
+    if is_partner_on_left:
+        centre_line = centre_line[::-1]
+        outline = np.concatenate([far[::-1], near])
+    else:
+        outline = np.concatenate([near, far[::-1]])
+    points = np.vstack([trace.wire.points[:1], as_points(centre_line[1:-1]), trace.wire.points[-1:]])
+    return replace(trace, wire=replace(trace.wire, points=without_straight_points(points)), outline=as_points(outline))
 
 
-def _facing_edges(side: Vectors, tails: Vectors, heads: Vectors, gap: int, snap: float) -> Ints:
-    """For each edge of a side, the partner's edge that runs beside it at about the gap; or -1."""
-    middles, ways = (side[:-1] + side[1:])[:, None] / 2, np.diff(side)[:, None]
-    local = (middles - tails) / (heads - tails)
-    excess = -local.imag * np.abs(heads - tails) - gap
-    slack = _PARALLEL + 3 * snap / np.abs(ways)
-    is_beside = (np.abs(np.angle(-ways / (heads - tails))) < slack) & (local.real > 0) & (local.real < 1)
-    is_beside &= np.abs(excess) <= _MOST_EXCESS * snap
-    return np.where(is_beside.any(axis=1), is_beside.argmax(axis=1), -1)
+def _best_grid_point(side: Vectors, corner: int, facing: Ints, partner: _Edges, gap: int, snap: float) -> complex:
+    """Where a corner leaves the least excess to the partner's edges, while its other edge stays on its line."""
+    candidates = side[corner] + snap * _MOVES
+    costs = np.abs(_MOVES) * snap / _MOVE_PER_EXCESS
+    for edge in (corner - 1, corner):
+        partner_edge = facing[edge]
+        if partner_edge != _NO_EDGE:
+            distances = _distances_right_of(candidates, partner.tails[partner_edge], partner.heads[partner_edge])
+            excess = distances - gap - _GAP_SAFETY
+            costs += np.where(excess >= 0, excess, np.inf)
+        else:
+            vector = side[edge + 1] - side[edge]
+            is_on_an_axis = vector.real == 0 or vector.imag == 0
+            off_line = np.abs(_distances_right_of(candidates, side[edge], side[edge + 1]))
+            costs += off_line * (_OFF_AXIS_PRICE if is_on_an_axis else 1)
+    return candidates[costs.argmin()] if np.isfinite(costs).any() else side[corner]
 
 
-def _distances_from(points: Vectors, tail: complex, head: complex) -> Floats:
-    """To the right of a line."""
+def _facing_edges(side: Vectors, partner: _Edges, gap: int, snap: float) -> Ints:
+    """For each edge of a side, the partner's edge that runs beside it at about the gap; or `_NO_EDGE`."""
+    # The arrays have a row for each edge of the side, and a column for each of the partner's.
+    middles = (side[:-1] + side[1:])[:, None] / 2
+    vectors = np.diff(side)[:, None]
+    partner_vectors = partner.heads - partner.tails
+    # In this frame, the partner's edge runs from 0 to 1.
+    local = (middles - partner.tails) / partner_vectors
+    excess = -local.imag * np.abs(partner_vectors) - gap
+    max_angle = _PARALLEL_ANGLE + _PARALLEL_GRID_STEPS * snap / np.abs(vectors)
+    is_parallel = np.abs(np.angle(-vectors / partner_vectors)) < max_angle
+    is_facing = is_parallel & (local.real > 0) & (local.real < 1) & (np.abs(excess) <= _MAX_EXCESS * snap)
+    return np.where(is_facing.any(axis=1), is_facing.argmax(axis=1), _NO_EDGE)
+
+
+def _distances_right_of(points: Vectors, tail: complex, head: complex) -> Floats:
+    """The signed distances from the line through an edge."""
     return np.asarray(-((points - tail) / (head - tail)).imag * abs(head - tail))

@@ -1,177 +1,207 @@
-"""From settled skeletons to polygons on the manufacturing grid."""
+"""Draw the shaped wires as polygons on the manufacturing grid.
+
+Wires with wedges or arcs have their centre lines rounded, and their outlines drawn round those. The others consist of
+lines along the axes and diagonals, and are drawn in `grid_lines`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from router.form.pair_gaps import with_exact_gaps
+from router.form.grid_lines import draw_along_grid_lines, round_to_grid
+from router.form.pair_gaps import close_pair_gaps
 from router.geometry.outline import outline_of, without_straight_points
-from router.geometry.plane import ROOT_2, SLIVER
+from router.geometry.plane import SLIVER
 from router.geometry.space import Space
-from router.model.arrays import Floats, Mask, Points, Vectors
-from router.model.design import LayerDesign
+from router.model.arrays import Floats, Mask, Points, Vectors, as_points
 from router.model.wire import DrawnWire, Via, Wire, WireEnd
-from router.shape.figure import Figure
-from router.shape.worth import mean_halves
-from router.skeleton.anchors import OnPad, OnWire
-from router.skeleton.skeleton import Skeleton, has_steps
+from router.shape.width_value import equivalent_half_widths
+from router.shape.wire_geometry import WireGeometry, of_previous
+from router.skeleton.anchors import OnVia, OnWire
+from router.skeleton.directions import is_slanted
+from router.skeleton.skeleton import END, START, Skeleton, has_steps
 
-# As a share of the width after it. Resistance goes by ratios, so steps are fine where a lead is thin.
+# The least step, as a share of the half width after it. Resistance goes by ratios, so a thin lead has small steps.
 _LEAST_STEP = 0.25
-_BACKWARD = np.radians(135)
+# In grid steps: a half width that lacks no more than this of a whole step is rounded up. It covers HiGHS's tolerance.
+_WIDTH_TOLERANCE = 1e-2
+# In database units: what each side of a slanted run gains at a junction. Merging rounds the points where slanted sides
+# cross, which must leave both wires their width.
+_JUNCTION_WIDENING = 1.5
+# A centre line that turns by more than this runs backward.
+_BACKWARD_TURN = np.radians(135)
+# An edge is too short to keep if it is a sliver, and also shorter than the half width divided by this.
+_HALF_WIDTH_PER_SHORT_EDGE = 8
+# A point can go if it changes the half width by less than a grid step over the first of these, and the centre line by
+# less than a grid step over the second.
+_WIDTH_ERRORS_PER_GRID_STEP = 4
+_LINE_ERRORS_PER_GRID_STEP = 100
 
 
-def drawn_from(figure: Figure, vias: Sequence[Via]) -> tuple[list[DrawnWire], list[Via]]:
-    drawn, drawn_halves = [], np.zeros(len(figure.wire))
-    space = None if figure.has_steps.all() else Space(figure.design.at_angles("any"))
-    knot, line, _ = figure.polylines(figure.facets)
-    tips, pieces = figure.junctions.T
-    crossed = figure.tail[np.append(tips - figure.is_last[tips], pieces)]
-    for number, skeleton in enumerate(figure.skeletons):
-        own, design = figure.wire[knot] == number, skeleton.design
-        halves = _rounded_halves(design, skeleton, figure.half.value[figure.wire == number])
-        drawn_halves[figure.wire == number] = halves
-        ends = [_end(design, skeleton, end, halves[-end]) for end in range(2)]
-        points = line.value[own]
-        first, last = points[[0, -1]] + skeleton.headings[[0, -1]] * (-ends[0][0], ends[1][0])
-        runs = np.arange(*figure.first_corner[number : number + 2])[:-1]
-        is_crossed = np.isin(runs, crossed)
-        if space and not has_steps(design):
-            # Merging rounds the points where slanted sides cross, which must leave both wires their width.
-            at_risk = runs[is_crossed & (np.abs(skeleton.headings.real * skeleton.headings.imag) > 1e-9)]
-            is_near = np.isin(figure.tail, at_risk) | np.roll(np.isin(figure.tail, at_risk), 1)
-            halves = halves + 1.5 * is_near[figure.wire == number]
-            halves = np.pad(halves[knot[own] - knot[own][0]], 1, "edge")
-            points, halves, outline = _with_wedges(space, np.array([first, *points, last]), halves)
+class _EndDepth(NamedTuple):
+    """How far a polygon goes on beyond its skeleton's end, and what that makes of the wire's `end`."""
+
+    extension: float
+    end: WireEnd
+
+
+class _Drawing(NamedTuple):
+    """A centre line on the grid, the half width at each of its points, and its polygon."""
+
+    points: Vectors
+    half_widths: Floats
+    outline: Points
+
+
+def draw_on_grid(geometry: WireGeometry, vias: Sequence[Via]) -> tuple[list[DrawnWire], list[Via]]:
+    """A polygon for each skeleton, and the vias at their new places and widths."""
+    design = geometry.design
+    # It takes time to build, and only outlines with wedges need it.
+    space = None if geometry.has_steps.all() else Space(design.at_angles("any"))
+    lines = geometry.centre_lines(geometry.facet_counts)
+    first_point = np.searchsorted(lines.vertex, geometry.first_vertex)
+    has_junction = np.zeros(len(geometry.corners), bool)
+    has_junction[geometry.run[geometry.end_segments(geometry.branch_tips)]] = True
+    has_junction[geometry.run[geometry.host_segments]] = True
+
+    drawn = []
+    rounded_half_widths = np.zeros(geometry.vertex_count)
+    for wire, skeleton in enumerate(geometry.skeletons):
+        vertices = slice(geometry.first_vertex[wire], geometry.first_vertex[wire + 1])
+        runs = slice(geometry.first_corner[wire], geometry.first_corner[wire + 1] - 1)
+        half_widths = _round_half_widths(skeleton, geometry.half_width.value[vertices])
+        rounded_half_widths[vertices] = half_widths
+        start = _end_depth(skeleton, START, half_widths[0])
+        end = _end_depth(skeleton, END, half_widths[-1])
+        points = lines.point.value[first_point[wire] : first_point[wire + 1]]
+        first, last = points[[0, -1]] + skeleton.headings[[0, -1]] * (-start.extension, end.extension)
+
+        if space is None or has_steps(skeleton.view):
+            points = np.array([first, *points[1:-1], last])
+            points, outline = draw_along_grid_lines(skeleton, points, half_widths, has_junction[runs])
+            drawing = _Drawing(points, half_widths, outline)
         else:
-            points[[0, -1]] = first, last
-            points, outline = _with_steps(design, skeleton, points, halves, is_crossed)
-        wire = replace(skeleton.wire, points=without_straight_points(_xy(points)), ends=(ends[0][1], ends[1][1]))
-        drawn.append(DrawnWire(wire, outline, _squares(wire, points, halves), 2 * halves[-1]))
-    if space and any(own.pair for own in figure.design.net_classes):
-        drawn = with_exact_gaps(figure.design, space, drawn)
-    return drawn, _vias_of(figure, vias, drawn_halves)
+            half_widths = _widen_at_junctions(skeleton, half_widths, has_junction[runs])
+            # A wedge may reach the pad's outline, so the extensions are further points, with parallel sides.
+            point_half_widths = np.pad(np.repeat(half_widths, geometry.facet_counts[vertices]), 1, "edge")
+            drawing = _draw_with_wedges(space, np.array([first, *points, last]), point_half_widths)
+        drawn.append(_drawn_wire(skeleton.wire, drawing, (start.end, end.end)))
+
+    if space is not None and any(net_class.pair for net_class in design.net_classes):
+        drawn = close_pair_gaps(design, space, drawn)
+    return drawn, _place_vias(geometry, vias, rounded_half_widths)
 
 
-def _vias_of(figure: Figure, vias: Sequence[Via], halves: Floats) -> list[Via]:
-    """Each carries the widths of the leads that end on it. Between two levels of a stack, that is the lesser."""
-    widths = [list(via.widths) for via in vias]
-    for via, level, knot in figure.leads_on_vias:
-        widths[via][level - vias[via].first_index] = round(2 * halves[knot])
-    centres = _on_grid(figure.vias, figure.design.rules.snap).tolist()
-    return [
-        via._replace(centre=centre, widths=(first, *(max(own, min(first, last)) for own in between), last))
-        for via, centre, (first, *between, last) in zip(vias, centres, widths)
-    ]
+def _round_half_widths(skeleton: Skeleton, half_widths: Floats) -> Floats:
+    """Round down to the grid, so that the lead still never narrows. A wire is never thinner than its plain width."""
+    snap = skeleton.view.rules.snap
+    grid_steps = np.floor(half_widths / snap + _WIDTH_TOLERANCE)
+    half_widths = np.minimum.accumulate(grid_steps[::-1])[::-1] * snap
+    if has_steps(skeleton.view):
+        half_widths = _without_slight_steps(skeleton, half_widths)
+    return np.where(half_widths > skeleton.thin_half_width, half_widths, skeleton.wire.width / 2)
 
 
-def _rounded_halves(design: LayerDesign, skeleton: Skeleton, halves: Floats) -> Floats:
-    """Only ever narrower, and never below the net's width. No step is slight."""
-    rules, thin = design.rules, design.rules.half_width(skeleton.wire.width)
-    halves = np.minimum.accumulate(np.floor(halves / rules.snap + 1e-2)[::-1])[::-1] * rules.snap
-    if has_steps(design):
-        rungs = [halves[-1]]
-        while rungs[-1] > thin:
-            step = np.ceil(max(rules.min_edge + 2 * rules.snap, _LEAST_STEP * rungs[-1]) / rules.snap) * rules.snap
-            rungs.append(
-                rungs[-1] - step if rungs[-1] - step >= thin + max(rules.min_edge, _LEAST_STEP * thin) else thin
-            )
-        halves = np.take(rungs[::-1], np.maximum(np.searchsorted(rungs[::-1], halves, "right") - 1, 0))
-        halves[halves < thin + rules.min_edge] = thin
-    return np.where(halves > thin, halves, skeleton.wire.width / 2)
+def _without_slight_steps(skeleton: Skeleton, half_widths: Floats) -> Floats:
+    """Lower each half width to the next of a series that descends from the last one in steps of a useful size."""
+    rules = skeleton.view.rules
+    thin = skeleton.thin_half_width
+    least_above_thin = thin + max(rules.min_edge, _LEAST_STEP * thin)
+    descending = [half_widths[-1]]
+    while descending[-1] > thin:
+        least_step = max(rules.min_edge + 2 * rules.snap, _LEAST_STEP * descending[-1])
+        lower = descending[-1] - np.ceil(least_step / rules.snap) * rules.snap
+        descending.append(lower if lower >= least_above_thin else thin)
+    allowed = np.array(descending[::-1])
+    lowered = allowed[np.maximum(np.searchsorted(allowed, half_widths, "right") - 1, 0)]
+    # Even the last half width may be too little above the plain one for a least edge.
+    return np.where(lowered < thin + rules.min_edge, thin, lowered)
 
 
-def _end(design: LayerDesign, skeleton: Skeleton, end: int, half: float) -> tuple[float, WireEnd]:
-    """How far the polygon goes on beyond the skeleton's end, and what that makes of the wire's."""
+def _end_depth(skeleton: Skeleton, end: int, half_width: float) -> _EndDepth:
     anchor = skeleton.anchors[end]
+    wire = skeleton.wire
+    if anchor is None:
+        return _EndDepth(0, wire.ends[end])
+    if isinstance(anchor, OnVia):
+        return _EndDepth(0, WireEnd())
     if isinstance(anchor, OnWire):
-        return 0, WireEnd(*[design.rules.half_width(skeleton.wire.width)] * 2)
-    if not isinstance(anchor, OnPad):
-        return 0, WireEnd() if anchor else skeleton.wire.ends[end]
-    if 2 * half <= skeleton.wire.width:
-        return anchor.end.buried, anchor.end
-    shape, tip = design.pads[anchor.pad].on(skeleton.wire.layer).shape, skeleton.corners[-end]
-    axis = shapely.LineString(_xy(tip - anchor.outward * np.array([0, shape.length])))
-    across = ((tip - anchor.origin) / anchor.outward).imag
-    fall, in_the_open = anchor.fall(across, half), anchor.fall(across, 0) * bool(anchor.held_side)
-    depth = max(min(2 * half, (shape & axis).length / 2), fall + skeleton.wire.width / 2, anchor.end.buried)
-    return depth, WireEnd(depth - in_the_open, depth - fall)
+        return _EndDepth(0, WireEnd(skeleton.thin_half_width, skeleton.thin_half_width))
+    if 2 * half_width <= wire.width:
+        return _EndDepth(anchor.end.buried, anchor.end)
+
+    # A lead goes into its pad as deep as it is wide, but no farther than the middle.
+    pad_shape = skeleton.view.pads[anchor.pad].on(wire.layer).shape
+    tip = skeleton.end_corner(end)
+    axis = shapely.LineString(as_points(tip - anchor.outward * np.array([0, pad_shape.length])))
+    wanted_depth = min(2 * half_width, (pad_shape & axis).length / 2)
+    # In any case both sides reach the pad with some overlap, and it lies no less deep than the plain wire did.
+    offset = anchor.offset_of(tip)
+    recess = anchor.recess(offset, half_width)
+    depth = max(wanted_depth, recess + wire.width / 2, anchor.end.buried)
+    # A centre line that has moved over meets its pad behind the corner.
+    centre_recess = anchor.recess(offset, 0) if anchor.held_side else 0
+    return _EndDepth(depth, WireEnd(buried=depth - centre_recess, hidden=depth - recess))
 
 
-def _with_wedges(space: Space, points: Vectors, halves: Floats) -> tuple[Vectors, Floats, Points]:
-    """The centre line on the grid, without the points that say nothing; its half widths; and its outline."""
-    snap, kept = space.index.snap, [0]
-    for at in range(1, len(points) - 1):
-        before, chord = points[at] - points[kept[-1]], points[at + 1] - points[kept[-1]]
-        if min(abs(before), abs(chord - before)) < min(SLIVER * snap, halves[at] / 8):
+def _widen_at_junctions(skeleton: Skeleton, half_widths: Floats, has_junction: Mask) -> Floats:
+    """Add to the half widths along the slanted runs that are a branch's end, or have one on them."""
+    is_widened_run = np.append(has_junction & is_slanted(skeleton.headings), False)
+    starts_widened_segment = is_widened_run[skeleton.vertices.astype(int)]
+    is_widened = starts_widened_segment | of_previous(starts_widened_segment)
+    return np.where(is_widened, half_widths + _JUNCTION_WIDENING, half_widths)
+
+
+def _draw_with_wedges(space: Space, points: Vectors, half_widths: Floats) -> _Drawing:
+    kept = _essential_points(points, half_widths, space.index.snap)
+    points = round_to_grid(points[kept], space.index.snap)
+    return _Drawing(points, half_widths[kept], outline_of(space, as_points(points), half_widths[kept]))
+
+
+def _essential_points(points: Vectors, half_widths: Floats, snap: float) -> list[int]:
+    """The indices of the ends, and of the points where the line or its taper bends. Rounding would kink the rest."""
+    kept = [0]
+    for index in range(1, len(points) - 1):
+        previous = kept[-1]
+        incoming = points[index] - points[previous]
+        chord = points[index + 1] - points[previous]
+        short_edge = min(SLIVER * snap, half_widths[index] / _HALF_WIDTH_PER_SHORT_EDGE)
+        if min(abs(incoming), abs(chord - incoming)) < short_edge:
             continue
         # Arcs that overlap make the line run backward, and a mitre there would be a long spike.
-        if len(kept) > 1 and abs(np.angle(before / (points[kept[-1]] - points[kept[-2]]))) > _BACKWARD:
+        if len(kept) > 1 and abs(np.angle(incoming / (points[previous] - points[kept[-2]]))) > _BACKWARD_TURN:
             continue
-        share = before / chord
-        is_even = abs(halves[kept[-1]] + share.real * (halves[at + 1] - halves[kept[-1]]) - halves[at]) < snap / 4
-        if not is_even or abs(share.imag * chord) > snap / 100:
-            kept.append(at)
-    points, halves = _on_grid(points[[*kept, -1]], snap), halves[[*kept, -1]]
-    return points, halves, outline_of(space, _xy(points), halves)
+        # In this frame, the chord runs from 0 to 1.
+        local = incoming / chord
+        half_width_on_chord = half_widths[previous] + local.real * (half_widths[index + 1] - half_widths[previous])
+        bends_taper = abs(half_width_on_chord - half_widths[index]) >= snap / _WIDTH_ERRORS_PER_GRID_STEP
+        bends_line = abs(local.imag * chord) > snap / _LINE_ERRORS_PER_GRID_STEP
+        if bends_taper or bends_line:
+            kept.append(index)
+    return [*kept, len(points) - 1]
 
 
-def _with_steps(
-    design: LayerDesign, skeleton: Skeleton, points: Vectors, halves: Floats, is_crossed: Mask
-) -> tuple[Vectors, Points]:
-    """The centre line and the outline, as the meeting points of lines that run through the grid.
-
-    A line is the points whose product with a vector of whole numbers is its level. Two diagonals meet on the grid only
-    if their levels are both even or both odd, so those that meet another are made even.
-    """
-    snap, width = design.rules.snap, skeleton.wire.width
-    run = np.minimum(skeleton.knots.astype(int), len(skeleton.headings) - 1)
-    ways = np.rint(skeleton.headings / np.maximum(np.abs(skeleton.headings.real), np.abs(skeleton.headings.imag)))
-    is_diagonal = np.abs(ways) > 1
-    meets = is_diagonal & (is_crossed | np.append(is_diagonal[1:], False) | np.append(False, is_diagonal[:-1]))
-    thin = np.ceil(width / 2 * np.abs(ways) / snap - 1e-9)
-    levels = _level(skeleton.corners[:-1] / snap, 1j * ways)
-    levels = np.where(meets, 2 * _nearest((levels + thin) / 2, 1j * ways) - thin, _nearest(levels, 1j * ways))
-    more = np.maximum(halves - design.rules.half_width(width), 0) / snap
-    offsets = thin[run] + np.where(is_diagonal[run], 2 * np.ceil(more / ROOT_2), more)
-    stride = 1 + is_diagonal[run]
-    parity = (levels + thin)[run] % stride
-    across = stride * _nearest((_level(points / snap, ways[run]) - parity) / stride, ways[run]) + parity
-
-    is_bend = (skeleton.knots % 1 == 0) & (np.arange(len(run)) % (len(run) - 1) > 0)
-    offsets_before = thin[run - is_bend] + np.where(is_diagonal[run - is_bend], 2 * np.ceil(more / ROOT_2), more)
-
-    def side(sense: int) -> Vectors:
-        normal, level = 1j * ways[run], levels[run] + sense * offsets
-        other = np.where(is_bend, 1j * ways[run - is_bend], ways[run])
-        other_level = np.where(is_bend, levels[run - is_bend] + sense * offsets_before, across)
-        return np.asarray(snap * 1j * (other_level * normal - level * other) / (normal.conj() * other).imag)
-
-    outline = np.concatenate([side(-1), side(1)[::-1]])
-    return side(0), without_straight_points(_xy(outline))
+def _drawn_wire(plain_wire: Wire, drawing: _Drawing, ends: tuple[WireEnd, WireEnd]) -> DrawnWire:
+    points, half_widths, outline = drawing
+    wire = replace(plain_wire, points=without_straight_points(as_points(points)), ends=ends)
+    # Only what lies between the pads counts toward the resistance.
+    distances = np.append(0, np.cumsum(np.abs(np.diff(points))))
+    exposed_lengths = np.diff(np.clip(distances, ends[START].buried, distances[-1] - ends[END].buried))
+    squares = (exposed_lengths / (2 * equivalent_half_widths(half_widths[:-1], half_widths[1:]))).sum()
+    return DrawnWire(wire, outline, float(squares), outer_width=2 * half_widths[-1])
 
 
-def _level(points: Vectors, normals: Vectors) -> Floats:
-    return np.asarray((points * normals.conj()).real)
-
-
-def _nearest(levels: Floats, normals: Vectors) -> Floats:
-    """Halves round the same way in the plane, whichever way the normal points. So whole gaps stay whole."""
-    sense = np.where(normals.real != 0, np.sign(normals.real), np.sign(normals.imag))
-    return np.asarray(sense * np.floor(sense * levels + 0.49))
-
-
-def _on_grid(points: Vectors, snap: float) -> Vectors:
-    return np.asarray(snap * (np.floor(points.real / snap + 0.49) + 1j * np.floor(points.imag / snap + 0.49)))
-
-
-def _xy(points: Vectors) -> Points:
-    return np.column_stack([points.real, points.imag])
-
-
-def _squares(wire: Wire, points: Vectors, halves: Floats) -> float:
-    at = np.append(0, np.cumsum(np.abs(np.diff(points))))
-    lengths = np.diff(np.clip(at, wire.ends[0].buried, at[-1] - wire.ends[1].buried))
-    return float((lengths / (2 * mean_halves(halves[:-1], halves[1:]))).sum())
+def _place_vias(geometry: WireGeometry, vias: Sequence[Via], half_widths: Floats) -> list[Via]:
+    """Each via carries the widths of the leads that end on it. On the layers between, it carries the lesser."""
+    widths = [list(via.widths) for via in vias]
+    for lead in geometry.leads_on_vias:
+        widths[lead.via][lead.layer_index - vias[lead.via].first_index] = round(2 * half_widths[lead.vertex])
+    centres = round_to_grid(geometry.via_centres, geometry.design.rules.snap).tolist()
+    placed = []
+    for via, centre, (first, *between, last) in zip(vias, centres, widths):
+        between = [max(width, min(first, last)) for width in between]
+        placed.append(via._replace(centre=centre, widths=(first, *between, last)))
+    return placed

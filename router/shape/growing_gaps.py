@@ -1,6 +1,6 @@
 """Gaps that grow with their leads: each side of a lead has a *margin*, the gap ratio times what that side has gained.
 
-Two leads keep their spacing plus both margins, or else the distance between their outer pads.
+Two leads keep their spacing plus both margins, but need never be farther apart than their outer pads are.
 """
 
 from collections.abc import Sequence
@@ -15,34 +15,47 @@ from router.model.design import Design
 from router.model.wire import Wire
 
 
-class PadGaps:
-    """The distances between the outer pads of nets, by the nets' places in `design.nets`."""
+class OuterPadDistances:
+    """The distances between the outer pads of nets, by the nets' indices in `design.nets`."""
 
     def __init__(self, design: Design, wires: Sequence[Wire]) -> None:
-        pads = {net: set(net.pads) for net in design.nets}
+        pads_by_net = {net: set(net.pads) for net in design.nets}
         for wire in wires:
             # A free pairing leaves the outer pad out of its net.
-            pads[wire.connection.net].update(wire.pads)
-        outer = ([design.pads[pad].drawn for pad in own if design.pads[pad].widens] for own in pads.values())
-        self._outer = np.array([shapely.MultiPolygon(own) for own in outer])
+            pads_by_net[wire.connection.net].update(wire.pads)
+        outer_shapes = []
+        for pads in pads_by_net.values():
+            shapes = [design.pads[pad].drawn for pad in pads if design.pads[pad].widens]
+            outer_shapes.append(shapely.MultiPolygon(shapes))
+        self._outer_shapes = np.array(outer_shapes)
 
-    def between(self, nets: Ints, others: Ints) -> Floats:
-        """Infinite where a net has no outer pad."""
-        keys, pair = np.unique(nets * len(self._outer) + others, return_inverse=True)
-        ones, others = np.divmod(keys, len(self._outer))
-        return np.nan_to_num(shapely.distance(self._outer[ones], self._outer[others]), nan=np.inf)[pair]
+    def between(self, nets: Ints, other_nets: Ints) -> Floats:
+        """Element by element. The distance is infinite where a net has no outer pad."""
+        net_count = len(self._outer_shapes)
+        # The same two nets come up many times, and are measured only once.
+        keys, key_index = np.unique(nets * net_count + other_nets, return_inverse=True)
+        firsts, seconds = np.divmod(keys, net_count)
+        distances = shapely.distance(self._outer_shapes[firsts], self._outer_shapes[seconds])
+        return np.nan_to_num(distances, nan=np.inf)[key_index]
 
 
-def margins_of_kept(design: Design, leads: Sequence[shapely.Polygon], width: int) -> Floats:
-    """At each corner of these leads, in the order of `ring_edges`. `width` is what they had before they gained."""
-    ends, following, lead = ring_edges(list(leads))
-    tails, heads = ends[:, :2] @ (1, 1j), ends[:, 2:] @ (1, 1j)
-    ways, shapes = (heads - tails) / np.abs(heads - tails), np.array(solid(leads), object)[lead]
+def kept_lead_margins(design: Design, leads: Sequence[shapely.Polygon], plain_width: int) -> Floats:
+    """The margin at each corner of these leads from an earlier run, in the order of `ring_edges`.
 
-    def widths_at(places: Vectors) -> Floats:
-        lines = places[:, None] + 1j * ways[:, None] * np.array([0, design.outer_width])
-        return np.asarray(shapely.length(shapely.linestrings(lines.real, lines.imag) & shapes))
+    Only their polygons are known, so each width is measured across the metal from the edges beside the corner.
+    """
+    edges, next_edge, edge_lead = ring_edges(list(leads))
+    tails = edges[:, :2] @ (1, 1j)
+    heads = edges[:, 2:] @ (1, 1j)
+    directions = (heads - tails) / np.abs(heads - tails)
+    shapes = np.array(solid(leads), object)[edge_lead]
 
-    # Across the shoulder of a step, or across an end, the line runs along the lead.
-    widths = np.minimum(widths_at(tails + ways), widths_at(heads - ways)[np.argsort(following)])
-    return np.asarray(design.rules.gap_ratio * np.maximum(widths - width, 0) / 2)
+    def widths_at(edge_points: Vectors) -> Floats:
+        probes = edge_points[:, None] + 1j * directions[:, None] * np.array([0, design.outer_width])
+        return np.asarray(shapely.length(shapely.linestrings(probes.real, probes.imag) & shapes))
+
+    widths_after_corner = widths_at(tails + directions)
+    widths_before_corner = widths_at(heads - directions)[np.argsort(next_edge)]
+    # From the edge of a step, or from an end, the probe runs along the lead. So the lesser of the two is the width.
+    widths = np.minimum(widths_after_corner, widths_before_corner)
+    return np.asarray(design.rules.gap_ratio * np.maximum(widths - plain_width, 0) / 2)

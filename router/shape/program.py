@@ -1,158 +1,233 @@
-"""A linear program for one step of the variables, on HiGHS. Standing still is always feasible.
+"""A linear program for one step of the variables, on HiGHS. A step of zero is always feasible.
 
-No row is absolute. It has *tiers* of shortfall, each with a size and a price, and those always add up to its present
-shortfall or more. A rule gets no more than that, so it can only get better. A wish gets as much as it may yield.
+Every constraint is elastic: it may fall short, in *tiers* that each have a size and a price for each unit. The sizes
+add up to at least the present shortfall. A hard constraint gets no more than that, so it can only get better. A soft
+constraint gets as much as it may yield.
 
 The simplex method slows down with the square of the size, so the variables come in *groups*, which are solved apart.
-A row that several groups have a part in gives each an equal share of its room. Their steps then hold together.
+A constraint on several groups gives each an equal share of its slack. It then holds for the sum of their steps.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from router.cores import in_threads
 from router.errors import InternalError
 from router.model.arrays import Floats, Ints
-from router.shape.dual import Dual
+from router.shape.linearized import Linearized
 
-# Smaller slopes make HiGHS lose its basis in long, nearly parallel bundles. What they add fades with the steps.
-_TINY_SLOPE = 1e-6
-# In database units. The reserve for rounding covers this.
-_MOST_INFEASIBILITY = 0.5
-# Long levers multiply the prices into dual values, which HiGHS refuses once they are too large.
-_PRICE_SCALE = 2**-10
 FROZEN = -1
-# The tolerance is in database units. Without presolve, and with Devex pricing, these programs take a fifth less.
-# They set no number of threads: HiGHS has one for the whole process, and refuses a program that asks for another.
-_OPTIONS: dict[str, str | float] = {
+"""The group of the variables that do not change in this step."""
+
+# Smaller coefficients make HiGHS lose its basis in long, nearly parallel bundles. What they add fades with the steps.
+_LEAST_COEFFICIENT = 1e-6
+# In database units: a step that breaks a constraint by more is discarded. The rounding reserve covers this much.
+_MAX_INFEASIBILITY = 0.5
+# Long runs multiply the prices into dual values, which HiGHS refuses once they are too large.
+_PRICE_SCALE = 2**-10
+# These set no number of threads: HiGHS has one for the whole process, and refuses a program that asks for another.
+_HIGHS_OPTIONS: dict[str, str | float] = {
     "output_flag": False,
+    # In database units.
     "primal_feasibility_tolerance": 1e-4,
+    # Without presolve, and with Devex pricing, these programs take a fifth less time.
     "presolve": "off",
     "simplex_dual_edge_weight_strategy": 1,
 }
 
 
 class Tier(NamedTuple):
+    """Constraints may fall short by `size`, at `price` for each unit. Both are one number, or one for each."""
+
     size: ArrayLike
     price: ArrayLike
 
 
-class Wanted(NamedTuple):
-    """So many rows of a program. Each of its parts has some of them, from a first row of its own on."""
+class Solution(NamedTuple):
+    """The best `step` for each variable, and by how much it lowers the objective of each group."""
+
+    step: Floats
+    gains: Floats
+
+
+class _Placement(NamedTuple):
+    """The `constraints` of a batch that one subprogram has, in its matrix from `first_row` on."""
+
+    subprogram: "_Subprogram"
+    first_row: int
+    constraints: Ints
+
+
+class Batch(NamedTuple):
+    """A handle on the `size` constraints that one call has added to a program."""
 
     size: int
-    places: list[tuple["_Part", int, Ints]]
+    placements: list[_Placement]
 
-    def duals(self) -> Floats:
-        """Once the program is solved: what it would cost to ask one unit more of each row."""
-        duals = np.zeros(self.size)
-        for part, first, rows in self.places:
-            own = part.duals[first : first + len(rows)]
-            duals[rows] = np.where(np.abs(own) > np.abs(duals[rows]), own, duals[rows])
-        return duals
+    def dual_values(self) -> Floats:
+        """Once the program is solved: what it would cost to ask one unit more of each constraint.
+
+        Where several groups share a constraint, the value of the greatest magnitude stands for all.
+        """
+        values = np.zeros(self.size)
+        for subprogram, first_row, constraints in self.placements:
+            in_group = subprogram.dual_values[first_row : first_row + len(constraints)]
+            so_far = values[constraints]
+            values[constraints] = np.where(np.abs(in_group) > np.abs(so_far), in_group, so_far)
+        return values
+
+
+class _SparseRows(NamedTuple):
+    """Rows of coefficients, in compressed sparse row form without the closing index."""
+
+    row_start: Ints
+    variable: Ints
+    coefficient: Floats
 
 
 class Program:
-    """Each variable may change by its `reach`, at the price of `resistance`, beside its share of the `cost`."""
+    """Minimize the sum of cost * step + move_price * |step| and of the shortfalls' prices, with |step| <= max_step.
 
-    def __init__(self, cost: Floats, reach: Floats, resistance: Floats, groups: Ints) -> None:
-        self._groups, self._reach, self._column = groups, reach * (groups != FROZEN), np.zeros(len(groups), int)
-        self._parts = list[_Part]()
-        for own in (np.flatnonzero(groups == group) for group in range(groups.max() + 1)):
-            self._column[own] = np.arange(len(own))
-            self._parts.append(_Part(own, cost[own], reach[own], resistance[own]))
+    All four arguments have an entry for each variable. `groups` are numbered from 0, or are `FROZEN`.
+    """
 
-    def want(self, spare: Dual, tiers: Sequence[Tier], is_exact: bool = False) -> "Wanted":
-        """Each of `spare` is to be zero or more; or just zero, if it `is_exact`. The cheapest tier comes first."""
-        row, column, slope, count = spare.slopes.row, spare.slopes.column, spare.slopes.data.real, len(spare)
-        wanted = Wanted(count, [])
+    def __init__(self, cost: Floats, max_step: Floats, move_price: Floats, groups: Ints) -> None:
+        self._groups = groups
+        self._max_step = np.where(groups == FROZEN, 0, max_step)
+        self._index_in_group = np.zeros(len(groups), int)
+        self._subprograms = list[_Subprogram]()
+        for group in range(groups.max() + 1):
+            members = np.flatnonzero(groups == group)
+            self._index_in_group[members] = np.arange(len(members))
+            self._subprograms.append(_Subprogram(members, cost[members], max_step[members], move_price[members]))
+
+    def add_constraints(self, slack: Linearized, tiers: Sequence[Tier], is_equality: bool = False) -> Batch:
+        """Ask that each of `slack` be zero or more; or just zero, for an equality. The cheapest tier comes first."""
+        count = len(slack)
+        batch = Batch(count, [])
         if not count:
-            return wanted
+            return batch
         sizes, prices = np.empty((2, len(tiers), count))
-        for number, tier in enumerate(tiers):
-            sizes[number], prices[number] = tier
-        swing = np.bincount(row, np.abs(slope) * self._reach[column], count)
-        group = self._groups[column]
-        matters = (is_exact | (spare.value < swing))[row] & (group != FROZEN) & (np.abs(slope) > _TINY_SLOPE)
-        entries = [np.flatnonzero(matters & (group == number)) for number in range(len(self._parts))]
-        rows = [np.unique(row[own], return_index=True) for own in entries]
-        sharers = np.bincount(np.concatenate([own for own, _ in rows]), minlength=count)
-        for part, own, (present, firsts) in zip(self._parts, entries, rows):
-            if len(own):
-                matrix, share = (firsts, self._column[column[own]], slope[own]), 1 / sharers[present]
-                wanted.places.append((part, part.rows, present))
-                part.add(matrix, share * spare.value[present], share * sizes[:, present], prices[:, present], is_exact)
-        return wanted
+        for index, tier in enumerate(tiers):
+            sizes[index] = tier.size
+            prices[index] = tier.price
+
+        # These have an element for each entry of the Jacobian.
+        constraint = slack.jacobian.row
+        variable = slack.jacobian.column
+        coefficient = slack.jacobian.data.real
+        group = self._groups[variable]
+        # An inequality that no allowed step can break is left out.
+        max_change = np.bincount(constraint, np.abs(coefficient) * self._max_step[variable], count)
+        may_bind = is_equality | (slack.value < max_change)
+        is_needed = may_bind[constraint] & (np.abs(coefficient) > _LEAST_COEFFICIENT)
+
+        additions = []
+        sharing_groups = np.zeros(count, int)
+        for index, subprogram in enumerate(self._subprograms):
+            entries = np.flatnonzero(is_needed & (group == index))
+            if len(entries):
+                constraints, row_start = np.unique(constraint[entries], return_index=True)
+                rows = _SparseRows(row_start, self._index_in_group[variable[entries]], coefficient[entries])
+                additions.append((subprogram, constraints, rows))
+                sharing_groups[constraints] += 1
+        for subprogram, constraints, rows in additions:
+            batch.placements.append(_Placement(subprogram, subprogram.row_count, constraints))
+            share = 1 / sharing_groups[constraints]
+            shared_slack = share * slack.value[constraints]
+            subprogram.add_rows(rows, shared_slack, share * sizes[:, constraints], prices[:, constraints], is_equality)
+        return batch
 
     @property
     def work(self) -> int:
-        """So far: the simplex iterations, each times its rows. Time goes with this, which no machine changes."""
-        return sum(part.work for part in self._parts)
+        """So far: the simplex iterations, each times its rows. Time goes with this, yet it is the same everywhere."""
+        return sum(subprogram.work for subprogram in self._subprograms)
 
-    def solve(self) -> tuple[Floats, Floats]:
-        """The best step, and what each group gains. A later call starts from this one's basis."""
-        in_threads(_Part.solve, [part for part in self._parts if not part.is_solved])
+    def solve(self) -> Solution:
+        """Solve the groups that have new constraints. Each starts from the basis of its last solution."""
+        in_threads(_Subprogram.solve, [subprogram for subprogram in self._subprograms if not subprogram.is_solved])
         step = np.zeros(len(self._groups))
-        for part in self._parts:
-            step[part.variables] = part.step
-        return step, np.array([part.gain for part in self._parts])
+        for subprogram in self._subprograms:
+            step[subprogram.variables] = subprogram.step
+        return Solution(step, np.array([subprogram.gain for subprogram in self._subprograms]))
 
 
-class _Part:
-    """One group's program. A step is the difference of two columns, so that its size has a price."""
+class _Subprogram:
+    """One group's program, in HiGHS.
 
-    def __init__(self, variables: Ints, cost: Floats, reach: Floats, resistance: Floats) -> None:
-        import highspy  # slow to import, and plain jobs do not need it
+    The step of variable i is column 2i less column 2i + 1. Neither is negative, so the step's size can have a price.
+    Each tier of each constraint is a further column.
+    """
 
-        self._statuses = highspy.HighsModelStatus
-        self.variables, self.step, self.gain, self.is_solved = variables, np.zeros(len(variables)), 0.0, False
+    def __init__(self, variables: Ints, cost: Floats, max_step: Floats, move_price: Floats) -> None:
+        import highspy  # It is slow to import, and plain jobs do not need it.
+
+        self.variables = variables
+        self.step = np.zeros(len(variables))
+        self.gain = 0.0
         self.work = 0
-        self._highs, self._standing = highspy.Highs(), 0.0  # type: ignore[no-untyped-call]
-        for name, value in _OPTIONS.items():
+        self.is_solved = False
+        self._objective_at_rest = 0.0
+        # Prices span nine orders, so HiGHS may fail to confirm an optimum. A feasible step is safe to take anyway.
+        self._usable_statuses = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown)
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        for name, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        prices, sizes = np.column_stack([resistance + cost, resistance - cost]).ravel(), np.repeat(reach, 2)
-        self._add_columns(prices, sizes, None)
+        self._add_columns(_interleave(move_price + cost, move_price - cost), np.repeat(max_step, 2), rows=None)
 
     @property
-    def rows(self) -> int:
+    def row_count(self) -> int:
         return int(self._highs.getNumRow())
 
     @cached_property
-    def duals(self) -> Floats:
-        """Of the last solution. No row may be added after this is asked."""
+    def dual_values(self) -> Floats:
+        """For each row, in the last solution. No row may be added once this has been read."""
         return np.array(self._highs.getSolution().row_dual) / _PRICE_SCALE
 
-    def add(
-        self, matrix: tuple[Ints, Ints, Floats], spare: Floats, sizes: Floats, prices: Floats, is_exact: bool
-    ) -> None:
-        firsts, columns, slopes = matrix
-        first_row, most = self.rows, -spare if is_exact else np.full(len(spare), np.inf)
-        entries = np.column_stack([2 * columns, 2 * columns + 1]).ravel(), np.column_stack([slopes, -slopes]).ravel()
-        self._highs.addRows(len(spare), -spare, most, 2 * len(slopes), 2 * firsts, *entries)  # type: ignore[arg-type]
+    def add_rows(self, rows: _SparseRows, slack: Floats, sizes: Floats, prices: Floats, is_equality: bool) -> None:
+        """`sizes` and `prices` have the shape (tiers, constraints)."""
+        first_row = self.row_count
+        count = len(slack)
+        lower = -slack
+        upper = lower if is_equality else np.full(count, np.inf)
+        columns = _interleave(2 * rows.variable, 2 * rows.variable + 1)
+        values = _interleave(rows.coefficient, -rows.coefficient)
+        self._highs.addRows(count, lower, upper, len(values), 2 * rows.row_start, columns, values)  # type: ignore[arg-type]
         tier, row = np.nonzero(sizes)
         self._add_columns(prices[tier, row], sizes[tier, row], first_row + row)
-        before = np.vstack([np.zeros(len(spare)), np.cumsum(sizes, axis=0)[:-1]])
-        self._standing += float((np.clip(-spare - before, 0, sizes) * prices).sum())
+
+        # Without a step, the present shortfall fills the tiers in order.
+        tier_starts = np.vstack([np.zeros(count), np.cumsum(sizes, axis=0)[:-1]])
+        self._objective_at_rest += float((np.clip(-slack - tier_starts, 0, sizes) * prices).sum())
         self.is_solved = False
 
     def solve(self) -> None:
         self._highs.run()
-        # Prices span nine orders, so HiGHS may fail to confirm an optimum. A step that keeps its rows is safe anyway.
-        if (status := self._highs.getModelStatus()) not in (self._statuses.kOptimal, self._statuses.kUnknown):
+        status = self._highs.getModelStatus()
+        if status not in self._usable_statuses:
             raise InternalError(f"HiGHS did not solve a program for shaping: {self._highs.modelStatusToString(status)}")
-        self.step = np.reshape(self._highs.getSolution().col_value[: 2 * len(self.step)], (-1, 2)) @ (1, -1)
-        self.gain = self._standing - self._highs.getObjectiveValue() / _PRICE_SCALE
-        if not 0 <= self._highs.getInfo().max_primal_infeasibility <= _MOST_INFEASIBILITY:
-            self.step, self.gain = np.zeros(len(self.step)), 0.0
-        self.work += self._highs.getInfo().simplex_iteration_count * self.rows
+        info = self._highs.getInfo()
+        if 0 <= info.max_primal_infeasibility <= _MAX_INFEASIBILITY:
+            step_columns = self._highs.getSolution().col_value[: 2 * len(self.variables)]
+            self.step = np.reshape(step_columns, (-1, 2)) @ (1, -1)
+            self.gain = self._objective_at_rest - self._highs.getObjectiveValue() / _PRICE_SCALE
+        else:
+            # HiGHS has stopped with an unknown status and no feasible point. Standing still is always safe.
+            self.step = np.zeros(len(self.variables))
+            self.gain = 0.0
+        self.work += info.simplex_iteration_count * self.row_count
         self.is_solved = True
 
     def _add_columns(self, prices: Floats, sizes: Floats, rows: Ints | None) -> None:
-        """With a one in each of these rows, if any."""
+        """Add columns that range from zero to their sizes. Each has a one in its entry of `rows`, if that is given."""
         count = len(prices)
         entries = (0, [], [], []) if rows is None else (count, np.arange(count), rows, np.ones(count))
         self._highs.addCols(count, prices * _PRICE_SCALE, np.zeros(count), sizes, *entries)  # type: ignore[arg-type]
+
+
+def _interleave(even: NDArray[Any], odd: NDArray[Any]) -> NDArray[Any]:
+    return np.column_stack([even, odd]).ravel()

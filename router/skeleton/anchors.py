@@ -1,9 +1,10 @@
-"""What holds each end of a wire: a pad, a via, or another wire of its net."""
+"""Find the *anchor* that holds each end of a wire: a pad, a via, or another wire of its net."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,140 +15,257 @@ from router.model.arrays import Floats, Vectors
 from router.model.design import Design
 from router.model.values import Layer
 from router.model.wire import Via, Wire, WireEnd
+from router.skeleton.directions import LEFT, RIGHT, is_slanted
 
-_FLAT = 1e-3
+# A pad's edge is square to the wire if the sine of its tilt is below this.
+_SQUARE_TILT = 1e-3
+# In database units: a pad's front is flat if its depth varies by no more than this.
+_FLAT_DEPTH = 1e-3
 # In database units: how far from an outline the end of a wire may be found, after rounding.
-_NEAR = 4
+_NEAR_OUTLINE = 4
+# In database units: after a first shaping, a wire and its via agree only as far as the program's tolerance.
+_NEAR_VIA = 1
+# In grid steps: what a slanted side keeps from the end of a pad's edge for rounding, beyond `SLIVER`.
+_SLIVER_MARGIN = 4
 
 
 @dataclass(frozen=True, eq=False)
 class OnPad:
-    """`front` is the pad's outline round the entry, from right to left, as (along + i across) from the `origin`.
+    """A wire's end on a pad. An *offset* is a distance to the left of the line from `origin` along `outward`.
 
-    The centre line may slide across from the first of `play` to the second. It has none unless the front is flat
-    there, since the wire must cover the front's tip. The sides stay within the `limits`.
-
-    At the corner of a slightly tilted pad, a lead can widen only over the edge that is nearly square to it. Its
-    other side, the `held_side` (1 is left), then stays at the corner, and the centre line moves over.
+    Attributes:
+        origin: Where the plain wire's centre line crosses the pad's outline.
+        outward: The unit direction in which the wire leaves the pad.
+        front: The part of the pad's outline that the wire may meet, from right to left. Each corner is given as
+            (distance along `outward`) + i (offset).
+        slide_range: The least and greatest offset of the centre line. Both are zero unless the front is flat at the
+            entry, since the wire must cover the front's tip.
+        side_limits: The least offset of the wire's right side, and the greatest of its left side.
+        end: How deep the plain wire lies in the pad.
+        held_side: At the corner of a slightly tilted pad, a lead can widen only over the edge that is nearly square
+            to it. This side, `LEFT` or `RIGHT`, then stays at the corner, and the centre line moves over. Otherwise 0.
     """
 
     pad: int
     origin: complex
     outward: complex
     front: Vectors
-    play: tuple[float, float]
-    limits: tuple[float, float]
+    slide_range: tuple[float, float]
+    side_limits: tuple[float, float]
     end: WireEnd
     held_side: int = 0
 
-    def fall(self, across: float, half: float) -> float:
-        """How far behind the origin the later of a wire's two sides meets the pad."""
-        return max(-min(np.interp((across - half, across + half), *self._profile).tolist()), 0.0)
+    def offset_of(self, point: complex) -> float:
+        return ((point - self.origin) / self.outward).imag
+
+    def recess(self, offset: float, half_width: float) -> float:
+        """How far behind the origin a wire at this offset must start, so that both of its sides reach the pad."""
+        side_depths = np.interp((offset - half_width, offset + half_width), *self._offsets_and_depths)
+        return max(-min(side_depths.tolist()), 0.0)
 
     @cached_property
-    def _profile(self) -> tuple[Floats, Floats]:
+    def _offsets_and_depths(self) -> tuple[Floats, Floats]:
+        # These are copies because `np.interp` would otherwise make contiguous ones on every call.
         return self.front.imag.copy(), self.front.real.copy()
 
     @property
     def widest_half(self) -> float:
-        right, left = self.limits
-        middle = np.clip((left + right) / 2, *self.play)
+        """The greatest half width that fits on the front."""
+        right, left = self.side_limits
+        middle = np.clip((left + right) / 2, *self.slide_range)
         return float(min(left - middle, middle - right))
 
 
 @dataclass(frozen=True, eq=False)
 class OnVia:
+    """A wire's end at the centre of the via with this index."""
+
     via: int
 
 
 @dataclass(frozen=True, eq=False)
 class OnWire:
-    """A branch, which ends on the centre line of the wire numbered `host`."""
+    """The end of a branch, on the centre line of the wire with the index `host`."""
 
     host: int
 
 
 Anchor = OnPad | OnVia | OnWire | None
-"""An end with none stays where it is."""
+"""An end without an anchor stays where it is."""
 
 
-def anchors_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> list[tuple[complex, Anchor]]:
-    """For each end of each wire, its point and its anchor."""
-    pads = {layer: shapely.STRtree([pad.shape for pad in level.pads]) for layer, level in design.by_layer.items()}
-    lines, users = shapely.STRtree([shapely.LineString(wire.points) for wire in wires]), Counter[tuple[Layer, int]]()
-    for wire in wires:
-        _, own = pads[wire.layer].query(shapely.points(wire.points[[0, -1]]), "intersects")
-        users.update((wire.layer, pad) for pad in own.tolist())
-    sites = shapely.STRtree([shapely.Point(via.centre.real, via.centre.imag) for via in vias])
+class AnchoredEnd(NamedTuple):
+    """The `point` at which a skeleton ends, and what holds it there."""
 
-    def anchor(number: int, wire: Wire) -> tuple[complex, Anchor]:
-        tip, bend = wire.points[:2] @ (1, 1j)
-        outward = (bend - tip) / abs(bend - tip)
-        # After a first shaping, a wire and its via agree only as far as the program's tolerance.
-        for at in sites.query(shapely.Point(tip.real, tip.imag), "dwithin", 1).tolist():
-            if wire.layer in vias[at].landings(design):
-                return vias[at].centre, OnVia(at)
+    point: complex
+    anchor: Anchor
+
+
+def anchors_of(design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> list[AnchoredEnd]:
+    """Two entries for each wire: its start, and then its end."""
+    finder = _AnchorFinder(design, wires, vias)
+    ends = []
+    for wire_index, wire in enumerate(wires):
+        ends.append(finder.find_start(wire_index, wire))
+        ends.append(finder.find_start(wire_index, wire.reversed()))
+    return ends
+
+
+class _AnchorFinder:
+    """Spatial indices of the pads, the vias and the wires' centre lines."""
+
+    def __init__(self, design: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> None:
+        self._design = design
+        self._wires = wires
+        self._vias = vias
+        self._pad_trees = {
+            layer: shapely.STRtree([pad.shape for pad in layer_design.pads])
+            for layer, layer_design in design.by_layer.items()
+        }
+        self._line_tree = shapely.STRtree([shapely.LineString(wire.points) for wire in wires])
+        self._via_tree = shapely.STRtree([shapely.Point(via.centre.real, via.centre.imag) for via in vias])
+        self._ends_in_pad = Counter[tuple[Layer, int]]()
+        for wire in wires:
+            _, pads = self._pad_trees[wire.layer].query(shapely.points(wire.points[[0, -1]]), "intersects")
+            self._ends_in_pad.update((wire.layer, pad) for pad in pads.tolist())
+
+    def find_start(self, wire_index: int, wire: Wire) -> AnchoredEnd:
+        """What holds the wire's first point. A via goes before a pad, and a pad before another wire."""
+        tip, first_bend = wire.points[:2] @ (1, 1j)
+        for via in self._via_tree.query(shapely.Point(tip.real, tip.imag), "dwithin", _NEAR_VIA).tolist():
+            if wire.layer in self._vias[via].landings(self._design):
+                return AnchoredEnd(self._vias[via].centre, OnVia(via))
+
+        outward = (first_bend - tip) / abs(first_bend - tip)
         origin = tip + wire.ends[0].buried * outward
-        point = shapely.Point(origin.real, origin.imag)
-        for pad in pads[wire.layer].query(point, "dwithin", _NEAR).tolist():
-            is_alone = users[wire.layer, pad] < 2
-            return origin, _on_pad(design.by_layer[wire.layer], pad, origin, outward, wire, is_alone)
-        back = origin - design.by_layer[wire.layer].widest * outward
-        axis = shapely.LineString([point, (back.real, back.imag)])
-        for at in sorted(lines.query(axis, "intersects").tolist(), key=lambda at: lines.geometries[at].distance(point)):
-            meeting, other = lines.geometries[at] & axis, wires[at]
-            is_across = isinstance(meeting, shapely.Point) and meeting.distance(point) > _NEAR
-            is_across = is_across and not lines.geometries[at].boundary.dwithin(meeting, _NEAR)
-            if at != number and is_across and (other.connection.net, other.layer) == (wire.connection.net, wire.layer):
-                return complex(meeting.x, meeting.y), OnWire(at)
-        return tip, None
+        pads = self._pad_trees[wire.layer].query(shapely.Point(origin.real, origin.imag), "dwithin", _NEAR_OUTLINE)
+        if len(pads):
+            pad = int(pads[0])
+            is_alone = self._ends_in_pad[wire.layer, pad] < 2
+            layer_design = self._design.by_layer[wire.layer]
+            return AnchoredEnd(origin, _anchor_on_pad(layer_design, pad, origin, outward, wire, is_alone))
+        return self._find_host(wire_index, wire, origin, outward) or AnchoredEnd(tip, None)
 
-    return [anchor(number, own) for number, wire in enumerate(wires) for own in (wire, wire.reversed())]
-
-
-def _on_pad(design: Design, number: int, origin: complex, outward: complex, wire: Wire, is_alone: bool) -> OnPad:
-    pad, half = design.pads[number], design.rules.half_width(wire.width)
-    ring = (shapely.get_coordinates(pad.shape.exterior)[:-1] @ (1, 1j) - origin) / outward
-    sides = np.roll(ring, -1) - ring
-    is_across = (ring.imag <= 0) & (ring.imag + sides.imag > 0)
-    levels = np.abs(ring.real - ring.imag * sides.real / np.where(is_across, sides.imag, 1))
-    entered, slopes = int(np.where(is_across, levels, np.inf).argmin()), sides.real / np.abs(sides)
-
-    def last(sense: int) -> int:
-        """The last side, going one way, that falls away from the wire or is covered by it."""
-        at = entered
-        while sides[onward := (at + sense) % len(ring)].imag > STEEPEST_FRONT * abs(sides[onward]):
-            if sense * slopes[onward] > _FLAT and abs(ring[(onward + (sense > 0)) % len(ring)].imag) > half:
-                break
-            at += sense
-        return at
-
-    if sides[entered].imag <= STEEPEST_FRONT * abs(sides[entered]) and pad.entry_width:
-        # The centre line meets a corner, a hair on the side of the steep flank.
-        entered = (entered + (1 if slopes[entered] > 0 else -1)) % len(ring)
-    front = ring[np.arange(last(-1), last(1) + 2) % len(ring)]
-    right, left = ring[np.array([entered, entered + 1]) % len(ring)].imag
-    is_placed = pad.port or pad.finger or pad.is_centred
-    is_free = is_alone and not is_placed and abs(slopes[entered]) < _FLAT
-    # A slanted side that cut the edge next to its end would leave a sliver, which rounding can turn into a notch.
-    inset = half + (SLIVER + 4 * design.rules.snap) * (abs(outward.real * outward.imag) > 1e-9)
-    play = (min(right + inset, 0), max(left - inset, 0)) if is_free else (0, 0)
-    limits, held_side = _limits(design, front, origin, outward, half), 0
-    may_move_over = is_alone and not pad.port and pad.entry_width > wire.width and abs(slopes[entered]) >= _FLAT
-    if may_move_over and (limits[0] == -half) != (limits[1] == half):
-        held_side, middle = 1 if limits[1] == half else -1, sum(limits) / 2
-        play = min(middle, 0), max(middle, 0)
-    return OnPad(number, origin, outward, front, play, limits, wire.ends[0], held_side)
+    def _find_host(self, wire_index: int, wire: Wire, origin: complex, outward: complex) -> AnchoredEnd | None:
+        """The nearest wire of the same net and layer whose centre line passes behind the origin."""
+        lines = self._line_tree.geometries
+        start = shapely.Point(origin.real, origin.imag)
+        behind = origin - self._design.by_layer[wire.layer].widest * outward
+        axis = shapely.LineString([start, (behind.real, behind.imag)])
+        crossed = self._line_tree.query(axis, "intersects").tolist()
+        for host in sorted(crossed, key=lambda index: lines[index].distance(start)):
+            host_wire = self._wires[host]
+            if host == wire_index or host_wire.connection.net != wire.connection.net or host_wire.layer != wire.layer:
+                continue
+            meeting = lines[host] & axis
+            if not isinstance(meeting, shapely.Point) or meeting.distance(start) <= _NEAR_OUTLINE:
+                continue
+            # Wires that meet end to end make no junction.
+            if not lines[host].boundary.dwithin(meeting, _NEAR_OUTLINE):
+                return AnchoredEnd(complex(meeting.x, meeting.y), OnWire(host))
+        return None
 
 
-def _limits(design: Design, front: Vectors, origin: complex, outward: complex, half: float) -> tuple[float, float]:
-    """The front's ends, drawn in to where rounding cannot take a side past them or leave a sliver of the pad."""
-    snap, (right, left), across = design.rules.snap, front.imag[[0, -1]], (origin / outward).imag
-    if abs(outward.real * outward.imag) > 1e-9 or np.ptp(front.real) > _FLAT:
-        right, left = right + SLIVER + 4 * snap, left - SLIVER - 4 * snap
+class _PadOutline:
+    """A pad's outline as a wire sees it: the real part runs outward from the entry, and the imaginary part to the left.
+
+    Edge i leads from corner i to corner i + 1. Its `tilt` is zero if it is square to the wire, and positive if it
+    comes forward toward the left.
+    """
+
+    def __init__(self, shape: shapely.Polygon, origin: complex, outward: complex) -> None:
+        self.corners = (shapely.get_coordinates(shape.exterior)[:-1] @ (1, 1j) - origin) / outward
+        self.edges = np.roll(self.corners, -1) - self.corners
+        self.tilts = self.edges.real / np.abs(self.edges)
+
+    def entered_edge(self) -> int:
+        """The edge that the centre line crosses nearest to the origin."""
+        corners = self.corners
+        edges = self.edges
+        is_crossed = (corners.imag <= 0) & (corners.imag + edges.imag > 0)
+        distances = np.abs(corners.real - corners.imag * edges.real / np.where(is_crossed, edges.imag, 1))
+        return int(np.where(is_crossed, distances, np.inf).argmin())
+
+    def is_flank(self, edge: int) -> bool:
+        """Whether the edge falls away too steeply for a wire's side to meet it."""
+        return bool(self.edges[edge].imag <= STEEPEST_FRONT * abs(self.edges[edge]))
+
+    def front_round(self, entered_edge: int, half_width: float) -> Vectors:
+        """The corners of the front, from right to left."""
+        first_edge = self._last_front_edge(entered_edge, RIGHT, half_width)
+        last_edge = self._last_front_edge(entered_edge, LEFT, half_width)
+        return self.corners[np.arange(first_edge, last_edge + 2) % len(self.corners)]
+
+    def _last_front_edge(self, edge: int, side: int, half_width: float) -> int:
+        """Walk to one side until a flank, or an edge that comes forward and that the plain wire does not cover.
+
+        The result is not wrapped round, so it may be negative or past the last edge.
+        """
+        count = len(self.corners)
+        while True:
+            next_edge = (edge + side) % count
+            if self.is_flank(next_edge):
+                return edge
+            far_corner = (next_edge + 1) % count if side == LEFT else next_edge
+            comes_forward = side * self.tilts[next_edge] > _SQUARE_TILT
+            if comes_forward and abs(self.corners[far_corner].imag) > half_width:
+                return edge
+            edge += side
+
+
+def _anchor_on_pad(
+    design: Design, pad_index: int, origin: complex, outward: complex, wire: Wire, is_alone: bool
+) -> OnPad:
+    """A wire `is_alone` if no other ends in this pad. Only then may it move along the pad's edge."""
+    pad = design.pads[pad_index]
+    half_width = design.rules.half_width(wire.width)
+    outline = _PadOutline(pad.shape, origin, outward)
+    corner_count = len(outline.corners)
+    entered_edge = outline.entered_edge()
+    if pad.entry_width and outline.is_flank(entered_edge):
+        # The centre line meets a corner, just on the side of the flank. The lead is to widen over the other edge.
+        entered_edge += 1 if outline.tilts[entered_edge] > 0 else -1
+        entered_edge %= corner_count
+    front = outline.front_round(entered_edge, half_width)
+    right_limit, left_limit = _side_limits(design, front, origin, outward, half_width)
+
+    slide_range: tuple[float, float] = (0, 0)
+    held_side = 0
+    if abs(outline.tilts[entered_edge]) < _SQUARE_TILT:
+        is_entry_prescribed = pad.port or pad.finger or pad.is_centred
+        if is_alone and not is_entry_prescribed:
+            edge_right = outline.corners[entered_edge].imag
+            edge_left = outline.corners[(entered_edge + 1) % corner_count].imag
+            inset = half_width
+            if is_slanted(outward):
+                # A side that cut the edge next to its end would leave a sliver, which rounding can turn into a notch.
+                inset += SLIVER + _SLIVER_MARGIN * design.rules.snap
+            slide_range = (min(edge_right + inset, 0), max(edge_left - inset, 0))
+    elif is_alone and not pad.port and pad.entry_width > wire.width:
+        is_right_at_limit = right_limit == -half_width
+        is_left_at_limit = left_limit == half_width
+        if is_right_at_limit != is_left_at_limit:
+            held_side = LEFT if is_left_at_limit else RIGHT
+            middle = (right_limit + left_limit) / 2
+            slide_range = (min(middle, 0), max(middle, 0))
+    return OnPad(pad_index, origin, outward, front, slide_range, (right_limit, left_limit), wire.ends[0], held_side)
+
+
+def _side_limits(
+    design: Design, front: Vectors, origin: complex, outward: complex, half_width: float
+) -> tuple[float, float]:
+    """The front's ends, drawn in to where rounding cannot take a side past them or leave a sliver of the pad.
+
+    The plain wire always fits between them.
+    """
+    snap = design.rules.snap
+    right, left = front.imag[[0, -1]]
+    if is_slanted(outward) or np.ptp(front.real) > _FLAT_DEPTH:
+        right = right + SLIVER + _SLIVER_MARGIN * snap
+        left = left - SLIVER - _SLIVER_MARGIN * snap
     else:
-        right, left = (
-            np.ceil((right + across) / snap - 1e-6) * snap - across,
-            (left + across + 1e-6) // snap * snap - across,
-        )
-    return min(right, -half), max(left, half)
+        # The sides will lie on grid lines, so the outermost grid lines on the front are the limits.
+        origin_offset = (origin / outward).imag
+        right = np.ceil((right + origin_offset) / snap - 1e-6) * snap - origin_offset
+        left = (left + origin_offset + 1e-6) // snap * snap - origin_offset
+    return min(right, -half_width), max(left, half_width)

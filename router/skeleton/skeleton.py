@@ -1,39 +1,72 @@
-"""A wire's skeleton: its sequence of directions, and the places where its width may change.
+"""A wire's *skeleton*: its sequence of directions, and the places where its width may change.
 
-A *run* leads from one corner to the next. It keeps its heading, even at no length, unless it `is_free`.
-A *station* is a place on a run, given as the run's number plus the share of its length.
+These terms hold throughout `skeleton/`, `shape/` and `form/`:
+
+- A *run* is the straight stretch from one corner to the next. The wire's two ends count as corners, so run i leads
+  from corner i to corner i + 1. A run keeps its heading, even at zero length, unless it is *free*.
+- A *position* on a skeleton is a run's index plus a fraction of that run's length.
+- A *width point* is a position inside a run at which a lead may change its width.
+- A *vertex* is a corner or a width point. A *segment* leads from one vertex to the next.
+- A *jog* is a short run between two opposite turns, which shifts the wire sideways.
+- A corner's *setback* is the length that its arc takes from each of its two runs.
+- A lead widens either in square *steps* or in *wedges*, which are segments with straight, diverging sides.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from router.model.arrays import Floats, Mask, Vectors, as_points
-from router.model.design import LayerDesign
+from router.model.arrays import Floats, Mask, Vectors
+from router.model.design import Design, LayerDesign, NetView
+from router.model.nets import Net
 from router.model.wire import Via, Wire
-from router.skeleton.anchors import Anchor, OnPad, OnVia, OnWire, anchors_of
+from router.skeleton.anchors import Anchor, AnchoredEnd, OnPad, OnVia, OnWire, anchors_of
+from router.skeleton.directions import PARALLEL
 
-# By how much a wedge's side may rise along its length: beside arcs, it must not turn much more than a facet.
-FLARE, FLARE_BESIDE_ARCS = 0.2, 0.12
-_MOST_STATIONS = 2
-# Of the way from the wire's start.
-_SHORT_RUN = 0.5
-SHARP = np.radians(60)
+START = 0
+END = 1
+"""The two ends of a wire, as indices into `Skeleton.anchors`."""
+CLOSING = -1
+"""In place of a run's least length: the run found no room, and is to shrink to nothing."""
+SHARP_TURN = np.radians(60)
 """A wedge that began or ended at a sharper corner than this would make an acute angle there."""
+MAX_RUNS_FROM_LEG_TO_LEG = 4
+"""From one leg of a meander's loop to the other: a chamfer, the top, a second chamfer, and the leg itself."""
+
+# The greatest slope of a wedge's side against its centre line, which is about 11 degrees.
+_MAX_FLARE = 0.2
+# Beside arcs, the side of a wedge must not turn much more than a facet does.
+_MAX_FLARE_BESIDE_ARCS = 0.12
+# In grid steps: the most by which rounding moves a slanted side.
+_ROUNDING_RESERVE = 3.5
+# In pitches: the straight length that a taper needs beside its wedge, for the stub and the corner before it.
+_TAPER_MARGIN = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """`radii` go with the `corners`, which include both ends. `halves` is the half width at each of the `knots`.
+    """One wire. If it is a lead, it widens toward its end. Lengths are in database units.
 
-    Only the legs of meanders have `least_lengths`.
-    `design` is as its net sees it. The first `thin_pieces` keep the plain width, since the job asks that there.
+    Attributes:
+        view: The design as this wire's net sees it.
+        wire: The plain wire from which the skeleton was made.
+        corners: Both ends, and the points between them at which the runs' lines meet.
+        headings: For each run, its unit direction.
+        is_free: For each run, whether it may turn to any direction.
+        least_lengths: For each run: positive for the leg of a meander, `CLOSING`, or else zero.
+        radii: For each corner, the radius of its arc, or zero.
+        thin_half_width: That of the plain wire.
+        max_half_width: What a lead is to reach. For other wires it equals `thin_half_width`.
+        vertices: Their positions, in order. A step is two vertices at one position. The array is empty after an edit
+            of the corners, until `with_vertices` fills it again.
+        half_widths: For each vertex.
+        thin_segments: So many segments at the start keep the plain width, since the job asks for that there.
     """
 
-    design: LayerDesign
+    view: NetView
     wire: Wire
     anchors: tuple[Anchor, Anchor]
     corners: Vectors
@@ -41,24 +74,42 @@ class Skeleton:
     is_free: Mask
     least_lengths: Floats
     radii: Floats
-    thin_half: float
-    widest_half: float
-    knots: Floats
-    halves: Floats
-    thin_pieces: int = 0
+    thin_half_width: float
+    max_half_width: float
+    vertices: Floats
+    half_widths: Floats
+    thin_segments: int = 0
+
+    @property
+    def net(self) -> Net:
+        return self.wire.connection.net
+
+    @property
+    def pitch(self) -> int:
+        """That of plain wires like this one."""
+        return self.view.pitch(self.wire.width)
+
+    @property
+    def run_count(self) -> int:
+        return len(self.headings)
+
+    @property
+    def last_run(self) -> int:
+        return len(self.headings) - 1
 
     @cached_property
     def lengths(self) -> Floats:
+        """For each run, from corner to corner. It is negative where the corners have passed each other."""
         return np.asarray((np.diff(self.corners) / self.headings).real)
 
     @cached_property
     def turns(self) -> Floats:
-        """At each corner. Left is positive."""
+        """For each corner, in radians. A left turn is positive, and both ends have zero."""
         return np.concatenate([[0], np.angle(self.headings[1:] / self.headings[:-1]), [0]])
 
     @cached_property
     def length(self) -> float:
-        """With its arcs."""
+        """Along the centre line, with its arcs."""
         turns = np.abs(self.turns)
         return float(self.lengths.sum() - self.radii @ (2 * np.tan(turns / 2) - turns))
 
@@ -66,202 +117,190 @@ class Skeleton:
     def loop_tops(self) -> list[slice]:
         """For each loop of a meander, the corners between its two legs."""
         legs = np.flatnonzero(self.least_lengths > 0)
-        # A leg's chamfers lie between it and the next.
-        is_loop = (np.diff(legs) <= 4) & (np.abs(self.headings[legs[:-1]] + self.headings[legs[1:]]) < 1e-6)
+        are_near = np.diff(legs) <= MAX_RUNS_FROM_LEG_TO_LEG
+        are_opposite = np.abs(self.headings[legs[:-1]] + self.headings[legs[1:]]) < PARALLEL
+        is_loop = are_near & are_opposite
         tops = list[slice]()
-        for out, back in zip(legs[:-1][is_loop].tolist(), legs[1:][is_loop].tolist()):
-            if not tops or tops[-1].stop <= out:
-                tops.append(slice(out + 1, back + 1))
+        for leg_out, leg_back in zip(legs[:-1][is_loop].tolist(), legs[1:][is_loop].tolist()):
+            # The leg back of one loop and the leg out of the next enclose a valley, which is no loop.
+            if not tops or tops[-1].stop <= leg_out:
+                tops.append(slice(leg_out + 1, leg_back + 1))
         return tops
 
     @property
     def widens(self) -> bool:
-        return self.widest_half > self.thin_half
+        return self.max_half_width > self.thin_half_width
 
     @property
     def has_via(self) -> bool:
         return any(isinstance(anchor, OnVia) for anchor in self.anchors)
 
     @cached_property
-    def ends_evenly(self) -> bool:
-        """Whether it ends on other metal, or on a pad that may fall away within its width."""
-        anchor = self.anchors[1]
+    def needs_even_end(self) -> bool:
+        """Whether its last segment must have parallel sides.
+
+        That is so if it ends on a via or a wire, or on a pad whose front falls away within the lead's width.
+        """
+        anchor = self.anchors[END]
         if not isinstance(anchor, OnPad):
             return True
-        (right, left), half = anchor.limits, self.widest_half
-        return max(anchor.fall(min(max(at, right + half), left - half), half) for at in anchor.play) > 1
+        right, left = anchor.side_limits
+        half_width = self.max_half_width
+        offsets = [min(max(offset, right + half_width), left - half_width) for offset in anchor.slide_range]
+        return max(anchor.recess(offset, half_width) for offset in offsets) > 1
 
-    def straights(self, radii: Floats | float) -> Floats:
+    def end_corner(self, end: int) -> complex:
+        return self.corners[0 if end == START else -1]
+
+    def end_run(self, end: int) -> int:
+        return 0 if end == START else self.last_run
+
+    def end_heading(self, end: int) -> complex:
+        """The heading of the first or the last run."""
+        return self.headings[self.end_run(end)]
+
+    def setbacks(self, radii: Floats | float) -> Floats:
+        """For each corner, what an arc of this radius takes from each of its runs."""
+        return np.asarray(radii * np.abs(np.tan(self.turns / 2)))
+
+    def straight_lengths(self, radii: Floats | float) -> Floats:
         """What arcs of these radii would leave of each run."""
-        reaches = radii * np.abs(np.tan(self.turns / 2))
-        return np.asarray(self.lengths - reaches[:-1] - reaches[1:])
+        setbacks = self.setbacks(radii)
+        return np.asarray(self.lengths - setbacks[:-1] - setbacks[1:])
 
-    def point_at(self, places: Floats) -> Vectors:
-        return np.interp(places, np.arange(len(self.corners)), self.corners)
+    def port_straight(self, run: int) -> float:
+        """The straight length that the ports of its pads ask of this run. Only the first and last run have one."""
+        if run not in (0, self.last_run):
+            return 0
+        return max(self.view.pads[pad].least_straight for pad in self.wire.pads)
 
-    def place_of(self, point: complex, way: complex) -> float:
-        """Where a branch that leaves in this direction meets the centre line."""
-        shares = np.clip(((point - self.corners[:-1]) / self.headings).real / np.maximum(self.lengths, 1), 0, 0.999)
-        places = np.arange(len(shares)) + shares
-        askew = np.abs((way / self.headings).real) * self.wire.width
-        return float(places[np.argmin(np.abs(self.point_at(places) - point) + askew)])
+    def junction_position(self, branch_end: complex, branch_heading: complex) -> float:
+        """The position at which a branch meets this wire. Near a corner, the run that is square to the branch wins."""
+        distances_along = ((branch_end - self.corners[:-1]) / self.headings).real
+        # A fraction stays below 1, so that the position still names its run.
+        fractions = np.clip(distances_along / np.maximum(self.lengths, 1), 0, 0.999)
+        positions = np.arange(self.run_count) + fractions
+        nearest_points = np.interp(positions, np.arange(len(self.corners)), self.corners)
+        skew_penalties = np.abs((branch_heading / self.headings).real) * self.wire.width
+        return float(positions[np.argmin(np.abs(nearest_points - branch_end) + skew_penalties)])
+
+
+class Junction(NamedTuple):
+    """This `end` of the skeleton `branch` lies on the skeleton `host`, at a `position` of the host."""
+
+    branch: int
+    end: int
+    host: int
+    position: float
+
+    @property
+    def host_run(self) -> int:
+        return int(self.position)
 
 
 def has_steps(design: LayerDesign) -> bool:
-    """Whether leads widen in square steps. Otherwise they are wedges."""
+    """Whether leads widen in square steps. Otherwise they widen in wedges."""
     return design.rules.angles != "any" and not design.rules.bend_radius
 
 
-def flare_of(design: LayerDesign) -> float:
-    return FLARE_BESIDE_ARCS if design.rules.bend_radius else FLARE
-
-
-def skeletons_of(design: LayerDesign, wires: Sequence[Wire], vias: Sequence[Via]) -> list[Skeleton]:
-    """Each at its plain width, and turned so that a lead widens toward its end."""
-    found, skeletons = anchors_of(design, wires, vias), []
-    for wire, ends in zip(wires, zip(found[::2], found[1::2])):
-        widths = [design.pads[own.pad].entry_width if isinstance(own, OnPad) else 0 for _, own in ends]
-        is_onward = [isinstance(own, OnVia | OnWire) for _, own in ends]
-        if not widths[1] and (widths[0] or (is_onward[0] and isinstance(ends[1][1], OnPad))):
-            wire, ends = wire.reversed(), ends[::-1]
-        (start, first), (end, last), half = *ends, design.rules.half_width(wire.width)
-        corners = wire.points @ (1, 1j)
-        headings = np.asarray(np.diff(corners) / np.abs(np.diff(corners)), complex)
-        corners[[0, -1]] = start, end
-        is_free = np.full(len(headings), design.rules.angles == "any")
-        is_free[[0, -1]] = False
-        if isinstance(last, OnPad):
-            widest = max(min(design.rules.half_width(max(widths)), last.widest_half), half)
-        else:
-            # It leads on to a pad where its net widens, if there is one.
-            wanted = max(design.pads[pad].entry_width for pad in (*wire.pads, *wire.connection.net.pads))
-            widest = max(design.rules.half_width(wanted) * bool(last), half)
-        view, none = design.seen_by(wire.connection.net.net_class), np.empty(0)
-        radii = np.full(len(corners), half * bool(view.rules.bend_radius), float)
-        runs = headings, is_free, np.zeros(len(headings))
-        skeletons.append(Skeleton(view, wire, (first, last), corners, *runs, radii, half, widest, none, none))
-    for host, place in ((host, place) for _, _, host, place in junctions_of(skeletons)):
-        skeletons[host].is_free[int(place)] = False
-    return skeletons
-
-
-def junctions_of(skeletons: Sequence[Skeleton]) -> list[tuple[int, int, int, float]]:
-    """For each branch: its number and its end, and its host's number and the place on that."""
-    return [
-        (number, end, anchor.host, skeletons[anchor.host].place_of(own.corners[-end], own.headings[-end]))
-        for number, own in enumerate(skeletons)
-        for end, anchor in enumerate(own.anchors)
-        if isinstance(anchor, OnWire)
-    ]
-
-
-def without_knots(skeleton: Skeleton) -> Skeleton:
-    """For one whose corners have changed."""
-    return replace(skeleton, knots=np.empty(0), halves=np.empty(0))
-
-
-def with_knots(design: LayerDesign, skeleton: Skeleton, junctions: Sequence[float]) -> Skeleton:
-    """At its plain width, with its corners and some stations for knots. A step is two knots in one place."""
-    half = design.rules.half_width(skeleton.wire.width)
-    stations = _stations(design, skeleton, junctions) if skeleton.widest_half > half else []
-    thin_until = _last_thin_place(design, skeleton) if skeleton.widens else 0.0
-    if skeleton.widens and skeleton.wire.connection.net.net_class.pair:
-        stations = _stations_of_a_lane(design, skeleton)
-        thin_until = max(thin_until, min(stations, default=len(skeleton.headings)))
-    elif thin_until:
-        stations = _from_place(design, skeleton, stations, thin_until)
-    knots = np.sort([*range(len(skeleton.corners)), *stations * (1 + has_steps(design))]).astype(float)
-    halves, thin_pieces = np.full(len(knots), float(half)), int(np.searchsorted(knots, thin_until))
-    if isinstance(anchor := skeleton.anchors[1], OnPad) and anchor.held_side and stations:
-        # It has moved over for its width, and would lose the pad's corner without that.
-        halves[-2:] += abs(((skeleton.corners[-1] - anchor.origin) / anchor.outward).imag)
-    return replace(skeleton, knots=knots, halves=halves, thin_pieces=thin_pieces)
+def max_flare(design: LayerDesign) -> float:
+    """The most that a wedge's half width may gain for each unit of its length."""
+    return _MAX_FLARE_BESIDE_ARCS if design.rules.bend_radius else _MAX_FLARE
 
 
 def taper_length(design: LayerDesign, width: int, outer_width: float) -> float:
     """The straight length in front of a pad in which a lead can get from the one width to the other."""
     if has_steps(design) or outer_width <= width:
         return outer_width
-    return (outer_width - width) / 2 / flare_of(design) + 3 * design.pitch(width)
+    return (outer_width - width) / 2 / max_flare(design) + _TAPER_MARGIN * design.pitch(width)
 
 
-def _stations_of_a_lane(design: LayerDesign, skeleton: Skeleton) -> list[float]:
-    """It widens only in its fan, on the last of its way to the pad."""
-    if not isinstance(skeleton.anchors[1], OnPad):
-        return []
-    run, width = len(skeleton.headings) - 1, skeleton.wire.width
-    free = skeleton.lengths[run] - max(skeleton.radii[run], design.rules.bend_radius) * abs(
-        np.tan(skeleton.turns[run] / 2)
+def rounding_reserve(design: Design) -> float:
+    """How far rounding to the grid can move a slanted side. Shaping keeps this much beyond each rule."""
+    return _ROUNDING_RESERVE * design.rules.snap
+
+
+def make_skeletons(design: LayerDesign, wires: Sequence[Wire], vias: Sequence[Via]) -> list[Skeleton]:
+    """A skeleton for each wire, in the same order. They have no vertices yet."""
+    ends = anchors_of(design, wires, vias)
+    skeletons = []
+    for wire, start, end in zip(wires, ends[::2], ends[1::2]):
+        if _runs_away_from_its_pad(design, start.anchor, end.anchor):
+            skeletons.append(_make_skeleton(design, wire.reversed(), end, start))
+        else:
+            skeletons.append(_make_skeleton(design, wire, start, end))
+    # A run that turned would no longer be square to its branches.
+    for junction in junctions_of(skeletons):
+        skeletons[junction.host].is_free[junction.host_run] = False
+    return skeletons
+
+
+def junctions_of(skeletons: Sequence[Skeleton]) -> list[Junction]:
+    junctions = []
+    for branch, skeleton in enumerate(skeletons):
+        for end, anchor in enumerate(skeleton.anchors):
+            if isinstance(anchor, OnWire):
+                position = skeletons[anchor.host].junction_position(skeleton.end_corner(end), skeleton.end_heading(end))
+                junctions.append(Junction(branch, end, anchor.host, position))
+    return junctions
+
+
+def host_runs_of(skeletons: Sequence[Skeleton]) -> list[set[int]]:
+    """For each skeleton, the runs on which branches end. Edits must leave the headings of those alone."""
+    host_runs = [set[int]() for _ in skeletons]
+    for junction in junctions_of(skeletons):
+        host_runs[junction.host].add(junction.host_run)
+    return host_runs
+
+
+def _entry_width(design: Design, anchor: Anchor) -> int:
+    return design.pads[anchor.pad].entry_width if isinstance(anchor, OnPad) else 0
+
+
+def _runs_away_from_its_pad(design: Design, start: Anchor, end: Anchor) -> bool:
+    """Whether the wire must be reversed, so that it leads toward the pad at which its net is to be wide."""
+    if _entry_width(design, end):
+        return False
+    if _entry_width(design, start):
+        return True
+    # Its pad wants no width, so any outer pad lies beyond the via or the junction.
+    return isinstance(start, OnVia | OnWire) and isinstance(end, OnPad)
+
+
+def _make_skeleton(design: LayerDesign, wire: Wire, start: AnchoredEnd, end: AnchoredEnd) -> Skeleton:
+    view = design.seen_by(wire.connection.net.net_class)
+    half_width = design.rules.half_width(wire.width)
+    corners = wire.points @ (1, 1j)
+    headings = np.asarray(np.diff(corners) / np.abs(np.diff(corners)), complex)
+    corners[[0, -1]] = start.point, end.point
+    # The stubs stay square to their pads at any angle too.
+    is_free = np.full(len(headings), design.rules.angles == "any")
+    is_free[[0, -1]] = False
+    # An arc starts with no inner radius, where it lies within the plain wire's corner.
+    first_radius = half_width if view.rules.bend_radius else 0
+    return Skeleton(
+        view=view,
+        wire=wire,
+        anchors=(start.anchor, end.anchor),
+        corners=corners,
+        headings=headings,
+        is_free=is_free,
+        least_lengths=np.zeros(len(headings)),
+        radii=np.full(len(corners), first_radius, float),
+        thin_half_width=half_width,
+        max_half_width=max(_wanted_half_width(design, wire, start.anchor, end.anchor), half_width),
+        vertices=np.empty(0),
+        half_widths=np.empty(0),
     )
-    length = min(taper_length(design, width, 2 * skeleton.widest_half), free - design.pitch(width) / 2)
-    from_the_pad = (
-        [length / 2] if has_steps(design) else [length, *[min(design.pitch(width), length / 4)] * skeleton.ends_evenly]
-    )
-    return [run + 1 - distance / skeleton.lengths[run] for distance in from_the_pad if distance > 0]
 
 
-def _last_thin_place(design: LayerDesign, skeleton: Skeleton) -> float:
-    """Where the wire is clear for good of the shapes in which it may not widen; or 0, if it never comes near them."""
-    if design.thin_in is None:
-        return 0.0
-    line = shapely.LineString(as_points(skeleton.corners))
-    inside = line & design.thin_in.buffer(skeleton.wire.width + design.rules.bend_radius / 2, join_style="mitre")
-    if inside.is_empty:
-        return 0.0
-    distance = shapely.line_locate_point(line, shapely.points(shapely.get_coordinates(inside))).max()
-    starts = np.append(0, np.cumsum(np.abs(np.diff(skeleton.corners))))
-    return float(np.interp(distance, starts, np.arange(len(starts))))
-
-
-def _from_place(design: LayerDesign, skeleton: Skeleton, stations: Sequence[float], place: float) -> list[float]:
-    """The stations beyond a place, led by one at that place if its run has room for it."""
-    run = min(int(place), len(skeleton.headings) - 1)
-    least = 2 * (design.pitch(skeleton.wire.width) + design.rules.min_edge + design.rules.bend_radius)
-    margin = least / max(skeleton.lengths[run], 1)
-    first = max(place, run + margin)
-    if first > run + 1 - margin:
-        return [station for station in stations if station > place]
-    flared = first + (skeleton.widest_half - skeleton.thin_half) / flare_of(design) / skeleton.lengths[run]
-    onward = [station for station in stations if station > first + margin]
-    if not has_steps(design) and first + margin < flared < min([run + 1, *onward]) - margin:
-        onward.append(flared)
-    return [first, *onward]
-
-
-def _stations(design: LayerDesign, skeleton: Skeleton, junctions: Sequence[float]) -> list[float]:
-    """Near the start of each long run, where a lead may flare at once, and evenly beyond. The last run has one."""
-    rules, width = design.rules, skeleton.wire.width
-    least = max(design.pitch(width), 2 * rules.min_edge)
-    flare = (skeleton.widest_half - width / 2) / flare_of(design)
-    reaches = np.maximum(skeleton.radii, rules.bend_radius) * np.abs(np.tan(skeleton.turns / 2))
-    stations = list[float]()
-    for run, length in enumerate(np.maximum(skeleton.lengths, 1)):
-        start, end = reaches[run], length - reaches[run + 1]
-        count = min(int((end - start) / (4 * least)), _MOST_STATIONS)
-        if not has_steps(design) and length < _SHORT_RUN * skeleton.lengths[:run].sum():
-            # Its corners are enough to shape so little of a wedge, and a station as well where one is sharp.
-            count = min(count, int(abs(skeleton.turns[run]) > SHARP))
-        places = list(np.linspace(start + 1.5 * least, end, count, endpoint=False)) if count > 0 else []
-        if places and not has_steps(design):
-            # A wedge can start at a corner, unless that is the pad or is sharp. Its flare may end well before the next.
-            is_held = run == 0 or (abs(skeleton.turns[run]) > SHARP and not rules.bend_radius)
-            flared = [places[0] + flare] if 3 * flare < end - start and flare > least else []
-            places = (places[:1] if is_held else []) + (flared if run < 3 else []) + places[1:]
-        for junction in ((own - run) * length for own in junctions if int(own) == run):
-            places = [place for place in places if abs(place - junction) > 3 * least]
-            places += [
-                place for place in (junction - 2 * least, junction + 2 * least) if start + least / 2 < place < end
-            ]
-            places += [(junction + length) / 2] * bool(
-                run == len(skeleton.headings) - 1 and junction + 2 * least >= end
-            )
-        if not places and run == len(skeleton.headings) - 1:
-            places = [length / 2]
-        if run == len(skeleton.headings) - 1:
-            # Whatever the run passes, its lead can still widen just before the pad.
-            last = length - least - flare * (not has_steps(design))
-            places += [last] if last > max(places) + 2 * least else []
-            if skeleton.ends_evenly and not has_steps(design):
-                places.append(max(length - least, (max(places) + length) / 2))
-        stations += [run + place / length for place in places]
-    return stations
+def _wanted_half_width(design: Design, wire: Wire, start: Anchor, end: Anchor) -> float:
+    """What the wire should reach at its end; or zero, if it is no lead."""
+    if end is None:
+        return 0
+    if isinstance(end, OnPad):
+        entry_width = max(_entry_width(design, start), _entry_width(design, end))
+        return min(design.rules.half_width(entry_width), end.widest_half)
+    # Beyond its via or junction, the net goes on to its outer pad, if it has one.
+    entry_width = max(design.pads[pad].entry_width for pad in (*wire.pads, *wire.connection.net.pads))
+    return design.rules.half_width(entry_width)

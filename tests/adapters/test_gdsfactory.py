@@ -206,7 +206,7 @@ def test_arcs_and_meanders_keep_the_straight_length(options):
 
 
 def test_the_check_refuses_a_wire_that_leaves_its_port_too_soon(monkeypatch):
-    monkeypatch.setattr("router.shape.constraints._least_pieces", lambda figure: 0)
+    monkeypatch.setattr("router.shape.wire_constraints._least_segment_lengths", lambda geometry: 0)
     chip, (mzi,) = heated()
     with pytest.raises(router.NotRouted, match="less than the straight length of 150 um"):
         router.route_ports(chip, mzi.ports["e5"], bond_pads(chip, 1, 900), start_straight_length=150, bend_radius=25)

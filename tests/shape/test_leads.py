@@ -224,7 +224,7 @@ def test_a_net_whose_shape_is_refused_fails_the_job_and_is_the_only_one_that_par
         outlines = {one: np.rint(shapely.get_coordinates(thinned[one]))[:-1] for one in drawn}
         return [replace(one, outline=outlines[one]) if one.wire.connection.name == "N6" else one for one in drawn], vias
 
-    monkeypatch.setattr("router.planning.forming.shaped", spoiled)
+    monkeypatch.setattr("router.planning.forming.shape_wires", spoiled)
     with pytest.raises(router.NotRouted, match=r"N6: .* wide, below 4 um"):
         routed(roomy(), outer_width=20)
     routing = routed(roomy(), outer_width=20, partial=True)
