@@ -1,132 +1,213 @@
-"""The shortest line that follows a walk and passes beyond the tips of its spokes: a rubber band."""
+"""A rubber band: the shortest line that follows a walk and passes beyond the tips of its spokes.
+
+Each edge that the walk crosses gets two *guards*: short spokes from its two ends along it, which keep the line in the
+walk's triangles. The funnel algorithm finds the shortest line between the guards, which is then hooked over the other
+spokes one by one. Its *bends* are the spokes round whose tips it turns.
+"""
 
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from router.draw.spokes import SPOKE
+from router.draw.spokes import NO_SPOKES, SPOKE
 from router.geometry.mesh import Mesh
+from router.geometry.plane import side_of_line
 from router.geometry.walks import next_edge
-from router.kernels.compiled import Record, kernel, step
+from router.kernels.compiled import Record, inlined, kernel, step
 from router.model.arrays import Floats, Ints, Points, Records
 
+# In database units: a line that cuts a spoke by less does not cross it.
 _NOISE = 1e-3
-NO_SPOKES = np.empty(0, SPOKE)
+# In radians. A tip round which the line turns by less does not hold it.
+_LEAST_TURN = 1e-12
+# A guard covers at most this share of its edge.
+_LONGEST_GUARD = 0.25
+# Spokes that leave a band no way make it wind round them without end. These two limits stop it: the number of spokes
+# that it may bend at, and the number of rounds for each bend that it has room for.
+_MOST_SPOKE_BENDS = 4096
+_ROUNDS_PER_BEND = 40
+# The columns of the guards.
+_LEFT = 0
+_RIGHT = 1
 
 
-def taut_line(mesh: Mesh, steps: ArrayLike, at: ArrayLike, ends: Points, inset: float, spokes: Records) -> Points:
-    """The line between the two `ends` that crosses `steps`, at least `inset` from their corners.
+def taut_line(
+    mesh: Mesh, steps: ArrayLike, positions: ArrayLike, ends: Points, inset: float, spokes: Records = NO_SPOKES
+) -> Points:
+    """The line between the two `ends` that crosses the half-edges `steps`, `inset` away from their corners.
 
-    `at` has the place on the wire's walk of the first end, of each step, and of the last end.
+    `positions` are those on the wire's walk of the first end, of each step, and of the last end.
     """
-    places = np.array(at, np.float64)
-    guards = np.empty((len(places), 2), SPOKE)
-    bends = np.empty(len(guards) + min(len(spokes), 4096) + 2, SPOKE)
+    guard_positions = np.array(positions, np.float64)
+    guards = np.empty((len(guard_positions), 2), SPOKE)
+    _set_guards(mesh.edge, np.array(steps, np.int64), guard_positions, np.array(ends), float(inset), guards)
+    bends = np.empty(len(guards) + min(len(spokes), _MOST_SPOKE_BENDS) + 2, SPOKE)
     line = np.empty((len(bends), 2))
-    _set_guards(mesh.edge, np.array(steps, np.int64), places, np.array(ends), float(inset), guards)
-    return line[: _tighten(guards, spokes, bends, line)].copy()
+    return line[: _pull_taut(guards, spokes, bends, line)].copy()
 
 
 @kernel
-def _set_guards(edges: Records, steps: Ints, at: Floats, ends: Points, inset: float, guards: Records) -> None:
-    """A short spoke from either corner of each step, between the two ends."""
+def _set_guards(edges: Records, steps: Ints, positions: Floats, ends: Points, inset: float, guards: Records) -> None:
+    """Fill `guards` (n + 2, 2) with a left and a right one for each of n steps, in O(n).
+
+    The first and the last pair are the line's two `ends`, as spokes of no length and no side.
+    """
     for number in range(len(guards)):
-        for side in range(2):
-            guard = guards[number, side]
+        for column in range(2):
+            guard = guards[number, column]
+            guard.position = positions[number]
             if 0 < number <= len(steps):
                 right, left = edges[steps[number - 1]], edges[next_edge(steps[number - 1])]
-                dx, dy, corner = left.x - right.x, left.y - right.y, right if side else left
-                guard.from_x, guard.from_y, guard.side = corner.x, corner.y, 1 - 2 * side
-                share = guard.side * min(inset / math.sqrt(dx * dx + dy * dy), 0.25)
+                dx, dy = left.x - right.x, left.y - right.y
+                corner = left if column == _LEFT else right
+                guard.side = 1 if column == _LEFT else -1
+                guard.root_x, guard.root_y = corner.x, corner.y
+                share = guard.side * min(inset / math.sqrt(dx * dx + dy * dy), _LONGEST_GUARD)
                 guard.x, guard.y = corner.x - share * dx, corner.y - share * dy
             else:
-                guard.x = guard.from_x = ends[min(number, 1), 0]
-                guard.y = guard.from_y = ends[min(number, 1), 1]
+                end = min(number, 1)
+                guard.x = guard.root_x = ends[end, 0]
+                guard.y = guard.root_y = ends[end, 1]
                 guard.side = 0
-            guard.at = at[number]
-
-
-@step
-def _cross(origin: Record, one: Record, other: Record) -> float:
-    area: float = (one.x - origin.x) * (other.y - origin.y) - (one.y - origin.y) * (other.x - origin.x)
-    return area
-
-
-@step
-def _funnel(guards: Records, bends: Records) -> int:
-    """The shortest line through the guards alone."""
-    bends[0] = guards[0, 0]
-    count, left, right, at = 1, 1, 1, 2
-    while at < len(guards):
-        apex = bends[count - 1]
-        if _cross(apex, guards[left, 0], guards[at, 1]) > 0:
-            bends[count] = guards[left, 0]
-            count, left, right, at = count + 1, left + 1, left + 1, left + 1
-        elif _cross(apex, guards[right, 1], guards[at, 0]) < 0:
-            bends[count] = guards[right, 1]
-            count, left, right, at = count + 1, right + 1, right + 1, right + 1
-        else:
-            left = at if _cross(apex, guards[left, 0], guards[at, 0]) <= 0 else left
-            right = at if _cross(apex, guards[right, 1], guards[at, 1]) >= 0 else right
-        at += 1
-    bends[count] = guards[len(guards) - 1, 0]
-    return count + 1
-
-
-@step
-def _is_held(before: Record, bend: Record, after: Record) -> bool:
-    """Whether the line turns round a tip. Angles count from the tip's tangent, so a turn may exceed half a circle."""
-    tx, ty = (bend.from_y - bend.y) * bend.side, (bend.x - bend.from_x) * bend.side
-    ax, ay, bx, by = bend.x - before.x, bend.y - before.y, after.x - bend.x, after.y - bend.y
-    if min(abs(ax) + abs(ay), abs(bx) + abs(by)) < _NOISE:
-        return False
-    turn = math.atan2(tx * by - ty * bx, tx * bx + ty * by) - math.atan2(tx * ay - ty * ax, tx * ax + ty * ay)
-    return bool(turn * bend.side > 1e-12)
 
 
 @kernel
-def _tighten(guards: Records, spokes: Records, bends: Records, line: Points) -> int:
-    """Hook the line over the deepest spoke that it crosses, and let go of tips that no longer hold it."""
-    count, done = _funnel(guards, bends), 0
-    for _ in range(40 * len(bends)):
-        if done == count - 1 or count == len(bends):
+def _pull_taut(guards: Records, spokes: Records, bends: Records, line: Points) -> int:
+    """Write the band's points into `line`, and return their number. `bends` is scratch space of the same length.
+
+    Each round takes the first segment that is not known to be clear. It hooks that over the spoke or guard which it
+    cuts deepest, and lets go of the tips that then no longer hold the line. A round takes O(spokes + guards). If the
+    rounds or the room run out, the line is returned as it stands, and the caller finds it tangled or unclean.
+    """
+    count = _funnel(guards, bends)
+    segment = 0
+    for _ in range(_ROUNDS_PER_BEND * len(bends)):
+        if segment == count - 1 or count == len(bends):
             break
-        start, end = bends[done], bends[done + 1]
-        low, high = min(start.at, end.at), max(start.at, end.at)
-        least = _NOISE * math.sqrt((end.x - start.x) ** 2 + (end.y - start.y) ** 2)
-        deepest, worst = least, bends[0]
-        for number in range(len(spokes)):
-            spoke = spokes[number]
-            depth = -spoke.side * _cross(start, end, spoke)
-            if depth > deepest and spoke.high >= low - 1 and spoke.low <= high + 1:
-                dx, dy = spoke.x - spoke.from_x, spoke.y - spoke.from_y
-                behind = (dx * (start.y - spoke.y) - dy * (start.x - spoke.x)) * spoke.side
-                ahead = (dx * (end.y - spoke.y) - dy * (end.x - spoke.x)) * spoke.side
-                root = (end.x - start.x) * (spoke.from_y - start.y) - (end.y - start.y) * (spoke.from_x - start.x)
-                if behind <= _NOISE and ahead >= -_NOISE and root * spoke.side >= 0:
-                    deepest, worst = depth, spoke
-        for number in range(1, len(guards) - 1):
-            left, right = guards[number, 0], guards[number, 1]
-            if low < left.at < high and _cross(right, left, start) > 0 > _cross(right, left, end):
-                for side in range(2):
-                    guard = guards[number, side]
-                    if -guard.side * _cross(start, end, guard) > deepest:
-                        deepest, worst = -guard.side * _cross(start, end, guard), guard
-        if deepest == least:
-            done += 1
+        start, end = bends[segment], bends[segment + 1]
+        least_depth = _NOISE * math.sqrt((end.x - start.x) ** 2 + (end.y - start.y) ** 2)
+        spoke, depth = _deepest_spoke(spokes, start, end, least_depth)
+        guard, column = _deepest_guard(guards, start, end, depth)
+        if spoke < 0 and guard < 0:
+            segment += 1
             continue
-        for moved in range(count, done + 1, -1):
-            bends[moved] = bends[moved - 1]
-        bends[done + 1] = worst
-        count, at, last = count + 1, max(done, 1), done + 2
-        while at <= min(last, count - 2):
-            if _is_held(bends[at - 1], bends[at], bends[at + 1]):
-                at += 1
-                continue
-            for moved in range(at, count - 1):
-                bends[moved] = bends[moved + 1]
-            count, done, last, at = count - 1, min(done, at - 1), max(last - 1, at), max(at - 1, 1)
+        for bend in range(count, segment + 1, -1):
+            bends[bend] = bends[bend - 1]
+        bends[segment + 1] = guards[guard, column] if guard >= 0 else spokes[spoke]
+        count, segment = _release_loose_bends(bends, count + 1, segment)
     for bend in range(count):
         line[bend, 0], line[bend, 1] = bends[bend].x, bends[bend].y
     return count
+
+
+@step
+def _leftness(start: Record, end: Record, point: Record) -> float:
+    """`side_of_line` for three tips."""
+    return side_of_line(start.x, start.y, end.x, end.y, point.x, point.y)
+
+
+@inlined
+def _funnel(guards: Records, bends: Records) -> int:
+    """Write the shortest line through the guards alone into `bends`, and return its number of points."""
+    bends[0] = guards[0, _LEFT]
+    count = 1
+    # From the last bend, the funnel opens between the guards of these two pairs.
+    left = right = 1
+    pair = 2
+    while pair < len(guards):
+        apex = bends[count - 1]
+        if _leftness(apex, guards[left, _LEFT], guards[pair, _RIGHT]) > 0:
+            # The pair lies wholly to the left of the funnel. The line bends on that side, and a new funnel starts.
+            bends[count] = guards[left, _LEFT]
+            count += 1
+            left = right = pair = left + 1
+        elif _leftness(apex, guards[right, _RIGHT], guards[pair, _LEFT]) < 0:
+            bends[count] = guards[right, _RIGHT]
+            count += 1
+            left = right = pair = right + 1
+        else:
+            if _leftness(apex, guards[left, _LEFT], guards[pair, _LEFT]) <= 0:
+                left = pair
+            if _leftness(apex, guards[right, _RIGHT], guards[pair, _RIGHT]) >= 0:
+                right = pair
+        pair += 1
+    bends[count] = guards[len(guards) - 1, _LEFT]
+    return count + 1
+
+
+@inlined
+def _deepest_spoke(spokes: Records, start: Record, end: Record, least_depth: float) -> tuple[int, float]:
+    """The spoke that a segment cuts deepest, and that depth; or -1 and `least_depth` if it cuts none deeper.
+
+    A depth is the distance from the tip to the segment's line, times the segment's length.
+    """
+    low, high = min(start.position, end.position), max(start.position, end.position)
+    deepest = -1
+    greatest_depth = least_depth
+    for number in range(len(spokes)):
+        spoke = spokes[number]
+        depth = -spoke.side * _leftness(start, end, spoke)
+        if depth > greatest_depth and spoke.high >= low - 1 and spoke.low <= high + 1:
+            dx, dy = spoke.x - spoke.root_x, spoke.y - spoke.root_y
+            start_ahead = (dx * (start.y - spoke.y) - dy * (start.x - spoke.x)) * spoke.side
+            end_ahead = (dx * (end.y - spoke.y) - dy * (end.x - spoke.x)) * spoke.side
+            root_side = side_of_line(start.x, start.y, end.x, end.y, spoke.root_x, spoke.root_y)
+            # The segment must pass from behind the spoke to ahead of it, between the root and the tip.
+            if start_ahead <= _NOISE and end_ahead >= -_NOISE and root_side * spoke.side >= 0:
+                deepest = number
+                greatest_depth = depth
+    return deepest, greatest_depth
+
+
+@inlined
+def _deepest_guard(guards: Records, start: Record, end: Record, least_depth: float) -> tuple[int, int]:
+    """The pair and the column of the guard that a segment cuts deepest. The pair is -1 if it cuts none deeper."""
+    low, high = min(start.position, end.position), max(start.position, end.position)
+    deepest_pair = deepest_column = -1
+    greatest_depth = least_depth
+    for pair in range(1, len(guards) - 1):
+        left, right = guards[pair, _LEFT], guards[pair, _RIGHT]
+        if low < left.position < high and _leftness(right, left, start) > 0 > _leftness(right, left, end):
+            for column in range(2):
+                guard = guards[pair, column]
+                depth = -guard.side * _leftness(start, end, guard)
+                if depth > greatest_depth:
+                    deepest_pair, deepest_column = pair, column
+                    greatest_depth = depth
+    return deepest_pair, deepest_column
+
+
+@inlined
+def _release_loose_bends(bends: Records, count: int, segment: int) -> tuple[int, int]:
+    """After a new bend at the end of `segment`, remove the bends round it that no longer hold the line.
+
+    Returns the new number of points, and the first segment that is not known to be clear.
+    """
+    bend = max(segment, 1)
+    last_in_doubt = segment + 2
+    while bend <= min(last_in_doubt, count - 2):
+        if _is_held(bends[bend - 1], bends[bend], bends[bend + 1]):
+            bend += 1
+            continue
+        for later in range(bend, count - 1):
+            bends[later] = bends[later + 1]
+        count -= 1
+        # Both neighbours of the removed bend are now in doubt.
+        segment = min(segment, bend - 1)
+        last_in_doubt = max(last_in_doubt - 1, bend)
+        bend = max(bend - 1, 1)
+    return count, segment
+
+
+@inlined
+def _is_held(before: Record, bend: Record, after: Record) -> bool:
+    """Whether the line turns round a tip. Angles count from the tip's tangent, so a turn may exceed half a circle."""
+    tx, ty = (bend.root_y - bend.y) * bend.side, (bend.x - bend.root_x) * bend.side
+    in_x, in_y = bend.x - before.x, bend.y - before.y
+    out_x, out_y = after.x - bend.x, after.y - bend.y
+    if min(abs(in_x) + abs(in_y), abs(out_x) + abs(out_y)) < _NOISE:
+        return False
+    angle_in = math.atan2(tx * in_y - ty * in_x, tx * in_x + ty * in_y)
+    angle_out = math.atan2(tx * out_y - ty * out_x, tx * out_x + ty * out_y)
+    return bool((angle_out - angle_in) * bend.side > _LEAST_TURN)

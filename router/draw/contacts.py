@@ -1,63 +1,65 @@
-"""How deep a slanted wire ends in a pad that it sticks out of."""
+"""How deep a slanted wire ends in a pad that it sticks out of.
 
-from dataclasses import replace
+Such an end crosses the pad's outline between grid points. Merging rounds that crossing, which can leave a tiny notch.
+"""
 
-import klayout.db as db
 import numpy as np
 import shapely
 
+from router.draw.wire_ends import direction_into_pad, with_end_moved
 from router.geometry.outline import drawn_evenly
-from router.geometry.plane import SLIVER
+from router.geometry.plane import SLIVER, as_vectors
+from router.geometry.region_rules import notch_faults
 from router.geometry.regions import outlines_region, to_region
 from router.geometry.space import Space
 from router.model.design import Design
 from router.model.nets import Pad
-from router.model.wire import DrawnWire, Wire, WireEnd
+from router.model.wire import DrawnWire, Wire
 
-# Edges that meet at 85 degrees or more are a corner.
-_CORNER = 85
+# An end is drawn back by at most one part in so many of its depth, so that the contact stays sound.
+_RETREAT_PART = 4
+# In grid steps: how far an end that goes through its pad reaches beyond it.
+_BEYOND_PAD_STEPS = 3
+# In database units: a notch this near to the wire is of its making.
+_NEAR_WIRE = 2
 
 
 def with_ends_rounded(space: Space, design: Design, drawn: DrawnWire) -> DrawnWire:
-    """A slanted end that sticks out of its pad crosses the pad's outline between grid points.
-
-    Merging rounds that point, which can leave a spike. The end then moves to the nearest depth at which it does not.
-    Beside a pad that is all but as wide, each depth may leave one. It then goes just past the pad.
-    """
+    """The wire with each such end at the nearest depth that leaves no notch, if there is one."""
+    snap = design.rules.snap
     for end, number in enumerate(drawn.wire.pads):
-        wire, pad = drawn.wire, design.pads[number]
-        if (
-            wire.ends[end].hidden > SLIVER * design.rules.snap
-            or not wire.ends[end].buried
-            or not pad.shape.intersects(shapely.Point(wire.points[-end]))
-        ):
+        wire = drawn.wire
+        pad = design.pads[number]
+        if not _sticks_out_at_a_slant(wire, end, pad, snap):
             continue
-        if not (way := _tip_and_way(wire, end)[1]).real * way.imag:
-            continue
-        snap, corners = design.rules.snap, shapely.get_coordinates(pad.drawn) @ (1, 1j)
-        depths = -snap * np.arange(min(SLIVER, wire.ends[end].buried / 4 / snap))
-        past = ((corners - _tip_and_way(wire, end)[0]) / way).real.max() + 3 * snap
-        options = (drawn_evenly(space, _deeper(design, wire, end, depth)) for depth in (*depths, past))
-        drawn = next((option for option in options if _merges_cleanly(design, option, pad)), drawn)
+        for depth in _depths_to_try(wire, end, pad, snap):
+            candidate = drawn_evenly(space, with_end_moved(wire, end, depth, snap))
+            if _merges_cleanly(candidate, pad, snap):
+                drawn = candidate
+                break
     return drawn
 
 
-def _merges_cleanly(design: Design, drawn: DrawnWire, pad: Pad) -> bool:
-    metal = (outlines_region([drawn.outline]) + to_region([pad.drawn])).merged()
-    notches = metal.notch_check(SLIVER * design.rules.snap, False, db.Metrics.Euclidian, _CORNER)
-    return notches.edges().interacting(outlines_region([drawn.outline]).sized(2)).is_empty()
+def _sticks_out_at_a_slant(wire: Wire, end: int, pad: Pad, snap: int) -> bool:
+    buried, hidden = wire.ends[end]
+    if hidden > SLIVER * snap or not buried or not pad.shape.intersects(shapely.Point(wire.points[-end])):
+        return False
+    inward = direction_into_pad(wire, end)
+    return inward.real * inward.imag != 0
 
 
-def _tip_and_way(wire: Wire, end: int) -> tuple[complex, complex]:
-    """An end of the centre line, and the direction into its pad."""
-    tip, bend = (wire.reversed() if end else wire).points[:2] @ (1, 1j)
-    return tip, (tip - bend) / abs(tip - bend)
+def _depths_to_try(wire: Wire, end: int, pad: Pad, snap: int) -> list[float]:
+    """Changes of depth: none, then back by one grid step after the other, and last to just beyond the pad.
+
+    The last is for a pad that is all but as wide as the wire, where each depth within it may leave a notch.
+    """
+    retreats = snap * np.arange(min(SLIVER, wire.ends[end].buried / _RETREAT_PART / snap))
+    corners = as_vectors(shapely.get_coordinates(pad.drawn))
+    to_far_side = ((corners - as_vectors(wire.points[-end])) / direction_into_pad(wire, end)).real.max()
+    return [*-retreats, to_far_side + _BEYOND_PAD_STEPS * snap]
 
 
-def _deeper(design: Design, wire: Wire, end: int, depth: float) -> Wire:
-    way, snap = _tip_and_way(wire, end)[1], design.rules.snap
-    shift = np.rint(np.round([way.real, way.imag], 9) * depth / snap) * snap
-    points, ends, more = wire.points.copy(), list(wire.ends), float(shift @ (way.real, way.imag))
-    points[-end] += shift
-    ends[end] = WireEnd(ends[end].buried + more, max(ends[end].hidden + more, 0))
-    return replace(wire, points=points, ends=(ends[0], ends[1]))
+def _merges_cleanly(drawn: DrawnWire, pad: Pad, snap: int) -> bool:
+    wire = outlines_region([drawn.outline])
+    notches = notch_faults((wire + to_region([pad.drawn])).merged(), SLIVER * snap)
+    return notches.edges().interacting(wire.sized(_NEAR_WIRE)).is_empty()

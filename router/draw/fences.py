@@ -8,22 +8,31 @@ from router.geometry.regions import to_region, to_shapes
 from router.model.design import Blocks, Design
 from router.model.wire import Wire
 
-# In grid steps: the room for rounding.
-_PLAY = 8
+# In grid steps: the room for rounding on either side of a wire.
+_ROUNDING_STEPS = 8
 
 
 def fences_round(design: Design, wires: Sequence[Wire]) -> list[Blocks]:
-    """Each wire has a gap in the fence: as wide as its lead may get where it crosses, and elsewhere as it is now."""
+    """For each routing layer, the costly areas without the pads and without an opening for each wire.
+
+    An opening is as wide as the wire's lead may get where it crosses, and elsewhere as wide as the wire is now.
+    """
     if not design.costly:
         return []
-    fences, costly = [], shapely.union_all([own.shape for own in design.costly])
-    for layer, level in design.by_layer.items():
-        gaps, play = [pad.shape for pad in level.pads], level.touch_margin + _PLAY * design.rules.snap
-        for wire in (wire for wire in wires if wire.layer == layer):
+    costly = shapely.union_all([area.shape for area in design.costly])
+    fences = []
+    for layer, layer_design in design.by_layer.items():
+        margin = layer_design.touch_margin + _ROUNDING_STEPS * design.rules.snap
+        openings = [pad.shape for pad in layer_design.pads]
+        for wire in wires:
+            if wire.layer != layer:
+                continue
             line = shapely.LineString(wire.points)
-            gaps.append(line.buffer(wire.width / 2 + play, cap_style="square", join_style="mitre"))
-            if outer_width := wire.connection.net.net_class.outer_width or design.outer_width:
-                gaps += shapely.get_parts((line & costly).buffer(outer_width / 2 + play, cap_style="square")).tolist()
-        fence = to_region(shapely.get_parts(costly)) - to_region(gap for gap in gaps if not gap.is_empty)
-        fences.append(Blocks(tuple(to_shapes(fence.merged())), "a costly layer", level.touch_margin, layer))
+            openings.append(line.buffer(wire.width / 2 + margin, cap_style="square", join_style="mitre"))
+            outer_width = wire.connection.net.net_class.outer_width or design.outer_width
+            if outer_width:
+                crossings = (line & costly).buffer(outer_width / 2 + margin, cap_style="square")
+                openings.extend(shapely.get_parts(crossings))
+        fence = to_region(shapely.get_parts(costly)) - to_region(openings)
+        fences.append(Blocks(tuple(to_shapes(fence.merged())), "a costly layer", layer_design.touch_margin, layer))
     return fences

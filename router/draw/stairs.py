@@ -1,7 +1,11 @@
-"""Redraw a taut line at 45 or 90 degrees, no longer at those angles and with few bends.
+"""Redraw a taut line at 45 or 90 degrees: as short as those angles allow, and with few bends.
 
-A stretch whose directions lie between two neighbouring legal ones, v and u to its left, becomes a
-staircase. In those two coordinates, a tip on the left forbids what has more u and less v than it.
+A *sector* is the range between two neighbouring legal directions: v, and u to its left. A *stretch* is a part of the
+line that stays in one sector. It becomes a staircase of runs along u and v, all of which are equally long.
+
+Within a stretch, points have the coordinates (u, v) from its start, which are the axes 0 and 1. A spoke's tip on the
+left then forbids what has more u and less v than it, so it can end a run along u. A tip on the right can end one along
+v.
 """
 
 import cmath
@@ -19,164 +23,243 @@ from router.geometry.plane import directions
 from router.kernels.compiled import kernel
 from router.model.arrays import Floats, Points, Records, as_complex
 
-# In bends: a square corner among diagonals, and a corner that no wire can take.
-_SHARP, _ILLEGAL = 2, 100
+# Staircases are compared by their number of bends. A square corner among diagonals counts so many more.
+_SQUARE_CORNER_COST = 2
+# A corner that no wire can take counts so many more.
+_ILLEGAL_COST = 100
+_QUARTER_TURN = 0.25
+# In database units: what rounding can add to a half width.
+_SIDE_ROUNDING = 2
+# In grid steps. A tip this little on the wrong side of the taut line may be one that it was rounded off.
+_TIP_ROUNDING_STEPS = 2
+# A staircase between two slopes can take ever smaller steps. It is given up at so many.
 _MOST_STEPS = 2000
 
 _Place = tuple[float, float]
-"""In a stretch's two coordinates."""
+"""A point as (u, v)."""
+
+
+class StairRules(NamedTuple):
+    """The number of legal directions, the wire's width, and the grid."""
+
+    turns: int
+    width: float
+    snap: int
 
 
 class Slope(NamedTuple):
-    """A slanted line, on this `side` of the wire, that its centre may not cross."""
+    """A slanted line that the wire's centre may not cross. Its `side` is 1 on the wire's left, and -1 on its right."""
 
     ends: Points
     side: int
 
 
-class _Limits:
-    """What can end a run along `axis`: `tips`, and `ramps` from their low ends to their high ones."""
+class _Frame(NamedTuple):
+    """A sector's two directions as grid steps, and the matrix that turns (x, y) into (u, v)."""
 
-    def __init__(self, axis: int, tips: Sequence[Sequence[float]], ramps: Sequence[Points]) -> None:
-        self._axis, self.ramps, self.tips, self._least = axis, ramps, list[Sequence[float]](), [math.inf]
+    u: complex
+    v: complex
+    to_local: Floats
+
+
+class _Limits:
+    """What can end a run along `axis`: `tips`, and `slopes` from their low ends to their high ones, all as (u, v).
+
+    The *height* of a run is its coordinate on the other axis.
+    """
+
+    def __init__(self, axis: int, tips: Sequence[Sequence[float]], slopes: Sequence[Points]) -> None:
+        self._axis = axis
+        self.slopes = slopes
+        self.tips: list[Sequence[float]] = []
+        reaches = [math.inf]
         for tip in sorted(tips, key=itemgetter(1 - axis), reverse=True):
             # A tip is hidden by one that is no lower, and no farther along.
-            if tip[axis] < self._least[-1]:
+            if tip[axis] < reaches[-1]:
                 self.tips.append(tip)
-                self._least.append(tip[axis])
-        self._levels = [tip[1 - axis] for tip in reversed(self.tips)]
-        self._least.reverse()
+                reaches.append(tip[axis])
+        # A run below `_heights[i]`, and not below the height before, can go up to `_reaches[i]`.
+        self._heights = [tip[1 - axis] for tip in reversed(self.tips)]
+        self._reaches = reaches[::-1]
 
-    def reach(self, level: float, snap: int) -> float:
-        """How far a run may go at this level of the other axis."""
-        axis, reach = self._axis, self._least[bisect_right(self._levels, level)]
-        for ramp in self.ramps:
-            if ramp[0, 1 - axis] <= level <= ramp[1, 1 - axis]:
-                reach = min(reach, np.interp(level, ramp[:, 1 - axis], ramp[:, axis]) // snap * snap)
+    def reach(self, height: float, snap: int) -> float:
+        """How far a run may go at this height."""
+        axis = self._axis
+        reach = self._reaches[bisect_right(self._heights, height)]
+        for ends in self.slopes:
+            if ends[0, 1 - axis] <= height <= ends[1, 1 - axis]:
+                reach = min(reach, np.interp(height, ends[:, 1 - axis], ends[:, axis]) // snap * snap)
         return float(reach)
 
     def seen_from(self, goal: _Place) -> "_Limits":
-        tips = [(goal[0] - a, goal[1] - b) for a, b in self.tips]
-        return _Limits(1 - self._axis, tips, [goal - ramp[::-1] for ramp in self.ramps])
+        """The same limits for a staircase that runs backward from the goal. They then act on the other axis."""
+        return _Limits(1 - self._axis, _mirror(self.tips, goal), [goal - ends[::-1] for ends in self.slopes])
 
 
 def staircase(
-    line: Points,
-    spokes: Records,
-    slopes: Sequence[Slope],
-    headings: tuple[complex, complex],
-    turns: int,
-    width: float,
-    snap: int,
+    line: Points, spokes: Records, slopes: Sequence[Slope], arriving: complex, leaving: complex, rules: StairRules
 ) -> list[complex]:
-    """`line` lies on the grid. `headings` are the directions before and after it, of `turns` legal ones."""
-    corners, tips = as_complex(line), np.empty((len(spokes), 2))
-    drawn, before = corners[:1], headings[0]
-    for first, last, sector in _stretches(corners, turns):
-        u, v, into = _frame(sector, turns)
+    """The points of the staircases for a `line` on the grid, which the wire enters and leaves in these directions."""
+    corners = as_complex(line)
+    tip_buffer = np.empty((len(spokes), 2))
+    points = corners[:1]
+    heading = arriving
+    for first, last, sector in _stretches(corners, rules.turns):
+        u, v, to_local = _frame_of(sector, rules.turns)
         origin = line[first]
-        path, limits = (line[first : last + 1] - origin) @ into, []
+        path = (line[first : last + 1] - origin) @ to_local
+        limits = []
         for axis, side in enumerate((1, -1)):
-            ramps = _ramps(path, [(s.ends - origin) @ into for s in slopes if s.side == side], axis, width)
-            limits.append(
-                _Limits(axis, tips[: _tips_beside(path, spokes, origin, into, axis, snap, tips)].tolist(), ramps)
-            )
-        after = headings[1] if last == len(line) - 1 else corners[last + 1] - corners[last]
-        choices = [[a * u + b * v for a, b in climb] for climb in _climbs(tuple(path[-1].tolist()), limits, snap)]
-        best = min(choices, key=lambda points: _awkwardness(points, before, after, turns, width))
-        drawn += [corners[first] + point for point in best[1:]]
-        before = best[-1] - best[-2]
-    return drawn
+            tip_count = _write_tips_beside(path, spokes, origin, to_local, axis, rules.snap, tip_buffer)
+            local_slopes = [(slope.ends - origin) @ to_local for slope in slopes if slope.side == side]
+            slopes_beside = _slopes_beside(path, local_slopes, axis, rules.width)
+            limits.append(_Limits(axis, tip_buffer[:tip_count].tolist(), slopes_beside))
+
+        climbs = _candidate_climbs(tuple(path[-1].tolist()), limits, rules.snap)
+        candidates = [[along_u * u + along_v * v for along_u, along_v in climb] for climb in climbs]
+        next_heading = leaving if last == len(line) - 1 else corners[last + 1] - corners[last]
+        best = min(candidates, key=lambda candidate: _bend_cost(candidate, heading, next_heading, rules))
+        points += [corners[first] + point for point in best[1:]]
+        heading = best[-1] - best[-2]
+    return points
 
 
 @cache
-def _frame(sector: int, turns: int) -> tuple[complex, complex, Floats]:
-    """The steps u and v, and the matrix that gives a point's coordinates in them."""
-    frame = np.sign(directions(turns))[[(sector + 1) % turns, sector]]
-    return complex(*frame[0]), complex(*frame[1]), np.rint(np.linalg.inv(frame))
+def _frame_of(sector: int, turns: int) -> _Frame:
+    steps = np.sign(directions(turns))[[(sector + 1) % turns, sector]]
+    return _Frame(complex(*steps[0]), complex(*steps[1]), np.rint(np.linalg.inv(steps)))
 
 
 def _stretches(corners: Sequence[complex], turns: int) -> Iterator[tuple[int, int, int]]:
-    """The longest runs of segments in one sector. A segment at a legal angle belongs to two."""
-    first, common = 0, set(range(turns))
-    for at, (tail, head) in enumerate(pairwise(corners)):
+    """The first corner, the last corner and the sector of each longest stretch."""
+    first = 0
+    common_sectors = set(range(turns))
+    for corner, (tail, head) in enumerate(pairwise(corners)):
         bearing = cmath.phase(head - tail) * turns / math.tau
-        own = {math.floor(bearing + nudge) % turns for nudge in (-1e-12, 1e-12)}
-        if not common & own:
-            yield first, at, min(common)
-            first, common = at, own
-        common &= own
+        # A segment at a legal angle belongs to the sectors on both sides of it.
+        sectors = {math.floor(bearing + nudge) % turns for nudge in (-1e-12, 1e-12)}
+        if not common_sectors & sectors:
+            yield first, corner, min(common_sectors)
+            first = corner
+            common_sectors = sectors
+        common_sectors &= sectors
     if len(corners) > 1:
-        yield first, len(corners) - 1, min(common)
+        yield first, len(corners) - 1, min(common_sectors)
 
 
 @kernel
-def _tips_beside(
-    path: Points, spokes: Records, origin: Floats, into: Floats, axis: int, snap: int, tips: Points
+def _write_tips_beside(
+    path: Points, spokes: Records, origin: Floats, to_local: Floats, axis: int, snap: int, tips: Points
 ) -> int:
-    """Write the tips that can end a run along `axis`, and return their number.
+    """Write the tips that can end a run along `axis` into `tips` as (u, v), and return their number.
 
-    Those on the wrong side of the path belong to another part of it.
+    `path` (n, 2) is the stretch as (u, v), and `origin` its start as (x, y). `tips` has room for all `spokes`. A tip on
+    the wrong side of the path belongs to another part of the wire, and is left out. Each spoke takes O(n) at most.
     """
-    count, last, other, play = 0, len(path) - 1, 1 - axis, 2 * snap
+    other_axis = 1 - axis
+    side = 1 if axis == 0 else -1
+    last = len(path) - 1
+    rounding = _TIP_ROUNDING_STEPS * snap
+    count = 0
     for number in range(len(spokes)):
         spoke = spokes[number]
-        x, y = round(spoke.x / snap) * snap - origin[0], round(spoke.y / snap) * snap - origin[1]
-        along, across = x * into[0, axis] + y * into[1, axis], x * into[0, other] + y * into[1, other]
-        if spoke.side != other - axis or not (0 <= along < path[last, axis] and 0 < across <= path[last, other]):
+        x = round(spoke.x / snap) * snap - origin[0]
+        y = round(spoke.y / snap) * snap - origin[1]
+        along = x * to_local[0, axis] + y * to_local[1, axis]
+        height = x * to_local[0, other_axis] + y * to_local[1, other_axis]
+        if spoke.side != side or not (0 <= along < path[last, axis] and 0 < height <= path[last, other_axis]):
             continue
-        at, level, reached = 0, across - play, 0.0
-        while path[at, other] <= level:
-            at += 1
-        if at:
-            share = (level - path[at - 1, other]) / (path[at, other] - path[at - 1, other])
-            reached = path[at - 1, axis] + share * (path[at, axis] - path[at - 1, axis])
-        is_hidden = count > 0 and tips[count - 1, axis] <= along and tips[count - 1, other] >= across
-        if along >= reached - play and not is_hidden:
-            tips[count, axis], tips[count, other], count = along, across, count + 1
+
+        # Find how far along the path is when it comes up to the tip's height.
+        below_tip = height - rounding
+        point = 0
+        while path[point, other_axis] <= below_tip:
+            point += 1
+        path_along = 0.0
+        if point:
+            share = (below_tip - path[point - 1, other_axis]) / (path[point, other_axis] - path[point - 1, other_axis])
+            path_along = path[point - 1, axis] + share * (path[point, axis] - path[point - 1, axis])
+
+        is_hidden = count > 0 and tips[count - 1, axis] <= along and tips[count - 1, other_axis] >= height
+        if along >= path_along - rounding and not is_hidden:
+            tips[count, axis] = along
+            tips[count, other_axis] = height
+            count += 1
     return count
 
 
-def _ramps(path: Floats, slopes: Sequence[Floats], axis: int, play: float) -> list[Points]:
-    """The slopes that can end a run along `axis`, from low end to high. Those of other sectors act by their tips."""
-    ramps = []
-    for ends in (np.sort(ends, axis=0) for ends in slopes if (ends[1] - ends[0]).prod() > 0):
-        level = np.clip(ends[:, 1 - axis], 0, path[-1, 1 - axis]).mean()
-        ramp, taut = (np.interp(level, line[:, 1 - axis], line[:, axis]) for line in (ends, path))
-        ramps += [ends] * bool(ramp >= taut - play)
-    return ramps
+def _slopes_beside(path: Points, slopes: Sequence[Points], axis: int, tolerance: float) -> list[Points]:
+    """The slopes that can end a run along `axis`, each from its low end to its high one."""
+    beside = []
+    for slope in slopes:
+        # A slope that runs in another sector acts only by the spokes of its corners.
+        if (slope[1] - slope[0]).prod() > 0:
+            ends = np.sort(slope, axis=0)
+            height = np.clip(ends[:, 1 - axis], 0, path[-1, 1 - axis]).mean()
+            slope_along = np.interp(height, ends[:, 1 - axis], ends[:, axis])
+            path_along = np.interp(height, path[:, 1 - axis], path[:, axis])
+            if slope_along >= path_along - tolerance:
+                beside.append(ends)
+    return beside
 
 
-def _climbs(goal: _Place, limits: Sequence[_Limits], snap: int) -> list[list[_Place]]:
-    """From either end and along either axis first; or else one corner, whatever is in the way."""
+def _candidate_climbs(goal: _Place, limits: Sequence[_Limits], snap: int) -> list[list[_Place]]:
+    """The distinct staircases of longest runs, from either end and along either axis first.
+
+    If none gets through, the result is a single corner, whatever is in its way. That wire is then found unclean.
+    """
     climbs = [_climb(goal, limits, snap, axis) for axis in range(2)]
-    if any(own.tips or own.ramps for own in limits):
-        turned = [own.seen_from(goal) for own in limits[::-1]]
-        climbs += [[(goal[0] - a, goal[1] - b) for a, b in _climb(goal, turned, snap, axis)[::-1]] for axis in range(2)]
-    distinct = [climb for at, climb in enumerate(climbs) if climb and climb not in climbs[:at]]
-    return distinct or [list(dict.fromkeys([(0, 0), (goal[0], 0), goal]))]
+    if any(limit.tips or limit.slopes for limit in limits):
+        backward_limits = [limit.seen_from(goal) for limit in limits[::-1]]
+        climbs += [_mirror(_climb(goal, backward_limits, snap, axis)[::-1], goal) for axis in range(2)]
+    distinct = [climb for number, climb in enumerate(climbs) if climb and climb not in climbs[:number]]
+    if distinct:
+        return distinct
+    return [list(dict.fromkeys([(0, 0), (goal[0], 0), goal]))]
+
+
+def _mirror(places: Sequence[Sequence[float]], goal: _Place) -> list[_Place]:
+    """The places as measured backward from the goal."""
+    return [(goal[0] - u, goal[1] - v) for u, v in places]
 
 
 def _climb(goal: _Place, limits: Sequence[_Limits], snap: int, axis: int) -> list[_Place]:
-    """Run as far as possible along either axis in turn, starting with `axis`. No points mean no way through."""
-    points, is_stuck = [(0.0, 0.0)], False
-    while (point := points[-1]) != goal:
+    """Run as far as possible along either axis in turn, starting with `axis`. Returns no points if that gets stuck."""
+    points = [(0.0, 0.0)]
+    was_blocked = False
+    while points[-1] != goal:
+        point = points[-1]
         reach = min(limits[axis].reach(point[1 - axis], snap), goal[axis])
-        if (is_stuck and reach <= point[axis]) or len(points) > _MOST_STEPS:
+        is_blocked = reach <= point[axis]
+        if (is_blocked and was_blocked) or len(points) > _MOST_STEPS:
             return []
-        if not (is_stuck := reach <= point[axis]):
+        if not is_blocked:
             points.append((point[0], reach) if axis else (reach, point[1]))
+        was_blocked = is_blocked
         axis = 1 - axis
     return points
 
 
-def _awkwardness(points: Sequence[complex], before: complex, after: complex, turns: int, width: float) -> float:
-    steps, price, tangent = [before, *(head - tail for tail, head in pairwise(points)), after], 0, None
-    for old, new in pairwise(steps):
-        turn = round(cmath.phase(new / old) * turns / math.tau) / turns
-        price += (turn != 0) + _SHARP * (abs(turn) >= 0.25 and turns > 4) + _ILLEGAL * (abs(turn) > 0.25)
-        earlier, tangent = tangent, math.tan(turn * math.pi)
-        # Two bends one way shorten the inner side of the segment between them.
-        if earlier is not None and abs(old) <= abs(earlier + tangent) * (width / 2 + 2):
-            price += _ILLEGAL
-    return price
+def _bend_cost(points: Sequence[complex], arriving: complex, leaving: complex, rules: StairRules) -> int:
+    """The cost of a staircase's bends, with those at its two ends."""
+    turns = rules.turns
+    runs = [arriving, *(head - tail for tail, head in pairwise(points)), leaving]
+    cost = 0
+    previous_tangent = None
+    for run, next_run in pairwise(runs):
+        # This is a share of the full circle, at the nearest legal angle.
+        turn = round(cmath.phase(next_run / run) * turns / math.tau) / turns
+        if turn:
+            cost += 1
+        if abs(turn) >= _QUARTER_TURN and turns > 4:
+            cost += _SQUARE_CORNER_COST
+        if abs(turn) > _QUARTER_TURN:
+            cost += _ILLEGAL_COST
+        # Two bends in the same direction shorten the inner side of the run between them, and must leave it a length.
+        tangent = math.tan(turn * math.pi)
+        if previous_tangent is not None:
+            shortening = abs(previous_tangent + tangent) * (rules.width / 2 + _SIDE_ROUNDING)
+            if abs(run) <= shortening:
+                cost += _ILLEGAL_COST
+        previous_tangent = tangent
+    return cost

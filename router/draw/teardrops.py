@@ -1,38 +1,55 @@
 """Teardrops: a wire flares into its pad or its via's landing, as far as the room allows.
 
 All ends try their largest size together, then those that did not fit a smaller one. So neighbours get the same.
+
+A teardrop has three corners on either side. Its *flank* leaves the wire's side at the *toe*, and meets the pad or the
+landing at the *shoulder*. From there it runs straight into that metal, to the *heel*. Its *gain* is how far each
+shoulder lies out from the wire's side.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import klayout.db as db
 import numpy as np
 import shapely
 
-from router.draw.spurs import cap_of
+from router.draw.wire_ends import cap_of
+from router.geometry.plane import as_vectors, round_to_grid
+from router.geometry.region_rules import spacing_faults, width_faults
 from router.geometry.regions import outlines_region, to_region
 from router.model.arrays import Vectors, as_points
 from router.model.design import Design, LayerDesign
 from router.model.nets import Net
 from router.model.wire import DrawnWire, Via
 
-# Of the largest size.
+# The sizes that are tried, as shares of the largest.
 _SIZES = 1, 0.7, 0.5, 0.35, 0.25
-# How far a flank moves out for each unit of length: at any angle, and beside arcs, where a kink must be slight.
-_SLOPE, _SLOPE_BESIDE_ARCS = 0.6, 0.2
-# A teardrop covers this share of a large pad's front, and nearly all of a small one's; but no more than so many widths.
-_OF_A_LARGE_FRONT, _OF_A_SMALL_FRONT, _MOST_WIDTHS = 0.5, 0.9, 8
-# In grid steps.
+# How far a flank moves out for each unit of length, at any angle.
+_SLOPE = 0.6
+# The same beside arcs, where a kink must be slight.
+_SLOPE_BESIDE_ARCS = 0.2
+# A teardrop covers this share of a large pad's front, and nearly all of a small one's.
+_SHARE_OF_LARGE_FRONT = 0.5
+_SHARE_OF_SMALL_FRONT = 0.9
+# It is at most so many times as wide as its wire.
+_MOST_WIDTHS = 8
+# A gain below one part in so many of the wire's width is not worth its corners.
+_LEAST_GAIN_PART = 8
+# In grid steps: the room that is left for rounding.
+_ROUNDING_STEPS = 3
+# In database units: what rounding can take from a slanted width, or put between a wire's entry and its pad.
 _ROUNDING = 3
-# Edges that meet at 85 degrees or more are a corner.
-_CORNER = 85
+# In grid steps: rounding to the grid moves a point by less than this.
+_HALF_DIAGONAL_STEPS = 0.71
 
 
 class _End(NamedTuple):
-    """An end of the wire `number`, which leaves its `holder` at `origin`. Each side may flare by this `gain`."""
+    """The `end` of the wire `number`, which leaves the pad or landing `holder` at `origin`, in the direction `outward`.
+
+    `gain` is that of its largest teardrop.
+    """
 
     number: int
     end: int
@@ -42,178 +59,261 @@ class _End(NamedTuple):
     gain: float
 
 
+class _Flanks(NamedTuple):
+    """The two `toes`, a step along each flank from there, and a grid step `outward` along the wire."""
+
+    toes: Vectors
+    steps: Vectors
+    outward: complex
+
+
 class _Metal(NamedTuple):
     shape: shapely.Geometry
     net: Net | None
 
 
 def slope_of(design: Design) -> float:
-    """At 90 degrees a teardrop is a step, as long as it is high."""
+    """A teardrop's gain over its length. At 90 degrees it is a rectangle, as long as it is high."""
     if design.rules.bend_radius:
         return _SLOPE_BESIDE_ARCS
     return _SLOPE if design.rules.angles == "any" else 1
 
 
 def gain_at_a_pad(design: Design, half: float, front: float) -> float:
-    """By how much each side of a wire flares, at a pad that reaches `front` to either side of its centre line."""
-    widest = min(max(_OF_A_LARGE_FRONT * front, 2 * half), _OF_A_SMALL_FRONT * front, _MOST_WIDTHS * half)
-    # It is no longer than the pad is wide.
-    return max(min(widest - half, 2 * front * slope_of(design)), 0)
+    """The largest gain of a wire with this half width, at a pad that reaches `front` to either side of its middle."""
+    wanted_half = max(_SHARE_OF_LARGE_FRONT * front, 2 * half)
+    widest_half = min(wanted_half, _SHARE_OF_SMALL_FRONT * front, _MOST_WIDTHS * half)
+    # The teardrop is no longer than the pad is wide.
+    return max(min(widest_half - half, 2 * front * slope_of(design)), 0)
 
 
 def with_teardrops(design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via]) -> list[DrawnWire]:
-    """Wires that get none stay the same objects."""
+    """The wires with their teardrops. Those that get none stay the same objects."""
     flared = list(drawn)
-    ends = [end for layer in design.by_layer for end in _ends_on(design, design.by_layer[layer], drawn, vias)]
+    plain_ends: list[_End] = []
+    for layer_design in design.by_layer.values():
+        plain_ends += _ends_on(design, layer_design, drawn, vias)
     for size in _SIZES:
-        offers = {end: corners for end in ends if len(corners := _corners(design, flared[end.number], end, size))}
-        for end in _those_that_fit(design, flared, vias, offers):
-            one = flared[end.number]
-            first = cap_of(one, end.end)[0]
-            outline = np.vstack([as_points(offers[end]), np.roll(one.outline, -first, axis=0)[2:]])
-            flared[end.number] = replace(one, outline=outline)
-            ends.remove(end)
+        candidates = {}
+        for end in plain_ends:
+            corners = _teardrop_corners(design, flared[end.number], end, size)
+            if corners is not None:
+                candidates[end] = corners
+        trial = _Trial(design, flared, vias, candidates)
+        for end in [end for end in candidates if trial.fits(end)]:
+            drawn_wire = flared[end.number]
+            cap_start, _ = cap_of(drawn_wire, end.end)
+            without_cap = np.roll(drawn_wire.outline, -cap_start, axis=0)[2:]
+            flared[end.number] = replace(drawn_wire, outline=np.vstack([as_points(candidates[end]), without_cap]))
+            plain_ends.remove(end)
     return flared
 
 
-def _ends_on(design: Design, level: LayerDesign, drawn: Sequence[DrawnWire], vias: Sequence[Via]) -> Iterator[_End]:
-    pads = shapely.STRtree([pad.drawn for pad in level.pads])
-    sides = {via.centre: side for via in vias if (side := via.landings(design).get(level.layer))}
-    for number, one in enumerate(drawn):
-        # The sections of a cross-section follow the plain wire.
-        if one.wire.layer != level.layer or one.wire.connection.net.net_class.profile:
-            continue
-        for end, wire in enumerate((one.wire, one.wire.reversed())):
-            tip, bend = wire.points[:2] @ (1, 1j)
-            outward = (bend - tip) / abs(bend - tip)
-            half = abs(np.diff(one.outline[cap_of(one, end)] @ (1, 1j))[0]) / 2
-            if side := sides.get(tip):
-                landing = shapely.box(
-                    tip.real - side / 2, tip.imag - side / 2, tip.real + side / 2, tip.imag + side / 2
-                )
-                yield _End(number, end, landing, tip + outward * side / 2, outward, side / 2 - half)
-            origin = tip + outward * wire.ends[0].buried
-            for pad in () if side else pads.query(shapely.Point(origin.real, origin.imag), "dwithin", _ROUNDING)[:1]:
-                across = ((shapely.get_coordinates(pads.geometries[pad]) @ (1, 1j) - origin) / outward).imag
-                gain = gain_at_a_pad(
-                    level.seen_by(wire.connection.net.net_class), half, min(across.max(), -across.min())
-                )
-                yield _End(number, end, pads.geometries[pad], origin, outward, gain)
-
-
-def _corners(design: Design, one: DrawnWire, end: _End, size: float) -> Vectors:
-    """What takes the place of the two corners of the wire's end; or nothing, if this size does not suit that end."""
-    view, width = design.first_layer.seen_by(one.wire.connection.net.net_class), one.wire.width
-    rules, slope, nothing = view.rules, slope_of(view), np.empty(0, complex)
-    if (gain := size * end.gain // rules.snap * rules.snap) < max(rules.min_edge, width / 8, _ROUNDING * rules.snap):
-        return nothing
-    around = np.roll(one.outline @ (1, 1j), -cap_of(one, end.end)[0])
-    # The outline comes in by the left side, and leaves by the right.
-    caps, sides = around[[0, 1]], around[[-1, 2]] - around[[0, 1]]
-    to_feet = gain / slope - ((caps - end.origin) / end.outward).real
-    # The two ends of a straight wire share its sides.
-    is_straight = len(one.wire.points) == 2
-    if (is_straight and gain / slope > one.wire.length / 2 - rules.min_edge - rules.snap) or (
-        to_feet > np.abs(sides) - max(rules.min_edge + 2 * rules.snap, _ROUNDING * rules.snap)
-    ).any():
-        return nothing
-    lefts, is_on_lattice = 1j * end.outward * np.array([1, -1]), rules.angles != "any" and not rules.bend_radius
-    if is_on_lattice:
-        step = _lattice_step(end.outward, rules.snap)
-        feet = caps + step * np.floor(to_feet.min() / abs(step) + 1e-6)
-        flanks = np.array([_lattice_step(left - end.outward * (rules.angles == "45"), rules.snap) for left in lefts])
-    else:
-        step, is_exact = end.outward * rules.snap, sides.real * sides.imag == 0
-        feet = _on_grid(caps + sides / np.abs(sides) * to_feet + lefts * rules.snap * 0.71 * ~is_exact, rules.snap)
-        flanks = (lefts * slope - end.outward) * rules.snap
-    is_step = is_on_lattice and rules.angles == "90"
-    steps = gain / rules.snap if is_step else _steps_into(end.holder, feet, flanks)
-    if not math.isfinite(steps):
-        return nothing
-    shoulders = _on_grid(feet + flanks * steps, rules.snap)
-    # The corners behind are square and a width away, so that the polygon is nowhere too thin by itself.
-    behind = max(((shoulders - caps) / end.outward).real.max(), width + gain * is_step + _ROUNDING * rules.snap)
-    room = end.holder.intersection(shapely.LineString(as_points(end.origin - end.outward * np.array([0, behind * 2]))))
-    heels = _on_grid(shoulders - step * math.floor(min(behind, room.length + gain * is_step) / abs(step)), rules.snap)
-    if not end.holder.covers(shapely.multipoints(as_points(heels if is_step else np.append(heels, shoulders)))):
-        return nothing
-    return np.array([feet[0], shoulders[0], heels[0], heels[1], shoulders[1], feet[1]])
-
-
-def _lattice_step(way: complex, snap: int) -> complex:
-    return complex(np.rint(way / max(abs(way.real), abs(way.imag)))) * snap
-
-
-def _on_grid(points: Vectors, snap: int) -> Vectors:
-    return np.asarray(np.rint(points / snap) * snap)
-
-
-def _steps_into(holder: shapely.Polygon, feet: Vectors, flanks: Vectors) -> float:
-    """After how many steps both flanks are in the holder. Infinite if one misses it."""
-    rays = feet[:, None] + flanks[:, None] / np.abs(flanks[:, None]) * np.array([0, holder.length])
-    inside = shapely.intersection(shapely.linestrings(rays.real, rays.imag), holder)
-    steps = float((shapely.distance(shapely.points(as_points(feet)), inside) / np.abs(flanks)).max())
-    if math.isnan(steps):
-        return math.inf
-    # Rounding may leave a point of a slanted flank outside.
-    return round(steps) if abs(steps - round(steps)) < 1e-6 else math.ceil(steps) + 1
-
-
-def _those_that_fit(
-    design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via], offers: dict[_End, Vectors]
-) -> list[_End]:
-    flares = {end: shapely.make_valid(shapely.Polygon(as_points(own))) - end.holder for end, own in offers.items()}
-    metal = {layer: list[_Metal]() for layer in design.by_layer}
-    for one in drawn:
-        metal[one.wire.layer].append(_Metal(shapely.Polygon(one.outline), one.wire.connection.net))
+def _ends_on(
+    design: Design, layer_design: LayerDesign, drawn: Sequence[DrawnWire], vias: Sequence[Via]
+) -> Iterator[_End]:
+    """The ends on one layer that lie on a landing or in a pad."""
+    pad_tree = shapely.STRtree([pad.drawn for pad in layer_design.pads])
+    landing_sides = {}
     for via in vias:
-        for layer, square in via.squares(design):
-            metal.get(layer, []).append(_Metal(shapely.Polygon(square), via.connection.net))
-    for end, flare in flares.items():
-        metal[drawn[end.number].wire.layer].append(_Metal(flare, drawn[end.number].wire.connection.net))
-    net_at = design.net_by_pad() | {pad: one.wire.connection.net for one in drawn for pad in one.wire.pads}
-    for layer, level in design.by_layer.items():
-        metal[layer] += [_Metal(pad.drawn, net_at.get(at)) for at, pad in enumerate(level.pads)]
-    trees = {layer: shapely.STRtree([own.shape for own in things]) for layer, things in metal.items()}
+        landings = via.landings(design)
+        if layer_design.layer in landings:
+            landing_sides[via.centre] = landings[layer_design.layer]
+    for number, drawn_wire in enumerate(drawn):
+        net_class = drawn_wire.wire.connection.net.net_class
+        # The sections of a cross-section follow the plain wire.
+        if drawn_wire.wire.layer != layer_design.layer or net_class.profile:
+            continue
+        for end, wire in enumerate((drawn_wire.wire, drawn_wire.wire.reversed())):
+            start, bend = as_vectors(wire.points[:2])
+            outward = (bend - start) / abs(bend - start)
+            first_corner, second_corner = as_vectors(drawn_wire.outline[cap_of(drawn_wire, end)])
+            half = abs(second_corner - first_corner) / 2
+            side = landing_sides.get(start)
+            if side:
+                x, y = start.real, start.imag
+                landing = shapely.box(x - side / 2, y - side / 2, x + side / 2, y + side / 2)
+                yield _End(number, end, landing, start + outward * side / 2, outward, side / 2 - half)
+                continue
+            entry = start + outward * wire.ends[0].buried
+            pads = pad_tree.query(shapely.Point(entry.real, entry.imag), "dwithin", _ROUNDING)
+            if len(pads):
+                pad = pad_tree.geometries[pads[0]]
+                across = ((as_vectors(shapely.get_coordinates(pad)) - entry) / outward).imag
+                gain = gain_at_a_pad(layer_design.seen_by(net_class), half, min(across.max(), -across.min()))
+                yield _End(number, end, pad, entry, outward, gain)
 
-    def fits(end: _End) -> bool:
-        wire, flare = drawn[end.number].wire, flares[end]
+
+def _teardrop_corners(design: Design, drawn: DrawnWire, end: _End, size: float) -> Vectors | None:
+    """The six corners that take the place of the cap's two, or None if this size does not suit the end."""
+    view = design.first_layer.seen_by(drawn.wire.connection.net.net_class)
+    snap = view.rules.snap
+    width = drawn.wire.width
+    gain = size * end.gain // snap * snap
+    if gain < max(view.rules.min_edge, width / _LEAST_GAIN_PART, _ROUNDING_STEPS * snap):
+        return None
+    cap_start, _ = cap_of(drawn, end.end)
+    corners = np.roll(as_vectors(drawn.outline), -cap_start)
+    # The outline comes in by the left side and leaves by the right. All pairs below are in that order.
+    cap = corners[[0, 1]]
+    flanks = _flanks_of(view, drawn, end, gain, cap, sides=corners[[-1, 2]] - cap)
+    if flanks is None:
+        return None
+
+    is_rectangle = view.rules.angles == "90" and not view.rules.bend_radius
+    step_count = gain / snap if is_rectangle else _steps_into(end.holder, flanks)
+    if not math.isfinite(step_count):
+        return None
+    shoulders = round_to_grid(flanks.toes + flanks.steps * step_count, snap)
+
+    # The heels are square and a width behind the shoulders, so that the polygon is nowhere too thin by itself.
+    # The shoulders of a rectangle stand outside the holder.
+    overhang = gain if is_rectangle else 0
+    to_cap = ((shoulders - cap) / end.outward).real.max()
+    wanted_depth = max(to_cap, width + overhang + _ROUNDING_STEPS * snap)
+    axis = shapely.LineString(as_points(end.origin - end.outward * np.array([0, wanted_depth * 2])))
+    depth = min(wanted_depth, end.holder.intersection(axis).length + overhang)
+    heels = round_to_grid(shoulders - flanks.outward * math.floor(depth / abs(flanks.outward)), snap)
+    buried_corners = heels if is_rectangle else np.append(heels, shoulders)
+    if not end.holder.covers(shapely.multipoints(as_points(buried_corners))):
+        return None
+    return np.array([flanks.toes[0], shoulders[0], heels[0], heels[1], shoulders[1], flanks.toes[1]])
+
+
+def _flanks_of(
+    view: LayerDesign, drawn: DrawnWire, end: _End, gain: float, cap: Vectors, sides: Vectors
+) -> _Flanks | None:
+    """The flanks for this gain, or None if the wire's `sides`, as vectors from its `cap`, are too short for them."""
+    rules = view.rules
+    slope = slope_of(view)
+    length = gain / slope
+    # The two ends of a straight wire share its sides.
+    if len(drawn.wire.points) == 2 and length > drawn.wire.length / 2 - rules.min_edge - rules.snap:
+        return None
+    to_toes = length - ((cap - end.origin) / end.outward).real
+    least_rest = max(rules.min_edge + 2 * rules.snap, _ROUNDING_STEPS * rules.snap)
+    if (to_toes > np.abs(sides) - least_rest).any():
+        return None
+
+    sideways = 1j * end.outward * np.array([1, -1])
+    if rules.angles == "any" or rules.bend_radius:
+        # The toe of a slanted side is moved out first, so that rounding cannot make the wire thinner.
+        is_slanted = sides.real * sides.imag != 0
+        margins = np.where(is_slanted, sideways * rules.snap * _HALF_DIAGONAL_STEPS, 0)
+        toes = round_to_grid(cap + sides / np.abs(sides) * to_toes + margins, rules.snap)
+        return _Flanks(toes, (sideways * slope - end.outward) * rules.snap, end.outward * rules.snap)
+    outward = _grid_step_along(end.outward, rules.snap)
+    toes = cap + outward * np.floor(to_toes.min() / abs(outward) + 1e-6)
+    headings = sideways - end.outward if rules.angles == "45" else sideways
+    return _Flanks(toes, np.array([_grid_step_along(heading, rules.snap) for heading in headings]), outward)
+
+
+def _grid_step_along(heading: complex, snap: int) -> complex:
+    """The step to the neighbouring grid point along an axis or a diagonal."""
+    return complex(np.rint(heading / max(abs(heading.real), abs(heading.imag)))) * snap
+
+
+def _steps_into(holder: shapely.Polygon, flanks: _Flanks) -> float:
+    """After how many steps both flanks are in the holder. Infinite if one misses it."""
+    steps = flanks.steps[:, None]
+    rays = flanks.toes[:, None] + steps / np.abs(steps) * np.array([0, holder.length])
+    inside = shapely.intersection(shapely.linestrings(rays.real, rays.imag), holder)
+    distances = shapely.distance(shapely.points(as_points(flanks.toes)), inside)
+    count = float((distances / np.abs(flanks.steps)).max())
+    if math.isnan(count):
+        return math.inf
+    if abs(count - round(count)) < 1e-6:
+        return round(count)
+    # Rounding may leave a point of a slanted flank outside, so it goes a step further.
+    return math.ceil(count) + 1
+
+
+class _Trial:
+    """All metal with all `candidates` in place, which are the corners of a teardrop for each of some ends.
+
+    The *flare* of a teardrop is its part outside the holder.
+    """
+
+    def __init__(
+        self, design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via], candidates: Mapping[_End, Vectors]
+    ) -> None:
+        self._design = design
+        self._drawn = drawn
+        self._candidates = candidates
+        self._flares = {
+            end: shapely.make_valid(shapely.Polygon(as_points(corners))) - end.holder
+            for end, corners in candidates.items()
+        }
+
+        metal = {layer: list[_Metal]() for layer in design.by_layer}
+        net_by_pad = design.net_by_pad()
+        for drawn_wire in drawn:
+            wire = drawn_wire.wire
+            metal[wire.layer].append(_Metal(shapely.Polygon(drawn_wire.outline), wire.connection.net))
+            # A free pairing does not say which net an outer pad is in.
+            net_by_pad.update(dict.fromkeys(wire.pads, wire.connection.net))
+        for via in vias:
+            for layer, square in via.squares(design):
+                if layer in metal:
+                    metal[layer].append(_Metal(shapely.Polygon(square), via.connection.net))
+        for end, flare in self._flares.items():
+            wire = drawn[end.number].wire
+            metal[wire.layer].append(_Metal(flare, wire.connection.net))
+        for layer, layer_design in design.by_layer.items():
+            metal[layer] += [_Metal(pad.drawn, net_by_pad.get(number)) for number, pad in enumerate(layer_design.pads)]
+        self._metal = metal
+        self._trees = {layer: shapely.STRtree([piece.shape for piece in pieces]) for layer, pieces in metal.items()}
+
+    def fits(self, end: _End) -> bool:
+        """Whether this end's teardrop keeps all rules."""
+        design = self._design
+        rules = design.rules
+        wire = self._drawn[end.number].wire
+        flare = self._flares[end]
         view = design.by_layer[wire.layer].seen_by(wire.connection.net.net_class)
-        rules, own = design.rules, list[shapely.Geometry]()
-        more = _ROUNDING * rules.snap + rules.gap_ratio * end.gain * bool(design.outer_width)
-        reach = max(design.largest_spacing, rules.spread, design.stack.spacing, view.spacing) + more
-        for layer, tree in trees.items():
-            may_overlap = layer != wire.layer and (design.stack.overlap is None or design.stack.overlap.covers(flare))
-            for other in () if may_overlap else (metal[layer][at] for at in tree.query(flare, "dwithin", reach)):
-                theirs = other.net.net_class.spacing if other.net else 0
-                if other.net == wire.connection.net:
-                    own += [other.shape] * (layer == wire.layer)
-                elif flare.dwithin(
-                    other.shape, max(view.spacing, design.by_layer[layer].spacing, theirs, rules.spread) + more
-                ):
-                    return False
-        return _is_in_the_open(view, flare) and _merges_cleanly(view, wire.width, flare, own, offers[end])
+        margin: float = _ROUNDING_STEPS * rules.snap
+        if design.outer_width:
+            # The gaps beside a lead grow with its width.
+            margin += rules.gap_ratio * end.gain
+        reach = max(design.largest_spacing, rules.spread, design.stack.spacing, view.spacing) + margin
 
-    return list(filter(fits, offers))
+        same_net_metal = []
+        for layer, tree in self._trees.items():
+            if layer != wire.layer and (design.stack.overlap is None or design.stack.overlap.covers(flare)):
+                continue
+            least_spacing = max(view.spacing, design.by_layer[layer].spacing, rules.spread)
+            for index in tree.query(flare, "dwithin", reach):
+                shape, net = self._metal[layer][index]
+                if net != wire.connection.net:
+                    spacing = max(least_spacing, net.net_class.spacing) if net else least_spacing
+                    if flare.dwithin(shape, spacing + margin):
+                        return False
+                elif layer == wire.layer and shape is not flare:
+                    same_net_metal.append(shape)
+        if not _is_in_the_open(view, flare):
+            return False
+        return _merges_cleanly(view, wire.width, self._candidates[end], flare, same_net_metal)
 
 
 def _is_in_the_open(view: LayerDesign, flare: shapely.Geometry) -> bool:
-    closed = [*view.cores, *(own.shape for own in view.costly), *([view.thin_in] if view.thin_in else [])]
-    if not view.boundary.covers(flare) or shapely.intersects(closed, flare).any():
+    """Whether a flare keeps off the blocks, and out of all areas in which wires are not to grow."""
+    closed_areas = [*view.cores, *(area.shape for area in view.costly)]
+    if view.thin_in:
+        closed_areas.append(view.thin_in)
+    if not view.boundary.covers(flare) or shapely.intersects(closed_areas, flare).any():
         return False
-    margin = _ROUNDING * view.rules.snap
+    margin = _ROUNDING_STEPS * view.rules.snap
     return not any(
-        shapely.dwithin(own.shapes, flare, view.clearance_from(own) + margin).any() for own in view.obstacles
+        shapely.dwithin(blocks.shapes, flare, view.clearance_from(blocks) + margin).any() for blocks in view.obstacles
     )
 
 
 def _merges_cleanly(
-    view: LayerDesign, width: int, flare: shapely.Geometry, own: Sequence[shapely.Geometry], corners: Vectors
+    view: LayerDesign, width: int, corners: Vectors, flare: shapely.Geometry, same_net_metal: Sequence[shapely.Geometry]
 ) -> bool:
-    """Whether it makes no notch and no spur with the rest of its net."""
-    teardrop, near = outlines_region([as_points(corners)]), to_region(shapely.get_parts(flare)).sized(1)
-    others = (part for shape in own if shape is not flare for part in shapely.get_parts(shape))
-    metal = (to_region(part for part in others if isinstance(part, shapely.Polygon)) + teardrop).merged()
-    how = False, db.Metrics.Euclidian, _CORNER
-    faults = metal.space_check(view.spacing, *how) + metal.width_check(width - _ROUNDING, *how)
-    return faults.edges().interacting(near).is_empty()
+    """Whether a teardrop makes no notch and no thin place with the rest of its net."""
+    parts = shapely.get_parts(same_net_metal)
+    rest = to_region(part for part in parts if isinstance(part, shapely.Polygon))
+    metal = (rest + outlines_region([as_points(corners)])).merged()
+    faults = spacing_faults(metal, view.spacing) + width_faults(metal, width - _ROUNDING)
+    return faults.edges().interacting(to_region(shapely.get_parts(flare)).sized(1)).is_empty()

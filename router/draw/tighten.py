@@ -1,67 +1,111 @@
-"""Pull wires taut, one at a time. Only clean and better moves are kept, so this cannot fail."""
+"""Pull wires taut, one at a time. Only clean and better wires are kept, so this cannot fail."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 from router.draw.board import Board
 from router.geometry.plane import span
+from router.geometry.space import Query
 from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.progress import advance, while_time_lasts
 
+# A guard against wires that keep making room for each other by tiny amounts.
 _MOST_SWEEPS = 40
-# A sweep over this many wires must gain this share of their length, or it is the last. So many also forgo searches
-# that hardly ever gain: a second for a direct wire, or for one of two bends that no neighbour has made room for.
-_MANY, _WORTH = 50, 2e-4
+# Among more wires than this, searches that hardly ever gain are left out: a second one for a direct wire, and one for a
+# wire of two bends or fewer whose neighbours have stayed.
+_MANY_WIRES = 50
+# A sweep of more searches than that is the last, unless it gains this share of the total length.
+_WORTHWHILE_SHARE = 2e-4
+# In bend costs: a new wire must be better by this much, which is more than rounding noise.
+_LEAST_GAIN = 1e-3
+# If a wire of fewer bends would exceed the budget, it is searched again with bends so many times cheaper.
+_BEND_DISCOUNT = 100
 
 
 def tightened(design: LayerDesign, budget: float, wires: Sequence[Wire]) -> Board:
+    """Tighten the wires, and return a board with the result.
+
+    A wire may grow a little to lose a bend, but never so that the total length exceeds `budget`.
+    """
     advance("tightening", is_search=False)
-    _tighten(board := Board(design, wires), budget)
+    board = Board(design, wires)
+    _sweep_until_settled(board, budget)
     return board
 
 
 @while_time_lasts()
-def _tighten(board: Board, budget: float) -> None:
-    """Sweep round the ring, in both directions by turns, until no wire has anything to gain.
-
-    A wire may grow a little to lose a bend, but never so that the total exceeds `budget`.
-    """
-    total = sum(wire.length for wire in board.placed())
-    restless, held_by = set(board.wires), defaultdict[int, set[int]](set)
-    board.find_gates(board.placed())
-    least_gain, is_large = board.bend * 1e-3, len(board.wires) > _MANY
+def _sweep_until_settled(board: Board, budget: float) -> None:
+    """Sweep over the wires, in both directions by turns, until none has anything to gain."""
+    tightener = _Tightener(board, budget)
     for sweep in range(_MOST_SWEEPS):
-        gain, searches = 0.0, len(restless)
-        for done, (slot, wire) in enumerate(sorted(board.wires.items(), reverse=sweep % 2 == 1)):
-            if slot not in restless:
-                continue
-            advance(f"tightening, sweep {sweep + 1}", done, len(board.wires))
-            restless.remove(slot)
-            if sweep and is_large and _is_direct(board, wire):
-                continue
-            query = board.space.query(slot, wire.pads)
-            for bend in (board.bend, board.bend / 100):
-                bound = board.cost(wire, bend) - least_gain
-                better = board.reroute(query, wire, bound, bend)
-                if better is None or board.cost(better, bend) >= bound:
-                    break
-                if total + better.length - wire.length <= max(budget, total):
-                    board.put(slot, better)
-                    gain += bound - board.cost(better, bend)
-                    total += better.length - wire.length
-                    restless |= held_by.pop(slot, set())
-                    # Its new bends are new places to try, and it may now see other corners.
-                    if len(better.points) > 4 or not is_large:
-                        restless.add(slot)
-                    break
-            for neighbour in query.met[board.space.first_wire :].nonzero()[0].tolist():
-                held_by[neighbour].add(slot)
-        if not restless or (searches > _MANY and gain < _WORTH * total):
+        searches = len(tightener.waiting)
+        gain = tightener.sweep(sweep)
+        if not tightener.waiting:
+            return
+        if searches > _MANY_WIRES and gain < _WORTHWHILE_SHARE * tightener.total_length:
             return
 
 
+class _Tightener:
+    """A wire is `waiting` for a search if it, or a neighbour that was in its way, has moved since its last one."""
+
+    def __init__(self, board: Board, budget: float) -> None:
+        self.waiting = set(board.wires)
+        self.total_length = sum(wire.length for wire in board.placed())
+        self._board = board
+        self._budget = budget
+        self._has_many_wires = len(board.wires) > _MANY_WIRES
+        self._held_back_by: dict[int, set[int]] = defaultdict(set)
+        board.find_access_edges(board.placed())
+
+    def sweep(self, number: int) -> float:
+        """Search once for each wire that is waiting when its turn comes. Returns by how much their costs fell."""
+        board = self._board
+        gain = 0.0
+        for done, (slot, wire) in enumerate(sorted(board.wires.items(), reverse=number % 2 == 1)):
+            if slot not in self.waiting:
+                continue
+            advance(f"tightening, sweep {number + 1}", done, len(board.wires))
+            self.waiting.remove(slot)
+            if number > 0 and self._has_many_wires and _is_direct(board, wire):
+                continue
+            query = board.space.query(slot, wire.pads)
+            gain += self._improve(slot, wire, query)
+            (neighbours,) = query.met[board.space.first_wire :].nonzero()
+            for neighbour in neighbours.tolist():
+                self._held_back_by[neighbour].add(slot)
+        return gain
+
+    def _improve(self, slot: int, wire: Wire, query: Query) -> float:
+        """Replace the wire by a better one if there is any, and return the gain in cost."""
+        board = self._board
+        for bend_cost in (board.bend_cost, board.bend_cost / _BEND_DISCOUNT):
+            bound = board.cost_of(wire, bend_cost) - board.bend_cost * _LEAST_GAIN
+            better = board.find_cheaper(query, wire, bound, bend_cost)
+            if better is None:
+                break
+            cost = board.cost_of(better, bend_cost)
+            if cost >= bound:
+                break
+            if self.total_length + better.length - wire.length <= max(self._budget, self.total_length):
+                self._replace(slot, wire, better)
+                return bound - cost
+        return 0.0
+
+    def _replace(self, slot: int, old: Wire, new: Wire) -> None:
+        self._board.put(slot, new)
+        self.total_length += new.length - old.length
+        self.waiting |= self._held_back_by.pop(slot, set())
+        # Its new bends are new places to try, and it may now see other corners.
+        bends = len(new.points) - 2
+        if bends > 2 or not self._has_many_wires:
+            self.waiting.add(slot)
+
+
 def _is_direct(board: Board, wire: Wire) -> bool:
-    """With one bend at most, and as short between its ends as its angles allow."""
-    least = span(board.space.index.mode, *(wire.points[-1] - wire.points[0])) if len(wire.points) <= 3 else 0
-    return bool(wire.length + wire.ends[0].buried + wire.ends[1].buried < least + 1)
+    """Whether the wire has one bend at most, and is as short between its ends as its angles allow."""
+    if len(wire.points) > 3:
+        return False
+    shortest = span(board.space.index.mode, *(wire.points[-1] - wire.points[0]))
+    return bool(wire.length + wire.ends[0].buried + wire.ends[1].buried < shortest + 1)

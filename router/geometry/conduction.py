@@ -1,6 +1,10 @@
-"""Which pads metal joins: at all, and by a way that is nowhere narrower than a given width."""
+"""Which pads metal joins: at all, and by a path that is nowhere narrower than a given width.
 
-from collections.abc import Mapping, Sequence
+An *island* is a set of pads, metal and cuts that conduct as one. The *spine* of a piece of metal is the area in which
+the centre of a disc of a given width can move.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,21 +14,26 @@ from router.geometry.plane import directions
 from router.model.arrays import Geometries, Mask
 from router.model.groups import distinct, groups_of
 from router.model.nets import Pad
-from router.model.stack import Stack
+from router.model.stack import RoutingLayer, Stack
 from router.model.values import Layer
 from router.progress import advance
 
 Shapes = Sequence[shapely.Polygon]
 _Node = tuple[Layer, int]
-_PAD = -1, -1
+"""A conductor: its layer and its number among the shapes there, or `_PADS` and a pad's number."""
+_Joint = tuple[_Node, _Node]
+_PADS: Layer = -1, -1
 
-# A round pad is met a little behind its widest chord.
+# The share of a width that counts as all of it, since a round pad is met a little behind its widest chord.
 _FULL_WIDTH = 0.9
-# Pads that are not the wire's own metal only mark a contact, so the overlap must have some depth too.
+# A pad that is not the wire's own metal only marks a contact, so the overlap must be this share of the width deep.
 _LEAST_DEPTH = 0.2
 # In database units: what rounding can take from either side of a slanted wire.
 _ROUNDING = 1.5
-_WAYS = directions(8)
+# The quick test of contacts measures along these. The second half is opposite to the first.
+_DIRECTIONS = directions(8)
+# A thickness is found to one part in so many of the width that it is compared with.
+_THICKNESS_RESOLUTION = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,86 +45,121 @@ class Island:
 
 
 def trace(pads: Sequence[Pad], metal: Mapping[Layer, Shapes], stack: Stack) -> list[Island]:
-    """The islands that have several pads. Metal must share more than a point, and a cut must lie wholly on it."""
+    """Find the islands that have several pads. Metal must share more than a point, and a cut must lie wholly on it."""
     # Merging joins shapes that meet in a corner, and making them valid parts them again.
-    shapes = {layer: shapely.get_parts(solid(own)) for layer, own in metal.items()}
-    links = list[tuple[_Node, _Node]]()
+    shapes = {layer: shapely.get_parts(solid(merged)) for layer, merged in metal.items()}
+    joints: list[_Joint] = []
     for layer in stack.layers:
         advance("tracing the metal that is there")
-        shapes[_PAD] = np.array([pad.on(layer).shape for pad in pads], object)
-        for kind in (_PAD, layer):
-            links += [((kind, one), (_PAD, pad)) for one, pad in _abutting(shapes[kind], shapes[_PAD])]
+        shapes[_PADS] = np.array([pad.on(layer).shape for pad in pads], object)
+        for kind in (_PADS, layer):
+            joints += [((kind, shape), (_PADS, pad)) for shape, pad in _abutting_pairs(shapes[kind], shapes[_PADS])]
             for via in stack.vias_on(layer):
                 covered = shapely.STRtree(shapes[via.layer]).query(shapes[kind], "covers").T.tolist()
-                links += [((kind, one), (via.layer, cut)) for one, cut in covered]
+                joints += [((kind, shape), (via.layer, cut)) for shape, cut in covered]
     islands = []
-    for group in distinct(groups_of(links)):
-        if len(members := sorted(number for kind, number in group if kind == _PAD)) > 1:
-            parts = {layer: [shapes[layer][number] for kind, number in group if kind == layer] for layer in metal}
-            islands.append(Island(tuple(members), parts))
+    for group in distinct(groups_of(joints)):
+        island_pads = sorted(_numbers_on(_PADS, group))
+        if len(island_pads) > 1:
+            parts = {layer: [shapes[layer][number] for number in _numbers_on(layer, group)] for layer in metal}
+            islands.append(Island(tuple(island_pads), parts))
     return sorted(islands, key=lambda island: island.pads)
 
 
-def _abutting(shapes: Geometries, others: Geometries) -> list[list[int]]:
-    """The pairs that share more than a point."""
-    pairs = shapely.STRtree(others).query(shapes, "intersects")
-    ones, theirs = shapes[pairs[0]], others[pairs[1]]
-    shapely.prepare(ones)
-    shares = shapely.covers(ones, theirs)
-    shares[~shares] = shapely.length(shapely.intersection(solid(ones[~shares]), solid(theirs[~shares]))) > 0
-    return pairs.T[shares].tolist()
+def _numbers_on(layer: Layer, nodes: Sequence[_Node]) -> list[int]:
+    return [number for kind, number in nodes if kind == layer]
+
+
+def _abutting_pairs(shapes: Geometries, pads: Geometries) -> list[list[int]]:
+    """The indices of each shape and pad that share more than a point."""
+    pairs = shapely.STRtree(pads).query(shapes, "intersects")
+    pair_shapes, pair_pads = shapes[pairs[0]], pads[pairs[1]]
+    shapely.prepare(pair_shapes)
+    # Covering is much cheaper to test than an intersection is to compute.
+    abuts = shapely.covers(pair_shapes, pair_pads)
+    overlaps = shapely.intersection(solid(pair_shapes[~abuts]), solid(pair_pads[~abuts]))
+    abuts[~abuts] = shapely.length(overlaps) > 0
+    return pairs.T[abuts].tolist()
 
 
 def joined_pads(island: Island, pads: Sequence[Pad], stack: Stack, widths: Sequence[int]) -> list[list[int]]:
-    """The groups of an island's pads that are joined at these widths, one for each level, or at a pad's own."""
-    links = list[list[_Node]]()
-    for level, width in zip(stack.routing_layers, widths):
+    """The groups of an island's pads that are joined at these widths, one for each routing layer.
+
+    At a pad that is narrower, the pad's own width is enough.
+    """
+    joints: list[_Joint] = []
+    for routing_layer, width in zip(stack.routing_layers, widths):
         advance("measuring the metal that is there", is_search=False)
-        layer, spacing = level.layer, level.least.spacing
-        present = [number for number in island.pads if layer in pads[number].layers]
-        own = [pads[number].on(layer) for number in present]
-        shapes, pieces = [pad.shape for pad in own], island.shapes[layer]
-        for one, other in pairs_within(shapes, shapes):
-            if one < other and _are_one_pad(shapes[one], own[other], width, spacing):
-                links.append([(_PAD, present[one]), (_PAD, present[other])])
-        touched: list[list[shapely.Polygon]] = [[] for _ in pieces]
-        for piece, pad in pairs_within(pieces, shapes):
-            touched[piece].append(shapes[pad])
-        found = [(spine, piece) for piece, near in zip(pieces, touched) for spine in spines(piece, near, width)]
-        areas = [spine for spine, _ in found]
-        for area, pad in pairs_within(areas, shapes, width / 2):
-            if found[area][1].covers(own[pad].drawn) or is_contact(found[area][1], own[pad], width, spacing):
-                links.append([(layer, area), (_PAD, present[pad])])
-        for via in (via.layer for via in stack.vias_on(layer)):
-            cuts = island.shapes[via]
-            links += [[(_PAD, present[pad]), (via, cut)] for pad, cut in pairs_within(shapes, cuts)]
-            links += [[(layer, area), (via, cut)] for area, cut in pairs_within(areas, cuts, width / 2)]
-    groups = [sorted(number for kind, number in group if kind == _PAD) for group in distinct(groups_of(links))]
+        joints += _joints_at_width(island, pads, stack, routing_layer, width)
+    groups = [sorted(_numbers_on(_PADS, group)) for group in distinct(groups_of(joints))]
     return [group for group in groups if len(group) > 1]
 
 
-def _are_one_pad(shape: shapely.Polygon, other: Pad, width: int, spacing: int) -> bool:
-    """Whether two pads that touch meet across this width, or the lesser lies on the other."""
-    overlap = shapely.intersection(*solid([shape, other.shape]))
-    if overlap.area >= _FULL_WIDTH * min(shape.area, other.shape.area):
+def _joints_at_width(
+    island: Island, all_pads: Sequence[Pad], stack: Stack, routing_layer: RoutingLayer, width: int
+) -> Iterator[_Joint]:
+    """The joints between the pads, the spines and the cuts on one routing layer."""
+    layer = routing_layer.layer
+    spacing = routing_layer.least.spacing
+    pad_nodes = [(_PADS, number) for number in island.pads if layer in all_pads[number].layers]
+    pads = [all_pads[number].on(layer) for _, number in pad_nodes]
+    pad_shapes = [pad.shape for pad in pads]
+    for pad, other_pad in pairs_within(pad_shapes, pad_shapes):
+        if pad < other_pad and _are_one_pad(pad_shapes[pad], pads[other_pad], width, spacing):
+            yield pad_nodes[pad], pad_nodes[other_pad]
+
+    spine_shapes, spine_pieces = _spines_of_all(island.shapes[layer], pad_shapes, width)
+    for spine, pad in pairs_within(spine_shapes, pad_shapes, width / 2):
+        piece = spine_pieces[spine]
+        if piece.covers(pads[pad].drawn) or is_contact(piece, pads[pad], width, spacing):
+            yield (layer, spine), pad_nodes[pad]
+
+    for via in stack.vias_on(layer):
+        cuts = island.shapes[via.layer]
+        for pad, cut in pairs_within(pad_shapes, cuts):
+            yield pad_nodes[pad], (via.layer, cut)
+        for spine, cut in pairs_within(spine_shapes, cuts, width / 2):
+            yield (layer, spine), (via.layer, cut)
+
+
+def _spines_of_all(pieces: Shapes, pads: Shapes, width: int) -> tuple[Shapes, Shapes]:
+    """The spines of all these pieces of metal, and for each spine its piece."""
+    pads_by_piece: list[list[shapely.Polygon]] = [[] for _ in pieces]
+    for piece, pad in pairs_within(pieces, pads):
+        pads_by_piece[piece].append(pads[pad])
+    spine_shapes, spine_pieces = [], []
+    for metal, touched_pads in zip(pieces, pads_by_piece):
+        for spine in spines(metal, touched_pads, width):
+            spine_shapes.append(spine)
+            spine_pieces.append(metal)
+    return spine_shapes, spine_pieces
+
+
+def _are_one_pad(shape: shapely.Polygon, other_pad: Pad, width: int, spacing: int) -> bool:
+    """Whether two pads that touch meet across this width, or the smaller lies on the larger."""
+    overlap = shapely.intersection(*solid([shape, other_pad.shape]))
+    if overlap.area >= _FULL_WIDTH * min(shape.area, other_pad.shape.area):
         return True
-    return is_contact(shape, replace(other, is_metal=True), width, spacing)
+    return is_contact(shape, replace(other_pad, is_metal=True), width, spacing)
 
 
 def spines(piece: shapely.Polygon, pads: Shapes, width: float) -> list[shapely.Polygon]:
     """The areas within which a disc of this width can move, on a piece of metal and on the pads that touch it."""
     whole = shapely.union_all(solid([piece, *pads]))
-    return [part for part in shapely.get_parts(whole.buffer(min(_ROUNDING - width / 2, 0))) if not part.is_empty]
+    shrunk = whole.buffer(min(_ROUNDING - width / 2, 0))
+    return [part for part in shapely.get_parts(shrunk) if not part.is_empty]
 
 
 def pairs_within(shapes: Shapes, others: Shapes, distance: float = 0) -> list[tuple[int, int]]:
+    """The sorted pairs of an index into `shapes` and one into `others` that are at most `distance` apart."""
     if not len(shapes) or not len(others):
         return []
-    how = ("dwithin", distance) if distance else ("intersects",)
-    return sorted(zip(*shapely.STRtree(others).query(list(shapes), *how).tolist()))
+    predicate = ("dwithin", distance) if distance else ("intersects",)
+    return sorted(zip(*shapely.STRtree(others).query(list(shapes), *predicate).tolist()))
 
 
 def solid(shapes: Shapes | Geometries) -> list[shapely.Geometry]:
+    """The shapes, made valid for shapely. Layouts hold polygons that touch themselves, as at the cut to a hole."""
     valid = np.array(shapes, object)
     is_broken = ~shapely.is_valid(valid)
     valid[is_broken] = shapely.make_valid(valid[is_broken], method="structure")
@@ -123,43 +167,60 @@ def solid(shapes: Shapes | Geometries) -> list[shapely.Geometry]:
 
 
 def are_contacts(wires: Shapes, pads: Sequence[Pad], widths: Sequence[int], spacing: int) -> Mask:
-    """`is_contact` for many. Most overlaps have corners on the pad's rim a full width apart, and room in the middle."""
-    both, sizes = np.array([wires, [pad.drawn for pad in pads]], object), np.array(widths)
-    both[~shapely.is_valid(both)] = None
-    overlaps = shapely.intersection(*both)
-    corners, owner = shapely.get_coordinates(overlaps, return_index=True)
-    is_on_rim = shapely.dwithin(shapely.boundary(both[1])[owner], shapely.points(corners), 1)
-    farthest = np.full((len(pads), len(_WAYS)), -np.inf)
-    np.maximum.at(farthest, owner[is_on_rim], corners[is_on_rim] @ _WAYS.T)
-    middles = shapely.centroid(overlaps)
-    are_good: Mask = np.add(*np.hsplit(farthest, 2)).max(axis=1) >= _FULL_WIDTH * sizes
-    are_good &= (shapely.area(overlaps) > 0) & shapely.contains(overlaps, middles)
-    are_good &= shapely.distance(shapely.boundary(overlaps), middles) > _LEAST_DEPTH * sizes / 2
-    for row in np.flatnonzero(~are_good).tolist():
-        are_good[row] = is_contact(wires[row], pads[row], widths[row], spacing)
+    """`is_contact` for each wire with its pad and its width."""
+    are_good = _are_plain_contacts(wires, pads, widths)
+    for index in np.flatnonzero(~are_good).tolist():
+        are_good[index] = is_contact(wires[index], pads[index], widths[index], spacing)
     return are_good
+
+
+def _are_plain_contacts(wires: Shapes, pads: Sequence[Pad], widths: Sequence[int]) -> Mask:
+    """A whole-array test that most contacts pass, and that passes nothing else.
+
+    The overlap must have corners on the pad's outline that are a full width apart, and room round its middle.
+    """
+    shapes = np.array([wires, [pad.drawn for pad in pads]], object)
+    shapes[~shapely.is_valid(shapes)] = None
+    wire_shapes, pad_shapes = shapes
+    sizes = np.array(widths)
+    overlaps = shapely.intersection(wire_shapes, pad_shapes)
+
+    corners, corner_contact = shapely.get_coordinates(overlaps, return_index=True)
+    is_on_outline = shapely.dwithin(shapely.boundary(pad_shapes)[corner_contact], shapely.points(corners), 1)
+    farthest = np.full((len(pads), len(_DIRECTIONS)), -np.inf)
+    np.maximum.at(farthest, corner_contact[is_on_outline], corners[is_on_outline] @ _DIRECTIONS.T)
+    forward, backward = np.hsplit(farthest, 2)
+    is_wide: Mask = (forward + backward).max(axis=1) >= _FULL_WIDTH * sizes
+
+    middles = shapely.centroid(overlaps)
+    holds_middle = (shapely.area(overlaps) > 0) & shapely.contains(overlaps, middles)
+    is_deep = shapely.distance(shapely.boundary(overlaps), middles) > _LEAST_DEPTH * sizes / 2
+    return is_wide & holds_middle & is_deep
 
 
 def is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bool:
     """Whether the wire meets the pad across its own width, or across the pad's where that is less."""
-    wire, drawn = (shape if shape.is_valid else solid([shape])[0] for shape in (wire, pad.drawn))
-    overlap = shapely.intersection(wire, drawn)
-    crossing = shapely.get_coordinates(shapely.convex_hull(shapely.intersection(drawn.boundary, overlap.buffer(1))))
-    across = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
+    wire, pad_shape = (shape if shape.is_valid else solid([shape])[0] for shape in (wire, pad.drawn))
+    overlap = shapely.intersection(wire, pad_shape)
+    covered_outline = shapely.intersection(pad_shape.boundary, overlap.buffer(1))
+    crossing = shapely.get_coordinates(shapely.convex_hull(covered_outline))
+    contact_width = np.hypot(*(crossing[:, None] - crossing).T).max(initial=0)
     # A port stands for the user's own metal, which its wire only has to abut.
     is_metal = pad.is_metal or pad.is_flush
-    if across >= _FULL_WIDTH * width and (is_metal or not overlap.buffer(-_LEAST_DEPTH * width / 2).is_empty):
+    if contact_width >= _FULL_WIDTH * width and (is_metal or not overlap.buffer(-_LEAST_DEPTH * width / 2).is_empty):
         return True
+
     # The pad may be a thin pin here, and wide elsewhere.
-    nearby = shapely.intersection(drawn, overlap.convex_hull.buffer(min(width, spacing), quad_segs=2))
+    pad_nearby = shapely.intersection(pad_shape, overlap.convex_hull.buffer(min(width, spacing), quad_segs=2))
     # A wire that is too thin is a fault of another kind.
-    end = shapely.intersection(wire, overlap.convex_hull.buffer(2 * width, quad_segs=2))
-    need = min(width, thickness(nearby, width), thickness(end, width))
-    is_deep = is_metal or thickness(overlap, width) >= _LEAST_DEPTH * need
-    return bool(across >= _FULL_WIDTH * need and is_deep)
+    wire_nearby = shapely.intersection(wire, overlap.convex_hull.buffer(2 * width, quad_segs=2))
+    needed_width = min(width, thickness(pad_nearby, width), thickness(wire_nearby, width))
+    is_deep = is_metal or thickness(overlap, width) >= _LEAST_DEPTH * needed_width
+    return bool(contact_width >= _FULL_WIDTH * needed_width and is_deep)
 
 
 def thickness(shape: shapely.Geometry, scale: float) -> float:
-    """The diameter of the largest circle in a shape."""
+    """The diameter of the largest circle in a shape, to within a small share of `scale`."""
     parts = [part for part in shapely.get_parts(shape) if part.area]
-    return 2 * float(max((shapely.maximum_inscribed_circle(part, scale / 100).length for part in parts), default=0))
+    radii = (shapely.maximum_inscribed_circle(part, scale / _THICKNESS_RESOLUTION).length for part in parts)
+    return 2 * float(max(radii, default=0))

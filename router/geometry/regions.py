@@ -1,4 +1,7 @@
-"""Between KLayout's regions, which are exact, and shapely's polygons, which are arrays."""
+"""Conversions between KLayout's regions, which are exact, and shapely's polygons, which work in whole arrays.
+
+A *shape* is a polygon of shapely's here, and a *polygon* one of KLayout's.
+"""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -10,6 +13,9 @@ import shapely
 
 from router.model.arrays import Mask, Points
 
+# A shape that fills this share of its convex hull has no arms. The rest allows for chamfers and ragged edges.
+_NEARLY_CONVEX = 0.97
+
 
 def to_shapes(region: db.Region) -> list[shapely.Polygon]:
     """The region's polygons, sorted by position, with their insides to the left of each edge."""
@@ -18,20 +24,31 @@ def to_shapes(region: db.Region) -> list[shapely.Polygon]:
 
 
 def shapes_of(polygons: Iterable[db.Polygon]) -> list[shapely.Polygon]:
-    # Parsing a polygon's text is ten times as fast as asking for its points one by one.
-    texts = [polygon.to_s()[1:].partition(")")[0].split("/") for polygon in polygons]
-    if not (rings := list(chain.from_iterable(texts))):
+    """The polygons in their given order, with their insides to the left of each edge."""
+    rings_by_shape = [_text_of(polygon).split("/") for polygon in polygons]
+    rings = list(chain.from_iterable(rings_by_shape))
+    if not rings:
         return []
-    # KLayout's rings run the other way round.
-    points = np.fromstring(",".join(rings[::-1]).replace(";", ","), sep=",").reshape(-1, 2)[::-1]
-    ring = np.repeat(np.arange(len(rings)), [text.count(";") + 1 for text in rings])
-    shape = np.repeat(np.arange(len(texts)), list(map(len, texts)))
-    return list(shapely.polygons(shapely.linearrings(points, indices=ring), indices=shape))
+    # KLayout's rings run the other way round. Reversing the rings and then all points turns each ring in its place.
+    points = _parse_points(",".join(rings[::-1]))[::-1]
+    point_ring = np.repeat(np.arange(len(rings)), [text.count(";") + 1 for text in rings])
+    ring_shape = np.repeat(np.arange(len(rings_by_shape)), list(map(len, rings_by_shape)))
+    return list(shapely.polygons(shapely.linearrings(points, indices=point_ring), indices=ring_shape))
 
 
 def corners_of(polygon: db.Polygon) -> Points:
-    """Those of a polygon without holes, in KLayout's order: clockwise from the lowest."""
-    return np.fromstring(polygon.to_s()[1:].partition(")")[0].replace(";", ","), sep=",").reshape(-1, 2)
+    """The corners of a polygon without holes, in KLayout's order: clockwise from the lowest."""
+    return _parse_points(_text_of(polygon))
+
+
+def _text_of(polygon: db.Polygon) -> str:
+    """The points as "x,y;x,y", with "/" before each hole. Parsing this is ten times as fast as asking for each."""
+    text, _, _ = polygon.to_s()[1:].partition(")")
+    return text
+
+
+def _parse_points(text: str) -> Points:
+    return np.fromstring(text.replace(";", ","), sep=",").reshape(-1, 2)
 
 
 def polygons_of(region: db.Region) -> list[db.Polygon]:
@@ -40,47 +57,54 @@ def polygons_of(region: db.Region) -> list[db.Polygon]:
 
 
 def to_polygon(points: Points) -> db.Polygon:
-    return db.Polygon(_points(points))
+    """The polygon with these corners, rounded to database units."""
+    return db.Polygon(_to_klayout_points(points))
 
 
 def to_region(shapes: Iterable[shapely.Polygon]) -> db.Region:
+    """The shapes, rounded to database units and not merged. Empty ones are left out."""
     region = db.Region()
     for shape in filter(None, shapes):
         if shapely.get_num_interior_rings(shape):
             polygon = to_polygon(shapely.get_coordinates(shape.exterior))
             for hole in shape.interiors:
-                polygon.insert_hole(_points(shapely.get_coordinates(hole)))
+                polygon.insert_hole(_to_klayout_points(shapely.get_coordinates(hole)))
         else:
             polygon = to_polygon(shapely.get_coordinates(shape))
         region.insert(polygon)
     return region
 
 
-def _points(points: Points) -> list[db.Point]:
-    return [db.Point(x, y) for x, y in np.rint(points).astype(np.int64).tolist()]
-
-
 def outlines_region(outlines: Iterable[Points]) -> db.Region:
+    """A region with one polygon for each array of corners."""
     return db.Region([to_polygon(outline) for outline in outlines])
 
 
+def _to_klayout_points(points: Points) -> list[db.Point]:
+    return [db.Point(x, y) for x, y in np.rint(points).astype(np.int64).tolist()]
+
+
 def has_slanted_edges(shapes: Sequence[shapely.Polygon]) -> Mask:
-    rings, shape = shapely.get_rings(shapes, return_index=True)
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
-    is_slanted = np.diff(corners, axis=0).all(axis=1) & (ring[1:] == ring[:-1])
-    return np.bincount(shape[ring[1:][is_slanted]], minlength=len(shapes)) > 0
+    """Which shapes have an edge that is neither horizontal nor vertical."""
+    rings, ring_shape = shapely.get_rings(shapes, return_index=True)
+    corners, corner_ring = shapely.get_coordinates(rings, return_index=True)
+    is_edge = corner_ring[1:] == corner_ring[:-1]
+    is_slanted = np.diff(corners, axis=0).all(axis=1) & is_edge
+    return np.bincount(ring_shape[corner_ring[1:][is_slanted]], minlength=len(shapes)) > 0
 
 
 def has_arms(shapes: Any) -> Any:
-    """Which shapes are plainly not convex. A chamfer or a ragged edge does not count."""
-    return shapely.area(shapes) < 0.97 * shapely.area(shapely.convex_hull(shapes))
+    """Whether a shape, or each of an array, is plainly not convex."""
+    return shapely.area(shapes) < _NEARLY_CONVEX * shapely.area(shapely.convex_hull(shapes))
 
 
 def wide_parts(metal: db.Region | Sequence[shapely.Polygon], width: int) -> db.Region:
     """Where the metal is wider than this, as foundry decks find it: what is left of it after shrinking and growing."""
     if not isinstance(metal, db.Region):
+        # Shapes that are too small anyway are not worth converting.
         shapes = np.array(metal, object)
         bounds = shapely.bounds(shapes).reshape(-1, 4)
-        metal = to_region(shapes[((bounds[:, 2:] - bounds[:, :2]) > width).all(axis=1)])
-    stout = metal.with_bbox_min(width + 1, None, False)
-    return stout.sized(-(width // 2)).sized(width // 2) & stout
+        box_sizes = bounds[:, 2:] - bounds[:, :2]
+        metal = to_region(shapes[(box_sizes > width).all(axis=1)])
+    large = metal.with_bbox_min(width + 1, None, False)
+    return large.sized(-(width // 2)).sized(width // 2) & large

@@ -1,4 +1,4 @@
-"""A sketch says on which side of every obstacle each wire passes: it is a walk from pad to pad for each.
+"""A *sketch* says on which side of every obstacle each wire passes: it has a walk from pad to pad for each.
 
 Wires that do not cross have only one order on each edge, so counting them there is enough to tell it.
 """
@@ -18,111 +18,150 @@ from router.model.nets import Connection
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """Each walk starts and ends with a wall of its link's pads: its two *feet*."""
+    """A walk for each connection. It starts and ends with a wall of the connection's pads: its two *end walls*."""
 
     mesh: Mesh
     links: Sequence[Connection]
     walks: Sequence[Ints]
 
 
-class Strands(NamedTuple):
-    """All walks end to end in `step`, wire w from `start[w]`.
+class WireOrder(NamedTuple):
+    """The order of a sketch's wires on every edge. The steps of all walks are numbered through, wire by wire.
 
-    The `load[h]` wires on a half-edge h are `on_edge[first[h]:]`, as places in `step`, from the left of one
-    who leaves a triangle by h. `foot` is how far each step on a wall lies from that wall's head.
+    Attributes:
+        step_edge: For each step, its half-edge, and `step_wire` its wire.
+        first_step: For each wire, its first step. One more entry has the number of all steps.
+        load: For each half-edge, how many wires cross it in either direction.
+        first_crossing: For each half-edge, where its stretch of `crossing_step` starts.
+        crossing_step: For each half-edge, the steps that cross it in either direction, in order from the left of one
+            who leaves the triangle by it.
+        from_wall_head: For each step on a wall, how far from that wall's head the wire crosses it.
     """
 
-    step: Ints
-    wire: Ints
-    start: Ints
+    step_edge: Ints
+    step_wire: Ints
+    first_step: Ints
     load: Ints
-    first: Ints
-    on_edge: Ints
-    foot: Floats
+    first_crossing: Ints
+    crossing_step: Ints
+    from_wall_head: Floats
 
 
-def strands_of(sketch: Sketch, feet: Floats) -> Strands | None:
-    """The order of the wires on each edge, or None if some cross. `feet` has both ends' points for each wire."""
-    mesh, sizes = sketch.mesh, list(map(len, sketch.walks))
-    steps, start, twins = np.concatenate(sketch.walks), np.cumsum([0, *sizes]), mesh.edge["twin"]
-    count = np.bincount(steps, minlength=len(twins))
-    count = count + np.where(twins < 0, 0, count[twins])
-    ends, foot = np.column_stack([start[:-1], start[1:] - 1]).ravel(), np.zeros(len(steps))
-    foot[ends] = np.hypot(*(feet.reshape(-1, 2) - mesh.ends(steps[ends])[1]).T)
-    order = np.lexsort([foot[ends], steps[ends]])
-    rank = np.empty(len(ends), np.int64)
-    rank[order] = np.arange(len(ends)) - np.searchsorted(steps[ends][order], steps[ends][order])
-    wire, first = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(count) - count
-    strands = Strands(steps, wire, start, count, first, np.zeros(count.sum(), np.int64), foot)
-    return strands if _file_strands(mesh.edge, strands, rank) else None
+def strands_of(sketch: Sketch, wall_points: Points) -> WireOrder | None:
+    """The order of the wires on each edge, or None if some cross.
+
+    `wall_points` has two points for each wire: where it crosses its two end walls.
+    """
+    mesh = sketch.mesh
+    walk_sizes = list(map(len, sketch.walks))
+    step_edge = np.concatenate(sketch.walks)
+    step_wire = np.repeat(np.arange(len(walk_sizes)), walk_sizes)
+    first_step = np.cumsum([0, *walk_sizes])
+
+    twins = mesh.edge["twin"]
+    leaving = np.bincount(step_edge, minlength=len(twins))
+    load = leaving + np.where(twins < 0, 0, leaving[twins])
+
+    # Wires that end on the same wall are ranked from its head.
+    end_steps = np.column_stack([first_step[:-1], first_step[1:] - 1]).ravel()
+    end_walls = step_edge[end_steps]
+    _, wall_heads = mesh.ends(end_walls)
+    from_wall_head = np.zeros(len(step_edge))
+    from_wall_head[end_steps] = np.hypot(*(wall_points.reshape(-1, 2) - wall_heads).T)
+    by_wall = np.lexsort([from_wall_head[end_steps], end_walls])
+    end_rank = np.empty(len(end_steps), np.int64)
+    end_rank[by_wall] = np.arange(len(end_steps)) - np.searchsorted(end_walls[by_wall], end_walls[by_wall])
+
+    crossing_step = np.zeros(load.sum(), np.int64)
+    order = WireOrder(step_edge, step_wire, first_step, load, np.cumsum(load) - load, crossing_step, from_wall_head)
+    return order if _fill_crossings(mesh.edge, order, end_rank) else None
 
 
 @step
-def going_left(count: Ints, entry: int) -> int:
-    """How many of the wires that enter a triangle by `entry` leave it by the edge on the left."""
-    wires: int = (count[entry] + count[previous_edge(entry)] - count[next_edge(entry)]) // 2
+def going_left(load: Ints, entry: int) -> int:
+    """How many of the wires on the half-edge `entry` cross its triangle to the edge on the left of one who enters."""
+    wires: int = (load[entry] + load[previous_edge(entry)] - load[next_edge(entry)]) // 2
     return wires
 
 
 @step
-def onward(count: Ints, entry: int, place: int) -> tuple[int, int]:
-    """The half-edge by which the wire at `place` from the left leaves, and its place there."""
-    if place < going_left(count, entry):
-        return previous_edge(entry), place
-    return next_edge(entry), count[next_edge(entry)] - count[entry] + place
+def _cross_triangle(load: Ints, entry: int, rank: int) -> tuple[int, int]:
+    """For the wire that enters at this `rank` from the left, the half-edge by which it leaves and its rank there."""
+    if rank < going_left(load, entry):
+        return previous_edge(entry), rank
+    return next_edge(entry), load[next_edge(entry)] - load[entry] + rank
 
 
 @kernel
-def _file_strands(edges: Records, strands: Strands, rank: Ints) -> bool:
-    count, first = strands.load, strands.first
-    for wire in range(len(strands.start) - 1):
-        entry = strands.step[strands.start[wire]]
-        place = count[entry] - 1 - rank[2 * wire]
-        for at in range(strands.start[wire] + 1, strands.start[wire + 1]):
-            strands.on_edge[first[entry] + count[entry] - 1 - place] = at - 1
-            edge, place = onward(count, entry, place)
-            if edge != strands.step[at] or not 0 <= place < count[edge]:
+def _fill_crossings(edges: Records, order: WireOrder, end_rank: Ints) -> bool:
+    """Follow each wire by the loads alone, and fill `order.crossing_step` on the way.
+
+    `end_rank` has two entries for each wire: its ranks on its end walls, from their heads. Returns False as soon as the
+    loads lead a wire off its walk, which means that some wires cross. Takes O(1) for each step.
+    """
+    load, first_crossing = order.load, order.first_crossing
+    for wire in range(len(order.first_step) - 1):
+        entry = order.step_edge[order.first_step[wire]]
+        rank = load[entry] - 1 - end_rank[2 * wire]
+        for walk_step in range(order.first_step[wire] + 1, order.first_step[wire + 1]):
+            # The left of one who enters is the right of one who leaves.
+            order.crossing_step[first_crossing[entry] + load[entry] - 1 - rank] = walk_step - 1
+            edge, rank = _cross_triangle(load, entry, rank)
+            if edge != order.step_edge[walk_step] or not 0 <= rank < load[edge]:
                 return False
-            strands.on_edge[first[edge] + place], entry = at, edges[edge].twin
-        if place != rank[2 * wire + 1]:
+            order.crossing_step[first_crossing[edge] + rank] = walk_step
+            entry = edges[edge].twin
+        if rank != end_rank[2 * wire + 1]:
             return False
     return True
 
 
-def walk_by_counts(mesh: Mesh, count: Ints, foot: int) -> Ints:
-    """The walk of the one wire that starts on the wall `foot`, given how many cross each half-edge."""
-    walk = np.empty(count.sum() // 2 + 2, np.int64)
-    return walk[: _trace(mesh.edge, count, foot, walk)].copy()
+def walk_by_counts(mesh: Mesh, load: Ints, start_wall: int) -> Ints:
+    """The walk of the one wire that starts on this wall, given how many wires cross each half-edge."""
+    walk = np.empty(load.sum() // 2 + 2, np.int64)
+    return walk[: _follow_loads(mesh.edge, load, start_wall, walk)].copy()
 
 
 @kernel
-def _trace(edges: Records, count: Ints, entry: int, walk: Ints) -> int:
-    walk[0], size, place = entry, 1, 0
+def _follow_loads(edges: Records, load: Ints, start_wall: int, walk: Ints) -> int:
+    """Fill `walk` up to the next wall, or until it is full, and return its size."""
+    walk[0] = start_wall
+    size = 1
+    entry = start_wall
+    rank = 0
     while entry >= 0 and size < len(walk):
-        walk[size], place = onward(count, entry, place)
-        entry, size = edges[walk[size]].twin, size + 1
+        walk[size], rank = _cross_triangle(load, entry, rank)
+        entry = edges[walk[size]].twin
+        size += 1
     return size
 
 
-def walls_behind(mesh: Mesh, ports: Records) -> Ints:
-    """The wall that each port's stub leaves by, or -1."""
-    tips, buried = columns(ports, "stub_x stub_y"), columns(ports, "end_x end_y")
-    walls = 3 * mesh.locate(tips + NUDGE)
-    _find_walls(mesh.edge, new_walk(mesh), tips + NUDGE, buried + NUDGE, walls)
-    return walls
+def walls_behind(mesh: Mesh, access_points: Records) -> Ints:
+    """The wall by which the stub of each access point leaves its pad, or -1."""
+    stub_tips = columns(access_points, "stub_x stub_y") + NUDGE
+    buried_ends = columns(access_points, "end_x end_y") + NUDGE
+    half_edges = 3 * mesh.locate(stub_tips)
+    _walk_to_walls(mesh.edge, new_walk(mesh), stub_tips, buried_ends, half_edges)
+    return half_edges
 
 
 @kernel
-def _find_walls(edges: Records, walk: Ints, tips: Points, buried: Floats, walls: Ints) -> None:
-    for row in range(len(walls)):
-        walk[0], walls[row] = walls[row], -1
+def _walk_to_walls(edges: Records, walk: Ints, starts: Points, ends: Points, half_edges: Ints) -> None:
+    """Follow each segment from `starts` (n, 2) toward `ends` (n, 2), with `walk` as scratch space.
+
+    On entry, `half_edges` (n) has one in the triangle of each start, or a negative number. Each is replaced by the wall
+    that the segment runs into, or by -1.
+    """
+    for line in range(len(half_edges)):
+        walk[0] = half_edges[line]
+        half_edges[line] = -1
         if walk[0] >= 0:
-            size, end = extend(edges, walk, 1, tips[row, 0], tips[row, 1], buried[row, 0], buried[row, 1])
-            if end == WALLED:
-                walls[row] = walk[size - 1]
+            size, status = extend(edges, walk, 1, starts[line, 0], starts[line, 1], ends[line, 0], ends[line, 1])
+            if status == WALLED:
+                half_edges[line] = walk[size - 1]
 
 
-def walk_of(mesh: Mesh, foot: int, points: Points) -> Ints | None:
-    """The walk of a centre line that runs from inside one pad, by the wall `foot`, to inside another."""
-    walk, end = walk_along(mesh, foot, points)
-    return walk if end == WALLED else None
+def walk_of(mesh: Mesh, start_wall: int, points: Points) -> Ints | None:
+    """The walk of a centre line that leaves its pad by `start_wall`, or None if it does not end in an obstacle."""
+    walk, status = walk_along(mesh, start_wall, points)
+    return walk if status == WALLED else None

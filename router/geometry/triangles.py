@@ -1,58 +1,78 @@
-"""Constrained Delaunay triangles. GEOS takes quadratic time in a polygon's corners, so it is given few at a time."""
+"""Constrained Delaunay triangles, as arrays of shape (n, 3, 2)."""
 
 import numpy as np
 import shapely
 
+from router.geometry.plane import as_vectors
 from router.geometry.space import ring_edges
 from router.model.arrays import Floats, Geometries, Ints, Points, Vectors
 
-_MANY_CORNERS, _SLIVER = 4000, 1e4
+# GEOS takes quadratic time in a polygon's corners. Beyond so many, as among dummy fill, it is given few at a time.
+# `test_triangles_round_many_holes_tile_the_space` has such a polygon.
+_MANY_CORNERS = 4000
+# In square database units. Rounding may give a smaller area the wrong sign.
+_SLIVER_AREA = 1e4
+# The share by which the areas of the triangles may miss that of their polygon.
+_AREA_TOLERANCE = 1e-10
 
 
 def triangles_of(parts: Geometries) -> Points:
-    """Three points for each triangle, counter-clockwise."""
-    triangles: list[Points] = [np.empty((0, 3, 2))]
-    for part in parts:
-        found = _mended_delaunay(part) if shapely.get_num_coordinates(part) > _MANY_CORNERS else None
-        triangles.append(_points(shapely.constrained_delaunay_triangles(part)) if found is None else found)
-    points = np.concatenate(triangles)
-    areas = _areas(points)
-    # Rounding may give a sliver's area the wrong sign.
-    areas[np.abs(areas) < _SLIVER] = shapely.is_ccw(shapely.linearrings(points[np.abs(areas) < _SLIVER])) - 0.5
-    return np.where(areas[:, None, None] < 0, points[:, [0, 2, 1]], points)
+    """The triangles of these polygons, each counter-clockwise."""
+    triangles = np.concatenate([np.empty((0, 3, 2)), *map(_triangulate, parts)])
+    areas = _signed_areas(triangles)
+    is_clockwise = areas < 0
+    is_sliver = np.abs(areas) < _SLIVER_AREA
+    is_clockwise[is_sliver] = ~shapely.is_ccw(shapely.linearrings(triangles[is_sliver]))
+    return np.where(is_clockwise[:, None, None], triangles[:, [0, 2, 1]], triangles)
 
 
-def sorted_corners(points: Points) -> Vectors:
-    """The distinct points, as complex numbers. NumPy's `unique` is slow on those."""
-    corners = np.sort(points @ (1, 1j))
+def distinct_corners(points: Points) -> Vectors:
+    """The distinct points, as sorted complex numbers. NumPy's `unique` is slow on those."""
+    corners = np.sort(as_vectors(points))
     return np.asarray(corners[np.diff(corners, prepend=np.inf) != 0])
 
 
-def _points(triangles: shapely.Geometry | Geometries) -> Points:
-    return np.asarray(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
+def _triangulate(part: shapely.Polygon) -> Points:
+    if shapely.get_num_coordinates(part) > _MANY_CORNERS:
+        triangles = _triangulate_by_repair(part)
+        # The repair cuts polygons in floating point, so it is not sure to tile the part. The slow way is.
+        if np.isclose(np.abs(_signed_areas(triangles)).sum(), part.area, rtol=_AREA_TOLERANCE):
+            return triangles
+    return _corners_of(shapely.constrained_delaunay_triangles(part))
 
 
-def _areas(points: Points) -> Floats:
-    (ax, ay), (bx, by) = (points[:, 1:] - points[:, :1]).transpose(1, 2, 0)
-    return np.asarray(ax * by - ay * bx) / 2
+def _triangulate_by_repair(part: shapely.Polygon) -> Points:
+    """Take the unconstrained Delaunay triangles of the corners, and redo only those that cross the outline."""
+    edge_ends, _, _ = ring_edges([part])
+    outline_edges = edge_ends.reshape(-1, 2, 2)
+    corners = distinct_corners(outline_edges[:, 0])
+    triangles = _corners_of(shapely.delaunay_triangles(part))
 
-
-def _mended_delaunay(part: shapely.Polygon) -> Points | None:
-    """The corners' own Delaunay triangles, redone only where they cross a wall; or None if their area is off."""
-    walls, points = ring_edges([part])[0].reshape(-1, 2, 2), _points(shapely.delaunay_triangles(part))
-    corners, triangles = sorted_corners(walls[:, 0]), shapely.polygons(points)
-
-    def keys(rings: Points) -> Ints:
-        tails = np.searchsorted(corners, rings @ (1, 1j))
+    def side_keys(rings: Points) -> Ints:
+        """A number for each side of each ring, which is the same in both directions."""
+        tails = np.searchsorted(corners, as_vectors(rings))
         heads = np.roll(tails, 1, axis=1)
         return np.asarray(np.minimum(tails, heads) * len(corners) + np.maximum(tails, heads))
 
-    sides, wanted = np.sort(keys(points), axis=None), keys(walls)[:, 0]
-    lacking = walls[sides[np.searchsorted(sides, wanted) % len(sides)] != wanted]
-    is_crossed = np.zeros(len(triangles), bool)
-    is_crossed[shapely.STRtree(triangles).query(shapely.linestrings(lacking), "crosses")[1]] = True
+    present = np.sort(side_keys(triangles), axis=None)
+    wanted = side_keys(outline_edges)[:, 0]
+    missing_edges = outline_edges[present[np.searchsorted(present, wanted) % len(present)] != wanted]
+
+    shapes = shapely.polygons(triangles)
+    _, crossed = shapely.STRtree(shapes).query(shapely.linestrings(missing_edges), "crosses")
+    is_crossed = np.zeros(len(shapes), bool)
+    is_crossed[crossed] = True
     shapely.prepare(part)
-    kept = points[~is_crossed & shapely.contains_xy(part, *points.mean(axis=1).T)]
-    rest = shapely.get_parts(shapely.intersection(shapely.union_all(triangles[is_crossed]), part))
-    found = np.concatenate([kept, _points(shapely.constrained_delaunay_triangles(rest[shapely.area(rest) > 0]))])
-    return found if np.isclose(np.abs(_areas(found)).sum(), part.area, rtol=1e-10) else None
+    kept = triangles[~is_crossed & shapely.contains_xy(part, *triangles.mean(axis=1).T)]
+    to_redo = shapely.get_parts(shapely.intersection(shapely.union_all(shapes[is_crossed]), part))
+    redone = _corners_of(shapely.constrained_delaunay_triangles(to_redo[shapely.area(to_redo) > 0]))
+    return np.concatenate([kept, redone])
+
+
+def _corners_of(triangles: shapely.Geometry | Geometries) -> Points:
+    return np.asarray(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
+
+
+def _signed_areas(triangles: Points) -> Floats:
+    (ax, ay), (bx, by) = (triangles[:, 1:] - triangles[:, :1]).transpose(1, 2, 0)
+    return np.asarray(ax * by - ay * bx) / 2

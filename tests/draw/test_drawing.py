@@ -43,14 +43,14 @@ def test_many_tangled_bands_are_given_up_without_a_search(monkeypatch):
     inner = [square(x, y, 50) for x, y in round_a_square(32, 1380, 80)]
     outer = [square(x, y, 110) for x, y in round_a_square(32, 3480, 180)]
     chip = Chip(inner, outer, [(n, (n + 40) % 128) for n in range(128)], rules={"width": 19, "spacing": 19})
-    guides, insert = [], Board.insert
+    guides, route_anew = [], Board.route_anew
 
     def counted(board, slot, guide):
         guides.append(len(guide.points))
         assert len(guides) < 128 and max(guides) < 100
-        return insert(board, slot, guide)
+        return route_anew(board, slot, guide)
 
-    monkeypatch.setattr(Board, "insert", counted)
+    monkeypatch.setattr(Board, "route_anew", counted)
     wires = attempt_by(route_by_gaps, design_of(chip)).wires
     assert len(wires) > 40 and all(shapely.LineString(wire.points).is_simple for wire in wires)
 
