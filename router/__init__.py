@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from router.api.gdsfactory import route_ports
     from router.api.inspection import inspect
     from router.api.outputs import Outputs
-    from router.api.routing import RoutedNet, RoutedWire, Routing
+    from router.api.routed_nets import RoutedNet, RoutedWire
+    from router.api.routing import Routing
     from router.formats.job_file import read_job
     from router.model.job import options
     from router.model.port import Port
@@ -49,8 +50,8 @@ _HOMES = {
     "inspect": "api.inspection",
     "route_ports": "api.gdsfactory",
     "Routing": "api.routing",
-    "RoutedNet": "api.routing",
-    "RoutedWire": "api.routing",
+    "RoutedNet": "api.routed_nets",
+    "RoutedWire": "api.routed_nets",
     "Findings": "api.findings",
     "Outputs": "api.outputs",
     "read_job": "formats.job_file",

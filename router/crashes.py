@@ -22,7 +22,8 @@ def surviving(crashes: list[Exception]) -> Iterator[None]:
             raise
         crashes.append(fault)
         note = f"One method failed with an internal error ({describe_fault(fault)}), and was left out"
-        if (notes := _notes.get()) is not None and note not in notes:
+        notes = _notes.get()
+        if notes is not None and note not in notes:
             notes.append(note)
         warn(note)
 

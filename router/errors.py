@@ -4,11 +4,11 @@ import sys
 import traceback
 import warnings
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 _MOST_LINES = 12
+_LONGEST_FAULT_TEXT = 200
 
 Place = tuple[tuple[float, float], ...]
 """A point, a line or a polygon, as one, two or more (x, y) in um."""
@@ -74,8 +74,9 @@ class NotRouted(RouterError):
 
     def __str__(self) -> str:
         lines = list(dict.fromkeys(problem.message for problem in self.problems))
-        rest = [f"... and {len(lines) - _MOST_LINES} more; see `problems`."] * (len(lines) > _MOST_LINES)
-        return "\n".join(lines[:_MOST_LINES] + rest)
+        if len(lines) > _MOST_LINES:
+            lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more; see `problems`."]
+        return "\n".join(lines)
 
 
 class RouterWarning(UserWarning):
@@ -83,20 +84,22 @@ class RouterWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """On behalf of the line that called the router."""
-    modules = (
-        frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in traceback.walk_stack(sys._getframe())
-    )
-    own = sum(1 for _ in takewhile({"router", "contextlib"}.__contains__, modules))
-    warnings.warn(message, RouterWarning, stacklevel=own + 1)
+    """Issue a `RouterWarning` on behalf of the line that called the router."""
+    stacklevel = 1
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("router", "contextlib"):
+            break
+        stacklevel += 1
+    warnings.warn(message, RouterWarning, stacklevel=stacklevel)
 
 
 def describe_fault(error: BaseException) -> str:
     """An unexpected exception in one line, with the place that raised it."""
-    where = "".join(
-        f" in {Path(at.filename).name}:{at.lineno}" for at in traceback.extract_tb(error.__traceback__)[-1:]
-    )
-    return f"{type(error).__name__}{where}: {str(error).strip().partition(chr(10))[0][:200]}"
+    frames = traceback.extract_tb(error.__traceback__)
+    where = f" in {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+    first_line = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}{where}: {first_line[:_LONGEST_FAULT_TEXT]}"
 
 
 def printable(text: str) -> str:

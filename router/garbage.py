@@ -4,6 +4,7 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# Allocations between two collections. Python's own threshold is some hundreds or thousands.
 _RARELY = 500_000
 
 

@@ -17,19 +17,21 @@ def keeping_interrupts() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    usual, timers = sys.unraisablehook, list[threading.Timer]()
+    usual_hook = sys.unraisablehook
+    timers: list[threading.Timer] = []
 
     def hook(dropped: Any) -> None:
         if not isinstance(dropped.exc_value, KeyboardInterrupt):
-            return usual(dropped)
-        number = next((one for one in dropped.exc_value.args if isinstance(one, int)), signal.SIGINT)
+            usual_hook(dropped)
+            return
+        number = next((value for value in dropped.exc_value.args if isinstance(value, int)), signal.SIGINT)
         timers.append(threading.Timer(_DELAY, signal.raise_signal, [number]))
-        return timers[-1].start()
+        timers[-1].start()
 
     sys.unraisablehook = hook
     try:
         yield
     finally:
-        sys.unraisablehook = usual
+        sys.unraisablehook = usual_hook
         for timer in timers:
             timer.join()

@@ -11,10 +11,13 @@ MERGED_CORNERS = 4_000_000
 PLACEMENTS = 20_000
 """Places at which the routed cell is used."""
 UNPACKED_BYTES = 2 << 30
+"""Of a gzipped file."""
 TEXT_FILE_BYTES = 16 << 20
+"""Of a nets file or a job file."""
 LEF_DEF_BYTES = 128 << 20
 WORKBOOK_BYTES = 32 << 20
 NAME_LENGTH = 500
+"""Characters in a net's name."""
 COORDINATE = (1 << 31) - 1
 """Layout files hold 32-bit coordinates."""
 POLYGON_CORNERS = 4000

@@ -13,8 +13,10 @@ from dataclasses import dataclass
 
 Listener = Callable[[str, int, int], None]
 
-# In seconds.
-_QUIET, _REDRAW = 2, 0.2
+# In seconds: a call that ends sooner shows nothing.
+_QUIET = 2
+# In seconds: how often a terminal's line is redrawn.
+_REDRAW = 0.2
 # In a log, each line waits this many times as long as the last.
 _SPARSER = 2
 
@@ -25,7 +27,13 @@ class OutOfTime(BaseException):
 
 @dataclass
 class Deadline:
-    """`end` is on the monotonic clock. With `keeps_work`, what was found by then is still drawn and checked."""
+    """When a job's time runs out.
+
+    Attributes:
+        end: On the monotonic clock.
+        keeps_work: Whether what was found by then is still drawn and checked.
+        has_cut: Set once a search has stopped early for it.
+    """
 
     end: float
     keeps_work: bool
@@ -43,13 +51,15 @@ def advance(stage: str, done: int = 0, total: int = 0, *, is_search: bool = True
     """
     if listener := _listener.get():
         listener(stage, done, total)
-    if (deadline := _deadline.get()) and time.monotonic() > deadline.end and (is_search or not deadline.keeps_work):
+    deadline = _deadline.get()
+    if deadline and time.monotonic() > deadline.end and (is_search or not deadline.keeps_work):
         raise OutOfTime
 
 
 def is_cut_short() -> bool:
-    """Whether a search is to stop here, with what it has."""
-    if (deadline := _deadline.get()) is None or time.monotonic() <= deadline.end:
+    """Whether a search is to stop here, with what it has. If work is not to be kept, this raises `OutOfTime`."""
+    deadline = _deadline.get()
+    if deadline is None or time.monotonic() <= deadline.end:
         return False
     if not deadline.keeps_work:
         raise OutOfTime
@@ -58,7 +68,9 @@ def is_cut_short() -> bool:
 
 
 def may_be_cut_short() -> bool:
-    return (deadline := _deadline.get()) is not None and deadline.keeps_work and deadline.end < math.inf
+    """Whether there is a time limit after which the work so far is kept."""
+    deadline = _deadline.get()
+    return deadline is not None and deadline.keeps_work and deadline.end < math.inf
 
 
 @contextmanager
@@ -94,7 +106,8 @@ def showing() -> Iterator[None]:
     if _listener.get() or os.environ.get("RING_ROUTER_QUIET"):
         yield
         return
-    line, is_over = _Line(), threading.Event()
+    line = _ProgressLine()
+    is_over = threading.Event()
 
     def tick() -> None:
         while not is_over.wait(_REDRAW):
@@ -114,7 +127,8 @@ def showing() -> Iterator[None]:
 
 def erase_progress() -> None:
     """Make way for a message."""
-    if isinstance(line := _listener.get(), _Line):
+    line = _listener.get()
+    if isinstance(line, _ProgressLine):
         line.erase()
 
 
@@ -125,12 +139,16 @@ def on_stderr(text: str) -> None:
         sys.stderr.flush()
 
 
-class _Line:
+class _ProgressLine:
     """In a terminal or a notebook, one line that rewrites itself. In a log, ever fewer lines."""
 
     def __init__(self) -> None:
-        self._start, self._wait, self._stage, self._shown = time.monotonic(), float(_QUIET), "starting", 0
-        self._caller, self._lock = threading.current_thread(), threading.Lock()
+        self._start = time.monotonic()
+        self._next_show = float(_QUIET)
+        self._stage = "starting"
+        self._shown_length = 0
+        self._caller = threading.current_thread()
+        self._lock = threading.Lock()
         self._rewrites = type(sys.stderr).__module__.startswith("ipykernel")
         with suppress(AttributeError, ValueError):
             self._rewrites |= sys.stderr.isatty()
@@ -142,18 +160,20 @@ class _Line:
 
     def show(self) -> None:
         with self._lock:
-            if (spent := time.monotonic() - self._start) < self._wait:
+            spent = time.monotonic() - self._start
+            if spent < self._next_show:
                 return
             text = f"ring-router, {spent:.0f} s: {self._stage}"
             if self._rewrites:
-                on_stderr(f"\r{text:{self._shown}}")
-                self._wait, self._shown = spent + _REDRAW, max(len(text), self._shown)
+                on_stderr(f"\r{text:{self._shown_length}}")
+                self._next_show = spent + _REDRAW
+                self._shown_length = max(len(text), self._shown_length)
             else:
                 on_stderr(text + "\n")
-                self._wait = spent * _SPARSER
+                self._next_show = spent * _SPARSER
 
     def erase(self) -> None:
         with self._lock:
-            if self._shown:
-                on_stderr(f"\r{'':{self._shown}}\r")
-            self._shown = 0
+            if self._shown_length:
+                on_stderr(f"\r{'':{self._shown_length}}\r")
+            self._shown_length = 0

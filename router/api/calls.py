@@ -46,7 +46,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 Nets = PathLike | Iterable[Any] | None
 
-_ASSUMED = 1e-9
+_UNSTATED_PRECISION = 1e-9
 """gdstk's default precision. This very object means that the caller stated none."""
 
 
@@ -106,7 +106,7 @@ def route(
     redo: str | Iterable[str] = (),
     cell: str | None = None,
     unit: float = 1e-6,
-    precision: float = _ASSUMED,
+    precision: float = _UNSTATED_PRECISION,
     outputs: Outputs | None = None,
 ) -> Routing:
     """Connect pads by short, checked wires. Lengths are in um.
@@ -127,7 +127,7 @@ def route(
         lef: LEF files, the technology's first. They give rules to a DEF, or to tables of `layers` that have a name.
         only: Patterns of the names of a DEF's nets that are to be routed. By default, all are.
         nets: A nets file, or (from, to) pairs of names or points. A dict with the keys from and to, or
-            inner and outer, in place of a pair, may also give net and width. Rows with one net name may
+            inner and outer, in place of a pair, may also give net and width. Entries with one net name may
             share pads.
         pairing: Without nets: pair equal "labels", keep the cyclic "order", or pair "free"ly.
         avoid: Layers to keep off, each alone or as (layer, clearance).
@@ -141,7 +141,7 @@ def route(
         missing_cell: Patterns of the names of cells that the layout may lack.
         no_connect: Patterns of the labels of pads that get no wire.
         min_pad_size: Shapes on pad layers that are smaller than this are not pads.
-        outer_width: Widen leads up to this width at the outer pad, or at the one that a row leads to.
+        outer_width: Widen leads up to this width at the outer pad, or at the second pad of a connection.
         snap: The manufacturing grid for all corners.
         spread: The wanted distance to other nets. It yields, down to the spacing, where room is short.
         gap_ratio: Neighbouring leads keep the spacing plus this ratio times the mean of what they have gained in
@@ -198,7 +198,8 @@ def routing_for(options: Mapping[str, Any]) -> Routing:
 
 @collecting_rarely()
 def _routed(options: Mapping[str, Any]) -> Routing:
-    started, loaded = time.monotonic(), load(options)
+    started = time.monotonic()
+    loaded = load(options)
     job = loaded.job
     if options.get("outputs") and options["outputs"].output:
         loaded.require_writable(options["outputs"].output)
@@ -207,35 +208,57 @@ def _routed(options: Mapping[str, Any]) -> Routing:
         with ending_at(deadline):
             design, artwork, notes = _design_for(loaded)
     except OutOfTime:
-        return Routing(out_of_time(Result(unread_design(loaded.artwork, job), "not-found"), job.partial), loaded)
-    is_grid_unknown = cells.is_gdstk(options["layout"]) and options["precision"] is _ASSUMED and job.snap_um is None
-    kept = [piece.stored.piece for piece in artwork.earlier]
+        nothing_done = Result(unread_design(loaded.artwork, job), "not-found")
+        return Routing(out_of_time(nothing_done, job.partial), loaded)
+
+    # A gdstk cell does not know its library's precision. Wires on a coarse grid survive being saved at any usual one.
+    is_grid_unknown = (
+        cells.is_gdstk(options["layout"]) and options["precision"] is _UNSTATED_PRECISION and job.snap_um is None
+    )
+    preferred_design = on_coarse_grid(design) if is_grid_unknown else None
+    kept_metal = [piece.stored.piece for piece in artwork.earlier]
     with noting_crashes() as crashes:
-        result = route_design(design, on_coarse_grid(design) if is_grid_unknown else None, kept, deadline)
-    if is_grid_unknown and result.outcome.drawn and (grid := result.design.rules.snap) < LIBRARY_GRIDS_NM[0]:
+        result = route_design(design, preferred_design, kept_metal, deadline)
+
+    if is_grid_unknown:
+        _warn_of_a_fine_grid(result)
+    if job.keep and artwork.earlier and result.problems:
+        result = _with_hint_on_kept_wires(result)
+    routing = Routing(result, dataclasses.replace(loaded, artwork=artwork), [*notes, *crashes])
+    _require_no_clash_with_copies(artwork, design, result)
+    return routing
+
+
+def _warn_of_a_fine_grid(result: Result) -> None:
+    grid_nm = result.design.rules.snap
+    if result.outcome.drawn and grid_nm < LIBRARY_GRIDS_NM[0]:
         warn(
-            f"these wires need a grid of {grid} nm, and a coarser library would round them. "
+            f"these wires need a grid of {grid_nm} nm, and a coarser library would round them. "
             "State the library's with precision=library.precision."
         )
-    if job.keep and artwork.earlier and result.problems:
-        first, *others = result.problems
-        hint = "This holds with the kept wires in place; --replace (replace=True) may move them."
-        result = dataclasses.replace(
-            result, problems=(dataclasses.replace(first, message=f"{first.message} {hint}"), *others)
-        )
-    routing = Routing(result, dataclasses.replace(loaded, artwork=artwork), [*notes, *crashes])
+
+
+def _with_hint_on_kept_wires(result: Result) -> Result:
+    first, *others = result.problems
+    hint = "This holds with the kept wires in place; --replace (replace=True) may move them."
+    first = dataclasses.replace(first, message=f"{first.message} {hint}")
+    return dataclasses.replace(result, problems=(first, *others))
+
+
+def _require_no_clash_with_copies(artwork: Artwork, design: Design, result: Result) -> None:
+    """A cell that is placed several times takes its new wires along, and they must not meet each other."""
     pieces = pieces_of(result.design, result.outcome.drawn, result.outcome.vias) if artwork.parents.layers else []
-    metal = {
-        on: outlines_region(p.outline for p in pieces if p.layer == on) for on in sorted({p.layer for p in pieces})
-    }
+    metal = {}
+    for layer in sorted({piece.layer for piece in pieces}):
+        metal[layer] = outlines_region(piece.outline for piece in pieces if piece.layer == layer)
     if clashes := _clashes(artwork, design, metal):
         raise InputError(clashes[0].message)
-    return routing
 
 
 def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
     """Also returns the artwork with just the earlier wires that stay, and notes on those."""
-    job, artwork = loaded.job, with_unmarked_wires(loaded.artwork, loaded.job)
+    job = loaded.job
+    artwork = with_unmarked_wires(loaded.artwork, job)
     if artwork.earlier and not (job.replace or job.keep):
         raise InputError(
             f"{artwork.source} is already routed: it has {len(artwork.earlier)} wires of this router on "
@@ -247,7 +270,8 @@ def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
         design, artwork, notes = design_with_kept_wires(artwork, job)
     else:
         artwork = dataclasses.replace(artwork, earlier=())
-        design, notes = build_design(artwork, job), []
+        design = build_design(artwork, job)
+        notes = []
     require_wires_in_this_cell(design, artwork, job.keep or job.replace)
     return aimed_at_wired_nets(design), artwork, notes
 
@@ -258,6 +282,8 @@ def _clashes(artwork: Artwork, design: Design, metal: Mapping[Layer, db.Region])
 
 
 def _with_parameters_of(model: Callable[P, Any]) -> Callable[[Callable[..., R]], Callable[P, R]]:
+    """Give a function the parameters of `model`, for type checkers and for `help`."""
+
     def decorate(function: Callable[..., R]) -> Callable[P, R]:
         function.__signature__ = signature(model).replace(return_annotation=signature(function).return_annotation)  # type: ignore[attr-defined]
         return function
@@ -275,11 +301,13 @@ def check(*layout: Any, **options: Any) -> Findings:
     except Shorted as error:
         message = f"{error.problem.message} Nothing else can be checked until they are apart."
         return Findings([dataclasses.replace(error.problem, message=message)], loaded, None, ())
-    design, artwork = routed.design, loaded.artwork
+    design = routed.design
+    artwork = loaded.artwork
     inspection = Inspection(design, routed.metal, [piece.stored for piece in artwork.earlier])
-    problems = inspection.violations(design.connections, is_whole=True) + _clashes(artwork, design, routed.metal)
-    pieces, cladding = inspection.pieces(), [piece.stored.piece for piece in artwork.cladding]
-    problems += cladding_violations(
-        design, pieces, cladding, {on: artwork.all_on(on) for on in loaded.job.cladding_layers}
-    )
+    problems = inspection.violations(design.connections, is_whole=True)
+    problems += _clashes(artwork, design, routed.metal)
+    pieces = inspection.pieces()
+    marked_cladding = [piece.stored.piece for piece in artwork.cladding]
+    all_cladding = {layer: artwork.all_on(layer) for layer in loaded.job.cladding_layers}
+    problems += cladding_violations(design, pieces, marked_cladding, all_cladding)
     return Findings(problems, loaded, design, pieces)

@@ -1,42 +1,28 @@
 """gdsfactory: route between any ports of any instances, all at once."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from inspect import signature
 from typing import Any, Literal
 
 import numpy as np
-import shapely
 
 from router.api.calls import route, routing_for
-from router.api.port_rules import points_for, tables_for
+from router.api.port_pairs import PortPairs
+from router.api.port_rules import cross_section_tables, waypoints_by_pair
 from router.api.routing import sections_of
 from router.api.wording import reworded
 from router.errors import InputError, warn
-from router.model.groups import groups_of
-from router.model.job import GivenPad, NetRequest
 from router.model.names import name_list
+from router.model.profile import Profile
 from router.model.tables import table_name
 from router.model.values import layer_entries, parse_size
 
-_SET_HERE = {
-    "layout",
-    "inner",
-    "outer",
-    "pads",
-    "nets",
-    "layer",
-    "width",
-    "partial",
-    "keep",
-    "cell",
-    "unit",
-    "precision",
-    "outputs",
-}
-_LAYER_KEYWORDS = "core", "cross_layer", "via", "label_layer", "overlap", "guides"
+# The keywords of `route` that follow from the Component and its ports.
+_DERIVED_KEYWORDS = {"layout", "inner", "outer", "pads", "nets", "layer", "width", "keep", "cell", "outputs"}
+# These mean nothing here, but are let through so that one dict of options can serve both calls.
+_IGNORED_KEYWORDS = {"partial", "unit", "precision"}
 # In pitches: how far apart the nets of a bundle pass its waypoints. Each needs room to turn there.
-_LANES = 2.5
+_WAYPOINT_PITCHES = 2.5
 
 
 def route_ports(
@@ -92,139 +78,150 @@ def route_ports(
     except ImportError:
         raise InputError("route_ports needs gdsfactory: install ring-router with the extra [gdsfactory]") from None
 
-    if options.get("partial"):
-        raise InputError("route_ports returns a route for every pair; use route() for a partial routing")
-    known = {*signature(route).parameters, *signature(route_ports).parameters, "partial"} - {"options", "component"}
-    if unknown := sorted(set(options) - (known - _SET_HERE) - {"partial", "unit", "precision"}):
-        raise InputError(
-            f"route_ports does not take {name_list(unknown)}. It takes {name_list(sorted(known - _SET_HERE), 50)}."
-        )
+    _require_known_keywords(options)
     if spacing is not None and separation is not None and spacing != separation:
         raise InputError("spacing and separation are one rule; give one of them")
-    sides = [
-        [ports] if hasattr(ports, "dcenter") or isinstance(ports, str) else list(ports) for ports in (ports1, ports2)
-    ]
-    if odd := [port for side in sides for port in side if not hasattr(port, "orientation")]:
-        raise InputError(f"ports1 and ports2 take ports, such as instance.ports['e1'], not a {type(odd[0]).__name__}")
     pairing = "free" if sort_ports else options.pop("pairing", "labels")
-    if not all(sides) or (pairing == "labels" and len(sides[0]) != len(sides[1])):
-        raise InputError(f"ports1 has {len(sides[0])} ports and ports2 has {len(sides[1])}; they must pair off")
-
-    sections = list(cross_section) if isinstance(cross_section, list | tuple) else [cross_section] * len(sides[0])
-    if len(sections) != len(sides[0]):
-        raise InputError(
-            f"there are {len(sections)} cross-sections for {len(sides[0])} pairs; give one, or one for each"
-        )
-    profiles = [components.profile_of(section, route_width) for section in sections]
+    ports1, ports2 = _port_lists(ports1, ports2, pairing)
+    profiles = [components.profile_of(section, route_width) for section in _for_each_pair(cross_section, len(ports1))]
     if pairing != "labels" and (len(set(profiles)) > 1 or waypoints):
         raise InputError(
             "several cross-sections and waypoints need fixed pairs, which sort_ports and pairing leave open"
         )
-    width, own_layers = min(own.width for own in profiles), list(dict.fromkeys(own.layer for own in profiles))
+    width = min(profile.width for profile in profiles)
     spacing = parse_size(spacing or separation or width, "spacing")
+    options = _with_layer_numbers(options)
+    options |= {"width": width, "spacing": spacing, "angles": angles, "pairing": pairing}
     options["bend_radius"] = radius or options.get("bend_radius")
-    has_curves = bend is not None and "corner" not in str(bend) and not options["bend_radius"]
-    for name in _LAYER_KEYWORDS:
-        if options.get(name) not in (None, "none"):
-            options[name] = components.layer_of(options[name])
-    for name in ("layers", "rules"):
-        options[name] = list(map(components.table_of, options.get(name, ())))
-    if holds_layers := len(own_layers) > 1 and not options["layers"]:
-        options["layers"] = [{"layer": layer} for layer in own_layers]
-    stack = [table.get("layer") for table in options["layers"]] or [
-        own_layers[0],
-        *filter(None, [options.get("cross_layer")]),
-    ]
+    options["keep"] = not options.get("replace")
+
+    # The stack. Cross-sections on several layers make one without vias, unless the user gives it.
+    profile_layers = list(dict.fromkeys(profile.layer for profile in profiles))
+    stays_on_its_layer = len(profile_layers) > 1 and not options["layers"]
+    if stays_on_its_layer:
+        options["layers"] = [{"layer": layer} for layer in profile_layers]
+    stack = [table.get("layer") for table in options["layers"]]
+    if not stack:
+        stack = [layer for layer in (profile_layers[0], options.get("cross_layer")) if layer]
+
+    # The pads, the nets and what is in the way.
     scene = components.Scene(component, stack, bool(options.get("replace")))
     straights = [
         parse_size(length, "straight length", zero=True) for length in (start_straight_length, end_straight_length)
     ]
-    pads = scene.pads(sides, straights)
-    partners = [[pad] for pad in pads[1]] if pairing == "labels" else [pads[1]] * len(pads[0])
-    if shared := [pad.name for pad, others in zip(pads[0], partners) if pad in others]:
+    pads1, pads2 = scene.pads([ports1, ports2], straights)
+    pairs = PortPairs(pads1, pads2, pairing)
+    if str(angles) in ("45", "90") and (askew := pairs.askew_ports(int(angles))):
+        warn(f'these ports are askew, and may need angles="any": {name_list(askew)}')
+    options |= pairs.pad_options()
+    options["nets"] = list(pairs.requests.values()) or None
+    options["device"] = scene.avoided(options.get("device", ()))
+    options["avoid"] = scene.avoided(avoid) + scene.earlier_sections([*ports1, *ports2])
+
+    # The rules of single nets. The user's tables come last, so that they win.
+    has_curves = bend is not None and "corner" not in str(bend) and not options["bend_radius"]
+    profile_by_net = dict(_last_pair_first(pairs, profiles))
+    tables = cross_section_tables(profile_by_net, has_curves, stays_on_its_layer)
+    if len(set(profiles)) == 1:
+        # What all nets share becomes the job's own, which leaves it to the engines that prove their results.
+        options["bend_radius"] = tables[0]["bend_radius"] or options["bend_radius"]
+        tables = []
+    if waypoints:
+        pitch = _WAYPOINT_PITCHES * (spacing + max(profile.width + 2 * profile.reach for profile in profiles))
+        tables += _waypoint_tables(pairs, waypoints, ports1, ports2, pitch)
+    scene.phrases |= _table_names_for_messages(len(tables), len(options["rules"]))
+    options["rules"] = [*tables, *options["rules"]]
+    options["profiles"] = _profiles_with_sections(pairs, profiles)
+
+    with reworded(scene.phrases):
+        routing = routing_for(options | {"layout": scene.cell, "layer": stack[0]})
+    ends = [
+        ((ports1[index1], pads1[index1].name), (ports2[index2], pads2[index2].name))
+        for index1, index2 in pairs.routed_pairs(routing.nets)
+    ]
+    return scene.draw(routing.nets, routing.pieces(), sections_of(routing), ends)
+
+
+def _require_known_keywords(options: Mapping[str, Any]) -> None:
+    if options.get("partial"):
+        raise InputError("route_ports returns a route for every pair; use route() for a partial routing")
+    known = {*signature(route).parameters, *signature(route_ports).parameters}
+    known -= {"options", "component", *_DERIVED_KEYWORDS, *_IGNORED_KEYWORDS}
+    if unknown := sorted(set(options) - known - _IGNORED_KEYWORDS):
+        raise InputError(f"route_ports does not take {name_list(unknown)}. It takes {name_list(sorted(known), 50)}.")
+
+
+def _port_lists(ports1: Any, ports2: Any, pairing: str) -> tuple[list[Any], list[Any]]:
+    ports1, ports2 = (
+        [ports] if hasattr(ports, "dcenter") or isinstance(ports, str) else list(ports) for ports in (ports1, ports2)
+    )
+    for port in *ports1, *ports2:
+        if not hasattr(port, "orientation"):
+            raise InputError(f"ports1 and ports2 take ports, such as instance.ports['e1'], not a {type(port).__name__}")
+    if not (ports1 and ports2) or (pairing == "labels" and len(ports1) != len(ports2)):
+        raise InputError(f"ports1 has {len(ports1)} ports and ports2 has {len(ports2)}; they must pair off")
+    return ports1, ports2
+
+
+def _for_each_pair(cross_section: Any, pair_count: int) -> Sequence[Any]:
+    if not isinstance(cross_section, list | tuple):
+        return [cross_section] * pair_count
+    if len(cross_section) != pair_count:
         raise InputError(
-            f"metal already joins {name_list(dict.fromkeys(shared))} to a port of the other list. "
-            "To redo the wires of earlier calls, give replace=True."
+            f"there are {len(cross_section)} cross-sections for {pair_count} pairs; give one, or one for each"
         )
-    sense = -1 if _is_outer(pads[0], pads[1], pairing) else 1
-    inner, outer = (list(dict.fromkeys(side)) for side in pads[::sense])
-    are_rings = pairing != "labels" or _are_rings(inner, outer)
-    options |= {"inner": inner, "outer": outer} if are_rings else {"pads": list(dict.fromkeys([*inner, *outer]))}
-    turns = [(pad.name, math.degrees(math.atan2(*pad.exit[2:]))) for pad in (*inner, *outer) if pad.exit]
-    if str(angles) in ("45", "90") and (tilted := [name for name, turn in turns if round(turn, 6) % int(angles)]):
-        warn(f'these ports are askew, and may need angles="any": {name_list(dict.fromkeys(tilted))}')
+    return cross_section
+
+
+def _with_layer_numbers(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with layer numbers in place of gdsfactory's names. `avoid` and `device` may name instances too."""
+    from router.adapters import components
+
+    options = dict(options)
+    for name in "core", "cross_layer", "via", "label_layer", "overlap", "guides":
+        if options.get(name) not in (None, "none"):
+            options[name] = components.layer_of(options[name])
     if options.get("boundary") is not None:
         options["boundary"] = components.cleared_layer_of(options["boundary"])
-    for name in ("ignore", "may_be_empty", "thin_in"):
+    for name in "ignore", "may_be_empty", "thin_in":
         options[name] = [components.layer_of(entry) for entry in layer_entries(options.get(name, ()))]
-    options |= {
-        "device": scene.avoided(options.get("device", ())),
-        "keep": not options.get("replace"),
-        "pairing": pairing,
-    }
-    for name in ("cladding", "costly"):
+    for name in "cladding", "costly":
         options[name] = [components.cleared_layer_of(entry) for entry in layer_entries(options.get(name, ()))]
-    kept_off = scene.avoided(avoid) + scene.earlier_sections([*sides[0], *sides[1]])
-    requests = _requests(pads[0], pads[1], sense) if pairing == "labels" else {}
-    names = [str(requests[one.name, other.name].name) for one, other in zip(*pads) if requests] or ["*"]
-    tables = tables_for(names, profiles[: len(names)], has_curves, holds_layers)
-    if len(set(profiles)) == 1:
-        # What all nets share is the job's own, and leaves it to the engines that prove their results.
-        options["bend_radius"], tables = tables[0]["bend_radius"] or options["bend_radius"], []
-    # A net's rows lead from the inner pads, and its cross-section is seen from `ports1`.
-    options["profiles"] = tuple(
-        (name, own if sense > 0 else own.mirrored())
-        for name, own in zip(names[::-1], profiles[: len(names)][::-1])
-        if own.sections
+    for name in "layers", "rules":
+        options[name] = [components.table_of(table) for table in options.get(name, ())]
+    return options
+
+
+def _last_pair_first(pairs: PortPairs, profiles: Sequence[Profile]) -> list[tuple[str, Profile]]:
+    """Later entries win, so in this order a net of several pairs gets the cross-section of its first."""
+    return list(zip(pairs.net_patterns(), profiles))[::-1]
+
+
+def _profiles_with_sections(pairs: PortPairs, profiles: Sequence[Profile]) -> tuple[tuple[str, Profile], ...]:
+    """For `Job.profiles`. A cross-section is as seen from `ports1`, but a connection leads from its inner pad."""
+    return tuple(
+        (name, profile.mirrored() if pairs.is_reversed else profile)
+        for name, profile in _last_pair_first(pairs, profiles)
+        if profile.sections
     )
-    if waypoints:
-        pitch = _LANES * (spacing + max(own.width + 2 * own.reach for own in profiles))
-        starts, ends = (np.array([port.dcenter for port in side]) for side in sides)
-        lines = points_for(waypoints, starts, ends, pitch)
-        tables += [{"nets": name, "through": line[::sense].tolist()} for name, line in zip(names, lines)]
-    # The user's tables come last, so that they win. Messages count only those.
-    for at in range(len(tables) + len(options["rules"])):
-        own = table_name("rules", at - len(tables)) if at >= len(tables) else "the cross-section or the waypoints"
-        scene.phrases |= {table_name("rules", at): own} if tables else {}
-    options["rules"] = [*tables, *options["rules"]]
-    with reworded(scene.phrases):
-        options |= {"layout": scene.cell, "nets": list(requests.values()) or None, "layer": stack[0], "avoid": kept_off}
-        routing = routing_for(options | {"width": width, "spacing": spacing, "angles": angles})
-    pairs = list(zip(*(range(len(side)) for side in sides)))
-    if pairing != "labels":
-        called = [[pad.name for pad in side] for side in pads]
-        chosen = ((net.inner, net.outer)[::sense] for net in routing.nets)
-        pairs = sorted((called[0].index(one), called[1].index(other)) for one, other in chosen)
-    links = [((sides[0][one], pads[0][one].name), (sides[1][other], pads[1][other].name)) for one, other in pairs]
-    return scene.draw(routing.nets, routing.pieces(), sections_of(routing), links)
 
 
-def _are_rings(inner: Sequence[GivenPad], outer: Sequence[GivenPad]) -> bool:
-    """Whether no outer pad stands among the inner ones. Only then may the room between those be taken for a die."""
-    inside, outside = (shapely.centroid([shapely.Polygon(pad.points) for pad in side]) for side in (inner, outer))
-    return not shapely.intersects(shapely.multipoints(inside).convex_hull, outside).any()
+def _waypoint_tables(
+    pairs: PortPairs, waypoints: Sequence[Any], ports1: Sequence[Any], ports2: Sequence[Any], pitch: float
+) -> list[dict[str, Any]]:
+    starts = np.array([port.dcenter for port in ports1])
+    ends = np.array([port.dcenter for port in ports2])
+    tables = []
+    for name, points in zip(pairs.net_patterns(), waypoints_by_pair(waypoints, starts, ends, pitch)):
+        through = points[::-1] if pairs.is_reversed else points
+        tables.append({"nets": name, "through": through.tolist()})
+    return tables
 
 
-def _is_outer(pads: Sequence[GivenPad], others: Sequence[GivenPad], pairing: str) -> bool:
-    """The outer pads enclose the others. Where neither list does, as with a row of bond pads, they are the larger."""
-    if pairing != "labels" and len(pads) != len(others):
-        return len(pads) > len(others)
-    own, rest = (np.array([shapely.Polygon(pad.points) for pad in side]) for side in (pads, others))
-    boxes = [shapely.box(*shapely.total_bounds(shapes)) for shapes in (own, rest)]
-
-    def rank(shapes: Any, box: shapely.Polygon, within: shapely.Polygon) -> tuple[bool, float, float]:
-        return box.covers(within), round(np.median(shapely.area(shapes)), 3), box.length
-
-    return rank(own, *boxes) > rank(rest, *boxes[::-1])
-
-
-def _requests(pads1: Sequence[GivenPad], pads2: Sequence[GivenPad], sense: int) -> dict[tuple[str, str], NetRequest]:
-    """Pairs that share a pad are one net, named after its first pair. `sense` is -1 if `pads1` are the outer."""
-    pairs = list(dict.fromkeys((one.name, other.name) for one, other in zip(pads1, pads2)))
-    groups, names = groups_of(pairs), dict[int, str]()
-    for pair in pairs:
-        names.setdefault(id(groups[pair[0]]), " - ".join(pair))
-    return {
-        pair: NetRequest(pair[::sense][0], pair[::sense][1], names[id(groups[pair[0]])], origin=" - ".join(pair))
-        for pair in pairs
-    }
+def _table_names_for_messages(made_count: int, user_count: int) -> dict[str, str]:
+    """Messages name a table of rules by its number, which must count only the tables that the user wrote."""
+    if not made_count:
+        return {}
+    names = {table_name("rules", number): "the cross-section or the waypoints" for number in range(made_count)}
+    names |= {table_name("rules", made_count + number): table_name("rules", number) for number in range(user_count)}
+    return names

@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """`layout` keeps `top` alive. `files` are those that were read, by their role."""
+    """A job and its layout, as they were read.
+
+    Attributes:
+        source: The layout's file, or the units of a cell in memory.
+        layout: Held only because KLayout would free `top` with it.
+        top: The cell that is routed.
+        files: Those that were read, by their role.
+    """
 
     job: Job
     artwork: Artwork
@@ -47,13 +54,17 @@ class Loaded:
 
 
 def load(options: Mapping[str, Any]) -> Loaded:
-    units = cells.Units(*(parse_size(options.get(name, value), name) for name, value in vars(cells.Units()).items()))
-    given, files = options["layout"], _files_in(options)
+    """`options` has the keywords of `route`."""
+    usual_units = vars(cells.Units())
+    units = cells.Units(**{name: parse_size(options.get(name, usual), name) for name, usual in usual_units.items()})
+    given = options["layout"]
+    files = _files_in(options)
     options, def_source = _with_lef(options)
     job = job_from(options, units.unit * 1e6)
     cells.require_no_layer_index(given, options)
     advance("reading the layout")
     source: LayoutFile | cells.Units = units
+    # The layers of a cell in memory that the job does not read, and that are therefore not copied.
     uncopied: set[Layer] = set()
     if isinstance(given, str | os.PathLike):
         source = _as_layout(def_source, job) if def_source else read_layout(given, options.get("cell"))
@@ -64,13 +75,8 @@ def load(options: Mapping[str, Any]) -> Loaded:
         layout, top, uncopied = cells.as_klayout(given, job, units)
         name = f"the cell {top.name}"
     require_cells(top, job.missing_cell, name)
-    artwork = flatten(
-        top,
-        {*job.roles, *filter(job.reads, drawn_layers(top))},
-        job.has_names_on,
-        [*job.wire_layers, *job.via_layers],
-        name,
-    )
+    layers_to_read = {*job.roles, *filter(job.reads, drawn_layers(top))}
+    artwork = flatten(top, layers_to_read, job.has_names_on, [*job.wire_layers, *job.via_layers], name)
     artwork = replace(artwork, drawn_layers=tuple(sorted({*artwork.drawn_layers, *uncopied})))
     return Loaded(job, artwork, source, layout, top, files, def_source)
 
@@ -99,11 +105,18 @@ def _with_lef(options: Mapping[str, Any]) -> tuple[Mapping[str, Any], "DefSource
 
 
 def _as_layout(source: "DefSource", job: Job) -> LayoutFile:
-    """With its earlier wires in a wire cell, as any other routed layout has them."""
-    layout, top, name = source.shapes.layout, source.shapes.top, source.read.words.source
-    known = {*job.wire_layers, *job.via_layers}
-    if others := sorted({source.process.names[piece.layer] for piece in source.earlier if piece.layer not in known}):
-        raise InputError(f"{name} has wires of this router on {name_list(others)} too. Give --layer all that they use.")
+    """A DEF as a layout, with its earlier wires in a wire cell, as any other routed layout has them."""
+    layout = source.shapes.layout
+    top = source.shapes.top
+    name = source.read.words.source
+    stack_layers = [*job.wire_layers, *job.via_layers]
+    left_out = sorted(
+        {source.process.names[piece.layer] for piece in source.earlier if piece.layer not in stack_layers}
+    )
+    if left_out:
+        raise InputError(
+            f"{name} has wires of this router on {name_list(left_out)} too. Give --layer all that they use."
+        )
     if source.earlier:
-        insert_wires(top, [*job.wire_layers, *job.via_layers], source.earlier, frozenset())
+        insert_wires(top, stack_layers, source.earlier, frozenset())
     return LayoutFile(name, written(layout, "OASIS"), layout, top, None)

@@ -12,14 +12,15 @@ from router.formats.layout import layout_suffix
 from router.formats.plot import plot_format
 
 REPORT_VERSION = 1
+PLOT_INCHES = 11
 
 
 @dataclass(frozen=True)
 class Outputs:
     """Where results go. Making one fails at once if a file cannot be written, or would be lost.
 
-    `inputs` are the files to spare, by their role. One with the role of an output may be replaced by that output, and
-    so may the one called "input" by the output.
+    `inputs` are files that must not be overwritten, by their role. There are two exceptions: an output may replace the
+    file of its own role, and the routed layout may replace the one whose role is "input".
     """
 
     output: PathLike | None = None
@@ -30,32 +31,40 @@ class Outputs:
     inputs: InitVar[Mapping[str, PathLike] | None] = None
 
     def __post_init__(self, inputs: Mapping[str, PathLike] | None) -> None:
-        own = {name: path for name, path in vars(self).items() if path is not None}
-        for name, path in own.items():
+        paths = {role: path for role, path in vars(self).items() if path is not None}
+        for role, path in paths.items():
             require_writable(path)
-            for role, other in (*(inputs or {}).items(), *own.items()):
-                if role != name and {role, name} != {"input", "output"} and _is_same_file(path, other):
-                    roles = (words.replace("_", "-") for words in (role, name))
-                    raise InputError("{} is given as both the {} and the {} file".format(path, *roles))
+            for other_role, other_path in *(inputs or {}).items(), *paths.items():
+                may_replace = other_role == role or {other_role, role} == {"input", "output"}
+                if not may_replace and _is_same_file(path, other_path):
+                    first, second = other_role.replace("_", "-"), role.replace("_", "-")
+                    raise InputError(f"{path} is given as both the {first} and the {second} file")
+        # These two refuse a suffix that they do not know.
         if self.output:
             layout_suffix(self.output)
         if self.plot:
             plot_format(self.plot)
 
 
-def _is_same_file(one: PathLike, other: PathLike) -> bool:
+def _is_same_file(path: PathLike, other_path: PathLike) -> bool:
     """Some file systems ignore case, so names alone do not tell."""
-    if os.path.exists(one) and os.path.exists(other):
-        return os.path.samefile(one, other)
-    return os.path.realpath(one) == os.path.realpath(other)
+    if os.path.exists(path) and os.path.exists(other_path):
+        return os.path.samefile(path, other_path)
+    return os.path.realpath(path) == os.path.realpath(other_path)
 
 
 def save(outputs: Outputs, inputs: Mapping[str, PathLike], **makers: Callable[[PathLike], bytes] | None) -> None:
+    """Write each output that has a path and a maker. A maker, named like its field, gives the bytes for a path."""
+    # Making the record anew tests it against the files that were really read.
     outputs = Outputs(**vars(outputs), inputs=inputs)
-    write_files({path: make(path) for name, make in makers.items() if make and (path := getattr(outputs, name))})
+    contents = {}
+    for role, make in makers.items():
+        path = getattr(outputs, role)
+        if make and path:
+            contents[path] = make(path)
+    write_files(contents)
 
 
 def json_bytes(report: dict[str, Any]) -> bytes:
-    return (json.dumps({"format_version": REPORT_VERSION} | report, indent=2, ensure_ascii=False) + "\n").encode(
-        errors="replace"
-    )
+    text = json.dumps({"format_version": REPORT_VERSION} | report, indent=2, ensure_ascii=False)
+    return f"{text}\n".encode(errors="replace")

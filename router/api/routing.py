@@ -1,19 +1,14 @@
 """The result of `route`: figures and polygons in um, and ways to put them to use."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, TypedDict
-
-import numpy as np
-import shapely
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, Literal
 
 from router.adapters import cells
 from router.api.loading import Loaded
-from router.api.outputs import REPORT_VERSION, Outputs, json_bytes, save
-from router.checks.form import FACET
-from router.checks.gaps import least_gaps
-from router.checks.net_rules import couplings
+from router.api.outputs import PLOT_INCHES, REPORT_VERSION, Outputs, json_bytes, save
+from router.api.routed_nets import RoutedNet, first_connections, length_by_layer, measure_nets
 from router.errors import InputError, Problem
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, is_def, packed_for, routed_bytes
@@ -21,75 +16,20 @@ from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
 from router.lefdef.words import bytes_of
-from router.model.arrays import Points
 from router.model.design import Design
 from router.model.names import name_list
 from router.model.nets import Connection
-from router.model.outcome import Route
-from router.model.values import Point, layer_name, parse_size
-from router.model.wire import DrawnWire, Piece, StoredPiece, Wire, pieces_of, stored_pieces
+from router.model.outcome import Outcome
+from router.model.values import parse_size
+from router.model.wire import Piece, StoredPiece, pieces_of, stored_pieces
 from router.planning.kept import has_its_cladding
 from router.planning.pipeline import Result, Status
 
-_SHAPES = "polygon", "centre_line", "wires"
-
-
-@dataclass(frozen=True, eq=False)
-class RoutedWire:
-    """One wire of a net, on one layer. `polygon` and `centre_line` are arrays of (x, y) in um."""
-
-    layer: tuple[int, int]
-    width_um: float
-    polygon: Points
-    centre_line: Points
-
-
-class Load(TypedDict):
-    """A pad of a supply, and its resistance to all the pads that feed that supply."""
-
-    pad: str
-    xy_um: Point
-    ohms: float
-
-
-@dataclass(frozen=True, eq=False)
-class RoutedNet:
-    """One net. `polygon` and `centre_line` are arrays of (x, y) in um.
-
-    The centre line and `length_um` run from pad edge to pad edge; the polygon overlaps both pads.
-    `inner` and `outer` are the pads' names, or their positions where they have none.
-
-    A net with branches or vias has several `wires`. Its length, bends and squares are their sums, `inner` and
-    `outer` are those of its first row, and `polygon` and `centre_line` are those of its first wire.
-    `method` says what found the way of its wires: several are joined by a plus.
-    Where the job asks for such: `costly_um` is its length over costly layers, `coupled_share` the share that it runs
-    at its pair's gap, and `through_um` how far its centre line passes from each of its points.
-    With a sheet resistance, a supply has its `loads`. A plane is one of the `wires`, of no length.
-    """
-
-    name: str
-    inner: str
-    outer: str
-    inner_xy_um: Point
-    outer_xy_um: Point
-    width_um: float
-    outer_width_um: float
-    length_um: float
-    bends: int
-    squares: float
-    ohms: float | None
-    polygon: Points
-    centre_line: Points
-    pads: tuple[str, ...] = ()
-    vias_xy_um: tuple[Point, ...] = ()
-    wires: tuple[RoutedWire, ...] = ()
-    least_gap_um: float | None = None
-    method: str = ""
-    length_by_layer_um: Mapping[str, float] = field(default_factory=dict)
-    costly_um: float | None = None
-    coupled_share: float | None = None
-    through_um: tuple[float, ...] = ()
-    loads: tuple[Load, ...] = ()
+_FIELDS_NOT_IN_REPORT = "polygon", "centre_line", "wires"
+_MOST_NAMES_IN_A_NOTE = 200
+_NOTEBOOK_PLOT_INCHES = 7
+# In database units: the error of summing the same lengths in another order.
+_LENGTH_ROUNDING = 1e-3
 
 
 class Routing:
@@ -113,64 +53,73 @@ class Routing:
     """
 
     def __init__(self, result: Result, loaded: Loaded, notes: Sequence[str] = ()) -> None:
-        design, outcome, job = result.design, result.outcome, loaded.job
-        self._result, self._job, self._source, self._artwork = result, job, loaded.source, loaded.artwork
-        self._top, self._inputs, self._loaded = loaded.top.name, loaded.files, loaded
-        routes, rows = outcome.routes(), {row.net: row for row in design.connections[::-1]}
-        nets = [net for net in design.nets if net in rows]
-        begun = {row.name for row in design.existing_connections if row.net.branches}
-        left = [rows[net] for net in nets if net not in routes and net.name not in begun]
-        unjoined = [row for row in outcome.open_connections if row.net in routes]
-        unjoined += [row for row in design.connections if row.net not in routes and row.name in begun]
-        certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + 1e-3
-        self._gaps = (
-            least_gaps(design, outcome.drawn, outcome.vias) if design.rules.spread or design.largest_spacing else {}
-        )
-        self._coupling = couplings(design, outcome.drawn)
+        self._result = result
+        self._loaded = loaded
+        # The caller may delete or rename the cell later.
+        self._top_name = loaded.top.name
+        design = result.design
+        outcome = result.outcome
+        unwired, partly_wired = _open_connections(design, outcome)
+        nets_to_route = first_connections(design)
+        is_certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + _LENGTH_ROUNDING
+        partly_wired_nets = dict.fromkeys(connection.net for connection in partly_wired)
+
         self.status: Status = result.status
-        self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if certified else "heuristic"
-        self.nets: tuple[RoutedNet, ...] = tuple(
-            self._routed_net(rows[net], routes[net]) for net in nets if net in routes
+        self.guarantee: Literal["grid-optimal", "heuristic"] = "grid-optimal" if is_certified else "heuristic"
+        self.nets: tuple[RoutedNet, ...] = measure_nets(design, loaded.job, outcome)
+        self.unrouted: tuple[str, ...] = (
+            *(connection.name for connection in unwired),
+            *(net.name for net in partly_wired_nets),
         )
-        self.unrouted: tuple[str, ...] = tuple(
-            row.name for row in [*left, *{row.net: row for row in unjoined}.values()]
-        )
-        self.connected: tuple[str, ...] = tuple(net.name for net in design.nets if net not in rows)
+        self.connected: tuple[str, ...] = tuple(net.name for net in design.nets if net not in nets_to_route)
         self.problems: tuple[Problem, ...] = result.problems
         self.length_um: float = design.um(outcome.length)
-        self.length_by_layer_um: dict[str, float] = _by_layer(design, outcome.drawn)
+        self.length_by_layer_um: dict[str, float] = length_by_layer(design, outcome.drawn)
         self.grid_length_um: float | None = None if outcome.grid_length is None else design.um(outcome.grid_length)
         self.lower_bound_um: float = design.um(result.lower_bound)
         self.vias: int = sum(via.steps for via in outcome.vias)
         self.fewest_vias: int = result.fewest_vias
-        self.layer: tuple[int, int] = job.layer
-        self.notes: tuple[str, ...] = (*design.notes, *notes)
-        if self.connected:
-            self.notes += (f"Already connected, so given no wire: {name_list(self.connected, 200)}",)
-        if left and self.nets:
-            self.notes += (f"Left without a wire: {name_list(map(design.net_label, left), 200)}",)
-        if unjoined:
-            between = (f"{row.name} from {' to '.join(map(design.pad_label, row.pads))}" for row in unjoined)
-            self.notes += (f"Left open, though the net has other wires: {name_list(between, 200)}",)
+        self.layer: tuple[int, int] = loaded.job.layer
+        self.notes: tuple[str, ...] = (*design.notes, *notes, *self._notes_on_nets(unwired, partly_wired))
+
+    def _notes_on_nets(self, unwired: Sequence[Connection], partly_wired: Sequence[Connection]) -> list[str]:
+        design = self._result.design
+        names_by_heading = {
+            "Already connected, so given no wire": self.connected,
+            # If nothing was routed, the headline says so.
+            "Left without a wire": [design.net_label(connection) for connection in unwired] if self.nets else [],
+            "Left open, though the net has other wires": [
+                f"{connection.name} from {' to '.join(map(design.pad_label, connection.pads))}"
+                for connection in partly_wired
+            ],
+        }
+        return [
+            f"{heading}: {name_list(names, _MOST_NAMES_IN_A_NOTE)}"
+            for heading, names in names_by_heading.items()
+            if names
+        ]
 
     def add_to(self, cell: Any, *, unit: float | None = None) -> None:
         """Draw the wires into a gdstk cell, a KLayout cell or a gdsfactory Component.
 
         Wires that an earlier call left on this layer are replaced, unless `keep` was set.
-        `unit` is a gdstk cell's user unit in
-        metres. By default it is the one given to `route`, or the one at which the cell matches the routed file.
+        `unit` is a gdstk cell's user unit in metres. By default it is the one given to `route`, or the one at which
+        the cell matches the routed file.
         """
-        if unit is None and isinstance(self._source, cells.Units):
-            unit = self._source.unit
-        elif unit is None and isinstance(self._source, LayoutFile) and cells.is_gdstk(cell):
-            unit = cells.unit_of(cell, self._job, self._source, self._artwork)
-        cells.add_wires(
-            cell, self.layer, self._all_pieces(), self._artwork, parse_size(1e-6 if unit is None else unit, "unit")
-        )
+        unit = parse_size(self._usual_unit(cell) if unit is None else unit, "unit")
+        cells.add_wires(cell, self.layer, self._all_pieces(), self._loaded.artwork, unit)
+
+    def _usual_unit(self, cell: Any) -> float:
+        loaded = self._loaded
+        if isinstance(loaded.source, cells.Units):
+            return loaded.source.unit
+        if cells.is_gdstk(cell):
+            return cells.unit_of(cell, loaded.job, loaded.source, loaded.artwork)
+        return cells.Units().unit
 
     def write(self, path: PathLike) -> None:
         """Write the file that was routed, with the wires added, as GDS, OASIS or DEF by its suffix."""
-        save(Outputs(output=path), self._inputs, output=self._layout_bytes)
+        save(Outputs(output=path), self._loaded.files, output=self._layout_bytes)
 
     def pieces(self) -> list[Piece]:
         """Every new polygon, via, landing and cladding, as (net, layer, corners), in database units."""
@@ -190,7 +139,7 @@ class Routing:
             "notes": list(self.notes),
             "unrouted": list(self.unrouted),
             "connected": list(self.connected),
-            "nets": [{key: value for key, value in vars(net).items() if key not in _SHAPES} for net in self.nets],
+            "nets": [_report_entry(net) for net in self.nets],
             "problems": [asdict(problem) for problem in self.problems],
         }
 
@@ -199,12 +148,12 @@ class Routing:
         has_result = self.nets or self.status == "routed"
         save(
             outputs,
-            self._inputs,
+            self._loaded.files,
             output=self._layout_bytes if has_result else None,
             save_nets=self._nets_bytes if has_result else None,
             report=lambda _: json_bytes(self.report()),
             plot=lambda path: self._plot_bytes(plot_format(path)),
-            markers=lambda _: markers_bytes(self.problems, self._top),
+            markers=lambda _: markers_bytes(self.problems, self._top_name),
         )
 
     def plot(self, path: PathLike) -> None:
@@ -213,7 +162,8 @@ class Routing:
 
     def save_nets(self, path: PathLike) -> None:
         """Write the pin-out as a nets file that routes again."""
-        layout = {role: path for role, path in self._inputs.items() if role == "input"}
+        # The nets file that was read may be replaced, but not the layout.
+        layout = {role: path for role, path in self._loaded.files.items() if role == "input"}
         save(Outputs(save_nets=path), layout, save_nets=self._nets_bytes)
 
     def save_markers(self, path: PathLike) -> None:
@@ -225,152 +175,119 @@ class Routing:
 
     @property
     def headline(self) -> str:
+        """The result in one line."""
         # A tree that lacks a branch has wires, but is not routed.
-        whole = sum(net.name not in self.unrouted for net in self.nets)
-        count = f"{whole} of {whole + len(self.unrouted)} nets"
+        routed_count = sum(net.name not in self.unrouted for net in self.nets)
+        line = f"Routed {routed_count} of {routed_count + len(self.unrouted)} nets: "
         if not self.nets:
-            return f"Routed {count}: {'all are connected already' if self.status == 'routed' else self.status}"
-        gap = f" (+{self.length_um / self.lower_bound_um - 1:.1%})" if self.lower_bound_um else ""
-        figures = f"length {self.length_um:,.1f} um, lower bound {self.lower_bound_um:,.1f} um{gap}"
-        vias = f", {self.vias} vias (at least {self.fewest_vias})" * bool(self.vias)
-        return f"Routed {count}: {figures}{vias}, {self.guarantee}"
+            return line + ("all are connected already" if self.status == "routed" else self.status)
+        line += f"length {self.length_um:,.1f} um, lower bound {self.lower_bound_um:,.1f} um"
+        if self.lower_bound_um:
+            line += f" (+{self.length_um / self.lower_bound_um - 1:.1%})"
+        if self.vias:
+            line += f", {self.vias} vias (at least {self.fewest_vias})"
+        return f"{line}, {self.guarantee}"
 
     def __repr__(self) -> str:
         return f"<Routing: {self.headline}>"
 
     def _repr_png_(self) -> bytes:
-        return self._plot_bytes("png", inches=7)
+        return self._plot_bytes("png", _NOTEBOOK_PLOT_INCHES)
 
-    def _plot_bytes(self, kind: str, inches: float = 11) -> bytes:
-        design, refused = self._result.design, self._result.refused
-        pieces = [*(one.piece for one in self._all_pieces()), *pieces_of(design, refused.drawn, refused.vias)]
+    def _plot_bytes(self, kind: str, inches: float = PLOT_INCHES) -> bytes:
+        design = self._result.design
+        refused = self._result.refused
+        pieces = [stored.piece for stored in self._all_pieces()] + pieces_of(design, refused.drawn, refused.vias)
         return plot_bytes(design, pieces, self.problems, self.headline, kind, inches)
 
     def _all_pieces(self) -> list[StoredPiece]:
-        """A kept wire has the cladding that the job asks for, and on other layers still what it had."""
-        design, outcome = self._result.design, self._result.outcome
-        kept = self._artwork.earlier if self._job.keep else ()
-        names = {piece.net for piece in kept} - {net.name for net in self.nets}
-        redrawn = {(piece.net, piece.layer) for piece in outcome.cladding}
-        kept += tuple(own for own in self._artwork.cladding if own.net in names and (own.net, own.layer) not in redrawn)
-        new = stored_pieces(design, outcome.drawn, outcome.vias)
-        return [*(piece.stored for piece in kept), *new, *(StoredPiece(*piece) for piece in outcome.cladding)]
+        """All that the wire cell is to hold: what is kept from earlier runs, the new metal, and the cladding."""
+        outcome = self._result.outcome
+        new_metal = stored_pieces(self._result.design, outcome.drawn, outcome.vias)
+        return [*self._kept_pieces(), *new_metal, *(StoredPiece(*piece) for piece in outcome.cladding)]
+
+    def _kept_pieces(self) -> list[StoredPiece]:
+        """The kept wires, and their old cladding on the layers where this job draws none for them."""
+        if not self._loaded.job.keep:
+            return []
+        artwork = self._loaded.artwork
+        untouched_nets = {piece.net for piece in artwork.earlier} - {net.name for net in self.nets}
+        redrawn = {(piece.net, piece.layer) for piece in self._result.outcome.cladding}
+        old_cladding = [
+            piece
+            for piece in artwork.cladding
+            if piece.net in untouched_nets and (piece.net, piece.layer) not in redrawn
+        ]
+        return [piece.stored for piece in (*artwork.earlier, *old_cladding)]
 
     def _layout_bytes(self, path: PathLike) -> bytes:
-        if not isinstance(self._source, LayoutFile):
+        loaded = self._loaded
+        if not isinstance(loaded.source, LayoutFile):
             raise InputError("this routing is of a cell in memory; call add_to(cell) and save that cell's library")
-        if (source := self._loaded.def_source) and is_def(path):
+        if loaded.def_source and is_def(path):
             from router.lefdef.wiring import with_wires
 
-            self._loaded.require_writable(path)
-            pieces, stack = self._all_pieces(), self._result.design.stack
-            text = source.text if self._changes_nothing() else with_wires(source.read, source.process, stack, pieces)
+            loaded.require_writable(path)
+            source = loaded.def_source
+            if self._changes_nothing():
+                text = source.text
+            else:
+                text = with_wires(source.read, source.process, self._result.design.stack, self._all_pieces())
             return packed_for(path, bytes_of(text))
-        wires = None if self._changes_nothing() else self._all_pieces()
-        return routed_bytes(self._source, path, self._artwork.wire_layers, wires, self._artwork.loose)
+        pieces = None if self._changes_nothing() else self._all_pieces()
+        return routed_bytes(loaded.source, path, loaded.artwork.wire_layers, pieces, loaded.artwork.loose)
 
     def _changes_nothing(self) -> bool:
         """Whether all earlier wires stay, with cladding that is still right, and none is added."""
-        artwork = self._artwork
-        if not (self._job.keep and artwork.earlier) or artwork.has_lost_wires or self.nets:
+        artwork = self._loaded.artwork
+        if not (self._loaded.job.keep and artwork.earlier) or artwork.has_lost_wires or self.nets:
             return False
         return has_its_cladding(self._result.design, artwork, self._result.outcome.cladding)
 
     def _nets_bytes(self, _: PathLike) -> bytes:
-        header = "net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"
-        design, rows = self._result.design, []
-        chosen = {one.wire.connection.net: one.wire.connection for one in self._result.outcome.drawn}
-        routed = [row if len(row.net.pads) > 1 else chosen[row.net] for row in design.connections if row.net in chosen]
-        signals = Counter(name for name, _ in {(net.name, net.signal) for net in design.nets})
-        for row in (*routed, *design.existing_connections):
-            (inner, outer), width = design.place(design.centres(row.pads)), design.um(row.width)
-            rows.append(
-                (
-                    # Pads may share a label and not be one net, which a name in this column would make them.
-                    row.name if row.net.is_stated or signals[row.name] == 1 else "",
-                    *map(design.pad_name, row.pads),
-                    *inner,
-                    *outer,
-                    width if row.states_width else None,
-                )
-            )
-        return nets_bytes(header, rows)
-
-    def _loads(self, row: Connection, route: Route) -> tuple[Load, ...]:
-        design, net, resistance = self._result.design, row.net, self._job.sheet_resistance
-        if resistance is None or not (net.branches or net.net_class.plane or design.may_choose(row)):
-            return ()
-        from router.geometry.resistance import squares_to_supply
-
-        return tuple(
-            Load(
-                pad=design.pad_name(pad), xy_um=design.place(design.centres([pad]))[0], ohms=_ohms(squares, resistance)
-            )
-            for pad, squares in squares_to_supply(design, net, route).items()
-        )
-
-    def _routed_net(self, row: Connection, route: Route) -> RoutedNet:
-        design, resistance, drawn = self._result.design, self._job.sheet_resistance, route.segments
-        pads, squares = drawn[0].wire.pads if len(row.net.pads) == 1 else row.pads, sum(one.squares for one in drawn)
-        inner_xy, outer_xy = design.place(design.centres(pads))
-        wires = tuple(
-            RoutedWire(
-                one.wire.layer,
-                design.um(one.wire.width),
-                one.outline * design.dbu_um,
-                one.wire.exposed_line * design.dbu_um,
-            )
-            for one in drawn
-        )
-        is_measured = design.costly or row.net.net_class.through
-        line = shapely.MultiLineString([one.wire.exposed_line for one in drawn]) if is_measured else None
-        costly = sum(shapely.intersection(line, own.shape).length for own in design.costly)
-        return RoutedNet(
-            name=row.name,
-            inner=design.pad_name(pads[0]),
-            outer=design.pad_name(pads[1]),
-            inner_xy_um=inner_xy,
-            outer_xy_um=outer_xy,
-            width_um=wires[0].width_um,
-            outer_width_um=design.um(max(one.outer_width for one in drawn)),
-            length_um=design.um(route.length),
-            bends=sum(_bends(design, one.wire) for one in drawn),
-            squares=round(squares, 4),
-            ohms=None if resistance is None else _ohms(squares, resistance),
-            polygon=wires[0].polygon,
-            centre_line=wires[0].centre_line,
-            pads=tuple(map(design.pad_name, row.net.pads if row.net.branches else pads)),
-            vias_xy_um=design.place((via.centre.real, via.centre.imag) for via in route.vias for _ in range(via.steps)),
-            wires=wires,
-            length_by_layer_um=_by_layer(design, drawn),
-            costly_um=design.um(costly) if self._job.costly else None,
-            coupled_share=self._coupling.get(row.name),
-            through_um=tuple(design.um(shapely.Point(point).distance(line)) for point in row.net.net_class.through),
-            loads=self._loads(row, route),
-            method="+".join(dict.fromkeys(one.wire.connection.method for one in drawn)),
-            least_gap_um=design.um(np.floor(self._gaps[row.net])) if row.net in self._gaps else None,
-        )
+        design = self._result.design
+        signal_counts = Counter(name for name, _ in {(net.name, net.signal) for net in design.nets})
+        rows = []
+        for connection in *_routed_connections(design, self._result.outcome), *design.existing_connections:
+            # Pads may share a label and not be one net, which a name in the first column would make them.
+            is_name_safe = connection.net.is_stated or signal_counts[connection.name] == 1
+            name = connection.name if is_name_safe else ""
+            inner_xy, outer_xy = design.place(design.centres(connection.pads))
+            width = design.um(connection.width) if connection.states_width else None
+            rows.append((name, *map(design.pad_name, connection.pads), *inner_xy, *outer_xy, width))
+        return nets_bytes(("net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"), rows)
 
 
-def _ohms(squares: float, sheet_resistance: float) -> float:
-    return float(f"{squares * sheet_resistance:.6g}")
+def _open_connections(design: Design, outcome: Outcome) -> tuple[list[Connection], list[Connection]]:
+    """The first connection of each net that has no metal; and the open connections of the trees that have some."""
+    routed_nets = {segment.wire.connection.net for segment in outcome.drawn}
+    begun_earlier = {connection.name for connection in design.existing_connections if connection.net.branches}
+    unwired = [
+        connection
+        for net, connection in first_connections(design).items()
+        if net not in routed_nets and net.name not in begun_earlier
+    ]
+    partly_wired = [connection for connection in outcome.open_connections if connection.net in routed_nets]
+    for connection in design.connections:
+        if connection.net not in routed_nets and connection.name in begun_earlier:
+            partly_wired.append(connection)
+    return unwired, partly_wired
 
 
-def _bends(design: Design, wire: Wire) -> int:
-    """An arc counts once: its facets are short, and all turn one way."""
-    radius, runs = design.rules_for(wire.connection.net.net_class).bend_radius, np.diff(wire.points @ (1, 1j))
-    if not radius or len(runs) < 2:
-        return len(runs) - 1
-    senses = np.sign(np.angle(runs[1:] / runs[:-1]))
-    is_a_facet = (senses[1:] == senses[:-1]) & (np.abs(runs[1:-1]) <= 2 * FACET * (radius + wire.width))
-    return len(senses) - int(is_a_facet.sum())
+def _routed_connections(design: Design, outcome: Outcome) -> list[Connection]:
+    """The connections of the nets that have wires. With a free pairing, they lead to the pads that were chosen."""
+    as_routed = {segment.wire.connection.net: segment.wire.connection for segment in outcome.drawn}
+    return [
+        connection if len(connection.net.pads) > 1 else as_routed[connection.net]
+        for connection in design.connections
+        if connection.net in as_routed
+    ]
 
 
-def _by_layer(design: Design, drawn: Sequence[DrawnWire]) -> dict[str, float]:
-    lengths = {layer: sum(one.wire.length for one in drawn if one.wire.layer == layer) for layer in design.stack.layers}
-    return {layer_name(layer): design.um(length) for layer, length in lengths.items() if length}
+def _report_entry(net: RoutedNet) -> dict[str, Any]:
+    return {key: value for key, value in vars(net).items() if key not in _FIELDS_NOT_IN_REPORT}
 
 
 def sections_of(routing: Routing) -> list[Piece]:
     """For `route_ports`, which alone gives nets a cross-section."""
-    return [band.piece for band in routing._result.outcome.sections]
+    return [section.piece for section in routing._result.outcome.sections]

@@ -13,26 +13,27 @@ from router.model.job import OPTIONS
 @contextmanager
 def reworded(phrases: Mapping[str, str]) -> Iterator[None]:
     """Errors and warnings from within name keywords, and have each of `phrases` replaced."""
-    words = {f"--{option.name.replace('_', '-')}": f"{option.name}=" for option in OPTIONS.values()}
-    words |= {"--core none": 'core="none"', **phrases}
-    pattern = re.compile(rf"(?<![\w-])({'|'.join(map(re.escape, sorted(words, key=len, reverse=True)))})(?![\w-])")
+    replacements = {f"--{option.name.replace('_', '-')}": f"{option.name}=" for option in OPTIONS.values()}
+    replacements |= {"--core none": 'core="none"', **phrases}
+    longest_first = sorted(replacements, key=len, reverse=True)
+    whole_phrase = re.compile(rf"(?<![\w-])({'|'.join(map(re.escape, longest_first))})(?![\w-])")
 
-    def spelled(message: object) -> str:
-        return pattern.sub(lambda match: words[match[0]], str(message))
+    def reword(message: object) -> str:
+        return whole_phrase.sub(lambda match: replacements[match[0]], str(message))
 
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RouterWarning)
             yield
     except NotRouted as error:
-        error.routing.problems = tuple(replace(one, message=spelled(one.message)) for one in error.problems)
+        error.routing.problems = tuple(replace(problem, message=reword(problem.message)) for problem in error.problems)
         raise
     except InputError as error:
-        error.args = spelled(error.args[0]), *error.args[1:]
+        error.args = reword(error.args[0]), *error.args[1:]
         raise
     finally:
-        for one in caught:
-            if one.category is RouterWarning:
-                warn(spelled(one.message))
+        for warning in caught:
+            if warning.category is RouterWarning:
+                warn(reword(warning.message))
             else:
-                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)

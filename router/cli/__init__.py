@@ -15,6 +15,8 @@ from router.garbage import collecting_rarely
 BAD_INPUT, INTERNAL_ERROR = 2, 3
 # A shell's status for a process that a signal ends.
 _SIGNALLED = 128
+# Windows has no such signal, so its number is written out.
+_SIGPIPE = 13
 
 
 class _Stopped(KeyboardInterrupt):
@@ -41,6 +43,7 @@ def run() -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None, owns_process: bool = False) -> int:
+    """Run the command and return its exit status. Only if it `owns_process` may a signal end that outright."""
     options = vars(build_parser().parse_args(arguments))
     try:
         # Imported only now, so that --help is instant.
@@ -56,9 +59,10 @@ def main(arguments: Sequence[str] | None = None, owns_process: bool = False) -> 
     except MemoryError:
         return _fail(BAD_INPUT, "error: out of memory. Raise width or spacing, or draw a smaller boundary.")
     except KeyboardInterrupt as error:
-        return _fail(_SIGNALLED + (error.args[0] if isinstance(error, _Stopped) else signal.SIGINT), "Interrupted.")
+        signal_number = error.args[0] if isinstance(error, _Stopped) else signal.SIGINT
+        return _fail(_SIGNALLED + signal_number, "Interrupted.")
     except BrokenPipeError:
-        return _SIGNALLED + 13
+        return _SIGNALLED + _SIGPIPE
     except Exception as error:
         if os.environ.get("RING_ROUTER_DEBUG"):
             traceback.print_exc()

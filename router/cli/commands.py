@@ -11,39 +11,45 @@ from router import InputError, Problem
 from router.cli.console import say, show
 
 Options = dict[str, Any]
+"""Flags or the keys of a job file, under the names of the keywords of `route`."""
 
 _OUTPUTS = [field.name for field in fields(router.Outputs)]
-_MOST_SHOWN = 10
+_MOST_PROBLEMS_SHOWN = 10
 
 
 def route(flags: Options) -> int:
     started = time.monotonic()
-    stored = _from_file(flags)
-    spared = {name if name in _OUTPUTS else f"job's {name}": path for name, path in _files_of(stored).items()}
+    stored = _read_job_file(flags)
+    # The files that the job file names must not be overwritten, except by the output of the same role.
+    protected = {name if name in _OUTPUTS else f"job's {name}": path for name, path in _files_of(stored).items()}
     # The output may replace the layout that is routed, but no other.
     if "input" in stored and os.path.realpath((stored | flags)["input"]) == os.path.realpath(stored["input"]):
-        del spared["job's input"]
-    layout, options, outputs = _complete(flags, stored, spared, "output")
+        del protected["job's input"]
+    options = _merge(flags, stored)
+    _require_essentials(options, needs_output=True)
+    layout, options, outputs = _split_off_files(options, protected)
     try:
         routing = router.route(layout, **options, outputs=outputs)
     except router.NotRouted as error:
         routing = error.routing
     routing.save(outputs)
-    _tell(routing.problems, f"{routing.headline}, {time.monotonic() - started:.1f} s", routing.notes)
-    return int(routing.status != "routed")
+    _print_result(routing.problems, f"{routing.headline}, {time.monotonic() - started:.1f} s", routing.notes)
+    return 0 if routing.status == "routed" else 1
 
 
 def check(flags: Options) -> int:
-    stored = _from_file(flags)
-    spared = {f"job's {name}": path for name, path in _files_of(stored).items()}
-    # A job file describes a routing: its output is what there is to check, and its other files stay.
-    stored |= {"input": stored["output"]} if "output" in stored else {}
-    stored = {key: value for key, value in stored.items() if key not in _OUTPUTS}
-    layout, options, outputs = _complete(flags, stored, spared)
+    stored = _read_job_file(flags)
+    protected = {f"job's {name}": path for name, path in _files_of(stored).items()}
+    # A job file describes a routing: its output is what there is to check, and its other files stay as they are.
+    if "output" in stored:
+        stored["input"] = stored["output"]
+    options = _merge(flags, {key: value for key, value in stored.items() if key not in _OUTPUTS})
+    _require_essentials(options, needs_output=False)
+    layout, options, outputs = _split_off_files(options, protected)
     findings = router.check(layout, **options)
     findings.save(outputs)
-    _tell(findings, findings.headline, findings.notes)
-    return int(bool(findings))
+    _print_result(findings, findings.headline, findings.notes)
+    return 1 if findings else 0
 
 
 def inspect(flags: Options) -> int:
@@ -57,10 +63,10 @@ def klayout(flags: Options) -> int:
     return 0
 
 
-def _tell(problems: Sequence[Problem], headline: str, notes: Sequence[str]) -> None:
+def _print_result(problems: Sequence[Problem], headline: str, notes: Sequence[str]) -> None:
     """Say one problem of each kind for each net: a wire that is too thin is so all along."""
     distinct = {(problem.kind, problem.nets or problem.message): problem for problem in problems}
-    shown = list(distinct.values())[:_MOST_SHOWN]
+    shown = list(distinct.values())[:_MOST_PROBLEMS_SHOWN]
     for problem in shown:
         say(problem.message)
     if len(problems) > len(shown):
@@ -72,29 +78,46 @@ def _tell(problems: Sequence[Problem], headline: str, notes: Sequence[str]) -> N
         say(f"warning: {error}")
 
 
-def _from_file(flags: Options) -> Options:
+def _read_job_file(flags: Options) -> Options:
     return router.read_job(flags["job"]) if "job" in flags else {}
 
 
-def _complete(flags: Options, stored: Options, spared: Options, *needed: str) -> tuple[str, Options, router.Outputs]:
-    """The layout, the keywords and the outputs, from flags over the job file's options. No output is in `spared`."""
+def _merge(flags: Options, stored: Options) -> Options:
+    """Flags override the job file's options. Lists of layers add up, since dropping one could cause a short."""
     if "nets" in flags or "pairing" in flags:
+        # These two exclude each other, so either flag replaces both.
         stored = {key: value for key, value in stored.items() if key not in ("nets", "pairing")}
     options = stored | flags
-    for name in (option.name for option in router.options() if option.adds_up and option.name in stored):
-        options[name] = [*(stored[name] if isinstance(stored[name], list) else [stored[name]]), *flags.get(name, ())]
-    sizes = ["layer"] * ("layers" not in options) + [option.name for option in router.options() if option.is_required]
-    has_lef = "lef" in options or options.get("input", "").lower().endswith((".def", ".def.gz"))
-    required = "input", *([] if has_lef else sizes), *needed
-    if missing := [name for name in required if name not in options]:
-        names = [{"input": "the input layout", "output": "-o"}.get(name, f"--{name}") for name in missing]
-        hint = "A job file goes after --job." if options.get("input", "").lower().endswith(".toml") else "See --help."
-        raise InputError(f"missing: {', '.join(names)}. {hint}")
+    for option in router.options():
+        if option.adds_up and option.name in stored:
+            value = stored[option.name]
+            stored_entries = value if isinstance(value, list) else [value]
+            options[option.name] = [*stored_entries, *flags.get(option.name, ())]
+    return options
+
+
+def _require_essentials(options: Options, needs_output: bool) -> None:
+    input_name = options.get("input", "").lower()
+    required = {"input": "the input layout"}
+    has_rules_from_lef = "lef" in options or input_name.endswith((".def", ".def.gz"))
+    if not has_rules_from_lef:
+        if "layers" not in options:
+            required["layer"] = "--layer"
+        required |= {option.name: f"--{option.name}" for option in router.options() if option.is_required}
+    if needs_output:
+        required["output"] = "-o"
+    if missing := [words for name, words in required.items() if name not in options]:
+        hint = "A job file goes after --job." if input_name.endswith(".toml") else "See --help."
+        raise InputError(f"missing: {', '.join(missing)}. {hint}")
+
+
+def _split_off_files(options: Options, protected: Options) -> tuple[str, Options, router.Outputs]:
+    """The layout, the keywords of the call, and the outputs. No output may overwrite an input or a `protected` file."""
     inputs: Options = {name: options[name] for name in ("input", "nets", "job") if name in options}
     inputs |= {f"LEF {number}": path for number, path in enumerate(options.get("lef", ()), 1)}
-    outputs = {name: options.pop(name) for name in _OUTPUTS if name in options}
-    options.pop("job", None)
-    return options.pop("input"), options, router.Outputs(**outputs, inputs=inputs | spared)
+    outputs = {name: options[name] for name in _OUTPUTS if name in options}
+    keywords = {name: value for name, value in options.items() if name not in ("input", "job", *_OUTPUTS)}
+    return options["input"], keywords, router.Outputs(**outputs, inputs=inputs | protected)
 
 
 def _files_of(stored: Options) -> Options:

@@ -1,4 +1,4 @@
-"""Messages and warnings, all on stderr."""
+"""What the command prints: results on stdout, and messages and warnings on stderr."""
 
 import sys
 import warnings
@@ -14,6 +14,7 @@ from router.progress import erase_progress, on_stderr, showing
 
 
 def say(message: str) -> None:
+    """Print a message on stderr."""
     erase_progress()
     on_stderr(printable(message) + "\n")
 
@@ -31,6 +32,8 @@ def show(line: str) -> None:
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why a first run is slow."""
+
     said = False
 
     def on_start(self, _: Any) -> None:
@@ -44,6 +47,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 @contextmanager
 def reporting() -> Iterator[None]:
+    """Show progress, and each distinct warning once."""
     said = set()
 
     def warn(message: Warning | str, *_: Any, **__: Any) -> None:

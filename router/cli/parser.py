@@ -23,21 +23,18 @@ def build_parser() -> argparse.ArgumentParser:
     route = command("route", "route a layout and write it with the wires added")
     check = command("check", "check a routed layout for opens, shorts and rule violations")
     inspect = command("inspect", "list a layout's layers and pads, and start a nets file")
-    for name, own in ("route", route), ("check", check), ("inspect", inspect):
-        for option in (option for option in router.options() if name in option.commands):
-            how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-            if option.form:
-                kind = "choices" if isinstance(option.form, tuple) else "metavar"
-                how = {"action": "append" if option.may_repeat else "store", kind: option.form}
-            own.add_argument(f"--{option.name.replace('_', '-')}", help=option.purpose, **how)
-    for own in route, check:
-        own.add_argument("input", metavar="IN", nargs="?", help="a GDS, OASIS or DEF file, perhaps gzipped")
-        own.add_argument(
+    for name, subparser in ("route", route), ("check", check), ("inspect", inspect):
+        for option in router.options():
+            if name in option.commands:
+                subparser.add_argument(f"--{option.name.replace('_', '-')}", help=option.purpose, **_form_of(option))
+    for subparser in route, check:
+        subparser.add_argument("input", metavar="IN", nargs="?", help="a GDS, OASIS or DEF file, perhaps gzipped")
+        subparser.add_argument(
             "--job", metavar="FILE", help="a TOML file of options; flags override it, or add to its layers"
         )
-        own.add_argument("--report", metavar="R.json", help="write figures and problems")
-        own.add_argument("--plot", metavar="P.png|svg", help="draw a picture")
-        own.add_argument("--markers", metavar="M.lyrdb", help="write problems as KLayout markers")
+        subparser.add_argument("--report", metavar="R.json", help="write figures and problems")
+        subparser.add_argument("--plot", metavar="P.png|svg", help="draw a picture")
+        subparser.add_argument("--markers", metavar="M.lyrdb", help="write problems as KLayout markers")
     route.add_argument("-o", "--output", metavar="OUT", help="the routed layout: .gds, .oas or .def, perhaps with .gz")
     route.add_argument("--save-nets", metavar="FILE", help="write the pin-out as a nets file")
     inspect.add_argument("input", metavar="FILE")
@@ -47,3 +44,13 @@ def build_parser() -> argparse.ArgumentParser:
     klayout.add_argument("action", choices=["install"])
     klayout.add_argument("--home", metavar="DIR", help="KLayout's settings folder (default: its own)")
     return parser
+
+
+def _form_of(option: Any) -> dict[str, Any]:
+    """How argparse is to read one of `router.options()`."""
+    if not option.form:
+        return {"action": argparse.BooleanOptionalAction}
+    action = "append" if option.may_repeat else "store"
+    if isinstance(option.form, tuple):
+        return {"action": action, "choices": option.form}
+    return {"action": action, "metavar": option.form}

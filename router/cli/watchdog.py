@@ -21,17 +21,21 @@ _exit = _types.ExternalFunction("_exit", _types.void(_types.intc))
 def watch_signals() -> None:
     """Python writes each signal's number to a pipe at once. The thread that waits there needs no interpreter lock."""
     if os.name == "posix" and not numba.config.DISABLE_JIT:
-        waiting, waking = os.pipe()
-        os.set_blocking(waking, False)
+        read_end, write_end = os.pipe()
+        os.set_blocking(write_end, False)
         number = np.zeros(1, np.uint8)
         # This compiles or loads the kernel now, and returns since there is no such file.
         _exit_after_signal(-1, number)
-        threading.Thread(target=_exit_after_signal, args=(waiting, number), daemon=True).start()
-        signal.set_wakeup_fd(waking)
+        threading.Thread(target=_exit_after_signal, args=(read_end, number), daemon=True).start()
+        signal.set_wakeup_fd(write_end)
 
 
 @kernel
 def _exit_after_signal(pipe: int, number: Array) -> None:
+    """Wait for one byte on `pipe`, put it in `number`, and end the process with that signal's status.
+
+    Returns at once if the pipe cannot be read.
+    """
     if _read(pipe, number.ctypes.data, 1) == 1:
         _sleep(_GRACE)
         _exit(128 + number[0])

@@ -1,4 +1,4 @@
-"""What came of an engine's sketches: wires, or what stood in their way. Nets are indices into `Design.links`."""
+"""What came of one planar engine: wires, or what stood in their way. Nets are indices into `Design.connections`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,12 @@ class NoAccess:
 
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """A straight line between two obstacles. It has `room` for wires, each with its spacing, and `holds` so many."""
+    """A straight line between two obstacles.
+
+    Attributes:
+        room: The length that wires may use, if each counts as its width plus the spacing.
+        holds: How many wires fit in that.
+    """
 
     ends: Points
     room: float
@@ -26,7 +31,7 @@ class Gap:
 
 @dataclass(frozen=True, eq=False)
 class OverfullCut:
-    """`needed` wires, of these nets, must cross `gaps`, where at most `fits` have room."""
+    """A chain of `gaps` that these nets must cross `needed` times, but where at most `fits` wires have room."""
 
     nets: tuple[int, ...]
     needed: int
@@ -35,19 +40,22 @@ class OverfullCut:
 
 
 class TwistedCut(OverfullCut):
-    """The gaps lead from one ring to the other, and the nets cross them because the pairing is turned."""
+    """The gaps lead from one ring to the other. The nets cross them because one ring's pin-out is rotated."""
 
 
 @dataclass(frozen=True, eq=False)
 class TooNarrow:
-    """A chain of gaps, as `lines`, that is too narrow for the wires as they are drawn. It proves nothing."""
+    """A chain of gaps that is too narrow for the wires as this engine draws them. It proves nothing."""
 
     lines: Points
 
 
 @dataclass(frozen=True, eq=False)
 class OutOfOrder:
-    """The nets, as they follow each other round either ring, or along it where a block cuts it open."""
+    """The nets follow each other in different orders on the two rings.
+
+    The orders are `cyclic`, unless a block cuts the space between the rings open. They then start at that block.
+    """
 
     inner_order: tuple[int, ...]
     outer_order: tuple[int, ...]
@@ -55,14 +63,19 @@ class OutOfOrder:
 
     @property
     def blames_pinout(self) -> bool:
-        """False if the nets are in order, and would route but for whatever cuts the ring open."""
+        """False if the nets are in the same cyclic order, and would route but for the block."""
         start = self.outer_order.index(self.inner_order[0])
         return self.outer_order[start:] + self.outer_order[:start] != self.inner_order
 
 
 @dataclass(frozen=True, eq=False)
 class Congested:
-    """A search gave up on these nets. They crowd the line `place`, and would have fitted at this `scale`."""
+    """A search gave up on these nets.
+
+    Attributes:
+        place: The line that they crowd, or None if they found no way at all.
+        scale: The factor for widths and spacings at which they would have fitted there.
+    """
 
     nets: tuple[int, ...]
     place: Points | None = None
@@ -81,11 +94,17 @@ Obstruction = NoAccess | OverfullCut | TooNarrow | OutOfOrder | ForcedCrossing |
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """Rough wires for all links; or an obstruction, with the wires that did fit; or, with neither, no opinion.
+    """Wires for all connections; or an obstruction, with the wires that did fit.
 
-    It `is_solved` if they follow the solver's paths. `grid_length` is set for a certified optimum, and
-    `angles` when they were drawn at fewer angles than the design allows. A sketch that lacks links is of use only to a
-    partial routing, so its drawing is `draw_later`.
+    With neither, the engine does not suit the job.
+
+    Attributes:
+        wires: Legal, but not yet tightened.
+        proved: Whether the obstruction rules out every routing.
+        is_solved: Whether the wires follow the exact solver's paths.
+        grid_length: The solver's optimum on the grid, if that is certified.
+        angles: Set if the wires were drawn at fewer angles than the design allows.
+        draw_later: Draws the wires that did fit. Only a partial routing needs them, so that work is put off.
     """
 
     wires: tuple[Wire, ...] = ()
@@ -97,6 +116,7 @@ class Attempt:
     draw_later: "Callable[[], Attempt] | None" = None
 
     def drawn(self) -> "Attempt":
+        """The attempt with its wires, even if drawing them was put off."""
         return self.draw_later() if self.draw_later else self
 
     @property
@@ -106,11 +126,13 @@ class Attempt:
     @property
     def lacks_room(self) -> bool:
         """Whether the wires crowd or cross each other. Otherwise some found no way at all."""
-        is_lost = isinstance(self.obstruction, Congested) and self.obstruction.place is None
-        return not (self.obstruction is None or isinstance(self.obstruction, NoAccess) or is_lost)
+        if isinstance(self.obstruction, Congested):
+            return self.obstruction.place is not None
+        return self.obstruction is not None and not isinstance(self.obstruction, NoAccess)
 
     @property
     def is_crossed(self) -> bool:
         """Whether the pin-out itself is at fault, so that no finer rules can help."""
-        is_disordered = isinstance(self.obstruction, OutOfOrder) and self.obstruction.blames_pinout
-        return is_disordered or isinstance(self.obstruction, ForcedCrossing)
+        if isinstance(self.obstruction, OutOfOrder):
+            return self.obstruction.blames_pinout
+        return isinstance(self.obstruction, ForcedCrossing)

@@ -1,4 +1,4 @@
-"""Things that are linked, directly or through others.
+"""Connected components: things that are linked, directly or through others.
 
 Every job needs this, and importing SciPy's graph code would add a fifth to a small job's time.
 """
@@ -10,15 +10,26 @@ T = TypeVar("T", bound=Hashable)
 
 
 def groups_of(links: Iterable[Iterable[T]]) -> dict[T, list[T]]:
-    """For each thing, the one list of all that are linked to it. A link may have any number of things."""
+    """For each thing, the list of all that are linked to it. A link may have any number of things.
+
+    The members of a group share one list object, so `is` tells whether two things are linked.
+    """
     groups: dict[T, list[T]] = {}
     for link in links:
-        own = sorted({id(group): group for group in (groups.setdefault(t, [t]) for t in link)}.values(), key=len)
-        for smaller in own[:-1]:
-            own[-1] += smaller
-            groups.update(dict.fromkeys(smaller, own[-1]))
+        touched = [groups.setdefault(thing, [thing]) for thing in link]
+        # Merging into the largest group moves each thing at most log(n) times.
+        by_size = sorted(_without_repeats(touched), key=len)
+        for smaller in by_size[:-1]:
+            largest = by_size[-1]
+            largest += smaller
+            groups.update(dict.fromkeys(smaller, largest))
     return groups
 
 
 def distinct(groups: dict[T, list[T]]) -> list[list[T]]:
-    return list({id(group): group for group in groups.values()}.values())
+    """Each group of `groups_of` once."""
+    return _without_repeats(groups.values())
+
+
+def _without_repeats(groups: Iterable[list[T]]) -> list[list[T]]:
+    return list({id(group): group for group in groups}.values())

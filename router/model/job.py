@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, Field, dataclass, field, fields
 from functools import cached_property
 from functools import partial as bind
 from typing import Any, Literal, NamedTuple
 
 from router import limits
 from router.errors import InputError
-from router.model.layer_tables import completed, contacts_of, metal_of, short_form
+from router.model.layer_tables import complete_tables, contacts_of, metal_of, short_form
 from router.model.names import normal_form
 from router.model.profile import Profile
 from router.model.tables import LayerTable, RuleTable, parse_tables
@@ -38,9 +38,14 @@ SPREADSHEET_ERROR = re.compile(r"#(N/[AD]|NV|N\.A\.|Н/Д|[\w/¡¿]+[!?]|GETTING
 
 @dataclass(frozen=True)
 class NetRequest:
-    """A net's pads, each by name or by a point on it. `origin` says where the user asked for it.
+    """One connection that the user asks for.
 
-    `pad_names` are what a row calls pads that it gives by position. `pads` are their numbers, if labels gave them.
+    Attributes:
+        inner: The first pad, by its name or by a point on it.
+        outer: The same for the second pad.
+        origin: Where the user asked for it, for messages.
+        pad_names: What a nets file calls pads that it gives by position.
+        pads: The two pads' indices, if they were found by their labels.
     """
 
     inner: str | Point
@@ -75,10 +80,14 @@ class SkippedRow:
 
 @dataclass(frozen=True)
 class GivenPad:
-    """A pad that a script hands over: a polygon, or one point. `exit` is a port's (x, y, dx, dy).
+    """A pad that a script hands over.
 
-    A wire from that port runs straight for `straight_um` or more. `layers` are those of its metal, if known.
-    If it `is_flush`, the polygon only stands for the port, and the wire starts at the exit.
+    Attributes:
+        points: The corners of its polygon, or one point.
+        exit: The place and the direction of its port, as (x, y, dx, dy).
+        straight_um: How far a wire must run straight from that port.
+        layers: Those of its metal, if they are known.
+        is_flush: Whether the polygon only stands for the port, so that the wire starts exactly at `exit`.
     """
 
     name: str
@@ -96,9 +105,14 @@ PadSource = Layer | tuple[GivenPad, ...]
 
 
 class Option(NamedTuple):
-    """A flag of the command, a keyword of `route` and a key of job files. A switch has no `form`.
+    """A flag of the command, a keyword of `route` and a key of job files.
 
-    One with no `commands` is a list of tables, and no flag.
+    Attributes:
+        name: The keyword.
+        form: What its value looks like in the help, or its choices. It is empty for a switch.
+        purpose: Its line of help.
+        commands: The names of the commands that have the flag. It is empty for a list of tables, which is no flag.
+        parse: Checks a value and converts it, unless `job_from` does that itself.
     """
 
     name: str
@@ -110,8 +124,8 @@ class Option(NamedTuple):
 
     @property
     def may_repeat(self) -> bool:
-        lists = parse_avoided, parse_cladding, parse_costly, parse_files, parse_layers, parse_patterns
-        return self.parse in lists or self.name in ("pads", "layer")
+        list_parsers = parse_avoided, parse_cladding, parse_costly, parse_files, parse_layers, parse_patterns
+        return self.parse in list_parsers or self.name in ("pads", "layer")
 
     @property
     def adds_up(self) -> bool:
@@ -120,10 +134,11 @@ class Option(NamedTuple):
 
 
 def _option(form: Any, purpose: str, parse: Any, default: Any = None, commands: str = "route check") -> Any:
-    return field(default=default, metadata={"option": (form, purpose, commands, parse)})
+    """A field of `Job` that users can set. The arguments are those of `Option`."""
+    return field(default=default, metadata={"form": form, "purpose": purpose, "commands": commands, "parse": parse})
 
 
-def _word(value: Any, _: str) -> str:
+def _parse_word(value: Any, _: str) -> str:
     return str(value).lower()
 
 
@@ -132,7 +147,11 @@ _EVERYWHERE = "route check inspect"
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Each field that is an `_option` is offered everywhere, under its name without _um."""
+    """All that the user asks for.
+
+    Each field that is an `_option` becomes a flag, a key of job files and an entry of the KLayout dialog. Its name
+    there lacks the _um.
+    """
 
     inner: PadSource | None = _option("L/D", "the inner pads' layer", None, None, _EVERYWHERE)
     outer: PadSource | None = _option("L/D", "the outer pads' layer", None, None, _EVERYWHERE)
@@ -143,14 +162,14 @@ class Job:
     width_um: float = _option("W", "the wires' width", parse_size, MISSING)
     spacing_um: float = _option("S", "the least distance between nets", parse_size, MISSING)
     nets: tuple[NetRequest, ...] | None = _option("FILE", "a table of pad pairs, by name or position", None)
-    pairing: str = _option(("labels", "order", "free"), "without nets (default: labels)", _word, "labels")
+    pairing: str = _option(("labels", "order", "free"), "without nets (default: labels)", _parse_word, "labels")
     avoid: LayerClearances = _option("L/D[:C]", "keep C (default: S) off this layer", parse_avoided, ())
     device: LayerClearances = _option("L/D[:C]", "like --avoid, for what contacts sit on", parse_avoided, ())
     ignore: tuple[Layer, ...] = _option("L/D", "this datatype of a wire layer's number is no metal", parse_layers, ())
     may_be_empty: tuple[Layer, ...] = _option("L/D", "this avoid or device layer may have no shapes", parse_layers, ())
     missing_cell: tuple[str, ...] = _option("GLOB", "take missing cells of these names as empty", parse_patterns, ())
     no_connect: tuple[str, ...] = _option("GLOB", "pads with these labels get no wire", parse_patterns, ())
-    angles: str = _option(("90", "45", "any"), "(default: 45)", _word, "45")
+    angles: str = _option(("90", "45", "any"), "(default: 45)", _parse_word, "45")
     core: Layer | Literal["none"] | None = _option(
         "L/D|none", "stay out of these shapes (default: inferred)", parse_core
     )
@@ -169,7 +188,9 @@ class Job:
     thin_in: tuple[Layer, ...] = _option("L/D", "leads do not widen inside these shapes", parse_layers, ())
     teardrops: bool = _option("", "wires flare into their pads and via landings", None, False)
     entry: str | None = _option(
-        ("nearest", "centre"), "where wires meet their pads (default: centre with an outer width, else nearest)", _word
+        ("nearest", "centre"),
+        "where wires meet their pads (default: centre with an outer width, else nearest)",
+        _parse_word,
     )
     min_edge_um: float | None = _option("E", "no edge outside the pads is shorter", parse_size)
     bend_radius_um: float | None = _option("R", "arcs of this radius or more replace all corners", parse_size)
@@ -197,6 +218,7 @@ class Job:
     keep: bool = _option("", "keep the earlier wires that still meet the job, and route the rest", None, False, "route")
     redo: tuple[str, ...] = _option("GLOB", "with --keep: route these nets afresh", parse_patterns, (), "route")
     nets_account: str | None = None
+    """What to tell the user of the nets file."""
     notes: tuple[str, ...] = ()
     """What to tell the user of the LEF and the DEF."""
     skipped_rows: tuple[SkippedRow, ...] = ()
@@ -204,43 +226,65 @@ class Job:
     """The cross-sections that `route_ports` gives, each with a net's name or a pattern."""
 
     def __post_init__(self) -> None:
+        self._require_known_choices()
+        self._require_one_form_of_stack()
+        object.__setattr__(self, "layer", self.layer_tables[0].layer)
+        self._require_pads_to_join()
+        self._require_switches_that_agree()
+        self._require_one_role_for_each_layer()
+        self._require_a_possible_form()
+
+    def _require_known_choices(self) -> None:
         for name, option in OPTIONS.items():
-            if isinstance(option.form, tuple) and (value := getattr(self, name)) not in (None, *option.form):
+            value = getattr(self, name)
+            if isinstance(option.form, tuple) and value not in (None, *option.form):
                 raise InputError(f"{name} must be {', '.join(option.form[:-1])} or {option.form[-1]}, not {value!r}")
+
+    def _require_one_form_of_stack(self) -> None:
         if not (self.layer or self.layers):
             raise InputError("missing: --layer, or tables of [[layers]] in a job file")
         if self.layers and (self.cross_layer or self.via or self.layer not in (None, self.layers[0].layer)):
             raise InputError(
                 "tables of layers take the place of --layer, --cross-layer and --via; give one or the other"
             )
-        object.__setattr__(self, "layer", self.layer_tables[0].layer)
-        if not (self.inner and self.outer) and not self.any_pads:
+
+    def _require_pads_to_join(self) -> None:
+        has_rings = self.inner and self.outer
+        if not has_rings and not self.any_pads:
             raise InputError("the job has no pads to join: give --inner and --outer, or --pads")
-        if not (self.inner and self.outer) and self.pairing != "labels":
+        if not has_rings and self.pairing != "labels":
             raise InputError(f"the pairing {self.pairing!r} is between two rings, so it needs --inner and --outer")
         if self.nets is not None and self.pairing != "labels":
             raise InputError(f"give either nets or the pairing {self.pairing!r}, not both")
+
+    def _require_switches_that_agree(self) -> None:
         if self.via_in_pad and not self.via_layers:
             raise InputError("--via-in-pad needs a via: give --cross-layer and --via, or a table of layers with one")
         if self.keep and self.replace:
             raise InputError("give either keep or replace, not both")
         if self.redo and not self.keep:
             raise InputError("--redo names the nets that --keep is not to keep, so it needs --keep")
-        if metal := [
-            on for on in self.cladding_layers if on in (*self.wire_layers, *self.via_layers, *self.pad_layers)
-        ]:
-            raise InputError(f"{layer_name(metal[0])} holds wires, vias or pads, so cladding there would short them")
+
+    def _require_one_role_for_each_layer(self) -> None:
+        stack_layers = {*self.wire_layers, *self.via_layers}
+        for layer in self.cladding_layers:
+            if layer in stack_layers or layer in self.pad_layers:
+                raise InputError(f"{layer_name(layer)} holds wires, vias or pads, so cladding there would short them")
         for _, profile in self.profiles:
-            taken = {*self.wire_layers, *self.via_layers} - {profile.layer}
-            if clashes := [section.layer for section in profile.sections if section.layer in taken]:
-                raise InputError(
-                    f"a cross-section has a section on {layer_name(clashes[0])}, where other wires or vias would cross "
-                    "it. Leave that layer out of the stack, or the section out of the cross-section."
-                )
-        if pad_vias := [layer for layer in self.via_layers if layer in self.pad_layers]:
-            raise InputError(f"{layer_name(pad_vias[0])} is a via layer, so it cannot hold pads too")
-        if needed := [layer for layer in self.ignore if layer in self.roles]:
-            raise InputError(f"the layer {layer_name(needed[0])} has a role in this job, so it cannot be ignored")
+            for section in profile.sections:
+                if section.layer in stack_layers and section.layer != profile.layer:
+                    raise InputError(
+                        f"a cross-section has a section on {layer_name(section.layer)}, where other wires or vias "
+                        "would cross it. Leave that layer out of the stack, or the section out of the cross-section."
+                    )
+        for layer in self.via_layers:
+            if layer in self.pad_layers:
+                raise InputError(f"{layer_name(layer)} is a via layer, so it cannot hold pads too")
+        for layer in self.ignore:
+            if layer in self.roles:
+                raise InputError(f"the layer {layer_name(layer)} has a role in this job, so it cannot be ignored")
+
+    def _require_a_possible_form(self) -> None:
         for name, value, least in (
             ("outer width", self.outer_width_um, self.width_um),
             ("spread", self.spread_um, self.spacing_um),
@@ -250,14 +294,16 @@ class Job:
                 raise InputError(f"the {name} must be at least {least:g} um, not {value:g} um")
         if self.min_edge_um and self.bend_radius_um:
             raise InputError("give either a least edge or a bend radius, since arcs are made of short edges")
-        has_lengths = any(table.length for table in self.rules)
-        if bool(self.match) != (self.match_tolerance_um is not None) and (self.match or not has_lengths):
+        has_tolerance = self.match_tolerance_um is not None
+        # The tolerance also serves the set lengths of the rules.
+        has_use_for_tolerance = self.match or any(table.length for table in self.rules)
+        if (self.match and not has_tolerance) or (has_tolerance and not has_use_for_tolerance):
             raise InputError("--match and --match-tolerance go together")
 
     @cached_property
     def layer_tables(self) -> tuple[LayerTable, ...]:
         """The routing layers, however they were stated."""
-        usual = LayerTable(
+        via_defaults = LayerTable(
             self.layer,
             via_size=self.via_size_um,
             via_enclosure=self.via_enclosure_um,
@@ -265,7 +311,8 @@ class Job:
             via_cost=self.via_cost_um,
             via_in_pad=self.via_in_pad,
         )
-        return completed(self.layers or short_form(self.layer, self.cross_layer, self.via, usual), usual)
+        tables = self.layers or short_form(self.layer, self.cross_layer, self.via, via_defaults)
+        return complete_tables(tables, via_defaults)
 
     @property
     def wire_layers(self) -> list[Layer]:
@@ -282,7 +329,7 @@ class Job:
 
     @property
     def any_pads(self) -> list[PadSource]:
-        """The pads that are given as those of no ring."""
+        """The pads that are given by --pads or in a layer's table, and so belong to neither ring."""
         in_tables = [layer for table in self.layers for layer in table.pads if layer not in (self.inner, self.outer)]
         return [*self.pads, *in_tables]
 
@@ -292,13 +339,17 @@ class Job:
 
     def contacts(self, pad_layer: Layer) -> tuple[Layer, ...]:
         """The routing layers that the pads on this layer contact."""
-        return contacts_of(pad_layer, pad_layer in (self.inner, self.outer, *self.pads), self.layer_tables)
+        return contacts_of(pad_layer, self._is_top_level(pad_layer), self.layer_tables)
 
     def may_also_contact(self, pad_layer: Layer) -> Layer | None:
-        """Where the top of the job alone would put these pads, if a table puts them elsewhere."""
-        usual = metal_of(pad_layer, self.layer_tables) or self.layer
-        is_top_level = pad_layer in (self.inner, self.outer, *self.pads)
-        return usual if is_top_level and usual not in self.contacts(pad_layer) else None
+        """The layer that these pads would contact if no table listed them, where a table puts them on another."""
+        usual_layer = metal_of(pad_layer, self.layer_tables) or self.layer
+        if self._is_top_level(pad_layer) and usual_layer not in self.contacts(pad_layer):
+            return usual_layer
+        return None
+
+    def _is_top_level(self, pad_layer: Layer) -> bool:
+        return pad_layer in (self.inner, self.outer, *self.pads)
 
     @property
     def pad_layers(self) -> list[Layer]:
@@ -306,19 +357,27 @@ class Job:
 
     @cached_property
     def roles(self) -> frozenset[Layer]:
-        """The layers that have a role."""
-        outlines = [on for on in (self.boundary and self.boundary[0], self.core, self.overlap) if isinstance(on, tuple)]
-        outlines += [*filter(None, [self.guides, *(table.within for table in self.rules)]), *self.cladding_layers]
-        outlines += self.thin_in
-        outlines += [layer for table in self.layers for layer in table.via_avoid or ()]
-        avoided = [*self.avoid, *self.device, *self.costly]
-        avoided += [entry for table in self.layers for entry in (*table.avoid, *table.device)]
-        return frozenset([*self.pad_layers, *self.wire_layers, *self.via_layers, *(on for on, _ in avoided), *outlines])
+        """The layers that have a role: those that some option names, other than to ignore them or for labels."""
+        layers = [*self.pad_layers, *self.wire_layers, *self.via_layers]
+        with_clearances = [*self.avoid, *self.device, *self.costly]
+        for table in self.layers:
+            with_clearances += [*table.avoid, *table.device]
+        if self.boundary:
+            with_clearances.append(self.boundary)
+        layers += [layer for layer, _ in with_clearances]
+
+        # These may be absent, or the word none.
+        outlines = self.core, self.overlap, self.guides, *(table.within for table in self.rules)
+        layers += [layer for layer in outlines if isinstance(layer, tuple)]
+        layers += [*self.cladding_layers, *self.thin_in]
+        for table in self.layers:
+            layers += table.via_avoid or ()
+        return frozenset(layers)
 
     def is_other_metal(self, layer: Layer) -> bool:
         """Whether a layer has no role, but shares its number with one that gets wires: fill or pins, say."""
-        is_alike = any(layer[0] == own[0] for own in self.wire_layers)
-        return is_alike and layer not in (*self.roles, *self.ignore, self.label_layer)
+        shares_number = any(layer[0] == wire_layer[0] for wire_layer in self.wire_layers)
+        return shares_number and layer not in (*self.roles, *self.ignore, self.label_layer)
 
     def reads(self, layer: Layer) -> bool:
         """Whether the shapes on a layer matter."""
@@ -326,18 +385,22 @@ class Job:
 
     def has_names_on(self, layer: Layer) -> bool:
         """Whether the texts on a layer may name pads."""
-        return layer == self.label_layer if self.label_layer else any(layer[0] == own[0] for own in self.pad_layers)
+        if self.label_layer:
+            return layer == self.label_layer
+        return any(layer[0] == pad_layer[0] for pad_layer in self.pad_layers)
 
 
-OPTIONS = {
-    each.name: Option._make((each.name.removesuffix("_um"), *each.metadata["option"], each.default is MISSING))
-    for each in fields(Job)
-    if each.metadata
-}
+def _option_of(job_field: Field[Any]) -> Option:
+    name = job_field.name.removesuffix("_um")
+    return Option(name, **job_field.metadata, is_required=job_field.default is MISSING)
+
+
+OPTIONS = {job_field.name: _option_of(job_field) for job_field in fields(Job) if job_field.metadata}
 """By the name of the job's field."""
 
 
 def layer_of(pads: PadSource) -> Layer | None:
+    """The pads' layer, or None if a script gave the pads themselves."""
     return (pads[0], pads[1]) if isinstance(pads[0], int) and isinstance(pads[1], int) else None
 
 

@@ -11,6 +11,8 @@ def normal_form(name: str) -> str:
 
 
 def position_text(point: Iterable[float], dbu_um: float = 1) -> str:
+    """A point as "(x, y)" in um, to a tenth of a nanometre."""
+    # Adding zero turns -0.0 into 0.0.
     x, y = (round(value * dbu_um, 4) + 0.0 for value in point)
     return f"({x:.10g}, {y:.10g})"
 
@@ -18,13 +20,23 @@ def position_text(point: Iterable[float], dbu_um: float = 1) -> str:
 def name_list(names: Iterable[str], most: int | None = 12) -> str:
     """Names for a message, cut short if there are over `most`."""
     items = list(names)
-    most = most or len(items)
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+    if most and len(items) > most:
+        return f"{', '.join(items[:most])} and {len(items) - most} more"
+    return ", ".join(items)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 net" or "3 nets"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def suggestion(name: str, known: Iterable[str], kind: str = "names") -> str:
     """A sentence with the `known` names that are most like this one, or else with all of them."""
-    folded = {one.casefold(): one for one in known}
-    if near := difflib.get_close_matches(name.casefold(), folded, 3, 0.4):
-        return f"Did you mean {' or '.join(folded[match] for match in near)}?"
-    return f"The {kind} are {name_list(sorted(folded.values()))}." if folded else ""
+    by_folded_name = {known_name.casefold(): known_name for known_name in known}
+    if not by_folded_name:
+        return ""
+    # The cutoff is below difflib's own, since pad names are short and one wrong letter weighs much.
+    matches = difflib.get_close_matches(name.casefold(), by_folded_name, n=3, cutoff=0.4)
+    if matches:
+        return f"Did you mean {' or '.join(by_folded_name[match] for match in matches)}?"
+    return f"The {kind} are {name_list(sorted(by_folded_name.values()))}."

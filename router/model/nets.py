@@ -1,4 +1,4 @@
-"""Pads, the nets that they belong to, and the links that are routed between them."""
+"""Pads, the nets that they belong to, and the connections that are routed between them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,30 +12,38 @@ from router.model.values import Layer, Point
 
 Ring = Literal["inner", "outer"]
 Method = Literal["two-face", "flow", "gaps", "threading", "direct", "lattice"]
+"""What found a wire's way, as the report names it. docs/algorithm.md explains each."""
 
 Ray = tuple[float, float, float, float]
 """A point on a pad's outline, and the unit vector that leads out there: (x, y, dx, dy)."""
 
-_NOTHING = Polygon()
+_NO_SHAPE = Polygon()
 
 
 @dataclass(frozen=True, eq=False)
 class Pad:
-    """A contact to the routing layer `layer`. `centre` lies on it.
+    """A contact to the routing layer `layer`.
 
     Attributes:
-        shape: `drawn`, or a plain outline round it if that is ragged.
-        is_metal: Whether it is drawn on `layer`, and does not only mark a contact to it.
-        port: Where a port prescribes the way out. If the port `is_flush`, its wire starts there and not behind it.
-        least_straight: The least run from that port.
-        ring: The ring that it stands in, if any, and `rank` its place there, counter-clockwise.
-        widens: Whether rows lead here, and `entry_width` the width that a lead is to have by then, if any.
-        is_centred: Whether a wire would like to meet it in the middle, and `finger` the tip that it would continue.
-        clear_ahead: The room that a wire would like in front of its entry, to turn.
-        spacing: That of its net, if this has one of its own.
+        shape: What routing sees: `drawn`, or a plain outline round it if that is ragged.
+        drawn: The shape in the layout.
+        centre: A point on the pad, near its middle.
+        names: The labels on it.
+        is_metal: Whether it is drawn on `layer` itself. Otherwise it only marks a contact to that layer.
+        port: Where the wire must leave, if the user gave a port.
+        is_flush: Whether the wire starts exactly at that port, and not inside the pad behind it.
+        least_straight: How far the wire must run straight from that port.
+        ring: The ring that it stands in, if any.
+        rank: Its place in that ring, counter-clockwise.
+        widens: Whether it is the outer end of its connections, toward which leads widen.
+        entry_width: The width that a lead is to have by here, or zero.
+        is_centred: Whether a wire should meet it on an axis through its centre.
+        finger: The tip of a narrow arm, which a wire should continue.
+        clear_ahead: The room that a wire should have in front of its access point, for a taper or an arc.
+        spacing: The spacing of its net, if that has one of its own.
         on_other_layers: The pad as it is on each further routing layer that it contacts.
-        is_site: Whether it is no pad of the user's, but a via's landing, which wires meet in its middle.
-        is_shared: Whether several wires or vias end in it. Their stubs were placed together, and stay.
+        is_site: Whether it is no pad of the user's but a via's landing, which wires meet in its middle.
+        is_shared: Whether several wires or vias end in it. Their stubs were placed together, and must not move.
     """
 
     shape: Polygon
@@ -61,28 +69,34 @@ class Pad:
 
     @property
     def layers(self) -> tuple[Layer, ...]:
-        return tuple(own.layer for own in (self, *self.on_other_layers))
+        """The routing layers that it contacts."""
+        return self.layer, *(pad.layer for pad in self.on_other_layers)
 
     def on(self, layer: Layer) -> "Pad":
-        """The pad as wires on this layer find it. If it is not there, it has no shape."""
+        """The pad as wires on this layer find it. If it does not contact the layer, it has no shape."""
         if layer == self.layer:
             return replace(self, on_other_layers=()) if self.on_other_layers else self
-        for twin in (twin for twin in self.on_other_layers if twin.layer == layer):
-            return replace(
-                self, layer=layer, shape=twin.shape, drawn=twin.drawn, is_metal=twin.is_metal, on_other_layers=()
-            )
+        for there in self.on_other_layers:
+            if there.layer == layer:
+                return replace(
+                    self, layer=layer, shape=there.shape, drawn=there.drawn, is_metal=there.is_metal, on_other_layers=()
+                )
         return self.absent()
 
     def absent(self) -> "Pad":
-        """A stand-in that keeps the pad's number, and is in no one's way."""
-        return Pad(_NOTHING, _NOTHING, self.centre, self.layer, self.names)
+        """A stand-in that keeps the pad's index, and is in nothing's way."""
+        return Pad(_NO_SHAPE, _NO_SHAPE, self.centre, self.layer, self.names)
 
 
 @dataclass(frozen=True)
 class Net:
-    """What conducts. Pads are indices into `Design.pads`. A net `is_numbered` if the router made its name up.
+    """Pads that are to be connected.
 
-    `joined` are groups of its pads that metal connects already. Its name `is_stated` if the user gave it as a net's.
+    Attributes:
+        pads: Indices into `Design.pads`.
+        is_numbered: Whether the router made its name up.
+        joined: Groups of its pads that metal of the layout connects already.
+        is_stated: Whether the user gave the name as a net's. Otherwise it is a pad's label, or is made up.
     """
 
     name: str
@@ -93,25 +107,30 @@ class Net:
     is_stated: bool = False
 
     def __hash__(self) -> int:
-        """A supply has thousands of pads, and is looked up for each."""
+        # A supply has thousands of pads and is looked up for each, so hashing them all would take quadratic time.
         return hash((self.name, self.pads[:2]))
 
     @property
     def signal(self) -> str | tuple[int, ...]:
-        """Nets of one signal may share metal. A name that only comes from a pad's label does not make one."""
+        """A key that is equal for nets which may share metal: those to which the user gave one name."""
         return self.name if self.is_stated else self.pads
 
     @property
     def branches(self) -> bool:
+        """Whether it is a tree, rather than one wire."""
         return len(self.pads) > 2
 
 
 @dataclass(frozen=True)
 class Connection:
-    """A two-ended piece of a net. `end` is None until a free pairing is chosen. `method` says what routed it.
+    """Two pads of a net that a wire is to join.
 
-    If its row `states_width`, that holds on all levels that allow it. Otherwise each level's own does.
-    A ribbon has `widths`, one for each layer.
+    Attributes:
+        start: The first pad. In a ring job it is the inner one.
+        end: The second pad, or None until a free pairing is chosen.
+        method: What routed it.
+        states_width: Whether the user gave `width`. Otherwise the wire has each layer's own width.
+        widths: The width on each layer, for a connection that stands for a coupled pair or for a plane.
     """
 
     net: Net
@@ -130,10 +149,14 @@ class Connection:
     def pads(self) -> tuple[int, ...]:
         return (self.start,) if self.end is None else (self.start, self.end)
 
-    def width_on(self, level: RoutingLayer) -> int:
+    def width_on(self, routing_layer: RoutingLayer) -> int:
         if self.widths:
-            return self.widths[level.layer]
-        return max(self.width, level.least.width * level.states_width) if self.states_width else level.least.width
+            return self.widths[routing_layer.layer]
+        if not self.states_width:
+            return routing_layer.least.width
+        if routing_layer.states_width:
+            return max(self.width, routing_layer.least.width)
+        return self.width
 
     def widths_on(self, stack: Stack) -> tuple[int, ...]:
         return tuple(map(self.width_on, stack.routing_layers))
@@ -143,9 +166,11 @@ class Connection:
 
 
 def pad_name(pad: Pad, dbu_um: float) -> str:
+    """The pad's name, or its position if it has none."""
     return pad.names[0] if pad.names else position_text(pad.centre, dbu_um)
 
 
 def pad_at(pad: Pad, dbu_um: float, name: str | None = None) -> str:
     """The pad's name and position, since the pads of a net often share a name."""
-    return " at ".join([*([name] if name else pad.names[:1]), position_text(pad.centre, dbu_um)])
+    names = (name,) if name else pad.names[:1]
+    return " at ".join([*names, position_text(pad.centre, dbu_um)])

@@ -1,4 +1,4 @@
-"""Checked wires for a design, and a way to learn more if they are not all."""
+"""What a stage returns: checked wires for a design, or a failure that can be asked for more."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,10 +10,13 @@ from router.model.wire import DrawnWire, Piece, SectionPiece, Via
 
 @dataclass(frozen=True, eq=False)
 class Failure:
-    """`explain` says whether no routing exists, and why. `salvage` routes what it can. Both take time.
+    """Not all connections have a wire. The members are functions because they take time, and are often not needed.
 
-    `refused` are the wires as they stood, if it was the check that refused them. They are only ever plotted.
-    `lacks_room` tells soon whether it was for want of room, rather than of a way out of some pad.
+    Attributes:
+        explain: Returns whether it is proved that no routing exists, and the problems.
+        salvage: Routes as many connections as it can.
+        refused: The wires as they stood, if it was the check that refused them. They are only ever plotted.
+        lacks_room: Tells quickly whether the cause was want of room, rather than a pad with no way out.
     """
 
     explain: Callable[[], tuple[bool, Sequence[Problem]]]
@@ -31,14 +34,17 @@ class Route:
 
     @property
     def length(self) -> float:
-        return sum(one.wire.length for one in self.segments)
+        return sum(segment.wire.length for segment in self.segments)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`grid_length` is the certified optimum on the grid, if any. `cladding` is that of the kept wires too.
+    """All that is drawn for a design.
 
-    The `open_connections` are left unconnected, though their nets may have wires.
+    Attributes:
+        grid_length: The least total length on the routing grid, if the solver has certified it.
+        cladding: That of the new wires, and of the wires that are kept from an earlier run.
+        open_connections: Those that are left without a wire, though their nets may have other wires.
     """
 
     drawn: Sequence[DrawnWire] = ()
@@ -51,12 +57,13 @@ class Outcome:
 
     @property
     def length(self) -> float:
-        return sum(one.wire.length for one in self.drawn)
+        return sum(segment.wire.length for segment in self.drawn)
 
     def routes(self) -> dict[Net, Route]:
-        routes = dict[Net, Route]()
-        for one in self.drawn:
-            routes.setdefault(one.wire.connection.net, Route()).segments.append(one)
+        """The wires and vias, sorted by net."""
+        routes: dict[Net, Route] = {}
+        for segment in self.drawn:
+            routes.setdefault(segment.wire.connection.net, Route()).segments.append(segment)
         for via in self.vias:
             routes[via.connection.net].vias.append(via)
         return routes

@@ -1,4 +1,4 @@
-"""A pair is routed as one wide wire, a *ribbon*, which is then split into its two *lanes*."""
+"""A coupled pair is routed as one wide wire, which is then split into its two traces."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from router.model.nets import Connection
 
 
 class FanIn(NamedTuple):
-    """One net's way from inside its pad to its lane. The depths are those of a wire's `End`."""
+    """One net's way from inside its pad to where it runs beside its partner. The depths are those of a `WireEnd`."""
 
     pad: int
     points: Vectors
@@ -26,9 +26,15 @@ class FanIn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CoupledPair:
-    """All twos are left and right, as seen from the pad `start`. `fan_ins` has two for that end, and two for the other.
+    """What is needed to split the wide wire again. Left and right are as seen from the pad `start`.
 
-    Its vias stand `via_pitch` apart. They and their fans fit in a square of the side `via_site_size`.
+    Attributes:
+        connections: The left one and the right one.
+        fan_ins: The left one and the right one at the start, and the same at the other end.
+        radius: The bend radius that the two nets ask for.
+        pitch: The distance between the centre lines of the two traces.
+        via_pitch: The distance between the pair's two vias.
+        via_site_size: The side of a square that holds those two vias, and the traces' ways to them.
     """
 
     connections: tuple[Connection, Connection]
@@ -40,22 +46,35 @@ class CoupledPair:
     via_site_size: int
 
     def excess_length(self, turning: float, breakouts: Sequence[float]) -> float:
-        """By how much the longer of its nets exceeds a ribbon that turns left by so much in all."""
-        left, right = (one.length + other.length + more for one, other, more in zip(*self.fan_ins, breakouts))
-        return max(left - turning * self.pitch / 2, right + turning * self.pitch / 2)
+        """How much longer the longer net is than the wide wire.
+
+        `turning` is the sum of the wide wire's turns to the left, in radians. `breakouts` are the lengths of the left
+        and the right net's breakouts.
+        """
+        at_start, at_end = self.fan_ins
+        left, right = (at_start[side].length + at_end[side].length + breakouts[side] for side in (0, 1))
+        outer_trace_gain = turning * self.pitch / 2
+        return max(left - outer_trace_gain, right + outer_trace_gain)
 
 
 class Jog(NamedTuple):
-    """A step aside. Its two corners lie `run` apart along the way, and each arc takes `reach` on either side."""
+    """A step aside, by two opposite bends.
+
+    Attributes:
+        run: How far apart its two corners lie, along the wire's direction.
+        reach: The length that each arc takes on either side of its corner.
+    """
 
     run: float
     reach: float
 
 
 def jog_for(aside: float, radius: float, is_square: bool) -> Jog:
+    """The shortest jog by this distance, with bends of 90 degrees if it `is_square`, and otherwise of 45."""
     if not aside:
         return Jog(0, 0)
     turn = math.pi / 2 if is_square else math.pi / 4
     if radius:
+        # Two arcs that meet move a wire aside by 2 * radius * (1 - cos(turn)), so a small step needs a small turn.
         turn = min(turn, math.acos(max(1 - abs(aside) / (2 * radius), 0)))
     return Jog(round(abs(aside) / math.tan(turn), 6), radius * math.tan(turn / 2))

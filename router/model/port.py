@@ -7,6 +7,11 @@ from router.errors import InputError
 from router.model.job import GivenPad
 from router.model.values import Point, parse_points, parse_size
 
+# A square of side one behind a port that lies at the origin and points along the x axis.
+_SQUARE_BEHIND = -0.5j, 0.5j, -1 + 0.5j, -1 - 0.5j
+# Rounding makes the direction of a port at 90 degrees exactly (0, 1).
+_DIRECTION_DIGITS = 12
+
 
 @dataclass(frozen=True)
 class Port:
@@ -26,14 +31,17 @@ class Port:
 def pad_for(port: Port, name: str) -> GivenPad:
     """A square behind the port, which other wires keep off."""
     width = parse_size(port.width, f"the width of the port {name}")
+    complaint = f"the port {name} needs a center (x, y) in um and an orientation in degrees, not {port!r}"
     try:
         ((x, y),) = parse_points([port.center], "center")
-        turn = math.radians(port.orientation)
-        way = complex(round(math.cos(turn), 12) + 0.0, round(math.sin(turn), 12) + 0.0)
+        angle = math.radians(port.orientation)
     except (TypeError, ValueError):
-        way = complex(math.nan)
-    if not math.isfinite(way.real):
-        raise InputError(f"the port {name} needs a center (x, y) in um and an orientation in degrees, not {port!r}")
-    corners = [complex(x, y) + way * width * corner for corner in (-0.5j, 0.5j, -1 + 0.5j, -1 - 0.5j)]
+        raise InputError(complaint) from None
+    if not math.isfinite(angle):
+        raise InputError(complaint)
+    # Adding zero turns -0.0 into 0.0.
+    dx = round(math.cos(angle), _DIRECTION_DIGITS) + 0.0
+    dy = round(math.sin(angle), _DIRECTION_DIGITS) + 0.0
+    corners = [complex(x, y) + complex(dx, dy) * width * corner for corner in _SQUARE_BEHIND]
     outline = tuple((corner.real, corner.imag) for corner in corners)
-    return GivenPad(name, outline, (x, y, way.real, way.imag), is_flush=True)
+    return GivenPad(name, outline, (x, y, dx, dy), is_flush=True)

@@ -1,4 +1,4 @@
-"""Cross-sections: a wire, and the bands that run beside it."""
+"""Cross-sections: a wire, and the further sections that run beside it, such as the grounds of a coplanar line."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from router.model.values import Layer
 
 
 class Section(NamedTuple):
-    """From `right` to `left` of the centre line of a wire of the plain width, with left positive."""
+    """A band along a wire. Its two edges lie so far to the left of the centre line, at the wire's plain width."""
 
     layer: Layer
     right: float
@@ -24,7 +24,8 @@ class Profile(NamedTuple):
     @property
     def reach(self) -> float:
         """How far its sections reach beyond the wire."""
-        return max([0, *(max(own.left, -own.right) - self.width / 2 for own in self.sections)])
+        reaches = [max(section.left, -section.right) - self.width / 2 for section in self.sections]
+        return max([0, *reaches])
 
     def scaled(self, factor: float) -> "Profile":
         sections = tuple(Section(layer, right * factor, left * factor) for layer, right, left in self.sections)

@@ -1,28 +1,34 @@
-"""The layers that wires may run on, and what nets ask for."""
+"""The layers that wires may run on, the vias between them, and what nets ask for. Lengths are in database units."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import shapely
 
 from router.model.profile import Profile
 from router.model.values import Layer, Point
 
+# A bridge must cost more than what it joins, or nothing would keep it shorter than its longest allowed run.
 _LEAST_BRIDGE_COST = 1.25
 
 
 @dataclass(frozen=True)
 class NetClass:
-    """What is asked beyond the sizes of a level. Nothing is where a field is zero or empty.
+    """What a net asks for beyond the sizes of the layers. A field that is zero or empty asks for nothing.
+
+    Most fields are the keys of a `[[rules]]` table. The others are:
 
     Attributes:
-        spacing: Toward other nets. It takes in the room that the cladding and the sections need.
-        cladding_margin: The widest of its cladding, and `section_reach` how far its `profile` reaches beyond the wire.
-        corridor: Its number in `Design.corridors`, or -1.
+        spacing: Toward other nets. It includes the room that the cladding and the sections need.
+        cladding_margin: The widest margin of its cladding.
+        profile: Its cross-section.
+        section_reach: How far that reaches beyond the wire.
+        corridor: An index into `Design.corridors`, or -1.
+        tolerance: Of its set or matched length.
         pair: The names of the two nets that run `pair_gap` apart.
-        plane: The layer that the net fills; as straps, if `mesh` has their width and pitch.
-        neck_width: What its wires may narrow to near a pad.
+        mesh: The width and the pitch of the straps, if its `plane` is not solid.
         origin: The table that set the length, for messages.
     """
 
@@ -48,21 +54,22 @@ class NetClass:
 
     @property
     def has_form(self) -> bool:
+        """Whether its plain wires need shaping."""
         return bool(self.outer_width or self.bend_radius or self.through or self.length or self.pair)
 
     @property
-    def room_class(self) -> "NetClass":
-        """Just what decides which room there is for such a net."""
-        return replace(self.clearances, corridor=self.corridor)
-
-    @property
     def clearances(self) -> "NetClass":
-        """Just what decides how far it keeps from other things."""
+        """Just the fields that decide how far the net keeps from other things."""
         return NetClass(spacing=self.spacing, cladding_margin=self.cladding_margin, section_reach=self.section_reach)
 
-    def clearance_from_keep_out(self, clearance: int) -> int:
-        """How far the wire stays from a keep-out: its sections keep this clearance, and its cladding stays off."""
-        return max(clearance + self.section_reach, self.cladding_margin)
+    @property
+    def room_class(self) -> "NetClass":
+        """Just the fields that decide where there is room for the net: its clearances and its corridor."""
+        return replace(self.clearances, corridor=self.corridor)
+
+    def clearance_from_keep_out(self, stated_clearance: int) -> int:
+        """How far the wire stays from a keep-out: its sections keep the clearance, and its cladding stays off."""
+        return max(stated_clearance + self.section_reach, self.cladding_margin)
 
     def may_run_on(self, layer: Layer) -> bool:
         return not self.layers or layer in self.layers
@@ -70,10 +77,15 @@ class NetClass:
 
 @dataclass(frozen=True)
 class ViaRule:
-    """A via is an array of square cuts on `layer`, with `enclosures` of metal round it on its two levels.
+    """A via is a square array of square cuts, with a landing of metal on each of the two layers that it joins.
 
-    All sizes are whole grid steps. `price` is the length of wire that a via is worth, if the job says.
-    It may lie on its own net's pads only if it is allowed `in_pad`.
+    Attributes:
+        layer: The cuts' layer.
+        size: The side of a cut. All sizes are whole grid steps.
+        enclosures: The metal round the cuts: on the earlier layer of the stack, and on the later one.
+        spacing: Between any two cuts.
+        price: The length of wire that a via is worth, if the job states it.
+        in_pad: Whether it may lie on a pad of its own net.
     """
 
     layer: Layer
@@ -84,38 +96,48 @@ class ViaRule:
     in_pad: bool = False
 
     def on_grid(self, snap: int) -> "ViaRule":
-        before, own, spacing = (math.ceil(size / snap) * snap for size in (*self.enclosures, self.spacing))
-        return replace(self, enclosures=(before, own), spacing=spacing)
+        """The rule with its enclosures and its spacing rounded up to a coarser grid."""
+        earlier, later, spacing = (math.ceil(size / snap) * snap for size in (*self.enclosures, self.spacing))
+        return replace(self, enclosures=(earlier, later), spacing=spacing)
 
     @property
     def enclosure(self) -> int:
-        """The larger one."""
+        """The larger of the two enclosures."""
         return max(self.enclosures)
 
     def shortfall(self, metal_spacing: int, enclosures: int = 2) -> int:
-        """What cuts lack of their spacing, if no more than so many enclosures and the metal's spacing part them."""
+        """What two cuts lack of their spacing, if only so many enclosures and the metal's spacing lie between them."""
         return max(self.spacing - enclosures * min(self.enclosures) - metal_spacing, 0)
 
     def cuts_in(self, width: float) -> int:
-        """How many cuts side by side fit in a wire, and at least one."""
-        return max(int((width - 2 * self.enclosure + self.spacing) // (self.size + self.spacing)), 1)
+        """How many cuts fit side by side in a wire of this width, but at least one."""
+        room = width - 2 * self.enclosure + self.spacing
+        return max(int(room // (self.size + self.spacing)), 1)
 
     def span(self, cuts: int) -> int:
+        """The side of an array with so many cuts in a row."""
         return cuts * (self.size + self.spacing) - self.spacing
 
     def landings(self, cuts: int, snap: int) -> tuple[int, int]:
-        """The sides of the metal round so many cuts: even numbers of grid steps, so that a wire meets the middle."""
-        half = math.ceil(self.span(cuts) / 2 / snap) * snap
-        return 2 * (half + self.enclosures[0]), 2 * (half + self.enclosures[1])
+        """The sides of the two landings. They are even numbers of grid steps, so that a wire can meet the middle."""
+        half_span = math.ceil(self.span(cuts) / 2 / snap) * snap
+        return 2 * (half_span + self.enclosures[0]), 2 * (half_span + self.enclosures[1])
 
 
 @dataclass(frozen=True)
 class RoutingLayer:
-    """A routing layer, and the `least` sizes on it. A `via` joins it to the level before.
+    """One metal of the stack, and its rules.
 
-    A unit of length here counts `cost` times. If the level `states_width`, no row may be narrower on it.
-    `wide_spacing` has rows of a width, and the spacing beside metal that is wider. A landing with a wire on it is at
-    least `least_landing` wide, so that its piece of metal has the `min_area`.
+    Attributes:
+        least: The least width and spacing.
+        via: What joins it to the layer before it in the stack.
+        cost: How many times a unit of length counts here.
+        max_run: The longest piece of wire that it allows. A layer with one is a bridge.
+        states_width: Whether the layer's own table states the width. No net may then be narrower here.
+        has_plane: Whether a net fills it.
+        min_area: Of each piece of metal.
+        least_landing: The least side of a landing with a wire on it, so that the piece has the `min_area`.
+        wide_spacing: Pairs of a width, and the spacing beside metal that is wider.
     """
 
     layer: Layer
@@ -130,20 +152,22 @@ class RoutingLayer:
     wide_spacing: tuple[tuple[int, int], ...] = ()
 
     def spacing_beside(self, width: float) -> int:
-        """Zero if metal of this width needs only the usual spacing."""
+        """The spacing that metal of this width needs, or zero if the usual one is enough."""
         return max((spacing for limit, spacing in self.wide_spacing if width > limit), default=0)
 
     @property
     def price(self) -> float:
-        """A bridge must cost more than what it joins, or nothing would keep it shorter than its longest run."""
+        """What a unit of length costs the routers."""
         return max(self.cost, _LEAST_BRIDGE_COST) if self.max_run else self.cost
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Without an `overlap`, nets on different levels may overlap anywhere. With one, only inside that shape.
+    """The routing layers, in the order in which vias join them.
 
-    Elsewhere they keep the larger spacing of their levels, and at least `spacing`.
+    Attributes:
+        overlap: The only area in which nets on different layers may overlap, or None if they may do so anywhere.
+        spacing: The least that such nets keep apart outside that area.
     """
 
     routing_layers: tuple[RoutingLayer, ...]
@@ -152,42 +176,49 @@ class Stack:
 
     @property
     def layers(self) -> list[Layer]:
-        return [level.layer for level in self.routing_layers]
+        return [routing_layer.layer for routing_layer in self.routing_layers]
+
+    def routing_layer(self, layer: Layer) -> RoutingLayer:
+        return next(routing_layer for routing_layer in self.routing_layers if routing_layer.layer == layer)
 
     @property
     def has_vias(self) -> bool:
-        return any(level.via for level in self.routing_layers)
+        return any(routing_layer.via for routing_layer in self.routing_layers)
 
     @property
     def via_steps(self) -> list[tuple[RoutingLayer, ViaRule, RoutingLayer]]:
-        """Each kind of via, between its two levels."""
-        return [(before, own.via, own) for before, own in zip(self.routing_layers, self.routing_layers[1:]) if own.via]
+        """Each kind of via, between the two layers that it joins."""
+        return [(earlier, later.via, later) for earlier, later in pairwise(self.routing_layers) if later.via]
 
     def metal_spacing(self, via: ViaRule) -> int:
-        """How far apart two landings of this via are at least."""
-        return next(max(above.least.spacing, below.least.spacing) for above, own, below in self.via_steps if own is via)
-
-    def routing_layer(self, layer: Layer) -> RoutingLayer:
-        return next(level for level in self.routing_layers if level.layer == layer)
+        """How far apart the landings of two such vias are at least."""
+        earlier, _, later = next(step for step in self.via_steps if step[1] is via)
+        return max(earlier.least.spacing, later.least.spacing)
 
     def vias_on(self, layer: Layer) -> list[ViaRule]:
-        return [via for above, via, below in self.via_steps if layer in (above.layer, below.layer)]
+        """The vias that land on this layer."""
+        return [via for earlier, via, later in self.via_steps if layer in (earlier.layer, later.layer)]
 
     def joined_to(self, layer: Layer) -> list[Layer]:
-        """The layers that vias lead to from this one, and itself."""
-        runs = [[self.routing_layers[0].layer]]
-        for level in self.routing_layers[1:]:
-            runs += [] if level.via else [[]]
-            runs[-1].append(level.layer)
-        return next(run for run in runs if layer in run)
+        """The layers that a wire can reach from this one through vias, and this one too."""
+        groups: list[list[Layer]] = []
+        for routing_layer in self.routing_layers:
+            if not (groups and routing_layer.via):
+                groups.append([])
+            groups[-1].append(routing_layer.layer)
+        return next(group for group in groups if layer in group)
 
-    def spacing_between(self, one: Layer, other: Layer) -> int:
-        """Of two different levels, outside the overlap."""
-        return max(self.spacing, self.routing_layer(one).least.spacing, self.routing_layer(other).least.spacing)
+    def spacing_between(self, layer: Layer, other_layer: Layer) -> int:
+        """What nets on these two layers keep apart outside the overlap."""
+        spacings = self.routing_layer(layer).least.spacing, self.routing_layer(other_layer).least.spacing
+        return max(self.spacing, *spacings)
 
 
-def strictest(classes: Iterable[NetClass]) -> NetClass:
-    """The clearances that serve all of these."""
-    sizes = [(own.spacing, own.cladding_margin, own.section_reach) for own in classes] or [(0, 0, 0)]
-    spacing, margin, reach = map(max, zip(*sizes))
-    return NetClass(spacing=spacing, cladding_margin=margin, section_reach=reach)
+def strictest(net_classes: Iterable[NetClass]) -> NetClass:
+    """The clearances that serve all of these classes."""
+    spacing = cladding_margin = section_reach = 0
+    for net_class in net_classes:
+        spacing = max(spacing, net_class.spacing)
+        cladding_margin = max(cladding_margin, net_class.cladding_margin)
+        section_reach = max(section_reach, net_class.section_reach)
+    return NetClass(spacing=spacing, cladding_margin=cladding_margin, section_reach=section_reach)

@@ -29,6 +29,7 @@ from router.model.values import (
 
 
 def _key(parse: Callable[[Any, str], Any], default: Any = None) -> Any:
+    """A key of a table. `parse` gets the value as the user wrote it, and the key's name for messages."""
     return field(default=default, metadata={"parse": parse})
 
 
@@ -78,7 +79,7 @@ class RuleTable:
     pairing: str | None = _key(partial(parse_choice, ("free", "tree")))
 
     def among(self, names: Collection[str]) -> set[str]:
-        """A net's own name, such as D[3], stands for just that net, though it reads as a pattern."""
+        """The names to which the table applies. A net's own name, such as D[3], is not read as a pattern."""
         globs = [pattern for pattern in self.nets if pattern not in names]
         return {name for name in names if name in self.nets or any(fnmatchcase(name, glob) for glob in globs)}
 
@@ -93,15 +94,18 @@ def table_name(option: str, number: int) -> str:
 def parse_tables(kind: type[Table], value: Any, option: str) -> tuple[Table, ...]:
     if not isinstance(value, list | tuple) or not all(isinstance(table, Mapping | kind) for table in value):
         raise InputError(f"{option} must be a list of tables: [[{option}]] in a job file, or dicts in Python")
-    return tuple(_parsed(kind, table, table_name(option, number)) for number, table in enumerate(value))
+    return tuple(_parse_table(kind, table, table_name(option, number)) for number, table in enumerate(value))
 
 
-def _parsed(kind: type[Table], table: Any, name: str) -> Table:
-    keys, values = {key.name: key for key in fields(kind)}, dict[str, Any]()
-    for written, value in (table if isinstance(table, Mapping) else vars(table)).items():
-        if (key := str(written).lower().replace("-", "_")) not in keys:
+def _parse_table(kind: type[Table], table: Any, name: str) -> Table:
+    keys = {key.name: key for key in fields(kind)}
+    entries = table if isinstance(table, Mapping) else vars(table)
+    values: dict[str, Any] = {}
+    for written_key, value in entries.items():
+        key = str(written_key).lower().replace("-", "_")
+        if key not in keys:
             raise InputError(
-                f"{name}: {written!r} is no key of such a table. {suggestion(key, keys, 'keys')} "
+                f"{name}: {written_key!r} is no key of such a table. {suggestion(key, keys, 'keys')} "
                 "In a job file, options for the whole job stand above the first table."
             )
         if key in values:

@@ -1,4 +1,7 @@
-"""Layers and sizes as users write them."""
+"""Layers and sizes as users write them.
+
+Each `parse_` function takes a value and the name of its option, and raises an `InputError` that names the option.
+"""
 
 import math
 import numbers
@@ -12,9 +15,15 @@ from router.model.names import normal_form
 
 Point = tuple[float, float]
 Layer = tuple[int, int]
+"""A GDS layer number and datatype."""
 LayerClearance = tuple[Layer, float | None]
 """A layer, and how far to keep from its shapes or their edge."""
 LayerClearances = tuple[LayerClearance, ...]
+
+# GDS stores a layer and a datatype in 16 bits each.
+_LAYER_LIMIT = 1 << 16
+# In um. Anything larger is a slip, and would overflow once it is in database units.
+_FARTHEST_POINT = 1e12
 
 
 def layer_name(layer: Layer) -> str:
@@ -31,12 +40,14 @@ def parse_layer(value: Any, option: str) -> Layer:
         parts = value.layer, value.datatype
     elif _is_whole(value):
         parts = value, 0
-    if isinstance(parts, tuple | list) and len(parts) == 2 and all(_is_whole(n) and 0 <= n < 65536 for n in parts):
+    is_pair = isinstance(parts, tuple | list) and len(parts) == 2
+    if is_pair and all(_is_whole(part) and 0 <= part < _LAYER_LIMIT for part in parts):
         return int(parts[0]), int(parts[1])
     raise InputError(f"{option} must be a layer and datatype from 0 to 65535, such as 10/0, not {value!r}")
 
 
 def parse_core(value: Any, option: str) -> Layer | Literal["none"]:
+    """A layer, or the word none."""
     return "none" if isinstance(value, str) and value.lower() == "none" else parse_layer(value, option)
 
 
@@ -57,10 +68,13 @@ def layer_entries(value: Any) -> list[Any]:
     if isinstance(value, tuple) and len(value) == 2:
         first, second = value
         is_number = isinstance(second, numbers.Real) and not is_layer_object(second)
-        # After a pair, a whole number is the next layer.
-        if is_number and not (isinstance(first, tuple | list) and _is_whole(second)):
+        # In ((3, 0), 4), the 4 is a second layer. In ((3, 0), 4.0), it is a clearance.
+        is_second_layer = isinstance(first, tuple | list) and _is_whole(second)
+        if is_number and not is_second_layer:
             return [value]
-    return [value] if isinstance(value, str) or is_layer_object(value) or not isinstance(value, Iterable) else [*value]
+    if isinstance(value, str) or is_layer_object(value) or not isinstance(value, Iterable):
+        return [value]
+    return list(value)
 
 
 def parse_layers(value: Any, option: str) -> tuple[Layer, ...]:
@@ -88,7 +102,7 @@ def parse_cladding(value: Any, option: str) -> LayerClearances:
 def parse_points(value: Any, option: str) -> tuple[Point, ...]:
     try:
         points = tuple((float(x), float(y)) for x, y in value if not isinstance(x, str | bool))
-        is_sound = len(points) == len(value) and all(abs(part) < 1e12 for point in points for part in point)
+        is_sound = len(points) == len(value) and all(abs(xy) < _FARTHEST_POINT for point in points for xy in point)
     except (TypeError, ValueError):
         is_sound = False
     if not is_sound:
@@ -112,12 +126,13 @@ def with_clearance(value: Any, option: str, noun: str = "clearance") -> LayerCle
         layer, clearance = value
     if is_layer_object(clearance):
         raise InputError(f"{option}: a layer's {noun} must be a number, not the layer {clearance}")
-    return parse_layer(layer, option), None if clearance is None else parse_size(
-        clearance, f"{option}: the {noun}", zero=True
-    )
+    if clearance is None:
+        return parse_layer(layer, option), None
+    return parse_layer(layer, option), parse_size(clearance, f"{option}: the {noun}", zero=True)
 
 
 def parse_size(value: Any, option: str, zero: bool = False) -> float:
+    """A finite number above zero. With `zero`, that is allowed too."""
     try:
         size = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -128,7 +143,7 @@ def parse_size(value: Any, option: str, zero: bool = False) -> float:
 
 
 def parse_sizes(value: Any, option: str, form: str, zero: bool = False) -> tuple[float, float]:
-    """Two of them. `form` shows the user which."""
+    """Two sizes. `form` shows the user what they mean."""
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise InputError(f"{option} must be {form}, not {value!r}")
     return parse_size(value[0], option, zero), parse_size(value[1], option, zero)
@@ -144,7 +159,7 @@ def parse_wide_spacing(value: Any, option: str) -> tuple[tuple[float, float], ..
     form = "a list of [width, spacing], such as [[3, 0.4]]"
     if not isinstance(value, list | tuple):
         raise InputError(f"{option} must be {form}, not {value!r}")
-    return tuple(sorted(parse_sizes(row, option, form) for row in value))
+    return tuple(sorted(parse_sizes(entry, option, form) for entry in value))
 
 
 def parse_files(value: Any, option: str) -> tuple[str, ...]:
