@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from tests.benchmarks import growth, layouts, solver
+from tests.benchmarks import features, growth, layouts, solver
 
 PARTS = {
     "solver": solver.speed,
@@ -14,6 +14,7 @@ PARTS = {
     "command": layouts.command,
     "calls": layouts.calls,
     "failures": layouts.failures,
+    "features": features.features,
     "forms": layouts.forms,
     "stacks": layouts.stacks,
     "rules": layouts.rules,
