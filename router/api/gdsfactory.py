@@ -97,7 +97,8 @@ def route_ports(
 
     # The stack. Cross-sections on several layers make one without vias, unless the user gives it.
     profile_layers = list(dict.fromkeys(profile.layer for profile in profiles))
-    stays_on_its_layer = len(profile_layers) > 1 and not options["layers"]
+    is_stack_given = bool(options["layers"])
+    stays_on_its_layer = len(profile_layers) > 1 and not is_stack_given
     if stays_on_its_layer:
         options["layers"] = [{"layer": layer} for layer in profile_layers]
     stack = [table.get("layer") for table in options["layers"]]
@@ -114,13 +115,13 @@ def route_ports(
     if str(angles) in ("45", "90") and (askew := pairs.askew_ports(int(angles))):
         warn(f'these ports are askew, and may need angles="any": {name_list(askew)}')
     options |= pairs.pad_options()
-    options["nets"] = list(pairs.requests.values()) or None
+    options["nets"] = pairs.requests([profile.width for profile in profiles]) if pairs.are_fixed else None
     options["device"] = scene.avoided(options.get("device", ()))
     options["avoid"] = scene.avoided(avoid) + scene.earlier_sections([*ports1, *ports2])
 
     # The rules of single nets. The user's tables come last, so that they win.
     has_curves = bend is not None and "corner" not in str(bend) and not options["bend_radius"]
-    profile_by_net = dict(_last_pair_first(pairs, profiles))
+    profile_by_net = _profile_by_net(pairs, profiles, is_stack_given)
     tables = cross_section_tables(profile_by_net, has_curves, stays_on_its_layer)
     if len(set(profiles)) == 1:
         # What all nets share becomes the job's own, which leaves it to the engines that prove their results.
@@ -131,7 +132,7 @@ def route_ports(
         tables += _waypoint_tables(pairs, waypoints, ports1, ports2, pitch)
     scene.phrases |= _table_names_for_messages(len(tables), len(options["rules"]))
     options["rules"] = [*tables, *options["rules"]]
-    options["profiles"] = _profiles_with_sections(pairs, profiles)
+    options["profiles"] = _profiles_with_sections(pairs, profile_by_net)
 
     with reworded(scene.phrases):
         routing = routing_for(options | {"layout": scene.cell, "layer": stack[0]})
@@ -192,16 +193,31 @@ def _with_layer_numbers(options: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _last_pair_first(pairs: PortPairs, profiles: Sequence[Profile]) -> list[tuple[str, Profile]]:
-    """Later entries win, so in this order a net of several pairs gets the cross-section of its first."""
-    return list(zip(pairs.net_patterns(), profiles))[::-1]
+def _profile_by_net(pairs: PortPairs, profiles: Sequence[Profile], is_stack_given: bool) -> dict[str, Profile]:
+    """Each net's cross-section, which is that of its first pair. Its other pairs may differ from that only in width.
+
+    Where the user gives the stack, a plain cross-section's layer says nothing, so that may differ too.
+    """
+    profile_by_net: dict[str, Profile] = {}
+    for name, profile in zip(pairs.net_patterns(), profiles):
+        first = profile_by_net.setdefault(name, profile)
+        are_plain = not (first.sections or profile.sections)
+        if profile != first and not (are_plain and (is_stack_given or profile.layer == first.layer)):
+            raise InputError(
+                f"give the pairs of the net {name} one cross-section, or plain ones on one layer. They share a pad, "
+                "and the wires of one net can differ only in width."
+            )
+        # A larger radius serves both pairs.
+        if (profile.radius or 0) > (first.radius or 0):
+            profile_by_net[name] = first._replace(radius=profile.radius)
+    return profile_by_net
 
 
-def _profiles_with_sections(pairs: PortPairs, profiles: Sequence[Profile]) -> tuple[tuple[str, Profile], ...]:
+def _profiles_with_sections(pairs: PortPairs, profile_by_net: Mapping[str, Profile]) -> tuple[tuple[str, Profile], ...]:
     """For `Job.profiles`. A cross-section is as seen from `ports1`, but a connection leads from its inner pad."""
     return tuple(
         (name, profile.mirrored() if pairs.is_reversed else profile)
-        for name, profile in _last_pair_first(pairs, profiles)
+        for name, profile in profile_by_net.items()
         if profile.sections
     )
 

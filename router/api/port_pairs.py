@@ -1,6 +1,7 @@
 """The two lists of ports of `route_ports`, as the pads and the nets of a job."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,27 +69,36 @@ class PortPairs:
         turns = {pad.name: math.degrees(math.atan2(*pad.exit[2:])) for pad in (*inner, *outer) if pad.exit}
         return [name for name, turn in turns.items() if round(turn, 6) % angles]
 
-    @cached_property
-    def requests(self) -> dict[tuple[str, str], NetRequest]:
-        """The connections of fixed pairs, by their pads' names. Pairs that share a pad are one net."""
-        if not self.are_fixed:
-            return {}
-        pairs = list(dict.fromkeys((pad1.name, pad2.name) for pad1, pad2 in zip(self.pads1, self.pads2)))
-        group_of = groups_of(pairs)
-        net_names: dict[int, str] = {}
-        requests = {}
-        for name1, name2 in pairs:
-            pair_name = f"{name1} - {name2}"
-            net_name = net_names.setdefault(id(group_of[name1]), pair_name)
-            inner, outer = (name2, name1) if self.is_reversed else (name1, name2)
-            requests[name1, name2] = NetRequest(inner, outer, net_name, origin=pair_name)
-        return requests
-
     def net_patterns(self) -> list[str]:
-        """The net's name for each fixed pair. Where the router chooses, there is one pattern for all."""
+        """The name of each fixed pair's net. Where the router chooses the pairs, there is one pattern for all.
+
+        Pairs that share a pad are one net, which is named after the first of them.
+        """
         if not self.are_fixed:
             return ["*"]
-        return [str(self.requests[pad1.name, pad2.name].name) for pad1, pad2 in zip(self.pads1, self.pads2)]
+        group_of = groups_of(self._name_pairs)
+        net_names: dict[int, str] = {}
+        return [net_names.setdefault(id(group_of[name1]), f"{name1} - {name2}") for name1, name2 in self._name_pairs]
+
+    def requests(self, widths_um: Sequence[float]) -> list[NetRequest]:
+        """The connections of fixed pairs. They state their widths only in a net whose pairs differ in width."""
+        net_names = self.net_patterns()
+        widths_by_net = defaultdict[str, set[float]](set)
+        widest_by_pair = defaultdict[tuple[str, str], float](float)
+        for net_name, pair, width in zip(net_names, self._name_pairs, widths_um):
+            widths_by_net[net_name].add(width)
+            widest_by_pair[pair] = max(widest_by_pair[pair], width)
+
+        requests = []
+        for (name1, name2), net_name in dict(zip(self._name_pairs, net_names)).items():
+            inner, outer = (name2, name1) if self.is_reversed else (name1, name2)
+            stated_width = widest_by_pair[name1, name2] if len(widths_by_net[net_name]) > 1 else None
+            requests.append(NetRequest(inner, outer, net_name, stated_width, origin=f"{name1} - {name2}"))
+        return requests
+
+    @cached_property
+    def _name_pairs(self) -> list[tuple[str, str]]:
+        return [(pad1.name, pad2.name) for pad1, pad2 in zip(self.pads1, self.pads2)]
 
     def routed_pairs(self, nets: Sequence[RoutedNet]) -> list[tuple[int, int]]:
         """The pairs as indices into the two lists, in the order of the first."""

@@ -72,3 +72,22 @@ def test_a_part_of_a_cross_section_that_would_not_be_drawn_is_refused(chip, part
     west, east = pads_at(chip, (0, 0), (800, 0))
     with pytest.raises(router.InputError, match=part):
         router.route_ports(chip, west.ports["e3"], east.ports["e1"], cross_section)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_pairs_that_share_a_pad_each_get_the_width_of_their_own_cross_section(chip, order):
+    shared, far, near = pads_at(chip, (0, 0), (600, 0), (300, 200))
+    starts, ends = [near.ports["e4"], far.ports["e1"]], [shared.ports["e3"]] * 2
+    sections = [gf.cross_section.metal_routing(width=width) for width in (4, 16)]
+    router.route_ports(chip, starts[::order], ends, sections[::order], spacing=5)
+    wide_metal = region(chip, TOP).sized(-7_900)
+    assert region(chip, TOP).count() == 1
+    # The wide wire joins its two pads, and the third pad hangs on a thin one.
+    assert sorted(piece.bbox().width() > 600_000 for piece in wide_metal.each()) == [False, True]
+
+
+def test_pairs_that_share_a_pad_cannot_differ_in_their_sections(chip):
+    shared, far, near = pads_at(chip, (0, 0), (600, 0), (300, 200))
+    sections = [CrossSection(sections=(SIGNAL,)), coplanar()]
+    with pytest.raises(router.InputError, match="one cross-section"):
+        router.route_ports(chip, [near.ports["e4"], far.ports["e1"]], [shared.ports["e3"]] * 2, sections)

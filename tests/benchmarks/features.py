@@ -10,7 +10,7 @@ from pathlib import Path
 
 import gdstk
 import numpy as np
-import shapely
+import shapely.affinity
 
 import router
 from tests.benchmarks.instances import pad_frame
@@ -32,6 +32,7 @@ class Feature:
     options: dict = field(default_factory=dict)
     swaps: bool = False
     ground: bool = False
+    has_pair: bool = False
 
     @property
     def suits_ports(self):
@@ -60,7 +61,7 @@ FEATURES = {
     "teardrops": Feature({"teardrops": True}),
     "arcs": Feature({"bend_radius": 20}),
     "ten matched nets": Feature({"match": "N1?", "match_tolerance": 1}),
-    "a coupled pair": Feature({"rules": [{"nets": ["N6", "N7"], "pair_gap": 5}]}),
+    "a coupled pair": Feature({"rules": [{"nets": ["N2", "N3"], "pair_gap": 5}]}, has_pair=True),
 }
 
 
@@ -72,6 +73,9 @@ def job_for(feature, net_count):
         for first in range(0, net_count, 4):
             (inner, outer), (next_inner, next_outer) = chip.pairs[first : first + 2]
             chip.pairs[first : first + 2] = (inner, next_outer), (next_inner, outer)
+    if feature.has_pair:
+        # A pair runs side by side only if its bond pads are neighbours.
+        chip.outer[4] = shapely.affinity.translate(chip.outer[3], 0, 144)
     options = {"inner": 1, "outer": 2, "avoid": [3], "width": WIDTH, "spacing": WIDTH} | feature.options
     if "layers" not in options:
         options["layer"] = 10
