@@ -4,7 +4,7 @@ from router.draw.board import Board
 from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.bundles import Bundle, find_bundles
-from router.planar.candidates import Candidates, Solved
+from router.planar.candidates import Candidates, GridCandidate
 from router.planar.grid.exact import solve_bundle
 from router.planar.threading.threads import thread_wires
 from router.progress import advance, is_cut_short
@@ -19,7 +19,7 @@ def route_bundles(design: LayerDesign) -> Candidates:
     if len(wire_of) == len(design.connections):
         board = Board(design, wire_of.values())
         if all(board.is_clean(slot, wire) for slot, wire in board.wires.items()):
-            yield Solved.by(design, board.placed())
+            yield GridCandidate.from_wires(design, board.placed())
     yield from thread_wires(design, seeds=solved)
 
 

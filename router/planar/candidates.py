@@ -16,7 +16,7 @@ from router.model.wire import Wire
 
 
 @dataclass(frozen=True, eq=False)
-class Sketched:
+class SketchCandidate:
     """A sketch to be drawn under the rules of `design`. With an `obstruction`, it lacks some links."""
 
     design: LayerDesign
@@ -27,7 +27,7 @@ class Sketched:
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class GridCandidate:
     """The sketch of the solver's paths. Those are legal `wires` too, which stand in where the drawing has no room."""
 
     traced: Traced | None
@@ -35,17 +35,18 @@ class Solved:
     grid_length: float | None
 
     @classmethod
-    def by(cls, design: LayerDesign, wires: Sequence[Wire]) -> "Solved":
+    def from_wires(cls, design: LayerDesign, wires: Sequence[Wire]) -> "GridCandidate":
         return cls(trace(design, wires), tuple(wires), certified_length(design, wires))
 
 
 @dataclass(frozen=True, eq=False)
-class Stuck:
+class Obstructed:
     obstruction: Obstruction | None = None
     proved: bool = False
 
 
-Candidates = Generator[Sketched | Solved | Stuck, Drawing, None]
+Candidate = SketchCandidate | GridCandidate | Obstructed
+Candidates = Generator[SketchCandidate | GridCandidate | Obstructed, Drawing, None]
 """An engine is told how each whole sketch came out, and is not resumed once one is clean or a proof is found."""
 Engine = Callable[[LayerDesign], Candidates]
 

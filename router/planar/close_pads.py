@@ -19,7 +19,7 @@ from router.model.nets import Connection, Net
 from router.model.wire import DrawnWire, Wire, WireEnd
 
 
-def bridges_of(design: LayerDesign) -> list[DrawnWire]:
+def direct_wires_of(design: LayerDesign) -> list[DrawnWire]:
     """A checked wire for each close pair that has one."""
     pairs = _close_pairs(design)
     if not pairs:
@@ -48,13 +48,13 @@ def bridges_of(design: LayerDesign) -> list[DrawnWire]:
     return list(chosen.values())
 
 
-def bridges_on_levels(design: Design, but_for: Collection[Net]) -> list[DrawnWire]:
+def direct_wires_on_all_layers(design: Design, but_for: Collection[Net]) -> list[DrawnWire]:
     """For the close pads of any net, on the levels that both contact. No bridges make a loop."""
     found, groups = list[DrawnWire](), [list(group) for net in design.nets for group in net.joined]
     for layer, level in design.by_layer.items():
         rows = [row for row in level.connections if row.net not in but_for and row.net.net_class.may_run_on(layer)]
         pairs = dict(_neighbours(level, [row for row in rows if not row.net.net_class.through]))
-        bridges = bridges_of(replace(level, connections=tuple(pairs), existing_connections=())) if pairs else []
+        bridges = direct_wires_of(replace(level, connections=tuple(pairs), existing_connections=())) if pairs else []
         piece = groups_of([*([pad] for row in rows for pad in row.pads), *groups])
         for one in sorted(bridges, key=lambda one: one.wire.length):
             start, end = one.wire.pads

@@ -1,1 +1,1 @@
-"""Choose the engines, finish their wires, and explain a failure."""
+"""Run the stages of a job in order, and explain a failure. Start reading at `pipeline`."""

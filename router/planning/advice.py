@@ -1,4 +1,7 @@
-"""Finer rules at which a job that failed does route."""
+"""Find a finer width and spacing at which a job that failed does route.
+
+A *scale* is the factor by which all widths and the spacing are multiplied.
+"""
 
 import math
 from contextlib import suppress
@@ -8,54 +11,64 @@ from router.model.attempt import Congested, Obstruction, OverfullCut
 from router.model.design import LayerDesign
 from router.model.stack import NetClass
 from router.planar.heights.feasibility import largest_scale
-from router.planning.choice import any_routing
+from router.planning.choice import route_quickly
 from router.planning.finishing import is_legal
 from router.progress import OutOfTime
 
-# Of the scale that ought to fit: stubs and rounding take the rest.
-_SHARES = 0.99, 0.95, 0.75, 0.5, 0.3
-_CLOSE = 1.05
-# Each takes about as long as a routing, so advice is not made any finer after so many.
-_MOST_TRIALS = 2
-# A search that needs finer rules than this has wound its wires round each other: the pin-out is at fault.
-_FINEST = 0.2
+# The scales that are tried in turn, as shares of the one that ought to fit. Stubs and rounding take the rest.
+_SHARES_TO_TRY = 0.99, 0.95, 0.75, 0.5, 0.3
+# A scale within this factor of the upper bound is not worth another routing to improve.
+_CLOSE_ENOUGH = 1.05
+# A search that needs a finer scale than this has wound its wires round each other: the pin-out is at fault.
+_FINEST_SCALE = 0.2
+# Advised sizes are rounded down to so many digits, so that they can be typed in.
+_SIGNIFICANT_DIGITS = 3
 
 
-def rules_to_advise(design: LayerDesign, obstruction: Obstruction | None) -> LayerDesign | None:
-    """The design at finer rules, routed and checked."""
-    high = largest_scale(design)
-    guess = min(high, _scale_for_an_array(design, obstruction))
-    for trials, scale in enumerate([guess * share for share in _SHARES if guess], 1):
-        if scale < _FINEST and isinstance(obstruction, Congested) and trials > 1:
+def find_routable_rules(design: LayerDesign, obstruction: Obstruction | None) -> LayerDesign | None:
+    """The design at finer rules, at which it was routed and checked; or None if none were found."""
+    upper_bound = largest_scale(design)
+    estimate = min(upper_bound, _scale_from_failure(design, obstruction))
+    if not estimate:
+        return None
+    for trial, share in enumerate(_SHARES_TO_TRY):
+        scale = estimate * share
+        if trial > 0 and scale < _FINEST_SCALE and isinstance(obstruction, Congested):
             break
-        if best := _routed_at(design, scale):
-            is_coarse = high > _CLOSE * scale and trials < _MOST_TRIALS
-            return (is_coarse and _routed_at(design, (high + scale) / 2)) or best
-        high = scale
+        finer_design = _try_scale(design, scale)
+        if finer_design is None:
+            continue
+        # Each trial takes about as long as a routing, so only a success at the first is improved on.
+        if trial == 0 and upper_bound > _CLOSE_ENOUGH * scale:
+            return _try_scale(design, (upper_bound + scale) / 2) or finer_design
+        return finer_design
     return None
 
 
-def _scale_for_an_array(design: LayerDesign, obstruction: Obstruction | None) -> float:
-    """Its gaps are not measured as a ring's are, but its failure shows how much is lacking."""
+def _scale_from_failure(design: LayerDesign, obstruction: Obstruction | None) -> float:
+    """An array's gaps are not measured as a ring's are, but its failure shows how much room is lacking."""
     if isinstance(obstruction, OverfullCut) and obstruction.gaps and design.core is None:
         return (obstruction.fits + 1) / (obstruction.needed + 1)
     return obstruction.scale if isinstance(obstruction, Congested) else 1
 
 
-def _routed_at(design: LayerDesign, scale: float) -> LayerDesign | None:
-    finer = _scaled(design, scale)
-    # A proof stands without advice.
+def _try_scale(design: LayerDesign, scale: float) -> LayerDesign | None:
+    finer_design = _with_scaled_rules(design, scale)
+    # If time runs out here, the failure and its proof still stand, without advice.
     with suppress(OutOfTime):
-        attempt = any_routing(finer)
-        return finer if attempt.is_complete and is_legal(finer, attempt) else None
+        attempt = route_quickly(finer_design)
+        if attempt.is_complete and is_legal(finer_design, attempt):
+            return finer_design
     return None
 
 
-def _scaled(design: LayerDesign, scale: float) -> LayerDesign:
-    def scaled(size: int) -> int:
-        """Three significant digits make for advice that can be typed in."""
-        unit = max(10 ** (math.floor(math.log10(size * scale)) - 2), design.rules.snap)
+def _with_scaled_rules(design: LayerDesign, scale: float) -> LayerDesign:
+    def scale_size(size: int) -> int:
+        last_digit = 10 ** (math.floor(math.log10(size * scale)) - (_SIGNIFICANT_DIGITS - 1))
+        unit = max(last_digit, design.rules.snap)
         return int(max(size * scale // unit, 1) * unit)
 
-    finer = design.with_sizes(NetClass(scaled(design.width), scaled(design.spacing)))
-    return replace(finer, connections=tuple(replace(link, width=scaled(link.width)) for link in finer.connections))
+    finer_design = design.with_sizes(NetClass(scale_size(design.width), scale_size(design.spacing)))
+    return finer_design.with_connections(
+        replace(connection, width=scale_size(connection.width)) for connection in design.connections
+    )

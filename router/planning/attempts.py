@@ -1,61 +1,81 @@
-"""The one place where an engine's sketches become wires."""
+"""Run one planar engine, and draw its candidates. This is the one place where they become wires."""
 
 import math
 from contextlib import suppress
 from functools import cache
-from operator import itemgetter
+from typing import NamedTuple
 
 from router.draw.drawing import Drawing, draw, redraw
 from router.draw.tighten import tightened
 from router.model.attempt import Attempt, Congested, NoAccess
 from router.model.design import LayerDesign
-from router.planar.candidates import Engine, Sketched, Solved
+from router.planar.candidates import Candidate, Engine, GridCandidate, Obstructed, SketchCandidate
 from router.progress import is_cut_short, while_time_lasts
+
+# In database units: sums of lengths that differ by less than this are equal but for rounding.
+_LENGTH_TOLERANCE = 1e-3
+
+
+class _Trial(NamedTuple):
+    """What came of a candidate. The engine is sent the `drawing`. `wire_count` includes wires not yet drawn."""
+
+    attempt: Attempt
+    drawing: Drawing
+    wire_count: int
 
 
 def attempt_by(engine: Engine, design: LayerDesign) -> Attempt:
-    """The first offer that comes out clean or is a proof; or else the one with most wires."""
-    offers, failures = engine(design), list[tuple[int, Attempt]]()
+    """Return the first candidate that is drawn clean or is a proof; or else the one with most wires."""
+    candidates = engine(design)
+    failures = list[_Trial]()
     with suppress(StopIteration), while_time_lasts():
-        offer = next(offers)
+        candidate = next(candidates)
         while True:
-            drawing, promised = Drawing(()), 0
-            if isinstance(offer, Sketched) and offer.obstruction:
-                attempt, promised = _put_off(offer), len(offer.sketch.links)
-            elif isinstance(offer, Sketched):
-                drawing = draw(offer.design, offer.sketch, offer.clearance_hull)
-                attempt = _as_drawn(offer, drawing)
-            elif isinstance(offer, Solved):
-                attempt = _off_the_grid(design, offer)
-            else:
-                attempt = Attempt(obstruction=offer.obstruction, proved=offer.proved)
-            if attempt.is_complete or attempt.proved:
-                return attempt
-            failures.append((promised or len(attempt.wires), attempt))
+            trial = _try_candidate(design, candidate)
+            if trial.attempt.is_complete or trial.attempt.proved:
+                return trial.attempt
+            failures.append(trial)
             if is_cut_short():
                 break
-            offer = offers.send(drawing)
-    return max(failures, key=itemgetter(0), default=(0, Attempt()))[1]
+            candidate = candidates.send(trial.drawing)
+    if not failures:
+        return Attempt()
+    return max(failures, key=lambda trial: trial.wire_count).attempt
 
 
-def _put_off(offer: Sketched) -> Attempt:
-    drawn = cache(lambda: _as_drawn(offer, draw(offer.design, offer.sketch, offer.clearance_hull)))
-    return Attempt(obstruction=offer.obstruction, draw_later=drawn)
+def _try_candidate(design: LayerDesign, candidate: Candidate) -> _Trial:
+    if isinstance(candidate, Obstructed):
+        return _Trial(Attempt(obstruction=candidate.obstruction, proved=candidate.proved), Drawing(()), 0)
+    if isinstance(candidate, GridCandidate):
+        attempt = _draw_grid_paths(design, candidate)
+        return _Trial(attempt, Drawing(()), len(attempt.wires))
+    if candidate.obstruction:
+        # A sketch that lacks connections is of use only to a partial routing, so it is drawn on demand.
+        draw_later = cache(lambda: _draw_sketch(candidate).attempt)
+        attempt = Attempt(obstruction=candidate.obstruction, draw_later=draw_later)
+        return _Trial(attempt, Drawing(()), len(candidate.sketch.links))
+    return _draw_sketch(candidate)
 
 
-def _as_drawn(offer: Sketched, drawing: Drawing) -> Attempt:
-    obstruction = offer.obstruction
+def _draw_sketch(candidate: SketchCandidate) -> _Trial:
+    drawing = draw(candidate.design, candidate.sketch, candidate.clearance_hull)
+    obstruction = candidate.obstruction
     if obstruction is None and drawing.shut:
         obstruction = NoAccess(drawing.shut)
     elif obstruction is None and drawing.unclean:
-        # A complete sketch has the design's links in their order.
+        # A complete sketch has the design's connections in their order, so its indices are the design's.
         obstruction = Congested(drawing.unclean)
-    return Attempt(drawing.wires, obstruction, grid_length=offer.grid_length, angles=offer.design.rules.angles)
+    angles = candidate.design.rules.angles
+    attempt = Attempt(drawing.wires, obstruction, grid_length=candidate.grid_length, angles=angles)
+    return _Trial(attempt, drawing, len(drawing.wires))
 
 
-def _off_the_grid(design: LayerDesign, offer: Solved) -> Attempt:
-    budget, wires = math.inf if offer.grid_length is None else offer.grid_length, redraw(design, offer.traced)
-    if not wires or sum(wire.length for wire in wires) > budget + 1e-3:
-        # The drawing keeps some reserve, which the grid's own wires may not have.
-        wires = tightened(design.at_angles("90"), budget, offer.wires).placed()
-    return Attempt(tuple(wires), is_solved=True, grid_length=offer.grid_length)
+def _draw_grid_paths(design: LayerDesign, candidate: GridCandidate) -> Attempt:
+    """Draw the solver's paths at the design's angles. They must not come out longer than the certified optimum."""
+    longest = math.inf if candidate.grid_length is None else candidate.grid_length
+    wires = redraw(design, candidate.traced)
+    if not wires or sum(wire.length for wire in wires) > longest + _LENGTH_TOLERANCE:
+        # Fallback: the drawing reserves room for rounding, which tightly packed tracks may not have. The grid's own
+        # wires are legal, so those are tightened as they are.
+        wires = tightened(design.at_angles("90"), longest, candidate.wires).placed()
+    return Attempt(tuple(wires), is_solved=True, grid_length=candidate.grid_length)

@@ -1,4 +1,4 @@
-"""Which engines a design gets, best first, and what can prove that none will succeed."""
+"""Which planar engines a design gets, in what order, and the test that can prove that none will succeed."""
 
 from functools import partial
 
@@ -11,71 +11,97 @@ from router.model.design import LayerDesign
 from router.planar.bundled import route_bundles
 from router.planar.candidates import Engine
 from router.planar.grid.exact import route_on_grid, route_on_sparse_grid
-from router.planar.heights.feasibility import has_narrows, refuse
+from router.planar.heights.feasibility import has_narrow_gaps, prove_infeasible_by_gaps
 from router.planar.heights.levels import route_by_gaps
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 
-_DETOUR = 1.03
-_HASTY = 0.15
-# From this many nets on, the grid takes several times as long as threading, and gains next to nothing.
+# Wires make detours if they are this many times as long as the distances between their ends. Tuned: a smaller value
+# runs a second engine on more jobs.
+_DETOUR_RATIO = 1.03
+# The share of its usual effort that threading gets when any routing will do. Tuned: a larger value makes failures
+# slower, and may find coarser rules to advise.
+_QUICK_EFFORT = 0.15
+# Above this many nets, the grid takes several times as long as threading, and gains next to nothing.
 _LARGE_ARRAY = 300
 
 
 def engines_for(design: LayerDesign) -> list[Engine]:
+    """The engines that suit the design, best first. Each is the fallback for those before it."""
     if has_two_faces(design):
-        sparse: list[Engine] = [route_on_sparse_grid] if design.core is not None and design.pairing == "nets" else []
-        return [*sparse, route_on_grid, route_by_gaps, *([_for_any_pads(design)] if _may_weave(design) else [])]
+        return _engines_for_two_faces(design)
     if design.pairing == "order":
         raise InputError(
-            "the inner pads form an array or several rings, which have no cyclic order. Use the pairing 'free', or "
-            "nets; if they do stand round one die, draw that for --core."
+            "use the pairing 'free', or give nets: the inner pads form an array or several rings, which have no "
+            "cyclic order. If they do stand round one die, draw that for --core."
         )
-    if design.pairing == "free":
-        return (
-            [thread_wires, route_on_grid] if len(design.connections) > _LARGE_ARRAY else [route_on_grid, thread_wires]
-        )
-    return [route_bundles]
+    if design.pairing == "nets":
+        return [route_bundles]
+    # A free pairing is a flow, which the grid solves for pads anywhere. Threading can also fill diagonal channels.
+    if len(design.connections) > _LARGE_ARRAY:
+        return [thread_wires, route_on_grid]
+    return [route_on_grid, thread_wires]
 
 
-def is_quicker_than_the_verdict(design: LayerDesign, engine: Engine) -> bool:
+def _engines_for_two_faces(design: LayerDesign) -> list[Engine]:
+    engines = list[Engine]()
+    if design.core is not None and design.pairing == "nets":
+        # A roomy ring needs only a few tracks.
+        engines.append(route_on_sparse_grid)
+    # The full grid serves a ring with detours or bottlenecks.
+    engines.append(route_on_grid)
+    # Heights serve one that is too tight for any square grid, as in a slanted gap.
+    engines.append(route_by_gaps)
+    if _may_pass_between_pads(design):
+        # Both of those keep the pads' order, which pads that stand in several rows need not do.
+        engines.append(route_bundles if design.pairing == "nets" else thread_wires)
+    return engines
+
+
+def _may_pass_between_pads(design: LayerDesign) -> bool:
+    """Whether wires may have to pass between or behind pads in ways that no slits allow."""
+    return design.pairing != "order" and not order_is_forced(design)
+
+
+def is_quicker_than_feasibility_test(design: LayerDesign, engine: Engine) -> bool:
+    """Whether to run this engine before the test. Among thousands of blocks, the test costs more than the grid."""
     return engine is route_on_sparse_grid or (engine is route_on_grid and design.is_cluttered)
 
 
-def verdict_on(design: LayerDesign) -> Attempt:
-    """A proved obstruction, or no opinion. It costs less than a routing."""
-    verdict = refuse(design)
-    if verdict.proved or design.pairing != "nets" or design.is_cluttered:
-        return verdict
-    # Between two rings, the gaps have already shown whether the nets are in order.
-    is_in_doubt = verdict.obstruction is not None or not design.is_ring_job
-    knot = entangled(for_proofs(design)) if is_in_doubt else None
-    return Attempt(obstruction=knot, proved=True) if knot else verdict
+def prove_infeasible(design: LayerDesign) -> Attempt:
+    """The feasibility test. The attempt is `proved` if no routing exists; otherwise it says nothing for certain."""
+    by_gaps = prove_infeasible_by_gaps(design)
+    if by_gaps.proved or design.pairing != "nets" or design.is_cluttered:
+        return by_gaps
+    if design.is_ring_job and by_gaps.obstruction is None:
+        # Between two rings, the gaps have already shown that the nets are in order.
+        return by_gaps
+    if crossing := entangled(for_proofs(design)):
+        return Attempt(obstruction=crossing, proved=True)
+    return by_gaps
 
 
-def any_routing(design: LayerDesign) -> Attempt:
-    """The first complete attempt of the engines that are quickest, for when length does not matter."""
+def route_quickly(design: LayerDesign) -> Attempt:
+    """Try only the quickest engines. This serves advice and partial routings, for which length does not matter."""
     attempt = attempt_by(route_by_gaps, design)
-    is_final = isinstance(attempt.obstruction, TooNarrow) or not _may_weave(design)
-    if attempt.is_complete or (has_two_faces(design) and is_final):
+    threading_cannot_help = isinstance(attempt.obstruction, TooNarrow) or not _may_pass_between_pads(design)
+    if attempt.is_complete or (has_two_faces(design) and threading_cannot_help):
         return attempt
-    return attempt_by(partial(thread_wires, effort=_HASTY), design)
+    # Fallback: heights do not apply to arrays, nor to wires that pass between rows of pads.
+    return attempt_by(partial(thread_wires, effort=_QUICK_EFFORT), design)
 
 
 def rival_of(design: LayerDesign, attempt: Attempt, length: float) -> Engine | None:
-    """An engine that may well beat this routing: the solver's wires make detours, and its grid may miss a way."""
-    direct = sum(span(MODES[design.rules.angles], *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
-    if not (attempt.is_solved or attempt.grid_length) or length <= _DETOUR * direct or design.is_cluttered:
+    """An engine that may well beat a routing of this `length`, if the solver made it and its wires make detours."""
+    is_from_solver = attempt.is_solved or attempt.grid_length
+    if not is_from_solver or design.is_cluttered:
+        return None
+    mode = MODES[design.rules.angles]
+    direct_length = sum(span(mode, *(wire.points[-1] - wire.points[0])) for wire in attempt.wires)
+    if length <= _DETOUR_RATIO * direct_length:
         return None
     if design.pairing == "nets" and not has_two_faces(design):
+        # A bundle leaves its rows of pads on one side only, where threading may pass between them.
         return thread_wires
-    return route_by_gaps if has_narrows(design) else None
-
-
-def _for_any_pads(design: LayerDesign) -> Engine:
-    return route_bundles if design.pairing == "nets" else thread_wires
-
-
-def _may_weave(design: LayerDesign) -> bool:
-    """Whether wires may have to pass between pads in ways that no slits allow."""
-    return design.pairing != "order" and not order_is_forced(design)
+    # The grid may have no track through a narrow gap that would be a short cut.
+    return route_by_gaps if has_narrow_gaps(design) else None

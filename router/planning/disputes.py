@@ -1,4 +1,7 @@
-"""Say why the negotiation left connections open, and which kept wires are to blame."""
+"""Say why the negotiation left connections open, and which kept wires may be to blame.
+
+A *dispute* is the place where a net last conflicted with others, its rivals, before it was given up.
+"""
 
 import glob
 import shlex
@@ -14,74 +17,103 @@ from router.model.design import Design
 from router.model.names import name_list, position_text
 from router.model.nets import Connection, Net
 from router.model.wire import Piece
-from router.planning.diagnosis import buried_pads, shut_pad
+from router.planning.blocked_pads import buried_pads, describe_blocked_pad
 
 if TYPE_CHECKING:
     from router.negotiate.settlement import Settlement
 
 # In pitches: a kept wire this near to a pad may close its way out.
-_NEAR = 2
+_NEAR_PITCHES = 2
+_MOST_NAMED = 4
+# The kinds of problem that a kept wire can cause.
+_KINDS_FOR_LACK_OF_ROOM = "walled-in", "congestion", "bottleneck", "crossing", "twist"
 
 
-def explained(settlement: "Settlement") -> tuple[bool, Sequence[Problem]]:
+def explain_open_connections(settlement: "Settlement") -> tuple[bool, Sequence[Problem]]:
+    """Return whether it is proved that no routing exists, which only a buried pad does, and the problems."""
     if buried := buried_pads(settlement.design):
         return True, buried
-    rows = defaultdict[Net, list[Connection]](list)
-    for row in settlement.open_rows:
-        rows[row.net].append(row)
-    return False, [problem for own in rows.values() for problem in _problems(settlement, own)]
+    open_by_net = defaultdict[Net, list[Connection]](list)
+    for connection in settlement.open_rows:
+        open_by_net[connection.net].append(connection)
+    problems = []
+    for net, connections in open_by_net.items():
+        problems += _describe_open_net(settlement, net, connections)
+    return False, problems
 
 
-def _problems(settlement: "Settlement", rows: Sequence[Connection]) -> list[Problem]:
-    """For the open rows of one net."""
-    design, net = settlement.design, rows[0].net
-    limits, ends = _limits(design, net), tuple(design.place(design.centres(row.pads)) for row in rows)
-    if shut := sorted(settlement.shut_pads.intersection(pad for row in rows for pad in row.pads)):
-        found = (shut_pad(design.by_layer[design.pads[pad].layer].seen_by(net.net_class), pad) for pad in shut)
-        return [replace(own, message=own.message.removesuffix(".") + f"{limits}.") for own in found]
-    between = name_list((" to ".join(map(design.pad_label, row.pads)) for row in rows), 4)
-    start = f"Found no routing for {design.net_label(rows[0])}{f' from {between}' * net.branches}; one may still exist."
-    if not (dispute := settlement.disputes.get(net)):
-        message = f"{start} Even with no other new wire there, the search found no way from pad to pad{limits}."
-        return [Problem("walled-in", message, (net.name,), ends)]
-    others = name_list((other.name for other in dispute.rivals if other != net), 4) or "its own wires"
-    advice = (
-        "Make room there, or add a layer."
-        if design.stack.has_vias
-        else "Make room there, or let nets cross with --cross-layer."
-    )
+def _describe_open_net(settlement: "Settlement", net: Net, connections: Sequence[Connection]) -> list[Problem]:
+    design = settlement.design
+    given = _limiting_rules(design, net)
+    pads = {pad for connection in connections for pad in connection.pads}
+    if blocked_pads := sorted(settlement.shut_pads.intersection(pads)):
+        return [
+            describe_blocked_pad(design.by_layer[design.pads[pad].layer].seen_by(net.net_class), pad, given=given)
+            for pad in blocked_pads
+        ]
+
+    subject = design.net_label(connections[0])
+    if net.branches:
+        ends = (" to ".join(map(design.pad_label, connection.pads)) for connection in connections)
+        subject += f" from {name_list(ends, _MOST_NAMED)}"
+    finding = f"Found no routing for {subject}; one may still exist."
+    pad_places = tuple(design.place(design.centres(connection.pads)) for connection in connections)
+    dispute = settlement.disputes.get(net)
+    if not dispute:
+        message = (
+            f"Clear a way between the pads of {net.name}, or relax its rules. {finding} "
+            f"Even with no other new wire there, the search found no way from pad to pad{given}."
+        )
+        return [Problem("walled-in", message, (net.name,), pad_places)]
+
+    rivals = name_list((rival.name for rival in dispute.rivals if rival != net), _MOST_NAMED) or "its own wires"
+    alternative = "add a layer" if design.stack.has_vias else "let nets cross with --cross-layer"
     message = (
-        f"{start} It found no way past {others} at {position_text(dispute.place, design.dbu_um)} um{limits}. {advice}"
+        f"Make room at {position_text(dispute.place, design.dbu_um)} um, or {alternative}. {finding} "
+        f"It found no way past {rivals} there{given}."
     )
-    return [Problem("congestion", message, (net.name,), (design.place([dispute.place]), *ends))]
+    return [Problem("congestion", message, (net.name,), (design.place([dispute.place]), *pad_places))]
 
 
-def _limits(design: Design, net: Net) -> str:
-    """What the job asks that may be to blame."""
-    limits = ["the layers of its rule"] * bool(net.net_class.layers)
-    limits += ["its corridor"] * (net.net_class.corridor >= 0) + ["its points to pass"] * bool(net.net_class.through)
-    limits += ["its own spacing"] * bool(net.net_class.spacing) + ["the width of the pair"] * bool(net.net_class.pair)
-    limits += ["max_run"] * any(level.max_run for level in design.stack.routing_layers)
-    limits += ["the overlap"] * (design.stack.overlap is not None)
-    return f", given {name_list(limits)}" if limits else ""
+def _limiting_rules(design: Design, net: Net) -> str:
+    """A clause that lists the rules of the job that may be to blame, if there are any."""
+    net_class = net.net_class
+    applies = {
+        "the layers of its rule": bool(net_class.layers),
+        "its corridor": net_class.corridor >= 0,
+        "its points to pass": bool(net_class.through),
+        "its own spacing": bool(net_class.spacing),
+        "the width of the pair": bool(net_class.pair),
+        "max_run": any(routing_layer.max_run for routing_layer in design.stack.routing_layers),
+        "the overlap": design.stack.overlap is not None,
+    }
+    rules = [rule for rule in applies if applies[rule]]
+    return f", given {name_list(rules)}" if rules else ""
 
 
-def with_kept_wires(design: Design, problem: Problem, kept: Sequence[Piece]) -> Problem:
-    """The problem, with the kept wires that pass the pads of its nets, or else that lie between those."""
-    rows = [row for row in design.connections if row.name in problem.nets]
-    pieces = [piece for piece in kept if piece.layer in design.by_layer and piece.net not in problem.nets]
-    if not rows or not pieces or problem.kind not in ("walled-in", "congestion", "bottleneck", "crossing", "twist"):
+def with_kept_wires_blamed(design: Design, problem: Problem, kept: Sequence[Piece]) -> Problem:
+    """The problem, with the advice to redo the kept wires that may be in the way of its nets."""
+    if problem.kind not in _KINDS_FOR_LACK_OF_ROOM:
         return problem
-    wires, reach = (
-        shapely.STRtree([shapely.Polygon(piece.outline) for piece in pieces]),
-        _NEAR * design.first_layer.pitch(design.widest),
-    )
-    found = wires.query([design.pads[pad].shape for row in rows for pad in row.pads], "dwithin", reach)[1].tolist()
-    lines = [shapely.LineString(design.centres(row.pads)) for row in rows if row.end is not None]
-    found += wires.query(shapely.multilinestrings(lines), "intersects").tolist() if lines else []
-    if not (names := list(dict.fromkeys(pieces[at].net for at in found))):
+    connections = [connection for connection in design.connections if connection.name in problem.nets]
+    foreign = [piece for piece in kept if piece.layer in design.by_layer and piece.net not in problem.nets]
+    names = _nets_in_the_way(design, connections, foreign) if connections and foreign else []
+    if not names:
         return problem
-    redo = " ".join(f"--redo {shlex.quote(glob.escape(name))}" for name in names[:4])
-    return replace(
-        problem, message=f"{problem.message} Kept wires may be in the way: {name_list(names, 4)}. Try {redo}."
-    )
+    redo = " ".join(f"--redo {shlex.quote(glob.escape(name))}" for name in names[:_MOST_NAMED])
+    advice = f"Try {redo}. Kept wires may be in the way: {name_list(names, _MOST_NAMED)}."
+    return replace(problem, message=f"{advice} {problem.message}")
+
+
+def _nets_in_the_way(design: Design, connections: Sequence[Connection], pieces: Sequence[Piece]) -> list[str]:
+    """The nets of the pieces that pass the pads of these connections, and then of those that lie between the pads."""
+    tree = shapely.STRtree([shapely.Polygon(piece.outline) for piece in pieces])
+    pad_shapes = [design.pads[pad].shape for connection in connections for pad in connection.pads]
+    _, near_pads = tree.query(pad_shapes, "dwithin", _NEAR_PITCHES * design.first_layer.pitch(design.widest))
+    indices = near_pads.tolist()
+    lines = [
+        shapely.LineString(design.centres(connection.pads)) for connection in connections if connection.end is not None
+    ]
+    if lines:
+        indices += tree.query(shapely.multilinestrings(lines), "intersects").tolist()
+    return list(dict.fromkeys(pieces[index].net for index in indices))

@@ -17,71 +17,94 @@ from router.geometry.fillets import with_fillets
 from router.geometry.regions import outlines_region
 from router.geometry.sections import sections_of
 from router.model.design import Design
-from router.model.outcome import Failure, Outcome
+from router.model.outcome import Outcome
 from router.model.wire import Piece, pieces_of
-from router.planning.diagnosis import diagnose_rejected
+from router.planning.diagnosis import refused_by_check
 from router.planning.salvage import drop_faulty_nets
 from router.progress import advance
 
 
+def needs_shaping(design: Design, plain: Outcome) -> bool:
+    """Whether plain wires must be shaped before the last stage: for their form, or to slide their vias."""
+    if not design.connections:
+        return False
+    routing_layers = design.stack.routing_layers
+    if design.has_form or any(routing_layer.max_run for routing_layer in routing_layers):
+        return True
+    # Sliding the vias shortens the runs on the dearer layers.
+    return bool(plain.vias) and len({routing_layer.price for routing_layer in routing_layers}) > 1
+
+
 @dataclass(frozen=True, eq=False)
-class Final:
-    """`kept` is the metal of earlier runs that is written again, and gets its cladding like the new."""
+class FinalStage:
+    """Completes and checks wires. `kept` is the metal of earlier runs, which gets its cladding like the new."""
 
     design: Design
     kept: Sequence[Piece]
 
-    def of_plain(self, plain: Outcome) -> Outcome:
-        """For wires that have passed their engine's check, and are not to be shaped."""
+    def check_plain_wires(self, plain: Outcome) -> Outcome:
+        """Complete and check wires that have passed their engine's check, and are not to be shaped."""
         if failure := plain.failure:
-            return Outcome(failure=replace(failure, salvage=lambda: self.passing(failure.salvage())))
-        outcome = self.completed(plain)
-        is_as_checked = all(new is old for new, old in zip(outcome.drawn, plain.drawn))
-        if not (faults := self._faults_in_additions(outcome) if is_as_checked else self.faults(outcome)):
-            return outcome
-        return Outcome(
-            failure=Failure(lambda: (False, diagnose_rejected(faults)), lambda: self.passing(plain), outcome)
-        )
+            return Outcome(failure=replace(failure, salvage=lambda: self.complete_passing_nets(failure.salvage())))
+        completed = self.complete(plain)
+        # Wires that completing left as they were need not be checked a second time.
+        are_unchanged = all(new is old for new, old in zip(completed.drawn, plain.drawn))
+        faults = self._faults_unseen_by_engines(completed) if are_unchanged else self.find_faults(completed)
+        if faults:
+            return refused_by_check(completed, faults, lambda: self.complete_passing_nets(plain))
+        return completed
 
-    def completed(self, outcome: Outcome) -> Outcome:
+    def complete(self, outcome: Outcome) -> Outcome:
+        """Fit the ends of the wires to their pads, and add their cladding and sections."""
         design = self.design
         drawn = with_flush_starts(design, without_spurs(design, outcome.drawn))
-        drawn = with_teardrops(design, drawn, outcome.vias) if design.rules.teardrops else drawn
-        outcome = replace(outcome, drawn=with_fillets(design, drawn) if design.rules.has_stated_grid else drawn)
-        return self.with_additions(outcome)
+        if design.rules.teardrops:
+            drawn = with_teardrops(design, drawn, outcome.vias)
+        if design.rules.has_stated_grid:
+            drawn = with_fillets(design, drawn)
+        return self.add_cladding_and_sections(replace(outcome, drawn=drawn))
 
-    def with_additions(self, outcome: Outcome) -> Outcome:
-        cladding = list(cladding_of(self.design, self._metal(outcome)))
+    def add_cladding_and_sections(self, outcome: Outcome) -> Outcome:
+        cladding = list(cladding_of(self.design, self._all_metal(outcome)))
         return replace(outcome, cladding=cladding, sections=list(sections_of(self.design, outcome)))
 
-    def faults(self, completed: Outcome) -> list[Problem]:
+    def find_faults(self, completed: Outcome) -> list[Problem]:
+        """Run the whole check. Cladding and sections are checked only once the wires pass."""
         advance("checking the wires", is_search=False)
-        drawn, vias = completed.drawn, completed.vias
-        of_wires = (
-            faults_of(self.design, drawn, vias, is_whole=True, open_rows=completed.open_connections) if drawn else []
-        )
-        return of_wires or self._faults_beside(completed)
+        if completed.drawn:
+            faults = faults_of(
+                self.design, completed.drawn, completed.vias, is_whole=True, open_rows=completed.open_connections
+            )
+            if faults:
+                return faults
+        return self._faults_in_cladding_and_sections(completed)
 
-    def passing(self, outcome: Outcome) -> Outcome:
-        """The nets that pass, completed."""
-        return self.completed(drop_faulty_nets(outcome, lambda rest: self.faults(self.completed(rest))))
+    def complete_passing_nets(self, outcome: Outcome) -> Outcome:
+        """Drop nets until the rest pass the check, and return those completed."""
+        return self.complete(drop_faulty_nets(outcome, lambda rest: self.find_faults(self.complete(rest))))
 
-    def _faults_in_additions(self, completed: Outcome) -> list[Problem]:
-        """What an engine's check leaves out."""
+    def _faults_unseen_by_engines(self, completed: Outcome) -> list[Problem]:
+        """Check what an engine's check leaves out: the junctions with pads, the cladding and the sections."""
         faults = list[Problem]()
-        for layer, level in self.design.by_layer.items():
-            own = [one for one in completed.drawn if one.wire.layer == layer]
-            contacts = [Contact(one.wire.connection.name, shapely.Polygon(one.outline), one.wire.width) for one in own]
-            faults += junction_violations(level, contacts)
-        return faults + self._faults_beside(completed)
+        for layer, layer_design in self.design.by_layer.items():
+            contacts = [
+                Contact(drawn.wire.connection.name, shapely.Polygon(drawn.outline), drawn.wire.width)
+                for drawn in completed.drawn
+                if drawn.wire.layer == layer
+            ]
+            faults += junction_violations(layer_design, contacts)
+        return faults + self._faults_in_cladding_and_sections(completed)
 
-    def _faults_beside(self, completed: Outcome) -> list[Problem]:
-        metal, cladding = self._metal(completed), completed.cladding
-        there = {
-            on: outlines_region(p.outline for p in cladding if p.layer == on) for on in {p.layer for p in cladding}
-        }
-        faults = list(cladding_violations(self.design, metal, cladding, there))
-        return faults + list(section_violations(self.design, metal, completed.sections))
+    def _faults_in_cladding_and_sections(self, completed: Outcome) -> list[Problem]:
+        metal = self._all_metal(completed)
+        cladding = completed.cladding
+        cladding_by_layer = {}
+        for layer in {piece.layer for piece in cladding}:
+            cladding_by_layer[layer] = outlines_region(piece.outline for piece in cladding if piece.layer == layer)
+        return [
+            *cladding_violations(self.design, metal, cladding, cladding_by_layer),
+            *section_violations(self.design, metal, completed.sections),
+        ]
 
-    def _metal(self, outcome: Outcome) -> list[Piece]:
+    def _all_metal(self, outcome: Outcome) -> list[Piece]:
         return [*self.kept, *pieces_of(self.design, outcome.drawn, outcome.vias)]

@@ -1,4 +1,4 @@
-"""From an engine's rough wires to checked plain polygons."""
+"""From a planar engine's rough centre lines to tightened, checked polygons."""
 
 import math
 from collections.abc import Sequence
@@ -20,52 +20,59 @@ from router.progress import advance
 
 
 @dataclass(frozen=True, eq=False)
-class Finished:
-    """The wires that passed the final check, and what it found in those that did not."""
+class CheckedWires:
+    """The wires that passed the check, and the faults that it found in those that were dropped."""
 
     drawn: Sequence[DrawnWire] = ()
     faults: Sequence[Problem] = ()
 
     @property
     def length(self) -> float:
-        return sum(one.wire.length for one in self.drawn)
+        return sum(drawn.wire.length for drawn in self.drawn)
 
 
-def finish(design: LayerDesign, attempt: Attempt) -> Finished:
-    """The wires pulled taut."""
+def tighten_and_check(design: LayerDesign, attempt: Attempt) -> CheckedWires:
+    """Pull the attempt's wires taut, give them their polygons, and check those."""
     if not attempt.wires:
-        return Finished()
-    board = tightened(design, math.inf if attempt.grid_length is None else attempt.grid_length, attempt.wires)
-    return _judged(design, polygons_on(board))
+        return CheckedWires()
+    longest = math.inf if attempt.grid_length is None else attempt.grid_length
+    return _check(design, _draw_polygons(tightened(design, longest, attempt.wires)))
 
 
 def is_legal(design: LayerDesign, attempt: Attempt) -> bool:
-    """Whether an engine's wires pass the check as they are."""
+    """Whether an engine's wires pass the check as they are, without tightening."""
     board = Board(design.at_angles(attempt.angles or design.rules.angles), attempt.wires)
-    return not _faults(design, polygons_on(board))
+    return not _find_faults(design, _draw_polygons(board))
 
 
-def with_bridges(design: LayerDesign, finished: Finished, bridges: Sequence[DrawnWire]) -> Finished:
-    """Both sets of wires, checked together."""
-    if not bridges:
-        return finished
-    place = {net.start: number for number, net in enumerate(design.connections)}
-    both = _judged(design, sorted([*finished.drawn, *bridges], key=lambda one: place.get(one.wire.pads[0], len(place))))
-    return Finished(both.drawn, [*finished.faults, *both.faults])
+def with_direct_wires(design: LayerDesign, wires: CheckedWires, direct_wires: Sequence[DrawnWire]) -> CheckedWires:
+    """Both sets of wires, in the order of the design's connections, and checked together."""
+    if not direct_wires:
+        return wires
+    index_by_start = {connection.start: index for index, connection in enumerate(design.connections)}
+
+    def position(drawn: DrawnWire) -> int:
+        return index_by_start.get(drawn.wire.connection.start, len(index_by_start))
+
+    together = _check(design, sorted([*wires.drawn, *direct_wires], key=position))
+    return CheckedWires(together.drawn, [*wires.faults, *together.faults])
 
 
-def polygons_on(board: Board) -> list[DrawnWire]:
-    design, drawn = board.design, [drawn_evenly(board.space, wire) for wire in board.placed()]
-    return [with_ends_rounded(board.space, design, one) for one in drawn]
+def _draw_polygons(board: Board) -> list[DrawnWire]:
+    polygons = [drawn_evenly(board.space, wire) for wire in board.placed()]
+    return [with_ends_rounded(board.space, board.design, drawn) for drawn in polygons]
 
 
-def _judged(design: LayerDesign, drawn: Sequence[DrawnWire]) -> Finished:
-    if not (faults := _faults(design, drawn)):
-        return Finished(drawn)
-    return Finished(drop_faulty_nets(Outcome(drawn), lambda rest: _faults(design, rest.drawn)).drawn, faults)
+def _check(design: LayerDesign, wires: Sequence[DrawnWire]) -> CheckedWires:
+    faults = _find_faults(design, wires)
+    if not faults:
+        return CheckedWires(wires)
+    passing = drop_faulty_nets(Outcome(wires), lambda rest: _find_faults(design, rest.drawn))
+    return CheckedWires(passing.drawn, faults)
 
 
-def _faults(design: LayerDesign, drawn: Sequence[DrawnWire]) -> list[Problem]:
+def _find_faults(design: LayerDesign, wires: Sequence[DrawnWire]) -> list[Problem]:
     advance("checking the wires", is_search=False)
-    metal = {design.layer: outlines_region(one.outline for one in drawn)}
-    return Inspection(design, metal, stored_pieces(design, drawn)).violations([one.wire.connection for one in drawn])
+    metal = {design.layer: outlines_region(drawn.outline for drawn in wires)}
+    inspection = Inspection(design, metal, stored_pieces(design, wires))
+    return inspection.violations([drawn.wire.connection for drawn in wires])

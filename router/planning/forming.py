@@ -1,4 +1,4 @@
-"""Have plain wires shaped, check the result, and say where there was no room."""
+"""Have plain wires shaped, check the result, and say where there was no room for their form."""
 
 import math
 from collections.abc import Sequence
@@ -11,14 +11,15 @@ import shapely
 from router.errors import Problem
 from router.form.shaping import shape_wires
 from router.geometry.outline import without_straight_points
-from router.model.design import Design
+from router.model.design import Design, Rules
 from router.model.outcome import Failure, Outcome
-from router.planning.diagnosis import one_of_each
-from router.planning.final import Final
-from router.planning.shortfalls import Obstructions
+from router.planning.diagnosis import merge_alike_faults
+from router.planning.final import FinalStage
+from router.planning.shortfalls import NeighbourFinder
 from router.progress import Deadline, ending_at, is_cut_short, may_be_cut_short
 
-_RELAX = {
+# For each kind of fault, the option that the user can relax.
+_OPTION_BY_FAULT = {
     "run": "max_run",
     "radius": "--bend-radius",
     "edge": "--min-edge",
@@ -26,52 +27,97 @@ _RELAX = {
     "straight": "that length",
     "cladding": "the cladding",
     "gap": "--gap-ratio",
-    **dict.fromkeys(("length", "through", "corridor"), "that rule"),
+    "length": "that rule",
+    "through": "that rule",
+    "corridor": "that rule",
 }
 
 
-def shape_and_check(joined: Design, plain: Outcome, final: Final) -> Outcome:
-    """The `plain` wires have ribbons for pairs, and the result has their nets."""
+def shape_and_check(coupled_design: Design, plain: Outcome, final_stage: FinalStage) -> Outcome:
+    """Shape and check the `plain` wires. Those have one wide wire for each coupled pair; the result has its traces."""
     if failure := plain.failure:
-        return Outcome(failure=replace(failure, salvage=lambda: final.passing(_shaped(joined, failure.salvage()))))
-    # Past the time limit, plain wires will do if they break no rule. Others are of no use without their form.
-    plain_will_do = may_be_cut_short() and not joined.uncoupled and not final.faults(final.completed(plain))
+
+        def salvage() -> Outcome:
+            return final_stage.complete_passing_nets(_shape(coupled_design, failure.salvage()))
+
+        return Outcome(failure=replace(failure, salvage=salvage))
+
+    # Fallback: under a time limit that keeps work, the plain wires stand in if they break no rule. They only lack
+    # their tapers and spread then.
+    plain_will_do = (
+        may_be_cut_short() and not coupled_design.uncoupled and not final_stage.find_faults(final_stage.complete(plain))
+    )
     if is_cut_short() and plain_will_do:
-        return final.completed(plain)
-    with ending_at(Deadline(math.inf, True)) if may_be_cut_short() and not plain_will_do else nullcontext():
-        outcome = final.completed(_shaped(joined, plain))
-    if not (faults := final.faults(outcome)):
-        return outcome
+        return final_stage.complete(plain)
+    # Wires that are illegal without their form are shaped to the end, whatever the limit.
+    ignores_limit = may_be_cut_short() and not plain_will_do
+    with ending_at(Deadline(math.inf, keeps_work=True)) if ignores_limit else nullcontext():
+        shaped = final_stage.complete(_shape(coupled_design, plain))
+    faults = final_stage.find_faults(shaped)
+    if not faults:
+        return shaped
     if is_cut_short() and plain_will_do:
-        return final.completed(plain)
-    explained = _explained(final.design, outcome, faults)
-    return Outcome(failure=Failure(lambda: (False, explained), lambda: final.passing(outcome), outcome))
+        # The limit stopped shaping half way.
+        return final_stage.complete(plain)
+    problems = _explain_faults(final_stage.design, shaped, faults)
+    return Outcome(
+        failure=Failure(lambda: (False, problems), lambda: final_stage.complete_passing_nets(shaped), refused=shaped)
+    )
 
 
-def _shaped(design: Design, plain: Outcome) -> Outcome:
+def _shape(design: Design, plain: Outcome) -> Outcome:
     if not plain.drawn:
         return plain
-    wires = [replace(one.wire, points=without_straight_points(one.wire.points)) for one in plain.drawn]
-    drawn, vias = shape_wires(design, wires, plain.vias)
-    return replace(plain, drawn=drawn, vias=vias)
+    wires = [replace(drawn.wire, points=without_straight_points(drawn.wire.points)) for drawn in plain.drawn]
+    shaped_wires, vias = shape_wires(design, wires, plain.vias)
+    return replace(plain, drawn=shaped_wires, vias=vias)
 
 
-def _explained(design: Design, outcome: Outcome, faults: Sequence[Problem]) -> list[Problem]:
-    """Each fault with what is nearest to its first place."""
-    rules, obstructions, problems = design.rules, Obstructions(design, outcome), []
-    forms = {"--bend-radius": rules.bend_radius, "--min-edge": rules.min_edge, "--match": rules.match}
-    forms |= {"--outer-width": rules.outer_width, "--spread": rules.spread}
-    usual = next((flag for flag, is_asked in forms.items() if is_asked), "the rules of that net")
+def _explain_faults(design: Design, shaped: Outcome, faults: Sequence[Problem]) -> list[Problem]:
+    """Give each fault its advice, and name what is nearest to its first place."""
+    neighbours = NeighbourFinder(design, shaped)
     # A bend with no room leaves a tangle, whose other faults only hide the cause.
-    for fault in one_of_each([fault for fault in faults if fault.kind == "radius"] or faults):
-        advice = f" Found no room to do better: clear that place, or relax {_RELAX.get(fault.kind, usual)}."
-        wires = [one.wire for one in outcome.drawn if one.wire.connection.name in fault.nets]
+    radius_faults = [fault for fault in faults if fault.kind == "radius"]
+    problems = []
+    for fault in merge_alike_faults(radius_faults or faults):
         if fault.kind == "pair":
-            more = "".join(f", or relax {flag}" for flag in ("--bend-radius", "--outer-width") if forms[flag])
-            advice = f" Its fans and loops take the rest: bring its pads closer together{more}."
-        elif fault.places and wires:
-            place = shapely.multipoints(np.divide(fault.places[0], design.dbu_um))
-            wire = min(wires, key=lambda wire: shapely.LineString(wire.points).distance(place))
-            advice = f" In the way: {obstructions.nearest(wire.connection.name, wire.layer, place).words}.{advice}"
-        problems.append(replace(fault, message=fault.message + advice))
+            message = _pair_message(design.rules, fault)
+        else:
+            option = _OPTION_BY_FAULT.get(fault.kind) or _first_form_option(design.rules)
+            message = (
+                f"Clear the place named here, or relax {option}: the router found no room to do better. "
+                f"{fault.message}{_in_the_way(design, shaped, neighbours, fault)}"
+            )
+        problems.append(replace(fault, message=message))
     return problems
+
+
+def _pair_message(rules: Rules, fault: Problem) -> str:
+    advice = "Bring the pads of the pair closer together"
+    if rules.bend_radius:
+        advice += ", or relax --bend-radius"
+    if rules.outer_width:
+        advice += ", or relax --outer-width"
+    return f"{advice}. {fault.message} The rest of its length goes into leaving its pads, and into meanders."
+
+
+def _first_form_option(rules: Rules) -> str:
+    """The option to blame for a fault that belongs to no one option, such as too little spacing."""
+    values = {
+        "--bend-radius": rules.bend_radius,
+        "--min-edge": rules.min_edge,
+        "--match": rules.match,
+        "--outer-width": rules.outer_width,
+        "--spread": rules.spread,
+    }
+    return next((option for option, value in values.items() if value), "the rules of that net")
+
+
+def _in_the_way(design: Design, shaped: Outcome, neighbours: NeighbourFinder, fault: Problem) -> str:
+    """A sentence that names what is nearest to the fault, if that has a place and a wire."""
+    wires = [drawn.wire for drawn in shaped.drawn if drawn.wire.connection.name in fault.nets]
+    if not fault.places or not wires:
+        return ""
+    place = shapely.multipoints(np.divide(fault.places[0], design.dbu_um))
+    wire = min(wires, key=lambda wire: shapely.LineString(wire.points).distance(place))
+    return f" In the way: {neighbours.nearest(wire.connection.name, wire.layer, place).words}."

@@ -1,4 +1,4 @@
-"""When not every net fits, choose a large set that does."""
+"""When not every two-pad net fits on its layer, choose a large set that does."""
 
 from collections.abc import Sequence
 
@@ -7,45 +7,67 @@ import numpy as np
 from router.design.kind import fewest_to_drop
 from router.model.attempt import Attempt, Congested, ForcedCrossing, NoAccess, Obstruction, OutOfOrder, TooNarrow
 from router.model.design import LayerDesign
-from router.planning.choice import any_routing, verdict_on
+from router.planning.choice import prove_infeasible, route_quickly
 from router.progress import while_time_lasts
 
-# Nets, summed over all routings that try to take a dropped net back.
-_MOST_WORK = 500
+# Each try to take a dropped net back routes all kept nets again. This limits the nets routed in all such tries.
+# Tuned: a larger value takes longer, and may keep more nets of a large job.
+_MOST_NETS_REROUTED = 500
 
 
-def most_nets(design: LayerDesign, failures: Sequence[Attempt]) -> Attempt:
-    return max(map(Attempt.drawn, [_thinned(design), *failures]), key=lambda attempt: len(attempt.wires))
+def route_most_nets(design: LayerDesign, failures: Sequence[Attempt]) -> Attempt:
+    """The attempt with most wires: a routing of fewer nets, or what one of the engines' `failures` had drawn."""
+    attempts = [attempt.drawn() for attempt in (_route_subset(design), *failures)]
+    return max(attempts, key=lambda attempt: len(attempt.wires))
 
 
-def _thinned(design: LayerDesign) -> Attempt:
-    """Drop what each failure blames until the rest routes, then take back each net that still fits."""
-    kept, attempt = list(range(len(design.connections))), Attempt()
-    while kept and (attempt := _tried(_only(design, kept))).obstruction:
-        blamed = set(_blamed(_only(design, kept), attempt.obstruction))
-        if attempt.wires:
-            starts = {wire.connection.start for wire in attempt.wires}
-            blamed = {place for place, net in enumerate(kept) if design.connections[net].start not in starts}
-        kept = [net for place, net in enumerate(kept) if blamed and place not in blamed]
-    tries = _MOST_WORK // len(kept) if kept and attempt.is_complete else 0
-    for net in [net for net in range(len(design.connections)) if net not in kept][:tries]:
-        if (more := _tried(_only(design, sorted([*kept, net])))).is_complete:
-            kept, attempt = [*kept, net], more
+def _route_subset(design: LayerDesign) -> Attempt:
+    """Drop what each failure blames until the rest routes, then take back each connection that still fits."""
+    all_indices = range(len(design.connections))
+    kept = list(all_indices)
+    attempt = Attempt()
+    while kept:
+        subset = _with_only(design, kept)
+        attempt = _try_routing(subset)
+        if attempt.obstruction is None:
+            break
+        blamed = _to_drop(subset, attempt, attempt.obstruction)
+        if not blamed:
+            # The same routing would only fail again.
+            return attempt
+        kept = [index for position, index in enumerate(kept) if position not in blamed]
+    if not kept or not attempt.is_complete:
+        return attempt
+
+    dropped = [index for index in all_indices if index not in kept]
+    for index in dropped[: _MOST_NETS_REROUTED // len(kept)]:
+        larger = _try_routing(_with_only(design, sorted([*kept, index])))
+        if larger.is_complete:
+            kept.append(index)
+            attempt = larger
     return attempt
 
 
-def _tried(design: LayerDesign) -> Attempt:
+def _with_only(design: LayerDesign, indices: Sequence[int]) -> LayerDesign:
+    return design.with_connections(design.connections[index] for index in indices)
+
+
+def _try_routing(design: LayerDesign) -> Attempt:
     with while_time_lasts():
-        verdict = verdict_on(design)
-        return verdict if verdict.proved else any_routing(design).drawn()
+        test = prove_infeasible(design)
+        return test if test.proved else route_quickly(design).drawn()
     return Attempt()
 
 
-def _only(design: LayerDesign, nets: list[int]) -> LayerDesign:
-    return design.with_connections(design.connections[net] for net in nets)
+def _to_drop(design: LayerDesign, attempt: Attempt, obstruction: Obstruction) -> set[int]:
+    """The indices of the connections that got no wire; or, if none got one, of those that the obstruction blames."""
+    if not attempt.wires:
+        return set(_blamed_by(design, obstruction))
+    routed_starts = {wire.connection.start for wire in attempt.wires}
+    return {index for index, connection in enumerate(design.connections) if connection.start not in routed_starts}
 
 
-def _blamed(design: LayerDesign, obstruction: Obstruction) -> list[int]:
+def _blamed_by(design: LayerDesign, obstruction: Obstruction) -> list[int]:
     if isinstance(obstruction, Congested):
         return list(obstruction.nets)
     if isinstance(obstruction, ForcedCrossing):
@@ -53,12 +75,18 @@ def _blamed(design: LayerDesign, obstruction: Obstruction) -> list[int]:
     if isinstance(obstruction, OutOfOrder):
         return fewest_to_drop(obstruction)
     if isinstance(obstruction, NoAccess):
-        nets = [index for index, net in enumerate(design.connections) if {net.start, net.end} & set(obstruction.pads)]
-        return nets or [len(design.connections) - 1]
+        blocked = set(obstruction.pads)
+        at_blocked = [
+            index for index, connection in enumerate(design.connections) if blocked.intersection(connection.pads)
+        ]
+        # With an open pairing, a blocked outer pad belongs to no connection, so any one must go.
+        return at_blocked or [len(design.connections) - 1]
     if isinstance(obstruction, TooNarrow):
-        starts = design.centres(net.start for net in design.connections)
-        return [int(np.hypot(*(starts - obstruction.lines.mean(axis=(0, 1))).T).argmin())]
-    # Thinning the nets evenly leaves those that stay nearest to the openings.
-    excess = obstruction.needed - obstruction.fits
-    count = min(excess, len(obstruction.nets))
-    return [obstruction.nets[place] for place in ((np.arange(count) + 0.5) * len(obstruction.nets) / count).astype(int)]
+        # The gaps name no nets, so the one that starts nearest to them goes.
+        starts = design.centres(connection.start for connection in design.connections)
+        offsets = starts - obstruction.lines.mean(axis=(0, 1))
+        return [int(np.hypot(*offsets.T).argmin())]
+    # An overfull cut. Dropping evenly spaced nets leaves some near each of its openings.
+    count = min(obstruction.needed - obstruction.fits, len(obstruction.nets))
+    positions = ((np.arange(count) + 0.5) * len(obstruction.nets) / count).astype(int)
+    return [obstruction.nets[position] for position in positions]

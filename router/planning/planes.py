@@ -1,10 +1,12 @@
-"""A net that fills a layer. It is routed as a tree on that layer, its *backbone*, which no other net can cut.
+"""A net that fills a layer is routed as a tree on that layer, its *backbone*, which no other net can cut.
 
-Each pad so gets its own via. The plane is then poured round all other metal, and takes the backbone's place.
+That gives each of its pads a via of its own. The plane is then poured round all other metal, and replaces the backbone.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import klayout.db as db
 import numpy as np
@@ -20,89 +22,123 @@ from router.model.values import Layer
 from router.model.wire import DrawnWire, Wire, WireEnd, pieces_of
 from router.progress import advance
 
-# In grid steps: what rounding the clearances outward takes from both sides of a channel.
+# In grid steps: what rounding the clearances outward takes from both sides of a channel together.
 _ROUNDING = 6
 
 
-def backbone_rows(design: Design, rows: Sequence[Connection]) -> list[Connection]:
-    """On its plane the tree is so wide that the pour, which keeps squares of the net's width, can follow it."""
-    net, layer = rows[0].net, rows[0].net.net_class.plane
+class _Obstacles(NamedTuple):
+    """Shapes from which a plane keeps this clearance."""
+
+    shapes: Sequence[shapely.Polygon]
+    clearance: int
+
+
+def backbone_connections(design: Design, connections: Sequence[Connection]) -> list[Connection]:
+    """The connections of a plane's net, as those of its backbone.
+
+    The pour keeps only what a square of the net's width can reach. So on the plane's layer, the backbone is as wide as
+    that square is across any direction in which wires run.
+    """
+    net = connections[0].net
+    layer = net.net_class.plane
     assert layer
-    net = replace(net, net_class=replace(net.net_class, layers=(layer,), plane=None, mesh=None))
-    widths = {level.layer: max(row.width_on(level) for row in rows) for level in design.stack.routing_layers}
-    square = 2 * design.rules.half_width(widths[layer]) * (1 if design.rules.angles == "90" else ROOT_2)
-    widths[layer] = 2 * design.rules.half_width(square + _ROUNDING * design.rules.snap)
-    return [replace(row, net=net, width=widths[design.first_layer.layer], widths=widths) for row in rows]
+    backbone = replace(net, net_class=replace(net.net_class, layers=(layer,), plane=None, mesh=None))
+    widths = {}
+    for routing_layer in design.stack.routing_layers:
+        widths[routing_layer.layer] = max(connection.width_on(routing_layer) for connection in connections)
+    side = 2 * design.rules.half_width(widths[layer])
+    across = side if design.rules.angles == "90" else side * ROOT_2
+    widths[layer] = 2 * design.rules.half_width(across + _ROUNDING * design.rules.snap)
+    width = widths[design.first_layer.layer]
+    return [replace(connection, net=backbone, width=width, widths=widths) for connection in connections]
 
 
-def with_planes(design: Design, outcome: Outcome) -> Outcome:
-    nets = dict.fromkeys(one.wire.connection.net for one in outcome.drawn)
-    for net in (net for net in nets if net.net_class.plane):
-        advance("pouring the planes", is_search=False)
-        outcome = _with_plane(design, outcome, net)
+def pour_planes(design: Design, outcome: Outcome) -> Outcome:
+    """Replace each backbone by its plane. Later planes keep off the earlier ones."""
+    for net in dict.fromkeys(drawn.wire.connection.net for drawn in outcome.drawn):
+        if layer := net.net_class.plane:
+            advance("pouring the planes", is_search=False)
+            outcome = _pour_plane(design, outcome, net, layer)
     return outcome
 
 
-def _with_plane(design: Design, outcome: Outcome, net: Net) -> Outcome:
-    own, layer = net.net_class, net.net_class.plane
-    assert layer
-    view, row = design.by_layer[layer].seen_by(own), next(row for row in design.connections if row.net == net)
-    sizes = Sizes(design.rules, row.width_on(design.stack.routing_layer(layer)), view.spacing)
-    backbone = [one for one in outcome.drawn if one.wire.connection.net == net and one.wire.layer == layer]
+def _pour_plane(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Outcome:
+    view = design.by_layer[layer].seen_by(net.net_class)
+    connection = next(connection for connection in design.connections if connection.net == net)
+    sizes = Sizes(design.rules, connection.width_on(design.stack.routing_layer(layer)), view.spacing)
+    backbone = [drawn for drawn in outcome.drawn if drawn.wire.connection.net == net and drawn.wire.layer == layer]
     vias = [via for via in outcome.vias if via.connection.net == net]
     landings = outlines_region(piece.outline for piece in pieces_of(design, (), vias) if piece.layer == layer)
     pads = to_region(view.pads[pad].drawn for pad in net.pads)
 
     room = inside_of(design.boundary, sizes)
-    for shapes, clearance in (*_old_obstacles(view, net), *_new_obstacles(design, outcome, net, layer)):
+    for shapes, clearance in (*_layout_obstacles(view, net), *_routed_obstacles(design, outcome, net, layer)):
         room -= covers_of(shapes, clearance, sizes)
-    mesh = straps(room.bbox(), *own.mesh, landings + pads, sizes) if own.mesh else None
-    metal = poured(room if mesh is None else room & mesh, landings, pads, sizes)
-    if mesh is not None and metal.count() > 1:
-        # Other nets have cut the straps round some pad, but not the backbone.
-        strays = metal - db.Region(max(metal.each(), key=db.Polygon.area))
-        ties = [one for one in backbone if not outlines_region([one.outline]).interacting(strays).is_empty()]
-        mesh += covers_of([shapely.Polygon(one.outline) for one in ties], 0, sizes)
+    if net.net_class.mesh:
+        mesh = straps(room.bbox(), *net.net_class.mesh, landings + pads, sizes)
         metal = poured(room & mesh, landings, pads, sizes)
-    rest = [one for one in outcome.drawn if one not in backbone]
-    return replace(outcome, drawn=[*rest, *(_as_drawn(row, layer, sizes, piece) for piece in metal.each())])
+        if metal.count() > 1:
+            # Retry: other nets have cut the straps round some pad. They cannot have cut the backbone, so its wires
+            # there are added to the mesh.
+            mesh += covers_of(_wires_to_islands(backbone, metal), 0, sizes)
+            metal = poured(room & mesh, landings, pads, sizes)
+    else:
+        metal = poured(room, landings, pads, sizes)
+
+    other_wires = [drawn for drawn in outcome.drawn if drawn not in backbone]
+    plane = [_plane_as_wire(connection, layer, sizes.width, polygon) for polygon in metal.each()]
+    return replace(outcome, drawn=[*other_wires, *plane])
 
 
-def _old_obstacles(view: LayerDesign, net: Net) -> Iterator[tuple[Sequence[shapely.Polygon], int]]:
-    own = set(net.pads) | {strap for strap, pad in view.straps.items() if pad in net.pads}
-    others = [pad for at, pad in enumerate(view.pads) if at not in own]
-    for spacing in {pad.spacing for pad in others}:
-        yield [pad.drawn for pad in others if pad.spacing == spacing], max(spacing, view.spacing)
+def _wires_to_islands(backbone: Sequence[DrawnWire], metal: db.Region) -> list[shapely.Polygon]:
+    """The outlines of the backbone's wires that touch any piece of the metal but the largest."""
+    islands = metal - db.Region(max(metal.each(), key=db.Polygon.area))
+    return [
+        shapely.Polygon(drawn.outline)
+        for drawn in backbone
+        if not outlines_region([drawn.outline]).interacting(islands).is_empty()
+    ]
+
+
+def _layout_obstacles(view: LayerDesign, net: Net) -> Iterator[_Obstacles]:
+    """What was there before routing: the pads of other nets, the blocks, the cores and the costly areas."""
+    net_pads = set(net.pads) | {strap for strap, pad in view.straps.items() if pad in net.pads}
+    foreign_pads = [pad for number, pad in enumerate(view.pads) if number not in net_pads]
+    for spacing in {pad.spacing for pad in foreign_pads}:
+        yield _Obstacles([pad.drawn for pad in foreign_pads if pad.spacing == spacing], max(spacing, view.spacing))
     for blocks in view.obstacles:
-        open_to = blocks.open_to or (-1,) * len(blocks.shapes)
-        yield [shape for shape, pad in zip(blocks.shapes, open_to) if pad not in own], view.clearance_from(blocks)
-    yield [*view.cores, *(part for costly in view.costly for part in shapely.get_parts(costly.shape))], 0
+        shapes: Sequence[shapely.Polygon] = blocks.shapes
+        if blocks.open_to:
+            shapes = [shape for shape, pad in zip(blocks.shapes, blocks.open_to) if pad not in net_pads]
+        yield _Obstacles(shapes, view.clearance_from(blocks))
+    costly_shapes = [part for costly in view.costly for part in shapely.get_parts(costly.shape)]
+    yield _Obstacles([*view.cores, *costly_shapes], 0)
 
 
-def _new_obstacles(
-    design: Design, outcome: Outcome, net: Net, layer: Layer
-) -> Iterator[tuple[Sequence[shapely.Polygon], int]]:
-    """Outside the overlap, that is the metal of other levels too."""
-    routes, stack = outcome.routes(), design.stack
-    by_clearance = dict[tuple[int, bool], db.Region]()
-    for other, route in routes.items():
-        for _, on, outline in pieces_of(design, route.segments, route.vias) if other != net else ():
-            if on == layer or (stack.overlap is not None and on in stack.layers):
-                clearance = design.clearance(net.net_class, other.net_class, layer)
-                clearance = clearance if on == layer else max(clearance, stack.spacing_between(on, layer))
-                by_clearance.setdefault((clearance, on == layer), db.Region()).insert(outlines_region([outline]))
-    for (clearance, is_here), metal in by_clearance.items():
-        yield to_shapes(metal if is_here else metal - to_region(shapely.get_parts(stack.overlap))), clearance
+def _routed_obstacles(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Iterator[_Obstacles]:
+    """The new metal of other nets on this layer; and on the other layers too, outside the stack's overlap."""
+    stack = design.stack
+    # The keys are the clearance, and whether the metal is on the plane's layer.
+    regions = defaultdict[tuple[int, bool], db.Region](db.Region)
+    for other_net, route in outcome.routes().items():
+        if other_net == net:
+            continue
+        clearance = design.clearance(net.net_class, other_net.net_class, layer)
+        for piece in pieces_of(design, route.segments, route.vias):
+            if piece.layer == layer:
+                regions[clearance, True].insert(outlines_region([piece.outline]))
+            elif stack.overlap is not None and piece.layer in stack.layers:
+                between_layers = max(clearance, stack.spacing_between(piece.layer, layer))
+                regions[between_layers, False].insert(outlines_region([piece.outline]))
+    for (clearance, is_on_layer), metal in regions.items():
+        in_the_way = metal if is_on_layer else metal - to_region(shapely.get_parts(stack.overlap))
+        yield _Obstacles(to_shapes(in_the_way), clearance)
 
 
-def _as_drawn(row: Connection, layer: Layer, sizes: Sizes, piece: db.Polygon) -> DrawnWire:
-    """A plane counts as a wire of no length."""
-    outline = corners_of(piece.resolved_holes())[::-1]
-    wire = Wire(
-        replace(row, method="lattice"),
-        layer,
-        sizes.width,
-        outline[0] + np.array([(0, 0), (1, 0)]),
-        (WireEnd(1, 1), WireEnd()),
-    )
-    return DrawnWire(wire, outline, 0, sizes.width)
+def _plane_as_wire(connection: Connection, layer: Layer, width: int, polygon: db.Polygon) -> DrawnWire:
+    """A piece of a plane counts as a wire of no length: its centre line is one unit long, and all of that is buried."""
+    outline = corners_of(polygon.resolved_holes())[::-1]
+    centre_line = outline[0] + np.array([(0, 0), (1, 0)])
+    ends = WireEnd(buried=1, hidden=1), WireEnd()
+    wire = Wire(replace(connection, method="lattice"), layer, width, centre_line, ends)
+    return DrawnWire(wire, outline, squares=0, outer_width=width)

@@ -1,7 +1,11 @@
-"""Seeds: on each layer, the two-pad nets that can lie in one plane go to the planar methods."""
+"""Seeding: on each layer, the two-pad nets that can lie in one plane go to the planar methods.
+
+A *seed* is a wire that they made. A net's *home layer* is the routing layer on which it is seeded.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -15,134 +19,232 @@ from router.model.nets import Connection, Net
 from router.model.outcome import Failure, Outcome
 from router.model.stack import NetClass, strictest
 from router.model.values import Layer
-from router.model.wire import DrawnWire
-from router.planning.diagnosis import diagnose_rejected
-from router.planning.pairs import route_pairs
-from router.planning.salvage import drop_faulty_nets
+from router.model.wire import Wire
+from router.planning.diagnosis import refused_by_check
+from router.planning.salvage import drop_faulty_nets, salvaged_wires
+from router.planning.two_pad_nets import route_two_pad_nets
 
-# A net whose straight line meets more pads than this lies deep in an array, where vias serve it better.
-_PADS_IN_THE_WAY = 2
-
-
-def planar_rows(design: Design) -> list[Connection]:
-    """Those that could do without a via, a branch and a point to pass."""
-    rows = [row for row in design.connections if not (row.net.branches or row.net.net_class.through)]
-    return [row for row in rows if _home(design, row)]
+# A net whose straight line meets more foreign pads than this lies deep in an array, where vias serve it better.
+_MOST_PADS_IN_THE_WAY = 2
+# In database units: a distance test takes this much off the spacing, so that shapes exactly that far apart pass.
+_DISTANCE_TOLERANCE = 0.5
 
 
-def likely_planar_rows(design: Design) -> list[Connection]:
-    """Where nets may cross: those that need not, unless they are too few to be of help."""
-    rows = planar_rows(design)
-    if not (design.stack.has_vias and rows) or design.pairing != "nets":
-        return rows
-    own = design.with_connections(rows)
-    rows = rows_in_order(own) if own.is_ring_job and has_two_faces(own) else _in_the_clear(design, rows)
-    return rows if 2 * len(rows) > len(design.connections) else []
+class Seeds(NamedTuple):
+    """What came of seeding. It `covers_job` if every connection went to the planar methods, with success or not."""
+
+    outcome: Outcome
+    covers_job: bool
 
 
-def _in_the_clear(design: Design, rows: Sequence[Connection]) -> list[Connection]:
-    """Rows whose straight lines cross few pads and no other such line."""
-    lines = shapely.linestrings(design.centres(pad for row in rows for pad in row.pads).reshape(-1, 2, 2))
-    met = shapely.STRtree([pad.shape for pad in design.pads]).query(lines, "intersects")[0]
-    is_clear = np.bincount(met, minlength=len(rows)) <= 2 + _PADS_IN_THE_WAY
-    ones, others = shapely.STRtree(np.where(is_clear, lines, None)).query(np.where(is_clear, lines, None), "crosses")
-    is_held = np.array([len(row.net.net_class.layers) == 1 for row in rows])
-    while len(ones):
-        # A net that is held to its layer is the last to leave it.
-        is_clear[worst := (np.bincount(ones, minlength=len(rows)) * np.where(is_held, 1 / len(rows), 1)).argmax()] = (
-            False
-        )
-        ones, others = ones[is_other := (ones != worst) & (others != worst)], others[is_other]
-    return [row for row, is_kept in zip(rows, is_clear) if is_kept]
+def route_seeds(design: Design) -> Seeds:
+    """Choose the connections that are worth seeding, and route them."""
+    connections = _connections_to_seed(design)
+    outcome = route_planar(design, connections) if connections else Outcome()
+    return Seeds(outcome, covers_job=len(connections) == len(design.connections))
 
 
-def _home(design: Design, row: Connection) -> Layer | None:
-    """The cheapest level that all its pads contact."""
-    levels = sorted(design.stack.routing_layers, key=lambda level: level.price)
-    layers = [level.layer for level in levels if row.net.net_class.may_run_on(level.layer) and not level.max_run]
-    return next((layer for layer in layers if all(layer in design.pads[pad].layers for pad in row.pads)), None)
+def planar_connections(design: Design) -> list[Connection]:
+    """The connections that need no via, no branch and no point to pass."""
+    return [
+        connection
+        for connection in design.connections
+        if not (connection.net.branches or connection.net.net_class.through) and _home_layer(design, connection)
+    ]
 
 
-def is_bound_to_planes(design: Design) -> bool:
+def has_uniform_clearances(design: Design) -> bool:
+    return len({net_class.clearances for net_class in design.net_classes}) == 1
+
+
+def is_purely_planar(design: Design) -> bool:
     """Whether the planar methods see all the room that the nets have. Only then do their proofs hold for the job."""
-    has_one_way = all(
-        len(set.intersection(*({*design.pads[p].layers} for p in row.net.pads))) == 1 for row in design.connections
-    )
-    is_flat = len(design.by_layer) == 1 or not (design.stack.has_vias or design.stack.overlap is not None)
-    return is_flat and has_one_way and not design.free_pads and len({own.clearances for own in design.net_classes}) == 1
+    layers_interact = len(design.by_layer) > 1 and (design.stack.has_vias or design.stack.overlap is not None)
+    if layers_interact or design.free_pads or not has_uniform_clearances(design):
+        return False
+    return all(len(_common_layers(design, connection.net.pads)) == 1 for connection in design.connections)
 
 
-def seeded(design: Design, rows: Sequence[Connection]) -> Outcome:
-    """Each level by itself; or all as one, if they must keep apart. All nets get the largest of their spacings."""
-    is_whole, design = len(rows) == len(design.connections), design.with_connections(rows)
+def completes_job(design: Design, seeds: Outcome) -> bool:
+    """Whether every connection has a seed that keeps the rules of its net."""
+    if len(seeds.drawn) != len(design.connections):
+        return False
+    return all(keeps_net_rules(design, drawn.wire) for drawn in seeds.drawn)
+
+
+def keeps_net_rules(design: Design, wire: Wire) -> bool:
+    """Whether a seed suits its set length, its corridor and the costly areas, which the planar methods ignore."""
+    net_class = wire.connection.net.net_class
+    if 0 < net_class.length < wire.length:
+        return False
+    has_corridor = net_class.corridor >= 0
+    if not has_corridor and not design.costly:
+        return True
+    metal = shapely.LineString(wire.exposed_line).buffer(wire.width / 2, cap_style="flat", join_style="mitre")
+    if has_corridor and not design.corridors[net_class.corridor].shape.contains(metal.buffer(design.touch_margin)):
+        return False
+    return not any(costly.shape.intersects(metal) for costly in design.costly)
+
+
+def _connections_to_seed(design: Design) -> list[Connection]:
+    """All planar connections; or, where vias let nets cross, only those that seem not to need a crossing."""
+    connections = planar_connections(design)
+    if not connections or not design.stack.has_vias or design.pairing != "nets":
+        return connections
+    planar_design = design.with_connections(connections)
+    if planar_design.is_ring_job and has_two_faces(planar_design):
+        uncrossed = rows_in_order(planar_design)
+    else:
+        uncrossed = _with_clear_straight_lines(design, connections)
+    # If most nets must cross, a few seeds would only be in their way.
+    return uncrossed if 2 * len(uncrossed) > len(design.connections) else []
+
+
+def _with_clear_straight_lines(design: Design, connections: Sequence[Connection]) -> list[Connection]:
+    """A large set of connections whose straight lines meet few pads, and do not cross each other."""
+    count = len(connections)
+    ends = design.centres(pad for connection in connections for pad in connection.pads)
+    lines = shapely.linestrings(ends.reshape(-1, 2, 2))
+    line_at_pad, _ = shapely.STRtree([pad.shape for pad in design.pads]).query(lines, "intersects")
+    is_clear = np.bincount(line_at_pad, minlength=count) - 2 <= _MOST_PADS_IN_THE_WAY
+    clear_lines = np.where(is_clear, lines, None)
+    crossing, crossed = shapely.STRtree(clear_lines).query(clear_lines, "crosses")
+
+    # Drop the line with most crossings until none is left. A net that is held to one layer is the last to go.
+    is_held = np.array([len(connection.net.net_class.layers) == 1 for connection in connections])
+    weights = np.where(is_held, 1 / count, 1)
+    while len(crossing):
+        worst = (np.bincount(crossing, minlength=count) * weights).argmax()
+        is_clear[worst] = False
+        remains = (crossing != worst) & (crossed != worst)
+        crossing, crossed = crossing[remains], crossed[remains]
+    return [connection for connection, is_kept in zip(connections, is_clear) if is_kept]
+
+
+def _common_layers(design: Design, pads: Sequence[int]) -> set[Layer]:
+    return set.intersection(*(set(design.pads[pad].layers) for pad in pads))
+
+
+def _home_layer(design: Design, connection: Connection) -> Layer | None:
+    """The cheapest layer that both pads contact, and on which the net may run any length."""
+    contacted = _common_layers(design, connection.pads)
+    for routing_layer in sorted(design.stack.routing_layers, key=lambda routing_layer: routing_layer.price):
+        layer = routing_layer.layer
+        if layer in contacted and connection.net.net_class.may_run_on(layer) and not routing_layer.max_run:
+            return layer
+    return None
+
+
+def route_planar(design: Design, connections: Sequence[Connection]) -> Outcome:
+    """Route these planar connections, each on its home layer. All nets get the largest of their spacings."""
+    is_whole_job = len(connections) == len(design.connections)
+    design = design.with_connections(connections)
     if len(design.by_layer) == 1 and not design.has_own_clearances:
-        return route_pairs(design.first_layer, advises=is_whole)
-    homes = {row.net: home for row in rows if (home := _home(design, row))}
-    home_at = {pad: homes[row.net] for row in rows if row.net in homes for pad in row.pads}
-    if not (jobs := _planes(design, homes)):
+        return route_two_pad_nets(design.first_layer, advises=is_whole_job)
+
+    home_of = dict[Net, Layer]()
+    for connection in connections:
+        if home := _home_layer(design, connection):
+            home_of[connection.net] = home
+    layer_designs = _layer_designs(design, home_of)
+    if not layer_designs:
         return Outcome()
-    outcomes = [route_pairs(job.seen_by(strictest(design.net_classes)), advises=is_whole) for job in jobs]
+    clearances = strictest(design.net_classes)
+    outcomes = [
+        route_two_pad_nets(layer_design.seen_by(clearances), advises=is_whole_job) for layer_design in layer_designs
+    ]
+    return _combine_layers(design, outcomes, _home_by_pad(connections, home_of))
 
-    def together(parts: Sequence[Outcome]) -> Outcome:
-        drawn = [_at_home(one, home_at[one.wire.pads[0]]) for part in parts for one in part.drawn]
-        lengths = [part.grid_length for part in parts if part.grid_length is not None]
-        is_even = len({own.clearances for own in design.net_classes}) == 1
-        return Outcome(drawn, grid_length=sum(lengths) if is_even and len(lengths) == len(parts) else None)
 
-    def faults_in(outcome: Outcome) -> list[Problem]:
-        return faults_of(design, outcome.drawn)
+def _home_by_pad(connections: Sequence[Connection], home_of: Mapping[Net, Layer]) -> dict[int, Layer]:
+    return {pad: home_of[connection.net] for connection in connections for pad in connection.pads}
+
+
+def _combine_layers(design: Design, outcomes: Sequence[Outcome], home_by_pad: Mapping[int, Layer]) -> Outcome:
+    """Make one checked outcome of those of the single layers."""
+    failures = [outcome.failure for outcome in outcomes if outcome.failure]
 
     def salvage() -> Outcome:
-        return drop_faulty_nets(
-            together([one.failure.salvage() if one.failure else one for one in outcomes]), faults_in
-        )
-
-    failures = [one.failure for one in outcomes if one.failure]
+        merged = _merge_wires(design, [salvaged_wires(outcome) for outcome in outcomes], home_by_pad)
+        return drop_faulty_nets(merged, lambda rest: faults_of(design, rest.drawn))
 
     def explain() -> tuple[bool, Sequence[Problem]]:
-        found = [failure.explain() for failure in failures]
-        problems = [problem for _, own in found for problem in own]
-        if is_bound_to_planes(design):
-            return any(proved for proved, _ in found), problems
+        is_proved = False
+        problems = list[Problem]()
+        for failure in failures:
+            is_layer_proved, layer_problems = failure.explain()
+            is_proved |= is_layer_proved
+            problems += layer_problems
+        if is_purely_planar(design):
+            return is_proved, problems
         return False, [problem.unproved() for problem in problems]
 
+    def lacks_room() -> bool:
+        return any(failure.lacks_room() for failure in failures)
+
     if failures:
-        return Outcome(failure=Failure(explain, salvage, lacks_room=lambda: any(own.lacks_room() for own in failures)))
-    if faults := faults_in(whole := together(outcomes)):
-        return Outcome(failure=Failure(lambda: (False, diagnose_rejected(faults)), salvage, whole))
-    return whole
+        return Outcome(failure=Failure(explain, salvage, lacks_room=lacks_room))
+    merged = _merge_wires(design, outcomes, home_by_pad)
+    if faults := faults_of(design, merged.drawn):
+        return refused_by_check(merged, faults, salvage)
+    return merged
 
 
-def _planes(design: Design, homes: Mapping[Net, Layer]) -> list[LayerDesign]:
-    rows = [replace(row, width=row.width_on(design.stack.routing_layer(homes[row.net]))) for row in design.connections]
-    if design.stack.overlap is not None and len(set(homes.values())) > 1:
-        return list(filter(None, [_one_plane(design, rows, homes)]))
-    on_level = {layer: tuple(row for row in rows if homes[row.net] == layer) for layer in design.by_layer}
-    return [replace(design.by_layer[layer], connections=own) for layer, own in on_level.items() if own]
+def _merge_wires(design: Design, outcomes: Sequence[Outcome], home_by_pad: Mapping[int, Layer]) -> Outcome:
+    """All wires, each on its home layer. The sum is certified if each part is, and no net got too much spacing."""
+    wires = []
+    for outcome in outcomes:
+        for drawn in outcome.drawn:
+            home = home_by_pad[drawn.wire.connection.start]
+            wires.append(replace(drawn, wire=replace(drawn.wire, layer=home)))
+    grid_lengths = [outcome.grid_length for outcome in outcomes if outcome.grid_length is not None]
+    is_certified = has_uniform_clearances(design) and len(grid_lengths) == len(outcomes)
+    return Outcome(wires, grid_length=sum(grid_lengths) if is_certified else None)
 
 
-def _at_home(drawn: DrawnWire, layer: Layer) -> DrawnWire:
-    return replace(drawn, wire=replace(drawn.wire, layer=layer))
+def _layer_designs(design: Design, home_of: Mapping[Net, Layer]) -> list[LayerDesign]:
+    """The planar jobs: one for each home layer, or one for all if wires on different layers must keep apart."""
+    connections = [
+        replace(connection, width=connection.width_on(design.stack.routing_layer(home_of[connection.net])))
+        for connection in design.connections
+    ]
+    if design.stack.overlap is not None and len(set(home_of.values())) > 1:
+        flattened = _flatten_layers(design, connections, home_of)
+        return [flattened] if flattened else []
+    layer_designs = []
+    for layer, layer_design in design.by_layer.items():
+        if on_layer := [connection for connection in connections if home_of[connection.net] == layer]:
+            layer_designs.append(layer_design.with_connections(on_layer))
+    return layer_designs
 
 
-def _one_plane(design: Design, rows: Sequence[Connection], homes: Mapping[Net, Layer]) -> LayerDesign | None:
-    """All pads and blocks on the first level, at the largest spacing, unless the pads are closer than that."""
-    stack, first = design.stack, design.first_layer.layer
-    spacing = max(stack.spacing, *(level.least.spacing for level in stack.routing_layers))
-    home_at = {pad: homes[row.net] for row in rows for pad in row.pads}
-    pads = [replace(pad.on(home_at.get(at, pad.layer)), layer=first) for at, pad in enumerate(design.pads)]
+def _flatten_layers(
+    design: Design, connections: Sequence[Connection], home_of: Mapping[Net, Layer]
+) -> LayerDesign | None:
+    """Put all pads and blocks on the first layer, at the largest spacing.
+
+    Returns None if pads of different layers are closer than that, so that they cannot share a plane.
+    """
+    layer = design.first_layer.layer
+    spacing = max(design.stack.spacing, *(routing_layer.least.spacing for routing_layer in design.stack.routing_layers))
+    home_by_pad = _home_by_pad(connections, home_of)
+    pads = [replace(pad.on(home_by_pad.get(number, pad.layer)), layer=layer) for number, pad in enumerate(design.pads)]
     shapes = [pad.shape for pad in pads]
-    one, other = shapely.STRtree(shapes).query(shapes, "dwithin", spacing - 0.5)
-    if any(design.pads[a].layer != design.pads[b].layer for a, b in zip(one, other)):
+    close_pairs = shapely.STRtree(shapes).query(shapes, "dwithin", spacing - _DISTANCE_TOLERANCE).T
+    if any(design.pads[pad].layer != design.pads[other_pad].layer for pad, other_pad in close_pairs):
         return None
+
     keep_outs = tuple(replace(blocks, layer=None) for blocks in design.keep_outs)
-    derived = tuple(replace(blocks, layer=first) for blocks in design.derived_blocks if not blocks.is_across)
-    # A pad may have grown on another level than that taken here, as by a kept wire.
-    if grown := to_shapes(
-        to_region(own.shape for pad in design.pads for own in (pad, *pad.on_other_layers)) - to_region(shapes)
-    ):
-        derived += (Blocks(tuple(grown), "metal on another layer", spacing, first),)
-    plane = replace(
-        design.on(first), pads=tuple(pads), connections=tuple(rows), keep_outs=keep_outs, derived_blocks=derived
+    derived_blocks = [replace(blocks, layer=layer) for blocks in design.derived_blocks if not blocks.is_across]
+    # A pad may be larger on another layer than on the one taken here, as where a kept wire has joined it.
+    on_any_layer = to_region(contact.shape for pad in design.pads for contact in (pad, *pad.on_other_layers))
+    if overhangs := to_shapes(on_any_layer - to_region(shapes)):
+        derived_blocks.append(Blocks(tuple(overhangs), "metal on another layer", spacing, layer))
+    flattened = replace(
+        design.on(layer),
+        pads=tuple(pads),
+        connections=tuple(connections),
+        keep_outs=keep_outs,
+        derived_blocks=tuple(derived_blocks),
     )
-    return plane.with_sizes(NetClass(min(row.width for row in rows), spacing))
+    return flattened.with_sizes(NetClass(min(connection.width for connection in connections), spacing))

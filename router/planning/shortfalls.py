@@ -1,8 +1,12 @@
-"""An outer width, a spread and a centred entry yield where room is short. Name each such lead, and the cause."""
+"""An outer width, a spread and a centred entry yield where room is short. Warn of each such lead, with the cause.
+
+Every warning starts with "these leads", so that one filter can silence them all.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -20,113 +24,164 @@ from router.model.wire import DrawnWire, pieces_of
 from router.skeleton.anchors import OnPad, anchors_of
 from router.skeleton.skeleton import has_steps
 
-# Of what was asked for. Rounding takes the rest.
+# A width or a spread counts as met at this share of what was asked for. Rounding takes the rest.
 _NEAR_ENOUGH = 0.98
-# A lead of so many times the median squares has stayed thin for much of its way.
-_THIN = 2
+# A lead with so many times the median resistance has stayed thin for much of its way.
+_HIGH_RESISTANCE = 2
+# As shares of a lead's length: its outer half, short of the pad itself.
+_OUTER_HALF = 0.5, 0.95
+# In wire widths: an entry this near to the axis through its pad's centre counts as centred.
+_CENTRE_TOLERANCE = 1 / 4
+# The search for the nearest neighbour widens by this factor until it finds one.
+_REACH_GROWTH = 4
 
 
-class Obstructions:
+class NeighbourFinder:
     """Names what is nearest to a place, other than a net's own metal."""
 
     def __init__(self, design: Design, outcome: Outcome) -> None:
-        self._design, metal = design, pieces_of(design, outcome.drawn, outcome.vias)
-        self.on = {layer: Surroundings(level, metal) for layer, level in design.by_layer.items()}
+        self._design = design
+        metal = pieces_of(design, outcome.drawn, outcome.vias)
+        self.by_layer = {layer: Surroundings(layer_design, metal) for layer, layer_design in design.by_layer.items()}
 
-    def nearest(self, net: str, layer: Layer, place: shapely.Geometry) -> Neighbour:
+    def nearest(self, net_name: str, layer: Layer, place: shapely.Geometry) -> Neighbour:
         design = self._design
-        fences = [
-            Neighbour(design.boundary.boundary, "the boundary"),
-            *(Neighbour(c, "the core") for c in design.cores),
-        ]
-        farthest, reach = min(fence.shape.distance(place) for fence in fences), design.first_layer.pitch(design.widest)
-        while not (found := self.on[layer].other_than({net}, [place], reach)) and reach < farthest:
-            reach *= 4
-        return min([*found, *fences], key=lambda neighbour: neighbour.shape.distance(place))
+        fences = [Neighbour(design.boundary.boundary, "the boundary")]
+        fences += [Neighbour(core, "the core") for core in design.cores]
+        fence_distance = min(fence.shape.distance(place) for fence in fences)
+        reach = design.first_layer.pitch(design.widest)
+        while True:
+            neighbours = self.by_layer[layer].other_than({net_name}, [place], reach)
+            if neighbours or reach >= fence_distance:
+                return min([*neighbours, *fences], key=lambda neighbour: neighbour.shape.distance(place))
+            reach *= _REACH_GROWTH
+
+
+class _PadEntry(NamedTuple):
+    """An end of a wire on a pad. It `is_last` if the wire ends there, and does not start there."""
+
+    drawn: DrawnWire
+    anchor: OnPad
+    is_last: bool
 
 
 def warn_of_shortfalls(design: Design, outcome: Outcome) -> None:
-    obstructions, anchors = Obstructions(design, outcome), anchors_of(design, [one.wire for one in outcome.drawn], ())
-    entries = [
-        (outcome.drawn[at // 2], at % 2, anchor) for at, (_, anchor) in enumerate(anchors) if isinstance(anchor, OnPad)
-    ]
-    leads = [(one, anchor) for one, end, anchor in entries if end and design.pads[anchor.pad].entry_width]
-    shortfalls = {
-        "stay below the outer width": _narrow(design, obstructions, leads),
-        f"have over {_THIN} times the usual squares": _thin(design, obstructions, outcome),
-        "come nearer to others than the spread": _crowded(design, obstructions, outcome),
-        "miss the centre of a pad": _off_centre(design, obstructions, [(one, anchor) for one, _, anchor in entries]),
-    }
-    for complaint, found in shortfalls.items():
-        if each := list(found):
-            warn(f"these leads {complaint}: {name_list(each, None)}")
-
-
-def _narrow(design: Design, obstructions: Obstructions, leads: list[tuple[DrawnWire, OnPad]]) -> Iterator[str]:
-    """Of the wires that end on one pad, one wide one is enough."""
-    wide = {end.pad for one, end in leads if one.outer_width >= _NEAR_ENOUGH * design.pads[end.pad].entry_width}
-    for lead, anchor in (own for own in leads if own[1].pad not in wide):
-        link, end = lead.wire.connection, lead.wire.exposed_line[-1]
-        view, widest = (
-            design.first_layer.seen_by(link.net.net_class),
-            min(2 * anchor.widest_half, design.pads[anchor.pad].entry_width),
+    neighbours = NeighbourFinder(design, outcome)
+    entries = _pad_entries(design, outcome)
+    _warn(
+        "need more room or a smaller --outer-width, since they stay below the outer width",
+        _narrow_leads(design, neighbours, entries),
+    )
+    _warn(
+        f"need more room to widen, since they have over {_HIGH_RESISTANCE} times the median resistance "
+        "(in squares: length over width)",
+        _resistive_leads(design, neighbours, outcome),
+    )
+    if design.rules.spread:
+        _warn(
+            "need more room or a smaller --spread, since they come nearer to others than the spread",
+            _crowded_leads(design, neighbours, outcome),
         )
+    # Unless the job asks for centred entries, a pad that has no such entry is simply met elsewhere.
+    if design.rules.entry == "centre":
+        _warn(
+            "need a clear way in front of their pads, since they miss the centre of a pad",
+            _off_centre_leads(design, neighbours, entries),
+        )
+
+
+def _warn(complaint: str, leads: Iterator[str]) -> None:
+    if descriptions := list(leads):
+        warn(f"these leads {complaint}: {name_list(descriptions, None)}")
+
+
+def _pad_entries(design: Design, outcome: Outcome) -> list[_PadEntry]:
+    entries = []
+    # There are two anchors for each wire: its start, and then its end.
+    for index, (_, anchor) in enumerate(anchors_of(design, [drawn.wire for drawn in outcome.drawn], ())):
+        if isinstance(anchor, OnPad):
+            entries.append(_PadEntry(outcome.drawn[index // 2], anchor, is_last=index % 2 == 1))
+    return entries
+
+
+def _narrow_leads(design: Design, neighbours: NeighbourFinder, entries: Sequence[_PadEntry]) -> Iterator[str]:
+    """Describe the leads that end below their outer width. Of those that end on one pad, one wide lead is enough."""
+    outer_entries = [entry for entry in entries if entry.is_last and design.pads[entry.anchor.pad].entry_width]
+    served_pads = {
+        anchor.pad
+        for lead, anchor, _ in outer_entries
+        if lead.outer_width >= _NEAR_ENOUGH * design.pads[anchor.pad].entry_width
+    }
+    for lead, anchor, _ in outer_entries:
+        if anchor.pad in served_pads:
+            continue
+        connection = lead.wire.connection
+        end = lead.wire.exposed_line[-1]
+        view = design.first_layer.seen_by(connection.net.net_class)
+        widest = min(2 * anchor.widest_half, design.pads[anchor.pad].entry_width)
         if lead.outer_width >= _NEAR_ENOUGH * widest:
             cause = "as wide as its pad allows"
-        elif has_steps(view) and widest - link.width < 2 * view.rules.min_edge:
+        elif has_steps(view) and widest - connection.width < 2 * view.rules.min_edge:
             cause = "since a step would be shorter than the least edge"
         else:
-            cause = f"beside {obstructions.nearest(link.name, lead.wire.layer, shapely.Point(end)).words}"
-        width, where = design.um(lead.outer_width), position_text(end, design.dbu_um)
-        yield f"{design.net_label(link)} ({width:g} um at {where}, {cause})"
+            cause = f"beside {neighbours.nearest(connection.name, lead.wire.layer, shapely.Point(end)).words}"
+        where = position_text(end, design.dbu_um)
+        yield f"{design.net_label(connection)} ({design.um(lead.outer_width):g} um at {where}, {cause})"
 
 
-def _thin(design: Design, obstructions: Obstructions, outcome: Outcome) -> Iterator[str]:
-    wires = defaultdict[Net, list[DrawnWire]](list)
-    for one in outcome.drawn:
-        if not (net := one.wire.connection.net).branches and design.rules_for(net.net_class).outer_width:
-            wires[net].append(one)
-    squares = {net: sum(one.squares for one in own) for net, own in wires.items()}
-    usual = median(squares.values() or [0])
-    for net in (net for net in wires if squares[net] > _THIN * usual):
-        wire = max(wires[net], key=lambda one: one.squares).wire
+def _resistive_leads(design: Design, neighbours: NeighbourFinder, outcome: Outcome) -> Iterator[str]:
+    """Describe the two-pad leads whose resistance is far above the median."""
+    wires_by_net = defaultdict[Net, list[DrawnWire]](list)
+    for drawn in outcome.drawn:
+        net = drawn.wire.connection.net
+        if not net.branches and design.rules_for(net.net_class).outer_width:
+            wires_by_net[net].append(drawn)
+    squares_by_net = {net: sum(drawn.squares for drawn in wires) for net, wires in wires_by_net.items()}
+    usual = median(squares_by_net.values() or [0])
+    for net, squares in squares_by_net.items():
+        if squares <= _HIGH_RESISTANCE * usual:
+            continue
+        wire = max(wires_by_net[net], key=lambda drawn: drawn.squares).wire
         # A lead never narrows, so what holds its outer half thin holds all before it.
-        outer_half = shapely.line_interpolate_point(
-            shapely.LineString(wire.exposed_line), np.linspace(0.5, 0.95), normalized=True
-        )
-        neighbour = obstructions.nearest(net.name, wire.layer, shapely.multipoints(outer_half))
-        yield f"{design.net_label(wire.connection)} ({squares[net]:.0f} against {usual:.0f}, beside {neighbour.words})"
+        centre_line = shapely.LineString(wire.exposed_line)
+        outer_half = shapely.line_interpolate_point(centre_line, np.linspace(*_OUTER_HALF), normalized=True)
+        neighbour = neighbours.nearest(net.name, wire.layer, shapely.multipoints(outer_half))
+        yield f"{design.net_label(wire.connection)} ({squares:.0f} against {usual:.0f}, beside {neighbour.words})"
 
 
-def _crowded(design: Design, obstructions: Obstructions, outcome: Outcome) -> Iterator[str]:
+def _crowded_leads(design: Design, neighbours: NeighbourFinder, outcome: Outcome) -> Iterator[str]:
+    """Describe the nets that come nearer than the spread to other metal, each at its narrowest gap."""
     spread = _NEAR_ENOUGH * design.rules.spread
-    for net, route in outcome.routes().items() if spread else ():
-        gaps = []
-        for own in obstructions.on.values():
-            exposed = shapely.union_all(solid(own.wires_of(net.name))) - shapely.union_all(solid(own.pads_of(net.name)))
-            metal = [one for one in own.foreign_to(net.name, [exposed], spread) if not one.blocks]
-            gaps += [(shapely.shortest_line(exposed, one.shape), one.words) for one in metal]
+    for net, route in outcome.routes().items():
+        gaps = list[Neighbour]()
+        for surroundings in neighbours.by_layer.values():
+            wires = shapely.union_all(solid(surroundings.wires_of(net.name)))
+            exposed = wires - shapely.union_all(solid(surroundings.pads_of(net.name)))
+            for neighbour in surroundings.foreign_to(net.name, [exposed], spread):
+                if not neighbour.blocks:
+                    gaps.append(Neighbour(shapely.shortest_line(exposed, neighbour.shape), neighbour.words))
         if gaps:
-            line, words = min(gaps, key=lambda gap: gap[0].length)
-            label, where = (
-                design.net_label(route.segments[0].wire.connection),
-                position_text(np.rint(line.coords[0]), design.dbu_um),
-            )
-            yield f"{label} ({design.um(round(line.length)):g} um from {words} at {where})"
+            gap = min(gaps, key=lambda gap: gap.shape.length)
+            label = design.net_label(route.segments[0].wire.connection)
+            where = position_text(np.rint(gap.shape.coords[0]), design.dbu_um)
+            yield f"{label} ({design.um(round(gap.shape.length)):g} um from {gap.words} at {where})"
 
 
-def _off_centre(design: Design, obstructions: Obstructions, entries: list[tuple[DrawnWire, OnPad]]) -> Iterator[str]:
-    """Only if the job asks for it. By default, a pad that has no such entry is simply met elsewhere."""
-    for lead, anchor in entries if design.rules.entry == "centre" else ():
-        wire, pad = lead.wire, design.pads[anchor.pad]
+def _off_centre_leads(design: Design, neighbours: NeighbourFinder, entries: Sequence[_PadEntry]) -> Iterator[str]:
+    """Describe the wires that miss the centre of a pad. Pads with fingers, ports or arms are entered at those."""
+    for lead, anchor, _ in entries:
+        pad = design.pads[anchor.pad]
         if pad.finger or pad.port or has_arms(pad.shape):
             continue
-        aside = ((complex(*pad.centre) - anchor.origin) / anchor.outward).imag
-        if abs(aside) > design.first_layer.width / 4:
-            pitch = design.by_layer[wire.layer].pitch(wire.width)
-            in_front = anchor.origin + anchor.outward * complex(pitch, aside)
-            place = shapely.Point(in_front.real, in_front.imag)
-            neighbour = obstructions.nearest(wire.connection.name, wire.layer, place)
-            is_blocked = neighbour.shape.dwithin(place, pitch)
-            cause = f"beside {neighbour.words}" if is_blocked else "where no square entry on its axis led on"
-            yield f"{design.net_label(wire.connection)} (at {design.pad_label(anchor.pad)}, {cause})"
+        # Dividing by the outward direction turns the wire onto the real axis.
+        offset = ((complex(*pad.centre) - anchor.origin) / anchor.outward).imag
+        if abs(offset) <= _CENTRE_TOLERANCE * design.first_layer.width:
+            continue
+        wire = lead.wire
+        pitch = design.by_layer[wire.layer].pitch(wire.width)
+        before_centre = anchor.origin + anchor.outward * complex(pitch, offset)
+        place = shapely.Point(before_centre.real, before_centre.imag)
+        neighbour = neighbours.nearest(wire.connection.name, wire.layer, place)
+        is_blocked = neighbour.shape.dwithin(place, pitch)
+        cause = f"beside {neighbour.words}" if is_blocked else "where no square entry on its axis led on"
+        yield f"{design.net_label(wire.connection)} (at {design.pad_label(anchor.pad)}, {cause})"

@@ -1,87 +1,156 @@
-"""Planes and necks are routed as ordinary trees that stand in for their nets. This puts the real nets back."""
+"""Route supplies that have planes or necks: ordinary trees stand in for their nets, and are translated back after.
+
+`planes` and `necks` make those trees.
+"""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
+from router.errors import Problem
 from router.model.design import Design
 from router.model.nets import Connection, Net
-from router.model.outcome import Failure, Outcome
-from router.model.wire import Piece
-from router.planning.diagnosis import diagnose_rejected
-from router.planning.final import Final
-from router.planning.necks import Heads, heads_as_wires
-from router.planning.planes import backbone_rows, with_planes
+from router.model.outcome import Outcome
+from router.model.wire import DrawnWire, Piece
+from router.planning.diagnosis import blamed_nets, refused_by_check
+from router.planning.final import FinalStage
+from router.planning.necks import HeadPlacer, head_as_wire
+from router.planning.planes import backbone_connections, pour_planes
+from router.planning.result import RoutedDesign
 from router.planning.salvage import drop_faulty_nets
 
 
-class StandIns:
-    """`design` is what is routed. The nets that are `cramped` get a neck at every pad."""
+def route_with_supplies(
+    design: Design, kept: Sequence[Piece], route: Callable[[Design, Sequence[Piece]], RoutedDesign]
+) -> RoutedDesign:
+    """Have `route` find finished wires for the design with stand-ins, and return those of the real nets."""
+    stand_ins = _StandIns(design)
+    routed = route(stand_ins.design, kept)
+    necked_nets = {net.name for net in design.nets if net.net_class.neck_width}
+    if cramped_nets := blamed_nets(routed.outcome) & necked_nets:
+        # Retry: these wide wires could leave some pads, so they got no neck there, but then they got no farther.
+        stand_ins = _StandIns(design, cramped_nets)
+        routed = route(stand_ins.design, kept)
+    return stand_ins.restore_nets(routed, kept)
 
-    def __init__(self, stated: Design, cramped: Collection[str] = ()) -> None:
-        self._stated, self._heads = stated, Heads(stated)
-        by_net, links = defaultdict[Net, list[Connection]](list), list[Connection]()
-        for row in stated.connections:
-            by_net[row.net].append(row)
-        self._rows_for = dict[Net, list[Connection]]()
-        for net, rows in by_net.items():
+
+class _StandIns:
+    """`design` has a stand-in for each net with a plane or a neck. The `cramped_nets` get a neck at every pad."""
+
+    def __init__(self, stated_design: Design, cramped_nets: Collection[str] = ()) -> None:
+        self._stated_design = stated_design
+        self._heads = HeadPlacer(stated_design)
+        # For each stand-in net, the connections of the real net.
+        self._real_connections = dict[Net, list[Connection]]()
+
+        connections_by_net = defaultdict[Net, list[Connection]](list)
+        for connection in stated_design.connections:
+            connections_by_net[connection.net].append(connection)
+        connections = list[Connection]()
+        for net, real in connections_by_net.items():
             if net.net_class.plane:
-                links += backbone_rows(stated, rows)
+                substitutes = backbone_connections(stated_design, real)
+            elif net.net_class.neck_width:
+                substitutes = self._heads.add_necks(real, at_every_pad=net.name in cramped_nets)
             else:
-                links += self._heads.necked_rows(rows, net.name in cramped) if net.net_class.neck_width else rows
-            if links[-1].net != net:
-                self._rows_for[links[-1].net] = rows
-        # A net that has become a tree keeps the outer pad that it had.
-        taken = {pad for net in self._rows_for for pad in net.pads}
-        choices = {name: tuple(pad for pad in own if pad not in taken) for name, own in stated.free_pads.items()}
-        planes = {net.net_class.plane for net in by_net}
-        levels = tuple(replace(level, has_plane=level.layer in planes) for level in stated.stack.routing_layers)
+                substitutes = real
+            if substitutes[-1].net != net:
+                self._real_connections[substitutes[-1].net] = real
+            connections += substitutes
+
+        plane_layers = {net.net_class.plane for net in connections_by_net}
+        routing_layers = tuple(
+            replace(routing_layer, has_plane=routing_layer.layer in plane_layers)
+            for routing_layer in stated_design.stack.routing_layers
+        )
         self.design = replace(
-            stated,
-            stack=replace(stated.stack, routing_layers=levels),
+            stated_design,
+            stack=replace(stated_design.stack, routing_layers=routing_layers),
             pads=tuple(self._heads.pads),
-            connections=tuple(links),
-            free_pads=choices,
+            connections=tuple(connections),
+            free_pads=self._pads_still_free(),
         )
 
-    def restored(self, routed: Design, outcome: Outcome, kept: Sequence[Piece]) -> tuple[Design, Outcome]:
-        """From what the routing of `design` came to. Its wires are checked again, as they will be written."""
-        links = dict.fromkeys(own for row in routed.connections for own in self._rows_for.get(row.net, [row]))
-        design = replace(routed, pads=self._stated.pads, connections=tuple(links), free_pads=self._stated.free_pads)
-        final = Final(design, kept)
+    def _pads_still_free(self) -> dict[str, tuple[int, ...]]:
+        """A net that has become a tree keeps the outer pad that it had, so no other may choose that."""
+        taken = {pad for net in self._real_connections for pad in net.pads}
+        free_pads = {}
+        for name, pads in self._stated_design.free_pads.items():
+            free_pads[name] = tuple(pad for pad in pads if pad not in taken)
+        return free_pads
 
-        def finished(wires: Outcome) -> Outcome:
-            return final.with_additions(with_planes(design, wires))
+    def restore_nets(self, routed: RoutedDesign, kept: Sequence[Piece]) -> RoutedDesign:
+        """Give the wires to the real nets, pour the planes, and check it all again as it will be written."""
+        design = self._design_with_real_nets(routed.design)
+        final_stage = FinalStage(design, kept)
 
-        def salvaged(wires: Outcome) -> Outcome:
-            return finished(drop_faulty_nets(self._with_own_nets(wires), lambda rest: final.faults(finished(rest))))
+        def pour(outcome: Outcome) -> Outcome:
+            return final_stage.add_cladding_and_sections(pour_planes(design, outcome))
 
-        if failure := outcome.failure:
-            explain, salvage = failure.explain, failure.salvage
-            # What holds for a backbone or a head need not hold for its net.
-            failure = replace(failure, explain=lambda: (False, [own.unproved() for own in explain()[1]]))
-            return design, Outcome(failure=replace(failure, salvage=lambda: salvaged(salvage())))
-        whole = finished(self._with_own_nets(outcome))
-        if faults := final.faults(whole):
-            refusal = Failure(lambda: (False, diagnose_rejected(faults)), lambda: salvaged(outcome), whole)
-            return design, Outcome(failure=refusal)
-        return design, whole
+        def pour_passing_nets(outcome: Outcome) -> Outcome:
+            real = self._outcome_with_real_nets(outcome)
+            return pour(drop_faulty_nets(real, lambda rest: final_stage.find_faults(pour(rest))))
 
-    def _with_own_nets(self, outcome: Outcome) -> Outcome:
-        pad_of = self._heads.pad_of
+        if failure := routed.outcome.failure:
 
-        def own(link: Connection) -> Connection:
-            if link.net not in self._rows_for:
-                return link
-            start, end = (pad_of.get(pad, pad) for pad in link.pads)
-            return replace(link, net=self._rows_for[link.net][0].net, start=start, end=end, widths=None)
+            def explain() -> tuple[bool, list[Problem]]:
+                # What is proved for a backbone or a head need not hold for its net.
+                _, problems = failure.explain()
+                return False, [problem.unproved() for problem in problems]
 
-        routed = dict.fromkeys(one.wire.connection.net for one in outcome.drawn)
-        heads = [(self._rows_for[net][0], self._heads.pads[pad]) for net in routed for pad in net.pads if pad in pad_of]
-        drawn = [replace(one, wire=replace(one.wire, connection=own(one.wire.connection))) for one in outcome.drawn]
-        vias = [via._replace(connection=own(via.connection)) for via in outcome.vias]
-        open_pads = {(own(row).net, pad) for row in outcome.open_connections for pad in own(row).pads}
-        open_rows = [row for row in self._stated.connections if any((row.net, pad) in open_pads for pad in row.pads)]
-        unchanged = [row for row in outcome.open_connections if row.net not in self._rows_for]
-        open_rows = [row for row in open_rows if row.net.net_class.plane or row.net.net_class.neck_width]
-        return Outcome([*drawn, *heads_as_wires(heads)], vias, open_connections=[*unchanged, *open_rows])
+            unproved = replace(failure, explain=explain, salvage=lambda: pour_passing_nets(failure.salvage()))
+            return RoutedDesign(design, Outcome(failure=unproved))
+
+        poured = pour(self._outcome_with_real_nets(routed.outcome))
+        if faults := final_stage.find_faults(poured):
+            return RoutedDesign(design, refused_by_check(poured, faults, lambda: pour_passing_nets(routed.outcome)))
+        return RoutedDesign(design, poured)
+
+    def _design_with_real_nets(self, routed_design: Design) -> Design:
+        connections = list[Connection]()
+        for connection in routed_design.connections:
+            connections += self._real_connections.get(connection.net, [connection])
+        return replace(
+            routed_design,
+            pads=self._stated_design.pads,
+            connections=tuple(dict.fromkeys(connections)),
+            free_pads=self._stated_design.free_pads,
+        )
+
+    def _outcome_with_real_nets(self, outcome: Outcome) -> Outcome:
+        wires = [
+            replace(drawn, wire=replace(drawn.wire, connection=self._with_real_net(drawn.wire.connection)))
+            for drawn in outcome.drawn
+        ]
+        vias = [via._replace(connection=self._with_real_net(via.connection)) for via in outcome.vias]
+        open_connections = self._real_open_connections(outcome.open_connections)
+        return Outcome([*wires, *self._head_wires(outcome)], vias, open_connections=open_connections)
+
+    def _with_real_net(self, connection: Connection) -> Connection:
+        """The connection as one of the real net. An end on a head counts as one on that head's pad."""
+        if connection.net not in self._real_connections:
+            return connection
+        net = self._real_connections[connection.net][0].net
+        start, end = (self._heads.pad_by_head.get(pad, pad) for pad in connection.pads)
+        return replace(connection, net=net, start=start, end=end, widths=None)
+
+    def _head_wires(self, outcome: Outcome) -> list[DrawnWire]:
+        """The heads of the routed nets. They were pads while routing, but are metal that must be written."""
+        wires = []
+        for net in dict.fromkeys(drawn.wire.connection.net for drawn in outcome.drawn):
+            for pad in net.pads:
+                if pad in self._heads.pad_by_head:
+                    wires.append(head_as_wire(self._real_connections[net][0], self._heads.pads[pad]))
+        return wires
+
+    def _real_open_connections(self, open_connections: Sequence[Connection]) -> list[Connection]:
+        """Those of the other nets as they are, and each connection of a supply that has a pad of an open one."""
+        open_pads = set[tuple[Net, int]]()
+        for connection in map(self._with_real_net, open_connections):
+            open_pads.update((connection.net, pad) for pad in connection.pads)
+        real = [connection for connection in open_connections if connection.net not in self._real_connections]
+        for connection in self._stated_design.connections:
+            is_supply = connection.net.net_class.plane or connection.net.net_class.neck_width
+            if is_supply and any((connection.net, pad) in open_pads for pad in connection.pads):
+                real.append(connection)
+        return real

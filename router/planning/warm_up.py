@@ -1,6 +1,8 @@
 """On a first run, compile the last stages' kernels on a second core, while the job compiles its first ones.
 
-Numba compiles under one lock, so this takes a process. The two meet in the cache; neither waits for the other.
+Numba compiles under one lock, so this takes a helper process. The two share only the cache on disk, and neither waits
+for the other. The helper is an ordinary subprocess, without fork or signals, so this works on any platform. If it
+cannot be started, the job compiles everything itself.
 """
 
 import math
@@ -8,7 +10,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,7 @@ from router.draw.stubs import thin_line
 from router.draw.tighten import tightened
 from router.draw.tracing import trace
 from router.kernels.compiled import awaits_caching
-from router.model.design import Design, Rules
+from router.model.design import Design, LayerDesign, Rules
 from router.model.nets import Connection, Net, Pad
 from router.model.stack import NetClass, RoutingLayer, Stack
 from router.model.wire import Wire, WireEnd
@@ -29,19 +31,9 @@ from router.model.wire import Wire, WireEnd
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
-    # Where Python is embedded or frozen, the executable is the host program.
-    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-    helper = None
-    if is_python and core_count() > 1 and awaits_caching(taut.search):
-        search_path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-        with suppress(OSError):
-            helper = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                env=os.environ | search_path,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
+    """Run the helper for the length of this block, if the cache is empty and there is a core to spare."""
+    is_worthwhile = _is_run_by_python() and core_count() > 1 and awaits_caching(taut.search)
+    helper = _start_helper() if is_worthwhile else None
     try:
         yield
     finally:
@@ -50,20 +42,48 @@ def compiling_ahead() -> Iterator[None]:
             helper.wait()
 
 
-def finish_one_wire() -> None:
-    """The stages come in the opposite order to a job's."""
-    layer, sizes = (1, 0), NetClass(40, 40)
-    shapes = [shapely.box(x - 100, x - 100, x + 100, x + 100) for x in (0, 1000)]
-    pads = tuple(Pad(shape, shape, (shape.centroid.x, shape.centroid.y), layer) for shape in shapes)
-    row, fence = Connection(Net("", (0, 1), NetClass()), 0, 1, 40), shapely.box(-999, -999, 1999, 1999)
-    design = Design(0.001, Stack((RoutingLayer(layer, sizes),)), Rules("45"), pads, (row,), fence).first_layer
-    points = np.array([(60, 0), (1000, 0), (1000, 940)], np.float64)
-    wires = [Wire(row, design.layer, row.width, points, (WireEnd(40, 40), WireEnd(40, 40)))]
-    tightened(design, math.inf, wires)
-    if traced := trace(design, wires):
+def _is_run_by_python() -> bool:
+    """Where Python is embedded or frozen, as in KLayout, `sys.executable` is the host program."""
+    return Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
+
+
+def _start_helper() -> "subprocess.Popen[bytes] | None":
+    # The helper must import the same package as this process: it gets this path, and -P keeps the current folder off.
+    search_path = os.pathsep.join(map(os.path.abspath, sys.path))
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ | {"PYTHONPATH": search_path},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    except OSError:
+        return None
+
+
+def compile_last_stages() -> None:
+    """Tighten and draw one wire. That is the opposite of a job's order, so the two processes share the work."""
+    design, wire = _example_job()
+    tightened(design, math.inf, [wire])
+    if traced := trace(design, [wire]):
         thin_line(traced.sketch.mesh, traced.sketch.walks[0])
         redraw(design, traced)
 
 
+def _example_job() -> tuple[LayerDesign, Wire]:
+    """Two square pads on a diagonal, joined by a wire with one bend. The sizes do not matter."""
+    layer = (1, 0)
+    width = 40
+    shapes = [shapely.box(x - 100, x - 100, x + 100, x + 100) for x in (0, 1000)]
+    pads = tuple(Pad(shape, shape, (shape.centroid.x, shape.centroid.y), layer) for shape in shapes)
+    connection = Connection(Net("", (0, 1), NetClass()), 0, 1, width)
+    stack = Stack((RoutingLayer(layer, NetClass(width, spacing=width)),))
+    design = Design(0.001, stack, Rules("45"), pads, (connection,), boundary=shapely.box(-999, -999, 1999, 1999))
+    points = np.array([(60, 0), (1000, 0), (1000, 940)], np.float64)
+    end = WireEnd(buried=40, hidden=40)
+    return design.first_layer, Wire(connection, layer, width, points, (end, end))
+
+
 if __name__ == "__main__":
-    finish_one_wire()
+    compile_last_stages()

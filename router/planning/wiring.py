@@ -1,118 +1,119 @@
-"""The one path to plain wires: seed what is planar, and negotiate the rest."""
+"""Which plain wires stand: those of the planar methods (the seeds), or those of the negotiation.
 
-from collections.abc import Sequence
+The planar methods pack wires closer, can prove that there is no room, and may certify an optimum. The negotiation
+knows vias, branches and the rules of single nets. So each way out of the first half of the pipeline is a case in which
+one of them is known to be the better judge:
+
+| When | Case | What stands |
+|---|---|---|
+| After seeding | `_is_nothing_left_to_do` | The seeds |
+| | `_seeds_cannot_be_improved` | The seeds |
+| | `_only_seeding_can_pair` | The seeds' failure |
+| | `_seeds_lack_room` | The seeds' failure |
+| After negotiating | It succeeded, or time is up | Its outcome |
+| | `_seeds_explain_better` | The seeds' failure, with the negotiation's partial routing |
+| | `_may_fit_without_vias`, and seeding all nets succeeds | Those seeds |
+| | Otherwise | The negotiation's failure |
+"""
+
 from dataclasses import replace
 
-import shapely
-
-from router.checks import faults_of
 from router.design.kind import has_two_faces
-from router.errors import Problem
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
-from router.model.wire import Wire
-from router.planar.close_pads import bridges_on_levels
-from router.planar.threading.weave import paired
-from router.planning.diagnosis import diagnose_rejected
-from router.planning.salvage import drop_faulty_nets
-from router.planning.seeds import is_bound_to_planes, likely_planar_rows, planar_rows, seeded
-from router.progress import advance, is_cut_short
+from router.planning.negotiation import negotiate_and_draw
+from router.planning.salvage import salvaged_wires
+from router.planning.seeds import (
+    Seeds,
+    completes_job,
+    has_uniform_clearances,
+    is_purely_planar,
+    planar_connections,
+    route_planar,
+)
+from router.progress import is_cut_short
 
 
-def plain_wires(design: Design) -> Outcome:
-    rows = likely_planar_rows(design)
-    seeds = seeded(design, rows) if rows else Outcome()
-    is_all = len(rows) == len(design.connections)
-    if _is_final(design, seeds, is_all):
-        return seeds
-    if seeds.failure and is_bound_to_planes(design) and seeds.failure.lacks_room():
-        # The planar methods pack wires closer than the negotiation, and the other nets only take room.
-        return (
-            seeds
-            if is_all
-            else Outcome(failure=replace(seeds.failure, salvage=lambda: _most_of(_negotiated(design, seeds))))
-        )
-    outcome = _negotiated(design, seeds)
-    if not outcome.failure or is_cut_short():
-        return outcome
-    if is_all and is_bound_to_planes(design) and seeds.failure:
-        # The planar methods can say more of the cause.
-        return Outcome(failure=replace(seeds.failure, salvage=outcome.failure.salvage))
-    if not is_all and len(planar_rows(design)) == len(design.connections):
-        # They also pack wires closer, so a job that fits on one layer is not lost by having another.
-        seeds = seeded(design, design.connections)
-    return seeds if _serve_all(design, seeds) else outcome
+def outcome_without_negotiation(design: Design, seeds: Seeds) -> Outcome | None:
+    """The job's outcome, if seeding has settled it. None means that the nets must be negotiated."""
+    if _is_nothing_left_to_do(design, seeds):
+        return seeds.outcome
+    failure = seeds.outcome.failure
+    if failure is None:
+        return seeds.outcome if _seeds_cannot_be_improved(design, seeds) else None
+    if _only_seeding_can_pair(design):
+        return seeds.outcome
+    if _seeds_lack_room(design, failure):
+        return _failure_for_lack_of_room(design, seeds, failure)
+    return None
 
 
-def _is_final(design: Design, seeds: Outcome, is_all: bool) -> bool:
-    """Whether the negotiation could do no better."""
-    if not design.connections or (is_all and is_cut_short()):
-        return True
-    if seeds.failure:
-        # The negotiation chooses no pairs.
-        return design.pairing != "nets" and not design.stack.has_vias
-    has_one_spacing = len({own.clearances for own in design.net_classes}) == 1
-    return _serve_all(design, seeds) and has_one_spacing and not design.free_pads and not _may_gain_by_vias(design)
+def outcome_after_failed_negotiation(design: Design, seeds: Seeds, negotiated: Outcome) -> Outcome:
+    """The job's outcome, given that `negotiated` is a failure."""
+    assert negotiated.failure
+    if is_cut_short():
+        return negotiated
+    if seeds.outcome.failure and _seeds_explain_better(design, seeds):
+        return Outcome(failure=replace(seeds.outcome.failure, salvage=negotiated.failure.salvage))
+    planar = seeds.outcome
+    if _may_fit_without_vias(design, seeds):
+        # Retry: a job that fits on one layer, tightly packed, must not be lost by having a second layer.
+        planar = route_planar(design, design.connections)
+    return planar if completes_job(design, planar) else negotiated
 
 
-def _most_of(outcome: Outcome) -> Outcome:
-    return outcome.failure.salvage() if outcome.failure else outcome
+def _is_nothing_left_to_do(design: Design, seeds: Seeds) -> bool:
+    """There are no connections; or all of them went to the planar methods, and time is up."""
+    return not design.connections or (seeds.covers_job and is_cut_short())
 
 
-def _serve_all(design: Design, seeds: Outcome) -> bool:
-    return len(seeds.drawn) == len(design.connections) and all(
-        _keeps_its_rules(design, one.wire) for one in seeds.drawn
+def _seeds_cannot_be_improved(design: Design, seeds: Seeds) -> bool:
+    """Every connection has a legal seed, and the negotiation has no freedom that the planar methods lacked.
+
+    It would have some if nets differ in spacing (all seeds keep the largest), if supplies may choose their outer pads,
+    or if vias may shorten the wires.
+    """
+    return (
+        completes_job(design, seeds.outcome)
+        and has_uniform_clearances(design)
+        and not design.free_pads
+        and not _may_gain_by_vias(design)
     )
 
 
 def _may_gain_by_vias(design: Design) -> bool:
-    """A ring in order stays on its layer, unless that has blocks which others lack."""
+    """A ring whose nets are in order stays on its layer, unless some layer has blocks that the others lack."""
     if not design.stack.has_vias or design.pairing != "nets":
         return False
-    has_own_blocks = any(blocks.layer and blocks.shapes and not blocks.is_metal for blocks in design.keep_outs)
-    return has_own_blocks or not has_two_faces(design)
+    has_layer_blocks = any(blocks.layer and blocks.shapes and not blocks.is_metal for blocks in design.keep_outs)
+    return has_layer_blocks or not has_two_faces(design)
 
 
-def _keeps_its_rules(design: Design, wire: Wire) -> bool:
-    """The planar methods know nothing of corridors, costly layers and set lengths."""
-    own = wire.connection.net.net_class
-    if 0 < own.length < wire.length:
-        return False
-    if own.corridor < 0 and not design.costly:
-        return True
-    metal = shapely.LineString(wire.exposed_line).buffer(wire.width / 2, cap_style="flat", join_style="mitre")
-    is_within = own.corridor < 0 or design.corridors[own.corridor].shape.contains(metal.buffer(design.touch_margin))
-    return is_within and not any(costly.shape.intersects(metal) for costly in design.costly)
+def _only_seeding_can_pair(design: Design) -> bool:
+    """The pairing is open and there are no vias. The negotiation cannot choose pairs, so it has nothing to add."""
+    return design.pairing != "nets" and not design.stack.has_vias
 
 
-def _negotiated(design: Design, seeds: Outcome) -> Outcome:
-    from router.negotiate.settlement import settle
-    from router.planning.disputes import explained
+def _seeds_lack_room(design: Design, failure: Failure) -> bool:
+    """The planar methods saw all the room there is, and it was too little.
 
-    advance("negotiating")
-    laid = _most_of(seeds)
-    is_paired = design.pairing != "nets" and len(laid.drawn) == len(design.connections)
-    links = [one.wire.connection for one in laid.drawn] if is_paired else paired(design)
-    wires = [
-        one.wire for one in laid.drawn if _keeps_its_rules(design, one.wire) and (is_paired or design.pairing == "nets")
-    ]
-    job = design.with_connections(links)
-    settlement = settle(job, wires, bridges_on_levels(job, but_for={wire.connection.net for wire in wires}))
-    if _serve_all(design, seeds) and all(path.seed for path in settlement.paths) and not design.has_own_clearances:
-        # A certificate holds only for the pads that were assigned.
-        return replace(seeds, grid_length=None) if design.free_pads else seeds
+    The negotiation would fail too: it packs wires less closely, and the nets that were not seeded only take more room.
+    """
+    return is_purely_planar(design) and failure.lacks_room()
 
-    def faults_in(outcome: Outcome) -> list[Problem]:
-        advance("checking the wires", is_search=False)
-        return faults_of(job, outcome.drawn, outcome.vias, open_rows=outcome.open_connections)
 
-    def salvage() -> Outcome:
-        return drop_faulty_nets(settlement.outcome, faults_in)
+def _failure_for_lack_of_room(design: Design, seeds: Seeds, failure: Failure) -> Outcome:
+    """The seeds' failure. If some nets were not seeded, a partial routing still needs the negotiation for those."""
+    if seeds.covers_job:
+        return seeds.outcome
+    return Outcome(failure=replace(failure, salvage=lambda: salvaged_wires(negotiate_and_draw(design, seeds.outcome))))
 
-    if settlement.open_rows:
-        return Outcome(failure=Failure(lambda: explained(settlement), salvage))
-    # Shaping has yet to slide the vias of a bridge together.
-    faults: Sequence[Problem] = [fault for fault in faults_in(settlement.outcome) if fault.kind != "run"]
-    if faults:
-        return Outcome(failure=Failure(lambda: (False, diagnose_rejected(faults)), salvage, settlement.outcome))
-    return settlement.outcome
+
+def _seeds_explain_better(design: Design, seeds: Seeds) -> bool:
+    """The planar methods failed on the very same job, and they can name gaps and advise rules."""
+    return seeds.covers_job and is_purely_planar(design)
+
+
+def _may_fit_without_vias(design: Design, seeds: Seeds) -> bool:
+    """Some nets were left to the negotiation only because they seemed to cross, though all could be seeded."""
+    return not seeds.covers_job and len(planar_connections(design)) == len(design.connections)

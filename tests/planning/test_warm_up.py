@@ -14,7 +14,7 @@ from tests.oracles.chips import frame
 
 
 def test_the_helper_compiles_the_search():
-    warm_up.finish_one_wire()
+    warm_up.compile_last_stages()
     assert taut.search.signatures and not warm_up.awaits_caching(taut.search)
 
 

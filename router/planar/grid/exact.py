@@ -16,7 +16,7 @@ from router.model.attempt import NoAccess, Obstruction, OutOfOrder, OverfullCut,
 from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.bundles import Bundle
-from router.planar.candidates import Candidates, Solved, Stuck
+from router.planar.candidates import Candidates, GridCandidate, Obstructed
 from router.planar.grid.access import usable_gates
 from router.planar.grid.annulus import Grid, build_grid
 from router.planar.grid.channels import find_channels
@@ -57,7 +57,7 @@ def route_on_sparse_grid(design: LayerDesign) -> Candidates:
     with suppress(NotTwoFaces, NotPlanar):
         found = _solve(design, build_grid(design, space, tracks, gates, slits(design, slit_styles(design)[0])))
         if isinstance(found, list) and sum(wire.length for wire in found) <= _DIRECT * least_grid_length(design, gates):
-            yield Solved.by(design, found)
+            yield GridCandidate.from_wires(design, found)
 
 
 def route_on_grid(design: LayerDesign) -> Candidates:
@@ -69,7 +69,7 @@ def route_on_grid(design: LayerDesign) -> Candidates:
     space = Space(ringed, len(design.terminal_pads))
     gates = dict(zip(design.terminal_pads, usable_gates(ringed, space, design.terminal_pads)))
     if shut := _shut_pads(design, [pad for pad in gates if len(gates[pad])]):
-        yield Stuck(shut)
+        yield Obstructed(shut)
         return
     tight = np.empty((0, 2)) if design.is_cluttered else tight_places(design)
     tracks, found = _tracks(ringed, space, gates, tight), None
@@ -79,7 +79,7 @@ def route_on_grid(design: LayerDesign) -> Candidates:
             found = _solve(ringed, build_grid(ringed, space, tracks, gates, cuts))
             if not (isinstance(found, OutOfOrder) and found.blames_pinout):
                 break
-    yield Solved.by(design, found) if isinstance(found, list) else Stuck(found)
+    yield GridCandidate.from_wires(design, found) if isinstance(found, list) else Obstructed(found)
 
 
 def solve_bundle(design: LayerDesign, bundle: Bundle) -> list[Wire]:

@@ -29,7 +29,7 @@ class _Survey:
     gaps: dict[Annulus, Records]
 
 
-def refuse(design: LayerDesign) -> Attempt:
+def prove_infeasible_by_gaps(design: LayerDesign) -> Attempt:
     """A proved obstruction, or no opinion."""
     advance("measuring the gaps")
     survey = _survey(design)
@@ -84,7 +84,7 @@ def tight_places(design: LayerDesign) -> Points:
     return middles
 
 
-def has_narrows(design: LayerDesign) -> bool:
+def has_narrow_gaps(design: LayerDesign) -> bool:
     """Whether some gap beside a block takes only a few wires, so that a grid may miss it."""
     pitch = design.pitch(design.widest)
     for annulus, gaps in _survey(design).gaps.items():

@@ -19,7 +19,7 @@ from router.model.arrays import Ints, Records
 from router.model.attempt import TooNarrow
 from router.model.design import LayerDesign
 from router.model.nets import Connection
-from router.planar.candidates import Candidates, Sketched, Stuck
+from router.planar.candidates import Candidates, Obstructed, SketchCandidate
 from router.planar.heights.annuli import Annulus, annuli_of, gaps_of
 from router.planar.heights.heights import Heights
 from router.progress import advance
@@ -39,7 +39,9 @@ def route_by_gaps(design: LayerDesign) -> Candidates:
             yield from _sketches(*next(clearance_hulls_for(ringed, float(np.angle(across[np.abs(across).argmax()])))))
 
 
-def _sketches(design: LayerDesign, gauge: ClearanceHull) -> Generator[Sketched | Stuck, Drawing, TooNarrow | None]:
+def _sketches(
+    design: LayerDesign, gauge: ClearanceHull
+) -> Generator[SketchCandidate | Obstructed, Drawing, TooNarrow | None]:
     """Returns the chain of gaps that left no room for a first sketch, if one did."""
     advance("measuring the gaps")
     solids = safe_solids(design, gauge.sides, gauge.phase)
@@ -48,7 +50,7 @@ def _sketches(design: LayerDesign, gauge: ClearanceHull) -> Generator[Sketched |
         if isinstance(annuli, list):
             break
     if not isinstance(annuli, list):
-        yield Stuck(annuli)
+        yield Obstructed(annuli)
         return None
     gaps = [
         gaps_of(annulus, design.pitch(design.widest) + 2 * gauge.reserve, gauge.sides, gauge.phase)
@@ -63,11 +65,11 @@ def _sketches(design: LayerDesign, gauge: ClearanceHull) -> Generator[Sketched |
                 chain = own[system.chains[0]]
                 walls = shapely.linestrings(np.stack(mesh.ends(chain["far"]), axis=1))
                 lines = shapely.shortest_line(shapely.points(columns(chain, "x0 y0")), walls)
-                yield Stuck(tight := TooNarrow(shapely.get_coordinates(lines).reshape(-1, 2, 2)))
+                yield Obstructed(tight := TooNarrow(shapely.get_coordinates(lines).reshape(-1, 2, 2)))
                 return None if stub_room else tight
             routes |= dict(zip(annulus.nets, _level_lines(design, annulus, heights)))
         links, walks = zip(*(routes[net] for net in sorted(routes)))
-        drawing = yield Sketched(design, Sketch(mesh, links, walks), gauge)
+        drawing = yield SketchCandidate(design, Sketch(mesh, links, walks), gauge)
         if drawing.shut:
             break
     return None

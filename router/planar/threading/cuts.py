@@ -12,13 +12,13 @@ from router.geometry.mesh import Mesh, exact_solids, following, safe_solids
 from router.model.arrays import Floats, Ints, Mask
 from router.model.design import LayerDesign
 from router.planar.bundles import find_bundles
-from router.planar.candidates import Stuck
+from router.planar.candidates import Obstructed
 from router.progress import advance
 
 _AMPLE = 1 << 20
 
 
-def refuse_by_count(design: LayerDesign) -> Stuck:
+def refuse_by_count(design: LayerDesign) -> Obstructed:
     """A proved obstruction, or no opinion."""
     advance("measuring the gaps")
     mesh, no_lines = Mesh(design, safe_solids(design, 16, 0)), np.empty((0, 2, 2))
@@ -28,8 +28,8 @@ def refuse_by_count(design: LayerDesign) -> Stuck:
         if (is_cut := _short_cut(mesh, len(design.pads), edges, holds, starts, ends)) is not None:
             cut = np.unique(np.sort(lines[is_cut] @ (1, 1j)), axis=0).view(float).reshape(-1, 2, 2)
             if proof := overfull(for_proofs(design), cut, no_lines):
-                return Stuck(proof, proved=True)
-    return Stuck()
+                return Obstructed(proof, proved=True)
+    return Obstructed()
 
 
 def _flows(design: LayerDesign) -> Iterator[tuple[Sequence[int], Sequence[int]]]:

@@ -14,7 +14,7 @@ from router.geometry.sketch import Sketch
 from router.model.attempt import Congested, NoAccess
 from router.model.design import LayerDesign
 from router.model.wire import Wire
-from router.planar.candidates import Candidates, Sketched, Stuck, certified_length
+from router.planar.candidates import Candidates, Obstructed, SketchCandidate, certified_length
 from router.planar.threading.cuts import refuse_by_count
 from router.planar.threading.weave import Weave
 from router.progress import advance, is_cut_short
@@ -36,7 +36,7 @@ def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequenc
         if seeds and not weave.missing and not weave.excess().any():
             # The bundles' paths touch on their grids, but need not cross.
             length = certified_length(design, [wire for wires in seeds for wire in wires])
-            yield Sketched(angled, weave.sketch(), gauge, grid_length=length)
+            yield SketchCandidate(angled, weave.sketch(), gauge, grid_length=length)
         weave.start()
         is_in_doubt = not number and (weave.missing or weave.excess().any()) and not is_cut_short()
         if is_in_doubt and (verdict := refuse_by_count(design)).proved:
@@ -49,7 +49,7 @@ def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequenc
 
 def _settling(
     design: LayerDesign, weave: Weave, gauge: ClearanceHull
-) -> Generator[Sketched | Stuck, Drawing, tuple[int, bool]]:
+) -> Generator[SketchCandidate | Obstructed, Drawing, tuple[int, bool]]:
     """Returns the most wires that fit, and whether some pad has no way out."""
     most, obstruction = 0, None
     for _ in range(_REDRAWINGS):
@@ -57,9 +57,9 @@ def _settling(
         obstruction = _obstruction(weave)
         _thin_out(weave)
         if len(weave.missing) == len(weave.laid):
-            yield Stuck(obstruction)
+            yield Obstructed(obstruction)
             break
-        drawing = yield Sketched(design, sketch := weave.sketch(), gauge, obstruction)
+        drawing = yield SketchCandidate(design, sketch := weave.sketch(), gauge, obstruction)
         most = max(most, len(sketch.links if obstruction else drawing.wires))
         # Wires may be so thin that no gap counts as a channel.
         can_narrow = len(drawing.places) and len(weave.channels.room)

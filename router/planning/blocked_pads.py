@@ -1,0 +1,113 @@
+"""Find the pads that blocks bury, and say why no wire can leave a pad."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from router.design.kind import for_proofs
+from router.errors import Problem
+from router.model.design import Blocks, Design, LayerDesign
+from router.model.names import name_list
+from router.model.nets import pad_at
+from router.planning.phrases import PROVED, UNPROVED, net_names, rules_text
+
+# In pitches: a block or a core this near to a pad is named as a cause. Other pads are named within half of that.
+_NEAR_PITCHES = 2
+_MOST_PADS_NAMED = 4
+_CLEAR_THE_WAY = "Clear the way out of the pad, or reduce width or spacing."
+_USE_DEVICE = "If the pad is a contact on the shape that it touches, name that layer with --device in place of --avoid."
+
+
+class _Reason(NamedTuple):
+    """Why a pad is blocked. `kind` is that of the problem."""
+
+    kind: str
+    advice: str
+    causes: list[str]
+
+
+def buried_pads(design: Design) -> list[Problem]:
+    """A problem for each pad of a net that a block or the core covers, on every layer that the pad contacts."""
+    covered_on = {layer: _covered_pads(for_proofs(design).on(layer)) for layer in design.stack.layers}
+    problems = []
+    for pad in sorted(set().union(*covered_on.values())):
+        if all(pad in covered_on[layer] for layer in design.pads[pad].layers):
+            problems.append(describe_blocked_pad(design.by_layer[design.pads[pad].layer], pad, is_proved=True))
+    return problems
+
+
+def _covered_pads(design: LayerDesign) -> set[int]:
+    pads = [pad for connection in design.connections for pad in connection.pads]
+    shapes = [design.pads[pad].shape for pad in pads]
+    covered = set[int]()
+    for blocks in design.blocks:
+        # A contact that reaches the edge of its device can be left there.
+        relation = "contains_properly" if blocks.is_device else "covers"
+        _, under_blocks = shapely.STRtree(shapes).query(np.array(blocks.shapes, object), relation)
+        covered.update(under_blocks.tolist())
+    for core in design.cores:
+        covered.update(np.flatnonzero(shapely.contains_properly(core, shapes)).tolist())
+    return {pads[index] for index in covered}
+
+
+def describe_blocked_pad(design: LayerDesign, pad: int, is_proved: bool = False, given: str = "") -> Problem:
+    """The problem that no wire can leave this pad. `given` is a clause on the net's own rules, to end the message."""
+    shape = design.pads[pad].shape
+    indices = [index for index, connection in enumerate(design.connections) if pad in connection.pads]
+    nets = net_names(design, indices)
+    reason = _why_buried(design, shape) or _why_walled_in(design, pad)
+    of_net = f" (net {nets[0]})" if nets else ""
+    causes = "; ".join(reason.causes) or "no side of it can be entered cleanly"
+    message = (
+        f"{reason.advice} {PROVED if is_proved else UNPROVED}: no wire can leave pad "
+        f"{pad_at(design.pads[pad], design.dbu_um)} um{of_net} {rules_text(design)}: {causes}{given}."
+    )
+    return Problem(reason.kind, message, nets, (design.place(shapely.get_coordinates(shape.exterior)),))
+
+
+def _why_buried(design: LayerDesign, shape: shapely.Polygon) -> _Reason | None:
+    for blocks in design.blocks:
+        if shapely.contains_properly(blocks.shapes, shape).any():
+            advice = (
+                "Let the pad reach the edge of the shape over it, or leave that layer out: "
+                "not even with --device may a wire cross the shape."
+            )
+            cause = f"it is buried under {blocks.source}, which reaches past it on every side"
+            return _Reason("buried", advice, [cause])
+        if not blocks.is_device and shapely.covers(blocks.shapes, shape).any():
+            advice = _USE_DEVICE if _may_be_device(blocks, shape) else "Move the pad, or the shape over it."
+            return _Reason("buried", advice, [f"it is buried under {blocks.source}"])
+    return None
+
+
+def _why_walled_in(design: LayerDesign, pad: int) -> _Reason:
+    shape = design.pads[pad].shape
+    if not design.boundary.intersects(shape):
+        return _Reason("walled-in", "Enlarge the boundary, or move the pad.", ["it lies outside the boundary"])
+
+    reach = _NEAR_PITCHES * design.pitch(design.widest)
+    advice = [_CLEAR_THE_WAY]
+    if any(_may_be_device(blocks, shape) for blocks in design.blocks):
+        advice.append(_USE_DEVICE)
+    causes = [
+        f"{blocks.source} is in the way"
+        for blocks in design.blocks
+        if shapely.dwithin(blocks.shapes, shape, reach + design.clearance_from(blocks)).any()
+    ]
+    if straight := design.pads[pad].least_straight:
+        causes.append(f"its port asks for a straight length of {design.um(straight):g} um")
+    is_near = shapely.dwithin([other_pad.shape for other_pad in design.pads], shape, reach / 2)
+    near_labels = [design.pad_label(near) for near in np.flatnonzero(is_near).tolist() if near != pad]
+    if near_labels:
+        causes.append(f"too close to it: {name_list(near_labels, _MOST_PADS_NAMED)}")
+    core = next((core for core in design.cores if core.dwithin(shape, reach)), None)
+    if core is not None:
+        causes.append("it lies in the core" if core.covers(shape) else "the core closes its inner side")
+        advice.append("If wires may enter the core, draw a smaller one for --core, or give --core none.")
+    return _Reason("walled-in", " ".join(advice), causes)
+
+
+def _may_be_device(blocks: Blocks, pad_shape: shapely.Polygon) -> bool:
+    """Whether the user may have given as a keep-out what is really a device, with this pad as a contact on it."""
+    return not blocks.is_device and not blocks.is_metal and bool(shapely.intersects(blocks.shapes, pad_shape).any())
