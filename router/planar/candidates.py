@@ -1,4 +1,8 @@
-"""What an engine hands to the drawing."""
+"""What a planar engine hands to the drawing.
+
+An engine is a generator of candidates, best first. After each one it is sent the drawing that came of it, so that it
+can mend what failed. It is not resumed once a candidate is drawn clean, or is a proof.
+"""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
@@ -17,7 +21,14 @@ from router.model.wire import Wire
 
 @dataclass(frozen=True, eq=False)
 class SketchCandidate:
-    """A sketch to be drawn under the rules of `design`. With an `obstruction`, it lacks some links."""
+    """A sketch to be drawn.
+
+    Attributes:
+        design: Its rules hold for the drawing. They may allow fewer angles than the job's.
+        clearance_hull: The polygon by which the engine measured room.
+        obstruction: Why the sketch lacks some connections, if it does.
+        grid_length: The certified optimum, if the sketch follows the solver's paths.
+    """
 
     design: LayerDesign
     sketch: Sketch
@@ -28,7 +39,7 @@ class SketchCandidate:
 
 @dataclass(frozen=True, eq=False)
 class GridCandidate:
-    """The sketch of the solver's paths. Those are legal `wires` too, which stand in where the drawing has no room."""
+    """The solver's paths, `traced` into a sketch. They are legal `wires` too, which stand in if the drawing fails."""
 
     traced: Traced | None
     wires: tuple[Wire, ...]
@@ -41,31 +52,35 @@ class GridCandidate:
 
 @dataclass(frozen=True, eq=False)
 class Obstructed:
+    """The engine has no sketch, for this reason if it knows one. If that is `proved`, no engine will have one."""
+
     obstruction: Obstruction | None = None
     proved: bool = False
 
 
 Candidate = SketchCandidate | GridCandidate | Obstructed
-Candidates = Generator[SketchCandidate | GridCandidate | Obstructed, Drawing, None]
-"""An engine is told how each whole sketch came out, and is not resumed once one is clean or a proof is found."""
+Candidates = Generator[Candidate, Drawing, None]
 Engine = Callable[[LayerDesign], Candidates]
 
 
 def certified_length(design: LayerDesign, wires: Sequence[Wire]) -> float | None:
-    """The grid is made for the widest wire, so its optimum says nothing of thinner ones.
+    """The total length of the solver's wires, if it is the optimum on their grid.
 
-    Nor is it an optimum of length once a wire has paid for an entry that its pad does not prefer.
+    The grid is made for the widest wire, so its optimum says nothing of thinner ones. Nor is it an optimum of length
+    once a wire has paid for an entry that its pad does not prefer.
     """
-    if design.has_mixed_widths or any(_has_paid(design, wire) for wire in wires):
+    if design.has_mixed_widths or any(_pays_for_an_entry(design, wire) for wire in wires):
         return None
     return sum(wire.length for wire in wires)
 
 
-def _has_paid(design: LayerDesign, wire: Wire) -> bool:
+def _pays_for_an_entry(design: LayerDesign, wire: Wire) -> bool:
+    """Whether the wire enters a pad at a higher price than the cheapest entry along an axis has."""
     for end, pad in enumerate(wire.pads):
-        if has_preferences(design.pads[pad]):
-            gates = access_edges_of(design, pad, wire.width)
-            on_grid = gates["price"][is_square(gates)]
-            if len(on_grid) and price_paid(gates, wire, end, design.rules.snap) > on_grid.min():
-                return True
+        if not has_preferences(design.pads[pad]):
+            continue
+        access_edges = access_edges_of(design, pad, wire.width)
+        prices_on_grid = access_edges["price"][is_square(access_edges)]
+        if len(prices_on_grid) and price_paid(access_edges, wire, end, design.rules.snap) > prices_on_grid.min():
+            return True
     return False

@@ -236,7 +236,7 @@ def test_wires_add_no_finding_to_the_connectivity_check():
 def test_messages_name_instances_and_keywords():
     chip, contacts, bonds = ring_of_pads()
     lid = chip.add_ref(gf.components.rectangle(size=(300, 200), layer="WG"), name="lid").move((400, 50))
-    with pytest.raises(router.NotRouted, match=r"buried under the instance lid.* device=") as error:
+    with pytest.raises(router.NotRouted, match=r" device=.*buried under the instance lid") as error:
         router.route_ports(chip, contacts, bonds, avoid=[lid])
     assert "--" not in str(error.value)
     with pytest.raises(router.InputError, match=r"match= .* fits only"):

@@ -40,7 +40,7 @@ def test_a_kept_wire_in_the_way_is_named_with_the_redo_that_helps():
     cell = cell_of({"A": (0, 0), "B": (200, 0), "C": (100, -40), "D": (100, 40)}).add(rectangle(100, 0, 210, 300, 4))
     first = {"net": "D[0]", "from": "A", "to": "B"}
     router.route(cell, nets=[first], boundary=4, **RULES).add_to(cell)
-    with pytest.raises(router.NotRouted, match=r"Kept wires may be in the way: D\[0\]. Try --redo 'D\[\[\]0\]'"):
+    with pytest.raises(router.NotRouted, match=r"Try --redo 'D\[\[\]0\]'. Kept wires may be in the way: D\[0\]"):
         router.route(cell, nets=[first, {"net": "S", "from": "C", "to": "D"}], keep=True, boundary=4, **RULES)
 
 

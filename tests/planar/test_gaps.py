@@ -133,7 +133,7 @@ def test_a_die_at_a_slant(degrees):
 
 def test_ten_times_the_empty_area_takes_hardly_more_grid(monkeypatch):
     def counted(design, space, tracks, *rest, build=exact.build_grid):
-        points.append(tracks.points)
+        points.append(tracks.point_count)
         return build(design, space, tracks, *rest)
 
     points = []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from router.geometry.space import Space
-from router.planar.grid.access import usable_gates
+from router.planar.grid.access import usable_access_edges
 from router.planar.grid.exact import route_on_sparse_grid
 from router.planar.grid.sparse import sparse_tracks
 from tests.api.test_routing import routed
@@ -15,12 +15,12 @@ from tests.oracles.designs import design_of
 def share_of_points(chip):
     """In a corner of the frame, and beside the die."""
     design = design_of(chip)
-    gates = usable_gates(design, Space(design, len(design.terminal_pads)), design.terminal_pads)
-    tracks = sparse_tracks(design, dict(zip(design.terminal_pads, gates)))
+    tracks = sparse_tracks(design, usable_access_edges(design, Space(design, len(design.terminal_pads))))
     die = design.centres(design.inner_ring).max()
-    beyond, abreast = [at > 1.1 * die for at in tracks.at], (tracks.at[0] > 0) & (tracks.at[0] < die)
-    live = tracks.live_points()[beyond[1]]
-    return live[:, beyond[0]].mean(), np.mean(live[:, abreast].any(axis=1))
+    xs, ys = tracks.coordinates
+    above_die = tracks.existing_points()[ys > 1.1 * die]
+    is_abreast = (xs > 0) & (xs < die)
+    return above_die[:, xs > 1.1 * die].mean(), np.mean(above_die[:, is_abreast].any(axis=1))
 
 
 def test_a_large_frame_has_few_points_in_its_corners_and_is_still_solved_on_them():

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from router.geometry.space import ring_edges
-from router.planar.grid.raster import POINT, STEP, rasterise
+from router.planar.grid.raster import POINT_CLOSED, STEP_CLOSED, rasterise
 from tests.oracles.chips import pad_shape
 
 
@@ -21,5 +21,5 @@ def test_agrees_with_exact_distances(seed):
     x, y = np.meshgrid(xs, ys)
     points = shapely.distance(block, shapely.box(x - half, y - half, x + half, y + half)) < clearance - 1e-3
     steps = shapely.distance(block, shapely.box(x[:, :-1] - half, y[:, :-1] - half, x[:, 1:] + half, y[:, 1:] + half))
-    assert ((flags & POINT > 0) == points).all()
-    assert (((flags & STEP > 0)[:, :-1] | points[:, :-1] | points[:, 1:]) == (steps < clearance - 1e-3)).all()
+    assert ((flags & POINT_CLOSED > 0) == points).all()
+    assert (((flags & STEP_CLOSED > 0)[:, :-1] | points[:, :-1] | points[:, 1:]) == (steps < clearance - 1e-3)).all()

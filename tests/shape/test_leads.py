@@ -124,7 +124,7 @@ def test_fine_gates_widen_alike_by_any_ratio():
 def test_a_lead_that_stays_thin_is_named_by_its_squares():
     chip = frame(reach=700, width=1, spacing=1, blocks=[shapely.box(90, y, 600, y + 25) for y in (16.6, -11.6)])
     chip.outer[1] = square(700, 15, 40)
-    with pytest.warns(router.RouterWarning, match=r"times the usual squares: N1 .* beside a shape on 3/0"):
+    with pytest.warns(router.RouterWarning, match=r"times the median resistance .*: N1 .* beside a shape on 3/0"):
         routed(chip, angles="any", outer_width=30)
 
 
@@ -200,7 +200,7 @@ def test_a_lead_that_swings_round_an_electrode_keeps_its_reserve_and_so_its_shap
 def test_ties_in_an_array_go_to_the_roomier_routing_and_cost_no_length_on_the_grid(monkeypatch):
     chip, options = sixty_electrodes(spacing=15), {"outer_width": 200, "pairing": "free", "angles": "any"}
     roomier = routed(chip, **options)
-    monkeypatch.setattr("router.planar.grid.annulus.with_ties_broken", lambda lengths, *_: lengths)
+    monkeypatch.setattr("router.planar.grid.graph.with_ties_broken", lambda lengths, *_: lengths)
     tied = routed(chip, **options)
     assert roomier.grid_length_um == pytest.approx(tied.grid_length_um, abs=0.06)
     assert sum(net.squares for net in roomier.nets) < 0.97 * sum(net.squares for net in tied.nets)

@@ -12,7 +12,7 @@ from tests.oracles.network import CROSSING, rows_of
 
 # An underpass stays thin, so its net has many squares. Any other warning says that an option was lost.
 # The tests assert the spread themselves, on the top layer. An underpass may lack it.
-pytestmark = pytest.mark.filterwarnings("error::router.RouterWarning", "ignore:these leads (have over|come nearer)")
+pytestmark = pytest.mark.filterwarnings("error::router.RouterWarning", "ignore:these leads .* (have over|come nearer)")
 
 WIDE, SPREAD, EDGE, RADIUS, TOLERANCE, SNAP = 16, 9, 3, 24, 1, 0.005
 

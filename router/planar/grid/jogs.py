@@ -1,8 +1,12 @@
-"""The ways onto the grid for pads that no track meets."""
+"""The ways onto the grid for *stranded* pads, which no track meets: each escapes by a jog onto a track nearby.
+
+The escapes are chosen before the grid is made, and are obstacles to it, so that nothing else takes their room.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,121 +18,191 @@ from router.kernels.compiled import Record, columns, records
 from router.model.arrays import Mask, Records
 from router.model.design import LayerDesign
 from router.model.wire import Escape, WireEnd
-from router.planar.grid.access import Entries, first_open
+from router.planar.grid.access import Entries, first_open_points
 from router.planar.grid.tracks import TrackRange, Tracks, track_ranges
+
+# In pitches: a row of pins that jog in turn needs one for each pin, and these few more, up to this limit.
+_SPARE_RESERVATION = 2
+_LONGEST_RESERVATION = 40
+# In pitches: how far a track must be clear beyond the jog onto it.
+_CLEAR_AHEAD = 2
+# In pitches: the stubs of other pads are in the way if they come this near to where a jog may be. That place reaches
+# this much farther than a reservation, for the jog's own stub and bends.
+_NEAR_A_JOG = 2
+_JOG_LENGTH = 5
+# The shortest few stubs mostly serve, so they are tested before the rest.
+_LIKELY_STUBS = 4
+
+
+class _TrackBeside(NamedTuple):
+    """A track outside a range: its `distance` from the range, the `nearest` end of the range, and its coordinate."""
+
+    distance: float
+    nearest: float
+    track: float
 
 
 def reserve_jogs(
-    design: LayerDesign, space: Space, tracks: Tracks, gates: Mapping[int, Records], served: Entries
+    design: LayerDesign, space: Space, tracks: Tracks, stranded: Mapping[int, Records], served: Entries
 ) -> dict[int, Escape]:
-    """Lead each pad that no track meets, by a jog, onto a track nearby.
+    """Find an escape for each stranded pad that has room for one. The escapes stay in `space`.
 
-    `gates` holds those pads' gates. The leads stay in `space`.
+    Args:
+        stranded: The access edges of each such pad. None is empty.
+        served: The straight entries of the other pads, which the jogs must not block.
     """
-    pitch, leads = design.pitch(design.widest), dict[int, Escape]()
-    slot = {pad: number for number, pad in enumerate(design.terminal_pads)}
-    stubs = {pad: _stub(design, space, own[0]) for pad, own in gates.items() if len(own)}
-    longest = min(len(gates) + 2, 40) * pitch
-    stubs |= _stubs_in_the_way(design, tracks, gates, served, longest)
-    # Long reservations make a row of pins jog in turn, like stairs; short ones suit scattered pads.
+    pitch = design.pitch(design.widest)
+    slot_of = _slots(design)
+    longest = min(len(stranded) + _SPARE_RESERVATION, _LONGEST_RESERVATION) * pitch
+    stubs = {pad: _middle_stub(design, space, edges[0]) for pad, edges in stranded.items()}
+    stubs |= _stubs_in_the_way(design, tracks, stranded, served, longest)
+
+    def reserve(pad: int, escape: Escape, length: float) -> None:
+        space.put(slot_of[pad], exposed_outline(space, _extended(escape, length)))
+
+    def find_clean_jog(pad: int, length: float) -> Escape | None:
+        for escape in _possible_jogs(design, space, slot_of[pad], tracks, stranded[pad], length):
+            with_run = _extended(escape, min(length, _CLEAR_AHEAD * pitch))
+            if is_clean(space, with_run, space.query(slot_of[pad], escape.pads)):
+                return escape
+        return None
+
+    escapes = dict[int, Escape]()
+    # Each pad reserves a run straight ahead. Long runs make a row of pins jog in turn, like stairs. The retry with
+    # short runs suits scattered pads, whose long runs would block each other.
     for length in (longest, pitch):
-        if len(leads) == len(gates):
+        if len(escapes) == len(stranded):
             break
-        for pad, stub in (stubs | leads).items():
-            space.put(slot[pad], exposed_outline(space, _extended(stub, length)))
-        progress = True
-        while progress:
-            progress = False
-            for pad in [pad for pad in gates if pad in stubs and pad not in leads]:
-                for lead in _jogs(design, space, slot[pad], tracks, gates[pad], length):
-                    if is_clean(space, _extended(lead, min(length, 2 * pitch)), space.query(slot[pad], lead.pads)):
-                        leads[pad], progress = lead, True
-                        space.put(slot[pad], exposed_outline(space, _extended(lead, length)))
-                        break
+        for pad, escape in (stubs | escapes).items():
+            reserve(pad, escape, length)
+        # A pad that jogs away gives up its run, which may make room for its neighbour's jog.
+        has_progressed = True
+        while has_progressed:
+            has_progressed = False
+            for pad in stranded:
+                if pad not in escapes and (jog := find_clean_jog(pad, length)):
+                    escapes[pad] = jog
+                    reserve(pad, jog, length)
+                    has_progressed = True
+
     for pad in stubs:
-        space.remove(slot[pad])
-    for pad, lead in leads.items():
-        space.put(slot[pad], exposed_outline(space, lead))
-    return leads
-
-
-def _stubs_in_the_way(
-    design: LayerDesign, tracks: Tracks, gates: Mapping[int, Records], served: Entries, length: float
-) -> dict[int, Escape]:
-    """The served pads' shortest stubs that, with `length` more, come near to where these gates may jog."""
-    pitch, boxes = design.pitch(design.widest), []
-    for gate, own in (pair for some in gates.values() for pair in zip(some.tolist(), track_ranges(some))):
-        across = [own.low, own.high, *(track for _, _, track in _tracks_beside(tracks, own))]
-        along = own.level, own.level + (gate[0] + gate[1]) * (length + 5 * pitch)
-        (west, east), (south, north) = (along, (min(across), max(across)))[:: 2 * own.axis - 1]
-        boxes.append((west, south, east, north))
-    shortest = served[np.lexsort([served.length, served.pad])]
-    shortest = shortest[np.unique(shortest.pad, return_index=True)[1]]
-    tips = columns(shortest.port, "stub_x stub_y") + shortest.heading * length
-    lines = shapely.linestrings(np.stack([columns(shortest.port, "end_x end_y"), tips], axis=1))
-    _, found = shapely.STRtree(lines).query(shapely.box(*np.reshape(boxes, (-1, 4)).T), "dwithin", 2 * pitch)
-    near = shortest[np.unique(found)]
-    return {pad: escape_from(port, pad, design.widest) for pad, port in zip(near.pad.tolist(), near.port.tolist())}
+        space.remove(slot_of[pad])
+    for pad, escape in escapes.items():
+        space.put(slot_of[pad], exposed_outline(space, escape))
+    return escapes
 
 
 def jog_entries(
-    design: LayerDesign, space: Space, tracks: Tracks, is_open: Mask, leads: Mapping[int, Escape]
+    design: LayerDesign, space: Space, tracks: Tracks, is_open: Mask, escapes: Mapping[int, Escape]
 ) -> list[Entries]:
-    """The leads then leave `space`."""
-    slot = {pad: number for number, pad in enumerate(design.terminal_pads)}
-    entries = [_continued(space, tracks, is_open, slot[pad], lead) for pad, lead in leads.items()]
-    for pad in leads:
-        space.remove(slot[pad])
+    """Continue the reserved escapes to the grid, and then remove them from `space`."""
+    slot_of = _slots(design)
+    entries = [_continue_to_grid(space, tracks, is_open, slot_of[pad], escape) for pad, escape in escapes.items()]
+    for pad in escapes:
+        space.remove(slot_of[pad])
     return entries
 
 
-def _continued(space: Space, tracks: Tracks, is_open: Mask, slot: int, lead: Escape) -> Entries:
-    """The entry that continues a lead to the grid, if that is clean."""
-    heading = np.sign(lead.points[-1:] - lead.points[-2:-1])
-    axis = int(heading[0, 1] == 0)
-    track = np.searchsorted(tracks.at[axis], lead.points[-1:, axis])
-    point, found = first_open(tracks, is_open, axis, track, lead.points[-1:, 1 - axis], heading[:, 1 - axis])
-    end = [tracks.at[0][point[0, 0]], tracks.at[1][point[0, 1]]]
-    onward = replace(lead, points=np.vstack([lead.points[:-1], end]))
-    found = found & (found[0] and is_clean(space, onward, space.query(slot, lead.pads)))
-    port = records(ACCESS_POINT, [lead.points[0, 0]], lead.points[0, 1], *end, *lead.end[:2])
-    return Entries(np.array([lead.pad]), point, heading, port, lead.points[None, 1:3])[found]
+def _slots(design: LayerDesign) -> dict[int, int]:
+    """The slot in the space that holds each terminal pad's escape."""
+    return {pad: slot for slot, pad in enumerate(design.terminal_pads)}
 
 
-def _stub(design: LayerDesign, space: Space, gate: Record) -> Escape:
-    """The part of a stub that is clear of its pad."""
-    port = access_points_at(space, np.repeat(gate, 1), np.array([(gate.low + gate.high) / 2]), design.widest)[0][0]
-    points = (port.stub_x, port.stub_y) - np.outer([design.spacing, 0], (gate.dx, gate.dy))
-    return Escape(int(gate.pad), design.widest, points, WireEnd())
+def _middle_stub(design: LayerDesign, space: Space, edge: Record) -> Escape:
+    """The part that is clear of its pad, of the stub in the middle of an access edge."""
+    access_points, _ = access_points_at(
+        space, np.repeat(edge, 1), np.array([(edge.low + edge.high) / 2]), design.widest
+    )
+    [tip] = columns(access_points, "stub_x stub_y")
+    points = tip - np.outer([design.spacing, 0], (edge.dx, edge.dy))
+    return Escape(int(edge.pad), design.widest, points, WireEnd())
 
 
-def _extended(wire: Escape, length: float) -> Escape:
-    points = wire.points.copy()
-    points[-1] += np.sign(points[-1] - points[-2]) * length
-    return Escape(wire.pad, wire.width, points, wire.end)
+def _stubs_in_the_way(
+    design: LayerDesign, tracks: Tracks, stranded: Mapping[int, Records], served: Entries, length: float
+) -> dict[int, Escape]:
+    """The served pads' cheapest stubs that, if they were `length` longer, would come near to where jogs may be."""
+    pitch = design.pitch(design.widest)
+    areas = []
+    for edges in stranded.values():
+        senses = (edges["dx"] + edges["dy"]).tolist()
+        for sense, track_range in zip(senses, track_ranges(edges)):
+            areas.append(_jog_area(tracks, track_range, sense * (length + _JOG_LENGTH * pitch)))
+
+    by_cost = served[np.lexsort([served.costs, served.pad])]
+    _, first_of_pad = np.unique(by_cost.pad, return_index=True)
+    best = by_cost[first_of_pad]
+    runs = shapely.linestrings(np.stack([best.buried_ends, best.tips + best.heading * length], axis=1))
+    boxes = shapely.box(*np.reshape(areas, (-1, 4)).T)
+    _, near_runs = shapely.STRtree(runs).query(boxes, "dwithin", _NEAR_A_JOG * pitch)
+    near = best[np.unique(near_runs)]
+    return {
+        pad: escape_from(access_point, pad, design.widest)
+        for pad, access_point in zip(near.pad.tolist(), near.access_point.tolist())
+    }
 
 
-def _jogs(
-    design: LayerDesign, space: Space, slot: int, tracks: Tracks, gates: Records, longest: float
+def _jog_area(tracks: Tracks, track_range: TrackRange, run: float) -> tuple[float, float, float, float]:
+    """Two opposite corners of the box from an access edge to the tracks beside it, and this signed `run` ahead."""
+    across = [track_range.low, track_range.high, *(beside.track for beside in _tracks_beside(tracks, track_range))]
+    start = track_range.position
+    if track_range.axis == 0:
+        return min(across), start, max(across), start + run
+    return start, min(across), start + run, max(across)
+
+
+def _tracks_beside(tracks: Tracks, track_range: TrackRange) -> list[_TrackBeside]:
+    """The nearest track on each side of the range, the nearer one first."""
+    axis, low, high, _ = track_range
+    coordinates = tracks.coordinates[axis][tracks.exists[axis][track_range.half(tracks.centre)]]
+    below = [_TrackBeside(low - track, low, track) for track in coordinates[coordinates < low][-1:].tolist()]
+    above = [_TrackBeside(track - high, high, track) for track in coordinates[coordinates > high][:1].tolist()]
+    return sorted(below + above)
+
+
+def _possible_jogs(
+    design: LayerDesign, space: Space, slot: int, tracks: Tracks, edges: Records, longest: float
 ) -> Iterator[Escape]:
-    """Leads from the gates to the nearest track on either side, shortest stubs first."""
-    half, pitch = design.rules.half_width(design.widest), design.pitch(design.widest)
-    for row, ((dx, dy, _, _, level, pad, *_), own) in enumerate(zip(gates.tolist(), track_ranges(gates))):
-        every, onward = (
-            level + design.spacing + half + np.arange(0, longest + pitch, pitch / 2),
-            half + design.rules.snap,
-        )
-        # The first few mostly serve.
-        for (_, start, track), runs in product(_tracks_beside(tracks, own), (every[:4], every[4:])):
-            offsets = np.full(len(runs), start * (dx - dy))
-            ports, clean = access_points_at(space, gates[[row] * len(runs)], offsets, design.widest, runs, slot)
-            for port in ports[clean].tolist():
-                x, y = (port[2], track) if own.axis else (track, port[3])
-                yield escape_from(port, pad, design.widest, [(x, y), (x + dx * onward, y + dy * onward)])
+    """Escapes from these access edges to the tracks beside them, shortest stubs first. Only the stubs are tested."""
+    half_width = design.rules.half_width(design.widest)
+    pitch = design.pitch(design.widest)
+    # After its second bend, an escape goes on just far enough to have its corner.
+    onward = half_width + design.rules.snap
+    edge_fields = edges[["dx", "dy", "level", "pad"]].tolist()
+    for row, track_range in enumerate(track_ranges(edges)):
+        dx, dy, level, pad = edge_fields[row]
+        stub_ends = level + design.spacing + half_width + np.arange(0, longest + pitch, pitch / 2)
+        batches = stub_ends[:_LIKELY_STUBS], stub_ends[_LIKELY_STUBS:]
+        for beside, batch in product(_tracks_beside(tracks, track_range), batches):
+            offsets = np.full(len(batch), beside.nearest * (dx - dy))
+            same_edge = edges[[row] * len(batch)]
+            access_points, are_clean = access_points_at(space, same_edge, offsets, design.widest, batch, slot)
+            for access_point in access_points[are_clean].tolist():
+                _, _, tip_x, tip_y, *_ = access_point
+                x, y = (beside.track, tip_y) if track_range.axis == 0 else (tip_x, beside.track)
+                yield escape_from(access_point, pad, design.widest, [(x, y), (x + dx * onward, y + dy * onward)])
 
 
-def _tracks_beside(tracks: Tracks, own: TrackRange) -> list[tuple[float, float, float]]:
-    """For the nearest track on either side of a gate, nearer first: how far it is, the gate's end, and the track."""
-    live = tracks.at[own.axis][tracks.live[own.axis][int(own.level >= tracks.centre[1 - own.axis])]]
-    below = [(own.low - track, own.low, track) for track in live[live < own.low][-1:].tolist()]
-    return sorted(below + [(track - own.high, own.high, track) for track in live[live > own.high][:1].tolist()])
+def _extended(escape: Escape, length: float) -> Escape:
+    """The escape with its last run, which is along an axis, this much longer."""
+    points = escape.points.copy()
+    points[-1] += np.sign(points[-1] - points[-2]) * length
+    return Escape(escape.pad, escape.width, points, escape.end)
+
+
+def _continue_to_grid(space: Space, tracks: Tracks, is_open: Mask, slot: int, escape: Escape) -> Entries:
+    """The one entry that continues an escape to the next open point; or none, if that is not clean."""
+    start, first_bend, second_bend, tip = escape.points
+    heading = np.sign(tip - second_bend)
+    axis = 1 if heading[1] == 0 else 0
+    track_indices = np.searchsorted(tracks.coordinates[axis], tip[[axis]])
+    points, has_point = first_open_points(tracks, is_open, axis, track_indices, tip[[1 - axis]], heading[[1 - axis]])
+    [(column, row)] = points
+    xs, ys = tracks.coordinates
+    continued = replace(escape, points=np.array([start, first_bend, second_bend, (xs[column], ys[row])]))
+    is_usable = has_point[0] and is_clean(space, continued, space.query(slot, escape.pads))
+
+    start_x, start_y = start
+    access_point = records(ACCESS_POINT, [start_x], start_y, xs[column], ys[row], escape.end.buried, escape.end.hidden)
+    entry = Entries(np.array([escape.pad]), points, heading[None], access_point, np.array([(first_bend, second_bend)]))
+    return entry[np.array([is_usable], bool)]

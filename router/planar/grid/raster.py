@@ -1,40 +1,61 @@
-"""Which points of a grid, and which steps between them, are too near an obstacle."""
+"""Which points of a grid, and which steps between them, are too near to an obstacle.
+
+This works on horizontal tracks. Vertical ones are served by transposing the layout.
+"""
 
 import math
 
 import numpy as np
 
-from router.kernels.compiled import kernel, step
+from router.kernels.compiled import inlined, kernel, step
 from router.model.arrays import Floats, Ints
 
-POINT, STEP = 1, 2
-"""Flags: the point is closed; the step from it to the next point of its track is closed."""
+POINT_CLOSED = 1
+"""The flag of a point at which no wire may be."""
+STEP_CLOSED = 2
+"""The flag of a point from which no wire may go to the next point of its track."""
+
+# In database units: wires are taken to be this much thinner on each side, so that one exactly at its clearance passes.
+_TOUCH_TOLERANCE = 1e-3
+# In database units: the half width at which a centre line is tested against slits.
+_LINE_HALF_WIDTH = 0.01
+# In database units: keeps rounding from losing the point of an edge that is exactly at its clearance.
+_TANGENT_TOLERANCE = 1e-5
 
 
-def rasterise(along: Floats, across: Floats, solids: Floats, half: float, cuts: Floats | None = None) -> Ints:
-    """Flags[j, i] for a square of half side `half` that slides along the tracks y = `across[j]`.
+def rasterise(xs: Floats, ys: Floats, solids: Floats, half_width: float, slits: Floats | None = None) -> Ints:
+    """The flags, by row and column, for a square of this half width that slides along each row of the grid.
 
-    `solids` rows are (x0, y0, x1, y1, clearance), the edges of closed shapes; the boundary among
-    them runs clockwise. `cuts` rows are (x0, y0, x1, y1), lines that no centre line may touch.
+    Args:
+        solids: Rows (x0, y0, x1, y1, clearance): the edges of closed shapes, with the shape on their left. So the
+            boundary among them runs clockwise.
+        slits: Rows (x0, y0, x1, y1): lines that no centre line may touch.
     """
-    flags = np.zeros((len(across), len(along)), np.uint8)
-    depth = np.zeros((len(across), len(along) + 1), np.int16)
-    depth[:, 0] = 1
-    _mark(along, across, solids, half - 1e-3, flags, depth)
-    flags |= np.cumsum(depth, axis=1, out=depth)[:, :-1] > 0
-    if cuts is not None:
-        _mark(along, across, np.column_stack([cuts, np.zeros(len(cuts))]), 0.01, flags, depth)
+    flags = np.zeros((len(ys), len(xs)), np.uint8)
+    # The running sums along each row count the shapes that a point is in. A row starts outside the boundary.
+    depth_changes = np.zeros((len(ys), len(xs) + 1), np.int16)
+    depth_changes[:, 0] = 1
+    _mark_edges(xs, ys, solids, half_width - _TOUCH_TOLERANCE, flags, depth_changes)
+    is_inside = np.cumsum(depth_changes, axis=1, out=depth_changes)[:, :-1] > 0
+    # POINT_CLOSED is the lowest bit, so the mask can be merged as it is, in one quick pass over the grid.
+    flags |= is_inside
+    if slits is not None:
+        # Slits have no inside, so the depths that this writes are not read.
+        without_clearance = np.column_stack([slits, np.zeros(len(slits))])
+        _mark_edges(xs, ys, without_clearance, _LINE_HALF_WIDTH, flags, depth_changes)
     return flags
 
 
 def transposed(edges: Floats) -> Floats:
-    """The edges with x and y swapped, and reversed so that their insides stay on the left."""
+    """Rows (x0, y0, x1, y1, ...) with x and y swapped, and reversed so that their insides stay on the left."""
     return np.ascontiguousarray(np.column_stack([edges[:, 3::-1], edges[:, 4:]]))
 
 
 @step
 def _count_below(ordered: Floats, value: float) -> int:
-    low, high = 0, len(ordered)
+    """The number of entries that are less than `value`, by bisection."""
+    low = 0
+    high = len(ordered)
     while low < high:
         middle = (low + high) >> 1
         if ordered[middle] < value:
@@ -44,30 +65,61 @@ def _count_below(ordered: Floats, value: float) -> int:
     return low
 
 
+@inlined
+def _share_at(y: float, y0: float, dy: float) -> float:
+    """How far along an edge, from 0 to 1, its point nearest to the height y lies."""
+    if dy == 0:
+        return 0.0
+    return min(max((y - y0) / dy, 0.0), 1.0)
+
+
+@inlined
+def _closed_stretch(
+    x0: float, y0: float, dx: float, dy: float, clearance: float, half_width: float, tangent: float, y: float
+) -> tuple[float, float]:
+    """The range of x in which a square on the track y is too near to an edge. It is empty if west >= east.
+
+    Its ends are set by the edge's own ends, or by its points at the height `tangent` below and above the track.
+    """
+    west = math.inf
+    east = -math.inf
+    for share in (0.0, 1.0, _share_at(y - tangent, y0, dy), _share_at(y + tangent, y0, dy)):
+        above_square = max(abs(y0 + share * dy - y) - half_width, 0.0)
+        if above_square <= clearance + _TANGENT_TOLERANCE:
+            reach = half_width + math.sqrt(max(clearance * clearance - above_square * above_square, 0.0))
+            west = min(west, x0 + share * dx - reach)
+            east = max(east, x0 + share * dx + reach)
+    return west, east
+
+
 @kernel
-def _mark(along: Floats, across: Floats, edges: Floats, half: float, flags: Ints, depth: Ints) -> None:
-    """Close the stretch of each track that each edge shadows, and record where tracks enter shapes."""
+def _mark_edges(xs: Floats, ys: Floats, edges: Floats, half_width: float, flags: Ints, depth_changes: Ints) -> None:
+    """Close the points and steps that are too near to these edges, which are rows (x0, y0, x1, y1, clearance).
+
+    `xs` and `ys` rise. Sets bits in `flags`, with the shape (len(ys), len(xs)). `depth_changes` has one more column;
+    it gains 1 at the first point after a row enters a shape, and loses 1 at the first after it leaves.
+
+    Takes O(log len(xs)) for each row that an edge comes near, plus the points that it closes.
+    """
     for edge in range(len(edges)):
-        x0, y0, clearance = edges[edge, 0], edges[edge, 1], edges[edge, 4]
-        dx, dy = edges[edge, 2] - x0, edges[edge, 3] - y0
-        tangent = half + clearance * abs(dx) / math.sqrt(dx * dx + dy * dy)
-        first = _count_below(across, min(y0, y0 + dy) - clearance - half)
-        for row in range(first, _count_below(across, max(y0, y0 + dy) + clearance + half)):
-            y, west, east = across[row], math.inf, -math.inf
-            # The shadow's ends come from the edge's own ends, or from where its offset meets the band.
-            for candidate in range(4):
-                share = float(candidate)
-                if candidate > 1:
-                    share = 0.0 if dy == 0 else min(max((y + (2 * candidate - 5) * tangent - y0) / dy, 0.0), 1.0)
-                apart = max(abs(y0 + share * dy - y) - half, 0.0)
-                if apart <= clearance + 1e-5:
-                    spread = half + math.sqrt(max(clearance * clearance - apart * apart, 0.0))
-                    west, east = min(west, x0 + share * dx - spread), max(east, x0 + share * dx + spread)
+        x0 = edges[edge, 0]
+        y0 = edges[edge, 1]
+        dx = edges[edge, 2] - x0
+        dy = edges[edge, 3] - y0
+        clearance = edges[edge, 4]
+        # A corner of the square is just at its clearance from the edge's point that is this far above or below it.
+        tangent = half_width + clearance * abs(dx) / math.sqrt(dx * dx + dy * dy)
+        first_row = _count_below(ys, min(y0, y0 + dy) - clearance - half_width)
+        stop_row = _count_below(ys, max(y0, y0 + dy) + clearance + half_width)
+        for row in range(first_row, stop_row):
+            y = ys[row]
+            west, east = _closed_stretch(x0, y0, dx, dy, clearance, half_width, tangent, y)
             if west < east:
-                start = _count_below(along, west)
-                if start > 0:
-                    flags[row, start - 1] |= STEP
-                for column in range(start, _count_below(along, east)):
-                    flags[row, column] |= POINT | STEP
-            if (y0 <= y) != (y0 + dy <= y):
-                depth[row, _count_below(along, x0 + (y - y0) / dy * dx)] += 1 if dy < 0 else -1
+                first_column = _count_below(xs, west)
+                if first_column > 0:
+                    flags[row, first_column - 1] |= STEP_CLOSED
+                for column in range(first_column, _count_below(xs, east)):
+                    flags[row, column] |= POINT_CLOSED | STEP_CLOSED
+            crosses_row = (y0 <= y) != (y0 + dy <= y)
+            if crosses_row:
+                depth_changes[row, _count_below(xs, x0 + (y - y0) / dy * dx)] += 1 if dy < 0 else -1

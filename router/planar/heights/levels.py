@@ -1,4 +1,4 @@
-"""Route a two-face job by the level lines of feasible heights."""
+"""The engine that routes a ring job along the contour lines of feasible heights."""
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
@@ -16,101 +16,137 @@ from router.geometry.sketch import Sketch, walk_by_counts
 from router.geometry.slits import slits
 from router.kernels.compiled import columns
 from router.model.arrays import Ints, Records
-from router.model.attempt import TooNarrow
+from router.model.attempt import Congested, OutOfOrder, TooNarrow
 from router.model.design import LayerDesign
 from router.model.nets import Connection
-from router.planar.candidates import Candidates, Obstructed, SketchCandidate
-from router.planar.heights.annuli import Annulus, annuli_of, gaps_of
-from router.planar.heights.heights import Heights
+from router.planar.candidates import Candidate, Candidates, Obstructed, SketchCandidate
+from router.planar.heights.annuli import Annulus, find_annuli, gaps_of
+from router.planar.heights.constraints import HeightSystem
 from router.progress import advance
 
-_WINDINGS = 2
+# So many feasible windings, the likeliest first, are shortened and compared.
+_WINDINGS_COMPARED = 2
+# In pitches: the room that is kept for stubs in the gaps that end on a pad, in the order in which it is tried.
+_STUB_ROOMS = 0.0, 0.5, 1.0
+# Lengths are estimated along at most this many directions, however fine the clearance hull is.
+_MOST_CHORD_DIRECTIONS = 16
 
 
 def route_by_gaps(design: LayerDesign) -> Candidates:
-    """Sketches for each way to measure room in turn."""
-    if (ringed := with_core(design)) is None:
+    """Yield sketches for each clearance hull in turn. Later hulls cause more bends, but may waste less room."""
+    ring_design = with_core(design)
+    if ring_design is None:
         return
-    for number, (angled, gauge) in enumerate(clearance_hulls_for(ringed)):
-        tight = yield from _sketches(angled, gauge)
-        if number == 0 and tight and gauge.reserve and len(tight.lines):
-            # A polygon with a face along the widest of these gaps wastes nothing there.
-            across = np.diff(tight.lines, axis=1)[:, 0] @ (1, 1j)
-            yield from _sketches(*next(clearance_hulls_for(ringed, float(np.angle(across[np.abs(across).argmax()])))))
+    for hull_index, (angled_design, hull) in enumerate(clearance_hulls_for(ring_design)):
+        too_narrow = yield from _sketches_for_hull(angled_design, hull)
+        # Only the hulls for any angles have a reserve for rounding, and only those can be turned.
+        if hull_index == 0 and too_narrow and hull.reserve and len(too_narrow.lines):
+            # Retry: a hull with a face square to the widest of these gaps wastes no room there, whatever its slant.
+            across = np.diff(too_narrow.lines, axis=1)[:, 0] @ (1, 1j)
+            phase = float(np.angle(across[np.abs(across).argmax()]))
+            yield from _sketches_for_hull(*next(clearance_hulls_for(ring_design, phase)))
 
 
-def _sketches(
-    design: LayerDesign, gauge: ClearanceHull
-) -> Generator[SketchCandidate | Obstructed, Drawing, TooNarrow | None]:
-    """Returns the chain of gaps that left no room for a first sketch, if one did."""
+def _sketches_for_hull(design: LayerDesign, hull: ClearanceHull) -> Generator[Candidate, Drawing, TooNarrow | None]:
+    """Yield the sketches for one hull. Returns the chain of gaps that left no room for the first, if one did."""
     advance("measuring the gaps")
-    solids = safe_solids(design, gauge.sides, gauge.phase)
-    for style in slit_styles(design):
-        annuli = annuli_of(design, mesh := Mesh(design, solids + slit_solids(slits(design, style))))
-        if isinstance(annuli, list):
-            break
+    mesh, annuli = _mesh_and_annuli(design, hull)
     if not isinstance(annuli, list):
         yield Obstructed(annuli)
         return None
-    gaps = [
-        gaps_of(annulus, design.pitch(design.widest) + 2 * gauge.reserve, gauge.sides, gauge.phase)
-        for annulus in annuli
-    ]
-    # Heights know nothing of stubs. If those turn out not to fit, blocks and rings keep a wire's room off the pads.
-    for stub_room in np.multiply((0, 0.5, 1), design.pitch(design.widest)):
-        routes: dict[int, tuple[Connection, Ints]] = {}
-        for annulus, own in zip(annuli, gaps):
-            system = _system(design, annulus, own, gauge, stub_room)
-            if (heights := _best_heights(system, gauge)) is None:
-                chain = own[system.chains[0]]
-                walls = shapely.linestrings(np.stack(mesh.ends(chain["far"]), axis=1))
-                lines = shapely.shortest_line(shapely.points(columns(chain, "x0 y0")), walls)
-                yield Obstructed(tight := TooNarrow(shapely.get_coordinates(lines).reshape(-1, 2, 2)))
-                return None if stub_room else tight
-            routes |= dict(zip(annulus.nets, _level_lines(design, annulus, heights)))
-        links, walks = zip(*(routes[net] for net in sorted(routes)))
-        drawing = yield SketchCandidate(design, Sketch(mesh, links, walks), gauge)
+    pitch = design.pitch(design.widest)
+    gaps_by_annulus = {
+        annulus: gaps_of(annulus, pitch + 2 * hull.reserve, hull.sides, hull.phase) for annulus in annuli
+    }
+
+    # Retry: heights know nothing of stubs. If the drawing finds no room for those, wires keep farther from the pads.
+    for stub_room in _STUB_ROOMS:
+        routes = dict[int, tuple[Connection, Ints]]()
+        for annulus, gaps in gaps_by_annulus.items():
+            system = _height_system(design, annulus, gaps, hull, stub_room * pitch)
+            heights = _shortest_heights(system, hull)
+            if heights is None:
+                too_narrow = _as_obstruction(mesh, gaps[system.chains[0]])
+                yield Obstructed(too_narrow)
+                return None if stub_room else too_narrow
+            routes.update(zip(annulus.connections, _contour_lines(design, annulus, heights)))
+        connections, walks = zip(*(routes[index] for index in sorted(routes)))
+        drawing = yield SketchCandidate(design, Sketch(mesh, connections, walks), hull)
         if drawing.shut:
+            # Some pad has no access point at all, which no other heights can mend.
             break
     return None
 
 
-def _system(design: LayerDesign, annulus: Annulus, gaps: Records, gauge: ClearanceHull, stub_room: float) -> Heights:
-    rooms = gauge.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
-    pitches = gauge.pitches(np.array([design.connections[net].width for net in annulus.nets]))
-    at_pad = np.isin(annulus.mesh.edge["owner"][columns(gaps, "near far")], design.terminal_pads)
-    apart = annulus.mesh.ring[annulus.mesh.rim_place[columns(gaps, "near far")]]
-    return Heights(
-        design, annulus, gaps, rooms - stub_room * at_pad.sum(axis=1) * (apart[:, 0] != apart[:, 1]), pitches
-    )
+def _mesh_and_annuli(
+    design: LayerDesign, hull: ClearanceHull
+) -> tuple[Mesh, list[Annulus] | OutOfOrder | Congested | None]:
+    solids = safe_solids(design, hull.sides, hull.phase)
+    # Retry: where pads stand in several rows, the slits decide their order, and another style may suit it.
+    for style in slit_styles(design):
+        mesh = Mesh(design, solids + slit_solids(slits(design, style)))
+        annuli = find_annuli(design, mesh)
+        if isinstance(annuli, list):
+            break
+    return mesh, annuli
 
 
-def _best_heights(system: Heights, gauge: ClearanceHull) -> Ints | None:
-    from router.planar.heights.shortest import chord_terms, length_at, shortened  # SciPy is slow to import
+def _height_system(
+    design: LayerDesign, annulus: Annulus, gaps: Records, hull: ClearanceHull, stub_room: float
+) -> HeightSystem:
+    """The constraints as the drawing will measure them. Gaps between two outlines lose `stub_room` at each pad."""
+    mesh = annulus.mesh
+    rooms = hull.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
+    end_walls = columns(gaps, "near far")
+    pad_ends = np.count_nonzero(np.isin(mesh.edge["owner"][end_walls], design.terminal_pads), axis=1)
+    near_outlines, far_outlines = mesh.ring[mesh.rim_place[end_walls]].T
+    rooms = rooms - np.where(near_outlines != far_outlines, stub_room * pad_ends, 0)
+    pitches = hull.pitches(np.array([design.connections[index].width for index in annulus.connections]))
+    return HeightSystem(design, annulus, gaps, rooms, pitches)
 
-    solutions = list(islice(system.solutions(), _WINDINGS))
+
+def _as_obstruction(mesh: Mesh, chain: Records) -> TooNarrow:
+    """The chain of gaps for the user: each as a shortest straight line, and not as the hull measured it."""
+    far_walls = shapely.linestrings(np.stack(mesh.ends(chain["far"]), axis=1))
+    lines = shapely.shortest_line(shapely.points(columns(chain, "x0 y0")), far_walls)
+    return TooNarrow(shapely.get_coordinates(lines).reshape(-1, 2, 2))
+
+
+def _shortest_heights(system: HeightSystem, hull: ClearanceHull) -> Ints | None:
+    """The feasible heights whose wires are shortest, or None if there are no feasible heights."""
+    from router.planar.heights.shortest import estimated_length, length_terms, shorten  # SciPy is slow to import
+
+    solutions = list(islice(system.solutions(), _WINDINGS_COMPARED))
     if not solutions:
         return None
-    terms = chord_terms(system.annulus, min(gauge.sides, 16), gauge.phase)
-    best = (shortened(system, terms, heights, fixed) for heights, fixed in solutions)
-    return min(best, key=lambda heights: length_at(terms, heights, system.count))
+    terms = length_terms(system.annulus, min(hull.sides, _MOST_CHORD_DIRECTIONS), hull.phase)
+    shortened = [shorten(system, terms, solution) for solution in solutions]
+    return min(shortened, key=lambda heights: estimated_length(terms, heights, system.wire_count))
 
 
-def _level_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iterator[tuple[Connection, Ints]]:
-    """Each net's link and walk. Any wall of a pad will do as its foot, since the drawing moves it."""
-    mesh, count = annulus.mesh, len(annulus.nets)
-    at_tail, feet = heights[annulus.low] - count * annulus.lap, []
-    for foot in (*annulus.inner, *annulus.outer):
-        walls = mesh.rim[foot.walls]
-        own = np.flatnonzero(mesh.edge["owner"][walls] == foot.pad)
-        middle = own[len(own) // 2]
-        at_tail[walls] = heights[np.where(np.arange(len(walls)) <= middle, foot.before, foot.after)]
-        at_tail[walls] -= count * annulus.lap[walls]
-        feet.append(int(walls[middle]))
-    wall = mesh.leaving_walls()
-    heads = following(np.arange(len(wall)))
-    crossings = seam_crossings(mesh.tails, mesh.tails[heads], annulus.centre)
-    counts = np.abs(at_tail[wall[heads]] + count * crossings - at_tail[wall]) * (annulus.low[wall] >= 0)
-    for net, start in zip(annulus.nets, feet):
-        walk = walk_by_counts(mesh, counts, start)
-        yield replace(design.connections[net], end=int(mesh.edge["owner"][walk[-1]]), method="gaps"), walk
+def _contour_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iterator[tuple[Connection, Ints]]:
+    """Yield each connection with its walk. An edge carries as many wires as the heights of its ends differ."""
+    mesh = annulus.mesh
+    wire_count = len(annulus.connections)
+    # For each wall, the node at its tail. A pad's wire leaves by its middle wall; the drawing will move it anyway.
+    tail_nodes = annulus.low_node.copy()
+    exit_walls = []
+    for ring_pad in (*annulus.inner, *annulus.outer):
+        walls = mesh.rim[ring_pad.walls]
+        pad_positions = np.flatnonzero(mesh.edge["owner"][walls] == ring_pad.pad)
+        middle = pad_positions[len(pad_positions) // 2]
+        tail_nodes[walls[: middle + 1]] = ring_pad.node_before
+        tail_nodes[walls[middle + 1 :]] = ring_pad.node_after
+        exit_walls.append(int(walls[middle]))
+    wall_heights = heights[tail_nodes] - wire_count * annulus.laps
+
+    tail_walls = mesh.leaving_walls()
+    next_edges = following(np.arange(len(tail_walls)))
+    crossings = seam_crossings(mesh.tails, mesh.tails[next_edges], annulus.centre)
+    rises = wall_heights[tail_walls[next_edges]] + wire_count * crossings - wall_heights[tail_walls]
+    is_in_annulus = annulus.low_node[tail_walls] >= 0
+    wires_per_edge = np.where(is_in_annulus, np.abs(rises), 0)
+    for index, exit_wall in zip(annulus.connections, exit_walls):
+        walk = walk_by_counts(mesh, wires_per_edge, exit_wall)
+        end = int(mesh.edge["owner"][walk[-1]])
+        yield replace(design.connections[index], end=end, method="gaps"), walk

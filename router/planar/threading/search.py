@@ -1,4 +1,8 @@
-"""The cheapest walk for one more wire that crosses no other: A* over the places between the wires on each edge."""
+"""The cheapest walk for one more wire that crosses no other: A* over the places between the wires on each edge.
+
+A half-edge that carries n wires has n + 1 *slots* between and beside them, numbered from the left of one who leaves a
+triangle by it. From a slot, a new wire can go on only to the slots that it reaches without crossing those wires.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,167 +13,324 @@ from router.geometry.mesh import Mesh, following
 from router.geometry.plane import span
 from router.geometry.sketch import going_left
 from router.geometry.walks import next_edge, previous_edge
-from router.kernels.compiled import kernel, record, step
+from router.kernels.compiled import Record, inlined, kernel, record, step
 from router.kernels.heap import pop, push
 from router.model.arrays import Floats, Ints, Mask, Records
 
-_STATE = record("cost x y", "edge slot parent visit depth")
-_OPEN, _CLOSED = 0, 1
-# In widths of the mesh. Laid in a bad order, each wire winds round all before it, and walks double in length.
-_DEEPEST = 12
+# What the search knows of one slot:
+#   cost, x, y: the cost of the best way there so far, and the point at which that way crosses the edge
+#   edge, slot: which slot it is
+#   parent, depth: the label before it on that way, or -1 for a start; and the number of edges on that way
+#   stamp: the stamp of the search that last reached it, plus _OPEN or _CLOSED. So labels never need clearing.
+_LABEL = record("cost x y", "edge slot parent stamp depth")
+_OPEN = 0
+_CLOSED = 1
+_STAMPS_PER_SEARCH = 2
+# The longest walk, in widths of the mesh, which is taken as the root of its number of half-edges. In a bad order, each
+# wire winds round all before it, and walks would double in length.
+_LONGEST_WALK = 12
+# The cost of an overfull edge rises from nothing to its full weight over 1 / this of a pitch, so nearly at once.
+_OVERFULL_STEEPNESS = 1e3
+# An edge that is too narrow even for this wire alone costs so many times as much: moving others away cannot mend it.
+_IMPASSABLE_FACTOR = 10
+# In database units: wires that exceed their room by less than this fit.
+FIT_TOLERANCE = 1e-6
+# A distance is mostly that at the job's angles. A share of the straight one breaks the many ties among right angles.
+_ANGLED_SHARE = 0.9
+_STRAIGHT_SHARE = 0.1
+# Keeps a division defined where both the wire and its target lie on the line of an edge.
+_TINY = 1e-9
+_NO_PAD = -1
 
 
-class Ground(NamedTuple):
-    """For each half-edge: the wires on it, the room that they take and that it has, and the price of crossing it.
+class EdgeState(NamedTuple):
+    """The state of the mesh that a search sees. All arrays but the last have a row for each half-edge.
 
-    `pads` are the owners of its two ends. Passing between two pads that are `waiting` for their wires costs extra.
+    Attributes:
+        wire_count: The wires that cross it.
+        taken: The room that those take, each with its spacing.
+        room: The room that it has.
+        fixed_cost: What any wire pays to cross it.
+        end_pads: The pads at its two ends, or -1 for other obstacles.
+        is_waiting: For each pad, whether its wire is yet to be laid. A last, false entry serves the index -1.
     """
 
-    load: Ints
+    wire_count: Ints
     taken: Floats
     room: Floats
-    toll: Floats
-    pads: Ints
-    waiting: Mask
+    fixed_cost: Floats
+    end_pads: Ints
+    is_waiting: Mask
 
 
-class Wish(NamedTuple):
-    """A wire of this `pitch`, aimed at (x, y), with the prices of an overfull edge and of passing waiting pads."""
+class Request(NamedTuple):
+    """The wire to be found, and the cost weights of its search. The weights are lengths.
 
-    x: float
-    y: float
+    Attributes:
+        target_x, target_y: The centre of the pad that it leads to.
+        pitch: The room that it takes.
+        overfull_weight: What it pays for each edge that it overfills.
+        intrusion_weight: What it pays for passing between two pads that still wait for their wires.
+        mode: The job's angles, as one of `MODES`.
+    """
+
+    target_x: float
+    target_y: float
     pitch: float
-    overfull: float
-    intrusion: float
+    overfull_weight: float
+    intrusion_weight: float
     mode: int
 
 
-class Search:
-    def __init__(self, mesh: Mesh, room: Floats, toll: Floats, pads: int) -> None:
-        self.mesh, size, owners = mesh, len(mesh.edge), mesh.edge["owner"][mesh.leaving_walls()]
-        ends = np.maximum(np.column_stack([owners, owners[following(np.arange(size))]]), -1)
-        self.ground = Ground(np.zeros(size, np.int64), np.zeros(size), room, toll, ends, np.zeros(pads + 1, np.bool_))
-        self._is_goal, self._visit = np.zeros(size, np.bool_), 0
-        self._states = np.zeros(0, _STATE)
-        self.work = 0
+class _Workspace(NamedTuple):
+    """The arrays that a search writes to.
 
-    def add(self, walk: Ints, pitch: float, times: int) -> None:
-        twins = self.mesh.edge["twin"][walk[1:-1]]
-        for edges in (walk, twins):
-            np.add.at(self.ground.load, edges, times)
-            np.add.at(self.ground.taken, edges, times * pitch)
+    The label of slot s on half-edge h is `labels[first_label[h] + s]`. A start on a wall has a second label, as many
+    places further on as there are slots, because that wall may also be a goal.
+    """
 
-    def cheapest(self, starts: Ints, goals: Ints, wish: Wish) -> Ints | None:
-        """The walk from one of the walls `starts` to one of `goals`."""
-        first = np.append(0, np.cumsum(self.ground.load + 1))
-        if len(self._states) < 2 * first[-1]:
-            self._states = np.zeros(3 * first[-1], _STATE)
-            self._walk = np.empty(len(self._states), np.int64)
-            # A state may be a start, and offers at most two moves.
-            self._heap = np.empty(3 * len(self._states)), np.empty(3 * len(self._states), np.int64)
-        self._visit, self._is_goal[goals] = self._visit + 2, True
-        size, work = _search(
-            self.mesh.edge,
-            self.ground,
-            wish,
-            starts,
-            self._is_goal,
-            first,
-            self._states,
-            self._visit,
-            *self._heap,
-            self._walk,
+    first_label: Ints
+    labels: Records
+    heap_keys: Floats
+    heap_items: Ints
+    stamp: int
+
+
+class WalkSearch:
+    """Keeps the `state` of the mesh as wires come and go. `work` counts the labels that all searches have settled."""
+
+    def __init__(self, mesh: Mesh, room: Floats, pad_count: int) -> None:
+        edge_count = len(mesh.edge)
+        tail_owners = mesh.edge["owner"][mesh.leaving_walls()]
+        head_owners = tail_owners[following(np.arange(edge_count))]
+        self.state = EdgeState(
+            wire_count=np.zeros(edge_count, np.int64),
+            taken=np.zeros(edge_count),
+            room=room,
+            fixed_cost=np.zeros(edge_count),
+            end_pads=np.maximum(np.column_stack([tail_owners, head_owners]), _NO_PAD),
+            is_waiting=np.zeros(pad_count + 1, np.bool_),
         )
-        self._is_goal[goals], self.work = False, self.work + work
+        self.work = 0
+        self._mesh = mesh
+        self._is_goal = np.zeros(edge_count, np.bool_)
+        self._stamp = 0
+        self._allocate(0)
+
+    def count_wire(self, walk: Ints, pitch: float, change: int) -> None:
+        """Add a wire to the state, with a `change` of 1, or remove it, with -1."""
+        twins = self._mesh.edge["twin"][walk[1:-1]]
+        for half_edges in (walk, twins):
+            np.add.at(self.state.wire_count, half_edges, change)
+            np.add.at(self.state.taken, half_edges, change * pitch)
+
+    def cheapest_walk(self, start_walls: Ints, goal_walls: Ints, request: Request) -> Ints | None:
+        """The half-edges from one of the `start_walls` to one of the `goal_walls`, or None if other wires part them."""
+        first_label = np.append(0, np.cumsum(self.state.wire_count + 1))
+        slot_count = first_label[-1]
+        if len(self._labels) < 2 * slot_count:
+            # Half as many again as are needed leaves room for the wires to come.
+            self._allocate(3 * slot_count)
+        self._stamp += _STAMPS_PER_SEARCH
+        workspace = _Workspace(first_label, self._labels, self._heap_keys, self._heap_items, self._stamp)
+        self._is_goal[goal_walls] = True
+        size, settled = _search(self._mesh.edge, self.state, request, start_walls, self._is_goal, workspace, self._walk)
+        self._is_goal[goal_walls] = False
+        self.work += settled
         return self._walk[:size][::-1].copy() if size else None
 
-
-@step
-def _crossing(edges: Records, edge: int, slot: int, wires: int, x: float, y: float, wish: Wish) -> tuple[float, float]:
-    """Where a wire from (x, y) would best cross an edge, leaving room for those on either side of its slot."""
-    right, left = edges[edge], edges[next_edge(edge)]
-    dx, dy = right.x - left.x, right.y - left.y
-    squared = dx * dx + dy * dy
-    near, far = abs(dx * (y - left.y) - dy * (x - left.x)) + 1e-9, abs(dx * (wish.y - left.y) - dy * (wish.x - left.x))
-    share = (
-        far * (dx * (x - left.x) + dy * (y - left.y)) + near * (dx * (wish.x - left.x) + dy * (wish.y - left.y))
-    ) / ((near + far) * squared)
-    lane = min(wish.pitch / math.sqrt(squared), 1 / (wires + 2))
-    share = min(max(share, (slot + 1) * lane), 1 - (wires - slot + 1) * lane)
-    return left.x + share * dx, left.y + share * dy
+    def _allocate(self, label_count: int) -> None:
+        self._labels = np.zeros(label_count, _LABEL)
+        self._walk = np.empty(label_count, np.int64)
+        # Each label may be pushed as a start, and pushes at most two others when it is settled.
+        self._heap_keys = np.empty(3 * label_count)
+        self._heap_items = np.empty(3 * label_count, np.int64)
 
 
 @step
 def _distance(mode: int, dx: float, dy: float) -> float:
-    # The straight part breaks the many ties among right angles.
-    return float(0.9 * span(mode, dx, dy) + 0.1 * math.sqrt(dx * dx + dy * dy))
+    return float(_ANGLED_SHARE * span(mode, dx, dy) + _STRAIGHT_SHARE * math.sqrt(dx * dx + dy * dy))
+
+
+@inlined
+def _distance_to_target(request: Request, x: float, y: float) -> float:
+    return _distance(request.mode, request.target_x - x, request.target_y - y)
+
+
+@step
+def _crossing_point(
+    edges: Records, edge: int, slot: int, wire_count: int, x: float, y: float, request: Request
+) -> tuple[float, float]:
+    """Where a wire from (x, y) to the target would best cross an edge, in this slot among `wire_count` wires."""
+    right = edges[edge]
+    left = edges[next_edge(edge)]
+    dx = right.x - left.x
+    dy = right.y - left.y
+    length_squared = dx * dx + dy * dy
+    # How far the wire and its target are from the edge's line, and along it from its left end; all times its length.
+    wire_off = abs(dx * (y - left.y) - dy * (x - left.x)) + _TINY
+    target_off = abs(dx * (request.target_y - left.y) - dy * (request.target_x - left.x))
+    wire_along = dx * (x - left.x) + dy * (y - left.y)
+    target_along = dx * (request.target_x - left.x) + dy * (request.target_y - left.y)
+    # The shortest way by that line meets it at this share of the edge.
+    share = (target_off * wire_along + wire_off * target_along) / ((wire_off + target_off) * length_squared)
+    # Leave room for the wires on either side, squeezed together if the edge is overfull.
+    share_per_wire = min(request.pitch / math.sqrt(length_squared), 1 / (wire_count + 2))
+    share = min(max(share, (slot + 1) * share_per_wire), 1 - (wire_count - slot + 1) * share_per_wire)
+    return left.x + share * dx, left.y + share * dy
+
+
+@inlined
+def _overfull_cost(state: EdgeState, edge: int, request: Request) -> float:
+    """What the wire pays if it does not fit on this edge beside the wires that are there."""
+    pad = state.end_pads[edge, 0]
+    if pad != _NO_PAD and pad == state.end_pads[edge, 1]:
+        # The edge spans a bay of one pad. Only that pad's wire goes there, by an access point that is known to fit.
+        return 0.0
+    excess = max(state.taken[edge] + request.pitch - state.room[edge] - FIT_TOLERANCE, 0.0)
+    cost = request.overfull_weight * min(excess * _OVERFULL_STEEPNESS / request.pitch, 1.0)
+    if state.room[edge] < request.pitch:
+        cost *= _IMPASSABLE_FACTOR
+    return cost
+
+
+@inlined
+def _intrusion_cost(state: EdgeState, edge: int, request: Request) -> float:
+    """What the wire pays for passing between two pads whose wires come later, and may need that room."""
+    pad = state.end_pads[edge, 0]
+    other_pad = state.end_pads[edge, 1]
+    if pad != other_pad and state.is_waiting[pad] and state.is_waiting[other_pad]:
+        return request.intrusion_weight
+    return 0.0
+
+
+@inlined
+def _open_label(label: Record, edge: int, slot: int, x: float, y: float, cost: float, stamp: int) -> None:
+    label.edge = edge
+    label.slot = slot
+    label.x = x
+    label.y = y
+    label.cost = cost
+    label.stamp = stamp + _OPEN
+
+
+@inlined
+def _push_starts(edges: Records, state: EdgeState, request: Request, start_walls: Ints, workspace: _Workspace) -> int:
+    """Open a label in each slot of these walls, at the wall's middle. Returns the size of the heap."""
+    heap_size = 0
+    slot_count = workspace.first_label[len(edges)]
+    for wall in start_walls:
+        head = edges[next_edge(wall)]
+        x = (edges[wall].x + head.x) / 2
+        y = (edges[wall].y + head.y) / 2
+        for slot in range(state.wire_count[wall] + 1):
+            index = slot_count + workspace.first_label[wall] + slot
+            label = workspace.labels[index]
+            _open_label(label, wall, slot, x, y, state.fixed_cost[wall], workspace.stamp)
+            label.parent = -1
+            label.depth = 0
+            estimate = label.cost + _distance_to_target(request, x, y)
+            heap_size = push(workspace.heap_keys, workspace.heap_items, heap_size, estimate, index)
+    return heap_size
+
+
+@inlined
+def _try_move(
+    edges: Records,
+    state: EdgeState,
+    request: Request,
+    workspace: _Workspace,
+    heap_size: int,
+    origin_index: int,
+    edge: int,
+    slot: int,
+) -> int:
+    """Go from a settled label to this slot, if that is the best way there so far. Returns the size of the heap."""
+    origin = workspace.labels[origin_index]
+    index = workspace.first_label[edge] + slot
+    label = workspace.labels[index]
+    if label.stamp == workspace.stamp + _CLOSED:
+        return heap_size
+
+    x, y = _crossing_point(edges, edge, slot, state.wire_count[edge], origin.x, origin.y, request)
+    cost = origin.cost + _distance(request.mode, x - origin.x, y - origin.y) + state.fixed_cost[edge]
+    if edges[edge].twin >= 0:
+        cost += _overfull_cost(state, edge, request)
+        cost += _intrusion_cost(state, edge, request)
+
+    # Two ways cross the edge at different points, so they are compared by their estimates of the whole cost.
+    estimate = cost + _distance_to_target(request, x, y)
+    is_new = label.stamp < workspace.stamp
+    if is_new or estimate < label.cost + _distance_to_target(request, label.x, label.y):
+        _open_label(label, edge, slot, x, y, cost, workspace.stamp)
+        label.parent = origin_index
+        label.depth = origin.depth + 1
+        return push(workspace.heap_keys, workspace.heap_items, heap_size, estimate, index)
+    return heap_size
+
+
+@inlined
+def _write_walk(labels: Records, index: int, walk: Ints) -> int:
+    """Write the half-edges from this label back to its start, and return their number."""
+    size = 0
+    while index >= 0:
+        walk[size] = labels[index].edge
+        size += 1
+        index = labels[index].parent
+    return size
 
 
 @kernel
 def _search(
     edges: Records,
-    ground: Ground,
-    wish: Wish,
-    starts: Ints,
+    state: EdgeState,
+    request: Request,
+    start_walls: Ints,
     is_goal: Mask,
-    first: Ints,
-    states: Records,
-    visit: int,
-    keys: Floats,
-    items: Ints,
+    workspace: _Workspace,
     walk: Ints,
 ) -> tuple[int, int]:
-    """Write the walk backward, and return its size and the states settled. Starts are states after all others."""
-    count, size, settled, beyond = ground.load, 0, 0, first[len(edges)]
-    for wall in starts:
-        for slot in range(count[wall] + 1):
-            state, head = states[beyond + first[wall] + slot], edges[next_edge(wall)]
-            state.x, state.y = (edges[wall].x + head.x) / 2, (edges[wall].y + head.y) / 2
-            state.cost, state.edge, state.slot, state.parent, state.visit = (
-                ground.toll[wall],
-                wall,
-                slot,
-                -1,
-                visit + _OPEN,
-            )
-            state.depth = 0
-            ahead = _distance(wish.mode, wish.x - state.x, wish.y - state.y)
-            size = push(keys, items, size, state.cost + ahead, beyond + first[wall] + slot)
-    while size:
-        here = items[0]
-        size, state = pop(keys, items, size), states[here]
-        if state.visit == visit + _CLOSED:
+    """Find the cheapest walk from one of `start_walls` to a wall that `is_goal` (per half-edge).
+
+    Writes the walk into `walk`, last half-edge first, and otherwise changes only the `workspace`. That needs two labels
+    for each slot, and three places in the heap for each label.
+
+    Returns the size of the walk, which is 0 if there is none, and the number of labels settled.
+    Takes O(s log s) for s slots.
+    """
+    labels = workspace.labels
+    wire_count = state.wire_count
+    closed = workspace.stamp + _CLOSED
+    most_depth = _LONGEST_WALK * math.sqrt(len(edges))
+    settled = 0
+    heap_size = _push_starts(edges, state, request, start_walls, workspace)
+    while heap_size:
+        index = workspace.heap_items[0]
+        heap_size = pop(workspace.heap_keys, workspace.heap_items, heap_size)
+        label = labels[index]
+        if label.stamp == closed:
             continue
-        state.visit, settled = visit + _CLOSED, settled + 1
-        entry = edges[state.edge].twin if state.parent >= 0 else state.edge
-        if entry < 0:
-            length = 0
-            while here >= 0:
-                walk[length], length, here = states[here].edge, length + 1, states[here].parent
-            return length, settled
-        if state.parent >= 0:
-            states[first[entry] + count[entry] - state.slot].visit = visit + _CLOSED
-        if state.depth > _DEEPEST * math.sqrt(len(edges)):
+        label.stamp = closed
+        settled += 1
+
+        # `entry` is the half-edge by which the wire enters the next triangle.
+        entry = label.edge
+        if label.parent >= 0:
+            entry = edges[label.edge].twin
+            if entry < 0:
+                return _write_walk(labels, index, walk), settled
+            # The wire must not come back through the same slot, in which it would cross itself.
+            labels[workspace.first_label[entry] + wire_count[entry] - label.slot].stamp = closed
+        if label.depth > most_depth:
             continue
-        split = going_left(count, entry)
-        for goes_left in range(int(state.slot < split), 1 + int(state.slot <= split)):
-            edge = previous_edge(entry) if goes_left else next_edge(entry)
-            slot = state.slot if goes_left else state.slot + count[edge] - count[entry]
-            there, is_wall = states[first[edge] + slot], edges[edge].twin < 0
-            if there.visit == visit + _CLOSED or (is_wall and not is_goal[edge]):
-                continue
-            x, y = _crossing(edges, edge, slot, count[edge], state.x, state.y, wish)
-            cost = state.cost + _distance(wish.mode, x - state.x, y - state.y) + ground.toll[edge]
-            if not is_wall:
-                one, other = ground.pads[edge, 0], ground.pads[edge, 1]
-                over = min(max(ground.taken[edge] + wish.pitch - ground.room[edge] - 1e-6, 0.0) * 1e3 / wish.pitch, 1.0)
-                cost += wish.overfull * over * (1 + 9 * (ground.room[edge] < wish.pitch)) * (one != other or one < 0)
-                cost += wish.intrusion * (one != other and ground.waiting[one] and ground.waiting[other])
-            ahead = _distance(wish.mode, wish.x - x, wish.y - y)
-            if there.visit < visit or cost + ahead < there.cost + _distance(
-                wish.mode, wish.x - there.x, wish.y - there.y
-            ):
-                there.cost, there.x, there.y, there.visit = cost, x, y, visit + _OPEN
-                there.edge, there.slot, there.parent, there.depth = edge, slot, here, state.depth + 1
-                size = push(keys, items, size, cost + ahead, first[edge] + slot)
+
+        # The wires on `entry` part here. Only in the slot between the two groups may the new wire go either way.
+        left_count = going_left(wire_count, entry)
+        right_edge = next_edge(entry)
+        if label.slot >= left_count and (edges[right_edge].twin >= 0 or is_goal[right_edge]):
+            slot = label.slot + wire_count[right_edge] - wire_count[entry]
+            heap_size = _try_move(edges, state, request, workspace, heap_size, index, right_edge, slot)
+        left_edge = previous_edge(entry)
+        if label.slot <= left_count and (edges[left_edge].twin >= 0 or is_goal[left_edge]):
+            heap_size = _try_move(edges, state, request, workspace, heap_size, index, left_edge, label.slot)
     return 0, settled
