@@ -103,7 +103,9 @@ def test_the_checker_accepts_only_a_chain_that_is_closed_and_too_narrow():
         loaded = load(chip.options(layout=chip.cell()))
         ends = np.outer(1j ** np.array(sides), (160 - 0.5j * opening, 160 + 0.5j * opening)) * 1000
         return overfull(
-            build_design(loaded.artwork, loaded.job), np.stack([ends.real, ends.imag], axis=2), np.empty((0, 2, 2))
+            build_design(loaded.artwork, loaded.job).first_layer,
+            np.stack([ends.real, ends.imag], axis=2),
+            np.empty((0, 2, 2)),
         )
 
     assert (proof(19.998, [0, 1, 2, 3]).needed, proof(19.998, [0, 1, 2, 3]).fits) == (8, 4)
