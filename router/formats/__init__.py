@@ -1,1 +1,1 @@
-"""Files in and out: layouts, nets, jobs, reports, markers and pictures."""
+"""Files in and out: `layout`, `nets_file`, `job_file`, `markers` and `plot`. The other modules serve those."""

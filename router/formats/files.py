@@ -14,8 +14,15 @@ from router.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_GZIP_MAGIC = b"\x1f\x8b"
+_CHUNK_BYTES = 1 << 24
+# A temporary file's name has at most this much of its target's. A character takes up to 4 bytes, and most file
+# systems allow a name 255.
+_NAME_CHARACTERS_KEPT = 50
+
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The content of a regular file of at most `limit` bytes. A pipe or a device might never end."""
     try:
         status = os.stat(path)
         if not stat.S_ISREG(status.st_mode):
@@ -23,24 +30,24 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
         if status.st_size > limit:
             raise InputError(f"{path} is larger than the limit of {limit >> 20} MiB for this kind of file")
         return Path(path).read_bytes()
+    except InputError:  # It is a ValueError too.
+        raise
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
 
 
 def read_unpacked(path: PathLike, limit: int) -> bytes:
-    """A file that may be gzipped."""
+    """The content of a file that may be gzipped. `limit` holds for the unpacked size too."""
     data = read_bytes(path, limit)
-    return _unpacked(data, str(path), limit) if data.startswith(b"\x1f\x8b") else data
+    return _unpack(data, str(path), limit) if data.startswith(_GZIP_MAGIC) else data
 
 
-def _unpacked(data: bytes, name: str, limit: int) -> bytes:
+def _unpack(data: bytes, name: str, limit: int) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
             # Count first, so that a small file cannot fill the memory.
             size = 0
-            while chunk := packed.read(1 << 24):
+            while chunk := packed.read(_CHUNK_BYTES):
                 size += len(chunk)
                 if size > limit:
                     raise InputError(
@@ -66,25 +73,42 @@ def require_writable(path: PathLike) -> None:
 
 
 def write_files(contents: Mapping[PathLike, bytes]) -> None:
-    """Write each file beside its target, and move them into place only when all are on the disk."""
-    staged: dict[PathLike, Path] = {}
-    path: PathLike = ""
+    """Write each file beside its target, and move them into place only when all are on the disk.
+
+    A symbolic link is followed, and a file that is replaced keeps its permissions.
+    """
+    temporaries: dict[PathLike, Path] = {}
     try:
         for path, data in contents.items():
             require_writable(path)
             target = Path(os.path.realpath(path))
-            staged[path] = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-            with open(staged[path], "xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                staged[path].chmod(stat.S_IMODE(target.stat().st_mode))
-        for path, temporary in staged.items():
-            os.replace(temporary, os.path.realpath(path))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+            temporaries[path] = target.with_name(f".{target.name[:_NAME_CHARACTERS_KEPT]}.{secrets.token_hex(4)}.tmp")
+            _write_temporary(temporaries[path], data, path)
+        for path, temporary in temporaries.items():
+            _move_into_place(temporary, path)
     finally:
-        for temporary in staged.values():
+        for temporary in temporaries.values():
             with contextlib.suppress(OSError):
                 temporary.unlink()
+
+
+def _write_temporary(temporary: Path, data: bytes, target: PathLike) -> None:
+    """The file is closed on return, since Windows cannot move an open one."""
+    try:
+        with open(temporary, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(target):
+            temporary.chmod(stat.S_IMODE(os.stat(target).st_mode))
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+
+
+def _move_into_place(temporary: Path, target: PathLike) -> None:
+    try:
+        os.replace(temporary, os.path.realpath(target))
+    except OSError as error:
+        # Windows refuses to replace a file that is open, as a table is while a spreadsheet shows it.
+        advice = ". If another program has it open, close it there." if isinstance(error, PermissionError) else ""
+        raise InputError(f"cannot write {target}: {error.strerror}{advice}") from None

@@ -8,43 +8,50 @@ from typing import Any
 from router import limits
 from router.errors import InputError
 from router.formats.files import PathLike, read_bytes
-from router.formats.text import decoded
+from router.formats.text import decode_text
 from router.model.job import OPTIONS
 from router.model.values import parse_files
 
-JOB_VERSION = 1
-PATHS = "input", "output", "nets", "report", "plot", "markers", "save_nets"
-_SWITCHES = [option.name for option in OPTIONS.values() if not option.form]
+_FORMAT_VERSION = 1
+_PATH_KEYS = "input", "output", "nets", "report", "plot", "markers", "save_nets"
+_SWITCH_KEYS = [option.name for option in OPTIONS.values() if not option.form]
+_ALL_KEYS = [*_PATH_KEYS, *(option.name for option in OPTIONS.values()), "format_version"]
 
 
 def read_job(path: PathLike) -> dict[str, Any]:
     """A job file's options, named as in `route` and `Outputs`. Paths in the file are relative to the file."""
-    try:
-        table = tomllib.loads(
-            decoded(read_bytes(path, limits.TEXT_FILE_BYTES), str(path)).replace("\r\n", "\n").replace("\r", "\n")
-        )
-    except (ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path} is not valid TOML: {error}") from None
     options: dict[str, Any] = {}
-    for written, value in table.items():
-        key, known = (
-            written.lower().replace("-", "_"),
-            [*PATHS, *(option.name for option in OPTIONS.values()), "format_version"],
-        )
-        if key not in known:
-            near = difflib.get_close_matches(key, known, 1)
-            raise InputError(f"{path}: {written!r} is not an option." + "".join(f" Did you mean {n}?" for n in near))
+    for written_key, value in _read_toml(path).items():
+        key = written_key.lower().replace("-", "_")
+        if key not in _ALL_KEYS:
+            guesses = difflib.get_close_matches(key, _ALL_KEYS, 1)
+            hint = f" Did you mean {guesses[0]}?" if guesses else ""
+            raise InputError(f"{path}: {written_key!r} is not an option.{hint}")
         if key in options:
             raise InputError(f"{path}: {key} is given twice")
-        if key in _SWITCHES and not isinstance(value, bool):
-            raise InputError(f"{path}: {written} must be true or false, not {value!r}")
-        if key in (*PATHS, "cell") and (not isinstance(value, str) or not value.isprintable()):
-            raise InputError(f"{path}: {written} must be text in quotes, with / between folders, not {value!r}")
-        options[key] = str(Path(path).parent / value) if key in PATHS else value
-        if key == "lef":
-            options[key] = [str(Path(path).parent / own) for own in parse_files(value, f"{path}: {written}")]
-    if (version := options.pop("format_version", JOB_VERSION)) != JOB_VERSION:
-        raise InputError(f"{path} has format_version {version!r}; this release reads version {JOB_VERSION}")
+        options[key] = _read_value(key, value, Path(path).parent, f"{path}: {written_key}")
+    version = options.pop("format_version", _FORMAT_VERSION)
+    if version != _FORMAT_VERSION:
+        raise InputError(f"{path} has format_version {version!r}; this release reads version {_FORMAT_VERSION}")
     return options
+
+
+def _read_toml(path: PathLike) -> dict[str, Any]:
+    text = decode_text(read_bytes(path, limits.TEXT_FILE_BYTES), str(path))
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _read_value(key: str, value: Any, folder: Path, origin: str) -> Any:
+    if key in _SWITCH_KEYS and not isinstance(value, bool):
+        raise InputError(f"{origin} must be true or false, not {value!r}")
+    # In a Windows path between double quotes, TOML reads \n or \t as a control character.
+    if key in (*_PATH_KEYS, "cell") and not (isinstance(value, str) and value.isprintable()):
+        raise InputError(f"{origin} must be text in quotes, with / between folders, not {value!r}")
+    if key in _PATH_KEYS:
+        return str(folder / value)
+    if key == "lef":
+        return [str(folder / name) for name in parse_files(value, origin)]
+    return value

@@ -1,4 +1,4 @@
-"""Layout files: GDS and OASIS, plain or gzipped."""
+"""Read layout files, and write them with their wires: GDS and OASIS, plain or gzipped."""
 
 import gzip
 import os
@@ -14,68 +14,109 @@ from router.design.own_wires import Loose, is_marked, named_shapes, wire_cell_na
 from router.design.stored_wires.wire_cell import read_wire_cells
 from router.design.wire_records import as_written, properties_for
 from router.errors import InputError
-from router.formats import gds
-from router.formats.conversion import as_gds, warn_of_losses, written
+from router.formats.conversion import convert_to_gds, warn_of_losses, written
 from router.formats.files import PathLike, read_unpacked
+from router.formats.gds_editing import encode_wires, splice_wire_cell
+from router.formats.gds_stream import GDS_MAGIC, Stream, parse_gds
 from router.geometry.regions import to_polygon
 from router.model.names import name_list, normal_form
 from router.model.values import Layer
 from router.model.wire import StoredPiece
 
 _OASIS_MAGIC = b"%SEMI-OASIS\r\n"
+_GDS_SUFFIXES = ".gds", ".gds2", ".gdsii"
+_OASIS_SUFFIXES = ".oas", ".oasis"
+# These show that the user expects another format. Any unknown suffix gets the format of the input.
+_REFUSED_SUFFIXES = ".dxf", ".cif", ".mag", ".gbr", ".png", ".svg", ".json", ".csv"
+# KLayout stores what it knows of library cells in a top cell of this name.
 _METADATA_CELL = "$$$CONTEXT_INFO$$$"
+# A database unit outside this range comes from a damaged file.
+_LEAST_DBU_UM = 1e-9
+_MOST_DBU_UM = 1e4
+_MOST_REASON_CHARACTERS = 300
 
 
 @dataclass(frozen=True, eq=False)
 class LayoutFile:
-    """`data` are the file's bytes, unpacked. `stream` is None for OASIS."""
+    """`data` are the file's bytes, unpacked. `top` is the cell to route. `stream` is None unless the file is GDS."""
 
     name: str
     data: bytes
     layout: db.Layout
     top: db.Cell
-    stream: gds.Stream | None
+    stream: Stream | None
 
 
 def read_layout(path: PathLike, cell: str | None = None) -> LayoutFile:
-    name, data = str(path), read_unpacked(path, limits.UNPACKED_BYTES)
-    if not data.startswith((gds.MAGIC, _OASIS_MAGIC)):
+    name = str(path)
+    data = read_unpacked(path, limits.UNPACKED_BYTES)
+    if not data.startswith((GDS_MAGIC, _OASIS_MAGIC)):
         raise InputError(f"{name} is {'neither GDS nor OASIS' if data else 'empty'}")
-    stream = gds.parse(data, name) if data.startswith(gds.MAGIC) else None
-    layout, options = db.Layout(False), db.LoadLayoutOptions()
+    stream = parse_gds(data, name) if data.startswith(GDS_MAGIC) else None
+    is_editable = False
+    layout = db.Layout(is_editable)
+    options = db.LoadLayoutOptions()
     options.warn_level = 0
     try:
         layout.read_bytes(data if stream is None else stream.readable, options)
-        if not 1e-9 < layout.dbu < 1e4:
+        if not _LEAST_DBU_UM < layout.dbu < _MOST_DBU_UM:
             raise InputError(f"{name} has an absurd database unit of {layout.dbu:g} um")
-        top = _top_cell(layout, name, cell)
+        top = _choose_top_cell(layout, name, cell)
     except (RuntimeError, UnicodeError, MemoryError) as error:
-        reason = str(error).split(" in Layout.")[0][:300]
-        cause = "a cell contains itself" if "ecursive" in reason or "topolog" in reason else reason
-        raise InputError(f"{name} cannot be read: {cause}") from None
+        raise InputError(f"{name} cannot be read: {_reason_of(error)}") from None
     return LayoutFile(name, data, layout, top, stream)
 
 
+def _reason_of(error: Exception) -> str:
+    """KLayout's message, without the name of the method that failed."""
+    reason = str(error).split(" in Layout.")[0][:_MOST_REASON_CHARACTERS]
+    is_about_a_cycle = "recursive" in reason.lower() or "topolog" in reason
+    return "a cell contains itself" if is_about_a_cycle else reason
+
+
+def _choose_top_cell(layout: db.Layout, source: str, wanted: str | None) -> db.Cell:
+    """The cell of the `wanted` name, or else the only top cell. Empty top cells count only if all are empty."""
+    tops = [cell for cell in layout.top_cells() if cell.name != _METADATA_CELL]
+    tops = [cell for cell in tops if not cell.bbox().empty()] or tops
+    top_names = name_list(sorted(repr(cell.name) for cell in tops), 20)
+    if wanted is not None:
+        equivalents = (cell for cell in layout.each_cell() if normal_form(cell.name) == normal_form(wanted))
+        chosen = layout.cell(wanted) or next(equivalents, None)
+        if chosen is None:
+            raise InputError(f"{source} has no cell {wanted!r}. Its top cells: {top_names}.")
+        return chosen
+    if not tops:
+        raise InputError(f"{source} has no cells")
+    if len(tops) > 1:
+        raise InputError(f"{source} has several top cells: {top_names}. Choose one with --cell.")
+    return tops[0]
+
+
 def layout_suffix(path: PathLike) -> str:
-    """The suffix that names the format: the last one, or the one before .gz."""
-    suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
-    if suffix in (".dxf", ".cif", ".mag", ".gbr", ".png", ".svg", ".json", ".csv"):
+    """The suffix that names the format of an output: the last one, or the one before .gz."""
+    suffix = Path(_plain_name(path)).suffix
+    if suffix in _REFUSED_SUFFIXES:
         raise InputError(f"cannot write {path}: routed layouts are GDS (.gds), OASIS (.oas) or DEF (.def)")
     return suffix
 
 
 def is_def(path: object) -> bool:
-    return isinstance(path, str | os.PathLike) and Path(path).name.lower().removesuffix(".gz").endswith(".def")
+    return isinstance(path, str | os.PathLike) and _plain_name(path).endswith(".def")
+
+
+def _plain_name(path: PathLike) -> str:
+    return Path(path).name.lower().removesuffix(".gz")
 
 
 def packed_for(path: PathLike, data: bytes) -> bytes:
+    """The data, gzipped if the path ends in .gz."""
     return gzip.compress(data, mtime=0) if Path(path).suffix.lower() == ".gz" else data
 
 
 def require_writable_as(source: LayoutFile, path: PathLike) -> None:
     """Fail now, rather than after the routing, if the format of `path` cannot take this layout."""
-    if not _is_oasis(source, path):
-        _stream_of(source)
+    if not _is_written_as_oasis(source, path):
+        _as_gds_stream(source)
     elif source.stream:
         written(source.layout, "OASIS")
 
@@ -85,79 +126,86 @@ def routed_bytes(
 ) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests.
 
-    With None for the wires, the earlier ones stay.
+    With None for the wires, the earlier ones stay. `layers` are those that the job draws on.
     """
-    is_oasis, layer = _is_oasis(source, path), layers[0]
-    if is_oasis != (source.stream is None):
+    writes_oasis = _is_written_as_oasis(source, path)
+    changes_format = writes_oasis != (source.stream is None)
+    if changes_format:
         warn_of_losses(source.layout, source.stream, source.name)
-    if wires is None and is_oasis == (source.stream is None):
+    if wires is None and not changes_format:
         data = source.data
-    elif is_oasis:
+    elif writes_oasis:
         if wires is not None:
             insert_wires(source.top, layers, wires, loose)
         data = written(source.layout, "OASIS")
     elif wires is None:
-        data = _stream_of(source).data
+        data = _as_gds_stream(source).data
     else:
-        stream, wires = _stream_of(source), as_written(with_short_names(wires), limits.POLYGON_CORNERS)
-        earlier = [cell.name for cell in wire_cells(source.top, layer) if cell.name in stream.cells]
-        taken = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
-        name = wire_cell_name(source.top.name, layer, wires, (taken - set(earlier[:1])).__contains__)
-        data = gds.splice(stream, source.top.name, name, earlier, loose, wires, source.layout.dbu)
+        data = _splice_into_gds(source, layers[0], wires, loose)
     return packed_for(path, data)
 
 
-def _is_oasis(source: LayoutFile, path: PathLike) -> bool:
-    if (suffix := layout_suffix(path)) == ".def":
+def _is_written_as_oasis(source: LayoutFile, path: PathLike) -> bool:
+    suffix = layout_suffix(path)
+    if suffix == ".def":
         raise InputError(f"cannot write {path}: only a DEF can be written as one, and {source.name} is none")
-    return suffix in (".oas", ".oasis") or (source.stream is None and suffix not in (".gds", ".gds2", ".gdsii"))
+    return suffix in _OASIS_SUFFIXES or (source.stream is None and suffix not in _GDS_SUFFIXES)
 
 
-def _stream_of(source: LayoutFile) -> gds.Stream:
-    stream = source.stream or gds.parse(as_gds(source.layout), source.name)
+def _as_gds_stream(source: LayoutFile) -> Stream:
+    stream = source.stream or parse_gds(convert_to_gds(source.layout), source.name)
     if source.top.name not in stream.cells:
         raise InputError(f"the cell {source.top.name!r} is a library's or has no definition, so it cannot take wires")
     return stream
 
 
+def _splice_into_gds(source: LayoutFile, first_layer: Layer, wires: Sequence[StoredPiece], loose: Loose) -> bytes:
+    stream = _as_gds_stream(source)
+    wires = as_written(with_short_names(wires), limits.POLYGON_CORNERS)
+    earlier_cells = [cell.name for cell in wire_cells(source.top, first_layer) if cell.name in stream.cells]
+    taken_names = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
+    # The first earlier cell is replaced, so its name may be used again.
+    taken_names -= set(earlier_cells[:1])
+    name = wire_cell_name(source.top.name, first_layer, wires, taken_names.__contains__)
+    return splice_wire_cell(stream, source.top.name, name, encode_wires(wires, source.layout.dbu), earlier_cells, loose)
+
+
 def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[StoredPiece], loose: Loose) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
-    layout, layer = top.layout(), layers[0]
-    earlier, wires = wire_cells(top, layer), as_written(with_short_names(wires), limits.POLYGON_CORNERS)
+    layout = top.layout()
+    first_layer = layers[0]
+    wires = as_written(with_short_names(wires), limits.POLYGON_CORNERS)
     require_no_strangers(read_wire_cells(top, layers, drawn_layers(top)).user_additions, top, f"the cell {top.name}")
-    for on, index in drawn_layers(top).items():
-        named = named_shapes(top, index)
-        if own := {shape.polygon for shape in named if is_marked(shape, on, layer) or (on, shape.polygon) in loose}:
-            # Only editable layouts can delete one shape.
-            kept = db.Shapes()
-            for shape in top.shapes(index).each():
-                if not (shape.has_prop_id() and shape.polygon in own):
-                    kept.insert(shape)
-            top.shapes(index).assign(kept)
-    for cell in earlier:
+    _delete_loose_wires(top, first_layer, loose)
+    earlier_cells = wire_cells(top, first_layer)
+    for cell in earlier_cells:
         cell.clear()
-    mine = earlier[0].name if earlier else None
-    name = wire_cell_name(top.name, layer, wires, lambda name: name != mine and layout.has_cell(name))
-    if not earlier:
-        earlier = [layout.create_cell(name)]
-        top.insert(db.CellInstArray(earlier[0].cell_index(), db.Trans()))
-    earlier[0].name = name
+
+    reusable_name = earlier_cells[0].name if earlier_cells else None
+    name = wire_cell_name(top.name, first_layer, wires, lambda name: name != reusable_name and layout.has_cell(name))
+    if earlier_cells:
+        wire_cell = earlier_cells[0]
+        wire_cell.name = name
+    else:
+        wire_cell = layout.create_cell(name)
+        top.insert(db.CellInstArray(wire_cell.cell_index(), db.Trans()))
     for wire in wires:
         polygon = db.PolygonWithProperties(to_polygon(wire.outline), properties_for(wire, layout.dbu))
-        earlier[0].shapes(layout.layer(*wire.layer)).insert(polygon)
+        wire_cell.shapes(layout.layer(*wire.layer)).insert(polygon)
 
 
-def _top_cell(layout: db.Layout, name: str, wanted: str | None) -> db.Cell:
-    tops = [cell for cell in layout.top_cells() if cell.name != _METADATA_CELL]
-    tops = [cell for cell in tops if not cell.bbox().empty()] or tops
-    names = name_list(sorted(repr(cell.name) for cell in tops), 20)
-    if wanted is not None:
-        alike = (cell for cell in layout.each_cell() if normal_form(cell.name) == normal_form(wanted))
-        if (found := layout.cell(wanted) or next(alike, None)) is None:
-            raise InputError(f"{name} has no cell {wanted!r}. Its top cells: {names}.")
-        return found
-    if len(tops) != 1:
-        raise InputError(
-            f"{name} has several top cells: {names}. Choose one with --cell." if tops else f"{name} has no cells"
-        )
-    return tops[0]
+def _delete_loose_wires(top: db.Cell, first_layer: Layer, loose: Loose) -> None:
+    for layer, index in drawn_layers(top).items():
+        wires = {
+            shape.polygon
+            for shape in named_shapes(top, index)
+            if is_marked(shape, layer, first_layer) or (layer, shape.polygon) in loose
+        }
+        if not wires:
+            continue
+        # Only an editable layout can delete single shapes, so the others are copied.
+        kept = db.Shapes()
+        for shape in top.shapes(index).each():
+            if not (shape.has_prop_id() and shape.polygon in wires):
+                kept.insert(shape)
+        top.shapes(index).assign(kept)

@@ -1,4 +1,7 @@
-"""A picture of a design, its wires and its problems."""
+"""A picture of a design, its wires and its problems. Sizes and colours here are matters of taste.
+
+Matplotlib takes longer to import than most routings take, so it is imported only when a picture is drawn.
+"""
 
 import io
 import math
@@ -6,29 +9,72 @@ import warnings
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from router.errors import InputError, Problem, printable
 from router.formats.files import PathLike
+from router.model.arrays import Points
 from router.model.design import Design
-from router.model.values import layer_name
+from router.model.values import Layer, layer_name
 from router.model.wire import Piece
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-View = tuple[float, float, float, float]
-"""Left, right, bottom and top, in um."""
+_INNER_PAD_COLOUR = "#0072b2"
+_OUTER_PAD_COLOUR = "#009e73"
+_OTHER_PAD_COLOUR = "#56a0c8"
+_BLOCK_COLOUR = "#b4b4b4"
+_PROBLEM_COLOUR = "#d0004b"
+_WIRE_COLOURS = "#d98200", "#7a4fc0", "#00808c", "#b8436e", "#7d8c00", "#7a4b2a"
+_OUTLINE_STYLE = {"fill": False, "linewidth": 0.8, "edgecolor": "#555555"}
+_DASH_DOT_DOT = 0, (6, 1, 1, 1, 1, 1)
 
+_DOTS_PER_INCH = 140
+_POINTS_PER_INCH = 72
+# The room round the boundary, as a share of its longer side.
+_MARGIN = 0.08
+# The picture's height, as a share of the main panel's width.
+_LEAST_ASPECT = 0.4
+_MOST_ASPECT = 1.4
+# About this share of a panel is left for the layout, beside its ticks and titles.
+_AXES_SHARE = 0.88
+
+# A chip with fewer pads needs no close-up.
+_LEAST_PADS_FOR_CLOSE_UP = 100
+# A close-up's panel is this share as wide as the main one, and shows this many pads or more.
+_CLOSE_UP_WIDTH = 0.6
+_PADS_IN_CLOSE_UP = 16
+# A problem is shown whole if the chip is over this many times as large.
+_CHIP_PER_PROBLEM = 6
+# A close-up is drawn only if the chip is over this many times as large as half of it.
+_CHIP_PER_HALF_CLOSE_UP = 5
+
+# Of more named pads in a panel, only those of nets with a problem show their names.
 _MOST_NAMES = 300
-_LARGE_NAMES, _SMALL_NAMES = 8, 5.5
-# A close-up's width, as a share of the whole chip's, and the pads that it shows.
-_CLOSE_UP, _CLOSE_PADS = 0.6, 16
-_INNER, _OUTER, _BLOCK, _PROBLEM = "#0072b2", "#009e73", "#b4b4b4", "#d0004b"
-_PAD, _WIRES = "#56a0c8", ("#d98200", "#7a4fc0", "#00808c", "#b8436e", "#7d8c00", "#7a4b2a")
+# From this many names on, they are set in the small font. Font sizes are in points.
+_LEAST_NAMES_FOR_SMALL_FONT = 60
+_LARGE_FONT = 8
+_SMALL_FONT = 5.5
+# A longer name loses its middle.
+_LONGEST_NAME = 24
+# The mean width of a character, as a share of the font's size.
+_CHARACTER_WIDTH = 0.62
+
+
+class _Panel(NamedTuple):
+    """What a panel shows, in um, and its width as a share of the main panel's."""
+
+    title: str
+    left: float
+    right: float
+    bottom: float
+    top: float
+    width_share: float = 1
 
 
 def plot_format(path: PathLike) -> str:
@@ -41,119 +87,192 @@ def plot_format(path: PathLike) -> str:
 def plot_bytes(
     design: Design, pieces: Sequence[Piece], problems: Sequence[Problem], title: str, kind: str, inches: float
 ) -> bytes:
-    # Imported here, since it takes longer than most routings.
-    import matplotlib
+    """A picture of the `kind` "png" or "svg", whose main panel is `inches` wide."""
     from matplotlib.figure import Figure
 
     left, bottom, right, top = np.array(design.boundary.bounds) * design.dbu_um
-    margin = 0.08 * max(right - left, top - bottom)
-    views = [(left - margin, right + margin, bottom - margin, top + margin), *_close_up(design, problems)]
-    height = inches * min(max((top - bottom) / (right - left), 0.4), 1.4)
-    figure = Figure(figsize=(inches * (1 + _CLOSE_UP * (len(views) - 1)), height), layout="constrained")
-    widths = [1, _CLOSE_UP][: len(views)]
-    panels = figure.subplots(1, len(views), squeeze=False, width_ratios=widths)[0]
-    for axes, view, share, heading in zip(panels, views, widths, (title, "Close-up")):
-        axes.set(aspect="equal", xlabel="x (um)", ylabel="y (um)", xlim=view[:2], ylim=view[2:])
-        axes.set_title(heading, fontsize=10)
-        _layout(axes, design, pieces)
-        _problems(axes, problems)
-        points = 0.88 * 72 * min(share * inches / (view[1] - view[0]), height / (view[3] - view[2]))
-        _names(axes, design, problems, view, points)
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False, fontsize=8
-    )
+    margin = _MARGIN * max(right - left, top - bottom)
+    panels = [_Panel(title, left - margin, right + margin, bottom - margin, top + margin)]
+    if close_up := _choose_close_up(design, problems):
+        panels.append(close_up)
+    width_shares = [panel.width_share for panel in panels]
+    height_inches = inches * min(max((top - bottom) / (right - left), _LEAST_ASPECT), _MOST_ASPECT)
+    figure = Figure(figsize=(inches * sum(width_shares), height_inches), layout="constrained")
+    (all_axes,) = figure.subplots(1, len(panels), squeeze=False, width_ratios=width_shares)
+    for axes, panel in zip(all_axes, panels):
+        axes.set(aspect="equal", xlabel="x (um)", ylabel="y (um)")
+        axes.set(xlim=(panel.left, panel.right), ylim=(panel.bottom, panel.top))
+        axes.set_title(panel.title, fontsize=10)
+        _draw_areas(axes, design)
+        _draw_pads(axes, design)
+        _draw_wires(axes, design, pieces)
+        _draw_problems(axes, problems)
+        inches_per_um = min(
+            panel.width_share * inches / (panel.right - panel.left), height_inches / (panel.top - panel.bottom)
+        )
+        _draw_pad_names(axes, design, problems, panel, _AXES_SHARE * _POINTS_PER_INCH * inches_per_um)
+    handles, labels = all_axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False, fontsize=8)
+    return _save(figure, kind)
 
-    out = io.BytesIO()
+
+def _save(figure: "Figure", kind: str) -> bytes:
+    """An SVG keeps its text as text. It has no date and no random ids, so that each run gives the same bytes."""
+    import matplotlib
+
+    file = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ring-router"}), warnings.catch_warnings():
+        # The font may lack some characters of a name.
         warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(out, format=kind, dpi=140, metadata={"Date": None} if kind == "svg" else {})
-    return out.getvalue()
+        figure.savefig(file, format=kind, dpi=_DOTS_PER_INCH, metadata={"Date": None} if kind == "svg" else {})
+    return file.getvalue()
 
 
-def _close_up(design: Design, problems: Sequence[Problem]) -> list[View]:
+def _choose_close_up(design: Design, problems: Sequence[Problem]) -> _Panel | None:
     """A square round the first problem's first place, if the chip has too many pads to make that out."""
-    if len(design.pads) < _MOST_NAMES / 3 or not problems or not problems[0].places:
-        return []
+    if len(design.pads) < _LEAST_PADS_FOR_CLOSE_UP or not problems or not problems[0].places:
+        return None
     points = np.array(problems[0].places[0])
-    whole = np.ptp(np.reshape(design.boundary.bounds, (2, 2)), axis=0).max() * design.dbu_um
-    # A line from pad to pad is best seen at its inner end.
-    points = points if np.ptp(points, axis=0).max() < whole / 6 else points[:1]
-    (x, y), centres = points.mean(axis=0), design.centres(range(len(design.pads))) * design.dbu_um
-    half = max(np.ptp(points, axis=0).max(), np.sort(np.abs(centres - (x, y)).max(axis=1))[_CLOSE_PADS])
-    return [(x - half, x + half, y - half, y + half)] if half < whole / 5 else []
+    left, bottom, right, top = design.boundary.bounds
+    chip_size = max(right - left, top - bottom) * design.dbu_um
+    if np.ptp(points, axis=0).max() >= chip_size / _CHIP_PER_PROBLEM:
+        # A line from pad to pad is best seen at its inner end.
+        points = points[:1]
+    x, y = points.mean(axis=0)
+    pad_centres = design.centres(range(len(design.pads))) * design.dbu_um
+    pad_distances = np.sort(np.abs(pad_centres - (x, y)).max(axis=1))
+    half_side = max(np.ptp(points, axis=0).max(), pad_distances[_PADS_IN_CLOSE_UP])
+    if half_side >= chip_size / _CHIP_PER_HALF_CLOSE_UP:
+        return None
+    return _Panel("Close-up", x - half_side, x + half_side, y - half_side, y + half_side, _CLOSE_UP_WIDTH)
 
 
-def _layout(axes: "Axes", design: Design, pieces: Sequence[Piece]) -> None:
-    fence = {"fill": False, "linewidth": 0.8, "edgecolor": "#555555"}
-    _fill(axes, design, [design.boundary], "boundary", linestyle="--", **fence)
-    _fill(axes, design, [shape for blocks in design.keep_outs for shape in blocks.shapes], "blocks", color=_BLOCK)
-    costly = [part for own in design.costly for part in shapely.get_parts(shapely.orient_polygons(own.shape))]
-    _fill(axes, design, costly, "costly", color=_BLOCK, alpha=0.5)
-    corridors = [part for own in design.corridors for part in shapely.get_parts(own.drawn)]
-    _fill(axes, design, corridors, "corridors", linestyle=(0, (6, 1, 1, 1, 1, 1)), **fence)
-    if points := [point for own in design.net_classes for point in own.through]:
-        axes.plot(*np.transpose(points) * design.dbu_um, "k+", label="points to pass", zorder=3)
-    _fill(axes, design, design.cores, "core", linestyle=":", **fence)
-    for ring, colour in (None, _PAD), ("outer", _OUTER), ("inner", _INNER):
+def _draw_areas(axes: "Axes", design: Design) -> None:
+    """All that restricts or guides the wires, apart from pads."""
+    block_shapes = [shape for blocks in design.keep_outs for shape in blocks.shapes]
+    costly = [part for area in design.costly for part in shapely.get_parts(shapely.orient_polygons(area.shape))]
+    corridors = [part for corridor in design.corridors for part in shapely.get_parts(corridor.drawn)]
+    through_points = [point for net_class in design.net_classes for point in net_class.through]
+    _draw_shapes(axes, design, [design.boundary], "boundary", linestyle="--", **_OUTLINE_STYLE)
+    _draw_shapes(axes, design, block_shapes, "blocks", color=_BLOCK_COLOUR)
+    _draw_shapes(axes, design, costly, "costly", color=_BLOCK_COLOUR, alpha=0.5)
+    _draw_shapes(axes, design, corridors, "corridors", linestyle=_DASH_DOT_DOT, **_OUTLINE_STYLE)
+    if through_points:
+        axes.plot(*np.transpose(through_points) * design.dbu_um, "k+", label="points to pass", zorder=3)
+    _draw_shapes(axes, design, design.cores, "core", linestyle=":", **_OUTLINE_STYLE)
+
+
+def _draw_pads(axes: "Axes", design: Design) -> None:
+    for ring, colour in (None, _OTHER_PAD_COLOUR), ("outer", _OUTER_PAD_COLOUR), ("inner", _INNER_PAD_COLOUR):
         shapes = [pad.shape for pad in design.pads if pad.ring == ring]
-        _fill(axes, design, shapes, f"{ring} pads" if ring else "pads", color=colour)
-    stack, styles = design.stack, {design.first_layer.layer: ("wires", _WIRES[0])}
-    if len(stack.routing_layers) > 1:
-        styles = {on: (f"wires on {layer_name(on)}", colour) for on, colour in zip(stack.layers, cycle(_WIRES))}
-        styles = dict(reversed(styles.items()))
-        styles |= {via.layer: (f"vias on {layer_name(via.layer)}", "black") for _, via, _ in stack.via_steps}
-    if stack.overlap is not None:
-        _fill(axes, design, list(shapely.get_parts(stack.overlap)), "overlap", linestyle="-.", **fence)
-    for layer, (role, colour) in styles.items():
-        own = [shapely.orient_polygons(shapely.Polygon(piece.outline)) for piece in pieces if piece.layer == layer]
-        _fill(axes, design, own, role, color=colour, linewidth=0.25, alpha=0.85 if len(styles) > 1 else 1)
+        _draw_shapes(axes, design, shapes, f"{ring} pads" if ring else "pads", color=colour)
 
 
-def _problems(axes: "Axes", problems: Sequence[Problem]) -> None:
+def _draw_wires(axes: "Axes", design: Design, pieces: Sequence[Piece]) -> None:
+    if design.stack.overlap is not None:
+        zones = list(shapely.get_parts(design.stack.overlap))
+        _draw_shapes(axes, design, zones, "overlap", linestyle="-.", **_OUTLINE_STYLE)
+    styles = _wire_styles(design)
+    alpha = 0.85 if len(styles) > 1 else 1
+    for layer, (label, colour) in styles.items():
+        shapes = [shapely.orient_polygons(shapely.Polygon(piece.outline)) for piece in pieces if piece.layer == layer]
+        _draw_shapes(axes, design, shapes, label, color=colour, linewidth=0.25, alpha=alpha)
+
+
+def _wire_styles(design: Design) -> dict[Layer, tuple[str, str]]:
+    """The label and the colour of each layer, in the order of drawing: the first layer over the others, then cuts."""
+    layers = design.stack.layers
+    if len(layers) == 1:
+        return {layers[0]: ("wires", _WIRE_COLOURS[0])}
+    coloured = list(zip(layers, cycle(_WIRE_COLOURS)))
+    styles = {layer: (f"wires on {layer_name(layer)}", colour) for layer, colour in reversed(coloured)}
+    return styles | {via.layer: (f"vias on {layer_name(via.layer)}", "black") for _, via, _ in design.stack.via_steps}
+
+
+def _draw_problems(axes: "Axes", problems: Sequence[Problem]) -> None:
+    """The more places there are, and the more points a place has, the finer are their marks."""
     places = [place for problem in problems for place in problem.places]
-    weight = max(min(1, 4 / max(len(places), 1) ** 0.5), 0.2)
     for number, place in enumerate(places):
-        points, size = np.array([*place, *place[: len(place) > 2]]), weight * 9 / len(place) ** 0.5
-        label = None if number else problems[0].kind
-        axes.plot(*points.T, color=_PROBLEM, linewidth=2 * weight, marker="o", markersize=size, mfc="none", label=label)
+        scale = max(min(1, 4 / len(places) ** 0.5), 0.2)
+        is_polygon = len(place) > 2
+        points = np.array([*place, place[0]] if is_polygon else place)
+        axes.plot(
+            *points.T,
+            color=_PROBLEM_COLOUR,
+            linewidth=2 * scale,
+            marker="o",
+            markersize=scale * 9 / len(place) ** 0.5,
+            markerfacecolor="none",
+            label=problems[0].kind if number == 0 else None,
+        )
 
 
-def _fill(axes: "Axes", design: Design, shapes: Sequence[shapely.Polygon], label: str, **style: Any) -> None:
+def _draw_shapes(axes: "Axes", design: Design, shapes: Sequence[shapely.Polygon], label: str, **style: Any) -> None:
+    """All shapes become one patch, with one entry in the legend. Holes must run the other way round than outlines."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path as Outline
 
-    if shapes:
-        points, ring = shapely.get_coordinates(shapely.get_rings(shapes), return_index=True)
-        codes = np.where(np.diff(ring, prepend=-1), Outline.MOVETO, Outline.LINETO)
-        axes.add_artist(PathPatch(Outline(points * design.dbu_um, codes), label=label, **{"linewidth": 0} | style))
+    if not shapes:
+        return
+    points, ring_of_point = shapely.get_coordinates(shapely.get_rings(shapes), return_index=True)
+    starts_ring = np.diff(ring_of_point, prepend=-1) != 0
+    outline = Outline(points * design.dbu_um, np.where(starts_ring, Outline.MOVETO, Outline.LINETO))
+    axes.add_artist(PathPatch(outline, label=label, **({"linewidth": 0} | style)))
 
 
-def _names(axes: "Axes", design: Design, problems: Sequence[Problem], view: View, points_per_um: float) -> None:
-    """Write names along the radius, inside the inner ring and outside the outer. Those of troubled nets go first.
+def _draw_pad_names(
+    axes: "Axes", design: Design, problems: Sequence[Problem], panel: _Panel, points_per_um: float
+) -> None:
+    """Write names along the radius: inward from inner pads, and outward from the others.
 
-    A name that would cover another is left out.
+    A name that would cover another is left out. Those of nets with a problem are written first.
     """
-    blamed = {name for problem in problems for name in problem.nets}
-    troubled = {pad for row in design.connections if row.name in blamed for pad in row.pads}
-    middle, inner = design.centres(design.inner_ring or range(len(design.pads))).mean(axis=0), set(design.inner_ring)
-    window, taken = shapely.box(view[0], view[2], view[1], view[3]), list[shapely.Polygon]()
-    named = [number for number, pad in enumerate(design.pads) if pad.names]
-    shown = [pad for pad in named if window.intersects(shapely.Point(design.centres([pad])[0] * design.dbu_um))]
-    shown = shown if len(shown) <= _MOST_NAMES else [pad for pad in shown if pad in troubled]
-    size = _LARGE_NAMES if len(shown) < _MOST_NAMES / 5 else _SMALL_NAMES
-    for pad in sorted(shown, key=lambda pad: pad not in troubled):
-        name, centre = printable(design.pads[pad].names[0]), design.centres([pad])[0]
-        name = name if len(name) <= 24 else f"{name[:12]}...{name[-9:]}"
-        x, y = (centre - middle) * (-1 if pad in inner else 1)
-        upright, em = bool(abs(y) > abs(x)), size / points_per_um
-        ahead = np.array([not upright, upright]) * math.copysign(1, y if upright else x)
-        reach = np.ptp(shapely.get_coordinates(design.pads[pad].shape), axis=0) / 2
-        start = (centre + ahead * reach) * design.dbu_um + ahead * em / 2
-        box = shapely.LineString([start, start + ahead * 0.62 * em * max(len(name), 1)]).buffer(
-            em / 2, cap_style="flat"
+    blamed_nets = {name for problem in problems for name in problem.nets}
+    blamed_connections = [connection for connection in design.connections if connection.name in blamed_nets]
+    blamed_pads = {pad for connection in blamed_connections for pad in connection.pads}
+    centres = design.centres(range(len(design.pads)))
+    middle = design.centres(design.inner_ring or range(len(design.pads))).mean(axis=0)
+    window = shapely.box(panel.left, panel.bottom, panel.right, panel.top)
+    is_in_window = shapely.intersects_xy(window, *(centres * design.dbu_um).T)
+    shown = [number for number, pad in enumerate(design.pads) if pad.names and is_in_window[number]]
+    if len(shown) > _MOST_NAMES:
+        shown = [number for number in shown if number in blamed_pads]
+    font_size = _LARGE_FONT if len(shown) < _LEAST_NAMES_FOR_SMALL_FONT else _SMALL_FONT
+    font_size_um = font_size / points_per_um
+
+    taken_boxes = list[shapely.Polygon]()
+    for number in sorted(shown, key=lambda number: number not in blamed_pads):
+        pad = design.pads[number]
+        name = _shorten(printable(pad.names[0]))
+        outward = centres[number] - middle
+        direction = _nearest_axis(-outward if pad.ring == "inner" else outward)
+        half_extent = np.ptp(shapely.get_coordinates(pad.shape), axis=0) / 2
+        start = (centres[number] + direction * half_extent) * design.dbu_um + direction * font_size_um / 2
+        end = start + direction * _CHARACTER_WIDTH * font_size_um * max(len(name), 1)
+        box = shapely.LineString([start, end]).buffer(font_size_um / 2, cap_style="flat")
+        if shapely.intersects(taken_boxes, box).any():
+            continue
+        taken_boxes.append(box)
+        axes.text(
+            start[0],
+            start[1],
+            name,
+            fontsize=font_size,
+            color=_PROBLEM_COLOUR if number in blamed_pads else "black",
+            rotation=90 if direction[1] else 0,
+            rotation_mode="anchor",
+            horizontalalignment="left" if direction.sum() > 0 else "right",
+            verticalalignment="center",
+            parse_math=False,
+            clip_on=True,
         )
-        if not shapely.intersects(taken, box).any():
-            taken.append(box)
-            place = {"rotation": 90 * upright, "ha": "left" if ahead.sum() > 0 else "right", "va": "center"}
-            style: dict[str, Any] = {"fontsize": size, "color": _PROBLEM if pad in troubled else "black", **place}
-            axes.text(start[0], start[1], name, rotation_mode="anchor", parse_math=False, clip_on=True, **style)
+
+
+def _shorten(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[:12]}...{name[-9:]}"
+
+
+def _nearest_axis(vector: Points) -> Points:
+    """The unit vector along x or y that is nearest to this one."""
+    x, y = vector
+    return np.array([0, math.copysign(1, y)] if abs(y) > abs(x) else [math.copysign(1, x), 0])
