@@ -3,6 +3,7 @@
 Each part imports only from those above it:
 
 - `units`: the job's sizes, from micrometres to database units.
+- `lookups`: small views of a design's connections and metal.
 - `stored_wires`: how this router's wires are marked in a layout, and how they are read back.
 - `reading`: the layout's flattened shapes, labels and pads.
 - `topology`: the rings that pads stand in, and the cores that they enclose.

@@ -49,7 +49,8 @@ def complete_design(netlist: Netlist, artwork: Artwork, job: Job) -> Design:
     require_free_through_points(design, job)
     if design.pairing == "nets":
         return design
-    # New wires choose among the outer pads that have none yet. If all have one, nothing is left to route.
+    # New wires choose among the outer pads that have none yet. If all have one, nothing is left to route, and
+    # the ring keeps them all; see test_a_pairing_with_every_pad_wired_has_nothing_to_route.
     wired = {connection.end for connection in design.existing_connections}
     spare = [pad for pad in design.outer_ring if pad not in wired]
     return design.with_rings(design.inner_ring, spare or netlist.outer)
@@ -59,6 +60,7 @@ def unread_design(artwork: Artwork, job: Job) -> Design:
     """A stand-in for the report of a job whose time ran out while its metal was read.
 
     It has the pads and the connections if those can be told without the metal, and otherwise nothing.
+    See test_an_unread_design_is_empty_if_only_metal_tells_its_pads.
     """
     extent = to_shapes(db.Region(artwork.top.bbox().enlarged(1)))[0]
     with suppress(InputError), warnings.catch_warnings(action="ignore"):

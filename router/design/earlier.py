@@ -115,6 +115,7 @@ def _has_lost_a_pad(design: Design, artwork: Artwork, pieces: Sequence[EarlierPi
     layer_indices = drawn_layers(artwork.top)
     if len(layer_indices) < len(artwork.drawn_layers):
         # Of a gdstk cell, only the job's layers are read. The wire's pads may be on any other.
+        # See test_wires_of_unnamed_pads_on_other_layers_stay.
         return False
     return len(pads) + _count_possible_pads(design, artwork, pieces, layer_indices) < 2
 

@@ -43,6 +43,7 @@ def wire_cell_name(top: str, layer: Layer, wires: Sequence[StoredPiece], is_take
         name = f"{_name_stem(layer)}_{digest.hexdigest()[:_DIGEST_DIGITS].upper()}"
         if not is_taken(name):
             return name
+        # See test_a_wire_cell_takes_another_name_if_its_first_is_taken.
         digest.update(b"again")
 
 

@@ -17,7 +17,10 @@ _LEAST_PAIR_GAP = 400
 
 
 def on_coarse_grid(design: Design) -> Design | None:
-    """The design, of 1 nm units, snapped to the coarsest usual grid that suits its rules. None if no grid does."""
+    """The design, of 1 nm units, snapped to the coarsest usual grid that suits its rules. None if no grid does.
+
+    The wires then need the finest grid; see test_wires_that_fit_only_on_the_finest_grid_say_so.
+    """
     grid = next((grid for grid in LIBRARY_GRIDS_NM if _suits_grid(design, grid)), None)
     if grid is None:
         return None

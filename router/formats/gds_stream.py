@@ -48,7 +48,8 @@ _FAULT_TEXTS = {
 _POINT_BYTES = 8
 _MOST_ARRAY_SIZE = 32767
 _LAST_ASCII = 127
-# The room for offsets in the first scan. A file with more is scanned again.
+# The room for offsets in the first scan. A file with more is scanned again, since kernels allocate nothing.
+# See test_a_library_of_thousands_of_cells_is_read_whole.
 _FIRST_CAPACITY = 4096
 # At up to 4 bytes each in UTF-8, this many characters fit into one record.
 _MOST_TEXT_CHARACTERS = 8000
@@ -152,7 +153,10 @@ def _read_user_unit(body: bytes) -> float | None:
 
 
 def _decode_text(body: bytes) -> str:
-    """GDS states no encoding. Text that is not UTF-8 is read as Latin-1, in which any bytes are valid."""
+    """GDS states no encoding. Text that is not UTF-8 is read as Latin-1, in which any bytes are valid.
+
+    See test_gds_keeps_every_record_even_those_that_libraries_drop.
+    """
     raw, _, _ = body.partition(b"\0")
     try:
         return raw.decode()

@@ -44,7 +44,7 @@ _MOST_ASPECT = 1.4
 # About this share of a panel is left for the layout, beside its ticks and titles.
 _AXES_SHARE = 0.88
 
-# A chip with fewer pads needs no close-up.
+# A chip with fewer pads needs no close-up. See test_a_problem_on_a_chip_of_many_pads_gets_a_close_up.
 _LEAST_PADS_FOR_CLOSE_UP = 100
 # A close-up's panel is this share as wide as the main one, and shows this many pads or more.
 _CLOSE_UP_WIDTH = 0.6

@@ -100,6 +100,7 @@ def _read_row(lines: Sequence[str], start: int, delimiter: str, is_one_line: boo
         cells = [cell.strip() for cell in next(reader)]
     except csv.Error:
         # In a long file, an open quote makes a cell that is past the reader's limit before the file ends.
+        # See test_a_stray_quote_is_refused_with_its_line.
         return _split_ignoring_quotes(lines[start], delimiter), start + 1 if is_one_line else len(lines) + 1
     return cells, start + reader.line_num
 

@@ -48,8 +48,8 @@ def test_turning_or_mirroring_does_not_change_the_guess(case):
     centres = centres * 1000 + rng.integers(-30_000, 30_000, centres.shape)
     core = core_of(centres)
     for turn in ([[0, 1], [-1, 0]], [[-1, 0], [0, 1]]):
-        other = core_of(rng.permutation(centres) @ turn)
-        assert other is core is None or shapely.transform(core, lambda xy, turn=turn: xy @ turn).equals(other)
+        turned = core_of(rng.permutation(centres) @ turn)
+        assert turned is core is None or shapely.transform(core, lambda xy, turn=turn: xy @ turn).equals(turned)
 
 
 def test_the_summary_says_what_was_inferred():

@@ -17,10 +17,10 @@ OPTIONS = frame().options()
 
 
 def records(data):
-    at = 0
-    while at < len(data) and (size := int.from_bytes(data[at : at + 2])):
-        yield data[at : at + size]
-        at += size
+    start = 0
+    while size := int.from_bytes(data[start : start + 2]):
+        yield data[start : start + size]
+        start += size
 
 
 def record(kind, datatype, body=b""):
@@ -35,8 +35,8 @@ def plain(tmp_path):
 def wires_in(path):
     layout = db.Layout()
     layout.read(str(path))
-    found = layout.cell("TOP").begin_shapes_rec(layout.layer(10, 0))
-    return sorted((at.shape().property(1), str(at.shape().dpolygon.to_itype(0.001))) for at in found.each())
+    shapes = layout.cell("TOP").begin_shapes_rec(layout.layer(10, 0))
+    return sorted((visit.shape().property(1), str(visit.shape().dpolygon.to_itype(0.001))) for visit in shapes.each())
 
 
 def test_gds_keeps_every_record_even_those_that_libraries_drop(plain, tmp_path):
@@ -45,7 +45,7 @@ def test_gds_keeps_every_record_even_those_that_libraries_drop(plain, tmp_path):
     plain.write_bytes(original)
     router.route(plain, **OPTIONS).write(plain)
     routed = records(plain.read_bytes())
-    assert all(one in routed for one in records(original))
+    assert all(record in routed for record in records(original))
     assert plain.read_bytes().endswith(record(4, 0) + bytes(100))
     assert router.check(plain, **OPTIONS) == []
 

@@ -97,8 +97,8 @@ def mutated(text, rng):
     pieces = [*b',;\t"\n\r#.-=[]e09 \0\xff\xb5']
     data = bytearray(text.encode())
     for _ in range(rng.integers(1, 6)):
-        at = rng.integers(len(data))
-        data[at : at + rng.integers(3)] = bytes(rng.choice(pieces, rng.integers(3)).tolist())
+        start = rng.integers(len(data))
+        data[start : start + rng.integers(3)] = bytes(rng.choice(pieces, rng.integers(3)).tolist())
     return bytes(data)
 
 

@@ -65,7 +65,7 @@ def _spanning_requests(name: str, inner: PadFinder, outer: PadFinder, source: st
 
     points_um = [(x, y) for x, y in np.vstack([starts_um, ends_um]).tolist()]
     lengths = np.zeros((len(points_um), len(points_um)))
-    # SciPy takes a length of zero for no edge. Adding 1 to all changes no spanning tree's rank.
+    # SciPy takes a length of zero for no edge. All spanning trees have equally many, so adding 1 changes no choice.
     lengths[: len(starts_um), len(starts_um) :] = 1 + np.linalg.norm(starts_um[:, None] - ends_um, axis=2)
     pairs = np.sort(minimum_spanning_tree(lengths).nonzero(), axis=0).T
     return [NetRequest(points_um[start], points_um[end], name, origin=source) for start, end in pairs]

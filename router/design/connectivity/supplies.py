@@ -104,6 +104,7 @@ def _pair_freely(
     if has_enough_ends and all(len(joined_to[end]) == 1 for end in spare_ends):
         first_guesses = [make_connection(start, end, [start]) for start, end in assigned_pairs]
     else:
+        # The assignment is final. See test_cells_share_bumps_evenly_where_those_are_too_few.
         for start, end in assigned_pairs:
             fixed_pairs += pairs_with_joined_ends(start, end)
     pads_of_net = groups_of(fixed_pairs)

@@ -86,7 +86,7 @@ def _derive_blocks_of_devices(design: Design, layer_design: LayerDesign, devices
 
 
 def _cores_as_keep_outs(design: Design) -> list[Blocks]:
-    """The drawn cores that touch no pad. Wires may enter a core near their pads, which those give no reason for."""
+    """The drawn cores that touch no pad. Only a core that runs through pads lets wires enter it near those."""
     pads = shapely.STRtree([pad.shape for pad in design.pads])
     cores = tuple(core for core in design.cores if not len(pads.query(core, "intersects")))
     return [Blocks(cores, "the core (see --core)", stated_clearance=0, is_keep_out=True)] if cores else []

@@ -35,7 +35,10 @@ def merge_within_limits(region: db.Region, layer: Layer) -> db.Region:
 
 
 def _would_exceed_limit(region: db.Region) -> bool:
-    """Merge random samples of a large layer. Bars that cross gain corners with the square of their number."""
+    """Merge random samples of a large layer. Bars that cross gain corners with the square of their number.
+
+    See test_too_many_corners_are_refused_before_the_memory_is_spent.
+    """
     count = region.count()
     sample_size = _FIRST_SAMPLE
     while 2 * sample_size < count:

@@ -15,7 +15,8 @@ _MOST_PLAIN_CORNERS = 128
 def simplify_outline(shape: shapely.Polygon, depth: float) -> shapely.Polygon:
     """Fill a ragged shape's sliver holes, and its dents of up to `depth`.
 
-    A shape stays as it is if it has few corners, or would not lose half of them.
+    A shape stays as it is if it has few corners, or would not lose half of them. A round pad that is drawn as thin
+    strips has many; see test_bumps_drawn_as_thin_strips.
     """
     corner_count = shapely.get_num_coordinates(shape)
     if corner_count <= _MOST_PLAIN_CORNERS:

@@ -137,6 +137,7 @@ def _cut_out_pads(polygon: db.Polygon, marks: Sequence[_PadMark], job: Job, dbu_
         if not (is_long and _include_both_ends_of_a_net(marks, job)):
             return [polygon]
         # A pad that is as narrow as its wire has no edge, so the metal round its mark stands for it.
+        # See test_pads_as_narrow_as_their_wire_are_found_by_their_labels.
         half_sides = shapely.distance(points, shape.boundary) + wire_width / 2
         pad_shapes = shapely.buffer(points, half_sides, cap_style="square")
     return polygons_of(to_region(pad_shapes) & db.Region(polygon))
@@ -145,7 +146,11 @@ def _cut_out_pads(polygon: db.Polygon, marks: Sequence[_PadMark], job: Job, dbu_
 def _shrink_wires_away(
     shape: shapely.Polygon, points: Geometries, wire_width: int, widest_radius: float
 ) -> Geometries | None:
-    """Shrink and regrow the shape ever farther, until it falls into several bodies that still hold all points."""
+    """Shrink and regrow the shape ever farther, until it falls into several bodies that still hold all points.
+
+    The first try removes wires of the job's width. For the others, see
+    test_pads_are_cut_out_of_a_wire_that_is_wider_than_the_job_says.
+    """
     distance = wire_width / 2 + _ROUNDING
     while distance < widest_radius:
         shrunk = shapely.get_parts(shape.buffer(-distance, join_style="mitre"))

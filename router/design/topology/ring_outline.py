@@ -10,7 +10,8 @@ import shapely
 from router.design.topology.shortest_tour import complete_tour, find_short_tour, tour_length
 from router.model.arrays import Ints, Points
 
-# The search for a tour takes at least quadratic time, so more pads than this get none.
+# The search for a tour takes at least quadratic time, so more pads than this get none. Their core is then that of
+# their innermost row; see test_a_ring_of_too_many_pads_for_a_tour_still_has_a_core.
 _MOST_PADS_IN_TOUR = 1500
 
 # Pads are neighbours if they are at most this many times as far apart as one of them is from its nearest.
@@ -201,7 +202,7 @@ def _find_neighbours(centres: Points) -> Ints:
 
 
 def _is_array(centres: Points) -> bool:
-    """A quick test, which spares a dense array the search for a tour."""
+    """A quick test, which spares a dense array the search for a tour. See test_a_dense_array_has_no_core."""
     pads, _ = _find_neighbours(centres)
     neighbour_counts = np.bincount(pads) - 1
     return bool((neighbour_counts >= 4).mean() > _ARRAY_SHARE)
