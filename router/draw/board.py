@@ -33,14 +33,15 @@ _BEND_SHARE_OF_SPAN = 0.01
 # A wire that is routed anew may cost twice its guide's length and so many pitches.
 _DETOUR_PITCHES = 40
 
-# Together with the access points, these two fill the nodes of a search.
+# Together with the access points, these two fill the nodes of a search. A guide of more bends gives an even sample.
 _MOST_GUIDE_BENDS = 120
 _MOST_CORNERS = 280
 # In pitches. If there are more corners than that, the search takes only those within these distances of the guide, the
 # largest that fits. Later sweeps carry the wire further.
+# See `test_among_more_corners_than_a_search_holds_those_near_the_wire_are_taken`.
 _CORNER_RANGES = math.inf, 24, 8, 3
 # A guide of more points than this is a staircase. Among other staircases it has corners without end, so it is first
-# searched over its own bends alone.
+# searched over its own bends alone. See `test_a_long_staircase_is_straightened`.
 _STAIRCASE_POINTS = 20
 # Its search also overestimates the rest of the way by this factor, to settle fewer of the many paths of equal length.
 _STAIRCASE_GREED = 1.03

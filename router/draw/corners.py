@@ -68,7 +68,7 @@ def find_corners(index: EdgeIndex, query: Query, wanted: CornerSearch, nodes: Re
     rest once `nodes` is nearly full. The owners of those that are kept are flagged in `query.met`. Takes O(owners), and
     a few clearance tests for each vertex in range.
     """
-    # Wires come first, as they matter most if the nodes run out.
+    # Wires are taken first, so theirs are not the corners that are left out.
     for owner in range(len(index.owner) - 1, -1, -1):
         first_edge, last_edge = index.owner[owner].first, index.owner[owner].last
         if owner == query.wire or first_edge == last_edge:

@@ -101,6 +101,7 @@ def _repair_wires(design: LayerDesign, pulled: Sequence[PulledWire]) -> tuple[Bo
         return not is_cut_short() and board.route_anew(slot, wire)
 
     # One wire may be in the way of another's repair. So the passes go on, in both orders by turns, while they help.
+    # `test_awkward_layouts` needs repairs.
     unclean = [slot for slot, wire in board.wires.items() if not board.is_clean(slot, wire)]
     while unclean:
         still_unclean = [slot for slot in unclean if not repair(slot)]

@@ -4,7 +4,6 @@ Spokes that leave a wire no way make it wind round them until it crosses itself.
 the place for a later search.
 """
 
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +83,7 @@ def pull_wires(design: LayerDesign, sketch: Sketch, stubs: Stubs, hull: Clearanc
             tangled_count += 1
         if is_tangled and (len(line) > _LONGEST_TANGLE or are_too_many_tangled(tangled_count, len(sketch.links))):
             # The bends of this tangle would tangle the next wire, and each worse than the last. So it ignores spokes.
+            # See `test_many_tangled_bands_are_given_up_without_a_search`.
             line = round_to_grid(taut_line(sketch.mesh, steps, positions, tips, inset), snap)
             points = without_straight_points(_with_stubs(line, stub_lines))
         elif design.rules.angles == "any":
@@ -126,7 +126,9 @@ def _steps_between_tips(mesh: Mesh, walk: Ints, stub_lines: Points) -> tuple[lis
 
     # What the first stub shares with the walk cancels. The rest of it is walked backward from its tip, and all of that
     # has the position of the triangle where the two part.
-    shared = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(start_steps, steps))))
+    shared = 0
+    while shared < min(len(start_steps), len(steps)) and start_steps[shared] == steps[shared]:
+        shared += 1
     back_from_tip = [edge if twins[edge] < 0 else twins[edge] for edge in reversed(start_steps[shared:])]
     steps[:shared] = back_from_tip
     positions[:shared] = [shared + 0.5] * (len(back_from_tip) + 1)
@@ -210,7 +212,7 @@ def _draw_staircase(
     """The wire at legal angles. Its bends then cast spokes on the wires that are still to be drawn.
 
     Spokes tell only of corners, but a staircase can also cut into a slanted wall. The rays of its bends show that, and
-    it is then drawn again with that wall as a slope to keep off.
+    it is then drawn again with that wall as a slope to keep off. `test_awkward_layouts` has such walls.
     """
     width = spokes.widths[wire]
     rules = StairRules(spokes.hull.sides, width, snap)

@@ -61,6 +61,7 @@ class Spokes:
             done += finished
             if done == len(rays):
                 return slack
+            # Large jobs outgrow the store, as in `test_wires_through_fill_are_clean_and_optimal_on_the_grid`.
             self._stored.resize(3 * len(self._stored) // 2, refcheck=False)
 
     def undo_last_cast(self) -> None:

@@ -207,6 +207,7 @@ def _candidate_climbs(goal: _Place, limits: Sequence[_Limits], snap: int) -> lis
     """The distinct staircases of longest runs, from either end and along either axis first.
 
     If none gets through, the result is a single corner, whatever is in its way. That wire is then found unclean.
+    See `test_a_staircase_that_cannot_get_through_becomes_one_corner`.
     """
     climbs = [_climb(goal, limits, snap, axis) for axis in range(2)]
     if any(limit.tips or limit.slopes for limit in limits):

@@ -13,13 +13,14 @@ from router.progress import advance, while_time_lasts
 # A guard against wires that keep making room for each other by tiny amounts.
 _MOST_SWEEPS = 40
 # Among more wires than this, searches that hardly ever gain are left out: a second one for a direct wire, and one for a
-# wire of two bends or fewer whose neighbours have stayed.
+# wire of two bends or fewer whose neighbours have stayed. See `test_more_than_fifty_wires_all_become_direct`.
 _MANY_WIRES = 50
 # A sweep of more searches than that is the last, unless it gains this share of the total length.
 _WORTHWHILE_SHARE = 2e-4
 # In bend costs: a new wire must be better by this much, which is more than rounding noise.
 _LEAST_GAIN = 1e-3
 # If a wire of fewer bends would exceed the budget, it is searched again with bends so many times cheaper.
+# See `test_a_wire_keeps_a_bend_if_losing_it_would_exceed_the_budget`.
 _BEND_DISCOUNT = 100
 
 

@@ -175,7 +175,7 @@ def are_contacts(wires: Shapes, pads: Sequence[Pad], widths: Sequence[int], spac
 
 
 def _are_plain_contacts(wires: Shapes, pads: Sequence[Pad], widths: Sequence[int]) -> Mask:
-    """A whole-array test that most contacts pass, and that passes nothing else.
+    """A whole-array test that most contacts pass, which spares them the slow one.
 
     The overlap must have corners on the pad's outline that are a full width apart, and room round its middle.
     """

@@ -77,7 +77,7 @@ class Mesh:
         free_space = shapely.difference(design.boundary, _unite([solid.shape for solid in solids]))
         self._triangulate(design, free_space)
         if not self._walls_match_outline():
-            # This happens where rings touch each other. Shrinking the free space parts them.
+            # GEOS's triangles may miss the outline where rings touch. Shrinking the free space parts those.
             self._triangulate(design, shapely.buffer(free_space, -HAIR, join_style="mitre", mitre_limit=2))
         self._tag_walls(solids)
 

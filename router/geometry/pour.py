@@ -23,6 +23,7 @@ _COMPACT_SHARE = 0.75
 # A shape that fills this share of its convex hull counts as convex.
 _CONVEX_SHARE = 0.99
 # Each repair takes metal away, and may leave a new fault beside it. The final check reports any that remain.
+# `test_random_planes_are_whole_and_clean` needs repairs.
 _MOST_REPAIRS = 8
 
 

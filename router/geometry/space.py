@@ -198,7 +198,10 @@ class Space:
         return self._used_entries != _OUT_OF_ROOM
 
     def _rebuild(self) -> None:
-        """File all edges afresh, and leave room for the wires to come."""
+        """File all edges afresh, and leave room for the wires to come.
+
+        Removed wires go for good: see `test_a_wire_that_has_moved_a_thousand_times_is_only_in_its_last_place`.
+        """
         slots = len(self.index.owner) - self.first_wire
         wire_edges = sum(map(len, self._outline_by_slot.values()))
         edges = np.zeros(len(self.static) + 2 * wire_edges + _SPARE_EDGES + _SPARE_EDGES_PER_SLOT * slots, EDGE)
@@ -206,6 +209,7 @@ class Space:
         first_guess = max(_LEAST_ENTRIES, _ENTRIES_PER_STATIC_EDGE * len(self.static), _ENTRIES_PER_SLOT * slots)
         capacity = max(len(self.index.entry), first_guess)
         # How many cells the edges reach is known only once they are filed. A third of the entries is to stay free.
+        # See `test_a_wire_that_reaches_more_cells_than_there_are_entries_is_filed_whole`.
         while True:
             self.index = self.index._replace(edge=edges, entry=np.empty((capacity, 2), np.int32))
             self.index.first_entry[:] = _END_OF_CHAIN

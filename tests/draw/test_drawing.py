@@ -1,6 +1,7 @@
 """Any engine's sketch is drawn by the one stage, and tightening only shortens."""
 
 import math
+from itertools import combinations
 
 import klayout.db as db
 import numpy as np
@@ -30,9 +31,9 @@ def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
     taut = tightened(design, math.inf, rough).placed()
     assert sum(wire.length for wire in taut) <= sum(wire.length for wire in rough) + 8 * design.pitch(4000)
     for wires in (rough, taut):
-        assert [wire.pads for wire in wires] == [link.pads for link in design.connections]
+        assert [wire.pads for wire in wires] == [connection.pads for connection in design.connections]
         lines = [shapely.LineString(wire.points) for wire in wires]
-        assert all(one.distance(other) > 7999 for at, one in enumerate(lines) for other in lines[:at])
+        assert all(line.distance(other_line) > 7999 for line, other_line in combinations(lines, 2))
         for wire in wires:
             assert shapely.intersects(
                 [design.pads[pad].shape for pad in wire.pads], shapely.points(wire.points[[0, -1]])
@@ -76,7 +77,7 @@ def test_a_wire_of_one_bend_is_done_only_if_its_angles_allow_no_shorter_one(angl
 
 @pytest.mark.parametrize("rise", [1, -3, 40, -2000])
 @pytest.mark.parametrize("sense", [1, -1])
-def test_a_stub_keeps_level_sides_and_the_wire_its_width_where_it_leaves_the_axis_slightly(rise, sense):
+def test_a_stub_keeps_its_sides_on_the_axis_and_the_wire_its_width_where_it_leaves_the_axis_slightly(rise, sense):
     points = np.array([(0, 0), (30_000, 0), (330_000, rise)], float)[::sense].copy()
     outline = outline_of(Space(design_of(frame(), angles="any")), points, 6000)
     assert sorted(outline[outline[:, 0] < 100_000, 1]) == [-6000, -6000, 6000, 6000]

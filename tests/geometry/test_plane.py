@@ -74,18 +74,16 @@ def test_only_bends_stay_in_a_line():
 
 
 @pytest.mark.parametrize("tilt", [-2.5, 1, 2.5, 25])
-def test_the_stretch_that_a_port_calls_hidden_lies_in_its_pad(tilt):
+def test_the_stretch_that_an_access_point_calls_hidden_lies_in_its_pad(tilt):
     chip = frame(angles="any")
     chip.outer = [on_grid(affinity.rotate(pad, tilt)) for pad in chip.outer]
     design = design_of(chip)
-    space, gates = (
-        Space(design),
-        np.concatenate([access_edges_of(design, pad, design.width) for pad in design.end_pads]),
-    )
-    for offsets in gates["low"], gates["high"]:
-        ports, clean = access_points_at(space, gates, offsets, design.width)
+    space = Space(design)
+    edges = np.concatenate([access_edges_of(design, pad, design.width) for pad in design.end_pads])
+    for offsets in edges["low"], edges["high"]:
+        points, clean = access_points_at(space, edges, offsets, design.width)
         assert clean.any()
-        for port, gate in zip(ports[clean], gates[clean]):
-            line = np.add((port.end_x, port.end_y), np.outer([0, port.hidden], (gate.dx, gate.dy)))
+        for point, edge in zip(points[clean], edges[clean]):
+            line = np.add((point.end_x, point.end_y), np.outer([0, point.hidden], (edge.dx, edge.dy)))
             stretch = shapely.LineString(line).buffer(design.width / 2, cap_style="flat")
-            assert not port.hidden or design.pads[gate.pad].shape.buffer(3).covers(stretch)
+            assert not point.hidden or design.pads[edge.pad].shape.buffer(3).covers(stretch)
