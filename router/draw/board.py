@@ -18,9 +18,10 @@ from router.draw.corners import ANY_DIRECTION, CornerSearch, find_corners
 from router.draw.entries import write_access_points
 from router.draw.moves import OBLIQUE_ENTRY_COST, path_cost
 from router.draw.taut import MOST_ACCESS_POINTS, NO_LABEL, SearchTask, Workspace, new_workspace, path_to, search
+from router.geometry.edge_index import Query
 from router.geometry.outline import exposed_outline, is_clean, without_straight_points
 from router.geometry.plane import round_to_grid
-from router.geometry.space import Query, Space, in_the_open
+from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Points, Records
 from router.model.design import LayerDesign

@@ -157,9 +157,8 @@ class _PairBounds:
         bound = direct
         pieces: list[ConvexPiece] = []
         while len(pieces) < _MOST_PIECES:
-            new_pieces = _pieces_cut_deepest(
-                line, [piece for piece in self._obstacles.near(line) if piece not in pieces]
-            )
+            unused_pieces = [piece for piece in self._obstacles.near(line) if piece not in pieces]
+            new_pieces = _pieces_cut_deepest(line, unused_pieces)
             if not new_pieces:
                 break
             pieces += new_pieces

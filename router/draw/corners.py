@@ -6,6 +6,7 @@ Each such *corner* is where two lines meet that a centre line may follow past th
 import math
 from typing import NamedTuple
 
+from router.geometry.edge_index import NOBODY, EdgeIndex, Query, crosses_wire, is_clear
 from router.geometry.outline import reach_of, side_offset
 from router.geometry.plane import (
     ANY_ANGLE,
@@ -19,7 +20,6 @@ from router.geometry.plane import (
     span,
     unit,
 )
-from router.geometry.space import NOBODY, EdgeIndex, Query, crosses_wire, is_clear
 from router.kernels.compiled import Record, inlined, kernel, record, step
 from router.model.arrays import Points, Records
 

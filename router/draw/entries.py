@@ -5,7 +5,7 @@ import math
 from router.access.points import crosses_off_grid, make_access_point
 from router.draw.corners import span_to_owner
 from router.draw.moves import TIE_COST
-from router.geometry.space import EdgeIndex, Query
+from router.geometry.edge_index import EdgeIndex, Query
 from router.kernels.compiled import Record, inlined, kernel
 from router.model.arrays import Records
 

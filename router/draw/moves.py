@@ -7,9 +7,9 @@ permitted angles, with an *elbow* between them, which can lie on either side: th
 import math
 from typing import NamedTuple
 
+from router.geometry.edge_index import EdgeIndex, Query, is_clear
 from router.geometry.outline import reach_of
 from router.geometry.plane import ANY_ANGLE, SQUARE, unit
-from router.geometry.space import EdgeIndex, Query, is_clear
 from router.kernels.compiled import Record, inlined, kernel, step
 from router.model.arrays import Points
 

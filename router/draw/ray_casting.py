@@ -24,21 +24,8 @@ from router.geometry.walks import ARRIVED, LOST, WALLED, extend, facing, left_of
 from router.kernels.compiled import Record, inlined, kernel, record, step
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 
-STORED_SPOKE = np.dtype(
-    (
-        np.record,
-        [
-            ("x", "f8"),
-            ("y", "f8"),
-            ("position", "f4"),
-            ("low", "f4"),
-            ("high", "f4"),
-            ("side", "i4"),
-            ("root", "i4"),
-            ("earlier", "i4"),
-        ],
-    )
-)
+_STORED_FIELDS = {"x": "f8", "y": "f8", "position": "f4", "low": "f4", "high": "f4", "side": "i4"}
+STORED_SPOKE = np.dtype((np.record, [*_STORED_FIELDS.items(), ("root", "i4"), ("earlier", "i4")]))
 """A compact `SPOKE`, since there is one for each ray and each wire that it crosses. Positions are exact in 32 bits.
 
 `root` is the index of a record whose (x, y) is the root of all the ray's spokes. `earlier` is the index of the wire's

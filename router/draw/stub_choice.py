@@ -87,9 +87,8 @@ class StubChoice:
             # The stub aims for the line's first bend that is clear of the pad, or else for its other end.
             is_clear = ~shapely.dwithin(self._design.pads[pad].shape, shapely.points(onward), connection.width / 2)
             is_clear[-1] = True
-            access_points, costs = _access_points_toward(
-                self._design, space, pad, connection.width, onward[is_clear][0]
-            )
+            target = onward[is_clear.argmax()]
+            access_points, costs = _access_points_toward(self._design, space, pad, connection.width, target)
             best = np.argsort(costs, kind="stable")[:_MOST_CANDIDATES]
             candidates.append((access_points[best], costs[best]))
         return candidates

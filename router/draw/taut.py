@@ -13,9 +13,9 @@ import numpy as np
 from router.access.points import ACCESS_POINT
 from router.draw.corners import ANY_DIRECTION, NODE
 from router.draw.moves import OBLIQUE_ENTRY_COST, TIE_COST, Arrival, is_mitre_clear, make_move, shape_count, turn_cost
+from router.geometry.edge_index import EdgeIndex, Query, is_clear
 from router.geometry.outline import reach_of
 from router.geometry.plane import span, unit
-from router.geometry.space import EdgeIndex, Query, is_clear
 from router.kernels.compiled import Record, inlined, kernel, record
 from router.kernels.heap import pop, push
 from router.model.arrays import Floats, Ints, Records

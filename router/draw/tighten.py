@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from router.draw.board import Board
+from router.geometry.edge_index import Query
 from router.geometry.plane import span
-from router.geometry.space import Query
 from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.progress import advance, while_time_lasts

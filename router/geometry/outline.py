@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from router.geometry.edge_index import EdgeIndex, Query
 from router.geometry.plane import ANY_ANGLE, ROOT_2, SLANT_ROUNDING_STEPS, meeting_point, unit
-from router.geometry.space import EdgeIndex, Query, Space
+from router.geometry.space import Space
 from router.geometry.wire_rules import keeps_rules
 from router.geometry.wire_rules import notches_pad as notches_pad
 from router.kernels.compiled import inlined, kernel, step
@@ -41,6 +42,10 @@ _TOO_THIN_PENALTY = 1e6
 _SQUARE_END_WEIGHT = 8.0
 # This breaks ties the same way on both sides, which keeps an end square too.
 _TIE_WEIGHT = 1e-3
+
+# The sides of a wire, as factors on its right-hand normal.
+_RIGHT = 1.0
+_LEFT = -1.0
 
 
 class _Segment(NamedTuple):
@@ -155,15 +160,14 @@ def _draw_outline(index: EdgeIndex, points: Points, halves: Floats, outline: Poi
         if slides_back or slides_on:
             slide = min(halves[vertex], arriving.length, leaving.length) / _SLIDE_PART
 
-        x, y = _corner_on_grid(index.snap, arriving, leaving, 1.0, slide, 0.0, 0.0)
+        x, y = _corner_on_grid(index.snap, arriving, leaving, _RIGHT, slide, 0.0, 0.0)
         outline[vertex, 0], outline[vertex, 1] = points[vertex, 0] + x, points[vertex, 1] + y
 
         is_end = vertex == 0 or vertex == last
         is_coarse = index.mode == ANY_ANGLE and halves[vertex] < _COARSE_HALF_STEPS * index.snap
         squareness = _SQUARE_END_WEIGHT if is_end and is_coarse else 0.0
-        x, y = _corner_on_grid(
-            index.snap, arriving, leaving, -1.0, slide, squareness, x * arriving.dx + y * arriving.dy
-        )
+        right_ahead = x * arriving.dx + y * arriving.dy
+        x, y = _corner_on_grid(index.snap, arriving, leaving, _LEFT, slide, squareness, right_ahead)
         left = 2 * last + 1 - vertex
         outline[left, 0], outline[left, 1] = points[vertex, 0] + x, points[vertex, 1] + y
 
@@ -186,7 +190,7 @@ def _leaves_axis_slightly(a: _Segment, b: _Segment) -> bool:
 def _corner_on_grid(
     snap: float, a: _Segment, b: _Segment, to_the_right: float, slide: float, squareness: float, ahead: float
 ) -> tuple[float, float]:
-    """The corner between two segments on their right (1) or left (-1), relative to the vertex between them.
+    """The corner between two segments on their `_RIGHT` or `_LEFT`, relative to the vertex between them.
 
     It may lie up to `slide` along the wire. With a `squareness`, it prefers to lie just `ahead` of the vertex.
     """

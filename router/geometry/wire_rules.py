@@ -5,8 +5,8 @@ Edges run counter-clockwise round their metal, so each has the free space on its
 
 import math
 
+from router.geometry.edge_index import NOBODY, EdgeIndex, Query, is_clear_but_for
 from router.geometry.plane import TOLERANCE, gap_between, nearest_on_segment, unit
-from router.geometry.space import NOBODY, EdgeIndex, Query, is_clear_but_for
 from router.kernels.compiled import inlined, kernel, step
 from router.model.arrays import Points
 
