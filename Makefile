@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lowest fuzz bench
+.PHONY: demo test lowest installs fuzz bench
 
 demo: .venv/ready
 	mkdir -p out
@@ -24,6 +24,10 @@ lowest: .venv-lowest/ready
 	cd out/lowest && for name in $(LOWEST_EXAMPLES); do \
 		RING_ROUTER_DEBUG=1 ../../.venv-lowest/bin/python ../../layouts/$$name.py || exit 1; \
 	done
+
+# As users install it: from a wheel and from the git URL, outside the clone. Each then routes the README's job.
+installs:
+	$(PYTHON) tests/installs.py
 
 fuzz: .venv/ready-dev
 	RANDOM_CASES=1200 $(BIN)/pytest -q -n 2 -k random_

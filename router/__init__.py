@@ -1,9 +1,15 @@
 """Shortest, rule-clean wires between two pad rings of a chip layout."""
 
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from router.errors import InputError, InternalError, NotRouted, Problem, RouterError, RouterWarning
+
+# KLayout loads the system's XML library, which may be too old for the XML module of a Python from conda. Plots and
+# workbooks need that module, and it gets its own library if it comes first. If KLayout has, only those two fail.
+with suppress(ImportError):
+    import_module("pyexpat")
 
 if TYPE_CHECKING:
     from router.adapters.klayout_install import install_klayout_macro
