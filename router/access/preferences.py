@@ -1,7 +1,7 @@
-"""Which entries a pad prefers. The others have a price, which every router adds to the wire's length.
+"""Which access edges a pad prefers. The others have a price, which every router adds to the wire's length.
 
-A pad may want its wire on the tip of its finger, in its middle, where a wide lead fits, and where there is room to
-turn. None of that is a rule, so a pad that cannot have its wish costs no other pad anything.
+A pad may prefer its wire on the tip of its finger, in its middle, where a wide lead fits, and where there is room to
+turn. None of that is a rule, so a pad whose preference cannot be met costs no other pad anything.
 """
 
 import math
@@ -12,135 +12,173 @@ import shapely
 from router.access.edges import ACCESS_EDGE, SQUARE_ENOUGH, STEEPEST_FRONT, is_square
 from router.geometry.regions import has_arms
 from router.kernels.compiled import end_to_end
-from router.model.arrays import Ints, Mask, Records
+from router.model.arrays import Floats, Ints, Mask, Records, Vectors
 from router.model.design import LayerDesign, Rules
 from router.model.nets import Pad, Ray
 from router.model.wire import Wire
 
-# In pitches: what a wish is worth beyond the way from one side of the pad to the opposite one.
-_WORTH_OF_A_WISH = 30
-# Of the widest lead that a pad can take: a gate for this much is as good.
+# In pitches: the detour that a preference is worth, beyond the way from one side of the pad to the opposite one.
+_PREFERENCE_WORTH = 30
+# An edge that takes this share of the widest lead that the pad can take is as good as the best.
 _WIDE_ENOUGH = 0.98
-# In grid steps: how far rounding can take a stub from its gate.
+# In grid steps: how far rounding can move a stub off its access edge.
 _ROUNDING = 2
-_SAME_WAY = math.cos(math.radians(5))
+# Two directions count as the same within this angle.
+_SAME_DIRECTION = math.cos(math.radians(5))
+# A pad is round if it fills this share of its bounding circle. A regular polygon of 16 sides does.
+_ROUND_AREA_SHARE = 0.97
 
 
 def has_preferences(pad: Pad) -> bool:
     return pad.port is None and bool(pad.is_centred or pad.finger or pad.entry_width or pad.clear_ahead)
 
 
-def price_of_a_preference(design: LayerDesign, pad: int, width: float) -> int:
-    return round(design.pads[pad].shape.length / 2 + _WORTH_OF_A_WISH * design.pitch(width))
+def preference_price(design: LayerDesign, pad: int, width: float) -> int:
+    """What one unmet preference of this pad adds to a wire's length."""
+    return round(design.pads[pad].shape.length / 2 + _PREFERENCE_WORTH * design.pitch(width))
 
 
-def ranked(pad: Pad, gates: Records, width: float, rules: Rules) -> Records:
-    """The gates in the order of preference, each with the number of wishes that it leaves unmet for a price."""
-    choices = [gates]
+def rank_edges(pad: Pad, edges: Records, width: float, rules: Rules) -> Records:
+    """The preferred parts of these edges, followed by the edges. Each price is a number of unmet preferences."""
+    # Each choice meets one preference more than the choice before it.
+    choices = [edges]
     if pad.entry_width > width:
-        choices.append(_roomiest(pad, gates.copy(), rules))
-    if pad.finger and len(on_tip := _on_tip(gates.copy(), pad.finger, rules.snap)):
+        choices.append(_roomiest_edges(pad, edges.copy(), rules))
+    on_tip = _edges_on_tip(edges.copy(), pad.finger, rules.snap) if pad.finger else edges[:0]
+    if len(on_tip):
         choices.append(on_tip)
     elif pad.is_centred and has_arms(pad.shape):
-        # The centre of such a pad lies anywhere, and an axis through it leads through the device.
-        choices.append(_in_the_middles(choices[-1].copy(), rules.snap))
+        # The centre of such a pad can lie anywhere, and an axis through it leads through the device.
+        choices.append(_narrow_to_middles(choices[-1].copy(), rules.snap))
     elif pad.is_centred:
-        choices.append(centred(choices[-1].copy(), pad, width, rules.snap))
+        choices.append(centre_edges(choices[-1].copy(), pad, width, rules.snap))
     for unmet, choice in enumerate(reversed(choices)):
         choice["price"] = unmet
     return end_to_end(reversed(choices), ACCESS_EDGE)
 
 
-def is_clear_ahead(design: LayerDesign, pad: int, gates: Records, width: float) -> Mask:
-    """Which gates have nothing in front of them for as far as the pad would like.
-
-    The slot between two pads of a frame takes a wide lead only with a hook, so the next of those must be farther off.
-    """
-    own = design.pads[pad]
-    ways, middles = gates["dx"] + 1j * gates["dy"], gates["level"] + 0.5j * (gates["low"] + gates["high"])
-
-    def in_front(distance: float) -> tuple[Ints, Ints]:
-        lines = ways[:, None] * (middles[:, None] + (width, distance))
-        gate, solid = design.solids.query(shapely.linestrings(lines.real, lines.imag), "dwithin", width / 2)
-        # Vias and junctions stand for pads while wires are tightened, but shaping can move them.
-        is_other = [at != pad and not (at < len(design.pads) and design.pads[at].is_site) for at in solid.tolist()]
-        return gate[is_other], solid[is_other]
-
-    is_clear = np.ones(len(gates), bool)
-    is_clear[in_front(own.clear_ahead)[0]] = False
-    if own.entry_width:
-        gate, solid = in_front(own.clear_ahead + 2 * own.entry_width)
-        is_clear[gate[np.isin(solid, design.outer_ring)]] = False
+def is_clear_ahead(design: LayerDesign, pad: int, edges: Records, width: float) -> Mask:
+    """Which access edges have nothing in front of them for as far as the pad would like."""
+    clear_ahead = design.pads[pad].clear_ahead
+    entry_width = design.pads[pad].entry_width
+    is_clear = np.ones(len(edges), bool)
+    blocked, _ = _solids_ahead(design, pad, edges, width, clear_ahead)
+    is_clear[blocked] = False
+    if entry_width:
+        # A wide lead could enter the slot between two pads of a frame only with a hook, so those must be farther off.
+        blocked, solids = _solids_ahead(design, pad, edges, width, clear_ahead + 2 * entry_width)
+        is_clear[blocked[np.isin(solids, design.outer_ring)]] = False
     return is_clear
 
 
-def cheapest(gates: Records) -> Records:
-    """Of one pad's gates."""
-    return gates[gates["price"] == gates["price"].min()] if len(gates) else gates
+def cheapest(edges: Records) -> Records:
+    """Those of one pad's access edges that have the lowest price."""
+    return edges[edges["price"] == edges["price"].min()] if len(edges) else edges
 
 
-def price_paid(gates: Records, wire: Wire, end: int, snap: int) -> int:
-    """For the entry at this end of the wire, given the gates of its pad."""
-    if not gates["price"].any():
+def price_paid(edges: Records, wire: Wire, end: int, snap: int) -> int:
+    """The price of the access edge that this end of the wire uses. If it uses none of `edges`, their highest price."""
+    if not edges["price"].any():
         return 0
     tip, bend = (wire.points[:-3:-1] if end else wire.points[:2]) @ (1, 1j)
-    ways, heading = gates["dx"] + 1j * gates["dy"], (bend - tip) / abs(bend - tip)
-    offsets = ((tip + heading * wire.ends[end].buried) / ways).imag
-    is_used = (heading / ways).real > _SAME_WAY
-    is_used &= np.abs(offsets - np.clip(offsets, gates["low"], gates["high"])) <= _ROUNDING * snap
-    return int(gates["price"][is_used].min(initial=gates["price"].max()))
+    wire_direction = (bend - tip) / abs(bend - tip)
+    directions = _directions(edges)
+    offsets = ((tip + wire_direction * wire.ends[end].buried) / directions).imag
+    is_used = (wire_direction / directions).real > _SAME_DIRECTION
+    is_used &= _distances_outside(edges, offsets) <= _ROUNDING * snap
+    return int(edges["price"][is_used].min(initial=edges["price"].max()))
 
 
-def _roomiest(pad: Pad, gates: Records, rules: Rules) -> Records:
-    """The gates at which a lead can be widest, up to the pad's entry width, each narrowed to where it can."""
-    ring = shapely.get_coordinates(pad.shape.exterior) @ (1, 1j)
-    sides, ways = np.diff(ring), gates["dx"] + 1j * gates["dy"]
-    across, facing = (ring / ways[:, None]).imag, (sides / np.abs(sides) / ways[:, None]).imag
-    rights = np.where(facing > STEEPEST_FRONT, across[:, :-1], np.inf).min(axis=1)
-    lefts = np.where(facing > STEEPEST_FRONT, across[:, 1:], -np.inf).max(axis=1)
-    middles = np.clip((rights + lefts) / 2, gates["low"], gates["high"])
-    halves = np.minimum(np.minimum(middles - rights, lefts - middles), rules.half_width(pad.entry_width))
-    step = np.where(is_square(gates), rules.snap, 1)
-    low, high = (
-        np.clip(np.rint(own / step) * step, gates["low"], gates["high"]) for own in (rights + halves, lefts - halves)
-    )
-    gates["low"], gates["high"] = low, np.maximum(low, high)
-    is_roomy = halves >= _WIDE_ENOUGH * halves.max(initial=0)
-    is_flat = is_roomy & ((facing > SQUARE_ENOUGH) & (np.abs(sides) >= 2 * halves[:, None])).any(axis=1)
-    return gates[is_flat if is_flat.any() else is_roomy]
+def centre_edges(edges: Records, pad: Pad, width: float, snap: int) -> Records:
+    """The edges that an axis of the pad passes, each narrowed to that axis. If there are none, the middles of all."""
+    x, y = pad.centre
+    tolerance: float = _ROUNDING * snap
+    if pad.shape.area > _ROUND_AREA_SHARE * np.pi * shapely.minimum_bounding_radius(pad.shape) ** 2:
+        # A wire on the axis of a round pad covers its tip, wherever the corners fall.
+        tolerance = max(tolerance, width / 2)
+    axis_offsets = y * edges["dx"] - x * edges["dy"]
+    is_on_axis = _distances_outside(edges, axis_offsets) <= tolerance
+    if not is_on_axis.any():
+        return _narrow_to_middles(edges, snap)
+    edges = edges[is_on_axis]
+    edges["low"] = edges["high"] = _snap_offsets(edges, axis_offsets[is_on_axis], snap)
+
+    # A diagonal edge's point is moved onto the grid along its axis. Rounding x and y separately could leave that axis.
+    is_diagonal = np.abs(np.abs(edges["dx"]) - np.abs(edges["dy"])) < 1e-9
+    centre_levels = x * edges["dx"] + y * edges["dy"]
+    stride = snap * math.sqrt(2)
+    snapped_levels = centre_levels + np.ceil((edges["level"] - centre_levels) / stride - 1e-9) * stride
+    edges["level"][is_diagonal] = snapped_levels[is_diagonal]
+    return edges
 
 
-def _on_tip(gates: Records, finger: Ray, snap: int) -> Records:
-    """The gates on a finger's tip, each narrowed to the middle of that."""
+def _directions(edges: Records) -> Vectors:
+    return edges["dx"] + 1j * edges["dy"]
+
+
+def _distances_outside(edges: Records, offsets: Floats) -> Floats:
+    """How far each offset lies outside the range of its edge."""
+    return np.abs(offsets - np.clip(offsets, edges["low"], edges["high"]))
+
+
+def _snap_offsets(edges: Records, offsets: Floats, snap: int) -> Floats:
+    """Round the offsets of the edges that face along an axis to the grid."""
+    return np.where(is_square(edges), np.rint(offsets / snap) * snap, offsets)
+
+
+def _solids_ahead(design: LayerDesign, pad: int, edges: Records, width: float, distance: float) -> tuple[Ints, Ints]:
+    """What a straight wire of this length would touch: numbers in `edges`, each with one in `design.solids`."""
+    middles = edges["level"] + 0.5j * (edges["low"] + edges["high"])
+    lines = _directions(edges)[:, None] * (middles[:, None] + (width, distance))
+    edge_numbers, solids = design.solids.query(shapely.linestrings(lines.real, lines.imag), "dwithin", width / 2)
+
+    def is_in_the_way(solid: int) -> bool:
+        # Vias and junctions stand for pads while wires are tightened, but shaping can move them.
+        is_site = solid < len(design.pads) and design.pads[solid].is_site
+        return solid != pad and not is_site
+
+    matters = [is_in_the_way(solid) for solid in solids.tolist()]
+    return edge_numbers[matters], solids[matters]
+
+
+def _roomiest_edges(pad: Pad, edges: Records, rules: Rules) -> Records:
+    """The edges at which a lead can be widest, up to the pad's entry width, each narrowed to where it can."""
+    corners = shapely.get_coordinates(pad.shape.exterior) @ (1, 1j)
+    sides = np.diff(corners)
+    directions = _directions(edges)[:, None]
+    # These have a row for each access edge, and a column for each corner or side of the pad.
+    corner_offsets = (corners / directions).imag
+    facing = (sides / np.abs(sides) / directions).imag
+
+    # The pad's front, as seen from each edge, reaches from one of these offsets to the other.
+    rights = np.where(facing > STEEPEST_FRONT, corner_offsets[:, :-1], np.inf).min(axis=1)
+    lefts = np.where(facing > STEEPEST_FRONT, corner_offsets[:, 1:], -np.inf).max(axis=1)
+    middles = np.clip((rights + lefts) / 2, edges["low"], edges["high"])
+    half_widths = np.minimum(np.minimum(middles - rights, lefts - middles), rules.half_width(pad.entry_width))
+
+    grid = np.where(is_square(edges), rules.snap, 1)
+    low = np.clip(np.rint((rights + half_widths) / grid) * grid, edges["low"], edges["high"])
+    high = np.clip(np.rint((lefts - half_widths) / grid) * grid, edges["low"], edges["high"])
+    edges["low"] = low
+    edges["high"] = np.maximum(low, high)
+
+    is_roomy = half_widths >= _WIDE_ENOUGH * half_widths.max(initial=0)
+    side_holds_lead = (facing > SQUARE_ENOUGH) & (np.abs(sides) >= 2 * half_widths[:, None])
+    is_roomy_and_flat = is_roomy & side_holds_lead.any(axis=1)
+    return edges[is_roomy_and_flat if is_roomy_and_flat.any() else is_roomy]
+
+
+def _edges_on_tip(edges: Records, finger: Ray, snap: int) -> Records:
+    """The edges on a finger's tip, each narrowed to the middle of that tip."""
     x, y, dx, dy = finger
-    ways = gates["dx"] + 1j * gates["dy"]
-    middles = complex(x, y) / ways
-    offsets = np.where(is_square(gates), np.rint(middles.imag / snap) * snap, middles.imag)
-    is_on_tip = (ways / complex(dx, dy)).real > _SAME_WAY
-    is_on_tip &= np.abs(offsets - np.clip(offsets, gates["low"], gates["high"])) <= _ROUNDING * snap
-    gates["low"] = gates["high"] = np.clip(offsets, gates["low"], gates["high"])
-    return gates[is_on_tip]
+    directions = _directions(edges)
+    offsets = _snap_offsets(edges, (complex(x, y) / directions).imag, snap)
+    is_on_tip = (directions / complex(dx, dy)).real > _SAME_DIRECTION
+    is_on_tip &= _distances_outside(edges, offsets) <= _ROUNDING * snap
+    edges["low"] = edges["high"] = np.clip(offsets, edges["low"], edges["high"])
+    return edges[is_on_tip]
 
 
-def _in_the_middles(gates: Records, snap: int) -> Records:
-    middles = (gates["low"] + gates["high"]) / 2
-    gates["low"] = gates["high"] = np.where(is_square(gates), np.rint(middles / snap) * snap, middles)
-    return gates
-
-
-def centred(gates: Records, pad: Pad, width: float, snap: int) -> Records:
-    """The gates on the pad's axes, each narrowed to its axis. With none, the middles of all gates."""
-    centre = pad.centre
-    # A wire on the axis of a round pad covers its tip, wherever the corners fall.
-    is_round = pad.shape.area > 0.97 * np.pi * shapely.minimum_bounding_radius(pad.shape) ** 2
-    axis = centre[1] * gates["dx"] - centre[0] * gates["dy"]
-    on_axis = np.abs(np.clip(axis, gates["low"], gates["high"]) - axis) <= max(_ROUNDING * snap, width / 2 * is_round)
-    if not on_axis.any():
-        return _in_the_middles(gates, snap)
-    gates, axis = gates[on_axis], axis[on_axis]
-    gates["low"] = gates["high"] = np.where(is_square(gates), np.rint(axis / snap) * snap, axis)
-    # A diagonal gate's point goes onto the grid along its axis. Rounding its x and y apart could leave that.
-    is_diagonal = np.abs(np.abs(gates["dx"]) - np.abs(gates["dy"])) < 1e-9
-    origin, stride = centre[0] * gates["dx"] + centre[1] * gates["dy"], snap * math.sqrt(2)
-    gates["level"][is_diagonal] = (origin + np.ceil((gates["level"] - origin) / stride - 1e-9) * stride)[is_diagonal]
-    return gates
+def _narrow_to_middles(edges: Records, snap: int) -> Records:
+    edges["low"] = edges["high"] = _snap_offsets(edges, (edges["low"] + edges["high"]) / 2, snap)
+    return edges

@@ -1,6 +1,10 @@
-"""Terminals: all the ways in which a searched wire can start or end.
+"""Terminals: the ways in which a wire of the maze router can start or end.
 
-A pad is left by a stub through one of its gates, or by a via that stands in it. A wire is left at a right angle.
+A pad is left by a stub through one of its access edges, or by a via that stands in it. Another wire of the net is left
+by a branch at a right angle.
+
+A *heading* is one of eight directions, counted counter-clockwise from east, so the odd ones are diagonal. A *step*
+in a heading changes x, y or both by one database unit.
 """
 
 import math
@@ -17,144 +21,228 @@ from router.access.points import access_points_at
 from router.geometry.regions import to_region
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns, end_to_end, record
-from router.model.arrays import Floats, Ints, Points, Records, Vectors
-from router.model.design import Design, LayerDesign
+from router.model.arrays import Floats, Ints, Mask, Points, Records, Vectors
+from router.model.design import Design, LayerDesign, Rules
 
 TERMINAL = record(
-    "x y elbow_x elbow_y foot_x foot_y end_x end_y buried hidden cost run straight to_via reach landing price",
-    "level heading pad pad_level host",
+    "x y stub_x stub_y base_x base_y end_x end_y buried hidden cost run least_straight steps_to_via approach"
+    " landing_side edge_price",
+    "layer_index heading pad pad_layer_index host",
 )
-"""The centre line goes from its `end` by its `foot`, from which on it takes room, and its `elbow` to the tip (x, y).
+"""The fixed first or last piece of a path. Its centre line passes four points, which may coincide.
 
-From there the search takes over, in the `heading`. The tip has this `cost`, after this `run` on its level. A via can
-stand `to_via` steps farther. A wire that ends here joins the axis within `reach`, and at least `straight` before the
-tip. With a `pad_level`, it is a via in the pad on that level, with a `landing` so wide. A branch has the number of its
-`host`. The cost of a stub includes the `price` of its gate.
+Fields:
+    end_x, end_y: The end of the centre line, inside a pad or on another wire.
+    base_x, base_y: From here on, the wire takes up room that other paths must respect.
+    stub_x, stub_y: The end of the stub. Up to here, the wire is known to keep clear of all fixed obstacles.
+    x, y: The tip, where the search takes over.
+    buried, hidden: As in `WireEnd`.
+    cost: The cost up to the tip. It includes the `edge_price`, which is that of the access edge.
+    run: The length up to the tip, which counts toward the layer's longest run.
+    least_straight: How far a wire that ends here must run straight before the tip.
+    steps_to_via: How far beyond the tip a via can first stand.
+    approach: How many steps beyond the tip a wire that ends here may join its axis.
+    landing_side: For a via in a pad, the side of its landing on the pad's layer.
+    layer_index: The routing layer of the tip.
+    heading: The direction that leads away from the pad or wire.
+    pad: The number of the pad, or NONE.
+    pad_layer_index: For a via in a pad, the routing layer on which it meets the pad. Otherwise NONE.
+    host: For a branch, the owner number of the path that it leaves. Otherwise NONE.
 """
 NONE = -1
 STEPS = np.array([1, 1 + 1j, 1j, -1 + 1j, -1, -1 - 1j, -1j, 1 - 1j])
-"""One for each heading."""
-_ACROSS_A_GATE, _MOST_SPOTS = 7, 5
-_CORNER_ANGLE, _OFF_CENTRE = 85, 0.05
-# In steps of the grid, from the nearest point.
-_ALONG_A_RUN = np.array([-np.inf, -64, -16, -6, -2, 0, 2, 6, 16, 64, np.inf])
+"""The step in each heading, as x + iy."""
+
+# These two limit the terminals of a large pad. More would give a search more choice, and take it longer.
+_MOST_TRACKS_PER_EDGE = 7
+_MOST_VIAS_PER_ROW = 5
+# An access edge with fewer tracks than this also gets a stub at each of its ends.
+_FEW_TRACKS = 3
+# For each unit that a stub lies off the middle of its access edge. It is small, so that it only decides among equals.
+_OFF_CENTRE_COST = 0.05
+# In database units: what a stub keeps from a wire that ends in the same pad.
+_GAP_IN_PAD = 2
+# In degrees: the final check compares two edges only if they meet at less than this angle.
+_CORNER_ANGLE = 85
+# In tracks from the point that is nearest to the other end: where a run offers branches. The infinities are its ends.
+_BRANCH_PLACES = np.array([-np.inf, -64, -16, -6, -2, 0, 2, 6, 16, 64, np.inf])
 
 
-def blank(tips: Points, level: ArrayLike, headings: ArrayLike) -> Records:
-    """Terminals that are no more than their tips."""
-    made = np.zeros(len(tips), TERMINAL)
-    for name in "", "elbow_", "foot_", "end_":
-        made[f"{name}x"], made[f"{name}y"] = tips.T
-    made["level"], made["heading"] = level, headings
-    made["pad"] = made["pad_level"] = made["host"] = NONE
-    return made
+def least_turn(rules: Rules) -> int:
+    """The smallest turn that wires may make, in headings."""
+    return 2 if rules.angles == "90" else 1
 
 
-def stubs_of(view: LayerDesign, space: Space, pad: int, width: int, level: int, grid: float, lead: float) -> Records:
-    """The clean stubs of a pad. Where a gate leaves a choice, they lie on the lines of a grid from the chip's corner.
-
-    After a bend, a wire needs the straight `lead` before it is free to turn or to take a via.
-    """
-    usual = end_to_end([access_edges_of(view, pad, width), corner_edges(view, pad, width)], ACCESS_EDGE)
-    gates = end_to_end([usual, slot_edges(view, space, pad, width)], ACCESS_EDGE)
-    rows, offsets = _offsets(view, gates, grid)
-    ports, is_clean = access_points_at(space, gates[rows], offsets, width)
-    is_clean &= in_the_open(view, columns(ports, "stub_x stub_y"))
-    if near := [wire for wire in view.routed_wires if wire.intersects(view.pads[pad].shape)]:
-        # Two ends that overlap in a pad would make a neck.
-        lines = shapely.linestrings(columns(ports, "end_x end_y stub_x stub_y").reshape(-1, 2, 2))
-        is_clean &= ~shapely.dwithin(shapely.buffer(lines, width / 2, cap_style="flat"), shapely.multipolygons(near), 2)
-    # A wire that is in line with a slot may overhang its pad, which is a last resort.
-    overhangs = (rows >= len(usual)) & (ports["hidden"] == 0)
-    is_clean &= ~overhangs | ~(is_clean & ~overhangs).any()
-    gates, ports, offsets = gates[rows][is_clean], ports[is_clean], offsets[is_clean]
-    ends, tips = ports["end_x"] + 1j * ports["end_y"], ports["stub_x"] + 1j * ports["stub_y"]
-    ways, least_turn = (tips - ends) / np.abs(tips - ends), 2 if view.rules.angles == "90" else 1
-    headings = np.rint(np.angle(ways) / (least_turn * np.pi / 4)).astype(int) * least_turn % 8
-    stubs, feet = (
-        blank(columns(ports, "stub_x stub_y"), level, headings),
-        ends + ways * np.minimum(ports["hidden"], width / 2),
-    )
-    stubs["end_x"], stubs["end_y"], stubs["foot_x"], stubs["foot_y"] = ends.real, ends.imag, feet.real, feet.imag
-    stubs["buried"], stubs["hidden"], stubs["pad"] = ports["buried"], ports["hidden"], pad
-    stubs["run"] = np.abs(tips - ends) - ports["buried"]
-    # Of equal stubs, the one in the middle of its gate is best, and one that meets the pad squarely.
-    stubs["cost"] = (
-        _OFF_CENTRE * np.abs(offsets - (gates["low"] + gates["high"]) / 2) + ports["buried"] - ports["hidden"]
-    )
-    stubs["cost"] += gates["price"]
-    stubs["price"] = gates["price"]
-    # A stub at another angle needs a straight piece after it, since the search knows only the eight headings.
-    is_askew = np.abs(((tips - ends) * STEPS[headings].conj()).imag) > 1e-6
-    return moved_on(stubs, is_askew * math.ceil(lead / view.rules.snap) * view.rules.snap)
+def track_origin(design: Design) -> tuple[float, float]:
+    """The point from which the search's tracks are counted. It moves with the chip, so a shift changes no wire."""
+    west, south, _, _ = design.boundary.bounds
+    snap = design.rules.snap
+    return west // snap * snap, south // snap * snap
 
 
-def moved_on(terminals: Records, steps: Floats) -> Records:
-    """With their tips so many steps farther out."""
+def point_terminals(tips: Points, layer_index: ArrayLike, headings: ArrayLike) -> Records:
+    """Terminals of no length and no cost, which belong to no pad and no wire yet."""
+    terminals = np.zeros(len(tips), TERMINAL)
+    for prefix in "", "stub_", "base_", "end_":
+        terminals[f"{prefix}x"], terminals[f"{prefix}y"] = tips.T
+    terminals["layer_index"] = layer_index
+    terminals["heading"] = headings
+    terminals["pad"] = terminals["pad_layer_index"] = terminals["host"] = NONE
+    return terminals
+
+
+def extend_tips(terminals: Records, steps: Floats) -> None:
+    """Move each tip outward by its number of steps."""
     moves = STEPS[terminals["heading"]] * steps
     terminals["x"] += moves.real
     terminals["y"] += moves.imag
     terminals["run"] += np.abs(moves)
-    return terminals
 
 
-def _offsets(view: LayerDesign, gates: Records, grid: float) -> tuple[Ints, Floats]:
-    """For each gate: its middle, its ends, and some lines of the grid."""
-    (west, south), snap = grid_corner(view), view.rules.snap
-    rows, offsets = list[int](), list[float]()
-    for number, (dx, dy, low, high) in enumerate(columns(gates, "dx dy low high").tolist()):
-        middle = (low + high) / 2 if dx * dy else round((low + high) / 2 / snap) * snap
-        origin, stride = south * dx - west * dy, grid * max(abs(dx), abs(dy))
-        first, last = math.ceil((low - origin) / stride - 1e-9), math.floor((high - origin) / stride + 1e-9)
-        count = min(last - first + 1, _ACROSS_A_GATE)
-        lines = (origin + stride * (first + (last - first) * at // max(count - 1, 1)) for at in range(count))
-        own = sorted({middle, *lines, *((low, high) if count < 3 else ())})
-        rows += [number] * len(own)
-        offsets += own
-    return np.array(rows, int), np.array(offsets)
+def stubs_of(
+    view: LayerDesign, space: Space, pad: int, width: int, layer_index: int, track_pitch: float, after_bend: float
+) -> Records:
+    """A terminal for each clean stub of a pad. Where an access edge leaves a choice, the stubs lie on tracks.
+
+    `after_bend` is how far a wire must run straight after a bend before it is free to turn again or to take a via.
+    """
+    outline_edges = end_to_end([access_edges_of(view, pad, width), corner_edges(view, pad, width)], ACCESS_EDGE)
+    edges = end_to_end([outline_edges, slot_edges(view, space, pad, width)], ACCESS_EDGE)
+    edge_numbers, offsets = _stub_offsets(view, edges, track_pitch)
+    edges = edges[edge_numbers]
+    points, is_clean = access_points_at(space, edges, offsets, width)
+    is_clean &= in_the_open(view, columns(points, "stub_x stub_y"))
+    is_clean &= ~_overlaps_routed_wires(view, pad, points, width)
+
+    # A wire that is in line with a slot may overhang its pad. Such stubs are used only if there are no others.
+    overhangs = (edge_numbers >= len(outline_edges)) & (points["hidden"] == 0)
+    if (is_clean & ~overhangs).any():
+        is_clean &= ~overhangs
+    edges, points, offsets = edges[is_clean], points[is_clean], offsets[is_clean]
+
+    stubs = _terminals_at(points, width, layer_index, view.rules, after_bend)
+    stubs["pad"] = pad
+    stubs["edge_price"] = edges["price"]
+    # Of equal stubs, the best is in the middle of its access edge and meets the pad squarely.
+    off_centre = np.abs(offsets - (edges["low"] + edges["high"]) / 2)
+    stubs["cost"] = _OFF_CENTRE_COST * off_centre + points["buried"] - points["hidden"] + edges["price"]
+    return stubs
 
 
-def grid_corner(design: Design) -> tuple[float, float]:
-    """Where the grid starts. It moves with the chip, so a shift changes no wire."""
-    west, south, _, _ = design.boundary.bounds
-    return west // design.rules.snap * design.rules.snap, south // design.rules.snap * design.rules.snap
+def _stub_offsets(view: LayerDesign, edges: Records, track_pitch: float) -> tuple[Ints, Floats]:
+    """The places to try: on each access edge its middle and some tracks. Returns edge numbers, and an offset each."""
+    west, south = track_origin(view)
+    snap = view.rules.snap
+    edge_numbers = list[int]()
+    offsets = list[float]()
+    for number, (dx, dy, low, high) in enumerate(columns(edges, "dx dy low high").tolist()):
+        middle = (low + high) / 2
+        places = {middle if dx * dy else round(middle / snap) * snap}
+        origin = south * dx - west * dy
+        stride = track_pitch * max(abs(dx), abs(dy))
+        first = math.ceil((low - origin) / stride - 1e-9)
+        last = math.floor((high - origin) / stride + 1e-9)
+        count = min(last - first + 1, _MOST_TRACKS_PER_EDGE)
+        for choice in range(count):
+            track = first + (last - first) * choice // max(count - 1, 1)
+            places.add(origin + stride * track)
+        if count < _FEW_TRACKS:
+            places.update((low, high))
+        edge_numbers += [number] * len(places)
+        offsets += sorted(places)
+    return np.array(edge_numbers, int), np.array(offsets)
 
 
-def spots_in(view: LayerDesign, pad: int, landing: int) -> Points:
-    """Where a via's landing of this side can stand on a pad: wholly within it, or else cleanly on its middle."""
-    shape, snap = view.pads[pad].drawn, view.rules.snap
+def _overlaps_routed_wires(view: LayerDesign, pad: int, points: Records, width: int) -> Mask:
+    """Which stubs touch a wire that already ends in the pad. Two ends that overlap there would make a neck."""
+    wires = [wire for wire in view.routed_wires if wire.intersects(view.pads[pad].shape)]
+    if not wires:
+        return np.zeros(len(points), bool)
+    lines = shapely.linestrings(columns(points, "end_x end_y stub_x stub_y").reshape(-1, 2, 2))
+    outlines = shapely.buffer(lines, width / 2, cap_style="flat")
+    return shapely.dwithin(outlines, shapely.multipolygons(wires), _GAP_IN_PAD)
+
+
+def _terminals_at(points: Records, width: int, layer_index: int, rules: Rules, after_bend: float) -> Records:
+    """The geometry of the terminals through these access points."""
+    ends = points["end_x"] + 1j * points["end_y"]
+    vectors = points["stub_x"] + 1j * points["stub_y"] - ends
+    directions = vectors / np.abs(vectors)
+    turn = least_turn(rules)
+    headings = np.rint(np.angle(directions) / (turn * np.pi / 4)).astype(int) * turn % 8
+    bases = ends + directions * np.minimum(points["hidden"], width / 2)
+
+    stubs = point_terminals(columns(points, "stub_x stub_y"), layer_index, headings)
+    stubs["end_x"], stubs["end_y"] = ends.real, ends.imag
+    stubs["base_x"], stubs["base_y"] = bases.real, bases.imag
+    stubs["buried"], stubs["hidden"] = points["buried"], points["hidden"]
+    stubs["run"] = np.abs(vectors) - points["buried"]
+
+    # The search knows only the eight headings, so a stub at another angle bends into the nearest and runs on in that.
+    is_off_heading = np.abs((vectors * STEPS[headings].conj()).imag) > 1e-6
+    extend_tips(stubs, np.where(is_off_heading, math.ceil(after_bend / rules.snap) * rules.snap, 0))
+    return stubs
+
+
+def via_places_in(view: LayerDesign, pad: int, landing_side: int) -> Points:
+    """Where a via can stand on a pad: with its landing wholly inside, or else in the middle if that merges cleanly."""
+    shape = view.pads[pad].drawn
+    snap = view.rules.snap
     west, south, east, north = shape.bounds
-    play = np.maximum([east - west - landing, north - south - landing], 0)
-    counts = np.minimum(play // (2 * view.pitch(landing)) * 2 + 1, _MOST_SPOTS).astype(int)
-    xs, ys = (np.linspace(-room / 2, room / 2, count) * (count > 1) for room, count in zip(play, counts))
-    spots = np.add.outer(xs, 1j * ys).ravel() + complex(west + east, south + north) / 2
-    spots = np.rint(np.array([view.pads[pad].centre, *zip(spots.real, spots.imag)]) / snap) * snap
-    is_within = shapely.covers(shape, shapely.box(*(spots - landing / 2).T, *(spots + landing / 2).T))
-    if is_within.any():
-        return np.unique(spots[is_within], axis=0)
-    outline = (shapely.get_coordinates(shape.exterior) - spots[0]).tobytes()
-    return spots[: int(_merges_cleanly(outline, landing, view.width, view.spacing))]
+    pitch = view.pitch(landing_side)
+    xs = _spread_evenly(east - west - landing_side, pitch)
+    ys = _spread_evenly(north - south - landing_side, pitch)
+    grid = np.add.outer(xs, 1j * ys).ravel() + complex(west + east, south + north) / 2
+    places = np.rint(np.array([view.pads[pad].centre, *zip(grid.real, grid.imag)]) / snap) * snap
+    landings = shapely.box(*(places - landing_side / 2).T, *(places + landing_side / 2).T)
+    is_inside = shapely.covers(shape, landings)
+    if is_inside.any():
+        return np.unique(places[is_inside], axis=0)
+    # The pad is narrower than the landing. See
+    # test_a_via_stands_on_the_middle_of_a_pad_that_is_narrower_than_its_landing.
+    outline = (shapely.get_coordinates(shape.exterior) - places[0]).tobytes()
+    return places[:1] if _merges_cleanly(outline, landing_side, view.width, view.spacing) else places[:0]
+
+
+def _spread_evenly(room: float, pitch: int) -> Floats:
+    """An odd number of coordinates round zero, which span the `room` and lie at least a pitch apart."""
+    count = min(int(max(room, 0) // (2 * pitch)) * 2 + 1, _MOST_VIAS_PER_ROW)
+    return np.linspace(-room / 2, room / 2, count) if count > 1 else np.zeros(1)
 
 
 @lru_cache(maxsize=256)
-def _merges_cleanly(outline: bytes, landing: int, width: int, spacing: int) -> bool:
-    """Whether a landing at the origin makes no notch and no spur with a pad. Pads are mostly copies of a few shapes."""
+def _merges_cleanly(outline: bytes, landing_side: int, width: int, spacing: int) -> bool:
+    """Whether a landing at the origin adds no notch and no narrow spur to a pad. Most pads are copies, so it caches."""
     pad = to_region([shapely.Polygon(np.frombuffer(outline).reshape(-1, 2))])
-    metal, how = (pad + db.Region(db.Box(landing))).merged(), (False, db.Metrics.Euclidian, _CORNER_ANGLE)
-    is_wide = metal.width_check(min(width, landing), *how).count() <= pad.width_check(min(width, landing), *how).count()
-    return is_wide and metal.notch_check(spacing, *how).count() <= pad.notch_check(spacing, *how).count()
+    merged = (pad + db.Region(db.Box(landing_side))).merged()
+    options = False, db.Metrics.Euclidian, _CORNER_ANGLE
+    least_width = min(width, landing_side)
+    if merged.width_check(least_width, *options).count() > pad.width_check(least_width, *options).count():
+        return False
+    return merged.notch_check(spacing, *options).count() <= pad.notch_check(spacing, *options).count()
 
 
 def branches_from(
-    tails: Vectors, heads: Vectors, toward: complex, margins: Floats, grids: Floats
+    tails: Vectors, heads: Vectors, toward: complex, margins: Floats, track_pitches: Floats
 ) -> tuple[Records, Ints]:
-    """Terminals on both sides of straight runs, `margins` from their ends and mostly near a point; and their runs."""
+    """Terminals on both sides of straight segments, and the number of the segment of each.
+
+    They keep the `margins` from the segments' ends, and are densest where a segment is nearest to the point `toward`.
+    """
     headings = np.rint(np.angle(heads - tails) / (np.pi / 4)).astype(int) % 8
-    steps = STEPS[headings] * grids
-    first, last = np.ceil(margins / np.abs(steps)), np.floor((np.abs(heads - tails) - margins) / np.abs(steps))
-    nearest = np.clip(np.rint(((toward - tails) / steps).real), first, last)
-    places = np.clip(nearest[:, None] + _ALONG_A_RUN, first[:, None], last[:, None])
-    run, column = np.nonzero((np.diff(places, prepend=-1) > 0) & (first <= last)[:, None])
-    feet, run = np.tile(tails[run] + steps[run] * places[run, column], 2), np.tile(run, 2)
-    sides = (headings[run] + np.repeat([2, -2], len(column))) % 8
-    return blank(np.column_stack([feet.real, feet.imag]), 0, sides), run
+    strides = STEPS[headings] * track_pitches
+    # Places are counted in strides from the tail.
+    first = np.ceil(margins / np.abs(strides))
+    last = np.floor((np.abs(heads - tails) - margins) / np.abs(strides))
+    nearest = np.clip(np.rint(((toward - tails) / strides).real), first, last)
+    places = np.clip(nearest[:, None] + _BRANCH_PLACES, first[:, None], last[:, None])
+    is_distinct = np.diff(places, prepend=-1) > 0
+    segments, choices = np.nonzero(is_distinct & (first <= last)[:, None])
+    junctions = tails[segments] + strides[segments] * places[segments, choices]
+
+    # Each junction has a branch to the left and one to the right.
+    turns = np.repeat([2, -2], len(junctions))
+    junctions = np.tile(junctions, 2)
+    segments = np.tile(segments, 2)
+    tips = np.column_stack([junctions.real, junctions.imag])
+    return point_terminals(tips, 0, (headings[segments] + turns) % 8), segments

@@ -15,69 +15,88 @@ from router.geometry.outline import drawn_evenly, exposed_outline
 from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.geometry.space import Space
 from router.model.design import Blocks, Design, LayerDesign
-from router.model.stack import NetClass
+from router.model.stack import NetClass, Stack
 from router.model.values import layer_name
 from router.model.wire import DrawnWire, Wire
-from router.negotiate.sites import Sites
+from router.negotiate.sites import LayerWires
 
-# Levels that keep apart make room for each other by turns, while a round gains this share of the length.
-_MOST_ROUNDS, _WORTH_A_ROUND = 20, 1e-3
-_ROUNDS_AMONG_KINDS = 3
+# Wires are tightened one layer and one kind of net at a time, while the rest stand still. Where those are in each
+# other's way, they make room by turns: layers that must keep apart outside an overlap, and kinds of net on one layer.
+_MOST_ROUNDS_AMONG_LAYERS = 20
+_MOST_ROUNDS_AMONG_KINDS = 3
+# The rounds end once one gains less than this share of the length.
+_LEAST_GAIN_OF_A_ROUND = 1e-3
 
 
-def wires_on(design: Design, levels: Sequence[Sites]) -> list[DrawnWire]:
-    used = [level for level in levels if level.wires]
-    jobs, wires = [level.job() for level in used], [list(level.wires) for level in used]
-    fences = fences_round(design, [wire for own in wires for wire in own])
-    kinds = {own.room_class for own in design.net_classes}
+def draw_wires(design: Design, layers: Sequence[LayerWires]) -> list[DrawnWire]:
+    """Tighten the wires of all layers, and return them with their polygons, in the order of their paths."""
+    layers = [layer for layer in layers if layer.pieces]
+    drawn = dict[tuple[int, int], DrawnWire]()
+    for layer, pieces in zip(layers, _tighten_layers(design, layers)):
+        space = Space(layer.design)
+        for run, wire in zip(layer.runs, layer.join_pieces(pieces)):
+            drawn[run.order] = with_ends_rounded(space, layer.design, drawn_evenly(space, wire))
+    return [drawn[order] for order in sorted(drawn)]
 
-    for _ in range(_MOST_ROUNDS if design.stack.overlap is not None else min(len(kinds), _ROUNDS_AMONG_KINDS)):
-        before = sum(wire.length for own in wires for wire in own)
+
+def _tighten_layers(design: Design, layers: Sequence[LayerWires]) -> list[list[Wire]]:
+    """The pieces of each layer, pulled taut."""
+    jobs = [layer.tightening_job() for layer in layers]
+    pieces = [list(layer.pieces) for layer in layers]
+    fences = fences_round(design, [wire for layer in layers for wire in layer.pieces])
+    if design.stack.overlap is not None:
+        rounds = _MOST_ROUNDS_AMONG_LAYERS
+    else:
+        kinds = {net_class.room_class for net_class in design.net_classes}
+        rounds = min(len(kinds), _MOST_ROUNDS_AMONG_KINDS)
+    for _ in range(rounds):
+        length_before = _total_length(pieces)
         for number, job in enumerate(jobs):
-            derived = *job.derived_blocks, *fences, *_of_other_levels(design, used, wires, number)
-            wires[number] = _tightened(replace(job, derived_blocks=derived), wires[number])
-        if before - sum(wire.length for own in wires for wire in own) < _WORTH_A_ROUND * before:
+            blocks = *job.derived_blocks, *fences, *_blocks_from_other_layers(design.stack, layers, pieces, number)
+            pieces[number] = _tighten_by_kind(replace(job, derived_blocks=blocks), pieces[number])
+        if length_before - _total_length(pieces) < _LEAST_GAIN_OF_A_ROUND * length_before:
             break
-    drawn = {run.rank: one for level, own in zip(used, wires) for run, one in zip(level.runs, _polygons(level, own))}
-    return [drawn[rank] for rank in sorted(drawn)]
+    return pieces
 
 
-def _tightened(job: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
-    """Each kind of net by itself, in the room that it sees. The others are blocks meanwhile."""
-    kinds, space = defaultdict[NetClass, list[Wire]](list), cache(lambda: Space(job))
+def _total_length(pieces: Sequence[Sequence[Wire]]) -> float:
+    return sum(wire.length for on_layer in pieces for wire in on_layer)
+
+
+def _tighten_by_kind(job: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
+    """Tighten the nets of each `room_class` together, in the room that they see. The others are blocks meanwhile."""
+    by_kind = defaultdict[NetClass, list[Wire]](list)
     for wire in wires:
-        kinds[wire.connection.net.net_class.room_class].append(wire)
+        by_kind[wire.connection.net.net_class.room_class].append(wire)
+    # Most jobs have one kind, and never need this index.
+    space = cache(lambda: Space(job))
 
-    def blocks(kind: NetClass, seen_by: NetClass) -> Blocks:
-        outlines = tuple(shapely.Polygon(exposed_outline(space(), wire)) for wire in kinds[kind])
+    def as_blocks(kind: NetClass, seen_by: NetClass) -> Blocks:
+        outlines = tuple(shapely.Polygon(exposed_outline(space(), wire)) for wire in by_kind[kind])
         return Blocks(outlines, "a wire", job.clearance(kind, seen_by, job.layer), job.layer)
 
-    for kind, own in kinds.items():
-        others = [blocks(other, kind) for other in kinds if other != kind]
-        part = replace(job.seen_by(kind), connections=tuple(wire.connection for wire in own))
-        part = replace(part, derived_blocks=(*part.derived_blocks, *others))
-        own[:] = tightened(part, math.inf, own).placed()
-    return [wire for own in kinds.values() for wire in own]
+    for kind in by_kind:
+        other_wires = [as_blocks(other_kind, kind) for other_kind in by_kind if other_kind != kind]
+        view = job.seen_by(kind).with_connections(wire.connection for wire in by_kind[kind])
+        view = replace(view, derived_blocks=(*view.derived_blocks, *other_wires))
+        by_kind[kind] = list(tightened(view, math.inf, by_kind[kind]).placed())
+    return [wire for of_kind in by_kind.values() for wire in of_kind]
 
 
-def _of_other_levels(
-    design: Design, levels: Sequence[Sites], wires: Sequence[Sequence[Wire]], own: int
+def _blocks_from_other_layers(
+    stack: Stack, layers: Sequence[LayerWires], pieces: Sequence[Sequence[Wire]], layer_number: int
 ) -> Iterator[Blocks]:
-    """Their new metal outside the overlap."""
-    stack, layer = design.stack, levels[own].design.layer
-    for level, there in zip(levels, wires) if stack.overlap is not None else ():
-        if level is not levels[own]:
-            other, space = level.design.layer, Space(level.design)
-            metal = outlines_region(exposed_outline(space, wire) for wire in there)
-            metal += to_region(pad.shape for pad in level.pads[len(design.pads) :])
-            shapes = to_shapes((metal - to_region(shapely.get_parts(stack.overlap))).merged())
-            # Cutting a slanted side rounds its end.
-            yield Blocks(
-                tuple(shapes), f"a wire on {layer_name(other)}", stack.spacing_between(layer, other) + 1, layer
-            )
-
-
-def _polygons(level: Sites, wires: Sequence[Wire]) -> list[DrawnWire]:
-    design, space = level.design, Space(level.design)
-    drawn = [drawn_evenly(space, wire) for wire in level.whole(wires)]
-    return [with_ends_rounded(space, design, one) for one in drawn]
+    """What one layer must keep off: the new metal of the others that lies outside the stack's overlap."""
+    if stack.overlap is None:
+        return
+    layer = layers[layer_number].design.layer
+    for other_layer, other_pieces in zip(layers, pieces):
+        if other_layer is layers[layer_number]:
+            continue
+        space = Space(other_layer.design)
+        metal = outlines_region(exposed_outline(space, wire) for wire in other_pieces)
+        metal += to_region(site.shape for site in other_layer.sites)
+        shapes = to_shapes((metal - to_region(shapely.get_parts(stack.overlap))).merged())
+        # Cutting a slanted side rounds its end, by less than one database unit.
+        clearance = stack.spacing_between(layer, other_layer.design.layer) + 1
+        yield Blocks(tuple(shapes), f"a wire on {layer_name(other_layer.design.layer)}", clearance, layer)

@@ -1,111 +1,247 @@
-"""Where a pair cannot leave its pads side by side, each net breaks out by itself, to a *gateway* in the open.
+"""Gateways: where the two nets of a coupled pair come together in front of their pads.
 
-A gateway is two short lanes. Their front halves stand in for the pair's pads, and the *breakouts* end on their back
-halves. Those are ordinary connections, so they may pass between bumps, take vias, and cross to swap the pair's sides.
+A *gateway* is one pad that covers the pair's two pads and their fan-ins. The pair is routed as one wide wire, which
+starts at the gateway's port. Left and right are as seen going out of it. Levels and offsets are along and across that
+direction, as in `router.access.edges`.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from router.form.pair_traces import trace_pitch
-from router.geometry.space import in_the_open
-from router.model.design import Design
-from router.model.nets import Connection, Net, Pad
+from router.access.pad_edges import access_edges_of
+from router.access.points import access_points_at
+from router.access.preferences import cheapest
+from router.form.pair_traces import lead_in, trace_pitch
+from router.geometry.space import Space, in_the_open
+from router.model.arrays import Records
+from router.model.design import Design, LayerDesign, Rules
+from router.model.nets import Connection, Pad
+from router.model.pairs import FanIn, Jog, jog_for
 from router.model.stack import NetClass
 from router.model.values import Layer
+from router.skeleton.skeleton import taper_length
 
-# A unit of breakout counts so many times, since the nets are not coupled there; and a via as so many pitches.
-_UNCOUPLED, _VIA = 3, 12
-_PLACES = 40
-# In pitches: the room that is kept behind a gateway for its breakouts, and before it for the pair.
-_BEHIND, _BEFORE = 3, 4
+AXES = 1 + 0j, 1j, -1 + 0j, -1j
+"""The directions in which a gateway can point."""
+
+# In grid steps: how far a trace may lie off its ideal line. A pad that misses its trace by no more than this needs no
+# jog, and the pair's width has this much room on each side for its slanted traces to be rounded.
+_TRACE_TOLERANCE = 6
+# In wire widths: a pad that is shorter than this is covered whole by its wire.
+_SMALL_PAD = 1.3
+# In database units: what is left out round the pads when the rest of a gateway is tested, since their union is rounded.
+_PAD_ROUNDING = 2
 
 
 class Gateway(NamedTuple):
-    """Its lanes lie `apart` on either side of the `middle`, and each half of them has this `length`."""
+    """Its port is at the `tip`. It `is_cramped` if something stands so close ahead that the pair can hardly turn."""
 
-    layer: Layer
-    middle: complex
-    way: complex
-    apart: int
-    length: int
+    pad: Pad
+    fan_ins: tuple[FanIn, FanIn]
+    tip: complex
+    direction: complex
+    is_cramped: bool
 
 
-def gateway_for(design: Design, rows: Sequence[Connection], own: NetClass, end: int) -> Gateway | None:
-    """The clear place that adds least, near the pads at this end of the rows."""
-    found = (
-        one for layer in design.by_layer if own.may_run_on(layer) for one in _on_layer(design, rows, own, end, layer)
+class _PadEnd(NamedTuple):
+    """One of the pair's pads, and the width of its wire."""
+
+    pad: int
+    width: int
+
+
+class _Exit(NamedTuple):
+    """A wire leaves its pad by an access `edge` (an array of one) at an `offset`, and jogs aside by a `shift`."""
+
+    pad: int
+    width: int
+    edge: Records
+    offset: float
+    shift: float
+    jog: Jog
+
+
+def trace_width(design: Design, connections: Sequence[Connection], layer: Layer) -> int:
+    """The width of the wider trace, as it is drawn on the grid."""
+    routing_layer = design.stack.routing_layer(layer)
+    return max(2 * design.rules.half_width(connection.width_on(routing_layer)) for connection in connections)
+
+
+def pair_width(design: Design, connections: Sequence[Connection], layer: Layer, pitch: float) -> int:
+    """The width of the one wire that stands for both traces, if their centre lines are `pitch` apart."""
+    rounding = 0 if design.rules.angles == "90" else 2 * _TRACE_TOLERANCE * design.rules.snap
+    return math.ceil(pitch) + trace_width(design, connections, layer) + rounding
+
+
+def find_gateways(
+    design: Design, connections: Sequence[Connection], net_class: NetClass, end: int
+) -> Iterator[Gateway]:
+    """The gateways for the pads at this end (0 or 1) of a pair: at most one along each axis, on each layer of both."""
+    pads = [connection.pads[end] for connection in connections]
+    centres = design.centres(pads) @ (1, 1j)
+    for layer in design.pads[pads[0]].layers:
+        if layer not in design.pads[pads[1]].layers:
+            continue
+        view = design.by_layer[layer].seen_by(net_class)
+        space = Space(view)
+        routing_layer = design.stack.routing_layer(layer)
+        pad_ends = [_PadEnd(connection.pads[end], connection.width_on(routing_layer)) for connection in connections]
+        pitch = trace_pitch(design, connections, routing_layer, net_class.bend_radius)
+        for direction in AXES:
+            first_offset, second_offset = (centres / direction).imag
+            left_first = pad_ends if first_offset >= second_offset else pad_ends[::-1]
+            fan_ins = _make_fan_ins(view, space, left_first, direction, pitch, design.by_layer[layer].spacing)
+            if fan_ins is None:
+                continue
+            if gateway := _make_gateway(view, fan_ins, direction, pair_width(design, connections, layer, pitch)):
+                yield gateway
+
+
+def _make_fan_ins(
+    view: LayerDesign, space: Space, pad_ends: Sequence[_PadEnd], direction: complex, pitch: float, spacing: int
+) -> tuple[FanIn, FanIn] | None:
+    """The fan-ins from the left and the right pad, or None if they cannot keep the `spacing` from each other."""
+    exits = _choose_exits(view, pad_ends, direction, pitch)
+    if exits is None:
+        return None
+    left, right = exits
+    if left.offset - right.offset < view.rules.half_width(left.width) + view.rules.half_width(right.width) + spacing:
+        return None
+    jog_level, tip_level = _fan_in_levels(view, exits)
+    fan_ins = []
+    for pad_exit, other_exit in (left, right), (right, left):
+        fan_in = _make_fan_in(view, space, pad_exit, direction, jog_level, tip_level)
+        line = shapely.LineString(np.column_stack([fan_in.points.real, fan_in.points.imag]))
+        # Half a database unit less lets the wire lie exactly at its spacing.
+        if view.pads[other_exit.pad].shape.dwithin(line, pad_exit.width / 2 + spacing - 0.5):
+            return None
+        fan_ins.append(fan_in)
+    return fan_ins[0], fan_ins[1]
+
+
+def _choose_exits(
+    view: LayerDesign, pad_ends: Sequence[_PadEnd], direction: complex, pitch: float
+) -> list[_Exit] | None:
+    """Where the left and the right wire leave their pads: as near as they can to two traces midway between them."""
+    rules = view.rules
+    chosen_edges = []
+    for (pad, width), innermost in zip(pad_ends, (np.argmin, np.argmax)):
+        edges = access_edges_of(view, pad, width)
+        edges = cheapest(edges[np.abs(edges["dx"] + 1j * edges["dy"] - direction) < 1e-9])
+        if not len(edges):
+            return None
+        chosen_edges.append(edges[[innermost(edges["low"])]])
+
+    left_edge, right_edge = chosen_edges
+    middle = round((left_edge["low"][0] + right_edge["high"][0]) / 2 / rules.snap) * rules.snap
+    left_trace = middle + rules.half_width(pitch)
+    right_trace = left_trace - math.ceil(pitch / rules.snap) * rules.snap
+    exits = []
+    for (pad, width), edge, trace in zip(pad_ends, chosen_edges, (left_trace, right_trace)):
+        offset = float(np.clip(trace, edge["low"][0], edge["high"][0]))
+        shift = trace - offset if abs(trace - offset) > _TRACE_TOLERANCE * rules.snap else 0.0
+        exits.append(_Exit(pad, width, edge, offset, shift, jog_for(shift, rules.bend_radius, rules.angles == "90")))
+    return exits
+
+
+def _fan_in_levels(view: LayerDesign, exits: Sequence[_Exit]) -> tuple[int, int]:
+    """The level at which both jogs begin, and that at which both fan-ins end."""
+    rules = view.rules
+    widest = max(pad_exit.width for pad_exit in exits)
+    front = max(pad_exit.edge["level"][0] for pad_exit in exits)
+    arc_reach = max(pad_exit.jog.reach for pad_exit in exits)
+    jog_run = max(pad_exit.jog.run for pad_exit in exits)
+
+    stub = max(lead_in(view, widest), *(view.pads[pad_exit.pad].least_straight for pad_exit in exits)) + arc_reach
+    stub += max(taper_length(view, pad_exit.width, view.pads[pad_exit.pad].entry_width) for pad_exit in exits)
+    jog_level = _round_up(front + stub, rules)
+    if any(pad_exit.shift for pad_exit in exits):
+        return jog_level, _round_up(jog_level + jog_run + arc_reach + widest + rules.min_edge, rules)
+    return jog_level, _round_up(front + widest / 2, rules)
+
+
+def _round_up(value: float, rules: Rules) -> int:
+    return math.ceil(value / rules.snap) * rules.snap
+
+
+def _make_fan_in(
+    view: LayerDesign, space: Space, pad_exit: _Exit, direction: complex, jog_level: int, tip_level: int
+) -> FanIn:
+    pad, width, edge, offset, shift, jog = pad_exit
+    (access_point,), _ = access_points_at(space, edge, np.array([offset]), width)
+    start = complex(access_point.end_x, access_point.end_y)
+    corners = [complex(jog_level, offset), complex(jog_level + jog.run, offset + shift)] if shift else []
+    corners.append(complex(tip_level, offset + shift))
+
+    # A pad that is hardly larger than its wire is covered whole.
+    pad_behind = ((start - shapely.get_coordinates(view.pads[pad].shape) @ (1, 1j)) / direction).real.max()
+    is_small = pad_behind + access_point.buried < _SMALL_PAD * width
+    extension = pad_behind // view.rules.snap * view.rules.snap if is_small else 0.0
+    points = np.array([start - extension * direction, *(direction * np.array(corners))])
+    return FanIn(pad, points, access_point.buried + extension, access_point.hidden + extension)
+
+
+def _make_gateway(view: LayerDesign, fan_ins: tuple[FanIn, FanIn], direction: complex, width: float) -> Gateway | None:
+    """The gateway round these fan-ins, for a pair of this width; or None if something is in its way."""
+    rules = view.rules
+    pads = [view.pads[fan_in.pad] for fan_in in fan_ins]
+    middle = (fan_ins[0].points[-1] + fan_ins[1].points[-1]) / 2 / direction
+    tip = direction * complex(middle.real, middle.imag // rules.snap * rules.snap)
+    half_width = rules.half_width(width)
+
+    def straight_ahead(length: float) -> shapely.Geometry:
+        ends = tip + direction * np.array([0, length])
+        return shapely.LineString(np.column_stack([ends.real, ends.imag])).buffer(half_width - 1, cap_style="flat")
+
+    envelope = _envelope_of(view, fan_ins, tip, direction, half_width)
+    shape = shapely.union_all([envelope, *(pad.shape for pad in pads)], grid_size=1)
+    if not _is_near_solid(view, fan_ins, shape.convex_hull, 0):
+        # In a concave gateway, the end of the wide wire would seem to make notches with the pads behind it.
+        shape = shape.convex_hull
+    shape = shapely.orient_polygons(shape.simplify(0))
+    if not isinstance(shape, shapely.Polygon) or not in_the_open(view, np.array([(tip.real, tip.imag)])).all():
+        return None
+
+    # One database unit less lets metal lie exactly at its spacing.
+    too_near = view.spacing - 1
+    pad_metal = shapely.union_all([pad.shape for pad in pads]).buffer(_PAD_ROUNDING, join_style="mitre")
+    new_metal = shapely.difference(envelope, pad_metal) | straight_ahead(view.spacing + width)
+    if _is_near_solid(view, fan_ins, new_metal, too_near):
+        return None
+    is_cramped = _is_near_solid(view, fan_ins, straight_ahead(view.pitch(width) + width + rules.bend_radius), too_near)
+    pad = Pad(
+        shape=shape,
+        drawn=shape,
+        centre=shape.point_on_surface().coords[0],
+        layer=view.layer,
+        names=pads[0].names,
+        is_metal=True,
+        port=(tip.real, tip.imag, direction.real, direction.imag),
+        spacing=max(pad.spacing for pad in pads),
     )
-    return min(found, key=lambda one: one[0], default=(0, None))[1]
+    return Gateway(pad, fan_ins, tip, direction, is_cramped)
 
 
-def _on_layer(
-    design: Design, rows: Sequence[Connection], own: NetClass, end: int, layer: Layer
-) -> Iterator[tuple[float, Gateway]]:
-    level, snap = design.by_layer[layer].seen_by(own), design.rules.snap
-    width, pads = max(row.width_on(design.stack.routing_layer(layer)) for row in rows), [row.pads[end] for row in rows]
-    pitch, (one, other) = level.pitch(width), design.centres(pads) @ (1, 1j)
-    apart = 2 * design.rules.half_width(
-        max(trace_pitch(design, rows, design.stack.routing_layer(layer), own.bend_radius), pitch)
-    )
-    far, turning = design.centres(row.pads[1 - end] for row in rows).mean(axis=0) @ (1, 1j), 2 * own.bend_radius
-    landing = max((max(via.landings(via.cuts_in(width), snap)) for via in design.stack.vias_on(layer)), default=0)
-    behind, before = _BEHIND * (pitch + landing) + turning, _BEFORE * pitch + apart + turning
-    size = max(shapely.minimum_bounding_radius(design.pads[pad].shape) for pad in pads)
-    distances = size + behind + pitch * np.geomspace(1, max(abs(far - one) / 2 / pitch, 2), _PLACES)
-    vias = sum(layer not in design.pads[row.pads[side]].layers for row in rows for side in range(2))
-    for way in (1 + 0j, 1j, -1 + 0j, -1j):
-        middles = np.rint(((one + other) / 2 + way * (distances + abs(((one - other) / way).real) / 2)) / snap) * snap
-        corners = middles[:, None] + way * np.add(
-            [-behind, before, before, -behind], 1j * (apart + pitch) * np.array([-1, -1, 1, 1])
-        )
-        is_clear = in_the_open(level, np.column_stack([middles.real, middles.imag]))
-        is_clear[
-            level.solids.query(shapely.polygons(np.stack([corners.real, corners.imag], axis=2)), "intersects")[0]
-        ] = False
-        for middle in middles[is_clear][:1]:
-            effort = (
-                _UNCOUPLED * (abs(middle - one) + abs(middle - other)) / 2 + abs(far - middle) + _VIA * pitch * vias
-            )
-            yield (
-                effort + 2 * (before + behind) * (((far - middle) / way).real < 0),
-                Gateway(layer, middle, way, apart, pitch),
-            )
+def _envelope_of(
+    view: LayerDesign, fan_ins: tuple[FanIn, FanIn], tip: complex, direction: complex, half_width: int
+) -> shapely.Geometry:
+    """The convex hull of both fan-ins, with their tapers, and of a short piece of the wide wire behind the tip."""
+    corners = [tip + direction * (-half_width / 2 + 1j * half_width * side) for side in (1, -1)]
+    corners += [tip + 1j * direction * half_width * side for side in (1, -1)]
+    beyond_trace = math.floor(half_width - abs(fan_ins[0].points[-1] - fan_ins[1].points[-1]) / 2)
+    for fan_in in fan_ins:
+        pad = view.pads[fan_in.pad]
+        reach = max(view.rules.half_width(min(pad.entry_width, math.sqrt(pad.shape.area))), beyond_trace)
+        for point in fan_in.points[0] + direction * fan_in.hidden, *fan_in.points[1:-1]:
+            corners += [point + 1j * direction * reach * side for side in (1, -1)]
+    return shapely.set_precision(shapely.multipoints([(corner.real, corner.imag) for corner in corners]).convex_hull, 1)
 
 
-def with_gateway(
-    design: Design, rows: Sequence[Connection], end: int, gateway: Gateway, left: int
-) -> tuple[Design, list[Connection]]:
-    """The design with the gateway's pads and the breakouts, and the rows as they start there. One is on the `left`."""
-    pads, links, breakouts, moved = list(design.pads), list(design.connections), dict(design.breakouts), []
-    for number, row in enumerate(rows):
-        half = design.rules.half_width(row.width_on(design.stack.routing_layer(gateway.layer)))
-        centre = gateway.middle + 1j * gateway.way * gateway.apart / 2 * (1 if number == left else -1)
-        pads += [_half_lane(design, row, gateway, centre, half, gateway.way * sense) for sense in (1, -1)]
-        front, back, pad = len(pads) - 2, len(pads) - 1, row.pads[end]
-        alone = replace(row.net.net_class, pair=(), pair_gap=0, through=(), length=0)
-        net = Net(row.name, (pad, back), alone)
-        links.append(replace(row, net=net, start=pad, end=back))
-        breakouts[net] = front
-        ends = (front, row.pads[1]) if end == 0 else (row.start, front)
-        moved.append(replace(row, net=replace(row.net, pads=tuple(sorted(ends))), start=ends[0], end=ends[1]))
-    return replace(design, pads=tuple(pads), connections=tuple(links), breakouts=breakouts), moved
-
-
-def _half_lane(design: Design, row: Connection, gateway: Gateway, centre: complex, half: int, way: complex) -> Pad:
-    length = math.ceil(gateway.length / 2 / design.rules.snap) * 2 * design.rules.snap
-    corners, tip, middle = (
-        centre + way * np.array([-1j * half, length + 1j * half]),
-        centre + way * length,
-        centre + way * length / 2,
-    )
-    shape = shapely.box(corners.real.min(), corners.imag.min(), corners.real.max(), corners.imag.max())
-    name, exit_ = f"the gateway of {row.name}", (tip.real, tip.imag, way.real, way.imag)
-    return Pad(
-        shape, shape, (middle.real, middle.imag), gateway.layer, (name,), True, exit_, spacing=row.net.net_class.spacing
-    )
+def _is_near_solid(view: LayerDesign, fan_ins: Sequence[FanIn], shape: shapely.Geometry, distance: float) -> bool:
+    """Whether a shape lies within the distance of a pad other than the pair's, or touches a block or the boundary."""
+    near = set(view.solids.query(shape, "dwithin", distance).tolist()) - {fan_in.pad for fan_in in fan_ins}
+    return any(solid < len(view.pads) or view.solids.geometries[solid].intersects(shape) for solid in near)

@@ -1,316 +1,286 @@
-"""Pose each pair as one ribbon, between two *mouths*: pads that stand for the pair's own and for their fans."""
+"""Prepare coupled pairs for routing: each becomes one wide connection between two gateways.
+
+`gateways` makes the gateway for two pads. Where the pads allow none, `breakouts` first leads their nets into the open.
+Shaping later splits the wide wire into its two traces.
+"""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from router.access.pad_edges import access_edges_of
-from router.access.points import access_points_at
-from router.access.preferences import cheapest
 from router.errors import Problem
-from router.form.pair_traces import lead_in, trace_pitch
-from router.geometry.space import Space, in_the_open
-from router.model.design import Design, LayerDesign
+from router.form.pair_traces import trace_pitch
+from router.model.design import Design
 from router.model.names import name_list
 from router.model.nets import Connection, Net, Pad
-from router.model.pairs import CoupledPair, FanIn, jog_for
+from router.model.pairs import CoupledPair, jog_for
 from router.model.stack import NetClass
 from router.model.values import Layer
 from router.model.wire import Via
-from router.negotiate.gateways import gateway_for, with_gateway
-from router.skeleton.skeleton import taper_length
+from router.negotiate.breakouts import RemoteGateway, add_breakouts, place_remote_gateway
+from router.negotiate.gateways import Gateway, find_gateways, pair_width, trace_width
 
-# In grid steps: a pad that misses its lane by no more than this needs no jog.
-_SLIGHT = 6
-_SMALL = 1.3
+# In pitches: what it is taken to cost if the two breakouts at one end must cross.
+_CROSSING_COST = 20
+# In least edges: what the two jogs toward a pair's vias add to its pitch, so that neither is too short an edge.
+_VIA_JOG_EDGES = 2.2
 
 
-class _Mouth(NamedTuple):
-    """The `fans` are left and right, as seen going out of it. It is `hemmed` in if something stands close in front."""
+class _Cost(NamedTuple):
+    """An estimate for a pair between two gateways. They compare first by the number of cramped gateways."""
 
-    pad: Pad
-    fans: tuple[FanIn, FanIn]
-    tip: complex
-    way: complex
-    hemmed: bool
+    cramped_ends: int
+    length: float
+
+
+class _Plan(NamedTuple):
+    """How a pair leaves its pads.
+
+    Attributes:
+        design: With the pads and breakouts of any remote gateways.
+        connections: The pair's two, between the pads that the gateways cover.
+        gateways: The one at their start, and the one at their end.
+    """
+
+    design: Design
+    connections: Sequence[Connection]
+    gateways: tuple[Gateway, Gateway]
+    cost: _Cost
 
 
 def couple_pairs(design: Design, breaks_out: Collection[str] = ()) -> tuple[Design, list[Problem]]:
-    """Also returns the pairs that have no way out of their pads. Those are left out.
+    """The design with one wide connection for each pair, and a problem for each pair that cannot leave its pads.
 
-    A pair with a net that `breaks_out` gets a gateway at each end, even if it could leave its pads as one.
+    Such pairs are left out. A pair with a net whose name is in `breaks_out` gets a remote gateway at each end, even if
+    it could leave its pads side by side.
     """
-    rows = {row.name: row for row in design.connections if row.net.net_class.pair}
-    pairs = {row.net.net_class.pair for row in rows.values() if all(name in rows for name in row.net.net_class.pair)}
+    by_name = {connection.name: connection for connection in design.connections if connection.net.net_class.pair}
+    named_pairs = {connection.net.net_class.pair for connection in by_name.values()}
+    pairs = sorted(names for names in named_pairs if all(name in by_name for name in names))
     if not pairs:
         return design, []
-    joined, ribbons, unfit, mouths = design, dict[Net, CoupledPair](), list[Problem](), list[tuple[_Mouth, int]]()
-    links = dict[Connection, Connection | None]()
-    for pair in sorted(pairs):
-        one, other = (rows[name] for name in pair)
-        links[one] = links[other] = None
-        own_rows, own = _side_by_side(design, one, other), _joint_class(design, one, other)
-        if found := _ways_out(joined, own_rows, own, not set(pair).isdisjoint(breaks_out)):
-            joined, moved, ends = found
-            links[one], ribbon = _ribbon(design, own_rows, moved[0], own, *ends)
-            ribbons[links[one].net] = ribbon  # type: ignore[union-attr]
-            mouths += zip(ends, moved[0].pads)
-        else:
-            message = (
-                f"Found no routing for the pair {name_list(pair)}; one may still exist. Near the pads at each "
-                "end, there "
-                "must be room for its two nets to run side by side along an axis."
-            )
-            unfit.append(Problem("pair", message, pair, (design.place(design.centres([*one.pads, *other.pads])),)))
-    kept = tuple(filter(None, (links.get(row, row) for row in joined.connections)))
-    return replace(
-        joined, pads=_with_mouths(joined.pads, mouths), connections=kept, coupled_pairs=ribbons, uncoupled=design
-    ), unfit
 
+    with_breakouts = design
+    coupled_pairs = dict[Net, CoupledPair]()
+    problems = list[Problem]()
+    gateway_at_pad = list[tuple[int, Gateway]]()
+    # The wide connection takes the place of the first of a pair's two. None drops a connection.
+    replacements = dict[Connection, Connection | None]()
+    for names in pairs:
+        first, second = (by_name[name] for name in names)
+        replacements[first] = replacements[second] = None
+        connections = first, _in_direction_of(design, first, second)
+        net_class = _joint_class(design, first.net.net_class, second.net.net_class)
+        plan = _plan_ends(with_breakouts, connections, net_class, any(name in breaks_out for name in names))
+        if plan is None:
+            problems.append(_no_room_problem(design, names, first, second))
+            continue
+        with_breakouts = plan.design
+        wide_connection, pair = _couple(design, connections, net_class, plan)
+        replacements[first] = wide_connection
+        coupled_pairs[wide_connection.net] = pair
+        gateway_at_pad += zip(wide_connection.pads, plan.gateways)
 
-def _with_mouths(before: Sequence[Pad], mouths: Sequence[tuple[_Mouth, int]]) -> tuple[Pad, ...]:
-    """Each mouth takes the number of one of its two pads."""
-    pads = list(before)
-    for mouth, own in mouths:
-        for pad in (fan.pad for fan in mouth.fans):
-            # On other levels, the pair's pads are still in the way.
-            pads += [replace(pads[pad].on(on), ring=None) for on in pads[pad].layers if on != mouth.pad.layer]
-            pads[pad] = (
-                replace(mouth.pad, ring=pads[pad].ring, rank=pads[pad].rank) if pad == own else pads[pad].absent()
-            )
-    return tuple(pads)
-
-
-def _side_by_side(design: Design, one: Connection, other: Connection) -> tuple[Connection, Connection]:
-    """The two rows, in the same direction."""
-
-    def apart(row: Connection) -> float:
-        return float(np.hypot(*(design.centres(one.pads) - design.centres(row.pads)).T).sum())
-
-    return one, min(other, other.reversed(), key=apart)
-
-
-def _ways_out(
-    design: Design, rows: Sequence[Connection], own: NetClass, breaks_out: bool
-) -> tuple[Design, Sequence[Connection], tuple[_Mouth, _Mouth]] | None:
-    """A mouth at each end, with the design and the rows that have the gateways, where the pads have none of use."""
-    mouths = [[] if breaks_out else list(_mouths(design, rows, own, end)) for end in range(2)]
-    needs = [not own_mouths for own_mouths in mouths]
-    if not any(needs) and not _best_mouths(rows, *mouths):
-        # The nets must swap sides.
-        needs[1] = True
-    gateways = [(end, gateway_for(design, rows, own, end)) for end in range(2) if needs[end]]
-    options = []
-    for lefts in product(range(2), repeat=len(gateways)):
-        trial, moved, crossings = design, rows, 0
-        for (end, gateway), left in zip(gateways, lefts):
-            if gateway is None:
-                return None
-            on_left = (design.centres(row.pads[end] for row in rows) @ (1, 1j) / gateway.way).imag
-            crossings += on_left[left] < on_left[1 - left]
-            trial, moved = with_gateway(trial, moved, end, gateway, left)
-        ends = (list(_mouths(trial, moved, own, end)) if needs[end] else mouths[end] for end in range(2))
-        if best := _best_mouths(moved, *ends):
-            hemmed, length = _effort(*best)
-            options.append(
-                ((hemmed, length + crossings * 20 * design.first_layer.pitch(rows[0].width)), (trial, moved, best))
-            )
-    return min(options, key=lambda option: option[0])[1] if options else None
-
-
-def _best_mouths(
-    rows: Sequence[Connection], starts: Sequence[_Mouth], ends: Sequence[_Mouth]
-) -> tuple[_Mouth, _Mouth] | None:
-    """The net that is on the left going out at one end is on the right going out at the other."""
-    pads = rows[0].pads
-    ways = [(a, b) for a, b in product(starts, ends) if (a.fans[0].pad in pads) == (b.fans[1].pad in pads)]
-    return min(ways, key=lambda mouths: _effort(*mouths), default=None)
-
-
-def _ribbon(
-    design: Design, rows: Sequence[Connection], one: Connection, own: NetClass, start: _Mouth, end: _Mouth
-) -> tuple[Connection, CoupledPair]:
-    """`one` is the first of the pair's `rows`, from mouth to mouth."""
-    left, right = rows if start.fans[0].pad in one.pads else rows[::-1]
-    pitches = {level.layer: trace_pitch(design, rows, level, own.bend_radius) for level in design.stack.routing_layers}
-    widths = {layer: _width(design, rows, layer, pitch) for layer, pitch in pitches.items()}
-    pitch, radius = pitches[start.pad.layer], own.bend_radius
-    ribbon = CoupledPair(
-        (left, right), one.start, (start.fans, end.fans[::-1]), radius, pitch, *_via_sizes(design, rows, own, pitches)
+    replaced = (replacements.get(connection, connection) for connection in with_breakouts.connections)
+    coupled = replace(
+        with_breakouts,
+        pads=_with_gateways(with_breakouts.pads, gateway_at_pad),
+        connections=tuple(connection for connection in replaced if connection is not None),
+        coupled_pairs=coupled_pairs,
+        uncoupled=design,
     )
-    own = replace(own, bend_radius=radius and radius + math.ceil(max(pitches.values()) / 2))
-    net = replace(one.net, net_class=own)
-    return Connection(
-        net, one.start, one.end, widths[design.first_layer.layer], states_width=True, widths=widths
-    ), ribbon
+    return coupled, problems
 
 
-def _joint_class(design: Design, one: Connection, other: Connection) -> NetClass:
-    """What is asked of either net is asked of the ribbon. It keeps to the levels whose spacing allows its gap."""
-    a, b = one.net.net_class, other.net.net_class
+def _no_room_problem(design: Design, names: tuple[str, ...], first: Connection, second: Connection) -> Problem:
+    message = (
+        "Make room near the pads at each end of the pair, so that its two nets can run side by side along an axis. "
+        f"Found no routing for the pair {name_list(names)}; one may still exist."
+    )
+    return Problem("pair", message, names, (design.place(design.centres([*first.pads, *second.pads])),))
+
+
+def _in_direction_of(design: Design, first: Connection, second: Connection) -> Connection:
+    """The second connection, reversed if that brings its two ends nearer to those of the first."""
+
+    def distance_from_first(connection: Connection) -> float:
+        return float(np.hypot(*(design.centres(first.pads) - design.centres(connection.pads)).T).sum())
+
+    return min(second, second.reversed(), key=distance_from_first)
+
+
+def _joint_class(design: Design, first: NetClass, second: NetClass) -> NetClass:
+    """What is asked of either net is asked of the pair. It keeps to the layers whose spacing allows its gap."""
     layers = [
-        on
-        for on, level in design.by_layer.items()
-        if a.may_run_on(on) and b.may_run_on(on) and level.spacing <= a.pair_gap
+        layer
+        for layer, layer_design in design.by_layer.items()
+        if first.may_run_on(layer) and second.may_run_on(layer) and layer_design.spacing <= first.pair_gap
     ]
+    with_shorter_set_length = min(first, second, key=lambda net_class: net_class.length or math.inf)
     return replace(
-        min(a, b, key=lambda own: own.length or math.inf),
-        spacing=max(a.spacing, b.spacing),
-        cladding_margin=max(a.cladding_margin, b.cladding_margin),
-        section_reach=max(a.section_reach, b.section_reach),
+        with_shorter_set_length,
+        spacing=max(first.spacing, second.spacing),
+        cladding_margin=max(first.cladding_margin, second.cladding_margin),
+        section_reach=max(first.section_reach, second.section_reach),
         layers=tuple(layers) if len(layers) < len(design.by_layer) else (),
         outer_width=0,
-        bend_radius=max(own.bend_radius or design.rules.bend_radius for own in (a, b)),
-        through=a.through or b.through,
-        corridor=max(a.corridor, b.corridor),
+        bend_radius=max(net_class.bend_radius or design.rules.bend_radius for net_class in (first, second)),
+        through=first.through or second.through,
+        corridor=max(first.corridor, second.corridor),
     )
 
 
-def _width(design: Design, rows: Sequence[Connection], layer: Layer, pitch: float) -> int:
-    """The ribbon's, with room for its slanted lanes to be rounded."""
-    return (
-        math.ceil(pitch) + _drawn(design, rows, layer) + 2 * _SLIGHT * design.rules.snap * (design.rules.angles != "90")
-    )
+def _plan_ends(
+    design: Design, connections: Sequence[Connection], net_class: NetClass, breaks_out: bool
+) -> _Plan | None:
+    """Choose a gateway at each end of a pair, or return None if one end has no room for any."""
+    at_pads = [[] if breaks_out else list(find_gateways(design, connections, net_class, end)) for end in range(2)]
+    # Pads that stand among others, as in a field of bumps, have no gateway of their own. See test_from_inner_bumps.
+    remote_ends = [end for end in range(2) if not at_pads[end]]
+    if not remote_ends and _best_gateways(connections, *at_pads) is None:
+        # The nets must swap sides, which only breakouts can do. See test_with_its_sides_swapped.
+        remote_ends = [1]
+    remote_gateways = dict[int, RemoteGateway]()
+    for end in remote_ends:
+        gateway = place_remote_gateway(design, connections, net_class, end)
+        if gateway is None:
+            return None
+        remote_gateways[end] = gateway
+
+    # At each remote gateway, either net may take the left trace.
+    plans = []
+    for lefts in product(range(2), repeat=len(remote_ends)):
+        left_at_end = dict(zip(remote_ends, lefts))
+        if plan := _plan_with_sides(design, connections, net_class, at_pads, remote_gateways, left_at_end):
+            plans.append(plan)
+    return min(plans, key=lambda plan: plan.cost, default=None)
 
 
-def _drawn(design: Design, rows: Sequence[Connection], layer: Layer) -> int:
-    return max(2 * design.rules.half_width(row.width_on(design.stack.routing_layer(layer))) for row in rows)
+def _plan_with_sides(
+    design: Design,
+    connections: Sequence[Connection],
+    net_class: NetClass,
+    at_pads: Sequence[Sequence[Gateway]],
+    remote_gateways: Mapping[int, RemoteGateway],
+    left_at_end: Mapping[int, int],
+) -> _Plan | None:
+    """The best plan in which, at each end with a remote gateway, the connection `left_at_end` has the left trace."""
+    with_breakouts = design
+    moved = connections
+    crossings = 0
+    for end, remote in remote_gateways.items():
+        left = left_at_end[end]
+        centres = design.centres(connection.pads[end] for connection in connections) @ (1, 1j)
+        offsets = (centres / remote.direction).imag
+        if offsets[left] < offsets[1 - left]:
+            crossings += 1
+        with_breakouts, moved = add_breakouts(with_breakouts, moved, end, remote, left)
+
+    choices = list(at_pads)
+    for end in remote_gateways:
+        choices[end] = list(find_gateways(with_breakouts, moved, net_class, end))
+    gateways = _best_gateways(moved, *choices)
+    if gateways is None:
+        return None
+    cramped_ends, length = _estimate_cost(*gateways)
+    length += crossings * _CROSSING_COST * design.first_layer.pitch(connections[0].width)
+    return _Plan(with_breakouts, moved, gateways, _Cost(cramped_ends, length))
+
+
+def _best_gateways(
+    connections: Sequence[Connection], at_start: Sequence[Gateway], at_end: Sequence[Gateway]
+) -> tuple[Gateway, Gateway] | None:
+    """The cheapest two that fit: the net that is on the left going out of one must be on the right at the other."""
+    first_pads = connections[0].pads
+    fitting = [
+        (start, end)
+        for start, end in product(at_start, at_end)
+        if (start.fan_ins[0].pad in first_pads) == (end.fan_ins[1].pad in first_pads)
+    ]
+    return min(fitting, key=lambda gateways: _estimate_cost(*gateways), default=None)
+
+
+def _estimate_cost(start: Gateway, end: Gateway) -> _Cost:
+    span = end.tip - start.tip
+    length = 0.0
+    for gateway, to_other_end in (start, span), (end, -span):
+        fan_in_length = sum(fan_in.length for fan_in in gateway.fan_ins) / 2
+        # From a gateway that faces away from the other end, the pair must go round its own pads.
+        detour = gateway.pad.shape.length if (to_other_end / gateway.direction).real < 0 else 0
+        length += fan_in_length + detour
+    return _Cost([start.is_cramped, end.is_cramped].count(True), length + abs(span.real) + abs(span.imag))
+
+
+def _couple(
+    design: Design, connections: Sequence[Connection], net_class: NetClass, plan: _Plan
+) -> tuple[Connection, CoupledPair]:
+    """The wide connection for the pair's two original `connections`, and what is needed to split its wire again."""
+    start, end = plan.gateways
+    first = plan.connections[0]
+    left, right = connections if start.fan_ins[0].pad in first.pads else connections[::-1]
+    radius = net_class.bend_radius
+    pitches = {
+        routing_layer.layer: trace_pitch(design, connections, routing_layer, radius)
+        for routing_layer in design.stack.routing_layers
+    }
+    via_pitch, via_site_size = _via_sizes(design, connections, radius, pitches) if design.stack.has_vias else (0, 0)
+    fan_ins = start.fan_ins, end.fan_ins[::-1]
+    pair = CoupledPair((left, right), first.start, fan_ins, radius, pitches[start.pad.layer], via_pitch, via_site_size)
+
+    if radius:
+        # The inner trace must have the radius, so the line midway between the two needs a larger one.
+        net_class = replace(net_class, bend_radius=radius + math.ceil(max(pitches.values()) / 2))
+    net = replace(first.net, net_class=net_class)
+    widths = {layer: pair_width(design, connections, layer, pitch) for layer, pitch in pitches.items()}
+    width = widths[design.first_layer.layer]
+    return Connection(net, first.start, first.end, width, states_width=True, widths=widths), pair
 
 
 def _via_sizes(
-    design: Design, rows: Sequence[Connection], own: NetClass, pitches: dict[Layer, float]
-) -> tuple[float, int]:
-    """How far apart the two vias stand, and the side of the square round them and their fans."""
-    widths = tuple(_drawn(design, rows, layer) for layer in design.stack.layers)
-    if not design.stack.has_vias:
-        return 0, 0
-    steps = [
-        Via(rows[0], 0, at, widths[at : at + 2])
-        for at, level in enumerate(design.stack.routing_layers[1:])
-        if level.via
-    ]
-    sides = [(side, design.by_layer[on].spacing) for via in steps for on, side in via.landings(design).items()]
-    for_cuts = max(via.shortfall(design.stack.metal_spacing(via)) for _, via, _ in design.stack.via_steps)
-    apart, landing = 2 * design.rules.half_width(max(*pitches.values(), max(map(sum, sides)) + for_cuts)), max(sides)[0]
-    if design.rules.min_edge:
-        # The jogs toward the vias are edges too.
-        apart = max(
-            apart, 2 * design.rules.half_width(max(pitches.values()) + 2.2 * design.rules.min_edge + max(widths))
-        )
-    jog = jog_for((apart - min(pitches.values())) / 2, own.bend_radius, design.rules.angles == "90")
-    # At any angle, a sharp turn may follow the jog, and the inner lane would make a notch between the two.
-    notch = max(spacing for _, spacing in sides) * (design.rules.angles == "any" and not own.bend_radius)
-    fan = jog.run + 2 * jog.reach + (max(widths) + notch) * bool(jog.run or jog.reach) + design.rules.min_edge
-    return apart, 2 * design.rules.half_width(apart + landing + 2 * fan)
+    design: Design, connections: Sequence[Connection], radius: int, pitches: Mapping[Layer, float]
+) -> tuple[int, int]:
+    """How far apart a pair's two vias stand, and the side of the square that holds them and the jogs toward them."""
+    rules = design.rules
+    stack = design.stack
+    widths = tuple(trace_width(design, connections, layer) for layer in stack.layers)
+    sides, spacings = [], []
+    for layer_index, next_layer in enumerate(stack.routing_layers[1:]):
+        if next_layer.via:
+            via = Via(connections[0], 0, layer_index, widths[layer_index : layer_index + 2])
+            for layer, side in via.landings(design).items():
+                sides.append(side)
+                spacings.append(design.by_layer[layer].spacing)
+
+    landing_pitch = max(side + spacing for side, spacing in zip(sides, spacings))
+    extra_for_cuts = max(rule.shortfall(stack.metal_spacing(rule)) for _, rule, _ in stack.via_steps)
+    least_pitch = max(*pitches.values(), landing_pitch + extra_for_cuts)
+    if rules.min_edge:
+        least_pitch = max(least_pitch, max(pitches.values()) + _VIA_JOG_EDGES * rules.min_edge + max(widths))
+    via_pitch = 2 * rules.half_width(least_pitch)
+
+    jog = jog_for((via_pitch - min(pitches.values())) / 2, radius, rules.angles == "90")
+    jog_length = jog.run + 2 * jog.reach
+    if jog_length:
+        # At any angle, a sharp turn may follow the jog, and the inner trace would make a notch between the two.
+        against_notch = max(spacings) if rules.angles == "any" and not radius else 0
+        jog_length += max(widths) + against_notch
+    return via_pitch, 2 * rules.half_width(via_pitch + max(sides) + 2 * (jog_length + rules.min_edge))
 
 
-def _effort(start: _Mouth, end: _Mouth) -> tuple[int, float]:
-    """Roughly the ribbon's length. A mouth that faces away from the other costs a way round its pads."""
-    span, length = end.tip - start.tip, 0.0
-    for mouth, toward in (start, span), (end, -span):
-        length += sum(fan.length for fan in mouth.fans) / 2 + mouth.pad.shape.length * ((toward / mouth.way).real < 0)
-    return start.hemmed + end.hemmed, length + abs(span.real) + abs(span.imag)
-
-
-def _mouths(design: Design, rows: Sequence[Connection], own: NetClass, end: int) -> Iterator[_Mouth]:
-    pads = [row.pads[end] for row in rows]
-    for layer in (on for on in design.pads[pads[0]].layers if on in design.pads[pads[1]].layers):
-        level, stack = design.by_layer[layer].seen_by(own), design.stack.routing_layer(layer)
-        widths, pitch = [row.width_on(stack) for row in rows], trace_pitch(design, rows, stack, own.bend_radius)
-        space = Space(level)
-        for way in (1 + 0j, 1j, -1 + 0j, -1j):
-            order = np.argsort(-(design.centres(pads) @ (1, 1j) / way).imag, kind="stable")
-            if fans := _fans(
-                level, space, [(pads[at], widths[at]) for at in order], way, pitch, design.by_layer[layer].spacing
-            ):
-                yield from _mouth(level, fans, way, _width(design, rows, layer, pitch))
-
-
-def _fans(
-    level: LayerDesign, space: Space, pads: Sequence[tuple[int, int]], way: complex, pitch: float, spacing: int
-) -> tuple[FanIn, FanIn] | None:
-    """From the left and the right of these pads, each with its wire's width."""
-    rules, gates = level.rules, []
-    for (pad, width), inner in zip(pads, (np.argmin, np.argmax)):
-        own = access_edges_of(level, pad, width)
-        if not len(own := own[np.abs(own["dx"] + 1j * own["dy"] - way) < 1e-9]):
-            return None
-        own = cheapest(own)
-        gates.append(own[[inner(own["low"])]])
-    half = rules.half_width(pitch)
-    middle = round((gates[0]["low"][0] + gates[1]["high"][0]) / 2 / rules.snap) * rules.snap
-    lanes = middle + half, middle + half - math.ceil(pitch / rules.snap) * rules.snap
-    entries = [float(np.clip(lane, gate["low"][0], gate["high"][0])) for lane, gate in zip(lanes, gates)]
-    if entries[0] - entries[1] < sum(rules.half_width(width) for _, width in pads) + spacing:
-        return None
-    asides = [(lane - entry) * (abs(lane - entry) > _SLIGHT * rules.snap) for lane, entry in zip(lanes, entries)]
-    jogs = [jog_for(aside, rules.bend_radius, rules.angles == "90") for aside in asides]
-    widest, front = max(width for _, width in pads), max(gate["level"][0] for gate in gates)
-    reach, run = max(jog.reach for jog in jogs), max(jog.run for jog in jogs)
-    stub = max(lead_in(level, widest), *(level.pads[pad].least_straight for pad, _ in pads)) + reach
-    stub += max(taper_length(level, width, level.pads[pad].entry_width) for pad, width in pads)
-    first = math.ceil((front + stub) / rules.snap) * rules.snap
-    tip = first + run + reach + widest + rules.min_edge if any(asides) else front + widest / 2
-    tip, fans = math.ceil(tip / rules.snap) * rules.snap, []
-    for (pad, width), gate, entry, aside, jog in zip(pads, gates, entries, asides, jogs):
-        port = access_points_at(space, gate, np.array([entry]), width)[0][0]
-        corners = [complex(first, entry), complex(first + jog.run, entry + aside)] * bool(aside)
-        points = [complex(port.end_x, port.end_y), *(way * np.array([*corners, complex(tip, entry + aside)]))]
-        # A pad that is hardly larger than its wire is covered whole.
-        behind = ((points[0] - shapely.get_coordinates(level.pads[pad].shape) @ (1, 1j)) / way).real.max()
-        more = behind // rules.snap * rules.snap * (behind + port.buried < _SMALL * width)
-        fans.append(FanIn(pad, np.array([points[0] - more * way, *points[1:]]), port.buried + more, port.hidden + more))
-    for fan, (_, width), (other, _) in zip(fans, pads, pads[::-1]):
-        line = shapely.LineString(np.column_stack([fan.points.real, fan.points.imag]))
-        if level.pads[other].shape.dwithin(line, width / 2 + spacing - 0.5):
-            return None
-    return fans[0], fans[1]
-
-
-def _mouth(level: LayerDesign, fans: tuple[FanIn, FanIn], way: complex, width: float) -> Iterator[_Mouth]:
-    """If nothing is in the way of its fans."""
-    rules, own = level.rules, [level.pads[fan.pad] for fan in fans]
-    middle = (fans[0].points[-1] + fans[1].points[-1]) / 2 / way
-    tip, half = way * complex(middle.real, middle.imag // rules.snap * rules.snap), rules.half_width(width)
-    sides = [tip + way * (-half / 2 + 1j * half * side) for side in (1, -1)] + [
-        tip + 1j * way * half * side for side in (1, -1)
-    ]
-    for fan, pad in zip(fans, own):
-        wide = max(
-            rules.half_width(min(pad.entry_width, math.sqrt(pad.shape.area))),
-            math.floor(half - abs(fans[0].points[-1] - fans[1].points[-1]) / 2),
-        )
-        line = [fan.points[0] + way * fan.hidden, *fan.points[1:-1]]
-        sides += [point + 1j * way * wide * side for point in line for side in (1, -1)]
-    hull = shapely.set_precision(shapely.multipoints([(point.real, point.imag) for point in sides]).convex_hull, 1)
-    shape = shapely.union_all([hull, *(pad.shape for pad in own)], grid_size=1)
-
-    def is_near(geometry: shapely.Geometry, distance: float) -> bool:
-        found = set(level.solids.query(geometry, "dwithin", distance).tolist()) - {fan.pad for fan in fans}
-        return any(at < len(level.pads) or level.solids.geometries[at].intersects(geometry) for at in found)
-
-    def ahead(length: float) -> shapely.Geometry:
-        ends = tip + way * np.array([0, length])
-        return shapely.LineString(np.column_stack([ends.real, ends.imag])).buffer(half - 1, cap_style="flat")
-
-    if not is_near(shape.convex_hull, 0):
-        # The ribbon's end would seem to make notches with the pads behind it.
-        shape = shape.convex_hull
-    shape = shapely.orient_polygons(shape.simplify(0))
-    bare = shapely.difference(hull, shapely.union_all([pad.shape for pad in own]).buffer(2, join_style="mitre"))
-    is_open = in_the_open(level, np.array([(tip.real, tip.imag)])).all()
-    if (
-        isinstance(shape, shapely.Polygon)
-        and is_open
-        and not is_near(bare | ahead(level.spacing + width), level.spacing - 1)
-    ):
-        centre, exit_ = shape.point_on_surface().coords[0], (tip.real, tip.imag, way.real, way.imag)
-        pad = Pad(shape, shape, centre, level.layer, own[0].names, True, exit_, spacing=max(pad.spacing for pad in own))
-        yield _Mouth(
-            pad, fans, tip, way, is_near(ahead(level.pitch(width) + width + rules.bend_radius), level.spacing - 1)
-        )
+def _with_gateways(pads: Sequence[Pad], gateway_at_pad: Sequence[tuple[int, Gateway]]) -> tuple[Pad, ...]:
+    """Each gateway takes the given number, which is that of one of its two pads. The other one is left empty."""
+    new_pads = list(pads)
+    for gateway_number, gateway in gateway_at_pad:
+        for fan_in in gateway.fan_ins:
+            pad = new_pads[fan_in.pad]
+            # On other layers, the pair's pads are still in the way.
+            new_pads += [replace(pad.on(layer), ring=None) for layer in pad.layers if layer != gateway.pad.layer]
+            if fan_in.pad == gateway_number:
+                new_pads[fan_in.pad] = replace(gateway.pad, ring=pad.ring, rank=pad.rank)
+            else:
+                new_pads[fan_in.pad] = pad.absent()
+    return tuple(new_pads)

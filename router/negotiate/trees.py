@@ -1,8 +1,8 @@
 """The paths of one net, and which of its pads are to be joined next.
 
-Rows are served from the widest down, each width by paths that are at least as wide. The pads of one width are
-first joined along their shortest spanning tree, longest link first, so that short ones can branch from the trunks.
-Pieces that a rip-up has parted are joined again where they are nearest.
+The net's pad groups are served from the widest down, each by paths that are at least as wide. The pads of a group are
+first joined along their minimum spanning tree, longest edge first, so that short ones can branch from the trunks.
+Components that a rip-up has parted are joined again where they are nearest.
 
 A net that widens toward an outer pad grows from that pad instead, the nearest inner pad first, and each later one
 joins a wire. So no current has to pass an inner pad or the thin start of a lead.
@@ -10,56 +10,35 @@ joins a wire. So no current has to pass an inner pad or the thin start of a lead
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from router.geometry.neighbours import neighbour_pairs
-from router.model.arrays import Floats, Ints, Mask, Points
-from router.model.groups import distinct, groups_of
+from router.model.arrays import Ints, Mask, Points
+from router.model.groups import groups_of
 from router.model.nets import Connection
-from router.negotiate.ends import Ends
+from router.negotiate.net_terminals import TerminalFinder
+from router.negotiate.pad_groups import PadGroup, PadSets, pad_groups_of
 from router.negotiate.paths import Path
 
-# A path may start on so many pads and so many paths, which lie within this share of the way to the nearest pad.
-_MOST_SOURCES, _NEARBY, _PITCHES_AROUND = 4, 1.2, 4
-# For each time that two pads were in conflict, they count as so much farther apart.
-_WEARINESS = 0.1
-# Pads on one layer may need vias too, so those between two layers count only in part.
-_VIA_SHARE = 0.3
-# A piece of a net is given up after so many searches from it found no way at all.
+# Each end of a path is offered so many pads and so many paths at most. More would make each search take longer.
+_MOST_CHOICES = 4
+# Those lie at most so many times as far from the other end as the nearest pad does.
+_DETOUR_FACTOR = 1.2
+# In pitches: how much farther still a branch may lie. Each rip-up adds one more.
+_BRANCH_SLACK = 4
+# With each rip-up, an edge counts as this share longer, so that another edge is tried in time.
+_PENALTY_PER_RIP_UP = 0.1
+# A component is given up after so many searches from it have found no wire at all.
 _MOST_FAILURES = 3
-# A pad that is still in conflict after so many tries toward its outer pad may join its neighbours.
-_TRIES_TOWARD_THE_ROOT = 8
+# A pad whose path to the root has been ripped up so often may join its neighbours instead.
+_MOST_RIP_UPS_TOWARD_ROOT = 8
 
 
-@dataclass(eq=False)
-class _Tier:
-    """Pads that rows at least as wide as `row` join. `pairs` are neighbours among them, by their places in `pads`.
-    Each pair has been ripped up so many `tries`, the last time for a conflict at the place of its `trouble`.
+class TerminalSet(NamedTuple):
+    """Where one end of a path may lie: on these pads, of which the first is the nearest, or on these paths.
 
-    The pairs that are `planned` have yet to get their first path, the last of them first. `piece` says which pads are
-    joined so far, or is None after a path was taken out. A pair `is_rooted` if it leads to a pad where its net widens.
-    """
-
-    row: Connection
-    pads: Ints
-    centres: Points
-    pairs: Ints
-    costs: Floats
-    tries: Ints
-    trouble: Points
-    is_hopeless: Mask
-    is_rooted: Mask
-    planned: list[int]
-    piece: Ints | None = None
-
-
-class Shore(NamedTuple):
-    """Where a path may start or end: on these pads, of which the first is the nearest, or on these paths.
-
-    Where pads are to be chosen, `claims` says how much other paths want each.
+    If the pads are outer pads to choose from, `claims` says for each how strongly other paths hold it.
     """
 
     pads: list[int]
@@ -67,182 +46,192 @@ class Shore(NamedTuple):
     claims: tuple[float, ...] = ()
 
 
-class Join(NamedTuple):
-    """A path is wanted between two shores, whose nearest pads are `span` apart. It was ripped up so many `tries`.
-    Its ends lie within `reach` of the other shore's nearest pad.
+class PathRequest(NamedTuple):
+    """A net asks for a path between two terminal sets.
 
-    A search that must pay dearly near its end first tries all that is cheaper. So it `is_backward` if that is likely.
+    Attributes:
+        connection: It gives the net and the width.
+        span: The distance between the nearest pads of the two sets.
+        reach: How far a branch may lie from the nearest pad of the other set.
+        rip_ups: How often the path for this edge has been ripped up.
+        is_backward: Whether to search from the goal. A search that must pay dearly near its end first tries all that
+            is cheaper, so it should start at the end that is nearer to the last conflict.
+        group, edge: The pad group, and the number of the edge in it that the path is for.
     """
 
-    row: Connection
-    source: Shore
-    goal: Shore
+    connection: Connection
+    source: TerminalSet
+    goal: TerminalSet
     span: float
     reach: float
-    tries: int
+    rip_ups: int
     is_backward: bool
-    tier: _Tier
-    pair: int
+    group: PadGroup
+    edge: int
 
     @property
-    def is_rooted(self) -> bool:
-        return bool(self.tier.is_rooted[self.pair])
+    def leads_to_root(self) -> bool:
+        return bool(self.group.leads_to_root[self.edge])
 
 
 class Tree:
-    def __init__(self, ends: Ends, rows: Sequence[Connection], bridged: Sequence[tuple[int, ...]]) -> None:
-        """The pads that are `bridged` are joined already."""
-        self.net, self.rows, self._ends, self._design = rows[0].net, rows, ends, ends.finder.design
-        self._joined = [*self.net.joined, *bridged]
-        self.paths, self._joins, self._tiers = list[Path](), dict[Path, tuple[_Tier, int]](), list[_Tier]()
-        for row in {row.width: row for row in sorted(rows, key=lambda row: -row.width)}.values():
-            wide = [other.pads for other in rows if other.width >= row.width]
-            # Rows that are to share a trunk may share no pad.
-            trunk = [self.net.pads] * (len(wide) == len(rows))
-            self._tiers += [self._tier(row, pads, wide) for pads in distinct(groups_of([*wide, *self._joined, *trunk]))]
+    """The paths of one net. In `paths`, a branch always comes after its host."""
 
-    def _tier(self, row: Connection, pads: list[int], wide: Sequence[tuple[int, ...]]) -> _Tier:
-        design, place = self._design, {pad: at for at, pad in enumerate(pads)}
-        pairs = np.array([(place[one], place[other]) for one, other in wide if one in place], int).reshape(-1, 2)
-        is_on = np.array([[layer in design.pads[pad].layers for layer in design.stack.layers] for pad in pads])
-        centres = design.centres(pads)
-        if len(pads) > 2:
-            # A pad that no wire can leave may be joined already. Otherwise it is to cost only its own rows.
-            is_usable = np.array([self._ends.is_open(row, pad) for pad in pads])
-            groups = map(np.flatnonzero, np.unique([is_usable, *(is_usable & is_on.T)], axis=0))
-            neighbours = [group[neighbour_pairs(centres[group])] for group in groups if len(group) > 1]
-            pairs = np.unique(np.sort(np.vstack([pairs[is_usable[pairs].all(axis=1)], *neighbours]), axis=1), axis=0)
-        climb = np.cumsum(self._ends.finder.via_prices)
-        may_join = is_on[pairs[:, 0], :, None] & is_on[pairs[:, 1], None, :]
-        vias = np.where(may_join, np.abs(climb[:, None] - climb), np.inf).min(axis=(1, 2))
-        costs = np.hypot(*(centres[pairs[:, 0]] - centres[pairs[:, 1]]).T) + _VIA_SHARE * vias
-        unknown = np.zeros(len(pairs), int), centres[pairs[:, 0]], np.zeros(len(pairs), bool)
-        is_root = np.array([design.pads[pad].entry_width > row.width for pad in pads])
-        is_rooted = (is_root[pairs].sum(axis=1) == 1) & (len(pads) > 2) & (2 * is_root.sum() < len(pads))
-        if is_rooted.any():
-            planned = np.flatnonzero(is_rooted)[np.argsort(-costs[is_rooted], kind="stable")].tolist()
-        else:
-            planned = self._spanning(pads, pairs, costs)
-        return _Tier(row, np.array(pads), centres, pairs, costs, *unknown, is_rooted, planned)
-
-    def _spanning(self, pads: list[int], pairs: Ints, costs: Floats) -> list[int]:
-        """The pairs of a shortest spanning tree, from the shortest on."""
-        piece, chosen = groups_of([*([pad] for pad in pads), *self._joined]), []
-        for pair in np.argsort(costs, kind="stable").tolist():
-            one, other = sorted((piece[pads[end]] for end in pairs[pair]), key=len)
-            if one is not other:
-                other += one
-                piece |= dict.fromkeys(one, other)
-                chosen.append(pair)
-        return chosen
+    def __init__(self, terminals: TerminalFinder, connections: Sequence[Connection], joined: PadSets) -> None:
+        """The sets of pads in `joined` are connected already, as are those that the net itself lists."""
+        self.net = connections[0].net
+        self.connections = connections
+        self.paths = list[Path]()
+        self._design = terminals.maze.design
+        self._joined = [*self.net.joined, *joined]
+        self._groups = list(pad_groups_of(terminals, connections, self._joined))
+        self._edge_of_path = dict[Path, tuple[PadGroup, int]]()
 
     @property
     def span(self) -> float:
+        """Half the perimeter of the box round its pads."""
         return float(np.ptp(self._design.centres(self.net.pads), axis=0).sum())
 
-    def next_join(self) -> Join | None:
-        for tier in self._tiers:
-            piece = self._pieces(tier)
-            ends = piece[tier.pairs]
-            failures = np.bincount(ends[tier.is_hopeless].ravel(), minlength=len(piece))
-            sizes = np.bincount(piece, minlength=len(piece))
-            is_given_up = (failures >= _MOST_FAILURES) & (sizes < sizes.max())
-            is_open = (ends[:, 0] != ends[:, 1]) & ~tier.is_hopeless & ~is_given_up[ends].any(axis=1)
-            if is_open.any():
-                pair = self._next_pair(tier, is_open)
-                source, goal = tier.pairs[pair, :: 1 if sizes[ends[pair, 0]] >= sizes[ends[pair, 1]] else -1]
-                if tier.is_rooted[pair] and self._design.pads[tier.pads[goal]].widens:
-                    source, goal = goal, source
-                return self._join(tier, pair, source, goal)
+    def next_request(self) -> PathRequest | None:
+        """The path that the net needs next, or None if it is complete or what it lacks has been given up."""
+        for group in self._groups:
+            components = self._components(group)
+            sizes = np.bincount(components, minlength=len(components))
+            is_open = _open_edges(group, components, sizes)
+            if not is_open.any():
+                continue
+            edge = _choose_edge(group, is_open)
+            # The goal is the smaller component, and never the root.
+            source, goal = group.edges[edge]
+            if sizes[components[source]] < sizes[components[goal]]:
+                source, goal = goal, source
+            if group.leads_to_root[edge] and self._design.pads[group.pads[goal]].widens:
+                source, goal = goal, source
+            return self._make_request(group, edge, source, goal)
         return None
 
-    def _next_pair(self, tier: _Tier, is_open: Mask) -> int:
-        while tier.planned:
-            if is_open[pair := tier.planned.pop()]:
-                return pair
-        if (may_root := is_open & tier.is_rooted & (tier.tries < _TRIES_TOWARD_THE_ROOT)).any():
-            return int(np.where(may_root, tier.costs, np.inf).argmin())
-        return int(np.where(is_open, tier.costs * (1 + _WEARINESS * tier.tries), np.inf).argmin())
+    def _make_request(self, group: PadGroup, edge: int, source: int, goal: int) -> PathRequest:
+        """The path ends on the component of the pad `goal`. It may start on any other, unless it must join the root."""
+        components = self._components(group)
+        rip_ups = int(group.rip_ups[edge])
+        centres = group.centres[[source, goal]]
+        span = math.dist(*centres)
+        pad_sides = sum(self._design.pads[pad].shape.length for pad in group.pads[[source, goal]]) / 4
+        pitch = self._design.first_layer.pitch(group.connection.width)
+        reach = _DETOUR_FACTOR * span + pad_sides + (_BRANCH_SLACK + rip_ups) * pitch
 
-    def _join(self, tier: _Tier, pair: int, source: int, goal: int) -> Join:
-        """The goal is the lesser piece, and any other may be the source."""
-        is_goal, span = self._pieces(tier) == self._pieces(tier)[goal], math.dist(*tier.centres[[source, goal]])
-        sizes = sum(self._design.pads[pad].shape.length for pad in tier.pads[[source, goal]]) / 4
-        reach = (
-            _NEARBY * span
-            + sizes
-            + (_PITCHES_AROUND + tier.tries[pair]) * self._design.first_layer.pitch(tier.row.width)
-        )
-        shores = self._shore(tier, ~is_goal, source, goal, reach), self._shore(tier, is_goal, goal, source, reach)
-        if tier.is_rooted[pair]:
-            to_root = self._shore(tier, self._pieces(tier) == self._pieces(tier)[source], source, goal, reach)
-            shores = Shore(to_root.pads[:1], to_root.paths), shores[1]
-        to_source, to_goal = np.hypot(*(tier.centres[[source, goal]] - tier.trouble[pair]).T)
-        return Join(tier.row, *shores, span, reach, int(tier.tries[pair]), to_goal < to_source, tier, pair)
+        is_with_goal = components == components[goal]
+        goal_set = self._terminal_set(group, is_with_goal, goal, source, reach)
+        if group.leads_to_root[edge]:
+            with_root = self._terminal_set(group, components == components[source], source, goal, reach)
+            source_set = TerminalSet(with_root.pads[:1], with_root.paths)
+        else:
+            source_set = self._terminal_set(group, ~is_with_goal, source, goal, reach)
+        conflict_to_source, conflict_to_goal = np.hypot(*(centres - group.conflict_places[edge]).T)
+        is_backward = conflict_to_goal < conflict_to_source
+        return PathRequest(group.connection, source_set, goal_set, span, reach, rip_ups, is_backward, group, edge)
 
-    def _shore(self, tier: _Tier, is_own: Mask, nearest: int, across: int, reach: float) -> Shore:
-        """Those of some pads, and of their paths, that lie not much farther from a pad `across` than the `nearest`."""
-        if len(tier.pads) == 2 or is_own.sum() == 1:
-            return Shore([int(tier.pads[nearest])], [])
-        centre = tier.centres[across]
-        apart = np.hypot(*(tier.centres - centre).T)
-        near = np.flatnonzero(is_own & (apart <= _NEARBY * apart[nearest]))
-        pads = tier.pads[[nearest, *near[np.argsort(apart[near], kind="stable")[:_MOST_SOURCES]]]]
-        own = set(tier.pads[is_own].tolist())
-        paths = [path for path in self.paths if path.pads[1] in own and self._carries(path, tier)]
+    def _terminal_set(
+        self, group: PadGroup, is_member: Mask, nearest: int, other_end: int, reach: float
+    ) -> TerminalSet:
+        """The pad `nearest`, and those of the members and their paths that lie about as near to the `other_end`."""
+        if len(group.pads) == 2 or is_member.sum() == 1:
+            return TerminalSet([int(group.pads[nearest])], [])
+        centre = group.centres[other_end]
+        pad_distances = np.hypot(*(group.centres - centre).T)
+        near = np.flatnonzero(is_member & (pad_distances <= _DETOUR_FACTOR * pad_distances[nearest]))
+        near = near[np.argsort(pad_distances[near], kind="stable")[:_MOST_CHOICES]]
+        pads = list(dict.fromkeys(group.pads[[nearest, *near]].tolist()))
+
+        members = set(group.pads[is_member].tolist())
+        paths = [path for path in self.paths if path.pads[1] in members and _is_wide_enough(path, group)]
         boxes = np.array([path.box for path in paths]).reshape(-1, 4)
-        apart = np.hypot(*np.maximum(np.maximum(boxes[:, :2] - centre, centre - boxes[:, 2:]), 0).T)
-        paths = [paths[at] for at in np.argsort(apart, kind="stable")[:_MOST_SOURCES] if apart[at] <= reach]
-        return Shore(list(dict.fromkeys(pads.tolist())), paths)
+        box_distances = np.hypot(*np.maximum(np.maximum(boxes[:, :2] - centre, centre - boxes[:, 2:]), 0).T)
+        nearest_paths = np.argsort(box_distances, kind="stable")[:_MOST_CHOICES]
+        return TerminalSet(pads, [paths[number] for number in nearest_paths if box_distances[number] <= reach])
 
-    def _carries(self, path: Path, tier: _Tier) -> bool:
-        return path.row.width >= tier.row.width
+    def _components(self, group: PadGroup) -> Ints:
+        if group.components is None:
+            pads = group.pads.tolist()
+            path_ends = [path.pads for path in self.paths if _is_wide_enough(path, group)]
+            joined_to = groups_of([*([pad] for pad in pads), *path_ends, *self._joined])
+            # Joined pads share one list, and each list is named by the position of its first pad.
+            first_position = dict[int, int]()
+            names = [first_position.setdefault(id(joined_to[pad]), position) for position, pad in enumerate(pads)]
+            group.components = np.array(names)
+        return group.components
 
-    def _pieces(self, tier: _Tier) -> Ints:
-        if tier.piece is None:
-            links = [path.pads for path in self.paths if self._carries(path, tier)]
-            groups = groups_of([*([pad] for pad in tier.pads.tolist()), *links, *self._joined])
-            first = dict[int, int]()
-            tier.piece = np.array([first.setdefault(id(groups[pad]), at) for at, pad in enumerate(tier.pads.tolist())])
-        return tier.piece
-
-    def add(self, path: Path, join: Join | None = None) -> None:
+    def add(self, path: Path, request: PathRequest | None = None) -> None:
+        """There is no `request` for a seed, or for a path that is laid again."""
         self.paths.append(path)
-        if join:
-            self._joins[path] = join.tier, join.pair
-        for tier in self._tiers:
-            if tier.piece is not None and self._carries(path, tier):
-                ends = tier.piece[(tier.pads == path.pads[0]) | (tier.pads == path.pads[1])]
-                tier.piece[np.isin(tier.piece, ends)] = ends.min(initial=len(tier.pads))
-
-    def with_branches(self, path: Path) -> list[Path]:
-        """A path and all that hang on it. A branch is always laid after its host."""
-        family = [path]
-        for other in self.paths:
-            if other.hosts[0] in family or other.hosts[1] in family:
-                family.append(other)
-        return family
+        if request:
+            self._edge_of_path[path] = request.group, request.edge
+        for group in self._groups:
+            if group.components is not None and _is_wide_enough(path, group):
+                merged = group.components[(group.pads == path.pads[0]) | (group.pads == path.pads[1])]
+                group.components[np.isin(group.components, merged)] = merged.min(initial=len(group.pads))
 
     def remove(self, path: Path) -> None:
         self.paths.remove(path)
-        for tier in self._tiers:
-            tier.piece = None
+        for group in self._groups:
+            group.components = None
+
+    def path_and_branches(self, path: Path) -> list[Path]:
+        """A path, and all paths that hang on it, directly or through others."""
+        family = [path]
+        for later_path in self.paths:
+            if later_path.hosts[0] in family or later_path.hosts[1] in family:
+                family.append(later_path)
+        return family
 
     def note_conflict(self, path: Path, place: Points) -> None:
-        if path in self._joins:
-            tier, pair = self._joins.pop(path)
-            tier.tries[pair], tier.trouble[pair] = tier.tries[pair] + 1, place
+        """Record that the path is about to be ripped up for a conflict at this place."""
+        if path in self._edge_of_path:
+            group, edge = self._edge_of_path.pop(path)
+            group.rip_ups[edge] += 1
+            group.conflict_places[edge] = place
 
-    def note_failure(self, join: Join) -> None:
-        join.tier.is_hopeless[join.pair] = True
+    def note_failure(self, request: PathRequest) -> None:
+        """Record that no wire was found, so that this edge is not asked for again."""
+        request.group.has_failed[request.edge] = True
 
-    def forget_failure(self, join: Join) -> None:
-        join.tier.is_hopeless[join.pair] = False
+    def forget_failure(self, request: PathRequest) -> None:
+        request.group.has_failed[request.edge] = False
 
-    def open_rows(self) -> list[Connection]:
-        """Those that no way of their width connects."""
-        groups = {
-            width: groups_of([*(path.pads for path in self.paths if path.row.width >= width), *self._joined])
-            for width in {row.width for row in self.rows}
-        }
-        return [row for row in self.rows if row.end not in groups[row.width].get(row.start, ())]
+    def open_connections(self) -> list[Connection]:
+        """Those whose pads no paths of at least their width join."""
+        joined_at_width = {}
+        for width in {connection.width for connection in self.connections}:
+            path_ends = [path.pads for path in self.paths if path.connection.width >= width]
+            joined_at_width[width] = groups_of([*path_ends, *self._joined])
+        return [
+            connection
+            for connection in self.connections
+            if connection.end not in joined_at_width[connection.width].get(connection.start, ())
+        ]
+
+
+def _is_wide_enough(path: Path, group: PadGroup) -> bool:
+    return path.connection.width >= group.connection.width
+
+
+def _open_edges(group: PadGroup, components: Ints, sizes: Ints) -> Mask:
+    """Which edges would join two components, and are still worth a search. The largest component is never given up."""
+    ends = components[group.edges]
+    failures = np.bincount(ends[group.has_failed].ravel(), minlength=len(components))
+    is_given_up = (failures >= _MOST_FAILURES) & (sizes < sizes.max())
+    return (ends[:, 0] != ends[:, 1]) & ~group.has_failed & ~is_given_up[ends].any(axis=1)
+
+
+def _choose_edge(group: PadGroup, is_open: Mask) -> int:
+    """The next open edge of the planned tree, or else the cheapest one to a root, or else the cheapest of all."""
+    while group.planned:
+        edge = group.planned.pop()
+        if is_open[edge]:
+            return edge
+    # After a rip-up, a pad first tries the root again. See test_a_tree_that_widens_is_rerouted_toward_its_outer_pad.
+    may_join_root = is_open & group.leads_to_root & (group.rip_ups < _MOST_RIP_UPS_TOWARD_ROOT)
+    if may_join_root.any():
+        return int(np.where(may_join_root, group.edge_costs, np.inf).argmin())
+    costs = group.edge_costs * (1 + _PENALTY_PER_RIP_UP * group.rip_ups)
+    return int(np.where(is_open, costs, np.inf).argmin())

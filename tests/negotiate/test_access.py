@@ -19,7 +19,7 @@ def routed(cell, **options):
 
 
 def bump_field(bump):
-    """No wire fits between two bumps. The middle one is to reach a pad on the second level."""
+    """No wire fits between two bumps. The middle one is to reach a pad on the second layer."""
     chip = Stacked(tables(2, t1={"pads": [2]})).join("N", (500, 30), layer=2)
     for x, y in ((60 * i, 60 * j) for i in (-1, 0, 1) for j in (-1, 0, 1)):
         chip.pads.append(("N" if x == y == 0 else f"X{x}_{y}", 1, bump(x, y)))

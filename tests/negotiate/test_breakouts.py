@@ -20,8 +20,8 @@ def in_a_bump_map(places):
 
 
 def assert_coupled(chip, **more):
-    ends = {name: [shape.centroid.coords[0] for own, _, shape in chip.pads if own == name] for name in "PN"}
-    rows = [{"net": name, "from": min(own), "to": max(own)} for name, own in ends.items()]
+    ends = {name: [shape.centroid.coords[0] for label, _, shape in chip.pads if label == name] for name in "PN"}
+    rows = [{"net": name, "from": min(pads), "to": max(pads)} for name, pads in ends.items()]
     cell, options = chip.cell(), chip.options(nets=rows, **{"rules": [PAIR]} | more)
     (routing := router.route(cell, **options)).add_to(cell)
     assert router.check(cell, **options) == [] and min(net.coupled_share for net in routing.nets) >= 0.8

@@ -103,7 +103,7 @@ def test_the_check_knows_the_layers_of_a_net_and_the_longest_run():
     assert kinds(layers=tables(2, t1={"max_run": 60})) == {"run"} and not kinds(layers=tables(2, t1={"max_run": 400}))
 
 
-def test_a_level_s_bundle_goes_to_the_solver():
+def test_a_layer_s_bundle_goes_to_the_solver():
     chip = Stacked(tables(2)).join("X", (100, -100), (100, 400))
     for bit in range(6):
         chip.join(f"D{bit}", (0, 30 * bit), (300, 30 * bit + 70))
@@ -132,8 +132,8 @@ def gates(swap=False):
 def test_gate_layers_overlap_only_where_they_may(angles):
     chip = gates(swap=True)
     routing, cell = chip.routed(overlap=5, outer_width=16, angles=angles)
-    one, other = (shapely.union_all(shapes_on(cell, layer)) for layer in (10, 11))
-    assert one.intersects(other) and (one - chip.others[0][1]).distance(other - chip.others[0][1]) >= 4 - 1e-6
+    first, second = (shapely.union_all(shapes_on(cell, layer)) for layer in (10, 11))
+    assert first.intersects(second) and (first - chip.others[0][1]).distance(second - chip.others[0][1]) >= 4 - 1e-6
     assert {(net.name[0], *net.length_by_layer_um, net.outer_width_um) for net in routing.nets} == {
         ("P", "10/0", 16),
         ("B", "11/0", 16),

@@ -12,8 +12,8 @@ from tests.oracles.stacks import Stacked, shapes_on, tables
 FORMS = [{}, {"angles": "90"}, {"angles": "any"}, {"bend_radius": 15}, {"min_edge": 3, "snap": 0.01}]
 
 
-def bus(levels=1, count=3, rise=120):
-    chip = Stacked(tables(levels), others=[(4, shapely.box(-150, -300, 750, 600))])
+def bus(layer_count=1, count=3, rise=120):
+    chip = Stacked(tables(layer_count), others=[(4, shapely.box(-150, -300, 750, 600))])
     for bit in range(count):
         chip.join(f"D{bit}", (0, 60 * bit), (600, 60 * bit + rise))
     return chip
@@ -32,11 +32,11 @@ def kinds(chip, cell, *rules, **more):
     return {problem.kind for problem in router.check(cell, **chip.options(rules=rules, boundary=4, **more))}
 
 
-def share_at_gap(one, other, gap):
+def share_at_gap(net, other_net, gap):
     places = shapely.line_interpolate_point(
-        shapely.MultiLineString([w.centre_line for w in one.wires]), np.linspace(0, 1, 200), normalized=True
+        shapely.MultiLineString([w.centre_line for w in net.wires]), np.linspace(0, 1, 200), normalized=True
     )
-    gaps = shapely.distance(places, metal(other)) - one.width_um / 2
+    gaps = shapely.distance(places, metal(other_net)) - net.width_um / 2
     return np.mean(np.abs(gaps - gap) < 0.03 * gap)
 
 
@@ -67,9 +67,9 @@ def test_one_net_s_spacing_is_not_forced_on_the_others():
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("levels", [1, 2])
-def test_a_wire_passes_its_points_in_order_and_others_make_way(form, levels):
-    chip, points = bus(levels), [(200, 400), (420, -150)]
+@pytest.mark.parametrize("layer_count", [1, 2])
+def test_a_wire_passes_its_points_in_order_and_others_make_way(form, layer_count):
+    chip, points = bus(layer_count), [(200, 400), (420, -150)]
     nets, cell = routed(chip, {"nets": "D1", "through": points}, **form)
     line = shapely.MultiLineString([wire.centre_line for wire in nets["D1"].wires])
     assert max(shapely.distance(line, shapely.points(points))) <= 4 and max(nets["D1"].through_um) <= 4
@@ -89,7 +89,7 @@ def test_a_corridor_holds_right_up_to_the_pad(angles):
     chip.others.append((5, corridor := line.buffer(5, join_style="mitre", cap_style="flat")))
     nets, _ = routed(chip, rule := {"nets": "D0", "within": 5}, angles=angles)
     assert shapely.union_all([corridor, *(pad for *_, pad in chip.pads)]).buffer(0.002).covers(metal(nets["D0"]))
-    bulge = chip.cell().add(*(gdstk.Polygon(own.polygon, 10) for own in nets["D0"].wires))
+    bulge = chip.cell().add(*(gdstk.Polygon(wire.polygon, 10) for wire in nets["D0"].wires))
     assert kinds(chip, bulge.add(gdstk.rectangle((0, 4), (9, 10), 10)), rule, angles=angles) == {"corridor"}
 
 
@@ -119,29 +119,31 @@ def test_a_meander_is_even():
     assert len(legs[legs > 0]) > 6 and np.ptp(legs[legs > 0][1:-1]) < 0.1
 
 
-def pair(levels=1, layer=1):
-    chip = Stacked(tables(levels, t1={"pads": [2], "via_size": 4}), others=[(4, shapely.box(-500, -300, 1100, 900))])
+def pair(layer_count=1, layer=1):
+    chip = Stacked(
+        tables(layer_count, t1={"pads": [2], "via_size": 4}), others=[(4, shapely.box(-500, -300, 1100, 900))]
+    )
     chip.join("P", (-300, 15)).join("N", (-300, -15))
     return chip.join("P", (785, 700), layer=layer).join("N", (815, 700), layer=layer)
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("levels", [1, 2])
-def test_a_pair_keeps_its_gap_through_bends_and_vias_and_is_matched(form, levels):
-    chip, rule = pair(levels, levels), {"nets": ["P", "N"], "pair_gap": 5, "spacing": 12}
+@pytest.mark.parametrize("layer_count", [1, 2])
+def test_a_pair_keeps_its_gap_through_bends_and_vias_and_is_matched(form, layer_count):
+    chip, rule = pair(layer_count, layer_count), {"nets": ["P", "N"], "pair_gap": 5, "spacing": 12}
     chip.others.append((3, square(450, 350, 300)))
     nets, cell = routed(chip, rule, avoid=[3], match="[PN]", match_tolerance=0.5, **form)
     assert share_at_gap(nets["P"], nets["N"], 5) > 0.8 and nets["P"].coupled_share > 0.8
     assert nets["P"].length_um == pytest.approx(nets["N"].length_um, abs=0.5)
-    assert len(nets["P"].vias_xy_um) == len(nets["N"].vias_xy_um) == levels - 1
+    assert len(nets["P"].vias_xy_um) == len(nets["N"].vias_xy_um) == layer_count - 1
     assert kinds(chip, cell, rule | {"pair_gap": 7}, **form) == {"pair"}
 
 
 def test_a_pair_s_diagonals_have_the_least_gap_that_the_grid_allows():
     nets, _ = routed(pair(), {"nets": ["P", "N"], "pair_gap": 4}, snap=0.1)
-    one, other = (shapely.Polygon(net.polygon) for net in nets.values())
+    first, second = (shapely.Polygon(net.polygon) for net in nets.values())
     middle = shapely.LineString(nets["P"].centre_line).interpolate(0.5, normalized=True).buffer(20)
-    assert (one & middle).distance(other) == pytest.approx(57 * 0.1 / np.sqrt(2))
+    assert (first & middle).distance(second) == pytest.approx(57 * 0.1 / np.sqrt(2))
 
 
 def test_a_pair_of_set_length_meanders_as_one():

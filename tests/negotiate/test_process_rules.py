@@ -58,8 +58,8 @@ def test_a_new_wide_wire_gets_the_wide_spacing():
 
 def test_each_side_of_a_via_has_its_own_enclosure():
     def chip(enclosure):
-        own = Stacked(tables(2, t1={"pads": [2], "via_size": 4, "via_enclosure": enclosure}))
-        return own.join("A", (0, 0)).join("A", (300, 0), layer=2)
+        stacked = Stacked(tables(2, t1={"pads": [2], "via_size": 4, "via_enclosure": enclosure}))
+        return stacked.join("A", (0, 0)).join("A", (300, 0), layer=2)
 
     cell = chip([1, 3]).cell()
     router.route(cell, **chip([1, 3]).options()).add_to(cell)
@@ -70,8 +70,10 @@ def test_each_side_of_a_via_has_its_own_enclosure():
 @pytest.mark.parametrize("more", [{}, {"outer_width": 10}])
 def test_no_via_lies_on_a_layer_of_via_avoid(more):
     def chip(**table):
-        own = Stacked(tables(2, t1={"pads": [2], "cost": 3} | table), others=[(7, shapely.box(100, -200, 400, 200))])
-        return own.join("A", (0, 0)).join("A", (300, 0), layer=2)
+        stacked = Stacked(
+            tables(2, t1={"pads": [2], "cost": 3} | table), others=[(7, shapely.box(100, -200, 400, 200))]
+        )
+        return stacked.join("A", (0, 0)).join("A", (300, 0), layer=2)
 
     assert all(cut.bounds[2] <= 100 + 1e-6 for cut in shapes_on(chip(via_avoid=[7]).routed(**more)[1], 12))
     assert kinds(chip(via_avoid=[7]), chip().routed(**more)[1], **more) == {"via"}
