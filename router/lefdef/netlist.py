@@ -1,201 +1,140 @@
-"""What a DEF says besides its shapes: components, pins and nets, and where their statements stand."""
+"""Read a DEF's components and nets, and check the names in it against the LEF files.
 
-import re
+Each entry of a section starts with a dash, so its name is its word number 1.
+"""
+
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
+from router.lefdef.def_file import OWN_PIN, Component, DefFile, DefNet, Terminal, read_structure
 from router.lefdef.library import Library
-from router.lefdef.words import Statement, Words, plain_name
+from router.lefdef.words import Clause, Statement, plain_name
 from router.model.names import suggestion
 
-SECTIONS = (
-    *("PROPERTYDEFINITIONS", "VIAS", "STYLES", "NONDEFAULTRULES", "REGIONS", "COMPONENTS", "PINS", "PINPROPERTIES"),
-    *("BLOCKAGES", "SLOTS", "FILLS", "SPECIALNETS", "NETS", "SCANCHAINS", "GROUPS"),
-)
-"""In the order that the reference prescribes."""
-OWN_PIN = "PIN"
-"""Stands for the component of the design's own pins."""
-_PLACED = "PLACED", "FIXED", "COVER"
+_SECTIONS_WITH_LAYERS = "VIAS", "PINS", "BLOCKAGES", "FILLS", "SPECIALNETS", "NETS"
+_NET_SECTIONS = "SPECIALNETS", "NETS"
+# The keywords of clauses, by what they state.
+_PLACEMENT = "PLACED", "FIXED", "COVER"
 _WIRING = "ROUTED", "FIXED", "COVER", "NOSHIELD"
 _SHAPES = "LAYER", "RECT", "POLYGON"
-
-
-class Section(NamedTuple):
-    """`head` states the count, and `end` is where its closing words start."""
-
-    head: Statement
-    entries: list[Statement]
-    end: int
-
-
-class Component(NamedTuple):
-    macro: str
-    is_placed: bool
-    place: int
-
-
-class Terminal(NamedTuple):
-    component: str
-    pin: str
-
-    def __str__(self) -> str:
-        return self.pin if self.component == OWN_PIN else f"{self.component}/{self.pin}"
-
-
-@dataclass(eq=False)
-class DefNet:
-    """`spelling` is its name as the file has it. `statements` are by section, and `terminals` have their places."""
-
-    spelling: str
-    statements: dict[str, Statement] = field(default_factory=dict)
-    terminals: dict[Terminal, int] = field(default_factory=dict)
-    is_supply: bool = False
-    has_own_rule: bool = False
-
-
-@dataclass(eq=False)
-class DefFile:
-    """`end` is where END DESIGN stands."""
-
-    words: Words
-    design: str = ""
-    version: float = 5.8
-    units: float = 0
-    has_die: bool = False
-    end: int = 0
-    sections: dict[str, Section] = field(default_factory=dict)
-    components: dict[str, Component] = field(default_factory=dict)
-    nets: dict[str, DefNet] = field(default_factory=dict)
-
-    def entries(self, section: str) -> list[Statement]:
-        return self.sections[section].entries if section in self.sections else []
-
-
-def read_structure(text: str, source: str) -> DefFile:
-    """Just the header and the sections."""
-    words = Words(text, source)
-    read = DefFile(words)
-    while (keyword := words.coming) != "END":
-        if keyword == "BEGINEXT":
-            words.skip_past("ENDEXT")
-        elif keyword in SECTIONS:
-            _read_section(read, keyword)
-        elif (statement := words.statement()).keyword == "DESIGN":
-            read.design = plain_name("".join(statement.words[1:2]))
-        elif keyword == "VERSION":
-            read.version = float(re.match(r"\d*\.?\d*", "0" + "".join(statement.words[1:2]))[0])  # type: ignore[index]
-        elif keyword == "UNITS":
-            (read.units,) = words.numbers(statement, statement.after("MICRONS"), 1)
-        read.has_die |= keyword == "DIEAREA"
-    words.take()
-    read.end = words.place
-    if (name := words.take()).upper() != "DESIGN":
-        raise words.error(f"END {name} closes nothing")
-    if not (read.design and 1 <= read.units <= 1e6):
-        raise words.error("a DEF needs a DESIGN and its UNITS DISTANCE MICRONS", 0)
-    return read
-
-
-def _read_section(read: DefFile, keyword: str) -> None:
-    words, entries = read.words, []
-    if keyword == "PROPERTYDEFINITIONS":
-        words.skip_past("END", keyword)
-        return
-    head = words.statement()
-    if keyword in read.sections or not re.fullmatch(r"\d{1,12}", "".join(head.words[1:])):
-        raise words.error(f"{keyword} must come once, and with its count", head.start)
-    while words.coming != "END":
-        entries.append(entry := words.statement())
-        if entry.keyword != "-" or len(entry.words) < 2:
-            raise words.error(
-                f"an entry of {keyword} starts with a dash and a name, not with {entry.keyword!r}", entry.start
-            )
-    words.take()
-    read.sections[keyword] = Section(head, entries, words.place)
-    if (name := words.take()).upper() != keyword:
-        raise words.error(f"END {keyword} is missing before END {name}")
+_NET_RULES = "NONDEFAULTRULE", "SHIELDNET", "SPACING", "WIDTH"
 
 
 def read_def(text: str, source: str, library: Library) -> DefFile:
-    read = read_structure(text, source)
-    for section in ("VIAS", "PINS", "BLOCKAGES", "FILLS", "SPECIALNETS", "NETS"):
-        for entry in read.entries(section):
-            for layer in (layer for layer in _layers_in(entry, section) if layer not in library.layers):
-                hint = suggestion(layer, library.layers, "layers")
-                raise read.words.error(f"no LEF defines the layer {layer!r}. {hint}", entry.start)
-    for entry in read.entries("COMPONENTS"):
-        name, macro = map(plain_name, [*entry.words[1:], ""][:2])
+    def_file = read_structure(text, source)
+    _require_known_layers(def_file, library)
+    _read_components(def_file, library)
+    _NetReader(def_file, library).read_nets()
+    return def_file
+
+
+def is_must_join(entry: Statement) -> bool:
+    """Whether an entry among the nets is a MUSTJOIN rule, and no net."""
+    return entry.word(1).upper() == "MUSTJOIN"
+
+
+def _require_known_layers(def_file: DefFile, library: Library) -> None:
+    """Only layers of the LEF get a number, so the shapes on any other would be lost."""
+    for section in _SECTIONS_WITH_LAYERS:
+        for entry in def_file.entries(section):
+            for name in _layer_names_in(entry, section):
+                if name not in library.layers:
+                    hint = suggestion(name, library.layers, "layers")
+                    raise def_file.words.error(f"no LEF defines the layer {name!r}. {hint}", entry.start)
+
+
+def _layer_names_in(entry: Statement, section: str) -> Iterator[str]:
+    if section in ("BLOCKAGES", "FILLS"):
+        if entry.word(1).upper() == "LAYER" and entry.word(2):
+            yield entry.word(2)
+        return
+    for keyword, arguments in entry.clauses():
+        # For a pin, FIXED and COVER give its placement.
+        is_wiring = keyword in _WIRING and section != "PINS"
+        if arguments and (keyword in _SHAPES or is_wiring):
+            yield arguments[0]
+        if section in _NET_SECTIONS:
+            yield from (name for word, name in pairwise(arguments) if word == "NEW")
+
+
+def _read_components(def_file: DefFile, library: Library) -> None:
+    for entry in def_file.entries("COMPONENTS"):
+        name = plain_name(entry.word(1))
+        macro = plain_name(entry.word(2))
         if macro not in library.macros:
             hint = suggestion(macro, library.macros, "macros")
-            raise read.words.error(f"no LEF defines the macro {macro!r} of the component {name}. {hint}", entry.start)
-        if name in read.components:
-            raise read.words.error(f"two components are named {name}", entry.start)
-        read.components[name] = Component(macro, any(own[0] in _PLACED for own in entry.clauses()), entry.start)
-    _read_nets(read, library)
-    return read
+            complaint = f"no LEF defines the macro {macro!r} of the component {name}. {hint}"
+            raise def_file.words.error(complaint, entry.start)
+        if name in def_file.components:
+            raise def_file.words.error(f"two components are named {name}", entry.start)
+        is_placed = any(clause.keyword in _PLACEMENT for clause in entry.clauses())
+        def_file.components[name] = Component(macro, is_placed, entry.start)
 
 
-def _layers_in(entry: Statement, section: str) -> Iterator[str]:
-    if section in ("BLOCKAGES", "FILLS"):
-        yield from entry.words[2:3] if entry.words[1].upper() == "LAYER" else ()
-        return
-    for keyword, *rest in entry.clauses():
-        if keyword in _SHAPES or (keyword in _WIRING and section != "PINS"):
-            yield from rest[:1]
-        if section.endswith("NETS"):
-            yield from (layer for word, layer in pairwise(rest) if word == "NEW")
+class _NetReader:
+    """Fills `DefFile.nets`, once the components are read."""
+
+    def __init__(self, def_file: DefFile, library: Library) -> None:
+        self._def_file = def_file
+        self._library = library
+        self._design_pins = {plain_name(entry.word(1)): entry for entry in def_file.entries("PINS")}
+        self._components_with_pin = defaultdict[str, list[str]](list)
+        for name, component in def_file.components.items():
+            for pin in library.macros[component.macro].pins:
+                self._components_with_pin[pin].append(name)
+
+    def read_nets(self) -> None:
+        nets = self._def_file.nets
+        for section in _NET_SECTIONS:
+            for entry in self._def_file.entries(section):
+                if not is_must_join(entry):
+                    self._read_entry(section, entry)
+        # A pin may name its net, although the net does not list the pin.
+        for pin, entry in self._design_pins.items():
+            for keyword, arguments in entry.clauses():
+                if keyword == "NET" and arguments and plain_name(arguments[0]) in nets:
+                    nets[plain_name(arguments[0])].terminals.append(Terminal(OWN_PIN, pin))
+        for net in nets.values():
+            net.terminals = list(dict.fromkeys(net.terminals))
+
+    def _read_entry(self, section: str, entry: Statement) -> None:
+        spelling = entry.word(1)
+        net = self._def_file.nets.setdefault(plain_name(spelling), DefNet(spelling))
+        clauses = entry.clauses()
+        net.entries[section] = entry
+        net.is_supply |= any(map(_declares_a_supply, clauses))
+        net.has_own_rule |= any(clause.keyword in _NET_RULES for clause in clauses)
+        net.terminals += self._terminals_in(entry)
+
+    def _terminals_in(self, entry: Statement) -> Iterator[Terminal]:
+        """They follow the net's name, each as `( component pin )` or `( component pin + SYNTHESIZED )`."""
+        words = entry.words
+        net_name = entry.word(1)
+        opening = 2
+        while entry.word(opening) == "(":
+            if ")" not in words[opening + 3 : opening + 6]:
+                complaint = f"a connection of the net {net_name} is not ( component pin )"
+                raise self._def_file.words.error(complaint, entry.start)
+            terminal = Terminal(plain_name(words[opening + 1]), plain_name(words[opening + 2]))
+            opening = words.index(")", opening + 3) + 1
+            if terminal.component == "*":
+                yield from (Terminal(name, terminal.pin) for name in self._components_with_pin.get(terminal.pin, ()))
+            elif reason := self._why_unknown(terminal):
+                raise self._def_file.words.error(f"the net {net_name}: {reason}", entry.start)
+            else:
+                yield terminal
+
+    def _why_unknown(self, terminal: Terminal) -> str | None:
+        if terminal.is_design_pin:
+            return None if terminal.pin in self._design_pins else f"the design has no pin {terminal.pin}"
+        if terminal.component not in self._def_file.components:
+            return f"there is no component {terminal.component}"
+        macro = self._def_file.components[terminal.component].macro
+        if terminal.pin not in self._library.macros[macro].pins:
+            return f"the macro {macro} of {terminal.component} has no pin {terminal.pin}"
+        return None
 
 
-def _read_nets(read: DefFile, library: Library) -> None:
-    with_pin = defaultdict[str, list[str]](list)
-    for name, component in read.components.items():
-        for pin in library.macros[component.macro].pins:
-            with_pin[pin].append(name)
-    own_pins = {plain_name(entry.words[1]): entry for entry in read.entries("PINS")}
-    for section in ("SPECIALNETS", "NETS"):
-        for entry in (entry for entry in read.entries(section) if entry.words[1].upper() != "MUSTJOIN"):
-            net = read.nets.setdefault(plain_name(entry.words[1]), DefNet(entry.words[1]))
-            net.statements[section], clauses = entry, entry.clauses()
-            net.is_supply |= any(
-                own[0] == "USE" and "".join(own[1:2]).upper() in ("POWER", "GROUND") for own in clauses
-            )
-            net.has_own_rule |= any(own[0] in ("NONDEFAULTRULE", "SHIELDNET", "SPACING", "WIDTH") for own in clauses)
-            net.terminals |= dict.fromkeys(_terminals(read, entry, with_pin, own_pins, library), entry.start)
-    # A pin may name its net, and the net not list the pin.
-    for name, entry in own_pins.items():
-        for net_name in (plain_name(own[1]) for own in entry.clauses() if own[0] == "NET" and own[1:]):
-            if net_name in read.nets:
-                read.nets[net_name].terminals.setdefault(Terminal(OWN_PIN, name), entry.start)
-
-
-def _terminals(
-    read: DefFile,
-    entry: Statement,
-    with_pin: Mapping[str, list[str]],
-    own_pins: Mapping[str, Statement],
-    library: Library,
-) -> Iterator[Terminal]:
-    words, at = entry.words, 2
-    while words[at : at + 1] == ["("]:
-        if ")" not in words[at + 3 : at + 6]:
-            raise read.words.error(f"a connection of the net {words[1]} is not ( component pin )", entry.start)
-        component, pin = map(plain_name, words[at + 1 : at + 3])
-        at = words.index(")", at + 3) + 1
-        if component == "*":
-            yield from (Terminal(name, pin) for name in with_pin.get(pin, ()))
-            continue
-        if component == OWN_PIN:
-            complaint = "" if pin in own_pins else f"the design has no pin {pin}"
-        elif component not in read.components:
-            complaint = f"there is no component {component}"
-        else:
-            macro = read.components[component].macro
-            complaint = (
-                "" if pin in library.macros[macro].pins else f"the macro {macro} of {component} has no pin {pin}"
-            )
-        if complaint:
-            raise read.words.error(f"the net {words[1]}: {complaint}", entry.start)
-        yield Terminal(component, pin)
+def _declares_a_supply(clause: Clause) -> bool:
+    return clause.keyword == "USE" and bool(clause.arguments) and clause.arguments[0].upper() in ("POWER", "GROUND")

@@ -1,204 +1,288 @@
-"""From a DEF's nets to pads and rows. A macro is a black box, so one shape of each pin stands for all of it."""
+"""Turn a DEF's nets into pads, and the connections between those.
+
+The shapes of a net's pins are sorted into *groups* that need no wire among themselves, and one shape of each group
+becomes a pad. A macro is a black box, so all shapes of one of its pins are in one group. A shape is *outer* if it is
+where the net leaves the chip: on a bump, or on a pin of the design itself.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import klayout.db as db
 
+from router.lefdef.def_file import DefFile, Terminal
 from router.lefdef.library import Library
-from router.lefdef.netlist import OWN_PIN, DefFile, Terminal
-from router.lefdef.shapes import OBSTRUCTION, Shapes, layer_for
+from router.lefdef.shapes import OBSTRUCTION, DefShapes, layer_for
 from router.model.groups import distinct, groups_of
 from router.model.job import GivenPad, NetRequest
 from router.model.names import name_list
 
+# The most names that a note of the summary lists.
+_MOST_NAMES = 6
 
-class _Spot(NamedTuple):
-    """One shape of a pin. It `is_outer` if it is a bump's or the design's own."""
+
+class _PinShape(NamedTuple):
+    """One polygon of a pin, on the LEF's layer of this name."""
 
     terminal: Terminal
     layer: str
     polygon: db.Polygon
     is_outer: bool
 
+    @property
+    def is_bump(self) -> bool:
+        return self.is_outer and not self.terminal.is_design_pin
+
+
+_Group = list[_PinShape]
+
 
 @dataclass(eq=False)
 class PinOut:
-    """`free` are the supplies whose cells each take a bump. The rest is for the summary."""
+    """The pads and connections of a job, and what the summary says about the rest.
+
+    Attributes:
+        free_by_default: The supplies that get a free pairing although no rule asks for one.
+        unreachable_pins: Those without a shape on a layer that wires may use.
+        connected_nets: Those whose pins the DEF's own metal joins.
+        lone_nets: Those that have no two pins to join.
+    """
 
     pads: list[GivenPad] = field(default_factory=list)
-    rows: list[NetRequest] = field(default_factory=list)
-    free: list[str] = field(default_factory=list)
-    left_out: list[Terminal] = field(default_factory=list)
-    connected: list[str] = field(default_factory=list)
-    lonely: list[str] = field(default_factory=list)
+    connections: list[NetRequest] = field(default_factory=list)
+    free_by_default: list[str] = field(default_factory=list)
+    unreachable_pins: list[Terminal] = field(default_factory=list)
+    connected_nets: list[str] = field(default_factory=list)
+    lone_nets: list[str] = field(default_factory=list)
 
     def notes(self) -> list[str]:
-        pins = f"Left out {len(self.left_out)} pins with no shape on a chosen layer"
-        lists = {
-            pins: list(map(str, self.left_out)),
-            "Each cell takes one bump, by default, in": self.free,
-            "Joined already by the DEF's own metal": self.connected,
-            "No two pins to join on the chosen layers": self.lonely,
+        pin_names = [str(terminal) for terminal in self.unreachable_pins]
+        names_by_heading = {
+            f"Left out {len(pin_names)} pins with no shape on a chosen layer": pin_names,
+            "Each cell takes one bump, by default, in": self.free_by_default,
+            "Joined already by the DEF's own metal": self.connected_nets,
+            "No two pins to join on the chosen layers": self.lone_nets,
         }
-        return [f"{words}: {name_list(names, 6)}" for words, names in lists.items() if names]
+        return [f"{heading}: {name_list(names, _MOST_NAMES)}" for heading, names in names_by_heading.items() if names]
 
 
 class PinFinder:
-    """`layers` are those that wires may use."""
+    """`layers` are the names of those that wires may use."""
 
-    def __init__(self, read: DefFile, library: Library, shapes: Shapes, layers: Sequence[str]) -> None:
-        self._read, self._library, self._shapes, self._layers = read, library, shapes, layers
-        self._wiring = _Wiring(library, shapes)
+    def __init__(self, def_file: DefFile, library: Library, shapes: DefShapes, layers: Sequence[str]) -> None:
+        self._def_file = def_file
+        self._library = library
+        self._shapes = shapes
+        self._layers = layers
+        self._tracer = _MetalTracer(library, shapes)
 
-    def pin_out(self, names: Sequence[str], pairings: Mapping[str, str]) -> PinOut:
-        """`pairings` are those that the job's rules state: "free", "tree" or "plane"."""
-        found = PinOut()
-        for name in names:
-            net, spots = self._read.nets[name], self._spots_of(name)
-            usable = [spot for spot in spots if spot.layer in self._layers]
-            reached = {spot.terminal for spot in usable}
-            found.left_out += [terminal for terminal in net.terminals if terminal not in reached]
-            has_bumps = any(spot.is_outer and spot.terminal.component != OWN_PIN for spot in usable)
-            pairing = pairings.get(name, "free" if net.is_supply and has_bumps else "tree")
-            is_fed_cell_by_cell = pairing != "tree" or (net.is_supply and has_bumps)
-            groups = self._cells_and_bumps(usable, pairing == "plane") if is_fed_cell_by_cell else self._unjoined(spots)
-            inner = [group for group in groups if not any(spot.is_outer for spot in group)]
-            outer = [group for group in groups if any(spot.is_outer for spot in group)]
-            if len(groups) < 2 or (pairing == "free" and not (inner and outer)):
-                is_joined = len(groups) == 1 < len(reached) and not all(spot.is_outer for spot in usable)
-                (found.connected if is_joined else found.lonely).append(name)
-                continue
-            middle = _middle([group[0] for group in groups])
-            pads = _named_apart([self._pad(group, middle) for group in (*inner, *outer)])
-            found.pads += pads
-            found.free += [name] * (pairing == "free" and name not in pairings)
-            if pairing == "free":
-                starts, ends = pads[: len(inner)], pads[len(inner) :]
-                pairs = [(start, ends[0]) for start in starts] + [(starts[0], end) for end in ends[1:]]
+    def find_pin_out(self, net_names: Sequence[str], pairings: Mapping[str, str]) -> PinOut:
+        """`pairings` has "free", "tree" or "plane" for each net for which the job's rules state one."""
+        pin_out = PinOut()
+        for name in net_names:
+            self._add_net(pin_out, name, pairings.get(name))
+        return pin_out
+
+    def _add_net(self, pin_out: PinOut, name: str, stated_pairing: str | None) -> None:
+        net = self._def_file.nets[name]
+        all_shapes = self._pin_shapes_of(name)
+        usable = self._on_usable_layers(all_shapes)
+        reachable_pins = {shape.terminal for shape in usable}
+        pin_out.unreachable_pins += [terminal for terminal in net.terminals if terminal not in reachable_pins]
+
+        is_supply_with_bumps = net.is_supply and any(shape.is_bump for shape in usable)
+        pairing = stated_pairing or ("free" if is_supply_with_bumps else "tree")
+        if is_supply_with_bumps or pairing != "tree":
+            groups = [*self._group_by_cell(usable, pairing == "plane"), *_group_outer_shapes(usable)]
+        else:
+            groups = self._group_by_conduction(all_shapes)
+        inner = [group for group in groups if not _has_outer_shape(group)]
+        outer = [group for group in groups if _has_outer_shape(group)]
+
+        if len(groups) < 2 or (pairing == "free" and not (inner and outer)):
+            has_inner_shape = not all(shape.is_outer for shape in usable)
+            if len(groups) == 1 and len(reachable_pins) > 1 and has_inner_shape:
+                pin_out.connected_nets.append(name)
             else:
-                pairs = [(start, pads[-1]) for start in pads[:-1]]
-            origin = f"{self._read.words.source}, the net {name}"
-            found.rows += [NetRequest(start.name, end.name, name, origin=origin) for start, end in pairs]
-        return found
+                pin_out.lone_nets.append(name)
+            return
 
-    def _spots_of(self, name: str) -> list[_Spot]:
-        """A pin that lies on one of the design's own is a bump, whatever its macro's class."""
-        read, spots = self._read, list[_Spot]()
-        for terminal in read.nets[name].terminals:
-            component = read.components.get(terminal.component) if terminal.component != OWN_PIN else None
-            if component and not component.is_placed:
-                complaint = f"the component {terminal.component} is on the net {name}, but is not placed"
-                complaint += ". Place it, or leave that net out with --only."
-                raise read.words.error(complaint, component.place)
-            is_outer = not component or self._library.macros[component.macro].is_bump
+        middle = _middle_of([group[0] for group in groups])
+        pads = _with_distinct_names([self._pad_for(group, middle) for group in (*inner, *outer)])
+        pin_out.pads += pads
+        if pairing == "free":
+            ends = _free_pairing_ends(pads[: len(inner)], pads[len(inner) :])
+            if stated_pairing is None:
+                pin_out.free_by_default.append(name)
+        else:
+            ends = [(pad, pads[-1]) for pad in pads[:-1]]
+        origin = f"{self._def_file.words.source}, the net {name}"
+        pin_out.connections += [NetRequest(start.name, end.name, name, origin=origin) for start, end in ends]
+
+    def _pin_shapes_of(self, net_name: str) -> list[_PinShape]:
+        shapes = list[_PinShape]()
+        for terminal in self._def_file.nets[net_name].terminals:
+            is_outer = terminal.is_design_pin or self._is_placed_bump(terminal.component, net_name)
             for layer, polygons in self._shapes.pins.get(terminal, {}).items():
-                spots += [_Spot(terminal, layer, polygon, is_outer) for polygon in polygons]
-        own = defaultdict[str, db.Region](db.Region)
-        for spot in (spot for spot in spots if spot.terminal.component == OWN_PIN):
-            own[spot.layer].insert(spot.polygon)
+                shapes += [_PinShape(terminal, layer, polygon, is_outer) for polygon in polygons]
+        return _with_bumps_under_design_pins(shapes)
 
-        def lies_on_one(spot: _Spot) -> bool:
-            return spot.layer in own and not own[spot.layer].overlapping(db.Region(spot.polygon)).is_empty()
+    def _is_placed_bump(self, component_name: str, net_name: str) -> bool:
+        """Raises an error if the component is not placed at all."""
+        component = self._def_file.components[component_name]
+        if not component.is_placed:
+            raise self._def_file.words.error(
+                f"the component {component_name} is on the net {net_name}, but is not placed. "
+                "Place it, or leave that net out with --only.",
+                component.offset,
+            )
+        return self._library.macros[component.macro].is_bump
 
-        return [spot._replace(is_outer=spot.is_outer or lies_on_one(spot)) for spot in spots]
+    def _on_usable_layers(self, shapes: Sequence[_PinShape]) -> list[_PinShape]:
+        return [shape for shape in shapes if shape.layer in self._layers]
 
-    def _unjoined(self, spots: Sequence[_Spot]) -> list[list[_Spot]]:
-        """The usable shapes of each group that a macro's pin, or the metal on any layer, joins.
+    def _group_by_conduction(self, shapes: Sequence[_PinShape]) -> list[_Group]:
+        """The usable shapes of each group that a macro's pin, or the DEF's metal on any layer, joins.
 
-        Nothing joins the ports of one of the design's own pins, which may be bumps far apart.
+        The ports of a pin of the design itself are not joined by being one pin: they may be bumps far apart.
         """
-        links: list[list[object]] = [[at, self._wiring.at(spot)] for at, spot in enumerate(spots)]
-        links += [[at, spot.terminal] for at, spot in enumerate(spots) if spot.terminal.component != OWN_PIN]
-        groups = ([spots[at] for at in group if isinstance(at, int)] for group in distinct(groups_of(links)))
-        return [own for group in groups if (own := [spot for spot in group if spot.layer in self._layers])]
+        # Shapes go by their numbers, and are linked through what joins them.
+        links: list[tuple[int, Hashable]] = [
+            (number, ("metal", self._tracer.conductor_of(shape))) for number, shape in enumerate(shapes)
+        ]
+        links += [(number, shape.terminal) for number, shape in enumerate(shapes) if not shape.terminal.is_design_pin]
+        groups = []
+        for members in distinct(groups_of(links)):
+            usable = self._on_usable_layers([shapes[member] for member in members if isinstance(member, int)])
+            if usable:
+                groups.append(usable)
+        return groups
 
-    def _cells_and_bumps(self, spots: Sequence[_Spot], is_plane: bool) -> list[list[_Spot]]:
-        """Each cell counts by itself, though rails join them. Only those with a pin on a bump's layer, if any has.
+    def _group_by_cell(self, shapes: Sequence[_PinShape], is_plane: bool) -> list[_Group]:
+        """The inner groups of a supply. Each cell is fed by itself, even if rails join it to others.
 
-        A plane feeds each strap of a pin's highest layer.
+        If some cells have a pin on the bumps' layer, only those are fed. A plane feeds every strap on the highest layer
+        of a pin, so each such strap is a group.
         """
-        bumps = [spot for spot in spots if spot.is_outer]
-        cells = [spot for spot in spots if not spot.is_outer]
-        tops = {spot.layer for spot in bumps}
-        bumps_layers = {spot.layer for spot in bumps if spot.terminal.component != OWN_PIN}
-        by_cell, merged = defaultdict[Terminal, list[_Spot]](list), list[list[_Spot]]()
-        for spot in [spot for spot in cells if spot.layer in bumps_layers] or cells:
-            by_cell[spot.terminal].append(spot)
-        for layer in sorted(tops):
-            own = [spot for spot in bumps if spot.layer == layer]
-            for polygon in db.Region([spot.polygon for spot in own]).merged().each():
-                merged.append([spot for spot in own if spot.polygon.touches(polygon)])
+        inner_shapes = [shape for shape in shapes if not shape.is_outer]
+        bump_layers = {shape.layer for shape in shapes if shape.is_bump}
+        on_bump_layers = [shape for shape in inner_shapes if shape.layer in bump_layers]
+        shapes_by_pin = defaultdict[Terminal, _Group](list)
+        for shape in on_bump_layers or inner_shapes:
+            shapes_by_pin[shape.terminal].append(shape)
         if not is_plane:
-            return [*by_cell.values(), *merged]
-        highest = {terminal: max((spot.layer for spot in own), key=self._height) for terminal, own in by_cell.items()}
-        return [[spot] for own in by_cell.values() for spot in own if spot.layer == highest[spot.terminal]] + merged
+            return list(shapes_by_pin.values())
+        straps = []
+        for pin_shapes in shapes_by_pin.values():
+            highest_layer = max((shape.layer for shape in pin_shapes), key=self._library.height_of)
+            straps += [[shape] for shape in pin_shapes if shape.layer == highest_layer]
+        return straps
 
-    def _height(self, layer: str) -> int:
-        return layer_for(self._library, layer)[0]
+    def _pad_for(self, group: _Group, net_middle: db.Point) -> GivenPad:
+        """The shape that is best to reach. It is a pad on all layers on which the group has just that shape."""
 
-    def _pad(self, group: Sequence[_Spot], toward: db.Point) -> GivenPad:
-        """The shape that is best to reach: a bump's, one in the open, a high one, and one near the rest of the net."""
+        def rank(shape: _PinShape) -> tuple[bool, bool, int, bool, float]:
+            """Prefer an outer shape; then one in the open, a high one, a macro's, and one near the rest of the net."""
+            return (
+                not shape.is_outer,
+                self._is_buried(shape),
+                -self._library.height_of(shape.layer),
+                shape.terminal.is_design_pin,
+                shape.polygon.bbox().center().distance(net_middle),
+            )
 
-        def rank(spot: _Spot) -> tuple[bool, bool, int, bool, float]:
-            height = self._height(spot.layer)
-            distance = spot.polygon.bbox().center().distance(toward)
-            return not spot.is_outer, self._is_buried(spot), -height, spot.terminal.component == OWN_PIN, distance
-
+        # Ranking looks at the obstructions round each shape, which a group of one can do without.
         best = min(group, key=rank) if len(group) > 1 else group[0]
         polygon = best.polygon
         if polygon.holes():
+            # A pad has no holes, so the largest plain piece stands for a pin that is a ring.
             polygon = db.Polygon(max(polygon.decompose_trapezoids(), key=db.SimplePolygon.area))
-        dbu = self._shapes.layout.dbu
-        layers = {spot.layer for spot in group if spot.polygon == best.polygon}
-        corners = tuple((point.x * dbu, point.y * dbu) for point in polygon.each_point_hull())
-        return GivenPad(
-            str(best.terminal), corners, layers=tuple(sorted(layer_for(self._library, layer) for layer in layers))
-        )
+        dbu_um = self._shapes.layout.dbu
+        corners_um = tuple((point.x * dbu_um, point.y * dbu_um) for point in polygon.each_point_hull())
+        layers = {layer_for(self._library, shape.layer) for shape in group if shape.polygon == best.polygon}
+        return GivenPad(str(best.terminal), corners_um, layers=tuple(sorted(layers)))
 
-    def _is_buried(self, spot: _Spot) -> bool:
+    def _is_buried(self, shape: _PinShape) -> bool:
         """Whether obstructions lie on it or against it, all round."""
-        index = self._shapes.layout.find_layer(*layer_for(self._library, spot.layer, OBSTRUCTION))
+        index = self._shapes.layout.find_layer(*layer_for(self._library, shape.layer, OBSTRUCTION))
         if index is None:
             return False
-        rim = db.Region(spot.polygon).sized(1) - db.Region(spot.polygon)
-        return (rim - db.Region(self._shapes.top.begin_shapes_rec_touching(index, rim.bbox()))).is_empty()
+        border = db.Region(shape.polygon).sized(1) - db.Region(shape.polygon)
+        obstructions = db.Region(self._shapes.top.begin_shapes_rec_touching(index, border.bbox()))
+        return (border - obstructions).is_empty()
 
 
-class _Wiring:
-    """Traces the metal that the DEF has, through all layers."""
+class _MetalTracer:
+    """Traces the metal that the DEF has, through all layers of the LEF."""
 
-    def __init__(self, library: Library, shapes: Shapes) -> None:
-        layout, self._regions = shapes.layout, dict[str, db.Region]()
-        self._tracer = db.LayoutToNetlist(shapes.top.name, layout.dbu)
-        for name, layer in library.layers.items():
-            if layer.kind in ("ROUTING", "CUT"):
-                index, self._regions[name] = layout.find_layer(*layer_for(library, name)), db.Region()
-                if index is not None:
-                    self._regions[name].insert(shapes.top.begin_shapes_rec(index))
-                    self._regions[name].remove_properties()
-                self._tracer.register(self._regions[name], name)
-                self._tracer.connect(self._regions[name])
-        for one, other in pairwise(self._regions):
-            if library.layers[one].kind != library.layers[other].kind:
-                self._tracer.connect(self._regions[one], self._regions[other])
-        self._tracer.extract_netlist()
+    def __init__(self, library: Library, shapes: DefShapes) -> None:
+        self._netlist = db.LayoutToNetlist(shapes.top.name, shapes.layout.dbu)
+        self._regions = dict[str, db.Region]()
+        layers = [layer for layer in library.layers.values() if layer.kind in ("ROUTING", "CUT")]
+        for layer in layers:
+            region = shapes.flat_region(layer_for(library, layer.name))
+            self._regions[layer.name] = region
+            self._netlist.register(region, layer.name)
+            self._netlist.connect(region)
+        for below, above in pairwise(layers):
+            if below.kind != above.kind:
+                self._netlist.connect(self._regions[below.name], self._regions[above.name])
+        self._netlist.extract_netlist()
 
-    def at(self, spot: _Spot) -> str:
-        """A name for all that conducts with this shape."""
-        corner = next(iter(spot.polygon.each_point_hull()))
-        return f"metal {self._tracer.probe_net(self._regions[spot.layer], corner).cluster_id}"
+    def conductor_of(self, shape: _PinShape) -> int:
+        """A number that all shapes share which conduct with this one."""
+        corner = next(iter(shape.polygon.each_point_hull()))
+        return self._netlist.probe_net(self._regions[shape.layer], corner).cluster_id
 
 
-def _named_apart(pads: Sequence[GivenPad]) -> list[GivenPad]:
-    """A pin may have several."""
+def _with_bumps_under_design_pins(shapes: Sequence[_PinShape]) -> list[_PinShape]:
+    """A macro's pin that lies under a pin of the design itself is a bump, whatever the macro's class."""
+    design_pins = defaultdict[str, db.Region](db.Region)
+    for shape in shapes:
+        if shape.terminal.is_design_pin:
+            design_pins[shape.layer].insert(shape.polygon)
+
+    def is_under_design_pin(shape: _PinShape) -> bool:
+        if shape.layer not in design_pins:
+            return False
+        return not design_pins[shape.layer].overlapping(db.Region(shape.polygon)).is_empty()
+
+    return [shape._replace(is_outer=shape.is_outer or is_under_design_pin(shape)) for shape in shapes]
+
+
+def _group_outer_shapes(shapes: Sequence[_PinShape]) -> list[_Group]:
+    """The outer groups of a supply: the shapes that touch on one layer, as a bump and the design's pin on it do."""
+    outer_shapes = [shape for shape in shapes if shape.is_outer]
+    groups = []
+    for layer in sorted({shape.layer for shape in outer_shapes}):
+        on_layer = [shape for shape in outer_shapes if shape.layer == layer]
+        for merged in db.Region([shape.polygon for shape in on_layer]).merged().each():
+            groups.append([shape for shape in on_layer if shape.polygon.touches(merged)])
+    return groups
+
+
+def _has_outer_shape(group: _Group) -> bool:
+    return any(shape.is_outer for shape in group)
+
+
+def _free_pairing_ends(inner: Sequence[GivenPad], outer: Sequence[GivenPad]) -> list[tuple[GivenPad, GivenPad]]:
+    """The router chooses the pairs itself, so these connections only have to name each pad on its proper side."""
+    return [*((pad, outer[0]) for pad in inner), *((inner[0], pad) for pad in outer[1:])]
+
+
+def _with_distinct_names(pads: Sequence[GivenPad]) -> list[GivenPad]:
+    """Number the pads of a pin that has several."""
     counts = Counter(pad.name for pad in pads)
-    return [replace(pad, name=f"{pad.name}:{at}") if counts[pad.name] > 1 else pad for at, pad in enumerate(pads, 1)]
+    return [
+        replace(pad, name=f"{pad.name}:{number}") if counts[pad.name] > 1 else pad for number, pad in enumerate(pads, 1)
+    ]
 
 
-def _middle(spots: Sequence[_Spot]) -> db.Point:
-    centres = [spot.polygon.bbox().center() for spot in spots]
-    return db.Point(sum(own.x for own in centres) // len(centres), sum(own.y for own in centres) // len(centres))
+def _middle_of(shapes: Sequence[_PinShape]) -> db.Point:
+    centres = [shape.polygon.bbox().center() for shape in shapes]
+    x = sum(centre.x for centre in centres) // len(centres)
+    y = sum(centre.y for centre in centres) // len(centres)
+    return db.Point(x, y)

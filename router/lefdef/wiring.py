@@ -1,9 +1,9 @@
-"""The router's wires in a DEF's text. They stand between two comments, so they can be read back and taken out.
+"""Write the router's wires into a DEF's text, in a form that `earlier_wires` can read back.
 
-A plain wire is regular wiring. All other metal is special wiring, as polygons with the corners that were checked.
+A plain wire becomes regular wiring in NETS. All other metal becomes special wiring, as polygons with exactly the
+corners that were checked.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -11,190 +11,161 @@ from typing import NamedTuple
 import klayout.db as db
 import numpy as np
 
-from router.errors import InputError
 from router.geometry.regions import corners_of, to_polygon
-from router.lefdef.netlist import SECTIONS, DefFile, read_structure
-from router.lefdef.words import plain_name
+from router.lefdef.def_file import DefFile, DefNet
+from router.lefdef.edits import Edit, add_entries, apply_edits, insert_block
 from router.model.arrays import Points
-from router.model.stack import RoutingLayer, Stack, ViaRule
+from router.model.stack import Stack, ViaRule
 from router.model.values import Layer
-from router.model.wire import StoredPiece, WireRecord
+from router.model.wire import StoredPiece
 
-_BEGIN, _END = "# ring-router: begin, version 1", "# ring-router: end"
-_BLOCK = re.compile(r"\r?\n# ring-router: begin([^\r\n]*)\r?\n(.*?)\r?\n# ring-router: end\r?\n", re.DOTALL)
-_POINT = r"\( -?\d+ -?\d+(?: 0)? \)"
-_SHAPE = re.compile(
-    rf"  (?:\+ ROUTED|NEW|\+ (?P<polygon>POLYGON)) (?P<layer>\S+)(?: 0)?(?P<points>(?: {_POINT})+)"
-    r"(?: RECT \( 0 0 (?P<size>\d+ \d+) \)| RING_ROUTER_(?P<cut>\S+?)_\d+)?"
-    r" # (?P<net>\S+)(?P<record>(?: \d+){5})?(?: width (?P<width>\d+))?"
-)
-_FRAME = re.compile(r"- \S+|- RING_ROUTER_.*;|  ;|(END )?(VIAS|SPECIALNETS)( \d+ ;)?")
-_FIRST_WITH_PATCHES = 5.8
+VIA_PREFIX = "RING_ROUTER_"
+"""The name of a via that the router defines goes on with its cut layer and its size."""
+
+# From this version of DEF on, regular wiring may have rectangles.
+_FIRST_VERSION_WITH_RECT = 5.8
 
 
 class Process(NamedTuple):
-    """By layer: the LEF's `names`, and the `widths` that regular wiring has."""
+    """By layer: the LEF's `names`, and the `widths` that regular wiring has, in database units."""
 
     names: Mapping[Layer, str]
     widths: Mapping[Layer, int]
 
 
-def without_wires(text: str, source: str) -> str:
-    """The text as it was before the router wrote into it."""
-    if "# ring-router: " not in text:
-        return text
-    read, edits = read_structure(text, source), list[tuple[int, int, str]]()
-    edits += [(block.start(), block.end(), "") for block in _BLOCK.finditer(text)]
-    for section in read.sections.values():
-        if not any(start < section.head.start < end for start, end, _ in edits):
-            own = _BLOCK.finditer(text, section.head.end, section.end)
-            edits += _recounted(read, section.head.keyword, -sum(len(re.findall(r"(?m)^- ", one[2])) for one in own))
-    bare = _edited(text, edits)
-    if (place := bare.find("# ring-router: ")) >= 0:
-        raise InputError(
-            f"{source}: near {bare[place : place + 30]!r}, a mark of the router's wires has lost its other end"
-        )
-    return bare
-
-
-def earlier_wires(text: str, source: str, layers: Mapping[str, Layer]) -> list[StoredPiece]:
-    pieces = list[StoredPiece]()
-    for block in _BLOCK.finditer(text):
-        for number, line in enumerate(block[2].splitlines()):
-            shape = _SHAPE.fullmatch(line)
-            is_known = shape and (shape["cut"] or shape["layer"]) in layers
-            if block[1] != _BEGIN.removeprefix("# ring-router: begin") or not (is_known or _FRAME.fullmatch(line)):
-                where = f"{source}, line {text.count(chr(10), 0, block.start(2)) + number + 1}"
-                raise InputError(
-                    f"{where}: this stands between the marks of the router's wires, but this release did not write it, "
-                    "so it would be lost. Move it out, or delete the two marks to keep all that is between them."
-                )
-            if shape:
-                pieces.append(_piece(shape, layers))
-    return pieces
-
-
-def _piece(shape: re.Match[str], layers: Mapping[str, Layer]) -> StoredPiece:
-    points = np.array(re.findall(r"\( (-?\d+) (-?\d+)", shape["points"]), float)
-    if shape["cut"] or shape["size"]:
-        size = [int(shape["width"])] * 2 if shape["cut"] else list(map(int, shape["size"].split()))
-        corner = points[0] - (size[0] // 2 if shape["cut"] else 0)
-        points = corner + np.multiply(size, [(0, 0), (1, 0), (1, 1), (0, 1)])
-    elif not shape["polygon"]:
-        points = corners_of(_path(points, int(shape["width"] or 0)))
-    record = WireRecord(*map(int, shape["record"].split())) if shape["record"] else None
-    return StoredPiece(plain_name(shape["net"]), layers[shape["cut"] or shape["layer"]], points, record)
-
-
-def with_wires(read: DefFile, process: Process, stack: Stack, pieces: Sequence[StoredPiece]) -> str:
-    """`read` has none of the router's wires."""
-    by_net, edits, new_nets = defaultdict[str, list[StoredPiece]](list), list[tuple[int, int, str]](), list[list[str]]()
-    # So a net that is routed again moves no other's lines.
+def with_wires(def_file: DefFile, process: Process, stack: Stack, pieces: Sequence[StoredPiece]) -> str:
+    """The text of a DEF that has none of the router's wires, with these added."""
+    pieces_by_net = defaultdict[str, list[StoredPiece]](list)
+    # In this order, a net that is routed again moves no other net's lines.
     for piece in sorted(pieces, key=lambda piece: (piece.net, piece.layer, *piece.outline.min(axis=0))):
-        by_net[piece.net].append(piece)
-    cuts = {via.layer: (above.layer, via.size) for above, via, _ in stack.via_steps}
-    for name, own in by_net.items():
-        net = read.nets[name]
-        has_patches = read.version >= _FIRST_WITH_PATCHES
-        regular, special = _lines(net.spelling, own, process, cuts, "NETS" in net.statements, has_patches)
-        for section, lines in ("NETS", regular), ("SPECIALNETS", special):
-            if lines and section in net.statements:
-                edits.append(_inserted(read, net.statements[section].end, lines))
-            elif lines:
-                new_nets.append([f"- {net.spelling}", *lines, "  ;"])
-    used = {piece.layer for piece in pieces}
-    vias = [[_via(process, *step)] for step in stack.via_steps if step[1].layer in used]
-    edits += [*_added_to(read, "VIAS", vias), *_added_to(read, "SPECIALNETS", new_nets)]
-    return _edited(read.words.text, edits)
+        pieces_by_net[piece.net].append(piece)
+
+    writer = _WiringWriter(def_file, process, stack)
+    edits = list[Edit]()
+    new_special_nets = []
+    for name, net_pieces in pieces_by_net.items():
+        net = def_file.nets[name]
+        for section, lines in writer.lines_by_section(net, net_pieces).items():
+            if not lines:
+                continue
+            if section in net.entries:
+                edits.append(insert_block(def_file, net.entries[section].end, lines))
+            else:
+                new_special_nets.append([f"- {net.spelling}", *lines, "  ;"])
+
+    used_layers = {piece.layer for piece in pieces}
+    vias = [
+        [_define_via(process, first.layer, via, second.layer)]
+        for first, via, second in stack.via_steps
+        if via.layer in used_layers
+    ]
+    edits += add_entries(def_file, "VIAS", vias)
+    edits += add_entries(def_file, "SPECIALNETS", new_special_nets)
+    return apply_edits(def_file.words.text, edits)
 
 
-def _lines(
-    net: str,
-    pieces: Sequence[StoredPiece],
-    process: Process,
-    cuts: Mapping[Layer, tuple[Layer, int]],
-    is_regular: bool,
-    has_patches: bool,
-) -> tuple[list[str], list[str]]:
-    """Those for NETS, and those for SPECIALNETS. Each ends with a comment from which its piece can be read back."""
-    paths, polygons = list[str](), list[str]()
-    for piece in pieces:
-        layer, polygon = process.names[piece.layer], to_polygon(piece.outline)
-        box, comment = polygon.bbox(), " ".join(["#", net, *map(str, piece.record or ())])
-        if piece.layer in cuts:
-            metal, size = cuts[piece.layer]
-            on, place = process.names[metal] + ("" if is_regular else " 0"), box.p1 + db.Vector(size // 2, size // 2)
-            paths.append(f"{on} ( {place.x} {place.y} ) RING_ROUTER_{layer}_{size} {comment} width {size}")
-        elif is_regular and (line := _centre_line(polygon, process.widths.get(piece.layer, 0))) is not None:
-            points = [f"( {x} {y}{' 0' * (at in (0, len(line) - 1))} )" for at, (x, y) in enumerate(line.tolist())]
-            paths.append(f"{layer} {' '.join(points)} {comment} width {process.widths[piece.layer]}")
-        elif is_regular and has_patches and polygon.is_box() and not piece.record:
-            paths.append(f"{layer} ( {box.left} {box.bottom} ) RECT ( 0 0 {box.width()} {box.height()} ) {comment}")
-        else:
-            for part in _without_holes(polygon):
-                corners = " ".join(f"( {point.x} {point.y} )" for point in part.each_point())
-                polygons.append(f"  + POLYGON {layer} {corners} {comment}")
-    routed = [f"  {'NEW' if at else '+ ROUTED'} {path}" for at, path in enumerate(paths)]
-    return (routed, polygons) if is_regular else ([], routed + polygons)
+class _WiringWriter:
+    """Words each piece of metal as one line or more of a net's wiring."""
+
+    def __init__(self, def_file: DefFile, process: Process, stack: Stack) -> None:
+        self._process = process
+        self._allows_rectangles = def_file.version >= _FIRST_VERSION_WITH_RECT
+        self._via_by_cut_layer = {via.layer: via for _, via, _ in stack.via_steps}
+        self._metal_by_cut_layer = {via.layer: first.layer for first, via, _ in stack.via_steps}
+
+    def lines_by_section(self, net: DefNet, pieces: Sequence[StoredPiece]) -> dict[str, list[str]]:
+        """A net without an entry in NETS gets special wiring only."""
+        is_regular = "NETS" in net.entries
+        routes = []
+        polygon_lines = list[str]()
+        for piece in pieces:
+            polygon = to_polygon(piece.outline)
+            comment = " ".join(["#", net.spelling, *map(str, piece.record or ())])
+            if piece.layer in self._via_by_cut_layer:
+                routes.append(self._via_route(piece.layer, polygon, comment, is_regular))
+                continue
+            route = self._regular_route(piece, polygon, comment) if is_regular else None
+            if route is None:
+                polygon_lines += self._polygon_lines(piece.layer, polygon, comment)
+            else:
+                routes.append(route)
+
+        route_lines = [f"  NEW {route}" if number else f"  + ROUTED {route}" for number, route in enumerate(routes)]
+        if is_regular:
+            return {"NETS": route_lines, "SPECIALNETS": polygon_lines}
+        return {"SPECIALNETS": route_lines + polygon_lines}
+
+    def _via_route(self, cut_layer: Layer, cut: db.Polygon, comment: str, is_regular: bool) -> str:
+        via = self._via_by_cut_layer[cut_layer]
+        metal_name = self._process.names[self._metal_by_cut_layer[cut_layer]]
+        # Special wiring must state a width, even for a lone via.
+        start = metal_name if is_regular else f"{metal_name} 0"
+        origin = cut.bbox().p1 + db.Vector(via.size // 2, via.size // 2)
+        return f"{start} ( {origin.x} {origin.y} ) {_via_name(self._process, via)} {comment} width {via.size}"
+
+    def _regular_route(self, piece: StoredPiece, polygon: db.Polygon, comment: str) -> str | None:
+        """A path of the LEF's width, or a landing as a rectangle. Returns None if the piece is neither."""
+        layer_name = self._process.names[piece.layer]
+        width = self._process.widths.get(piece.layer, 0)
+        centre_line = _recover_centre_line(polygon, width)
+        if centre_line is not None:
+            points = [f"{x} {y}" for x, y in centre_line.tolist()]
+            # A third number sets the extension beyond an end, which would be half the width.
+            for end in (0, -1):
+                points[end] += " 0"
+            return f"{layer_name} {' '.join(f'( {point} )' for point in points)} {comment} width {width}"
+        if self._allows_rectangles and polygon.is_box() and not piece.record:
+            box = polygon.bbox()
+            return f"{layer_name} ( {box.left} {box.bottom} ) RECT ( 0 0 {box.width()} {box.height()} ) {comment}"
+        return None
+
+    def _polygon_lines(self, layer: Layer, polygon: db.Polygon, comment: str) -> Iterator[str]:
+        for part in _without_holes(polygon):
+            corners = " ".join(f"( {point.x} {point.y} )" for point in part.each_point())
+            yield f"  + POLYGON {self._process.names[layer]} {corners} {comment}"
 
 
 def _without_holes(polygon: db.Polygon) -> list[db.SimplePolygon]:
-    """A DEF's polygon may not touch itself, as one with cut lines to its holes does."""
-    whole = next(iter(db.Region(polygon).merged(False, 0).each()))
-    return whole.decompose_trapezoids(db.Polygon.TD_htrapezoids) if whole.holes() else [polygon.to_simple_polygon()]
+    """A DEF's polygon may not touch itself, as one with cut lines to its holes does. Such a one becomes trapezoids."""
+    merged = next(iter(db.Region(polygon).merged(False, 0).each()))
+    if merged.holes():
+        return merged.decompose_trapezoids(db.Polygon.TD_htrapezoids)
+    return [polygon.to_simple_polygon()]
 
 
-def _centre_line(polygon: db.Polygon, width: int) -> Points | None:
-    """Of a path along the axes that has this width, square ends and just this outline; if there is one."""
+def _recover_centre_line(polygon: db.Polygon, width: int) -> Points | None:
+    """The centre line of a path along the axes, with this width and flush ends, that has exactly this outline."""
     if not width or width % 2 or not polygon.is_rectilinear():
         return None
     corners = corners_of(polygon).astype(int)
-    for first in np.flatnonzero(np.abs(corners - np.roll(corners, 1, axis=0)).sum(axis=1) == width):
-        around = np.roll(corners, -first, axis=0)
-        line: Points = (around + around[::-1])[: len(around) // 2] // 2
-        if not np.diff(line, axis=0).all(axis=1).any() and _path(line, width) == polygon:
+    length_before = np.abs(corners - np.roll(corners, 1, axis=0)).sum(axis=1)
+    # Try each edge of the path's width as its end. From there, corners pair off across the path.
+    for first in np.flatnonzero(length_before == width):
+        outline = np.roll(corners, -first, axis=0)
+        centre_line: Points = (outline + outline[::-1])[: len(outline) // 2] // 2
+        steps = np.diff(centre_line, axis=0)
+        has_diagonal = steps.all(axis=1).any()
+        if not has_diagonal and path_outline(centre_line, width) == polygon:
             # Readers differ on a run that is shorter than the corners at its ends.
-            return line if (np.abs(np.diff(line, axis=0)).sum(axis=1) >= width).all() else None
+            has_short_run = (np.abs(steps).sum(axis=1) < width).any()
+            return None if has_short_run else centre_line
     return None
 
 
-def _path(line: Points, width: int) -> db.Polygon:
-    return db.Path([db.Point(int(x), int(y)) for x, y in line], width).polygon()
+def path_outline(centre_line: Points, width: int) -> db.Polygon:
+    return db.Path([db.Point(int(x), int(y)) for x, y in centre_line], width).polygon()
 
 
-def _via(process: Process, above: RoutingLayer, via: ViaRule, below: RoutingLayer) -> str:
-    """One cut, with its enclosures. The landings cover those."""
-    low, high = -(via.size // 2), via.size - via.size // 2
-    boxes = zip((above.layer, via.layer, below.layer), (via.enclosures[0], 0, via.enclosures[1]))
-    shapes = [f"+ RECT {process.names[on]} ( {low - by} {low - by} ) ( {high + by} {high + by} )" for on, by in boxes]
-    return f"- RING_ROUTER_{process.names[via.layer]}_{via.size} {' '.join(shapes)} ;"
+def _via_name(process: Process, via: ViaRule) -> str:
+    return f"{VIA_PREFIX}{process.names[via.layer]}_{via.size}"
 
 
-def _added_to(read: DefFile, name: str, entries: Sequence[Sequence[str]]) -> Iterator[tuple[int, int, str]]:
-    lines = [line for entry in entries for line in entry]
-    if entries and name in read.sections:
-        yield _inserted(read, read.sections[name].end, lines)
-        yield from _recounted(read, name, len(entries))
-    elif entries:
-        later = [read.sections[own].head.start for own in SECTIONS[SECTIONS.index(name) :] if own in read.sections]
-        yield _inserted(read, min([*later, read.end]), [f"{name} {len(entries)} ;", *lines, f"END {name}"])
-
-
-def _recounted(read: DefFile, name: str, more: int) -> Iterator[tuple[int, int, str]]:
-    head = read.sections[name].head
-    if more:
-        place = read.words.text.index(head.words[1], head.start)
-        yield place, place + len(head.words[1]), str(max(int(head.words[1]) + more, 0))
-
-
-def _inserted(read: DefFile, place: int, lines: Sequence[str]) -> tuple[int, int, str]:
-    newline = "\r\n" if "\r\n" in read.words.text[:1000] else "\n"
-    return place, place, newline.join(["", _BEGIN, *lines, _END, ""])
-
-
-def _edited(text: str, edits: Sequence[tuple[int, int, str]]) -> str:
-    parts, done = [], 0
-    for start, end, new in sorted(edits, key=lambda edit: edit[0]):
-        parts += [text[done:start], new]
-        done = end
-    return "".join([*parts, text[done:]])
+def _define_via(process: Process, first_metal: Layer, via: ViaRule, second_metal: Layer) -> str:
+    """The entry in VIAS for one cut, with its least enclosures. The landings cover those."""
+    first_enclosure, second_enclosure = via.enclosures
+    rectangles = []
+    for layer, enclosure in (first_metal, first_enclosure), (via.layer, 0), (second_metal, second_enclosure):
+        low = -(via.size // 2) - enclosure
+        high = low + via.size + 2 * enclosure
+        rectangles.append(f"+ RECT {process.names[layer]} ( {low} {low} ) ( {high} {high} )")
+    return f"- {_via_name(process, via)} {' '.join(rectangles)} ;"

@@ -1,8 +1,11 @@
-"""The words of a LEF or DEF file, each with its place in the text."""
+"""Split a LEF or DEF file into words and statements, each with its offset in the text.
+
+The offsets give error messages their line numbers, and let wires be added without touching the rest of the file.
+"""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from router.errors import InputError
@@ -11,8 +14,15 @@ from router.errors import InputError
 _TOKEN = re.compile(r'#[^\n]*|"(?:\\.|[^"\\])*"|;|(?:\\.|[^\s;\ufeff])+')
 
 
+class Clause(NamedTuple):
+    """The part of a DEF's statement that follows a plus sign. Its `keyword` is in capitals."""
+
+    keyword: str
+    arguments: list[str]
+
+
 class Statement(NamedTuple):
-    """Its words without the semicolon, and where in the text it starts and that semicolon stands."""
+    """The `words` up to a semicolon. `start` is the offset of the first, and `end` that of the semicolon."""
 
     words: list[str]
     start: int
@@ -20,67 +30,102 @@ class Statement(NamedTuple):
 
     @property
     def keyword(self) -> str:
-        return self.words[0].upper() if self.words else ""
+        """The first word, in capitals."""
+        return self.word(0).upper()
+
+    def word(self, number: int) -> str:
+        """The word with this index, or an empty string if there are too few."""
+        return self.words[number] if number < len(self.words) else ""
 
     def has(self, keyword: str) -> bool:
         return any(word.upper() == keyword for word in self.words)
 
     def after(self, keyword: str) -> list[str]:
-        """All words that follow its first use."""
-        return next((self.words[at + 1 :] for at, word in enumerate(self.words) if word.upper() == keyword), [])
+        """All words that follow the first use of a keyword; none if it is not used."""
+        for number, word in enumerate(self.words):
+            if word.upper() == keyword:
+                return self.words[number + 1 :]
+        return []
 
-    def clauses(self) -> list[list[str]]:
-        """The parts that each follow a plus, with their keywords in capitals."""
-        firsts = [at + 1 for at, word in enumerate(self.words) if word == "+"]
-        parts = (self.words[first : last - 1] for first, last in zip(firsts, [*firsts[1:], len(self.words) + 1]))
-        return [[part[0].upper(), *part[1:]] for part in parts if part]
+    def parts_after(self, keyword: str) -> list[list[str]]:
+        """For each use of a keyword, the words that follow it up to the next use."""
+        parts = list[list[str]]()
+        for word in self.words:
+            if word.upper() == keyword:
+                parts.append([])
+            elif parts:
+                parts[-1].append(word)
+        return parts
+
+    def clauses(self) -> list[Clause]:
+        return [Clause(part[0].upper(), part[1:]) for part in self.parts_after("+") if part]
 
 
-class Words:
-    """Reads from the start to the end. Keywords may be in any case."""
+class WordReader:
+    """Reads a text from its start to its end, and skips comments. Keywords may be in any case.
+
+    `source` names the file in messages, and `offset` is where the word that was taken last starts.
+    """
 
     def __init__(self, text: str, source: str) -> None:
-        self.text, self.source, self.place = text, source, 0
+        self.text = text
+        self.source = source
+        self.offset = 0
         self._tokens = (token for token in _TOKEN.finditer(text) if not token[0].startswith("#"))
-        self._next = next(self._tokens, None)
+        self._next_token = next(self._tokens, None)
 
-    @property
-    def coming(self) -> str:
-        """The next word in capitals, or nothing at the end."""
-        return self._next[0].upper() if self._next else ""
+    def peek(self) -> str:
+        """The next word in capitals, or an empty string at the end of the text."""
+        return self._next_token[0].upper() if self._next_token else ""
 
     def take(self) -> str:
-        if (token := self._next) is None:
+        token = self._next_token
+        if token is None:
             raise self.error("the file ends too early; is it truncated?", len(self.text.rstrip()))
-        self.place, self._next = token.start(), next(self._tokens, None)
+        self.offset = token.start()
+        self._next_token = next(self._tokens, None)
         return token[0]
 
-    def statement(self) -> Statement:
-        words, word = [], self.take()
-        start = self.place
+    def take_if(self, *keywords: str) -> bool:
+        """Take the next word if it is one of these, and say whether it was."""
+        if self.peek() not in keywords:
+            return False
+        self.take()
+        return True
+
+    def take_statement(self) -> Statement:
+        words = []
+        word = self.take()
+        start = self.offset
         while word != ";":
             words.append(word)
             word = self.take()
-        return Statement(words, start, self.place)
+        return Statement(words, start, self.offset)
 
-    def until_end(self, name: str | None) -> Iterator[None]:
-        """Yields before each part of a block, which the caller reads. Then takes `END` and the name, if it has one."""
-        while self.coming != "END":
-            yield
-        self.take()
-        if name is not None and (found := self.take()).upper() != name.upper():
-            raise self.error(f"END {name} is missing before END {found}")
+    def take_block(self, name: str | None) -> list[Statement]:
+        """Take the statements up to `END`, and then that and the block's name, if it has one."""
+        statements = []
+        while not self.take_if("END"):
+            statements.append(self.take_statement())
+        if name is not None:
+            self.take_closing_name(name)
+        return statements
 
-    def statements_of(self, name: str | None) -> list[Statement]:
-        return [self.statement() for _ in self.until_end(name)]
+    def take_closing_name(self, name: str) -> None:
+        """Take the word that follows `END`, which must be this one."""
+        word = self.take()
+        if word.upper() != name.upper():
+            raise self.error(f"END {name} is missing before END {word}")
 
-    def skip_past(self, *closing: str) -> None:
-        last = list[str]()
-        while last != [word.upper() for word in closing]:
-            last = [*last, self.take().upper()][-len(closing) :]
+    def skip_past(self, *closing_words: str) -> None:
+        """Take words until these have come in a row."""
+        wanted = [word.upper() for word in closing_words]
+        latest = list[str]()
+        while latest != wanted:
+            latest = [*latest, self.take().upper()][-len(wanted) :]
 
-    def numbers(self, statement: Statement, words: list[str], count: int) -> list[float]:
-        """So many, from the first of these words on."""
+    def numbers(self, statement: Statement, words: Sequence[str], count: int) -> list[float]:
+        """The first `count` of these words of a statement, as finite numbers."""
         try:
             numbers = [float(word) for word in words[:count]]
         except ValueError:
@@ -90,20 +135,29 @@ class Words:
             raise self.error(f"{statement.keyword} needs {wanted}, not {' '.join(words[:count])!r}", statement.start)
         return numbers
 
-    def where(self, place: int) -> str:
-        return f"{self.source}, line {self.text.count(chr(10), 0, place) + 1}"
+    def number(self, statement: Statement, after: str | None = None) -> float:
+        """The number that follows the statement's first word, or the keyword `after`."""
+        words = statement.words[1:] if after is None else statement.after(after)
+        (number,) = self.numbers(statement, words, 1)
+        return number
 
-    def error(self, complaint: str, place: int | None = None) -> InputError:
-        return InputError(f"{self.where(self.place if place is None else place)}: {complaint}")
+    def error(self, complaint: str, offset: int | None = None) -> InputError:
+        """An error at an offset in the text, by default that of the word that was taken last."""
+        line = line_number(self.text, self.offset if offset is None else offset)
+        return InputError(f"{self.source}, line {line}: {complaint}")
+
+
+def line_number(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
 
 
 def plain_name(name: str) -> str:
-    """Without the backslashes that keep a bracket or a slash from having its meaning."""
+    """The name without the backslashes that keep a bracket or a slash from having its special meaning."""
     return re.sub(r"\\(.)", r"\1", name) if "\\" in name else name
 
 
 def text_of(data: bytes) -> str:
-    """Bytes that are not UTF-8 come back unchanged from `bytes_of`."""
+    """Decode a file so that `bytes_of` restores it exactly, even if it is not UTF-8."""
     return data.decode(errors="surrogateescape")
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import router
-from router.lefdef.wiring import without_wires
+from router.lefdef.edits import without_wires
+from router.lefdef.job import read_job_on_def
 
 TECH = """VERSION 5.8 ; # Two metals.
 UNITS DATABASE MICRONS 1000 ; END UNITS
@@ -75,20 +76,18 @@ def edit(name, old, new):
 
 def metal_in(path):
     options, layout = db.LoadLayoutOptions(), db.Layout()
-    options.lefdef_config.lef_files, options.lefdef_config.read_lef_with_def = (
-        [str(Path(own).resolve()) for own in LEF],
-        False,
-    )
+    options.lefdef_config.lef_files = [str(Path(name).resolve()) for name in LEF]
+    options.lefdef_config.read_lef_with_def = False
     layout.read(path, options)
-    found = {name: db.Region() for name in ("m1", "v1", "m2", "m1.PIN", "m2.PIN", "m1.OBS", "m1.BLK")}
+    metal = {name: db.Region() for name in ("m1", "v1", "m2", "m1.PIN", "m2.PIN", "m1.OBS", "m1.BLK")}
     for index in layout.layer_indexes():
-        found.setdefault(layout.get_info(index).name, db.Region()).insert(layout.top_cell().begin_shapes_rec(index))
-    return found
+        metal.setdefault(layout.get_info(index).name, db.Region()).insert(layout.top_cell().begin_shapes_rec(index))
+    return metal
 
 
-def conductors(found):
+def conductors(metal):
     tracer = db.LayoutToNetlist("top", 0.001)
-    layers = {"m1": found["m1"] + found["m1.PIN"], "v1": found["v1"].dup(), "m2": found["m2"] + found["m2.PIN"]}
+    layers = {"m1": metal["m1"] + metal["m1.PIN"], "v1": metal["v1"].dup(), "m2": metal["m2"] + metal["m2.PIN"]}
     for name, region in layers.items():
         tracer.register(region, name)
         tracer.connect(region)
@@ -98,24 +97,30 @@ def conductors(found):
     return lambda layer, x, y: tracer.probe_net(layers[layer], db.DPoint(x, y)).cluster_id
 
 
-@pytest.mark.parametrize("more", [{}, {"angles": 90}, {"rules": [{"nets": "VDD", "plane": "m2"}]}, {"outer_width": 3}])
-@pytest.mark.filterwarnings("ignore:these leads")
-def test_the_def_has_just_the_shapes_that_were_checked(more):
-    routing = router.route("chip.def", lef=LEF, **more)
+@pytest.mark.parametrize(
+    "options", [{}, {"angles": 90}, {"rules": [{"nets": "VDD", "plane": "m2"}]}, {"outer_width": 3}]
+)
+@pytest.mark.filterwarnings("error::router.RouterWarning")
+def test_the_def_has_just_the_shapes_that_were_checked(options):
+    routing = router.route("chip.def", lef=LEF, **options)
     routing.write("out.def")
-    found = metal_in("out.def")
+    metal = metal_in("out.def")
     for number, name in enumerate(("m1", "v1", "m2"), 1):
         pieces = [piece.outline for piece in routing.pieces() if piece.layer == (number, 0)]
-        drawn = db.Region([db.Polygon([db.Point(*point) for point in own.astype(int).tolist()]) for own in pieces])
-        assert (drawn ^ found[name]).is_empty()
-    net_at = conductors(found)
-    assert [len({net_at("m1", *at) for at in own}) for own in (*PINS.values(), PINS["d0"] + PINS["d1"])] == [1, 1, 2]
+        drawn = db.Region([db.Polygon([db.Point(*point) for point in piece.astype(int).tolist()]) for piece in pieces])
+        assert (drawn ^ metal[name]).is_empty()
+    net_at = conductors(metal)
+    assert [len({net_at("m1", *pin) for pin in pins}) for pins in (*PINS.values(), PINS["d0"] + PINS["d1"])] == [
+        1,
+        1,
+        2,
+    ]
     assert net_at("m2", 14, 30) == net_at("m2", 44, 89) and net_at("m2", 286, 30) == net_at("m2", 254, 89)
-    assert found["m1"].separation_check(found["m1.BLK"], 1000).is_empty()
+    assert metal["m1"].separation_check(metal["m1.BLK"], 1000).is_empty()
     assert without_wires(Path("out.def").read_text(), "") == CHIP
-    assert router.check("out.def", lef=LEF, **more) == []
-    router.route("out.def", lef=LEF, keep=True, **more).write("kept.def")
-    router.route("out.def", lef=LEF, replace=True, **more).write("again.def")
+    assert router.check("out.def", lef=LEF, **options) == []
+    router.route("out.def", lef=LEF, keep=True, **options).write("kept.def")
+    router.route("out.def", lef=LEF, replace=True, **options).write("again.def")
     assert Path("kept.def").read_bytes() == Path("again.def").read_bytes() == Path("out.def").read_bytes()
 
 
@@ -157,7 +162,7 @@ def test_pins_off_the_chosen_layers_are_counted():
 
 
 def test_rules_that_are_not_enforced_are_named():
-    (note,) = [own for own in router.route("chip.def", lef=LEF).report()["notes"] if "Not enforced" in own]
+    (note,) = [note for note in router.route("chip.def", lef=LEF).report()["notes"] if "Not enforced" in note]
     assert re.findall(r"(\w+) \(m1\)", note) == ["ACCURRENTDENSITY", "ANTENNAAREARATIO", "LEF58_SPACING"]
 
 
@@ -248,18 +253,17 @@ def test_a_job_file_and_inspect_take_a_def():
     assert re.search(r"m1 +1/0 +1 +1 +6\n.*VDD +supply +4 +m2", router.inspect("chip.def", lef=LEF), re.DOTALL)
 
 
-@pytest.mark.filterwarnings("ignore::router.RouterWarning")
 def test_a_damaged_file_is_routed_or_refused_but_never_crashes(case):
     rng = np.random.default_rng(case)
     for _ in range(4):
         texts = dict(zip([*LEF, "chip.def"], (TECH, CELLS, CHIP)))
         name = rng.choice(list(texts))
         words = re.findall(r"\S+\s*", texts[name])
-        at = int(rng.integers(len(words)))
-        words[at : at + int(rng.integers(3))] = [rng.choice([*words, "", "", "-1 ", "0 ", "1e30 ", '" ', "* "])]
+        first = int(rng.integers(len(words)))
+        words[first : first + int(rng.integers(3))] = [rng.choice([*words, "", "", "-1 ", "0 ", "1e30 ", '" ', "* "])]
         texts[name] = "".join(words)
-        for own, text in texts.items():
-            Path(own).write_text(text)
+        for file_name, text in texts.items():
+            Path(file_name).write_text(text)
         try:
             routing = router.route("chip.def", lef=LEF)
         except (router.InputError, router.NotRouted):
@@ -282,7 +286,7 @@ def test_the_ports_of_one_pin_are_all_joined(rule):
     edit("chip.def", "USE POWER", "USE POWER" if rule else "USE SIGNAL")
     router.route("chip.def", lef=LEF, rules=[{"nets": "VDD"} | rule] if rule else []).write("out.def")
     net_at = conductors(metal_in("out.def"))
-    assert len({net_at("m2", *at) for at in ((14, 30), (44, 89), (286, 30), (254, 89))}) == 1
+    assert len({net_at("m2", *pin) for pin in ((14, 30), (44, 89), (286, 30), (254, 89))}) == 1
 
 
 def test_a_plane_feeds_each_strap_of_a_pin():
@@ -297,9 +301,9 @@ def test_obstructions_are_wide_metal_only_if_the_lef_says_so(setting, gap):
     edit("tech.lef", "MANUFACTURINGGRID", f"USEMINSPACING OBS {setting} ; MANUFACTURINGGRID")
     edit("chip.def", "- bump1 BUMP", "- u/c BLOCK + FIXED ( 80000 5000 ) N ;\n- bump1 BUMP")
     router.route("chip.def", lef=LEF, layer="m1", only="d[0]").write("out.def")
-    found = metal_in("out.def")
-    wires = found["m1"] & db.Region(db.Box(50_000, 0, 130_000, 100_000))
-    gaps = [pair.distance() for pair in wires.separation_check(found["m1.OBS"], 4000).each()]
+    metal = metal_in("out.def")
+    wires = metal["m1"] & db.Region(db.Box(50_000, 0, 130_000, 100_000))
+    gaps = [pair.distance() for pair in wires.separation_check(metal["m1.OBS"], 4000).each()]
     assert min(gaps) == pytest.approx(1000 * gap, abs=10)
 
 
@@ -316,3 +320,23 @@ def test_obstructions_are_wide_metal_only_if_the_lef_says_so(setting, gap):
 def test_no_rule_is_ignored_in_silence(name, before, rule, words):
     edit(name, before, f"{rule} {before}")
     assert any("Not enforced" in note and words in note for note in router.route("chip.def", lef=LEF).notes)
+
+
+def test_each_width_of_obstruction_gets_its_own_spacing():
+    edit("tech.lef", "MANUFACTURINGGRID", "USEMINSPACING OBS OFF ; MANUFACTURINGGRID")
+    edit("tech.lef", "WIDTH 12 1 3", "WIDTH 12 1 3 WIDTH 20 1 4 WIDTH 40 1 9")
+    options, _, _ = read_job_on_def({"layout": "chip.def", "lef": LEF})
+    # The obstruction is 26 um wide, so the last rule does not apply to it.
+    assert options["layers"][0].device == (((1, 1), None), ((1, 10), 3), ((1, 11), 4))
+
+
+def test_a_pin_that_is_a_ring_is_met_on_one_of_its_sides():
+    ring = "RECT 4 20 24 24 ; RECT 4 36 24 40 ; RECT 4 20 8 40 ; RECT 20 20 24 40 ;"
+    edit("cells.lef", "RECT 10 26 18 34 ;", ring)
+    options, _, _ = read_job_on_def({"layout": "chip.def", "lef": LEF})
+    assert np.ptp(options["pads"]["u/a/VDD"].points, axis=0) == pytest.approx([20, 4])
+
+
+def test_a_layer_to_avoid_goes_by_its_name():
+    options, _, _ = read_job_on_def({"layout": "chip.def", "lef": LEF, "layer": "m2", "avoid": ["m1:5", "9/0"]})
+    assert options["avoid"] == ["1/0:5", "9/0"]
