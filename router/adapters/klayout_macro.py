@@ -1,4 +1,8 @@
-"""The KLayout menu entry. This file is copied into KLayout, whose Python has only `pya` and the standard library."""
+"""The KLayout menu entry: a dialog for the options, and a call of the `ring-router` command on a copy of the layout.
+
+This file is copied into KLayout, whose Python has only `pya` and the standard library. So it cannot import the router,
+must stay one file, and repeats the few names by which the router marks its wires.
+"""
 
 import contextlib
 import json
@@ -9,48 +13,96 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pya
 
 TITLE = "Route Pad Rings"
 SETTINGS = "ring-router-options"
-SELECTED, _SPARE_LAYER = "selected", 65001
-# The flag, its label, and its default or its choices.
-FIELDS: tuple[tuple[str, str, Any], ...] = (
-    ("inner", "Inner pad layer, or 'selected'", "1/0"),
-    ("outer", "Outer pad layer, or 'selected'", "2/0"),
-    ("pads", "Layers of any other pads", ""),
-    ("layer", "Wire layer", "10/0"),
-    ("width", "Width (um)", "10"),
-    ("spacing", "Spacing (um)", "10"),
-    ("avoid", "Layers to avoid", ""),
-    ("boundary", "Boundary layer", ""),
-    ("angles", "Angles", ("45", "90", "any")),
-    ("pairing", "Pairing, without a nets file", ("labels", "order", "free")),
-    ("nets", "Nets file", ""),
-    ("entry", "Pad entry (blank: centre if leads widen)", ("", "nearest", "centre")),
-    ("outer-width", "Widen to (um)", ""),
-    ("spread", "Spread to (um)", ""),
-    ("bend-radius", "Bend radius (um)", ""),
-    ("earlier", "Earlier wires", ("replace", "keep")),
-    ("crossing", "Crossings: layer, via layer, size, enclosure", ""),
-    ("guides", "Guide layer, with paths from pad to pad", ""),
-    ("job", "Job file, for a stack of layers or rules", ""),
-    ("more", "More flags", ""),
-)
-FILES = {"nets": "Tables (*.csv *.tsv *.txt *.xlsx)", "job": "Job files (*.toml)"}
-# The field with which each tab starts.
-TABS = {"inner": "Job", "entry": "Leads", "earlier": "More"}
+"""The key in KLayout's configuration under which the dialog's last values are stored."""
+SELECTED = "selected"
+"""In place of a ring's layer, this word stands for the shapes that are selected in the view."""
 
+
+class Field(NamedTuple):
+    """A line of the dialog. Most give the flag of the same name. A tuple as the `default` lists a menu's choices."""
+
+    name: str
+    label: str
+    default: str | tuple[str, ...]
+
+    @property
+    def initial_value(self) -> str:
+        return self.default if isinstance(self.default, str) else self.default[0]
+
+
+TABS = {
+    "Job": (
+        Field("inner", "Inner pad layer, or 'selected'", "1/0"),
+        Field("outer", "Outer pad layer, or 'selected'", "2/0"),
+        Field("pads", "Layers of any other pads", ""),
+        Field("layer", "Wire layer", "10/0"),
+        Field("width", "Width (um)", "10"),
+        Field("spacing", "Spacing (um)", "10"),
+        Field("avoid", "Layers to avoid", ""),
+        Field("boundary", "Boundary layer", ""),
+        Field("angles", "Angles", ("45", "90", "any")),
+        Field("pairing", "Pairing, without a nets file", ("labels", "order", "free")),
+        Field("nets", "Nets file", ""),
+    ),
+    "Leads": (
+        Field("entry", "Pad entry (blank: centre if leads widen)", ("", "nearest", "centre")),
+        Field("outer-width", "Widen to (um)", ""),
+        Field("spread", "Spread to (um)", ""),
+        Field("bend-radius", "Bend radius (um)", ""),
+    ),
+    "More": (
+        Field("earlier", "Earlier wires", ("replace", "keep")),
+        Field("crossing", "Crossings: layer, via layer, size, enclosure", ""),
+        Field("guides", "Guide layer, with paths from pad to pad", ""),
+        Field("job", "Job file, for a stack of layers or rules", ""),
+        Field("more", "More flags", ""),
+    ),
+}
+FIELDS = [field for fields in TABS.values() for field in fields]
+
+_FILE_FILTERS = {"nets": "Tables (*.csv *.tsv *.txt *.xlsx)", "job": "Job files (*.toml)"}
+_EXAMPLES = {
+    "pads": "1/0 2/0; the two fields above may then be empty",
+    "avoid": "3/0 4/0:20",
+    "boundary": "9/0:50",
+    "crossing": "11/0 12/0 3 1.5",
+    "more": "--snap 0.005 --partial",
+}
+# The flags that the words of the field `crossing` give, in their order.
+_CROSSING_FLAGS = "cross-layer", "via", "via-size", "via-enclosure"
+
+# The command's exit statuses.
+_ROUTED = 0
+_NOT_ROUTED = 1
+_BAD_INPUT = 2
+# The property of a wire that has its net's name.
+_NET_NAME_PROPERTY = 1
+# Selected pads are copied to this layer and the next, which no layout is likely to use.
+_FIRST_SCRATCH_LAYER = 65001
+# KLayout points these at its own libraries and its own Python, so the command must not inherit them.
+_KLAYOUT_VARIABLES = "LD_LIBRARY_PATH", "PYTHONHOME", "PYTHONPATH"
+# The longest that the editor goes without handling events while the command runs.
+_POLL_SECONDS = 0.05
+_DIALOG_WIDTH_PIXELS = 460
+# In characters: a message box does not scroll, so a longer text is cut.
+_LONGEST_MESSAGE = 3000
+_STATUS_BAR_MILLISECONDS = 20000
+
+# The menu does not keep its action alive.
 _menu_action: Any = None
 
 
 def add_menu_entry() -> None:
+    """Does nothing in batch mode, or if the entry is there already."""
     global _menu_action
     window = pya.Application.instance().main_window()
     if window is not None and _menu_action is None:
-        # The menu does not keep its action alive.
         _menu_action = pya.Action()
         _menu_action.title = f"{TITLE}..."
         _menu_action.on_triggered = _ask_and_route
@@ -58,126 +110,173 @@ def add_menu_entry() -> None:
 
 
 def flags_for(values: dict[str, str]) -> list[str]:
+    """The command's flags for the dialog's values. Raises ValueError if a quote in the field `more` is not closed."""
+    remaining = dict(values)
     if values.get("job"):
-        # Flags override a job file, which a field that was left as it came is not meant to.
-        usual = {name: default if isinstance(default, str) else default[0] for name, _, default in FIELDS}
-        values = {name: value for name, value in values.items() if value != usual[name]}
-    skipped = {"avoid", "pads", "more", "earlier", "crossing", "pairing" if values.get("nets") else "nets"}
-    flags = [f"--{name}={value}" for name, value in values.items() if value and name not in skipped]
+        # Flags override a job file, but a field that was left at its default is not meant to.
+        initial_values = {field.name: field.initial_value for field in FIELDS}
+        remaining = {name: value for name, value in values.items() if value != initial_values[name]}
+    if remaining.get("nets"):
+        remaining.pop("pairing", None)
+
+    special_flags = []
     for name in ("pads", "avoid"):
-        flags += [f"--{name}={layer}" for layer in values.get(name, "").replace(",", " ").split()]
-    crossing = values.get("crossing", "").replace(",", " ").split()
-    flags += [f"--{name}={value}" for name, value in zip(("cross-layer", "via", "via-size", "via-enclosure"), crossing)]
-    flags += ["--keep"] * (values.get("earlier") == "keep")
-    return flags + shlex.split(values.get("more", ""), posix=os.name != "nt")
+        special_flags += [f"--{name}={layer}" for layer in _split_list(remaining.pop(name, ""))]
+    crossing = _split_list(remaining.pop("crossing", ""))
+    special_flags += [f"--{name}={value}" for name, value in zip(_CROSSING_FLAGS, crossing)]
+    if remaining.pop("earlier", None) == "keep":
+        special_flags.append("--keep")
+    # On Windows, a backslash is part of a path and no escape.
+    special_flags += shlex.split(remaining.pop("more", ""), posix=os.name != "nt")
+    return [f"--{name}={value}" for name, value in remaining.items() if value] + special_flags
+
+
+def _split_list(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def route_view(view: Any, flags: list[str], keep_waiting: Callable[[], bool] = lambda: True) -> tuple[int, str]:
-    """Route the view's cell. Returns the command's exit status and what it said.
+    """Route the view's cell, and return the command's exit status and its output.
 
-    Wires arrive as one undoable step, in place of earlier ones. Problems open as markers.
+    Wires arrive as one undoable step, in place of earlier ones. Problems open as markers. `keep_waiting` is called
+    while the command runs, and ends it by returning False.
     """
-    shown = view.active_cellview()
-    with tempfile.TemporaryDirectory() as name:
-        source, routed, report, markers = (
-            Path(name, file) for file in ("layout.oas", "routed.oas", "report.json", "ring-router.lyrdb")
-        )
-        # Writing a copy leaves the open layout's file name and its unsaved state alone.
-        options = pya.SaveLayoutOptions()
-        options.format, options.oasis_substitution_char = "OASIS", ""
-        copy = shown.layout().dup()
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "layout.oas")
+        routed = Path(folder, "routed.oas")
+        report = Path(folder, "report.json")
+        markers = Path(folder, "ring-router.lyrdb")
         try:
-            flags = _with_selection(view, copy.cell(shown.cell.name), flags)
-            _outline_odd_paths(copy)
-            copy.write(str(source), options)
+            flags = _write_layout(view, source, flags)
         except (ValueError, RuntimeError) as error:
-            return 2, str(error)
-        finally:
-            # The copy shares the undo history, and would clear it if it went later.
-            copy._destroy()
-        files = [
-            str(source),
-            f"--cell={shown.cell.name}",
-            f"--output={routed}",
-            f"--report={report}",
-            f"--markers={markers}",
-        ]
-        status, said = _run(
-            ["route", *files, *["--replace"] * ("--keep" not in flags), *flags], Path(name, "log"), keep_waiting
-        )
+            return _BAD_INPUT, str(error)
+
+        arguments = ["route", str(source), f"--cell={view.active_cellview().cell.name}"]
+        arguments += [f"--output={routed}", f"--report={report}", f"--markers={markers}"]
+        if "--keep" not in flags:
+            arguments.append("--replace")
+        status, output = _run_command([*arguments, *flags], Path(folder, "log"), keep_waiting)
+
         if routed.exists():
-            result = pya.Layout()
-            result.read(str(routed))
-            with _one_step(view):
-                _copy_wires(result.cell(shown.cell.name), shown.cell, json.loads(report.read_bytes())["layer"])
-                # Outside the step, this would clear the undo history.
-                view.add_missing_layers()
-            view.max_hier_levels = max(view.max_hier_levels, 2)
-        if status == 1 and markers.exists():
-            index = view.create_rdb("ring-router")
-            view.rdb(index).load(str(markers))
-            if hasattr(view, "show_rdb"):
-                view.show_rdb(index, shown.index())
-    return status, said.replace(str(source), "the layout")
+            _import_wires(view, routed, json.loads(report.read_bytes())["layer"])
+        if status == _NOT_ROUTED and markers.exists():
+            _show_markers(view, markers)
+    return status, output.replace(str(source), "the layout")
+
+
+def _write_layout(view: Any, path: Path, flags: list[str]) -> list[str]:
+    """Write the view's layout as OASIS. Returns the flags, with layers for a ring that is given by the selection."""
+    cell_view = view.active_cellview()
+    options = pya.SaveLayoutOptions()
+    options.format = "OASIS"
+    # Leave names that are not ASCII as they are.
+    options.oasis_substitution_char = ""
+    # Writing a copy leaves the open layout's file name and its unsaved state alone.
+    copy = cell_view.layout().dup()
+    try:
+        flags = flags + _draw_selected_ring(view, copy.cell(cell_view.cell.name), flags)
+        _outline_odd_paths(copy)
+        copy.write(str(path), options)
+    finally:
+        # The copy shares the undo history, and would clear it if it went later.
+        copy._destroy()
+    return flags
+
+
+def _draw_selected_ring(view: Any, top: Any, flags: list[str]) -> list[str]:
+    """If one ring's layer is SELECTED, copy the pads of each ring to a scratch layer, and return flags for those.
+
+    The two rings may be drawn on one layer, so the other ring gets only the pads that are not selected.
+    """
+    ring_layers = {}
+    for flag in flags:
+        if flag.startswith(("--inner=", "--outer=")):
+            ring_flag, _, ring_layer = flag.partition("=")
+            ring_layers[ring_flag] = ring_layer
+    if SELECTED not in ring_layers.values():
+        return []
+    picked = [item for item in view.each_object_selected() if not item.is_cell_inst()]
+    selected = pya.Region([item.shape.polygon.transformed(item.trans()) for item in picked if item.shape.polygon])
+    if selected.is_empty() or len(set(ring_layers.values())) < 2:
+        raise ValueError(f"Select the pads of one ring, write '{SELECTED}' for that ring, and give the other's layer.")
+
+    layout = top.layout()
+    selected_layer = view.active_cellview().layout().get_info(picked[0].layer)
+    new_flags = []
+    for scratch_number, (ring_flag, ring_layer) in enumerate(ring_layers.items(), _FIRST_SCRATCH_LAYER):
+        is_selected = ring_layer == SELECTED
+        info = selected_layer if is_selected else pya.LayerInfo.from_string(ring_layer)
+        # A layer that is written without a datatype has -1 for it.
+        pads = pya.Region(top.begin_shapes_rec(layout.layer(info.layer, max(info.datatype, 0)))).merged()
+        labels = _labels_on(top, info.layer)
+        scratch = top.shapes(layout.layer(scratch_number, 0))
+        scratch.insert(pads.interacting(selected) if is_selected else pads.not_interacting(selected))
+        scratch.insert(labels)
+        new_flags.append(f"{ring_flag}={scratch_number}/0")
+    return new_flags
+
+
+def _labels_on(top: Any, layer_number: int) -> Any:
+    """The texts on all datatypes of a layer."""
+    layout = top.layout()
+    labels = []
+    for index in layout.layer_indexes():
+        if layout.get_info(index).layer == layer_number:
+            labels += pya.Texts(top.begin_shapes_rec(index)).each()
+    return pya.Texts(labels)
 
 
 def _outline_odd_paths(layout: Any) -> None:
-    """OASIS stores half of a path's width, so it cannot hold an odd one."""
+    """OASIS stores half of a path's width, so it cannot hold an odd one. Such paths become polygons."""
     for cell in layout.each_cell():
         for index in layout.layer_indexes():
             shapes = cell.shapes(index)
             if any(path.path_width % 2 for path in shapes.each(pya.Shapes.SPaths)):
-                # Only editable layouts can replace one shape.
+                # Only editable layouts can replace one shape, so all on the layer are replaced.
                 outlined = pya.Shapes()
                 for shape in shapes.each():
                     outlined.insert(shape.polygon if shape.is_path() else shape)
                 shapes.assign(outlined)
 
 
-def _with_selection(view: Any, top: Any, flags: list[str]) -> list[str]:
-    """For a ring whose layer is SELECTED, put the selected shapes and the other ring's pads on layers of their own."""
-    rings = {flag[2:7]: flag[8:] for flag in flags if flag.startswith(("--inner=", "--outer="))}
-    if SELECTED not in rings.values():
-        return flags
-    picked, layout = [each for each in view.each_object_selected() if not each.is_cell_inst()], top.layout()
-    selected = pya.Region([each.shape.polygon.transformed(each.trans()) for each in picked if each.shape.polygon])
-    if selected.is_empty() or len(set(rings.values())) < 2:
-        raise ValueError(f"Select the pads of one ring, write '{SELECTED}' for that ring, and give the other's layer.")
-    own = view.active_cellview().layout().get_info(picked[0].layer)
-    for number, (ring, value) in enumerate(rings.items(), _SPARE_LAYER):
-        info = own if value == SELECTED else pya.LayerInfo.from_string(value)
-        pads = pya.Region(top.begin_shapes_rec(layout.layer(info.layer, max(info.datatype, 0)))).merged()
-        named = [index for index in layout.layer_indexes() if layout.get_info(index).layer == info.layer]
-        labels = [text for index in named for text in pya.Texts(top.begin_shapes_rec(index)).each()]
-        top.shapes(layout.layer(number, 0)).insert(
-            pads.interacting(selected) if value == SELECTED else pads.not_interacting(selected)
-        )
-        top.shapes(layout.layer(number, 0)).insert(pya.Texts(labels))
-        flags = [*flags, f"--{ring}={number}/0"]
-    return flags
-
-
-def _run(arguments: list[str], log: Path, keep_waiting: Callable[[], bool]) -> tuple[int, str]:
+def _run_command(arguments: list[str], log: Path, keep_waiting: Callable[[], bool]) -> tuple[int, str]:
+    """The output goes to a file, since a pipe that nobody reads could fill up and stall the command."""
     command = json.loads(Path(__file__).with_name("ring_router_command.json").read_bytes())
-    # KLayout points these at its own libraries and its own Python.
-    environment = {k: v for k, v in os.environ.items() if k not in ("LD_LIBRARY_PATH", "PYTHONHOME", "PYTHONPATH")}
+    environment = {name: value for name, value in os.environ.items() if name not in _KLAYOUT_VARIABLES}
+    environment["PYTHONUTF8"] = "1"
     with log.open("wb") as output:
         try:
-            process = subprocess.Popen(
-                command + arguments, stdout=output, stderr=output, env=environment | {"PYTHONUTF8": "1"}
-            )
+            process = subprocess.Popen(command + arguments, stdout=output, stderr=output, env=environment)
         except OSError as error:
-            return 2, f"Cannot start {command[0]}: {error.strerror}. Run `ring-router klayout install` again."
+            return _BAD_INPUT, f"Run `ring-router klayout install` again. Cannot start {command[0]}: {error.strerror}."
         while process.poll() is None:
             if not keep_waiting():
                 process.terminate()
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.05)
+                process.wait(_POLL_SECONDS)
     return process.returncode, log.read_text("utf-8", "replace").strip()
 
 
+def _import_wires(view: Any, routed_path: Path, wire_layer: list[int]) -> None:
+    top = view.active_cellview().cell
+    routed = pya.Layout()
+    routed.read(str(routed_path))
+    routed_top = routed.cell(top.name)
+    with _one_undo_step(view):
+        for earlier in _wire_cells(top, wire_layer):
+            earlier.delete()
+        _remove_replaced_wires(top, routed_top)
+        for wire_cell in _wire_cells(routed_top, wire_layer):
+            if not wire_cell.is_empty():
+                _copy_wire_cell(wire_cell, top)
+        # Outside the step, this would clear the undo history.
+        view.add_missing_layers()
+    # The wires are one cell down in the hierarchy.
+    view.max_hier_levels = max(view.max_hier_levels, 2)
+
+
 @contextlib.contextmanager
-def _one_step(view: Any) -> Iterator[None]:
+def _one_undo_step(view: Any) -> Iterator[None]:
     view.transaction(TITLE)
     try:
         yield
@@ -185,118 +284,157 @@ def _one_step(view: Any) -> Iterator[None]:
         view.commit()
 
 
-def _copy_wires(routed_top: Any, top: Any, layer: list[int]) -> None:
-    def wire_cells(parent: Any) -> list[Any]:
-        pattern = r"RING_ROUTER_{}_{}(_[0-9A-F]{{8}})?(\$\d+)*".format(*layer)
-        return [
-            cell for cell in map(parent.layout().cell, parent.each_child_cell()) if re.fullmatch(pattern, cell.name)
-        ]
+def _wire_cells(parent: Any, wire_layer: list[int]) -> list[Any]:
+    """The children that hold the router's wires. A name may end with a hash, and with KLayout's `$1` for a copy."""
+    layer, datatype = wire_layer
+    pattern = rf"RING_ROUTER_{layer}_{datatype}(_[0-9A-F]{{8}})?(\$\d+)*"
+    children = map(parent.layout().cell, parent.each_child_cell())
+    return [child for child in children if re.fullmatch(pattern, child.name)]
 
-    layout, routed = top.layout(), routed_top.layout()
-    for earlier in wire_cells(top):
-        earlier.delete()
+
+def _remove_replaced_wires(top: Any, routed_top: Any) -> None:
+    """Wires that were added through gdstk lie in the cell itself. Remove those that the routed copy no longer has."""
+    routed = routed_top.layout()
     for info in routed.layer_infos():
-        # Wires that gdstk left in the cell itself are gone from the routed copy.
-        kept = {shape.polygon for shape in _named(routed_top, routed.layer(info))}
-        for shape in [shape for shape in _named(top, layout.find_layer(info)) if shape.polygon not in kept]:
+        kept = {shape.polygon for shape in _named_shapes(routed_top, routed.layer(info))}
+        replaced = [shape for shape in _named_shapes(top, top.layout().find_layer(info)) if shape.polygon not in kept]
+        for shape in replaced:
             shape.delete()
-    for wires in (cell for cell in wire_cells(routed_top) if not cell.is_empty()):
-        cell = layout.create_cell(wires.name)
-        top.insert(pya.CellInstArray(cell.cell_index(), pya.Trans()))
-        for info in routed.layer_infos():
-            for wire in wires.each_shape(routed.layer(info)):
-                cell.shapes(layout.layer(info)).insert(wire.polygon, layout.properties_id([[1, wire.property(1)]]))
 
 
-def _named(cell: Any, index: int | None) -> list[Any]:
-    shapes = () if index is None else cell.each_shape(index, pya.Shapes.SAllWithProperties)
-    return [shape for shape in shapes if shape.property(1) is not None and not shape.is_text()]
+def _named_shapes(cell: Any, layer_index: int | None) -> list[Any]:
+    """The cell's own shapes that have a net's name."""
+    if layer_index is None:
+        return []
+    shapes = cell.each_shape(layer_index, pya.Shapes.SAllWithProperties)
+    return [shape for shape in shapes if shape.property(_NET_NAME_PROPERTY) is not None and not shape.is_text()]
 
 
-def _ask(window: Any) -> dict[str, str] | None:
+def _copy_wire_cell(wire_cell: Any, top: Any) -> None:
+    layout = top.layout()
+    routed = wire_cell.layout()
+    copy = layout.create_cell(wire_cell.name)
+    top.insert(pya.CellInstArray(copy.cell_index(), pya.Trans()))
+    for info in routed.layer_infos():
+        for wire in wire_cell.each_shape(routed.layer(info)):
+            properties = layout.properties_id([[_NET_NAME_PROPERTY, wire.property(_NET_NAME_PROPERTY)]])
+            copy.shapes(layout.layer(info)).insert(wire.polygon, properties)
+
+
+def _show_markers(view: Any, path: Path) -> None:
+    index = view.create_rdb("ring-router")
+    view.rdb(index).load(str(path))
+    # A view without a window has no marker browser.
+    if hasattr(view, "show_rdb"):
+        view.show_rdb(index, view.active_cellview().index())
+
+
+def _ask_and_route() -> None:
+    """What the menu entry does."""
+    window = pya.Application.instance().main_window()
+    view = window.current_view()
+    if view is None or not view.active_cellview().is_valid():
+        _show_message(window, "Open a layout first.")
+        return
+    if not view.is_editable():
+        _show_message(window, "Start KLayout as the editor (klayout -e) to add wires. It is in viewer mode now.")
+        return
+    values = _ask_for_values(window)
+    if values is None:
+        return
+    try:
+        flags = flags_for(values)
+    except ValueError as error:
+        _show_message(window, f"More flags: {error}")
+        return
+    _route_with_progress(window, view, flags)
+
+
+def _route_with_progress(window: Any, view: Any, flags: list[str]) -> None:
+    """A clean result goes to the status bar. Warnings and failures get a message box."""
+    progress = pya.QProgressDialog("Routing...", "Cancel", 0, 0, window)
+    progress.windowTitle = TITLE
+    progress.windowModality = pya.Qt.WindowModal
+    progress.show()
+
+    def keep_waiting() -> bool:
+        pya.Application.instance().process_events()
+        return not progress.wasCanceled
+
+    try:
+        status, output = route_view(view, flags, keep_waiting)
+    finally:
+        # Closing the dialog counts as cancelling it, so this is read first.
+        is_cancelled = progress.wasCanceled
+        progress.close()
+    if status == _ROUTED and "warning:" not in output:
+        summary = next(line for line in output.splitlines() if line.startswith("Routed"))
+        window.message(summary, _STATUS_BAR_MILLISECONDS)
+    elif not is_cancelled:
+        _show_message(window, output)
+
+
+def _ask_for_values(window: Any) -> dict[str, str] | None:
+    """Show the dialog with the values of last time. Returns None if the user cancels it."""
     application = pya.Application.instance()
     stored = json.loads(application.get_config(SETTINGS) or "{}")
     dialog = pya.QDialog(window)
     dialog.windowTitle = TITLE
-    dialog.minimumWidth = 460
-    outer, tabs, inputs = pya.QVBoxLayout(dialog), pya.QTabWidget(dialog), {}
-    outer.addWidget(tabs)
-    for name, label, default in FIELDS:
-        if name in TABS:
-            page = pya.QWidget(tabs)
-            form = pya.QFormLayout(page)
-            tabs.addTab(page, TABS[name])
-        if isinstance(default, tuple):
-            inputs[name] = pya.QComboBox(dialog)
-            inputs[name].addItems(list(default))
-            inputs[name].currentText = stored.get(name, default[0])
-        else:
-            inputs[name] = pya.QLineEdit(stored.get(name, default), dialog)
-        form.addRow(label, inputs[name])
-        if name in FILES:
-            browse = pya.QPushButton(f"Choose a {name} file...", dialog)
-            browse.autoDefault = False
-            browse.clicked = lambda *_, name=name: _choose_file(inputs[name], name)
-            form.addRow("", browse)
-    inputs["avoid"].placeholderText, inputs["more"].placeholderText = "3/0 4/0:20", "--snap 0.005 --partial"
-    inputs["crossing"].placeholderText, inputs["boundary"].placeholderText = "11/0 12/0 3 1.5", "9/0:50"
-    inputs["pads"].placeholderText = "1/0 2/0; the two fields above may then be empty"
+    dialog.minimumWidth = _DIALOG_WIDTH_PIXELS
+    column = pya.QVBoxLayout(dialog)
+    tabs = pya.QTabWidget(dialog)
+    column.addWidget(tabs)
+    inputs = {}
+    for title, fields in TABS.items():
+        page = pya.QWidget(tabs)
+        form = pya.QFormLayout(page)
+        tabs.addTab(page, title)
+        for field in fields:
+            inputs[field] = _add_input(dialog, form, field, stored.get(field.name, field.initial_value))
     buttons = pya.QDialogButtonBox(dialog)
     buttons.addButton("Route", pya.QDialogButtonBox.AcceptRole).clicked = lambda *_: dialog.accept()
     buttons.addButton("Cancel", pya.QDialogButtonBox.RejectRole).clicked = lambda *_: dialog.reject()
-    outer.addWidget(buttons)
+    column.addWidget(buttons)
     if not dialog.exec_():
         return None
-    values = {
-        name: (inputs[name].currentText if isinstance(default, tuple) else inputs[name].text).strip()
-        for name, _, default in FIELDS
-    }
+
+    values = {}
+    for field, widget in inputs.items():
+        text = widget.currentText if isinstance(field.default, tuple) else widget.text
+        values[field.name] = text.strip()
     application.set_config(SETTINGS, json.dumps(values))
     return values
 
 
-def _choose_file(field: Any, name: str) -> None:
-    kinds = f"{FILES[name]};;All files (*)"
-    field.text = pya.FileDialog.ask_open_file_name(f"{name.title()} file", field.text, kinds) or field.text
+def _add_input(dialog: Any, form: Any, field: Field, value: str) -> Any:
+    """Add a field to the form, and return its menu or text box."""
+    if isinstance(field.default, tuple):
+        widget = pya.QComboBox(dialog)
+        widget.addItems(list(field.default))
+        widget.currentText = value
+    else:
+        widget = pya.QLineEdit(value, dialog)
+        widget.placeholderText = _EXAMPLES.get(field.name, "")
+    form.addRow(field.label, widget)
+    if field.name in _FILE_FILTERS:
+        browse = pya.QPushButton(f"Choose a {field.name} file...", dialog)
+        browse.autoDefault = False
+        browse.clicked = lambda *_: _choose_file(widget, field.name)
+        form.addRow("", browse)
+    return widget
 
 
-def _tell(window: Any, message: str) -> None:
+def _choose_file(text_box: Any, field_name: str) -> None:
+    filters = f"{_FILE_FILTERS[field_name]};;All files (*)"
+    chosen = pya.FileDialog.ask_open_file_name(f"{field_name.title()} file", text_box.text, filters)
+    if chosen:
+        text_box.text = chosen
+
+
+def _show_message(window: Any, message: str) -> None:
     box = pya.QMessageBox(window)
+    box.windowTitle = TITLE
     # Messages hold the user's names, which Qt would otherwise read as HTML.
-    box.windowTitle, box.textFormat, box.text = TITLE, pya.Qt.PlainText, message[:3000]
+    box.textFormat = pya.Qt.PlainText
+    box.text = message[:_LONGEST_MESSAGE]
     box.exec_()
-
-
-def _ask_and_route() -> None:
-    application = pya.Application.instance()
-    window = application.main_window()
-    view = window.current_view()
-    if view is None or not view.active_cellview().is_valid():
-        return _tell(window, "Open a layout first.")
-    if not view.is_editable():
-        return _tell(window, "KLayout is in viewer mode. Start it as the editor (klayout -e) to add wires.")
-    values = _ask(window)
-    if values is None:
-        return None
-    try:
-        flags = flags_for(values)
-    except ValueError as error:
-        return _tell(window, f"More flags: {error}")
-    busy = pya.QProgressDialog("Routing...", "Cancel", 0, 0, window)
-    busy.windowTitle, busy.windowModality = TITLE, pya.Qt.WindowModal
-    busy.show()
-
-    def keep_waiting() -> bool:
-        application.process_events()
-        return not busy.wasCanceled
-
-    try:
-        status, said = route_view(view, flags, keep_waiting)
-    finally:
-        cancelled = busy.wasCanceled
-        busy.close()
-    if status == 0 and "warning:" not in said:
-        window.message(next(line for line in said.splitlines() if line.startswith("Routed")), 20000)
-    elif not cancelled:
-        _tell(window, said)
-    return None

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import router
+from router.api.loading import load
 from tests.oracles.chips import frame, pad_shape
 
 OPTIONS = frame().options()
@@ -119,8 +120,23 @@ def test_named_metal_that_joins_no_net_s_pad_is_not_the_router_s():
 def test_an_array_on_a_datatype_that_the_job_does_not_use_is_not_copied(monkeypatch):
     dot = gdstk.Cell("dot").add(gdstk.rectangle((0, 0), (0.005, 0.005), 3, 7))
     cell = frame().cell().add(gdstk.Reference(dot, columns=1000, rows=1000, spacing=(0.0101, 0.0101)))
-    monkeypatch.setattr("router.adapters.gdstk_cells._Copier._repeat", None)
+    monkeypatch.setattr("router.adapters.gdstk_cells._Copier._place", None)
     assert router.route(cell, **OPTIONS).status == "routed"
+
+
+def test_a_huge_array_off_the_grid_is_refused_without_being_listed():
+    dot = gdstk.Cell("dot").add(gdstk.rectangle((0, 0), (0.005, 0.005), 3))
+    cell = frame().cell().add(gdstk.Reference(dot, columns=30_000, rows=30_000, spacing=(0.0101, 0.0101)))
+    with pytest.raises(router.InputError, match="limit"):
+        router.route(cell, **OPTIONS)
+
+
+def test_repeated_shapes_keep_their_places_though_the_step_is_off_the_grid():
+    tooth = gdstk.rectangle((0, 0), (0.005, 0.005), 3)
+    tooth.repetition = gdstk.Repetition(columns=100, rows=1, spacing=(0.0104, 0))
+    loaded = load(OPTIONS | {"layout": frame().cell().add(tooth.translate(150, 150))})
+    teeth = loaded.artwork.regions[3, 0].inside(db.Region(db.Box(150_000, 150_000, 152_000, 150_005)))
+    assert teeth.count() == 100 and teeth.bbox().right == 150_000 + round(99 * 10.4) + 5
 
 
 ARCS = {"bend_radius": 25, "outer_width": 16}

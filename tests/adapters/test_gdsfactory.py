@@ -34,8 +34,8 @@ def test_wires_start_at_the_ports_in_their_direction(bond_port, outer_first):
     chip, *rings = ring_of_pads(bond_port)
     ports1, ports2 = rings[:: -1 if outer_first else 1]
     routes = router.route_ports(chip, ports1, ports2, "metal_routing")
-    for route, one, other in zip(routes, ports1, ports2, strict=True):
-        for port, (start, onward) in ((one, route.backbone[:2]), (other, route.backbone[:-3:-1])):
+    for route, port1, port2 in zip(routes, ports1, ports2, strict=True):
+        for port, (start, onward) in ((port1, route.backbone[:2]), (port2, route.backbone[:-3:-1])):
             assert (start.x, start.y) == port.to_itype().center
             step = onward - start
             assert step == port.to_itype().trans * db.Vector(round(step.length()), 0)
@@ -263,7 +263,7 @@ def test_arcs_behind_straights_from_ports_side_by_side():
     rings = [chip.add_ref(ring).movex(120 * n) for n in range(4)]
     pads = [chip.add_ref(gf.components.pad()).move((150 * n - 345, -500)).ports["e2"] for n in range(8)]
     how = {"route_width": 4, "separation": 3, "bend_radius": 20, "start_straight_length": 60}
-    routes = router.route_ports(chip, [one.ports[name] for one in rings for name in ("l_e4", "r_e4")], pads, **how)
+    routes = router.route_ports(chip, [ring.ports[name] for ring in rings for name in ("l_e4", "r_e4")], pads, **how)
     assert min(route.backbone[0].distance(route.backbone[1]) for route in routes) >= 60_000 - 5
 
 
@@ -415,10 +415,10 @@ def test_sections_follow_arcs_and_other_nets_keep_off_them():
 def test_a_bundle_follows_its_waypoints(waypoints):
     chip, starts, ends = facing_pads(0, 100)
     routes = router.route_ports(chip, starts, ends, "metal_routing", waypoints=waypoints)
-    for at, route in enumerate(routes):
-        own, play = (waypoints[at], 10) if isinstance(waypoints[0], list) else (waypoints, 45)
+    for number, route in enumerate(routes):
+        points, play = (waypoints[number], 10) if isinstance(waypoints[0], list) else (waypoints, 45)
         line = shapely.LineString([(point.x / 1000, point.y / 1000) for point in route.backbone])
-        assert shapely.distance(line, shapely.points(own)).max() <= play
+        assert shapely.distance(line, shapely.points(points)).max() <= play
 
 
 @pytest.mark.parametrize("height", [-200, 100, 300])
@@ -426,3 +426,14 @@ def test_three_nets_share_their_waypoints_without_a_detour(height):
     chip, starts, ends = facing_pads(0, 150, 300, rise=300)
     routes = router.route_ports(chip, starts, ends, "metal_routing", waypoints=[(300, height), (600, height)])
     assert max(route.length for route in routes) < 1000 * (950 + abs(height - 300) + abs(height - 600))
+
+
+def test_a_plane_is_drawn_without_holes():
+    chip = gf.Component()
+    west, east, _ = ((chip << gf.components.pad(size=(20, 20))).move(place) for place in ((0, 0), (300, 0), (150, 0)))
+    chip.add_polygon(db.DPolygon(db.DBox(-100, -100, 400, 100)), layer=(99, 0))
+    rules = [{"nets": "*", "plane": (49, 0)}]
+    (route,) = router.route_ports(chip, west.ports["e3"], east.ports["e1"], boundary=(99, 0), rules=rules)
+    net_cell = route.instances[0].cell.kdb_cell
+    assert {shape.polygon.holes() for shape in net_cell.each_shape(gf.get_layer("M3"))} == {0}
+    assert sum(polygon.holes() for polygon in metal(chip).each()) == 1
