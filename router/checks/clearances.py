@@ -59,6 +59,8 @@ def _block_findings(layer_design: LayerDesign, blocks: Blocks, wires: _Wires) ->
     complaint = f"{{distance}} from {blocks.source}, below {um_text(layer_design, clearance)},"
     edge_pairs = too_near_in_batches(measured.edges(), blocked.edges(), clearance, _FACING_ANGLE)
     yield from distance_findings(layer_design, "clearance", complaint, edge_pairs)
+    # Most tips are found by their edges too, and are not reported twice. For one that is not, see
+    # `test_a_needle_of_a_keep_out_that_faces_no_edge_of_a_wire`.
     if edge_pairs.is_empty():
         for gap in gaps_at_tips(blocked, measured, measured.edges(), clearance):
             yield tip_finding(layer_design, "clearance", complaint, gap)

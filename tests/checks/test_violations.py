@@ -30,7 +30,7 @@ def kinds(*metal, **changes):
 
 
 @pytest.mark.parametrize(
-    ("metal", "found"),
+    ("metal", "expected"),
     [
         ([LOWER], set()),
         ([LOWER, box(50, 0, 60, 24), box(96, -11, 104, 0), box(64, 0, 70, 10)], set()),
@@ -48,8 +48,8 @@ def kinds(*metal, **changes):
         ([LOWER, gdstk.Polygon([(50, 2), (70, 2), (60, 4)], 10)], {"angle"}),
     ],
 )
-def test_each_fault(metal, found):
-    assert kinds(UPPER, *metal) == found
+def test_each_fault(metal, expected):
+    assert kinds(UPPER, *metal) == expected
 
 
 def test_the_snap_grid_and_a_net_s_own_width():
@@ -135,10 +135,10 @@ def test_only_a_pad_s_own_wire_may_come_near_its_device():
     assert kinds(UPPER, LOWER, gdstk.rectangle((0, 3), (40, 9), 5), device=["5/0:6"]) == {"clearance"}
 
 
-@pytest.mark.parametrize(("gap", "found"), [(4, set()), (3.999, {"clearance"})])
-def test_a_block_of_fine_teeth(gap, found):
+@pytest.mark.parametrize(("gap", "expected"), [(4, set()), (3.999, {"clearance"})])
+def test_a_block_of_fine_teeth(gap, expected):
     teeth = [gdstk.rectangle((50 + 0.1 * n, 2 + gap), (50.05 + 0.1 * n, 2.5 + gap), 3) for n in range(300)]
-    assert kinds(UPPER, LOWER, *teeth) == found
+    assert kinds(UPPER, LOWER, *teeth) == expected
 
 
 @pytest.mark.filterwarnings("ignore:the pads share")
@@ -172,10 +172,10 @@ def test_a_patch_that_mends_one_of_the_router_s_wires_is_wire():
     assert {problem.kind for problem in router.check(cell.add(box(80, -1, 120, 1)), **CHIP.options())} == {"width"}
 
 
-@pytest.mark.parametrize(("widths", "found"), [((8, 4), set()), ((8, 8), {"width"}), ((9, 4), {"width"})])
-def test_each_row_of_a_shared_net_needs_its_own_width(widths, found):
+@pytest.mark.parametrize(("widths", "expected"), [((8, 4), set()), ((8, 8), {"width"}), ((9, 4), {"width"})])
+def test_each_connection_of_a_shared_net_needs_its_own_width(widths, expected):
     rows = [{"net": "V", "inner": f"I{n}", "outer": "O0", "width": width} for n, width in enumerate(widths)]
-    assert kinds(box(0, -4, 200, 4), box(0, 28, 60, 32), box(56, 0, 60, 32), nets=rows) == found
+    assert kinds(box(0, -4, 200, 4), box(0, 28, 60, 32), box(56, 0, 60, 32), nets=rows) == expected
 
 
 @pytest.mark.parametrize("drawn_at", ["any", "45"])

@@ -14,7 +14,7 @@ from tests.oracles.drawn import metal_of, rectangle
 from tests.oracles.stacks import Stacked, shapes_on, tables
 
 ENDS = {"A": (0, 0), "B": (600, 0)}
-ROW = {"nets": [("A", "B")]}
+NETS = {"nets": [("A", "B")]}
 WALL = 3, shapely.box(290, -2000, 310, 2000)
 # The wall stands on the first layer only.
 WALLED = {"t0": {"avoid": [3]}}
@@ -56,7 +56,7 @@ def test_new_cuts_keep_the_via_spacing_from_each_other_and_from_old_ones(form):
     for number in range(4):
         chip.join(f"N{number}", (0, 20 * number - 30), (600, 20 * number - 30))
     cuts = np.array(shapes_on(routed(chip.cell(), **chip.options(**form)), 12))
-    gaps = [one.distance(other) for at, one in enumerate(cuts) for other in cuts[:at]]
+    gaps = [cut.distance(earlier) for number, cut in enumerate(cuts) for earlier in cuts[:number]]
     assert len(cuts) == 10 and min(gaps) >= 25 - 1e-9
 
 
@@ -68,10 +68,10 @@ def test_pads_that_only_a_buried_metal_lists_get_vias():
 
 @pytest.mark.parametrize("half_angle", [2, 20, 44])
 def test_a_sharp_tip_near_a_wire_is_found(half_angle):
-    cell = routed(cell_of(ENDS), **RULES | ROW, entry="centre")
+    cell = routed(cell_of(ENDS), **RULES | NETS, entry="centre")
     reach = 50 * np.tan(np.radians(half_angle))
     cell.add(gdstk.Polygon([(300, 2.1), (300 + reach, 52), (300 - reach, 52)], 10))
-    assert kinds(router.check(cell, **RULES | ROW)) == {"spacing"}
+    assert kinds(router.check(cell, **RULES | NETS)) == {"spacing"}
 
 
 def test_a_corner_that_pokes_out_of_a_tilted_pad_is_found():
@@ -79,8 +79,8 @@ def test_a_corner_that_pokes_out_of_a_tilted_pad_is_found():
     diamond = on_grid(affinity.rotate(square(600, 0, 20), 45))
     cell.add(gdstk.Polygon(diamond.exterior.coords[:-1], 1), gdstk.Label("B", (600, 0), layer=1))
     inside, poking = (cell.copy("TOP").add(gdstk.rectangle((0, -2), (end, 2), 10)) for end in (600, 612.5))
-    assert router.check(inside, **RULES | ROW) == []
-    assert router.check(poking, **RULES | ROW) != []
+    assert router.check(inside, **RULES | NETS) == []
+    assert router.check(poking, **RULES | NETS) != []
 
 
 @pytest.mark.parametrize("angles", ["90", "45", "any"])
@@ -98,8 +98,8 @@ def test_the_merged_metal_is_on_the_grid_where_a_wire_meets_a_slanted_edge(kind,
 def test_the_check_finds_a_junction_off_the_grid():
     cell = cell_of({"A": (0, 0)})
     cell.add(*(gdstk.Polygon([(590, -9), (610, -9), (610, 12), (591, 12)], layer) for layer in (1, 10)))
-    routed(cell.add(gdstk.Label("B", (602, 0), layer=1)), **RULES | ROW, entry="centre")
-    assert kinds(router.check(cell, **RULES | ROW, snap=0.005)) == {"snap"}
+    routed(cell.add(gdstk.Label("B", (602, 0), layer=1)), **RULES | NETS, entry="centre")
+    assert kinds(router.check(cell, **RULES | NETS, snap=0.005)) == {"snap"}
 
 
 def test_cladding_covers_no_other_net_and_no_keep_out():
@@ -107,8 +107,8 @@ def test_cladding_covers_no_other_net_and_no_keep_out():
     options = RULES | {"nets": [("A", "B"), ("C", "D")], "avoid": [3]}
     clad = {"rules": [{"nets": "A", "cladding": ["20/0:15"]}]}
     cell = routed(cell_of(pads, [(450, -20, 200, 240)]), **options | clad)
-    (other,) = [piece for piece in metal_of(cell, 1, 10).geoms if piece.contains(shapely.Point(0, 60))]
-    assert (metal_of(cell, 20) & (other | metal_of(cell, 3))).area == 0
+    (neighbour,) = [piece for piece in metal_of(cell, 1, 10).geoms if piece.contains(shapely.Point(0, 60))]
+    assert (metal_of(cell, 20) & (neighbour | metal_of(cell, 3))).area == 0
     cell.add(rectangle(0, 16, 4, 4, 3))
     assert kinds(router.check(cell, **options | clad)) == {"spacing", "cladding"}
 
@@ -126,9 +126,9 @@ def test_a_mismatch_is_measured_exactly_through_vias_and_tapers(form):
 
 def test_points_in_the_wrong_order_are_found_on_a_net_with_vias():
     chip, points = Stacked(tables(2, **WALLED), others=[WALL]).join("N", *ENDS.values()), [[150, 90], [450, 90]]
-    row = {"nets": [{"net": "N", "from": ENDS["A"], "to": ENDS["B"]}]}
-    routing, cell = chip.routed(rules=[{"nets": "N", "through": points}], **row)
-    backward = chip.options(rules=[{"nets": "N", "through": points[::-1]}], **row)
+    nets = {"nets": [{"net": "N", "from": ENDS["A"], "to": ENDS["B"]}]}
+    routing, cell = chip.routed(rules=[{"nets": "N", "through": points}], **nets)
+    backward = chip.options(rules=[{"nets": "N", "through": points[::-1]}], **nets)
     assert routing.vias == 2 and kinds(router.check(cell, **backward)) == {"through"}
 
 
