@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from router.access.edges import ACCESS_EDGE
-from router.geometry.outline import notches_pad, reach_of, side_offset
+from router.geometry.edge_index import NOBODY, EdgeIndex, Query, is_clear_but_for
+from router.geometry.outline import reach_of, side_offset
 from router.geometry.plane import ANY_ANGLE, DIAGONAL, ROOT_2, SLIVER, unit
-from router.geometry.space import NOBODY, EdgeIndex, Query, Space, is_clear_but_for
+from router.geometry.space import Space
+from router.geometry.wire_rules import notches_pad
 from router.kernels.compiled import Record, inlined, kernel, record, step
 from router.model.arrays import Floats, Mask, Points, Records
 from router.model.values import Point

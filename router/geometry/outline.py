@@ -13,7 +13,6 @@ from router.geometry.edge_index import EdgeIndex, Query
 from router.geometry.plane import ANY_ANGLE, ROOT_2, SLANT_ROUNDING_STEPS, meeting_point, unit
 from router.geometry.space import Space
 from router.geometry.wire_rules import keeps_rules
-from router.geometry.wire_rules import notches_pad as notches_pad
 from router.kernels.compiled import inlined, kernel, step
 from router.model.arrays import Floats, Points
 from router.model.wire import DrawnWire, Escape, Wire

@@ -12,17 +12,16 @@ import shapely
 from router.geometry.edge_index import (
     EDGE,
     END_OF_CHAIN,
+    NOBODY,
     OUT_OF_ROOM,
     OWNER,
     REMEMBERED_EDGES,
     UNSET,
+    EdgeIndex,
+    Query,
     file_edges,
     write_outline,
 )
-from router.geometry.edge_index import NOBODY as NOBODY
-from router.geometry.edge_index import EdgeIndex as EdgeIndex
-from router.geometry.edge_index import Query as Query
-from router.geometry.edge_index import is_clear_but_for as is_clear_but_for
 from router.geometry.plane import MODES
 from router.kernels.compiled import columns, records
 from router.model.arrays import Floats, Ints, Mask, Points, Records
