@@ -104,6 +104,7 @@ def finish_meanders(skeleton: Skeleton) -> Skeleton:
         return skeleton
     is_too_low = is_leg & (skeleton.lengths < least_lengths - rounding_reserve(skeleton.view))
     if is_too_low.any():
+        # The neighbours could not be pushed. See `test_loops_that_stay_too_low_close_and_others_take_their_place`.
         return replace(skeleton, least_lengths=np.where(is_too_low, CLOSING, least_lengths))
     cut = _loop_sizes(skeleton, shortfall=0).chamfer_cut
     if not cut:
@@ -160,6 +161,7 @@ def _with_one_low_loop(
     sizes = sizes._replace(chamfer_cut=0, min_height=min(shortfall / 2, sizes.min_height))
     sites = _find_sites(skeleton, wire, sizes, surroundings)
     if not sites:
+        # The final check will report it. See `test_a_net_with_no_room_for_even_one_low_loop_fails`.
         return skeleton, shortfall
     site = max(sites, key=lambda site: site.height)
     middle = site._replace(distances=site.distances[[len(site.distances) // 2]])

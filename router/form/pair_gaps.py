@@ -88,11 +88,10 @@ def _move_up(space: Space, trace: DrawnWire, partner: _Edges, gap: int) -> Drawn
     facing_right = _facing_edges(right, partner, gap, snap)
     facing_left = _facing_edges(left, partner, gap, snap)
     is_partner_on_left = (facing_left != _NO_EDGE).sum() > (facing_right != _NO_EDGE).sum()
+    old_near = left if is_partner_on_left else right
+    facing = facing_left if is_partner_on_left else facing_right
     # From here on, the far side runs the same way as the near one.
-    if is_partner_on_left:
-        old_near, far, facing = left, right[::-1].copy(), facing_left
-    else:
-        old_near, far, facing = right, left[::-1].copy(), facing_right
+    far = (right if is_partner_on_left else left)[::-1].copy()
     # A stub keeps its place on the pad.
     facing[[0, -1]] = _NO_EDGE
     moved = [corner for corner in range(1, corner_count - 1) if (facing[corner - 1 : corner + 1] != _NO_EDGE).any()]

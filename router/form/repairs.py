@@ -74,7 +74,7 @@ def _run_to_blame(geometry: WireGeometry, vertex: int) -> int:
 
 
 def _repair(skeleton: Skeleton, run: int, host_runs: set[int], may_close: bool, is_early: bool) -> Skeleton:
-    """Make the first edit that applies, from the least intrusive on."""
+    """Make the first edit that applies, from the least intrusive on. `tests/shape/test_edits.py` has their cases."""
     simplified = simplify(skeleton)
     if simplified is not skeleton:
         return simplified

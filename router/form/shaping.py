@@ -55,9 +55,11 @@ _EARLY_REPAIR_ROUNDS = 2
 _MAX_RELIEF_ROUNDS = 6
 # A free run swings by itself, and many corners make a lead wavy.
 _MAX_RELIEF_ROUNDS_AT_ANY_ANGLE = 2
-# These two are shares of the budget. One round of relief costs about three times the trial steps, so none is begun if
-# those took more than the first. Relief ends at the second, and the rest is for making use of the new bends.
+# One round of relief costs about three times the trial steps. On a large chip, none is begun if those have taken more
+# than this share of the budget. See `test_relief_is_not_begun_once_much_of_the_budget_is_spent`.
 _MAX_SHARE_BEFORE_RELIEF = 0.25
+# Relief ends at this share, and the rest of the budget is for making use of the new bends.
+# See `test_relief_ends_once_most_of_the_budget_is_spent`.
 _MAX_SHARE_FOR_RELIEF = 0.6
 
 
@@ -154,7 +156,10 @@ def _shape_traces(
 
 
 def _draw_to_length(geometry: WireGeometry, vias: Sequence[Via]) -> tuple[list[DrawnWire], list[Via]]:
-    """Draw the wires. Where rounding has changed the length of a net with meanders, trim those and draw again."""
+    """Draw the wires. Where rounding has changed the length of a net with meanders, trim those and draw again.
+
+    `test_the_rounding_of_many_loops_does_not_add_up` needs the second drawing.
+    """
     drawn, moved_vias = draw_on_grid(geometry, vias)
     wanted_lengths = net_lengths(geometry).value
     drawn_lengths = np.bincount(

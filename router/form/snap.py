@@ -16,7 +16,7 @@ from router.form.pair_gaps import close_pair_gaps
 from router.geometry.outline import outline_of, without_straight_points
 from router.geometry.plane import SLIVER
 from router.geometry.space import Space
-from router.model.arrays import Floats, Mask, Points, Vectors, as_points
+from router.model.arrays import Floats, Ints, Mask, Points, Vectors, as_points
 from router.model.wire import DrawnWire, Via, Wire, WireEnd
 from router.shape.width_value import equivalent_half_widths
 from router.shape.wire_geometry import WireGeometry, of_previous
@@ -33,12 +33,12 @@ _WIDTH_TOLERANCE = 1e-2
 _JUNCTION_WIDENING = 1.5
 # A centre line that turns by more than this runs backward.
 _BACKWARD_TURN = np.radians(135)
-# An edge is too short to keep if it is a sliver, and also shorter than the half width divided by this.
-_HALF_WIDTH_PER_SHORT_EDGE = 8
-# A point can go if it changes the half width by less than a grid step over the first of these, and the centre line by
-# less than a grid step over the second.
-_WIDTH_ERRORS_PER_GRID_STEP = 4
-_LINE_ERRORS_PER_GRID_STEP = 100
+# An edge is too short to keep if it is a sliver, and also shorter than this share of the half width.
+_SHORT_EDGE_SHARE = 1 / 8
+# In grid steps: a point can go if the half width then changes by less than this.
+_MAX_WIDTH_ERROR = 1 / 4
+# And if the centre line moves by no more than a grid step divided by this.
+_LINE_ERROR_DIVISOR = 100
 
 
 class _EndDepth(NamedTuple):
@@ -46,6 +46,15 @@ class _EndDepth(NamedTuple):
 
     extension: float
     end: WireEnd
+
+
+class _ExactLine(NamedTuple):
+    """The `points` of one centre line before rounding. The next two are by vertex, and `has_junction` is by run."""
+
+    points: Vectors
+    facet_counts: Ints
+    half_widths: Floats
+    has_junction: Mask
 
 
 class _Drawing(NamedTuple):
@@ -72,27 +81,36 @@ def draw_on_grid(geometry: WireGeometry, vias: Sequence[Via]) -> tuple[list[Draw
     for wire, skeleton in enumerate(geometry.skeletons):
         vertices = slice(geometry.first_vertex[wire], geometry.first_vertex[wire + 1])
         runs = slice(geometry.first_corner[wire], geometry.first_corner[wire + 1] - 1)
-        half_widths = _round_half_widths(skeleton, geometry.half_width.value[vertices])
-        rounded_half_widths[vertices] = half_widths
-        start = _end_depth(skeleton, START, half_widths[0])
-        end = _end_depth(skeleton, END, half_widths[-1])
-        points = lines.point.value[first_point[wire] : first_point[wire + 1]]
-        first, last = points[[0, -1]] + skeleton.headings[[0, -1]] * (-start.extension, end.extension)
-
-        if space is None or has_steps(skeleton.view):
-            points = np.array([first, *points[1:-1], last])
-            points, outline = draw_along_grid_lines(skeleton, points, half_widths, has_junction[runs])
-            drawing = _Drawing(points, half_widths, outline)
-        else:
-            half_widths = _widen_at_junctions(skeleton, half_widths, has_junction[runs])
-            # A wedge may reach the pad's outline, so the extensions are further points, with parallel sides.
-            point_half_widths = np.pad(np.repeat(half_widths, geometry.facet_counts[vertices]), 1, "edge")
-            drawing = _draw_with_wedges(space, np.array([first, *points, last]), point_half_widths)
-        drawn.append(_drawn_wire(skeleton.wire, drawing, (start.end, end.end)))
+        rounded_half_widths[vertices] = _round_half_widths(skeleton, geometry.half_width.value[vertices])
+        line = _ExactLine(
+            points=lines.point.value[first_point[wire] : first_point[wire + 1]],
+            facet_counts=geometry.facet_counts[vertices],
+            half_widths=rounded_half_widths[vertices],
+            has_junction=has_junction[runs],
+        )
+        drawn.append(_draw_wire(skeleton, line, space))
 
     if space is not None and any(net_class.pair for net_class in design.net_classes):
         drawn = close_pair_gaps(design, space, drawn)
     return drawn, _place_vias(geometry, vias, rounded_half_widths)
+
+
+def _draw_wire(skeleton: Skeleton, line: _ExactLine, space: Space | None) -> DrawnWire:
+    """Extend the line into its pads, and draw it. Only a wire with steps can do without the `space`."""
+    start = _end_depth(skeleton, START, line.half_widths[0])
+    end = _end_depth(skeleton, END, line.half_widths[-1])
+    first, last = line.points[[0, -1]] + skeleton.headings[[0, -1]] * (-start.extension, end.extension)
+    if has_steps(skeleton.view):
+        points = np.array([first, *line.points[1:-1], last])
+        points, outline = draw_along_grid_lines(skeleton, points, line.half_widths, line.has_junction)
+        drawing = _Drawing(points, line.half_widths, outline)
+    else:
+        assert space is not None
+        half_widths = _widen_at_junctions(skeleton, line.half_widths, line.has_junction)
+        # A wedge may reach the pad's outline, so the extensions are further points, with parallel sides.
+        point_half_widths = np.pad(np.repeat(half_widths, line.facet_counts), 1, "edge")
+        drawing = _draw_with_wedges(space, np.array([first, *line.points, last]), point_half_widths)
+    return _make_drawn_wire(skeleton.wire, drawing, (start.end, end.end))
 
 
 def _round_half_widths(skeleton: Skeleton, half_widths: Floats) -> Floats:
@@ -168,7 +186,7 @@ def _essential_points(points: Vectors, half_widths: Floats, snap: float) -> list
         previous = kept[-1]
         incoming = points[index] - points[previous]
         chord = points[index + 1] - points[previous]
-        short_edge = min(SLIVER * snap, half_widths[index] / _HALF_WIDTH_PER_SHORT_EDGE)
+        short_edge = min(SLIVER * snap, _SHORT_EDGE_SHARE * half_widths[index])
         if min(abs(incoming), abs(chord - incoming)) < short_edge:
             continue
         # Arcs that overlap make the line run backward, and a mitre there would be a long spike.
@@ -177,14 +195,14 @@ def _essential_points(points: Vectors, half_widths: Floats, snap: float) -> list
         # In this frame, the chord runs from 0 to 1.
         local = incoming / chord
         half_width_on_chord = half_widths[previous] + local.real * (half_widths[index + 1] - half_widths[previous])
-        bends_taper = abs(half_width_on_chord - half_widths[index]) >= snap / _WIDTH_ERRORS_PER_GRID_STEP
-        bends_line = abs(local.imag * chord) > snap / _LINE_ERRORS_PER_GRID_STEP
+        bends_taper = abs(half_width_on_chord - half_widths[index]) >= _MAX_WIDTH_ERROR * snap
+        bends_line = abs(local.imag * chord) > snap / _LINE_ERROR_DIVISOR
         if bends_taper or bends_line:
             kept.append(index)
     return [*kept, len(points) - 1]
 
 
-def _drawn_wire(plain_wire: Wire, drawing: _Drawing, ends: tuple[WireEnd, WireEnd]) -> DrawnWire:
+def _make_drawn_wire(plain_wire: Wire, drawing: _Drawing, ends: tuple[WireEnd, WireEnd]) -> DrawnWire:
     points, half_widths, outline = drawing
     wire = replace(plain_wire, points=without_straight_points(as_points(points)), ends=ends)
     # Only what lies between the pads counts toward the resistance.

@@ -16,7 +16,7 @@ from router.shape.program import Tier
 RULE_PRICE = 1e5
 """For a rule whose breach would make the metal faulty, such as the spacing."""
 FORM_PRICE = 1e4
-"""For a radius or the leg of a meander, which must never grow at the cost of a rule."""
+"""For a rule of form, such as a radius or the leg of a meander, which must not be met at the cost of the above."""
 GOAL_PRICE = 1e3
 """For a net's length, and for a lead's width at its pad."""
 HOLDING_PRICE = 30

@@ -25,7 +25,8 @@ class _GroupSize(NamedTuple):
 # Both are tuned. Larger groups let a wire push farther, but the simplex method slows with the square of their size.
 _SMALL_GROUPS = _GroupSize(vertices=220, neighbours=4)
 _LARGE_GROUPS = _GroupSize(vertices=1200, neighbours=24)
-# If the nets that may move would fill more large groups than this, small ones are used.
+# If the nets that may move would fill more large groups than this, small ones are used, since the large
+# ones would take too long. See `test_groups_are_large_unless_there_would_be_many`.
 _MAX_LARGE_GROUPS = 3
 # The share of a group by which the borders shift with each step. It is the golden section, so they never repeat.
 _BORDER_SHIFT = 0.382
@@ -48,6 +49,7 @@ def group_wires(geometry: WireGeometry, wire_rank: Ints, is_active: Mask, step_n
     net_sizes = np.bincount(wire_rank, np.diff(geometry.first_vertex))
     size = _LARGE_GROUPS if _may_push_far(geometry.design) else _SMALL_GROUPS
     if net_sizes.sum() <= size.vertices:
+        # A small job is one program, in which every wire can push every other.
         return np.zeros(len(wire_rank), int)
     is_awake = _nets_near(wire_rank[is_active], size.neighbours, len(net_sizes))
     if net_sizes[is_awake].sum() > _MAX_LARGE_GROUPS * size.vertices:

@@ -16,7 +16,7 @@ from router.shape.wire_geometry import WireGeometry
 from router.skeleton.anchors import OnPad
 from router.skeleton.skeleton import END, MAX_RUNS_FROM_LEG_TO_LEG
 
-# The price of a difference between neighbouring legs of a meander. Tuned; it only has to beat a tie.
+# The price of a difference between neighbouring legs of a meander. Tuned; a larger one spends more on looks.
 _UNEVEN_LEGS_PRICE = 2.0
 # Two legs are opposite if the sum of their headings is shorter than this.
 _OPPOSITE = 1e-3

@@ -24,7 +24,7 @@ from router.shape.wire_geometry import WireGeometry
 
 # Width and spread are worth more than any price of moving, so their steps never get small by themselves. They are
 # sought only before the step with this number.
-_LAST_STEP_FOR_ROOM = 9
+_STEPS_FOR_ROOM = 9
 # So many steps of each call seek room, whatever their numbers and the budget.
 _LEAST_STEPS_FOR_ROOM = 3
 # In the units of `Program.work`, of which a core does about 3e7 in a second. A job may take four times as long as with
@@ -34,10 +34,9 @@ _BUDGET_PER_WIRE = 1e5
 # As a share of a group's length: a step that gains less is the last one to seek room for that group.
 _LEAST_GAIN = 2e-3
 # A move or a shortfall below the grid step divided by this counts as none.
-_TOLERANCES_PER_GRID_STEP = 5
-# What is left of a group's step after each time that it has gone too far: half of it six times, and then nothing.
-# The last entry allows one more trial, since a group that stops can leave its neighbour too near.
-_BACKTRACKING_FACTORS = (0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0, 0)
+_TOLERANCE_DIVISOR = 5
+# A group whose step still goes too far after it has been halved so often does not move at all.
+_MAX_HALVINGS = 6
 
 
 class Effort:
@@ -49,11 +48,11 @@ class Effort:
     def __init__(self, wire_count: int) -> None:
         self.work = 0
         self.width_value: WidthValue | None = None
-        self._budget = _BASE_BUDGET + _BUDGET_PER_WIRE * wire_count
+        self.budget = _BASE_BUDGET + _BUDGET_PER_WIRE * wire_count
 
     @property
     def share_spent(self) -> float:
-        return self.work / self._budget
+        return self.work / self.budget
 
 
 def optimize_sizes(
@@ -64,7 +63,7 @@ def optimize_sizes(
     At first, only the active wires and their neighbours move. Steps with higher numbers move less. Constraints may
     remain unmet in the result, but no hard one is worse than it was, to first order.
     """
-    tolerance = geometry.design.rules.snap / _TOLERANCES_PER_GRID_STEP
+    tolerance = geometry.design.rules.snap / _TOLERANCE_DIVISOR
     # A bridge is to be as short as can be, however little that gains on a long wire.
     has_bridges = any(routing_layer.max_run for routing_layer in geometry.design.stack.routing_layers)
     wire_rank = rank_round_the_chip(geometry)
@@ -110,7 +109,7 @@ def optimize_sizes(
 def _may_seek_room(step_number: int, steps: range, effort: Effort) -> bool:
     if step_number < steps.start + _LEAST_STEPS_FOR_ROOM:
         return True
-    return step_number < _LAST_STEP_FOR_ROOM and effort.share_spent < 1
+    return step_number < _STEPS_FOR_ROOM and effort.share_spent < 1
 
 
 def _any_unmet(rules: Sequence[Constraints], tolerance: float) -> bool:
@@ -140,13 +139,21 @@ def _repaired_vertices(rules: Sequence[Constraints], clearances: Clearances, ste
 
 
 def _take_step(clearances: Clearances, step: Floats, wire_groups: Ints) -> WireGeometry:
-    """Each group goes as far as is safe. Any part of a step keeps the constraints, and errors go with its square."""
+    """Each group goes as far as is safe.
+
+    The constraints on a run that swings are right only to first order, so a long step can take one wire into another.
+    Any part of a step keeps the constraints, and the errors go with its square. So such a group's step is halved, as in
+    `test_leads_widen_a_hundredfold_even_past_a_block`.
+    """
     geometry = clearances.scene.geometry
-    for factor in _BACKTRACKING_FACTORS:
+    # The trials are the whole step, each halving, and one in which the groups that still went too far stand still.
+    for trial in range(_MAX_HALVINGS + 2):
         moved = geometry.after_step(step)
         overshot = clearances.overshot_vertices(moved)
         if not len(overshot):
             return moved
         is_shortened = np.isin(wire_groups[geometry.variable_wire], wire_groups[geometry.wire[overshot]])
+        factor = 0.5 if trial < _MAX_HALVINGS else 0
         step = np.where(is_shortened, factor * step, step)
+    # Stopping those groups has left a neighbour too near, so nothing moves.
     return geometry

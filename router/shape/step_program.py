@@ -22,7 +22,7 @@ _MAX_SWING = 0.3
 _FIRST_MOVE_PRICE = 0.02
 _MOVE_PRICE_GROWTH = 1.7
 _MAX_MOVE_PRICE = 20.0
-# The price of sliding a width point toward its wire's end. Tuned; sliding back is free.
+# The extra price of sliding a width point toward its wire's end. Tuned; at a lower one, width points drift that way.
 _FORWARD_SLIDE_PRICE = 5
 # How far a variable may change in one step, in units of the largest size that the job asks for. Without free runs
 # every constraint is exact, and the limit only bounds the search for gaps.

@@ -97,7 +97,8 @@ class Sweep:
         hits = np.empty((_HITS_PER_PART * len(self._part_edge), 2), np.int64)
         hit_count = _find_overlaps(tree, part_boxes, hits)
         if hit_count > len(hits):
-            # Round pads and arcs put many points in each box. The kernel cannot allocate, so it runs once more.
+            # Arcs and dense bundles put many points in each box. The kernel cannot allocate, so it runs once more.
+            # See `test_the_sweep_finds_every_point_within_the_spacing_of_an_edge`.
             hits = np.empty((hit_count, 2), np.int64)
             _find_overlaps(tree, part_boxes, hits)
         leaves, parts = hits[:hit_count].T

@@ -22,8 +22,8 @@ from router.skeleton.skeleton import CLOSING, START, rounding_reserve
 
 # A free run keeps this share of its length in one step, so that its direction stays known.
 _KEPT_LENGTH_SHARE = 0.4
-# At any angle, a free run, or a segment between two sharp corners, is at least the layer's width over this long.
-_WIDTH_PER_LEAST_RUN = 8
+# In the layer's widths: the least length of a free run, and at any angle of a segment between two sharp corners.
+_LEAST_RUN = 1 / 8
 # In rounding reserves: at any angle, rounding could turn a shorter side round.
 _LEAST_SIDE_AT_ANY_ANGLE = 4
 # In rounding reserves: the least side between unlike turns. The sides of both runs beside it are rounded too, and
@@ -80,7 +80,7 @@ def _free_run_constraints(geometry: WireGeometry) -> Constraints:
     starts = run_starts(geometry)
     starts = starts[geometry.is_free[geometry.run[starts]]]
     lengths = geometry.run_lengths(geometry.run[starts])
-    least_length = max(design.width / _WIDTH_PER_LEAST_RUN, _LEAST_SIDE_AT_ANY_ANGLE * rounding_reserve(design))
+    least_length = max(_LEAST_RUN * design.width, _LEAST_SIDE_AT_ANY_ANGLE * rounding_reserve(design))
     kept_lengths = np.maximum(_KEPT_LENGTH_SHARE * lengths.value, np.minimum(lengths.value, least_length))
     return hard("shape", starts, lengths - kept_lengths)
 
@@ -134,7 +134,7 @@ def _least_segment_lengths(geometry: WireGeometry) -> Floats:
     if rules.angles == "any":
         least = np.maximum(least, _LEAST_SIDE_AT_ANY_ANGLE * mitred_reserve)
         is_between_sharp_corners = geometry.is_sharp & geometry.is_sharp[geometry.next_vertex]
-        least = np.maximum(least, np.where(is_between_sharp_corners, design.width / _WIDTH_PER_LEAST_RUN, 0.0))
+        least = np.maximum(least, np.where(is_between_sharp_corners, _LEAST_RUN * design.width, 0.0))
 
     # Rounding must not reverse the inner side of a chamfer, the shorter side between two unlike turns, or the side
     # between a step and a bend.

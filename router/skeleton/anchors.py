@@ -245,6 +245,7 @@ def _anchor_on_pad(
         is_right_at_limit = right_limit == -half_width
         is_left_at_limit = left_limit == half_width
         if is_right_at_limit != is_left_at_limit:
+            # See `test_a_lead_at_the_corner_of_a_tilted_pad_widens_to_one_side`.
             held_side = LEFT if is_left_at_limit else RIGHT
             middle = (right_limit + left_limit) / 2
             slide_range = (min(middle, 0), max(middle, 0))

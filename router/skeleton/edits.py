@@ -20,11 +20,11 @@ MAX_FIRST_TURN = np.radians(12)
 """A new S-bend starts with turns of at most this."""
 
 # A jog is flat if it is shorter than its wire's width divided by this.
-_WIDTH_PER_FLAT_JOG = 50
+_FLAT_JOG_DIVISOR = 50
 # Removing a run moves the wire sideways by at most the spacing divided by this, so it cannot reach a neighbour.
-_SPACING_PER_MERGE_SHIFT = 3
-# A new S-bend moves the wire sideways by at most the spacing divided by this.
-_SPACING_PER_FIRST_SHIFT = 4
+_MERGE_SHIFT_DIVISOR = 3
+# In spacings: the most by which a new S-bend moves the wire sideways.
+_MAX_FIRST_SHIFT = 1 / 4
 
 
 def with_runs_replaced(
@@ -113,7 +113,7 @@ def without_run(skeleton: Skeleton, run: int) -> Skeleton | None:
         return None
     extension = skeleton.lengths[run] * (heading / after).imag / (before / after).imag
     sideways_shift = abs((extension * before / heading).imag)
-    if sideways_shift > skeleton.view.spacing / _SPACING_PER_MERGE_SHIFT:
+    if sideways_shift > skeleton.view.spacing / _MERGE_SHIFT_DIVISOR:
         return None
     corner = skeleton.corners[run] + extension * before
     length_before = skeleton.lengths[run - 1] + extension
@@ -133,7 +133,7 @@ def without_run(skeleton: Skeleton, run: int) -> Skeleton | None:
 
 def without_flat_jogs(skeleton: Skeleton) -> Skeleton:
     """At any angle, a jog never closes beyond a least size. A free run takes its place and that of its neighbours."""
-    flat_length = max(LEAST_FIRM_RUN * skeleton.view.rules.snap, skeleton.wire.width / _WIDTH_PER_FLAT_JOG)
+    flat_length = max(LEAST_FIRM_RUN * skeleton.view.rules.snap, skeleton.wire.width / _FLAT_JOG_DIVISOR)
     # The stubs keep their headings, so a jog next to one stays.
     run = 2
     while run < skeleton.run_count - 2:
@@ -159,7 +159,7 @@ def with_jogs(skeleton: Skeleton, run: int, distances: Floats, turns: Floats, as
     # All that follows is in the run's frame, whose real axis is the run.
     if as_s_bends:
         # Two arcs that each turn by t shift a wire by about radius * t ** 2.
-        first_turn = min(MAX_FIRST_TURN, np.sqrt(view.spacing / _SPACING_PER_FIRST_SHIFT / bend_radius))
+        first_turn = min(MAX_FIRST_TURN, np.sqrt(_MAX_FIRST_SHIFT * view.spacing / bend_radius))
         turns = np.sign(turns) * first_turn
         jog_headings = np.exp(1j * turns)
         jog_vectors = jog_headings * 2 * bend_radius * np.abs(np.tan(turns / 2))

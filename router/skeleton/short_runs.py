@@ -10,7 +10,10 @@ from router.skeleton.skeleton import CLOSING, Skeleton, rounding_reserve
 
 
 def repair_short_run(skeleton: Skeleton, run: int, host_runs: set[int]) -> Skeleton | None:
-    """Make the first of these edits that applies: set the run free, remove it, or add a jog beside it."""
+    """Make the first of these edits that applies: set the run free, remove it, or add a jog beside it.
+
+    Returns None if none does. `tests/shape/test_edits.py` has a case for each.
+    """
     rules = skeleton.view.rules
     if 0 < run < skeleton.last_run and run not in host_runs:
         is_jog = skeleton.turns[run] * skeleton.turns[run + 1] < 0

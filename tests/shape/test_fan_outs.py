@@ -4,11 +4,12 @@ from itertools import combinations
 
 import pytest
 import shapely
+from shapely import affinity
 
 import router
 from tests.api.test_routing import ANGLES, routed
 from tests.negotiate.test_net_rules import metal
-from tests.oracles.chips import Chip, frame, pad_shape, round_a_square, square
+from tests.oracles.chips import Chip, frame, on_grid, pad_shape, round_a_square, square
 from tests.oracles.stacks import Stacked, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore:these leads")
@@ -23,18 +24,18 @@ def dot():
 
 def least_gap_beyond(routing, radius):
     wires = [shapely.Polygon(net.polygon) - shapely.Point(0, 0).buffer(radius) for net in routing.nets]
-    return min(one.distance(other) for one, other in combinations(wires, 2))
+    return min(first.distance(second) for first, second in combinations(wires, 2))
 
 
-def found(chip, routing, **options):
+def problem_kinds(chip, routing, **options):
     routing.add_to(cell := chip.cell())
     return {problem.kind for problem in router.check(cell, **chip.options(**options))}
 
 
 def miss(centre, line):
     """How far the last run's axis passes from a point."""
-    way = (line[-1] - line[-2]) @ (1, 1j)
-    return abs(((centre - line[-1]) @ (1, 1j) / way).imag * way)
+    heading = (line[-1] - line[-2]) @ (1, 1j)
+    return abs(((centre - line[-1]) @ (1, 1j) / heading).imag * heading)
 
 
 @pytest.mark.parametrize("angles", ANGLES)
@@ -42,14 +43,14 @@ def test_gaps_grow_with_the_leads(angles):
     routing = routed(dot(), angles=angles, outer_width=100)
     assert {net.outer_width_um for net in routing.nets} == {100}
     assert least_gap_beyond(routing, 400) > 5 * dot().rules["spacing"]
-    assert found(dot(), routing, angles=angles, outer_width=100, gap_ratio=0.5) == set()
+    assert problem_kinds(dot(), routing, angles=angles, outer_width=100, gap_ratio=0.5) == set()
 
 
 def test_the_check_holds_leads_to_a_gap_ratio_only_where_it_is_stated():
     options = {"angles": "any", "outer_width": 100}
     routing = routed(dot(), gap_ratio=0, **options)
-    assert found(dot(), routing, **options) == set()
-    assert found(dot(), routing, gap_ratio=0.5, **options) == {"gap"}
+    assert problem_kinds(dot(), routing, **options) == set()
+    assert problem_kinds(dot(), routing, gap_ratio=0.5, **options) == {"gap"}
 
 
 def test_no_lead_of_an_even_fan_out_is_starved():
@@ -59,8 +60,8 @@ def test_no_lead_of_an_even_fan_out_is_starved():
 
 @pytest.mark.parametrize("angles", ANGLES)
 def test_leads_meet_their_pads_in_the_middle_unless_the_nearest_is_asked_for(angles):
-    def misses(**more):
-        nets = routed(dot(), angles=angles, outer_width=40, **more).nets
+    def misses(**options):
+        nets = routed(dot(), angles=angles, outer_width=40, **options).nets
         assert {net.outer_width_um for net in nets} == {40}
         return [miss(net.outer_xy_um, net.centre_line) for net in nets]
 
@@ -117,11 +118,11 @@ def tree():
     return chip.join("GND", (-500, 100))
 
 
-@pytest.mark.parametrize("more", [{}, {"rules": [{"nets": "A", "width": 5}]}])
-def test_a_spread_holds_beside_a_tree_a_rule_and_a_second_layer(more):
+@pytest.mark.parametrize("options", [{}, {"rules": [{"nets": "A", "width": 5}]}])
+def test_a_spread_holds_beside_a_tree_a_rule_and_a_second_layer(options):
     chip = tree().join("C", (0, 260), (700, 180))
-    routing, _ = chip.routed(spread=30, **more)
-    assert min(one.distance(other) for one, other in combinations(map(metal, routing.nets), 2)) > 29.9
+    routing, _ = chip.routed(spread=30, **options)
+    assert min(first.distance(second) for first, second in combinations(map(metal, routing.nets), 2)) > 29.9
 
 
 def test_all_of_a_tree_widens_toward_its_outer_pad():
@@ -140,5 +141,23 @@ def test_a_lead_keeps_its_growing_gap_from_kept_ones():
 
 
 def test_teardrops_cost_no_lead_its_width():
-    plain, flared = (routed(dot(), angles="any", outer_width=100, teardrops=own).nets for own in (False, True))
+    plain, flared = (routed(dot(), angles="any", outer_width=100, teardrops=is_on).nets for is_on in (False, True))
     assert max(net.squares for net in flared) < 1.1 * max(net.squares for net in plain)
+
+
+def test_a_lead_at_the_corner_of_a_tilted_pad_widens_to_one_side():
+    pad = on_grid(affinity.rotate(square(400, -98, 60), -10))
+    chip = Chip([square(0, 0, 4)], [pad], [(0, 0)])
+    (net,) = routed(chip, angles="45", outer_width=40, entry="nearest").nets
+    assert net.outer_width_um == 40
+
+
+@pytest.mark.parametrize("form", [{"angles": "90"}, {"angles": "any"}, {"bend_radius": 15}])
+@pytest.mark.parametrize("kind", ["square", "disc"])
+def test_the_traces_of_a_pair_widen_only_in_their_fan_ins(kind, form):
+    outer = [pad_shape(kind, 700, y, 30) for y in (225, 175)]
+    chip = Chip([square(0, 15, 10), square(0, -15, 10)], outer, [(0, 0), (1, 1)])
+    rules = [{"nets": ["N0", "N1"], "pair_gap": 5}]
+    for net in router.route(chip.cell(), **chip.options(outer_width=12, rules=rules, **form)).nets:
+        coupled_part = shapely.Polygon(net.polygon) & shapely.box(-99, -99, 550, 999)
+        assert net.outer_width_um == 12 and coupled_part.buffer(-2.4).is_empty

@@ -24,7 +24,7 @@ def checked(chip, **changes):
     routing.add_to(cell)
     assert router.check(cell, **options) == []
     wires = [shapely.Polygon(net.polygon) for net in routing.nets]
-    assert all(one.distance(other) >= options["spacing"] - 1e-6 for one, other in combinations(wires, 2))
+    assert all(first.distance(second) >= options["spacing"] - 1e-6 for first, second in combinations(wires, 2))
     return routing
 
 
@@ -39,7 +39,7 @@ def least_radius(net):
 def test_wires_spread_where_there_is_room(angles):
     routing = routed(frame(4, turn=5, reach=700), angles=angles, spread=12)
     wires = [shapely.Polygon(net.polygon) for net in routing.nets]
-    assert min(one.distance(other) for one, other in combinations(wires, 2)) >= 11.8
+    assert min(first.distance(second) for first, second in combinations(wires, 2)) >= 11.8
     assert min(net.least_gap_um for net in routing.nets) >= 11.8
 
 
@@ -47,7 +47,7 @@ def test_spread_wires_close_up_for_an_opening():
     routing = routed(frame(blocks=moat(20)), angles="90", spread=15)
     assert {net.least_gap_um for net in routing.nets} == {4}
     wires = [shapely.Polygon(net.polygon) for net in routing.nets]
-    crowded = sum((one.buffer(14) & other).area for one, other in combinations(wires, 2))
+    crowded = sum((first.buffer(14) & second).area for first, second in combinations(wires, 2))
     assert crowded < 0.2 * sum(wire.area for wire in wires)
 
 
@@ -72,10 +72,10 @@ def test_a_radius_that_cannot_be_met_fails_and_names_the_place():
     assert status == "not-found" and problem.places and problem.nets
 
 
-@pytest.mark.parametrize("more", [{}, {"angles": "90"}, {"angles": "any"}, {"bend_radius": 12}])
-def test_matched_groups_are_equally_long(more):
+@pytest.mark.parametrize("options", [{}, {"angles": "90"}, {"angles": "any"}, {"bend_radius": 12}])
+def test_matched_groups_are_equally_long(options):
     lengths = {
-        n.name: n.length_um for n in checked(roomy(), match=["N[0-3]", "N[6-8]"], match_tolerance=0.5, **more).nets
+        n.name: n.length_um for n in checked(roomy(), match=["N[0-3]", "N[6-8]"], match_tolerance=0.5, **options).nets
     }
     assert np.ptp([lengths[f"N{n}"] for n in range(4)]) <= 0.5 >= np.ptp([lengths[f"N{n}"] for n in range(6, 9)])
 
@@ -151,12 +151,12 @@ def test_bad_finishing_options_are_named(options, words):
 
 
 @pytest.mark.parametrize(
-    "more", [{"bend_radius": 20}, {"angles": "any", "match": "N*", "match_tolerance": 1}, {"min_edge": 8}]
+    "options", [{"bend_radius": 20}, {"angles": "any", "match": "N*", "match_tolerance": 1}, {"min_edge": 8}]
 )
-def test_tapers_reach_their_width_beside_other_stages(more):
+def test_tapers_reach_their_width_beside_other_stages(options):
     chip = roomy()
     chip.outer = [square(*pad.centroid.coords[0], 100) for pad in chip.outer]
-    assert min(net.outer_width_um for net in checked(chip, outer_width=60, **more).nets) > 54
+    assert min(net.outer_width_um for net in checked(chip, outer_width=60, **options).nets) > 54
 
 
 def test_arcs_from_round_contacts_that_a_round_device_hides():
@@ -171,8 +171,8 @@ def test_arcs_from_round_contacts_that_a_round_device_hides():
 def test_the_check_finds_square_corners_also_where_a_taper_is_asked_for():
     cell = (chip := roomy()).cell()
     router.route(cell, **chip.options(angles="90")).add_to(cell)
-    found = router.check(cell, **chip.options(angles="90", bend_radius=25, outer_width=20))
-    assert {problem.kind for problem in found} == {"radius"}
+    problems = router.check(cell, **chip.options(angles="90", bend_radius=25, outer_width=20))
+    assert {problem.kind for problem in problems} == {"radius"}
 
 
 def sixty_electrodes(width=10, spacing=20):
@@ -220,9 +220,11 @@ def test_no_side_of_a_wedge_flares_by_over_eleven_degrees():
 def test_a_net_whose_shape_is_refused_fails_the_job_and_is_the_only_one_that_partial_drops(monkeypatch):
     def spoiled(design, wires, vias):
         drawn, vias = shape_wires(design, wires, vias)
-        thinned = {one: shapely.Polygon(one.outline).buffer(-200, join_style="mitre") for one in drawn}
-        outlines = {one: np.rint(shapely.get_coordinates(thinned[one]))[:-1] for one in drawn}
-        return [replace(one, outline=outlines[one]) if one.wire.connection.name == "N6" else one for one in drawn], vias
+        return [thinned(lead) if lead.wire.connection.name == "N6" else lead for lead in drawn], vias
+
+    def thinned(lead):
+        shape = shapely.Polygon(lead.outline).buffer(-200, join_style="mitre")
+        return replace(lead, outline=np.rint(shapely.get_coordinates(shape))[:-1])
 
     monkeypatch.setattr("router.planning.forming.shape_wires", spoiled)
     with pytest.raises(router.NotRouted, match=r"N6: .* wide, below 4 um"):

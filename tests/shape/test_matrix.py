@@ -1,5 +1,7 @@
 """Any choice of options is delivered in full, measured on the written polygons by shapely alone."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 import shapely
@@ -24,9 +26,9 @@ def random_job(seed):
     shape = rng.choice(["square", "disc", "octagon", "tilted" if angles == "any" else "square"])
     chip.outer = [pad_shape(shape, *pad.centroid.coords[0], 70) for pad in chip.outer]
     chip.inner = [on_grid(affinity.translate(pad, *np.multiply(pad.centroid.coords[0], 1.5))) for pad in chip.inner]
-    wishes = {"outer_width": WIDE}, {"spread": SPREAD}, {"entry": "centre"}, {"snap": SNAP}
-    wishes += ({"match": "N[6-8]", "match_tolerance": TOLERANCE},)
-    options = {key: value for wish in wishes if rng.random() < 0.6 for key, value in wish.items()}
+    choices = {"outer_width": WIDE}, {"spread": SPREAD}, {"entry": "centre"}, {"snap": SNAP}
+    choices += ({"match": "N[6-8]", "match_tolerance": TOLERANCE},)
+    options = {key: value for choice in choices if rng.random() < 0.6 for key, value in choice.items()}
     options |= [{}, {"min_edge": EDGE}, {"bend_radius": RADIUS}][rng.integers(3)]
     if kind == "tree":
         options["nets"] = rows_of(("GND", [0, 1, 2], [1]), *((f"N{n}", [n], [n]) for n in range(3, 12)))
@@ -55,7 +57,7 @@ def test_random_options_are_all_delivered(seed):
         name: shapely.union_all([shapely.Polygon(w.polygon) for w in net.wires if w.layer == (10, 0)])
         for name, net in nets.items()
     }
-    gaps = [top[one].distance(top[other]) for one in top for other in top if one < other]
+    gaps = [top[first].distance(top[second]) for first, second in combinations(top, 2)]
     assert min(gaps) >= 0.98 * options.get("spread", 0) and min(gaps) >= 4 - 1e-9
     for row in options["nets"]:
         pad = chip.outer[int(row["outer"][1:])]
@@ -92,21 +94,21 @@ def test_one_cramped_lead_is_named_and_costs_the_others_nothing():
     assert sorted(net.outer_width_um for net in routing.nets) == [4] + [30] * 7
 
 
-@pytest.mark.parametrize("more", [{"min_edge": 4}, {"min_edge": 4, "angles": "90"}, {"bend_radius": 30}])
+@pytest.mark.parametrize("form", [{"min_edge": 4}, {"min_edge": 4, "angles": "90"}, {"bend_radius": 30}])
 @pytest.mark.parametrize("extra", [3, 400])
-def test_a_match_adds_very_little_or_much(more, extra):
+def test_a_match_adds_very_little_or_much(form, extra):
     inner, outer = [square(0, 0, 10), square(0, 700, 10)], [square(900, 0, 10), square(900 + extra, 700, 10)]
     chip = Chip(inner, outer, [(0, 0), (1, 1)])
-    one, other = router.route(chip.cell(), **chip.options(match="*", match_tolerance=0.5, **more)).nets
-    assert abs(one.length_um - other.length_um) <= 0.5 and one.length_um < 890 + extra + 12
+    first, second = router.route(chip.cell(), **chip.options(match="*", match_tolerance=0.5, **form)).nets
+    assert abs(first.length_um - second.length_um) <= 0.5 and first.length_um < 890 + extra + 12
 
 
 def test_a_radius_does_not_lengthen_an_underpass():
     chip = frame(3, reach=900)
     rows = rows_of(*((f"N{n}", [n], [{0: 1, 1: 0}.get(n, n)]) for n in range(12)))
     lengths = []
-    for more in ({}, {"bend_radius": 12}):
-        nets = router.route(chip.cell(), **chip.options(nets=rows, **CROSSING, **more)).nets
+    for form in ({}, {"bend_radius": 12}):
+        nets = router.route(chip.cell(), **chip.options(nets=rows, **CROSSING, **form)).nets
         lengths.append(
             sum(shapely.LineString(w.centre_line).length for n in nets for w in n.wires if w.layer == (11, 0))
         )

@@ -1,6 +1,7 @@
 """The shaping program by itself: its derivatives are true, and no gap that matters is left out."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,10 +9,12 @@ import pytest
 import shapely
 
 from router.draw.tighten import tightened
+from router.form.shaping import _make_room, _relieve
 from router.form.snap import draw_on_grid
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 from router.shape.clearances import Clearances
+from router.shape.groups import group_wires, rank_round_the_chip
 from router.shape.linearized import Linearized
 from router.shape.obstacles import Obstacles
 from router.shape.optimize import Effort, optimize_sizes
@@ -119,3 +122,38 @@ def test_the_sweep_finds_every_point_within_the_spacing_of_an_edge(form):
     is_near = shapely.dwithin(shapely.points(points.real, points.imag)[:, None], lines, 4000)
     point, edge = np.nonzero(is_near & (scene.is_moving[:, None] | scene.is_moving[edges]))
     assert len(point) and set(zip(point, edges[edge])) <= set(zip(*Sweep(scene).find_near(scene.is_moving)))
+
+
+@pytest.mark.parametrize(("vertices_each", "group_count"), [(100, 1), (400, 3), (500, 8)])
+def test_groups_are_large_unless_there_would_be_many(vertices_each, group_count):
+    geometry, _ = plain_leads(STEPS | {"min_edge": 1})
+    skeletons = []
+    for skeleton in geometry.skeletons:
+        width_points = np.linspace(0.1, 0.9, vertices_each - len(skeleton.corners))
+        vertices = np.sort([*range(len(skeleton.corners)), *width_points])
+        skeletons.append(replace(skeleton, vertices=vertices, half_widths=np.ones(vertices_each)))
+    geometry = WireGeometry(geometry.design, skeletons, geometry.via_centres)
+    groups = group_wires(geometry, rank_round_the_chip(geometry), np.ones(8, bool), step_number=0)
+    assert set(groups) == set(range(group_count))
+
+
+def effort_with(share_spent):
+    effort = Effort(8)
+    effort.work = round(share_spent * effort.budget)
+    return effort
+
+
+def test_relief_is_not_begun_once_much_of_the_budget_is_spent():
+    geometry, obstacles = plain_leads(STEPS)
+    work_done = []
+    for share_spent in (0, 0.3):
+        effort = effort_with(share_spent)
+        work_before = effort.work
+        _make_room(geometry, obstacles, effort)
+        work_done.append(effort.work - work_before)
+    assert 0 < work_done[1] < work_done[0]
+
+
+def test_relief_ends_once_most_of_the_budget_is_spent():
+    geometry, obstacles = plain_leads(STEPS)
+    assert _relieve(geometry, obstacles, effort_with(0.7)) is geometry
