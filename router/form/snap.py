@@ -19,7 +19,8 @@ from router.geometry.space import Space
 from router.model.arrays import Floats, Ints, Mask, Points, Vectors, as_points
 from router.model.wire import DrawnWire, Via, Wire, WireEnd
 from router.shape.width_value import equivalent_half_widths
-from router.shape.wire_geometry import WireGeometry, of_previous
+from router.shape.wire_arrays import of_previous
+from router.shape.wire_geometry import WireGeometry
 from router.skeleton.anchors import OnVia, OnWire
 from router.skeleton.directions import is_slanted
 from router.skeleton.skeleton import END, START, Skeleton, has_steps

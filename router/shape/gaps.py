@@ -8,7 +8,7 @@ import numpy as np
 from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.shape.outlines import NO_CORRIDOR, NO_NET, OVERLAP_LAYER, THIN_LAYER
 from router.shape.scene import Scene
-from router.shape.wire_geometry import of_previous
+from router.shape.wire_arrays import of_previous
 
 GAP_TOLERANCE = 1e-2
 """In database units: distances that differ by less are equal. It is well above the tolerance of HiGHS."""

@@ -14,7 +14,8 @@ from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.shape.linearized import Linearized
 from router.shape.obstacles import Obstacles
 from router.shape.outlines import NO_VERTEX, OVERLAP_LAYER, Outlines, line_strings
-from router.shape.wire_geometry import WireGeometry, number_facets
+from router.shape.wire_arrays import number_facets
+from router.shape.wire_geometry import WireGeometry
 from router.skeleton.anchors import OnPad
 from router.skeleton.directions import LEFT, RIGHT
 from router.skeleton.skeleton import START

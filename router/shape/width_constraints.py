@@ -18,7 +18,8 @@ from router.shape.constraints import (
 )
 from router.shape.program import Tier
 from router.shape.width_value import WidthValue, segment_spans
-from router.shape.wire_geometry import WireGeometry, of_previous
+from router.shape.wire_arrays import of_previous
+from router.shape.wire_geometry import WireGeometry
 from router.skeleton.anchors import OnPad, OnVia
 from router.skeleton.skeleton import END, START, max_flare, rounding_reserve
 

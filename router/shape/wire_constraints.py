@@ -16,7 +16,8 @@ from router.shape.end_constraints import (
 )
 from router.shape.linearized import Linearized
 from router.shape.width_constraints import step_constraints, taper_constraints
-from router.shape.wire_geometry import WireGeometry, of_next, of_previous
+from router.shape.wire_arrays import of_next, of_previous
+from router.shape.wire_geometry import WireGeometry
 from router.skeleton.anchors import OnPad
 from router.skeleton.skeleton import CLOSING, START, rounding_reserve
 
