@@ -25,6 +25,7 @@ def route_bundles(design: LayerDesign) -> Candidates:
         if all(board.is_clean(slot, wire) for slot, wire in board.wires.items()):
             yield GridCandidate.from_wires(design, board.placed())
     # Fallback: some connections are in no bundle, or the bundles are in each other's way.
+    # Reached by test_a_net_that_would_cross_a_bundle_is_threaded_round_it.
     yield from thread_wires(design, seeds=solved)
 
 

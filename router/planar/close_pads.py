@@ -74,6 +74,7 @@ def _choose_passing_wires(design: LayerDesign, alternatives: Sequence[Iterator[D
         if not faults:
             break
         # A fault that names no net could be that of any wire.
+        # Reached by test_close_pads_get_a_straight_wire_and_a_gap_below_the_spacing_is_filled.
         blamed = {name for fault in faults for name in fault.nets}
         to_choose = [index for index, drawn in chosen.items() if not blamed or drawn.wire.connection.name in blamed]
     return list(chosen.values())

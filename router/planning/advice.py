@@ -16,6 +16,7 @@ from router.planning.finishing import is_legal
 from router.progress import OutOfTime
 
 # The scales that are tried in turn, as shares of the one that ought to fit. Stubs and rounding take the rest.
+# Reached by test_a_shuffled_array_fails_without_drawing_a_sketch_that_lacks_nets.
 _SHARES_TO_TRY = 0.99, 0.95, 0.75, 0.5, 0.3
 # A scale within this factor of the upper bound is not worth another routing to improve.
 _CLOSE_ENOUGH = 1.05
@@ -39,6 +40,7 @@ def find_routable_rules(design: LayerDesign, obstruction: Obstruction | None) ->
         if finer_design is None:
             continue
         # Each trial takes about as long as a routing, so only a success at the first is improved on.
+        # Reached by test_a_search_that_gives_up_names_the_channel_and_claims_no_proof.
         if trial == 0 and upper_bound > _CLOSE_ENOUGH * scale:
             return _try_scale(design, (upper_bound + scale) / 2) or finer_design
         return finer_design

@@ -77,5 +77,6 @@ def _draw_grid_paths(design: LayerDesign, candidate: GridCandidate) -> Attempt:
     if not wires or sum(wire.length for wire in wires) > longest + _LENGTH_TOLERANCE:
         # Fallback: the drawing reserves room for rounding, which tightly packed tracks may not have. The grid's own
         # wires are legal, so those are tightened as they are.
+        # Reached by test_contacts_on_their_heater.
         wires = tightened(design.at_angles("90"), longest, candidate.wires).placed()
     return Attempt(tuple(wires), is_solved=True, grid_length=candidate.grid_length)

@@ -23,6 +23,7 @@ _DETOUR_RATIO = 1.03
 # slower, and may find coarser rules to advise.
 _QUICK_EFFORT = 0.15
 # Above this many nets, the grid takes several times as long as threading, and gains next to nothing.
+# Reached by test_a_large_array_with_a_free_pairing_is_threaded.
 _LARGE_ARRAY = 300
 
 
@@ -38,6 +39,7 @@ def engines_for(design: LayerDesign) -> list[Engine]:
     if design.pairing == "nets":
         return [route_bundles]
     # A free pairing is a flow, which the grid solves for pads anywhere. Threading can also fill diagonal channels.
+    # Reached by test_diagonal_channels_carry_all_that_fits.
     if len(design.connections) > _LARGE_ARRAY:
         return [thread_wires, route_on_grid]
     return [route_on_grid, thread_wires]
@@ -49,11 +51,14 @@ def _engines_for_two_faces(design: LayerDesign) -> list[Engine]:
         # A roomy ring needs only a few tracks.
         engines.append(route_on_sparse_grid)
     # The full grid serves a ring with detours or bottlenecks.
+    # Reached by test_the_advised_widening_is_enough_and_no_less_is.
     engines.append(route_on_grid)
     # Heights serve one that is too tight for any square grid, as in a slanted gap.
+    # Reached by test_a_slanted_bundle_with_other_options.
     engines.append(route_by_gaps)
     if _may_pass_between_pads(design):
         # Both of those keep the pads' order, which pads that stand in several rows need not do.
+        # Reached by test_a_long_outer_pad_proves_nothing_about_the_order.
         engines.append(route_bundles if design.pairing == "nets" else thread_wires)
     return engines
 
@@ -88,6 +93,7 @@ def route_quickly(design: LayerDesign) -> Attempt:
     if attempt.is_complete or (has_two_faces(design) and threading_cannot_help):
         return attempt
     # Fallback: heights do not apply to arrays, nor to wires that pass between rows of pads.
+    # Reached by test_a_count_across_a_cut_is_a_proof_and_partial_keeps_the_rest.
     return attempt_by(partial(thread_wires, effort=_QUICK_EFFORT), design)
 
 
@@ -102,6 +108,8 @@ def rival_of(design: LayerDesign, attempt: Attempt, length: float) -> Engine | N
         return None
     if design.pairing == "nets" and not has_two_faces(design):
         # A bundle leaves its rows of pads on one side only, where threading may pass between them.
+        # Reached by test_independent_bundles_are_optimal_on_their_grids.
         return thread_wires
     # The grid may have no track through a narrow gap that would be a short cut.
+    # Reached by test_random_layout_with_known_wires_routes.
     return route_by_gaps if has_narrow_gaps(design) else None

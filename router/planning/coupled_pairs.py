@@ -31,6 +31,7 @@ def route_with_pairs_coupled(design: Design, route: Callable[[Design], RoutedDes
     if stuck := _stuck_pairs(coupled_design, routed.outcome):
         # Retry: these pairs had room for a gateway at their pads, but the wide wire got no farther, as inside an
         # array. Their nets now break out singly to remote gateways.
+        # Reached by test_a_pair_that_gets_no_farther_than_its_pads_breaks_out.
         coupled_design, uncoupled_problems = couple_pairs(design, breaks_out=stuck)
         routed = route(coupled_design.plain())
     if coupled_design.uncoupled:

@@ -29,6 +29,7 @@ def diagnose(design: LayerDesign, failures: Sequence[Attempt], advises: bool = T
     obstruction = failure.obstruction or Congested(tuple(range(len(design.connections))))
     problems = describe_obstruction(design, obstruction, failure.proved)
     # No rules help nets that must cross. Among thousands of blocks, the trial routings would take too long.
+    # Reached by test_a_bottleneck_among_fill_is_still_proved.
     may_advise = advises and not failure.is_crossed and not design.is_cluttered
     if may_advise and (finer_design := find_routable_rules(design, failure.obstruction)):
         problems[-1] = _with_advised_rules(problems[-1], finer_design)

@@ -44,6 +44,7 @@ def shape_and_check(coupled_design: Design, plain: Outcome, final_stage: FinalSt
 
     # Fallback: under a time limit that keeps work, the plain wires stand in if they break no rule. They only lack
     # their tapers and spread then.
+    # Reached by test_leads_that_the_limit_leaves_plain_get_no_other_blame.
     plain_will_do = (
         may_be_cut_short() and not coupled_design.uncoupled and not final_stage.find_faults(final_stage.complete(plain))
     )
@@ -57,7 +58,7 @@ def shape_and_check(coupled_design: Design, plain: Outcome, final_stage: FinalSt
     if not faults:
         return shaped
     if is_cut_short() and plain_will_do:
-        # The limit stopped shaping half way.
+        # Time is up, and the shaped wires have faults that the plain ones have not.
         return final_stage.complete(plain)
     problems = _explain_faults(final_stage.design, shaped, faults)
     return Outcome(

@@ -44,6 +44,7 @@ def design_with_kept_wires(artwork: Artwork, job: Job) -> tuple[Design, Artwork,
         if not outdated:
             if not faults and not to_redo and (design := _fully_connected_design(routed)):
                 # Short cut: nothing is left to route, which spares reading the layout again.
+                # Reached by test_nothing_moves_if_nothing_changed.
                 return design, artwork, _notes(design, artwork, taken_out, to_redo)
             break
         gone = {piece for net in outdated for piece in net.pieces}

@@ -12,6 +12,7 @@ from router.progress import while_time_lasts
 
 # Each try to take a dropped net back routes all kept nets again. This limits the nets routed in all such tries.
 # Tuned: a larger value takes longer, and may keep more nets of a large job.
+# Reached by test_a_twist_too_large_for_the_ring.
 _MOST_NETS_REROUTED = 500
 
 

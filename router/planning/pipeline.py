@@ -74,6 +74,7 @@ def _route_and_explain(design: Design, preferred: Design | None, kept: Sequence[
     routed = _route_all_nets(preferred or design, kept)
     if preferred and routed.outcome.failure and not is_cut_short():
         # Retry: the preferred design has a coarser snap grid, on which a tight job may not fit.
+        # Reached by test_a_job_that_does_not_fit_on_the_coarse_grid_is_routed_on_the_fine_one.
         routed = _route_all_nets(design, kept)
     return result_of(routed, kept, salvages)
 

@@ -80,6 +80,7 @@ def _pour_plane(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Out
         if metal.count() > 1:
             # Retry: other nets have cut the straps round some pad. They cannot have cut the backbone, so its wires
             # there are added to the mesh.
+            # Reached by test_a_mesh_follows_its_backbone_where_no_strap_reaches_a_pad.
             mesh += covers_of(_wires_to_islands(backbone, metal), 0, sizes)
             metal = poured(room & mesh, landings, pads, sizes)
     else:

@@ -29,6 +29,7 @@ def route_with_supplies(
     necked_nets = {net.name for net in design.nets if net.net_class.neck_width}
     if cramped_nets := blamed_nets(routed.outcome) & necked_nets:
         # Retry: these wide wires could leave some pads, so they got no neck there, but then they got no farther.
+        # Reached by test_a_wide_wire_that_gets_no_farther_than_its_pad_gets_a_neck_there.
         stand_ins = _StandIns(design, cramped_nets)
         routed = route(stand_ins.design, kept)
     return stand_ins.restore_nets(routed, kept)

@@ -19,6 +19,7 @@ def route_or_share_trunks(design: Design, route: Callable[[Design], Outcome]) ->
         return RoutedDesign(design, outcome)
     if merged_design := _with_shared_trunks(design):
         # Retry: several wires of one signal, such as a ground, may have to pass an opening that holds only one.
+        # Reached by test_rows_of_one_net_share_an_opening.
         merged_outcome = route(merged_design)
         if not merged_outcome.failure:
             return RoutedDesign(merged_design, merged_outcome)

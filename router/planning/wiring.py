@@ -54,10 +54,12 @@ def outcome_after_failed_negotiation(design: Design, seeds: Seeds, negotiated: O
     if is_cut_short():
         return negotiated
     if seeds.outcome.failure and _seeds_explain_better(design, seeds):
+        # Reached by test_a_kept_wire_in_the_way_is_named_with_the_redo_that_helps.
         return Outcome(failure=replace(seeds.outcome.failure, salvage=negotiated.failure.salvage))
     planar = seeds.outcome
     if _may_fit_without_vias(design, seeds):
         # Retry: a job that fits on one layer, tightly packed, must not be lost by having a second layer.
+        # Reached by test_a_job_that_fits_tightly_on_one_layer_is_seeded_whole_when_the_negotiation_fails.
         planar = route_planar(design, design.connections)
     return planar if completes_job(design, planar) else negotiated
 
@@ -106,6 +108,7 @@ def _failure_for_lack_of_room(design: Design, seeds: Seeds, failure: Failure) ->
     """The seeds' failure. If some nets were not seeded, a partial routing still needs the negotiation for those."""
     if seeds.covers_job:
         return seeds.outcome
+    # Reached by test_a_tree_is_still_salvaged_when_the_seeds_lack_room.
     return Outcome(failure=replace(failure, salvage=lambda: salvaged_wires(negotiate_and_draw(design, seeds.outcome))))
 
 

@@ -84,6 +84,7 @@ def route_on_grid(design: LayerDesign) -> Candidates:
         yield Obstructed(blocked)
         return
     # Among thousands of blocks, measuring the gaps would take longer than the routing.
+    # Reached by test_wires_through_fill_are_clean_and_optimal_on_the_grid.
     bottlenecks = np.empty((0, 2)) if design.is_cluttered else tight_places(design)
     tracks = full_tracks(ring_design, space, list(access_edges.values()), bottlenecks)
     if tracks.point_count > limits.GRID_POINTS:
@@ -97,6 +98,7 @@ def route_on_grid(design: LayerDesign) -> Candidates:
         with suppress(*_UNSUITABLE_GRAPH):
             answer = _solve(ring_design, build_grid(ring_design, space, tracks, access_edges, lines))
             # Retry: where pads stand in several rows, the slits decide their order, and another style may suit it.
+            # Reached by test_pads_in_two_rows_get_the_slits_that_suit_their_order.
             if not (isinstance(answer, OutOfOrder) and answer.blames_pinout):
                 break
     yield GridCandidate.from_wires(design, answer) if isinstance(answer, list) else Obstructed(answer)

@@ -70,6 +70,7 @@ def reserve_jogs(
     escapes = dict[int, Escape]()
     # Each pad reserves a run straight ahead. Long runs make a row of pins jog in turn, like stairs. The retry with
     # short runs suits scattered pads, whose long runs would block each other.
+    # Reached by test_a_die_at_a_slant.
     for length in (longest, pitch):
         if len(escapes) == len(stranded):
             break

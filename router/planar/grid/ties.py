@@ -44,5 +44,6 @@ def with_ties_broken(lengths: Ints, tails: Ints, heads: Ints, vertex_penalties: 
     scale = 2 * int(vertex_penalties.sum()) + 1
     if (int(lengths.sum()) + 2) * scale * (path_count + 4) >= _LARGEST_SUM:
         # The solver's sums could overflow, so a grid this large keeps its ties.
+        # Reached by test_ties_stay_where_breaking_them_could_overflow.
         return lengths
     return lengths * scale + vertex_penalties[tails] + vertex_penalties[heads]

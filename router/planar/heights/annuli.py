@@ -27,6 +27,7 @@ from router.model.design import LayerDesign
 from router.model.values import Point
 
 # Among more outlines than this, the small ones look only at their neighbours, since all pairs would take too long.
+# Reached by test_a_bottleneck_among_fill_is_still_proved.
 _FEW_OUTLINES = 200
 # They then look at least so many mean distances between outlines far, plus this many pitches.
 _LEAST_SIGHT = 1.5

@@ -42,6 +42,7 @@ def route_by_gaps(design: LayerDesign) -> Candidates:
         # Only the hulls for any angles have a reserve for rounding, and only those can be turned.
         if hull_index == 0 and too_narrow and hull.reserve and len(too_narrow.lines):
             # Retry: a hull with a face square to the widest of these gaps wastes no room there, whatever its slant.
+            # Reached by test_a_slot_at_its_own_slant_with_a_fiftieth_of_one_pitch_to_spare.
             across = np.diff(too_narrow.lines, axis=1)[:, 0] @ (1, 1j)
             phase = float(np.angle(across[np.abs(across).argmax()]))
             yield from _sketches_for_hull(*next(clearance_hulls_for(ring_design, phase)))
@@ -60,6 +61,7 @@ def _sketches_for_hull(design: LayerDesign, hull: ClearanceHull) -> Generator[Ca
     }
 
     # Retry: heights know nothing of stubs. If the drawing finds no room for those, wires keep farther from the pads.
+    # Reached by test_heights_are_tried_again_with_room_for_the_stubs.
     for stub_room in _STUB_ROOMS:
         routes = dict[int, tuple[Connection, Ints]]()
         for annulus, gaps in gaps_by_annulus.items():
@@ -83,6 +85,7 @@ def _mesh_and_annuli(
 ) -> tuple[Mesh, list[Annulus] | OutOfOrder | Congested | None]:
     solids = safe_solids(design, hull.sides, hull.phase)
     # Retry: where pads stand in several rows, the slits decide their order, and another style may suit it.
+    # Reached by test_pads_in_two_rows_get_the_slits_that_suit_their_order.
     for style in slit_styles(design):
         mesh = Mesh(design, solids + slit_solids(slits(design, style)))
         annuli = find_annuli(design, mesh)

@@ -68,12 +68,15 @@ def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequenc
         ranks = lay_all_wires(wires)
         if hull_index == 0 and not wires.all_fit() and not is_cut_short():
             # A proof would spare the long search for room.
+            # Reached by test_a_count_across_a_cut_is_a_proof_and_partial_keeps_the_rest.
             test = prove_infeasible_by_count(design)
             if test.proved:
                 yield test
         shortfall = yield from _improve_and_draw(wires, Improver(wires, ranks, effort))
 
-        # Retry with the next hull: at any angles it is finer, and at fewer angles it may open a blocked pad.
+        # Retry with the next hull: at any angles, it is finer or needs no reserve for rounding. At 45 degrees, the
+        # next has only right angles, which can help only a blocked pad.
+        # Reached by test_threading_tries_a_hull_without_reserve_where_a_wire_fits_exactly.
         next_hull_may_help = design.rules.angles == "any" or shortfall.has_blocked_pad
         is_near_miss = shortfall.most_wires >= _NEAR_MISS_SHARE * len(design.connections) - _NEAR_MISS_WIRES
         if not (next_hull_may_help and is_near_miss):
@@ -99,6 +102,7 @@ def _improve_and_draw(wires: ThreadedWires, improver: Improver) -> Generator[Can
         if obstruction or not can_narrow or _only_shared_pads_failed(sketch, drawing):
             break
         # Retry: channels leave out the room that stubs and bends take, so a sketch that fits them may not be drawn.
+        # Reached by test_a_shuffled_array_fails_without_drawing_a_sketch_that_lacks_nets.
         wires.narrow_channels(drawing.places)
         improver.extend_budget()
     return _Shortfall(most_wires, has_blocked_pad=isinstance(obstruction, NoAccess))
