@@ -11,8 +11,8 @@ from router.model.design import LayerDesign
 from router.planar.bundled import route_bundles
 from router.planar.candidates import Engine
 from router.planar.grid.exact import route_on_grid, route_on_sparse_grid
+from router.planar.heights.contours import route_by_gaps
 from router.planar.heights.feasibility import has_narrow_gaps, prove_infeasible_by_gaps
-from router.planar.heights.levels import route_by_gaps
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 

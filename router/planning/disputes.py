@@ -1,6 +1,6 @@
 """Say why the negotiation left connections open, and which kept wires may be to blame.
 
-A *dispute* is the place where a net last conflicted with others, its rivals, before it was given up.
+A *dispute* is the place that a net contended for with others, its rivals, before it was given up.
 """
 
 import glob

@@ -16,7 +16,7 @@ from router.geometry.regions import outlines_region
 from router.geometry.space import Space
 from router.model.wire import Wire, WireEnd
 from router.planar.grid.exact import route_on_grid
-from router.planar.heights.levels import route_by_gaps
+from router.planar.heights.contours import route_by_gaps
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 from tests.oracles.chips import Chip, frame, round_a_square, square

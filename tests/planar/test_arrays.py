@@ -64,7 +64,9 @@ def test_any_twist_goes_round_the_array(turn):
 def test_a_frame_six_rows_deep_and_a_large_reference_electrode():
     places = np.array(round_a_square(12, 900, 110)).reshape(4, 12, 2)
     places += np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])[:, None] * (np.arange(12) % 6 * 120)[:, None]
-    chip = Chip([*bumps(6), shapely.box(230, -200, 400, 100)], [square(*at, 70) for at in places.reshape(-1, 2)], [])
+    chip = Chip(
+        [*bumps(6), shapely.box(230, -200, 400, 100)], [square(*place, 70) for place in places.reshape(-1, 2)], []
+    )
     known = pinned_out(chip)
     assert routed(chip).length_um < 1.02 * known
 
@@ -122,7 +124,7 @@ def test_a_search_that_gives_up_names_the_channel_and_claims_no_proof():
 def test_a_shuffled_array_fails_without_drawing_a_sketch_that_lacks_nets(monkeypatch):
     chip, sizes = electrode_array(6, 3000, 8), []
     chip.pairs[:] = enumerate(np.random.default_rng(0).permutation(36).tolist())
-    monkeypatch.setattr(attempts, "draw", lambda *own: sizes.append(len(own[1].links)) or draw(*own))
+    monkeypatch.setattr(attempts, "draw", lambda *args: sizes.append(len(args[1].links)) or draw(*args))
     with pytest.raises(router.NotRouted):
         router.route(chip.cell(), **chip.options())
     assert set(sizes) <= {36}

@@ -5,7 +5,7 @@ import pytest
 
 from router.planar.grid.exact import route_on_grid
 from router.planar.grid.ties import with_ties_broken
-from router.planar.heights.levels import route_by_gaps
+from router.planar.heights.contours import route_by_gaps
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 from tests.oracles.chips import frame, moat, random_chip, square

@@ -19,7 +19,7 @@ from tests.planning.test_diagnosis import failure
 
 def transformed(chip, change):
     chip.inner, chip.outer, chip.blocks = (
-        [on_grid(change(s)) for s in own] for own in (chip.inner, chip.outer, chip.blocks)
+        [on_grid(change(s)) for s in shapes] for shapes in (chip.inner, chip.outer, chip.blocks)
     )
     return chip
 

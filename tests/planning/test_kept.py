@@ -21,7 +21,7 @@ def routed_cell(chip, **changes):
 
 
 def wires_by_net(cell):
-    named = [(one.get_gds_property(1), shapely.Polygon(one.points).normalize()) for one in cell.polygons]
+    named = [(polygon.get_gds_property(1), shapely.Polygon(polygon.points).normalize()) for polygon in cell.polygons]
     names = {name for name, _ in named if name}
     return {name.rstrip("\0"): sorted(own.wkt for other, own in named if other == name) for name in names}
 
@@ -153,8 +153,8 @@ def test_what_the_user_put_into_the_wire_cell_is_not_lost(tmp_path, addition, is
 @pytest.mark.parametrize("how", [{}, {"pairing": "order"}, {"pairing": "free"}])
 def test_kept_wires_do_not_become_part_of_pads_on_their_layer(how):
     cell, options = frame().cell(), frame().options(inner=10, outer=10, **how)
-    for one in [*cell.polygons, *cell.labels]:
-        one.layer = 10 if one.layer in (1, 2) else one.layer
+    for element in [*cell.polygons, *cell.labels]:
+        element.layer = 10 if element.layer in (1, 2) else element.layer
     router.route(cell, **options).add_to(cell)
     assert change(cell, options) == [] and len(metal_of(cell, 10).geoms) == 8
 

@@ -74,7 +74,7 @@ def test_a_plane_is_kept_until_a_new_net_needs_its_clearance():
 def test_random_planes_are_whole_and_clean(case):
     rng = np.random.default_rng(case)
     chip, places = Stacked(tables(int(rng.integers(2, 4))), others=[(4, DIE)]), rng.permutation(35)
-    spots = [(50 + 50 * (at % 7) + int(rng.integers(-8, 8)), 50 + 50 * (at // 7)) for at in places.tolist()]
+    spots = [(50 + 50 * (place % 7) + int(rng.integers(-8, 8)), 50 + 50 * (place // 7)) for place in places.tolist()]
     chip.join("GND", *spots[:5])
     for net in range(6):
         chip.join(f"S{net}", *spots[5 + 2 * net : 7 + 2 * net])
@@ -200,7 +200,7 @@ def test_random_supplies_go_with_the_other_options(case):
     strict = {"min_area": 70, "wide_spacing": [[9, 6]]} if rng.random() < 0.5 else {}
     chip = Stacked(tables(2, t0=strict | {"pads": [1, 2]}, t1=strict), others=[(4, shapely.box(-60, -60, 760, 560))])
     names = rng.choice(["VDD", "VSS", "S"], 8)
-    names = [name if name != "S" else f"S{at}" for at, name in enumerate(["VDD", "VSS", *names[2:]])]
+    names = [name if name != "S" else f"S{index}" for index, name in enumerate(["VDD", "VSS", *names[2:]])]
     for start, name, end in zip(range(0, 800, 100), names, 100 * rng.permutation(8)):
         chip.join(name, (start, 0), side=int(rng.choice([6, 20]))).join(name, (int(end), 500), layer=2, side=40)
     kinds = [{"pairing": "free"}, {"width": 12, "neck_width": 4}, {"pairing": "free", "width": 10, "spacing": 7}]

@@ -19,7 +19,8 @@ from router.model.arrays import Floats, Ints, Mask, Points, Records
 from router.model.design import LayerDesign
 from router.planar.grid.tracks import Tracks, track_ranges
 
-# An entry passes at most so many points on its way to an open one. Tuned: a larger value only costs time.
+# An entry passes at most so many points on its way to an open one. Tuned: a larger value takes more time
+# and memory, and finds longer entries.
 _MOST_STEPS = 12
 
 
