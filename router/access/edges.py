@@ -17,7 +17,7 @@ import shapely
 from router.geometry.plane import HEADINGS, MODES, ROOT_2, SLIVER, directions
 from router.kernels.compiled import record
 from router.model.arrays import Floats, Mask, Points, Records
-from router.model.design import Rules
+from router.model.rules import Rules
 
 ACCESS_EDGE = record("dx dy low high level", "pad straight price")
 """A stretch of a pad's outline through which a wire can leave.

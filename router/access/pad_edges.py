@@ -11,8 +11,9 @@ from router.geometry.plane import HEADINGS, MODES, ROOT_2, compass
 from router.geometry.space import Space
 from router.kernels.compiled import columns, end_to_end, records
 from router.model.arrays import Records
-from router.model.design import LayerDesign, Rules
+from router.model.design import LayerDesign
 from router.model.nets import Pad
+from router.model.rules import Rules
 from router.model.values import Point
 
 # A pad with a long outline, or with many blocks beside it, would otherwise give every search very many ends to try.

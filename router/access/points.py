@@ -114,7 +114,7 @@ def _make_access_points(
     """Call `make_access_point` for each access edge. All arrays have one length; `points` and `is_clean` are filled."""
     for number in range(len(edges)):
         edge = edges[number]
-        from_pad = Query(query.wire, edge.pad, NOBODY, query.met, query.stopped)
+        from_pad = Query(query.wire, edge.pad, NOBODY, query.owners_met, query.recent_edges)
         is_clean[number] = make_access_point(
             index, from_pad, edge, offsets[number], stub_levels[number], half_width, points[number]
         )

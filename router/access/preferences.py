@@ -10,11 +10,13 @@ import numpy as np
 import shapely
 
 from router.access.edges import ACCESS_EDGE, SQUARE_ENOUGH, STEEPEST_FRONT, is_square
+from router.geometry.plane import round_to_grid
 from router.geometry.regions import has_arms
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Floats, Ints, Mask, Records, Vectors
-from router.model.design import LayerDesign, Rules
+from router.model.design import LayerDesign
 from router.model.nets import Pad, Ray
+from router.model.rules import Rules
 from router.model.wire import Wire
 
 # In pitches: the detour that a preference is worth, beyond the way from one side of the pad to the opposite one.
@@ -71,7 +73,7 @@ def is_clear_ahead(design: LayerDesign, pad: int, edges: Records, width: float) 
     return is_clear
 
 
-def cheapest(edges: Records) -> Records:
+def cheapest_edges(edges: Records) -> Records:
     """Those of one pad's access edges that have the lowest price."""
     return edges[edges["price"] == edges["price"].min()] if len(edges) else edges
 
@@ -123,7 +125,7 @@ def _distances_outside(edges: Records, offsets: Floats) -> Floats:
 
 def _snap_offsets(edges: Records, offsets: Floats, snap: int) -> Floats:
     """Round the offsets of the edges that face along an axis to the grid."""
-    return np.where(is_square(edges), np.rint(offsets / snap) * snap, offsets)
+    return np.where(is_square(edges), round_to_grid(offsets, snap), offsets)
 
 
 def _solids_ahead(design: LayerDesign, pad: int, edges: Records, width: float, distance: float) -> tuple[Ints, Ints]:

@@ -18,11 +18,14 @@ from numpy.typing import ArrayLike
 from router.access.edges import ACCESS_EDGE
 from router.access.pad_edges import access_edges_of, corner_edges, slot_edges
 from router.access.points import access_points_at
+from router.geometry.plane import round_to_grid
+from router.geometry.region_rules import notch_faults, width_faults
 from router.geometry.regions import to_region
 from router.geometry.space import Space, in_the_open
 from router.kernels.compiled import columns, end_to_end, record
 from router.model.arrays import Floats, Ints, Mask, Points, Records, Vectors
-from router.model.design import Design, LayerDesign, Rules
+from router.model.design import Design, LayerDesign
+from router.model.rules import Rules
 
 TERMINAL = record(
     "x y stub_x stub_y base_x base_y end_x end_y buried hidden cost run least_straight steps_to_via approach"
@@ -62,8 +65,6 @@ _FEW_TRACKS = 3
 _OFF_CENTRE_COST = 0.05
 # In database units: what a stub keeps from a wire that ends in the same pad.
 _GAP_IN_PAD = 2
-# In degrees: the final check compares two edges only if they meet at less than this angle.
-_CORNER_ANGLE = 85
 # In tracks from the point that is nearest to the other end: where a run offers branches. The infinities are its ends.
 _BRANCH_PLACES = np.array([-np.inf, -64, -16, -6, -2, 0, 2, 6, 16, 64, np.inf])
 
@@ -193,7 +194,7 @@ def via_places_in(view: LayerDesign, pad: int, landing_side: int) -> Points:
     xs = _spread_evenly(east - west - landing_side, pitch)
     ys = _spread_evenly(north - south - landing_side, pitch)
     grid = np.add.outer(xs, 1j * ys).ravel() + complex(west + east, south + north) / 2
-    places = np.rint(np.array([view.pads[pad].centre, *zip(grid.real, grid.imag)]) / snap) * snap
+    places = round_to_grid(np.array([view.pads[pad].centre, *zip(grid.real, grid.imag)]), snap)
     landings = shapely.box(*(places - landing_side / 2).T, *(places + landing_side / 2).T)
     is_inside = shapely.covers(shape, landings)
     if is_inside.any():
@@ -215,11 +216,10 @@ def _merges_cleanly(outline: bytes, landing_side: int, width: int, spacing: int)
     """Whether a landing at the origin adds no notch and no narrow spur to a pad. Most pads are copies, so it caches."""
     pad = to_region([shapely.Polygon(np.frombuffer(outline).reshape(-1, 2))])
     merged = (pad + db.Region(db.Box(landing_side))).merged()
-    options = False, db.Metrics.Euclidian, _CORNER_ANGLE
     least_width = min(width, landing_side)
-    if merged.width_check(least_width, *options).count() > pad.width_check(least_width, *options).count():
+    if width_faults(merged, least_width).count() > width_faults(pad, least_width).count():
         return False
-    return merged.notch_check(spacing, *options).count() <= pad.notch_check(spacing, *options).count()
+    return notch_faults(merged, spacing).count() <= notch_faults(pad, spacing).count()
 
 
 def branches_from(

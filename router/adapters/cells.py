@@ -8,7 +8,7 @@ from typing import Any
 import klayout.db as db
 
 from router.adapters.off_grid import copy_as_written, has_off_grid_instances
-from router.design.artwork import Artwork
+from router.design.reading.artwork import Artwork
 from router.errors import InputError
 from router.formats.layout import LayoutFile, insert_wires
 from router.model.job import Job

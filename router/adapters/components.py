@@ -14,7 +14,7 @@ from router.adapters.net_cells import SECTION_PROPERTY, NetDrawer, PortPair, cel
 from router.adapters.off_grid import copy_as_written
 from router.adapters.pdk import cleared_layer_of, has_clearance, is_layer_name, layer_of, profile_of, table_of
 from router.adapters.port_pads import PortPads, key_of, name_of_instance
-from router.design.own_wires import wire_cells
+from router.design.stored_wires.marks import wire_cells
 from router.model.job import GivenPad
 from router.model.values import Layer, layer_entries, layer_name
 from router.model.wire import Piece
@@ -52,11 +52,11 @@ class Scene:
         else:
             self._earlier_nets = [instance for instance in component.insts if self._is_net_cell(instance.cell)]
 
-    def pads(self, sides: Sequence[Sequence[Any]], straights: Sequence[float]) -> list[list[GivenPad]]:
+    def find_pads(self, sides: Sequence[Sequence[Any]], straights: Sequence[float]) -> list[list[GivenPad]]:
         """A pad for each port of each side. `straights` has each side's straight length, in um."""
         return PortPads(self._component, self.cell, self._layers).find_pads(sides, straights)
 
-    def avoided(self, entries: Any) -> list[Any]:
+    def add_keep_outs(self, entries: Any) -> list[Any]:
         """Turn layers and instances to keep off, each alone or with a clearance, into the entries that `route` takes.
 
         An instance may go by its name. Its bounding box is drawn on a scratch layer.
@@ -73,7 +73,7 @@ class Scene:
             avoided.append(layer_name(layer) if clearance is None else (layer, clearance))
         return avoided
 
-    def earlier_sections(self, ports: Sequence[Any]) -> list[str]:
+    def add_earlier_sections(self, ports: Sequence[Any]) -> list[str]:
         """Draw the sections of earlier calls' nets on a scratch layer, and list that layer if there are any.
 
         Nets that share one of these ports are left out, since the new wires join them.
@@ -87,7 +87,7 @@ class Scene:
         self.phrases[f"a shape on {layer_name(_EARLIER_SECTIONS)}"] = "a section of an earlier route"
         return [layer_name(_EARLIER_SECTIONS)] if polygons else []
 
-    def draw(
+    def draw_nets(
         self, nets: Sequence[Any], pieces: Sequence[Piece], sections: Sequence[Piece], links: Sequence[Link]
     ) -> list[Any]:
         """Add an instance to the component for each `RoutedNet`, and return a route for each two ports."""

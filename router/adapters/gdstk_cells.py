@@ -13,18 +13,18 @@ import klayout.db as db
 import numpy as np
 
 from router import limits
-from router.design.own_wires import (
+from router.design.stored_wires.marks import (
     MARK_PROPERTY,
     NET_NAME_PROPERTY,
     PROPERTY_BYTES,
     WIRE_CELL_PREFIX,
-    Loose,
+    LooseWires,
     is_wire_cell,
     mark_for,
     wire_cell_name,
     with_short_names,
 )
-from router.design.wire_records import as_written, properties_for
+from router.design.stored_wires.records import properties_for, split_for_writing
 from router.errors import InputError
 from router.geometry.regions import to_polygon
 from router.model.arrays import Points
@@ -56,7 +56,7 @@ def copy_to_klayout(cell: gdstk.Cell, job: Job, unit: float, precision: float) -
 
 
 def replace_wires(
-    cell: gdstk.Cell, layer: Layer, wires: Sequence[StoredPiece], loose: Loose, dbu_um: float, dbu_per_unit: float
+    cell: gdstk.Cell, layer: Layer, wires: Sequence[StoredPiece], loose: LooseWires, dbu_um: float, dbu_per_unit: float
 ) -> None:
     """Add wires, which are in database units, in place of the earlier ones of the job whose first layer is `layer`.
 
@@ -70,7 +70,9 @@ def replace_wires(
         wire_cell.remove(*filter(_wire_properties, wire_cell.polygons))
 
     longest_mark = max((len(mark_for(wire.layer, layer)) for wire in wires), default=0)
-    wires = as_written(with_short_names(wires, PROPERTY_BYTES - longest_mark - _PROPERTY_OVERHEAD), _MOST_CORNERS)
+    wires = split_for_writing(
+        with_short_names(wires, PROPERTY_BYTES - longest_mark - _PROPERTY_OVERHEAD), _MOST_CORNERS
+    )
     target = cell
     if wire_cells:
         target, *emptied_cells = wire_cells
@@ -83,7 +85,7 @@ def replace_wires(
         target.add(polygon)
 
 
-def _remove_loose_wires(cell: gdstk.Cell, wire_layer: Layer, loose: Loose, dbu_per_unit: float) -> None:
+def _remove_loose_wires(cell: gdstk.Cell, wire_layer: Layer, loose: LooseWires, dbu_per_unit: float) -> None:
     """Remove the earlier wires that lie in the cell itself: those with the router's mark, and the `loose` ones."""
     for polygon in cell.polygons:
         properties = _wire_properties(polygon)

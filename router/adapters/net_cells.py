@@ -10,8 +10,8 @@ import numpy as np
 from kfactory.routing.generic import ManhattanRoute
 
 from router.adapters.port_pads import key_of
-from router.design.own_wires import NET_NAME_PROPERTY, with_short_names
-from router.geometry.backbones import backbones
+from router.design.stored_wires.marks import NET_NAME_PROPERTY, with_short_names
+from router.geometry.net_paths import paths_along_lines
 from router.geometry.regions import shapes_of, to_polygon
 from router.geometry.splitting import outlines_of
 from router.limits import POLYGON_CORNERS
@@ -195,7 +195,7 @@ def _backbones_of(net: Any, pairs: Sequence[PortPair]) -> list[Points]:
     """The centre line of a `RoutedNet` from the first port of each pair to the second, in um."""
     ends = [np.array([pair.start.dcenter, pair.end.dcenter]) for pair in pairs]
     if len(net.wires) > 1:
-        return backbones([wire.centre_line for wire in net.wires], ends)
+        return paths_along_lines([wire.centre_line for wire in net.wires], ends)
     return [_directed_like(net.centre_line, port_centres) for port_centres in ends]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import klayout.db as db
 
-from router.design.parents import top_cells_over
+from router.design.reading.parent_cells import top_cells_over
 
 
 def has_off_grid_instances(component: Any) -> bool:

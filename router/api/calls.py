@@ -14,17 +14,17 @@ from router.api.findings import Findings
 from router.api.loading import Loaded, load
 from router.api.outputs import Outputs
 from router.api.routing import Routing
-from router.checks import Inspection
 from router.checks.cladding import cladding_violations
-from router.checks.copies import clashes_with_copies
+from router.checks.copies import copy_violations
+from router.checks.inspection import Inspection
 from router.crashes import noting_crashes
-from router.design.artwork import Artwork, require_no_strangers
-from router.design.build import build_design, unread_design
-from router.design.earlier import require_wires_in_this_cell
-from router.design.existing import read_routed
-from router.design.matching import aimed_at_wired_nets
-from router.design.rounding import on_coarse_grid
-from router.design.version_1 import with_unmarked_wires
+from router.design.assemble import build_design, build_unread_design
+from router.design.reading.artwork import Artwork, require_no_user_additions
+from router.design.routed.earlier_nets import require_wires_in_this_cell
+from router.design.routed.migrate_version_1 import with_unmarked_wires
+from router.design.routed.routed_layout import read_routed
+from router.design.rules.library_grid import on_coarse_grid
+from router.design.rules.wired_lengths import with_lengths_from_wired_nets
 from router.errors import InputError, NotRouted, Problem, Shorted, warn
 from router.formats.files import PathLike
 from router.garbage import collecting_rarely
@@ -36,7 +36,9 @@ from router.model.tables import LayerTable, RuleTable
 from router.model.values import Layer, layer_name
 from router.model.wire import pieces_of
 from router.planning.kept import design_with_kept_wires
-from router.planning.pipeline import Result, out_of_time, route_design
+from router.planning.pipeline import route_design
+from router.planning.result import Result
+from router.planning.time_limit import out_of_time
 from router.planning.warm_up import compiling_ahead
 from router.progress import Deadline, OutOfTime, ending_at, showing
 
@@ -208,7 +210,7 @@ def _routed(options: Mapping[str, Any]) -> Routing:
         with ending_at(deadline):
             design, artwork, notes = _design_for(loaded)
     except OutOfTime:
-        nothing_done = Result(unread_design(loaded.artwork, job), "not-found")
+        nothing_done = Result(build_unread_design(loaded.artwork, job), "not-found")
         return Routing(out_of_time(nothing_done, job.partial), loaded)
 
     # A gdstk cell does not know its library's precision. Wires on a coarse grid survive being saved at any usual one.
@@ -265,7 +267,7 @@ def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
             f"{name_list(map(layer_name, sorted({piece.layer for piece in artwork.earlier})))}. "
             "Use --replace (replace=True) to redo them, or --keep to add to them."
         )
-    require_no_strangers(artwork.strangers, loaded.top, artwork.source)
+    require_no_user_additions(artwork.user_additions, loaded.top, artwork.source)
     if job.keep:
         design, artwork, notes = design_with_kept_wires(artwork, job)
     else:
@@ -273,12 +275,12 @@ def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
         design = build_design(artwork, job)
         notes = []
     require_wires_in_this_cell(design, artwork, job.keep or job.replace)
-    return aimed_at_wired_nets(design), artwork, notes
+    return with_lengths_from_wired_nets(design), artwork, notes
 
 
 def _clashes(artwork: Artwork, design: Design, metal: Mapping[Layer, db.Region]) -> list[Problem]:
     window = to_region([design.boundary]).bbox().enlarged(design.first_layer.spacing)
-    return clashes_with_copies(design, metal, artwork.parents.copies(window))
+    return copy_violations(design, metal, artwork.parents.copies(window))
 
 
 def _with_parameters_of(model: Callable[P, Any]) -> Callable[[Callable[..., R]], Callable[P, R]]:
@@ -308,6 +310,6 @@ def check(*layout: Any, **options: Any) -> Findings:
     problems += _clashes(artwork, design, routed.metal)
     pieces = inspection.pieces()
     marked_cladding = [piece.stored.piece for piece in artwork.cladding]
-    all_cladding = {layer: artwork.all_on(layer) for layer in loaded.job.cladding_layers}
+    all_cladding = {layer: artwork.shapes_and_cladding_on(layer) for layer in loaded.job.cladding_layers}
     problems += cladding_violations(design, pieces, marked_cladding, all_cladding)
     return Findings(problems, loaded, design, pieces)

@@ -110,14 +110,14 @@ def route_ports(
     straights = [
         parse_size(length, "straight length", zero=True) for length in (start_straight_length, end_straight_length)
     ]
-    pads1, pads2 = scene.pads([ports1, ports2], straights)
+    pads1, pads2 = scene.find_pads([ports1, ports2], straights)
     pairs = PortPairs(pads1, pads2, pairing)
     if str(angles) in ("45", "90") and (askew := pairs.askew_ports(int(angles))):
         warn(f'these ports are askew, and may need angles="any": {name_list(askew)}')
     options |= pairs.pad_options()
     options["nets"] = pairs.requests([profile.width for profile in profiles]) if pairs.are_fixed else None
-    options["device"] = scene.avoided(options.get("device", ()))
-    options["avoid"] = scene.avoided(avoid) + scene.earlier_sections([*ports1, *ports2])
+    options["device"] = scene.add_keep_outs(options.get("device", ()))
+    options["avoid"] = scene.add_keep_outs(avoid) + scene.add_earlier_sections([*ports1, *ports2])
 
     # The rules of single nets. The user's tables come last, so that they win.
     has_curves = bend is not None and "corner" not in str(bend) and not options["bend_radius"]
@@ -140,7 +140,7 @@ def route_ports(
         ((ports1[index1], pads1[index1].name), (ports2[index2], pads2[index2].name))
         for index1, index2 in pairs.routed_pairs(routing.nets)
     ]
-    return scene.draw(routing.nets, routing.pieces(), sections_of(routing), ends)
+    return scene.draw_nets(routing.nets, routing.pieces(), sections_of(routing), ends)
 
 
 def _require_known_keywords(options: Mapping[str, Any]) -> None:

@@ -8,11 +8,11 @@ import klayout.db as db
 import numpy as np
 
 from router import limits
-from router.design.artwork import drawn_layers, flat_size, flatten, require_shapes
-from router.design.core import core_of
-from router.design.missing import missing_cells
-from router.design.pads import named_pads, size_of, split_rings
-from router.design.rings import ring_order
+from router.design.reading.artwork import drawn_layers, flat_size, flatten, require_shapes
+from router.design.reading.missing_content import missing_cells
+from router.design.reading.pads import make_named_pads, pad_size, split_rings
+from router.design.topology.core import core_of
+from router.design.topology.rings import ring_order
 from router.errors import InputError, warn
 from router.formats.files import PathLike, write_files
 from router.formats.layout import LayoutFile, is_def, read_layout
@@ -126,8 +126,10 @@ def _pads_on(source: LayoutFile, layer: Layer, names_layer: Layer | None, least_
     if artwork.regions[layer].is_empty() and artwork.earlier:
         # The layer holds only this router's wires.
         return []
-    pads = named_pads(to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels_for(layer, names_layer), layer)
-    return [pad for pad in pads if size_of(pad) * source.layout.dbu >= least_size_um - 1e-9]
+    pads = make_named_pads(
+        to_shapes(require_shapes(artwork, layer, "pad")), artwork.labels_for(layer, names_layer), layer
+    )
+    return [pad for pad in pads if pad_size(pad) * source.layout.dbu >= least_size_um - 1e-9]
 
 
 def _split_into_rings(group: _PadGroup) -> list[_PadGroup]:

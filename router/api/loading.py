@@ -9,10 +9,10 @@ import klayout.db as db
 
 from router.adapters import cells
 from router.api.arguments import job_from
-from router.design.artwork import Artwork, drawn_layers, flatten
-from router.design.missing import require_cells
+from router.design.reading.artwork import Artwork, drawn_layers, flatten
+from router.design.reading.missing_content import require_cells
 from router.errors import InputError
-from router.formats.conversion import written
+from router.formats.conversion import write_layout_bytes
 from router.formats.files import PathLike
 from router.formats.layout import LayoutFile, insert_wires, is_def, read_layout, require_writable_as
 from router.model.job import Job
@@ -108,15 +108,15 @@ def _as_layout(source: "DefSource", job: Job) -> LayoutFile:
     """A DEF as a layout, with its earlier wires in a wire cell, as any other routed layout has them."""
     layout = source.shapes.layout
     top = source.shapes.top
-    name = source.read.words.source
+    name = source.def_file.reader.source
     stack_layers = [*job.wire_layers, *job.via_layers]
     left_out = sorted(
-        {source.process.names[piece.layer] for piece in source.earlier if piece.layer not in stack_layers}
+        {source.process.names[piece.layer] for piece in source.earlier_wires if piece.layer not in stack_layers}
     )
     if left_out:
         raise InputError(
             f"{name} has wires of this router on {name_list(left_out)} too. Give --layer all that they use."
         )
-    if source.earlier:
-        insert_wires(top, stack_layers, source.earlier, frozenset())
-    return LayoutFile(name, written(layout, "OASIS"), layout, top, None)
+    if source.earlier_wires:
+        insert_wires(top, stack_layers, source.earlier_wires, frozenset())
+    return LayoutFile(name, write_layout_bytes(layout, "OASIS"), layout, top, None)

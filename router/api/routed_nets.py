@@ -9,7 +9,7 @@ import shapely
 
 from router.checks.form import FACET
 from router.checks.gaps import least_gaps
-from router.checks.net_rules import couplings
+from router.checks.net_rules import coupled_shares
 from router.model.arrays import Points
 from router.model.design import Design
 from router.model.job import Job
@@ -88,10 +88,10 @@ def measure_nets(design: Design, job: Job, outcome: Outcome) -> tuple[RoutedNet,
     # Measuring gaps takes time, so it is left out unless the job asks for more than the spacing.
     asks_for_gaps = design.rules.spread or design.largest_spacing
     gaps = least_gaps(design, outcome.drawn, outcome.vias) if asks_for_gaps else {}
-    coupled_shares = couplings(design, outcome.drawn)
+    shares = coupled_shares(design, outcome.drawn)
     routes = outcome.routes()
     return tuple(
-        _measure_net(design, job, connection, routes[net], gaps.get(net), coupled_shares.get(net.name))
+        _measure_net(design, job, connection, routes[net], gaps.get(net), shares.get(net.name))
         for net, connection in first_connections(design).items()
         if net in routes
     )

@@ -11,7 +11,7 @@ from router.api.outputs import PLOT_INCHES, REPORT_VERSION, Outputs, json_bytes,
 from router.api.routed_nets import RoutedNet, first_connections, length_by_layer, measure_nets
 from router.errors import InputError, Problem
 from router.formats.files import PathLike
-from router.formats.layout import LayoutFile, is_def, packed_for, routed_bytes
+from router.formats.layout import LayoutFile, compress_for_path, is_def, routed_bytes
 from router.formats.markers import markers_bytes
 from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
@@ -23,7 +23,7 @@ from router.model.outcome import Outcome
 from router.model.values import parse_size
 from router.model.wire import Piece, StoredPiece, pieces_of, stored_pieces
 from router.planning.kept import has_its_cladding
-from router.planning.pipeline import Result, Status
+from router.planning.result import Result, Status
 
 _FIELDS_NOT_IN_REPORT = "polygon", "centre_line", "wires"
 _MOST_NAMES_IN_A_NOTE = 200
@@ -232,8 +232,8 @@ class Routing:
             if self._changes_nothing():
                 text = source.text
             else:
-                text = with_wires(source.read, source.process, self._result.design.stack, self._all_pieces())
-            return packed_for(path, bytes_of(text))
+                text = with_wires(source.def_file, source.process, self._result.design.stack, self._all_pieces())
+            return compress_for_path(path, bytes_of(text))
         pieces = None if self._changes_nothing() else self._all_pieces()
         return routed_bytes(loaded.source, path, loaded.artwork.wire_layers, pieces, loaded.artwork.loose)
 

@@ -2,7 +2,3 @@
 
 The final check starts in `inspection`. The proofs are by a cut that is too narrow, and by planarity.
 """
-
-from router.checks.inspection import Inspection, faults_of
-
-__all__ = ["Inspection", "faults_of"]

@@ -8,7 +8,7 @@ import shapely
 
 from router.checks.findings import outline_place, um_text
 from router.errors import Problem
-from router.geometry.conduction import solid
+from router.geometry.conduction import make_valid
 from router.geometry.regions import to_polygon, to_region, to_shapes
 from router.geometry.surroundings import Surroundings
 from router.model.design import Design
@@ -43,8 +43,8 @@ def cladding_violations(
         for wire_layer, neighbours in surroundings.items():
             if not wires[wire_layer]:
                 continue
-            pads = shapely.union_all(solid(neighbours.pads_of(name)))
-            exposed = shapely.union_all(solid(wires[wire_layer])) - pads
+            pads = shapely.union_all(make_valid(neighbours.pads_of(name)))
+            exposed = shapely.union_all(make_valid(wires[wire_layer])) - pads
             wires_elsewhere = _wires_off(wire_layer, wires)
             for layer, margin in net.net_class.cladding:
                 needed = to_region(shapely.get_parts(exposed.buffer(margin - _ROUNDING * design.coarsest_grid)))
@@ -71,7 +71,7 @@ def _covered_neighbours(
     design: Design, net: Net, cladding_layer: Layer, clad_area: db.Region, surroundings: Surroundings
 ) -> Iterator[Problem]:
     for neighbour in surroundings.foreign_to(net.name, to_shapes(clad_area.merged()), 0):
-        complaint = f"its cladding on {layer_name(cladding_layer)} covers {neighbour.words}"
+        complaint = f"its cladding on {layer_name(cladding_layer)} covers {neighbour.description}"
         yield from _problems_in(design, net, complaint, clad_area & to_region([neighbour.shape]))
 
 

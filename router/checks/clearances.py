@@ -11,7 +11,8 @@ from router.checks.findings import Finding, area_findings, distance_findings, um
 from router.checks.measures import too_near_in_batches
 from router.checks.tips import gaps_at_tips, tip_finding
 from router.geometry.regions import to_region
-from router.model.design import FLUSH, Blocks, LayerDesign
+from router.model.blocks import FLUSH, Blocks
+from router.model.design import LayerDesign
 
 # In database units: shapely only picks the wires that KLayout then measures, so it looks a little farther.
 _SEARCH_MARGIN = 2

@@ -13,7 +13,7 @@ import shapely
 from router.checks.circuit import PAD, Circuit, Conductor, Node, Touch, pads_in
 from router.checks.findings import outline_place
 from router.errors import Place, Problem
-from router.geometry.conduction import Island, are_contacts, joined_pads, solid
+from router.geometry.conduction import Island, are_contacts, joined_pads, make_valid
 from router.model.design import Design
 from router.model.groups import distinct, groups_of
 from router.model.names import name_list, position_text
@@ -172,7 +172,7 @@ def _with_wide_necks(design: Design, connection: Connection, island: Island) -> 
     neck_zones = shapely.union_all([design.pads[pad].shape.buffer(reach) for pad in island.pads])
     shapes = dict(island.shapes)
     for routing_layer in design.stack.routing_layers:
-        metal = solid(island.shapes[routing_layer.layer])
+        metal = make_valid(island.shapes[routing_layer.layer])
         necks = shapely.intersection(metal, neck_zones)
         widened = shapely.buffer(necks, connection.width_on(routing_layer) / 2, join_style="mitre")
         parts = shapely.get_parts(shapely.union_all([*metal, *widened]))

@@ -10,9 +10,7 @@ from router.model.names import position_text
 from router.model.values import Layer
 
 
-def clashes_with_copies(
-    design: Design, metal: Mapping[Layer, db.Region], copies: Sequence[db.ICplxTrans]
-) -> list[Problem]:
+def copy_violations(design: Design, metal: Mapping[Layer, db.Region], copies: Sequence[db.ICplxTrans]) -> list[Problem]:
     """Each of the `copies` moves the cell from the placement that was routed to another."""
     problems = []
     for layer, wires in metal.items():

@@ -13,7 +13,8 @@ import shapely
 from router.checks.circuit import Conductor
 from router.checks.findings import MOST_REPORTED, Finding, um_text
 from router.model.arrays import Floats, Points
-from router.model.design import Design, LayerDesign, Rules
+from router.model.design import Design, LayerDesign
+from router.model.rules import Rules
 
 FACET = np.radians(6)
 """An arc is drawn as short straight edges, its *facets*. This is the most that it may turn from one to the next."""

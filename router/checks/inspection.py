@@ -12,7 +12,7 @@ import shapely
 from router.checks.circuit import Circuit, landings_on
 from router.checks.connectivity import connectivity_violations
 from router.checks.findings import problems_from
-from router.checks.junctions import Contact, junction_violations
+from router.checks.junctions import WireOnPads, junction_violations
 from router.checks.layer_rules import layer_findings
 from router.checks.leads import lead_violations
 from router.checks.lengths import NetPaths, length_violations, max_run_violations, waypoint_violations
@@ -86,10 +86,10 @@ class Inspection:
         named_layer = None if layer == self._design.first_layer.layer else layer
         return problems_from(layer_design, findings, conductors, named_layer)
 
-    def _contacts(self, layer: Layer, misconnected_nets: set[str]) -> list[Contact]:
+    def _contacts(self, layer: Layer, misconnected_nets: set[str]) -> list[WireOnPads]:
         """The wires that end on pads. A net that is open or shorted is not reported again for its junctions."""
         return [
-            Contact(conductor.net_name, conductor.shape, conductor.width)
+            WireOnPads(conductor.net_name, conductor.shape, conductor.width)
             for conductor in self._circuit.conductors[layer]
             if conductor.pads and conductor.net_name not in misconnected_nets
         ]
@@ -100,7 +100,7 @@ def faults_of(
     drawn: Sequence[DrawnWire],
     vias: Iterable[Via] = (),
     is_whole: bool = False,
-    open_rows: Sequence[Connection] = (),
+    open_connections: Sequence[Connection] = (),
 ) -> list[Problem]:
     """The violations of these wires and vias.
 
@@ -112,6 +112,8 @@ def faults_of(
         metal[layer] = outlines_region(piece.outline for piece in pieces if piece.layer == layer)
     wired_nets = {drawn_wire.wire.connection.net for drawn_wire in drawn}
     expected = [
-        connection for connection in design.connections if connection.net in wired_nets and connection not in open_rows
+        connection
+        for connection in design.connections
+        if connection.net in wired_nets and connection not in open_connections
     ]
     return Inspection(design, metal, pieces).violations(expected, is_whole)

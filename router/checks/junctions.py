@@ -20,15 +20,15 @@ _END_CORNER_TURN = np.radians(80)
 _MERGE_LOSS = 2
 
 
-class Contact(NamedTuple):
+class WireOnPads(NamedTuple):
     """A wire that may end on pads, with the name of its net and the least width of that net."""
 
-    net: str
+    net_name: str
     shape: shapely.Polygon
     width: int
 
 
-def junction_violations(layer_design: LayerDesign, wires: Sequence[Contact]) -> Iterator[Problem]:
+def junction_violations(layer_design: LayerDesign, wires: Sequence[WireOnPads]) -> Iterator[Problem]:
     if not wires:
         return
     wire_tree = shapely.STRtree([wire.shape for wire in wires])
@@ -37,7 +37,7 @@ def junction_violations(layer_design: LayerDesign, wires: Sequence[Contact]) -> 
         yield from _corners_off_grid(layer_design, wires, wire_tree)
 
 
-def _spurs(layer_design: LayerDesign, wires: Sequence[Contact], wire_tree: shapely.STRtree) -> Iterator[Problem]:
+def _spurs(layer_design: LayerDesign, wires: Sequence[WireOnPads], wire_tree: shapely.STRtree) -> Iterator[Problem]:
     """A corner that pokes out of a pad makes a spur with the pad's edge, though neither is too narrow by itself."""
     pad_tree = shapely.STRtree([pad.drawn for pad in layer_design.pads])
     for wire_number, pad_number in _corners_beside_pads(wires, pad_tree):
@@ -50,7 +50,7 @@ def _spurs(layer_design: LayerDesign, wires: Sequence[Contact], wire_tree: shape
                 f"a corner pokes out of its pad, where the metal is {um_text(layer_design, spur.distance())} wide,"
             )
             centre = spur.bbox().center()
-            yield problem_at(layer_design, "width", wire.net, complaint, (centre.x, centre.y))
+            yield problem_at(layer_design, "width", wire.net_name, complaint, (centre.x, centre.y))
 
 
 def _find_spur(pad: db.Region, wires: db.Region, width: int) -> db.EdgePair | None:
@@ -67,7 +67,7 @@ def _find_spur(pad: db.Region, wires: db.Region, width: int) -> db.EdgePair | No
     return None
 
 
-def _corners_beside_pads(wires: Sequence[Contact], pad_tree: shapely.STRtree) -> list[list[int]]:
+def _corners_beside_pads(wires: Sequence[WireOnPads], pad_tree: shapely.STRtree) -> list[list[int]]:
     """The numbers of each wire and pad that touch, where the wire has a square corner just outside the pad."""
     shapes = shapely.orient_polygons([wire.shape for wire in wires])
     corners, corner_wire = _square_corners(shapes)
@@ -97,7 +97,7 @@ def _square_corners(shapes: Geometries) -> tuple[Geometries, Ints]:
 
 
 def _corners_off_grid(
-    layer_design: LayerDesign, wires: Sequence[Contact], wire_tree: shapely.STRtree
+    layer_design: LayerDesign, wires: Sequence[WireOnPads], wire_tree: shapely.STRtree
 ) -> Iterator[Problem]:
     """Corners that a wire makes with a pad's edge. An edge that is off the grid itself is not the wire's fault."""
     snap = layer_design.rules.snap
@@ -113,7 +113,7 @@ def _corners_off_grid(
     for corner in corners:
         wire_numbers = wire_tree.query(shapely.Point(corner.x, corner.y), "dwithin", 1)
         if len(wire_numbers) and passes_through(edges_on_grid, corner):
-            yield problem_at(layer_design, "snap", wires[wire_numbers[0]].net, complaint, (corner.x, corner.y))
+            yield problem_at(layer_design, "snap", wires[wire_numbers[0]].net_name, complaint, (corner.x, corner.y))
 
 
 def _is_on_grid(edge: db.Edge, snap: int) -> bool:

@@ -14,7 +14,7 @@ import shapely
 from router.checks.circuit import Conductors, conductors_by_net, landings_on
 from router.checks.findings import um_text
 from router.errors import Problem
-from router.geometry.conduction import pairs_within, solid
+from router.geometry.conduction import make_valid, pairs_within
 from router.model.design import Design
 from router.model.names import name_list, position_text
 from router.model.nets import Net
@@ -72,12 +72,12 @@ def _stretches_on(design: Design, layer: Layer, conductors: Conductors) -> Itera
         net = conductor.sole_net
         if net is None:
             continue
-        pads = solid([layer_design.pads[pad].drawn for pad in conductor.pads])
+        pads = make_valid([layer_design.pads[pad].drawn for pad in conductor.pads])
         if design.rules.teardrops:
             pads = shapely.buffer(pads, 2 * shapely.minimum_bounding_radius(pads))
         landings = landing_tree.geometries[landing_tree.query(conductor.shape, "intersects")]
         exempt = shapely.union_all([*pads, *landings])
-        (shape,) = solid([conductor.shape])
+        (shape,) = make_valid([conductor.shape])
         yield _Stretch(net, shape - exempt, 0)
 
         plain_width = conductor.width + _ROUNDING * conductor.grid

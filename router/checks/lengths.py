@@ -9,7 +9,7 @@ import shapely
 from router.checks.circuit import Conductors, conductors_by_net
 from router.checks.findings import outline_place, um_text
 from router.errors import Place, Problem
-from router.geometry.centre_lines import CentreLine, StatedLengths, centre_lines, chained, via_centres
+from router.geometry.centre_lines import CentreLine, StatedLengths, centre_lines, chain_lines, via_centres
 from router.geometry.conduction import Island
 from router.model.arrays import Vectors
 from router.model.design import Design, LengthGoal
@@ -174,7 +174,7 @@ def _missed_waypoints(design: Design, paths: NetPaths, net: Net, lines: list[Cen
     """Each waypoint is taken to be passed at the first chance after the one before."""
     conductors = paths.conductors[net]
     pads = [design.pads[pad].drawn for pad in conductors[0].connections[0].pads]
-    centre_line = chained([line.points for line in lines], pads[0])
+    centre_line = chain_lines([line.points for line in lines], pads[0])
     polyline = _Polyline(shapely.get_coordinates(centre_line) @ (1, 1j))
     width = max(conductor.width for conductor in conductors if conductor.layer in design.by_layer)
     # For a pair, the waypoints apply to the line midway between its two wires.

@@ -9,7 +9,7 @@ import shapely
 from router.checks.circuit import Conductor, Conductors, conductors_by_net
 from router.checks.findings import area_findings, names_of, problems_from, um_text
 from router.errors import Problem
-from router.geometry.conduction import solid
+from router.geometry.conduction import make_valid
 from router.geometry.regions import outlines_region, to_region
 from router.model.design import Design, LayerDesign
 from router.model.names import name_list, position_text
@@ -77,7 +77,7 @@ def _pair_violations(
         yield Problem("pair", message, names, (design.place(design.centres(net.pads)),))
 
 
-def couplings(design: Design, drawn: Sequence[DrawnWire]) -> dict[str, float]:
+def coupled_shares(design: Design, drawn: Sequence[DrawnWire]) -> dict[str, float]:
     """For the report: the share of its length that each net of a pair runs at the gap, by its name."""
     nets = (drawn_wire.wire.connection.net for drawn_wire in drawn)
     net_classes = {net.name: net.net_class for net in nets if net.net_class.pair}
@@ -146,9 +146,9 @@ def _list_neighbours(
     layer_design: LayerDesign, wires: Sequence[Conductor], net_by_pad: Mapping[int, Net]
 ) -> list[_Neighbour]:
     """The wires first, in their order; then the pads, and the blocks that have no clearance of their own."""
-    all_pads = shapely.union_all(solid([pad.drawn for pad in layer_design.pads]))
+    all_pads = shapely.union_all(make_valid([pad.drawn for pad in layer_design.pads]))
     neighbours = []
-    for wire, shape in zip(wires, solid([wire.shape for wire in wires])):
+    for wire, shape in zip(wires, make_valid([wire.shape for wire in wires])):
         neighbours.append(_Neighbour(shape - all_pads, wire.net, "a wire"))
     for number, pad in enumerate(layer_design.pads):
         neighbours.append(_Neighbour(pad.drawn, net_by_pad.get(number), "a pad"))

@@ -41,7 +41,7 @@ _CyclicOrder = list[_End]
 """The ends round one island."""
 
 
-def entangled(design: LayerDesign) -> ForcedCrossing | None:
+def prove_crossing(design: LayerDesign) -> ForcedCrossing | None:
     """A set of connections that cannot all be routed on one layer, and from which none can be left out."""
     for orders in _orders_by_region(design):
         connections = {end.connection for end in chain.from_iterable(orders)}

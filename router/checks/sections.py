@@ -11,7 +11,7 @@ import shapely
 
 from router.checks.findings import problem_at, um_text
 from router.errors import Problem
-from router.geometry.conduction import pairs_within, solid
+from router.geometry.conduction import make_valid, pairs_within
 from router.geometry.surroundings import Neighbour, Surroundings
 from router.model.arrays import Points
 from router.model.design import Design, LayerDesign
@@ -75,7 +75,7 @@ def _gap_violations(
     if gap < needed - _TOLERANCE or (gap == 0 and not shape.touches(neighbour.shape)):
         complaint = (
             f"its section on {layer_name(section.layer)} is {um_text(layer_design, round(gap))} "
-            f"from {neighbour.words}, below {um_text(layer_design, needed)},"
+            f"from {neighbour.description}, below {um_text(layer_design, needed)},"
         )
         yield problem_at(layer_design, kind, section.net, complaint, _nearest_point(shape, neighbour.shape))
 
@@ -97,8 +97,8 @@ def _strips_without_vias(design: Design, strips: Sequence[Piece]) -> Iterator[Pr
         shapes[strip.net, strip.layer].append(shapely.Polygon(strip.outline))
     for net_name in dict.fromkeys(strip.net for strip in strips):
         for first, via, second in design.stack.via_steps:
-            on_first = shapely.union_all(solid(shapes[net_name, first.layer]))
-            on_second = shapely.union_all(solid(shapes[net_name, second.layer]))
+            on_first = shapely.union_all(make_valid(shapes[net_name, first.layer]))
+            on_second = shapely.union_all(make_valid(shapes[net_name, second.layer]))
             landings = shapely.buffer(np.array(shapes[net_name, via.layer], object), via.enclosure, join_style="mitre")
             for overlap in shapely.get_parts(on_first & on_second):
                 if overlap.area and not shapely.covers(overlap, landings).any():

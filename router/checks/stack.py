@@ -11,7 +11,7 @@ from router.checks.angles import angle_findings, grid_findings
 from router.checks.circuit import Conductor, Conductors, landings_on
 from router.checks.findings import Finding, area_findings, distance_findings, names_of, problems_from, um_text
 from router.errors import Problem
-from router.geometry.conduction import pairs_within, solid
+from router.geometry.conduction import make_valid, pairs_within
 from router.geometry.regions import to_region
 from router.model.design import Design
 from router.model.names import name_list, position_text
@@ -133,15 +133,15 @@ def _overlap_violations(design: Design, conductors: Conductors) -> Iterator[Prob
 
 def _metal_outside_overlap(design: Design, layer: Layer, wires: Sequence[Conductor]) -> list[_Metal]:
     layer_design = design.by_layer[layer]
-    all_pads = shapely.union_all(solid([pad.drawn for pad in layer_design.pads]))
+    all_pads = shapely.union_all(make_valid([pad.drawn for pad in layer_design.pads]))
     net_by_pad = design.net_by_pad()
     parts = []
-    for wire, shape in zip(wires, solid([wire.shape for wire in wires])):
+    for wire, shape in zip(wires, make_valid([wire.shape for wire in wires])):
         parts.append(_Metal(shape - all_pads, wire.net, wire.pads, is_wire=True))
     for number, pad in enumerate(layer_design.pads):
         parts.append(_Metal(pad.drawn, net_by_pad.get(number), frozenset([number]), is_wire=False))
     for blocks in layer_design.blocks:
         if blocks.is_metal:
             parts += [_Metal(shape, None, frozenset(), is_wire=False) for shape in blocks.shapes]
-    outside = shapely.difference(solid([part.shape for part in parts]), design.stack.overlap)
+    outside = shapely.difference(make_valid([part.shape for part in parts]), design.stack.overlap)
     return [part._replace(shape=shape) for part, shape in zip(parts, outside)]

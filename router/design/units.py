@@ -5,8 +5,8 @@ from typing import Any, cast
 
 from router import limits
 from router.errors import InputError, warn
-from router.model.design import USUAL_GAP_RATIO, Angles, Rules
 from router.model.job import Job
+from router.model.rules import USUAL_GAP_RATIO, Angles, Rules
 from router.model.stack import NetClass, RoutingLayer, Stack, ViaRule
 from router.model.tables import LayerTable, table_name
 

@@ -65,7 +65,7 @@ class _End(NamedTuple):
     may_move: bool
 
 
-class Board:
+class WireBoard:
     """`wires` has the wire of `design.connections[slot]` under `slot`. A bend is worth `bend_cost` in length."""
 
     def __init__(self, design: LayerDesign, wires: Iterable[Wire] = ()) -> None:
@@ -84,7 +84,7 @@ class Board:
         self.wires[slot] = wire
         self.space.put(slot, exposed_outline(self.space, wire), wire.pads)
 
-    def placed(self) -> tuple[Wire, ...]:
+    def placed_wires(self) -> tuple[Wire, ...]:
         """The wires in the order of their connections."""
         return tuple(self.wires[slot] for slot in sorted(self.wires))
 

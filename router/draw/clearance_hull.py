@@ -71,7 +71,7 @@ class ClearanceHull(NamedTuple):
         halves = np.ceil(widths / 2 / stride) * stride + self.reserve
         return 2 * halves + math.ceil(self.spacing / stride) * stride
 
-    def rooms(self, gaps: Floats, clearances: Floats, design: LayerDesign) -> Floats:
+    def room_in_gaps(self, gaps: Floats, clearances: Floats, design: LayerDesign) -> Floats:
         """The room that gaps offer to such pitches. `gaps` are vectors, and `clearances` the sums at their two ends."""
         along_normals = gaps @ self.normal.T
         rooms = along_normals.max(axis=1, initial=0) + 2 * HAIR - clearances + self.spacing
@@ -139,7 +139,7 @@ def _hull_at_any_angle(design: LayerDesign, sides: int, phase: float) -> Clearan
 
 def _main_direction(design: LayerDesign) -> float:
     """The bearing, up to right angles, that most of the length of the layout's edges has."""
-    edge_ends = Space(design).solids()
+    edge_ends = Space(design).edge_table()
     edges = as_vectors(edge_ends[:, 2:4] - edge_ends[:, :2])
     lengths = np.abs(edges)
     # In the fourth power, directions that differ by right angles are the same.

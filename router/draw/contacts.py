@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from router.draw.wire_ends import direction_into_pad, with_end_moved
-from router.geometry.outline import drawn_evenly
+from router.geometry.outline import draw_evenly
 from router.geometry.plane import SLIVER, as_vectors
 from router.geometry.region_rules import notch_faults
 from router.geometry.regions import outlines_region, to_region
@@ -24,7 +24,7 @@ _BEYOND_PAD_STEPS = 3
 _NEAR_WIRE = 2
 
 
-def with_ends_rounded(space: Space, design: Design, drawn: DrawnWire) -> DrawnWire:
+def without_end_notches(space: Space, design: Design, drawn: DrawnWire) -> DrawnWire:
     """The wire with each such end at the nearest depth that leaves no notch, if there is one."""
     snap = design.rules.snap
     for end, number in enumerate(drawn.wire.pads):
@@ -33,7 +33,7 @@ def with_ends_rounded(space: Space, design: Design, drawn: DrawnWire) -> DrawnWi
         if not _sticks_out_at_a_slant(wire, end, pad, snap):
             continue
         for depth in _depths_to_try(wire, end, pad, snap):
-            candidate = drawn_evenly(space, with_end_moved(wire, end, depth, snap))
+            candidate = draw_evenly(space, with_end_moved(wire, end, depth, snap))
             if _merges_cleanly(candidate, pad, snap):
                 drawn = candidate
                 break

@@ -89,7 +89,7 @@ def find_corners(index: EdgeIndex, query: Query, wanted: CornerSearch, nodes: Re
                 if _is_usable(index, query, wanted, owner, x, y):
                     nodes[count] = nodes[candidate]
                     nodes[count].x, nodes[count].y = x, y
-                    query.met[owner] = True
+                    query.owners_met[owner] = True
                     count += 1
     return count
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from router.draw.board import Board
+from router.draw.board import WireBoard
 from router.draw.clearance_hull import ClearanceHull
 from router.draw.pulling import PulledWire, are_too_many_tangled, pull_wires
 from router.draw.stub_choice import StubChoice
 from router.draw.stubs import Stubs
-from router.draw.tracing import Traced
+from router.draw.tracing import TracedSketch
 from router.geometry.sketch import Sketch
 from router.geometry.space import Space, edge_tree
 from router.model.arrays import Points
@@ -33,17 +33,17 @@ class Drawing:
     Attributes:
         wires: The wires that are clean.
         unclean: The indices in the sketch of all the others.
-        shut: The pads that have no clean access point.
-        places: The points at which unclean wires first come too near to something.
+        pads_without_stub: The pads that have no clean access point.
+        fault_places: The points at which unclean wires first come too near to something.
     """
 
     wires: tuple[Wire, ...]
     unclean: tuple[int, ...] = ()
-    shut: tuple[int, ...] = ()
-    places: Points = field(default_factory=lambda: np.empty((0, 2)))
+    pads_without_stub: tuple[int, ...] = ()
+    fault_places: Points = field(default_factory=lambda: np.empty((0, 2)))
 
 
-def draw(design: LayerDesign, sketch: Sketch, hull: ClearanceHull) -> Drawing:
+def draw_sketch(design: LayerDesign, sketch: Sketch, hull: ClearanceHull) -> Drawing:
     """Choose the stubs of a sketch, and draw as many of its wires as can be made clean."""
     advance("drawing", is_search=False)
     all_wires = tuple(range(len(sketch.walks)))
@@ -54,7 +54,7 @@ def draw(design: LayerDesign, sketch: Sketch, hull: ClearanceHull) -> Drawing:
     if not pulled:
         return Drawing((), all_wires)
 
-    board, unclean = _repair_wires(design.with_connections(sketch.links), pulled)
+    board, unclean = _repair_wires(design.with_connections(sketch.connections), pulled)
     clean = tuple(wire for slot, wire in sorted(board.wires.items()) if slot not in unclean)
     places = _fault_places(board, [slot for slot in unclean if not pulled[slot].is_tangled])
     # A tangled wire is near to everything, and the cause is mostly at a stub.
@@ -62,7 +62,7 @@ def draw(design: LayerDesign, sketch: Sketch, hull: ClearanceHull) -> Drawing:
     return Drawing(clean, unclean, (), np.vstack([places, *tangled_tips]))
 
 
-def redraw(design: LayerDesign, traced: Traced | None) -> Sequence[Wire]:
+def redraw(design: LayerDesign, traced: TracedSketch | None) -> Sequence[Wire]:
     """Draw a traced sketch with the stubs that its wires had. Returns no wires unless all are clean."""
     if traced is None:
         return ()
@@ -72,12 +72,12 @@ def redraw(design: LayerDesign, traced: Traced | None) -> Sequence[Wire]:
         # With a reserve for rounding, each stub's spokes would reach across the next, whose wire would wind round them.
         # See `test_no_band_tangles_at_pins_that_stand_just_a_pitch_apart`.
         hull = hull.with_exact_axes(design.rules.snap)
-    design = design.with_connections(sketch.links)
+    design = design.with_connections(sketch.connections)
     pulled = pull_wires(design, sketch, stubs, hull)
     if not pulled:
         return ()
     board, unclean = _repair_wires(design, pulled)
-    return () if unclean else board.placed()
+    return () if unclean else board.placed_wires()
 
 
 def _has_stubs_a_pitch_apart(design: LayerDesign, stubs: Stubs, hull: ClearanceHull) -> bool:
@@ -87,11 +87,11 @@ def _has_stubs_a_pitch_apart(design: LayerDesign, stubs: Stubs, hull: ClearanceH
     return bool((stub != neighbour).any())
 
 
-def _repair_wires(design: LayerDesign, pulled: Sequence[PulledWire]) -> tuple[Board, tuple[int, ...]]:
+def _repair_wires(design: LayerDesign, pulled: Sequence[PulledWire]) -> tuple[WireBoard, tuple[int, ...]]:
     """Route the unclean wires anew among the others. Returns a board of all wires, and the slots that stay unclean."""
     tangled = [slot for slot, (_, is_tangled) in enumerate(pulled) if is_tangled]
     given_up = tangled if are_too_many_tangled(len(tangled), len(pulled)) else []
-    board = Board(design, [wire for slot, (wire, _) in enumerate(pulled) if slot not in given_up])
+    board = WireBoard(design, [wire for slot, (wire, _) in enumerate(pulled) if slot not in given_up])
 
     def repair(slot: int) -> bool:
         wire = board.wires[slot]
@@ -111,7 +111,7 @@ def _repair_wires(design: LayerDesign, pulled: Sequence[PulledWire]) -> tuple[Bo
     return board, tuple(sorted(unclean + given_up))
 
 
-def _fault_places(board: Board, slots: Sequence[int]) -> Points:
+def _fault_places(board: WireBoard, slots: Sequence[int]) -> Points:
     """For each wire, the first point from either end at which it is too near to something, or else its stubs' tips."""
     if not slots:
         return np.empty((0, 2))

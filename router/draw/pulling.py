@@ -18,7 +18,7 @@ from router.draw.stubs import Stubs
 from router.geometry.mesh import Mesh
 from router.geometry.outline import without_straight_points
 from router.geometry.plane import SLIVER, as_vectors, round_to_grid
-from router.geometry.sketch import Sketch, strands_of
+from router.geometry.sketch import Sketch, wire_order_of
 from router.geometry.walks import walk_along
 from router.kernels.compiled import Record, columns
 from router.model.arrays import Ints, Points, Records, as_complex, as_points
@@ -68,8 +68,8 @@ def pull_wires(design: LayerDesign, sketch: Sketch, stubs: Stubs, hull: Clearanc
     wire_ends = [WireEnd(*depths) for depths in columns(stubs.access_points, "buried hidden").tolist()]
     pulled = []
     tangled_count = 0
-    for number, (connection, walk) in enumerate(zip(sketch.links, sketch.walks)):
-        advance("drawing", number, len(sketch.links), is_search=False)
+    for number, (connection, walk) in enumerate(zip(sketch.connections, sketch.walks)):
+        advance("drawing", number, len(sketch.connections), is_search=False)
         stub_lines = stub_lines_by_wire[number]
         steps, positions = _steps_between_tips(sketch.mesh, walk, stub_lines)
         tips = stub_lines[:, 1]
@@ -81,7 +81,7 @@ def pull_wires(design: LayerDesign, sketch: Sketch, stubs: Stubs, hull: Clearanc
         is_tangled = len(line) > hull.sides and not shapely.LineString(line).is_simple
         if is_tangled:
             tangled_count += 1
-        if is_tangled and (len(line) > _LONGEST_TANGLE or are_too_many_tangled(tangled_count, len(sketch.links))):
+        if is_tangled and (len(line) > _LONGEST_TANGLE or are_too_many_tangled(tangled_count, len(sketch.connections))):
             # The bends of this tangle would tangle the next wire, and each worse than the last. So it ignores spokes.
             # See `test_many_tangled_bands_are_given_up_without_a_search`.
             line = round_to_grid(taut_line(sketch.mesh, steps, positions, tips, inset), snap)
@@ -98,10 +98,10 @@ def pull_wires(design: LayerDesign, sketch: Sketch, stubs: Stubs, hull: Clearanc
 def _cast_first_spokes(design: LayerDesign, sketch: Sketch, stubs: Stubs, hull: ClearanceHull) -> Spokes | None:
     """The spokes of all obstacles and stubs, or None if some walks cross."""
     mesh = sketch.mesh
-    order = strands_of(sketch, stubs.wall_points(mesh))
+    order = wire_order_of(sketch, stubs.wall_points(mesh))
     if order is None:
         return None
-    widths = np.array([connection.width for connection in sketch.links])
+    widths = np.array([connection.width for connection in sketch.connections])
     stub_wires = np.arange(len(stubs.walls)) // 2
     if design.rules.angles == "any":
         least_clearance = min(design.spacing, _CORNER_STEPS_AT_ANY_ANGLE * design.rules.snap)

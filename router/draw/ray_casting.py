@@ -19,8 +19,8 @@ from router.draw.clearance_hull import ClearanceHull
 from router.draw.rays import NO_WIRE
 from router.geometry.mesh import HAIR
 from router.geometry.plane import DIAGONAL_MERGE_SHIFT, meeting_point, nearest_on_segment
-from router.geometry.sketch import WireOrder, going_left
-from router.geometry.walks import ARRIVED, LOST, WALLED, extend, facing, left_of, next_edge, previous_edge
+from router.geometry.sketch import WireOrder, count_going_left
+from router.geometry.walks import ARRIVED, LOST, WALLED, edge_facing, extend_walk, left_of, next_edge, previous_edge
 from router.kernels.compiled import Record, inlined, kernel, record, step
 from router.model.arrays import Floats, Ints, Mask, Points, Records
 
@@ -158,7 +158,7 @@ def _walk_ray(scene: Scene, ray: Record, points: Points) -> _RayWalk:
     edges, walk = scene.edges, scene.walk
     dx, dy = _direction_of(scene.hull, ray)
     x, y = ray.x, ray.y
-    walk[0] = facing(edges, ray.wall, x, y, dx, dy) if ray.first_point == ray.end_point else ray.wall
+    walk[0] = edge_facing(edges, ray.wall, x, y, dx, dy) if ray.first_point == ray.end_point else ray.wall
     size = 1
     for point in range(ray.first_point, ray.end_point):
         if point + 1 < ray.end_point:
@@ -166,12 +166,12 @@ def _walk_ray(scene: Scene, ray: Record, points: Points) -> _RayWalk:
         else:
             # The source may lie on a wall, so the last leg stops a little short of it.
             x, y = 0.9 * ray.x + 0.1 * points[point, 0], 0.9 * ray.y + 0.1 * points[point, 1]
-        size, status = extend(edges, walk, size, points[point, 0], points[point, 1], x, y)
+        size, status = extend_walk(edges, walk, size, points[point, 0], points[point, 1], x, y)
         if status != ARRIVED:
             ends_behind_wall = status == WALLED and point == ray.end_point - 2
             return _RayWalk(_STARTS_BEHIND_WALL if ends_behind_wall else LOST, size, 0, 0.0)
 
-    size, status = extend(edges, walk, size, x, y, x + _FAR * dx, y + _FAR * dy)
+    size, status = extend_walk(edges, walk, size, x, y, x + _FAR * dx, y + _FAR * dy)
     first_ahead = size - 1
     while first_ahead > 1 and left_of(edges, walk[first_ahead - 1], x, y) > 0:
         first_ahead -= 1
@@ -223,9 +223,9 @@ def _cross_wires(
             break
         elif walk[ray_step + 1] == previous_edge(entry):
             # To leave on the left, it must be to the left of all wires that leave on the right, and vice versa.
-            goal_rank = min(rank, going_left(order.load, entry))
+            goal_rank = min(rank, count_going_left(order.load, entry))
         else:
-            goal_rank = max(rank, going_left(order.load, entry))
+            goal_rank = max(rank, count_going_left(order.load, entry))
 
         while rank != goal_rank:
             crossing = _next_crossing(scene, ray_step, rank, goal_rank)

@@ -15,10 +15,10 @@ from router.access.points import ACCESS_POINT, access_points_at
 from router.draw.clearance_hull import ClearanceHull
 from router.draw.moves import OBLIQUE_ENTRY_COST
 from router.draw.spokes import Spokes
-from router.draw.stubs import Stubs, reaches, thin_line
-from router.geometry.mesh import FENCE, SLIT, Mesh, following
+from router.draw.stubs import Stubs, stub_lengths_to_try, thin_line
+from router.geometry.mesh import FENCE, SLIT, Mesh, next_edges
 from router.geometry.plane import MODES, as_vectors, span
-from router.geometry.sketch import Sketch, strands_of, walls_behind
+from router.geometry.sketch import Sketch, walls_behind, wire_order_of
 from router.geometry.space import Space
 from router.geometry.walks import join_walks, reverse_walk, steps_along_walls
 from router.kernels.compiled import columns
@@ -43,7 +43,7 @@ class StubChoice:
         mesh = sketch.mesh
         self._end_wall = np.array([walk[[0, -1]] for walk in sketch.walks]).ravel()
         # These are not always the owners of the end walls: where a device hides a pad, a wire ends on its wall.
-        self._end_pad = np.array([connection.pads for connection in sketch.links]).ravel()
+        self._end_pad = np.array([connection.pads for connection in sketch.connections]).ravel()
 
         candidates_by_end = []
         for wire in range(len(sketch.walks)):
@@ -75,11 +75,11 @@ class StubChoice:
         for walk, (start_wall, end_wall) in zip(self._sketch.walks, stubs.walls.reshape(-1, 2).tolist()):
             backward = reverse_walk(mesh, self._move_start(walk, start_wall))
             walks.append(reverse_walk(mesh, self._move_start(backward, end_wall)))
-        return Sketch(mesh, self._sketch.links, walks), stubs
+        return Sketch(mesh, self._sketch.connections, walks), stubs
 
     def _candidates_of(self, space: Space, wire: int) -> list[tuple[Records, Floats]]:
         """For each end of a wire, its best access points and their costs."""
-        connection = self._sketch.links[wire]
+        connection = self._sketch.connections[wire]
         line = thin_line(self._sketch.mesh, self._sketch.walks[wire])
         line[[0, -1]] = self._design.centres(connection.pads)
         candidates = []
@@ -97,7 +97,7 @@ class StubChoice:
         """Which ends can be led round their pads to these walls."""
         mesh = self._sketch.mesh
         old_walls = self._end_wall[ends]
-        rings = mesh.ring[mesh.rim_place]
+        rings = mesh.wall_ring[mesh.wall_index]
         owners = mesh.edge["owner"]
         is_on_same_obstacle = (walls >= 0) & (rings[walls] == rings[old_walls]) & (owners[walls] == owners[old_walls])
         # Wires that share a pad keep their walls, and so their order round it.
@@ -109,10 +109,10 @@ class StubChoice:
         if not len(candidate_end):
             return
         mesh = self._sketch.mesh
-        order = strands_of(self._sketch, mesh.middles[self._end_wall])
+        order = wire_order_of(self._sketch, mesh.middles[self._end_wall])
         if order is None:
             return
-        spokes = Spokes(mesh, order, hull, np.array([connection.width for connection in self._sketch.links]))
+        spokes = Spokes(mesh, order, hull, np.array([connection.width for connection in self._sketch.connections]))
         # Crowding only adds to a cost. So each end's cheapest candidate is tested, and then those that could beat it.
         by_end_and_cost = np.lexsort([costs, candidate_end])
         cheapest_of_same_end = by_end_and_cost[np.searchsorted(candidate_end[by_end_and_cost], candidate_end)]
@@ -156,11 +156,11 @@ class StubChoice:
         """How many barriers lie between two walls of one ring, in the direction that its walls run."""
         mesh = self._sketch.mesh
         before = self._barriers_before
-        start, goal = mesh.rim_place[start_wall], mesh.rim_place[goal_wall]
+        start, goal = mesh.wall_index[start_wall], mesh.wall_index[goal_wall]
         # This counts from the end of the first wall up to and including the tail of the second.
         barriers = before[2 * goal + 1] - before[2 * start + 2]
         if goal < start:
-            ring_start, ring_end = np.searchsorted(mesh.ring, mesh.ring[start] + np.array([0, 1]))
+            ring_start, ring_end = np.searchsorted(mesh.wall_ring, mesh.wall_ring[start] + np.array([0, 1]))
             barriers += before[2 * ring_end] - before[2 * ring_start]
         return int(barriers)
 
@@ -172,10 +172,10 @@ class StubChoice:
         ends, a fence or a slit.
         """
         mesh = self._sketch.mesh
-        barriers = np.zeros((len(mesh.rim), 2), int)
-        barriers[mesh.next_wall, 0] = mesh.leaving_walls()[following(mesh.rim)] != mesh.rim[mesh.next_wall]
-        barriers[np.isin(mesh.rim, self._end_wall), 1] += 1
-        barriers[np.isin(mesh.edge["owner"][mesh.rim], (FENCE, SLIT)), 1] += 1
+        barriers = np.zeros((len(mesh.walls), 2), int)
+        barriers[mesh.next_wall, 0] = mesh.leaving_walls()[next_edges(mesh.walls)] != mesh.walls[mesh.next_wall]
+        barriers[np.isin(mesh.walls, self._end_wall), 1] += 1
+        barriers[np.isin(mesh.edge["owner"][mesh.walls], (FENCE, SLIT)), 1] += 1
         return np.append(0, np.cumsum(barriers))
 
 
@@ -186,7 +186,7 @@ def _access_points_toward(
     edges, offsets = _offsets_to_try(all_access_edges(design, space, pad, width), target)
     outward = edges["dx"] + 1j * edges["dy"]
     access_points, costs = [], []
-    for reach in reaches(design, width):
+    for reach in stub_lengths_to_try(design, width):
         stub_lengths = np.maximum(reach, edges["straight"]) if reach > 0 else reach
         points, is_clean = access_points_at(space, edges, offsets, width, edges["level"] + stub_lengths)
         to_target = target - columns(points, "stub_x stub_y")
@@ -220,16 +220,16 @@ def _foreign_outline_between(mesh: Mesh, old_walls: Ints, new_walls: Ints) -> Fl
 
     A pad shares its ring with all obstacles that touch it. The result is the lesser of the two ways round that ring.
     """
-    lengths = np.hypot(*np.subtract(*mesh.ends(mesh.rim)).T)
+    lengths = np.hypot(*np.subtract(*mesh.ends(mesh.walls)).T)
     # Walls of the same ring and owner form a group.
-    _, groups = np.unique(mesh.ring + 1j * mesh.edge["owner"][mesh.rim], return_inverse=True)
+    _, groups = np.unique(mesh.wall_ring + 1j * mesh.edge["owner"][mesh.walls], return_inverse=True)
     by_group = np.argsort(groups, kind="stable")
     running_in_group = np.empty(len(groups))
     running_in_group[by_group] = np.cumsum(lengths[by_group])
     # Between two walls of one group, this grows by the length of the other walls between them.
     running_foreign = np.cumsum(lengths) - running_in_group
 
-    old, new = mesh.rim_place[old_walls], mesh.rim_place[new_walls]
-    all_foreign = np.bincount(mesh.ring, lengths)[mesh.ring[old]] - np.bincount(groups, lengths)[groups[old]]
+    old, new = mesh.wall_index[old_walls], mesh.wall_index[new_walls]
+    all_foreign = np.bincount(mesh.wall_ring, lengths)[mesh.wall_ring[old]] - np.bincount(groups, lengths)[groups[old]]
     between = np.abs(running_foreign[old] - running_foreign[new])
     return np.minimum(between, all_foreign - between)

@@ -99,7 +99,7 @@ def thin_line(mesh: Mesh, walk: Ints) -> Points:
     return taut_line(mesh, walk[1:-1], np.arange(len(walk)), mesh.middles[end_walls], inset=1)
 
 
-def reaches(design: LayerDesign, width: float) -> list[float]:
+def stub_lengths_to_try(design: LayerDesign, width: float) -> list[float]:
     """The lengths of stub to try: minus infinity for as short as allowed, and those that cross a device's apron."""
     device_clearances = [design.clearance_from(blocks) for blocks in design.blocks if blocks.is_device]
     across_aprons = {

@@ -72,19 +72,19 @@ class _Metal(NamedTuple):
     net: Net | None
 
 
-def slope_of(design: Design) -> float:
+def teardrop_slope(design: Design) -> float:
     """A teardrop's gain over its length. At 90 degrees it is a rectangle, as long as it is high."""
     if design.rules.bend_radius:
         return _SLOPE_BESIDE_ARCS
     return _SLOPE if design.rules.angles == "any" else 1
 
 
-def gain_at_a_pad(design: Design, half: float, front: float) -> float:
+def teardrop_gain(design: Design, half: float, front: float) -> float:
     """The largest gain of a wire with this half width, at a pad that reaches `front` to either side of its middle."""
     wanted_half = max(_SHARE_OF_LARGE_FRONT * front, 2 * half)
     widest_half = min(wanted_half, _SHARE_OF_SMALL_FRONT * front, _MOST_WIDTHS * half)
     # The teardrop is no longer than the pad is wide.
-    return max(min(widest_half - half, 2 * front * slope_of(design)), 0)
+    return max(min(widest_half - half, 2 * front * teardrop_slope(design)), 0)
 
 
 def with_teardrops(design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via]) -> list[DrawnWire]:
@@ -140,7 +140,7 @@ def _ends_on(
             if len(pads):
                 pad = pad_tree.geometries[pads[0]]
                 across = ((as_vectors(shapely.get_coordinates(pad)) - entry) / outward).imag
-                gain = gain_at_a_pad(layer_design.seen_by(net_class), half, min(across.max(), -across.min()))
+                gain = teardrop_gain(layer_design.seen_by(net_class), half, min(across.max(), -across.min()))
                 yield _End(number, end, pad, entry, outward, gain)
 
 
@@ -185,7 +185,7 @@ def _flanks_of(
 ) -> _Flanks | None:
     """The flanks for this gain, or None if the wire's `sides`, as vectors from its `cap`, are too short for them."""
     rules = view.rules
-    slope = slope_of(view)
+    slope = teardrop_slope(view)
     length = gain / slope
     # The two ends of a straight wire share its sides.
     if len(drawn.wire.points) == 2 and length > drawn.wire.length / 2 - rules.min_edge - rules.snap:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from router.draw.board import Board
+from router.draw.board import WireBoard
 from router.geometry.edge_index import Query
 from router.geometry.plane import span
 from router.model.design import LayerDesign
@@ -24,19 +24,19 @@ _LEAST_GAIN = 1e-3
 _BEND_DISCOUNT = 100
 
 
-def tightened(design: LayerDesign, budget: float, wires: Sequence[Wire]) -> Board:
+def tighten_wires(design: LayerDesign, budget: float, wires: Sequence[Wire]) -> WireBoard:
     """Tighten the wires, and return a board with the result.
 
     A wire may grow a little to lose a bend, but never so that the total length exceeds `budget`.
     """
     advance("tightening", is_search=False)
-    board = Board(design, wires)
+    board = WireBoard(design, wires)
     _sweep_until_settled(board, budget)
     return board
 
 
 @while_time_lasts()
-def _sweep_until_settled(board: Board, budget: float) -> None:
+def _sweep_until_settled(board: WireBoard, budget: float) -> None:
     """Sweep over the wires, in both directions by turns, until none has anything to gain."""
     tightener = _Tightener(board, budget)
     for sweep in range(_MOST_SWEEPS):
@@ -51,14 +51,14 @@ def _sweep_until_settled(board: Board, budget: float) -> None:
 class _Tightener:
     """A wire is `waiting` for a search if it, or a neighbour that was in its way, has moved since its last one."""
 
-    def __init__(self, board: Board, budget: float) -> None:
+    def __init__(self, board: WireBoard, budget: float) -> None:
         self.waiting = set(board.wires)
-        self.total_length = sum(wire.length for wire in board.placed())
+        self.total_length = sum(wire.length for wire in board.placed_wires())
         self._board = board
         self._budget = budget
         self._has_many_wires = len(board.wires) > _MANY_WIRES
         self._held_back_by: dict[int, set[int]] = defaultdict(set)
-        board.find_access_edges(board.placed())
+        board.find_access_edges(board.placed_wires())
 
     def sweep(self, number: int) -> float:
         """Search once for each wire that is waiting when its turn comes. Returns by how much their costs fell."""
@@ -73,7 +73,7 @@ class _Tightener:
                 continue
             query = board.space.query(slot, wire.pads)
             gain += self._improve(slot, wire, query)
-            (neighbours,) = query.met[board.space.first_wire :].nonzero()
+            (neighbours,) = query.owners_met[board.space.first_wire :].nonzero()
             for neighbour in neighbours.tolist():
                 self._held_back_by[neighbour].add(slot)
         return gain
@@ -104,7 +104,7 @@ class _Tightener:
             self.waiting.add(slot)
 
 
-def _is_direct(board: Board, wire: Wire) -> bool:
+def _is_direct(board: WireBoard, wire: Wire) -> bool:
     """Whether the wire has one bend at most, and is as short between its ends as its angles allow."""
     if len(wire.points) > 3:
         return False

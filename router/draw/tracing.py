@@ -19,7 +19,7 @@ from router.model.wire import Wire
 _STUB_ROUNDING_STEPS = {"90": 0, "45": 1, "any": 4}
 
 
-class Traced(NamedTuple):
+class TracedSketch(NamedTuple):
     """A sketch whose wires keep the `stubs` that they had, and the clearance hull that its mesh was made for."""
 
     sketch: Sketch
@@ -27,7 +27,7 @@ class Traced(NamedTuple):
     stubs: Stubs
 
 
-def trace(design: LayerDesign, wires: Sequence[Wire]) -> Traced | None:
+def trace_sketch(design: LayerDesign, wires: Sequence[Wire]) -> TracedSketch | None:
     """Find the wires' sketch. Returns None if one passes where the mesh, which keeps a reserve, has no triangle."""
     _, hull = next(clearance_hulls_for(design))
     mesh = Mesh(design, safe_solids(design, hull.sides, hull.phase))
@@ -36,7 +36,7 @@ def trace(design: LayerDesign, wires: Sequence[Wire]) -> Traced | None:
         return None
     end_walls = np.array([walk[[0, -1]] for walk in walks]).ravel()
     sketch = Sketch(mesh, [wire.connection for wire in wires], walks)
-    return Traced(sketch, hull, Stubs(_access_points_of(design, wires), end_walls))
+    return TracedSketch(sketch, hull, Stubs(_access_points_of(design, wires), end_walls))
 
 
 def walks_of(design: LayerDesign, mesh: Mesh, wires: Sequence[Wire]) -> list[Ints | None]:

@@ -73,7 +73,7 @@ def draw_along_grid_lines(
     return corners_of(side=0), without_straight_points(as_points(outline))
 
 
-def round_to_grid(points: Vectors, snap: float) -> Vectors:
+def round_halves_down(points: Vectors, snap: float) -> Vectors:
     x = np.floor(points.real / snap + _ROUNDING_BIAS)
     y = np.floor(points.imag / snap + _ROUNDING_BIAS)
     return np.asarray(snap * (x + 1j * y))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.form.pair_traces import lead_in, trace_pitch
+from router.form.pair_traces import least_stub_length, trace_pitch
 from router.model.arrays import Floats, Vectors, as_points
 from router.model.design import Design, LayerDesign
 from router.model.nets import Connection, Net
@@ -242,7 +242,7 @@ class _TraceBuilder:
         view = design.by_layer[layer].seen_by(self._connection.net.net_class)
         # Where the pair turns in its via, one via lies behind the other. Both traces jog clear of the front one.
         behind_twin = 2 * max(((pair_end - via.centre) / outward).real, 0)
-        to_jog = behind_twin + (via.landings(design)[layer] / 2 + lead_in(view, self._width) + jog.reach)
+        to_jog = behind_twin + (via.landings(design)[layer] / 2 + least_stub_length(view, self._width) + jog.reach)
         return _Approach(via.centre + outward * np.array([0, to_jog, to_jog + jog.run + 1j * sideways]), WireEnd())
 
 

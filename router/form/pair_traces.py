@@ -44,6 +44,6 @@ def trace_pitch(
     return line_distance * lines
 
 
-def lead_in(design: LayerDesign, width: float) -> float:
+def least_stub_length(design: LayerDesign, width: float) -> float:
     """The least run from a pad or a landing to a corner that leaves neither a notch nor a short edge."""
     return max(design.spacing, design.rules.min_edge) + width / 2 + 2 * rounding_reserve(design)

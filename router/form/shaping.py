@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from router.draw.fences import fences_round
+from router.draw.costly_areas import costly_area_blocks
 from router.form.crowding import find_crowding
 from router.form.fanning import fan_out
 from router.form.meanders import add_meanders, finish_meanders, trim_loops
@@ -67,7 +67,7 @@ def shape_wires(job: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tupl
     """The wires as near to their form as there is room for. The final check says whether that is enough."""
     # What a wire needs for its own form is measured by the largest spacing. Gaps go by each layer's own.
     design = job.focused_on(max(job.stack.layers, key=lambda layer: job.by_layer[layer].spacing))
-    design = replace(design, derived_blocks=(*design.derived_blocks, *fences_round(design, wires)))
+    design = replace(design, derived_blocks=(*design.derived_blocks, *costly_area_blocks(design, wires)))
     obstacles = Obstacles(design, wires, vias)
     skeletons = prepare_skeletons(design, make_skeletons(design, wires, vias))
     geometry = _make_geometry(design, skeletons, _centres_of(vias))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.form.grid_lines import draw_along_grid_lines, round_to_grid
+from router.form.grid_lines import draw_along_grid_lines, round_halves_down
 from router.form.pair_gaps import close_pair_gaps
 from router.geometry.outline import outline_of, without_straight_points
 from router.geometry.plane import SLIVER
@@ -176,7 +176,7 @@ def _widen_at_junctions(skeleton: Skeleton, half_widths: Floats, has_junction: M
 
 def _draw_with_wedges(space: Space, points: Vectors, half_widths: Floats) -> _Drawing:
     kept = _essential_points(points, half_widths, space.index.snap)
-    points = round_to_grid(points[kept], space.index.snap)
+    points = round_halves_down(points[kept], space.index.snap)
     return _Drawing(points, half_widths[kept], outline_of(space, as_points(points), half_widths[kept]))
 
 
@@ -218,7 +218,7 @@ def _place_vias(geometry: WireGeometry, vias: Sequence[Via], half_widths: Floats
     widths = [list(via.widths) for via in vias]
     for lead in geometry.leads_on_vias:
         widths[lead.via][lead.layer_index - vias[lead.via].first_index] = round(2 * half_widths[lead.vertex])
-    centres = round_to_grid(geometry.via_centres, geometry.design.rules.snap).tolist()
+    centres = round_halves_down(geometry.via_centres, geometry.design.rules.snap).tolist()
     placed = []
     for via, centre, (first, *between, last) in zip(vias, centres, widths):
         between = [max(width, min(first, last)) for width in between]

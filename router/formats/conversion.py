@@ -16,7 +16,7 @@ _MOST_GDS_CORNERS = 8000
 _PLAIN_CELL_NAME = re.compile(r"[\w$?]+", re.ASCII)
 
 
-def written(layout: db.Layout, kind: str) -> bytes:
+def write_layout_bytes(layout: db.Layout, kind: str) -> bytes:
     """The layout as a file in KLayout's format "GDS2" or "OASIS". It has no timestamps, so runs give equal bytes."""
     options = db.SaveLayoutOptions()
     options.format = kind
@@ -35,7 +35,7 @@ def convert_to_gds(layout: db.Layout) -> bytes:
     try:
         for cell, stand_in in zip(cells, real_names):
             cell.name = stand_in
-        return rename_cells(written(layout, "GDS2"), real_names)
+        return rename_cells(write_layout_bytes(layout, "GDS2"), real_names)
     finally:
         for cell, name in zip(cells, real_names.values()):
             cell.name = name

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from router.design.own_wires import Loose
-from router.design.wire_records import properties_for
+from router.design.stored_wires.marks import LooseWires
+from router.design.stored_wires.records import properties_for
 from router.formats import gds_records as records
 from router.formats.gds_records import Edit, apply_edits, empty_record, number_record, record_end, text_record
 from router.formats.gds_stream import Stream, Structure
@@ -40,7 +40,7 @@ def encode_wires(wires: Sequence[StoredPiece], dbu_um: float) -> bytes:
 
 
 def splice_wire_cell(
-    stream: Stream, top: str, name: str, elements: bytes, earlier_cells: Sequence[str], loose: Loose
+    stream: Stream, top: str, name: str, elements: bytes, earlier_cells: Sequence[str], loose: LooseWires
 ) -> bytes:
     """The stream with `elements` as the cell `name` under `top`, and without the `loose` wires of `top`.
 
@@ -74,7 +74,7 @@ def splice_wire_cell(
     return apply_edits(data, edits)
 
 
-def _delete_loose_wires(data: bytes, cell: Structure, loose: Loose) -> Iterator[Edit]:
+def _delete_loose_wires(data: bytes, cell: Structure, loose: LooseWires) -> Iterator[Edit]:
     """An edit for each BOUNDARY of the cell that has a property, and the layer and outline of a loose wire."""
     layer_of_code = {struct.pack(">HH", *layer): layer for layer, _ in loose}
     element_start = 0

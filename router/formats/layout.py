@@ -9,12 +9,19 @@ from pathlib import Path
 import klayout.db as db
 
 from router import limits
-from router.design.artwork import drawn_layers, require_no_strangers
-from router.design.own_wires import Loose, is_marked, named_shapes, wire_cell_name, wire_cells, with_short_names
+from router.design.reading.artwork import drawn_layers, require_no_user_additions
+from router.design.stored_wires.marks import (
+    LooseWires,
+    is_marked,
+    named_shapes,
+    wire_cell_name,
+    wire_cells,
+    with_short_names,
+)
+from router.design.stored_wires.records import properties_for, split_for_writing
 from router.design.stored_wires.wire_cell import read_wire_cells
-from router.design.wire_records import as_written, properties_for
 from router.errors import InputError
-from router.formats.conversion import convert_to_gds, warn_of_losses, written
+from router.formats.conversion import convert_to_gds, warn_of_losses, write_layout_bytes
 from router.formats.files import PathLike, read_unpacked
 from router.formats.gds_editing import encode_wires, splice_wire_cell
 from router.formats.gds_stream import GDS_MAGIC, Stream, parse_gds
@@ -108,7 +115,7 @@ def _plain_name(path: PathLike) -> str:
     return Path(path).name.lower().removesuffix(".gz")
 
 
-def packed_for(path: PathLike, data: bytes) -> bytes:
+def compress_for_path(path: PathLike, data: bytes) -> bytes:
     """The data, gzipped if the path ends in .gz."""
     return gzip.compress(data, mtime=0) if Path(path).suffix.lower() == ".gz" else data
 
@@ -118,11 +125,11 @@ def require_writable_as(source: LayoutFile, path: PathLike) -> None:
     if not _is_written_as_oasis(source, path):
         _as_gds_stream(source)
     elif source.stream:
-        written(source.layout, "OASIS")
+        write_layout_bytes(source.layout, "OASIS")
 
 
 def routed_bytes(
-    source: LayoutFile, path: PathLike, layers: Sequence[Layer], wires: Sequence[StoredPiece] | None, loose: Loose
+    source: LayoutFile, path: PathLike, layers: Sequence[Layer], wires: Sequence[StoredPiece] | None, loose: LooseWires
 ) -> bytes:
     """The source with these wires in place of earlier ones, in the format that `path` suggests.
 
@@ -137,12 +144,12 @@ def routed_bytes(
     elif writes_oasis:
         if wires is not None:
             insert_wires(source.top, layers, wires, loose)
-        data = written(source.layout, "OASIS")
+        data = write_layout_bytes(source.layout, "OASIS")
     elif wires is None:
         data = _as_gds_stream(source).data
     else:
         data = _splice_into_gds(source, layers[0], wires, loose)
-    return packed_for(path, data)
+    return compress_for_path(path, data)
 
 
 def _is_written_as_oasis(source: LayoutFile, path: PathLike) -> bool:
@@ -159,9 +166,9 @@ def _as_gds_stream(source: LayoutFile) -> Stream:
     return stream
 
 
-def _splice_into_gds(source: LayoutFile, first_layer: Layer, wires: Sequence[StoredPiece], loose: Loose) -> bytes:
+def _splice_into_gds(source: LayoutFile, first_layer: Layer, wires: Sequence[StoredPiece], loose: LooseWires) -> bytes:
     stream = _as_gds_stream(source)
-    wires = as_written(with_short_names(wires), limits.POLYGON_CORNERS)
+    wires = split_for_writing(with_short_names(wires), limits.POLYGON_CORNERS)
     earlier_cells = [cell.name for cell in wire_cells(source.top, first_layer) if cell.name in stream.cells]
     taken_names = set(stream.cells).union(*(cell.children for cell in stream.cells.values()))
     # The first earlier cell is replaced, so its name may be used again.
@@ -170,12 +177,14 @@ def _splice_into_gds(source: LayoutFile, first_layer: Layer, wires: Sequence[Sto
     return splice_wire_cell(stream, source.top.name, name, encode_wires(wires, source.layout.dbu), earlier_cells, loose)
 
 
-def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[StoredPiece], loose: Loose) -> None:
+def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[StoredPiece], loose: LooseWires) -> None:
     """Put the wires, in database units, into the wire cell under `top`, in place of earlier ones."""
     layout = top.layout()
     first_layer = layers[0]
-    wires = as_written(with_short_names(wires), limits.POLYGON_CORNERS)
-    require_no_strangers(read_wire_cells(top, layers, drawn_layers(top)).user_additions, top, f"the cell {top.name}")
+    wires = split_for_writing(with_short_names(wires), limits.POLYGON_CORNERS)
+    require_no_user_additions(
+        read_wire_cells(top, layers, drawn_layers(top)).user_additions, top, f"the cell {top.name}"
+    )
     _delete_loose_wires(top, first_layer, loose)
     earlier_cells = wire_cells(top, first_layer)
     for cell in earlier_cells:
@@ -194,7 +203,7 @@ def insert_wires(top: db.Cell, layers: Sequence[Layer], wires: Sequence[StoredPi
         wire_cell.shapes(layout.layer(*wire.layer)).insert(polygon)
 
 
-def _delete_loose_wires(top: db.Cell, first_layer: Layer, loose: Loose) -> None:
+def _delete_loose_wires(top: db.Cell, first_layer: Layer, loose: LooseWires) -> None:
     for layer, index in drawn_layers(top).items():
         wires = {
             shape.polygon

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.geometry.conduction import Island, Shapes, solid
+from router.geometry.conduction import Island, Shapes, make_valid
 from router.model.arrays import Geometries, Points, as_complex, as_points
 from router.model.nets import Pad
 from router.model.stack import Stack
@@ -64,7 +64,7 @@ def centre_lines(
     for layer in stack.layers:
         vias = via_centres(stack, layer, island.shapes)
         # Pads that lie on each other are one end.
-        pad_shapes = solid([pads[pad].on(layer).drawn for pad in island.pads])
+        pad_shapes = make_valid([pads[pad].on(layer).drawn for pad in island.pads])
         merged_pads = shapely.get_parts(shapely.union_all(pad_shapes))
         for piece in island.shapes[layer]:
             touched_pads = merged_pads[shapely.intersects(piece, merged_pads)]
@@ -74,7 +74,7 @@ def centre_lines(
     return lines
 
 
-def chained(lines: Sequence[Points], start: shapely.Geometry) -> shapely.LineString:
+def chain_lines(lines: Sequence[Points], start: shapely.Geometry) -> shapely.LineString:
     """Join the lines of a two-pad net end to end, from the pad `start` on."""
     remaining = [line for line in lines if len(line)]
     path: list[Points] = []
@@ -116,7 +116,7 @@ def _recover_line(metal: shapely.Polygon, ends: Shapes, rounding: float) -> tupl
     outline = shapely.orient_polygons(metal).exterior
     # Each zone takes in one end of the strip: the part in a pad, or the landing round a via.
     zones = [
-        end.buffer(end.distance(outline) + rounding, cap_style="square", join_style="mitre") for end in solid(ends)
+        end.buffer(end.distance(outline) + rounding, cap_style="square", join_style="mitre") for end in make_valid(ends)
     ]
     if zones[0].intersects(zones[1]):
         return shapely.shortest_line(*ends), rounding

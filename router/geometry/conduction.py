@@ -44,10 +44,10 @@ class Island:
     shapes: Mapping[Layer, Shapes]
 
 
-def trace(pads: Sequence[Pad], metal: Mapping[Layer, Shapes], stack: Stack) -> list[Island]:
+def trace_islands(pads: Sequence[Pad], metal: Mapping[Layer, Shapes], stack: Stack) -> list[Island]:
     """Find the islands that have several pads. Metal must share more than a point, and a cut must lie wholly on it."""
     # Merging joins shapes that meet in a corner, and making them valid parts them again.
-    shapes = {layer: shapely.get_parts(solid(merged)) for layer, merged in metal.items()}
+    shapes = {layer: shapely.get_parts(make_valid(merged)) for layer, merged in metal.items()}
     joints: list[_Joint] = []
     for layer in stack.layers:
         advance("tracing the metal that is there")
@@ -77,7 +77,7 @@ def _abutting_pairs(shapes: Geometries, pads: Geometries) -> list[list[int]]:
     shapely.prepare(pair_shapes)
     # Covering is much cheaper to test than an intersection is to compute.
     abuts = shapely.covers(pair_shapes, pair_pads)
-    overlaps = shapely.intersection(solid(pair_shapes[~abuts]), solid(pair_pads[~abuts]))
+    overlaps = shapely.intersection(make_valid(pair_shapes[~abuts]), make_valid(pair_pads[~abuts]))
     abuts[~abuts] = shapely.length(overlaps) > 0
     return pairs.T[abuts].tolist()
 
@@ -129,7 +129,7 @@ def _spines_of_all(pieces: Shapes, pads: Shapes, width: int) -> tuple[Shapes, Sh
         pads_by_piece[piece].append(pads[pad])
     spine_shapes, spine_pieces = [], []
     for metal, touched_pads in zip(pieces, pads_by_piece):
-        for spine in spines(metal, touched_pads, width):
+        for spine in spines_of(metal, touched_pads, width):
             spine_shapes.append(spine)
             spine_pieces.append(metal)
     return spine_shapes, spine_pieces
@@ -137,15 +137,15 @@ def _spines_of_all(pieces: Shapes, pads: Shapes, width: int) -> tuple[Shapes, Sh
 
 def _are_one_pad(shape: shapely.Polygon, other_pad: Pad, width: int, spacing: int) -> bool:
     """Whether two pads that touch meet across this width, or the smaller lies on the larger."""
-    overlap = shapely.intersection(*solid([shape, other_pad.shape]))
+    overlap = shapely.intersection(*make_valid([shape, other_pad.shape]))
     if overlap.area >= _FULL_WIDTH * min(shape.area, other_pad.shape.area):
         return True
     return is_contact(shape, replace(other_pad, is_metal=True), width, spacing)
 
 
-def spines(piece: shapely.Polygon, pads: Shapes, width: float) -> list[shapely.Polygon]:
+def spines_of(piece: shapely.Polygon, pads: Shapes, width: float) -> list[shapely.Polygon]:
     """The areas within which a disc of this width can move, on a piece of metal and on the pads that touch it."""
-    whole = shapely.union_all(solid([piece, *pads]))
+    whole = shapely.union_all(make_valid([piece, *pads]))
     shrunk = whole.buffer(min(_ROUNDING - width / 2, 0))
     return [part for part in shapely.get_parts(shrunk) if not part.is_empty]
 
@@ -158,7 +158,7 @@ def pairs_within(shapes: Shapes, others: Shapes, distance: float = 0) -> list[tu
     return sorted(zip(*shapely.STRtree(others).query(list(shapes), *predicate).tolist()))
 
 
-def solid(shapes: Shapes | Geometries) -> list[shapely.Geometry]:
+def make_valid(shapes: Shapes | Geometries) -> list[shapely.Geometry]:
     """The shapes, made valid for shapely. Layouts hold polygons that touch themselves, as at the cut to a hole."""
     valid = np.array(shapes, object)
     is_broken = ~shapely.is_valid(valid)
@@ -200,7 +200,7 @@ def _are_plain_contacts(wires: Shapes, pads: Sequence[Pad], widths: Sequence[int
 
 def is_contact(wire: shapely.Polygon, pad: Pad, width: int, spacing: int) -> bool:
     """Whether the wire meets the pad across its own width, or across the pad's where that is less."""
-    wire, pad_shape = (shape if shape.is_valid else solid([shape])[0] for shape in (wire, pad.drawn))
+    wire, pad_shape = (shape if shape.is_valid else make_valid([shape])[0] for shape in (wire, pad.drawn))
     overlap = shapely.intersection(wire, pad_shape)
     covered_outline = shapely.intersection(pad_shape.boundary, overlap.buffer(1))
     crossing = shapely.get_coordinates(shapely.convex_hull(covered_outline))

@@ -73,15 +73,15 @@ class EdgeIndex(NamedTuple):
 class Query(NamedTuple):
     """Who asks: the owner `wire`, which runs from the pad `start` to `end`. It holds until the space changes.
 
-    Tests flag the owners that they find in the way in `met`. They also note the edges that `stopped` them last, the
+    Tests flag the owners that they find in the way in `owners_met`. They also note the edges that stopped them last, the
     latest first, as those are likely to do so again.
     """
 
     wire: int
     start: int
     end: int
-    met: Mask
-    stopped: Ints
+    owners_met: Mask
+    recent_edges: Ints
 
 
 @step
@@ -179,10 +179,10 @@ def is_clear_but_for(
 ) -> bool:
     """`is_clear`, without the edges of the three `skipped` owners. A negative radius is `_CROSSING_ONLY`.
 
-    It stops at the first edge in the way, and notes that in `query.met` and `query.stopped`. Cells are searched from
+    It stops at the first edge in the way, and notes that in `query.met` and `query.recent_edges`. Cells are searched from
     the segment's start, so the cost follows the edges near its clear part.
     """
-    recent = query.stopped
+    recent = query.recent_edges
     length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
     if radius < 0 or length > _LONG_SEGMENT_CELLS * index.cell_size:
         for age in range(REMEMBERED_EDGES):
@@ -273,6 +273,6 @@ def _stops(
         if math.sqrt(min(from_start, from_end)) <= gap + TOLERANCE:
             needed -= SLANT_ROUNDING_STEPS * index.snap if index.mode == ANY_ANGLE else radius % index.snap
     if gap < needed - TOLERANCE:
-        query.met[edge.owner] = True
+        query.owners_met[edge.owner] = True
         return True
     return False

@@ -67,10 +67,10 @@ class Mesh:
     Attributes:
         edge: A `HALF_EDGE` for each half-edge, and `tails` their tails as points.
         parts: The connected parts of the free space. Those that no wire can use are left out.
-        rim: All walls, ring by ring, in the order in which they follow each other.
-        rim_place: For each half-edge, its index in the list of walls, or -1.
+        walls: All walls, ring by ring, in the order in which they follow each other.
+        wall_index: For each half-edge, its index in the list of walls, or -1.
         next_wall: For each index in that list, the index of the wall that follows on the same ring.
-        ring: For each index in that list, the number of the ring, and `part` that of the part.
+        wall_ring: For each index in that list, the number of the ring, and `wall_part` that of the part.
     """
 
     def __init__(self, design: LayerDesign, solids: Sequence[Solid]) -> None:
@@ -94,7 +94,7 @@ class Mesh:
 
     def ends(self, half_edges: Ints) -> tuple[Points, Points]:
         """The tails and the heads."""
-        return self.tails[half_edges], self.tails[following(half_edges)]
+        return self.tails[half_edges], self.tails[next_edges(half_edges)]
 
     def locate(self, points: Points) -> Ints:
         """The triangle that each point lies in, or -1."""
@@ -108,21 +108,21 @@ class Mesh:
         twins = self.edge["twin"]
         walls = np.arange(len(self.edge))
         # Each half-edge first points to the next one round its tail. Pointer doubling then leads all to a wall.
-        walls[twins >= 0] = following(twins[twins >= 0])
+        walls[twins >= 0] = next_edges(twins[twins >= 0])
         for _ in range(len(walls).bit_length()):
             walls = walls[walls]
         return walls
 
     def convex_corners(self) -> ConvexCorners:
-        tails, heads = self.ends(self.rim)
+        tails, heads = self.ends(self.walls)
         # The product turns each wall to its left, into the free space.
         normals = np.angle((heads - tails) @ (1j, -1))
         turns = (normals - normals[self.next_wall]) % (2 * np.pi)
         arriving = np.flatnonzero((turns > _LEAST_TURN) & (turns <= np.pi + _LEAST_TURN))
         leaving = self.next_wall[arriving]
-        wall_clearance = self.edge["clearance"][self.rim]
+        wall_clearance = self.edge["clearance"][self.walls]
         clearance = np.maximum(wall_clearance[arriving], wall_clearance[leaving])
-        return ConvexCorners(self.rim[leaving], clearance, normals[leaving], turns[arriving])
+        return ConvexCorners(self.walls[leaving], clearance, normals[leaving], turns[arriving])
 
     @cached_property
     def _triangle_tree(self) -> shapely.STRtree:
@@ -130,13 +130,13 @@ class Mesh:
 
     def _triangulate(self, design: LayerDesign, free_space: shapely.Geometry) -> None:
         self.parts = _usable_parts(design, free_space)
-        outline, self.next_wall, self.part = ring_edges(list(self.parts)) if len(self.parts) else _NO_EDGES
+        outline, self.next_wall, self.wall_part = ring_edges(list(self.parts)) if len(self.parts) else _NO_EDGES
         self.tails = triangles_of(self.parts).reshape(-1, 2)
 
         # With the corners numbered, a half-edge can be looked up by the numbers of its two ends.
         corners = distinct_corners(outline[:, :2])
         tail_corner = np.searchsorted(corners, as_vectors(self.tails))
-        head_corner = tail_corner[following(np.arange(len(tail_corner)))]
+        head_corner = tail_corner[next_edges(np.arange(len(tail_corner)))]
         keys = tail_corner * len(corners) + head_corner
         key_order = np.argsort(keys)
 
@@ -147,35 +147,35 @@ class Mesh:
 
         self.edge = records(HALF_EDGE, *self.tails.T, 0, find_half_edges(head_corner, tail_corner), FENCE)
         wall_tail = np.searchsorted(corners, as_vectors(outline[:, :2]))
-        self.rim = find_half_edges(wall_tail, wall_tail[self.next_wall])
-        indices = np.arange(len(self.rim))
-        self.rim_place = np.full(len(self.edge), -1)
-        self.rim_place[self.rim] = indices
+        self.walls = find_half_edges(wall_tail, wall_tail[self.next_wall])
+        indices = np.arange(len(self.walls))
+        self.wall_index = np.full(len(self.edge), -1)
+        self.wall_index[self.walls] = indices
         closes_ring = self.next_wall != indices + 1
-        self.ring = np.cumsum(np.roll(closes_ring, 1) | (indices == 0)) - 1
+        self.wall_ring = np.cumsum(np.roll(closes_ring, 1) | (indices == 0)) - 1
 
     def _walls_match_outline(self) -> bool:
-        return bool((self.rim >= 0).all() and (self.edge["twin"] < 0).sum() == len(self.rim))
+        return bool((self.walls >= 0).all() and (self.edge["twin"] < 0).sum() == len(self.walls))
 
     def _tag_walls(self, solids: Sequence[Solid]) -> None:
         """Give each wall its clearance and owner. One that solids share gets the largest clearance, and a pad first."""
         sides, _, side_solid = ring_edges([solid.shape for solid in solids])
         tree = shapely.STRtree(shapely.linestrings(sides.reshape(-1, 2, 2)))
-        wall_middles = shapely.points(np.mean(self.ends(self.rim), axis=0))
+        wall_middles = shapely.points(np.mean(self.ends(self.walls), axis=0))
         wall, side = tree.query(wall_middles, "dwithin", _WALL_REACH)
-        clearance = np.zeros(len(self.rim))
+        clearance = np.zeros(len(self.walls))
         np.maximum.at(clearance, wall, np.array([solid.clearance for solid in solids], float)[side_solid[side]])
-        owner = np.full(len(self.rim), _NO_OWNER)
+        owner = np.full(len(self.walls), _NO_OWNER)
         np.maximum.at(owner, wall, np.array([solid.owner for solid in solids])[side_solid[side]])
-        self.edge["clearance"][self.rim] = clearance
+        self.edge["clearance"][self.walls] = clearance
         # A wall that lies on no solid lies on the boundary.
-        self.edge["owner"][self.rim] = np.where(owner == _NO_OWNER, FENCE, owner)
+        self.edge["owner"][self.walls] = np.where(owner == _NO_OWNER, FENCE, owner)
 
 
 _NO_EDGES: tuple[Floats, Ints, Ints] = np.empty((0, 4)), np.empty(0, int), np.empty(0, int)
 
 
-def following(half_edges: Ints) -> Ints:
+def next_edges(half_edges: Ints) -> Ints:
     """The next half-edge in the triangle of each. This is `walks.next_edge` for whole arrays."""
     return np.where(half_edges % 3 == 2, half_edges - 2, half_edges + 1)
 

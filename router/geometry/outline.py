@@ -67,7 +67,7 @@ def outline_of(space: Space, points: Points, halves: float | Floats) -> Points:
     return outline
 
 
-def drawn_evenly(space: Space, wire: Wire) -> DrawnWire:
+def draw_evenly(space: Space, wire: Wire) -> DrawnWire:
     """Draw the wire at its net's width all along."""
     width = wire.width
     return DrawnWire(wire, outline_of(space, wire.points, width / 2), wire.length / width, width)

@@ -15,7 +15,7 @@ from router.geometry.plane import ROOT_2
 from router.geometry.region_rules import spacing_faults, width_faults
 from router.geometry.regions import outlines_region, to_region
 from router.model.arrays import Floats, Ints, Points
-from router.model.design import Rules
+from router.model.rules import Rules
 
 # A convex shape that fills this share of its box is covered by one octagon, so that a round pad has a plain clearance.
 # A circle fills 0.785.
@@ -27,7 +27,7 @@ _CONVEX_SHARE = 0.99
 _MOST_REPAIRS = 8
 
 
-class Sizes(NamedTuple):
+class PourSizes(NamedTuple):
     """The least width and the least gap of the poured metal."""
 
     rules: Rules
@@ -35,7 +35,7 @@ class Sizes(NamedTuple):
     spacing: int
 
 
-def covers_of(shapes: Sequence[shapely.Polygon], clearance: float, sizes: Sizes) -> db.Region:
+def covers_of(shapes: Sequence[shapely.Polygon], clearance: float, sizes: PourSizes) -> db.Region:
     """The shapes, grown by at least the clearance to edges that poured metal may have."""
     obstacles = np.array([shape for shape in shapes if not shape.is_empty], object)
     areas = shapely.area(obstacles)
@@ -48,12 +48,12 @@ def covers_of(shapes: Sequence[shapely.Polygon], clearance: float, sizes: Sizes)
     return compact_covers + to_region(irregular) + _cover_edges(irregular.tolist(), clearance, sizes)
 
 
-def inside_of(shape: shapely.Polygon, sizes: Sizes) -> db.Region:
+def inside_of(shape: shapely.Polygon, sizes: PourSizes) -> db.Region:
     """The shape, shrunk to edges that poured metal may have."""
     return to_region([shape]) - _cover_edges([shape], 0, sizes)
 
 
-def _cover_edges(shapes: Sequence[shapely.Polygon], clearance: float, sizes: Sizes) -> db.Region:
+def _cover_edges(shapes: Sequence[shapely.Polygon], clearance: float, sizes: PourSizes) -> db.Region:
     """One octagon round each edge. An edge at an angle that poured metal may not have is covered in steps."""
     corners, corner_ring = shapely.get_coordinates(shapely.get_rings(shapes), return_index=True)
     is_edge = corner_ring[1:] == corner_ring[:-1]
@@ -112,7 +112,7 @@ def _octagons_round(points: Points, group_starts: Ints, clearance: float, rules:
     return outlines_region(np.transpose(corners, (2, 0, 1)))
 
 
-def straps(box: db.Box, width: int, pitch: int, landings: db.Region, sizes: Sizes) -> db.Region:
+def strap_mesh(box: db.Box, width: int, pitch: int, landings: db.Region, sizes: PourSizes) -> db.Region:
     """A mesh of straps over the box. Each landing has a bar to the straps east and west of it."""
     snap = sizes.rules.snap
     half = sizes.rules.half_width(width)
@@ -141,7 +141,7 @@ def straps(box: db.Box, width: int, pitch: int, landings: db.Region, sizes: Size
     return mesh.sized(half_spacing).sized(-half_spacing)
 
 
-def poured(room: db.Region, landings: db.Region, pads: db.Region, sizes: Sizes) -> db.Region:
+def pour_metal(room: db.Region, landings: db.Region, pads: db.Region, sizes: PourSizes) -> db.Region:
     """Pour metal where the room is wide enough, and keep what touches the net's own landings or pads."""
     half_spacing = sizes.rules.half_width(sizes.spacing)
     for _ in range(_MOST_REPAIRS):
@@ -157,7 +157,7 @@ def poured(room: db.Region, landings: db.Region, pads: db.Region, sizes: Sizes) 
     return metal
 
 
-def _without_slivers(room: db.Region, sizes: Sizes) -> db.Region:
+def _without_slivers(room: db.Region, sizes: PourSizes) -> db.Region:
     """All that a square of the least width can cover while it stays in the room."""
     half = sizes.rules.half_width(sizes.width)
     if sizes.rules.angles == "90":

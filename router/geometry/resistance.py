@@ -15,7 +15,7 @@ from scipy.sparse import coo_array, diags
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from router.geometry.conduction import solid
+from router.geometry.conduction import make_valid
 from router.geometry.plane import as_vectors
 from router.model.arrays import Floats
 from router.model.design import Design
@@ -157,7 +157,7 @@ class _PlaneGrid:
 
     def __init__(self, plane: DrawnWire) -> None:
         self._plane = plane
-        (self._shape,) = solid([shapely.Polygon(plane.outline)])
+        (self._shape,) = make_valid([shapely.Polygon(plane.outline)])
         west, south, east, north = self._shape.bounds
         self._origin = np.array([west, south])
         self._cell_size = math.sqrt((east - west) * (north - south) / _PLANE_CELLS)

@@ -37,7 +37,7 @@ _FIRST_CAPACITY = 1 << 16
 _OUT_OF_ROOM = -1
 
 
-class Places(NamedTuple):
+class WallGroups(NamedTuple):
     """How walls are grouped: a corner keeps only its least gap to the walls of one group.
 
     Attributes:
@@ -55,14 +55,14 @@ class _Search(NamedTuple):
     """What `_find_gaps` needs beside the viewpoints. `wedges` is a stack, and `latest_gap` has an index per group."""
 
     edges: Records
-    groups: Places
+    groups: WallGroups
     sides: int
     phase: float
     wedges: Records
     latest_gap: Ints
 
 
-def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float | Floats) -> Records:
+def gaps_in(mesh: Mesh, places: WallGroups, sides: int, phase: float, reach: float | Floats) -> Records:
     """All gaps, as `GAP` records.
 
     Lengths are measured by a polygon of so many `sides`, the first facing the bearing `phase`, or by a circle if that
@@ -79,14 +79,14 @@ def gaps_in(mesh: Mesh, places: Places, sides: int, phase: float, reach: float |
 
     wedges = np.empty(len(mesh.edge) + 2, _WEDGE)
     search = _Search(mesh.edge, places, sides, float(phase), wedges, np.zeros(places.group.max() + 1, np.int64))
-    gaps = np.empty(_FIRST_CAPACITY + len(mesh.rim), GAP)
+    gaps = np.empty(_FIRST_CAPACITY + len(mesh.walls), GAP)
     done = count = 0
     while True:
         finished, count = _find_gaps(search, viewpoints[done:], gaps, count)
         done += finished
         if done == len(viewpoints):
             return gaps[:count]
-        gaps = enlarged(gaps[:count], 4 * len(gaps) + len(mesh.rim))
+        gaps = enlarged(gaps[:count], 4 * len(gaps) + len(mesh.walls))
 
 
 @shared

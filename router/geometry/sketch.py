@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from router.geometry.mesh import Mesh
-from router.geometry.walks import NUDGE, WALLED, extend, new_walk, next_edge, previous_edge, walk_along
+from router.geometry.walks import NUDGE, WALLED, extend_walk, new_walk, next_edge, previous_edge, walk_along
 from router.kernels.compiled import columns, kernel, step
 from router.model.arrays import Floats, Ints, Points, Records
 from router.model.nets import Connection
@@ -21,7 +21,7 @@ class Sketch:
     """A walk for each connection. It starts and ends with a wall of the connection's pads: its two *end walls*."""
 
     mesh: Mesh
-    links: Sequence[Connection]
+    connections: Sequence[Connection]
     walks: Sequence[Ints]
 
 
@@ -47,7 +47,7 @@ class WireOrder(NamedTuple):
     from_wall_head: Floats
 
 
-def strands_of(sketch: Sketch, wall_points: Points) -> WireOrder | None:
+def wire_order_of(sketch: Sketch, wall_points: Points) -> WireOrder | None:
     """The order of the wires on each edge, or None if some cross.
 
     `wall_points` has two points for each wire: where it crosses its two end walls.
@@ -78,7 +78,7 @@ def strands_of(sketch: Sketch, wall_points: Points) -> WireOrder | None:
 
 
 @step
-def going_left(load: Ints, entry: int) -> int:
+def count_going_left(load: Ints, entry: int) -> int:
     """How many of the wires on the half-edge `entry` cross its triangle to the edge on the left of one who enters."""
     wires: int = (load[entry] + load[previous_edge(entry)] - load[next_edge(entry)]) // 2
     return wires
@@ -87,7 +87,7 @@ def going_left(load: Ints, entry: int) -> int:
 @step
 def _cross_triangle(load: Ints, entry: int, rank: int) -> tuple[int, int]:
     """For the wire that enters at this `rank` from the left, the half-edge by which it leaves and its rank there."""
-    if rank < going_left(load, entry):
+    if rank < count_going_left(load, entry):
         return previous_edge(entry), rank
     return next_edge(entry), load[next_edge(entry)] - load[entry] + rank
 
@@ -156,7 +156,7 @@ def _walk_to_walls(edges: Records, walk: Ints, starts: Points, ends: Points, hal
         walk[0] = half_edges[line]
         half_edges[line] = -1
         if walk[0] >= 0:
-            size, status = extend(edges, walk, 1, starts[line, 0], starts[line, 1], ends[line, 0], ends[line, 1])
+            size, status = extend_walk(edges, walk, 1, starts[line, 0], starts[line, 1], ends[line, 0], ends[line, 1])
             if status == WALLED:
                 half_edges[line] = walk[size - 1]
 

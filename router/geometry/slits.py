@@ -15,7 +15,7 @@ OFF_TRACK = 0.37
 _LEAST_OUTWARD_COSINE = 0.3
 
 
-def slits(design: Design, style: str) -> Floats:
+def slits_of(design: Design, style: str) -> Floats:
     """Segments (x0, y0, x1, y1) that join the outer pads to the boundary, and the inner pads to the core.
 
     In the styles "box" and "hull", outer slits leave at right angles to the ring's bounding box or convex hull. In the

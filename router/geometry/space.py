@@ -44,17 +44,17 @@ class Space:
     """An `EdgeIndex` of one layer, to which up to `slots` wires can be added, and from which they can be taken.
 
     Attributes:
-        static: The edges of the pads, fences and blocks.
+        static_edges: The edges of the pads, fences and blocks.
         widest_clearance: The largest clearance among those.
     """
 
     def __init__(self, design: LayerDesign, slots: int = 0) -> None:
         self.fence = len(design.pads)
         self.spacing = design.spacing
-        self.static, owner_clearance = _static_edges(design)
+        self.static_edges, owner_clearance = _static_edges(design)
         self.first_wire = len(owner_clearance)
         self.widest_clearance = float(owner_clearance.max())
-        owners = _owners_of(design, self.static, self.first_wire, slots)
+        owners = _owners_of(design, self.static_edges, self.first_wire, slots)
         self._wire_on_pad = owners["wire"]
         self._outline_by_slot: dict[int, Points] = {}
         self._pads_by_slot: dict[int, list[int]] = {}
@@ -67,7 +67,7 @@ class Space:
         column_count = int((right - left) / cell_size) + 1
         row_count = int((top - bottom) / cell_size) + 1
         self.index = EdgeIndex(
-            edge=self.static,
+            edge=self.static_edges,
             owner=owners,
             first_entry=np.empty(column_count * row_count, np.int32),
             entry=np.empty((0, 2), np.int32),
@@ -87,7 +87,7 @@ class Space:
     @cached_property
     def block_edges(self) -> tuple[Records, shapely.STRtree]:
         """The edges of the blocks, and a tree of them as lines."""
-        edges = self.static[self.static["owner"] > self.fence]
+        edges = self.static_edges[self.static_edges["owner"] > self.fence]
         return edges, edge_tree(edges)
 
     def query(self, slot: int | None = None, pads: Iterable[int] = (NOBODY, NOBODY)) -> Query:
@@ -120,7 +120,7 @@ class Space:
             if self._wire_on_pad[pad] == wire:
                 self._wire_on_pad[pad] = UNSET
 
-    def solids(self) -> Floats:
+    def edge_table(self) -> Floats:
         """(x0, y0, x1, y1, clearance) for each edge of all obstacles and wires."""
         edges = self.index.edge[: self._used_edges]
         return columns(edges[edges["owner"] != UNSET], "x0 y0 x1 y1 clearance")
@@ -141,16 +141,16 @@ class Space:
         """
         slots = len(self.index.owner) - self.first_wire
         wire_edges = sum(map(len, self._outline_by_slot.values()))
-        edges = np.zeros(len(self.static) + 2 * wire_edges + _SPARE_EDGES + _SPARE_EDGES_PER_SLOT * slots, EDGE)
-        edges[: len(self.static)] = self.static
-        first_guess = max(_LEAST_ENTRIES, _ENTRIES_PER_STATIC_EDGE * len(self.static), _ENTRIES_PER_SLOT * slots)
+        edges = np.zeros(len(self.static_edges) + 2 * wire_edges + _SPARE_EDGES + _SPARE_EDGES_PER_SLOT * slots, EDGE)
+        edges[: len(self.static_edges)] = self.static_edges
+        first_guess = max(_LEAST_ENTRIES, _ENTRIES_PER_STATIC_EDGE * len(self.static_edges), _ENTRIES_PER_SLOT * slots)
         capacity = max(len(self.index.entry), first_guess)
         # How many cells the edges reach is known only once they are filed. A third of the entries is to stay free.
         # See `test_a_wire_that_reaches_more_cells_than_there_are_entries_is_filed_whole`.
         while True:
             self.index = self.index._replace(edge=edges, entry=np.empty((capacity, 2), np.int32))
             self.index.first_entry[:] = END_OF_CHAIN
-            self._used_edges = len(self.static)
+            self._used_edges = len(self.static_edges)
             self._used_entries = file_edges(self.index, 0, self._used_edges, 0)
             is_filed = self._used_entries != OUT_OF_ROOM and all(map(self._try_to_file, self._outline_by_slot))
             if is_filed and 3 * self._used_entries < 2 * capacity:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from router.geometry.conduction import solid
+from router.geometry.conduction import make_valid
 from router.model.arrays import Ints, Points
 
 _NO_TWIN = -1
@@ -22,7 +22,7 @@ def outlines_of(shape: shapely.Polygon, most_corners: int) -> list[Points]:
         if len(corners) <= most_corners:
             return [corners]
     outlines = []
-    for part in shapely.get_parts(solid([shape])):
+    for part in shapely.get_parts(make_valid([shape])):
         corners, chords = _as_one_ring(part)
         rings = _bisect(corners, np.arange(len(corners)), chords, most_corners)
         outlines += [corners[ring] for ring in rings]

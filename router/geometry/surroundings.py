@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.model.design import Blocks, LayerDesign
+from router.model.blocks import Blocks
+from router.model.design import LayerDesign
 from router.model.names import name_list
 from router.model.wire import Piece
 
 
 class Neighbour(NamedTuple):
-    """A net's metal, a pad, or a shape of `blocks`. `words` name it in messages."""
+    """A net's metal, a pad, or a shape of `blocks`. `description` name it in messages."""
 
     shape: shapely.Polygon
-    words: str
+    description: str
     net: str | None = None
     blocks: Blocks | None = None
 

@@ -50,7 +50,7 @@ def _leaves_by(edges: Records, edge: int, x: float, y: float, dx: float, dy: flo
 
 
 @step
-def facing(edges: Records, wall: int, x: float, y: float, dx: float, dy: float) -> int:
+def edge_facing(edges: Records, wall: int, x: float, y: float, dx: float, dy: float) -> int:
     """Turn round the tail of `wall`, which is at (x, y), to the triangle that a ray along (dx, dy) enters.
 
     Returns that triangle's half-edge which leaves the corner, or that of the last triangle if the ray enters none.
@@ -62,7 +62,7 @@ def facing(edges: Records, wall: int, x: float, y: float, dx: float, dy: float) 
 
 
 @step
-def extend(edges: Records, walk: Ints, size: int, x0: float, y0: float, x1: float, y1: float) -> tuple[int, int]:
+def extend_walk(edges: Records, walk: Ints, size: int, x0: float, y0: float, x1: float, y1: float) -> tuple[int, int]:
     """Continue a walk of `size` steps along a segment that starts in the walk's last triangle.
 
     Changes `walk` in place, which gets shorter where the segment turns back. Returns its new size, and `ARRIVED`,
@@ -91,12 +91,14 @@ def extend(edges: Records, walk: Ints, size: int, x0: float, y0: float, x1: floa
 
 @kernel
 def _follow_polyline(edges: Records, walk: Ints, points: Points) -> tuple[int, int]:
-    """`extend` a walk of one step along all of `points` (n, 2), until it meets a wall or is lost."""
+    """`extend_walk` a walk of one step along all of `points` (n, 2), until it meets a wall or is lost."""
     size = 1
     status = ARRIVED
     for tail in range(len(points) - 1):
         head = tail + 1
-        size, status = extend(edges, walk, size, points[tail, 0], points[tail, 1], points[head, 0], points[head, 1])
+        size, status = extend_walk(
+            edges, walk, size, points[tail, 0], points[tail, 1], points[head, 0], points[head, 1]
+        )
         if status != ARRIVED:
             break
     return size, status

@@ -85,12 +85,12 @@ class DefFile:
     """What a DEF says besides its shapes. `read_structure` leaves the components and nets to `netlist.read_def`.
 
     Attributes:
-        words: The reader, which has the text and makes errors with line numbers.
+        reader: The reader, which has the text and makes errors with line numbers.
         units: Database units to the um.
         end: The offset of END DESIGN.
     """
 
-    words: WordReader
+    reader: WordReader
     design: str = ""
     version: float = 5.8
     units: float = 0
@@ -129,7 +129,7 @@ def read_structure(text: str, source: str) -> DefFile:
 
 
 def _read_header_statement(def_file: DefFile) -> None:
-    statement = def_file.words.take_statement()
+    statement = def_file.reader.take_statement()
     if statement.keyword == "DESIGN":
         def_file.design = plain_name(statement.word(1))
     elif statement.keyword == "VERSION":
@@ -137,13 +137,13 @@ def _read_header_statement(def_file: DefFile) -> None:
         leading_number = re.match(r"\d+\.?\d*", statement.word(1))
         def_file.version = float(leading_number[0]) if leading_number else 0
     elif statement.keyword == "UNITS":
-        def_file.units = def_file.words.number(statement, after="MICRONS")
+        def_file.units = def_file.reader.number(statement, after="MICRONS")
     elif statement.keyword == "DIEAREA":
         def_file.has_die = True
 
 
 def _read_section(def_file: DefFile) -> None:
-    reader = def_file.words
+    reader = def_file.reader
     head = reader.take_statement()
     name = head.keyword
     if name in def_file.sections or not re.fullmatch(r"\d{1,12}", "".join(head.words[1:])):

@@ -40,7 +40,7 @@ def apply_edits(text: str, edits: Iterable[Edit]) -> str:
 
 
 def insert_block(def_file: DefFile, offset: int, lines: Sequence[str]) -> Edit:
-    newline = "\r\n" if "\r\n" in def_file.words.text[:_NEWLINE_SAMPLE] else "\n"
+    newline = "\r\n" if "\r\n" in def_file.reader.text[:_NEWLINE_SAMPLE] else "\n"
     return Edit(offset, offset, newline.join(["", f"{_MARK}begin{BLOCK_VERSION}", *lines, f"{_MARK}end", ""]))
 
 
@@ -62,7 +62,7 @@ def add_entries(def_file: DefFile, section_name: str, entries: Sequence[Sequence
 
 def _change_count(def_file: DefFile, section: Section, change: int) -> Edit:
     count = section.head.words[1]
-    start = def_file.words.text.index(count, section.head.start)
+    start = def_file.reader.text.index(count, section.head.start)
     return Edit(start, start + len(count), str(max(int(count) + change, 0)))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from router import limits
-from router.design.artwork import flat_size
+from router.design.reading.artwork import flat_size
 from router.errors import InputError
 from router.formats.files import PathLike, read_unpacked
 from router.lefdef.def_file import DefFile
@@ -46,15 +46,15 @@ class DefSource:
 
     Attributes:
         text: The file as it is.
-        read: The file without the router's wires, and `shapes` its shapes.
-        earlier: Those wires.
+        def_file: The file without the router's wires, and `shapes` its shapes.
+        earlier_wires: Those wires.
     """
 
     text: str
-    read: DefFile
+    def_file: DefFile
     shapes: DefShapes
     process: Process
-    earlier: Sequence[StoredPiece]
+    earlier_wires: Sequence[StoredPiece]
 
 
 def with_rules_from_lef(options: Mapping[str, Any]) -> tuple[Options, list[str]]:

@@ -41,7 +41,7 @@ def _require_known_layers(def_file: DefFile, library: Library) -> None:
             for name in _layer_names_in(entry, section):
                 if name not in library.layers:
                     hint = suggestion(name, library.layers, "layers")
-                    raise def_file.words.error(f"no LEF defines the layer {name!r}. {hint}", entry.start)
+                    raise def_file.reader.error(f"no LEF defines the layer {name!r}. {hint}", entry.start)
 
 
 def _layer_names_in(entry: Statement, section: str) -> Iterator[str]:
@@ -65,9 +65,9 @@ def _read_components(def_file: DefFile, library: Library) -> None:
         if macro not in library.macros:
             hint = suggestion(macro, library.macros, "macros")
             complaint = f"no LEF defines the macro {macro!r} of the component {name}. {hint}"
-            raise def_file.words.error(complaint, entry.start)
+            raise def_file.reader.error(complaint, entry.start)
         if name in def_file.components:
-            raise def_file.words.error(f"two components are named {name}", entry.start)
+            raise def_file.reader.error(f"two components are named {name}", entry.start)
         is_placed = any(clause.keyword in _PLACEMENT for clause in entry.clauses())
         def_file.components[name] = Component(macro, is_placed, entry.start)
 
@@ -115,13 +115,13 @@ class _NetReader:
         while entry.word(opening) == "(":
             if ")" not in words[opening + 3 : opening + 6]:
                 complaint = f"a connection of the net {net_name} is not ( component pin )"
-                raise self._def_file.words.error(complaint, entry.start)
+                raise self._def_file.reader.error(complaint, entry.start)
             terminal = Terminal(plain_name(words[opening + 1]), plain_name(words[opening + 2]))
             opening = words.index(")", opening + 3) + 1
             if terminal.component == "*":
                 yield from (Terminal(name, terminal.pin) for name in self._components_with_pin.get(terminal.pin, ()))
             elif reason := self._why_unknown(terminal):
-                raise self._def_file.words.error(f"the net {net_name}: {reason}", entry.start)
+                raise self._def_file.reader.error(f"the net {net_name}: {reason}", entry.start)
             else:
                 yield terminal
 

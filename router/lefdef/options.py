@@ -150,7 +150,7 @@ def choose_nets(def_file: DefFile, only: Any) -> list[str]:
         fitting = RuleTable((pattern,)).among(def_file.nets)
         if not fitting:
             hint = suggestion(pattern, def_file.nets)
-            raise InputError(f"--only {pattern!r} fits no net of {def_file.words.source}. {hint}")
+            raise InputError(f"--only {pattern!r} fits no net of {def_file.reader.source}. {hint}")
         chosen |= fitting
     return [name for name in def_file.nets if name in chosen]
 

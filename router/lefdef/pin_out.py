@@ -119,7 +119,7 @@ class PinFinder:
                 pin_out.free_by_default.append(name)
         else:
             ends = [(pad, pads[-1]) for pad in pads[:-1]]
-        origin = f"{self._def_file.words.source}, the net {name}"
+        origin = f"{self._def_file.reader.source}, the net {name}"
         pin_out.connections += [NetRequest(start.name, end.name, name, origin=origin) for start, end in ends]
 
     def _pin_shapes_of(self, net_name: str) -> list[_PinShape]:
@@ -134,7 +134,7 @@ class PinFinder:
         """Raises an error if the component is not placed at all."""
         component = self._def_file.components[component_name]
         if not component.is_placed:
-            raise self._def_file.words.error(
+            raise self._def_file.reader.error(
                 f"the component {component_name} is on the net {net_name}, but is not placed. "
                 "Place it, or leave that net out with --only.",
                 component.offset,

@@ -100,7 +100,7 @@ def _read_with_klayout(def_file: DefFile, library: Library) -> db.Layout:
     # KLayout reads only files, and the DEF's text is no longer that of its file if it had wires of this router.
     with tempfile.TemporaryDirectory() as folder:
         lef_paths = [_write_copy(Path(folder, f"{number}.lef"), lef.text) for number, lef in enumerate(library.files)]
-        def_path = _write_copy(Path(folder, "chip.def"), def_file.words.text)
+        def_path = _write_copy(Path(folder, "chip.def"), def_file.reader.text)
         config.lef_files = lef_paths
         options.lefdef_config = config
         try:
@@ -119,7 +119,7 @@ def _write_copy(path: Path, text: str) -> str:
 def _reword_klayout_error(message: str, def_file: DefFile, library: Library) -> str:
     """Name the user's file in place of its copy, in the form of the other messages."""
     lef_copy = re.search(r"(\d+)\.lef", message)
-    where = library.files[int(lef_copy[1])].source if lef_copy else def_file.words.source
+    where = library.files[int(lef_copy[1])].source if lef_copy else def_file.reader.source
     if line := re.search(r"line=(\d+)", message):
         where += f", line {line[1]}"
     complaint, *_ = re.split(r" \(line=| in Layout\.", message)

@@ -61,7 +61,7 @@ def with_wires(def_file: DefFile, process: Process, stack: Stack, pieces: Sequen
     ]
     edits += add_entries(def_file, "VIAS", vias)
     edits += add_entries(def_file, "SPECIALNETS", new_special_nets)
-    return apply_edits(def_file.words.text, edits)
+    return apply_edits(def_file.reader.text, edits)
 
 
 class _WiringWriter:

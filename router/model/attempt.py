@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from router.model.arrays import Points
-from router.model.design import Angles
+from router.model.rules import Angles
 from router.model.wire import Wire
 
 

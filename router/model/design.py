@@ -17,13 +17,14 @@ from shapely import Geometry, Polygon, STRtree
 
 from router.errors import Place
 from router.model.arrays import Points
+from router.model.blocks import Blocks, Corridor, CostlyArea
 from router.model.groups import distinct, groups_of
 from router.model.nets import Connection, Net, Pad, Ring, pad_at, pad_name
 from router.model.pairs import CoupledPair
+from router.model.rules import Angles, Rules
 from router.model.stack import NetClass, Stack, strictest
 from router.model.values import Layer
 
-Angles = Literal["90", "45", "any"]
 Pairing = Literal["nets", "order", "free"]
 """Whether the nets name both their pads, or the router pairs two rings: in their cyclic order, or freely."""
 
@@ -31,113 +32,13 @@ LIBRARY_GRIDS_NM = 50, 10, 5, 2
 """Wires for a library of unknown precision lie on one of these grids, and so on each finer one that libraries use."""
 USUAL_LIBRARY_GRID_NM = 10
 """The coarsest precision at which gdstk libraries are usually saved."""
-FLUSH = 2
-"""A pad within this many database units of a device is a contact on it. Layout tools round the two apart."""
-USUAL_GAP_RATIO = 0.5
-"""The default of the option `gap_ratio`."""
 
-# In grid steps. Moving a corner by one step turns a side of this length by more than a degree.
-_NARROWEST_FINE_WIRE = 50
 # A net that asks for nothing beyond the sizes of the layers.
 _ANY_NET = NetClass()
 # In pitches of the wide wire: how far from a pad its neck may run. The manual states this figure.
 _NECK_REACH = 8
 # So many blocks are dummy fill rather than devices. tests/planning/test_clutter.py routes such layouts.
 _MOST_BLOCKS_WITHOUT_CLUTTER = 2000
-
-
-@dataclass(frozen=True)
-class Rules:
-    """The form of all wires, from the options of the same names. A size of zero asks for nothing.
-
-    Widths and spacings are not here: they come from the `Stack`, and from each net's `NetClass`.
-
-    Attributes:
-        snap: The grid on which all corners lie.
-        entry: If the job states none, the nets that have an outer width or teardrops are centred.
-        states_gap_ratio: Whether the job states the ratio. Only then is it checked, so that older layouts stay good.
-        is_plain: Whether these are the rules for routing, from which `Design.plain` has taken the form.
-        awaits_shaping: Whether plain wires will be shaped afterwards, so that their junctions must suit that stage.
-        has_stated_grid: Whether `snap` is a foundry's grid, on which the merged metal must lie too.
-    """
-
-    angles: Angles
-    snap: int = 1
-    outer_width: int | None = None
-    entry: Literal["nearest", "centre"] | None = None
-    spread: int = 0
-    min_edge: int = 0
-    bend_radius: int = 0
-    match: tuple[str, ...] = ()
-    match_tolerance: float = 0
-    gap_ratio: float = USUAL_GAP_RATIO
-    states_gap_ratio: bool = False
-    teardrops: bool = False
-    awaits_shaping: bool = False
-    is_plain: bool = False
-    has_stated_grid: bool = False
-
-    @property
-    def has_form(self) -> bool:
-        """Whether plain wires need shaping."""
-        return any((self.outer_width, self.spread, self.min_edge, self.bend_radius, self.match, self.teardrops))
-
-    def is_coarse_for(self, width: float) -> bool:
-        """Whether rounding to the grid can visibly turn the slanted sides of a wire of this width."""
-        return self.angles == "any" and width < _NARROWEST_FINE_WIRE * self.snap
-
-    def half_width(self, width: float) -> int:
-        """How far the sides of a horizontal or vertical wire lie from its centre line, rounded up to the grid."""
-        return math.ceil(width / 2 / self.snap) * self.snap
-
-
-@dataclass(frozen=True, eq=False)
-class Blocks:
-    """Shapes that wires keep off, all from one source and with one clearance.
-
-    Attributes:
-        source: Names them in messages.
-        stated_clearance: The distance that the job asks for, in place of the spacing.
-        layer: The one routing layer on which they are in the way, or None for all.
-        is_metal: Whether they conduct, so that a wire which touches one makes a short.
-        is_device: Whether contacts sit on them. Near its own contact, a wire then needs no clearance.
-        open_to: For each shape, the pad whose wire may cross it. Empty if no wire may.
-        is_across: Whether they are metal of another routing layer, in a place where layers may not overlap.
-        is_keep_out: Whether their stated clearance holds for a wire's sections too, and its cladding stays off them.
-        is_kept: Whether they stand for the wires of an earlier run, at the spacing of those wires.
-    """
-
-    shapes: tuple[Polygon, ...]
-    source: str
-    stated_clearance: int | None = None
-    layer: Layer | None = None
-    is_metal: bool = False
-    is_device: bool = False
-    open_to: tuple[int, ...] = ()
-    is_across: bool = False
-    is_keep_out: bool = False
-    is_kept: bool = False
-
-
-class CostlyArea(NamedTuple):
-    """A unit of wire over this shape counts `factor` times."""
-
-    shape: Geometry
-    factor: float
-
-
-class Corridor(NamedTuple):
-    """The area to which a net is confined.
-
-    Attributes:
-        shape: Where the wires are routed. It takes in their pads.
-        drawn: The area as the user drew it, against which the wires are checked.
-        source: Names it in messages.
-    """
-
-    shape: Geometry
-    drawn: Geometry
-    source: str
 
 
 class LengthGoal(NamedTuple):

@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 from router.form.pair_traces import trace_pitch
+from router.geometry.plane import round_to_grid
 from router.geometry.space import in_the_open
 from router.model.arrays import Mask, Vectors
 from router.model.design import Design, LayerDesign
@@ -88,7 +89,7 @@ def _candidates_on_layer(
 
     for direction in AXES:
         stagger = abs(((first - second) / direction).real)
-        middles = np.rint(((first + second) / 2 + direction * (distances + stagger / 2)) / snap) * snap
+        middles = round_to_grid((first + second) / 2 + direction * (distances + stagger / 2), snap)
         clear_middles = middles[_has_room(view, middles, direction * room)]
         if not len(clear_middles):
             continue

@@ -8,13 +8,14 @@ from functools import cache
 
 import shapely
 
-from router.draw.contacts import with_ends_rounded
-from router.draw.fences import fences_round
-from router.draw.tighten import tightened
-from router.geometry.outline import drawn_evenly, exposed_outline
+from router.draw.contacts import without_end_notches
+from router.draw.costly_areas import costly_area_blocks
+from router.draw.tighten import tighten_wires
+from router.geometry.outline import draw_evenly, exposed_outline
 from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.geometry.space import Space
-from router.model.design import Blocks, Design, LayerDesign
+from router.model.blocks import Blocks
+from router.model.design import Design, LayerDesign
 from router.model.stack import NetClass, Stack
 from router.model.values import layer_name
 from router.model.wire import DrawnWire, Wire
@@ -35,7 +36,7 @@ def draw_wires(design: Design, layers: Sequence[LayerWires]) -> list[DrawnWire]:
     for layer, pieces in zip(layers, _tighten_layers(design, layers)):
         space = Space(layer.design)
         for run, wire in zip(layer.runs, layer.join_pieces(pieces)):
-            drawn[run.order] = with_ends_rounded(space, layer.design, drawn_evenly(space, wire))
+            drawn[run.order] = without_end_notches(space, layer.design, draw_evenly(space, wire))
     return [drawn[order] for order in sorted(drawn)]
 
 
@@ -43,7 +44,7 @@ def _tighten_layers(design: Design, layers: Sequence[LayerWires]) -> list[list[W
     """The pieces of each layer, pulled taut."""
     jobs = [layer.tightening_job() for layer in layers]
     pieces = [list(layer.pieces) for layer in layers]
-    fences = fences_round(design, [wire for layer in layers for wire in layer.pieces])
+    fences = costly_area_blocks(design, [wire for layer in layers for wire in layer.pieces])
     if design.stack.overlap is not None:
         rounds = _MOST_ROUNDS_AMONG_LAYERS
     else:
@@ -79,7 +80,7 @@ def _tighten_by_kind(job: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
         other_wires = [as_blocks(other_kind, kind) for other_kind in by_kind if other_kind != kind]
         view = job.seen_by(kind).with_connections(wire.connection for wire in by_kind[kind])
         view = replace(view, derived_blocks=(*view.derived_blocks, *other_wires))
-        by_kind[kind] = list(tightened(view, math.inf, by_kind[kind]).placed())
+        by_kind[kind] = list(tighten_wires(view, math.inf, by_kind[kind]).placed_wires())
     return [wire for of_kind in by_kind.values() for wire in of_kind]
 
 

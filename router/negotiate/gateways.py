@@ -14,13 +14,14 @@ import shapely
 
 from router.access.pad_edges import access_edges_of
 from router.access.points import access_points_at
-from router.access.preferences import cheapest
-from router.form.pair_traces import lead_in, trace_pitch
+from router.access.preferences import cheapest_edges
+from router.form.pair_traces import least_stub_length, trace_pitch
 from router.geometry.space import Space, in_the_open
 from router.model.arrays import Records
-from router.model.design import Design, LayerDesign, Rules
+from router.model.design import Design, LayerDesign
 from router.model.nets import Connection, Pad
 from router.model.pairs import FanIn, Jog, jog_for
+from router.model.rules import Rules
 from router.model.stack import NetClass
 from router.model.values import Layer
 from router.skeleton.skeleton import taper_length
@@ -131,7 +132,7 @@ def _choose_exits(
     chosen_edges = []
     for (pad, width), innermost in zip(pad_ends, (np.argmin, np.argmax)):
         edges = access_edges_of(view, pad, width)
-        edges = cheapest(edges[np.abs(edges["dx"] + 1j * edges["dy"] - direction) < 1e-9])
+        edges = cheapest_edges(edges[np.abs(edges["dx"] + 1j * edges["dy"] - direction) < 1e-9])
         if not len(edges):
             return None
         chosen_edges.append(edges[[innermost(edges["low"])]])
@@ -156,7 +157,10 @@ def _fan_in_levels(view: LayerDesign, exits: Sequence[_Exit]) -> tuple[int, int]
     arc_reach = max(pad_exit.jog.reach for pad_exit in exits)
     jog_run = max(pad_exit.jog.run for pad_exit in exits)
 
-    stub = max(lead_in(view, widest), *(view.pads[pad_exit.pad].least_straight for pad_exit in exits)) + arc_reach
+    stub = (
+        max(least_stub_length(view, widest), *(view.pads[pad_exit.pad].least_straight for pad_exit in exits))
+        + arc_reach
+    )
     stub += max(taper_length(view, pad_exit.width, view.pads[pad_exit.pad].entry_width) for pad_exit in exits)
     jog_level = _round_up(front + stub, rules)
     if any(pad_exit.shift for pad_exit in exits):

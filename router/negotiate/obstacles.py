@@ -6,8 +6,8 @@ import klayout.db as db
 import numpy as np
 import shapely
 
-from router.design.core import depths
-from router.design.pads import size_of
+from router.design.reading.pads import pad_size
+from router.design.topology.core import depths_in_hull
 from router.geometry.regions import to_region, to_shapes
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Ints, Records
@@ -97,8 +97,8 @@ def _lines_behind_pads(design: Design) -> dict[int, shapely.Polygon]:
     outer_pads = list(design.outer_ring)
     if not outer_pads:
         # Pads that all stand on their convex hull are a frame too.
-        half_sizes = [size_of(design.pads[pad]) / 2 for pad in used_pads]
-        if (depths(design.centres(used_pads)) <= half_sizes).all():
+        half_sizes = [pad_size(design.pads[pad]) / 2 for pad in used_pads]
+        if (depths_in_hull(design.centres(used_pads)) <= half_sizes).all():
             outer_pads = used_pads
     centres = design.centres([*outer_pads, *used_pads])
     low, high = centres.min(axis=0), centres.max(axis=0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from router.draw.board import Board
+from router.draw.board import WireBoard
 from router.model.design import LayerDesign
 from router.model.wire import Wire
 from router.planar.bundles import Bundle, find_bundles
@@ -21,9 +21,9 @@ def route_bundles(design: LayerDesign) -> Candidates:
     wire_by_pads = {wire.pads: wire for wires in solved for wire in wires}
     if len(wire_by_pads) == len(design.connections):
         # Each bundle was solved as if it were alone. If their wires do not meet, together they are the optimum.
-        board = Board(design, wire_by_pads.values())
+        board = WireBoard(design, wire_by_pads.values())
         if all(board.is_clean(slot, wire) for slot, wire in board.wires.items()):
-            yield GridCandidate.from_wires(design, board.placed())
+            yield GridCandidate.from_wires(design, board.placed_wires())
     # Fallback: some connections are in no bundle, or the bundles are in each other's way.
     # Reached by test_a_net_that_would_cross_a_bundle_is_threaded_round_it.
     yield from thread_wires(design, seeds=solved)

@@ -12,7 +12,7 @@ from router.access.pad_edges import access_edges_of
 from router.access.preferences import has_preferences, price_paid
 from router.draw.clearance_hull import ClearanceHull
 from router.draw.drawing import Drawing
-from router.draw.tracing import Traced, trace
+from router.draw.tracing import TracedSketch, trace_sketch
 from router.geometry.sketch import Sketch
 from router.model.attempt import Obstruction
 from router.model.design import LayerDesign
@@ -41,13 +41,13 @@ class SketchCandidate:
 class GridCandidate:
     """The solver's paths, `traced` into a sketch. They are legal `wires` too, which stand in if the drawing fails."""
 
-    traced: Traced | None
+    traced: TracedSketch | None
     wires: tuple[Wire, ...]
     grid_length: float | None
 
     @classmethod
     def from_wires(cls, design: LayerDesign, wires: Sequence[Wire]) -> "GridCandidate":
-        return cls(trace(design, wires), tuple(wires), certified_length(design, wires))
+        return cls(trace_sketch(design, wires), tuple(wires), certified_length(design, wires))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ import shapely
 
 from router.access.pad_edges import access_edges_of
 from router.access.points import access_points_at
-from router.checks import faults_of
-from router.geometry.outline import drawn_evenly, exposed_outline
+from router.checks.inspection import faults_of
+from router.geometry.outline import draw_evenly, exposed_outline
 from router.geometry.space import Space
 from router.kernels.compiled import Record, columns
 from router.model.design import Design, LayerDesign
@@ -53,7 +53,7 @@ def direct_wires_of(design: LayerDesign) -> list[DrawnWire]:
 
     def clear_wires(connection: Connection) -> Iterator[DrawnWire]:
         for wire in _possible_wires(design, space, connection):
-            drawn = drawn_evenly(space, wire)
+            drawn = draw_evenly(space, wire)
             exposed = shapely.Polygon(exposed_outline(space, drawn.wire))
             if not len(metal.query(exposed, "dwithin", design.spacing - _DISTANCE_TOLERANCE)):
                 yield drawn

@@ -5,8 +5,8 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from router.draw.drawing import Drawing, draw, redraw
-from router.draw.tighten import tightened
+from router.draw.drawing import Drawing, draw_sketch, redraw
+from router.draw.tighten import tighten_wires
 from router.model.attempt import Attempt, Congested, NoAccess
 from router.model.design import LayerDesign
 from router.planar.candidates import Candidate, Engine, GridCandidate, Obstructed, SketchCandidate
@@ -53,15 +53,15 @@ def _try_candidate(design: LayerDesign, candidate: Candidate) -> _Trial:
         # A sketch that lacks connections is of use only to a partial routing, so it is drawn on demand.
         draw_later = cache(lambda: _draw_sketch(candidate).attempt)
         attempt = Attempt(obstruction=candidate.obstruction, draw_later=draw_later)
-        return _Trial(attempt, Drawing(()), len(candidate.sketch.links))
+        return _Trial(attempt, Drawing(()), len(candidate.sketch.connections))
     return _draw_sketch(candidate)
 
 
 def _draw_sketch(candidate: SketchCandidate) -> _Trial:
-    drawing = draw(candidate.design, candidate.sketch, candidate.clearance_hull)
+    drawing = draw_sketch(candidate.design, candidate.sketch, candidate.clearance_hull)
     obstruction = candidate.obstruction
-    if obstruction is None and drawing.shut:
-        obstruction = NoAccess(drawing.shut)
+    if obstruction is None and drawing.pads_without_stub:
+        obstruction = NoAccess(drawing.pads_without_stub)
     elif obstruction is None and drawing.unclean:
         # A complete sketch has the design's connections in their order, so its indices are the design's.
         obstruction = Congested(drawing.unclean)
@@ -78,5 +78,5 @@ def _draw_grid_paths(design: LayerDesign, candidate: GridCandidate) -> Attempt:
         # Fallback: the drawing reserves room for rounding, which tightly packed tracks may not have. The grid's own
         # wires are legal, so those are tightened as they are.
         # Reached by test_contacts_on_their_heater.
-        wires = tightened(design.at_angles("90"), longest, candidate.wires).placed()
+        wires = tighten_wires(design.at_angles("90"), longest, candidate.wires).placed_wires()
     return Attempt(tuple(wires), is_solved=True, grid_length=candidate.grid_length)

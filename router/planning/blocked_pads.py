@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.design.kind import for_proofs
+from router.design.topology.ring_jobs import without_doubtful_core
 from router.errors import Problem
-from router.model.design import Blocks, Design, LayerDesign
+from router.model.blocks import Blocks
+from router.model.design import Design, LayerDesign
 from router.model.names import name_list
 from router.model.nets import pad_at
 from router.planning.phrases import PROVED, UNPROVED, net_names, rules_text
@@ -29,7 +30,7 @@ class _Reason(NamedTuple):
 
 def buried_pads(design: Design) -> list[Problem]:
     """A problem for each pad of a net that a block or the core covers, on every layer that the pad contacts."""
-    covered_on = {layer: _covered_pads(for_proofs(design).on(layer)) for layer in design.stack.layers}
+    covered_on = {layer: _covered_pads(without_doubtful_core(design).on(layer)) for layer in design.stack.layers}
     problems = []
     for pad in sorted(set().union(*covered_on.values())):
         if all(pad in covered_on[layer] for layer in design.pads[pad].layers):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from router.design.kind import order_is_forced, rows_in_order
+from router.design.topology.ring_jobs import connections_in_ring_order, order_is_forced
 from router.draw.bound import lower_bound
 from router.errors import InputError
 from router.model.design import Design
@@ -89,4 +89,4 @@ def _vias_for_crossings(design: Design, connections: Sequence[Connection]) -> in
     is_on_one_layer = len(pad_layers) == 1 and len(next(iter(pad_layers))) == 1
     if not (is_on_one_layer and order_is_forced(design)):
         return 0
-    return 2 * (len(connections) - len(rows_in_order(design.with_connections(connections))))
+    return 2 * (len(connections) - len(connections_in_ring_order(design.with_connections(connections))))

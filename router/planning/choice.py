@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from router.checks.planarity import entangled
-from router.design.kind import for_proofs, has_two_faces, order_is_forced
+from router.checks.planarity import prove_crossing
+from router.design.topology.ring_jobs import has_two_faces, order_is_forced, without_doubtful_core
 from router.errors import InputError
 from router.geometry.plane import MODES, span
 from router.model.attempt import Attempt, TooNarrow
@@ -81,7 +81,7 @@ def prove_infeasible(design: LayerDesign) -> Attempt:
     if design.is_ring_job and by_gaps.obstruction is None:
         # Between two rings, the gaps have already shown that the nets are in order.
         return by_gaps
-    if crossing := entangled(for_proofs(design)):
+    if crossing := prove_crossing(without_doubtful_core(design)):
         return Attempt(obstruction=crossing, proved=True)
     return by_gaps
 

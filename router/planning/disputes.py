@@ -20,7 +20,7 @@ from router.model.wire import Piece
 from router.planning.blocked_pads import buried_pads, describe_blocked_pad
 
 if TYPE_CHECKING:
-    from router.negotiate.settlement import Settlement
+    from router.negotiate.negotiation import NegotiationResult
 
 # In pitches: a kept wire this near to a pad may close its way out.
 _NEAR_PITCHES = 2
@@ -29,12 +29,12 @@ _MOST_NAMED = 4
 _KINDS_FOR_LACK_OF_ROOM = "walled-in", "congestion", "bottleneck", "crossing", "twist"
 
 
-def explain_open_connections(settlement: "Settlement") -> tuple[bool, Sequence[Problem]]:
+def explain_open_connections(settlement: "NegotiationResult") -> tuple[bool, Sequence[Problem]]:
     """Return whether it is proved that no routing exists, which only a buried pad does, and the problems."""
     if buried := buried_pads(settlement.design):
         return True, buried
     open_by_net = defaultdict[Net, list[Connection]](list)
-    for connection in settlement.open_rows:
+    for connection in settlement.open_connections:
         open_by_net[connection.net].append(connection)
     problems = []
     for net, connections in open_by_net.items():
@@ -42,11 +42,11 @@ def explain_open_connections(settlement: "Settlement") -> tuple[bool, Sequence[P
     return False, problems
 
 
-def _describe_open_net(settlement: "Settlement", net: Net, connections: Sequence[Connection]) -> list[Problem]:
+def _describe_open_net(settlement: "NegotiationResult", net: Net, connections: Sequence[Connection]) -> list[Problem]:
     design = settlement.design
     given = _limiting_rules(design, net)
     pads = {pad for connection in connections for pad in connection.pads}
-    if blocked_pads := sorted(settlement.shut_pads.intersection(pads)):
+    if blocked_pads := sorted(settlement.unreachable_pads.intersection(pads)):
         return [
             describe_blocked_pad(design.by_layer[design.pads[pad].layer].seen_by(net.net_class), pad, given=given)
             for pad in blocked_pads
@@ -58,7 +58,7 @@ def _describe_open_net(settlement: "Settlement", net: Net, connections: Sequence
         subject += f" from {name_list(ends, _MOST_NAMED)}"
     finding = f"Found no routing for {subject}; one may still exist."
     pad_places = tuple(design.place(design.centres(connection.pads)) for connection in connections)
-    dispute = settlement.disputes.get(net)
+    dispute = settlement.conflicts.get(net)
     if not dispute:
         message = (
             f"Clear a way between the pads of {net.name}, or relax its rules. {finding} "
@@ -66,7 +66,7 @@ def _describe_open_net(settlement: "Settlement", net: Net, connections: Sequence
         )
         return [Problem("walled-in", message, (net.name,), pad_places)]
 
-    rivals = name_list((rival.name for rival in dispute.rivals if rival != net), _MOST_NAMED) or "its own wires"
+    rivals = name_list((rival.name for rival in dispute.other_nets if rival != net), _MOST_NAMED) or "its own wires"
     alternative = "add a layer" if design.stack.has_vias else "let nets cross with --cross-layer"
     message = (
         f"Make room at {position_text(dispute.place, design.dbu_um)} um, or {alternative}. {finding} "

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import shapely
 
-from router.checks import faults_of
 from router.checks.cladding import cladding_violations
-from router.checks.junctions import Contact, junction_violations
+from router.checks.inspection import faults_of
+from router.checks.junctions import WireOnPads, junction_violations
 from router.checks.sections import section_violations
 from router.draw.spurs import with_flush_starts, without_spurs
 from router.draw.teardrops import with_teardrops
@@ -73,7 +73,7 @@ class FinalStage:
         advance("checking the wires", is_search=False)
         if completed.drawn:
             faults = faults_of(
-                self.design, completed.drawn, completed.vias, is_whole=True, open_rows=completed.open_connections
+                self.design, completed.drawn, completed.vias, is_whole=True, open_connections=completed.open_connections
             )
             if faults:
                 return faults
@@ -88,7 +88,7 @@ class FinalStage:
         faults = list[Problem]()
         for layer, layer_design in self.design.by_layer.items():
             contacts = [
-                Contact(drawn.wire.connection.name, shapely.Polygon(drawn.outline), drawn.wire.width)
+                WireOnPads(drawn.wire.connection.name, shapely.Polygon(drawn.outline), drawn.wire.width)
                 for drawn in completed.drawn
                 if drawn.wire.layer == layer
             ]

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from router.checks import Inspection
-from router.draw.board import Board
-from router.draw.contacts import with_ends_rounded
-from router.draw.tighten import tightened
+from router.checks.inspection import Inspection
+from router.draw.board import WireBoard
+from router.draw.contacts import without_end_notches
+from router.draw.tighten import tighten_wires
 from router.errors import Problem
-from router.geometry.outline import drawn_evenly
+from router.geometry.outline import draw_evenly
 from router.geometry.regions import outlines_region
 from router.model.attempt import Attempt
 from router.model.design import LayerDesign
@@ -36,12 +36,12 @@ def tighten_and_check(design: LayerDesign, attempt: Attempt) -> CheckedWires:
     if not attempt.wires:
         return CheckedWires()
     longest = math.inf if attempt.grid_length is None else attempt.grid_length
-    return _check(design, _draw_polygons(tightened(design, longest, attempt.wires)))
+    return _check(design, _draw_polygons(tighten_wires(design, longest, attempt.wires)))
 
 
 def is_legal(design: LayerDesign, attempt: Attempt) -> bool:
     """Whether an engine's wires pass the check as they are, without tightening."""
-    board = Board(design.at_angles(attempt.angles or design.rules.angles), attempt.wires)
+    board = WireBoard(design.at_angles(attempt.angles or design.rules.angles), attempt.wires)
     return not _find_faults(design, _draw_polygons(board))
 
 
@@ -58,9 +58,9 @@ def with_direct_wires(design: LayerDesign, wires: CheckedWires, direct_wires: Se
     return CheckedWires(together.drawn, [*wires.faults, *together.faults])
 
 
-def _draw_polygons(board: Board) -> list[DrawnWire]:
-    polygons = [drawn_evenly(board.space, wire) for wire in board.placed()]
-    return [with_ends_rounded(board.space, board.design, drawn) for drawn in polygons]
+def _draw_polygons(board: WireBoard) -> list[DrawnWire]:
+    polygons = [draw_evenly(board.space, wire) for wire in board.placed_wires()]
+    return [without_end_notches(board.space, board.design, drawn) for drawn in polygons]
 
 
 def _check(design: LayerDesign, wires: Sequence[DrawnWire]) -> CheckedWires:

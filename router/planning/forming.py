@@ -11,8 +11,9 @@ import shapely
 from router.errors import Problem
 from router.form.shaping import shape_wires
 from router.geometry.outline import without_straight_points
-from router.model.design import Design, Rules
+from router.model.design import Design
 from router.model.outcome import Failure, Outcome
+from router.model.rules import Rules
 from router.planning.diagnosis import merge_alike_faults
 from router.planning.final import FinalStage
 from router.planning.shortfalls import NeighbourFinder
@@ -121,4 +122,4 @@ def _in_the_way(design: Design, shaped: Outcome, neighbours: NeighbourFinder, fa
         return ""
     place = shapely.multipoints(np.divide(fault.places[0], design.dbu_um))
     wire = min(wires, key=lambda wire: shapely.LineString(wire.points).distance(place))
-    return f" In the way: {neighbours.nearest(wire.connection.name, wire.layer, place).words}."
+    return f" In the way: {neighbours.nearest(wire.connection.name, wire.layer, place).description}."

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import klayout.db as db
 
-from router.checks import Inspection
 from router.checks.cladding import cladding_violations
-from router.design.artwork import Artwork
-from router.design.build import build_design
-from router.design.existing import Routed, read_routed
+from router.checks.inspection import Inspection
+from router.design.assemble import build_design
+from router.design.reading.artwork import Artwork
+from router.design.routed.routed_layout import RoutedLayout, read_routed
 from router.errors import InputError, Problem
 from router.geometry.regions import to_polygon
 from router.model.design import Design
@@ -85,7 +85,7 @@ def _nets_to_redo(design: Design, job: Job) -> set[str]:
     return to_redo
 
 
-def _check_earlier_wires(routed: Routed) -> list[Problem]:
+def _check_earlier_wires(routed: RoutedLayout) -> list[Problem]:
     advance("checking the earlier wires")
     design = routed.design
     # Only these rules are checked piece by piece. For the others the merged metal will do.
@@ -99,13 +99,13 @@ def _check_earlier_wires(routed: Routed) -> list[Problem]:
     return faults
 
 
-def _fully_connected_design(routed: Routed) -> Design | None:
+def _fully_connected_design(routed: RoutedLayout) -> Design | None:
     """The design with all its connections marked as existing, given that the earlier wires passed the check.
 
     Returns None if metal drawn by hand, or supplies that choose their pads, need the layout to be read in full.
     """
     design = routed.design
-    if any(routed.by_hand.values()) or design.free_pads:
+    if any(routed.user_wires.values()) or design.free_pads:
         return None
     connections = list(design.connections) if design.pairing == "nets" else _as_paired_by_wires(routed)
     existing = []
@@ -117,7 +117,7 @@ def _fully_connected_design(routed: Routed) -> Design | None:
     return replace(design, connections=(), existing_connections=(*existing, *design.existing_connections), notes=notes)
 
 
-def _as_paired_by_wires(routed: Routed) -> list[Connection]:
+def _as_paired_by_wires(routed: RoutedLayout) -> list[Connection]:
     """The connections of an open pairing, each with the outer pad that its earlier wire leads to."""
     joined_pads = {pad: net.pads for net in routed.nets for pad in net.pads}
     connections = []
@@ -141,7 +141,7 @@ def has_its_cladding(design: Design, artwork: Artwork, wanted: Sequence[Piece]) 
     if not all(difference.sized(-rounding).is_empty() for difference in differences):
         return False
     metal = [piece.stored.piece for piece in artwork.earlier]
-    shapes_by_layer = {layer: artwork.all_on(layer) for _, layer in wanted_regions}
+    shapes_by_layer = {layer: artwork.shapes_and_cladding_on(layer) for _, layer in wanted_regions}
     return not any(cladding_violations(design, metal, present, shapes_by_layer))
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import shapely
 
-from router.design.earlier import EarlierNet
+from router.design.routed.earlier_nets import EarlierNet
 from router.geometry.conduction import Shapes
 from router.model.arrays import as_points
 from router.model.design import Design

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from router.checks import faults_of
+from router.checks.inspection import faults_of
 from router.errors import Problem
 from router.model.design import Design
 from router.model.nets import Connection
@@ -20,13 +20,13 @@ from router.progress import advance
 
 def negotiate_and_draw(design: Design, seeds: Outcome) -> Outcome:
     """Negotiate all connections, then draw, tighten and check them. Of failed `seeds`, those that fit are used."""
-    from router.negotiate.settlement import settle
+    from router.negotiate.negotiation import route_by_negotiation
 
     advance("negotiating")
     connections, seed_wires = _starting_point(design, salvaged_wires(seeds))
     paired_design = design.with_connections(connections)
     direct_wires = direct_wires_on_all_layers(paired_design, but_for={wire.connection.net for wire in seed_wires})
-    settlement = settle(paired_design, seed_wires, direct_wires)
+    settlement = route_by_negotiation(paired_design, seed_wires, direct_wires)
 
     if completes_job(design, seeds) and all(path.seed for path in settlement.paths) and not design.has_own_clearances:
         # No seed was ripped up, so the seeds stand with their certificate. That holds only for the pads that were
@@ -35,12 +35,12 @@ def negotiate_and_draw(design: Design, seeds: Outcome) -> Outcome:
 
     def find_faults(outcome: Outcome) -> list[Problem]:
         advance("checking the wires", is_search=False)
-        return faults_of(paired_design, outcome.drawn, outcome.vias, open_rows=outcome.open_connections)
+        return faults_of(paired_design, outcome.drawn, outcome.vias, open_connections=outcome.open_connections)
 
     def salvage() -> Outcome:
         return drop_faulty_nets(settlement.outcome, find_faults)
 
-    if settlement.open_rows:
+    if settlement.open_connections:
         return Outcome(failure=Failure(lambda: explain_open_connections(settlement), salvage))
     # A run that exceeds its layer's `max_run` is no fault yet: shaping will slide its vias together.
     faults = [fault for fault in find_faults(settlement.outcome) if fault.kind != "run"]

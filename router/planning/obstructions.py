@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from router.design.kind import fewest_to_drop, in_ring_order, longest_in_order, ring_orders
+from router.design.topology.ring_jobs import fewest_to_drop, is_in_ring_order, longest_in_order, ring_orders
 from router.errors import Place, Problem
 from router.model.attempt import (
     Congested,
@@ -60,7 +60,7 @@ def _describe_congestion(design: Design, congestion: Congested) -> Problem:
     """A search gave up, which proves nothing."""
     indices = congestion.nets
     facts = f"Found no routing for {nets_text(design, indices)}; one may still exist."
-    if design.core is not None and design.pairing == "nets" and not in_ring_order(design):
+    if design.core is not None and design.pairing == "nets" and not is_in_ring_order(design):
         out_of_order = fewest_to_drop(ring_orders(design))
         facts += f" Going round the rings, these seem out of order: {nets_text(design, out_of_order)}."
     if congestion.place is None:

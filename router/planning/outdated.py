@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import shapely
 
-from router.design.earlier import EarlierNet
-from router.design.existing import Routed
+from router.design.routed.earlier_nets import EarlierNet
+from router.design.routed.routed_layout import RoutedLayout
 from router.errors import InputError, Problem
-from router.geometry.conduction import solid, thickness
+from router.geometry.conduction import make_valid, thickness
 from router.model.design import Design
 from router.model.groups import groups_of
 from router.model.names import name_list
@@ -27,7 +27,7 @@ _WHOLE_NET_FAULTS = "through", "length", "pair", "cladding"
 _GROUP_FAULTS = "open", "match"
 
 
-def find_outdated_nets(routed: Routed, faults: Sequence[Problem], to_redo: set[str]) -> list[EarlierNet]:
+def find_outdated_nets(routed: RoutedLayout, faults: Sequence[Problem], to_redo: set[str]) -> list[EarlierNet]:
     """The earlier nets to take out, given the check's `faults` and the names of the nets that the user wants redone."""
     design = routed.design
     net_by_pad = design.net_by_pad()
@@ -103,13 +103,13 @@ def _nets_with_faults(faults: Sequence[Problem], kinds: Sequence[str]) -> set[st
     return set().union(*(fault.nets for fault in faults if fault.kind in kinds))
 
 
-def _is_faulty(routed: Routed, earlier: EarlierNet, faults: Sequence[Problem]) -> bool:
+def _is_faulty(routed: RoutedLayout, earlier: EarlierNet, faults: Sequence[Problem]) -> bool:
     design = routed.design
     if any(_is_to_blame(design, earlier, fault) for fault in faults):
         return True
     # The check accepts the following two, but the router would not draw them. They come of pads that have moved.
     is_plane = any(net.name == earlier.name and net.net_class.plane for net in design.nets)
-    if not is_plane and has_loose_end(design, earlier, routed.by_hand):
+    if not is_plane and has_loose_end(design, earlier, routed.user_wires):
         return True
     return _has_forbidden_via_in_pad(design, earlier)
 
@@ -120,7 +120,7 @@ def _is_to_blame(design: Design, earlier: EarlierNet, fault: Problem) -> bool:
     if fault.kind != "open":
         return bool(shapely.dwithin(earlier.shapes, points, _FAULT_REACH).any())
     # A tree that only lacks a branch can grow one. A wire that touches its pads and still fails cannot.
-    touched_pads = shapely.union_all(solid([design.pads[pad].drawn for pad in earlier.pads]))
+    touched_pads = shapely.union_all(make_valid([design.pads[pad].drawn for pad in earlier.pads]))
     return bool(shapely.intersects(shapely.get_parts(points), touched_pads).all())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from router.design.kind import fewest_to_drop
+from router.design.topology.ring_jobs import fewest_to_drop
 from router.model.attempt import Attempt, Congested, ForcedCrossing, NoAccess, Obstruction, OutOfOrder, TooNarrow
 from router.model.design import LayerDesign
 from router.planning.choice import prove_infeasible, route_quickly

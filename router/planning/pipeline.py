@@ -11,7 +11,7 @@ Stages that a plain job does without are imported where they begin, which spares
 from collections.abc import Sequence
 from functools import partial
 
-from router.design.process import with_room_beside_wide_metal
+from router.design.rules.foundry_rules import with_room_beside_wide_metal
 from router.model.design import Design
 from router.model.outcome import Outcome
 from router.model.wire import Piece
@@ -19,14 +19,12 @@ from router.planning.bounds import require_lengths_in_reach, with_lower_bounds
 from router.planning.coupled_pairs import route_with_pairs_coupled
 from router.planning.final import FinalStage, needs_shaping
 from router.planning.negotiation import negotiate_and_draw
-from router.planning.result import Result, RoutedDesign, Status, result_of
+from router.planning.result import Result, RoutedDesign, result_of
 from router.planning.seeds import route_seeds
-from router.planning.time_limit import out_of_time, route_until
+from router.planning.time_limit import route_until
 from router.planning.trunks import route_or_share_trunks
 from router.planning.wiring import outcome_after_failed_negotiation, outcome_without_negotiation
 from router.progress import Deadline, is_cut_short
-
-__all__ = ["Result", "Status", "out_of_time", "route_design"]
 
 
 def _route_plain_wires(design: Design) -> Outcome:

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import ROOT_2
-from router.geometry.pour import Sizes, covers_of, inside_of, poured, straps
+from router.geometry.pour import PourSizes, covers_of, inside_of, pour_metal, strap_mesh
 from router.geometry.regions import corners_of, outlines_region, to_region, to_shapes
 from router.model.design import Design, LayerDesign
 from router.model.nets import Connection, Net
@@ -65,7 +65,7 @@ def pour_planes(design: Design, outcome: Outcome) -> Outcome:
 def _pour_plane(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Outcome:
     view = design.by_layer[layer].seen_by(net.net_class)
     connection = next(connection for connection in design.connections if connection.net == net)
-    sizes = Sizes(design.rules, connection.width_on(design.stack.routing_layer(layer)), view.spacing)
+    sizes = PourSizes(design.rules, connection.width_on(design.stack.routing_layer(layer)), view.spacing)
     backbone = [drawn for drawn in outcome.drawn if drawn.wire.connection.net == net and drawn.wire.layer == layer]
     vias = [via for via in outcome.vias if via.connection.net == net]
     landings = outlines_region(piece.outline for piece in pieces_of(design, (), vias) if piece.layer == layer)
@@ -75,16 +75,16 @@ def _pour_plane(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Out
     for shapes, clearance in (*_layout_obstacles(view, net), *_routed_obstacles(design, outcome, net, layer)):
         room -= covers_of(shapes, clearance, sizes)
     if net.net_class.mesh:
-        mesh = straps(room.bbox(), *net.net_class.mesh, landings + pads, sizes)
-        metal = poured(room & mesh, landings, pads, sizes)
+        mesh = strap_mesh(room.bbox(), *net.net_class.mesh, landings + pads, sizes)
+        metal = pour_metal(room & mesh, landings, pads, sizes)
         if metal.count() > 1:
             # Retry: other nets have cut the straps round some pad. They cannot have cut the backbone, so its wires
             # there are added to the mesh.
             # Reached by test_a_mesh_follows_its_backbone_where_no_strap_reaches_a_pad.
             mesh += covers_of(_wires_to_islands(backbone, metal), 0, sizes)
-            metal = poured(room & mesh, landings, pads, sizes)
+            metal = pour_metal(room & mesh, landings, pads, sizes)
     else:
-        metal = poured(room, landings, pads, sizes)
+        metal = pour_metal(room, landings, pads, sizes)
 
     other_wires = [drawn for drawn in outcome.drawn if drawn not in backbone]
     plane = [_plane_as_wire(connection, layer, sizes.width, polygon) for polygon in metal.each()]

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.checks import faults_of
-from router.design.kind import has_two_faces, rows_in_order
+from router.checks.inspection import faults_of
+from router.design.topology.ring_jobs import connections_in_ring_order, has_two_faces
 from router.errors import Problem
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Blocks, Design, LayerDesign
+from router.model.blocks import Blocks
+from router.model.design import Design, LayerDesign
 from router.model.nets import Connection, Net
 from router.model.outcome import Failure, Outcome
 from router.model.stack import NetClass, strictest
@@ -93,7 +94,7 @@ def _connections_to_seed(design: Design) -> list[Connection]:
         return connections
     planar_design = design.with_connections(connections)
     if planar_design.is_ring_job and has_two_faces(planar_design):
-        uncrossed = rows_in_order(planar_design)
+        uncrossed = connections_in_ring_order(planar_design)
     else:
         uncrossed = _with_clear_straight_lines(design, connections)
     # If most nets must cross, a few seeds would only be in their way.

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from router.errors import warn
-from router.geometry.conduction import solid
+from router.geometry.conduction import make_valid
 from router.geometry.regions import has_arms
 from router.geometry.surroundings import Neighbour, Surroundings
 from router.model.design import Design
@@ -118,13 +118,13 @@ def _narrow_leads(design: Design, neighbours: NeighbourFinder, entries: Sequence
         connection = lead.wire.connection
         end = lead.wire.exposed_line[-1]
         view = design.first_layer.seen_by(connection.net.net_class)
-        widest = min(2 * anchor.widest_half, design.pads[anchor.pad].entry_width)
+        widest = min(2 * anchor.max_half_width, design.pads[anchor.pad].entry_width)
         if lead.outer_width >= _NEAR_ENOUGH * widest:
             cause = "as wide as its pad allows"
         elif has_steps(view) and widest - connection.width < 2 * view.rules.min_edge:
             cause = "since a step would be shorter than the least edge"
         else:
-            cause = f"beside {neighbours.nearest(connection.name, lead.wire.layer, shapely.Point(end)).words}"
+            cause = f"beside {neighbours.nearest(connection.name, lead.wire.layer, shapely.Point(end)).description}"
         where = position_text(end, design.dbu_um)
         yield f"{design.net_label(connection)} ({design.um(lead.outer_width):g} um at {where}, {cause})"
 
@@ -146,7 +146,7 @@ def _resistive_leads(design: Design, neighbours: NeighbourFinder, outcome: Outco
         centre_line = shapely.LineString(wire.exposed_line)
         outer_half = shapely.line_interpolate_point(centre_line, np.linspace(*_OUTER_HALF), normalized=True)
         neighbour = neighbours.nearest(net.name, wire.layer, shapely.multipoints(outer_half))
-        yield f"{design.net_label(wire.connection)} ({squares:.0f} against {usual:.0f}, beside {neighbour.words})"
+        yield f"{design.net_label(wire.connection)} ({squares:.0f} against {usual:.0f}, beside {neighbour.description})"
 
 
 def _crowded_leads(design: Design, neighbours: NeighbourFinder, outcome: Outcome) -> Iterator[str]:
@@ -155,16 +155,16 @@ def _crowded_leads(design: Design, neighbours: NeighbourFinder, outcome: Outcome
     for net, route in outcome.routes().items():
         gaps = list[Neighbour]()
         for surroundings in neighbours.by_layer.values():
-            wires = shapely.union_all(solid(surroundings.wires_of(net.name)))
-            exposed = wires - shapely.union_all(solid(surroundings.pads_of(net.name)))
+            wires = shapely.union_all(make_valid(surroundings.wires_of(net.name)))
+            exposed = wires - shapely.union_all(make_valid(surroundings.pads_of(net.name)))
             for neighbour in surroundings.foreign_to(net.name, [exposed], spread):
                 if not neighbour.blocks:
-                    gaps.append(Neighbour(shapely.shortest_line(exposed, neighbour.shape), neighbour.words))
+                    gaps.append(Neighbour(shapely.shortest_line(exposed, neighbour.shape), neighbour.description))
         if gaps:
             gap = min(gaps, key=lambda gap: gap.shape.length)
             label = design.net_label(route.segments[0].wire.connection)
             where = position_text(np.rint(gap.shape.coords[0]), design.dbu_um)
-            yield f"{label} ({design.um(round(gap.shape.length)):g} um from {gap.words} at {where})"
+            yield f"{label} ({design.um(round(gap.shape.length)):g} um from {gap.description} at {where})"
 
 
 def _off_centre_leads(design: Design, neighbours: NeighbourFinder, entries: Sequence[_PadEntry]) -> Iterator[str]:
@@ -183,5 +183,5 @@ def _off_centre_leads(design: Design, neighbours: NeighbourFinder, entries: Sequ
         place = shapely.Point(before_centre.real, before_centre.imag)
         neighbour = neighbours.nearest(wire.connection.name, wire.layer, place)
         is_blocked = neighbour.shape.dwithin(place, pitch)
-        cause = f"beside {neighbour.words}" if is_blocked else "where no square entry on its axis led on"
+        cause = f"beside {neighbour.description}" if is_blocked else "where no square entry on its axis led on"
         yield f"{design.net_label(wire.connection)} (at {design.pad_label(anchor.pad)}, {cause})"

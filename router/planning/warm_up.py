@@ -20,11 +20,12 @@ from router.cores import core_count
 from router.draw import taut
 from router.draw.drawing import redraw
 from router.draw.stubs import thin_line
-from router.draw.tighten import tightened
-from router.draw.tracing import trace
+from router.draw.tighten import tighten_wires
+from router.draw.tracing import trace_sketch
 from router.kernels.compiled import awaits_caching
-from router.model.design import Design, LayerDesign, Rules
+from router.model.design import Design, LayerDesign
 from router.model.nets import Connection, Net, Pad
+from router.model.rules import Rules
 from router.model.stack import NetClass, RoutingLayer, Stack
 from router.model.wire import Wire, WireEnd
 
@@ -65,8 +66,8 @@ def _start_helper() -> "subprocess.Popen[bytes] | None":
 def compile_last_stages() -> None:
     """Tighten and draw one wire. That is the opposite of a job's order, so the two processes share the work."""
     design, wire = _example_job()
-    tightened(design, math.inf, [wire])
-    if traced := trace(design, [wire]):
+    tighten_wires(design, math.inf, [wire])
+    if traced := trace_sketch(design, [wire]):
         thin_line(traced.sketch.mesh, traced.sketch.walks[0])
         redraw(design, traced)
 

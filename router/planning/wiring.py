@@ -18,7 +18,7 @@ one of them is known to be the better judge:
 
 from dataclasses import replace
 
-from router.design.kind import has_two_faces
+from router.design.topology.ring_jobs import has_two_faces
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
 from router.planning.negotiation import negotiate_and_draw

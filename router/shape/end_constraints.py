@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from router.draw.teardrops import gain_at_a_pad, slope_of
+from router.draw.teardrops import teardrop_gain, teardrop_slope
 from router.model.wire import Via
 from router.shape.constraints import Constraints, equal_to_zero, hard, soft
 from router.shape.wire_geometry import WireGeometry
@@ -70,7 +70,7 @@ def teardrop_constraints(geometry: WireGeometry) -> Iterator[Constraints]:
             continue
         view = skeleton.view
         half_width = skeleton.thin_half_width if end == START else skeleton.max_half_width
-        teardrop_length = gain_at_a_pad(view, half_width, anchor.widest_half) / slope_of(view)
+        teardrop_length = teardrop_gain(view, half_width, anchor.max_half_width) / teardrop_slope(view)
         vertices.append(vertex)
         needed_lengths.append(teardrop_length + view.rules.min_edge + 2 * rounding_reserve(view))
     if vertices:

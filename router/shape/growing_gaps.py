@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from router.geometry.conduction import solid
+from router.geometry.conduction import make_valid
 from router.geometry.space import ring_edges
 from router.model.arrays import Floats, Ints, Vectors
 from router.model.design import Design
@@ -48,7 +48,7 @@ def kept_lead_margins(design: Design, leads: Sequence[shapely.Polygon], plain_wi
     tails = edges[:, :2] @ (1, 1j)
     heads = edges[:, 2:] @ (1, 1j)
     directions = (heads - tails) / np.abs(heads - tails)
-    shapes = np.array(solid(leads), object)[edge_lead]
+    shapes = np.array(make_valid(leads), object)[edge_lead]
 
     def widths_at(edge_points: Vectors) -> Floats:
         probes = edge_points[:, None] + 1j * directions[:, None] * np.array([0, design.outer_width])

@@ -124,7 +124,7 @@ def _pads_and_blocks(design: Design, pad_net: Ints) -> Iterator[_Shapes]:
     """For each routing layer, all that its obstacle index holds."""
     for layer_index, layer_design in enumerate(design.by_layer.values()):
         space = Space(layer_design)
-        edges = space.static
+        edges = space.static_edges
         # The owners of edges are the pads, then the boundary, which has the number `fence`, and then the blocks.
         owner = edges["owner"]
         is_pad = owner < space.fence

@@ -69,7 +69,7 @@ class OnPad:
         return self.front.imag.copy(), self.front.real.copy()
 
     @property
-    def widest_half(self) -> float:
+    def max_half_width(self) -> float:
         """The greatest half width that fits on the front."""
         right, left = self.side_limits
         middle = np.clip((left + right) / 2, *self.slide_range)

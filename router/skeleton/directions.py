@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from router.model.design import Rules
+from router.model.rules import Rules
 
 PARALLEL = 1e-6
 """Unit directions that differ by less than this are the same."""

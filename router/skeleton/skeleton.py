@@ -300,7 +300,7 @@ def _wanted_half_width(design: Design, wire: Wire, start: Anchor, end: Anchor) -
         return 0
     if isinstance(end, OnPad):
         entry_width = max(_entry_width(design, start), _entry_width(design, end))
-        return min(design.rules.half_width(entry_width), end.widest_half)
+        return min(design.rules.half_width(entry_width), end.max_half_width)
     # Beyond its via or junction, the net goes on to its outer pad, if it has one.
     entry_width = max(design.pads[pad].entry_width for pad in (*wire.pads, *wire.connection.net.pads))
     return design.rules.half_width(entry_width)

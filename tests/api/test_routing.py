@@ -12,7 +12,7 @@ from shapely import affinity
 
 import router
 import router.planning.finishing
-from router.geometry.outline import drawn_evenly, outline_of
+from router.geometry.outline import draw_evenly, outline_of
 from router.progress import listening
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
 from tests.oracles.clean import assert_clean
@@ -250,10 +250,10 @@ def test_wires_stay_inside_a_drawn_boundary():
 
 def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
     def too_thin(space, wire):
-        return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, wire.width / 2 - 1))
+        return replace(draw_evenly(space, wire), outline=outline_of(space, wire.points, wire.width / 2 - 1))
 
     for stage in "router.planning.finishing", "router.negotiate.drawing":
-        monkeypatch.setattr(f"{stage}.drawn_evenly", too_thin)
+        monkeypatch.setattr(f"{stage}.draw_evenly", too_thin)
     with pytest.raises(router.NotRouted) as caught:
         router.route(frame().cell(), **frame().options(angles="90"))
     assert caught.value.routing.nets == () and caught.value.routing.status == "not-found"
@@ -263,10 +263,10 @@ def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
 def test_one_wire_that_fails_the_final_check_costs_only_itself(monkeypatch):
     def one_too_thin(space, wire):
         half = wire.width / 2 - (wire.connection.name == "N3")
-        return replace(drawn_evenly(space, wire), outline=outline_of(space, wire.points, half))
+        return replace(draw_evenly(space, wire), outline=outline_of(space, wire.points, half))
 
     for stage in "router.planning.finishing", "router.negotiate.drawing":
-        monkeypatch.setattr(f"{stage}.drawn_evenly", one_too_thin)
+        monkeypatch.setattr(f"{stage}.draw_evenly", one_too_thin)
     routing = routed(frame(), angles="90", partial=True)
     assert routing.unrouted == ("N3",) and {problem.nets for problem in routing.problems} == {("N3",)}
 

@@ -7,9 +7,9 @@ import shapely
 
 import router
 from router.api.loading import load
+from router.checks.cut_proof import prove_overfull
 from router.checks.sections import section_violations
-from router.checks.witness import overfull
-from router.design.build import build_design
+from router.design.assemble import build_design
 from router.model.wire import Piece, SectionPiece
 from tests.oracles.chips import frame
 from tests.oracles.dies import RULES, cell_of
@@ -111,8 +111,8 @@ def test_a_free_pairing_is_refuted_only_if_too_few_wires_can_leave_a_moat(openin
     ends = 1000 * np.outer(1j ** np.arange(4), (160 - 0.5j * opening, 160 + 0.5j * opening))
     lines = np.stack([ends.real, ends.imag], axis=2)
     no_slits = np.empty((0, 2, 2))
-    proof = overfull(design, lines, no_slits)
+    proof = prove_overfull(design, lines, no_slits)
     assert proof is None if fits is None else (proof.needed, proof.fits) == (8, fits)
     # Three gaps do not close the moat, and a gap that runs through a wall is no gap.
-    assert overfull(design, lines[:3], no_slits) is None
-    assert overfull(design, lines + 3000, no_slits) is None
+    assert prove_overfull(design, lines[:3], no_slits) is None
+    assert prove_overfull(design, lines + 3000, no_slits) is None

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import router
-from router.design.core import core_of
+from router.design.topology.core import core_of
 from tests.oracles.chips import Chip, frame, square
 
 DIES = {

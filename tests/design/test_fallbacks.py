@@ -6,10 +6,10 @@ import pytest
 import shapely
 
 from router.api.loading import load
-from router.design.build import build_design, unread_design
-from router.design.core import core_of
-from router.design.existing import read_routed
-from router.design.own_wires import is_wire_cell, wire_cell_name
+from router.design.assemble import build_design, build_unread_design
+from router.design.routed.routed_layout import read_routed
+from router.design.stored_wires.marks import is_wire_cell, wire_cell_name
+from router.design.topology.core import core_of
 from tests.oracles.chips import frame
 
 
@@ -28,13 +28,13 @@ def read_merged_net(pad_side, wire_width):
 def test_pads_are_cut_out_of_a_wire_that_is_wider_than_the_job_says():
     routed = read_merged_net(pad_side=30, wire_width=10)
     assert [pad.drawn.area * routed.design.dbu_um**2 for pad in routed.design.pads] == pytest.approx([900, 900])
-    assert len(routed.by_hand[1, 0]) == 1
+    assert len(routed.user_wires[1, 0]) == 1
 
 
 def test_pads_as_narrow_as_their_wire_are_found_by_their_labels():
     routed = read_merged_net(pad_side=4, wire_width=4)
     assert [pad.names for pad in routed.design.pads] == [("A",), ("B",)]
-    assert len(routed.by_hand[1, 0]) == 1
+    assert len(routed.user_wires[1, 0]) == 1
 
 
 def test_an_unread_design_is_empty_if_only_metal_tells_its_pads():
@@ -44,7 +44,7 @@ def test_an_unread_design_is_empty_if_only_metal_tells_its_pads():
     cell.add(gdstk.rectangle((50, -18), (70, -12), 10))
     loaded = load({"layout": cell, **chip.options()})
     assert len(build_design(loaded.artwork, loaded.job).connections) == 8
-    assert unread_design(loaded.artwork, loaded.job).pads == ()
+    assert build_unread_design(loaded.artwork, loaded.job).pads == ()
 
 
 def test_a_pairing_with_every_pad_wired_has_nothing_to_route():

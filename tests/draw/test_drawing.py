@@ -9,8 +9,8 @@ import pytest
 import shapely
 
 from router.draw import drawing
-from router.draw.board import Board
-from router.draw.tighten import _is_direct, tightened
+from router.draw.board import WireBoard
+from router.draw.tighten import _is_direct, tighten_wires
 from router.geometry.outline import outline_of
 from router.geometry.regions import outlines_region
 from router.geometry.space import Space
@@ -28,7 +28,7 @@ from tests.oracles.designs import design_of
 def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
     design = design_of(frame(turn=1, blocks=[square(170, 0, 30)]), angles=angles)
     rough = attempt_by(engine, design).wires
-    taut = tightened(design, math.inf, rough).placed()
+    taut = tighten_wires(design, math.inf, rough).placed_wires()
     assert sum(wire.length for wire in taut) <= sum(wire.length for wire in rough) + 8 * design.pitch(4000)
     for wires in (rough, taut):
         assert [wire.pads for wire in wires] == [connection.pads for connection in design.connections]
@@ -44,14 +44,14 @@ def test_many_tangled_bands_are_given_up_without_a_search(monkeypatch):
     inner = [square(x, y, 50) for x, y in round_a_square(32, 1380, 80)]
     outer = [square(x, y, 110) for x, y in round_a_square(32, 3480, 180)]
     chip = Chip(inner, outer, [(n, (n + 40) % 128) for n in range(128)], rules={"width": 19, "spacing": 19})
-    guides, route_anew = [], Board.route_anew
+    guides, route_anew = [], WireBoard.route_anew
 
     def counted(board, slot, guide):
         guides.append(len(guide.points))
         assert len(guides) < 128 and max(guides) < 100
         return route_anew(board, slot, guide)
 
-    monkeypatch.setattr(Board, "route_anew", counted)
+    monkeypatch.setattr(WireBoard, "route_anew", counted)
     wires = attempt_by(route_by_gaps, design_of(chip)).wires
     assert len(wires) > 40 and all(shapely.LineString(wire.points).is_simple for wire in wires)
 
@@ -72,7 +72,7 @@ def test_no_band_tangles_at_pins_that_stand_just_a_pitch_apart():
 def test_a_wire_of_one_bend_is_done_only_if_its_angles_allow_no_shorter_one(angles, bend, is_direct):
     design = design_of(frame(), angles=angles)
     wire = Wire(design.connections[0], design.layer, 4, [(0, 0), bend, (300, 100)], (WireEnd(5, 5), WireEnd(5, 5)))
-    assert _is_direct(Board(design), wire) == is_direct
+    assert _is_direct(WireBoard(design), wire) == is_direct
 
 
 @pytest.mark.parametrize("rise", [1, -3, 40, -2000])

@@ -7,11 +7,11 @@ import pytest
 import shapely
 
 from router.draw import board as boards
-from router.draw.board import Board
+from router.draw.board import WireBoard
 from router.draw.pulling import _without_ripples
 from router.draw.spokes import NO_SPOKES
 from router.draw.stairs import Slope, StairRules, staircase
-from router.draw.tighten import tightened
+from router.draw.tighten import tighten_wires
 from router.model.wire import Wire, WireEnd
 from tests.oracles.chips import Chip, square
 from tests.oracles.designs import design_of
@@ -41,7 +41,7 @@ def test_a_long_staircase_is_straightened(steps):
     stairs = [(20 * (step + 1), 20 * (step + up)) for step in range(steps) for up in range(2)]
     guide = wire_along(design, 0, [(0, 0), *stairs, (size + 20, size)])
     assert len(guide.points) > boards._STAIRCASE_POINTS
-    (wire,) = tightened(design, math.inf, [guide]).placed()
+    (wire,) = tighten_wires(design, math.inf, [guide]).placed_wires()
     assert len(wire.points) <= 4 and wire.length <= guide.length
 
 
@@ -51,7 +51,7 @@ def test_among_more_corners_than_a_search_holds_those_near_the_wire_are_taken():
     chip = Chip([square(0, 0, 10)], [square(400, 0, 10)], [(0, 0)], [shapely.box(190, -90, 210, 10), *far_blocks])
     design = design_of(chip, angles="90")
     guide = wire_along(design, 0, [(0, 0), (20, 0), (20, 40), (380, 40), (380, 0), (400, 0)])
-    board = Board(design, [guide])
+    board = WireBoard(design, [guide])
     board.find_access_edges([guide])
     wire = board.find_cheaper(board.space.query(0, guide.pads), guide, 3 * guide.length, board.bend_cost)
     assert wire.points[:, 1].max() == 16_000
@@ -61,7 +61,7 @@ def test_a_wire_keeps_a_bend_if_losing_it_would_exceed_the_budget():
     chip = Chip([square(0, 0, 10)], [square(400, 0, 10)], [(0, 0)], [shapely.box(195, -90, 205, 20)])
     design = design_of(chip, angles="any")
     guide = wire_along(design, 0, [(0, 3), (11.01, 3), (194.6, 26.02), (205.4, 26.02), (388.99, 3), (400, 3)])
-    (free,), (held,) = (tightened(design, budget, [guide]).placed() for budget in (math.inf, 0))
+    (free,), (held,) = (tighten_wires(design, budget, [guide]).placed_wires() for budget in (math.inf, 0))
     assert held.length <= guide.length and len(free.points) < len(held.points) and free.length > held.length
 
 
@@ -74,4 +74,4 @@ def test_more_than_fifty_wires_all_become_direct():
         wire_along(design, slot, [(0, y), (50, y), (50, y + 20), (150, y + 20), (150, y), (200, y)])
         for slot, y in enumerate(heights)
     ]
-    assert [wire.length for wire in tightened(design, math.inf, guides).placed()] == [190_000] * 60
+    assert [wire.length for wire in tighten_wires(design, math.inf, guides).placed_wires()] == [190_000] * 60

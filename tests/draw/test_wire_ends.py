@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from router.draw.spurs import without_spurs
-from router.geometry.outline import drawn_evenly
+from router.geometry.outline import draw_evenly
 from router.geometry.space import Space
 from router.model.wire import Wire, WireEnd
 from tests.oracles.chips import Chip, square
@@ -21,7 +21,7 @@ def test_an_end_in_a_finger_that_runs_askew_draws_back_until_it_is_inside():
     pads[connection.start] = replace(pads[connection.start], finger=(0, 0, 1, 0))
     design = replace(design, pads=tuple(pads))
     wire = Wire(connection, design.layer, 4000, [(-8000, 0), (200_000, 0)], (WireEnd(8000), WireEnd(5000)))
-    (mended,) = without_spurs(design, [drawn_evenly(Space(design), wire)])
+    (mended,) = without_spurs(design, [draw_evenly(Space(design), wire)])
     cap = mended.outline[mended.outline[:, 0] < 0]
     assert len(cap) == 2 and shapely.intersects_xy(pads[connection.start].drawn, *cap.T).all()
     assert np.isclose(mended.wire.length, wire.length)

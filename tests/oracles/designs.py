@@ -1,7 +1,7 @@
 """The router's own model of a test chip, for tests of single stages."""
 
 from router.api.loading import load
-from router.design.build import build_design
+from router.design.assemble import build_design
 
 
 def design_of(chip, **changes):

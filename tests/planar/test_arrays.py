@@ -6,7 +6,7 @@ import shapely
 from shapely import affinity
 
 import router
-from router.draw.drawing import draw
+from router.draw.drawing import draw_sketch
 from router.planning import attempts
 from tests.api.test_routing import routed
 from tests.benchmarks.instances import electrode_array
@@ -124,7 +124,9 @@ def test_a_search_that_gives_up_names_the_channel_and_claims_no_proof():
 def test_a_shuffled_array_fails_without_drawing_a_sketch_that_lacks_nets(monkeypatch):
     chip, sizes = electrode_array(6, 3000, 8), []
     chip.pairs[:] = enumerate(np.random.default_rng(0).permutation(36).tolist())
-    monkeypatch.setattr(attempts, "draw", lambda *args: sizes.append(len(args[1].links)) or draw(*args))
+    monkeypatch.setattr(
+        attempts, "draw_sketch", lambda *args: sizes.append(len(args[1].connections)) or draw_sketch(*args)
+    )
     with pytest.raises(router.NotRouted):
         router.route(chip.cell(), **chip.options())
     assert set(sizes) <= {36}

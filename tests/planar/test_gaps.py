@@ -7,8 +7,8 @@ from shapely import affinity
 
 import router
 from router.api.loading import load
-from router.checks.witness import overfull
-from router.design.build import build_design
+from router.checks.cut_proof import prove_overfull
+from router.design.assemble import build_design
 from router.planar.grid import exact
 from tests.api.test_routing import routed
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
@@ -102,7 +102,7 @@ def test_the_checker_accepts_only_a_chain_that_is_closed_and_too_narrow():
         chip = frame(blocks=moat(opening))
         loaded = load(chip.options(layout=chip.cell()))
         ends = np.outer(1j ** np.array(sides), (160 - 0.5j * opening, 160 + 0.5j * opening)) * 1000
-        return overfull(
+        return prove_overfull(
             build_design(loaded.artwork, loaded.job).first_layer,
             np.stack([ends.real, ends.imag], axis=2),
             np.empty((0, 2, 2)),

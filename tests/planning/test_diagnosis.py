@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import router
-from router.design.kind import fewest_to_drop
+from router.design.topology.ring_jobs import fewest_to_drop
 from router.model.attempt import OutOfOrder
 from tests.oracles.chips import frame, moat, square
 from tests.oracles.clean import assert_clean

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 
-from router.draw.tighten import tightened
+from router.draw.tighten import tighten_wires
 from router.form.shaping import _make_room, _relieve
 from router.form.snap import draw_on_grid
 from router.planar.threading.threads import thread_wires
@@ -35,7 +35,7 @@ WEDGES_AND_ARCS = {"angles": "any", "outer_width": 20, "bend_radius": 15}
 def plain_leads(form):
     """The geometry of eight leads that have yet to be shaped, and their obstacles."""
     design = design_of(frame(turn=3, blocks=[square(170, 0, 30)]), **form)
-    wires = tightened(design.plain(), math.inf, attempt_by(thread_wires, design.plain()).wires).placed()
+    wires = tighten_wires(design.plain(), math.inf, attempt_by(thread_wires, design.plain()).wires).placed_wires()
     skeletons = [with_vertices(skeleton, []) for skeleton in make_skeletons(design, wires, ())]
     return WireGeometry(design, skeletons, np.empty(0, complex)), Obstacles(design, wires, ())
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.design.artwork import Artwork
 from router.design.connectivity.label_nets import requests_among_any_pads, requests_between_rings
 from router.design.connectivity.pad_finder import PadFinder, find_nets_among_comments, resolve_requests
 from router.design.lookups import island_by_pad
-from router.design.pads import drop_lettering, pad_centres, size_of, split_rings
+from router.design.reading.artwork import Artwork
+from router.design.reading.pads import drop_lettering, pad_centres, pad_size, split_rings
 from router.design.reading.patterns import fits_any
 from router.design.units import UNIT_TOLERANCE, to_units
 from router.errors import InputError, Problem, Shorted, warn
@@ -91,7 +91,7 @@ def read_connections(
 
 def _drop_small_pads(job: Job, pads: Sequence[Pad], candidates: Sequence[int], noun: str, dbu_um: float) -> list[int]:
     least_size = (job.min_pad_size_um or 0) / dbu_um - UNIT_TOLERANCE
-    large = [pad for pad in candidates if size_of(pads[pad]) >= least_size]
+    large = [pad for pad in candidates if pad_size(pads[pad]) >= least_size]
     if not large:
         raise InputError(f"no {noun} reaches the least size of {job.min_pad_size_um:g} um")
     return large

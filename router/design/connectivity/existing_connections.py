@@ -9,8 +9,9 @@ import shapely
 
 from router.design.lookups import island_by_pad
 from router.errors import InputError, Problem, Shorted
-from router.geometry.conduction import Island, joined_pads, pairs_within, solid
-from router.model.design import Blocks, Design
+from router.geometry.conduction import Island, joined_pads, make_valid, pairs_within
+from router.model.blocks import Blocks
+from router.model.design import Design
 from router.model.names import name_list
 from router.model.nets import Connection, Net, pad_at
 
@@ -112,7 +113,7 @@ def _require_one_signal(design: Design, island: Island, nets: Sequence[Net]) -> 
 
 def _require_spare_pads_on_used_ones(design: Design, island: Island, spare: Sequence[int], used: Sequence[int]) -> None:
     """A spare pad that touches a net's pad is just more of it. One that other metal leads to is a stray connection."""
-    used_area = shapely.union_all(solid([design.pads[pad].shape for pad in used]))
+    used_area = shapely.union_all(make_valid([design.pads[pad].shape for pad in used]))
     if not shapely.intersects([design.pads[pad].shape for pad in spare], used_area).all():
         raise InputError(
             f"metal on the wire layer already joins the pads {_describe_pads(design, island)}, of which some are in no "

@@ -9,9 +9,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import shapely
 
-from router.design.artwork import Artwork, Label
 from router.design.connectivity.pad_finder import PadFinder
-from router.design.pads import pad_centres, size_of
+from router.design.reading.artwork import Artwork, Label
+from router.design.reading.pads import pad_centres, pad_size
 from router.design.reading.patterns import fits_any
 from router.design.topology.frame import find_frame
 from router.errors import InputError, warn
@@ -135,7 +135,7 @@ def _require_labels_on_pads(
     labels = [label for label in artwork.all_labels() if label.text]
     points = shapely.points(np.reshape([(label.x, label.y) for label in labels], (-1, 2)))
     tree = shapely.STRtree([pad.shape for pad in pads])
-    nearest = tree.query_nearest(points, max_distance=max(map(size_of, pads)), all_matches=False).T.tolist()
+    nearest = tree.query_nearest(points, max_distance=max(map(pad_size, pads)), all_matches=False).T.tolist()
     near_misses = [(labels[index], pads[pad]) for index, pad in nearest if not pads[pad].names]
     missed_pad_counts = Counter(text for text, _ in {(label.text, pad) for label, pad in near_misses})
     for label, pad in near_misses:

@@ -7,16 +7,16 @@ from typing import cast
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork, require_shapes
 from router.design.connectivity.connections import read_connections
 from router.design.connectivity.supplies import with_supplies
-from router.design.missing import require_layers
-from router.design.pads import read_pads
-from router.design.parents import to_shapely_box
+from router.design.reading.artwork import Artwork, require_shapes
 from router.design.reading.merging import merge_within_limits
+from router.design.reading.missing_content import require_layers
+from router.design.reading.pads import read_pads
+from router.design.reading.parent_cells import to_shapely_box
 from router.design.units import rules_of, stack_of
 from router.errors import InputError
-from router.geometry.conduction import Island, trace
+from router.geometry.conduction import Island, trace_islands
 from router.geometry.regions import to_region, to_shapes
 from router.model.design import Design, Pairing
 from router.model.job import Job
@@ -47,7 +47,7 @@ class Netlist:
     islands: Sequence[Island]
 
     def with_metal(self, metal: Metal) -> "Netlist":
-        return replace(self, metal=metal, islands=trace(self.design.pads, metal, self.design.stack))
+        return replace(self, metal=metal, islands=trace_islands(self.design.pads, metal, self.design.stack))
 
 
 def read_metal(artwork: Artwork, job: Job) -> Metal:
@@ -74,7 +74,7 @@ def read_netlist(artwork: Artwork, job: Job, metal: Metal) -> Netlist:
     first_layer = stack.routing_layers[0]
     pads, pads_by_source = read_pads(artwork, job, rules.half_width(first_layer.least.width))
     require_layers(artwork, job)
-    islands = trace(pads, metal, stack)
+    islands = trace_islands(pads, metal, stack)
     connections, rings, notes = read_connections(artwork, job, first_layer, pads, pads_by_source, islands)
     pairing = cast(Pairing, "nets" if job.pairing == "labels" else job.pairing)
     design = Design(artwork.dbu_um, stack, rules, tuple(pads), connections, shapely.Polygon(), pairing)

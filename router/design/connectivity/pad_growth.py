@@ -8,10 +8,10 @@ import shapely
 
 from router.design.connectivity.netlist import Metal
 from router.design.lookups import widest_connection_by_pad
-from router.design.pads import combine_layers
 from router.design.reading.merging import merge
+from router.design.reading.pads import combine_layers
 from router.design.reading.ragged_outlines import simplify_outline
-from router.geometry.conduction import Shapes, is_contact, pairs_within, solid, spines, thickness
+from router.geometry.conduction import Shapes, is_contact, make_valid, pairs_within, spines_of, thickness
 from router.geometry.regions import to_region, to_shapes
 from router.model.design import Design
 from router.model.nets import Pad
@@ -140,10 +140,10 @@ def _parts_behind_necks(
         width = min(width, thickness(pad_shapes[0], width))
     contacted = [pad.shape for pad in pads if is_contact(metal, pad, round(width), spacing)]
     reached = [
-        spine for spine in spines(metal, pad_shapes, width) if shapely.dwithin(contacted, spine, width / 2).any()
+        spine for spine in spines_of(metal, pad_shapes, width) if shapely.dwithin(contacted, spine, width / 2).any()
     ]
     wide_metal = shapely.buffer(reached, width / 2 + _ROUNDING, join_style="mitre")
-    reachable = shapely.union_all(solid([*pad_shapes, *wide_metal]))
+    reachable = shapely.union_all(make_valid([*pad_shapes, *wide_metal]))
     with_corners = reachable.buffer(width)
     remainder = to_shapes(to_region([metal]) - to_region(shapely.get_parts(reachable)))
     return [part for part in remainder if not with_corners.covers(part)]

@@ -7,15 +7,16 @@ import klayout.db as db
 import numpy as np
 import shapely
 
-from router.design.artwork import Artwork, require_shapes
 from router.design.connectivity.netlist import Metal
+from router.design.reading.artwork import Artwork, require_shapes
 from router.design.reading.hairlines import hairline_region
 from router.design.reading.merging import merge_within_limits
 from router.design.units import to_units
 from router.errors import InputError
-from router.geometry.conduction import solid
+from router.geometry.conduction import make_valid
 from router.geometry.regions import polygons_of, to_region, to_shapes
-from router.model.design import Blocks, CostlyArea, Design
+from router.model.blocks import Blocks, CostlyArea
+from router.model.design import Design
 from router.model.job import Job
 from router.model.stack import strictest
 from router.model.values import Layer, layer_name
@@ -92,14 +93,14 @@ class BlockFinder:
 
     def costly_area(self, layer: Layer, factor: float | None) -> CostlyArea | None:
         shapes = self._keep_out_shapes(layer, 0)
-        return CostlyArea(shapely.union_all(solid(shapes)), factor or _DEFAULT_COST_FACTOR) if shapes else None
+        return CostlyArea(shapely.union_all(make_valid(shapes)), factor or _DEFAULT_COST_FACTOR) if shapes else None
 
     def thin_area(self) -> shapely.Geometry | None:
         """Where leads do not widen."""
         shapes = []
         for layer in self._job.thin_in:
             shapes += to_shapes(require_shapes(self._artwork, layer, "thin_in"))
-        return shapely.union_all(solid(shapes)) if shapes else None
+        return shapely.union_all(make_valid(shapes)) if shapes else None
 
     def existing_cuts(self) -> dict[Layer, list[shapely.Polygon]]:
         return {

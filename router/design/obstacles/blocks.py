@@ -7,14 +7,15 @@ from itertools import permutations
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork
 from router.design.connectivity.existing_connections import require_no_shorts_by
 from router.design.connectivity.netlist import Metal
 from router.design.obstacles.block_finder import BlockFinder
 from router.design.obstacles.devices import derive_device_blocks
+from router.design.reading.artwork import Artwork
 from router.design.rules.net_rules import spacings_of_kept_wires
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Blocks, Design, LayerDesign
+from router.model.blocks import Blocks
+from router.model.design import Design, LayerDesign
 from router.model.job import Job
 from router.model.names import name_list
 from router.model.stack import NetClass

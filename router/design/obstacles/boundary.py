@@ -7,13 +7,14 @@ import numpy as np
 import shapely
 
 from router import limits
-from router.design.artwork import Artwork, require_shapes
 from router.design.lookups import all_connections
+from router.design.reading.artwork import Artwork, require_shapes
 from router.design.topology.frame import surrounds
 from router.design.units import to_units
 from router.errors import InputError
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Blocks, Design
+from router.model.blocks import Blocks
+from router.model.design import Design
 from router.model.job import Job
 from router.model.stack import strictest
 from router.model.values import Layer, layer_name

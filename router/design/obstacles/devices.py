@@ -13,7 +13,7 @@ import klayout.db as db
 import shapely
 
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import FLUSH, Blocks
+from router.model.blocks import FLUSH, Blocks
 from router.model.nets import Pad
 
 # In database units. Booleans round each crossing to the grid, which moves an edge by less than this.

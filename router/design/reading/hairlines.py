@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork, drawn_layers
-from router.design.parents import Placement
+from router.design.reading.artwork import Artwork, drawn_layers
+from router.design.reading.parent_cells import Placement
 from router.geometry.regions import to_region
 from router.model.values import Layer
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork
 from router.design.connectivity.pad_finder import PadKey
-from router.design.parents import to_shapely_box
+from router.design.reading.artwork import Artwork
 from router.design.reading.merging import merge_within_limits
+from router.design.reading.parent_cells import to_shapely_box
 from router.geometry.regions import polygons_of, to_region, to_shapes
 from router.model.arrays import Geometries
 from router.model.job import Job

@@ -5,11 +5,12 @@ from collections import defaultdict
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork, drawn_layers
 from router.design.lookups import all_connections
+from router.design.reading.artwork import Artwork, drawn_layers
 from router.errors import InputError
 from router.geometry.regions import to_shapes
-from router.model.design import Corridor, Design
+from router.model.blocks import Corridor
+from router.model.design import Design
 from router.model.names import position_text
 from router.model.nets import Connection, Net
 from router.model.values import Layer, Point, layer_name

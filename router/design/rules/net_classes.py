@@ -6,7 +6,8 @@ from dataclasses import replace
 import shapely
 
 from router.design.units import LEAST_MATCH_TOLERANCE
-from router.model.design import Corridor, Design
+from router.model.blocks import Corridor
+from router.model.design import Design
 from router.model.nets import Connection, Net, Pad
 from router.model.stack import NetClass
 

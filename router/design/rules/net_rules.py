@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from router.design.artwork import Artwork, require_shapes
 from router.design.lookups import all_connections
+from router.design.reading.artwork import Artwork, require_shapes
 from router.design.rules.contradictions import require_consistent_rules
 from router.design.rules.guides import read_guides
 from router.design.rules.net_classes import with_net_classes
 from router.design.units import LEAST_MATCH_TOLERANCE, UNIT_TOLERANCE, to_units
 from router.errors import InputError
 from router.geometry.regions import to_shapes
-from router.model.design import Corridor, Design
+from router.model.blocks import Corridor
+from router.model.design import Design
 from router.model.job import Job
 from router.model.names import name_list, suggestion
 from router.model.nets import Connection, Net

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import klayout.db as db
 
 from router import limits
-from router.design.own_wires import NET_NAME_PROPERTY, wire_cells
-from router.design.wire_records import RECORD_PROPERTY, read_record
+from router.design.stored_wires.marks import NET_NAME_PROPERTY, wire_cells
+from router.design.stored_wires.records import RECORD_PROPERTY, read_record
 from router.errors import InputError
 from router.geometry.regions import corners_of
 from router.model.names import normal_form

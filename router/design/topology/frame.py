@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from router.design.core import depths
-from router.design.pads import pad_centres, size_of
+from router.design.reading.pads import pad_centres, pad_size
+from router.design.topology.core import depths_in_hull
 from router.model.arrays import Points
 from router.model.nets import Pad
 
@@ -30,7 +30,7 @@ def find_frame(pads: Sequence[Pad], pads_to_join: Sequence[Sequence[int]]) -> li
     `pads_to_join` has the pads of each connection or net.
     """
     centres = pad_centres(pads)
-    is_outermost = depths(centres) <= np.array([size_of(pad) / 2 for pad in pads])
+    is_outermost = depths_in_hull(centres) <= np.array([pad_size(pad) / 2 for pad in pads])
     if is_outermost.all() or not surrounds(centres[is_outermost], centres[~is_outermost]):
         return []
     # The outermost pads of two dies side by side lead to each other, and their wires need the room behind them.

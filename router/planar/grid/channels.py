@@ -60,9 +60,9 @@ class _Walls(NamedTuple):
 
 def find_channels(space: Space, half_width: float, most_play: float) -> list[Channel]:
     """The gaps that hold a wire of this half width, and leave its centre line at most this play."""
-    solids = space.solids()
-    successors = space.static["following"]
-    is_pad = space.static["owner"] < space.fence
+    solids = space.edge_table()
+    successors = space.static_edges["following"]
+    is_pad = space.static_edges["owner"] < space.fence
     channels = []
     for axis in range(2):
         # The second axis is the first of the transposed layout. Transposing reverses each edge, so what was its

@@ -12,8 +12,8 @@ import numpy as np
 import shapely
 
 from router import limits
-from router.design.kind import slit_styles, with_core
-from router.geometry.slits import slits
+from router.design.topology.ring_jobs import as_two_face_job, slit_styles
+from router.geometry.slits import slits_of
 from router.geometry.space import Space
 from router.model.attempt import NoAccess, Obstruction, OutOfOrder, OverfullCut, TwistedCut
 from router.model.design import LayerDesign
@@ -63,7 +63,9 @@ def route_on_sparse_grid(design: LayerDesign) -> Candidates:
     if tracks.point_count > limits.GRID_POINTS:
         return
     with suppress(*_UNSUITABLE_GRAPH):
-        answer = _solve(design, build_grid(design, space, tracks, access_edges, slits(design, slit_styles(design)[0])))
+        answer = _solve(
+            design, build_grid(design, space, tracks, access_edges, slits_of(design, slit_styles(design)[0]))
+        )
         if not isinstance(answer, list):
             return
         if sum(wire.length for wire in answer) <= _NEARLY_DIRECT * least_grid_length(design, access_edges):
@@ -74,7 +76,7 @@ def route_on_grid(design: LayerDesign) -> Candidates:
     """Yield the shortest wires on the full grid. A failure proves nothing, since other tracks might serve."""
     # A free pairing is a plain flow, which needs neither a core nor slits.
     is_flow = design.pairing == "free"
-    ring_design = design if is_flow else with_core(design)
+    ring_design = design if is_flow else as_two_face_job(design)
     if ring_design is None:
         return
     advance("placing tracks")
@@ -94,7 +96,7 @@ def route_on_grid(design: LayerDesign) -> Candidates:
 
     answer = None
     for style in slit_styles(design):
-        lines = np.empty((0, 4)) if is_flow else slits(ring_design, style)
+        lines = np.empty((0, 4)) if is_flow else slits_of(ring_design, style)
         with suppress(*_UNSUITABLE_GRAPH):
             answer = _solve(ring_design, build_grid(ring_design, space, tracks, access_edges, lines))
             # Retry: where pads stand in several rows, the slits decide their order, and another style may suit it.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from router.access.preferences import cheapest
-from router.design.kind import has_rows
+from router.access.preferences import cheapest_edges
+from router.design.topology.ring_jobs import has_several_pad_rows
 from router.geometry.space import Space
 from router.model.arrays import Floats, Mask, Points, Records
 from router.model.design import LayerDesign
@@ -38,7 +38,7 @@ def full_tracks(design: LayerDesign, space: Space, access_edges: Sequence[Record
     """Place the tracks. `access_edges` has each pad's, best first. `tight_places` are the middles of bottlenecks."""
     placer = TrackPlacer(design)
     bottlenecks, other_channels = _channels_to_serve(design, space, tight_places)
-    pins = [track_ranges(cheapest(edges)) for edges in access_edges if len(edges)]
+    pins = [track_ranges(cheapest_edges(edges)) for edges in access_edges if len(edges)]
     # Channels at a bottleneck go before the pins, which can make do with a jog.
     for channel in bottlenecks:
         placer.claim_for_channel(channel)
@@ -69,7 +69,7 @@ def _channels_to_serve(design: LayerDesign, space: Space, tight_places: Points) 
     channels.sort(key=lambda channel: channel.play)
     bottlenecks = [channel for channel in channels if has_bottlenecks and channel.distance_to(tight_places) < pitch]
     narrow = [channel for channel in channels if channel.play <= _NARROW_CHANNEL * pitch]
-    if design.core is not None and not has_rows(design):
+    if design.core is not None and not has_several_pad_rows(design):
         # No wire passes between the pads of a plain ring.
         narrow = [channel for channel in narrow if not channel.is_between_pads]
     return bottlenecks, narrow[:_MOST_CHANNELS]

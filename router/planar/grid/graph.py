@@ -11,7 +11,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from router.access.edges import ACCESS_EDGE
-from router.access.preferences import cheapest
+from router.access.preferences import cheapest_edges
 from router.geometry.outline import without_straight_points
 from router.geometry.space import Space
 from router.kernels.compiled import columns, end_to_end, kernel
@@ -150,7 +150,7 @@ def _find_entries(
     np.minimum.at(least_prices, all_edges["pad"], all_edges["price"])
     preferred = entries[entries.access_point["cost"] == least_prices[entries.pad]]
     served = set(preferred.pad.tolist())
-    stranded = {pad: cheapest(edges) for pad, edges in access_edges.items() if pad not in served and len(edges)}
+    stranded = {pad: cheapest_edges(edges) for pad, edges in access_edges.items() if pad not in served and len(edges)}
     if not stranded:
         return raster, entries
 
@@ -163,7 +163,7 @@ def _find_entries(
 
 def _rasterise_space(design: LayerDesign, space: Space, tracks: Tracks, slits: Floats) -> _Raster:
     xs, ys = tracks.coordinates
-    solids = space.solids()
+    solids = space.edge_table()
     half_width = design.rules.half_width(design.widest)
     row_flags = rasterise(xs, ys, solids, half_width, slits)
     column_flags = rasterise(ys, xs, transposed(solids), half_width, transposed(slits))

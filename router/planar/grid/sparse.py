@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.access.preferences import cheapest
+from router.access.preferences import cheapest_edges
 from router.model.arrays import Records
 from router.model.design import LayerDesign
 from router.planar.grid.placer import TrackPlacer
@@ -117,7 +117,7 @@ def least_grid_length(design: LayerDesign, access_edges: Mapping[int, Records]) 
     """A lower bound for any grid: the length between the cheapest access edges along the axes, with no obstacles."""
 
     def boxes_of(pad: int) -> list[_Box]:
-        return [_box_of(track_range) for track_range in track_ranges(cheapest(access_edges[pad]))]
+        return [_box_of(track_range) for track_range in track_ranges(cheapest_edges(access_edges[pad]))]
 
     def least_length(start: int, end: int) -> float:
         return min(_distance_along_axes(box, other_box) for box, other_box in product(boxes_of(start), boxes_of(end)))

@@ -7,7 +7,7 @@ Heights are stated for one side of the *seam*, the ray east from the centre: a l
 counter-clockwise finds them k higher.
 
 An *outline* is one closed line of walls: the outside of a part of the free space, or a hole in it. It is given as
-positions in `Mesh.rim`.
+positions in `Mesh.walls`.
 """
 
 from collections import defaultdict
@@ -20,7 +20,7 @@ import numpy as np
 import shapely
 
 from router.geometry.mesh import FENCE, SLIT, Mesh
-from router.geometry.sight import NOWHERE, Places, gaps_in, seam_crossings
+from router.geometry.sight import NOWHERE, WallGroups, gaps_in, seam_crossings
 from router.model.arrays import Floats, Ints, Records
 from router.model.attempt import Congested, OutOfOrder
 from router.model.design import LayerDesign
@@ -39,7 +39,7 @@ _NO_PART = -1
 
 
 class RingPad(NamedTuple):
-    """A pad of a ring: its walls, as positions in `Mesh.rim`, and the nodes before and after those on its outline."""
+    """A pad of a ring: its walls, as positions in `Mesh.walls`, and the nodes before and after those on its outline."""
 
     pad: int
     walls: Ints
@@ -105,7 +105,7 @@ def find_annuli(design: LayerDesign, mesh: Mesh) -> list[Annulus] | OutOfOrder |
     not stand in two rings, so that heights do not apply.
     """
     parts_at = defaultdict[int, set[int]](set)
-    for owner, part in set(zip(mesh.edge["owner"][mesh.rim].tolist(), mesh.part.tolist())):
+    for owner, part in set(zip(mesh.edge["owner"][mesh.walls].tolist(), mesh.wall_part.tolist())):
         parts_at[owner].add(part)
     parts_at_any_end = set().union(*(parts_at[pad] for pad in design.end_pads))
     areas = shapely.area(mesh.parts)
@@ -130,7 +130,7 @@ def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) ->
     """The gaps that may limit wires of this pitch. They are measured as by `gaps_in`."""
     mesh = annulus.mesh
     # The sum of its two nodes tells each stretch and each pad from all others.
-    places = Places(annulus.low_node + annulus.high_node, annulus.laps, annulus.centre)
+    places = WallGroups(annulus.low_node + annulus.high_node, annulus.laps, annulus.centre)
     gaps = gaps_in(mesh, places, sides, phase, _sight_ranges(mesh, pitch))
 
     # Along one ring, only the wires of the pads between a gap's ends can cross it.
@@ -140,7 +140,7 @@ def gaps_of(annulus: Annulus, pitch: float, sides: int = 0, phase: float = 0) ->
     nodes_per_turn = np.where(is_on_outer_ring, len(annulus.outer), -len(annulus.inner))
     pads_between = np.abs(far_nodes - near_nodes + nodes_per_turn * gaps["wraps"])
     is_ample = gaps["length"] - gaps["clearance"] > _AMPLE_RATIO * (pads_between + 2) * pitch
-    outline_of = mesh.ring[mesh.rim_place]
+    outline_of = mesh.wall_ring[mesh.wall_index]
     is_along_one_ring = outline_of[gaps["near"]] == outline_of[gaps["far"]]
     return gaps[~(is_along_one_ring & is_ample)]
 
@@ -151,16 +151,16 @@ def _sight_ranges(mesh: Mesh, pitch: float) -> Floats:
     Without some gaps, fewer jobs are proved unroutable and more drawings fail their check, but no answer is wrong.
     """
     ranges = np.full(len(mesh.edge), np.inf)
-    outline_count = mesh.ring.max() + 1
+    outline_count = mesh.wall_ring.max() + 1
     if outline_count > _FEW_OUTLINES:
         mean_distance = np.sqrt(shapely.area(mesh.parts).sum() / outline_count)
         # This range keeps the number of pairs in sight about what it is for _FEW_OUTLINES.
         sight = mean_distance * max(_LEAST_SIGHT, _FEW_OUTLINES / np.sqrt(outline_count))
         sight = sight + _SIGHT_IN_PITCHES * pitch + 2 * mesh.edge["clearance"].max()
-        tails, heads = mesh.ends(mesh.rim)
-        perimeters = np.bincount(mesh.ring, np.hypot(*(tails - heads).T))
-        is_small = perimeters[mesh.ring] < 2 * sight
-        ranges[mesh.rim[is_small]] = sight
+        tails, heads = mesh.ends(mesh.walls)
+        perimeters = np.bincount(mesh.wall_ring, np.hypot(*(tails - heads).T))
+        is_small = perimeters[mesh.wall_ring] < 2 * sight
+        ranges[mesh.walls[is_small]] = sight
     return ranges
 
 
@@ -173,9 +173,9 @@ def _read_annulus(
     is_paired = None not in index_by_end
     end_pads = [pad for pad in index_by_end if pad is not None] if is_paired else design.end_pads
 
-    positions = np.flatnonzero(mesh.part == part)
-    outlines: list[Ints] = np.split(positions, np.flatnonzero(np.diff(mesh.ring[positions])) + 1)
-    outlines, runs = _find_pad_runs(mesh.edge["owner"][mesh.rim], outlines, list(index_by_start), end_pads)
+    positions = np.flatnonzero(mesh.wall_part == part)
+    outlines: list[Ints] = np.split(positions, np.flatnonzero(np.diff(mesh.wall_ring[positions])) + 1)
+    outlines, runs = _find_pad_runs(mesh.edge["owner"][mesh.walls], outlines, list(index_by_start), end_pads)
     nodes = _number_nodes(mesh, outlines, runs, index_by_start.keys())
     if len(nodes.inner_outlines) != 1 or len(nodes.outer_outlines) != 1:
         return None
@@ -203,7 +203,7 @@ def _read_annulus(
 
     centre = NOWHERE
     if is_closed:
-        [centre] = shapely.Polygon(mesh.tails[mesh.rim[outlines[inner_outline]]]).point_on_surface().coords
+        [centre] = shapely.Polygon(mesh.tails[mesh.walls[outlines[inner_outline]]]).point_on_surface().coords
     return Annulus(
         mesh,
         connections=inner_order,
@@ -274,10 +274,10 @@ def _number_nodes(
     node = 0
     for index, (outline, outline_runs) in enumerate(zip(outlines, runs)):
         pads_passed = np.searchsorted([run.first for run in outline_runs], range(len(outline)))
-        low[mesh.rim[outline]] = high[mesh.rim[outline]] = node + pads_passed
+        low[mesh.walls[outline]] = high[mesh.walls[outline]] = node + pads_passed
         for run in outline_runs:
             ring_pad = RingPad(run.pad, outline[run.first : run.last + 1], node, node + 1)
-            walls = mesh.rim[ring_pad.walls]
+            walls = mesh.walls[ring_pad.walls]
             # Heights fall along the walls of the inner ring, and rise along those of the outer.
             if run.pad in start_pads:
                 low[walls] = ring_pad.node_after
@@ -297,6 +297,6 @@ def _number_nodes(
 def _count_laps(mesh: Mesh, outlines: Sequence[Ints], centre: Point) -> Ints:
     laps = np.full(len(mesh.edge), -1)
     for outline in outlines:
-        crossings = seam_crossings(*mesh.ends(mesh.rim[outline]), centre)
-        laps[mesh.rim[outline]] = np.cumsum(crossings) - crossings
+        crossings = seam_crossings(*mesh.ends(mesh.walls[outline]), centre)
+        laps[mesh.walls[outline]] = np.cumsum(crossings) - crossings
     return laps

@@ -148,8 +148,8 @@ class HeightSystem:
         annulus = self.annulus
         mesh = annulus.mesh
         wires = self._first_wire + np.arange(self.wire_count)
-        starts = mesh.rim[[annulus.inner[wire % self.wire_count].walls[0] for wire in wires]]
-        ends = mesh.rim[[pad.walls[0] for pad in annulus.outer]]
+        starts = mesh.walls[[annulus.inner[wire % self.wire_count].walls[0] for wire in wires]]
+        ends = mesh.walls[[pad.walls[0] for pad in annulus.outer]]
         crossings = seam_crossings(mesh.tails[starts], mesh.tails[ends], annulus.centre)
         return round(np.mean(annulus.laps[ends] - annulus.laps[starts] - crossings - wires // self.wire_count))
 

@@ -7,13 +7,13 @@ from itertools import islice
 import numpy as np
 import shapely
 
-from router.design.kind import slit_styles, with_core
+from router.design.topology.ring_jobs import as_two_face_job, slit_styles
 from router.draw.clearance_hull import ClearanceHull, clearance_hulls_for
 from router.draw.drawing import Drawing
-from router.geometry.mesh import Mesh, following, safe_solids, slit_solids
+from router.geometry.mesh import Mesh, next_edges, safe_solids, slit_solids
 from router.geometry.sight import seam_crossings
 from router.geometry.sketch import Sketch, walk_by_counts
-from router.geometry.slits import slits
+from router.geometry.slits import slits_of
 from router.kernels.compiled import columns
 from router.model.arrays import Ints, Records
 from router.model.attempt import Congested, OutOfOrder, TooNarrow
@@ -34,7 +34,7 @@ _MOST_CHORD_DIRECTIONS = 16
 
 def route_by_gaps(design: LayerDesign) -> Candidates:
     """Yield sketches for each clearance hull in turn. Later hulls cause more bends, but may waste less room."""
-    ring_design = with_core(design)
+    ring_design = as_two_face_job(design)
     if ring_design is None:
         return
     for hull_index, (angled_design, hull) in enumerate(clearance_hulls_for(ring_design)):
@@ -74,7 +74,7 @@ def _sketches_for_hull(design: LayerDesign, hull: ClearanceHull) -> Generator[Ca
             routes.update(zip(annulus.connections, _contour_lines(design, annulus, heights)))
         connections, walks = zip(*(routes[index] for index in sorted(routes)))
         drawing = yield SketchCandidate(design, Sketch(mesh, connections, walks), hull)
-        if drawing.shut:
+        if drawing.pads_without_stub:
             # Some pad has no access point at all, which no other heights can mend.
             break
     return None
@@ -87,7 +87,7 @@ def _mesh_and_annuli(
     # Retry: where pads stand in several rows, the slits decide their order, and another style may suit it.
     # Reached by test_pads_in_two_rows_get_the_slits_that_suit_their_order.
     for style in slit_styles(design):
-        mesh = Mesh(design, solids + slit_solids(slits(design, style)))
+        mesh = Mesh(design, solids + slit_solids(slits_of(design, style)))
         annuli = find_annuli(design, mesh)
         if isinstance(annuli, list):
             break
@@ -99,10 +99,10 @@ def _height_system(
 ) -> HeightSystem:
     """The constraints as the drawing will measure them. Gaps between two outlines lose `stub_room` at each pad."""
     mesh = annulus.mesh
-    rooms = hull.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
+    rooms = hull.room_in_gaps(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
     end_walls = columns(gaps, "near far")
     pad_ends = np.count_nonzero(np.isin(mesh.edge["owner"][end_walls], design.terminal_pads), axis=1)
-    near_outlines, far_outlines = mesh.ring[mesh.rim_place[end_walls]].T
+    near_outlines, far_outlines = mesh.wall_ring[mesh.wall_index[end_walls]].T
     rooms = rooms - np.where(near_outlines != far_outlines, stub_room * pad_ends, 0)
     pitches = hull.pitches(np.array([design.connections[index].width for index in annulus.connections]))
     return HeightSystem(design, annulus, gaps, rooms, pitches)
@@ -135,7 +135,7 @@ def _contour_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iter
     tail_nodes = annulus.low_node.copy()
     exit_walls = []
     for ring_pad in (*annulus.inner, *annulus.outer):
-        walls = mesh.rim[ring_pad.walls]
+        walls = mesh.walls[ring_pad.walls]
         pad_positions = np.flatnonzero(mesh.edge["owner"][walls] == ring_pad.pad)
         middle = pad_positions[len(pad_positions) // 2]
         tail_nodes[walls[: middle + 1]] = ring_pad.node_before
@@ -144,9 +144,9 @@ def _contour_lines(design: LayerDesign, annulus: Annulus, heights: Ints) -> Iter
     wall_heights = heights[tail_nodes] - wire_count * annulus.laps
 
     tail_walls = mesh.leaving_walls()
-    next_edges = following(np.arange(len(tail_walls)))
-    crossings = seam_crossings(mesh.tails, mesh.tails[next_edges], annulus.centre)
-    rises = wall_heights[tail_walls[next_edges]] + wire_count * crossings - wall_heights[tail_walls]
+    successors = next_edges(np.arange(len(tail_walls)))
+    crossings = seam_crossings(mesh.tails, mesh.tails[successors], annulus.centre)
+    rises = wall_heights[tail_walls[successors]] + wire_count * crossings - wall_heights[tail_walls]
     is_in_annulus = annulus.low_node[tail_walls] >= 0
     wires_per_edge = np.where(is_in_annulus, np.abs(rises), 0)
     for index, exit_wall in zip(annulus.connections, exit_walls):

@@ -10,11 +10,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from router.checks.witness import overfull
-from router.design.kind import for_proofs, order_is_forced, signals_must_cross, with_core
+from router.checks.cut_proof import prove_overfull
+from router.design.topology.ring_jobs import as_two_face_job, order_is_forced, signals_must_cross, without_doubtful_core
 from router.geometry.mesh import BLOCK, HAIR, SLIT, Mesh, exact_solids, slit_solids
 from router.geometry.plane import HEADINGS, MODES, directions
-from router.geometry.slits import slits
+from router.geometry.slits import slits_of
 from router.kernels.compiled import columns
 from router.model.arrays import Floats, Ints, Points, Records
 from router.model.attempt import Attempt, Congested, OutOfOrder, OverfullCut
@@ -44,10 +44,10 @@ class _Survey:
 @lru_cache(maxsize=1)
 def _survey(design: LayerDesign) -> _Survey:
     """The queries below mostly come one after another for the same design, so the last survey is kept."""
-    ring_design = with_core(design)
+    ring_design = as_two_face_job(design)
     if ring_design is None:
         return _Survey(np.empty((0, 4)), None, {})
-    lines = slits(ring_design, "hull")
+    lines = slits_of(ring_design, "hull")
     annuli = find_annuli(ring_design, Mesh(ring_design, exact_solids(ring_design) + slit_solids(lines)))
     if not isinstance(annuli, list):
         return _Survey(lines, annuli, {})
@@ -59,7 +59,7 @@ def prove_infeasible_by_gaps(design: LayerDesign) -> Attempt:
     advance("measuring the gaps")
     survey = _survey(design)
     if isinstance(survey.obstruction, OutOfOrder):
-        is_proved = _slits_are_binding(for_proofs(design)) and signals_must_cross(design, survey.obstruction)
+        is_proved = _slits_are_binding(without_doubtful_core(design)) and signals_must_cross(design, survey.obstruction)
         return Attempt(obstruction=survey.obstruction, proved=is_proved)
 
     # Pads that share no part of the free space are parted by a chain of no gaps at all.
@@ -68,7 +68,7 @@ def prove_infeasible_by_gaps(design: LayerDesign) -> Attempt:
         system = _height_system(design, annulus, gaps)
         if not system.is_feasible():
             chains += [columns(gaps[chain], "x0 y0 x1 y1") for chain in system.chains]
-    if chains and (proof := _first_proof(for_proofs(design), chains, survey.slits)):
+    if chains and (proof := _first_proof(without_doubtful_core(design), chains, survey.slits)):
         return Attempt(obstruction=proof, proved=True)
     return Attempt(obstruction=survey.obstruction)
 
@@ -80,7 +80,7 @@ def _first_proof(design: LayerDesign, chains: list[Floats], slit_lines: Floats) 
         slit_choices.append(slit_lines.reshape(-1, 2, 2))
     for chain in chains:
         for assumed_slits in slit_choices:
-            if proof := overfull(design, chain.reshape(-1, 2, 2), assumed_slits):
+            if proof := prove_overfull(design, chain.reshape(-1, 2, 2), assumed_slits):
                 return proof
     return None
 

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from router.geometry.mesh import Mesh
 from router.geometry.plane import directions
 from router.geometry.sight import seam_crossings
-from router.geometry.walks import NUDGE, WALLED, extend, new_walk
+from router.geometry.walks import NUDGE, WALLED, extend_walk, new_walk
 from router.kernels.compiled import kernel, record, records
 from router.model.arrays import Floats, Ints, Mask, Points, Records, Vectors
 from router.planar.heights.annuli import Annulus
@@ -192,7 +192,7 @@ def _shoot_chords(edges: Records, walk: Ints, starts: Floats, headings: Floats, 
         x = starts[chord, 0]
         y = starts[chord, 1]
         walk[0] = walls[chord]
-        size, ending = extend(
+        size, ending = extend_walk(
             edges, walk, 1, x, y, x + _ENDLESS * headings[chord, 0], y + _ENDLESS * headings[chord, 1]
         )
         if ending == WALLED:

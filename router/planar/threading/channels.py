@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from router.draw.clearance_hull import ClearanceHull
-from router.geometry.mesh import Mesh, following
+from router.geometry.mesh import Mesh, next_edges
 from router.geometry.neighbours import usual_step
-from router.geometry.sight import NOWHERE, Places, gaps_in
-from router.geometry.sketch import going_left
-from router.geometry.walks import WALLED, extend, facing, new_walk, next_edge, previous_edge
+from router.geometry.sight import NOWHERE, WallGroups, gaps_in
+from router.geometry.sketch import count_going_left
+from router.geometry.walks import WALLED, edge_facing, extend_walk, new_walk, next_edge, previous_edge
 from router.kernels.compiled import columns, kernel
 from router.model.arrays import Floats, Ints, Mask, Records
 from router.model.design import LayerDesign
@@ -60,9 +60,9 @@ class Channels:
         half_edges = np.arange(len(mesh.edge))
         tails, heads = mesh.ends(half_edges)
         tail_walls = mesh.leaving_walls()
-        head_walls = tail_walls[following(half_edges)]
+        head_walls = tail_walls[next_edges(half_edges)]
         clearances = mesh.edge["clearance"][tail_walls] + mesh.edge["clearance"][head_walls]
-        edge_rooms = hull.rooms(heads - tails, clearances, design)
+        edge_rooms = hull.room_in_gaps(heads - tails, clearances, design)
         self.edge_room = np.minimum(edge_rooms, _gap_rooms(gaps, _pair_keys(obstacle_of, tail_walls, head_walls)))
 
         # An edge is a channel if it is too short for all wires together. Of its two half-edges, the first is listed.
@@ -103,14 +103,14 @@ def _number_obstacles(design: LayerDesign, mesh: Mesh, hull: ClearanceHull) -> I
     A small outline is one obstacle. A large one may have several gaps to a neighbour, so each of its walls is an
     obstacle by itself; or, along a fine curve, two stretches for each pitch of its length are.
     """
-    is_exterior = np.bincount(mesh.ring, np.diff(mesh.part, prepend=-1)) > 0
-    is_large = is_exterior | (np.bincount(mesh.ring) > _LARGE_OUTLINE * max(hull.sides, _ROUND_PAD_WALLS))
-    tails, heads = mesh.ends(mesh.rim)
+    is_exterior = np.bincount(mesh.wall_ring, np.diff(mesh.wall_part, prepend=-1)) > 0
+    is_large = is_exterior | (np.bincount(mesh.wall_ring) > _LARGE_OUTLINE * max(hull.sides, _ROUND_PAD_WALLS))
+    tails, heads = mesh.ends(mesh.walls)
     pitches_along = np.cumsum(np.hypot(*(tails - heads).T)) // design.pitch(design.width)
-    starts_stretch = (np.diff(pitches_along, prepend=-1) > 0) | (np.diff(mesh.ring, prepend=-1) > 0)
+    starts_stretch = (np.diff(pitches_along, prepend=-1) > 0) | (np.diff(mesh.wall_ring, prepend=-1) > 0)
     stretches = np.cumsum(starts_stretch | np.roll(starts_stretch, 1))
     obstacle_of = np.full(len(mesh.edge), -1)
-    obstacle_of[mesh.rim] = np.where(is_large[mesh.ring], len(is_large) + stretches, mesh.ring)
+    obstacle_of[mesh.walls] = np.where(is_large[mesh.wall_ring], len(is_large) + stretches, mesh.wall_ring)
     return obstacle_of
 
 
@@ -131,9 +131,9 @@ def _span_a_bay(mesh: Mesh, walls: Ints, other_walls: Ints) -> Mask:
 def _narrowest_gaps(design: LayerDesign, mesh: Mesh, hull: ClearanceHull, obstacle_of: Ints) -> _Gaps:
     starts = design.centres(connection.start for connection in design.connections)
     reach = min(_LONGEST_GAP * usual_step(starts), (len(starts) + _SPARE_WIRES) * design.pitch(design.widest))
-    gaps = gaps_in(mesh, Places(obstacle_of, np.zeros_like(obstacle_of), NOWHERE), hull.sides, hull.phase, reach)
+    gaps = gaps_in(mesh, WallGroups(obstacle_of, np.zeros_like(obstacle_of), NOWHERE), hull.sides, hull.phase, reach)
     gaps = gaps[~_span_a_bay(mesh, gaps["near"], gaps["far"])]
-    rooms = hull.rooms(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
+    rooms = hull.room_in_gaps(columns(gaps, "x1 y1") - columns(gaps, "x0 y0"), gaps["clearance"], design)
     keys = _pair_keys(obstacle_of, gaps["near"], gaps["far"])
     order = np.lexsort([rooms, keys])
     is_narrowest = np.diff(keys[order], prepend=-1) > 0
@@ -172,8 +172,8 @@ def _trace_gaps(edges: Records, gaps: Records, walk: Ints, first_step: Ints, ste
         head = edges[next_edge(gap.far)]
         dx = gap.x1 - gap.x0 + _AIM_INWARD * (tail.x + head.x - 2 * gap.x1)
         dy = gap.y1 - gap.y0 + _AIM_INWARD * (tail.y + head.y - 2 * gap.y1)
-        walk[0] = facing(edges, gap.near, gap.x0, gap.y0, dx, dy)
-        size, ending = extend(edges, walk, 1, gap.x0, gap.y0, gap.x0 + _OVERSHOOT * dx, gap.y0 + _OVERSHOOT * dy)
+        walk[0] = edge_facing(edges, gap.near, gap.x0, gap.y0, dx, dy)
+        size, ending = extend_walk(edges, walk, 1, gap.x0, gap.y0, gap.x0 + _OVERSHOOT * dx, gap.y0 + _OVERSHOOT * dy)
         if ending != WALLED:
             size = 0
         first = first_step[index]
@@ -203,7 +203,7 @@ def _measure_loads(
             if position > first_step[gap]:
                 entry = edges[entry].twin
             way_out = steps[position + 1]
-            left_count = going_left(wire_count, entry)
+            left_count = count_going_left(wire_count, entry)
             if way_out == previous_edge(entry):
                 crossed = max(slot - left_count, 0)
                 slot -= crossed

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from router.checks.witness import overfull
-from router.design.kind import for_proofs
-from router.geometry.mesh import Mesh, exact_solids, following, safe_solids
+from router.checks.cut_proof import prove_overfull
+from router.design.topology.ring_jobs import without_doubtful_core
+from router.geometry.mesh import Mesh, exact_solids, next_edges, safe_solids
 from router.model.arrays import Floats, Geometries, Ints, Mask
 from router.model.design import LayerDesign
 from router.planar.bundles import find_bundles
@@ -46,7 +46,7 @@ def prove_infeasible_by_count(design: LayerDesign) -> Obstructed:
             continue
         # Several edges may stand for one gap, in either direction.
         distinct_lines = np.unique(np.sort(lines[is_cut] @ (1, 1j)), axis=0).view(float).reshape(-1, 2, 2)
-        if proof := overfull(for_proofs(design), distinct_lines, no_lines):
+        if proof := prove_overfull(without_doubtful_core(design), distinct_lines, no_lines):
             return Obstructed(proof, proved=True)
     return Obstructed()
 
@@ -114,7 +114,7 @@ def _gaps_at(design: LayerDesign, mesh: Mesh, edges: Ints) -> tuple[Floats, Floa
     tree = shapely.STRtree(shapes)
     corners, corner_of_tail = np.unique(mesh.tails, axis=0, return_inverse=True)
     shape_at_tail = tree.nearest(shapely.points(corners))[corner_of_tail.ravel()]
-    end_shapes = shape_at_tail[np.column_stack([edges, following(edges)])]
+    end_shapes = shape_at_tail[np.column_stack([edges, next_edges(edges)])]
     edge_lines = np.stack(mesh.ends(edges), axis=1)
 
     lines = _shortest_lines(shapes, end_shapes)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from router.design.core import depths
+from router.design.topology.core import depths_in_hull
 from router.model.arrays import Floats, Mask
 from router.planar.threading.wires import Thread, ThreadedWires
 from router.progress import advance, is_cut_short
@@ -73,7 +73,7 @@ def _orders_to_try(wires: ThreadedWires) -> Iterator[_Order]:
     # From the outside in, and never between pads that still wait: by nearness to the frame, then by depth in the array.
     if wires.design.outer_ring:
         yield _Order(shapely.distance(_frame_outline(wires), shapely.points(starts)), wires.missing_length)
-    yield _Order(depths(starts), wires.missing_length)
+    yield _Order(depths_in_hull(starts), wires.missing_length)
     # From the inside out.
     yield _Order(np.hypot(*(starts - starts.mean(axis=0)).T), 0)
     # Shortest first.

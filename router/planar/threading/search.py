@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from router.geometry.mesh import Mesh, following
+from router.geometry.mesh import Mesh, next_edges
 from router.geometry.plane import span
-from router.geometry.sketch import going_left
+from router.geometry.sketch import count_going_left
 from router.geometry.walks import next_edge, previous_edge
 from router.kernels.compiled import Record, inlined, kernel, record, step
 from router.kernels.heap import pop, push
@@ -102,7 +102,7 @@ class WalkSearch:
     def __init__(self, mesh: Mesh, room: Floats, pad_count: int) -> None:
         edge_count = len(mesh.edge)
         tail_owners = mesh.edge["owner"][mesh.leaving_walls()]
-        head_owners = tail_owners[following(np.arange(edge_count))]
+        head_owners = tail_owners[next_edges(np.arange(edge_count))]
         self.state = EdgeState(
             wire_count=np.zeros(edge_count, np.int64),
             taken=np.zeros(edge_count),
@@ -325,7 +325,7 @@ def _search(
             continue
 
         # The wires on `entry` part here. Only in the slot between the two groups may the new wire go either way.
-        left_count = going_left(wire_count, entry)
+        left_count = count_going_left(wire_count, entry)
         right_edge = next_edge(entry)
         if label.slot >= left_count and (edges[right_edge].twin >= 0 or is_goal[right_edge]):
             slot = label.slot + wire_count[right_edge] - wire_count[entry]

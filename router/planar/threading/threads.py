@@ -52,7 +52,7 @@ def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequenc
     for hull_index, (angled_design, hull) in enumerate(islice(clearance_hulls_for(design), hull_count)):
         advance("measuring the gaps", is_search=not seeds)
         mesh = Mesh(angled_design, safe_solids(angled_design, hull.sides, hull.phase))
-        if not len(mesh.rim):
+        if not len(mesh.walls):
             # No part of the free space reaches both a start and an end.
             yield prove_infeasible_by_count(design)
             return
@@ -96,23 +96,23 @@ def _improve_and_draw(wires: ThreadedWires, improver: Improver) -> Generator[Can
             break
         sketch = wires.sketch()
         drawing = yield SketchCandidate(wires.design, sketch, wires.hull, obstruction)
-        most_wires = max(most_wires, len(sketch.links if obstruction else drawing.wires))
+        most_wires = max(most_wires, len(sketch.connections if obstruction else drawing.wires))
         # Wires may be so thin that no gap counts as a channel.
-        can_narrow = len(drawing.places) > 0 and len(wires.channels.room) > 0
+        can_narrow = len(drawing.fault_places) > 0 and len(wires.channels.room) > 0
         if obstruction or not can_narrow or _only_shared_pads_failed(sketch, drawing):
             break
         # Retry: channels leave out the room that stubs and bends take, so a sketch that fits them may not be drawn.
         # Reached by test_a_shuffled_array_fails_without_drawing_a_sketch_that_lacks_nets.
-        wires.narrow_channels(drawing.places)
+        wires.narrow_channels(drawing.fault_places)
         improver.extend_budget()
     return _Shortfall(most_wires, has_blocked_pad=isinstance(obstruction, NoAccess))
 
 
 def _only_shared_pads_failed(sketch: Sketch, drawing: Drawing) -> bool:
     """Wires crowd each other on a small pad that they share. No channel is to blame: they can end on a wire instead."""
-    use_counts = Counter(pad for connection in sketch.links for pad in connection.pads)
+    use_counts = Counter(pad for connection in sketch.connections for pad in connection.pads)
     shared_pads = {pad for pad, count in use_counts.items() if count > 1}
-    return all(shared_pads.intersection(sketch.links[slot].pads) for slot in drawing.unclean)
+    return all(shared_pads.intersection(sketch.connections[slot].pads) for slot in drawing.unclean)
 
 
 def _find_obstruction(wires: ThreadedWires) -> NoAccess | Congested | None:

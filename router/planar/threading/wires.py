@@ -14,10 +14,10 @@ from router.access.edges import ACCESS_EDGE
 from router.access.pad_edges import all_access_edges
 from router.access.points import access_points_at
 from router.draw.clearance_hull import ClearanceHull
-from router.draw.stubs import reaches, thin_line
+from router.draw.stubs import stub_lengths_to_try, thin_line
 from router.geometry.mesh import FENCE, Mesh
 from router.geometry.plane import MODES, span
-from router.geometry.sketch import Sketch, strands_of, walls_behind
+from router.geometry.sketch import Sketch, walls_behind, wire_order_of
 from router.geometry.space import Space
 from router.kernels.compiled import end_to_end
 from router.model.arrays import Floats, Ints, Mask, Points
@@ -155,9 +155,9 @@ class ThreadedWires:
         if len(new_walks) < len(walks):
             return
         present = self.sketch()
-        together = Sketch(self.mesh, [*present.links, *connections], [*present.walks, *new_walks])
+        together = Sketch(self.mesh, [*present.connections, *connections], [*present.walks, *new_walks])
         end_walls = np.array([walk[[0, -1]] for walk in together.walks]).ravel()
-        if strands_of(together, self.mesh.middles[end_walls]) is None:
+        if wire_order_of(together, self.mesh.middles[end_walls]) is None:
             return
         for connection, walk in zip(connections, new_walks):
             index = self.design.connections.index(connection)
@@ -269,7 +269,7 @@ def _find_entry_walls(design: LayerDesign, mesh: Mesh) -> tuple[dict[int, Ints],
     for width in set(width_by_pad.values()):
         pads = [pad for pad in width_by_pad if width_by_pad[pad] == width]
         edges = end_to_end((all_access_edges(design, space, pad, width) for pad in pads), ACCESS_EDGE)
-        for reach in reaches(design, width):
+        for reach in stub_lengths_to_try(design, width):
             for offsets in (edges["low"], edges["high"], (edges["low"] + edges["high"]) / 2):
                 access_points, is_clean = access_points_at(space, edges, offsets, width, edges["level"] + reach)
                 np.minimum.at(prices, walls_behind(mesh, access_points[is_clean]), edges["price"][is_clean])

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from router import limits
-from router.design.artwork import Artwork, Label, require_shapes
+from router.design.reading.artwork import Artwork, Label, require_shapes
 from router.errors import InputError
 from router.geometry.plane import SLIVER
 from router.geometry.regions import to_polygon, to_shapes
@@ -53,7 +53,7 @@ def _read_pad_layer(artwork: Artwork, job: Job, layer: Layer) -> list[Pad]:
         role = "pad"
     shapes = to_shapes(require_shapes(artwork, layer, role))
     labels = artwork.labels_for(layer, job.label_layer, job.pad_layers)
-    return [_with_contacts(pad, job.contacts(layer), layer) for pad in named_pads(shapes, labels, layer)]
+    return [_with_contacts(pad, job.contacts(layer), layer) for pad in make_named_pads(shapes, labels, layer)]
 
 
 def _with_contacts(pad: Pad, routing_layers: Sequence[Layer], drawn_on: Layer | None) -> Pad:
@@ -125,7 +125,7 @@ def _require_legal_direction(port_name: str, direction: complex, step_degrees: i
         )
 
 
-def named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], layer: Layer) -> list[Pad]:
+def make_named_pads(shapes: Sequence[shapely.Polygon], labels: Sequence[Label], layer: Layer) -> list[Pad]:
     """A pad for each shape, named by those labels on it that are highest in the hierarchy."""
     labels_by_shape: list[list[Label]] = [[] for _ in shapes]
     labels = [label for label in labels if label.text]
@@ -154,7 +154,7 @@ def pad_centres(pads: Sequence[Pad]) -> Points:
     return np.array([pad.centre for pad in pads], np.float64)
 
 
-def size_of(pad: Pad) -> float:
+def pad_size(pad: Pad) -> float:
     """The shorter side of the pad's bounding box."""
     left, bottom, right, top = pad.shape.bounds
     return min(right - left, top - bottom)

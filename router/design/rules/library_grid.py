@@ -7,7 +7,8 @@ import shapely
 
 from router.design.rules.net_classes import with_net_classes
 from router.design.units import LEAST_MATCH_TOLERANCE, LEAST_SMOOTH_RADIUS
-from router.model.design import LIBRARY_GRIDS_NM, USUAL_LIBRARY_GRID_NM, Blocks, Design
+from router.model.blocks import Blocks
+from router.model.design import LIBRARY_GRIDS_NM, USUAL_LIBRARY_GRID_NM, Design
 from router.model.stack import NetClass, RoutingLayer
 
 # A grid suits a width if rounding that up to the grid makes it no more than this many times as large.

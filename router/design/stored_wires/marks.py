@@ -16,7 +16,7 @@ from router.model.names import name_list
 from router.model.values import Layer, layer_name
 from router.model.wire import StoredPiece
 
-Loose = Collection[tuple[Layer, db.Polygon]]
+LooseWires = Collection[tuple[Layer, db.Polygon]]
 """The layer and the polygon of each loose wire."""
 
 WIRE_CELL_PREFIX = "RING_ROUTER_"

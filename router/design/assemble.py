@@ -7,26 +7,27 @@ from dataclasses import replace
 import klayout.db as db
 
 from router import limits
-from router.design.artwork import Artwork
 from router.design.connectivity.existing_connections import with_existing_connections
 from router.design.connectivity.netlist import Netlist, read_metal, read_netlist
 from router.design.connectivity.pad_growth import grow_pads
 from router.design.lookups import all_connections
-from router.design.matching import with_wired_lengths
 from router.design.obstacles.blocks import with_blocks
 from router.design.obstacles.boundary import with_boundary
-from router.design.process import with_least_landings
-from router.design.rings import with_rings_and_cores
+from router.design.reading.artwork import Artwork
 from router.design.rules.contradictions import require_free_through_points
 from router.design.rules.fingers import with_fingers
+from router.design.rules.foundry_rules import with_least_landings
 from router.design.rules.net_rules import with_net_rules
+from router.design.rules.wired_lengths import with_wired_lengths
+from router.design.topology.rings import with_rings_and_cores
 from router.design.units import stack_of
 from router.errors import InputError
 from router.geometry.plane import SLIVER
 from router.geometry.regions import to_shapes
-from router.model.design import Design, Rules
+from router.model.design import Design
 from router.model.job import Job
 from router.model.nets import Connection
+from router.model.rules import Rules
 
 
 def build_design(artwork: Artwork, job: Job) -> Design:
@@ -56,7 +57,7 @@ def complete_design(netlist: Netlist, artwork: Artwork, job: Job) -> Design:
     return design.with_rings(design.inner_ring, spare or netlist.outer)
 
 
-def unread_design(artwork: Artwork, job: Job) -> Design:
+def build_unread_design(artwork: Artwork, job: Job) -> Design:
     """A stand-in for the report of a job whose time ran out while its metal was read.
 
     It has the pads and the connections if those can be told without the metal, and otherwise nothing.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import klayout.db as db
 
 from router import limits
-from router.design.own_wires import NET_NAME_PROPERTY, Loose, is_marked, named_shapes, wire_cells
-from router.design.parents import Parents
 from router.design.reading.merging import merge_within_limits
+from router.design.reading.parent_cells import ParentCells
+from router.design.stored_wires.marks import NET_NAME_PROPERTY, LooseWires, is_marked, named_shapes, wire_cells
 from router.design.stored_wires.wire_cell import (
     EarlierPiece,
     find_cladding_layers,
@@ -62,7 +62,7 @@ class Artwork:
             mark; each after that name. Version 1 wrote its wires so.
         cladding: The cladding that this router drew in earlier runs.
         foreign: The pieces of `earlier` that belong to other jobs. Empty until `read_routed` has found them.
-        strangers: A description of each thing that the user has added to the wire cell.
+        user_additions: A description of each thing that the user has added to the wire cell.
         has_lost_wires: Whether some of the layout's wires have been taken out of `earlier`, to be routed again.
     """
 
@@ -74,17 +74,17 @@ class Artwork:
     known_layers: frozenset[Layer]
     wire_layers: Sequence[Layer]
     top: db.Cell
-    parents: Parents
+    parents: ParentCells
     keeps_earlier: bool = False
     earlier: tuple[EarlierPiece, ...] = ()
     loose: frozenset[tuple[Layer, db.Polygon]] = frozenset()
     unmarked: tuple[tuple[str, db.Polygon], ...] = ()
     cladding: tuple[EarlierPiece, ...] = ()
     foreign: tuple[EarlierPiece, ...] = ()
-    strangers: tuple[str, ...] = ()
+    user_additions: tuple[str, ...] = ()
     has_lost_wires: bool = False
 
-    def all_on(self, layer: Layer) -> db.Region:
+    def shapes_and_cladding_on(self, layer: Layer) -> db.Region:
         """The user's shapes on a layer, together with the router's cladding."""
         return self.regions[layer] + db.Region([piece.polygon for piece in self.cladding if piece.layer == layer])
 
@@ -159,7 +159,7 @@ def flatten(
 
     named = named_shapes(top, shape_indices[first_layer]) if first_layer in shape_indices else []
     unmarked = [shape for shape in named if (first_layer, shape.polygon) not in loose]
-    parents = Parents(top)
+    parents = ParentCells(top)
     known_layers = {layer for layer, size in sizes.items() if size.shapes} | parents.layers
     known_layers |= {(info.layer, info.datatype) for info in top.layout().layer_infos() if info.name}
     return Artwork(
@@ -176,7 +176,7 @@ def flatten(
         cladding=tuple(piece for piece in pieces if piece.layer in cladding_layers),
         loose=loose,
         unmarked=tuple((str(shape.property(NET_NAME_PROPERTY)), shape.polygon) for shape in unmarked),
-        strangers=tuple(wire_cell.user_additions),
+        user_additions=tuple(wire_cell.user_additions),
     )
 
 
@@ -218,7 +218,7 @@ def _flatten_layer(top: db.Cell, layer_index: int, cells_to_skip: list[int]) -> 
     return region
 
 
-def _without_loose_wires(region: db.Region, layer: Layer, loose: Loose) -> db.Region:
+def _without_loose_wires(region: db.Region, layer: Layer, loose: LooseWires) -> db.Region:
     if not any(wire_layer == layer for wire_layer, _ in loose):
         return region
     return db.Region([polygon for polygon in polygons_of(region) if (layer, polygon) not in loose])
@@ -283,7 +283,7 @@ def require_shapes(artwork: Artwork, layer: Layer, role: str) -> db.Region:
     return region
 
 
-def require_no_strangers(user_additions: Sequence[str], top: db.Cell, source: str) -> None:
+def require_no_user_additions(user_additions: Sequence[str], top: db.Cell, source: str) -> None:
     """The wire cell is written afresh, so whatever the user has added to it would be lost."""
     if user_additions:
         raise InputError(

@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 
 import shapely
 
-from router.design.artwork import Artwork
 from router.design.connectivity.netlist import Netlist
 from router.design.lookups import island_by_pad
+from router.design.reading.artwork import Artwork
 from router.design.rules.contradictions import is_matched
 from router.design.rules.net_classes import with_net_classes
 from router.errors import InputError
@@ -83,7 +83,7 @@ def _find_wired_nets(design: Design, netlist: Netlist, artwork: Artwork) -> Iter
         yield name, next(islands_at_corner, None)
 
 
-def aimed_at_wired_nets(design: Design) -> Design:
+def with_lengths_from_wired_nets(design: Design) -> Design:
     """The design in which each net that is to match wired ones has a set length. Those must agree among themselves."""
     _require_wired_nets_of_set_length(design)
     classes = {net: net.net_class for net in design.nets}

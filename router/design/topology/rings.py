@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from router.design.artwork import Artwork, require_shapes
-from router.design.core import core_of, core_within, cores_of_devices, has_several_rings
 from router.design.lookups import all_connections
+from router.design.reading.artwork import Artwork, require_shapes
 from router.design.reading.hairlines import hairline_region
+from router.design.topology.core import core_of, core_within, cores_of_devices, has_several_rings
 from router.design.topology.frame import find_frame
 from router.errors import InputError
 from router.geometry.regions import to_shapes

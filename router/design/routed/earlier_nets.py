@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork, drawn_layers
-from router.design.own_wires import wire_cells
+from router.design.reading.artwork import Artwork, drawn_layers
 from router.design.routed.pad_metal import find_pads_of_metal
+from router.design.stored_wires.marks import wire_cells
 from router.design.stored_wires.wire_cell import EarlierPiece
 from router.errors import InputError
-from router.geometry.conduction import Shapes, pairs_within, solid, trace
+from router.geometry.conduction import Shapes, make_valid, pairs_within, trace_islands
 from router.geometry.regions import shapes_of, to_region, to_shapes
 from router.model.design import Design
 from router.model.groups import distinct, groups_of
@@ -55,7 +55,7 @@ def gather_earlier_nets(design: Design, artwork: Artwork, user_metal: Mapping[La
     """`user_metal` is what else lies on the stack's layers. A wire may end on such metal, if that belongs to a pad."""
     if not artwork.earlier:
         return []
-    shapes = solid(shapes_of(piece.polygon for piece in artwork.earlier))
+    shapes = make_valid(shapes_of(piece.polygon for piece in artwork.earlier))
     pads_of_piece = _find_touched_pads(design, artwork.earlier, shapes, user_metal)
     used_pads = {*design.net_by_pad(), *design.terminal_pads}
     # A made-up name comes again in every job, so it does not show whose a wire is.
@@ -156,7 +156,7 @@ def _require_none_routed_in(
         layer: to_shapes((artwork.regions[layer] + artwork.parents.shapes(layer, window)).merged())
         for layer in artwork.wire_layers
     }
-    groups = [set(island.pads) for island in trace(design.pads, metal, design.stack)]
+    groups = [set(island.pads) for island in trace_islands(design.pads, metal, design.stack)]
     joined = [connection.name for connection in connections if any(pads.issuperset(connection.pads) for pads in groups)]
     if joined:
         raise InputError(

@@ -24,15 +24,15 @@ from router.negotiate.sites import split_by_layer
 from router.negotiate.strokes import seed_strokes
 
 
-class Dispute(NamedTuple):
+class UnresolvedConflict(NamedTuple):
     """A path was dropped because it still conflicted with these nets. `place` is one point where it did."""
 
     place: Points
-    rivals: list[Net]
+    other_nets: list[Net]
 
 
 @dataclass(frozen=True, eq=False)
-class Settlement:
+class NegotiationResult:
     """The result of the negotiation.
 
     Attributes:
@@ -48,9 +48,9 @@ class Settlement:
     layer_designs: Sequence[LayerDesign]
     fixed_wires: Sequence[DrawnWire]
     paths: Sequence[Path] = ()
-    open_rows: Sequence[Connection] = ()
-    disputes: Mapping[Net, Dispute] = field(default_factory=dict)
-    shut_pads: frozenset[int] = frozenset()
+    open_connections: Sequence[Connection] = ()
+    conflicts: Mapping[Net, UnresolvedConflict] = field(default_factory=dict)
+    unreachable_pads: frozenset[int] = frozenset()
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -59,10 +59,10 @@ class Settlement:
         if self.paths:
             wires += draw_wires(self.design, split_by_layer(self.design, self.layer_designs, self.paths))
         vias = [via for path in self.paths for via in path.vias]
-        return Outcome(wires, vias, open_connections=self.open_rows)
+        return Outcome(wires, vias, open_connections=self.open_connections)
 
 
-def settle(design: Design, seeds: Sequence[Wire], fixed_wires: Sequence[DrawnWire]) -> Settlement:
+def route_by_negotiation(design: Design, seeds: Sequence[Wire], fixed_wires: Sequence[DrawnWire]) -> NegotiationResult:
     """Route the design's connections by negotiation.
 
     The `seeds` are wires of the planar methods. They are the first paths, and may be ripped up. The `fixed_wires` join
@@ -71,7 +71,7 @@ def settle(design: Design, seeds: Sequence[Wire], fixed_wires: Sequence[DrawnWir
     finished_nets = {drawn.wire.connection.net for drawn in fixed_wires if not drawn.wire.connection.net.branches}
     connections = [connection for connection in design.connections if connection.net not in finished_nets]
     if not connections:
-        return Settlement(design, (), fixed_wires)
+        return NegotiationResult(design, (), fixed_wires)
     layer_designs = [_with_wires_as_obstacles(layer_design, fixed_wires) for layer_design in design.by_layer.values()]
     maze = MazeRouter(design, layer_designs)
     negotiator = Negotiator(maze, connections, [drawn.wire for drawn in fixed_wires])
@@ -91,7 +91,9 @@ def settle(design: Design, seeds: Sequence[Wire], fixed_wires: Sequence[DrawnWir
         unreachable.update(
             pad for pad in connection.pads if not negotiator.connector.terminals.can_leave(connection, pad)
         )
-    return Settlement(design, layer_designs, fixed_wires, paths, open_connections, unresolved, frozenset(unreachable))
+    return NegotiationResult(
+        design, layer_designs, fixed_wires, paths, open_connections, unresolved, frozenset(unreachable)
+    )
 
 
 def _with_wires_as_obstacles(layer_design: LayerDesign, wires: Sequence[DrawnWire]) -> LayerDesign:
@@ -114,13 +116,13 @@ def _seed_path(maze: MazeRouter, connection: Connection, wire: Wire) -> Path:
     return path
 
 
-def _drop_paths_in_conflict(negotiator: Negotiator) -> dict[Net, Dispute]:
+def _drop_paths_in_conflict(negotiator: Negotiator) -> dict[Net, UnresolvedConflict]:
     """Rip up paths until none conflict, always the one that conflicts with the most others."""
     unresolved = {}
     while in_conflict := negotiator.paths_in_conflict():
         worst = max(in_conflict, key=lambda path: len(negotiator.conflicts[path]))
         place = conflict_place(worst.strokes, negotiator.conflict_records(worst)[0])
         nets = {path.connection.net for path in negotiator.conflicts[worst]}
-        unresolved[worst.connection.net] = Dispute(place, sorted(nets, key=lambda net: net.name))
+        unresolved[worst.connection.net] = UnresolvedConflict(place, sorted(nets, key=lambda net: net.name))
         negotiator.rip_up(worst)
     return unresolved

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import shapely
 
-from router.design.pads import pad_centres, size_of
+from router.design.reading.pads import pad_centres, pad_size
 from router.design.topology.ring_outline import has_acute_notch, outline_from_pin_out, outline_from_positions
 from router.geometry.neighbours import neighbour_pairs
 from router.model.arrays import Ints, Points
@@ -52,7 +52,7 @@ def core_within(pads: Sequence[Pad], pin_out: Ints | None = None) -> shapely.Pol
     if core is None:
         return None
     # A row that is a little out of line encloses a sliver, which is no core.
-    if 2 * shapely.maximum_inscribed_circle(core).length < min(map(size_of, pads)):
+    if 2 * shapely.maximum_inscribed_circle(core).length < min(map(pad_size, pads)):
         return None
     # The ports round a die face away from it.
     return None if any(_has_port_facing(pad, core) for pad in pads) else core
@@ -62,7 +62,7 @@ def _has_port_facing(pad: Pad, core: shapely.Polygon) -> bool:
     if not pad.port:
         return False
     x, y, dx, dy = pad.port
-    size = size_of(pad)
+    size = pad_size(pad)
     return bool(core.dwithin(shapely.Point(x + dx * size, y + dy * size), size / 2))
 
 
@@ -119,7 +119,7 @@ def _find_clusterings(pads: Sequence[Pad]) -> Iterator[list[list[Pad]]]:
             yield [[pads[number] for number in sorted(cluster)] for cluster in clusters]
 
 
-def depths(centres: Points) -> Points:
+def depths_in_hull(centres: Points) -> Points:
     """How far each point lies inside the convex hull of them all."""
     hull = shapely.convex_hull(shapely.multipoints(centres))
     return shapely.distance(hull.exterior if isinstance(hull, shapely.Polygon) else hull, shapely.points(centres))

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import klayout.db as db
 
-from router.design.artwork import Artwork
-from router.design.build import build_design
+from router.design.assemble import build_design
+from router.design.reading.artwork import Artwork
 from router.design.stored_wires.wire_cell import EarlierPiece
 from router.geometry.regions import polygons_of, to_region
 from router.model.design import Design

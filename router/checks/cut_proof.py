@@ -59,7 +59,7 @@ class _Cut:
         return OverfullCut(tuple(connections), needed, fits, tuple(gaps))
 
 
-def overfull(design: LayerDesign, lines: Points, slits: Points) -> OverfullCut | TwistedCut | None:
+def prove_overfull(design: LayerDesign, lines: Points, slits: Points) -> OverfullCut | TwistedCut | None:
     """The proof that more wires must cross the gaps `lines` than fit, if no wire crosses one of the `slits`.
 
     Both arrays have the shape (count, 2, 2). Returns None if these gaps prove nothing.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import klayout.db as db
 
-from router.design.artwork import Artwork
-from router.design.parents import top_cells_over
+from router.design.reading.artwork import Artwork
+from router.design.reading.parent_cells import top_cells_over
 from router.design.reading.patterns import fits_any
 from router.errors import InputError
 from router.model.job import Job

@@ -27,7 +27,7 @@ def to_shapely_box(box: db.Box) -> shapely.Polygon:
     return shapely.box(box.left, box.bottom, box.right, box.top)
 
 
-class Parents:
+class ParentCells:
     """The surroundings of the routed cell. Wires go into that cell, so they must suit every place where it is used.
 
     `layers` are those that have shapes in or below any top cell over it.

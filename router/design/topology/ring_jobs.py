@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from router.design.core import core_within, depths, has_several_rings
-from router.design.pads import pad_centres, size_of
+from router.design.reading.pads import pad_centres, pad_size
+from router.design.topology.core import core_within, depths_in_hull, has_several_rings
 from router.model.attempt import OutOfOrder
 from router.model.design import AnyDesign, Design
 from router.model.nets import Connection, Pad
@@ -29,23 +29,23 @@ def ring_orders(design: Design) -> OutOfOrder:
     return OutOfOrder(tuple(range(len(design.connections))), tuple(by_outer_pad.tolist()), True)
 
 
-def in_ring_order(design: Design) -> bool:
+def is_in_ring_order(design: Design) -> bool:
     """Whether the connections follow each other alike round both rings."""
     return not ring_orders(design).blames_pinout
 
 
-def has_rows(design: Design) -> bool:
+def has_several_pad_rows(design: Design) -> bool:
     """Whether some terminals stand well behind others. Their order then depends on how the slits run."""
     for pads in ([connection.start for connection in design.connections], design.end_pads):
         sizes = np.array([np.sqrt(design.pads[pad].shape.area) for pad in pads])
-        if (depths(design.centres(pads)) > sizes / 2).any():
+        if (depths_in_hull(design.centres(pads)) > sizes / 2).any():
             return True
     return False
 
 
 def order_is_forced(design: Design) -> bool:
     """Whether wires that pass behind no pad must keep the pads' order: two single rows, round a core."""
-    if design.core is None or design.frame_is_inferred or has_rows(design):
+    if design.core is None or design.frame_is_inferred or has_several_pad_rows(design):
         return False
     # A long bar has no one place in its ring, and no one side that is behind it.
     shapes = np.array([design.pads[pad].shape for pad in design.end_pads])
@@ -53,7 +53,7 @@ def order_is_forced(design: Design) -> bool:
     return not is_long.any()
 
 
-def for_proofs(design: AnyDesign) -> AnyDesign:
+def without_doubtful_core(design: AnyDesign) -> AnyDesign:
     """The design without a core that was inferred from pads which may not be one ring. No proof may rest on that."""
     if not design.core_is_inferred or not design.cores:
         return design
@@ -81,10 +81,10 @@ def signals_must_cross(design: Design, order: OutOfOrder) -> bool:
 
 def has_two_faces(design: Design) -> bool:
     """Whether the inner pads that have nets stand round a core, or in a line."""
-    return with_core(design) is not None
+    return as_two_face_job(design) is not None
 
 
-def with_core(design: AnyDesign) -> AnyDesign | None:
+def as_two_face_job(design: AnyDesign) -> AnyDesign | None:
     """The design as a job with two faces, or None if it is none.
 
     If it has no core, the inner pads that have nets may still enclose one. The result then has that core.
@@ -105,12 +105,12 @@ def _stand_in_line(pads: Sequence[Pad], wire_width: int) -> bool:
     centres = pad_centres(pads)
     offsets = centres - centres.mean(axis=0)
     _, _, (_, minor_axis) = np.linalg.svd(offsets, full_matrices=False)
-    return bool(np.ptp(offsets @ minor_axis) < max(wire_width, min(map(size_of, pads))))
+    return bool(np.ptp(offsets @ minor_axis) < max(wire_width, min(map(pad_size, pads))))
 
 
 def slit_styles(design: Design) -> list[str]:
     """The ways of drawing slits that are worth trying. Where pads stand in rows, each may give them another order."""
-    return ["box", "hull", "radial"] if design.pairing == "nets" and has_rows(design) else ["hull"]
+    return ["box", "hull", "radial"] if design.pairing == "nets" and has_several_pad_rows(design) else ["hull"]
 
 
 def fewest_to_drop(order: OutOfOrder) -> list[int]:
@@ -161,7 +161,7 @@ def _longest_rising(nets: Sequence[int], ranks: Sequence[int]) -> list[int]:
     return chosen
 
 
-def rows_in_order(design: Design) -> list[Connection]:
+def connections_in_ring_order(design: Design) -> list[Connection]:
     """A largest set of connections whose pads follow each other alike round both rings. Short ones are preferred."""
     connections = [connection for connection in design.connections if connection.end in design.outer_ring]
     indices = range(len(connections))

@@ -8,7 +8,8 @@ import shapely
 
 from router.design.rules.net_classes import with_net_classes
 from router.geometry.regions import to_shapes, wide_parts
-from router.model.design import Blocks, Design
+from router.model.blocks import Blocks
+from router.model.design import Design
 from router.model.nets import Connection
 from router.model.stack import RoutingLayer
 from router.model.values import layer_name

@@ -17,7 +17,7 @@ _LEAST_COST = 1e-9
 _STRAIGHTNESS = 1e-6
 
 
-def backbones(lines: Sequence[Points], ends: Sequence[Floats]) -> list[Floats]:
+def paths_along_lines(lines: Sequence[Points], ends: Sequence[Floats]) -> list[Floats]:
     """For each pair of points in `ends`, the shortest path between them along the centre `lines`."""
     line_ends = [line[[0, -1]] for line in lines]
     terminals = np.unique(np.vstack([*line_ends, *ends]), axis=0)

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import shapely
 
 from router.geometry.regions import to_region, to_shapes
-from router.model.design import Blocks, Design
+from router.model.blocks import Blocks
+from router.model.design import Design
 from router.model.wire import Wire
 
 # In grid steps: the room for rounding on either side of a wire.
 _ROUNDING_STEPS = 8
 
 
-def fences_round(design: Design, wires: Sequence[Wire]) -> list[Blocks]:
+def costly_area_blocks(design: Design, wires: Sequence[Wire]) -> list[Blocks]:
     """For each routing layer, the costly areas without the pads and without an opening for each wire.
 
     An opening is as wide as the wire's lead may get where it crosses, and elsewhere as wide as the wire is now.

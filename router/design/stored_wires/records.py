@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import shapely
 
-from router.design.own_wires import NET_NAME_PROPERTY
+from router.design.stored_wires.marks import NET_NAME_PROPERTY
 from router.geometry.regions import corners_of, to_polygon
 from router.geometry.splitting import outlines_of
 from router.model.wire import StoredPiece, WireRecord
@@ -24,7 +24,7 @@ _KEYS = _LENGTH_KEY, "W", "S", "G", "C"
 _ENTRY = re.compile(r"([A-Z])(\d{1,12}(?:\.\d{1,9})?)")
 
 
-def as_written(pieces: Sequence[StoredPiece], most_corners: int) -> list[StoredPiece]:
+def split_for_writing(pieces: Sequence[StoredPiece], most_corners: int) -> list[StoredPiece]:
     """The pieces split into parts of at most so many corners.
 
     Parts and corners come in a canonical order, so that a wire which is read back and kept is written as it was.

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import klayout.db as db
 import shapely
 
-from router.design.artwork import Artwork
-from router.design.build import complete_design
+from router.design.assemble import complete_design
 from router.design.connectivity.netlist import Metal, read_netlist
-from router.design.earlier import EarlierNet, gather_earlier_nets
+from router.design.reading.artwork import Artwork
 from router.design.reading.merging import merge_within_limits
+from router.design.routed.earlier_nets import EarlierNet, gather_earlier_nets
 from router.design.routed.pads_from_wires import separate_pads_from_wires
 from router.design.routed.user_wires import find_user_wires
 from router.design.stored_wires.wire_cell import EarlierPiece
@@ -22,25 +22,25 @@ from router.model.values import Layer
 
 
 @dataclass(frozen=True, eq=False)
-class Routed:
+class RoutedLayout:
     """A routed layout, taken apart into the job as it was before the routing, and the wires.
 
     Attributes:
         design: Has the connections that the wires serve as open ones.
         artwork: Knows which of its earlier pieces are `foreign`.
         metal: All wires that are to be checked, by layer.
-        by_hand: Those of the wires that this router did not draw.
+        user_wires: Those of the wires that this router did not draw.
         nets: All that this router drew, for this job or another.
     """
 
     design: Design
     artwork: Artwork
     metal: dict[Layer, db.Region]
-    by_hand: dict[Layer, list[shapely.Polygon]]
+    user_wires: dict[Layer, list[shapely.Polygon]]
     nets: list[EarlierNet]
 
 
-def read_routed(artwork: Artwork, job: Job) -> Routed:
+def read_routed(artwork: Artwork, job: Job) -> RoutedLayout:
     pad_regions, user_metal = _separate_pads(artwork, job)
     netlist = read_netlist(replace(artwork, regions=artwork.regions | pad_regions), job, user_metal)
     nets = gather_earlier_nets(netlist.design, artwork, user_metal)
@@ -61,7 +61,7 @@ def read_routed(artwork: Artwork, job: Job) -> Routed:
         names = name_list(sorted({net.name for net in unchecked_nets}))
         note = f"Not checked, since they join only pads outside this job: {names}"
         design = replace(design, notes=(*design.notes, note))
-    return Routed(design, artwork, wires, user_wires, nets)
+    return RoutedLayout(design, artwork, wires, user_wires, nets)
 
 
 def _separate_pads(artwork: Artwork, job: Job) -> tuple[dict[Layer, db.Region], Metal]:
