@@ -73,8 +73,8 @@ class EdgeIndex(NamedTuple):
 class Query(NamedTuple):
     """Who asks: the owner `wire`, which runs from the pad `start` to `end`. It holds until the space changes.
 
-    Tests flag the owners that they find in the way in `owners_met`. They also note the edges that stopped them last, the
-    latest first, as those are likely to do so again.
+    Tests flag the owners that they find in the way in `owners_met`. They also note the edges that stopped them last,
+    the latest first, as those are likely to do so again.
     """
 
     wire: int
@@ -179,8 +179,8 @@ def is_clear_but_for(
 ) -> bool:
     """`is_clear`, without the edges of the three `skipped` owners. A negative radius is `_CROSSING_ONLY`.
 
-    It stops at the first edge in the way, and notes that in `query.met` and `query.recent_edges`. Cells are searched from
-    the segment's start, so the cost follows the edges near its clear part.
+    It stops at the first edge in the way, and notes that in `query.owners_met` and `query.recent_edges`. Cells
+    are searched from the segment's start, so the cost follows the edges near its clear part.
     """
     recent = query.recent_edges
     length = math.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
