@@ -5,6 +5,7 @@ All edges run along an axis or a diagonal. Diagonals lie on every second line of
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import klayout.db as db
@@ -13,7 +14,7 @@ import shapely
 
 from router.geometry.plane import ROOT_2
 from router.geometry.region_rules import spacing_faults, width_faults
-from router.geometry.regions import outlines_region, to_region
+from router.geometry.regions import outlines_region, to_region, to_shapes
 from router.model.arrays import Floats, Ints, Points
 from router.model.rules import Rules
 
@@ -136,7 +137,23 @@ def strap_mesh(box: db.Box, width: int, pitch: int, landings: db.Region, sizes: 
         bottom = bounds.bottom // snap * snap
         top = -(-bounds.top // snap) * snap
         mesh.insert(db.Box(bar_ends[east - 1], bottom, bar_ends[east], top))
-    # Growing and shrinking closes the gaps that are narrower than the spacing.
+    return _without_narrow_gaps(mesh, sizes)
+
+
+def with_links(mesh: db.Region, links: db.Region, room: db.Region, sizes: PourSizes) -> db.Region:
+    """The mesh with metal over the links too, in steps along the axes.
+
+    A diagonal would meet the straps in sharp notches, and `pour_metal` would cut the link to remove those.
+    """
+    along_axes = sizes._replace(rules=replace(sizes.rules, angles="90"))
+    metal = mesh + covers_of(to_shapes(links), 0, along_axes)
+    # The steps that cover a slanted obstacle may reach into a link, so there the metal needs room to pass round them.
+    metal += covers_of(to_shapes(links - room), sizes.width + sizes.spacing, along_axes)
+    return _without_narrow_gaps(metal, sizes)
+
+
+def _without_narrow_gaps(mesh: db.Region, sizes: PourSizes) -> db.Region:
+    """Growing and shrinking closes the gaps that are narrower than the spacing."""
     half_spacing = sizes.rules.half_width(sizes.spacing)
     return mesh.sized(half_spacing).sized(-half_spacing)
 

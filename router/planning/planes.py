@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import ROOT_2
-from router.geometry.pour import PourSizes, covers_of, inside_of, pour_metal, strap_mesh
+from router.geometry.pour import PourSizes, covers_of, inside_of, pour_metal, strap_mesh, with_links
 from router.geometry.regions import corners_of, outlines_region, to_region, to_shapes
 from router.model.design import Design, LayerDesign
 from router.model.nets import Connection, Net
@@ -78,10 +78,10 @@ def _pour_plane(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Out
         mesh = strap_mesh(room.bbox(), *net.net_class.mesh, landings + pads, sizes)
         metal = pour_metal(room & mesh, landings, pads, sizes)
         if metal.count() > 1:
-            # Retry: other nets have cut the straps round some pad. They cannot have cut the backbone, so its wires
-            # there are added to the mesh.
+            # Retry: obstacles have cut the straps round some pad. They cannot have cut the backbone, so the mesh
+            # follows that there.
             # Reached by test_a_mesh_follows_its_backbone_where_no_strap_reaches_a_pad.
-            mesh += covers_of(_wires_to_islands(backbone, metal), 0, sizes)
+            mesh = with_links(mesh, _links_to_islands(backbone, metal), room, sizes)
             metal = pour_metal(room & mesh, landings, pads, sizes)
     else:
         metal = pour_metal(room, landings, pads, sizes)
@@ -91,14 +91,14 @@ def _pour_plane(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Out
     return replace(outcome, drawn=[*other_wires, *plane])
 
 
-def _wires_to_islands(backbone: Sequence[DrawnWire], metal: db.Region) -> list[shapely.Polygon]:
-    """The outlines of the backbone's wires that touch any piece of the metal but the largest."""
-    islands = metal - db.Region(max(metal.each(), key=db.Polygon.area))
-    return [
-        shapely.Polygon(drawn.outline)
-        for drawn in backbone
-        if not outlines_region([drawn.outline]).interacting(islands).is_empty()
-    ]
+def _links_to_islands(backbone: Sequence[DrawnWire], metal: db.Region) -> db.Region:
+    """The stretches of the backbone that lead from the largest piece of the metal to the others.
+
+    The backbone is connected, so with these the metal is too. A stretch may consist of several wires.
+    """
+    largest = db.Region(max(metal.each(), key=db.Polygon.area))
+    stretches = outlines_region(drawn.outline for drawn in backbone) - largest
+    return stretches.merged().interacting(metal - largest)
 
 
 def _layout_obstacles(view: LayerDesign, net: Net) -> Iterator[_Obstacles]:

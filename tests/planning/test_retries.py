@@ -94,6 +94,17 @@ def test_a_mesh_follows_its_backbone_where_no_strap_reaches_a_pad():
     assert route_and_check(chip, rules=[{"nets": "GND", "plane": 11, "mesh": [6, 100]}]).status == "routed"
 
 
+@pytest.mark.parametrize(("turn", "angles"), [(0, "45"), (0, "any"), (20, "90"), (45, "90")])
+def test_a_mesh_stays_whole_where_its_backbone_slants_or_passes_slanted_blocks(turn, angles):
+    cup = shapely.box(70, 108, 130, 168) - shapely.box(74, 112, 126, 164) - shapely.box(120, 114, 140, 138)
+    cup = shapely.set_precision(affinity.rotate(cup, turn, (100, 138)), 0.001)
+    chip = Stacked(tables(2), others=[(BOUNDARY, shapely.box(0, 0, 400, 300)), (11, cup)])
+    chip.join("GND", (100, 148), (300, 150))
+    routing = route_and_check(chip, angles=angles, rules=[{"nets": "GND", "plane": 11, "mesh": [6, 100]}])
+    metal = shapely.union_all([shapely.Polygon(p.outline).buffer(0) for p in routing.pieces() if p.layer == (11, 0)])
+    assert metal.geom_type == "Polygon" and metal.area < 0.2 * metal.envelope.area
+
+
 def test_a_large_array_with_a_free_pairing_is_threaded():
     chip = electrode_array(18, 6000, 2)
     routing = router.route(chip.cell(), **chip.options(pairing="free"))
