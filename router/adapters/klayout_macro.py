@@ -126,9 +126,20 @@ def flags_for(values: dict[str, str]) -> list[str]:
     special_flags += [f"--{name}={value}" for name, value in zip(_CROSSING_FLAGS, crossing)]
     if remaining.pop("earlier", None) == "keep":
         special_flags.append("--keep")
-    # On Windows, a backslash is part of a path and no escape.
-    special_flags += shlex.split(remaining.pop("more", ""), posix=os.name != "nt")
+    special_flags += _split_flags(remaining.pop("more", ""))
     return [f"--{name}={value}" for name, value in remaining.items() if value] + special_flags
+
+
+def _split_flags(text: str) -> list[str]:
+    """The words of a command line, without their quotes."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split = True
+    words.commenters = ""
+    if os.name == "nt":
+        # On Windows, a backslash or an apostrophe is part of a path.
+        words.escape = ""
+        words.quotes = '"'
+    return list(words)
 
 
 def _split_list(text: str) -> list[str]:
@@ -317,7 +328,8 @@ def _copy_wire_cell(wire_cell: Any, top: Any) -> None:
     top.insert(pya.CellInstArray(copy.cell_index(), pya.Trans()))
     for info in routed.layer_infos():
         for wire in wire_cell.each_shape(routed.layer(info)):
-            properties = layout.properties_id([[_NET_NAME_PROPERTY, wire.property(_NET_NAME_PROPERTY)]])
+            # Older releases of KLayout number the sets of properties for each layout separately.
+            properties = layout.properties_id(routed.properties(wire.prop_id))
             copy.shapes(layout.layer(info)).insert(wire.polygon, properties)
 
 

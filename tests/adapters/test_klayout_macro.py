@@ -120,3 +120,31 @@ seen = [macro.route_view(view, macro.flags_for(values | {"job": "job.toml"}))[0]
 seen.append(pya.Region(layout.cell("TOP").begin_shapes_rec(layout.layer(22, 0))).count())
 """
     assert in_klayout(command, script, "klayout", "-b") == [0, 0, 2]
+
+
+def test_wires_keep_their_records(command, job):
+    assert command(f"route chip.gds -o out.gds {job()}").status == 0
+    script = """
+def records(layout):
+    shapes = layout.cell("TOP").begin_shapes_rec(layout.layer(10, 0))
+    return {visit.shape().property(1): visit.shape().property(125) for visit in shapes.each()}
+manager = pya.Manager()
+view = pya.LayoutView(True, manager)
+view.load_layout("chip.gds")
+macro.route_view(view, macro.flags_for(values))
+from_command = pya.Layout()
+from_command.read("out.gds")
+seen = [records(view.active_cellview().layout()), records(from_command)]
+"""
+    from_macro, from_command = in_klayout(command, script, "klayout", "-b")
+    assert from_macro == from_command and from_macro["N0"].startswith("L")
+
+
+def test_more_flags_may_quote_a_windows_path(command):
+    script = r"""
+from unittest import mock
+with mock.patch("os.name", "nt"):
+    seen = macro.flags_for({"more": r'--job "C:\my chips\#1.toml" --lef="D:\a b.lef" --plot O' + "'" + r'Hara\a.png'})
+"""
+    flags = in_klayout(command, script, "klayout", "-b")
+    assert flags == ["--job", r"C:\my chips\#1.toml", r"--lef=D:\a b.lef", "--plot", r"O'Hara\a.png"]
