@@ -41,7 +41,7 @@ def read_earlier_wires(text: str, source: str, layers: Mapping[str, Layer]) -> l
         is_readable = block["version"] == BLOCK_VERSION
         for number, line in enumerate(block["lines"].splitlines()):
             shape = _SHAPE_LINE.fullmatch(line)
-            if is_readable and shape and _layer_name_of(shape) in layers:
+            if is_readable and shape and _is_complete(shape) and _layer_name_of(shape) in layers:
                 pieces.append(_piece_of(shape, layers))
             elif not (is_readable and _STRUCTURE_LINE.fullmatch(line)):
                 raise InputError(
@@ -50,6 +50,19 @@ def read_earlier_wires(text: str, source: str, layers: Mapping[str, Layer]) -> l
                     "delete the two marks to keep all that is between them."
                 )
     return pieces
+
+
+def _is_complete(shape: re.Match[str]) -> bool:
+    """Whether the line has the points and the width that its kind needs. The pattern allows any mix of them."""
+    point_count = shape["points"].count("(")
+    has_width = int(shape["width"] or 0) > 0
+    if shape["polygon"]:
+        return point_count >= 3 and not (shape["cut_layer"] or shape["rectangle_size"])
+    if shape["cut_layer"]:
+        return point_count == 1 and has_width
+    if shape["rectangle_size"]:
+        return point_count == 1
+    return point_count >= 2 and has_width
 
 
 def _layer_name_of(shape: re.Match[str]) -> str:
@@ -72,4 +85,4 @@ def _outline_of(shape: re.Match[str]) -> Points:
         return points[0] + _UNIT_SQUARE * (width, height)
     if shape["polygon"]:
         return points
-    return corners_of(path_outline(points, int(shape["width"] or 0)))
+    return corners_of(path_outline(points, int(shape["width"])))

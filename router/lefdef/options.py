@@ -10,8 +10,8 @@ from router.lefdef.library import Library
 from router.lefdef.rules import find_routing_layer
 from router.lefdef.shapes import layer_for
 from router.model.names import name_list, suggestion
-from router.model.tables import LayerTable, RuleTable, parse_tables, table_name
-from router.model.values import Layer, layer_name, parse_patterns
+from router.model.tables import LayerTable, RuleTable, parse_tables, stated_tables, table_name
+from router.model.values import Layer, layer_entries, layer_name, parse_patterns
 
 # The DEF says all this itself, or has no layer for it.
 _NOT_FOR_A_DEF = (
@@ -71,12 +71,12 @@ def parse_layer_tables(library: Library, options: Mapping[str, Any]) -> list[Lay
 
 def _stated_layer_tables(library: Library, options: Mapping[str, Any]) -> dict[str, LayerTable]:
     tables = dict[str, LayerTable]()
-    for number, table in enumerate(options.get("layers") or ()):
+    given = options.get("layers") or ()
+    for number, keys in enumerate(stated_tables(LayerTable, given, "layers")):
         where = table_name("layers", number)
-        keys = _keys_of(table)
         name = keys.get("name")
         # A `LayerTable` from a script has all keys, whether they were given or not.
-        has_refused_keys = isinstance(table, Mapping) and not _TABLE_KEYS_NOT_FOR_A_DEF.isdisjoint(keys)
+        has_refused_keys = isinstance(given[number], Mapping) and not _TABLE_KEYS_NOT_FOR_A_DEF.isdisjoint(keys)
         if not isinstance(name, str) or has_refused_keys:
             raise InputError(f"{where}: with a DEF, a table has a name, and no layer, via or pads")
         find_routing_layer(library, name, where)
@@ -89,38 +89,24 @@ def parse_rule_tables(
 ) -> tuple[RuleTable, ...]:
     """The `plane` and the `layers` of a rule may be names of the LEF, or numbers."""
     tables = []
-    for number, table in enumerate(options.get("rules") or ()):
+    for number, keys in enumerate(stated_tables(RuleTable, options.get("rules") or (), "rules")):
         where = table_name("rules", number)
-        keys = _keys_of(table)
-        if names := _lef_names_in(keys.get("plane")):
-            keys["plane"], *_ = _number_chosen_layers(library, names, chosen_layers, where)
-        if names := _lef_names_in(keys.get("layers")):
-            keys["layers"] = _number_chosen_layers(library, names, chosen_layers, where)
+        keys["plane"] = _number_chosen_layer(library, keys.get("plane"), chosen_layers, where)
+        if keys.get("layers") is not None:
+            entries = layer_entries(keys["layers"])
+            keys["layers"] = [_number_chosen_layer(library, entry, chosen_layers, where) for entry in entries]
         tables.append(keys)
     return parse_tables(RuleTable, tables, "rules")
 
 
-def _lef_names_in(value: Any) -> list[str]:
-    """The names in a key's value. There are none if it gives a layer by its number, as in "3/0"."""
-    if not value:
-        return []
-    entries = [value] if isinstance(value, str) else list(value)
-    return entries if all(isinstance(entry, str) and "/" not in entry for entry in entries) else []
-
-
-def _number_chosen_layers(
-    library: Library, names: Sequence[str], chosen_layers: Sequence[str], where: str
-) -> list[Layer]:
-    layers = [layer_for(library, find_routing_layer(library, name, where).name) for name in names]
-    for name in names:
-        if name not in chosen_layers:
-            raise InputError(f"{where}: {name} is not among the chosen layers, {name_list(chosen_layers, None)}")
-    return layers
-
-
-def _keys_of(table: Any) -> dict[str, Any]:
-    """A copy of a table's keys. A job file gives a mapping, and a script may give an object."""
-    return dict(table if isinstance(table, Mapping) else vars(table))
+def _number_chosen_layer(library: Library, value: Any, chosen_layers: Sequence[str], where: str) -> Any:
+    """The layer for a name of the LEF. Any other value, such as "3/0", stays as it is."""
+    if not isinstance(value, str) or "/" in value:
+        return value
+    name = find_routing_layer(library, value, where).name
+    if name not in chosen_layers:
+        raise InputError(f"{where}: {name} is not among the chosen layers, {name_list(chosen_layers, None)}")
+    return layer_for(library, name)
 
 
 def number_layer_lists(options: Mapping[str, Any], layers: Mapping[str, Layer]) -> dict[str, list[Any]]:
@@ -128,8 +114,7 @@ def number_layer_lists(options: Mapping[str, Any], layers: Mapping[str, Layer]) 
     numbered = {}
     for key in _LISTS_OF_LAYERS:
         if options.get(key):
-            entries = [options[key]] if isinstance(options[key], str) else options[key]
-            numbered[key] = [_number_entry(entry, layers) for entry in entries]
+            numbered[key] = [_number_entry(entry, layers) for entry in layer_entries(options[key])]
     return numbered
 
 
@@ -138,6 +123,9 @@ def _number_entry(entry: Any, layers: Mapping[str, Layer]) -> Any:
         name, colon, size = entry.partition(":")
         if name in layers:
             return layer_name(layers[name]) + colon + size
+    elif isinstance(entry, tuple | list) and len(entry) == 2:
+        layer, clearance = entry
+        return _number_entry(layer, layers), clearance
     return entry
 
 

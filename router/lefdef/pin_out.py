@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import klayout.db as db
 
+from router.errors import InputError
 from router.lefdef.def_file import DefFile, Terminal
 from router.lefdef.library import Library
 from router.lefdef.shapes import OBSTRUCTION, DefShapes, layer_for
@@ -126,7 +127,13 @@ class PinFinder:
         shapes = list[_PinShape]()
         for terminal in self._def_file.nets[net_name].terminals:
             is_outer = terminal.is_design_pin or self._is_placed_bump(terminal.component, net_name)
-            for layer, polygons in self._shapes.pins.get(terminal, {}).items():
+            polygons_by_layer = self._shapes.pins.get(terminal, {})
+            if polygons_by_layer and not any(polygons_by_layer.values()):
+                raise InputError(
+                    f"give the pin {terminal} a shape with an area, or leave the net {net_name} out with --only: "
+                    f"its shapes on {name_list(polygons_by_layer)} have none"
+                )
+            for layer, polygons in polygons_by_layer.items():
                 shapes += [_PinShape(terminal, layer, polygon, is_outer) for polygon in polygons]
         return _with_bumps_under_design_pins(shapes)
 

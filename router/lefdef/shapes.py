@@ -37,7 +37,7 @@ _INSTANCE_PROPERTY = "instance"
 _LONGEST_MESSAGE = 300
 
 PinShapes = dict[str, list[db.Polygon]]
-"""The merged polygons of one pin, by the name of their layer."""
+"""The merged polygons of one pin, by the name of their layer. A layer has none if its shapes have no area."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +160,7 @@ def _pins_in(cell: db.Cell, layer_indexes: Mapping[str, int]) -> dict[str, PinSh
                 regions[plain_name(str(pin)), layer_name].insert(shape.polygon)
     pins = defaultdict[str, PinShapes](dict)
     for (pin_name, layer_name), region in regions.items():
-        pins[pin_name][layer_name] = [polygon.downcast() for polygon in region.merged().each()]
+        pins[pin_name][layer_name] = [polygon.downcast() for polygon in region.merged().each() if polygon.area2()]
     return pins
 
 

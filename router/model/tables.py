@@ -92,14 +92,19 @@ def table_name(option: str, number: int) -> str:
 
 
 def parse_tables(kind: type[Table], value: Any, option: str) -> tuple[Table, ...]:
+    tables = stated_tables(kind, value, option)
+    return tuple(_parse_table(kind, table, table_name(option, number)) for number, table in enumerate(tables))
+
+
+def stated_tables(kind: type[Table], value: Any, option: str) -> list[dict[Any, Any]]:
+    """A copy of each table's keys, with their values unchecked. A job file gives mappings, and a script objects too."""
     if not isinstance(value, list | tuple) or not all(isinstance(table, Mapping | kind) for table in value):
         raise InputError(f"{option} must be a list of tables: [[{option}]] in a job file, or dicts in Python")
-    return tuple(_parse_table(kind, table, table_name(option, number)) for number, table in enumerate(value))
+    return [dict(table if isinstance(table, Mapping) else vars(table)) for table in value]
 
 
-def _parse_table(kind: type[Table], table: Any, name: str) -> Table:
+def _parse_table(kind: type[Table], entries: Mapping[Any, Any], name: str) -> Table:
     keys = {key.name: key for key in fields(kind)}
-    entries = table if isinstance(table, Mapping) else vars(table)
     values: dict[str, Any] = {}
     for written_key, value in entries.items():
         key = str(written_key).lower().replace("-", "_")

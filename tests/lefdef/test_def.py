@@ -11,6 +11,7 @@ import pytest
 import router
 from router.lefdef.edits import without_wires
 from router.lefdef.job import read_job_on_def
+from router.model.values import parse_avoided
 
 TECH = """VERSION 5.8 ; # Two metals.
 UNITS DATABASE MICRONS 1000 ; END UNITS
@@ -210,6 +211,8 @@ def test_files_as_users_save_them_give_the_same_wires(saved):
         ("chip.def", "END NETS\nEND DESIGN\n", "", "chip.def, line 19: the file ends too early"),
         ("chip.def", "( u/b D[1] )", "( u/b D[7] )", r"line 19: .* has no pin D\[7\]"),
         ("cells.lef", "OBS LAYER m1", "OBS LAYER m0", "cells.lef, line 5: no LEF defines the layer 'm0'"),
+        ("cells.lef", "RECT 26 48 30 52", "RECT 30 48 30 52", r"give the pin u/a/D\[1\] a shape with an area"),
+        ("cells.lef", "RECT 0 0 8 8", "RECT 8 8 8 8", "give the pin bump1/PAD a shape with an area"),
         ("cells.lef", "END BUMP\n", "", "cells.lef, line 8: the file ends too early"),
         ("tech.lef", "AREA 6", "AREA six", "tech.lef, line 5: AREA needs a number"),
     ],
@@ -227,6 +230,10 @@ def test_bad_input_is_named_with_its_line(name, old, new, words):
         ({"layer": "m7"}, "no LEF defines a routing layer 'm7'"),
         ({"only": "clk*"}, "fits no net"),
         ({"rules": [{"nets": "VDD", "plane": "m7"}]}, "table 1 of rules: no LEF defines a routing layer 'm7'"),
+        ({"layers": ["m1"]}, "layers must be a list of tables"),
+        ({"rules": 3}, "rules must be a list of tables"),
+        ({"rules": [{"nets": "VDD", "plane": ["m1", "m2"]}]}, "plane must be a layer"),
+        ({"avoid": 9}, "9/0"),
         ({"inner": 1}, "--inner does not go with a DEF"),
         ({"angles": "any", "outputs": "out.def"}, "a DEF cannot hold --angles any"),
     ],
@@ -242,6 +249,28 @@ def test_what_a_user_put_among_the_wires_is_not_lost():
     edit("out.def", "# ring-router: end", "# my note\n# ring-router: end")
     with pytest.raises(router.InputError, match="would be lost"):
         router.route("out.def", lef=LEF, replace=True)
+
+
+@pytest.mark.parametrize("line", [r"(RING_ROUTER_v1_600 # \S+) width 600", r"( 0 \) # \S+( \d+){5}) width \d+"])
+def test_a_via_or_a_path_that_has_lost_its_width_is_refused(line):
+    router.route("chip.def", lef=LEF, angles=90).write("out.def")
+    Path("out.def").write_text(re.sub(line, r"\1", Path("out.def").read_text(), count=1))
+    with pytest.raises(router.InputError, match="would be lost"):
+        router.route("out.def", lef=LEF, keep=True)
+
+
+def test_a_pin_is_met_on_those_of_its_shapes_that_have_an_area():
+    clean = router.route("chip.def", lef=LEF).report()["nets"]
+    edit("cells.lef", "RECT 26 48 30 52 ;", "RECT 26 48 30 52 ; LAYER m2 ; RECT 2 2 2 4 ;")
+    assert router.route("chip.def", lef=LEF).report()["nets"] == clean
+
+
+@pytest.mark.parametrize("layer", [3, (3, 0), "3/0", "m2"])
+def test_a_layer_goes_by_its_number_too(layer):
+    rules = [{"nets": "VDD", "plane": layer, "layers": layer}]
+    options, _, _ = read_job_on_def({"layout": "chip.def", "lef": LEF, "rules": rules, "avoid": layer})
+    assert (options["rules"][0].plane, options["rules"][0].layers) == ((3, 0), ((3, 0),))
+    assert parse_avoided(options["avoid"], "avoid") == (((3, 0), None),)
 
 
 def test_a_job_file_and_inspect_take_a_def():
@@ -338,5 +367,7 @@ def test_a_pin_that_is_a_ring_is_met_on_one_of_its_sides():
 
 
 def test_a_layer_to_avoid_goes_by_its_name():
-    options, _, _ = read_job_on_def({"layout": "chip.def", "lef": LEF, "layer": "m2", "avoid": ["m1:5", "9/0"]})
-    assert options["avoid"] == ["1/0:5", "9/0"]
+    options, _, _ = read_job_on_def(
+        {"layout": "chip.def", "lef": LEF, "layer": "m2", "avoid": ["m1:5", "9/0", ("v1", 2)]}
+    )
+    assert options["avoid"] == ["1/0:5", "9/0", ("2/0", 2)]
