@@ -12,14 +12,14 @@ import klayout.db as db
 from router.adapters.cells import require_unlocked
 from router.adapters.net_cells import SECTION_PROPERTY, NetDrawer, PortPair, cell_prefix_for
 from router.adapters.off_grid import copy_as_written
-from router.adapters.pdk import cleared_layer_of, has_clearance, is_layer_name, layer_of, profile_of, table_of
+from router.adapters.pdk import cleared_layer_of, has_clearance, is_layer_name, layer_of, profile_of, tables_of
 from router.adapters.port_pads import PortPads, key_of, name_of_instance
 from router.design.stored_wires.marks import wire_cells
 from router.model.job import GivenPad
 from router.model.values import Layer, layer_entries, layer_name
 from router.model.wire import Piece
 
-__all__ = ["Link", "Scene", "cleared_layer_of", "layer_of", "profile_of", "table_of"]
+__all__ = ["Link", "Scene", "cleared_layer_of", "layer_of", "profile_of", "tables_of"]
 
 Link = tuple[tuple[Any, str], tuple[Any, str]]
 """Two ports that are to be joined, each with the name of its pad."""

@@ -1,6 +1,6 @@
 """Translate the layers and cross-sections of gdsfactory's active PDK into what `route` takes."""
 
-from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import gdsfactory as gf
@@ -9,7 +9,16 @@ import numpy as np
 from router.errors import InputError
 from router.model.names import name_list
 from router.model.profile import Profile, Section
-from router.model.values import Layer, layer_entries, layer_name
+from router.model.tables import Table, key_name, stated_tables
+from router.model.values import (
+    Layer,
+    layer_entries,
+    layer_name,
+    parse_avoided,
+    parse_cladding,
+    parse_layer,
+    parse_layers,
+)
 
 
 def layer_of(value: Any) -> Layer:
@@ -36,24 +45,31 @@ def has_clearance(entry: Any) -> bool:
 def cleared_layer_of(value: Any) -> Any:
     """A layer, alone or with a clearance, as `route` takes it."""
     if isinstance(value, str) and ":" in value:
-        return value
+        name, _, clearance = value.partition(":")
+        return f"{layer_name(layer_of(name))}:{clearance}" if is_layer_name(name) else value
     if has_clearance(value):
         return layer_of(value[0]), value[1]
     return layer_name(layer_of(value))
 
 
-def table_of(table: Any) -> dict[str, Any]:
-    """A table of layers or of rules, whose layers may be named as in the PDK, as `route` takes it."""
-    keys = table if isinstance(table, Mapping) else vars(table)
-    translated = {key: value for key, value in keys.items() if value is not None}
-    for key, value in translated.items():
-        if key in ("layer", "via", "within"):
-            translated[key] = layer_of(value)
-        elif key in ("pads", "layers"):
-            translated[key] = [layer_of(entry) for entry in layer_entries(value)]
-        elif key in ("avoid", "cladding"):
-            translated[key] = [cleared_layer_of(entry) for entry in layer_entries(value)]
-    return translated
+def tables_of(kind: type[Table], value: Any, option: str) -> list[dict[str, Any]]:
+    """Tables of layers or of rules, whose layers may be named as in the PDK, as `route` takes them."""
+    parsers = {key.name: key.metadata["parse"] for key in fields(kind)}
+    return [
+        {key: _with_numbers(entry, parsers.get(key_name(key))) for key, entry in table.items() if entry is not None}
+        for table in stated_tables(kind, value, option)
+    ]
+
+
+def _with_numbers(value: Any, parser: Any) -> Any:
+    """A key's value with numbers for its layers. The key's parser tells whether it holds any."""
+    if parser is parse_layer:
+        return layer_of(value)
+    if parser is parse_layers:
+        return [layer_of(entry) for entry in layer_entries(value)]
+    if parser in (parse_avoided, parse_cladding):
+        return [cleared_layer_of(entry) for entry in layer_entries(value)]
+    return value
 
 
 def profile_of(cross_section: Any, width: float | None) -> Profile:

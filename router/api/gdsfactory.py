@@ -14,7 +14,7 @@ from router.api.wording import reworded
 from router.errors import InputError, warn
 from router.model.names import name_list
 from router.model.profile import Profile
-from router.model.tables import table_name
+from router.model.tables import LayerTable, RuleTable, table_name
 from router.model.values import layer_entries, parse_size
 
 # The keywords of `route` that follow from the Component and its ports.
@@ -188,8 +188,8 @@ def _with_layer_numbers(options: Mapping[str, Any]) -> dict[str, Any]:
         options[name] = [components.layer_of(entry) for entry in layer_entries(options.get(name, ()))]
     for name in "cladding", "costly":
         options[name] = [components.cleared_layer_of(entry) for entry in layer_entries(options.get(name, ()))]
-    for name in "layers", "rules":
-        options[name] = [components.table_of(table) for table in options.get(name, ())]
+    options["layers"] = components.tables_of(LayerTable, options.get("layers", ()), "layers")
+    options["rules"] = components.tables_of(RuleTable, options.get("rules", ()), "rules")
     return options
 
 

@@ -103,11 +103,16 @@ def stated_tables(kind: type[Table], value: Any, option: str) -> list[dict[Any, 
     return [dict(table if isinstance(table, Mapping) else vars(table)) for table in value]
 
 
+def key_name(written_key: Any) -> str:
+    """A key may be written in any case, and with hyphens."""
+    return str(written_key).lower().replace("-", "_")
+
+
 def _parse_table(kind: type[Table], entries: Mapping[Any, Any], name: str) -> Table:
     keys = {key.name: key for key in fields(kind)}
     values: dict[str, Any] = {}
     for written_key, value in entries.items():
-        key = str(written_key).lower().replace("-", "_")
+        key = key_name(written_key)
         if key not in keys:
             raise InputError(
                 f"{name}: {written_key!r} is no key of such a table. {suggestion(key, keys, 'keys')} "

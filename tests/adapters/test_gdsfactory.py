@@ -7,6 +7,8 @@ import pytest
 import shapely
 
 import router
+from router.adapters.pdk import tables_of
+from router.model.tables import LayerTable, parse_tables
 
 
 @pytest.fixture(autouse=True)
@@ -432,8 +434,14 @@ def test_a_plane_is_drawn_without_holes():
     chip = gf.Component()
     west, east, _ = ((chip << gf.components.pad(size=(20, 20))).move(place) for place in ((0, 0), (300, 0), (150, 0)))
     chip.add_polygon(db.DPolygon(db.DBox(-100, -100, 400, 100)), layer=(99, 0))
-    rules = [{"nets": "*", "plane": (49, 0)}]
+    rules = [{"nets": "*", "plane": "M3"}]
     (route,) = router.route_ports(chip, west.ports["e3"], east.ports["e1"], boundary=(99, 0), rules=rules)
     net_cell = route.instances[0].cell.kdb_cell
     assert {shape.polygon.holes() for shape in net_cell.each_shape(gf.get_layer("M3"))} == {0}
     assert sum(polygon.holes() for polygon in metal(chip).each()) == 1
+
+
+def test_every_key_of_a_table_takes_the_names_of_layers():
+    stated = {"layer": "M3", "device": [("HEATER", 5)], "via-avoid": "WG", "avoid": "M1:2"}
+    (table,) = parse_tables(LayerTable, tables_of(LayerTable, [stated], "layers"), "layers")
+    assert table == LayerTable((49, 0), device=(((47, 0), 5),), via_avoid=((1, 0),), avoid=(((41, 0), 2),))
