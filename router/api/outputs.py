@@ -10,6 +10,7 @@ from router.errors import InputError
 from router.formats.files import PathLike, require_writable, write_files
 from router.formats.layout import layout_suffix
 from router.formats.plot import plot_format
+from router.model.names import normal_form
 
 REPORT_VERSION = 1
 PLOT_INCHES = 11
@@ -36,9 +37,16 @@ class Outputs:
             require_writable(path)
             for other_role, other_path in *(inputs or {}).items(), *paths.items():
                 may_replace = other_role == role or {other_role, role} == {"input", "output"}
-                if not may_replace and _is_same_file(path, other_path):
-                    first, second = other_role.replace("_", "-"), role.replace("_", "-")
-                    raise InputError(f"{path} is given as both the {first} and the {second} file")
+                if may_replace:
+                    continue
+                roles = f"the {other_role} and the {role} file".replace("_", "-")
+                if _is_same_file(path, other_path):
+                    raise InputError(f"{path} is given as both {roles}")
+                if _may_become_one_file(path, other_path):
+                    raise InputError(
+                        f"rename {other_path} or {path}, {roles}: their names differ only in case or in the encoding "
+                        "of accents, so some file systems would write one over the other"
+                    )
         # These two refuse a suffix that they do not know.
         if self.output:
             layout_suffix(self.output)
@@ -51,6 +59,15 @@ def _is_same_file(path: PathLike, other_path: PathLike) -> bool:
     if os.path.exists(path) and os.path.exists(other_path):
         return os.path.samefile(path, other_path)
     return os.path.realpath(path) == os.path.realpath(other_path)
+
+
+def _may_become_one_file(path: PathLike, other_path: PathLike) -> bool:
+    """Whether two new files have one name where case is ignored. Until one exists, the file system cannot be asked."""
+    if os.path.exists(path) or os.path.exists(other_path):
+        return False
+    folder, name = os.path.split(os.path.realpath(path))
+    other_folder, other_name = os.path.split(os.path.realpath(other_path))
+    return _is_same_file(folder, other_folder) and normal_form(name).casefold() == normal_form(other_name).casefold()
 
 
 def save(outputs: Outputs, inputs: Mapping[str, PathLike], **makers: Callable[[PathLike], bytes] | None) -> None:

@@ -8,6 +8,7 @@ import secrets
 import stat
 import zlib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from router.errors import InputError
@@ -19,6 +20,8 @@ _CHUNK_BYTES = 1 << 24
 # A temporary file's name has at most this much of its target's. A character takes up to 4 bytes, and most file
 # systems allow a name 255.
 _NAME_CHARACTERS_KEPT = 50
+# The permissions that `open` gives a new file, before the umask.
+_NEW_FILE_MODE = 0o666
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -95,12 +98,16 @@ def write_files(contents: Mapping[PathLike, bytes]) -> None:
 def _write_temporary(temporary: Path, data: bytes, target: PathLike) -> None:
     """The file is closed on return, since Windows cannot move an open one."""
     try:
-        with open(temporary, "xb") as file:
+        is_replacing = os.path.exists(target)
+        mode = stat.S_IMODE(os.stat(target).st_mode) if is_replacing else _NEW_FILE_MODE
+        with open(temporary, "xb", opener=partial(os.open, mode=mode)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if os.path.exists(target):
-            temporary.chmod(stat.S_IMODE(os.stat(target).st_mode))
+        if is_replacing:
+            # This gives back what the umask took. Mounts that fix all permissions themselves refuse it.
+            with contextlib.suppress(OSError):
+                temporary.chmod(mode)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from None
 
