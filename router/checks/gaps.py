@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import shapely
 
+from router.geometry.neighbours import halos_round
 from router.model.arrays import Points
 from router.model.design import Design, LayerDesign
 from router.model.nets import Net
@@ -43,13 +44,20 @@ def _gaps_on(
     """For each outline that has a foreign neighbour at all: its net, and the distance to the nearest."""
     polygons = [shapely.Polygon(outline) for _, outline in outlines]
     shapes = np.array([*polygons, *(pad.drawn for pad in layer_design.pads)])
-    shape_net = [*(net for net, _ in outlines), *map(net_by_pad.get, range(len(layer_design.pads)))]
+    nets = [net for net, _ in outlines]
+    net_numbers = {net: number for number, net in enumerate(dict.fromkeys(nets))}
+    owners = *nets, *map(net_by_pad.get, range(len(layer_design.pads)))
+    shape_net = np.array([-1 if net is None else net_numbers.get(net, -1) for net in owners], int)
     tree = shapely.STRtree(shapes)
-    for polygon, (net, _) in zip(polygons, outlines):
-        reach = float(max(layer_design.rules.spread, layer_design.spacing))
-        while reach < layer_design.boundary.length:
-            foreign = [number for number in tree.query(polygon, "dwithin", reach) if shape_net[number] != net]
-            if foreign:
-                yield net, shapely.distance(polygon, shapes[foreign]).min()
-                break
-            reach *= _SEARCH_GROWTH
+
+    gaps = np.full(len(polygons), np.inf)
+    reach = float(max(layer_design.rules.spread, layer_design.spacing))
+    while reach < layer_design.boundary.length and np.isinf(gaps).any():
+        lonely = np.flatnonzero(np.isinf(gaps))
+        asked, neighbours = tree.query(halos_round(shapes[lonely], reach), "intersects")
+        is_foreign = shape_net[lonely[asked]] != shape_net[neighbours]
+        wires, neighbours = lonely[asked[is_foreign]], neighbours[is_foreign]
+        distances = shapely.distance(shapes[wires], shapes[neighbours])
+        np.minimum.at(gaps, wires, np.where(distances <= reach, distances, np.inf))
+        reach *= _SEARCH_GROWTH
+    return ((net, gap) for net, gap in zip(nets, gaps.tolist()) if gap < np.inf)

@@ -1,12 +1,32 @@
-"""Which points are next to each other."""
+"""Which points, and which shapes, are next to each other."""
 
 import numpy as np
 import shapely
 
-from router.model.arrays import Ints, Points
+from router.model.arrays import Geometries, Ints, Points
 
 # A factor on the radius. Points on the circle itself count as inside, so that no diagonal of a square is a pair.
 _ON_THE_CIRCLE = 1 + 1e-6
+# A halo with two facets for each quarter circle reaches only cos(22.5 degrees) of its radius in places, and GEOS may
+# simplify it by another hundredth. This factor makes up for both.
+_HALO_FACTOR = 1.15
+
+
+def halos_round(shapes: Geometries, distance: float) -> Geometries:
+    """For each shape, a plain polygon that covers all within this distance of it, and a little more."""
+    return shapely.buffer(shapely.make_valid(shapes), _HALO_FACTOR * distance + 1, quad_segs=2)
+
+
+def query_within(tree: shapely.STRtree, shapes: Geometries, distance: float) -> Ints:
+    """Like `tree.query(shapes, "dwithin", distance)`, but several times as fast for wires.
+
+    The boxes of long diagonal wires overlap those of many others, and GEOS would measure the distance to each. It is
+    much quicker to ask which shapes meet a halo round the wire, and to measure only those.
+    """
+    if distance == 0:
+        return tree.query(shapes, "intersects")
+    pairs = tree.query(halos_round(shapes, distance), "intersects")
+    return pairs[:, shapely.dwithin(shapes[pairs[0]], tree.geometries[pairs[1]], distance)]
 
 
 def neighbour_pairs(points: Points) -> Ints:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from router.geometry.neighbours import query_within
 from router.model.blocks import Blocks
 from router.model.design import LayerDesign
 from router.model.names import name_list
@@ -13,7 +14,7 @@ from router.model.wire import Piece
 
 
 class Neighbour(NamedTuple):
-    """A net's metal, a pad, or a shape of `blocks`. `description` name it in messages."""
+    """A net's metal, a pad, or a shape of `blocks`. `description` names it in messages."""
 
     shape: shapely.Polygon
     description: str
@@ -93,5 +94,5 @@ class Surroundings:
         return blocks is not None and blocks.is_device
 
     def _indices_near(self, shapes: Sequence[shapely.Geometry], reach: float) -> list[int]:
-        _, indices = self._tree.query(np.array(shapes, object), "dwithin", reach)
+        _, indices = query_within(self._tree, np.array(shapes, object), reach)
         return np.unique(indices).tolist()

@@ -5,6 +5,7 @@ such constraints is legal, whatever its size. Nearly all hold by themselves, and
 of the gaps that are narrow now, and then those that a trial step would break.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class Clearances:
         self._meter = GapMeter(scene)
         self._sweep = Sweep(scene)
         # All gaps that any trial step came near, and those among them that have constraints.
-        self._seen_gaps = list[Gaps]()
+        self._seen_gaps = list[tuple[Gaps, Needs]]()
         self._constrained = list[tuple[Gaps, Batch]]()
         self._constrained_gap_keys = np.empty(0, int)
         self._constrained_feature_keys = np.empty(0, int)
@@ -112,7 +113,7 @@ class Clearances:
 
     def constrain(self, program: Program, gaps: Gaps) -> None:
         """Add the first constraints, for the `narrow_gaps`."""
-        self._seen_gaps.append(gaps)
+        self._seen_gaps.append((gaps, self.rules.needs(gaps)))
         self._add_constraints(program, gaps, gaps.distance)
 
     def constrain_broken(self, program: Program, step: Floats) -> bool:
@@ -120,8 +121,8 @@ class Clearances:
         moves = self.scene.points.jacobian.times(step)
         margins = self.scene.margins.after(step)
         gaps = self._meter.measure(*self._sweep.try_step(moves, margins))
-        self._seen_gaps.append(gaps)
         needs = self.rules.needs(gaps)
+        self._seen_gaps.append((gaps, needs))
         distances = gaps.distance + self.rules.gains(gaps, needs, moves, margins)
         is_broken = distances < np.minimum(needs.safe_distance, gaps.distance) - GAP_TOLERANCE
         is_crowded = distances < needs.wanted_distance - GAP_TOLERANCE
@@ -207,7 +208,7 @@ class Clearances:
         """The vertices at which the true result of the last step, or of a part of it, takes an outline too far."""
         outlines = self._outlines
         max_penetration = self._meter.max_penetration
-        gaps = Gaps.concatenate(self._seen_gaps)
+        gaps = Gaps.concatenate([gaps for gaps, _ in self._seen_gaps])
         gaps = gaps[outlines.net[gaps.point] != outlines.net[gaps.edge]]
         points = self.scene.true_points(moved)
         tails = points[gaps.edge]
@@ -224,15 +225,16 @@ class Clearances:
 
     def repaired_vertices(self, step: Floats, tolerance: float) -> Ints:
         """The vertices at which the step opens a gap that lacks its rule or its reserve."""
-        gaps = Gaps.concatenate(self._seen_gaps)
+        too_narrow = [gaps[needs.safe_distance - gaps.distance > tolerance] for gaps, needs in self._seen_gaps]
+        gaps = Gaps.concatenate(too_narrow)
         needs = self.rules.needs(gaps)
         gains = self.rules.gains(gaps, needs, self.scene.points.jacobian.times(step), self.scene.margins.after(step))
         return self._vertices_of(gaps[np.minimum(gains, needs.safe_distance - gaps.distance) > tolerance])
 
-    def forces(self) -> Forces:
+    def forces(self, dual_values: Callable[[Batch], Floats]) -> Forces:
         """The dual value of each gap pushes on its point, and the opposite way on its edge."""
         gaps = Gaps.concatenate([gaps for gaps, _ in self._constrained])
-        on_points = gaps.direction * np.concatenate([batch.dual_values() for _, batch in self._constrained])
+        on_points = gaps.direction * np.concatenate([dual_values(batch) for _, batch in self._constrained])
         vertex = self._outlines.vertex
         # The edges of a left side run backward, so the segment starts at the lesser of an edge's two vertices.
         edge_segments = np.minimum(vertex[gaps.edge], vertex[self._outlines.head[gaps.edge]])

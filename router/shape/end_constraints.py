@@ -19,7 +19,7 @@ _AXES = (1, 1j)
 
 def loose_end_constraints(geometry: WireGeometry) -> Iterator[Constraints]:
     """An end without an anchor stays where it is."""
-    vertices = np.array([end.vertex for end in geometry.end_vertices() if end.anchor is None], int)
+    vertices = np.array([end.vertex for end in geometry.end_vertices if end.anchor is None], int)
     points = geometry.vertex_point[vertices]
     for axis in _AXES:
         yield equal_to_zero(vertices, (points - points.value).along(axis))
@@ -27,7 +27,7 @@ def loose_end_constraints(geometry: WireGeometry) -> Iterator[Constraints]:
 
 def pad_constraints(geometry: WireGeometry) -> Iterator[Constraints]:
     """An end on a pad stays on the pad's front, and slides along that only as far as its anchor allows."""
-    ends = [(end.vertex, end.anchor) for end in geometry.end_vertices() if isinstance(end.anchor, OnPad)]
+    ends = [(end.vertex, end.anchor) for end in geometry.end_vertices if isinstance(end.anchor, OnPad)]
     vertices = np.array([vertex for vertex, _ in ends], int)
     anchors = [anchor for _, anchor in ends]
     outward = np.array([anchor.outward for anchor in anchors])
@@ -64,7 +64,7 @@ def teardrop_constraints(geometry: WireGeometry) -> Iterator[Constraints]:
         return
     vertices = []
     needed_lengths = []
-    for skeleton, end, vertex, anchor in geometry.end_vertices():
+    for skeleton, end, vertex, anchor in geometry.end_vertices:
         # Where a lead starts, its own taper serves as a teardrop.
         if not isinstance(anchor, OnPad) or (end == START and skeleton.widens):
             continue
@@ -85,7 +85,7 @@ def via_constraints(geometry: WireGeometry, vias: Sequence[Via]) -> Iterator[Con
     end_vertices = []
     end_vias = []
     half_landings = []
-    for skeleton, _, vertex, anchor in geometry.end_vertices():
+    for skeleton, _, vertex, anchor in geometry.end_vertices:
         if isinstance(anchor, OnVia):
             end_vertices.append(vertex)
             end_vias.append(anchor.via)

@@ -28,15 +28,27 @@ class OuterPadDistances:
             shapes = [design.pads[pad].drawn for pad in pads if design.pads[pad].widens]
             outer_shapes.append(shapely.MultiPolygon(shapes))
         self._outer_shapes = np.array(outer_shapes)
+        # The same two nets come up in every step, so their distance is kept. The keys are sorted, and the last one is
+        # above all others, so that a search always ends on an entry.
+        self._keys = np.array([len(outer_shapes) ** 2])
+        self._distances = np.zeros(1)
 
     def between(self, nets: Ints, other_nets: Ints) -> Floats:
         """Element by element. The distance is infinite where a net has no outer pad."""
-        net_count = len(self._outer_shapes)
-        # The same two nets come up many times, and are measured only once.
-        keys, key_index = np.unique(nets * net_count + other_nets, return_inverse=True)
-        firsts, seconds = np.divmod(keys, net_count)
+        keys = nets * len(self._outer_shapes) + other_nets
+        places = np.searchsorted(self._keys, keys)
+        is_new = self._keys[places] != keys
+        if is_new.any():
+            self._measure(np.unique(keys[is_new]))
+            places = np.searchsorted(self._keys, keys)
+        return self._distances[places]
+
+    def _measure(self, new_keys: Ints) -> None:
+        firsts, seconds = np.divmod(new_keys, len(self._outer_shapes))
         distances = shapely.distance(self._outer_shapes[firsts], self._outer_shapes[seconds])
-        return np.nan_to_num(distances, nan=np.inf)[key_index]
+        places = np.searchsorted(self._keys, new_keys)
+        self._keys = np.insert(self._keys, places, new_keys)
+        self._distances = np.insert(self._distances, places, np.nan_to_num(distances, nan=np.inf))
 
 
 def kept_lead_margins(design: Design, leads: Sequence[shapely.Polygon], plain_width: int) -> Floats:

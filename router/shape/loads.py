@@ -48,9 +48,9 @@ def measure_loads(clearances: Clearances, effort: Effort, is_active: Mask) -> Lo
 
     head_force = np.zeros(len(geometry.corners))
     signs = shortfall_signs(heading_errors(geometry))
-    head_force[geometry.run[headings.vertices]] = -signs * heading_batch.dual_values()
+    head_force[geometry.run[headings.vertices]] = -signs * program.dual_values(heading_batch)
 
-    forces = clearances.forces()
+    forces = clearances.forces(program.dual_values)
     runs = geometry.run[forces.segment]
     fractions = ((forces.point - geometry.corners[runs]) / geometry.headings[runs]).real / geometry.swing_arm[runs]
     leftward = (forces.force / geometry.headings[runs]).imag

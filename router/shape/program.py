@@ -8,7 +8,7 @@ The simplex method slows down with the square of the size, so the variables come
 A constraint on several groups gives each an equal share of its slack. It then holds for the sum of their steps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -54,39 +54,68 @@ class Solution(NamedTuple):
     gains: Floats
 
 
-class _Placement(NamedTuple):
-    """The `constraints` of a batch that one subprogram has, in its matrix from `first_row` on."""
-
-    subprogram: "_Subprogram"
-    first_row: int
-    constraints: Ints
-
-
 class Batch(NamedTuple):
-    """A handle on the `size` constraints that one call has added to a program."""
+    """A handle on the `size` constraints that one call has added to a program, whose numbers begin at `first`."""
 
+    first: int
     size: int
-    placements: list[_Placement]
-
-    def dual_values(self) -> Floats:
-        """Once the program is solved: what it would cost to ask one unit more of each constraint.
-
-        Where several groups share a constraint, the value of the greatest magnitude stands for all.
-        """
-        values = np.zeros(self.size)
-        for subprogram, first_row, constraints in self.placements:
-            in_group = subprogram.dual_values[first_row : first_row + len(constraints)]
-            so_far = values[constraints]
-            values[constraints] = np.where(np.abs(in_group) > np.abs(so_far), in_group, so_far)
-        return values
 
 
-class _SparseRows(NamedTuple):
-    """Rows of coefficients, in compressed sparse row form without the closing index."""
+class _Rows(NamedTuple):
+    """Rows for the groups' matrices. A constraint has one row in each group whose variables it depends on.
 
-    row_start: Ints
+    By row:
+        group, constraint: The numbers of both.
+        lower, upper: The bounds on the sum of its entries and its shortfalls.
+        entry_count: How many entries it has. Those follow each other in the order of the rows.
+        price_at_rest: What its shortfall costs without a step.
+
+    By entry:
+        variable: Its index within the group, and its `coefficient`.
+
+    By tier of a row:
+        tier_row: The row, and the `tier_size` and `tier_price`.
+    """
+
+    group: Ints
+    constraint: Ints
+    lower: Floats
+    upper: Floats
+    entry_count: Ints
+    price_at_rest: Floats
     variable: Ints
     coefficient: Floats
+    tier_row: Ints
+    tier_size: Floats
+    tier_price: Floats
+
+    def split_by_group(self, group_count: int) -> Iterator["_Rows"]:
+        """The rows of each group, in the order that they have here."""
+
+        def indices_by_group(groups: Ints) -> list[Ints]:
+            ends = np.cumsum(np.bincount(groups, minlength=group_count))
+            return np.split(np.argsort(groups, kind="stable"), ends[:-1])
+
+        row_in_group = np.empty(len(self.group), int)
+        for rows, entries, tiers in zip(
+            indices_by_group(self.group),
+            indices_by_group(self.group.repeat(self.entry_count)),
+            indices_by_group(self.group[self.tier_row]),
+        ):
+            row_in_group[rows] = np.arange(len(rows))
+            yield _Rows(
+                self.group[rows],
+                self.constraint[rows],
+                self.lower[rows],
+                self.upper[rows],
+                self.entry_count[rows],
+                self.price_at_rest[rows],
+                self.variable[entries],
+                self.coefficient[entries],
+                row_in_group[self.tier_row[tiers]],
+                self.tier_size[tiers],
+                self.tier_price[tiers],
+            )
 
 
 class Program:
@@ -99,6 +128,10 @@ class Program:
         self._groups = groups
         self._max_step = np.where(groups == FROZEN, 0, max_step)
         self._index_in_group = np.zeros(len(groups), int)
+        self._constraint_count = 0
+        # Each call to HiGHS has a fixed cost, so rows wait here and reach each group in one call.
+        self._waiting_rows = list[_Rows]()
+        self._waiting_row_count = 0
         self._subprograms = list[_Subprogram]()
         for group in range(groups.max() + 1):
             members = np.flatnonzero(groups == group)
@@ -108,7 +141,8 @@ class Program:
     def add_constraints(self, slack: Linearized, tiers: Sequence[Tier], is_equality: bool = False) -> Batch:
         """Ask that each of `slack` be zero or more; or just zero, for an equality. The cheapest tier comes first."""
         count = len(slack)
-        batch = Batch(count, [])
+        batch = Batch(self._constraint_count, count)
+        self._constraint_count += count
         if not count:
             return batch
         sizes, prices = np.empty((2, len(tiers), count))
@@ -126,21 +160,49 @@ class Program:
         may_bind = is_equality | (slack.value < max_change)
         is_needed = may_bind[constraint] & (np.abs(coefficient) > _LEAST_COEFFICIENT)
 
-        additions = []
-        sharing_groups = np.zeros(count, int)
-        for index, subprogram in enumerate(self._subprograms):
-            entries = np.flatnonzero(is_needed & (group == index))
-            if len(entries):
-                constraints, row_start = np.unique(constraint[entries], return_index=True)
-                rows = _SparseRows(row_start, self._index_in_group[variable[entries]], coefficient[entries])
-                additions.append((subprogram, constraints, rows))
-                sharing_groups[constraints] += 1
-        for subprogram, constraints, rows in additions:
-            batch.placements.append(_Placement(subprogram, subprogram.row_count, constraints))
-            share = 1 / sharing_groups[constraints]
-            shared_slack = share * slack.value[constraints]
-            subprogram.add_rows(rows, shared_slack, share * sizes[:, constraints], prices[:, constraints], is_equality)
+        entries = np.flatnonzero(is_needed & (group != FROZEN))
+        entries = entries[np.argsort(group[entries], kind="stable")]
+        row_start = np.flatnonzero(np.diff(group[entries] * count + constraint[entries], prepend=-1))
+
+        # These have an element, or a column, for each row.
+        row_constraint = constraint[entries[row_start]]
+        share = 1 / np.bincount(row_constraint)[row_constraint]
+        lower = -(share * slack.value[row_constraint])
+        sizes = share * sizes[:, row_constraint]
+        prices = prices[:, row_constraint]
+        # Without a step, the present shortfall fills the tiers in order.
+        tier_starts = np.vstack([np.zeros(len(lower)), np.cumsum(sizes, axis=0)[:-1]])
+        tier_index, tier_row = np.nonzero(sizes)
+        rows = _Rows(
+            group=group[entries[row_start]],
+            constraint=batch.first + row_constraint,
+            lower=lower,
+            upper=lower if is_equality else np.full(len(lower), np.inf),
+            entry_count=np.diff(row_start, append=len(entries)),
+            price_at_rest=(np.clip(lower - tier_starts, 0, sizes) * prices).sum(axis=0),
+            variable=self._index_in_group[variable[entries]],
+            coefficient=coefficient[entries],
+            tier_row=self._waiting_row_count + tier_row,
+            tier_size=sizes[tier_index, tier_row],
+            tier_price=prices[tier_index, tier_row],
+        )
+        self._waiting_rows.append(rows)
+        self._waiting_row_count += len(lower)
         return batch
+
+    def dual_values(self, batch: Batch) -> Floats:
+        """Once the program is solved for good: what it would cost to ask one unit more of each of these constraints."""
+        return self._dual_values[batch.first : batch.first + batch.size]
+
+    @cached_property
+    def _dual_values(self) -> Floats:
+        """Where several groups share a constraint, the value of the greatest magnitude stands for all."""
+        values = np.zeros(self._constraint_count)
+        for subprogram in self._subprograms:
+            in_group = subprogram.dual_values()
+            so_far = values[subprogram.constraints]
+            values[subprogram.constraints] = np.where(np.abs(in_group) > np.abs(so_far), in_group, so_far)
+        return values
 
     @property
     def work(self) -> int:
@@ -149,24 +211,36 @@ class Program:
 
     def solve(self) -> Solution:
         """Solve the groups that have new constraints. Each starts from the basis of its last solution."""
+        self._hand_over_rows()
         in_threads(_Subprogram.solve, [subprogram for subprogram in self._subprograms if not subprogram.is_solved])
         step = np.zeros(len(self._groups))
         for subprogram in self._subprograms:
             step[subprogram.variables] = subprogram.step
         return Solution(step, np.array([subprogram.gain for subprogram in self._subprograms]))
 
+    def _hand_over_rows(self) -> None:
+        if not self._waiting_row_count:
+            return
+        waiting = _Rows(*map(np.concatenate, zip(*self._waiting_rows)))
+        for subprogram, rows in zip(self._subprograms, waiting.split_by_group(len(self._subprograms))):
+            if len(rows.group):
+                subprogram.add_rows(rows)
+        self._waiting_rows = []
+        self._waiting_row_count = 0
+
 
 class _Subprogram:
     """One group's program, in HiGHS.
 
     The step of variable i is column 2i less column 2i + 1. Neither is negative, so the step's size can have a price.
-    Each tier of each constraint is a further column.
+    Each tier of each row is a further column. `constraints` has the number of the constraint of each row.
     """
 
     def __init__(self, variables: Ints, cost: Floats, max_step: Floats, move_price: Floats) -> None:
         import highspy  # It is slow to import, and plain jobs do not need it.
 
         self.variables = variables
+        self.constraints: Ints = np.empty(0, int)
         self.step = np.zeros(len(variables))
         self.gain = 0.0
         self.work = 0
@@ -179,30 +253,19 @@ class _Subprogram:
             self._highs.setOptionValue(name, value)
         self._add_columns(_interleave(move_price + cost, move_price - cost), np.repeat(max_step, 2), rows=None)
 
-    @property
-    def row_count(self) -> int:
-        return int(self._highs.getNumRow())
-
-    @cached_property
     def dual_values(self) -> Floats:
-        """For each row, in the last solution. No row may be added once this has been read."""
+        """For each row, in the last solution."""
         return np.array(self._highs.getSolution().row_dual) / _PRICE_SCALE
 
-    def add_rows(self, rows: _SparseRows, slack: Floats, sizes: Floats, prices: Floats, is_equality: bool) -> None:
-        """`sizes` and `prices` have the shape (tiers, constraints)."""
-        first_row = self.row_count
-        count = len(slack)
-        lower = -slack
-        upper = lower if is_equality else np.full(count, np.inf)
+    def add_rows(self, rows: _Rows) -> None:
+        first_row = len(self.constraints)
+        self.constraints = np.append(self.constraints, rows.constraint)
+        starts = 2 * (np.cumsum(rows.entry_count) - rows.entry_count)
         columns = _interleave(2 * rows.variable, 2 * rows.variable + 1)
         values = _interleave(rows.coefficient, -rows.coefficient)
-        self._highs.addRows(count, lower, upper, len(values), 2 * rows.row_start, columns, values)  # type: ignore[arg-type]
-        tier, row = np.nonzero(sizes)
-        self._add_columns(prices[tier, row], sizes[tier, row], first_row + row)
-
-        # Without a step, the present shortfall fills the tiers in order.
-        tier_starts = np.vstack([np.zeros(count), np.cumsum(sizes, axis=0)[:-1]])
-        self._objective_at_rest += float((np.clip(-slack - tier_starts, 0, sizes) * prices).sum())
+        self._highs.addRows(len(starts), rows.lower, rows.upper, len(values), starts, columns, values)  # type: ignore[arg-type]
+        self._add_columns(rows.tier_price, rows.tier_size, first_row + rows.tier_row)
+        self._objective_at_rest += float(rows.price_at_rest.sum())
         self.is_solved = False
 
     def solve(self) -> None:
@@ -219,7 +282,7 @@ class _Subprogram:
             # HiGHS has stopped with an unknown status and no feasible point. Standing still is always safe.
             self.step = np.zeros(len(self.variables))
             self.gain = 0.0
-        self.work += info.simplex_iteration_count * self.row_count
+        self.work += info.simplex_iteration_count * len(self.constraints)
         self.is_solved = True
 
     def _add_columns(self, prices: Floats, sizes: Floats, rows: Ints | None) -> None:

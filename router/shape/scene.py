@@ -16,9 +16,7 @@ from router.shape.obstacles import Obstacles
 from router.shape.outlines import NO_VERTEX, OVERLAP_LAYER, Outlines, line_strings
 from router.shape.wire_arrays import number_facets
 from router.shape.wire_geometry import WireGeometry
-from router.skeleton.anchors import OnPad
 from router.skeleton.directions import LEFT, RIGHT
-from router.skeleton.skeleton import START
 
 # The sine of the least angle at which an edge counts as crossing the overlap's outline. At a smaller one, the crossing
 # would slide too far with each move.
@@ -137,16 +135,10 @@ class Scene:
 
 
 def _end_extensions(geometry: WireGeometry) -> Vectors:
-    """For each vertex, the vector from where the wire's sides end to the vertex.
-
-    On a round pad, the sides go on behind the point at which the centre line meets it.
-    """
+    """For each vertex, the vector from where the wire's sides end to the vertex. Only a wire's two ends have one."""
     extensions = np.zeros(geometry.vertex_count, complex)
-    for skeleton, end, vertex, anchor in geometry.end_vertices():
-        if isinstance(anchor, OnPad):
-            half_width = skeleton.wire.width / 2 if end == START else skeleton.max_half_width
-            offset = anchor.offset_of(skeleton.end_corner(end))
-            extensions[vertex] = anchor.outward * anchor.recess(offset, half_width)
+    by_wire = np.array([skeleton.end_extensions for skeleton in geometry.skeletons])
+    extensions[geometry.first_vertex[:-1]], extensions[geometry.last_vertex] = by_wire.T
     return extensions
 
 

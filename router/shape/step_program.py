@@ -66,6 +66,9 @@ class StepProgram:
     def add(self, constraints: Constraints) -> Batch:
         return self._program.add_constraints(constraints.slack, constraints.tiers, constraints.is_equality)
 
+    def dual_values(self, batch: Batch) -> Floats:
+        return self._program.dual_values(batch)
+
     def add_all(self, batches: Iterable[Constraints]) -> None:
         for constraints in batches:
             self.add(constraints)

@@ -4,7 +4,7 @@ A run has the index of its first corner, and a segment that of its first vertex.
 it has runs or segments. That last entry has zero length, and the heading of the entry before it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from router.model.arrays import Floats, Ints, Mask, Vectors
 from router.model.design import LayerDesign
 from router.skeleton.anchors import Anchor, OnVia
-from router.skeleton.skeleton import SHARP_TURN, START, Skeleton, has_steps, junctions_of
+from router.skeleton.skeleton import END, SHARP_TURN, START, Skeleton, has_steps, junctions_of
 
 # The turn from one facet of an arc to the next. It is below the promised 6 degrees, to leave room for rounding.
 _FACET_TURN = np.radians(5)
@@ -47,11 +47,12 @@ class WireArrays:
         first_corner, first_vertex: Where its entries start in the flat arrays. A last entry holds their size.
 
     By corner, and by the run that starts there:
-        corners, headings, is_free, lengths: As in the skeletons.
+        corners, corner_radii, headings, is_free, lengths: As in the skeletons.
         swing_arm: The run's length, but never zero. A swing divided by this is an angle.
 
     By vertex, and by the segment that starts there:
         wire: The index of its wire.
+        vertex_positions, vertex_half_widths: As in the skeletons.
         run: The run on which it lies, and `run_fraction` how far along that.
         is_first, is_last: Whether it is an end of its wire. `is_bend` tells the other corners.
         vertex_turns, vertex_radii: Those of its corner if it is a bend, and otherwise zero.
@@ -93,10 +94,20 @@ class WireArrays:
     def _gather_runs(self) -> None:
         skeletons = self.skeletons
         self.corners = np.concatenate([skeleton.corners for skeleton in skeletons])
-        self.headings = np.concatenate([np.append(skeleton.headings, skeleton.headings[-1]) for skeleton in skeletons])
-        self.is_free = np.concatenate([np.append(skeleton.is_free, False) for skeleton in skeletons])
-        self.lengths = np.concatenate([np.append(skeleton.lengths, 0) for skeleton in skeletons])
+        self.corner_radii = np.concatenate([skeleton.radii for skeleton in skeletons])
+        headings = np.concatenate([skeleton.headings for skeleton in skeletons])
+        self.headings = self._by_corner(headings, headings[self._run_ends - 1])
+        self.is_free = self._by_corner(np.concatenate([skeleton.is_free for skeleton in skeletons]), False)
+        self.lengths = self._by_corner(np.concatenate([skeleton.lengths for skeleton in skeletons]), 0)
         self.swing_arm = np.maximum(self.lengths, self.design.rules.snap)
+
+    @cached_property
+    def _run_ends(self) -> Ints:
+        """Where each wire's entries end in an array of all runs. A wire has one run less than it has corners."""
+        return self.first_corner[1:] - np.arange(1, len(self.first_corner))
+
+    def _by_corner(self, by_run: NDArray[Any], at_last_corners: ArrayLike) -> NDArray[Any]:
+        return np.insert(by_run, self._run_ends, at_last_corners)
 
     def _gather_vertices(self) -> None:
         skeletons = self.skeletons
@@ -107,6 +118,7 @@ class WireArrays:
         self.has_steps = self.by_vertex([has_steps(skeleton.view) for skeleton in skeletons])
 
         positions = np.concatenate([skeleton.vertices for skeleton in skeletons])
+        self.vertex_positions = positions
         self.run = self.first_corner[self.wire] + positions.astype(int)
         self.run_fraction = positions % 1
         self.is_first = np.diff(self.wire, prepend=-1) > 0
@@ -116,8 +128,7 @@ class WireArrays:
         self.is_step = (np.diff(positions, append=-1) == 0) & ~self.is_last
 
         self.vertex_turns = np.where(self.is_bend, self.corner_turns[self.run], 0.0)
-        corner_radii = np.concatenate([skeleton.radii for skeleton in skeletons])
-        self.vertex_radii = np.where(self.is_bend, corner_radii[self.run], 0.0)
+        self.vertex_radii = np.where(self.is_bend, self.corner_radii[self.run], 0.0)
         self.is_sharp = (np.abs(self.vertex_turns) > SHARP_TURN) & (self.vertex_radii == 0)
 
         is_top_corner = np.zeros(len(self.corners), bool)
@@ -151,8 +162,8 @@ class WireArrays:
 
         has_new_width = self.is_first | of_previous(self.may_widen)
         self.width_index = np.cumsum(has_new_width) - 1
-        half_widths = np.concatenate([skeleton.half_widths for skeleton in skeletons])
-        self.shared_half_widths = np.minimum.reduceat(half_widths, np.flatnonzero(has_new_width))
+        self.vertex_half_widths = np.concatenate([skeleton.half_widths for skeleton in skeletons])
+        self.shared_half_widths = np.minimum.reduceat(self.vertex_half_widths, np.flatnonzero(has_new_width))
 
     def by_vertex(self, by_wire: ArrayLike) -> NDArray[Any]:
         """Repeat each wire's value for all of its vertices."""
@@ -166,11 +177,14 @@ class WireArrays:
     def end_vertex(self, wire: int, end: int) -> int:
         return int(self.first_vertex[wire] if end == START else self.last_vertex[wire])
 
-    def end_vertices(self) -> Iterator[EndVertex]:
+    @cached_property
+    def end_vertices(self) -> list[EndVertex]:
         """Both ends of every wire."""
-        for wire, skeleton in enumerate(self.skeletons):
-            for end, anchor in enumerate(skeleton.anchors):
-                yield EndVertex(skeleton, end, self.end_vertex(wire, end), anchor)
+        ends = []
+        for skeleton, first, last in zip(self.skeletons, self.first_vertex.tolist(), self.last_vertex.tolist()):
+            ends.append(EndVertex(skeleton, START, first, skeleton.anchors[START]))
+            ends.append(EndVertex(skeleton, END, last, skeleton.anchors[END]))
+        return ends
 
     def end_segments(self, end_vertices: Ints) -> Ints:
         """The first or last segment of a wire, for each of these ends."""
@@ -199,7 +213,7 @@ class WireArrays:
     @cached_property
     def least_lengths(self) -> Floats:
         """For each run, as in the skeletons."""
-        return np.concatenate([np.append(skeleton.least_lengths, 0) for skeleton in self.skeletons])
+        return self._by_corner(np.concatenate([skeleton.least_lengths for skeleton in self.skeletons]), 0)
 
     @cached_property
     def turn_sign(self) -> Floats:
@@ -210,7 +224,7 @@ class WireArrays:
     def leads_on_vias(self) -> list[LeadOnVia]:
         return [
             LeadOnVia(end.anchor.via, self.wire_layer[self.wire[end.vertex]], end.vertex)
-            for end in self.end_vertices()
+            for end in self.end_vertices
             if isinstance(end.anchor, OnVia) and end.skeleton.widens
         ]
 

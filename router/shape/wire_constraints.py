@@ -160,7 +160,7 @@ def _least_segment_lengths(geometry: WireGeometry) -> Floats:
 
 def _set_stub_lengths(geometry: WireGeometry, least: Floats, reserve: Floats) -> None:
     """Overwrite `least` for the segments that leave a pad. One that is shorter than the spacing would leave a notch."""
-    for skeleton, end, vertex, anchor in geometry.end_vertices():
+    for skeleton, end, vertex, anchor in geometry.end_vertices:
         if not isinstance(anchor, OnPad) or len(skeleton.vertices) <= 2:
             continue
         segment = vertex if end == START else vertex - 1

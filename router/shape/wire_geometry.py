@@ -221,20 +221,30 @@ class WireGeometry(WireArrays):
         fractions = np.clip(distances / lengths[self.run], INSIDE_RUN, 1 - INSIDE_RUN)
         fractions = np.where(self.run_fraction > 0, fractions, 0)
 
-        skeletons = []
-        for wire, skeleton in enumerate(self.skeletons):
+        positions = self.run - self.first_corner[self.wire] + fractions
+
+        # Late steps move few wires. The others keep their skeletons, and all that is cached on those.
+        is_run = np.ones(len(corners), bool)
+        is_run[self.first_corner[1:] - 1] = False
+        is_new_corner = (corners != self.corners) | (radii != self.corner_radii)
+        is_new_corner |= is_run & (headings != self.headings)
+        is_new_vertex = (positions != self.vertex_positions) | (half_widths != self.vertex_half_widths)
+        is_changed = np.logical_or.reduceat(is_new_corner, self.first_corner[:-1])
+        is_changed |= np.logical_or.reduceat(is_new_vertex, self.first_vertex[:-1])
+
+        skeletons = list(self.skeletons)
+        for wire in np.flatnonzero(is_changed).tolist():
             its_corners = slice(self.first_corner[wire], self.first_corner[wire + 1])
             its_vertices = slice(self.first_vertex[wire], self.first_vertex[wire + 1])
-            moved = replace(
-                skeleton,
+            skeletons[wire] = replace(
+                skeletons[wire],
                 corners=corners[its_corners],
                 headings=headings[its_corners][:-1],
                 radii=radii[its_corners],
                 # Width points keep their order.
-                vertices=np.maximum.accumulate(skeleton.vertices // 1 + fractions[its_vertices]),
+                vertices=np.maximum.accumulate(positions[its_vertices]),
                 half_widths=half_widths[its_vertices],
             )
-            skeletons.append(moved)
         return WireGeometry(self.design, skeletons, points[len(corners) :])
 
 

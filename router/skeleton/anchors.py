@@ -64,6 +64,11 @@ class OnPad:
         return max(-min(side_depths.tolist()), 0.0)
 
     @cached_property
+    def falls_away(self) -> bool:
+        """Whether any of the front lies behind the origin. If none does, as on a square pad, no wire has a recess."""
+        return bool((self.front.real < 0).any())
+
+    @cached_property
     def _offsets_and_depths(self) -> tuple[Floats, Floats]:
         # These are copies because `np.interp` would otherwise make contiguous ones on every call.
         return self.front.imag.copy(), self.front.real.copy()

@@ -136,6 +136,20 @@ class Skeleton:
         return any(isinstance(anchor, OnVia) for anchor in self.anchors)
 
     @cached_property
+    def end_extensions(self) -> tuple[complex, complex]:
+        """At the start and at the end: the vector from where the wire's sides end to its end corner.
+
+        On a round pad, the sides go on behind the point at which the centre line meets it.
+        """
+        return self._end_extension(START, self.wire.width / 2), self._end_extension(END, self.max_half_width)
+
+    def _end_extension(self, end: int, half_width: float) -> complex:
+        anchor = self.anchors[end]
+        if not isinstance(anchor, OnPad) or not anchor.falls_away:
+            return 0j
+        return anchor.outward * anchor.recess(anchor.offset_of(self.end_corner(end)), half_width)
+
+    @cached_property
     def needs_even_end(self) -> bool:
         """Whether its last segment must have parallel sides.
 
@@ -144,6 +158,8 @@ class Skeleton:
         anchor = self.anchors[END]
         if not isinstance(anchor, OnPad):
             return True
+        if not anchor.falls_away:
+            return False
         right, left = anchor.side_limits
         half_width = self.max_half_width
         offsets = [min(max(offset, right + half_width), left - half_width) for offset in anchor.slide_range]
