@@ -5,7 +5,7 @@ parts that are at least that wide. Doing so for a series of widths gives nested 
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, combinations_with_replacement
+from itertools import chain, combinations_with_replacement, compress, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from router.checks.circuit import Conductors, conductors_by_net, landings_on
 from router.checks.findings import um_text
 from router.errors import Problem
 from router.geometry.conduction import make_valid, pairs_within
+from router.geometry.neighbours import halos_round
+from router.model.arrays import Geometries
 from router.model.design import Design
 from router.model.names import name_list, position_text
 from router.model.nets import Net
@@ -27,6 +29,8 @@ _WIDTH_STEP = 1.15
 _SLANT_ALLOWANCE = 0.1
 # In grid steps: by how much rounding can widen a slanted wire.
 _ROUNDING = 6
+# For each quarter circle of a halo. Its corners then fall short of its reach by about a thousandth.
+_HALO_FACETS = 16
 
 
 class _Stretch(NamedTuple):
@@ -131,20 +135,17 @@ def _narrowest_gaps(
     spacing = max(design.by_layer[layer].spacing for layer in layers)
     ratio = design.rules.gap_ratio * (1 - _SLANT_ALLOWANCE)
 
-    def grown_by_half_the_gap(members: Sequence[_Stretch]) -> list[shapely.Geometry]:
-        return [stretch.shape.buffer((ratio * stretch.gain + spacing) / 2) for stretch in members]
-
     if first_layer == second_layer:
         firsts = seconds = stretches[first_layer]
-        first_halos = second_halos = grown_by_half_the_gap(firsts)
+        first_halos = second_halos = _halos_of(firsts, spacing, ratio)
     else:
         firsts = _outside_overlap(design, stretches[first_layer])
         seconds = _outside_overlap(design, stretches[second_layer])
-        first_halos = grown_by_half_the_gap(firsts)
-        second_halos = grown_by_half_the_gap(seconds)
+        first_halos = _halos_of(firsts, spacing, ratio)
+        second_halos = _halos_of(seconds, spacing, ratio)
 
     worst = dict[tuple[str, ...], _NarrowGap]()
-    for first_number, second_number in pairs_within(first_halos, second_halos):
+    for first_number, second_number in _meeting_halos(first_halos, second_halos):
         first = firsts[first_number]
         second = seconds[second_number]
         is_same_signal = first.net.signal == second.net.signal
@@ -161,6 +162,44 @@ def _narrowest_gaps(
         if gap.shortfall > shortfall_to_beat:
             worst[names] = gap
     return worst
+
+
+class _Halos(NamedTuple):
+    """Each stretch, grown by its half of the gap that it needs.
+
+    Attributes:
+        by_stretch: The halos.
+        members: For each conductor, the numbers of its stretches.
+        covers: For each conductor, one shape that covers all of its halos.
+    """
+
+    by_stretch: Geometries
+    members: list[range]
+    covers: Geometries
+
+
+def _halos_of(stretches: Sequence[_Stretch], spacing: int, ratio: float) -> _Halos:
+    shapes = np.array([stretch.shape for stretch in stretches], object)
+    gains = np.array([stretch.gain for stretch in stretches])
+    reaches = (ratio * gains + spacing) / 2
+    # A conductor's first stretch is all of it, and its last is the widest.
+    starts = np.flatnonzero(gains == 0).tolist()
+    members = [range(start, stop) for start, stop in pairwise([*starts, len(stretches)])]
+    covers = halos_round(shapes[starts], reaches[[numbers[-1] for numbers in members]])
+    return _Halos(shapely.buffer(shapes, reaches, quad_segs=_HALO_FACETS), members, covers)
+
+
+def _meeting_halos(first: _Halos, second: _Halos) -> list[tuple[int, int]]:
+    """The stretches of two conductors whose halos meet. Few conductors are neighbours, so those are found first."""
+    candidates = list[tuple[int, int]]()
+    for first_conductor, second_conductor in pairs_within(list(first.covers), list(second.covers)):
+        # On one layer, each two conductors come up twice, and each meets itself.
+        if first is not second or first_conductor < second_conductor:
+            candidates += product(first.members[first_conductor], second.members[second_conductor])
+    first_numbers, second_numbers = np.array(candidates, int).reshape(-1, 2).T
+    shapely.prepare(first.by_stretch)
+    meet = shapely.intersects(first.by_stretch[first_numbers], second.by_stretch[second_numbers])
+    return list(compress(candidates, meet))
 
 
 def _outside_overlap(design: Design, stretches: Sequence[_Stretch]) -> list[_Stretch]:

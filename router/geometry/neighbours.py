@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from router.model.arrays import Geometries, Ints, Points
+from router.model.arrays import Floats, Geometries, Ints, Points
 
 # A factor on the radius. Points on the circle itself count as inside, so that no diagonal of a square is a pair.
 _ON_THE_CIRCLE = 1 + 1e-6
@@ -12,7 +12,7 @@ _ON_THE_CIRCLE = 1 + 1e-6
 _HALO_FACTOR = 1.15
 
 
-def halos_round(shapes: Geometries, distance: float) -> Geometries:
+def halos_round(shapes: Geometries, distance: float | Floats) -> Geometries:
     """For each shape, a plain polygon that covers all within this distance of it, and a little more."""
     return shapely.buffer(shapely.make_valid(shapes), _HALO_FACTOR * distance + 1, quad_segs=2)
 

@@ -16,9 +16,11 @@ def groups_of(links: Iterable[Iterable[T]]) -> dict[T, list[T]]:
     """
     groups: dict[T, list[T]] = {}
     for link in links:
-        touched = [groups.setdefault(thing, [thing]) for thing in link]
+        touched = {id(group): group for group in (groups.setdefault(thing, [thing]) for thing in link)}
+        if len(touched) < 2:
+            continue
         # Merging into the largest group moves each thing at most log(n) times.
-        by_size = sorted(_without_repeats(touched), key=len)
+        by_size = sorted(touched.values(), key=len)
         for smaller in by_size[:-1]:
             largest = by_size[-1]
             largest += smaller
@@ -28,8 +30,4 @@ def groups_of(links: Iterable[Iterable[T]]) -> dict[T, list[T]]:
 
 def distinct(groups: dict[T, list[T]]) -> list[list[T]]:
     """Each group of `groups_of` once."""
-    return _without_repeats(groups.values())
-
-
-def _without_repeats(groups: Iterable[list[T]]) -> list[list[T]]:
-    return list({id(group): group for group in groups}.values())
+    return list({id(group): group for group in groups.values()}.values())
