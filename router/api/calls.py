@@ -28,7 +28,7 @@ from router.design.rules.wired_lengths import with_lengths_from_wired_nets
 from router.errors import InputError, NotRouted, Problem, Shorted, warn
 from router.formats.files import PathLike
 from router.garbage import collecting_rarely
-from router.geometry.regions import outlines_region, to_region
+from router.geometry.regions import regions_by_layer, to_region
 from router.interrupts import keeping_interrupts
 from router.model.design import LIBRARY_GRIDS_NM, Design
 from router.model.names import name_list
@@ -250,10 +250,7 @@ def _with_hint_on_kept_wires(result: Result) -> Result:
 def _require_no_clash_with_copies(artwork: Artwork, design: Design, result: Result) -> None:
     """A cell that is placed several times takes its new wires along, and they must not meet each other."""
     pieces = pieces_of(result.design, result.outcome.drawn, result.outcome.vias) if artwork.parents.layers else []
-    metal = {}
-    for layer in sorted({piece.layer for piece in pieces}):
-        metal[layer] = outlines_region(piece.outline for piece in pieces if piece.layer == layer)
-    if clashes := _clashes(artwork, design, metal):
+    if clashes := _clashes(artwork, design, regions_by_layer(pieces)):
         raise InputError(clashes[0].message)
 
 

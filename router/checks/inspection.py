@@ -21,7 +21,7 @@ from router.checks.planes import plane_violations
 from router.checks.stack import stack_violations
 from router.errors import Problem
 from router.geometry.centre_lines import StatedLengths
-from router.geometry.regions import outlines_region
+from router.geometry.regions import regions_by_layer
 from router.model.design import Design, LayerDesign
 from router.model.nets import Connection
 from router.model.values import Layer
@@ -107,13 +107,10 @@ def faults_of(
     A net that has a wire must have all its connections made, except for those that are known to be open.
     """
     pieces = stored_pieces(design, drawn, vias)
-    metal = {}
-    for layer in {piece.layer for piece in pieces}:
-        metal[layer] = outlines_region(piece.outline for piece in pieces if piece.layer == layer)
     wired_nets = {drawn_wire.wire.connection.net for drawn_wire in drawn}
     expected = [
         connection
         for connection in design.connections
         if connection.net in wired_nets and connection not in open_connections
     ]
-    return Inspection(design, metal, pieces).violations(expected, is_whole)
+    return Inspection(design, regions_by_layer(pieces), pieces).violations(expected, is_whole)

@@ -3,6 +3,7 @@
 A *shape* is a polygon of shapely's here, and a *polygon* one of KLayout's.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
@@ -12,6 +13,8 @@ import numpy as np
 import shapely
 
 from router.model.arrays import Mask, Points
+from router.model.values import Layer
+from router.model.wire import Piece, StoredPiece
 
 # A shape that fills this share of its convex hull has no arms. The rest allows for chamfers and ragged edges.
 _NEARLY_CONVEX = 0.97
@@ -108,3 +111,11 @@ def wide_parts(metal: db.Region | Sequence[shapely.Polygon], width: int) -> db.R
         metal = to_region(shapes[(box_sizes > width).all(axis=1)])
     large = metal.with_bbox_min(width + 1, None, False)
     return large.sized(-(width // 2)).sized(width // 2) & large
+
+
+def regions_by_layer(pieces: Iterable[Piece | StoredPiece]) -> dict[Layer, db.Region]:
+    """The polygons of these pieces, as a region for each layer that has any."""
+    outlines = defaultdict[Layer, list[Points]](list)
+    for piece in pieces:
+        outlines[piece.layer].append(piece.outline)
+    return {layer: outlines_region(outlines[layer]) for layer in sorted(outlines)}

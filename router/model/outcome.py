@@ -24,6 +24,11 @@ class Failure:
     refused: "Outcome | None" = None
     lacks_room: Callable[[], bool] = lambda: False
 
+    def unproved_problems(self) -> list[Problem]:
+        """The problems without any claim of a proof: for a design that only stood in for the user's."""
+        _, problems = self.explain()
+        return [problem.unproved() for problem in problems]
+
 
 @dataclass(frozen=True, eq=False)
 class Route:

@@ -22,11 +22,10 @@ from router.model.nets import Connection, Net, Pad
 from router.model.stack import NetClass
 from router.model.values import Layer
 from router.negotiate.gateways import AXES
+from router.negotiate.parameters import USUAL_VIA_COST
 
 # A unit of breakout counts so many times, since the nets are not coupled there.
 _BREAKOUT_FACTOR = 3
-# In pitches: the cost of a via, for each pad that is not on the gateway's layer.
-_VIA_COST = 12
 # So many places are tried along each axis, ever farther apart, up to half of the way to the pair's other end.
 _PLACES_PER_AXIS = 40
 # In pitches: the room that is kept behind a gateway for its breakouts, and ahead of it for the pair.
@@ -95,7 +94,7 @@ def _candidates_on_layer(
             continue
         middle = clear_middles[0]
         breakout_cost = _BREAKOUT_FACTOR * (abs(middle - first) + abs(middle - second)) / 2
-        cost = breakout_cost + abs(far_end - middle) + _VIA_COST * pitch * vias
+        cost = breakout_cost + abs(far_end - middle) + USUAL_VIA_COST * pitch * vias
         if ((far_end - middle) / direction).real < 0:
             # The pair would have to turn back round its own gateway.
             cost += 2 * (room_ahead + room_behind)

@@ -18,11 +18,11 @@ from router.negotiate.trees import PathRequest, TerminalSet
 from router.negotiate.waypoints import route_through_waypoints
 from router.skeleton.skeleton import taper_length
 
-# Until it has been ripped up so often, a connection insists on the preferences of its pads, and on branching where a
-# second wire on a pad would be poor. So other nets are first asked to make way.
-_RIP_UPS_WHILE_INSISTING = 4
+# Until it has been ripped up so often, a connection keeps strictly to the access points that its pads prefer, and
+# branches where a second wire on a pad would be poor. So other nets are first asked to make way.
+_RIP_UPS_WITH_STRICT_ENTRY = 4
 # Meanwhile the price of an access edge counts so many times more, which is meant to outweigh any conflict.
-_INSISTING_FACTOR = 1000
+_STRICT_ENTRY_FACTOR = 1000
 # In pitches of wire in a conflict: the cost of ending on an outer pad that another path has chosen.
 _CLAIMED_PAD_COST = 8
 # The present cost at which other paths only decide among wires that are about equally long.
@@ -109,10 +109,10 @@ class Connector:
         self, request: PathRequest, end: TerminalSet, other_end: TerminalSet, options: SearchOptions
     ) -> Records:
         connection = request.connection
-        is_insisting = request.rip_ups < _RIP_UPS_WHILE_INSISTING
+        has_strict_entry = request.rip_ups < _RIP_UPS_WITH_STRICT_ENTRY
         branches = self._branches(request, end.paths, complex(*self._design.pads[other_end.pads[0]].centre))
         pads = end.pads
-        if is_insisting and len(branches):
+        if has_strict_entry and len(branches):
             if request.leads_to_root:
                 # The front of an outer pad takes one wide lead. A second would have to hook round to its flank.
                 pads = []
@@ -120,8 +120,8 @@ class Connector:
                 pads = [pad for pad in pads if not self._would_be_a_neck(connection, pad, end.paths)]
 
         terminals = end_to_end([*(self.terminals.on_pad(connection, pad) for pad in pads), branches], TERMINAL)
-        if is_insisting:
-            terminals["cost"] += _INSISTING_FACTOR * terminals["edge_price"]
+        if has_strict_entry:
+            terminals["cost"] += _STRICT_ENTRY_FACTOR * terminals["edge_price"]
         for pad, claim in zip(end.pads, end.claims):
             if claim:
                 claim_cost = claim * options.present_cost * _CLAIMED_PAD_COST * self._maze.pitch

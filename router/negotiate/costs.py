@@ -30,7 +30,7 @@ class CostModel(NamedTuple):
         tree: The grid, with the hulls in the wire's way.
         layer_params: The wire's LAYER_PARAMETERS.
         history, history_weight: The history cost, and the factor on it.
-        short_weight: The further factor on the present cost where the wire lies on another path's very metal.
+        overlap_weight: The further factor on the present cost where the wire lies on another path's very metal.
         checks_cuts: Whether cuts must be tested. Often their landings keep them far enough apart.
     """
 
@@ -38,7 +38,7 @@ class CostModel(NamedTuple):
     layer_params: Records
     history: History
     history_weight: float
-    short_weight: float
+    overlap_weight: float
     checks_cuts: bool
 
 
@@ -66,7 +66,7 @@ def segment_costs(model: CostModel, leaf: int, params: Record, sweep: Sweep, len
         centre_line = Sweep(sweep.x0, sweep.y0, sweep.x1, sweep.y1, -hull.spacing, -ROOT_2 * hull.spacing)
         if hull.conflict_cost and overlaps(hull, centre_line):
             first, last = overlap_range(hull, centre_line)
-            congestion += hull.conflict_cost * model.short_weight * min((last - first) * length, params.pitch)
+            congestion += hull.conflict_cost * model.overlap_weight * min((last - first) * length, params.pitch)
     history = history_at(model.history, tile.layer_index, sweep.x1, sweep.y1, WIRES)
     return congestion + model.history_weight * history * min(length, params.pitch), area_cost
 

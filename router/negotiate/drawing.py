@@ -42,19 +42,23 @@ def draw_wires(design: Design, layers: Sequence[LayerWires]) -> list[DrawnWire]:
 
 def _tighten_layers(design: Design, layers: Sequence[LayerWires]) -> list[list[Wire]]:
     """The pieces of each layer, pulled taut."""
-    jobs = [layer.tightening_job() for layer in layers]
+    layer_designs = [layer.tightening_job() for layer in layers]
     pieces = [list(layer.pieces) for layer in layers]
-    fences = costly_area_blocks(design, [wire for layer in layers for wire in layer.pieces])
+    costly_blocks = costly_area_blocks(design, [wire for layer in layers for wire in layer.pieces])
     if design.stack.overlap is not None:
         rounds = _MOST_ROUNDS_AMONG_LAYERS
     else:
-        kinds = {net_class.room_class for net_class in design.net_classes}
-        rounds = min(len(kinds), _MOST_ROUNDS_AMONG_KINDS)
+        room_classes = {net_class.room_class for net_class in design.net_classes}
+        rounds = min(len(room_classes), _MOST_ROUNDS_AMONG_KINDS)
     for _ in range(rounds):
         length_before = _total_length(pieces)
-        for number, job in enumerate(jobs):
-            blocks = *job.derived_blocks, *fences, *_blocks_from_other_layers(design.stack, layers, pieces, number)
-            pieces[number] = _tighten_by_kind(replace(job, derived_blocks=blocks), pieces[number])
+        for number, layer_design in enumerate(layer_designs):
+            blocks = (
+                *layer_design.derived_blocks,
+                *costly_blocks,
+                *_blocks_from_other_layers(design.stack, layers, pieces, number),
+            )
+            pieces[number] = _tighten_by_kind(replace(layer_design, derived_blocks=blocks), pieces[number])
         if length_before - _total_length(pieces) < _LEAST_GAIN_OF_A_ROUND * length_before:
             break
     return pieces
@@ -64,21 +68,21 @@ def _total_length(pieces: Sequence[Sequence[Wire]]) -> float:
     return sum(wire.length for on_layer in pieces for wire in on_layer)
 
 
-def _tighten_by_kind(job: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
+def _tighten_by_kind(layer_design: LayerDesign, wires: Sequence[Wire]) -> list[Wire]:
     """Tighten the nets of each `room_class` together, in the room that they see. The others are blocks meanwhile."""
     by_kind = defaultdict[NetClass, list[Wire]](list)
     for wire in wires:
         by_kind[wire.connection.net.net_class.room_class].append(wire)
     # Most jobs have one kind, and never need this index.
-    space = cache(lambda: Space(job))
+    space = cache(lambda: Space(layer_design))
 
     def as_blocks(kind: NetClass, seen_by: NetClass) -> Blocks:
         outlines = tuple(shapely.Polygon(exposed_outline(space(), wire)) for wire in by_kind[kind])
-        return Blocks(outlines, "a wire", job.clearance(kind, seen_by, job.layer), job.layer)
+        return Blocks(outlines, "a wire", layer_design.clearance(kind, seen_by, layer_design.layer), layer_design.layer)
 
     for kind in by_kind:
         other_wires = [as_blocks(other_kind, kind) for other_kind in by_kind if other_kind != kind]
-        view = job.seen_by(kind).with_connections(wire.connection for wire in by_kind[kind])
+        view = layer_design.seen_by(kind).with_connections(wire.connection for wire in by_kind[kind])
         view = replace(view, derived_blocks=(*view.derived_blocks, *other_wires))
         by_kind[kind] = list(tighten_wires(view, math.inf, by_kind[kind]).placed_wires())
     return [wire for of_kind in by_kind.values() for wire in of_kind]

@@ -24,7 +24,7 @@ from router.negotiate.history import History
 from router.negotiate.hulls import HULL, NONE
 from router.negotiate.obstacles import obstacle_hulls
 from router.negotiate.occupancy import Occupancy
-from router.negotiate.parameters import largest_half_landings, layer_parameters, via_costs, via_widths
+from router.negotiate.parameters import largest_half_landings, layer_parameters, via_cost_between, via_costs, via_widths
 from router.negotiate.paths import Path, split_into_runs, via_in_pad
 from router.negotiate.quadtree import CELLS, GRID_LAYER, Quadtree
 from router.negotiate.search import find_cheapest, gather_hulls, trace_back
@@ -37,8 +37,8 @@ _LEAST_VIA_COST = 8
 
 # A wire that only comes too near to another can push it aside, but one that lies on its metal cannot. It pays so many
 # times the present cost for that, and most where no via can undo a crossing.
-_SHORT_WEIGHT_WITH_VIAS = 2.0
-_SHORT_WEIGHT_WITHOUT_VIAS = 20.0
+_OVERLAP_WEIGHT_WITH_VIAS = 2.0
+_OVERLAP_WEIGHT_WITHOUT_VIAS = 20.0
 
 # The sizes of cells, as the number that would span the distance between a search's ends: among hulls, and in the open.
 # Tuned; larger numbers find more ways, and take longer.
@@ -49,7 +49,8 @@ _LONE_HULL_FACTOR = 8
 # The longest run of a bridge layer spans at least so many cells.
 _CELLS_PER_BRIDGE = 16
 
-# In pitches: how far from its tip a wire may join the axis of a goal. The grid is finest all along each axis.
+# The *tip* of a terminal is the free end of its stub, and its *axis* is the ray that continues the stub from there.
+# In pitches: how far from the tip a wire may join the axis of a goal. The grid is finest all along each axis.
 _APPROACH = 5
 # So few goals offer little choice and cost few tiles, so their axes are up to so many times as long.
 _FEW_GOALS = 6
@@ -119,14 +120,14 @@ class MazeRouter:
 
         self._layer_designs = layer_designs
         self._chip = np.array([*track_origin(design), *design.boundary.bounds[2:]], float)
-        self._short_weight = _SHORT_WEIGHT_WITH_VIAS if design.stack.has_vias else _SHORT_WEIGHT_WITHOUT_VIAS
+        self._overlap_weight = _OVERLAP_WEIGHT_WITH_VIAS if design.stack.has_vias else _OVERLAP_WEIGHT_WITHOUT_VIAS
         self._checks_cuts = _can_cuts_conflict(design)
         self.occupancy = Occupancy()
         self.history = History.over(self._chip, self.pitch / 2, len(layer_designs))
 
         # Kernels allocate nothing, so all searches share these.
         self._frontier = Frontier.allocate()
-        self._tree = Quadtree.allocate()
+        self._quadtree = Quadtree.allocate()
         self._traced_points = np.empty((MOST_LABELS, 3))
 
     def _views(self, room_class: NetClass) -> list[NetView]:
@@ -170,9 +171,9 @@ class MazeRouter:
 
         obstacles = self.obstacles(connection.net.net_class.room_class)
         self._reserve_hulls(len(obstacles) + self.occupancy.hull_count + len(starts) + len(goals))
-        tree = self._tree._replace(layers=self._grid_layers(connection, span, options.refinement))
+        quadtree = self._quadtree._replace(layers=self._grid_layers(connection, span, options.refinement))
         history_weight = float(options.history_weight)
-        model = CostModel(tree, layer_params, self.history, history_weight, self._short_weight, self._checks_cuts)
+        model = CostModel(quadtree, layer_params, self.history, history_weight, self._overlap_weight, self._checks_cuts)
         net = self.net_numbers[connection.net]
 
         count = gather_hulls(model, target, starts, goals, obstacles, net, self.occupancy.hulls, self.occupancy.owners)
@@ -181,16 +182,16 @@ class MazeRouter:
         return self._read_result(starts, goals) if is_found else None
 
     def _reserve_hulls(self, count: int) -> None:
-        if len(self._tree.hulls) <= count:
-            self._tree = self._tree._replace(hulls=np.empty(2 * count, HULL))
+        if len(self._quadtree.hulls) <= count:
+            self._quadtree = self._quadtree._replace(hulls=np.empty(2 * count, HULL))
 
     def _target(self, layer_params: Records, starts: Records, goals: Records, options: SearchOptions) -> Target:
         start_tips, goal_tips = columns(starts, "x y"), columns(goals, "x y")
         goal_low, goal_high = goal_tips.min(axis=0), goal_tips.max(axis=0)
         low = np.minimum(goal_low, start_tips.min(axis=0)) - options.margin
         high = np.maximum(goal_high, start_tips.max(axis=0)) + options.margin
-        cost_from_first_layer = np.cumsum(layer_params["via_cost"])
-        via_costs_to_goals = np.abs(cost_from_first_layer[:, None] - cost_from_first_layer[goals["layer_index"]])
+        all_layers = np.arange(len(layer_params))[:, None]
+        via_costs_to_goals = via_cost_between(layer_params["via_cost"], all_layers, goals["layer_index"])
         # A kernel would be compiled again for an int in place of a float.
         return Target(
             window=np.clip([low, high], self._chip[:2], self._chip[2:]).ravel(),
@@ -291,10 +292,8 @@ def _can_cuts_conflict(design: Design) -> bool:
 def _with_via_costs(terminals: Records, layer_params: Records) -> Records:
     """A copy of the terminals, in which the cost of each via in a pad includes that via."""
     terminals = terminals.copy()
-    cost_from_first_layer = np.cumsum(layer_params["via_cost"])
-    at_tip = cost_from_first_layer[terminals["layer_index"]]
-    at_pad = cost_from_first_layer[terminals["pad_layer_index"]]
-    terminals["cost"] += np.where(terminals["pad_layer_index"] != NONE, np.abs(at_tip - at_pad), 0)
+    costs = via_cost_between(layer_params["via_cost"], terminals["layer_index"], terminals["pad_layer_index"])
+    terminals["cost"] += np.where(terminals["pad_layer_index"] != NONE, costs, 0)
     return terminals
 
 

@@ -140,8 +140,10 @@ def move(model: CostModel, target: Target, frontier: Frontier, parent: int, head
     unit_cost = params.unit_cost + target.wrong_way_cost * _wrong_way_share(heading, label.layer_index)
     cost = label.cost + length * unit_cost + params.bend_cost * abs(turn)
     leaf = leaf_at(tree, label.leaf, x, y)
-    # A bridge has little run to spare, so one that passes along a wire must not shut out one that goes across.
-    cell = cell_in(tree, leaf, x, y, params.max_run < math.inf and STEP_X[U(heading)] == 0)
+    # A bridge has little run to spare, so one that passes along a wire must not shut out one that goes across. Vertical
+    # moves on a bridge therefore use the cell's second place.
+    is_vertical_on_bridge = params.max_run < math.inf and STEP_X[U(heading)] == 0
+    cell = cell_in(tree, leaf, x, y, is_vertical_on_bridge)
     rival = tree.contents[U(leaf), U(cell)]
     score_to_beat = _score_to_beat(frontier, rival)
     remaining = distance_cost(target, x, y)
@@ -154,6 +156,7 @@ def move(model: CostModel, target: Target, frontier: Frontier, parent: int, head
         _jog(model, target, frontier, parent, steps, congestion == math.inf)
     if abs(turn) == 2 and congestion < math.inf:
         corner_cost = turn_cost(model, label.leaf, params, label.x, label.y, turn, target.least_turn)
+        # The cost so far has counted this corner as two plain bends.
         congestion += corner_cost - 2 * params.bend_cost
     cost = cost + congestion + area_cost
     if cost + remaining >= score_to_beat:

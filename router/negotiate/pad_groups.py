@@ -15,6 +15,7 @@ from router.model.arrays import Floats, Ints, Mask, Points
 from router.model.groups import distinct, groups_of
 from router.model.nets import Connection
 from router.negotiate.net_terminals import TerminalFinder
+from router.negotiate.parameters import via_cost_between
 
 # Two pads on one layer may need vias too, so the vias between pads on two layers count only by this share.
 _VIA_SHARE = 0.3
@@ -118,8 +119,8 @@ def _with_neighbour_edges(edges: Ints, centres: Points, can_be_left: Mask, is_on
 def _estimate_costs(edges: Ints, centres: Points, is_on_layer: Mask, via_costs: Floats) -> Floats:
     """The distance between the pads of each edge, and a share of the cheapest vias between their layers."""
     first, second = edges.T
-    cost_from_first_layer = np.cumsum(via_costs)
-    cost_between_layers = np.abs(cost_from_first_layer[:, None] - cost_from_first_layer)
+    layer_indices = np.arange(len(via_costs))
+    cost_between_layers = via_cost_between(via_costs, layer_indices[:, None], layer_indices)
     joins_the_pads = is_on_layer[first, :, None] & is_on_layer[second, None, :]
     cheapest_vias = np.where(joins_the_pads, cost_between_layers, np.inf).min(axis=(1, 2))
     return np.hypot(*(centres[first] - centres[second]).T) + _VIA_SHARE * cheapest_vias

@@ -18,7 +18,7 @@ from router.model.design import Design
 from router.model.names import name_list
 from router.model.nets import Connection, Net, Pad
 from router.model.pairs import CoupledPair, jog_for
-from router.model.stack import NetClass
+from router.model.stack import NetClass, strictest
 from router.model.values import Layer
 from router.model.wire import Via
 from router.negotiate.breakouts import RemoteGateway, add_breakouts, place_remote_gateway
@@ -121,11 +121,13 @@ def _joint_class(design: Design, first: NetClass, second: NetClass) -> NetClass:
         if first.may_run_on(layer) and second.may_run_on(layer) and layer_design.spacing <= first.pair_gap
     ]
     with_shorter_set_length = min(first, second, key=lambda net_class: net_class.length or math.inf)
+    clearances = strictest([first, second])
+    # A field that is not named here is taken from one net only. A test lists those for which that is right.
     return replace(
         with_shorter_set_length,
-        spacing=max(first.spacing, second.spacing),
-        cladding_margin=max(first.cladding_margin, second.cladding_margin),
-        section_reach=max(first.section_reach, second.section_reach),
+        spacing=clearances.spacing,
+        cladding_margin=clearances.cladding_margin,
+        section_reach=clearances.section_reach,
         layers=tuple(layers) if len(layers) < len(design.by_layer) else (),
         outer_width=0,
         bend_radius=max(net_class.bend_radius or design.rules.bend_radius for net_class in (first, second)),

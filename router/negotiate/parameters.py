@@ -10,7 +10,7 @@ import numpy as np
 
 from router.geometry.plane import ROOT_2
 from router.kernels.compiled import Record, inlined, record
-from router.model.arrays import Floats, Records
+from router.model.arrays import Floats, Ints, Records
 from router.model.design import Design, NetView
 from router.model.nets import Connection
 from router.model.stack import RoutingLayer, ViaRule
@@ -43,8 +43,8 @@ NO_MOVE = 0
 AFTER_VIA = 3
 """A wire's *last move* is the last turn that it made, from -2 to 2, or one of these two values."""
 
-# In pitches: the cost of a via, unless the job states it. Tuned; a larger value gives fewer vias and longer wires.
-_VIA_COST = 12
+USUAL_VIA_COST = 12
+"""In pitches: the cost of a via, unless the job states it. Tuned; a larger value gives fewer vias and longer wires."""
 # In pitches: the cost of a turn of 45 degrees. Tuned; a larger value gives fewer bends and longer wires.
 _BEND_COST = 0.4
 # A via to a dearer layer costs at least what the cheaper layer saves on this share of a typical connection.
@@ -77,9 +77,9 @@ def _via_cost(design: Design, before: RoutingLayer, via: ViaRule, after: Routing
         # If a via cost less than a pitch, two vias would serve as a jog.
         return max(via.price, pitch)
     if before.max_run or after.max_run:
-        return _VIA_COST * pitch
+        return USUAL_VIA_COST * pitch
     # With cheap vias, a wire on a dear layer would come up to the cheap one in every gap.
-    return max(_VIA_COST * pitch, abs(before.cost - after.cost) * typical_span * _VIA_SHARE_OF_SPAN)
+    return max(USUAL_VIA_COST * pitch, abs(before.cost - after.cost) * typical_span * _VIA_SHARE_OF_SPAN)
 
 
 def via_widths(design: Design, connection: Connection) -> tuple[int, ...]:
@@ -180,3 +180,9 @@ def least_before_via(params: Record, last_move: int, heading: int) -> float:
     if last_move == AFTER_VIA:
         return float(params.via_to_via * step_length(heading))
     return 0.0 if last_move == NO_MOVE else float(params.via_to_turn)
+
+
+def via_cost_between(costs: Floats, layer_indices: Ints, other_indices: Ints) -> Floats:
+    """The cost of the stack of vias between two layers, element by element. `costs` are those of `via_costs`."""
+    from_first_layer = np.cumsum(costs)
+    return np.asarray(np.abs(from_first_layer[layer_indices] - from_first_layer[other_indices]))

@@ -42,7 +42,7 @@ _RIP_UPS_WHILE_PUSHING = 4
 _MOST_RIP_UPS = 8
 
 
-class _Trial:
+class _Transaction:
     """A series of changes to the paths, which is then kept or undone as a whole."""
 
     def __init__(self, negotiator: Negotiator, options: SearchOptions) -> None:
@@ -170,7 +170,7 @@ def _run_pass(negotiator: Negotiator, options: SearchOptions, pass_number: int) 
         for path in list(tree.paths):
             if not negotiator.is_laid(path) or _is_direct(negotiator.maze.design, path):
                 continue
-            trial = _Trial(negotiator, options)
+            trial = _Transaction(negotiator, options)
             gain += trial.push(path) if may_push and path.vias else trial.reroute(path)
         _route_open_connections(negotiator, tree, options)
     return gain

@@ -15,6 +15,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -32,7 +33,7 @@ from router.negotiate.paths import Path
 from router.negotiate.trees import PathRequest, Tree
 from router.progress import advance, while_time_lasts
 
-# In vias: the present cost of a pitch of wire in a conflict, at first and at most.
+# The present cost of a pitch of wire in a conflict, at first and at most. The unit is the cost of one via.
 _FIRST_PRESENT_COST = 0.06
 _LAST_PRESENT_COST = 0.7
 # Its factor for each step of growth. The more slowly it grows, the fewer vias there are in the end.
@@ -81,15 +82,26 @@ _RIP_UPS_BEFORE_REFINEMENT = 8
 # Without vias, all paths in conflict are ripped up together after every so many rounds.
 _ROUNDS_PER_FRESH_START = 4
 
-# An idle round is one that sets no new low of conflicts. The negotiation ends after the least number of those if they
-# have cost as many labels as all rounds before them, and at least so many labels. Otherwise it ends after the most.
+# An idle round is one that sets no new low of conflicts. The negotiation gives up after _MOST_IDLE_ROUNDS of those. It
+# does so after _LEAST_IDLE_ROUNDS already if they have cost _LEAST_IDLE_LABELS, and as much as all rounds before them.
 _LEAST_IDLE_ROUNDS = 12
 _LEAST_IDLE_LABELS = 8_000_000
 _MOST_IDLE_ROUNDS = 100
 # Without vias, all seeds are ripped up after so many idle rounds.
 _IDLE_ROUNDS_WITH_SEEDS = 24
-# If this share of all paths is still in conflict after those least rounds and labels, a slow fall is no progress.
-_JAMMED_SHARE = 0.75
+
+
+class _Jam(NamedTuple):
+    """After this many `rounds` and `labels`, a job with over this `share` of its paths in conflict is far too full."""
+
+    rounds: int
+    labels: int
+    share: float
+
+
+# The first test comes before any search is refined, which makes a round four times as costly. The most crowded real
+# chip that was tried had 61% of its paths in conflict after seven rounds, and 11% after twelve.
+_JAMS = _Jam(rounds=7, labels=4_000_000, share=0.9), _Jam(rounds=12, labels=8_000_000, share=0.75)
 
 
 class _Progress:
@@ -111,9 +123,9 @@ class _Progress:
             self.idle_rounds = 0
         # A costly job that is far too full would otherwise go on for long, on a few conflicts less in each round. See
         # test_a_costly_search_that_stays_jammed_ends_though_its_conflicts_fall.
-        has_had_its_chance = self._rounds >= _LEAST_IDLE_ROUNDS and work > _LEAST_IDLE_LABELS
-        if has_had_its_chance and self._fewest_conflicts > _JAMMED_SHARE * paths:
-            return True
+        for jam in _JAMS:
+            if self._rounds >= jam.rounds and work > jam.labels and self._fewest_conflicts > jam.share * paths:
+                return True
         is_costly = work - self._work_at_fewest > max(_LEAST_IDLE_LABELS, self._work_at_fewest)
         return self.idle_rounds > (_LEAST_IDLE_ROUNDS if is_costly else _MOST_IDLE_ROUNDS)
 

@@ -111,7 +111,10 @@ class Tree:
         return None
 
     def _make_request(self, group: PadGroup, edge: int, source: int, goal: int) -> PathRequest:
-        """The path ends on the component of the pad `goal`. It may start on any other, unless it must join the root."""
+        """The request for one edge of the group's spanning tree, whose pads are at the positions `source` and `goal`.
+
+        The path ends on the component of the goal. It may start on any other, unless it must join the root.
+        """
         components = self._components(group)
         rip_ups = int(group.rip_ups[edge])
         centres = group.centres[[source, goal]]
@@ -121,12 +124,13 @@ class Tree:
         reach = _DETOUR_FACTOR * span + pad_sides + (_BRANCH_SLACK + rip_ups) * pitch
 
         is_with_goal = components == components[goal]
-        goal_set = self._terminal_set(group, is_with_goal, goal, source, reach)
+        goal_set = self._terminal_set(group, is_with_goal, nearest=goal, other_end=source, reach=reach)
         if group.leads_to_root[edge]:
-            with_root = self._terminal_set(group, components == components[source], source, goal, reach)
+            is_with_root = components == components[source]
+            with_root = self._terminal_set(group, is_with_root, nearest=source, other_end=goal, reach=reach)
             source_set = TerminalSet(with_root.pads[:1], with_root.paths)
         else:
-            source_set = self._terminal_set(group, ~is_with_goal, source, goal, reach)
+            source_set = self._terminal_set(group, ~is_with_goal, nearest=source, other_end=goal, reach=reach)
         conflict_to_source, conflict_to_goal = np.hypot(*(centres - group.conflict_places[edge]).T)
         is_backward = conflict_to_goal < conflict_to_source
         return PathRequest(group.connection, source_set, goal_set, span, reach, rip_ups, is_backward, group, edge)

@@ -80,7 +80,7 @@ def _choose_passing_wires(design: LayerDesign, alternatives: Sequence[Iterator[D
     return list(chosen.values())
 
 
-def direct_wires_on_all_layers(design: Design, but_for: Collection[Net]) -> list[DrawnWire]:
+def direct_wires_on_all_layers(design: Design, except_nets: Collection[Net]) -> list[DrawnWire]:
     """Direct wires between the close pads of any net, trees included, on the layers that both pads contact.
 
     The shortest are taken first, and none closes a loop.
@@ -91,7 +91,7 @@ def direct_wires_on_all_layers(design: Design, but_for: Collection[Net]) -> list
         connections = [
             connection
             for connection in layer_design.connections
-            if connection.net not in but_for and connection.net.net_class.may_run_on(layer)
+            if connection.net not in except_nets and connection.net.net_class.may_run_on(layer)
         ]
         single_pads = [[pad] for connection in connections for pad in connection.pads]
         group_of = groups_of([*single_pads, *joined_pads])

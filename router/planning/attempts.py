@@ -16,7 +16,7 @@ from router.progress import is_cut_short, while_time_lasts
 _LENGTH_TOLERANCE = 1e-3
 
 
-class _Trial(NamedTuple):
+class _DrawnCandidate(NamedTuple):
     """What came of a candidate. The engine is sent the `drawing`. `wire_count` includes wires not yet drawn."""
 
     attempt: Attempt
@@ -27,7 +27,7 @@ class _Trial(NamedTuple):
 def attempt_by(engine: Engine, design: LayerDesign) -> Attempt:
     """Return the first candidate that is drawn clean or is a proof; or else the one with most wires."""
     candidates = engine(design)
-    failures = list[_Trial]()
+    failures = list[_DrawnCandidate]()
     with suppress(StopIteration), while_time_lasts():
         candidate = next(candidates)
         while True:
@@ -43,21 +43,21 @@ def attempt_by(engine: Engine, design: LayerDesign) -> Attempt:
     return max(failures, key=lambda trial: trial.wire_count).attempt
 
 
-def _try_candidate(design: LayerDesign, candidate: Candidate) -> _Trial:
+def _try_candidate(design: LayerDesign, candidate: Candidate) -> _DrawnCandidate:
     if isinstance(candidate, Obstructed):
-        return _Trial(Attempt(obstruction=candidate.obstruction, proved=candidate.proved), Drawing(()), 0)
+        return _DrawnCandidate(Attempt(obstruction=candidate.obstruction, proved=candidate.proved), Drawing(()), 0)
     if isinstance(candidate, GridCandidate):
         attempt = _draw_grid_paths(design, candidate)
-        return _Trial(attempt, Drawing(()), len(attempt.wires))
+        return _DrawnCandidate(attempt, Drawing(()), len(attempt.wires))
     if candidate.obstruction:
         # A sketch that lacks connections is of use only to a partial routing, so it is drawn on demand.
         draw_later = cache(lambda: _draw_sketch(candidate).attempt)
         attempt = Attempt(obstruction=candidate.obstruction, draw_later=draw_later)
-        return _Trial(attempt, Drawing(()), len(candidate.sketch.connections))
+        return _DrawnCandidate(attempt, Drawing(()), len(candidate.sketch.connections))
     return _draw_sketch(candidate)
 
 
-def _draw_sketch(candidate: SketchCandidate) -> _Trial:
+def _draw_sketch(candidate: SketchCandidate) -> _DrawnCandidate:
     drawing = draw_sketch(candidate.design, candidate.sketch, candidate.clearance_hull)
     obstruction = candidate.obstruction
     if obstruction is None and drawing.pads_without_stub:
@@ -67,7 +67,7 @@ def _draw_sketch(candidate: SketchCandidate) -> _Trial:
         obstruction = Congested(drawing.unclean)
     angles = candidate.design.rules.angles
     attempt = Attempt(drawing.wires, obstruction, grid_length=candidate.grid_length, angles=angles)
-    return _Trial(attempt, drawing, len(drawing.wires))
+    return _DrawnCandidate(attempt, drawing, len(drawing.wires))
 
 
 def _draw_grid_paths(design: LayerDesign, candidate: GridCandidate) -> Attempt:

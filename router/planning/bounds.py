@@ -77,7 +77,10 @@ def _fewest_vias(design: Design) -> int:
 def _vias_between_pads(design: Design, net: Net) -> int:
     """One via for each step of the stack that lies between two of the net's pads, unless a pad itself spans it."""
     layer_indices = [[design.stack.layers.index(layer) for layer in design.pads[pad].layers] for pad in net.pads]
-    steps = set(range(min(map(max, layer_indices)), max(map(min, layer_indices))))
+    # A wire can meet each pad on any of its layers, but must reach from the lowest pad up to the highest.
+    top_of_lowest_pad = min(max(indices) for indices in layer_indices)
+    bottom_of_highest_pad = max(min(indices) for indices in layer_indices)
+    steps = set(range(top_of_lowest_pad, bottom_of_highest_pad))
     for indices in layer_indices:
         steps.difference_update(range(min(indices), max(indices)))
     return len(steps)

@@ -26,16 +26,17 @@ class PlainRouting(NamedTuple):
 
 def route_with_pairs_coupled(design: Design, route: Callable[[Design], RoutedDesign]) -> PlainRouting:
     """Couple the design's pairs, if it has any, and have `route` find plain wires."""
-    coupled_design, uncoupled_problems = couple_pairs(design)
+    coupled_design, gateway_problems = couple_pairs(design)
     routed = route(coupled_design.plain())
     if stuck := _stuck_pairs(coupled_design, routed.outcome):
         # Retry: these pairs had room for a gateway at their pads, but the wide wire got no farther, as inside an
         # array. Their nets now break out singly to remote gateways.
         # Reached by test_a_pair_that_gets_no_farther_than_its_pads_breaks_out.
-        coupled_design, uncoupled_problems = couple_pairs(design, breaks_out=stuck)
+        coupled_design, gateway_problems = couple_pairs(design, breaks_out=stuck)
         routed = route(coupled_design.plain())
-    if coupled_design.uncoupled:
-        return PlainRouting(design, coupled_design, _without_claims(coupled_design, routed.outcome, uncoupled_problems))
+    has_pairs = coupled_design.uncoupled is not None
+    if has_pairs:
+        return PlainRouting(design, coupled_design, _without_proofs(coupled_design, routed.outcome, gateway_problems))
     # There are no pairs. Routing may have merged nets that share a trunk.
     design = replace(
         design, connections=routed.design.connections, existing_connections=routed.design.existing_connections
@@ -50,24 +51,23 @@ def _stuck_pairs(coupled_design: Design, outcome: Outcome) -> set[str]:
     return {net.name for net in coupled_design.coupled_pairs} & blamed_nets(outcome)
 
 
-def _without_claims(coupled_design: Design, outcome: Outcome, uncoupled_problems: Sequence[Problem]) -> Outcome:
+def _without_proofs(coupled_design: Design, outcome: Outcome, gateway_problems: Sequence[Problem]) -> Outcome:
     """Drop proofs and the certified optimum: what holds for the wide wires need not hold for the pairs' own nets.
 
-    `uncoupled_problems` are those of the pairs that had no room for a gateway. They fail the job.
+    `gateway_problems` are those of the pairs that had no room for a gateway. They fail the job.
     """
     if failure := outcome.failure:
 
         def explain() -> tuple[bool, list[Problem]]:
-            _, problems = failure.explain()
-            return False, [*uncoupled_problems, *(problem.unproved() for problem in problems)]
+            return False, [*gateway_problems, *failure.unproved_problems()]
 
         def salvage() -> Outcome:
             return _without_incomplete_pairs(coupled_design, failure.salvage())
 
         return Outcome(failure=replace(failure, explain=explain, salvage=salvage))
     uncertified = replace(outcome, grid_length=None)
-    if uncoupled_problems:
-        return Outcome(failure=Failure(lambda: (False, uncoupled_problems), lambda: uncertified))
+    if gateway_problems:
+        return Outcome(failure=Failure(lambda: (False, gateway_problems), lambda: uncertified))
     return uncertified
 
 

@@ -14,7 +14,7 @@ from router.draw.teardrops import with_teardrops
 from router.errors import Problem
 from router.geometry.cladding import cladding_of
 from router.geometry.fillets import with_fillets
-from router.geometry.regions import outlines_region
+from router.geometry.regions import regions_by_layer
 from router.geometry.sections import sections_of
 from router.model.design import Design
 from router.model.outcome import Outcome
@@ -98,11 +98,8 @@ class FinalStage:
     def _faults_in_cladding_and_sections(self, completed: Outcome) -> list[Problem]:
         metal = self._all_metal(completed)
         cladding = completed.cladding
-        cladding_by_layer = {}
-        for layer in {piece.layer for piece in cladding}:
-            cladding_by_layer[layer] = outlines_region(piece.outline for piece in cladding if piece.layer == layer)
         return [
-            *cladding_violations(self.design, metal, cladding, cladding_by_layer),
+            *cladding_violations(self.design, metal, cladding, regions_by_layer(cladding)),
             *section_violations(self.design, metal, completed.sections),
         ]
 

@@ -25,12 +25,12 @@ def negotiate_and_draw(design: Design, seeds: Outcome) -> Outcome:
     advance("negotiating")
     connections, seed_wires = _starting_point(design, salvaged_wires(seeds))
     paired_design = design.with_connections(connections)
-    direct_wires = direct_wires_on_all_layers(paired_design, but_for={wire.connection.net for wire in seed_wires})
-    settlement = route_by_negotiation(paired_design, seed_wires, direct_wires)
+    direct_wires = direct_wires_on_all_layers(paired_design, except_nets={wire.connection.net for wire in seed_wires})
+    negotiated = route_by_negotiation(paired_design, seed_wires, direct_wires)
 
-    if completes_job(design, seeds) and all(path.seed for path in settlement.paths) and not design.has_own_clearances:
-        # No seed was ripped up, so the seeds stand with their certificate. That holds only for the pads that were
-        # assigned, so it goes if supplies could have chosen others.
+    if completes_job(design, seeds) and all(path.seed for path in negotiated.paths) and not design.has_own_clearances:
+        # No seed was ripped up, so the seeds are the result, with their proof of optimality. That holds only for the
+        # pads that were assigned, so it goes if supplies could have chosen others.
         return replace(seeds, grid_length=None) if design.free_pads else seeds
 
     def find_faults(outcome: Outcome) -> list[Problem]:
@@ -38,15 +38,15 @@ def negotiate_and_draw(design: Design, seeds: Outcome) -> Outcome:
         return faults_of(paired_design, outcome.drawn, outcome.vias, open_connections=outcome.open_connections)
 
     def salvage() -> Outcome:
-        return drop_faulty_nets(settlement.outcome, find_faults)
+        return drop_faulty_nets(negotiated.outcome, find_faults)
 
-    if settlement.open_connections:
-        return Outcome(failure=Failure(lambda: explain_open_connections(settlement), salvage))
+    if negotiated.open_connections:
+        return Outcome(failure=Failure(lambda: explain_open_connections(negotiated), salvage))
     # A run that exceeds its layer's `max_run` is no fault yet: shaping will slide its vias together.
-    faults = [fault for fault in find_faults(settlement.outcome) if fault.kind != "run"]
+    faults = [fault for fault in find_faults(negotiated.outcome) if fault.kind != "run"]
     if faults:
-        return refused_by_check(settlement.outcome, faults, salvage)
-    return settlement.outcome
+        return refused_by_check(negotiated.outcome, faults, salvage)
+    return negotiated.outcome
 
 
 def _starting_point(design: Design, seeds: Outcome) -> tuple[Sequence[Connection], list[Wire]]:

@@ -53,28 +53,30 @@ def _route_finished_wires(design: Design, kept: Sequence[Piece]) -> RoutedDesign
     return RoutedDesign(plain.design, shape_and_check(plain.coupled_design, plain.outcome, final_stage))
 
 
-def route_design(design: Design, preferred: Design | None, kept: Sequence[Piece], deadline: Deadline) -> Result:
+def route_design(design: Design, coarse_design: Design | None, kept: Sequence[Piece], deadline: Deadline) -> Result:
     """Route a job. This is the entry to the package.
 
     Args:
-        preferred: The same job under stricter rules, which is tried first.
+        coarse_design: The same job on a coarser snap grid, which is tried first.
         kept: The metal of earlier runs that stays.
         deadline: If it keeps the work done so far, so does a job that fails for any other reason.
     """
     require_lengths_in_reach(design)
-    result = route_until(deadline, design, lambda: _route_and_explain(design, preferred, kept, deadline.keeps_work))
+    result = route_until(deadline, design, lambda: _route_and_explain(design, coarse_design, kept, deadline.keeps_work))
     if not deadline.has_cut:
         _warn_of_shortfalls(result)
     return with_lower_bounds(result, design, was_cut_short=deadline.has_cut)
 
 
-def _route_and_explain(design: Design, preferred: Design | None, kept: Sequence[Piece], salvages: bool) -> Result:
-    routed = _route_all_nets(preferred or design, kept)
-    if preferred and routed.outcome.failure and not is_cut_short():
-        # Retry: the preferred design has a coarser snap grid, on which a tight job may not fit.
+def _route_and_explain(
+    design: Design, coarse_design: Design | None, kept: Sequence[Piece], wants_partial: bool
+) -> Result:
+    routed = _route_all_nets(coarse_design or design, kept)
+    if coarse_design and routed.outcome.failure and not is_cut_short():
+        # Retry: a tight job may not fit on the coarser grid.
         # Reached by test_a_job_that_does_not_fit_on_the_coarse_grid_is_routed_on_the_fine_one.
         routed = _route_all_nets(design, kept)
-    return result_of(routed, kept, salvages)
+    return result_of(routed, kept, wants_partial)
 
 
 def _route_all_nets(design: Design, kept: Sequence[Piece]) -> RoutedDesign:

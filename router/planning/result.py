@@ -43,8 +43,8 @@ class Result:
     fewest_vias: int = 0
 
 
-def result_of(routed: RoutedDesign, kept: Sequence[Piece], salvages: bool) -> Result:
-    """Explain the failure, if there is one. If the job `salvages`, also route the nets that still fit."""
+def result_of(routed: RoutedDesign, kept: Sequence[Piece], wants_partial: bool) -> Result:
+    """Explain the failure, if there is one. If the job `wants_partial`, also route the nets that still fit."""
     design, outcome = routed
     failure = outcome.failure
     if failure is None:
@@ -52,7 +52,7 @@ def result_of(routed: RoutedDesign, kept: Sequence[Piece], salvages: bool) -> Re
 
     is_proved, causes = (False, ()) if is_cut_short() else failure.explain()
     problems = tuple(with_kept_wires_blamed(design, problem, kept) for problem in causes)
-    salvaged = failure.salvage() if salvages else Outcome()
+    salvaged = failure.salvage() if wants_partial else Outcome()
     if not salvaged.drawn:
         status: Status = "unroutable" if is_proved else "not-found"
         return Result(design, status, problems=problems, refused=failure.refused or Outcome())

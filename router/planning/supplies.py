@@ -96,8 +96,7 @@ class _StandIns:
 
             def explain() -> tuple[bool, list[Problem]]:
                 # What is proved for a backbone or a head need not hold for its net.
-                _, problems = failure.explain()
-                return False, [problem.unproved() for problem in problems]
+                return False, failure.unproved_problems()
 
             unproved = replace(failure, explain=explain, salvage=lambda: pour_passing_nets(failure.salvage()))
             return RoutedDesign(design, Outcome(failure=unproved))

@@ -91,13 +91,13 @@ class _EngineTrials:
     def _finish(self, attempt: Attempt) -> CheckedWires:
         return with_direct_wires(self._design, tighten_and_check(self._remaining, attempt), self._direct_wires)
 
-    def _least_refused(self) -> CheckedWires:
+    def _best_refused_outcome(self) -> CheckedWires:
         return max(self._refused, key=lambda wires: len(wires.drawn))
 
     def _explain(self) -> tuple[bool, Sequence[Problem]]:
         if self._refused:
             # A routing was found, and all that is wrong is what the check says of some of its wires.
-            return False, diagnose_refused(self._least_refused().faults)
+            return False, diagnose_refused(self._best_refused_outcome().faults)
         if self._crashes and not self._feasibility_test.proved:
             raise InternalError(describe_fault(self._crashes[0])) from self._crashes[0]
         if self._feasibility_test.proved:
@@ -114,5 +114,5 @@ class _EngineTrials:
     @cached_property
     def _salvaged(self) -> Outcome:
         if self._refused:
-            return Outcome(self._least_refused().drawn)
+            return Outcome(self._best_refused_outcome().drawn)
         return Outcome(self._finish(route_most_nets(self._remaining, self._incomplete)).drawn)

@@ -53,7 +53,9 @@ def test_a_partial_routing_holds_no_half_of_a_pair():
     assert [net.name for net in routing.nets] == ["S"]
 
 
-@pytest.mark.parametrize(("fall", "labels", "last_round"), [(1, 10**6, 12), (3, 10**6, None), (1, 10**3, None)])
+@pytest.mark.parametrize(
+    ("fall", "labels", "last_round"), [(1, 10**6, 7), (2, 10**6, 12), (3, 10**6, None), (1, 10**3, None)]
+)
 def test_a_costly_search_that_stays_jammed_ends_though_its_conflicts_fall(fall, labels, last_round):
     progress = _Progress()
     ends = (number for number in range(1, 30) if progress.has_ended(100 - fall * number, 100, labels * number))

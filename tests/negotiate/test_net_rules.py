@@ -1,12 +1,17 @@
 """Rules for single nets, measured on the polygons with gdstk and shapely."""
 
+from dataclasses import fields, replace
+
 import gdstk
 import numpy as np
 import pytest
 import shapely
 
 import router
-from tests.oracles.chips import square
+from router.model.stack import NetClass
+from router.negotiate.pairs import _joint_class
+from tests.oracles.chips import frame, square
+from tests.oracles.designs import design_of
 from tests.oracles.stacks import Stacked, shapes_on, tables
 
 FORMS = [{}, {"angles": "90"}, {"angles": "any"}, {"bend_radius": 15}, {"min_edge": 3, "snap": 0.01}]
@@ -280,3 +285,21 @@ def test_redo_takes_out_both_nets_of_a_pair():
     _, cell = routed(chip, rule)
     again = router.route(cell, **chip.options(keep=True, redo="P", boundary=4, rules=[rule]))
     assert sorted(net.name for net in again.nets) == ["N", "P"]
+
+
+def test_a_pair_combines_every_rule_of_its_two_nets():
+    """Whoever adds a field to `NetClass` must decide here how the one wide wire of a pair gets it."""
+    design = design_of(frame(1))
+    larger_wins = {"spacing": 9, "cladding_margin": 8, "section_reach": 7, "bend_radius": 6, "corridor": 0}
+    plain = NetClass(pair_gap=4000)
+    strict = replace(plain, through=((1, 2),), length=500, **larger_wins)
+    for classes in (plain, strict), (strict, plain):
+        assert _joint_class(design, *classes) == strict
+
+    combined = {*larger_wins, "through", "length", "layers"}
+    follow_the_length = {"tolerance", "origin"}
+    equal_in_both = {"pair", "pair_gap"}
+    left_to_the_traces = {"width", "outer_width", "cladding", "profile"}
+    for_supplies_only = {"plane", "mesh", "neck_width"}
+    decided = combined | follow_the_length | equal_in_both | left_to_the_traces | for_supplies_only
+    assert {field.name for field in fields(NetClass)} == decided
