@@ -6,10 +6,11 @@ import klayout.db as db
 import shapely
 
 from router.checks.angles import angle_findings, grid_findings
+from router.checks.bends import sharp_bends
 from router.checks.circuit import Conductor
 from router.checks.clearances import clearance_findings
 from router.checks.findings import Finding
-from router.checks.form import group_by_form, sharp_bends, short_edges, short_straights
+from router.checks.form import group_by_form, short_edges, short_straights
 from router.checks.process import process_findings
 from router.checks.width_and_spacing import spacing_findings, width_findings
 from router.geometry.regions import to_region
@@ -39,5 +40,5 @@ def layer_findings(
         yield from short_edges(layer_design, wires, exempt=pads + to_region(landings))
     for group in form_groups:
         if group.view.rules.bend_radius:
-            yield from sharp_bends(group.view, group.conductors, exempt=[*landings, *pad_shapes])
+            yield from sharp_bends(group.view, group.conductors, pad_shapes, landings)
     yield from process_findings(layer_design, wires, conductors)
