@@ -8,12 +8,10 @@ from router.errors import InputError
 from router.geometry.plane import MODES, span
 from router.model.attempt import Attempt, TooNarrow
 from router.model.design import LayerDesign
-from router.planar.bundled import route_bundles
-from router.planar.candidates import Engine
+from router.planar.candidates import Candidates, Engine
 from router.planar.grid.exact import route_on_grid, route_on_sparse_grid
 from router.planar.heights.contours import route_by_gaps
 from router.planar.heights.feasibility import has_narrow_gaps, prove_infeasible_by_gaps
-from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 
 # Wires make detours if they are this many times as long as the distances between their ends. Tuned: a smaller value
@@ -25,6 +23,19 @@ _QUICK_EFFORT = 0.15
 # Above this many nets, the grid takes several times as long as threading, and gains next to nothing.
 # Reached by test_a_large_array_with_a_free_pairing_is_threaded.
 _LARGE_ARRAY = 300
+
+
+def route_bundles(design: LayerDesign) -> Candidates:
+    """This engine and the next are imported when they are first tried, since most rings never need them."""
+    from router.planar import bundled
+
+    return bundled.route_bundles(design)
+
+
+def thread_wires(design: LayerDesign, effort: float = 1) -> Candidates:
+    from router.planar.threading import threads
+
+    return threads.thread_wires(design, effort)
 
 
 def engines_for(design: LayerDesign) -> list[Engine]:

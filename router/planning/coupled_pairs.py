@@ -7,7 +7,6 @@ from typing import NamedTuple
 from router.errors import Problem
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
-from router.negotiate.pairs import couple_pairs
 from router.planning.diagnosis import blamed_nets
 from router.planning.result import RoutedDesign
 from router.planning.salvage import without_nets
@@ -26,6 +25,10 @@ class PlainRouting(NamedTuple):
 
 def route_with_pairs_coupled(design: Design, route: Callable[[Design], RoutedDesign]) -> PlainRouting:
     """Couple the design's pairs, if it has any, and have `route` find plain wires."""
+    if not any(net_class.pair for net_class in design.net_classes):
+        return _without_pairs(design, route(design.plain()))
+    from router.negotiate.pairs import couple_pairs
+
     coupled_design, gateway_problems = couple_pairs(design)
     routed = route(coupled_design.plain())
     if stuck := _stuck_pairs(coupled_design, routed.outcome):
@@ -34,10 +37,14 @@ def route_with_pairs_coupled(design: Design, route: Callable[[Design], RoutedDes
         # Reached by test_a_pair_that_gets_no_farther_than_its_pads_breaks_out.
         coupled_design, gateway_problems = couple_pairs(design, breaks_out=stuck)
         routed = route(coupled_design.plain())
-    has_pairs = coupled_design.uncoupled is not None
-    if has_pairs:
-        return PlainRouting(design, coupled_design, _without_proofs(coupled_design, routed.outcome, gateway_problems))
-    # There are no pairs. Routing may have merged nets that share a trunk.
+    if coupled_design.uncoupled is None:
+        # Of each pair, one net has its wire already.
+        return _without_pairs(design, routed)
+    return PlainRouting(design, coupled_design, _without_proofs(coupled_design, routed.outcome, gateway_problems))
+
+
+def _without_pairs(design: Design, routed: RoutedDesign) -> PlainRouting:
+    """Routing may have merged nets that share a trunk, so the design takes over its connections."""
     design = replace(
         design, connections=routed.design.connections, existing_connections=routed.design.existing_connections
     )
