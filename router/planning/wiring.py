@@ -8,9 +8,11 @@ one of them is known to be the better judge:
 |---|---|---|
 | After seeding | `_is_nothing_left_to_do` | The seeds |
 | | `_seeds_cannot_be_improved` | The seeds |
-| | `_only_seeding_can_pair` | The seeds' failure |
+| | `_only_seeding_keeps_the_order` | The seeds' failure |
 | | `_seeds_lack_room` | The seeds' failure |
-| After negotiating | It succeeded, or time is up | Its outcome |
+| After negotiating | It succeeded | Its outcome |
+| | `_only_seeding_can_pair` | The seeds' failure |
+| | Time is up | The negotiation's failure |
 | | `_seeds_explain_better` | The seeds' failure, with the negotiation's partial routing |
 | | `_may_fit_without_vias`, and seeding all nets succeeds | Those seeds |
 | | Otherwise | The negotiation's failure |
@@ -18,7 +20,7 @@ one of them is known to be the better judge:
 
 from dataclasses import replace
 
-from router.design.topology.ring_jobs import has_two_faces
+from router.design.topology.ring_jobs import has_two_faces, order_is_forced
 from router.model.design import Design
 from router.model.outcome import Failure, Outcome
 from router.planning.negotiation import negotiate_and_draw
@@ -41,7 +43,7 @@ def outcome_without_negotiation(design: Design, seeds: Seeds) -> Outcome | None:
     failure = seeds.outcome.failure
     if failure is None:
         return seeds.outcome if _seeds_cannot_be_improved(design, seeds) else None
-    if _only_seeding_can_pair(design):
+    if _only_seeding_keeps_the_order(design):
         return seeds.outcome
     if _seeds_lack_room(design, failure):
         return _failure_for_lack_of_room(design, seeds, failure)
@@ -51,6 +53,8 @@ def outcome_without_negotiation(design: Design, seeds: Seeds) -> Outcome | None:
 def outcome_after_failed_negotiation(design: Design, seeds: Seeds, negotiated: Outcome) -> Outcome:
     """The job's outcome, given that `negotiated` is a failure."""
     assert negotiated.failure
+    if seeds.outcome.failure and _only_seeding_can_pair(design):
+        return seeds.outcome
     if is_cut_short():
         return negotiated
     if seeds.outcome.failure and _seeds_explain_better(design, seeds):
@@ -92,8 +96,16 @@ def _may_gain_by_vias(design: Design) -> bool:
 
 
 def _only_seeding_can_pair(design: Design) -> bool:
-    """The pairing is open and there are no vias. The negotiation cannot choose pairs, so it has nothing to add."""
+    """The pairing is open and there are no vias.
+
+    The negotiation tries just one choice of pairs, so its failure says less than the seeds', and fewer nets fit.
+    """
     return design.pairing != "nets" and not design.stack.has_vias
+
+
+def _only_seeding_keeps_the_order(design: Design) -> bool:
+    """The pads must pair in order, and the negotiation could find a way to pass wires round each other's pads."""
+    return design.pairing == "order" and _only_seeding_can_pair(design) and not order_is_forced(design)
 
 
 def _seeds_lack_room(design: Design, failure: Failure) -> bool:

@@ -445,3 +445,15 @@ def test_every_key_of_a_table_takes_the_names_of_layers():
     stated = {"layer": "M3", "device": [("HEATER", 5)], "via-avoid": "WG", "avoid": "M1:2"}
     (table,) = parse_tables(LayerTable, tables_of(LayerTable, [stated], "layers"), "layers")
     assert table == LayerTable((49, 0), device=(((47, 0), 5),), via_avoid=((1, 0),), avoid=(((41, 0), 2),))
+
+
+def test_sorted_ports_run_straight_across_the_clearance_of_their_device():
+    chip = gf.Component()
+    heaters = [(chip << gf.components.straight_heater_metal(length=200)).movex(x) for x in (0, 400)]
+    contacts = [heater.ports["l_e2"] for heater in heaters]
+    pads = [(chip << gf.components.pad()).move((x, 700)).ports["e4"] for x in (300, 100)]
+    options = {"spacing": 10, "device": [("HEATER", 20)], "start_straight_length": 300}
+    routes = router.route_ports(chip, contacts, pads, sort_ports=True, **options)
+    assert [route.backbone[-1].x for route in routes] == [100_000, 300_000]
+    for start, first_bend, *_ in (route.backbone for route in routes):
+        assert first_bend.x == start.x and first_bend.y - start.y >= 300_000
