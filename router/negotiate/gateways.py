@@ -7,6 +7,7 @@ direction, as in `router.access.edges`.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,7 @@ def find_gateways(
         if layer not in design.pads[pads[1]].layers:
             continue
         view = design.by_layer[layer].seen_by(net_class)
-        space = Space(view)
+        space = _space_for_stubs(design.by_layer[layer], pads)
         routing_layer = design.stack.routing_layer(layer)
         pad_ends = [_PadEnd(connection.pads[end], connection.width_on(routing_layer)) for connection in connections]
         pitch = trace_pitch(design, connections, routing_layer, net_class.bend_radius)
@@ -102,10 +103,18 @@ def find_gateways(
                 yield gateway
 
 
+def _space_for_stubs(layer_design: LayerDesign, pair_pads: Sequence[int]) -> Space:
+    """Within a pair, only the layer's spacing holds. `_make_gateway` sees to what its class keeps from other nets."""
+    pads = list(layer_design.pads)
+    for pad in pair_pads:
+        pads[pad] = replace(pads[pad], spacing=0)
+    return Space(replace(layer_design, pads=tuple(pads)))
+
+
 def _make_fan_ins(
     view: LayerDesign, space: Space, pad_ends: Sequence[_PadEnd], direction: complex, pitch: float, spacing: int
 ) -> tuple[FanIn, FanIn] | None:
-    """The fan-ins from the left and the right pad, or None if they cannot keep the `spacing` from each other."""
+    """The fan-ins from the left and the right pad, or None if one is unclean or within `spacing` of the other."""
     exits = _choose_exits(view, pad_ends, direction, pitch)
     if exits is None:
         return None
@@ -116,6 +125,8 @@ def _make_fan_ins(
     fan_ins = []
     for pad_exit, other_exit in (left, right), (right, left):
         fan_in = _make_fan_in(view, space, pad_exit, direction, jog_level, tip_level)
+        if fan_in is None:
+            return None
         line = shapely.LineString(np.column_stack([fan_in.points.real, fan_in.points.imag]))
         # Half a database unit less lets the wire lie exactly at its spacing.
         if view.pads[other_exit.pad].shape.dwithin(line, pad_exit.width / 2 + spacing - 0.5):
@@ -174,9 +185,12 @@ def _round_up(value: float, rules: Rules) -> int:
 
 def _make_fan_in(
     view: LayerDesign, space: Space, pad_exit: _Exit, direction: complex, jog_level: int, tip_level: int
-) -> FanIn:
+) -> FanIn | None:
+    """The fan-in from this exit, or None if its access point is not clean."""
     pad, width, edge, offset, shift, jog = pad_exit
-    (access_point,), _ = access_points_at(space, edge, np.array([offset]), width)
+    (access_point,), (is_clean,) = access_points_at(space, edge, np.array([offset]), width)
+    if not is_clean:
+        return None
     start = complex(access_point.end_x, access_point.end_y)
     corners = [complex(jog_level, offset), complex(jog_level + jog.run, offset + shift)] if shift else []
     corners.append(complex(tip_level, offset + shift))

@@ -36,6 +36,18 @@ def test_from_inner_bumps(places, form):
     assert_coupled(in_a_bump_map(dict(zip(places, "PN"))), **form)
 
 
+def test_from_pads_whose_fronts_have_no_clean_entry():
+    notched = shapely.box(44, -6, 56, 6) - shapely.box(53, -1, 57, 3)
+    chip = Stacked(tables(1)).join("P", (1000, -15)).join("N", (1000, 15))
+    chip.pads += [(name, 1, shapely.affinity.translate(notched, 0, y)) for name, y in (("P", -10.5), ("N", 10.5))]
+    assert_coupled(chip)
+
+
+def test_pads_closer_than_the_pair_s_spacing_need_no_breakouts():
+    chip = Stacked(tables(1)).join("P", (50, -8), (400, -8)).join("N", (50, 8), (400, 8))
+    assert assert_coupled(chip, rules=[PAIR | {"spacing": 8}]).length_um == pytest.approx(2 * 338)
+
+
 def test_a_set_length_counts_the_breakouts():
     rules = [PAIR | {"length": 2600, "match_tolerance": 2}]
     routing = assert_coupled(in_a_bump_map({(1, 1): "P", (1, 2): "N"}), rules=rules)
