@@ -91,7 +91,7 @@ def _is_on_a_wrong_layer(design: Design, conductor: Conductor) -> bool:
     if all(net_class.may_run_on(conductor.layer) for net_class in net_classes):
         return False
     # A net with a plane is held to the plane's layer only so that each of its pads gets a via.
-    plane_layers = [(routing_layer.layer,) for routing_layer in design.stack.routing_layers if routing_layer.has_plane]
+    plane_layers = [(routing_layer.layer,) for routing_layer in design.stack.routing_layers if routing_layer.plane_nets]
     return not any(net_class.layers in plane_layers for net_class in net_classes)
 
 

@@ -134,7 +134,7 @@ class RoutingLayer:
         cost: How many times a unit of length counts here.
         max_run: The longest piece of wire that it allows. A layer with one is a bridge.
         states_width: Whether the layer's own table states the width. No net may then be narrower here.
-        has_plane: Whether a net fills it.
+        plane_nets: The names of the nets that fill it.
         min_area: Of each piece of metal.
         least_landing: The least side of a landing with a wire on it, so that the piece has the `min_area`.
         wide_spacing: Pairs of a width, and the spacing beside metal that is wider.
@@ -146,7 +146,7 @@ class RoutingLayer:
     cost: float = 1
     max_run: int | None = None
     states_width: bool = False
-    has_plane: bool = False
+    plane_nets: frozenset[str] = frozenset()
     min_area: int = 0
     least_landing: float = 0
     wide_spacing: tuple[tuple[int, int], ...] = ()
@@ -180,6 +180,17 @@ class Stack:
 
     def routing_layer(self, layer: Layer) -> RoutingLayer:
         return next(routing_layer for routing_layer in self.routing_layers if routing_layer.layer == layer)
+
+    def price_for(self, net_name: str, layer: Layer) -> float:
+        """What a unit of this net's length costs on a layer.
+
+        On its own plane, a net pays the least price of the stack. The plane replaces its wires there, so nothing is
+        gained if its wires on other layers grow to shorten those.
+        """
+        routing_layer = self.routing_layer(layer)
+        if net_name in routing_layer.plane_nets:
+            return min(any_layer.price for any_layer in self.routing_layers)
+        return routing_layer.price
 
     @property
     def has_vias(self) -> bool:

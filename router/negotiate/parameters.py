@@ -122,8 +122,8 @@ def _set_wire_parameters(
     params.chamfer = (
         _CHAMFER_PER_SPACING * params.spacing + _CHAMFER_PER_HALF_WIDTH * params.half_width + 2 * rules.snap
     )
-    params.unit_cost = routing_layer.price
-    if routing_layer.has_plane and net_class.layers != (routing_layer.layer,):
+    params.unit_cost = design.stack.price_for(connection.name, routing_layer.layer)
+    if routing_layer.plane_nets and net_class.layers != (routing_layer.layer,):
         params.unit_cost *= _PLANE_LAYER_FACTOR
     params.bend_cost = _BEND_COST * params.pitch
     params.max_run = routing_layer.max_run or math.inf

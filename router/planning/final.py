@@ -28,11 +28,12 @@ def needs_shaping(design: Design, plain: Outcome) -> bool:
     """Whether plain wires must be shaped before the last stage: for their form, or to slide their vias."""
     if not design.connections:
         return False
-    routing_layers = design.stack.routing_layers
-    if design.has_form or any(routing_layer.max_run for routing_layer in routing_layers):
+    stack = design.stack
+    if design.has_form or any(routing_layer.max_run for routing_layer in stack.routing_layers):
         return True
     # Sliding the vias shortens the runs on the dearer layers.
-    return bool(plain.vias) and len({routing_layer.price for routing_layer in routing_layers}) > 1
+    net_names = {via.connection.name for via in plain.vias}
+    return any(len({stack.price_for(name, layer) for layer in stack.layers}) > 1 for name in net_names)
 
 
 @dataclass(frozen=True, eq=False)

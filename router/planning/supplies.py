@@ -11,6 +11,7 @@ from router.errors import Problem
 from router.model.design import Design
 from router.model.nets import Connection, Net
 from router.model.outcome import Outcome
+from router.model.values import Layer
 from router.model.wire import DrawnWire, Piece
 from router.planning.diagnosis import blamed_nets, refused_by_check
 from router.planning.final import FinalStage
@@ -59,9 +60,11 @@ class _StandIns:
                 self._real_connections[substitutes[-1].net] = real
             connections += substitutes
 
-        plane_layers = {net.net_class.plane for net in connections_by_net}
+        def plane_nets_on(layer: Layer) -> frozenset[str]:
+            return frozenset(net.name for net in connections_by_net if net.net_class.plane == layer)
+
         routing_layers = tuple(
-            replace(routing_layer, has_plane=routing_layer.layer in plane_layers)
+            replace(routing_layer, plane_nets=plane_nets_on(routing_layer.layer))
             for routing_layer in stated_design.stack.routing_layers
         )
         self.design = replace(

@@ -82,15 +82,18 @@ def _add_jogs_beside_vias(design: LayerDesign, skeletons: Sequence[Skeleton]) ->
     A via sits between two runs along an axis. To follow the costly wire round its next corner, the wire on the cheap
     layer needs a jog in that direction.
     """
-    prices = {routing_layer.layer: routing_layer.price for routing_layer in design.stack.routing_layers}
-    least_price = min(prices.values())
+    least_price = min(routing_layer.price for routing_layer in design.stack.routing_layers)
+
+    def is_costly(skeleton: Skeleton) -> bool:
+        return design.stack.price_for(skeleton.net.name, skeleton.wire.layer) > least_price
+
     jog_distance = 2 * (design.pitch(design.widest) + design.rules.bend_radius + design.rules.min_edge)
-    costly_skeletons = [skeleton for skeleton in skeletons if prices[skeleton.wire.layer] > least_price]
+    costly_skeletons = [skeleton for skeleton in skeletons if is_costly(skeleton)]
     slide_directions = _slide_directions(costly_skeletons, least_length=2 * jog_distance)
 
     edited = []
     for skeleton, host_runs in zip(skeletons, host_runs_of(skeletons)):
-        if prices[skeleton.wire.layer] == least_price and not host_runs:
+        if not is_costly(skeleton) and not host_runs:
             for end, anchor in enumerate(skeleton.anchors):
                 if isinstance(anchor, OnVia) and anchor.via in slide_directions:
                     skeleton = _with_jog_near_end(skeleton, end, slide_directions[anchor.via], jog_distance)

@@ -41,6 +41,16 @@ def test_a_plane_fills_its_layer_and_each_pad_has_a_via(angles):
     assert routing.lower_bound_um <= routing.length_um
 
 
+def test_a_net_does_not_pay_the_cost_of_its_plane_s_layer():
+    lengths = []
+    for cost in 1, 3:
+        first, second = tables(2)
+        chip = Stacked([first, second | {"cost": cost}], others=[(4, DIE)])
+        routing, _ = routed(chip.join("GND", (100, 30), (200, 30), (300, 270)), PLANE)
+        lengths.append(routing.length_um)
+    assert lengths[1] == pytest.approx(lengths[0]) and lengths[0] < 3 * 10
+
+
 def test_a_mesh_has_its_straps():
     _, cell = routed(grounded(), PLANE | {"mesh": [10, 50]})
     assert merged(cell, 11).area == pytest.approx(DIE.area * (1 - 0.8**2), rel=0.15)
