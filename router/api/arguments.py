@@ -11,6 +11,7 @@ import numpy as np
 from router.errors import InputError
 from router.formats.nets_file import read_nets
 from router.model.job import OPTIONS, GivenPad, Job, NetRequest, PadSource
+from router.model.names import counted
 from router.model.port import Port, pad_for
 from router.model.values import (
     Layer,
@@ -125,7 +126,8 @@ def _pair_off_in_order(options: Mapping[str, Any]) -> bool:
 def _nets_in_order(inner: tuple[GivenPad, ...], outer: tuple[GivenPad, ...]) -> tuple[NetRequest, ...]:
     if len(inner) != len(outer):
         raise InputError(
-            f"{len(inner)} inner pads cannot pair off with {len(outer)} outer pads; give nets or a pairing"
+            f"{counted(len(inner), 'inner pad')} cannot pair off with {counted(len(outer), 'outer pad')}; "
+            "give nets or a pairing"
         )
     return tuple(NetRequest(f"I{number}", f"O{number}") for number in range(len(inner)))
 

@@ -31,7 +31,7 @@ from router.garbage import collecting_rarely
 from router.geometry.regions import regions_by_layer, to_region
 from router.interrupts import keeping_interrupts
 from router.model.design import LIBRARY_GRIDS_NM, Design
-from router.model.names import name_list
+from router.model.names import counted, name_list
 from router.model.tables import LayerTable, RuleTable
 from router.model.values import Layer, layer_name
 from router.model.wire import pieces_of
@@ -260,7 +260,7 @@ def _design_for(loaded: Loaded) -> tuple[Design, Artwork, list[str]]:
     artwork = with_unmarked_wires(loaded.artwork, job)
     if artwork.earlier and not (job.replace or job.keep):
         raise InputError(
-            f"{artwork.source} is already routed: it has {len(artwork.earlier)} wires of this router on "
+            f"{artwork.source} is already routed: it has {counted(len(artwork.earlier), 'wire')} of this router on "
             f"{name_list(map(layer_name, sorted({piece.layer for piece in artwork.earlier})))}. "
             "Use --replace (replace=True) to redo them, or --keep to add to them."
         )

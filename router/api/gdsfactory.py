@@ -12,7 +12,7 @@ from router.api.port_rules import cross_section_tables, waypoints_by_pair
 from router.api.routing import sections_of
 from router.api.wording import reworded
 from router.errors import InputError, warn
-from router.model.names import name_list
+from router.model.names import counted, name_list
 from router.model.profile import Profile
 from router.model.tables import LayerTable, RuleTable, table_name
 from router.model.values import layer_entries, parse_size
@@ -160,7 +160,7 @@ def _port_lists(ports1: Any, ports2: Any, pairing: str) -> tuple[list[Any], list
         if not hasattr(port, "orientation"):
             raise InputError(f"ports1 and ports2 take ports, such as instance.ports['e1'], not a {type(port).__name__}")
     if not (ports1 and ports2) or (pairing == "labels" and len(ports1) != len(ports2)):
-        raise InputError(f"ports1 has {len(ports1)} ports and ports2 has {len(ports2)}; they must pair off")
+        raise InputError(f"ports1 has {counted(len(ports1), 'port')} and ports2 has {len(ports2)}; they must pair off")
     return ports1, ports2
 
 
@@ -169,7 +169,8 @@ def _for_each_pair(cross_section: Any, pair_count: int) -> Sequence[Any]:
         return [cross_section] * pair_count
     if len(cross_section) != pair_count:
         raise InputError(
-            f"there are {len(cross_section)} cross-sections for {pair_count} pairs; give one, or one for each"
+            f"the list has {counted(len(cross_section), 'cross-section')} for {counted(pair_count, 'pair')}; "
+            "give one that is not in a list, or one for each"
         )
     return cross_section
 

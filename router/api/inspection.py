@@ -19,7 +19,7 @@ from router.formats.layout import LayoutFile, is_def, read_layout
 from router.formats.nets_file import nets_bytes
 from router.geometry.regions import to_shapes
 from router.model.arrays import Points
-from router.model.names import name_list, position_text
+from router.model.names import counted, name_list, position_text
 from router.model.nets import Pad, pad_name
 from router.model.values import Layer, layer_name, parse_layer, parse_layers, parse_size
 from router.progress import showing
@@ -93,7 +93,8 @@ def inspect(
             groups.sort(key=_extent)
         inner_pads, outer_pads = (group.pads for group in groups)
         write_files({save_nets: _starter_nets(inner_pads, outer_pads, dbu_um)})
-        lines.append(f"\nWrote {min(len(inner_pads), len(outer_pads))} nets in ring order to {save_nets}; now edit it.")
+        nets = counted(min(len(inner_pads), len(outer_pads)), "net")
+        lines.append(f"\nWrote {nets} in ring order to {save_nets}; now edit it.")
     return "\n".join(lines)
 
 
@@ -110,7 +111,7 @@ def _layer_table(source: LayoutFile, shape_counts: dict[Layer, int]) -> list[str
 
 
 def _pad_table(group: _PadGroup, dbu_um: float) -> list[str]:
-    lines = [f"\n{len(group.pads)} pads on {layer_name(group.layer)}, counter-clockwise from the east (um):"]
+    lines = [f"\n{counted(len(group.pads), 'pad')} on {layer_name(group.layer)}, counter-clockwise from the east (um):"]
     for number, pad in enumerate(group.pads):
         left, bottom, right, top = pad.shape.bounds
         size = f"{(right - left) * dbu_um:g} x {(top - bottom) * dbu_um:g}"

@@ -17,7 +17,7 @@ from router.formats.nets_file import nets_bytes
 from router.formats.plot import plot_bytes, plot_format
 from router.lefdef.words import bytes_of
 from router.model.design import Design
-from router.model.names import name_list
+from router.model.names import counted, name_list
 from router.model.nets import Connection
 from router.model.outcome import Outcome
 from router.model.values import parse_size
@@ -185,7 +185,7 @@ class Routing:
         if self.lower_bound_um:
             line += f" (+{self.length_um / self.lower_bound_um - 1:.1%})"
         if self.vias:
-            line += f", {self.vias} vias (at least {self.fewest_vias})"
+            line += f", {counted(self.vias, 'via')} (at least {self.fewest_vias})"
         return f"{line}, {self.guarantee}"
 
     def __repr__(self) -> str:

@@ -26,6 +26,7 @@ from router.geometry.plane import SLIVER
 from router.geometry.regions import to_shapes
 from router.model.design import Design
 from router.model.job import Job
+from router.model.names import counted
 from router.model.nets import Connection
 from router.model.rules import Rules
 
@@ -99,7 +100,7 @@ def _require_plausible_pitch(design: Design) -> None:
     pitch = design.first_layer.width + design.first_layer.spacing
     if pitch < SLIVER and design.boundary.envelope.area > limits.GRID_POINTS * pitch**2:
         raise InputError(
-            f"width plus spacing is {pitch * design.dbu_um:g} um, only {pitch} steps of the layout's database grid; a "
-            f"chip of this size needs {SLIVER} or more. Lengths are in um. "
+            f"width plus spacing is {pitch * design.dbu_um:g} um, only {counted(pitch, 'step')} of the layout's "
+            f"database grid; a chip of this size needs {SLIVER} or more. Lengths are in um. "
             "For finer wires, use a smaller database unit."
         )

@@ -12,6 +12,7 @@ from router.lefdef.netlist import read_def
 from router.lefdef.rules import JobSizes, complete_tables
 from router.lefdef.shapes import DefShapes, layer_for, read_shapes
 from router.lefdef.unenforced import notes_on_lef
+from router.model.names import counted
 from router.model.tables import LayerTable
 from router.model.values import layer_name
 
@@ -23,7 +24,8 @@ def listing_of(path: PathLike, lef: Any) -> str:
     empty_tables = [LayerTable(layer_for(library, name), name=name) for name in library.routing_layer_names]
     tables, used_layers = complete_tables(library, empty_tables, JobSizes())
     paragraphs = [
-        f"{path}: design {def_file.design}, {len(def_file.components):,} components, extent {shapes.top.dbbox()} um",
+        f"{path}: design {def_file.design}, {counted(len(def_file.components), 'component')}, "
+        f"extent {shapes.top.dbbox()} um",
         "\n".join(_layer_lines(tables)),
         "\n".join(_net_lines(def_file, library, shapes)),
         *notes_on_lef(library, used_layers),
@@ -39,7 +41,7 @@ def _layer_lines(tables: Sequence[LayerTable]) -> Iterator[str]:
 
 
 def _net_lines(def_file: DefFile, library: Library, shapes: DefShapes) -> Iterator[str]:
-    yield f"{len(def_file.nets):,} nets, with their pins and the layers of those:"
+    yield f"{counted(len(def_file.nets), 'net')}, with their pins and the layers of those:"
     for name, net in def_file.nets.items():
         kind = "supply" if net.is_supply else "signal"
         pin_layers = {layer for terminal in net.terminals for layer in shapes.pins.get(terminal, ())}

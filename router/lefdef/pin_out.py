@@ -19,7 +19,7 @@ from router.lefdef.library import Library
 from router.lefdef.shapes import OBSTRUCTION, DefShapes, layer_for
 from router.model.groups import distinct, groups_of
 from router.model.job import GivenPad, NetRequest
-from router.model.names import name_list
+from router.model.names import counted, name_list
 
 # The most names that a note of the summary lists.
 _MOST_NAMES = 6
@@ -62,7 +62,7 @@ class PinOut:
     def notes(self) -> list[str]:
         pin_names = [str(terminal) for terminal in self.unreachable_pins]
         names_by_heading = {
-            f"Left out {len(pin_names)} pins with no shape on a chosen layer": pin_names,
+            f"Left out {counted(len(pin_names), 'pin')} with no shape on a chosen layer": pin_names,
             "Each cell takes one bump, by default, in": self.free_by_default,
             "Joined already by the DEF's own metal": self.connected_nets,
             "No two pins to join on the chosen layers": self.lone_nets,

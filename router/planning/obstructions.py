@@ -21,7 +21,7 @@ from router.model.attempt import (
     TwistedCut,
 )
 from router.model.design import Design, LayerDesign
-from router.model.names import name_list, position_text
+from router.model.names import counted, name_list, position_text
 from router.model.nets import Connection
 from router.planning.blocked_pads import describe_blocked_pad
 from router.planning.phrases import PROVED, UNPROVED, gap_text, net_labels, net_names, nets_text, pad_places, rules_text
@@ -158,19 +158,21 @@ def _describe_narrow_chain(design: Design, chain: TooNarrow) -> Problem:
 
 def _describe_bottleneck(design: LayerDesign, cut: OverfullCut) -> Problem:
     gaps = "a gap" if len(cut.gaps) == 1 else f"{len(cut.gaps)} gaps"
+    wires = counted(cut.needed, "wire")
     verb = "fits" if cut.fits == 1 else "fit"
     message = (
-        f"{_widening_advice(design, cut)} {PROVED}: {cut.needed} wires ({nets_text(design, cut.nets)}) must pass "
+        f"{_widening_advice(design, cut)} {PROVED}: {wires} ({nets_text(design, cut.nets)}) must pass "
         f"{gaps} where only {cut.fits} {verb} {rules_text(design)}.{_room_in_gaps(design, cut)}"
     )
     return Problem("bottleneck", message, net_names(design, cut.nets), _gap_places(design, cut), cut.needed, cut.fits)
 
 
 def _describe_twist(design: LayerDesign, cut: TwistedCut) -> Problem:
+    verb = "fits" if cut.fits == 1 else "fit"
     message = (
         f"{_widening_advice(design, cut)} Or turn the pin-out back by {cut.needed - cut.fits} or more nets. "
-        f"{PROVED}: the pairing is turned further than the ring has room for. {cut.needed} wires "
-        f"({nets_text(design, cut.nets)}) must cross a line from ring to ring where only {cut.fits} fit "
+        f"{PROVED}: the pairing is turned further than the ring has room for. {counted(cut.needed, 'wire')} "
+        f"({nets_text(design, cut.nets)}) must cross a line from ring to ring where only {cut.fits} {verb} "
         f"{rules_text(design)}.{_room_in_gaps(design, cut)}"
     )
     return Problem("twist", message, net_names(design, cut.nets), _gap_places(design, cut), cut.needed, cut.fits)
@@ -183,7 +185,7 @@ def _describe_walled_in(design: LayerDesign, cut: OverfullCut) -> Problem:
     places = _gap_places(design, cut)
     if cut.needed < len(names):
         # The pairing is open, and some outer pads are on the nets' side of the cut.
-        finding = f"{nets} can reach only {len(names) - cut.needed} outer pads {rules_text(design)}"
+        finding = f"{nets} can reach only {counted(len(names) - cut.needed, 'outer pad')} {rules_text(design)}"
     else:
         connections = [design.connections[index] for index in cut.nets]
         ends = name_list((_ends_text(design, connection) for connection in connections), _MOST_CONNECTIONS_NAMED)

@@ -305,3 +305,10 @@ def test_the_garbage_collector_is_left_as_it_was_by_a_job_that_routes_and_by_one
         assert gc.get_threshold() == (700, 9, 8) and min(seen) > 700
     finally:
         gc.set_threshold(*usual)
+
+
+def test_a_count_of_one_takes_the_singular():
+    pads = {"a": router.Port((0, 0), 2, 0), "b": router.Port((60, 0), 2, 180)}
+    nets = [{"from": "a", "to": "b", "width": 1}]
+    with pytest.warns(router.RouterWarning, match="^1 net is narrower"):
+        router.route(gdstk.Cell("C"), pads=pads, nets=nets, layer=10, width=2, spacing=2, precision=1e-9)

@@ -19,7 +19,7 @@ from router.errors import InputError, Problem, Shorted, warn
 from router.geometry.conduction import Island
 from router.model.groups import groups_of
 from router.model.job import Job, NetRequest, PadSource
-from router.model.names import name_list
+from router.model.names import counted, name_list
 from router.model.nets import Connection, Net, Pad
 from router.model.stack import NetClass, RoutingLayer
 
@@ -167,7 +167,8 @@ def _connect_to_any_outer_pad(
 
 
 def _too_few_outer_pads_error(inner_count: int, outer_pads: Sequence[Pad], dbu_um: float) -> InputError:
-    message = f"{inner_count} inner pads need as many outer pads, but there are {len(outer_pads)}."
+    verb = "is" if len(outer_pads) == 1 else "are"
+    message = f"{inner_count} inner pads need as many outer pads, but there {verb} {len(outer_pads)}."
     for pad in outer_pads:
         if len(pad.names) > 1:
             short = f"A short joins the pads {name_list(pad.names)}: they are one shape."
@@ -203,7 +204,7 @@ def _requests_from_nets(
     notes = []
     if job.nets_account:
         net_count = len({request.name or index for index, request in enumerate(requests)})
-        amount = "1 net" if net_count == 1 else f"{net_count} nets"
+        amount = counted(net_count, "net")
         if net_count < len(requests):
             amount += f" in {len(requests)} rows"
         notes.append(f"Read {amount} from {job.nets_account}")
@@ -243,4 +244,5 @@ def _warn_of_narrow_requests(requests: Sequence[NetRequest], job_width_um: float
     narrow = [request for request in requests if request.width_um is not None and request.width_um < least_um]
     if narrow:
         widths = name_list((f"{request.width_um:g} um ({request.origin})" for request in narrow), 3)
-        warn(f"{len(narrow)} nets are narrower than the job's width of {job_width_um:g} um: {widths}")
+        verb = "is" if len(narrow) == 1 else "are"
+        warn(f"{counted(len(narrow), 'net')} {verb} narrower than the job's width of {job_width_um:g} um: {widths}")
