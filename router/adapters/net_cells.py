@@ -1,6 +1,7 @@
 """Draw routed nets into a gdsfactory Component. Each becomes an instance with ports, so that the netlist sees it."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -52,8 +53,14 @@ class NetDrawer:
         self._component = component
         self._routed_cell = routed_cell
         self._layers = layers
-        self._earlier = earlier
         self._dbu_um = routed_cell.layout().dbu
+        self._earlier_by_position = dict[tuple[int, int], Any]()
+        for instance in earlier:
+            self._note_ports(instance, instance.ports)
+
+    def _note_ports(self, instance: Any, ports: Sequence[Any]) -> None:
+        for port in ports:
+            self._earlier_by_position[key_of(port, self._dbu_um).position] = instance
 
     def draw_nets(
         self, nets: Sequence[Any], pieces: Sequence[Piece], sections: Sequence[Piece], pairs: Sequence[PortPair]
@@ -62,11 +69,18 @@ class NetDrawer:
 
         A pair that needed no wire gets an empty route.
         """
+        pieces_by_net = _by_net(pieces)
+        sections_by_net = _by_net(sections)
+        numbers_by_pad = defaultdict[str, list[int]](list)
+        for number, pair in enumerate(pairs):
+            numbers_by_pad[pair.start_pad].append(number)
+
         routes = {}
         for net in nets:
-            net_pairs = {number: pair for number, pair in enumerate(pairs) if pair.start_pad in net.pads}
-            shapes = self._metal_shapes([piece for piece in pieces if piece.net == net.name])
-            shapes += [_section_shape(section) for section in sections if section.net == net.name]
+            numbers = sorted(number for pad in set(net.pads) for number in numbers_by_pad[pad])
+            net_pairs = {number: pairs[number] for number in numbers}
+            shapes = self._metal_shapes(pieces_by_net[net.name])
+            shapes += map(_section_shape, sections_by_net[net.name])
             instance = self._place(net, shapes, self._distinct_ports(list(net_pairs.values())))
             for number, backbone in zip(net_pairs, _backbones_of(net, list(net_pairs.values()))):
                 routes[number] = self._route_for(pairs[number], backbone, [instance.to_itype()])
@@ -118,22 +132,19 @@ class NetDrawer:
         A port may meet only one other in a netlist. So a net that shares a port with an earlier call gets no instance
         of its own, but is added to that call's.
         """
-        earlier_by_position = {}
-        for instance in self._earlier:
-            for port in instance.ports:
-                earlier_by_position[key_of(port, self._dbu_um).position] = instance
         hosts = []
         free_ports = []
         for port in ports:
             position = key_of(port, self._dbu_um).position
-            if position in earlier_by_position:
-                hosts.append(earlier_by_position[position])
+            if position in self._earlier_by_position:
+                hosts.append(self._earlier_by_position[position])
             else:
                 free_ports.append(port)
         if not hosts:
             return self._component.add_ref(self._make_cell(net, shapes, free_ports, None))
         host = hosts[0]
         host.instance.cell_index = self._make_cell(net, shapes, free_ports, host.cell).cell_index()
+        self._note_ports(host, free_ports)
         return host
 
     def _make_cell(self, net: Any, shapes: Sequence[_Shape], ports: Sequence[Any], base: Any | None) -> Any:
@@ -174,6 +185,13 @@ class NetDrawer:
         port_keys = [tuple(key_of(port, self._dbu_um)) for port in ports]
         content = repr((base_name, net.name, list(map(str, shapes)), port_keys))
         return cell_prefix_for(self._layers) + hashlib.sha256(content.encode()).hexdigest()[:_HASH_DIGITS].upper()
+
+
+def _by_net(pieces: Sequence[Piece]) -> defaultdict[str, list[Piece]]:
+    pieces_by_net = defaultdict[str, list[Piece]](list)
+    for piece in pieces:
+        pieces_by_net[piece.net].append(piece)
+    return pieces_by_net
 
 
 def _section_shape(section: Piece) -> _Shape:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import klayout.db as db
@@ -67,6 +68,8 @@ class PortPads:
         self._cell = cell
         self._layers = layers
         self._dbu_um = cell.layout().dbu
+        # Asking the PDK for a layer is slow, and most ports share theirs.
+        self._layer_of = cache(layer_of)
         self._instances = [*component.insts, *component.vinsts]
         self._instances_by_port = dict[PortKey, list[Any]]()
         for instance in self._instances:
@@ -76,9 +79,10 @@ class PortPads:
     def find_pads(self, sides: Sequence[Sequence[Any]], straights_um: Sequence[float]) -> list[list[GivenPad]]:
         """A pad for each port of each side. Ports on one piece of metal get one pad, which may be entered anywhere."""
         pads = dict[_Outline, GivenPad]()
+        names = set[str]()
         outlines_by_side = []
         for ports, straight_um in zip(sides, straights_um):
-            outlines_by_side.append([self._add_pad(pads, port, straight_um) for port in ports])
+            outlines_by_side.append([self._add_pad(pads, names, port, straight_um) for port in ports])
         pads_by_side = [[pads[outline] for outline in outlines] for outlines in outlines_by_side]
 
         ends = list[tuple[Any, GivenPad]]()
@@ -88,16 +92,17 @@ class PortPads:
         self._check_ports_in_empty_space(ends)
         return pads_by_side
 
-    def _add_pad(self, pads: dict[_Outline, GivenPad], port: Any, straight_um: float) -> _Outline:
-        """Enter the port's pad, unless its metal has one already. Returns its key."""
+    def _add_pad(self, pads: dict[_Outline, GivenPad], names: set[str], port: Any, straight_um: float) -> _Outline:
+        """Enter the port's pad and its name, unless its metal has one already. Returns its key."""
         name = self._name_of(port)
         pad = replace(self._pad_of(port, name), straight_um=straight_um)
         outline = _Outline(pad.points, pad.layers)
         if outline not in pads:
-            if any(known.name == name for known in pads.values()):
+            if name in names:
                 x, y = port.dcenter
                 pad = replace(pad, name=f"{name} at ({x:g}, {y:g})")
             pads[outline] = pad
+            names.add(pad.name)
         elif pads[outline].exit != pad.exit:
             pads[outline] = replace(pads[outline], exit=None)
         return outline
@@ -161,7 +166,7 @@ class PortPads:
 
         Metal of other instances only passes over the port.
         """
-        port_layer = layer_of(port.layer)
+        port_layer = self._layer_of(port.layer)
         if port_layer in self._layers:
             return port_layer
         for layer in self._layers:

@@ -32,7 +32,8 @@ class PortPairs:
         if self.are_fixed:
             joined = [pad1.name for pad1, pad2 in zip(self.pads1, self.pads2) if pad1 == pad2]
         else:
-            joined = [pad1.name for pad1 in self.pads1 if pad1 in self.pads2]
+            pads2 = set(self.pads2)
+            joined = [pad1.name for pad1 in self.pads1 if pad1 in pads2]
         if joined:
             raise InputError(
                 f"metal already joins {name_list(dict.fromkeys(joined))} to a port of the other list. "
@@ -104,10 +105,17 @@ class PortPairs:
         """The pairs as indices into the two lists, in the order of the first."""
         if self.are_fixed:
             return [(index, index) for index in range(len(self.pads1))]
-        names1 = [pad.name for pad in self.pads1]
-        names2 = [pad.name for pad in self.pads2]
+        indices1 = _first_index_by_name(self.pads1)
+        indices2 = _first_index_by_name(self.pads2)
         chosen = [(net.outer, net.inner) if self.is_reversed else (net.inner, net.outer) for net in nets]
-        return sorted((names1.index(name1), names2.index(name2)) for name1, name2 in chosen)
+        return sorted((indices1[name1], indices2[name2]) for name1, name2 in chosen)
+
+
+def _first_index_by_name(pads: Sequence[GivenPad]) -> dict[str, int]:
+    indices = dict[str, int]()
+    for index, pad in enumerate(pads):
+        indices.setdefault(pad.name, index)
+    return indices
 
 
 class _Outerness(NamedTuple):

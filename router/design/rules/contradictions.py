@@ -1,6 +1,6 @@
 """Refuse rules for nets that no routing could meet, before any time is spent on routing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 import shapely
@@ -18,9 +18,10 @@ from router.model.values import Layer, layer_name
 def require_consistent_rules(design: Design, job: Job) -> None:
     """The design's nets have their classes. A contradiction is blamed on the first table that sets one of its keys."""
     all_names = {net.name for net in design.nets}
+    rivals = _matched_extremes(design)
     for number, table in enumerate(job.rules):
         names = table.among(all_names)
-        contradiction = next(_find_contradictions(design, table, names), None)
+        contradiction = next(_find_contradictions(design, table, names, rivals), None)
         if contradiction:
             raise InputError(f"{table_name('rules', number)}: {contradiction}")
     for net in dict.fromkeys(connection.net for connection in design.connections):
@@ -32,8 +33,25 @@ def is_matched(design: Design, net_name: str) -> bool:
     return any(fnmatchcase(net_name, pattern) for pattern in design.rules.match)
 
 
-def _find_contradictions(design: Design, table: RuleTable, names: set[str]) -> Iterator[str]:
-    """`names` are those of the nets that the table applies to."""
+def _matched_extremes(design: Design) -> dict[Net, tuple[Net, Net]]:
+    """For each matched net, the two of its group whose set lengths end lowest and begin highest, with their tolerances.
+
+    A length that agrees with those agrees with all.
+    """
+    extremes = dict[Net, tuple[Net, Net]]()
+    for group in design.matched_groups():
+        with_length = [net for net in group if net.net_class.length]
+        if with_length:
+            shortest = min(with_length, key=lambda net: net.net_class.length + net.net_class.tolerance)
+            longest = max(with_length, key=lambda net: net.net_class.length - net.net_class.tolerance)
+            extremes |= dict.fromkeys(group, (shortest, longest))
+    return extremes
+
+
+def _find_contradictions(
+    design: Design, table: RuleTable, names: set[str], rivals: Mapping[Net, Sequence[Net]]
+) -> Iterator[str]:
+    """`names` are those of the nets that the table applies to, and `rivals` come from `_matched_extremes`."""
     nets = [net for net in design.nets if net.name in names]
     if table.match_tolerance and nets and not any(net.net_class.length or is_matched(design, net.name) for net in nets):
         yield (
@@ -44,7 +62,7 @@ def _find_contradictions(design: Design, table: RuleTable, names: set[str]) -> I
         if connection.name in names:
             yield from _branch_contradictions(table, connection.net)
             yield from _supply_contradictions(design, table, connection)
-            yield from _length_contradictions(design, table, connection.net)
+            yield from _length_contradictions(design, table, connection.net, rivals.get(connection.net, ()))
             yield from _pair_contradictions(design, table, connection)
             yield from _size_contradictions(design, table, connection)
 
@@ -95,14 +113,13 @@ def _plane_contradictions(design: Design, connection: Connection, plane: Layer) 
         yield f"{net.name} and {rivals[0].name} both fill {layer_name(plane)}. Give each its part by `within`."
 
 
-def _length_contradictions(design: Design, table: RuleTable, net: Net) -> Iterator[str]:
+def _length_contradictions(design: Design, table: RuleTable, net: Net, matched_nets: Sequence[Net]) -> Iterator[str]:
     if not table.length:
         return
-    matched_nets = next((group for group in design.matched_groups() if net in group), [])
     for matched_net in matched_nets:
         length = matched_net.net_class.length
         tolerance = matched_net.net_class.tolerance + net.net_class.tolerance + design.rules.match_tolerance
-        if length and abs(length - net.net_class.length) > tolerance:
+        if abs(length - net.net_class.length) > tolerance:
             yield f"--match makes {net.name} as long as a net whose length is {design.um(length):,} um"
 
 

@@ -25,8 +25,13 @@ _LONG_PAD_RATIO = 0.5
 
 def ring_orders(design: Design) -> OutOfOrder:
     """The order of the connections round either ring, going by the pads' positions rather than by a graph."""
-    by_outer_pad = np.argsort([design.outer_ring.index(pad) for pad in design.end_pads])
+    outer_rank = _outer_ranks(design)
+    by_outer_pad = np.argsort([outer_rank[pad] for pad in design.end_pads])
     return OutOfOrder(tuple(range(len(design.connections))), tuple(by_outer_pad.tolist()), True)
+
+
+def _outer_ranks(design: Design) -> dict[int, int]:
+    return {pad: rank for rank, pad in enumerate(design.outer_ring)}
 
 
 def is_in_ring_order(design: Design) -> bool:
@@ -163,9 +168,10 @@ def _longest_rising(nets: Sequence[int], ranks: Sequence[int]) -> list[int]:
 
 def connections_in_ring_order(design: Design) -> list[Connection]:
     """A largest set of connections whose pads follow each other alike round both rings. Short ones are preferred."""
-    connections = [connection for connection in design.connections if connection.end in design.outer_ring]
+    outer_rank = _outer_ranks(design)
+    connections = [connection for connection in design.connections if connection.end in outer_rank]
     indices = range(len(connections))
-    by_outer_pad = sorted(indices, key=lambda index: design.outer_ring.index(connections[index].pads[1]))
+    by_outer_pad = sorted(indices, key=lambda index: outer_rank[connections[index].pads[1]])
     spans = [math.dist(*design.centres(connection.pads)) for connection in connections]
     chosen = longest_in_order(indices, by_outer_pad, cyclic=True, cost=spans.__getitem__)
     return [connections[index] for index in sorted(chosen)]
