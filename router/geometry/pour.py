@@ -137,29 +137,30 @@ def strap_mesh(box: db.Box, width: int, pitch: int, landings: db.Region, sizes: 
         bottom = bounds.bottom // snap * snap
         top = -(-bounds.top // snap) * snap
         mesh.insert(db.Box(bar_ends[east - 1], bottom, bar_ends[east], top))
-    return _without_narrow_gaps(mesh, sizes)
+    return without_narrow_gaps(mesh, sizes)
 
 
-def with_links(mesh: db.Region, links: db.Region, room: db.Region, sizes: PourSizes) -> db.Region:
-    """The mesh with metal over the links too, in steps along the axes.
-
-    A diagonal would meet the straps in sharp notches, and `pour_metal` would cut the link to remove those.
-    """
+def link_straps(links: db.Region, room: db.Region, sizes: PourSizes) -> db.Region:
+    """Metal over these wires, in steps along the axes. A diagonal would meet a mesh's straps in sharp notches."""
     along_axes = sizes._replace(rules=replace(sizes.rules, angles="90"))
-    metal = mesh + covers_of(to_shapes(links), 0, along_axes)
     # The steps that cover a slanted obstacle may reach into a link, so there the metal needs room to pass round them.
-    metal += covers_of(to_shapes(links - room), sizes.width + sizes.spacing, along_axes)
-    return _without_narrow_gaps(metal, sizes)
+    bypasses = covers_of(to_shapes(links - room), sizes.width + sizes.spacing, along_axes)
+    return covers_of(to_shapes(links), 0, along_axes) + bypasses
 
 
-def _without_narrow_gaps(mesh: db.Region, sizes: PourSizes) -> db.Region:
+def without_narrow_gaps(mesh: db.Region, sizes: PourSizes) -> db.Region:
     """Growing and shrinking closes the gaps that are narrower than the spacing."""
     half_spacing = sizes.rules.half_width(sizes.spacing)
     return mesh.sized(half_spacing).sized(-half_spacing)
 
 
-def pour_metal(room: db.Region, landings: db.Region, pads: db.Region, sizes: PourSizes) -> db.Region:
-    """Pour metal where the room is wide enough, and keep what touches the net's own landings or pads."""
+def pour_metal(
+    room: db.Region, landings: db.Region, pads: db.Region, sizes: PourSizes, links: db.Region | None = None
+) -> db.Region:
+    """Pour metal where the room is wide enough, and keep what touches the net's own landings or pads.
+
+    A fault is mended at the expense of the `links` only if there is no other metal to take away there.
+    """
     half_spacing = sizes.rules.half_width(sizes.spacing)
     for _ in range(_MOST_REPAIRS):
         wide_room = _without_slivers(room + landings, sizes)
@@ -170,7 +171,10 @@ def pour_metal(room: db.Region, landings: db.Region, pads: db.Region, sizes: Pou
             break
         fault_boxes = [pair.bbox() for pair in faults.each()]
         places = [shapely.box(box.left, box.bottom, box.right + 1, box.top + 1) for box in fault_boxes]
-        room = room - covers_of(places, half_spacing, sizes)
+        cuts = covers_of(places, half_spacing, sizes)
+        if links is not None:
+            cuts -= cuts.overlapping(room - links) & links
+        room = room - cuts
     return metal
 
 

@@ -13,7 +13,15 @@ import numpy as np
 import shapely
 
 from router.geometry.plane import ROOT_2
-from router.geometry.pour import PourSizes, covers_of, inside_of, pour_metal, strap_mesh, with_links
+from router.geometry.pour import (
+    PourSizes,
+    covers_of,
+    inside_of,
+    link_straps,
+    pour_metal,
+    strap_mesh,
+    without_narrow_gaps,
+)
 from router.geometry.regions import corners_of, outlines_region, to_region, to_shapes
 from router.model.design import Design, LayerDesign
 from router.model.nets import Connection, Net
@@ -81,8 +89,8 @@ def _pour_plane(design: Design, outcome: Outcome, net: Net, layer: Layer) -> Out
             # Retry: obstacles have cut the straps round some pad. They cannot have cut the backbone, so the mesh
             # follows that there.
             # Reached by test_a_mesh_follows_its_backbone_where_no_strap_reaches_a_pad.
-            mesh = with_links(mesh, _links_to_islands(backbone, metal), room, sizes)
-            metal = pour_metal(room & mesh, landings, pads, sizes)
+            links = link_straps(_links_to_islands(backbone, metal), room, sizes)
+            metal = pour_metal(room & without_narrow_gaps(mesh + links, sizes), landings, pads, sizes, links)
     else:
         metal = pour_metal(room, landings, pads, sizes)
 
