@@ -10,7 +10,7 @@ from router.shape.net_constraints import nets_with_length_goals
 from router.shape.wire_constraints import wire_constraints
 from router.shape.wire_geometry import WireGeometry
 from router.skeleton.edits import simplify, without_flat_jogs
-from router.skeleton.short_runs import repair_short_run, with_detour_closing
+from router.skeleton.short_runs import repair_short_run, with_detour_closing, with_detours_reopened
 from router.skeleton.skeleton import CLOSING, Skeleton, host_runs_of, rounding_reserve
 from router.skeleton.vertices import without_width_points_on
 
@@ -26,6 +26,9 @@ def repair_skeletons(geometry: WireGeometry, vias: Sequence[Via], is_early: bool
     host_runs = host_runs_of(geometry.skeletons)
     skeletons = [_clean_up(skeleton, runs, is_early) for skeleton, runs in zip(geometry.skeletons, host_runs)]
     meandering_nets = nets_with_length_goals(design)
+    for wire, skeleton in enumerate(skeletons):
+        if skeleton.net not in meandering_nets:
+            skeletons[wire] = with_detours_reopened(skeleton)
     for vertex in _short_vertices(geometry, vias):
         wire = geometry.wire[vertex]
         skeleton = skeletons[wire]
@@ -78,7 +81,7 @@ def _repair(skeleton: Skeleton, run: int, host_runs: set[int], may_close: bool, 
     simplified = simplify(skeleton)
     if simplified is not skeleton:
         return simplified
-    if may_close and skeleton.least_lengths[run] == 0:
+    if may_close and not skeleton.keeps_detours and skeleton.least_lengths[run] == 0:
         closing = with_detour_closing(skeleton, run)
         if closing:
             return closing

@@ -67,3 +67,14 @@ def with_detour_closing(skeleton: Skeleton, run: int) -> Skeleton | None:
             least_lengths[[jog_out, jog_back]] = CLOSING
             return replace(skeleton, least_lengths=least_lengths)
     return None
+
+
+def with_detours_reopened(skeleton: Skeleton) -> Skeleton:
+    """Jogs that are still `CLOSING` after the program has run are held open by an obstacle, so they must grow instead.
+
+    `test_a_detour_that_cannot_close_grows_instead` needs this.
+    """
+    is_held_open = skeleton.least_lengths == CLOSING
+    if not is_held_open.any():
+        return skeleton
+    return replace(skeleton, least_lengths=np.where(is_held_open, 0.0, skeleton.least_lengths), keeps_detours=True)

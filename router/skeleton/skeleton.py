@@ -64,6 +64,7 @@ class Skeleton:
             of the corners, until `with_vertices` fills it again.
         half_widths: For each vertex.
         thin_segments: So many segments at the start keep the plain width, since the job asks for that there.
+        keeps_detours: Whether one of its detours has failed to close, so that closing is not tried again.
     """
 
     view: NetView
@@ -79,6 +80,7 @@ class Skeleton:
     vertices: Floats
     half_widths: Floats
     thin_segments: int = 0
+    keeps_detours: bool = False
 
     @property
     def net(self) -> Net:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import router
 from router.form.repairs import repair_skeletons
 from router.model.arrays import as_points
 from router.model.wire import Wire, WireEnd
@@ -95,3 +96,12 @@ def test_a_run_that_stays_too_short_first_gets_a_jog_beside_it_and_later_loses_i
     (late,) = repair_skeletons(geometry, (), is_early=False)
     assert early.run_count == 5
     assert late.run_count == 3 and 1.5 not in late.vertices
+
+
+@pytest.mark.filterwarnings("ignore:these leads need more room")
+def test_a_detour_that_cannot_close_grows_instead():
+    inner, outer = [square(0, 0, 10), square(0, 14, 10)], [square(260, -16, 20), square(260, 14, 20)]
+    chip = Chip(inner, outer, [(0, 0), (1, 1)], [square(65, -6, 13), square(49, 26, 22)])
+    routing = router.route(chip.cell(), **chip.options(angles="45", min_edge=15, outer_width=16))
+    for net in routing.nets:
+        assert np.hypot(*np.diff(net.centre_line[1:-1], axis=0).T).min() >= 15
