@@ -149,21 +149,45 @@ def _end_depth(skeleton: Skeleton, end: int, half_width: float) -> _EndDepth:
         return _EndDepth(0, WireEnd())
     if isinstance(anchor, OnWire):
         return _EndDepth(0, WireEnd(skeleton.thin_half_width, skeleton.thin_half_width))
+    pad_shape = skeleton.view.pads[anchor.pad].on(wire.layer).shape
+    tip = skeleton.end_corner(end)
+    offset = anchor.offset_of(tip)
     if 2 * half_width <= wire.width:
+        # The plain wire's depth is known to be right only where that entered.
+        if abs(offset) >= skeleton.view.rules.snap:
+            thickness = _thickness_behind(pad_shape, tip, anchor.outward, half_width)
+            if thickness < anchor.end.buried:
+                return _EndDepth(thickness / 2, WireEnd(thickness / 2, min(anchor.end.hidden, thickness / 2)))
         return _EndDepth(anchor.end.buried, anchor.end)
 
     # A lead goes into its pad as deep as it is wide, but no farther than the middle.
-    pad_shape = skeleton.view.pads[anchor.pad].on(wire.layer).shape
-    tip = skeleton.end_corner(end)
     axis = shapely.LineString(as_points(tip - anchor.outward * np.array([0, pad_shape.length])))
     wanted_depth = min(2 * half_width, (pad_shape & axis).length / 2)
     # In any case both sides reach the pad with some overlap, and it lies no less deep than the plain wire did.
-    offset = anchor.offset_of(tip)
     recess = anchor.recess(offset, half_width)
     depth = max(wanted_depth, recess + wire.width / 2, anchor.end.buried)
+    thickness = _thickness_behind(pad_shape, tip, anchor.outward, half_width)
+    if recess < thickness < depth:
+        depth = (recess + thickness) / 2
     # A centre line that has moved over meets its pad behind the corner.
     centre_recess = anchor.recess(offset, 0) if anchor.held_side else 0
     return _EndDepth(depth, WireEnd(buried=depth - centre_recess, hidden=depth - recess))
+
+
+def _thickness_behind(pad_shape: shapely.Polygon, tip: complex, outward: complex, half_width: float) -> float:
+    """How deep a wire can go in from this tip before any of its width comes out at the back of the pad."""
+    outline = shapely.get_coordinates(shapely.orient_polygons(pad_shape).exterior) @ (1, 1j)
+    # In this frame, the real part is the depth. The outline runs counter-clockwise, and so leftward at the back.
+    corners = (outline - tip) / -outward
+    tails, heads = corners[:-1], corners[1:]
+    edges = heads - tails
+    # A side that lies on the pad's own does not come out, so a unit is left for rounding.
+    reach = half_width - 1
+    is_behind = (edges.imag > np.abs(edges.real)) & (tails.imag < reach) & (heads.imag > -reach)
+    tails, heads, edges = tails[is_behind], heads[is_behind], edges[is_behind]
+    offsets = np.clip([tails.imag, heads.imag], -reach, reach)
+    depths = tails.real + (offsets - tails.imag) * edges.real / edges.imag
+    return float(depths[depths > 0].min(initial=np.inf))
 
 
 def _widen_at_junctions(skeleton: Skeleton, half_widths: Floats, has_junction: Mask) -> Floats:
