@@ -8,6 +8,7 @@ in a heading changes x, y or both by one database unit.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import klayout.db as db
@@ -26,6 +27,7 @@ from router.kernels.compiled import columns, end_to_end, record
 from router.model.arrays import Floats, Ints, Mask, Points, Records, Vectors
 from router.model.design import Design, LayerDesign
 from router.model.rules import Rules
+from router.model.values import Point
 
 TERMINAL = record(
     "x y stub_x stub_y base_x base_y end_x end_y buried hidden cost run least_straight steps_to_via approach"
@@ -101,15 +103,23 @@ def extend_tips(terminals: Records, steps: Floats) -> None:
 
 
 def stubs_of(
-    view: LayerDesign, space: Space, pad: int, width: int, layer_index: int, track_pitch: float, after_bend: float
+    view: LayerDesign,
+    space: Space,
+    pad: int,
+    width: int,
+    layer_index: int,
+    track_pitch: float,
+    after_bend: float,
+    in_line_with: Sequence[Point] = (),
 ) -> Records:
     """A terminal for each clean stub of a pad. Where an access edge leaves a choice, the stubs lie on tracks.
 
     `after_bend` is how far a wire must run straight after a bend before it is free to turn again or to take a via.
+    Further stubs lie as nearly `in_line_with` each of those points as their access edges allow.
     """
     outline_edges = end_to_end([access_edges_of(view, pad, width), corner_edges(view, pad, width)], ACCESS_EDGE)
     edges = end_to_end([outline_edges, slot_edges(view, space, pad, width)], ACCESS_EDGE)
-    edge_numbers, offsets = _stub_offsets(view, edges, track_pitch)
+    edge_numbers, offsets = _stub_offsets(view, edges, track_pitch, in_line_with)
     edges = edges[edge_numbers]
     points, is_clean = access_points_at(space, edges, offsets, width)
     is_clean &= in_the_open(view, columns(points, "stub_x stub_y"))
@@ -130,7 +140,9 @@ def stubs_of(
     return stubs
 
 
-def _stub_offsets(view: LayerDesign, edges: Records, track_pitch: float) -> tuple[Ints, Floats]:
+def _stub_offsets(
+    view: LayerDesign, edges: Records, track_pitch: float, in_line_with: Sequence[Point]
+) -> tuple[Ints, Floats]:
     """The places to try: on each access edge its middle and some tracks. Returns edge numbers, and an offset each."""
     west, south = track_origin(view)
     snap = view.rules.snap
@@ -149,6 +161,7 @@ def _stub_offsets(view: LayerDesign, edges: Records, track_pitch: float) -> tupl
             places.add(origin + stride * track)
         if count < _FEW_TRACKS:
             places.update((low, high))
+        places.update(min(max(y * dx - x * dy, low), high) for x, y in in_line_with)
         edge_numbers += [number] * len(places)
         offsets += sorted(places)
     return np.array(edge_numbers, int), np.array(offsets)

@@ -84,7 +84,7 @@ class Connector:
     def _search(self, request: PathRequest, options: SearchOptions) -> Path | None:
         connection = request.connection
         if connection.net.net_class.through:
-            return route_through_waypoints(self.terminals, connection, options)
+            return route_through_waypoints(self.terminals, connection, options, request.is_backward)
         starts, goals = self._both_ends(request, options)
         if request.is_backward:
             starts, goals = goals, starts

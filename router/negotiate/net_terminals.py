@@ -22,6 +22,7 @@ from router.kernels.compiled import end_to_end, kernel
 from router.model.arrays import Floats, Ints, Mask, Records, Vectors
 from router.model.nets import Connection
 from router.model.stack import NetClass
+from router.model.values import Point
 from router.negotiate.hulls import EPSILON, NONE, STEP_X, STEP_Y, STROKE, Sweep, grow, overlaps
 from router.negotiate.maze import MazeRouter
 from router.negotiate.paths import Path, via_in_pad
@@ -46,16 +47,19 @@ class TerminalFinder:
         self._space_of = cache(Space)
         self._pad_hulls = cache(self._group_hulls_by_pad)
 
-    def on_pad(self, connection: Connection, pad: int) -> Records:
-        """The pad's stubs and vias, on all layers that it contacts. The caller must not change the array."""
+    def on_pad(self, connection: Connection, pad: int, in_line_with: tuple[Point, ...] = ()) -> Records:
+        """The pad's stubs and vias, on all layers that it contacts. The caller must not change the array.
+
+        The stubs include those that are most nearly `in_line_with` these points.
+        """
         stack = self._design.stack
         net_class = connection.net.net_class
-        key = pad, connection.widths_on(stack), net_class.room_class, net_class.layers
+        key = pad, connection.widths_on(stack), net_class.room_class, net_class.layers, in_line_with
         if key not in self._on_pads:
             parts = []
             for layer in self._design.pads[pad].layers:
                 layer_index = stack.layers.index(layer)
-                parts.append(self._stubs(connection, pad, layer_index))
+                parts.append(self._stubs(connection, pad, layer_index, in_line_with))
                 parts += self._vias_in_pad(connection, pad, layer_index)
             self._on_pads[key] = end_to_end(parts, TERMINAL)
         return self._on_pads[key]
@@ -63,14 +67,14 @@ class TerminalFinder:
     def can_leave(self, connection: Connection, pad: int) -> bool:
         return len(self.on_pad(connection, pad)) > 0
 
-    def _stubs(self, connection: Connection, pad: int, layer_index: int) -> Records:
+    def _stubs(self, connection: Connection, pad: int, layer_index: int, in_line_with: Sequence[Point]) -> Records:
         room_class = connection.net.net_class.room_class
         view = self.maze.views(room_class)[layer_index]
         params = self.maze.layer_params(connection)[layer_index]
         width = connection.widths_on(self._design.stack)[layer_index]
         track_pitch = self.maze.track_pitches(connection)[layer_index]
         after_bend = max(params.pitch, params.via_to_turn)
-        stubs = stubs_of(view, self._space_of(view), pad, width, layer_index, track_pitch, after_bend)
+        stubs = stubs_of(view, self._space_of(view), pad, width, layer_index, track_pitch, after_bend, in_line_with)
 
         # The hulls round a pad take a little more room than it does, and the search must start outside them.
         snap = self._design.rules.snap

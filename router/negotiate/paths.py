@@ -42,6 +42,7 @@ class Path:
         area_cost: What it pays beyond its length, its bends and its vias.
         hosts: For each end that is a branch, the earlier path of its net on which it lies.
         waypoints: The points that it must pass.
+        has_guided_stubs: For each end, whether the stub passes such points itself, and so must stay up to its tip.
         seed: The wire of a planar method that it stands for, if it was not searched.
         strokes: The room that it takes.
         rip_ups: How often its connection was ripped up before.
@@ -57,6 +58,7 @@ class Path:
     area_cost: float = 0
     hosts: tuple["Path | None", "Path | None"] = None, None
     waypoints: tuple[LayerPoint, ...] = ()
+    has_guided_stubs: tuple[bool, bool] = False, False
     seed: Wire | None = None
     strokes: Records = field(default_factory=lambda: np.empty(0, STROKE))
     rip_ups: int = 0

@@ -141,6 +141,7 @@ def split_by_layer(design: Design, layer_designs: Sequence[LayerDesign], paths: 
     """The wires of these paths on each routing layer."""
     layers = [LayerWires(layer_design, list(layer_design.pads)) for layer_design in layer_designs]
     _mark_shared_pads(layers, paths)
+    _fix_guided_stubs(layers, paths)
     cutter = _RunCutter(design, layers, paths)
     for path_number, path in enumerate(paths):
         for run_number in range(len(path.runs)):
@@ -160,6 +161,22 @@ def _mark_shared_pads(layers: Sequence[LayerWires], paths: Sequence[Path]) -> No
         layer = layers[layer_index]
         if count > 1 or shapely.intersects(layer.design.routed_wires, layer.pads[pad].shape).any():
             layer.pads[pad] = replace(layer.pads[pad], is_shared=True)
+
+
+def _fix_guided_stubs(layers: Sequence[LayerWires], paths: Sequence[Path]) -> None:
+    """Give a port to each pad whose stub passes a waypoint, so that tightening neither moves nor shortens the stub."""
+    for path in paths:
+        for terminal, is_guided in zip((path.start, path.end), path.has_guided_stubs):
+            if not is_guided:
+                continue
+            pads = layers[terminal.layer_index].pads
+            end = complex(terminal.end_x, terminal.end_y)
+            stub = complex(terminal.stub_x, terminal.stub_y) - end
+            direction = stub / abs(stub)
+            entry = end + terminal.buried * direction
+            port = pads[terminal.pad].port or (entry.real, entry.imag, direction.real, direction.imag)
+            straight = ((complex(terminal.x, terminal.y) - entry) / direction).real
+            pads[terminal.pad] = replace(pads[terminal.pad], port=port, least_straight=straight)
 
 
 class _RunCutter:
