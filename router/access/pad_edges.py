@@ -6,7 +6,15 @@ import numpy as np
 import shapely
 
 from router.access.edges import ACCESS_EDGE, edges_of_outline, is_square
-from router.access.preferences import centre_edges, has_preferences, is_clear_ahead, preference_price, rank_edges
+from router.access.preferences import (
+    centre_edges,
+    clear_stretches,
+    has_preferences,
+    is_clear_ahead,
+    preference_price,
+    rank_edges,
+)
+from router.access.rails import is_on_long_side
 from router.geometry.plane import HEADINGS, MODES, ROOT_2, compass
 from router.geometry.space import Space
 from router.kernels.compiled import columns, end_to_end, records
@@ -40,8 +48,14 @@ def access_edges_of(design: LayerDesign, pad: int, width: float) -> Records:
     edges["pad"] = pad
     if not has_preferences(pad_data) or not len(edges):
         return edges
+    is_long = is_on_long_side(pad_data, edges, width)
+    stretches = clear_stretches(design, pad, edges[is_long], width) if is_long.any() else _no_edges()
+    # A long side as a whole is the fallback for its stretches.
     if pad_data.clear_ahead:
-        edges["price"][~is_clear_ahead(design, pad, edges, width)] += _NO_ROOM_AHEAD_PRICE
+        edges["price"][is_long | ~is_clear_ahead(design, pad, edges, width)] += _NO_ROOM_AHEAD_PRICE
+    else:
+        edges["price"][is_long] += 1
+    edges = end_to_end([edges, stretches], ACCESS_EDGE)
     edges["price"] = (edges["price"] - edges["price"].min()) * preference_price(design, pad, width)
     return edges[np.argsort(edges["price"], kind="stable")]
 

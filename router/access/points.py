@@ -164,6 +164,10 @@ def make_access_point(
     # and at last to the pad's widest place.
     thickness = front - back
     overlap = min(2 * half_width, thickness / 2)
+    is_at_step = min(right_back, left_back) <= back and covered_front >= front
+    if is_at_step and half_width <= front - covered_back < overlap:
+        # At the inner corner of an L, one side lies over the thinner arm. The end would stick out behind that.
+        overlap = (front - covered_back) / 2
     for attempt in range(3):
         end_level = front - overlap
         if attempt == 1:

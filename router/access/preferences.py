@@ -9,10 +9,12 @@ import math
 import numpy as np
 import shapely
 
-from router.access.edges import ACCESS_EDGE, SQUARE_ENOUGH, STEEPEST_FRONT, is_square
+from router.access.edges import ACCESS_EDGE, SQUARE_ENOUGH, STEEPEST_FRONT, edges_of_outline, is_square
+from router.access.rails import LONG_ASPECT, is_on_long_side, thickness_of
+from router.geometry.conduction import make_valid
 from router.geometry.plane import round_to_grid
 from router.geometry.regions import has_arms
-from router.kernels.compiled import end_to_end
+from router.kernels.compiled import Record, end_to_end
 from router.model.arrays import Floats, Ints, Mask, Records, Vectors
 from router.model.design import LayerDesign
 from router.model.nets import Pad, Ray
@@ -29,6 +31,8 @@ _ROUNDING = 2
 _SAME_DIRECTION = math.cos(math.radians(5))
 # A pad is round if it fills this share of its bounding circle. A regular polygon of 16 sides does.
 _ROUND_AREA_SHARE = 0.97
+# A long side is cut into so many clear stretches at most, since each is one more end for every search to try.
+_MOST_STRETCHES = 8
 
 
 def has_preferences(pad: Pad) -> bool:
@@ -37,7 +41,12 @@ def has_preferences(pad: Pad) -> bool:
 
 def preference_price(design: LayerDesign, pad: int, width: float) -> int:
     """What one unmet preference of this pad adds to a wire's length."""
-    return round(design.pads[pad].shape.length / 2 + _PREFERENCE_WORTH * design.pitch(width))
+    pad_data = design.pads[pad]
+    way_round = pad_data.shape.length / 2
+    if not pad_data.finger:
+        # No preference is worth the way round a whole rail. A finger's tip is near the other pad, so it needs no limit.
+        way_round = min(way_round, (LONG_ASPECT + 1) * thickness_of(pad_data))
+    return round(way_round + _PREFERENCE_WORTH * design.pitch(width))
 
 
 def rank_edges(pad: Pad, edges: Records, width: float, rules: Rules) -> Records:
@@ -49,6 +58,8 @@ def rank_edges(pad: Pad, edges: Records, width: float, rules: Rules) -> Records:
     on_tip = _edges_on_tip(edges.copy(), pad.finger, rules.snap) if pad.finger else edges[:0]
     if len(on_tip):
         choices.append(on_tip)
+    elif pad.is_centred and is_on_long_side(pad, edges, width).any():
+        choices.append(_centre_on_rail(choices[-1].copy(), pad, width, rules.snap))
     elif pad.is_centred and has_arms(pad.shape):
         # The centre of such a pad can lie anywhere, and an axis through it leads through the device.
         choices.append(_narrow_to_middles(choices[-1].copy(), rules.snap))
@@ -71,6 +82,58 @@ def is_clear_ahead(design: LayerDesign, pad: int, edges: Records, width: float) 
         blocked, solids = _solids_ahead(design, pad, edges, width, clear_ahead + 2 * entry_width)
         is_clear[blocked[np.isin(solids, design.outer_ring)]] = False
     return is_clear
+
+
+def clear_stretches(design: LayerDesign, pad: int, long_sides: Records, width: float) -> Records:
+    """The parts of a rail's long sides that have room ahead. The room at the middle says nothing of the rest.
+
+    A centred wire also keeps as far from a corner as it would in the middle of the rail's end, if its stretch allows.
+    """
+    pad_data = design.pads[pad]
+    inset = max(thickness_of(pad_data) - width, 0) / 2 if pad_data.is_centred else 0
+    stretches = []
+    for number, side in enumerate(long_sides):
+        blocked = _blocked_ranges(design, pad, side, width)
+        for low, high in _ranges_between(blocked, side["low"], side["high"])[:_MOST_STRETCHES]:
+            limits = np.clip([max(low, side["low"] + inset), min(high, side["high"] - inset)], low, high)
+            stretch = long_sides[number : number + 1].copy()
+            stretch["low"], stretch["high"] = _snap_offsets(stretch, limits, design.rules.snap)
+            stretches.append(stretch)
+    return end_to_end([long_sides[:0], *stretches], ACCESS_EDGE)
+
+
+def _blocked_ranges(design: LayerDesign, pad: int, edge: Record, width: float) -> list[tuple[float, float]]:
+    """The ranges of offsets at which a straight wire from this access edge soon meets something."""
+    dx, dy, level = edge["dx"], edge["dy"], edge["level"]
+    rotation = np.array([[dx, -dy], [dy, dx]])
+    reach = level + max(design.pads[pad].clear_ahead, design.pitch(width)) + width / 2
+    margin = width / 2 + design.spacing
+    # In the edge's own coordinates, x is the level and y the offset.
+    area_ahead = shapely.box(level + width / 2, edge["low"] - margin, reach, edge["high"] + margin)
+    solids = design.solids.query(shapely.transform(area_ahead, lambda points: points @ rotation.T), "intersects")
+    solids = [solid for solid in solids.tolist() if solid != pad and not _is_site(design, solid)]
+    shapes = make_valid(shapely.transform(design.solids.geometries[solids], lambda points: points @ rotation))
+    obstacles = []
+    for solid, shape in zip(solids, shapes):
+        if solid in design.net_pads_by_pad.get(pad, ()):
+            # A wire can leave a long side anywhere, so it runs straight into a pad of its own net, and ends there.
+            front, right, _, left = shape.bounds
+            area_ahead -= shapely.box(front, right, reach, left)
+        else:
+            obstacles.append(shape)
+    parts = shapely.get_parts(shapely.intersection(np.array(obstacles, object), area_ahead))
+    boxes = shapely.bounds(parts[~shapely.is_empty(parts)]).tolist()
+    return [(right - margin, left + margin) for _, right, _, left in boxes]
+
+
+def _ranges_between(taken: list[tuple[float, float]], low: float, high: float) -> list[tuple[float, float]]:
+    """What the `taken` ranges leave of that from `low` to `high`, longest first."""
+    ranges = []
+    for start, end in [*sorted(taken), (high, high)]:
+        if low <= min(start, high):
+            ranges.append((low, min(start, high)))
+        low = max(low, end)
+    return sorted(ranges, key=lambda limits: limits[0] - limits[1])
 
 
 def cheapest_edges(edges: Records) -> Records:
@@ -134,13 +197,33 @@ def _solids_ahead(design: LayerDesign, pad: int, edges: Records, width: float, d
     lines = _directions(edges)[:, None] * (middles[:, None] + (width, distance))
     edge_numbers, solids = design.solids.query(shapely.linestrings(lines.real, lines.imag), "dwithin", width / 2)
 
-    def is_in_the_way(solid: int) -> bool:
-        # Vias and junctions stand for pads while wires are tightened, but shaping can move them.
-        is_site = solid < len(design.pads) and design.pads[solid].is_site
-        return solid != pad and not is_site
-
-    matters = [is_in_the_way(solid) for solid in solids.tolist()]
+    matters = np.array([solid != pad and not _is_site(design, solid) for solid in solids.tolist()], bool)
+    own_pads = design.net_pads_by_pad.get(pad, ())
+    for edge, solid in zip(edge_numbers[matters].tolist(), solids[matters].tolist()):
+        if solid in own_pads and _leads_straight_to(design, solid, edges[edge : edge + 1], width):
+            # The wire ends there, so neither that pad nor what lies behind it is in its way.
+            start = shapely.Point(lines[edge, 0].real, lines[edge, 0].imag)
+            distances = shapely.distance(design.solids.geometries[solids], start)
+            matters &= (edge_numbers != edge) | (distances < design.pads[solid].shape.distance(start))
     return edge_numbers[matters], solids[matters]
+
+
+def _is_site(design: LayerDesign, solid: int) -> bool:
+    """Vias and junctions stand for pads while wires are tightened, but shaping can move them."""
+    return solid < len(design.pads) and design.pads[solid].is_site
+
+
+def _leads_straight_to(design: LayerDesign, pad: int, edge: Records, width: float) -> bool:
+    """Whether a straight wire from this one access edge meets the pad where it prefers. That needs no room to turn."""
+    pad_data = design.pads[pad]
+    if pad_data.port is not None:
+        return False
+    entries = edges_of_outline(pad_data.shape, width, design.rules)
+    entries = cheapest_edges(rank_edges(pad_data, entries, width, design.rules))
+    entries = entries[(_directions(entries) / _directions(edge)).real < -_SAME_DIRECTION]
+    # The entries face the other way, so their offsets have the other sign.
+    overlaps = np.minimum(-entries["low"], edge["high"]) - np.maximum(-entries["high"], edge["low"])
+    return bool((overlaps >= 0).any())
 
 
 def _roomiest_edges(pad: Pad, edges: Records, rules: Rules) -> Records:
@@ -179,6 +262,13 @@ def _edges_on_tip(edges: Records, finger: Ray, snap: int) -> Records:
     is_on_tip &= _distances_outside(edges, offsets) <= _ROUNDING * snap
     edges["low"] = edges["high"] = np.clip(offsets, edges["low"], edges["high"])
     return edges[is_on_tip]
+
+
+def _centre_on_rail(edges: Records, pad: Pad, width: float, snap: int) -> Records:
+    """Narrow the short sides to their middles. The long ones stay whole."""
+    is_short = ~is_on_long_side(pad, edges, width)
+    edges[is_short] = _narrow_to_middles(edges[is_short], snap)
+    return edges
 
 
 def _narrow_to_middles(edges: Records, snap: int) -> Records:

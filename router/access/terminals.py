@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from router.access.edges import ACCESS_EDGE
 from router.access.pad_edges import access_edges_of, corner_edges, slot_edges
 from router.access.points import access_points_at
+from router.access.rails import is_rail
 from router.geometry.plane import round_to_grid
 from router.geometry.region_rules import notch_faults, width_faults
 from router.geometry.regions import to_region
@@ -61,6 +62,7 @@ STEPS = np.array([1, 1 + 1j, 1j, -1 + 1j, -1, -1 - 1j, -1j, 1 - 1j])
 # These two limit the terminals of a large pad. More would give a search more choice, and take it longer.
 _MOST_TRACKS_PER_EDGE = 7
 _MOST_VIAS_PER_ROW = 5
+_MOST_PADS_TO_FACE = 8
 # An access edge with fewer tracks than this also gets a stub at each of its ends.
 _FEW_TRACKS = 3
 # For each unit that a stub lies off the middle of its access edge. It is small, so that it only decides among equals.
@@ -119,7 +121,7 @@ def stubs_of(
     """
     outline_edges = end_to_end([access_edges_of(view, pad, width), corner_edges(view, pad, width)], ACCESS_EDGE)
     edges = end_to_end([outline_edges, slot_edges(view, space, pad, width)], ACCESS_EDGE)
-    edge_numbers, offsets = _stub_offsets(view, edges, track_pitch, in_line_with)
+    edge_numbers, offsets = _stub_offsets(view, edges, track_pitch, [*in_line_with, *_points_to_face(view, pad)])
     edges = edges[edge_numbers]
     points, is_clean = access_points_at(space, edges, offsets, width)
     is_clean &= in_the_open(view, columns(points, "stub_x stub_y"))
@@ -138,6 +140,15 @@ def stubs_of(
     off_centre = np.abs(offsets - (edges["low"] + edges["high"]) / 2)
     stubs["cost"] = _OFF_CENTRE_COST * off_centre + points["buried"] - points["hidden"] + edges["price"]
     return stubs
+
+
+def _points_to_face(view: LayerDesign, pad: int) -> list[Point]:
+    """For a centred rail, the centres of its net's nearest pads. Its few stubs on tracks lie far apart."""
+    pad_data = view.pads[pad]
+    if not (pad_data.is_centred and is_rail(pad_data)):
+        return []
+    others = [view.pads[other].centre for other in view.net_pads_by_pad.get(pad, ()) if other != pad]
+    return sorted(others, key=lambda centre: pad_data.shape.distance(shapely.Point(centre)))[:_MOST_PADS_TO_FACE]
 
 
 def _stub_offsets(

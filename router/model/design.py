@@ -76,6 +76,7 @@ class Design:
         kept_leads: The wires of an earlier run, by their layer, if new leads are to keep growing gaps from them.
         cores: The areas that rings of pads enclose. Wires stay out of them.
         frame_is_inferred: Whether the outer ring is only a guess, behind which wires may pass if they must.
+        boundary_is_inferred: Whether the job gives no boundary, so that it is a box round the pads.
         thin_in: Where leads do not widen.
         coupled_pairs: While each pair is routed as one wide net: that net, and the pair for which it stands.
         uncoupled: The design with the pairs' own nets, while there are `coupled_pairs`.
@@ -102,6 +103,7 @@ class Design:
     cores: tuple[Polygon, ...] = ()
     core_is_inferred: bool = False
     frame_is_inferred: bool = False
+    boundary_is_inferred: bool = False
     costly: tuple[CostlyArea, ...] = ()
     thin_in: Geometry | None = None
     corridors: tuple[Corridor, ...] = ()
@@ -358,6 +360,11 @@ class Design:
 
     def pad_name(self, pad: int) -> str:
         return pad_name(self.pads[pad], self.dbu_um)
+
+    @cached_property
+    def net_pads_by_pad(self) -> dict[int, tuple[int, ...]]:
+        """For each pad of a connection, all pads of its net."""
+        return {pad: connection.net.pads for connection in self.connections for pad in connection.pads}
 
     def pad_label(self, pad: int) -> str:
         """The pad for a message: by its name, and with its position too if another pad has that name."""

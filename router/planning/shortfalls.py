@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from router.access.rails import long_side_limit
 from router.errors import warn
 from router.geometry.conduction import make_valid
 from router.geometry.regions import has_arms
 from router.geometry.surroundings import Neighbour, Surroundings
 from router.model.design import Design
 from router.model.names import name_list, position_text
-from router.model.nets import Net
+from router.model.nets import Net, Pad
 from router.model.outcome import Outcome
 from router.model.values import Layer
 from router.model.wire import DrawnWire, pieces_of
@@ -32,6 +33,8 @@ _HIGH_RESISTANCE = 2
 _OUTER_HALF = 0.5, 0.95
 # In wire widths: an entry this near to the axis through its pad's centre counts as centred.
 _CENTRE_TOLERANCE = 1 / 4
+# Two unit vectors that differ by less than this point the same way.
+_SAME_DIRECTION = 0.1
 # The search for the nearest neighbour widens by this factor until it finds one.
 _REACH_GROWTH = 4
 
@@ -164,24 +167,55 @@ def _crowded_leads(design: Design, neighbours: NeighbourFinder, outcome: Outcome
             gap = min(gaps, key=lambda gap: gap.shape.length)
             label = design.net_label(route.segments[0].wire.connection)
             where = position_text(np.rint(gap.shape.coords[0]), design.dbu_um)
-            yield f"{label} ({design.um(round(gap.shape.length)):g} um from {gap.description} at {where})"
+            yield f"{label} ({design.um(round(gap.shape.length)):g} um from {gap.description}; the gap is at {where})"
 
 
 def _off_centre_leads(design: Design, neighbours: NeighbourFinder, entries: Sequence[_PadEntry]) -> Iterator[str]:
-    """Describe the wires that miss the centre of a pad. Pads with fingers, ports or arms are entered at those."""
-    for lead, anchor, _ in entries:
+    """Describe the wires that miss the centre of a pad. Pads with fingers or ports are entered at those."""
+    for entry in entries:
+        lead, anchor, _ = entry
         pad = design.pads[anchor.pad]
-        if pad.finger or pad.port or has_arms(pad.shape):
+        if pad.finger or pad.port:
             continue
-        # Dividing by the outward direction turns the wire onto the real axis.
-        offset = ((complex(*pad.centre) - anchor.origin) / anchor.outward).imag
+        offset = _offset_of_centre(pad.on(lead.wire.layer), anchor, lead.wire.width)
         if abs(offset) <= _CENTRE_TOLERANCE * design.first_layer.width:
             continue
-        wire = lead.wire
-        pitch = design.by_layer[wire.layer].pitch(wire.width)
-        before_centre = anchor.origin + anchor.outward * complex(pitch, offset)
-        place = shapely.Point(before_centre.real, before_centre.imag)
-        neighbour = neighbours.nearest(wire.connection.name, wire.layer, place)
-        is_blocked = neighbour.shape.dwithin(place, pitch)
-        cause = f"beside {neighbour.description}" if is_blocked else "where no square entry on its axis led on"
-        yield f"{design.net_label(wire.connection)} (at {design.pad_label(anchor.pad)}, {cause})"
+        where = position_text(np.rint([anchor.origin.real, anchor.origin.imag]), design.dbu_um)
+        yield (
+            f"{design.net_label(lead.wire.connection)} (enters its pad at {where}, {design.um(round(abs(offset))):g} "
+            f"um off centre, since {_why_off_centre(design, neighbours, entries, entry, offset)})"
+        )
+
+
+def _offset_of_centre(pad: Pad, anchor: OnPad, width: int) -> float:
+    """How far to the left of the wire a centred one would be. On a rail or an arm, that is the middle of the side."""
+    corners = shapely.get_coordinates(pad.shape.exterior)
+    sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
+    side_lengths = shapely.length(sides)
+    is_long = side_lengths > long_side_limit(pad, width)
+    centre = complex(*pad.centre)
+    if is_long.any() or has_arms(pad.shape):
+        side = shapely.distance(sides, shapely.Point(anchor.origin.real, anchor.origin.imag)).argmin()
+        if is_long[side] or side_lengths[side] <= width:
+            return 0
+        centre = complex(*corners[side : side + 2].mean(axis=0))
+    # Dividing by the outward direction turns the wire onto the real axis.
+    return ((centre - anchor.origin) / anchor.outward).imag
+
+
+def _why_off_centre(
+    design: Design, neighbours: NeighbourFinder, entries: Sequence[_PadEntry], entry: _PadEntry, offset: float
+) -> str:
+    anchor = entry.anchor
+    wire = entry.drawn.wire
+    pitch = design.by_layer[wire.layer].pitch(wire.width)
+    room = max(pitch, design.pads[anchor.pad].clear_ahead)
+    ahead = anchor.origin + anchor.outward * np.array([complex(pitch, offset), complex(room + 1, offset)])
+    way_in = shapely.linestrings(ahead.real, ahead.imag)
+    neighbour = neighbours.nearest(wire.connection.name, wire.layer, way_in)
+    if neighbour.shape.dwithin(way_in, pitch):
+        return f"{neighbour.description} is in front of the centre"
+    on_same_pad = [other.anchor for other in entries if other is not entry and other.anchor.pad == anchor.pad]
+    if any(abs(other.outward - anchor.outward) < _SAME_DIRECTION for other in on_same_pad):
+        return "another of its wires enters the same side"
+    return "the router found no short way to the centre"

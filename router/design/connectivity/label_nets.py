@@ -3,18 +3,20 @@
 A label that would silently leave a pad open is an error, unless it fits one of the job's `no_connect` patterns.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import shapely
 
+from router.access.rails import is_rail, thickness_of
 from router.design.connectivity.pad_finder import PadFinder
 from router.design.reading.artwork import Artwork, Label
 from router.design.reading.pads import pad_centres, pad_size
 from router.design.reading.patterns import fits_any
 from router.design.topology.frame import find_frame
 from router.errors import InputError, warn
+from router.geometry.regions import has_arms
 from router.model.job import NetRequest
 from router.model.names import name_list, position_text, suggestion
 from router.model.nets import Pad, pad_at
@@ -30,6 +32,7 @@ def requests_between_rings(
     inner_names = {name for name in inner.by_name if inner.likely_named(name)}
     outer_names = {name for name in outer.by_name if outer.likely_named(name)}
     if not inner_names & outer_names:
+        _require_no_joined_namesakes(artwork, inner.pads)
         raise InputError(
             f"{artwork.source}: no label is on both an inner pad ({name_list(sorted(inner_names), 4) or 'none'}) and "
             f"an outer pad ({name_list(sorted(outer_names), 4) or 'none'}). "
@@ -84,6 +87,7 @@ def requests_among_any_pads(
     # Of several labels on the same pads, the first in the alphabet names the net.
     name_of_pads = {tuple(pads_named[name]): name for name in reversed(wanted) if len(pads_named[name]) > 1}
     if not name_of_pads:
+        _require_no_joined_namesakes(artwork, pads)
         raise InputError(
             f"{artwork.source}: no label is on two pads ({name_list(wanted, 4) or 'none has one'}). "
             "Give a nets file, or name the labels' layer with --label-layer."
@@ -99,7 +103,7 @@ def requests_among_any_pads(
 
     def outwardness(pad: int) -> tuple[bool, bool, int, float]:
         """Leads widen toward a net's last pad: one of the frame, or else the largest, or else the farthest out."""
-        return pad in frame, pad not in inner, round(pads[pad].shape.area), np.hypot(*(pads[pad].centre - middle))
+        return pad in frame, pad not in inner, _size_as_outer_pad(pads[pad]), np.hypot(*(pads[pad].centre - middle))
 
     def centre_um(pad: int) -> tuple[float, float]:
         x, y = pads[pad].centre
@@ -113,6 +117,33 @@ def requests_among_any_pads(
                 NetRequest(centre_um(start), centre_um(end), name, origin=artwork.source, pads=(start, end))
             )
     return requests
+
+
+def _size_as_outer_pad(pad: Pad) -> int:
+    """Its area. The length of a rail does not count, since that makes it no bond pad."""
+    return round(thickness_of(pad) ** 2 if is_rail(pad) else pad.shape.area)
+
+
+def _require_no_joined_namesakes(artwork: Artwork, pads: Sequence[Pad]) -> None:
+    """For a job that has no nets. Leads that were drawn on the pads' layer merge with their pads into one shape."""
+    places_of = defaultdict[str, set[tuple[float, float]]](set)
+    for label in artwork.all_labels():
+        places_of[label.text].add((label.x, label.y))
+    joined = set[str]()
+    for pad in pads:
+        # A plain pad may just have its label twice.
+        if not has_arms(pad.drawn):
+            continue
+        for name in pad.names:
+            places = shapely.points(np.reshape(list(places_of[name]), (-1, 2)))
+            if shapely.intersects(pad.drawn, places).sum() > 1:
+                joined.add(name)
+    if joined:
+        raise InputError(
+            f"{artwork.source}: metal on the pads' layer already joins the equally labelled pads of "
+            f"{name_list(sorted(joined), 4)} into one shape each, so there is nothing to route. "
+            "Delete the old leads to have new ones drawn, or use `check` to check them."
+        )
 
 
 def _no_partner_error(unpaired: Mapping[str, Pad], spare_names: set[str], noun: str, artwork: Artwork) -> InputError:

@@ -12,6 +12,7 @@ from router.design.reading.artwork import Artwork, require_shapes
 from router.design.reading.hairlines import hairline_region
 from router.design.topology.core import core_of, core_within, cores_of_devices, has_several_rings
 from router.design.topology.frame import find_frame
+from router.design.topology.outer_pads import with_further_outer_pads
 from router.errors import InputError
 from router.geometry.regions import to_shapes
 from router.model.arrays import Geometries, Ints, Points
@@ -35,6 +36,7 @@ def with_rings_and_cores(design: Design, artwork: Artwork, job: Job, inner: list
         design = replace(design, frame_is_inferred=True)
         frame = find_frame(design.pads, [connection.pads for connection in all_connections(design)])
         outer = [pad for pad in frame if pad not in inner]
+    design = with_further_outer_pads(design, job, set(inner), set(outer))
     outer = _sort_ring(design, outer)
     design = design.with_rings(inner, outer)
 
