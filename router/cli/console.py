@@ -39,7 +39,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: Any) -> None:
         if not self.said:
             self.said = True
-            say("Compiling the kernels that no earlier job has needed. They are then cached.")
+            say("Compiling the inner loops that no earlier job has needed. They are then cached.")
 
     def on_end(self, _: Any) -> None:
         pass

@@ -63,7 +63,8 @@ _SMALL_FONT = 5.5
 # A longer name loses its middle.
 _LONGEST_NAME = 24
 # The mean width of a character, as a share of the font's size.
-_CHARACTER_WIDTH = 0.62
+_CHARACTER_WIDTH = 0.68
+_NAME_DIRECTIONS = np.array([(1, 0), (-1, 0), (0, 1), (0, -1)])
 
 
 class _Panel(NamedTuple):
@@ -75,6 +76,14 @@ class _Panel(NamedTuple):
     bottom: float
     top: float
     width_share: float = 1
+
+
+class _NamePlace(NamedTuple):
+    """A name runs from `start` in this `direction`, and covers the `box`."""
+
+    start: Points
+    direction: Points
+    box: shapely.Polygon
 
 
 def plot_format(path: PathLike) -> str:
@@ -163,6 +172,10 @@ def _draw_areas(axes: "Axes", design: Design) -> None:
 
 
 def _draw_pads(axes: "Axes", design: Design) -> None:
+    if design.frame_is_inferred:
+        # The user has called no pads outer ones, so the legend must not either.
+        _draw_shapes(axes, design, [pad.shape for pad in design.pads], "pads", color=_OTHER_PAD_COLOUR)
+        return
     for ring, colour in (None, _OTHER_PAD_COLOUR), ("outer", _OUTER_PAD_COLOUR), ("inner", _INNER_PAD_COLOUR):
         shapes = [pad.shape for pad in design.pads if pad.ring == ring]
         _draw_shapes(axes, design, shapes, f"{ring} pads" if ring else "pads", color=colour)
@@ -223,9 +236,10 @@ def _draw_shapes(axes: "Axes", design: Design, shapes: Sequence[shapely.Polygon]
 def _draw_pad_names(
     axes: "Axes", design: Design, problems: Sequence[Problem], panel: _Panel, points_per_um: float
 ) -> None:
-    """Write names along the radius: inward from inner pads, and outward from the others.
+    """Write names inward from inner pads, outward from outer ones, and level beside the others.
 
-    A name that would cover another is left out. Those of nets with a problem are written first.
+    A name that would cover another name or pad goes to another side, or is left out. Those of nets with a problem are
+    written first.
     """
     blamed_nets = {name for problem in problems for name in problem.nets}
     blamed_connections = [connection for connection in design.connections if connection.name in blamed_nets]
@@ -240,32 +254,55 @@ def _draw_pad_names(
     font_size = _LARGE_FONT if len(shown) < _LEAST_NAMES_FOR_SMALL_FONT else _SMALL_FONT
     font_size_um = font_size / points_per_um
 
+    pad_tree = shapely.STRtree(
+        [shapely.transform(pad.shape, lambda points: points * design.dbu_um) for pad in design.pads]
+    )
     taken_boxes = list[shapely.Polygon]()
     for number in sorted(shown, key=lambda number: number not in blamed_pads):
         pad = design.pads[number]
         name = _shorten(printable(pad.names[0]))
         outward = centres[number] - middle
-        direction = _nearest_axis(-outward if pad.ring == "inner" else outward)
-        half_extent = np.ptp(shapely.get_coordinates(pad.shape), axis=0) / 2
-        start = (centres[number] + direction * half_extent) * design.dbu_um + direction * font_size_um / 2
-        end = start + direction * _CHARACTER_WIDTH * font_size_um * max(len(name), 1)
-        box = shapely.LineString([start, end]).buffer(font_size_um / 2, cap_style="flat")
-        if shapely.intersects(taken_boxes, box).any():
+        radial = _nearest_axis(-outward if pad.ring == "inner" else outward)
+        first = radial if pad.ring else _nearest_axis(outward * (1, 0))
+        places = _name_places(pad_tree.geometries[number], centres[number] * design.dbu_um, first, name, font_size_um)
+        places = [place for place in places if not shapely.intersects(taken_boxes, place.box).any()]
+        clear_places = [place for place in places if set(pad_tree.query(place.box, "intersects")) <= {number}]
+        # The name of a net with a problem is worth covering a pad.
+        if number in blamed_pads:
+            clear_places += places
+        if not clear_places:
             continue
-        taken_boxes.append(box)
+        place = clear_places[0]
+        taken_boxes.append(place.box)
         axes.text(
-            start[0],
-            start[1],
+            place.start[0],
+            place.start[1],
             name,
             fontsize=font_size,
             color=_PROBLEM_COLOUR if number in blamed_pads else "black",
-            rotation=90 if direction[1] else 0,
+            rotation=90 if place.direction[1] else 0,
             rotation_mode="anchor",
-            horizontalalignment="left" if direction.sum() > 0 else "right",
+            horizontalalignment="left" if place.direction.sum() > 0 else "right",
             verticalalignment="center",
             parse_math=False,
             clip_on=True,
         )
+
+
+def _name_places(
+    shape: shapely.Polygon, centre: Points, first: Points, name: str, font_size_um: float
+) -> list[_NamePlace]:
+    """Where a name may stand beside its pad, in um: in the direction `first`, or else level, or else upright."""
+    left, bottom, right, top = shape.bounds
+    length = _CHARACTER_WIDTH * font_size_um * max(len(name), 1)
+    places = []
+    for direction in (first, *_NAME_DIRECTIONS):
+        # A name starts where the line from the centre leaves the pad's box.
+        far_point = centre + direction * (right - left + top - bottom)
+        start = np.clip(far_point, (left, bottom), (right, top)) + direction * font_size_um / 2
+        box = shapely.LineString([start, start + direction * length]).buffer(font_size_um / 2, cap_style="flat")
+        places.append(_NamePlace(start, direction, box))
+    return places
 
 
 def _shorten(name: str) -> str:

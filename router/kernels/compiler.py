@@ -100,6 +100,6 @@ class Compiler(CompilerBase):  # type: ignore[misc]
         return [passes]
 
     def compile_extra(self, function: Any) -> Any:
-        advance("compiling kernels, which are then cached", is_search=False)
+        advance("compiling inner loops, which are then cached", is_search=False)
         with collecting_rarely():
             return super().compile_extra(function)

@@ -14,6 +14,7 @@ from router.model.outcome import Failure, Outcome
 from router.planning.advice import find_routable_rules
 from router.planning.blocked_pads import buried_pads
 from router.planning.obstructions import describe_obstruction
+from router.planning.phrases import place_text
 from router.progress import is_cut_short
 
 
@@ -61,8 +62,14 @@ def refused_by_check(refused: Outcome, faults: Sequence[Problem], salvage: Calla
 
 
 def diagnose_refused(faults: Sequence[Problem]) -> list[Problem]:
-    advice = "Clear the place named here, or try other --angles: the router drew a wire that its own check refused."
-    return [replace(fault, message=f"{advice} {fault.message}") for fault in merge_alike_faults(faults)]
+    problems = []
+    for fault in merge_alike_faults(faults):
+        message = (
+            f"Make room {place_text(fault)}, or try other --angles. The router drew a wire that its own check "
+            f"refused, so this fault is not in your layout: {fault.message}"
+        )
+        problems.append(replace(fault, message=message))
+    return problems
 
 
 def merge_alike_faults(faults: Sequence[Problem]) -> list[Problem]:

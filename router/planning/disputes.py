@@ -18,11 +18,12 @@ from router.model.names import name_list, position_text
 from router.model.nets import Connection, Net
 from router.model.wire import Piece
 from router.planning.blocked_pads import buried_pads, describe_blocked_pad
+from router.planning.phrases import boundary_advice
 
 if TYPE_CHECKING:
     from router.negotiate.negotiation import NegotiationResult
 
-# In pitches: a kept wire this near to a pad may close its way out.
+# In pitches: a kept wire or the boundary this near to a pad may close its way out.
 _NEAR_PITCHES = 2
 _MOST_NAMED = 4
 # The kinds of problem that a kept wire can cause.
@@ -60,8 +61,10 @@ def _describe_open_net(settlement: "NegotiationResult", net: Net, connections: S
     pad_places = tuple(design.place(design.centres(connection.pads)) for connection in connections)
     dispute = settlement.conflicts.get(net)
     if not dispute:
+        pad_shapes = shapely.GeometryCollection([design.pads[pad].shape for pad in sorted(pads)])
         message = (
-            f"Clear a way between the pads of {net.name}, or relax its rules. {finding} "
+            f"Clear a way between the pads of {net.name}, or relax its rules."
+            f"{boundary_advice(design, pad_shapes, _reach(design))} {finding} "
             f"Even with no other new wire there, the search found no way from pad to pad{given}."
         )
         return [Problem("walled-in", message, (net.name,), pad_places)]
@@ -69,10 +72,15 @@ def _describe_open_net(settlement: "NegotiationResult", net: Net, connections: S
     rivals = name_list((rival.name for rival in dispute.other_nets if rival != net), _MOST_NAMED) or "its own wires"
     alternative = "add a layer" if design.stack.has_vias else "let nets cross with --cross-layer"
     message = (
-        f"Make room at {position_text(dispute.place, design.dbu_um)} um, or {alternative}. {finding} "
+        f"Make room at {position_text(dispute.place, design.dbu_um)} um, or {alternative}."
+        f"{boundary_advice(design, shapely.Point(dispute.place), _reach(design))} {finding} "
         f"It found no way past {rivals} there{given}."
     )
     return [Problem("congestion", message, (net.name,), (design.place([dispute.place]), *pad_places))]
+
+
+def _reach(design: Design) -> int:
+    return _NEAR_PITCHES * design.first_layer.pitch(design.widest)
 
 
 def _limiting_rules(design: Design, net: Net) -> str:
@@ -109,7 +117,7 @@ def _nets_in_the_way(design: Design, connections: Sequence[Connection], pieces: 
     """The nets of the pieces that pass the pads of these connections, and then of those that lie between the pads."""
     tree = shapely.STRtree([shapely.Polygon(piece.outline) for piece in pieces])
     pad_shapes = [design.pads[pad].shape for connection in connections for pad in connection.pads]
-    _, near_pads = tree.query(pad_shapes, "dwithin", _NEAR_PITCHES * design.first_layer.pitch(design.widest))
+    _, near_pads = tree.query(pad_shapes, "dwithin", _reach(design))
     indices = near_pads.tolist()
     lines = [
         shapely.LineString(design.centres(connection.pads)) for connection in connections if connection.end is not None

@@ -12,10 +12,12 @@ from router.errors import Problem
 from router.form.shaping import shape_wires
 from router.geometry.outline import without_straight_points
 from router.model.design import Design
+from router.model.names import name_list
 from router.model.outcome import Failure, Outcome
 from router.model.rules import Rules
 from router.planning.diagnosis import merge_alike_faults
 from router.planning.final import FinalStage
+from router.planning.phrases import place_text
 from router.planning.shortfalls import NeighbourFinder
 from router.progress import Deadline, ending_at, is_cut_short, may_be_cut_short
 
@@ -25,12 +27,12 @@ _OPTION_BY_FAULT = {
     "radius": "--bend-radius",
     "edge": "--min-edge",
     "match": "--match-tolerance",
-    "straight": "that length",
+    "straight": "the straight length at the port",
     "cladding": "the cladding",
     "gap": "--gap-ratio",
-    "length": "that rule",
-    "through": "that rule",
-    "corridor": "that rule",
+    "length": "the set length",
+    "through": "the points to pass",
+    "corridor": "the corridor",
 }
 
 
@@ -87,15 +89,16 @@ def _explain_faults(design: Design, shaped: Outcome, faults: Sequence[Problem]) 
         else:
             option = _OPTION_BY_FAULT.get(fault.kind) or _first_form_option(design.rules)
             message = (
-                f"Clear the place named here, or relax {option}: the router found no room to do better. "
-                f"{fault.message}{_in_the_way(design, shaped, neighbours, fault)}"
+                f"Make room {place_text(fault)}, or relax {option}. The best wire that the router could draw "
+                f"was refused, so this fault is not in your layout: {fault.message}"
+                f"{_in_the_way(design, shaped, neighbours, fault)}"
             )
         problems.append(replace(fault, message=message))
     return problems
 
 
 def _pair_message(rules: Rules, fault: Problem) -> str:
-    advice = "Bring the pads of the pair closer together"
+    advice = f"Bring the pads of the pair {name_list(fault.nets)} closer together"
     if rules.bend_radius:
         advice += ", or relax --bend-radius"
     if rules.outer_width:

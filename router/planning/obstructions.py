@@ -9,6 +9,7 @@ import shapely
 
 from router.design.topology.ring_jobs import fewest_to_drop, is_in_ring_order, longest_in_order, ring_orders
 from router.errors import Place, Problem
+from router.model.arrays import Points
 from router.model.attempt import (
     Congested,
     ForcedCrossing,
@@ -24,7 +25,17 @@ from router.model.design import Design, LayerDesign
 from router.model.names import counted, name_list, position_text
 from router.model.nets import Connection
 from router.planning.blocked_pads import describe_blocked_pad
-from router.planning.phrases import PROVED, UNPROVED, gap_text, net_labels, net_names, nets_text, pad_places, rules_text
+from router.planning.phrases import (
+    PROVED,
+    UNPROVED,
+    boundary_advice,
+    gap_text,
+    net_labels,
+    net_names,
+    nets_text,
+    pad_places,
+    rules_text,
+)
 
 _ASSUMPTIONS = " (Wires stay out of the core, and do not pass behind a ring's pads; --core none lifts both.)"
 _MOST_GAPS_NAMED = 4
@@ -35,6 +46,8 @@ _MIRRORED_SHARE = 0.8
 _SLANT_ROUNDING = 6
 # In database units: a measured gap may be off by this much, which must not round the advice up.
 _GAP_TOLERANCE = 0.1
+# In database units: a gap that ends this near to the boundary ends on it.
+_ON_BOUNDARY = 2
 
 
 def describe_obstruction(design: LayerDesign, obstruction: Obstruction, is_proved: bool) -> list[Problem]:
@@ -64,11 +77,12 @@ def _describe_congestion(design: Design, congestion: Congested) -> Problem:
         out_of_order = fewest_to_drop(ring_orders(design))
         facts += f" Going round the rings, these seem out of order: {nets_text(design, out_of_order)}."
     if congestion.place is None:
-        message = f"Check the room round the pads of these nets. {facts} Nothing led from pad to pad."
+        message = f"Check the room round the pads of {nets_text(design, indices)}. {facts} Nothing led from pad to pad."
         places = pad_places(design, indices)
     else:
         message = (
-            f"Widen the channel named here, or reduce width or spacing. {facts} "
+            f"Widen the channel at {_middle_text(design, congestion.place)}, or reduce width or spacing."
+            f"{boundary_advice(design, shapely.multipoints(congestion.place), _ON_BOUNDARY)} {facts} "
             f"They crowd the channel {gap_text(design, congestion.place)}."
         )
         places = (design.place(np.rint(congestion.place)),)
@@ -127,7 +141,9 @@ def _describe_ring_cut_open(design: LayerDesign, order: OutOfOrder, is_proved: b
         f"blocks cut the ring open from the core to the boundary, and {nets_text(design, stuck)} "
         f"would have to pass them {rules_text(design)}"
     )
-    message = f"Open a way through the blocks, or turn the pin-out back by {len(stuck)}. "
+    message = (
+        f"Open a way through the blocks for {nets_text(design, stuck)}, or turn the pin-out back by {len(stuck)}. "
+    )
     message += _order_finding(finding, is_proved)
     return Problem("twist", message, net_names(design, stuck), pad_places(design, stuck), needed=len(stuck), fits=0)
 
@@ -139,8 +155,8 @@ def _order_finding(finding: str, is_proved: bool) -> str:
 
 def _describe_forced_crossing(design: LayerDesign, indices: Sequence[int]) -> Problem:
     message = (
-        "Change the pin-out of one of these nets, or let it pass under the others, with --cross-layer. "
-        f"{PROVED}: whichever ways {nets_text(design, indices)} take, two of them cross, "
+        f"Change the pin-out of one of {nets_text(design, indices)}, or let it pass under the others, with "
+        f"--cross-layer. {PROVED}: whichever ways these nets take, two of them cross, "
         f"since no wire fits behind their pads {rules_text(design)}."
     )
     return Problem("crossing", message, net_names(design, indices), pad_places(design, indices))
@@ -149,8 +165,9 @@ def _describe_forced_crossing(design: LayerDesign, indices: Sequence[int]) -> Pr
 def _describe_narrow_chain(design: Design, chain: TooNarrow) -> Problem:
     lines = sorted(chain.lines, key=lambda line: -math.dist(*line))
     gaps = name_list((gap_text(design, line) for line in lines), _MOST_GAPS_NAMED)
+    advice = f"Widen the gap at {_middle_text(design, lines[0])}" if lines else "Widen the narrowest gaps"
     message = (
-        f"Widen a gap named here, or reduce width or spacing. {UNPROVED}. With their corners and with rounding, "
+        f"{advice}, or reduce width or spacing. {UNPROVED}. With their corners and with rounding, "
         f"wires at --angles {design.rules.angles} need more room than there is {gaps}."
     )
     return Problem("bottleneck", message, (), tuple(design.place(np.rint(line)) for line in lines))
@@ -219,20 +236,30 @@ def _blocks_in_the_way(design: LayerDesign, connections: Sequence[Connection]) -
 def _widening_advice(design: LayerDesign, cut: OverfullCut) -> str:
     """A sentence that says which gap to widen, and by how much."""
     if not cut.gaps:
-        return "Open a way for these nets."
+        pads = [design.pads[pad].shape for index in cut.nets for pad in design.connections[index].pads]
+        more_room = boundary_advice(design, shapely.GeometryCollection(pads), design.pitch(design.widest))
+        return f"Open a way for {nets_text(design, cut.nets)}.{more_room}"
     gap, lacking = _gap_to_widen(design, cut)
     rounding = 0
     is_slanted = np.diff(gap.ends, axis=0).all()
     if is_slanted:
         wire_count = gap.holds + cut.needed - cut.fits
         rounding = _SLANT_ROUNDING * design.rules.snap * (wire_count + 1)
-    middle = position_text(np.rint(gap.ends.mean(axis=0)), design.dbu_um)
+    middle = _middle_text(design, gap.ends)
     widening_um = design.um(math.ceil(lacking + rounding - _GAP_TOLERANCE))
     advice = f"Widen the gap at {middle} by at least {widening_um:g} um"
     # Rounding is worth a mention if it adds over a tenth.
     if rounding > lacking / 10:
         advice += f", of which {design.um(rounding):g} um are for rounding to --snap"
-    return f"{advice}."
+    return f"{advice}.{boundary_advice(design, shapely.multipoints(_ends_of_gaps(cut)), _ON_BOUNDARY)}"
+
+
+def _ends_of_gaps(cut: OverfullCut) -> Points:
+    return np.concatenate([gap.ends for gap in cut.gaps])
+
+
+def _middle_text(design: Design, line: Points) -> str:
+    return position_text(np.rint(np.mean(line, axis=0)), design.dbu_um)
 
 
 def _gap_to_widen(design: LayerDesign, cut: OverfullCut) -> tuple[Gap, float]:

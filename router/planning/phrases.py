@@ -5,8 +5,9 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
-from router.errors import Place
+from router.errors import Place, Problem
 from router.model.arrays import Points
 from router.model.design import Design, LayerDesign
 from router.model.names import name_list, position_text
@@ -18,6 +19,9 @@ UNPROVED = "Found no routing, though one may still exist"
 
 # Numbers in names are padded to this many digits, so that N2 sorts before N10.
 _SORTED_DIGITS = 20
+# A place of more points is an outline or a whole way, and these kinds of problem always have such places.
+_MOST_POINTS_OF_SPOT = 4
+_KINDS_OF_WHOLE_WIRES = "short", "open", "match", "length"
 
 
 def net_names(design: Design, indices: Sequence[int]) -> tuple[str, ...]:
@@ -46,6 +50,25 @@ def rules_text(design: LayerDesign) -> str:
 def gap_text(design: Design, line: Points) -> str:
     start, end = (position_text(np.rint(point), design.dbu_um) for point in line)
     return f"between {start} and {end}, {design.um(round(math.dist(*line))):g} um wide"
+
+
+def boundary_advice(design: Design, place: shapely.Geometry, reach: float) -> str:
+    """A sentence, after a space, if the place is within reach of a boundary that the user has not chosen."""
+    if not design.boundary_is_inferred or not design.boundary.boundary.dwithin(place, reach):
+        return ""
+    return " Or give a larger --boundary: without one, wires stay in a box round the pads, whose edge is in the way."
+
+
+def place_text(problem: Problem) -> str:
+    """The problem's first place, for an advice that starts with "Make room"."""
+    if not problem.places:
+        return f"for {name_list(problem.nets) or 'the wires'}"
+    points = np.array(problem.places[0])
+    # The outline of a whole wire has no one position.
+    if len(points) > _MOST_POINTS_OF_SPOT or problem.kind in _KINDS_OF_WHOLE_WIRES:
+        return f"along {name_list(problem.nets) or 'the wires'}"
+    of_nets = f"for {name_list(problem.nets)} " if problem.nets else ""
+    return f"{of_nets}near {position_text(points[0])} um"
 
 
 def _in_natural_order(design: Design, indices: Sequence[int]) -> list[Connection]:

@@ -192,7 +192,8 @@ def _requests_from_labels(
     branched = [str(name) for name, count in Counter(request.name for request in requests).items() if count > 1]
     if not branched:
         return requests, ()
-    return requests, (f"All pads of a label are joined; to join fewer, give a nets file: {name_list(branched)}",)
+    note = f"All pads with the same label are joined, for {name_list(branched)}. To join fewer, give a nets file."
+    return requests, (note,)
 
 
 def _requests_from_nets(

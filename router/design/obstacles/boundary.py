@@ -31,7 +31,7 @@ _THROUGH_POINT_ROOM = 4
 def with_boundary(design: Design, artwork: Artwork, job: Job) -> Design:
     """The design with its boundary, and with what lies outside the job's shapes as a keep-out if that is needed."""
     if job.boundary is None:
-        design = replace(design, boundary=_box_round_pads(design, bool(job.any_pads)))
+        design = replace(design, boundary=_box_round_pads(design, bool(job.any_pads)), boundary_is_inferred=True)
     else:
         design = _with_drawn_boundary(design, artwork, *job.boundary)
     if max(map(abs, design.boundary.bounds)) > limits.COORDINATE // 2:
