@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from router.access.edges import ACCESS_EDGE, SQUARE_ENOUGH, STEEPEST_FRONT, edges_of_outline, is_square
-from router.access.rails import LONG_ASPECT, is_on_long_side, thickness_of
+from router.access.rails import LONG_ASPECT, is_on_long_side, is_rail, thickness_of
 from router.geometry.conduction import make_valid
 from router.geometry.plane import round_to_grid
 from router.geometry.regions import has_arms
@@ -200,7 +200,9 @@ def _solids_ahead(design: LayerDesign, pad: int, edges: Records, width: float, d
     matters = np.array([solid != pad and not _is_site(design, solid) for solid in solids.tolist()], bool)
     own_pads = design.net_pads_by_pad.get(pad, ())
     for edge, solid in zip(edge_numbers[matters].tolist(), solids[matters].tolist()):
-        if solid in own_pads and _leads_straight_to(design, solid, edges[edge : edge + 1], width):
+        # In a tree, a wire need not be bound for the pad ahead of it, unless that is the rail which collects them.
+        is_goal = solid in own_pads and (len(own_pads) == 2 or is_rail(design.pads[solid]))
+        if is_goal and _leads_straight_to(design, solid, edges[edge : edge + 1], width):
             # The wire ends there, so neither that pad nor what lies behind it is in its way.
             start = shapely.Point(lines[edge, 0].real, lines[edge, 0].imag)
             distances = shapely.distance(design.solids.geometries[solids], start)
