@@ -35,7 +35,9 @@ _IS_UNCOMPILED = bool(numba.config.DISABLE_JIT)
 _with_kernels: set[str] = set()
 
 U: Any = int if _IS_UNCOMPILED else np.uint32
-"""Marks an index as not negative, which spares numba's test for counting from the end."""
+"""U for unsigned. `array[U(index)]` marks the index as not negative, which spares numba's test for counting from
+the end. The name is short because it stands in most lines of hot loops.
+"""
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -81,6 +83,7 @@ class _Step(CPUDispatcher):  # type: ignore[misc]
 
 
 def _general(kind: Any) -> Any:
+    """The type without its constant value, and with 64 bits if it is an integer."""
     types: Any = numba.types
     if type(kind) in (types.Tuple, types.UniTuple):
         return types.BaseTuple.from_types([_general(part) for part in kind])
@@ -151,9 +154,11 @@ def shared(function: F) -> F:
 
 def _prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data, word = context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(32)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        word = ir.IntType(32)
         address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        # The three constants ask for a read, to be kept in all caches, of data.
         builder.call(builder.module.declare_intrinsic("llvm.prefetch", fnty=kind), [address, *map(word, (0, 3, 1))])
 
     return numba.void(array, index), generate
@@ -170,6 +175,7 @@ def record(floats: str = "", whole: str = "") -> np.dtype[Any]:
 
 
 def columns(records: Array, names: str) -> Array:
+    """These fields of the records, as the last axis of a plain array."""
     return np.stack([records[name] for name in names.split()], axis=-1)
 
 

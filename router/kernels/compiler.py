@@ -55,36 +55,41 @@ class _KernelCode(_Code):
         # What is private can lose the many arguments that it never reads, and goes once it is inlined.
         module = self._final_module
         for value in (*module.functions, *module.global_variables):
-            is_a_steps_environment = value.linkage == llvm.Linkage.common and value.name not in self._own_names
+            is_a_steps_environment = value.linkage == llvm.Linkage.common and value.name not in self._kernel_globals
             if value.linkage == llvm.Linkage.linkonce_odr or is_a_steps_environment:
                 value.linkage = llvm.Linkage.internal
         builder = self._codegen._pass_builder(opt=2, loop_vectorize=False, slp_vectorize=False)
         builder.getModulePassManager().run(module, builder)
 
     def finalize(self) -> None:
-        self._own_names = {value.name for value in self._final_module.global_variables}
+        self._kernel_globals = {value.name for value in self._final_module.global_variables}
         super().finalize()
 
     def _get_module_for_linking(self) -> Any:
         """No kernel calls another, so the cache needs only the names that Python looks up."""
-        names = (own.name for own in self._final_module.functions if own.name.startswith("_ZN7cpython"))
+        names = [function.name for function in self._final_module.functions if function.name.startswith("_ZN7cpython")]
         return llvm.parse_assembly("".join(f'define void @"{name}"() {{ unreachable }}' for name in names))
 
 
 @cache
 def _remembering(typing: Any) -> Any:
     """Numba would try all of its rules again for each use of an operator."""
-    resolve, own = typing.resolve_function_type, copy(typing)
-    known = cache(lambda function, arguments: resolve(function, arguments, {}))
-    own.resolve_function_type = lambda function, arguments, keywords: (
-        resolve(function, arguments, keywords) if keywords else known(function, tuple(arguments))
-    )
-    return own
+    resolve = typing.resolve_function_type
+    resolve_once = cache(lambda function, arguments: resolve(function, arguments, {}))
+
+    def resolve_function_type(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return resolve(function, arguments, keywords)
+        return resolve_once(function, tuple(arguments))
+
+    remembering = copy(typing)
+    remembering.resolve_function_type = resolve_function_type
+    return remembering
 
 
 class Compiler(CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
-        state, passes = self.state, PassManager("lean")
+        state = self.state
         is_step = state.flags.no_cpython_wrapper
         state.library = (_StepCode if is_step else _KernelCode)(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
@@ -94,8 +99,9 @@ class Compiler(CompilerBase):  # type: ignore[misc]
         if is_step:
             # Callers find a step by its entry point, which must be a built-in method of its own but is never called.
             state.targetctx = state.targetctx.subtarget(get_executable=lambda *_: [].clear)
-        for one in _PASSES:
-            passes.add_pass(one)
+        passes = PassManager("lean")
+        for compiler_pass in _PASSES:
+            passes.add_pass(compiler_pass)
         passes.finalize()
         return [passes]
 

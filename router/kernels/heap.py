@@ -10,8 +10,9 @@ def push(keys: Array, items: Array, size: int, key: float, item: int) -> int:
         raise IndexError("the heap is full")
     place = size
     while place > 0 and keys[(place - 1) >> 1] > key:
-        keys[place], items[place] = keys[(place - 1) >> 1], items[(place - 1) >> 1]
-        place = (place - 1) >> 1
+        parent = (place - 1) >> 1
+        keys[place], items[place] = keys[parent], items[parent]
+        place = parent
     keys[place], items[place] = key, item
     return size + 1
 
@@ -23,6 +24,7 @@ def pop(keys: Array, items: Array, size: int) -> int:
     place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
+        # Take the smaller child. Adding the truth value spares a branch that the processor could not predict.
         child += child + 1 < size and keys[child + 1] < keys[child]
         if keys[child] >= keys[size]:
             break
