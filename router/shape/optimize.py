@@ -69,7 +69,7 @@ def optimize_sizes(
     wire_rank = rank_round_the_chip(geometry)
     is_gaining = is_active
     for step_number in steps:
-        advance("shaping the wires", step_number, steps.stop, is_search=False)
+        advance("shaping the wires, step", step_number, steps.stop, is_search=False)
         if is_cut_short():
             break
         seeks_room = bool(is_gaining.any()) and _may_seek_room(step_number, steps, effort)
