@@ -32,12 +32,12 @@ class Deadline:
     Attributes:
         end: On the monotonic clock.
         keeps_work: Whether what was found by then is still drawn and checked.
-        has_cut: Set once a search has stopped early for it.
+        has_struck: Set once a search has stopped early for it.
     """
 
     end: float
     keeps_work: bool
-    has_cut: bool = False
+    has_struck: bool = False
 
 
 _listener: ContextVar[Listener | None] = ContextVar("progress_listener", default=None)
@@ -63,7 +63,7 @@ def is_cut_short() -> bool:
         return False
     if not deadline.keeps_work:
         raise OutOfTime
-    deadline.has_cut = True
+    deadline.has_struck = True
     return True
 
 

@@ -117,7 +117,7 @@ def _measure_net(
     design: Design, job: Job, connection: Connection, route: Route, least_gap: float | None, coupled_share: float | None
 ) -> RoutedNet:
     net = connection.net
-    segments = route.segments
+    segments = route.wires
     # With a free pairing, only the wire knows which outer pad was chosen.
     pads = segments[0].wire.pads if len(net.pads) == 1 else connection.pads
     inner_xy, outer_xy = design.place(design.centres(pads))
@@ -138,7 +138,7 @@ def _measure_net(
         ohms=None if job.sheet_resistance is None else _ohms(squares, job.sheet_resistance),
         polygon=wires[0].polygon,
         centre_line=wires[0].centre_line,
-        pads=tuple(map(design.pad_name, net.pads if net.branches else pads)),
+        pads=tuple(map(design.pad_name, net.pads if net.is_tree else pads)),
         vias_xy_um=design.place(via_centres),
         wires=wires,
         length_by_layer_um=length_by_layer(design, segments),
@@ -159,7 +159,7 @@ def _in_um(design: Design, segment: DrawnWire) -> RoutedWire:
 
 
 def _centre_lines(route: Route) -> shapely.MultiLineString:
-    return shapely.MultiLineString([segment.wire.exposed_line for segment in route.segments])
+    return shapely.MultiLineString([segment.wire.exposed_line for segment in route.wires])
 
 
 def _costly_length_um(design: Design, route: Route) -> float:
@@ -176,7 +176,7 @@ def _distances_from_points_um(design: Design, net: Net, route: Route) -> tuple[f
 
 def _loads(design: Design, job: Job, connection: Connection, route: Route) -> tuple[Load, ...]:
     net = connection.net
-    is_supply = net.branches or net.net_class.plane or design.may_choose(connection)
+    is_supply = net.is_tree or net.net_class.plane or design.may_choose(connection)
     if job.sheet_resistance is None or not is_supply:
         return ()
     # This imports SciPy's sparse solver, which other jobs need not wait for.

@@ -61,7 +61,9 @@ class Routing:
         outcome = result.outcome
         unwired, partly_wired = _open_connections(design, outcome)
         nets_to_route = first_connections(design)
-        is_certified = outcome.grid_length is not None and outcome.length <= outcome.grid_length + _LENGTH_ROUNDING
+        is_certified = (
+            outcome.certified_length is not None and outcome.length <= outcome.certified_length + _LENGTH_ROUNDING
+        )
         partly_wired_nets = dict.fromkeys(connection.net for connection in partly_wired)
 
         self.status: Status = result.status
@@ -75,7 +77,9 @@ class Routing:
         self.problems: tuple[Problem, ...] = result.problems
         self.length_um: float = design.um(outcome.length)
         self.length_by_layer_um: dict[str, float] = length_by_layer(design, outcome.drawn)
-        self.grid_length_um: float | None = None if outcome.grid_length is None else design.um(outcome.grid_length)
+        self.grid_length_um: float | None = (
+            None if outcome.certified_length is None else design.um(outcome.certified_length)
+        )
         self.lower_bound_um: float = design.um(result.lower_bound)
         self.vias: int = sum(via.steps for via in outcome.vias)
         self.fewest_vias: int = result.fewest_vias
@@ -253,7 +257,7 @@ class Routing:
             is_name_safe = connection.net.is_stated or signal_counts[connection.name] == 1
             name = connection.name if is_name_safe else ""
             inner_xy, outer_xy = design.place(design.centres(connection.pads))
-            width = design.um(connection.width) if connection.states_width else None
+            width = design.um(connection.width) if connection.has_explicit_width else None
             rows.append((name, *map(design.pad_name, connection.pads), *inner_xy, *outer_xy, width))
         return nets_bytes(("net", "inner", "outer", "inner_x", "inner_y", "outer_x", "outer_y", "width"), rows)
 
@@ -261,7 +265,7 @@ class Routing:
 def _open_connections(design: Design, outcome: Outcome) -> tuple[list[Connection], list[Connection]]:
     """The first connection of each net that has no metal; and the open connections of the trees that have some."""
     routed_nets = {segment.wire.connection.net for segment in outcome.drawn}
-    begun_earlier = {connection.name for connection in design.existing_connections if connection.net.branches}
+    begun_earlier = {connection.name for connection in design.existing_connections if connection.net.is_tree}
     unwired = [
         connection
         for net, connection in first_connections(design).items()

@@ -186,7 +186,7 @@ class _LeastWidths:
         routing_layer = self._routing_layers[layer]
         # The wide wire that stands for a coupled pair is never written. Its traces are checked once it is split.
         if not nets or any(net in self._design.coupled_pairs for net in nets):
-            return routing_layer.least.width
+            return routing_layer.min_sizes.width
         for net in nets:
             if (net, layer) not in self._known:
                 self._known[net, layer] = self._narrowest(net, routing_layer)
@@ -196,7 +196,7 @@ class _LeastWidths:
         connections = self._connections_of[net]
         widths = [connection.width_on(routing_layer) for connection in connections]
         if net.net_class.neck_width:
-            neck = replace(connections[0], width=net.net_class.neck_width, states_width=True)
+            neck = replace(connections[0], width=net.net_class.neck_width, has_explicit_width=True)
             widths.append(neck.width_on(routing_layer))
         return min(widths)
 

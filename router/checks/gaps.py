@@ -27,7 +27,7 @@ def least_gaps(design: Design, drawn: Sequence[DrawnWire], vias: Sequence[Via]) 
         outlines[wire.layer].append((net, drawn_wire.outline))
         net_by_pad.update(dict.fromkeys((*wire.pads, *net.pads), net))
     for via in vias:
-        for layer, square in via.squares(design):
+        for layer, square in via.polygons(design):
             if layer in outlines:
                 outlines[layer].append((via.connection.net, square))
 

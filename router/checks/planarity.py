@@ -107,7 +107,7 @@ def _ends_that_need_free_space(design: LayerDesign, pad_zones: Geometries) -> li
     connection_count = Counter(connection.net.signal for connection in all_connections)
     ends = []
     for number, connection in enumerate(design.connections):
-        has_two_pads = connection_count[connection.net.signal] == 1 and not connection.net.branches
+        has_two_pads = connection_count[connection.net.signal] == 1 and not connection.net.is_tree
         if has_two_pads and not shapely.intersects(*pad_zones[list(connection.pads)]):
             ends += [_End(number, 0), _End(number, 1)]
     return ends

@@ -101,7 +101,7 @@ def _routing_layer_of(table: LayerTable, in_table: str, job: Job, snap: int, dbu
         via=_via_rule_of(table, in_table, snap, dbu_um),
         cost=table.cost,
         max_run=None if table.max_run is None else convert(table.max_run, "max_run"),
-        states_width=table.width is not None,
+        has_explicit_width=table.width is not None,
         min_area=math.ceil((table.min_area or 0) / dbu_um**2 - _AREA_TOLERANCE),
         wide_spacing=tuple((limit, wide_spacing) for limit, wide_spacing in wide_rules if wide_spacing > spacing),
     )

@@ -44,15 +44,15 @@ def lower_bound(job: Design, connections: Sequence[Connection]) -> float:
     pair_bounds = _PairBounds(design, least_width)
     if design.pairing != "nets":
         return _free_pairing_bound(pair_bounds, [connection.start for connection in connections], design.outer_ring)
-    pairs = [connection.pads for connection in connections if not connection.net.branches]
-    tree_widths = {connection.net: connection.width for connection in connections if connection.net.branches}
+    pairs = [connection.pads for connection in connections if not connection.net.is_tree]
+    tree_widths = {connection.net: connection.width for connection in connections if connection.net.is_tree}
     for_pairs = float(pair_bounds.between(pairs).sum())
     return for_pairs + sum(_tree_bound(design, net, width) for net, width in tree_widths.items())
 
 
 def _as_one_layer(job: Design) -> LayerDesign:
     """A layer that has room for all that any layer has: the least spacing, and only blocks that are on all layers."""
-    finest = min(job.stack.routing_layers, key=lambda routing_layer: routing_layer.least.spacing)
+    finest = min(job.stack.routing_layers, key=lambda routing_layer: routing_layer.min_sizes.spacing)
     design = job.with_arcs().focused_on(finest.layer)
     if len(design.stack.routing_layers) == 1:
         return design

@@ -253,7 +253,7 @@ class _Trial:
             # A free pairing does not say which net an outer pad is in.
             net_by_pad.update(dict.fromkeys(wire.pads, wire.connection.net))
         for via in vias:
-            for layer, square in via.squares(design):
+            for layer, square in via.polygons(design):
                 if layer in metal:
                     metal[layer].append(_Metal(shapely.Polygon(square), via.connection.net))
         for end, flare in self._flares.items():

@@ -79,8 +79,8 @@ def shape_wires(job: Design, wires: Sequence[Wire], vias: Sequence[Via]) -> tupl
         repair_steps = _REPAIR_STEPS_AFTER_TRIAL
     geometry = _optimize_and_repair(geometry, obstacles, effort, _all_wires(geometry), repair_steps)
 
-    if design.uncoupled and any(skeleton.net in design.coupled_pairs for skeleton in geometry.skeletons):
-        uncoupled = replace(design.uncoupled.focused_on(design.layer), derived_blocks=design.derived_blocks)
+    if design.before_coupling and any(skeleton.net in design.coupled_pairs for skeleton in geometry.skeletons):
+        uncoupled = replace(design.before_coupling.focused_on(design.layer), derived_blocks=design.derived_blocks)
         geometry, vias = _shape_traces(geometry, vias, uncoupled, effort)
     return _draw_to_length(geometry, vias)
 

@@ -100,7 +100,7 @@ def _joints_at_width(
 ) -> Iterator[_Joint]:
     """The joints between the pads, the spines and the cuts on one routing layer."""
     layer = routing_layer.layer
-    spacing = routing_layer.least.spacing
+    spacing = routing_layer.min_sizes.spacing
     pad_nodes = [(_PADS, number) for number in island.pads if layer in all_pads[number].layers]
     pads = [all_pads[number].on(layer) for _, number in pad_nodes]
     pad_shapes = [pad.shape for pad in pads]

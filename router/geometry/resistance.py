@@ -49,7 +49,7 @@ class _Resistor(NamedTuple):
 
 def squares_to_supply(design: Design, net: Net, route: Route) -> dict[int, float]:
     """The resistance from each pad of the net to those that feed it. Pads that are not connected are left out."""
-    pads = {*net.pads, *(pad for segment in route.segments for pad in segment.wire.pads)}
+    pads = {*net.pads, *(pad for segment in route.wires for pad in segment.wire.pads)}
     feeds = _feeding_pads(design, net, pads)
     resistors = [*_wire_resistors(design, pads, route), *_plane_resistors(design, pads, route)]
     resistors += [_Resistor(pad, _SUPPLY) for pad in feeds]
@@ -95,7 +95,7 @@ def _feeding_pads(design: Design, net: Net, pads: set[int]) -> set[int]:
 
 def _wire_resistors(design: Design, pads: set[int], route: Route) -> Iterator[_Resistor]:
     """The vias, the wires, and the contacts of both with the pads."""
-    wires = [segment for segment in route.segments if segment.wire.length > 0]
+    wires = [segment for segment in route.wires if segment.wire.length > 0]
     junctions_by_layer: dict[Layer, list[complex]] = defaultdict(list)
     for drawn in wires:
         junctions_by_layer[drawn.wire.layer] += as_vectors(drawn.wire.points[[0, -1]]).tolist()
@@ -135,7 +135,7 @@ def _resistors_along(
 
 def _plane_resistors(design: Design, pads: set[int], route: Route) -> Iterator[_Resistor]:
     """The planes, which are the segments without a length, and their contacts with pads and vias."""
-    for plane in route.segments:
+    for plane in route.wires:
         if plane.wire.length > 0:
             continue
         layer = plane.wire.layer

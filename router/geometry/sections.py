@@ -112,12 +112,12 @@ class _ProfiledNet:
 
     def _area_beside(self, side: int, reach: int) -> db.Region:
         """The area on one side of the centre line, from pad edge to pad edge, to at least `reach` beyond the metal."""
-        widths = [segment.outer_width for segment in self.route.segments]
+        widths = [segment.outer_width for segment in self.route.wires]
         for via in self.route.vias:
             widths += via.landings(self.design).values()
         distance = max(reach, 0) + max(widths)
         start = shapely.Point(self.design.pads[self.connection.start].centre)
-        lines = shapely.MultiLineString([segment.wire.exposed_line for segment in self.route.segments])
+        lines = shapely.MultiLineString([segment.wire.exposed_line for segment in self.route.wires])
         areas = []
         for line in shapely.get_parts(shapely.line_merge(lines)):
             to_first, to_last = shapely.distance(shapely.get_point(line, [0, -1]), start)

@@ -102,7 +102,7 @@ class Attempt:
         wires: Legal, but not yet tightened.
         proved: Whether the obstruction rules out every routing.
         is_solved: Whether the wires follow the exact solver's paths.
-        grid_length: The solver's optimum on the grid, if that is certified.
+        certified_length: The solver's optimum on the grid, if that is certified.
         angles: Set if the wires were drawn at fewer angles than the design allows.
         draw_later: Draws the wires that did fit. Only a partial routing needs them, so that work is put off.
     """
@@ -111,7 +111,7 @@ class Attempt:
     obstruction: Obstruction | None = None
     proved: bool = False
     is_solved: bool = False
-    grid_length: float | None = None
+    certified_length: float | None = None
     angles: Angles | None = None
     draw_later: "Callable[[], Attempt] | None" = None
 

@@ -79,7 +79,7 @@ class Design:
         boundary_is_inferred: Whether the job gives no boundary, so that it is a box round the pads.
         thin_in: Where leads do not widen.
         coupled_pairs: While each pair is routed as one wide net: that net, and the pair for which it stands.
-        uncoupled: The design with the pairs' own nets, while there are `coupled_pairs`.
+        before_coupling: The design with the pairs' own nets, while there are `coupled_pairs`.
         breakouts: The nets that lead from a pair's pads to its gateways. Each maps to the pad where its trace goes on.
         notes: What was read and inferred, for the user.
     """
@@ -109,7 +109,7 @@ class Design:
     corridors: tuple[Corridor, ...] = ()
     coupled_pairs: Mapping[Net, CoupledPair] = field(default_factory=dict)
     breakouts: Mapping[Net, int] = field(default_factory=dict)
-    uncoupled: "Design | None" = None
+    before_coupling: "Design | None" = None
     notes: tuple[str, ...] = ()
 
     # Layers
@@ -154,7 +154,7 @@ class Design:
                 return net_class.clearance_from_keep_out(neighbour.stated_clearance)
             return neighbour.stated_clearance
         neighbour_spacing = 0 if isinstance(neighbour, Blocks) else neighbour.spacing
-        return max(self.stack.routing_layer(layer).least.spacing, net_class.spacing, neighbour_spacing)
+        return max(self.stack.routing_layer(layer).min_sizes.spacing, net_class.spacing, neighbour_spacing)
 
     @property
     def touch_margin(self) -> int:
@@ -163,7 +163,7 @@ class Design:
         Shaping could not tell on which side of the line a wire lies that touches it. A quarter of the least width is
         well above rounding, and costs little room.
         """
-        return min(routing_layer.least.width for routing_layer in self.stack.routing_layers) // 4
+        return min(routing_layer.min_sizes.width for routing_layer in self.stack.routing_layers) // 4
 
     @property
     def coarsest_grid(self) -> int:
@@ -193,7 +193,7 @@ class Design:
     @cached_property
     def widest(self) -> int:
         """The width of the widest connection."""
-        usual_width = self.stack.routing_layers[0].least.width
+        usual_width = self.stack.routing_layers[0].min_sizes.width
         return max((connection.width for connection in self.connections), default=usual_width)
 
     @property
@@ -394,7 +394,7 @@ class LayerDesign(Design):
     @property
     def width(self) -> int:
         """The width of a wire whose net states none."""
-        return self.stack.routing_layer(self.layer).least.width
+        return self.stack.routing_layer(self.layer).min_sizes.width
 
     @cached_property
     def spacing(self) -> int:
@@ -442,7 +442,7 @@ class LayerDesign(Design):
 
     def with_sizes(self, sizes: NetClass) -> Self:
         """The layer with another least width and spacing. Connections keep their widths."""
-        routing_layer = replace(self.stack.routing_layer(self.layer), least=sizes)
+        routing_layer = replace(self.stack.routing_layer(self.layer), min_sizes=sizes)
         return replace(self, stack=Stack((routing_layer,)))
 
     def focused_on(self, layer: Layer) -> Self:
@@ -464,7 +464,7 @@ class LayerDesign(Design):
         routing_layers = []
         for routing_layer in self.stack.routing_layers:
             spacing = self.clearance(net_class, net_class, routing_layer.layer)
-            routing_layers.append(replace(routing_layer, least=replace(routing_layer.least, spacing=spacing)))
+            routing_layers.append(replace(routing_layer, min_sizes=replace(routing_layer.min_sizes, spacing=spacing)))
         fences = self._blocks_outside(self.corridors[net_class.corridor]) if net_class.corridor >= 0 else ()
         return _as_subclass(
             self,

@@ -116,7 +116,7 @@ class Net:
         return self.name if self.is_stated else self.pads
 
     @property
-    def branches(self) -> bool:
+    def is_tree(self) -> bool:
         """Whether it is a tree, rather than one wire."""
         return len(self.pads) > 2
 
@@ -129,7 +129,7 @@ class Connection:
         start: The first pad. In a ring job it is the inner one.
         end: The second pad, or None until a free pairing is chosen.
         method: What routed it.
-        states_width: Whether the user gave `width`. Otherwise the wire has each layer's own width.
+        has_explicit_width: Whether the user gave `width`. Otherwise the wire has each layer's own width.
         widths: The width on each layer, for a connection that stands for a coupled pair or for a plane.
     """
 
@@ -138,7 +138,7 @@ class Connection:
     end: int | None
     width: int
     method: Method = field(default="direct", compare=False)
-    states_width: bool = field(default=False, compare=False)
+    has_explicit_width: bool = field(default=False, compare=False)
     widths: Mapping[Layer, int] | None = field(default=None, compare=False)
 
     @property
@@ -152,10 +152,10 @@ class Connection:
     def width_on(self, routing_layer: RoutingLayer) -> int:
         if self.widths:
             return self.widths[routing_layer.layer]
-        if not self.states_width:
-            return routing_layer.least.width
-        if routing_layer.states_width:
-            return max(self.width, routing_layer.least.width)
+        if not self.has_explicit_width:
+            return routing_layer.min_sizes.width
+        if routing_layer.has_explicit_width:
+            return max(self.width, routing_layer.min_sizes.width)
         return self.width
 
     def widths_on(self, stack: Stack) -> tuple[int, ...]:

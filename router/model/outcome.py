@@ -34,12 +34,12 @@ class Failure:
 class Route:
     """All that is drawn for one net."""
 
-    segments: list[DrawnWire] = field(default_factory=list)
+    wires: list[DrawnWire] = field(default_factory=list)
     vias: list[Via] = field(default_factory=list)
 
     @property
     def length(self) -> float:
-        return sum(segment.wire.length for segment in self.segments)
+        return sum(segment.wire.length for segment in self.wires)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +47,14 @@ class Outcome:
     """All that is drawn for a design.
 
     Attributes:
-        grid_length: The least total length on the routing grid, if the solver has certified it.
+        certified_length: The least total length on the routing grid, if the solver has certified it.
         cladding: That of the new wires, and of the wires that are kept from an earlier run.
         open_connections: Those that are left without a wire, though their nets may have other wires.
     """
 
     drawn: Sequence[DrawnWire] = ()
     vias: Sequence[Via] = ()
-    grid_length: float | None = None
+    certified_length: float | None = None
     failure: Failure | None = None
     cladding: Sequence[Piece] = ()
     sections: Sequence[SectionPiece] = ()
@@ -68,7 +68,7 @@ class Outcome:
         """The wires and vias, sorted by net."""
         routes: dict[Net, Route] = {}
         for segment in self.drawn:
-            routes.setdefault(segment.wire.connection.net, Route()).segments.append(segment)
+            routes.setdefault(segment.wire.connection.net, Route()).wires.append(segment)
         for via in self.vias:
             routes[via.connection.net].vias.append(via)
         return routes

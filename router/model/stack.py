@@ -29,7 +29,7 @@ class NetClass:
         tolerance: Of its set or matched length.
         pair: The names of the two nets that run `pair_gap` apart.
         mesh: The width and the pitch of the straps, if its `plane` is not solid.
-        origin: The table that set the length, for messages.
+        length_table: The table that set the length, for messages.
     """
 
     width: int = 0
@@ -50,7 +50,7 @@ class NetClass:
     plane: Layer | None = None
     mesh: tuple[int, int] | None = None
     neck_width: int = 0
-    origin: str = field(default="", compare=False)
+    length_table: str = field(default="", compare=False)
 
     @property
     def has_form(self) -> bool:
@@ -84,7 +84,7 @@ class ViaRule:
         size: The side of a cut. All sizes are whole grid steps.
         enclosures: The metal round the cuts: on the earlier layer of the stack, and on the later one.
         spacing: Between any two cuts.
-        price: The length of wire that a via is worth, if the job states it.
+        stated_cost: The length of wire that a via is worth, if the job states it.
         in_pad: Whether it may lie on a pad of its own net.
     """
 
@@ -92,7 +92,7 @@ class ViaRule:
     size: int
     enclosures: tuple[int, int]
     spacing: int
-    price: int | None = None
+    stated_cost: int | None = None
     in_pad: bool = False
 
     def on_grid(self, snap: int) -> "ViaRule":
@@ -129,11 +129,11 @@ class RoutingLayer:
     """One metal of the stack, and its rules.
 
     Attributes:
-        least: The least width and spacing.
+        min_sizes: The least width and spacing.
         via: What joins it to the layer before it in the stack.
         cost: How many times a unit of length counts here.
         max_run: The longest piece of wire that it allows. A layer with one is a bridge.
-        states_width: Whether the layer's own table states the width. No net may then be narrower here.
+        has_explicit_width: Whether the layer's own table states the width. No net may then be narrower here.
         plane_nets: The names of the nets that fill it.
         min_area: Of each piece of metal.
         least_landing: The least side of a landing with a wire on it, so that the piece has the `min_area`.
@@ -141,11 +141,11 @@ class RoutingLayer:
     """
 
     layer: Layer
-    least: NetClass
+    min_sizes: NetClass
     via: ViaRule | None = None
     cost: float = 1
     max_run: int | None = None
-    states_width: bool = False
+    has_explicit_width: bool = False
     plane_nets: frozenset[str] = frozenset()
     min_area: int = 0
     least_landing: float = 0
@@ -156,7 +156,7 @@ class RoutingLayer:
         return max((spacing for limit, spacing in self.wide_spacing if width > limit), default=0)
 
     @property
-    def price(self) -> float:
+    def effective_cost(self) -> float:
         """What a unit of length costs the routers."""
         return max(self.cost, _LEAST_BRIDGE_COST) if self.max_run else self.cost
 
@@ -189,8 +189,8 @@ class Stack:
         """
         routing_layer = self.routing_layer(layer)
         if net_name in routing_layer.plane_nets:
-            return min(any_layer.price for any_layer in self.routing_layers)
-        return routing_layer.price
+            return min(any_layer.effective_cost for any_layer in self.routing_layers)
+        return routing_layer.effective_cost
 
     @property
     def has_vias(self) -> bool:
@@ -204,7 +204,7 @@ class Stack:
     def metal_spacing(self, via: ViaRule) -> int:
         """How far apart the landings of two such vias are at least."""
         earlier, _, later = next(step for step in self.via_steps if step[1] is via)
-        return max(earlier.least.spacing, later.least.spacing)
+        return max(earlier.min_sizes.spacing, later.min_sizes.spacing)
 
     def vias_on(self, layer: Layer) -> list[ViaRule]:
         """The vias that land on this layer."""
@@ -221,7 +221,7 @@ class Stack:
 
     def spacing_between(self, layer: Layer, other_layer: Layer) -> int:
         """What nets on these two layers keep apart outside the overlap."""
-        spacings = self.routing_layer(layer).least.spacing, self.routing_layer(other_layer).least.spacing
+        spacings = self.routing_layer(layer).min_sizes.spacing, self.routing_layer(other_layer).min_sizes.spacing
         return max(self.spacing, *spacings)
 
 

@@ -158,7 +158,7 @@ class Via(NamedTuple):
             landings[routing_layer.layer] = side
         return landings
 
-    def squares(self, design: Design) -> Iterator[tuple[Layer, Points]]:
+    def polygons(self, design: Design) -> Iterator[tuple[Layer, Points]]:
         """The polygons to draw: the landings, and then the cuts."""
         centre = np.array([self.centre.real, self.centre.imag])
         snap = design.rules.snap
@@ -226,7 +226,7 @@ def pieces_of(design: Design, drawn: Iterable[DrawnWire], vias: Iterable[Via] = 
     """The polygons of these wires, and then those of these vias."""
     pieces = [Piece(segment.wire.connection.name, segment.wire.layer, segment.outline) for segment in drawn]
     for via in vias:
-        pieces += [Piece(via.connection.name, layer, square) for layer, square in via.squares(design)]
+        pieces += [Piece(via.connection.name, layer, square) for layer, square in via.polygons(design)]
     return pieces
 
 

@@ -92,9 +92,9 @@ class Connector:
         if result is None:
             return None
         # A branch runs away from its host, and the wire of a two-pad net runs in the direction of its connection.
-        is_reversed = result.end.host != NONE if connection.net.branches else result.start.pad != connection.start
+        is_reversed = result.end.host != NONE if connection.net.is_tree else result.start.pad != connection.start
         path = self._maze.build_path(connection, result.reversed() if is_reversed else result)
-        hosts = {host.owner: host for host in (*request.source.paths, *request.goal.paths)}
+        hosts = {host.occupancy_id: host for host in (*request.source.paths, *request.goal.paths)}
         path.hosts = hosts.get(path.start.host), hosts.get(path.end.host)
         return path
 

@@ -68,7 +68,7 @@ def route_by_negotiation(design: Design, seeds: Sequence[Wire], fixed_wires: Seq
     The `seeds` are wires of the planar methods. They are the first paths, and may be ripped up. The `fixed_wires` join
     pads that are too close for two stubs, and stay.
     """
-    finished_nets = {drawn.wire.connection.net for drawn in fixed_wires if not drawn.wire.connection.net.branches}
+    finished_nets = {drawn.wire.connection.net for drawn in fixed_wires if not drawn.wire.connection.net.is_tree}
     connections = [connection for connection in design.connections if connection.net not in finished_nets]
     if not connections:
         return NegotiationResult(design, (), fixed_wires)

@@ -209,13 +209,13 @@ class TerminalFinder:
                 steps = math.ceil((host_params.via_to_turn + params.half_width - host_params.half_width) / snap) * snap
                 for heading in _AXIS_HEADINGS:
                     if (host_directions.get(layer_index, 0) / STEPS[heading]).real <= 0:
-                        yield via.centre.real, via.centre.imag, layer_index, heading, steps, host.owner
+                        yield via.centre.real, via.centre.imag, layer_index, heading, steps, host.occupancy_id
 
 
 def _wire_strokes(paths: Sequence[Path]) -> tuple[Records, Ints]:
     """The strokes of these paths that are plain wire, not terminals, vias or reservations; and the owner of each."""
     strokes = end_to_end((path.strokes for path in paths), STROKE)
-    owners = np.repeat([path.owner for path in paths], [len(path.strokes) for path in paths])
+    owners = np.repeat([path.occupancy_id for path in paths], [len(path.strokes) for path in paths])
     is_terminal = (strokes["pad"] != NONE) | (strokes["host"] != NONE)
     is_wire = ~is_terminal & (strokes["heading"] != NONE) & ~np.isnan(strokes["distance"])
     return strokes[is_wire], owners[is_wire]

@@ -91,7 +91,7 @@ def couple_pairs(design: Design, breaks_out: Collection[str] = ()) -> tuple[Desi
         pads=_with_gateways(with_breakouts.pads, gateway_at_pad),
         connections=tuple(connection for connection in replaced if connection is not None),
         coupled_pairs=coupled_pairs,
-        uncoupled=design,
+        before_coupling=design,
     )
     return coupled, problems
 
@@ -239,7 +239,7 @@ def _couple(
     net = replace(first.net, net_class=net_class)
     widths = {layer: pair_width(design, connections, layer, pitch) for layer, pitch in pitches.items()}
     width = widths[design.first_layer.layer]
-    return Connection(net, first.start, first.end, width, states_width=True, widths=widths), pair
+    return Connection(net, first.start, first.end, width, has_explicit_width=True, widths=widths), pair
 
 
 def _via_sizes(

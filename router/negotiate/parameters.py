@@ -72,10 +72,10 @@ def via_costs(design: Design) -> Floats:
 
 
 def _via_cost(design: Design, before: RoutingLayer, via: ViaRule, after: RoutingLayer, typical_span: float) -> float:
-    pitch = max(design.by_layer[side.layer].pitch(side.least.width) for side in (before, after))
-    if via.price is not None:
+    pitch = max(design.by_layer[side.layer].pitch(side.min_sizes.width) for side in (before, after))
+    if via.stated_cost is not None:
         # If a via cost less than a pitch, two vias would serve as a jog.
-        return max(via.price, pitch)
+        return max(via.stated_cost, pitch)
     if before.max_run or after.max_run:
         return USUAL_VIA_COST * pitch
     # With cheap vias, a wire on a dear layer would come up to the cheap one in every gap.

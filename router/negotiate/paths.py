@@ -46,7 +46,7 @@ class Path:
         seed: The wire of a planar method that it stands for, if it was not searched.
         strokes: The room that it takes.
         rip_ups: How often its connection was ripped up before.
-        owner: Its number in the occupancy, while it is laid.
+        occupancy_id: Its number in the occupancy, while it is laid.
     """
 
     connection: Connection
@@ -62,7 +62,7 @@ class Path:
     seed: Wire | None = None
     strokes: Records = field(default_factory=lambda: np.empty(0, STROKE))
     rip_ups: int = 0
-    owner: int = NONE
+    occupancy_id: int = NONE
 
     @cached_property
     def pads(self) -> tuple[int, int]:

@@ -74,7 +74,7 @@ class _Transaction:
             new_path = self._route_next(waiting.popleft(), present_cost)
             if new_path is None:
                 return self._undo()
-            for pushed in sorted(negotiator.conflicts[new_path], key=lambda other_path: other_path.owner):
+            for pushed in sorted(negotiator.conflicts[new_path], key=lambda other_path: other_path.occupancy_id):
                 if not self._may_push(pushed):
                     return self._undo()
                 waiting += [negotiator.trees[pushed.connection.net]] * self._rip_up(pushed)
@@ -142,7 +142,7 @@ class _Transaction:
 def polish(negotiator: Negotiator) -> None:
     """Lower the cost of paths that are free of conflicts, and keep them so. Open connections are tried again too."""
     maze = negotiator.maze
-    states_via_cost = any(via.price is not None for _, via, _ in maze.design.stack.via_steps)
+    states_via_cost = any(via.stated_cost is not None for _, via, _ in maze.design.stack.via_steps)
     options = SearchOptions(
         present_cost=math.inf,
         history_weight=0,

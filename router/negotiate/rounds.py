@@ -178,11 +178,11 @@ class Negotiator:
         if request:
             path.rip_ups = request.rip_ups
         weight = _PRIORITY_WEIGHT if path.has_priority else 1 + _WEIGHT_PER_RIP_UP * path.rip_ups
-        path.owner = occupancy.add(path.strokes, weight, self.maze.net_numbers[net])
-        self._path_of_owner[path.owner] = path
+        path.occupancy_id = occupancy.add(path.strokes, weight, self.maze.net_numbers[net])
+        self._path_of_owner[path.occupancy_id] = path
         self.trees[net].add(path, request)
 
-        owners = occupancy.conflicts_of(path.owner, path.strokes)["owner"].tolist()
+        owners = occupancy.conflicts_of(path.occupancy_id, path.strokes)["owner"].tolist()
         too_near = {self._path_of_owner[owner] for owner in owners}
         if path.seed:
             # Seeds were drawn together, and may be closer to each other than their hulls allow.
@@ -197,7 +197,7 @@ class Negotiator:
         for removed in tree.path_and_branches(path):
             for other_path in self.conflicts.pop(removed) - {removed}:
                 self.conflicts[other_path].remove(removed)
-            self.maze.occupancy.remove(removed.owner)
+            self.maze.occupancy.remove(removed.occupancy_id)
             tree.remove(removed)
 
     def is_laid(self, path: Path) -> bool:
@@ -211,8 +211,8 @@ class Negotiator:
 
     def conflict_records(self, path: Path) -> Records:
         """The CONFLICT records that say where a path is too near to those in its `conflicts`."""
-        records = self.maze.occupancy.conflicts_of(path.owner, path.strokes)
-        return records[np.isin(records["owner"], [other_path.owner for other_path in self.conflicts[path]])]
+        records = self.maze.occupancy.conflicts_of(path.occupancy_id, path.strokes)
+        return records[np.isin(records["owner"], [other_path.occupancy_id for other_path in self.conflicts[path]])]
 
     def in_random_order(self, trees: Iterable[Tree]) -> list[Tree]:
         """Each of the trees once."""

@@ -1,7 +1,7 @@
 """The kernels of the maze router: weighted A* for one wire, in eight headings and through all routing layers.
 
 A search is three calls: `gather_hulls`, `find_cheapest` and `trace_back`. Its labels and queue are in `frontier`, its
-grid in `quadtree`, its moves in `moves`, and its last two segments in `finish`.
+grid in `quadtree`, its moves in `moves`, and its last two segments in `goal_approach`.
 """
 
 import math
@@ -9,7 +9,6 @@ import math
 from router.kernels.compiled import Record, U, inlined, kernel, step
 from router.model.arrays import Floats, Records
 from router.negotiate.costs import CostModel, segment_costs, terminal_congestion, wire_sweep
-from router.negotiate.finish import try_goal
 from router.negotiate.frontier import (
     CLOSED,
     MID_JOG,
@@ -23,6 +22,7 @@ from router.negotiate.frontier import (
     reset_frontier,
     unpack_start,
 )
+from router.negotiate.goal_approach import try_goal
 from router.negotiate.hulls import EPSILON, NONE, STEP_X, STEP_Y, Sweep, grow, set_bounds
 from router.negotiate.moves import expand, move, price_via
 from router.negotiate.occupancy import append_routed_hulls

@@ -27,14 +27,14 @@ class SketchCandidate:
         design: Its rules hold for the drawing. They may allow fewer angles than the job's.
         clearance_hull: The polygon by which the engine measured room.
         obstruction: Why the sketch lacks some connections, if it does.
-        grid_length: The certified optimum, if the sketch follows the solver's paths.
+        certified_length: The certified optimum, if the sketch follows the solver's paths.
     """
 
     design: LayerDesign
     sketch: Sketch
     clearance_hull: ClearanceHull
     obstruction: Obstruction | None = None
-    grid_length: float | None = None
+    certified_length: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +43,11 @@ class GridCandidate:
 
     traced: TracedSketch | None
     wires: tuple[Wire, ...]
-    grid_length: float | None
+    certified_length: float | None
 
     @classmethod
     def from_wires(cls, design: LayerDesign, wires: Sequence[Wire]) -> "GridCandidate":
-        return cls(trace_sketch(design, wires), tuple(wires), certified_length(design, wires))
+        return cls(trace_sketch(design, wires), tuple(wires), grid_optimum(design, wires))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ Candidates = Generator[Candidate, Drawing, None]
 Engine = Callable[[LayerDesign], Candidates]
 
 
-def certified_length(design: LayerDesign, wires: Sequence[Wire]) -> float | None:
+def grid_optimum(design: LayerDesign, wires: Sequence[Wire]) -> float | None:
     """The total length of the solver's wires, if it is the optimum on their grid.
 
     The grid is made for the widest wire, so its optimum says nothing of thinner ones. Nor is it an optimum of length

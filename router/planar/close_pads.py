@@ -140,7 +140,7 @@ def _close_pads_of_nets(design: LayerDesign, connections: Sequence[Connection]) 
         if index >= other_index or net != net_by_pad[other_pad]:
             continue
         connection = widest_of[net]
-        if net.branches:
+        if net.is_tree:
             two_pad_net = replace(net, pads=(pad, other_pad), joined=(), is_stated=True)
             connection = replace(connection, net=two_pad_net, start=pad, end=other_pad)
         real_net_of[connection] = net

@@ -12,7 +12,7 @@ from router.model.design import LayerDesign
 from router.model.stack import NetClass
 from router.planar.heights.feasibility import largest_scale
 from router.planning.choice import route_quickly
-from router.planning.finishing import is_legal
+from router.planning.planar_wires import is_legal
 from router.progress import OutOfTime
 
 # The scales that are tried in turn, as shares of the one that ought to fit. Stubs and rounding take the rest.

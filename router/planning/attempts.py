@@ -66,17 +66,17 @@ def _draw_sketch(candidate: SketchCandidate) -> _DrawnCandidate:
         # A complete sketch has the design's connections in their order, so its indices are the design's.
         obstruction = Congested(drawing.unclean)
     angles = candidate.design.rules.angles
-    attempt = Attempt(drawing.wires, obstruction, grid_length=candidate.grid_length, angles=angles)
+    attempt = Attempt(drawing.wires, obstruction, certified_length=candidate.certified_length, angles=angles)
     return _DrawnCandidate(attempt, drawing, len(drawing.wires))
 
 
 def _draw_grid_paths(design: LayerDesign, candidate: GridCandidate) -> Attempt:
     """Draw the solver's paths at the design's angles. They must not come out longer than the certified optimum."""
-    longest = math.inf if candidate.grid_length is None else candidate.grid_length
+    longest = math.inf if candidate.certified_length is None else candidate.certified_length
     wires = redraw(design, candidate.traced)
     if not wires or sum(wire.length for wire in wires) > longest + _LENGTH_TOLERANCE:
         # Fallback: the drawing reserves room for rounding, which tightly packed tracks may not have. The grid's own
         # wires are legal, so those are tightened as they are.
         # Reached by test_contacts_on_their_heater.
         wires = tighten_wires(design.at_angles("90"), longest, candidate.wires).placed_wires()
-    return Attempt(tuple(wires), is_solved=True, grid_length=candidate.grid_length)
+    return Attempt(tuple(wires), is_solved=True, certified_length=candidate.certified_length)

@@ -22,14 +22,14 @@ def require_lengths_in_reach(design: Design) -> None:
         length_um = design.um(net_class.length)
         if net_class.length * connection.width > room.area * len(design.by_layer):
             raise InputError(
-                f"{net_class.origin}: shorten the length (it is in um), or enlarge the boundary or the corridor. "
+                f"{net_class.length_table}: shorten the length (it is in um), or enlarge the boundary or the corridor. "
                 f"A length of {length_um:,} um has more area than there is for {connection.name}."
             )
         shortest = lower_bound(design, [connection])
         if net_class.length + net_class.tolerance < shortest:
             raise InputError(
-                f"{net_class.origin}: ask for a greater length. The length of {length_um:,} um is below the lower "
-                f"bound for {connection.name}, {design.um(round(shortest)):,} um"
+                f"{net_class.length_table}: ask for a greater length. The length of {length_um:,} um is below the "
+                f"lower bound for {connection.name}, {design.um(round(shortest)):,} um"
             )
 
 
@@ -68,9 +68,7 @@ def _fewest_vias(design: Design) -> int:
     nets = {
         connection.net for connection in design.connections if connection.end is not None and not connection.net.joined
     }
-    two_pad = [
-        connection for connection in design.connections if connection.net in nets and not connection.net.branches
-    ]
+    two_pad = [connection for connection in design.connections if connection.net in nets and not connection.net.is_tree]
     return sum(_vias_between_pads(design, net) for net in nets) + _vias_for_crossings(design, two_pad)
 
 

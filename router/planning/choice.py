@@ -10,7 +10,7 @@ from router.model.attempt import Attempt, TooNarrow
 from router.model.design import LayerDesign
 from router.planar.candidates import Candidates, Engine
 from router.planar.grid.exact import route_on_grid, route_on_sparse_grid
-from router.planar.heights.contours import route_by_gaps
+from router.planar.heights.contours import route_by_heights
 from router.planar.heights.feasibility import has_narrow_gaps, prove_infeasible_by_gaps
 from router.planning.attempts import attempt_by
 
@@ -66,7 +66,7 @@ def _engines_for_two_faces(design: LayerDesign) -> list[Engine]:
     engines.append(route_on_grid)
     # Heights serve one that is too tight for any square grid, as in a slanted gap.
     # Reached by test_a_slanted_bundle_with_other_options.
-    engines.append(route_by_gaps)
+    engines.append(route_by_heights)
     if _may_pass_between_pads(design):
         # Both of those keep the pads' order, which pads that stand in several rows need not do.
         # Reached by test_a_long_outer_pad_proves_nothing_about_the_order.
@@ -99,7 +99,7 @@ def prove_infeasible(design: LayerDesign) -> Attempt:
 
 def route_quickly(design: LayerDesign) -> Attempt:
     """Try only the quickest engines. This serves advice and partial routings, for which length does not matter."""
-    attempt = attempt_by(route_by_gaps, design)
+    attempt = attempt_by(route_by_heights, design)
     threading_cannot_help = isinstance(attempt.obstruction, TooNarrow) or not _may_pass_between_pads(design)
     if attempt.is_complete or (has_two_faces(design) and threading_cannot_help):
         return attempt
@@ -110,7 +110,7 @@ def route_quickly(design: LayerDesign) -> Attempt:
 
 def rival_of(design: LayerDesign, attempt: Attempt, length: float) -> Engine | None:
     """An engine that may well beat a routing of this `length`, if the solver made it and its wires make detours."""
-    is_from_solver = attempt.is_solved or attempt.grid_length
+    is_from_solver = attempt.is_solved or attempt.certified_length
     if not is_from_solver or design.is_cluttered:
         return None
     mode = MODES[design.rules.angles]
@@ -123,4 +123,4 @@ def rival_of(design: LayerDesign, attempt: Attempt, length: float) -> Engine | N
         return thread_wires
     # The grid may have no track through a narrow gap that would be a short cut.
     # Reached by test_random_layout_with_known_wires_routes.
-    return route_by_gaps if has_narrow_gaps(design) else None
+    return route_by_heights if has_narrow_gaps(design) else None

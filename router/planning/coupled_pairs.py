@@ -37,7 +37,7 @@ def route_with_pairs_coupled(design: Design, route: Callable[[Design], RoutedDes
         # Reached by test_a_pair_that_gets_no_farther_than_its_pads_breaks_out.
         coupled_design, gateway_problems = couple_pairs(design, breaks_out=stuck)
         routed = route(coupled_design.plain())
-    if coupled_design.uncoupled is None:
+    if coupled_design.before_coupling is None:
         # Of each pair, one net has its wire already.
         return _without_pairs(design, routed)
     return PlainRouting(design, coupled_design, _without_proofs(coupled_design, routed.outcome, gateway_problems))
@@ -72,7 +72,7 @@ def _without_proofs(coupled_design: Design, outcome: Outcome, gateway_problems: 
             return _without_incomplete_pairs(coupled_design, failure.salvage())
 
         return Outcome(failure=replace(failure, explain=explain, salvage=salvage))
-    uncertified = replace(outcome, grid_length=None)
+    uncertified = replace(outcome, certified_length=None)
     if gateway_problems:
         return Outcome(failure=Failure(lambda: (False, gateway_problems), lambda: uncertified))
     return uncertified

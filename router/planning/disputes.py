@@ -54,7 +54,7 @@ def _describe_open_net(settlement: "NegotiationResult", net: Net, connections: S
         ]
 
     subject = design.net_label(connections[0])
-    if net.branches:
+    if net.is_tree:
         ends = (" to ".join(map(design.pad_label, connection.pads)) for connection in connections)
         subject += f" from {name_list(ends, _MOST_NAMED)}"
     finding = f"Found no routing for {subject}; one may still exist."

@@ -98,7 +98,7 @@ class HeadPlacer:
         return connection.width_on(self._design.stack.routing_layer(layer))
 
     def _at_neck_width(self, connection: Connection) -> Connection:
-        neck = replace(connection, width=connection.net.net_class.neck_width, states_width=True)
+        neck = replace(connection, width=connection.net.net_class.neck_width, has_explicit_width=True)
         return replace(neck, width=neck.width_on(self._design.stack.routing_layers[0]))
 
     def _stubs(self, connection: Connection, pad: int, layer: Layer) -> Records:

@@ -31,7 +31,7 @@ def negotiate_and_draw(design: Design, seeds: Outcome) -> Outcome:
     if completes_job(design, seeds) and all(path.seed for path in negotiated.paths) and not design.has_own_clearances:
         # No seed was ripped up, so the seeds are the result, with their proof of optimality. That holds only for the
         # pads that were assigned, so it goes if supplies could have chosen others.
-        return replace(seeds, grid_length=None) if design.free_pads else seeds
+        return replace(seeds, certified_length=None) if design.free_pads else seeds
 
     def find_faults(outcome: Outcome) -> list[Problem]:
         advance("checking the wires", is_search=False)

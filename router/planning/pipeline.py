@@ -17,13 +17,13 @@ from router.model.outcome import Outcome
 from router.model.wire import Piece
 from router.planning.bounds import require_lengths_in_reach, with_lower_bounds
 from router.planning.coupled_pairs import route_with_pairs_coupled
-from router.planning.final import FinalStage, needs_shaping
+from router.planning.final_stage import FinalStage, needs_shaping
 from router.planning.negotiation import negotiate_and_draw
 from router.planning.result import Result, RoutedDesign, result_of
 from router.planning.seeds import route_seeds
+from router.planning.seeds_or_negotiation import outcome_after_failed_negotiation, outcome_without_negotiation
 from router.planning.time_limit import route_until
 from router.planning.trunks import route_or_share_trunks
-from router.planning.wiring import outcome_after_failed_negotiation, outcome_without_negotiation
 from router.progress import Deadline, is_cut_short
 
 
@@ -48,7 +48,7 @@ def _route_finished_wires(design: Design, kept: Sequence[Piece]) -> RoutedDesign
         # 5. Check.
         return RoutedDesign(plain.design, final_stage.check_plain_wires(plain.outcome))
     # 4. Shape. 5. Check.
-    from router.planning.forming import shape_and_check
+    from router.planning.shaping_stage import shape_and_check
 
     return RoutedDesign(plain.design, shape_and_check(plain.coupled_design, plain.outcome, final_stage))
 
@@ -63,9 +63,9 @@ def route_design(design: Design, coarse_design: Design | None, kept: Sequence[Pi
     """
     require_lengths_in_reach(design)
     result = route_until(deadline, design, lambda: _route_and_explain(design, coarse_design, kept, deadline.keeps_work))
-    if not deadline.has_cut:
+    if not deadline.has_struck:
         _warn_of_shortfalls(result)
-    return with_lower_bounds(result, design, was_cut_short=deadline.has_cut)
+    return with_lower_bounds(result, design, was_cut_short=deadline.has_struck)
 
 
 def _route_and_explain(

@@ -133,7 +133,7 @@ def _routed_obstacles(design: Design, outcome: Outcome, net: Net, layer: Layer) 
         if other_net == net:
             continue
         clearance = design.clearance(net.net_class, other_net.net_class, layer)
-        for piece in pieces_of(design, route.segments, route.vias):
+        for piece in pieces_of(design, route.wires, route.vias):
             if piece.layer == layer:
                 regions[clearance, True].insert(outlines_region([piece.outline]))
             elif stack.overlap is not None and piece.layer in stack.layers:

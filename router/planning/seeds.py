@@ -50,7 +50,7 @@ def planar_connections(design: Design) -> list[Connection]:
     return [
         connection
         for connection in design.connections
-        if not (connection.net.branches or connection.net.net_class.through) and _home_layer(design, connection)
+        if not (connection.net.is_tree or connection.net.net_class.through) and _home_layer(design, connection)
     ]
 
 
@@ -129,7 +129,7 @@ def _common_layers(design: Design, pads: Sequence[int]) -> set[Layer]:
 def _home_layer(design: Design, connection: Connection) -> Layer | None:
     """The cheapest layer that both pads contact, and on which the net may run any length."""
     contacted = _common_layers(design, connection.pads)
-    for routing_layer in sorted(design.stack.routing_layers, key=lambda routing_layer: routing_layer.price):
+    for routing_layer in sorted(design.stack.routing_layers, key=lambda routing_layer: routing_layer.effective_cost):
         layer = routing_layer.layer
         if layer in contacted and connection.net.net_class.may_run_on(layer) and not routing_layer.max_run:
             return layer
@@ -198,9 +198,9 @@ def _merge_wires(design: Design, outcomes: Sequence[Outcome], home_by_pad: Mappi
         for drawn in outcome.drawn:
             home = home_by_pad[drawn.wire.connection.start]
             wires.append(replace(drawn, wire=replace(drawn.wire, layer=home)))
-    grid_lengths = [outcome.grid_length for outcome in outcomes if outcome.grid_length is not None]
+    grid_lengths = [outcome.certified_length for outcome in outcomes if outcome.certified_length is not None]
     is_certified = has_uniform_clearances(design) and len(grid_lengths) == len(outcomes)
-    return Outcome(wires, grid_length=sum(grid_lengths) if is_certified else None)
+    return Outcome(wires, certified_length=sum(grid_lengths) if is_certified else None)
 
 
 def _layer_designs(design: Design, home_of: Mapping[Net, Layer]) -> list[LayerDesign]:
@@ -227,7 +227,9 @@ def _flatten_layers(
     Returns None if pads of different layers are closer than that, so that they cannot share a plane.
     """
     layer = design.first_layer.layer
-    spacing = max(design.stack.spacing, *(routing_layer.least.spacing for routing_layer in design.stack.routing_layers))
+    spacing = max(
+        design.stack.spacing, *(routing_layer.min_sizes.spacing for routing_layer in design.stack.routing_layers)
+    )
     home_by_pad = _home_by_pad(connections, home_of)
     pads = [replace(pad.on(home_by_pad.get(number, pad.layer)), layer=layer) for number, pad in enumerate(design.pads)]
     shapes = [pad.shape for pad in pads]

@@ -137,7 +137,7 @@ def _resistive_leads(design: Design, neighbours: NeighbourFinder, outcome: Outco
     wires_by_net = defaultdict[Net, list[DrawnWire]](list)
     for drawn in outcome.drawn:
         net = drawn.wire.connection.net
-        if not net.branches and design.rules_for(net.net_class).outer_width:
+        if not net.is_tree and design.rules_for(net.net_class).outer_width:
             wires_by_net[net].append(drawn)
     squares_by_net = {net: sum(drawn.squares for drawn in wires) for net, wires in wires_by_net.items()}
     usual = median(squares_by_net.values() or [0])
@@ -165,7 +165,7 @@ def _crowded_leads(design: Design, neighbours: NeighbourFinder, outcome: Outcome
                     gaps.append(Neighbour(shapely.shortest_line(exposed, neighbour.shape), neighbour.description))
         if gaps:
             gap = min(gaps, key=lambda gap: gap.shape.length)
-            label = design.net_label(route.segments[0].wire.connection)
+            label = design.net_label(route.wires[0].wire.connection)
             where = position_text(np.rint(gap.shape.coords[0]), design.dbu_um)
             yield f"{label} ({design.um(round(gap.shape.length)):g} um from {gap.description}; the gap is at {where})"
 

@@ -14,7 +14,7 @@ from router.model.outcome import Outcome
 from router.model.values import Layer
 from router.model.wire import DrawnWire, Piece
 from router.planning.diagnosis import blamed_nets, refused_by_check
-from router.planning.final import FinalStage
+from router.planning.final_stage import FinalStage
 from router.planning.necks import HeadPlacer, head_as_wire
 from router.planning.planes import backbone_connections, pour_planes
 from router.planning.result import RoutedDesign

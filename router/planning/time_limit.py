@@ -10,15 +10,15 @@ from router.progress import Deadline, OutOfTime, ending_at
 
 
 def route_until(deadline: Deadline, design: Design, route: Callable[[], Result]) -> Result:
-    """Call `route` under the deadline. Afterwards, `deadline.has_cut` tells whether any stage was cut short."""
+    """Call `route` under the deadline. Afterwards, `deadline.has_struck` tells whether any stage was cut short."""
     try:
         with ending_at(deadline):
             result = route()
     except OutOfTime:
-        deadline.has_cut = True
+        deadline.has_struck = True
         result = Result(design, "not-found")
     # A proof that no routing exists holds however little time was left.
-    if deadline.has_cut and result.status != "unroutable":
+    if deadline.has_struck and result.status != "unroutable":
         return out_of_time(result, deadline.keeps_work)
     return result
 
@@ -45,4 +45,4 @@ def out_of_time(result: Result, keeps_work: bool) -> Result:
             "The time limit ran out. A routing may still exist."
         )
     problems = (Problem("time-limit", message), *result.problems)
-    return replace(result, status=status, outcome=replace(result.outcome, grid_length=None), problems=problems)
+    return replace(result, status=status, outcome=replace(result.outcome, certified_length=None), problems=problems)

@@ -15,7 +15,7 @@ from router.progress import is_cut_short
 def route_or_share_trunks(design: Design, route: Callable[[Design], Outcome]) -> RoutedDesign:
     """Have `route` find wires for the design; or, if that fails, for the design with shared trunks."""
     outcome = route(design)
-    if not outcome.failure or design.uncoupled or is_cut_short():
+    if not outcome.failure or design.before_coupling or is_cut_short():
         return RoutedDesign(design, outcome)
     if merged_design := _with_shared_trunks(design):
         # Retry: several wires of one signal, such as a ground, may have to pass an opening that holds only one.

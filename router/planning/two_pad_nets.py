@@ -15,8 +15,8 @@ from router.planning.attempts import attempt_by
 from router.planning.blocked_pads import buried_pads
 from router.planning.choice import engines_for, is_quicker_than_feasibility_test, prove_infeasible, rival_of
 from router.planning.diagnosis import diagnose, diagnose_refused, most_telling
-from router.planning.finishing import CheckedWires, tighten_and_check, with_direct_wires
 from router.planning.partial import route_most_nets
+from router.planning.planar_wires import CheckedWires, tighten_and_check, with_direct_wires
 from router.progress import while_time_lasts
 
 
@@ -70,10 +70,10 @@ class _EngineTrials:
             self._refused.append(wires)
             return None
         wires = self._shorter_by_rival(attempt, wires)
-        grid_length = attempt.grid_length
-        if grid_length:
-            grid_length += CheckedWires(self._direct_wires).length
-        return Outcome(wires.drawn, grid_length=grid_length)
+        certified_length = attempt.certified_length
+        if certified_length:
+            certified_length += CheckedWires(self._direct_wires).length
+        return Outcome(wires.drawn, certified_length=certified_length)
 
     def _shorter_by_rival(self, attempt: Attempt, wires: CheckedWires) -> CheckedWires:
         """The wires of a rival engine, if there is one and they are clean and shorter; or else these `wires`."""

@@ -23,7 +23,7 @@ _JOG_HALF_PRICE_LENGTH = 2
 def length_cost(geometry: WireGeometry, width_value: WidthValue | None, crowding_prices: Floats) -> Floats:
     """Segments cost more on a costly layer, where a lead is thin, and by their `crowding_prices`."""
     design = geometry.design
-    layer_prices = np.array([routing_layer.price for routing_layer in design.stack.routing_layers])
+    layer_prices = np.array([routing_layer.effective_cost for routing_layer in design.stack.routing_layers])
     wire_prices = [design.stack.price_for(skeleton.net.name, skeleton.wire.layer) for skeleton in geometry.skeletons]
     prices = geometry.by_vertex(np.array(wire_prices) / layer_prices.min())
     is_stub = geometry.is_free[geometry.run - 1] & ~geometry.is_free[geometry.run] & geometry.widens[geometry.wire]

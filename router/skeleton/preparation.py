@@ -82,7 +82,7 @@ def _add_jogs_beside_vias(design: LayerDesign, skeletons: Sequence[Skeleton]) ->
     A via sits between two runs along an axis. To follow the costly wire round its next corner, the wire on the cheap
     layer needs a jog in that direction.
     """
-    least_price = min(routing_layer.price for routing_layer in design.stack.routing_layers)
+    least_price = min(routing_layer.effective_cost for routing_layer in design.stack.routing_layers)
 
     def is_costly(skeleton: Skeleton) -> bool:
         return design.stack.price_for(skeleton.net.name, skeleton.wire.layer) > least_price

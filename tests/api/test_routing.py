@@ -11,7 +11,7 @@ import shapely
 from shapely import affinity
 
 import router
-import router.planning.finishing
+import router.planning.planar_wires
 from router.geometry.outline import draw_evenly, outline_of
 from router.progress import listening
 from tests.oracles.chips import Chip, frame, moat, on_grid, pad_shape, round_a_square, square
@@ -252,7 +252,7 @@ def test_a_wire_that_fails_the_final_check_is_never_returned(monkeypatch):
     def too_thin(space, wire):
         return replace(draw_evenly(space, wire), outline=outline_of(space, wire.points, wire.width / 2 - 1))
 
-    for stage in "router.planning.finishing", "router.negotiate.drawing":
+    for stage in "router.planning.planar_wires", "router.negotiate.drawing":
         monkeypatch.setattr(f"{stage}.draw_evenly", too_thin)
     with pytest.raises(router.NotRouted) as caught:
         router.route(frame().cell(), **frame().options(angles="90"))
@@ -265,7 +265,7 @@ def test_one_wire_that_fails_the_final_check_costs_only_itself(monkeypatch):
         half = wire.width / 2 - (wire.connection.name == "N3")
         return replace(draw_evenly(space, wire), outline=outline_of(space, wire.points, half))
 
-    for stage in "router.planning.finishing", "router.negotiate.drawing":
+    for stage in "router.planning.planar_wires", "router.negotiate.drawing":
         monkeypatch.setattr(f"{stage}.draw_evenly", one_too_thin)
     routing = routed(frame(), angles="90", partial=True)
     assert routing.unrouted == ("N3",) and {problem.nets for problem in routing.problems} == {("N3",)}

@@ -138,7 +138,7 @@ def test_an_internal_error_exits_3_unless_another_method_answers(command, job, m
     assert done.status == 0 and all(
         "error (ZeroDivisionError" in said for said in (done.err, Path("r.json").read_text())
     )
-    monkeypatch.setattr("router.planning.choice.route_by_gaps", broken)
+    monkeypatch.setattr("router.planning.choice.route_by_heights", broken)
     done = command(f"route chip.gds -o other.gds {job()}")
     assert done.status == 3 and "planted" in done.err and "Traceback" not in done.err and not Path("other.gds").exists()
 

@@ -16,7 +16,7 @@ from router.geometry.regions import outlines_region
 from router.geometry.space import Space
 from router.model.wire import Wire, WireEnd
 from router.planar.grid.exact import route_on_grid
-from router.planar.heights.contours import route_by_gaps
+from router.planar.heights.contours import route_by_heights
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 from tests.oracles.chips import Chip, frame, round_a_square, square
@@ -24,7 +24,7 @@ from tests.oracles.designs import design_of
 
 
 @pytest.mark.parametrize("angles", ["90", "45", "any"])
-@pytest.mark.parametrize("engine", [route_on_grid, route_by_gaps, thread_wires])
+@pytest.mark.parametrize("engine", [route_on_grid, route_by_heights, thread_wires])
 def test_each_engine_s_wires_join_their_pads_and_keep_apart(engine, angles):
     design = design_of(frame(turn=1, blocks=[square(170, 0, 30)]), angles=angles)
     rough = attempt_by(engine, design).wires
@@ -52,7 +52,7 @@ def test_many_tangled_bands_are_given_up_without_a_search(monkeypatch):
         return route_anew(board, slot, guide)
 
     monkeypatch.setattr(WireBoard, "route_anew", counted)
-    wires = attempt_by(route_by_gaps, design_of(chip)).wires
+    wires = attempt_by(route_by_heights, design_of(chip)).wires
     assert len(wires) > 40 and all(shapely.LineString(wire.points).is_simple for wire in wires)
 
 
@@ -62,7 +62,7 @@ def test_no_band_tangles_at_pins_that_stand_just_a_pitch_apart():
     design = design_of(chip, angles="any")
     solved = next(route_on_grid(design))
     wires = drawing.redraw(design, solved.traced)
-    assert len(wires) == 12 and sum(wire.length for wire in wires) < 0.9 * solved.grid_length
+    assert len(wires) == 12 and sum(wire.length for wire in wires) < 0.9 * solved.certified_length
 
 
 @pytest.mark.parametrize(

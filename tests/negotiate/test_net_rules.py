@@ -297,7 +297,7 @@ def test_a_pair_combines_every_rule_of_its_two_nets():
         assert _joint_class(design, *classes) == strict
 
     combined = {*larger_wins, "through", "length", "layers"}
-    follow_the_length = {"tolerance", "origin"}
+    follow_the_length = {"tolerance", "length_table"}
     equal_in_both = {"pair", "pair_gap"}
     left_to_the_traces = {"width", "outer_width", "cladding", "profile"}
     for_supplies_only = {"plane", "mesh", "neck_width"}

@@ -5,14 +5,14 @@ import pytest
 
 from router.planar.grid.exact import route_on_grid
 from router.planar.grid.ties import with_ties_broken
-from router.planar.heights.contours import route_by_gaps
+from router.planar.heights.contours import route_by_heights
 from router.planar.threading.threads import thread_wires
 from router.planning.attempts import attempt_by
 from tests.oracles.chips import frame, moat, random_chip, square
 from tests.oracles.designs import design_of
 
 
-@pytest.mark.parametrize("engine", [route_on_grid, route_by_gaps])
+@pytest.mark.parametrize("engine", [route_on_grid, route_by_heights])
 def test_pads_in_two_rows_get_the_slits_that_suit_their_order(engine):
     chip = frame()
     # The first is above the second, but comes before it as seen from the die.
@@ -23,7 +23,7 @@ def test_pads_in_two_rows_get_the_slits_that_suit_their_order(engine):
 
 def test_heights_are_tried_again_with_room_for_the_stubs():
     chip, _ = random_chip(11)
-    assert attempt_by(route_by_gaps, design_of(chip)).is_complete
+    assert attempt_by(route_by_heights, design_of(chip)).is_complete
 
 
 def test_threading_tries_a_hull_without_reserve_where_a_wire_fits_exactly():

@@ -41,12 +41,13 @@ def test_a_plane_fills_its_layer_and_each_pad_has_a_via(angles):
     assert routing.lower_bound_um <= routing.length_um
 
 
-def test_a_net_does_not_pay_the_cost_of_its_plane_s_layer():
+@pytest.mark.parametrize("form", [{}, {"bend_radius": 8}])
+def test_a_net_does_not_pay_the_cost_of_its_plane_s_layer(form):
     lengths = []
     for cost in 1, 3:
         first, second = tables(2)
         chip = Stacked([first, second | {"cost": cost}], others=[(4, DIE)])
-        routing, _ = routed(chip.join("GND", (100, 30), (200, 30), (300, 270)), PLANE)
+        routing, _ = routed(chip.join("GND", (100, 30), (200, 30), (300, 270)), PLANE, **form)
         lengths.append(routing.length_um)
     assert lengths[1] == pytest.approx(lengths[0]) and lengths[0] < 3 * 10
 

@@ -226,7 +226,7 @@ def test_a_net_whose_shape_is_refused_fails_the_job_and_is_the_only_one_that_par
         shape = shapely.Polygon(lead.outline).buffer(-200, join_style="mitre")
         return replace(lead, outline=np.rint(shapely.get_coordinates(shape))[:-1])
 
-    monkeypatch.setattr("router.planning.forming.shape_wires", spoiled)
+    monkeypatch.setattr("router.planning.shaping_stage.shape_wires", spoiled)
     with pytest.raises(router.NotRouted, match=r"N6: .* wide, below 4 um"):
         routed(roomy(), outer_width=20)
     routing = routed(roomy(), outer_width=20, partial=True)

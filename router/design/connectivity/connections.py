@@ -162,7 +162,7 @@ def _connect_to_any_outer_pad(
     connections = []
     for start in starts:
         net = Net(_first_name(pads[start]), (start,), NetClass())
-        connections.append(Connection(net, start, None, first_layer.least.width))
+        connections.append(Connection(net, start, None, first_layer.min_sizes.width))
     return Requested(tuple(connections), RingPads(rings.inner, ends))
 
 
@@ -217,7 +217,7 @@ def _requests_from_nets(
 def _make_connections(
     job: Job, first_layer: RoutingLayer, requests: Sequence[NetRequest], inner: PadFinder, outer: PadFinder
 ) -> tuple[Connection, ...]:
-    if not first_layer.states_width:
+    if not first_layer.has_explicit_width:
         _warn_of_narrow_requests(requests, job.width_um)
     pairs = resolve_requests(requests, inner, outer)
     pads_of_net = groups_of(pairs)
@@ -230,7 +230,7 @@ def _make_connections(
             request.name or start_name, tuple(sorted(pads_of_net[start])), NetClass(), is_stated=bool(request.name)
         )
         width = to_units(request.width_um or job.width_um, f"width ({request.origin})", inner.dbu_um)
-        connection = Connection(net, start, end, width, states_width=request.width_um is not None)
+        connection = Connection(net, start, end, width, has_explicit_width=request.width_um is not None)
         connections.append(replace(connection, width=connection.width_on(first_layer)))
 
     connections.sort(key=lambda connection: (connection.width, -connection.start))

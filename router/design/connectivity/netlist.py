@@ -72,7 +72,7 @@ def read_netlist(artwork: Artwork, job: Job, metal: Metal) -> Netlist:
     rules = rules_of(job, artwork.dbu_um)
     stack = _with_overlap(stack, artwork, job)
     first_layer = stack.routing_layers[0]
-    pads, pads_by_source = read_pads(artwork, job, rules.half_width(first_layer.least.width))
+    pads, pads_by_source = read_pads(artwork, job, rules.half_width(first_layer.min_sizes.width))
     require_layers(artwork, job)
     islands = trace_islands(pads, metal, stack)
     connections, rings, notes = read_connections(artwork, job, first_layer, pads, pads_by_source, islands)

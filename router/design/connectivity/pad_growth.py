@@ -35,7 +35,7 @@ def grow_pads(design: Design, metal: Metal, outer: Collection[int]) -> tuple[Des
     versions_of_pad: list[list[Pad]] = [[] for _ in pads]
     for routing_layer in design.stack.routing_layers:
         layer = routing_layer.layer
-        least = routing_layer.least
+        least = routing_layer.min_sizes
         wire_widths = _wire_widths_by_pad(design, routing_layer, set(outer) - wired)
         on_layer = [pad.on(layer) for pad in pads]
         grown, other_metal[layer] = _absorb_metal(on_layer, metal[layer], used, wire_widths, least.spacing)
@@ -48,7 +48,7 @@ def grow_pads(design: Design, metal: Metal, outer: Collection[int]) -> tuple[Des
 
 def _wire_widths_by_pad(design: Design, routing_layer: RoutingLayer, spare_outer: Collection[int]) -> dict[int, int]:
     """For each pad that may get a wire, the width of the widest."""
-    widths = {} if design.pairing == "nets" else dict.fromkeys(spare_outer, routing_layer.least.width)
+    widths = {} if design.pairing == "nets" else dict.fromkeys(spare_outer, routing_layer.min_sizes.width)
     for connection in sorted(design.connections, key=lambda connection: connection.width):
         pads = (*connection.net.pads, *design.free_pads.get(connection.name, ()))
         widths |= dict.fromkeys(pads, connection.width_on(routing_layer))

@@ -38,7 +38,7 @@ class BlockFinder:
         self._metal = metal
         self._boundary_box = to_region([design.boundary]).bbox()
         self._strictest_class = strictest(design.net_classes)
-        layer_spacings = [routing_layer.least.spacing for routing_layer in design.stack.routing_layers]
+        layer_spacings = [routing_layer.min_sizes.spacing for routing_layer in design.stack.routing_layers]
         self._largest_spacing = max(self._strictest_class.spacing, *layer_spacings)
 
     def metal_on(self, layer: Layer) -> Iterator[Blocks]:

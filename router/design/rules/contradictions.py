@@ -69,7 +69,7 @@ def _find_contradictions(
 
 def _branch_contradictions(table: RuleTable, net: Net) -> Iterator[str]:
     for key in ("through", "length", "pair_gap"):
-        if getattr(table, key) and net.branches:
+        if getattr(table, key) and net.is_tree:
             yield f"{key} is for nets of two pads, but {net.name} has {len(net.pads)}"
 
 
@@ -140,7 +140,7 @@ def _size_contradictions(design: Design, table: RuleTable, connection: Connectio
             yield f"{key} must be at least the width of {connection.name}, {design.um(connection.width):g} um"
     if table.bend_radius and design.rules.min_edge:
         yield "bend_radius does not go with a least edge, since arcs are made of short edges"
-    job_spacing = min(routing_layer.least.spacing for routing_layer in design.stack.routing_layers)
+    job_spacing = min(routing_layer.min_sizes.spacing for routing_layer in design.stack.routing_layers)
     if table.spacing and to_units(table.spacing, "spacing", design.dbu_um) < job_spacing:
         yield (
             f"spacing is below the job's {design.um(job_spacing):g} um. "

@@ -28,7 +28,7 @@ def with_least_landings(design: Design) -> Design:
     for routing_layer in design.stack.routing_layers:
         pads = [pad.on(routing_layer.layer) for pad in used_pads if routing_layer.layer in pad.layers]
         pads_bring_half = all(pad.is_metal and 2 * pad.drawn.area >= routing_layer.min_area for pad in pads)
-        shortest_wire_area = routing_layer.least.width * routing_layer.least.spacing
+        shortest_wire_area = routing_layer.min_sizes.width * routing_layer.min_sizes.spacing
         remaining_area = max(routing_layer.min_area - shortest_wire_area, 0)
         landing_area = remaining_area / 2 if pads_bring_half else remaining_area
         routing_layers.append(replace(routing_layer, least_landing=math.sqrt(landing_area)))

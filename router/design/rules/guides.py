@@ -55,7 +55,7 @@ def _find_nets_in_area(design: Design, area: shapely.Polygon) -> list[Net]:
 def _match_path_to_net(design: Design, path: list[Point]) -> tuple[Net, tuple[Point, ...]]:
     """The net on whose pads the path ends, and the points that it is to pass, from its first pad on."""
     for connection in all_connections(design):
-        if connection.net.branches:
+        if connection.net.is_tree:
             continue
         pad_shapes = [design.pads[pad].shape for pad in connection.pads]
         for points in path, path[::-1]:

@@ -44,8 +44,8 @@ def _rounding_margin(design: Design, grid: int) -> int:
 
 
 def _layer_on_grid(routing_layer: RoutingLayer, grid: int, margin: int) -> RoutingLayer:
-    least = NetClass(routing_layer.least.width, routing_layer.least.spacing + margin)
-    return replace(routing_layer, least=least, via=routing_layer.via.on_grid(grid) if routing_layer.via else None)
+    least = NetClass(routing_layer.min_sizes.width, routing_layer.min_sizes.spacing + margin)
+    return replace(routing_layer, min_sizes=least, via=routing_layer.via.on_grid(grid) if routing_layer.via else None)
 
 
 def _with_margin_for_nets(design: Design, margin: int) -> Design:

@@ -49,8 +49,8 @@ def _with_tolerance(design: Design, net_class: NetClass) -> NetClass:
 def _with_net(design: Design, connection: Connection, net: Net) -> Connection:
     """A width that the connection states itself overrides that of its net's class."""
     connection = replace(connection, net=net)
-    if net.net_class.width and not connection.states_width:
-        connection = replace(connection, width=net.net_class.width, states_width=True)
+    if net.net_class.width and not connection.has_explicit_width:
+        connection = replace(connection, width=net.net_class.width, has_explicit_width=True)
     return replace(connection, width=connection.width_on(design.stack.routing_layers[0]))
 
 

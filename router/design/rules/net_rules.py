@@ -146,7 +146,7 @@ def _class_fields_of(table: RuleTable, origin: str, design: Design) -> dict[str,
         )
     if table.length:
         fields["length"] = table.length / dbu_um
-        fields["origin"] = origin
+        fields["length_table"] = origin
     if table.match_tolerance:
         fields["tolerance"] = table.match_tolerance / dbu_um
         least = _LEAST_LENGTH_TOLERANCE * snap
@@ -196,7 +196,7 @@ def _with_room_for_cladding_and_sections(
         profiles |= dict.fromkeys(RuleTable((pattern,)).among(names), profile.scaled(1 / design.dbu_um))
     reaches = {name: math.ceil(profile.reach - UNIT_TOLERANCE) for name, profile in profiles.items()}
     farthest_reach = max(reaches.values(), default=0)
-    layer_spacings = [routing_layer.least.spacing for routing_layer in design.stack.routing_layers]
+    layer_spacings = [routing_layer.min_sizes.spacing for routing_layer in design.stack.routing_layers]
 
     new_classes = {}
     for net, net_class in classes.items():

@@ -61,7 +61,7 @@ def _require_matchable_groups(design: Design, foreign_names: set[str]) -> None:
                 f"--match {pattern!r} fits only {names[0]}, so it would match nothing. Each pattern is one group: "
                 "give one that fits all of its nets, such as 'D*' or 'CLK_[PN]'."
             )
-        branched = [net.name for net in nets if net.branches]
+        branched = [net.name for net in nets if net.is_tree]
         if branched:
             raise InputError(
                 f"--match {pattern!r} fits {name_list(branched)}, but a net with branches has no one length"
@@ -94,7 +94,7 @@ def with_lengths_from_wired_nets(design: Design) -> Design:
         for net in goal.nets:
             if not net.net_class.length:
                 # Within half the tolerance of that middle, new nets match the wired ones and each other.
-                classes[net] = replace(net.net_class, length=length, tolerance=goal.tolerance / 2, origin=origin)
+                classes[net] = replace(net.net_class, length=length, tolerance=goal.tolerance / 2, length_table=origin)
     return with_net_classes(design, classes) if any(goal.nets for goal in goals) else design
 
 
@@ -106,7 +106,7 @@ def _require_wired_nets_of_set_length(design: Design) -> None:
         length, error = design.wired_lengths[connection.name]
         if abs(length - net_class.length) > net_class.tolerance + error:
             raise InputError(
-                f"{net_class.origin}: metal joins the pads of {connection.name} already, and is "
+                f"{net_class.length_table}: metal joins the pads of {connection.name} already, and is "
                 f"{design.um(round(length)):,} um long, not {design.um(net_class.length):,} um. "
                 "Remove it, or the length."
             )

@@ -25,7 +25,7 @@ def with_further_outer_pads(design: Design, job: Job, inner: Collection[int], fr
     tree = shapely.STRtree([pad.shape for pad in design.pads])
     further = set[int]()
     for connection in all_connections(design):
-        if not connection.net.branches or connection.start in inner:
+        if not connection.net.is_tree or connection.start in inner:
             continue
         # A nets file says at which pad each connection ends, but labels do not.
         if job.nets is None and connection.start in frame:

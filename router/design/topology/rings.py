@@ -122,7 +122,7 @@ def _pin_out_of(design: Design) -> Ints | None:
     connections = all_connections(design)
     if design.pairing != "nets":
         return None
-    if any(connection.net.branches or not design.joins_rings(connection) for connection in connections):
+    if any(connection.net.is_tree or not design.joins_rings(connection) for connection in connections):
         return None
     inner_rank = {connection.end: design.pads[connection.start].rank for connection in connections}
     return np.array([inner_rank[pad] for pad in design.outer_ring if pad in inner_rank])

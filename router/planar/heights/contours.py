@@ -32,7 +32,7 @@ _STUB_ROOMS = 0.0, 0.5, 1.0
 _MOST_CHORD_DIRECTIONS = 16
 
 
-def route_by_gaps(design: LayerDesign) -> Candidates:
+def route_by_heights(design: LayerDesign) -> Candidates:
     """Yield sketches for each clearance hull in turn. Later hulls cause more bends, but may waste less room."""
     ring_design = as_two_face_job(design)
     if ring_design is None:

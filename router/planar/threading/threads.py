@@ -15,7 +15,7 @@ from router.geometry.sketch import Sketch
 from router.model.attempt import Congested, NoAccess
 from router.model.design import LayerDesign
 from router.model.wire import Wire
-from router.planar.candidates import Candidate, Candidates, Obstructed, SketchCandidate, certified_length
+from router.planar.candidates import Candidate, Candidates, Obstructed, SketchCandidate, grid_optimum
 from router.planar.threading.cuts import prove_infeasible_by_count
 from router.planar.threading.improve import Improver
 from router.planar.threading.initial import lay_all_wires
@@ -62,8 +62,8 @@ def thread_wires(design: LayerDesign, effort: float = 1, seeds: Sequence[Sequenc
             wires.add_seeds([wire.connection for wire in bundle], walks_of(angled_design, mesh, bundle))
         if seeds and wires.all_fit():
             # The bundles' paths touched on their grids, but they need not cross, so their optimum still holds.
-            grid_length = certified_length(design, [wire for bundle in seeds for wire in bundle])
-            yield SketchCandidate(angled_design, wires.sketch(), hull, grid_length=grid_length)
+            certified_length = grid_optimum(design, [wire for bundle in seeds for wire in bundle])
+            yield SketchCandidate(angled_design, wires.sketch(), hull, certified_length=certified_length)
 
         ranks = lay_all_wires(wires)
         if hull_index == 0 and not wires.all_fit() and not is_cut_short():

@@ -35,7 +35,7 @@ def tighten_and_check(design: LayerDesign, attempt: Attempt) -> CheckedWires:
     """Pull the attempt's wires taut, give them their polygons, and check those."""
     if not attempt.wires:
         return CheckedWires()
-    longest = math.inf if attempt.grid_length is None else attempt.grid_length
+    longest = math.inf if attempt.certified_length is None else attempt.certified_length
     return _check(design, _draw_polygons(tighten_wires(design, longest, attempt.wires)))
 
 

@@ -16,7 +16,7 @@ from router.model.names import name_list
 from router.model.outcome import Failure, Outcome
 from router.model.rules import Rules
 from router.planning.diagnosis import merge_alike_faults
-from router.planning.final import FinalStage
+from router.planning.final_stage import FinalStage
 from router.planning.phrases import place_text
 from router.planning.shortfalls import NeighbourFinder
 from router.progress import Deadline, ending_at, is_cut_short, may_be_cut_short
@@ -49,7 +49,9 @@ def shape_and_check(coupled_design: Design, plain: Outcome, final_stage: FinalSt
     # their tapers and spread then.
     # Reached by test_leads_that_the_limit_leaves_plain_get_no_other_blame.
     plain_will_do = (
-        may_be_cut_short() and not coupled_design.uncoupled and not final_stage.find_faults(final_stage.complete(plain))
+        may_be_cut_short()
+        and not coupled_design.before_coupling
+        and not final_stage.find_faults(final_stage.complete(plain))
     )
     if is_cut_short() and plain_will_do:
         return final_stage.complete(plain)
