@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from router.geometry.conduction import make_valid
+from router.geometry.triangles import triangles_of
 from router.model.arrays import Ints, Points
 
 _NO_TWIN = -1
@@ -35,8 +36,7 @@ def _as_one_ring(shape: shapely.Polygon) -> tuple[Points, Ints]:
     The ring goes round a spanning tree of the shape's triangles, and the chords are the sides that join those. Side
     3t + k leaves corner k of triangle t.
     """
-    triangles = shapely.orient_polygons(shapely.get_parts(shapely.constrained_delaunay_triangles(shape)))
-    tails = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3].reshape(-1, 2)
+    tails = triangles_of(np.array([shape], object)).reshape(-1, 2)
     following = np.roll(np.arange(len(tails)).reshape(-1, 3), -1, axis=1).ravel()
     twins = _twins_in_a_tree(tails, tails[following])
 
