@@ -11,7 +11,7 @@ from tests.benchmarks.instances import electrode_array, pad_frame
 
 # Each column, with the starts of the names of its stages.
 STAGES = {
-    "reading": ("reading",),
+    "reading": ("reading", "tracing"),
     "gaps and graph": ("measuring", "placing"),
     "solving or threading": ("finding", "turning", "checking the proof", "threading", "looking"),
     "drawing": ("drawing",),
@@ -46,6 +46,7 @@ def by_stage(chip, measure, combine):
     with listening(listener):
         router.route(cell, **chip.options())
     listener("done")
+    assert set(spent) <= set(STAGES), f"no column counts {set(spent) - set(STAGES)}"
     return spent
 
 
