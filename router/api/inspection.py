@@ -10,7 +10,7 @@ import numpy as np
 from router import limits
 from router.design.reading.artwork import drawn_layers, flat_size, flatten, require_shapes
 from router.design.reading.missing_content import missing_cells
-from router.design.reading.pads import make_named_pads, pad_size, split_rings
+from router.design.reading.pads import make_named_pads, pad_centres, pad_size, split_rings
 from router.design.topology.core import core_of
 from router.design.topology.rings import ring_order
 from router.errors import InputError, warn
@@ -18,7 +18,6 @@ from router.formats.files import PathLike, write_files
 from router.formats.layout import LayoutFile, is_def, read_layout
 from router.formats.nets_file import nets_bytes
 from router.geometry.regions import to_shapes
-from router.model.arrays import Points
 from router.model.names import counted, name_list, position_text
 from router.model.nets import Pad, pad_name
 from router.model.values import Layer, layer_name, parse_layer, parse_layers, parse_size
@@ -134,22 +133,18 @@ def _pads_on(source: LayoutFile, layer: Layer, names_layer: Layer | None, least_
 
 
 def _split_into_rings(group: _PadGroup) -> list[_PadGroup]:
-    is_inner = split_rings(_centres(group.pads))
+    is_inner = split_rings(pad_centres(group.pads))
     warn("the pads share one layer; they are split at the widest gap between rings")
     return [_PadGroup(group.layer, list(compress(group.pads, mask))) for mask in (is_inner, ~is_inner)]
 
 
 def _in_ring_order(group: _PadGroup) -> _PadGroup:
-    centres = _centres(group.pads)
+    centres = pad_centres(group.pads)
     return _PadGroup(group.layer, [group.pads[index] for index in ring_order(centres, core_of(centres))])
 
 
 def _extent(group: _PadGroup) -> float:
-    return float(np.ptp(_centres(group.pads), axis=0).sum())
-
-
-def _centres(pads: list[Pad]) -> Points:
-    return np.array([pad.centre for pad in pads], np.float64)
+    return float(np.ptp(pad_centres(group.pads), axis=0).sum())
 
 
 def _starter_nets(inner: list[Pad], outer: list[Pad], dbu_um: float) -> bytes:
@@ -168,8 +163,8 @@ def _pairs_in_order(inner: list[Pad], outer: list[Pad]) -> list[tuple[Pad, Pad]]
     count = min(len(inner), len(outer))
     inner_picks = np.arange(count) * len(inner) // count
     outer_picks = np.arange(count) * len(outer) // count
-    starts = _centres(inner)[inner_picks]
-    ends = _centres(outer)
+    starts = pad_centres(inner)[inner_picks]
+    ends = pad_centres(outer)
 
     def total_distance(rotation: int) -> float:
         return np.hypot(*(ends[(outer_picks + rotation) % len(outer)] - starts).T).sum()
